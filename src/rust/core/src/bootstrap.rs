@@ -1,0 +1,224 @@
+//! Bootstrap replicates, a batch of lanes at a time, on a pool of threads.
+
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
+
+use crate::error::{require, Error};
+use crate::estimate::solved;
+use crate::lanes::{zeros, Instructions, Lanes, OnLanes};
+use crate::problem::Problem;
+use crate::quantile::quantile;
+use crate::recursion::{Plan, Recursion};
+use crate::resample::{outer_units, Sampler, Stream};
+
+/// With more cells than this, a batch would take too much memory and too long
+/// to interrupt, so replicates run one at a time.
+const MAX_BATCHED_CELLS: usize = 250_000;
+
+#[derive(Clone, Copy, Debug)]
+pub enum Task {
+    /// A row for each resample: the coefficients and, with `rules`, each
+    /// stage's rule. A failed replicate's row is NaN.
+    Replicates { stream: Stream, rules: bool },
+    /// A row for each resample of the first stream, from `inner` resamples
+    /// within it: how many of its 95% intervals, for the coefficients of all
+    /// stages but the last, contain the full data's estimate; how many it has;
+    /// and how many of the inner replicates failed.
+    Coverage { step: usize, inner: usize },
+}
+
+#[derive(Clone, Debug)]
+pub struct Run {
+    pub task: Task,
+    pub seed: u64,
+    /// Which resamples to compute.
+    pub indices: Range<usize>,
+    /// The units in each refitted resample.
+    pub size: usize,
+    pub threads: usize,
+    pub instructions: Instructions,
+}
+
+/// Shared between a run and whoever waits for it.
+#[derive(Default)]
+pub(crate) struct Control {
+    pub refits: AtomicUsize,
+    pub cancelled: AtomicBool,
+}
+
+impl Run {
+    /// The length of a row of the result.
+    pub fn columns(&self, problem: &Problem) -> usize {
+        match self.task {
+            Task::Replicates { rules: false, .. } => problem.coefficients(),
+            Task::Replicates { .. } => {
+                problem.coefficients() + problem.stages.iter().map(|s| s.rule_length()).sum::<usize>()
+            }
+            Task::Coverage { .. } => 3,
+        }
+    }
+
+    /// Returns the rows, one after another.
+    pub(crate) fn execute(&self, problem: &Problem, control: &Control) -> Result<Vec<f64>, Error> {
+        require(self.size > 0 && self.size <= problem.units(), "the resample size is out of range")?;
+        require(self.threads > 0, "there is no thread")?;
+        let context = Context { run: self, problem, start: &solved(problem)?, control };
+        let instructions =
+            if problem.cells > MAX_BATCHED_CELLS { Instructions::Scalar } else { self.instructions };
+        instructions.dispatch(context)
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Context<'a> {
+    run: &'a Run,
+    problem: &'a Problem,
+    start: &'a Recursion<f64>,
+    control: &'a Control,
+}
+
+impl OnLanes for Context<'_> {
+    type Output = Result<Vec<f64>, Error>;
+
+    fn run<V: Lanes>(self) -> Self::Output {
+        let columns = self.run.columns(self.problem);
+        let rows_a_turn = if matches!(self.run.task, Task::Coverage { .. }) { 1 } else { V::WIDTH };
+        let mut rows = vec![f64::NAN; self.run.indices.len() * columns];
+        let threads = self.run.threads.min(self.run.indices.len().div_ceil(rows_a_turn)).max(1);
+        let queue = Mutex::new(
+            self.run.indices.clone().step_by(rows_a_turn).zip(rows.chunks_mut(rows_a_turn * columns)),
+        );
+        let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
+
+        // A pool of our own: rayon's global one hangs in a forked process.
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+        pool.map_err(|error| Error::Threads(error.to_string()))?.broadcast(|_| {
+            let mut worker = Worker::<V>::new(self);
+            while let Some((first, out)) = next().filter(|_| !self.control.cancelled.load(Relaxed)) {
+                match self.run.task {
+                    Task::Replicates { stream, .. } => worker.replicates(stream, first, out),
+                    Task::Coverage { step, inner } => worker.coverage(step, inner, first, out),
+                }
+            }
+        });
+        Ok(rows)
+    }
+}
+
+/// Everything that one thread writes to, allocated before its first replicate.
+struct Worker<'a, V> {
+    context: Context<'a>,
+    recursion: Recursion<V>,
+    /// For each unit, its count in each lane.
+    counts: Vec<i32>,
+    coefficients: Vec<V>,
+    /// The units of the outer resample.
+    outer: Vec<u32>,
+    /// The full data's estimate of each calibrated coefficient, and its inner replicates.
+    calibrated: Vec<(f64, Vec<f64>)>,
+}
+
+impl<'a, V: Lanes> Worker<'a, V> {
+    fn new(context: Context<'a>) -> Self {
+        let problem = context.problem;
+        let (mut outer, mut calibrated) = (Vec::new(), Vec::new());
+        if let Task::Coverage { inner, .. } = context.run.task {
+            let mut estimates = zeros(problem.coefficients());
+            context.start.write_coefficients(problem, &mut estimates);
+            estimates
+                .truncate(estimates.len() - problem.stages[problem.stages.len() - 1].reported().basis.rank());
+            calibrated.extend(estimates.into_iter().map(|estimate| (estimate, Vec::with_capacity(inner))));
+            outer.reserve(problem.units());
+        }
+        Self {
+            context,
+            recursion: Recursion::new(problem),
+            counts: vec![0; problem.units() * V::WIDTH],
+            coefficients: zeros(problem.coefficients()),
+            outer,
+            calibrated,
+        }
+    }
+
+    /// Refits resamples `first..first + V::WIDTH` of a stream. Returns a flag
+    /// for those that succeeded.
+    fn batch(&mut self, stream: Stream, first: usize) -> V {
+        let Context { run, problem, start, .. } = self.context;
+        let (counts, outer) = (&mut self.counts[..], &self.outer[..]);
+        counts.fill(0);
+        for lane in 0..V::WIDTH {
+            let sampler = Sampler::new(run.seed, stream, first + lane);
+            if let Stream::Within { .. } = stream {
+                sampler
+                    .draw(outer.len(), run.size, |draw| counts[outer[draw] as usize * V::WIDTH + lane] += 1);
+            } else {
+                sampler.draw(problem.units(), run.size, |unit| counts[unit * V::WIDTH + lane] += 1);
+            }
+        }
+        let (recursion, coefficients, counts) = (&mut self.recursion, &mut self.coefficients, &*counts);
+        vectorized!(V, {
+            recursion.weigh(problem, |patient| {
+                let mut times = V::zeroed();
+                let counts = &counts[problem.patients.unit(patient) * V::WIDTH..][..V::WIDTH];
+                times
+                    .lanes_mut()
+                    .iter_mut()
+                    .zip(counts)
+                    .for_each(|(times, &count)| *times = f64::from(count));
+                times
+            });
+            let mut good = recursion.prepare(problem, Some(start));
+            recursion.solve(problem, Plan::of(problem));
+            recursion.write_coefficients(problem, coefficients);
+            for coefficient in coefficients {
+                good = good * coefficient.magnitude().below(V::splat(f64::INFINITY));
+            }
+            good
+        })
+    }
+
+    fn replicates(&mut self, stream: Stream, first: usize, out: &mut [f64]) {
+        let good = self.batch(stream, first);
+        let rows = out.chunks_mut(self.context.run.columns(self.context.problem));
+        self.context.control.refits.fetch_add(rows.len(), Relaxed);
+        for (lane, row) in rows.enumerate().filter(|&(lane, _)| good.lanes()[lane] > 0.0) {
+            let rules = self
+                .recursion
+                .steps
+                .iter()
+                .flat_map(|step| &step.fit.partial)
+                .flat_map(|partial| &partial.rule);
+            for (out, value) in row.iter_mut().zip(self.coefficients.iter().chain(rules)) {
+                *out = value.lanes()[lane];
+            }
+        }
+    }
+
+    fn coverage(&mut self, step: usize, inner: usize, outer: usize, out: &mut [f64]) {
+        let Context { run, problem, control, .. } = self.context;
+        outer_units(run.seed, outer, problem.units(), &mut self.outer);
+        self.calibrated.iter_mut().for_each(|(_, replicates)| replicates.clear());
+        let mut failed = inner;
+        for first in (0..inner).step_by(V::WIDTH).take_while(|_| !control.cancelled.load(Relaxed)) {
+            let good = self.batch(Stream::Within { step, outer }, first);
+            for lane in (0..V::WIDTH.min(inner - first)).filter(|&lane| good.lanes()[lane] > 0.0) {
+                failed -= 1;
+                for ((_, replicates), coefficient) in self.calibrated.iter_mut().zip(&self.coefficients) {
+                    replicates.push(coefficient.lanes()[lane]);
+                }
+            }
+        }
+        control.refits.fetch_add(inner, Relaxed);
+
+        let (mut covering, mut intervals) = (0.0, 0.0);
+        for (estimate, replicates) in
+            self.calibrated.iter_mut().filter(|(_, replicates)| replicates.len() > 1)
+        {
+            intervals += 1.0;
+            covering +=
+                f64::from((quantile(replicates, 0.025)..=quantile(replicates, 0.975)).contains(estimate));
+        }
+        out.copy_from_slice(&[covering, intervals, failed as f64]);
+    }
+}

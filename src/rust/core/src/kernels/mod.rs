@@ -1,0 +1,9 @@
+//! The arithmetic that the time goes to. Nothing here knows of statistics.
+
+mod expit;
+mod system;
+mod table;
+
+pub use expit::expit;
+pub use system::System;
+pub use table::{Table, TILE};

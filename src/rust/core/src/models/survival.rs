@@ -1,0 +1,216 @@
+//! Parametric regression of a right-censored log time.
+//!
+//! The design's last column is the log time, and the parameters are
+//! `(-coefficients, 1) / scale`. The standardised residual is then linear in
+//! them and the log-likelihood concave, so Newton steps with halving converge.
+
+use crate::design::{Cells, Design, Scratch};
+use crate::input::Distribution;
+use crate::kernels::System;
+use crate::lanes::{total, zeros, Lanes};
+
+const MAX_ITERATIONS: usize = 200;
+
+/// A coefficient that runs off to infinity loses its curvature on the way, and
+/// is dropped when it reaches this.
+const PIVOT_TOLERANCE: f64 = 1e-12;
+
+pub struct Survival {
+    pub distribution: Distribution,
+    /// Whether each design row's time was observed.
+    event: Vec<bool>,
+}
+
+impl Survival {
+    /// `design` must keep cells that differ in `event` apart.
+    pub fn new(
+        distribution: Distribution,
+        design: &Design,
+        cells: &Cells,
+        event: impl Fn(usize) -> bool,
+    ) -> Self {
+        let mut by_row = vec![false; design.table.rows()];
+        for (&row, &example) in design.row_of.iter().zip(&cells.example) {
+            by_row[row as usize] = event(example as usize);
+        }
+        Self { distribution, event: by_row }
+    }
+}
+
+pub struct SurvivalFit<V> {
+    pub parameters: Vec<V>,
+    /// A flag for each parameter that the data do not determine.
+    pub dropped: Vec<V>,
+    pub converged: V,
+    information: System<V>,
+    trial: Vec<V>,
+    step: Vec<V>,
+    next_step: Vec<V>,
+}
+
+impl<V: Lanes> SurvivalFit<V> {
+    pub fn new(design: &Design) -> Self {
+        let size = design.table.width();
+        Self {
+            parameters: zeros(size),
+            dropped: zeros(size),
+            converged: V::zeroed(),
+            information: System::new(size),
+            trial: zeros(size),
+            step: zeros(size),
+            next_step: zeros(size),
+        }
+    }
+
+    /// Writes the regression coefficients.
+    #[inline(always)]
+    pub fn coefficients(&self, out: &mut [V]) {
+        let factor = V::zero() - self.scale();
+        for (out, &parameter) in out.iter_mut().zip(&self.parameters) {
+            *out = parameter * factor;
+        }
+    }
+
+    #[inline(always)]
+    pub fn scale(&self) -> V {
+        V::one() / self.parameters[self.parameters.len() - 1]
+    }
+
+    pub fn fit(
+        &mut self,
+        model: &Survival,
+        design: &Design,
+        weight: impl Fn(usize) -> V,
+        start: Option<&SurvivalFit<f64>>,
+        scratch: &mut Scratch<V>,
+    ) {
+        vectorized!(V, {
+            let [weights, residuals, slopes, curvatures, _] = &mut scratch.0;
+            let weights = design.sum_rows(weights, weight);
+            let residuals = &mut residuals[..weights.len()];
+            match start {
+                Some(start) => {
+                    self.parameters
+                        .iter_mut()
+                        .zip(&start.parameters)
+                        .for_each(|(x, &from)| *x = V::splat(from));
+                }
+                None => self.start_from_least_squares(design, weights, residuals),
+            }
+            let mut events = V::zero();
+            for (&weight, _) in weights.iter().zip(&model.event).filter(|(_, &event)| event) {
+                events += weight;
+            }
+            self.step.fill(V::zeroed());
+            self.converged = V::zero();
+            let slack = total(weights) * V::splat(1e-9);
+            let (mut active, mut length, mut reached) =
+                (V::zero().below(events), V::zero(), V::splat(f64::MIN));
+
+            for _ in 0..MAX_ITERATIONS {
+                for ((trial, &x), &step) in self.trial.iter_mut().zip(&self.parameters).zip(&self.step) {
+                    *trial = length.times_plus(step, x);
+                }
+                let likelihood =
+                    self.newton_step(model, design, weights, events, [residuals, slopes, curvatures]);
+                let better = active * (reached - slack).below(likelihood);
+                let settled =
+                    better * largest(design, weights, &self.next_step, residuals).below(V::splat(1e-6));
+                for k in 0..self.step.len() {
+                    self.step[k] = better.choose(self.next_step[k], self.step[k]);
+                    self.dropped[k] = better.choose(self.information.dropped(k), self.dropped[k]);
+                    let accepted = better.choose(self.trial[k], self.parameters[k]);
+                    self.parameters[k] = settled.times_plus(self.step[k], accepted);
+                }
+                reached = better.choose(likelihood, reached);
+                self.converged += settled;
+                active = active - settled;
+                length = active * better.choose(V::one(), length * V::splat(0.5));
+                if !active.any() {
+                    break;
+                }
+            }
+            // A scale that shrinks to zero has no estimate.
+            self.converged = self.converged * (V::one() - self.dropped[self.dropped.len() - 1]);
+        })
+    }
+
+    /// Ignores the censoring, and widens the scale until no residual is extreme.
+    #[inline(always)]
+    fn start_from_least_squares(&mut self, design: &Design, weights: &[V], residuals: &mut [V]) {
+        let size = self.parameters.len();
+        self.information.clear();
+        design.table.add_gram(0, size, size, weights, &mut self.information.matrix);
+        self.information.factor(size, PIVOT_TOLERANCE, V::zero());
+        // The inverse's last column is (-coefficients, 1) over the sum of squares.
+        self.parameters.fill(V::zeroed());
+        self.parameters[size - 1] = V::one();
+        self.information.solve(&mut self.parameters);
+        let factor = V::splat(4.0) / largest(design, weights, &self.parameters, residuals);
+        for parameter in &mut self.parameters {
+            *parameter = *parameter * factor;
+        }
+    }
+
+    /// Returns the log-likelihood at `self.trial`, and leaves the step from
+    /// there in `self.next_step`.
+    #[inline(always)]
+    fn newton_step(
+        &mut self,
+        model: &Survival,
+        design: &Design,
+        weights: &[V],
+        events: V,
+        buffers: [&mut [V]; 3],
+    ) -> V {
+        let [residuals, slopes, curvatures] = buffers.map(|buffer| &mut buffer[..weights.len()]);
+        let size = self.trial.len();
+        let precision = self.trial[size - 1];
+        let mut likelihood = events * precision.map(f64::ln);
+        design.table.multiply(0, &self.trial, residuals);
+        for (i, weight) in weights.iter().enumerate() {
+            (slopes[i], curvatures[i]) = (V::zero(), V::zero());
+            for (lane, &weight) in weight.lanes().iter().enumerate().filter(|(_, &weight)| weight > 0.0) {
+                let term = model.distribution.term(residuals[i].lanes()[lane], model.event[i]);
+                likelihood.lanes_mut()[lane] += weight * term.value;
+                slopes[i].lanes_mut()[lane] = weight * term.slope;
+                curvatures[i].lanes_mut()[lane] = weight * term.curvature;
+            }
+        }
+        self.next_step.fill(V::zeroed());
+        self.next_step[size - 1] = events / precision;
+        design.table.add_transposed(0, 0, slopes, &mut self.next_step);
+        self.information.clear();
+        self.information.matrix[size * size - 1] = events / (precision * precision);
+        design.table.add_gram(0, size, size, curvatures, &mut self.information.matrix);
+        self.information.factor(size, PIVOT_TOLERANCE, V::zero());
+        self.information.solve(&mut self.next_step);
+        likelihood
+    }
+}
+
+/// The largest size of `X parameters` over the rows that have weight.
+#[inline(always)]
+fn largest<V: Lanes>(design: &Design, weights: &[V], parameters: &[V], buffer: &mut [V]) -> V {
+    design.table.multiply(0, parameters, buffer);
+    let mut largest = V::zero();
+    for (&weight, &value) in weights.iter().zip(&*buffer) {
+        largest = largest.larger(weight.choose(value.magnitude(), V::zero()));
+    }
+    largest
+}
+
+impl SurvivalFit<f64> {
+    /// The derivative in each cell's weight, given those in the parameters.
+    pub fn pull_back(&self, model: &Survival, design: &Design, mut d_parameters: Vec<f64>) -> Vec<f64> {
+        self.information.solve(&mut d_parameters);
+        let from_scale = d_parameters[d_parameters.len() - 1] * self.scale();
+        let residuals = design.predicted(0, &self.parameters);
+        let mut d_weights = design.predicted(0, &d_parameters);
+        for ((along, z), &row) in d_weights.iter_mut().zip(residuals).zip(&design.row_of) {
+            let event = model.event[row as usize];
+            *along = *along * model.distribution.term(z, event).slope + f64::from(event) * from_scale;
+        }
+        d_weights
+    }
+}

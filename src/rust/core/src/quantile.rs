@@ -1,0 +1,64 @@
+//! Quantiles of type 7, the default of R's `quantile()`.
+
+/// The quantile of values that all count once. Reorders them.
+pub fn quantile(values: &mut [f64], probability: f64) -> f64 {
+    let position = (values.len() - 1) as f64 * probability;
+    let (_, &mut low, above) = values.select_nth_unstable_by(position as usize, f64::total_cmp);
+    let high = above.iter().copied().reduce(f64::min).unwrap_or(low);
+    low + position.fract() * (high - low)
+}
+
+/// The quantile of `(value, weight)` pairs with positive weights. Reorders them.
+///
+/// With the values laid out in order, each as wide as its weight, this is their
+/// mean over a window one wide. Whole weights thus act as repeats.
+pub fn weighted_quantile(pairs: &mut [(f64, f64)], probability: f64) -> f64 {
+    let (total, lightest) =
+        pairs.iter().fold((0.0, f64::INFINITY), |(sum, least), &(_, w)| (sum + w, w.min(least)));
+    let width = f64::min(total, 1.0);
+    let start = (total - width) * (1.0 - probability);
+    let descending = |a: &(f64, f64), b: &(f64, f64)| b.0.total_cmp(&a.0);
+
+    // Only the largest few values can reach the window.
+    let needed = (((start + width) / lightest).ceil() as usize).min(pairs.len());
+    if needed < pairs.len() {
+        pairs.select_nth_unstable_by(needed, descending);
+    }
+    pairs[..needed].sort_unstable_by(descending);
+    let (mut passed, mut sum) = (0.0, 0.0);
+    for &(value, weight) in &pairs[..needed] {
+        sum += value * (f64::min(passed + weight, start + width) - start.max(passed)).max(0.0);
+        passed += weight;
+    }
+    sum / width
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    #[test]
+    fn interpolates_between_order_statistics() {
+        assert_eq!(quantile(&mut [40.0, 10.0, 30.0, 20.0], 0.25), 17.5);
+        assert_eq!(quantile(&mut [40.0, 10.0, 30.0, 20.0], 1.0), 40.0);
+        assert_eq!(quantile(&mut [7.0], 0.3), 7.0);
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..ProptestConfig::default() })]
+
+        #[test]
+        fn whole_weights_act_as_repeats(
+            items in prop::collection::vec((-5.0..5.0, 1..5usize), 1..30),
+            probability in 0.0..=1.0,
+        ) {
+            let mut repeated: Vec<f64> = items.iter().flat_map(|&(x, times)| vec![x; times]).collect();
+            let mut pairs: Vec<_> = items.iter().map(|&(x, times)| (x, times as f64)).collect();
+            let gap = weighted_quantile(&mut pairs, probability) - quantile(&mut repeated, probability);
+            prop_assert!(gap.abs() < 1e-12);
+        }
+    }
+}

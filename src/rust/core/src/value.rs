@@ -1,0 +1,86 @@
+//! Cross-fitted scores whose mean is the value of a treatment policy.
+//!
+//! In each fold the rule, the blips under that rule and the nuisance models all
+//! come from the other patients. Their plug-in value is optimistic, since the
+//! rule follows the same noise as the blips that score it. A held-out patient's
+//! score is that value plus the patient's own influence on it, and the mean of
+//! those influences takes the noise back out.
+
+use crate::error::{require, Error};
+use crate::estimate::{decisions, refit};
+use crate::influence::{Influence, Seed};
+use crate::input::is_index;
+use crate::problem::Problem;
+use crate::recursion::{Plan, Recursion};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Policy {
+    /// The rule that the problem estimates.
+    Estimated,
+    FullyAdaptive,
+    Everyone,
+    NoOne,
+    Observed,
+}
+
+/// One score for each policy and patient. `fold` counts from zero.
+pub fn value_scores(problem: &Problem, fold: &[f64], policies: &[Policy]) -> Result<Vec<Vec<f64>>, Error> {
+    let n = problem.patients.cell.len();
+    require(fold.len() == n && is_index(fold, n), "the folds do not match the patients")?;
+    let mut scores = vec![vec![0.0; n]; policies.len()];
+    let mut fit = Recursion::new(problem);
+    for held_out in (0..=fold.iter().copied().fold(0.0, f64::max) as u32).map(f64::from) {
+        refit(problem, &mut fit, |patient| f64::from(fold[patient] != held_out))?;
+        let training_weight: f64 = fit.cases.iter().sum();
+        for (&policy, scores) in policies.iter().zip(&mut scores) {
+            let treatments = treatments(problem, &mut fit, policy);
+            let (value, influence) = evaluate(problem, &mut fit, Plan::Given(&treatments));
+            for patient in (0..n).filter(|&patient| fold[patient] == held_out) {
+                scores[patient] = value + training_weight * influence.of_patient(problem, patient);
+            }
+        }
+    }
+    Ok(scores)
+}
+
+fn treatments(problem: &Problem, fit: &mut Recursion<f64>, policy: Policy) -> Vec<Vec<f64>> {
+    let constant = |treatment| vec![vec![treatment; problem.cells]; problem.stages.len()];
+    let plan = match policy {
+        Policy::Estimated => Plan::of(problem),
+        Policy::FullyAdaptive => Plan::Full,
+        Policy::Everyone => return constant(1.0),
+        Policy::NoOne => return constant(0.0),
+        Policy::Observed => return problem.stages.iter().map(|stage| stage.treatment.clone()).collect(),
+    };
+    fit.solve(problem, plan);
+    decisions(problem, fit, plan)
+}
+
+/// The mean of the outcome plus every stage's gain, and the influence on it.
+fn evaluate(problem: &Problem, fit: &mut Recursion<f64>, plan: Plan) -> (f64, Influence) {
+    fit.solve(problem, plan);
+    let (first, outcome, observed) = (&fit.steps[0], &problem.stages[0].outcome, fit.observed());
+    let weight: f64 = observed.iter().sum();
+    let mean = |value: &dyn Fn(usize) -> f64| (0..problem.cells).map(value).sum::<f64>() / weight;
+    let mut value = mean(&|cell| first.sums[cell] + observed[cell] * first.gain(problem, plan, 0, cell));
+    let mut influence = Influence::new(problem.cells);
+    influence.sums.fill(1.0 / weight);
+    let mut seed = Seed::default();
+
+    // An AFT model has no outcome for the censored, so its own mean stands in.
+    let aft = outcome.aft.as_ref().zip(first.fit.outcome.aft.as_ref());
+    if let Some((model, aft)) = aft {
+        let shift = model.distribution.mean();
+        let fitted = outcome.design.predicted(0, &first.fit.full.coefficients);
+        value += mean(&|cell| observed[cell] * (fitted[cell] + shift * aft.scale()) - first.sums[cell]);
+        influence.observed = fitted.iter().map(|fitted| (fitted + shift * aft.scale()) / weight).collect();
+        seed.outcome = outcome.design.moments_of(outcome.size(), |cell| observed[cell] / weight);
+        seed.outcome.push(shift);
+    }
+    influence.observed.iter_mut().for_each(|d| *d -= value / weight);
+    influence.pull_back(problem, fit, plan, 0, seed);
+    if aft.is_some() {
+        influence.sums.fill(0.0);
+    }
+    (value, influence)
+}

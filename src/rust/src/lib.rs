@@ -1,0 +1,110 @@
+//! The entry points that R calls. They only convert.
+//!
+//! Errors travel as values and are raised in R: extendr would use an error's
+//! text as a `printf` format.
+
+mod from_r;
+mod to_r;
+
+use std::panic::{catch_unwind, AssertUnwindSafe};
+use std::time::Duration;
+
+use extendr_api::prelude::*;
+use pats_core::{Error, Job, Problem};
+
+use from_r::Value;
+
+type Fallible<T> = std::result::Result<T, Error>;
+
+fn answer(body: impl FnOnce() -> Fallible<Robj>) -> Robj {
+    let outcome = catch_unwind(AssertUnwindSafe(body)).unwrap_or_else(|panic| Err(Error::from_panic(panic)));
+    match outcome {
+        Ok(value) => list!(value = value).into(),
+        Err(error) => list!(error = to_r::error(&error)).into(),
+    }
+}
+
+fn problem(input: Robj) -> Fallible<Problem> {
+    Problem::new(&from_r::input(&Value::new(input))?)
+}
+
+fn job(pointer: &Robj) -> Fallible<ExternalPtr<Job>> {
+    ExternalPtr::try_from(pointer.clone()).map_err(|_| Error::Invalid("that is not a job"))
+}
+
+#[extendr]
+fn rust_fit(input: Robj, inference: bool) -> Robj {
+    answer(|| {
+        // The problem is freed before R's copy of the result is made.
+        let estimate = pats_core::fit(&problem(input)?, inference)?;
+        Ok(to_r::estimate(estimate))
+    })
+}
+
+#[extendr]
+fn rust_rule_variance(input: Robj, stage: f64) -> Robj {
+    answer(|| Ok(pats_core::rule_variance(&problem(input)?, stage as usize)?.into()))
+}
+
+#[extendr]
+fn rust_value_scores(input: Robj, request: Robj) -> Robj {
+    answer(|| {
+        let request = Value::new(request);
+        let policies = from_r::policies(request.field("policies"))?;
+        let scores = pats_core::value_scores(&problem(input)?, request.field("fold").numbers()?, &policies)?;
+        Ok(scores.concat().into())
+    })
+}
+
+#[extendr]
+fn rust_job_start(input: Robj, run: Robj) -> Robj {
+    answer(|| Ok(ExternalPtr::new(Job::start(problem(input)?, from_r::run(&Value::new(run))?)?).into()))
+}
+
+#[extendr]
+fn rust_job_wait(pointer: Robj, seconds: f64) -> Robj {
+    answer(|| {
+        let job = job(&pointer)?;
+        let done = job.wait(Duration::from_secs_f64(seconds));
+        Ok(list!(done = done, refits = job.refits() as f64).into())
+    })
+}
+
+#[extendr]
+fn rust_job_finish(pointer: Robj) -> Robj {
+    answer(|| Ok(job(&pointer)?.finish()?.into()))
+}
+
+#[extendr]
+fn rust_job_cancel(pointer: Robj) -> Robj {
+    answer(|| job(&pointer).map(|mut job| job.cancel()).map(Robj::from))
+}
+
+#[extendr]
+fn rust_resample_counts(run: Robj, units: f64) -> Robj {
+    answer(|| {
+        let fields = Value::new(run);
+        let (run, stream) = (from_r::run(&fields)?, from_r::stream(&fields)?);
+        let counts =
+            pats_core::resample_counts(run.seed, stream, run.indices.start, units as usize, run.size);
+        Ok(counts.into_iter().map(f64::from).collect_robj())
+    })
+}
+
+#[extendr]
+fn rust_processors() -> f64 {
+    std::thread::available_parallelism().map_or(1, usize::from) as f64
+}
+
+extendr_module! {
+    mod pats;
+    fn rust_fit;
+    fn rust_rule_variance;
+    fn rust_value_scores;
+    fn rust_job_start;
+    fn rust_job_wait;
+    fn rust_job_finish;
+    fn rust_job_cancel;
+    fn rust_resample_counts;
+    fn rust_processors;
+}
