@@ -1,0 +1,70 @@
+#' Covariate balance
+#'
+#' Compares the treated with the untreated on each column of a stage's
+#' `treatment` and `treatment_free` designs, before and after the fit's balancing
+#' weights. Both differences are divided by the same standard deviation: the
+#' root of the two groups' mean variance before balancing. Case weights count
+#' throughout; censoring weights do not.
+#'
+#' Overlap weights from a logistic model balance that model's own columns
+#' exactly, so zeros there say nothing about whether the model is right. To test
+#' it, put squares and interactions in `covariates`.
+#'
+#' @param fit A fit from [pats()] or one of its siblings.
+#' @param stage `NULL` for every stage, or a whole number.
+#' @param covariates `NULL`, or a one-sided formula in the fit's variables, to
+#'   compare on instead.
+#' @param ... Must be empty.
+#' @return A data frame: `stage`, `term`, the standardised mean differences
+#'   `smd_before` and `smd_after`, and each group's size (`n_reference`,
+#'   `n_treated`) and effective size after weighting (`ess_reference`,
+#'   `ess_treated`), which is the squared sum of the weights over their sum of squares.
+#' @examples
+#' set.seed(1)
+#' fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(2000, scenario = 2))
+#' pats_balance(fit)
+#' pats_balance(fit, covariates = ~ X1:X2)
+#' @export
+pats_balance <- function(fit, stage = NULL, covariates = NULL, ...) {
+  check_no_dots(...)
+  stages <- check_stages(check_fit(fit), stage)
+  if (!is.null(covariates) && !rlang::is_formula(covariates, lhs = FALSE)) {
+    stop_argument("covariates", "a one-sided formula", covariates)
+  }
+  do.call(rbind, lapply(stages, function(j) stage_balance(fit, j, balance_columns(fit, j, covariates))))
+}
+
+balance_columns <- function(fit, j, covariates) {
+  stage <- fit$stages[[j]]
+  columns <- if (is.null(covariates)) {
+    c(stage_design(fit, j, stage$terms$treatment, "treatment"), lapply(fit$input$stages[[j]]$treatment_free, at_stage, stage))
+  } else {
+    stage_design(fit, j, right_terms(covariates, at(j, "covariates")), "covariates")
+  }
+  columns[setdiff(names(columns), "(Intercept)")]
+}
+
+stage_balance <- function(fit, j, columns) {
+  stage <- fit$stages[[j]]
+  received <- at_stage(fit$input$stages[[j]]$received, stage)
+  before <- at_stage(case_weights(fit), stage)
+  balance <- if (fit$options$solver == "dwols") fit$input$balance else "overlap"
+  after <- before * balancing_weights(received, at_stage(stage$propensity, stage), balance)
+  by_arm <- function(summarise) vapply(0:1, function(arm) summarise(received == arm), numeric(1))
+  means <- function(x, weights) by_arm(function(arm) stats::weighted.mean(x[arm], weights[arm]))
+  difference <- function(weights) {
+    vapply(columns, function(x) {
+      spread <- sqrt(mean(by_arm(function(arm) stats::cov.wt(cbind(x[arm]), before[arm])$cov[1])))
+      if (all(x == x[1])) 0 else round(diff(means(x, weights)) / spread, 10)
+    }, numeric(1), USE.NAMES = FALSE)
+  }
+  size <- by_arm(sum)
+  effective <- by_arm(function(arm) sum(after[arm])^2 / sum(after[arm]^2))
+  # A stage with no covariate keeps one row, for its sizes.
+  or_na <- function(x) if (length(columns) == 0) x[NA_integer_] else x
+  data.frame(
+    stage = j, term = or_na(as.character(names(columns))),
+    smd_before = or_na(difference(before)), smd_after = or_na(difference(after)),
+    n_reference = size[1], n_treated = size[2], ess_reference = effective[1], ess_treated = effective[2]
+  )
+}

@@ -1,0 +1,72 @@
+#' @rdname pats_bootstrap
+#' @export
+pats_adaptive_bootstrap <- function(fit, B = 500, B2 = 500, ..., seed = NULL, threads = NULL, # nolint: object_name_linter.
+                                    parallel = c("threads", "future", "none"), progress = interactive()) {
+  check_no_dots(...)
+  n <- unit_count(check_fit(fit))
+  count <- check_whole(B, "B", 2)
+  inner <- check_whole(B2, "B2", 2)
+  execution <- read_execution(threads, parallel, progress)
+  seed <- read_seed(seed)
+  check_bootstrap_size(fit, count, 3, inner, execution$threads %||% 1)
+
+  inference <- draw_replicates(fit, count, n, seed, "first", execution)
+  shares <- inference$stage_nonregularity
+  calibration <- list(path = data.frame(alpha = numeric(), m = integer(), coverage = numeric()), failed = 0)
+  if (any(shares[-1] > 0)) {
+    calibration <- calibrate(fit, max(shares[-1]), count, inner, seed, execution)
+    calibration$failed <- calibration$failed + inference$failed
+    inference <- draw_replicates(fit, count, utils::tail(calibration$path$m, 1), seed, "final", execution)
+    inference$stage_nonregularity <- shares
+  }
+  fit$inference <- c(list(type = "adaptive"), inference, list(
+    nonregularity = max(0, shares[-1]), alpha = utils::tail(c(NA, calibration$path$alpha), 1),
+    path = calibration$path, failed_calibration = calibration$failed
+  ))
+  report_failures(fit$inference)
+  fit
+}
+
+resample_size <- function(n, alpha, nonregularity) {
+  as.integer(max(2, floor(n^((1 + alpha * (1 - nonregularity)) / (1 + alpha)))))
+}
+
+# Raises alpha until the inner intervals cover the data's estimate often enough.
+calibrate <- function(fit, nonregularity, count, inner, seed, execution) {
+  path <- NULL
+  failed <- 0
+  for (step in 1:40) {
+    alpha <- step / 40
+    m <- resample_size(unit_count(fit), alpha, nonregularity)
+    run <- core_run(seed, m, count, step = step, inner = inner)
+    totals <- colSums(run_bootstrap(fit$input, run, execution, paste("Alpha", alpha)))
+    names(totals) <- c("covering", "intervals", "failed")
+    if (totals[["intervals"]] == 0) {
+      stop_pats(
+        "failed_replicates", paste0("No inner resample of size ", m, " could estimate the blip, at alpha = ", alpha, "."),
+        "Use fewer blip terms, or `pats_bootstrap()` with a fixed `m`."
+      )
+    }
+    path <- rbind(path, data.frame(alpha = alpha, m = m, coverage = totals[["covering"]] / totals[["intervals"]]))
+    failed <- failed + totals[["failed"]]
+    covered <- 100 * totals[["covering"]] >= 95 * totals[["intervals"]]
+    if (covered) {
+      break
+    }
+  }
+  if (!covered) {
+    warn_pats(
+      "calibration",
+      paste0("No alpha up to 1 brought the inner intervals' coverage to 95%; the last gave ", show_percent(path$coverage[step]), ", with m = ", m, "."),
+      "The intervals use that m, and may still be too narrow. Raise `B` and `B2`, or simplify the model."
+    )
+  }
+  share <- totals[["failed"]] / count / inner
+  if (share > 0.05) {
+    warn_pats(
+      "calibration", paste0(show_percent(share), " of the inner replicates failed at the chosen alpha, so m rests on the others."),
+      "Merge thin subgroups, or use fewer blip terms."
+    )
+  }
+  list(path = path, failed = failed)
+}

@@ -1,0 +1,140 @@
+#' Bootstrap a fit
+#'
+#' Refits every model, censoring and truncation included, on resamples of the
+#' patients, or of the clusters if the fit has them. Afterwards [summary.pats()],
+#' [confint.pats()], [predict.pats()] and [pats_effects()] use the replicates.
+#'
+#' With several stages, a later blip near zero makes the earlier estimates
+#' *non-regular*, and the ordinary bootstrap can then cover too little.
+#' `pats_adaptive_bootstrap()` draws smaller resamples, of a size `m` that a
+#' double bootstrap calibrates; `vignette("methods")` gives its steps. Talbot,
+#' Moodie and Diorio use it for two stages. Its use for more is this package's
+#' extension: it takes the largest non-regularity of stages 2 and later, and
+#' calibrates on the coefficients of all stages but the last. One stage is
+#' regular, so `m` is then `n`.
+#'
+#' A resample that loses a nuisance column, such as a rare level, drops it and
+#' goes on. One that cannot estimate the partial blip, or whose model does not
+#' converge, has *failed*: it is counted, reported in a warning and never replaced.
+#'
+#' Results depend on the seed alone, not on `threads` or `parallel`. Ctrl-C stops
+#' a run, and the functions work inside [parallel::mclapply()].
+#'
+#' @param fit A fit from [pats()] or one of its siblings.
+#' @param B A whole number, at least 2: the number of replicates.
+#' @param m `NULL`, or a whole number from 2 to the number of patients (or
+#'   clusters): the size of each resample. By default it is that number.
+#' @param B2 A whole number, at least 2: the inner replicates for each of the
+#'   `B` outer ones, at each alpha.
+#' @param ... Must be empty.
+#' @param seed `NULL`, to draw one from R's generator so that [set.seed()]
+#'   governs it, or a whole number.
+#' @param threads `NULL` or a whole number: the threads to use, in each worker
+#'   under future. By default, `getOption("pats.threads")` or else every
+#'   available processor.
+#' @param parallel A string. `"threads"` works in this process, and `"none"` on
+#'   one thread of it. `"future"` sends blocks to the workers of
+#'   [future::plan()], which need pats installed. If one dies, the error's
+#'   `finished` field holds the replicates that were done.
+#' @param progress A logical: show a progress bar with the time left?
+#' @return `fit`, with a list `inference`:
+#' * `type`: `"bootstrap"`, `"m_out_of_n"` or `"adaptive"`.
+#' * `replicates`: a matrix of `B` rows, with columns as [coef.pats()]. A failed
+#'   replicate's row is `NA`.
+#' * `m`, `failed` (a count) and `seed`.
+#' * After the adaptive bootstrap: `nonregularity`; `alpha` (`NA` if none was
+#'   needed); `path`, a data frame of each `alpha` tried with its `m` and
+#'   `coverage`; and `failed_calibration`, the failures on the way to `m`.
+#' @examples
+#' set.seed(1)
+#' fit <- pats_ce_dwols(
+#'   outcome = Y,
+#'   treatment = list(A1 ~ X11 + X12, A2 ~ X21 + X22),
+#'   treatment_free = list(~ X11 + X12, ~ X21 + X22 + A1 * (X11 + X12)),
+#'   blip = list(~ X11 + X12, ~ X21 + X22),
+#'   tailor = list(~X11, ~X21),
+#'   data = pats_simulate(300, stages = 2)
+#' )
+#' confint(pats_bootstrap(fit))
+#'
+#' fit <- pats_adaptive_bootstrap(fit)
+#' fit$inference$path
+#' confint(fit)
+#' @export
+pats_bootstrap <- function(fit, B = 1000, m = NULL, ..., seed = NULL, threads = NULL, # nolint: object_name_linter.
+                           parallel = c("threads", "future", "none"), progress = interactive()) {
+  check_no_dots(...)
+  n <- unit_count(check_fit(fit))
+  count <- check_whole(B, "B", 2)
+  m <- check_whole(m %||% n, "m", 2, n)
+  execution <- read_execution(threads, parallel, progress)
+  seed <- read_seed(seed)
+  fit$inference <- c(list(type = if (m < n) "m_out_of_n" else "bootstrap"), draw_replicates(fit, count, m, seed, "first", execution))
+  report_failures(fit$inference)
+  fit
+}
+
+draw_replicates <- function(fit, count, m, seed, stream, execution) {
+  lengths <- vapply(fit$stages, function(stage) stage$rule$length, numeric(1))
+  rules <- any(vapply(fit$stages, function(stage) stage$rule$type != "linear", logical(1)))
+  size <- length(fit$coefficients)
+  check_bootstrap_size(fit, count, size + rules * sum(lengths), 0, execution$threads %||% 1)
+
+  rows <- run_bootstrap(fit$input, core_run(seed, m, count, stream = stream, rules = rules), execution, "Bootstrap")
+  rows[is.nan(rows)] <- NA
+  replicates <- rows[, seq_len(size), drop = FALSE]
+  colnames(replicates) <- names(fit$coefficients)
+  failed <- sum(is.na(rows[, 1]))
+  if (count - failed < 2) {
+    stop_pats(
+      "failed_replicates",
+      paste0(show_count(failed), " of ", show_count(count), " resamples of size ", show_count(m), " could not estimate the blip."),
+      "Use a larger `m`, or fewer blip terms."
+    )
+  }
+  list(
+    replicates = replicates, m = m, failed = failed, seed = seed,
+    stage_nonregularity = if (m == unit_count(fit)) nonregularity(fit, stats::cov(replicates, use = "complete.obs")),
+    rules = if (rules) Map(function(last, length) rows[, last - length + seq_len(length), drop = FALSE], size + cumsum(lengths), lengths)
+  )
+}
+
+report_failures <- function(inference) {
+  if (inference$failed > 0) {
+    warn_pats(
+      "failed_replicates",
+      paste0(
+        show_count(inference$failed), " of ", show_count(nrow(inference$replicates)),
+        " replicates failed: their resamples could not estimate the blip."
+      ),
+      "The intervals rest on the others and may be too narrow. Merge thin subgroups, or use fewer blip terms."
+    )
+  }
+}
+
+run_bootstrap <- function(input, run, execution, label) {
+  report <- progress_reporter(execution$progress, label, run$to * as.numeric(run$inner %||% 1))
+  if (!execution$future) {
+    run$threads <- execution$threads
+    return(core_bootstrap(input, run, report))
+  }
+  # A few blocks a worker even out their speeds without resending the data often.
+  edges <- unique(round(seq(0, run$to, length.out = 1 + min(4 * future::nbrOfWorkers(), 200))))
+  blocks <- vector("list", length(edges) - 1)
+  run_futures(
+    length(blocks),
+    arguments = function(i) list(input, utils::modifyList(run, list(from = edges[i], to = edges[i + 1])), execution$threads),
+    work = bootstrap_block,
+    finish = function(i, rows) {
+      blocks[[i]] <<- rows
+      report(sum(vapply(blocks, NROW, numeric(1))) * (run$inner %||% 1))
+    },
+    kept = function() list(finished = do.call(rbind, blocks), remedy = "The error's `finished` field holds the finished rows.")
+  )
+  do.call(rbind, blocks)
+}
+
+bootstrap_block <- function(input, run, threads) {
+  run$threads <- worker_threads(threads)
+  core_bootstrap(input, run)
+}

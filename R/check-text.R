@@ -1,0 +1,73 @@
+# Catches text that would make a factor which the user did not mean.
+
+looks_numeric <- function(text) {
+  bare <- gsub("[\\h\\v\u2019'%$\u20ac\u00a3]", "", chartr("\u2212", "-", text), perl = TRUE)
+  grepl("^[-+(]?[.,]?[0-9][0-9.,]*([eE][-+]?[0-9]+)?[)]?$", bare)
+}
+
+looks_like_date <- function(text) {
+  grepl("^ *([0-9]{4}[-/.][0-9]{1,2}[-/.][0-9]{1,2}|[0-9]{1,2}[-/.][0-9]{1,2}[-/.][0-9]{2,4})", text)
+}
+
+looks_missing <- function(text) {
+  tolower(trimws(text, whitespace = "[\\h\\v]")) %in% c("", "na", "n/a", "#n/a", "nan", "null", ".", "-", "?")
+}
+
+# `x` is text or a factor that a formula uses as it is.
+check_text <- function(x, name, where) {
+  values <- if (is.factor(x)) levels(x)[tabulate(x, nlevels(x)) > 0] else unique(x)
+  values <- values[!is.na(values)]
+  if (!all(validEnc(values))) {
+    stop_pats(
+      "encoding", paste0(where, backticked(name), " holds text that is not valid in its encoding."),
+      "Read the file again with the right `fileEncoding`."
+    )
+  }
+  values <- enc2utf8(values)
+  check_not_numbers(x, values, name, where)
+  check_distinct_levels(values, name, where)
+}
+
+check_not_numbers <- function(x, values, name, where) {
+  present <- values[!looks_missing(values)]
+  dates <- looks_like_date(present)
+  numeric <- looks_numeric(present)
+  if (!any(numeric | dates) || mean(numeric | dates) <= 0.5) {
+    return(invisible())
+  }
+  # A factor was made on purpose, unless a reader made it from a damaged column.
+  unreadable <- values[is.na(suppressWarnings(as.numeric(values)))]
+  if (is.factor(x) && (length(unreadable) == 0 || (length(values) <= 12 && !any(looks_numeric(unreadable))))) {
+    return(invisible())
+  }
+  check_not_identifier(if (all(grepl("^[0-9]+$", values))) x, name, where)
+  kind <- if (any(dates)) "dates" else "numbers"
+  problem <- paste0(
+    where, backticked(name), " holds ", kind, " stored as text, such as ",
+    show_values(utils::head(c(unreadable, setdiff(values, unreadable)), 3)), "."
+  )
+  remedy <- c(
+    paste0("Convert it to ", kind, ", with NA for what is missing."),
+    "If the values are categories, wrap the variable in `factor()` in the formula."
+  )
+  if (is.factor(x)) warn_pats("text", problem, remedy) else stop_pats("text", problem, remedy)
+}
+
+check_distinct_levels <- function(values, name, where) {
+  key <- tolower(gsub("[\\h\\v]+", "", values, perl = TRUE))
+  alike <- values[key %in% key[duplicated(key)]]
+  if (length(alike) > 0) {
+    warn_pats(
+      "levels",
+      paste0(where, backticked(name), " has levels that differ only by case or spaces: ", show_values(alike), "."),
+      "They are fitted as different groups. Recode them if they are the same."
+    )
+  }
+  blank <- values[looks_missing(values) & !(values == "-" & "+" %in% values)]
+  if (length(blank) > 0) {
+    warn_pats(
+      "levels", paste0(where, backticked(name), " has a level that looks like a missing value: ", show_values(blank), "."),
+      "It is fitted as a group of its own. Recode it to NA, or give it a name such as \"unknown\"."
+    )
+  }
+}

@@ -1,0 +1,159 @@
+# Finds columns, and brings them to plain numbers, logicals, text or factors.
+
+# Evaluates `outcome`, `weights` and their like, in any of their four forms.
+# Returns the value, a label for messages and the columns that it came from.
+eval_column_argument <- function(quosure, data, name) {
+  evaluate <- function(quosure) {
+    tryCatch(
+      rlang::eval_tidy(quosure, with_surv(quosure, data)),
+      error = function(e) stop_unevaluated(quosure, data, name, e)
+    )
+  }
+  forwarded <- forwarded_argument(quosure, data)
+  value <- if (is.null(forwarded)) evaluate(quosure) else forwarded$value
+  source <- if (is.null(forwarded)) rlang::quo_get_expr(quosure)
+  if (inherits(value, "formula")) {
+    if (length(value) != 2) {
+      stop_pats("argument", paste0("`", name, "` is a two-sided formula."), "Write it one-sided, as in `~ x`.")
+    }
+    source <- value[[2]]
+    value <- evaluate(rlang::new_quosure(source, environment(value) %||% globalenv()))
+  } else if (rlang::is_string(value) && !identical(nrow(data), 1L)) {
+    source <- as.symbol(if (nzchar(value)) value else "\"\"")
+    value <- evaluate(rlang::new_quosure(source, if (is.null(data)) rlang::quo_get_env(quosure) else emptyenv()))
+  }
+  if (is.function(value)) {
+    stop_unknown_column(deparse1(source), data, at(NULL, name))
+  }
+  columns <- if (is.language(source)) symbols_in(source)
+  list(
+    value = value,
+    label = if (is.symbol(source)) as.character(source) else if (is.call(source)) rlang::as_label(source) else name,
+    columns = if (is.null(data)) columns else intersect(columns, names(data))
+  )
+}
+
+# In `function(d, weights) pats(..., weights = weights)` the wrapper's argument
+# is meant, even if `d` has a column of that name.
+forwarded_argument <- function(quosure, data) {
+  if (!rlang::quo_is_symbol(quosure) || !rlang::as_name(quosure) %in% names(data)) {
+    return(NULL)
+  }
+  name <- rlang::as_name(quosure)
+  env <- rlang::quo_get_env(quosure)
+  frame <- Position(function(frame) identical(frame, env), sys.frames())
+  if (is.na(frame) || !name %in% names(formals(sys.function(frame))) || identical(sys.function(frame), eval)) {
+    return(NULL)
+  }
+  found <- tryCatch(list(value = get(name, env)), error = function(e) NULL)
+  value <- found$value
+  if (is.null(value) || inherits(value, "formula") || rlang::is_string(value) || NROW(value) == nrow(data)) found
+}
+
+# Lets `Surv()` work when the survival package is not attached.
+with_surv <- function(quosure, data) {
+  env <- rlang::quo_get_env(quosure)
+  wanted <- rlang::quo_is_call(quosure, "Surv", ns = "") && !exists("Surv", env, mode = "function")
+  if (wanted && requireNamespace("survival", quietly = TRUE)) c(as.list(data), Surv = survival::Surv) else data
+}
+
+stop_unevaluated <- function(quosure, data, name, error) {
+  env <- rlang::quo_get_env(quosure)
+  for (symbol in setdiff(symbols_in(rlang::quo_get_expr(quosure)), names(data))) {
+    if (!exists(symbol, env)) {
+      stop_unknown_column(symbol, data, at(NULL, name))
+    }
+  }
+  stop_pats(
+    "evaluation",
+    paste0(at(NULL, name), backticked(rlang::as_label(quosure)), " could not be evaluated: ", conditionMessage(error)),
+    "From inside a function, pass a column as a string or a one-sided formula."
+  )
+}
+
+stop_unknown_column <- function(name, data, where, source = "`data`") {
+  stop_pats(
+    "unknown_column", paste0(where, "there is no column ", backticked(name), " in ", source, "."),
+    suggest(name, as.character(names(data))) %||% "Check its spelling, or add it to the data."
+  )
+}
+
+# The column `name`; NULL if the name is a constant, such as a cut-off.
+find_column <- function(name, data, env, rows, where) {
+  if (name %in% names(data)) {
+    if (sum(names(data) == name, na.rm = TRUE) > 1) {
+      stop_pats("column", paste0(where, "`data` has several columns called ", backticked(name), "."), "Rename them.")
+    }
+    return(data[[name]])
+  }
+  value <- get0(name, env %||% globalenv())
+  if (is.null(value) || is.function(value)) {
+    stop_unknown_column(name, data, where)
+  }
+  if (is.data.frame(value) && nrow(value) == rows) {
+    stop_pats(
+      "column", paste0(where, "the formula reads from the data frame ", backticked(name), "."),
+      "Pass it as `data`, and name its columns without `$`."
+    )
+  }
+  if (is.atomic(value) && NROW(value) == rows) value
+}
+
+plain_column <- function(x, name, where) {
+  if (!is.object(x) && is.atomic(x) && !is.complex(x) && !is.raw(x)) {
+    return(if (is.matrix(x)) x else as.vector(x))
+  }
+  if (is.factor(x) || inherits(x, c("Date", "POSIXct", "difftime"))) {
+    return(x)
+  }
+  if (inherits(x, "haven_labelled")) {
+    return(unlabel(x))
+  }
+  if (inherits(x, "integer64")) {
+    check_installed("bit64", paste("to read", backticked(name)))
+    return(as.double(x))
+  }
+  if (is.object(x) && is.atomic(x)) {
+    return(plain_column(unclass(x), name, where))
+  }
+  stop_pats(
+    "column", paste0(where, backticked(name), " is ", show_object(x), "."),
+    "Make it a column of numbers, logicals, text or a factor."
+  )
+}
+
+# SPSS marks some values as missing without storing them as NA.
+unlabel <- function(x) {
+  values <- as.vector(unclass(x))
+  range <- attr(x, "na_range")
+  values[values %in% attr(x, "na_values")] <- NA
+  if (!is.null(range)) {
+    values[which(values >= range[1] & values <= range[2])] <- NA
+  }
+  values
+}
+
+take_rows <- function(x, rows) {
+  if (is.null(rows)) x else if (is.matrix(x)) x[rows, , drop = FALSE] else x[rows]
+}
+
+is_missing <- function(x) {
+  if (is.matrix(x)) rowSums(is.na(x)) > 0 else is.na(x)
+}
+
+# `rows` gives each value's row in the user's data.
+check_finite <- function(x, name, where, rows) {
+  if (!(is.double(x) && !is.finite(sum(unclass(x)))) && !anyNA(x)) {
+    return(invisible())
+  }
+  bad <- if (is.double(x)) !is.finite(x) else is.na(x)
+  bad <- which(if (is.matrix(bad)) rowSums(bad) > 0 else bad)
+  if (length(bad) > 0) {
+    kind <- if (any(is.infinite(x))) "infinite" else "not a number (NA or NaN)"
+    stop_pats(
+      "not_finite",
+      paste0(where, backticked(name), " is ", kind, " in ", if (length(bad) > 1) "rows " else "row ", listing(rows[bad]), "."),
+      "Correct those values, change the transformation, or leave the rows out with `subset`."
+    )
+  }
+}

@@ -1,0 +1,78 @@
+# Messages are pasted together and never interpolated, so that braces and
+# percent signs in a user's text stay text.
+
+stop_pats <- function(class, problem, remedy = NULL, ...) {
+  classes <- c(paste0("pats_error_", class), "pats_error")
+  rlang::abort(bullets(problem, remedy), class = classes, ..., call = NULL)
+}
+
+warn_pats <- function(class, problem, remedy = NULL, ...) {
+  classes <- c(paste0("pats_warning_", class), "pats_warning")
+  rlang::warn(bullets(problem, remedy), class = classes, ...)
+}
+
+inform_pats <- function(class, problem, remedy = NULL) {
+  rlang::inform(bullets(problem, remedy), class = c(paste0("pats_message_", class), "pats_message"))
+}
+
+bullets <- function(problem, remedy) {
+  c(problem, stats::setNames(as.character(remedy), rep("i", length(remedy))))
+}
+
+# Runs `code` without this package's warnings and messages.
+quietly <- function(code) {
+  withCallingHandlers(
+    code,
+    pats_warning = function(w) invokeRestart("muffleWarning"),
+    pats_message = function(m) invokeRestart("muffleMessage")
+  )
+}
+
+# Joins items as "a, b and c", and cuts a long list short.
+listing <- function(items, last = "and", most = 6) {
+  if (length(items) > most) {
+    items <- c(items[seq_len(most - 1)], paste(length(items) - most + 1, "more"))
+  }
+  if (length(items) < 2) {
+    return(paste(items, collapse = ""))
+  }
+  paste(paste(items[-length(items)], collapse = ", "), last, items[length(items)])
+}
+
+backticked <- function(names) {
+  ifelse(grepl("`", names, fixed = TRUE), names, paste0("`", names, "`"))
+}
+
+show_names <- function(names, ...) {
+  listing(backticked(names), ...)
+}
+
+show_values <- function(values, ...) {
+  is_text <- is.character(values) || is.factor(values)
+  listing(if (is_text) encodeString(as.character(values), quote = "\"") else as.character(values), ...)
+}
+
+show_count <- function(count, noun = NULL) {
+  number <- format(count, big.mark = ",", scientific = FALSE, trim = TRUE)
+  if (is.null(noun)) number else paste0(number, " ", noun, ifelse(count == 1, "", "s"))
+}
+
+show_percent <- function(share) {
+  paste0(round(100 * share, 1), "%")
+}
+
+show_object <- function(x) {
+  if (is.null(x)) {
+    "NULL"
+  } else if (is.atomic(x) && length(x) == 1 && !is.object(x)) {
+    show_values(x)
+  } else {
+    paste("of class", class(x)[1], "and length", length(x))
+  }
+}
+
+# Where a problem lies: "Stage 2, `blip`: ". The censoring model has no stage.
+at <- function(stage, argument = NULL) {
+  parts <- c(if (!is.null(stage)) paste("Stage", stage), if (!is.null(argument)) backticked(argument))
+  paste0(paste(parts, collapse = ", "), ": ")
+}

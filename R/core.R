@@ -1,0 +1,60 @@
+# The only file that calls Rust. The core returns its errors as values; they are
+# raised here, in the words of the fit that they concern.
+
+core_value <- function(answer, input = NULL) {
+  if (!is.null(answer$error)) {
+    stop_core(answer$error, input)
+  }
+  answer$value
+}
+
+core_fit <- function(input, inference) {
+  core_value(.Call(wrap__rust_fit, input, inference), input)
+}
+
+core_rule_variance <- function(input, stage) {
+  core_value(.Call(wrap__rust_rule_variance, input, stage - 1), input)
+}
+
+# A row for each patient and a column for each policy.
+core_value_scores <- function(input, fold, policies) {
+  request <- list(fold = fold - 1, policies = as.list(policies))
+  scores <- core_value(.Call(wrap__rust_value_scores, input, request), input)
+  matrix(scores, ncol = length(policies), dimnames = list(NULL, policies))
+}
+
+# Describes resamples `from + 1` to `to` of a stream. With `inner`, each stands
+# for that many resamples within it, at the alpha numbered `step`.
+core_run <- function(seed, size, to, from = 0, stream = "first", rules = FALSE, step = 0, inner = NULL, outer = 0) {
+  instructions <- getOption("pats.instructions", "best")
+  list(
+    seed = seed, size = size, from = from, to = to, stream = stream, rules = rules,
+    step = step, inner = inner, outer = outer, threads = 1,
+    instructions = check_choice(instructions, "options(pats.instructions)", c("best", "portable", "scalar"))
+  )
+}
+
+# A row for each resample. The threads work in the background while R waits
+# here, where it can report progress and be interrupted.
+core_bootstrap <- function(input, run, report = function(refits) NULL) {
+  job <- core_value(.Call(wrap__rust_job_start, input, run), input)
+  on.exit(.Call(wrap__rust_job_cancel, job))
+  repeat {
+    state <- core_value(.Call(wrap__rust_job_wait, job, 0.1))
+    if (state$done) {
+      break
+    }
+    report(state$refits)
+    Sys.sleep(0)
+  }
+  matrix(core_value(.Call(wrap__rust_job_finish, job), input), nrow = run$to - run$from, byrow = TRUE)
+}
+
+# How often each unit is in the run's first resample.
+core_resample_counts <- function(run, units) {
+  core_value(.Call(wrap__rust_resample_counts, run, as.numeric(units)))
+}
+
+core_processors <- function() {
+  .Call(wrap__rust_processors)
+}

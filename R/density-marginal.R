@@ -1,0 +1,66 @@
+# The marginal density: the mean over all patients, with the tailoring variables
+# held fixed.
+#
+# Done literally that takes a design for every distinct profile. But each blip
+# column is a product, of a factor in the tailoring variables and a factor in
+# the others, and both can be read off by crossing the data with one anchor row
+# in which the column is not zero.
+
+marginal_rule <- function(tailor, stage, context, options) {
+  n <- length(context$rows)
+  where <- at(context$j, "blip")
+  recipe <- stage$blip_recipe
+  data <- context$data[intersect(term_symbols(recipe$terms), names(context$data))]
+  rule <- list(type = "marginal", recipe = tailor$recipe)
+  rule$held <- intersect(term_symbols(tailor$recipe$terms), names(data))
+  others <- setdiff(names(data), rule$held)
+
+  observed <- crossed_design(recipe, data, data, character(), NULL, n, where)
+  rule$anchors <- vapply(observed, function(x) which.max(abs(x)), integer(1))
+  held <- anchored_columns(recipe, data, data, others, rule$anchors, n, where)
+  averaged <- anchored_columns(recipe, data, data, rule$held, rule$anchors, n, where)
+  averaged <- Map(function(x, anchor) if (x[anchor] == 0) x else x / x[anchor], averaged, rule$anchors)
+
+  # The product must hold for pairings that were not observed, too.
+  partner <- order((seq_len(n) * sqrt(2)) %% 1)
+  paired <- crossed_design(recipe, data, data, others, partner, n, where)
+  same <- function(a, b) isTRUE(max(abs(a - b)) <= 1e-8 * max(abs(a)))
+  product <- mapply(function(x, y, h, a) same(x, h * a) && same(y, h * a[partner]), observed, paired, held, averaged)
+  if (!all(product)) {
+    stop_pats(
+      "density",
+      paste0(where, "`density = \"marginal\"` cannot average ", show_names(names(observed)[!product]), ", which mixes tailoring and other variables other than by a product."),
+      "Write it as an interaction, or use another density."
+    )
+  }
+  group <- group_numbers(group_coordinates(tailor$recipe, tailor$frame, context$data), n)
+  finer <- !vapply(held, function(x) same(x, x[match(group, group)]), logical(1))
+  if (any(finer)) {
+    stop_pats(
+      "density",
+      paste0(where, show_names(names(observed)[finer]), " uses a tailoring variable more finely than `tailor` does, so it cannot be held fixed."),
+      "Use the same form of the variable in both, or another density."
+    )
+  }
+  input <- list(
+    type = "marginal", held = pad_columns(held, stage$eligible), averaged = pad_columns(averaged, stage$eligible),
+    eligible = pad(rep(1, n), stage$eligible)
+  )
+  list(rule = rule, input = input)
+}
+
+# The blip design of `newdata`, with the variables `borrowed` taken from the
+# training rows `from` instead.
+crossed_design <- function(recipe, training, newdata, borrowed, from, n, where) {
+  newdata[borrowed] <- lapply(training[borrowed], take_rows, rep_len(from %||% 1, n))
+  design_columns(recipe, recipe_frame(recipe, training, newdata, n, where), n, where)
+}
+
+# Each blip column, with the variables `borrowed` taken from its anchor row.
+anchored_columns <- function(recipe, training, newdata, borrowed, anchors, n, where) {
+  columns <- vector("list", length(anchors))
+  for (anchor in unique(anchors)) {
+    columns[anchors == anchor] <- crossed_design(recipe, training, newdata, borrowed, anchor, n, where)[anchors == anchor]
+  }
+  columns
+}

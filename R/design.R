@@ -1,0 +1,170 @@
+# Turns a formula into a design: a named list of numeric columns. Plain columns
+# are shared with the data, not copied. A recipe makes the same design again.
+
+# `data` is a list of columns and `rows` their rows in the user's data.
+# `treatments` holds the levels of the treatments that may be covariates.
+new_design <- function(terms, data, rows, where, treatments = list()) {
+  variables <- term_variables(terms)
+  recipe <- list(terms = terms, variables = variables, levels = list(), contrasts = list(), indicators = list())
+  frame <- vector("list", length(variables))
+  for (i in seq_along(variables)) {
+    name <- variable_name(variables[[i]])
+    value <- evaluate_variable(variables[[i]], data, environment(terms), length(rows), where, rows)
+    if (is.call(variables[[i]])) {
+      # A basis such as poly() is fixed here. Evaluating it afresh makes equal
+      # inputs give exactly equal rows, which its own decomposition does not.
+      recipe$variables[[i]] <- stats::makepredictcall(value, variables[[i]])
+      if (!identical(recipe$variables[[i]], variables[[i]])) {
+        value <- evaluate_variable(recipe$variables[[i]], data, environment(terms), length(rows), where)
+      }
+    }
+    check_finite(value, name, where, rows)
+    if (name %in% names(treatments)) {
+      recipe$indicators[[name]] <- treatments[[name]]
+    } else if (is.logical(value) && !is.matrix(value)) {
+      recipe$levels[[name]] <- c("FALSE", "TRUE")
+    } else if (is.character(value) || is.factor(value)) {
+      check_not_identifier(value, name, where)
+      levels <- levels(factor(value, exclude = NULL))
+      recipe$levels[[name]] <- levels
+      recipe$contrasts[[name]] <- if (identical(levels, levels(value))) attr(value, "contrasts")
+    }
+    frame[[i]] <- encode_variable(value, name, recipe, where)
+    names(frame)[i] <- name
+  }
+  list(columns = design_columns(recipe, frame, length(rows), where), frame = frame, recipe = recipe)
+}
+
+variable_name <- function(variable) {
+  if (is.symbol(variable)) as.character(variable) else paste(deparse(variable, width.cutoff = 500), collapse = " ")
+}
+
+evaluate_variable <- function(variable, data, env, n, where, rows = NULL) {
+  if (is.symbol(variable)) {
+    return(data[[as.character(variable)]] %||% stop_unknown_column(as.character(variable), data, where))
+  }
+  for (name in if (!is.null(rows)) intersect(symbols_in(variable), names(data))) {
+    if (any(is.infinite(data[[name]]))) {
+      check_finite(replace(data[[name]], is.na(data[[name]]), 0), name, where, rows)
+    }
+  }
+  label <- backticked(variable_name(variable))
+  value <- tryCatch(eval(variable, data, env), error = function(e) {
+    stop_pats(
+      "evaluation", paste0(where, label, " could not be evaluated: ", conditionMessage(e)),
+      "Check the term, the types of its variables, and that its package is loaded."
+    )
+  })
+  if (!is.atomic(value) || NROW(value) != n) {
+    stop_pats(
+      "evaluation", paste0(where, label, " does not give one value for each patient."),
+      "Check that its variables are columns of the data."
+    )
+  }
+  value
+}
+
+# Gives a factor its fitted levels, and an earlier treatment its 0/1 coding.
+encode_variable <- function(value, name, recipe, where) {
+  known <- recipe$indicators[[name]] %||% recipe$levels[[name]]
+  if (is.null(known)) {
+    if (is.character(value) || is.factor(value)) {
+      stop_pats("type", paste0(where, backticked(name), " was numeric in the fit, and is text here."), "Convert it to numbers.")
+    }
+    return(if (is.matrix(value)) unclass(value) + 0 else as.double(value))
+  }
+  if (is.numeric(value) && identical(as.character(known), c("FALSE", "TRUE")) && all(value %in% c(0, 1, NA))) {
+    value <- as.logical(value)
+  }
+  index <- if (is.factor(value)) match(levels(value), known)[value] else match(value, known)
+  unseen <- is.na(index) & !is.na(value)
+  if (any(unseen)) {
+    stop_pats(
+      "unseen_level",
+      paste0(where, backticked(name), " has a level that the fit has not seen: ", show_values(unique(value[unseen])), "."),
+      paste0("The levels are ", show_values(known), ".")
+    )
+  }
+  if (name %in% names(recipe$indicators)) {
+    index - 1
+  } else if (length(known) == 1) {
+    # One level has no contrast; as a constant it is dropped, or refused, by name.
+    as.double(index)
+  } else {
+    structure(index, levels = known, class = "factor")
+  }
+}
+
+design_columns <- function(recipe, frame, n, where) {
+  terms <- recipe$terms
+  labels <- attr(terms, "term.labels")
+  plain <- all(attr(terms, "order") == 1) && length(labels) == length(frame) && length(labels) < max_columns &&
+    all(vapply(frame, function(x) is.null(attributes(x)), logical(1)))
+  if (plain) {
+    return(c(if (attr(terms, "intercept") == 1) list("(Intercept)" = rep(1, n)), stats::setNames(frame, labels)))
+  }
+  check_design_size(terms, frame, n, where)
+  factors <- names(Filter(is.factor, frame))
+  contrasts <- lapply(rlang::set_names(factors), function(name) recipe$contrasts[[name]] %||% "contr.treatment")
+  frame <- structure(as_frame(frame, n), terms = terms)
+  design <- stats::model.matrix(terms, frame, contrasts.arg = if (length(factors) > 0) contrasts)
+  names <- colnames(design)
+  dimnames(design) <- NULL
+  stats::setNames(lapply(seq_along(names), function(k) design[, k]), names)
+}
+
+# The encoded variables of `newdata`, for a recipe that was fitted on `training`.
+recipe_frame <- function(recipe, training, newdata, n, where) {
+  names <- vapply(term_variables(recipe$terms), variable_name, character(1))
+  frame <- Map(function(variable, name) {
+    value <- if (is.symbol(variable)) newdata[[name]] else evaluate_beside(variable, recipe, training, newdata, n, where)
+    encode_variable(value, name, recipe, where)
+  }, recipe$variables, names)
+  stats::setNames(frame, names)
+}
+
+# Evaluates a term on the training rows and the new ones together. A term such
+# as `I(x - mean(x))` has no stored basis and would silently change its meaning
+# on new data; it shows itself by changing the training rows.
+evaluate_beside <- function(variable, recipe, training, newdata, n, where) {
+  training <- training[intersect(symbols_in(variable), names(training))]
+  known <- NROW(training[[1]])
+  both <- Map(function(old, name) stack_column(old, newdata[[name]], name, where), training, names(training))
+  incomplete <- Reduce(`|`, lapply(newdata[names(training)], is_missing))
+  evaluate <- function(data, n) evaluate_variable(variable, data, environment(recipe$terms), n, where)
+  value <- evaluate(both, known + n)
+  before <- as.vector(evaluate(training, known))
+  if (!isTRUE(all.equal(before, as.vector(take_rows(value, seq_len(known))), tolerance = 1e-12))) {
+    remedy <- if (any(incomplete)) "Leave out the rows with missing values, or refit" else "Refit"
+    stop_pats(
+      "not_predictable",
+      paste0(where, backticked(variable_name(variable)), " depends on the other rows, so it would mean something else here."),
+      paste(remedy, "with its centre or cut points written as numbers; `scale()`, `poly()` and `ns()` are safe.")
+    )
+  }
+  take_rows(value, known + seq_len(n))
+}
+
+stack_column <- function(old, new, name, where) {
+  is_text <- function(x) is.character(x) || is.factor(x)
+  if (is.matrix(old)) {
+    rbind(old, new)
+  } else if (is.factor(old)) {
+    new <- as.character(new)
+    factor(c(as.character(old), new), union(levels(old), new[!is.na(new)]), ordered = is.ordered(old))
+  } else if (is_text(new) && !is_text(old)) {
+    # Factor levels typed as text, for a term such as `factor(grade)`.
+    numbers <- utils::type.convert(as.character(new), as.is = TRUE)
+    c(old, if (is.character(numbers)) encode_variable(numbers, name, list(), where) else numbers)
+  } else {
+    c(old, if (is.factor(new)) as.character(new) else new)
+  }
+}
+
+as_matrix <- function(columns, n = length(columns[[1]])) {
+  matrix(as.double(unlist(columns, use.names = FALSE)), n, length(columns), dimnames = list(NULL, names(columns)))
+}
+
+linear_predictor <- function(columns, coefficients) {
+  Reduce(`+`, Map(`*`, columns, unname(coefficients)), 0)
+}

@@ -1,0 +1,86 @@
+# Draws a figure with base graphics.
+
+draw_base <- function(figure) {
+  data <- figure$data
+  panels <- levels(data$panel)
+  columns <- min(length(panels), if (length(panels) == 4) 2 else 3)
+  labels <- names(figure$y_ticks)
+  # Category labels stand once, left of all the panels.
+  left <- if (is.null(labels)) 0 else min(14, 0.5 * max(nchar(labels, "width")))
+  legend_columns <- max(1, min(nlevels(data$group), 60 %/% (6 + max(nchar(levels(data$group), "width")))))
+  legend_rows <- if (nlevels(data$group) > 1) ceiling(nlevels(data$group) / legend_columns) else 0
+  old <- graphics::par(no.readonly = TRUE)
+  on.exit(graphics::par(old))
+  graphics::par(
+    mfrow = c(ceiling(length(panels) / columns), columns), oma = c(legend_rows + 0.3, left, 3, 0), las = 1,
+    mar = c(3.6, if (is.null(labels)) 4.2 else 1, if (length(panels) > 1) 1.8 else 0.4, 1), mgp = c(2.4, 0.6, 0), tcl = -0.3
+  )
+  for (k in seq_along(panels)) {
+    draw_panel(figure, panels[k], first_column = (k - 1) %% columns == 0)
+  }
+  graphics::mtext(figure$title, 3, 1.5, outer = TRUE, font = 2, cex = 1.1)
+  graphics::mtext(figure$subtitle, 3, 0.3, outer = TRUE, cex = 0.8)
+  if (legend_rows > 0) {
+    draw_legend(figure, legend_columns)
+  }
+}
+
+draw_panel <- function(figure, panel, first_column) {
+  data <- figure$data[figure$data$panel == panel, ]
+  scaled <- if (isTRUE(figure$free)) data else figure$data
+  lines <- lapply(figure[c("h", "v")], function(lines) lines$at[(lines$panel %||% panel) == panel])
+  categories <- !is.null(figure$y_ticks)
+  ends <- c(scaled$low, scaled$high)
+  graphics::plot.new()
+  graphics::plot.window(
+    range(scaled$x, lines[[2]], if (categories) ends, finite = TRUE),
+    if (categories) range(figure$y_ticks) + c(-0.5, 0.5) else range(scaled$y, lines[[1]], ends, if (figure$mark == "bar") 0, finite = TRUE)
+  )
+  graphics::axis(1, figure$x_ticks, names(figure$x_ticks) %||% TRUE)
+  if (categories) {
+    graphics::abline(h = figure$y_ticks, col = "grey92")
+    graphics::axis(2, figure$y_ticks, if (first_column) names(figure$y_ticks) else FALSE, xpd = NA, gap.axis = -1, cex.axis = 0.85)
+  } else {
+    ticks <- graphics::axTicks(2)
+    graphics::axis(2, ticks, if (isTRUE(figure$mirrored)) abs(ticks) else TRUE)
+  }
+  graphics::box(col = "grey40")
+  graphics::title(panel, xlab = figure$x_label, cex.main = 1, font.main = 1)
+  graphics::title(ylab = figure$y_label, line = 3)
+  for (k in rev(seq_len(nlevels(data$group)))) {
+    draw_marks(figure, data[as.integer(data$group) == k, ], k)
+  }
+  graphics::abline(h = lines[[1]], v = lines[[2]], lty = 2, col = "grey25")
+}
+
+draw_marks <- function(figure, data, k) {
+  colour <- group_colours(k)[k]
+  if (nrow(data) == 0) {
+    return(invisible())
+  }
+  if (figure$mark == "bar") {
+    half <- bar_width(data$x) / 2
+    graphics::rect(data$x - half, 0, data$x + half, data$y, col = colour, border = "white")
+  } else if (figure$mark == "line") {
+    graphics::polygon(c(data$x, rev(data$x)), c(data$low, rev(data$high)), col = paste0(colour, "30"), border = NA)
+    graphics::lines(data$x, data$y, col = colour, lwd = 2)
+  } else {
+    if (is.null(figure$y_ticks)) {
+      graphics::segments(data$x, data$low, data$x, data$high, col = colour, lwd = 1.5)
+    } else {
+      graphics::segments(data$low, data$y, data$high, data$y, col = colour, lwd = 1.5)
+    }
+    graphics::points(data$x, data$y, pch = group_shapes(k)[k], col = paste0(colour, if (isTRUE(figure$faint)) "70"))
+  }
+}
+
+draw_legend <- function(figure, columns) {
+  groups <- levels(figure$data$group)
+  graphics::par(fig = c(0, 1, 0, 1), oma = rep(0, 4), mar = rep(0, 4), new = TRUE, cex = 0.85)
+  graphics::plot.new()
+  graphics::legend(
+    "bottom", groups,
+    col = group_colours(length(groups)), ncol = columns, bty = "n", lwd = if (figure$mark == "line") 2 else NA,
+    pch = switch(figure$mark, bar = 15, line = NA, point = group_shapes(length(groups)))
+  )
+}

@@ -1,0 +1,54 @@
+# Turns a figure into a ggplot.
+
+draw_ggplot <- function(figure) {
+  data <- figure$data
+  groups <- nlevels(data$group)
+  ticks <- function(scale, ticks) if (!is.null(ticks)) scale(breaks = unname(ticks), labels = names(ticks), minor_breaks = NULL)
+  reference <- function(geom, mapping, lines) {
+    if (NROW(lines) > 0) {
+      lines$panel <- if (!is.null(lines$panel)) factor(lines$panel, levels(data$panel))
+      geom(mapping, lines, linetype = 2, colour = "grey25")
+    }
+  }
+  ggplot2::ggplot(data, ggplot2::aes(.data$x, .data$y)) +
+    ggplot_marks(figure) +
+    reference(ggplot2::geom_hline, ggplot2::aes(yintercept = .data$at), figure[["h"]]) +
+    reference(ggplot2::geom_vline, ggplot2::aes(xintercept = .data$at), figure[["v"]]) +
+    ticks(ggplot2::scale_x_continuous, figure$x_ticks) +
+    ticks(ggplot2::scale_y_continuous, figure$y_ticks) +
+    list(
+      if (!is.null(figure$y_ticks)) ggplot2::expand_limits(y = range(figure$y_ticks) + c(-0.4, 0.4)),
+      if (isTRUE(figure$mirrored)) ggplot2::scale_y_continuous(labels = abs),
+      if (nlevels(data$panel) > 1) ggplot2::facet_wrap("panel", scales = if (isTRUE(figure$free)) "free" else "fixed")
+    ) +
+    ggplot2::scale_colour_manual(NULL, values = group_colours(groups), aesthetics = c("colour", "fill")) +
+    ggplot2::labs(x = figure$x_label, y = figure$y_label, title = figure$title, subtitle = figure$subtitle) +
+    ggplot2::theme_bw() +
+    ggplot2::theme(legend.position = if (groups > 1) "bottom" else "none")
+}
+
+ggplot_marks <- function(figure) {
+  data <- figure$data
+  with_interval <- data[!is.na(data$low), ]
+  vertical <- ggplot2::aes(ymin = .data$low, ymax = .data$high, colour = .data$group)
+  switch(figure$mark,
+    bar = {
+      data$half <- stats::ave(data$x, data$panel, FUN = bar_width) / 2
+      bars <- ggplot2::aes(xmin = .data$x - .data$half, xmax = .data$x + .data$half, ymin = 0, ymax = .data$y, fill = .data$group)
+      ggplot2::geom_rect(bars, data, colour = "white")
+    },
+    line = list(
+      ggplot2::geom_ribbon(ggplot2::aes(ymin = .data$low, ymax = .data$high, fill = .data$group), with_interval, alpha = 0.2),
+      ggplot2::geom_line(ggplot2::aes(colour = .data$group))
+    ),
+    point = list(
+      ggplot2::geom_point(ggplot2::aes(colour = .data$group, shape = .data$group), size = 2, alpha = if (isTRUE(figure$faint)) 0.45 else 1),
+      ggplot2::geom_linerange(
+        if (is.null(figure$y_ticks)) vertical else ggplot2::aes(xmin = .data$low, xmax = .data$high, colour = .data$group),
+        with_interval,
+        show.legend = FALSE
+      ),
+      ggplot2::scale_shape_manual(NULL, values = group_shapes(nlevels(data$group)))
+    )
+  )
+}

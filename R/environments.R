@@ -1,0 +1,72 @@
+# A fit must predict after it is saved and read elsewhere, yet must not carry
+# its caller's workspace. So it keeps copies of just what its formulas refer to.
+
+# An environment with the objects that `expression` names, apart from `skip`.
+sealed_environment <- function(expression, env, skip = character()) {
+  sealed <- new.env(parent = baseenv())
+  copy_referents(expression, env %||% globalenv(), skip, sealed, done = list())
+  sealed
+}
+
+copy_referents <- function(expression, env, skip, sealed, done) {
+  values <- setdiff(symbols_in(expression), c(skip, "..."))
+  for (name in union(values, called_in(expression))) {
+    mode <- if (name %in% values) "any" else "function"
+    # An argument of the caller may be missing, or fail when it is forced.
+    value <- tryCatch(get0(name, env, mode = mode), error = function(e) NULL)
+    if (!is.null(value) && !identical(value, get0(name, baseenv()))) {
+      sealed[[name]] <- seal_value(value, done)
+    }
+  }
+}
+
+# `done` pairs the functions being sealed with their copies, to end recursion.
+seal_value <- function(value, done) {
+  if (typeof(value) != "closure" || isNamespace(environment(value))) {
+    return(value)
+  }
+  for (pair in done) {
+    if (identical(pair$original, value)) {
+      return(pair$copy)
+    }
+  }
+  copy <- utils::removeSource(value)
+  environment(copy) <- new.env(parent = baseenv())
+  code <- as.call(c(quote(`{`), formals(value), body(value)))
+  done <- c(done, list(list(original = value, copy = copy)))
+  copy_referents(code, environment(value), names(formals(value)), environment(copy), done)
+  copy
+}
+
+called_in <- function(expression) {
+  if (!is.call(expression)) {
+    return(character())
+  }
+  own <- if (is.symbol(expression[[1]])) as.character(expression[[1]])
+  unique(c(own, unlist(lapply(Filter(is.call, as.list(expression)), called_in))))
+}
+
+seal_terms <- function(terms, columns) {
+  variables <- attr(terms, "variables")
+  only_columns <- all(all.names(variables)[-1] %in% columns) && !any(vapply(variables, is.call, logical(1)))
+  environment(terms) <- if (only_columns) baseenv() else sealed_environment(variables, environment(terms), columns)
+  terms
+}
+
+# do.call() puts values into the call, and formulas bring their environments.
+seal_call <- function(x, columns) {
+  if (rlang::is_quosure(x)) {
+    seal_call(rlang::quo_get_expr(x), columns)
+  } else if (inherits(x, "formula")) {
+    structure(as.call(as.list(x)), class = "formula", .Environment = sealed_environment(x, environment(x), columns))
+  } else if (rlang::is_call(x, "function")) {
+    x[1:3]
+  } else if ((is.call(x) && !rlang::is_call(x, "~")) || (is.list(x) && !is.data.frame(x))) {
+    for (i in which(vapply(as.list(x), is.recursive, logical(1)))) {
+      x[[i]] <- seal_call(x[[i]], columns)
+    }
+    x
+  } else {
+    seal_value(x, list())
+  }
+}

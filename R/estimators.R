@@ -1,0 +1,182 @@
+method_labels <- c(
+  ce_dwols = "CE dWOLS", ce_gest = "CE G-estimation",
+  integrate_dwols = "integrate dWOLS", integrate_gest = "integrate G-estimation",
+  iptw_dwols = "IPTW dWOLS", iptw_gest = "IPTW G-estimation",
+  ats_dwols = "dWOLS", ats_gest = "G-estimation"
+)
+
+#' Estimate a treatment strategy
+#'
+#' The six `pats_*()` estimators find the best rule that uses only the variables
+#' in `tailor`, while adjusting for every effect modifier in `blip`. The two
+#' `ats_*()` estimators find the fully adaptive rule, which uses all of `blip`.
+#' `pats()` picks one by name. Start with `pats_ce_dwols()`.
+#'
+#' A *blip* is the mean gain in outcome from a stage's treatment over its
+#' reference, with the best rule followed afterwards. Each stage's full blip is
+#' solved by dynamic weighted least squares (`dwols`) or G-estimation (`gest`),
+#' and reduced to the tailoring variables in one of three ways:
+#'
+#' * **CE** regresses it on `tailor`.
+#' * **Integrate** averages it over the other variables, as `density` says. The
+#'   rule follows that average, and [coef()] is its projection on `tailor`.
+#' * **IPTW** instead weights the other variables' confounding away.
+#'
+#' CE and integrate are doubly robust: `blip` must be right, and so must one of
+#' `treatment` and `treatment_free`. IPTW needs `treatment` to be right.
+#' `vignette("methods")` gives the formulas and the assumptions.
+#'
+#' @section Data:
+#' A treatment has two values. The reference is the smaller number, `FALSE`, or
+#' the first level (for text, the first in alphabetical order); printing the fit
+#' shows it. Where an earlier treatment is a covariate, it counts as 0 for its
+#' reference and 1 otherwise, unless it stands inside a function such as `I()`.
+#'
+#' Factors, ordered ones too, get treatment contrasts unless they carry their
+#' own, and unused levels are dropped. Labelled columns count as their values.
+#' Text that looks like numbers is refused. Bases such as `poly()` and
+#' `splines::ns()` are built on the rows that the stage uses, and are reused by
+#' [predict.pats()]. A collinear term in a nuisance model is dropped with a
+#' warning; in `blip` or `tailor` it is an error. [pats-package] lists the limits
+#' on size.
+#'
+#' @param outcome The final outcome: numeric, logical, or `Surv(time, event)`.
+#'   Like `weights` and `cluster`, it is a bare column or expression, a column
+#'   name as a string, a one-sided formula, or a vector.
+#' @param treatment A formula `A ~ confounders` for the logistic propensity
+#'   model, or a list with one for each stage, first stage first.
+#' @param treatment_free A one-sided formula, or a list of them: the outcome
+#'   under the reference treatment. dWOLS adds any blip term that it lacks.
+#' @param blip A one-sided formula, or a list of them: every effect modifier.
+#' @param tailor A one-sided formula, or a list of them: what the rule may use.
+#' @param data A data frame with a row for each patient. Variables that it lacks
+#'   are looked for in the formulas' environments.
+#' @param ... Must be empty, so that a misspelt argument is an error.
+#' @param method A string: `"ce_dwols"`, `"ce_gest"`, `"integrate_dwols"`,
+#'   `"integrate_gest"`, `"iptw_dwols"`, `"iptw_gest"`, `"ats_dwols"` or
+#'   `"ats_gest"`.
+#' @param balance A string: the weights of dWOLS, `"overlap"` or `"iptw"`.
+#'   G-estimation has none.
+#' @param pseudo_outcome A string. With several stages, `"published"` is the
+#'   paper's pseudo-outcome. It loses any effect that a treatment has through a
+#'   later non-tailoring modifier, which `"consistent"` keeps. A published fit
+#'   warns if the two differ by more than a standard error.
+#' @param density A string, for the integrate estimators. `"empirical"` averages
+#'   within each combination of the tailoring variables. `"marginal"` averages
+#'   over everyone, and is valid only if the other modifiers are independent of
+#'   the tailoring variables. `"kernel"` averages locally over those that are
+#'   numeric with more than ten values; it has no sandwich variance.
+#' @param bandwidth `NULL`, or positive numbers named by tailoring variable: the
+#'   standard deviations of the Gaussian kernel.
+#' @param partial_treatment `NULL`, a formula or a list of them, for the IPTW
+#'   estimators: the propensity model on the tailoring variables. By default it
+#'   is `tailor`.
+#' @param censoring `NULL`, [censoring_weights()] or [censoring_aft()].
+#' @param weights `NULL` or numeric case weights. Whole numbers give the same
+#'   estimates as repeated rows, but variances treat them as sampling weights.
+#'   Rows of weight zero are left out, as by `subset`.
+#' @param cluster `NULL` or group labels. The sandwich variance, the bootstraps
+#'   and cross-fitting then keep each group whole.
+#' @param eligible `NULL`, or a list with an entry for each stage: `NULL`, or a
+#'   logical vector, formula or column name that says who had a decision there.
+#'   The others may have `NA` at that stage, and stay in the other stages.
+#' @param propensity `NULL`, or a list with an entry for each stage: `NULL`, or
+#'   the known probability of the non-reference treatment, as one number, a
+#'   vector, a formula or a column name. It replaces that stage's logistic model,
+#'   and is held fixed in the variances.
+#' @param maximize A logical: is a larger outcome better?
+#' @param subset `NULL`, a logical condition or row numbers: the rows to use.
+#' @param na.action A function or its name: [na.omit()], [na.exclude()] or
+#'   [na.fail()]. Dropped rows are reported in a warning.
+#' @return An object of class `pats`, which is plain data and can be saved with
+#'   [saveRDS()]. Read it with [summary.pats()], [coef.pats()], [confint.pats()],
+#'   [predict.pats()], [plot.pats()], [pats_effects()] and [pats_value()].
+#' @seealso [pats_bootstrap()] for bootstrap intervals.
+#' @examples
+#' set.seed(1)
+#' patients <- pats_simulate(1000, stages = 2)
+#' fit <- pats_ce_dwols(
+#'   outcome = Y,
+#'   treatment = list(A1 ~ X11 + X12, A2 ~ X21 + X22 + A1),
+#'   treatment_free = list(~ X11 + X12, ~ X21 + X22 + A1 * (X11 + X12)),
+#'   blip = list(~ X11 + X12, ~ X21 + X22),
+#'   tailor = list(~X11, ~X21),
+#'   data = patients
+#' )
+#' summary(fit)
+#' predict(fit, data.frame(X21 = 0:1), stage = 2)
+#'
+#' # The other estimators take the same arguments.
+#' patients <- pats_simulate(1000)
+#' model <- list(
+#'   outcome = "Y", treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2,
+#'   blip = ~ X1 + X2, data = patients
+#' )
+#' partial <- c(model, tailor = ~X1)
+#' coef(do.call(pats_ce_gest, partial))
+#' coef(do.call(pats_integrate_dwols, partial))
+#' coef(do.call(pats_integrate_gest, partial))
+#' coef(do.call(pats_iptw_dwols, partial))
+#' coef(do.call(pats_iptw_gest, partial))
+#' coef(do.call(pats, c(partial, method = "ce_dwols")))
+#' coef(do.call(ats_dwols, model))
+#' coef(do.call(ats_gest, model))
+#' @export
+pats <- function(outcome, treatment, treatment_free, blip, tailor, data = NULL, ...,
+                 method = "ce_dwols",
+                 balance = c("overlap", "iptw"),
+                 pseudo_outcome = c("published", "consistent"),
+                 density = c("empirical", "marginal", "kernel"),
+                 bandwidth = NULL, partial_treatment = NULL, censoring = NULL,
+                 weights = NULL, cluster = NULL, eligible = NULL, propensity = NULL,
+                 maximize = TRUE, subset = NULL,
+                 na.action = getOption("na.action", "na.omit")) { # nolint: object_name_linter.
+  check_no_dots(...)
+  estimate_strategy(check_choice(method, "method", names(method_labels)), environment(), match.call(), "pats")
+}
+
+# A named estimator is pats() with `method` fixed. Building them from its
+# arguments keeps the eight signatures the same.
+new_estimator <- function(method) {
+  fully_adaptive <- startsWith(method, "ats")
+  arguments <- formals(pats)
+  arguments[c("method", if (fully_adaptive) "tailor")] <- NULL
+  name <- if (fully_adaptive) method else paste0("pats_", method)
+  body <- bquote({
+    check_no_dots(...)
+    estimate_strategy(.(method), environment(), match.call(), .(name))
+  })
+  rlang::new_function(arguments, body, environment(pats))
+}
+
+#' @rdname pats
+#' @export
+pats_ce_dwols <- new_estimator("ce_dwols")
+
+#' @rdname pats
+#' @export
+pats_ce_gest <- new_estimator("ce_gest")
+
+#' @rdname pats
+#' @export
+pats_integrate_dwols <- new_estimator("integrate_dwols")
+
+#' @rdname pats
+#' @export
+pats_integrate_gest <- new_estimator("integrate_gest")
+
+#' @rdname pats
+#' @export
+pats_iptw_dwols <- new_estimator("iptw_dwols")
+
+#' @rdname pats
+#' @export
+pats_iptw_gest <- new_estimator("iptw_gest")
+
+#' @rdname pats
+#' @export
+ats_dwols <- new_estimator("ats_dwols")
+
+#' @rdname pats
+#' @export
+ats_gest <- new_estimator("ats_gest")

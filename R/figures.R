@@ -1,0 +1,196 @@
+# What each picture shows, apart from how it is drawn.
+
+# `mark` is "line", "point" or "bar". `x` and `y` are numbers, or `y` is a factor
+# of categories, and then `low` and `high` lie along `x`. `h` and `v` are data
+# frames of reference lines: `at`, and optionally `panel`.
+new_figure <- function(mark, x, y, low = NA_real_, high = NA_real_, group = "", panel = "", ...) {
+  in_order <- function(values) if (is.factor(values)) droplevels(values) else factor(values, unique(values))
+  data <- data.frame(x = x, y = y, low = low, high = high, group = in_order(group), panel = in_order(panel))
+  figure <- list(mark = mark, data = data, ...)
+  if (is.factor(y)) {
+    # The first category goes on top, and groups sit side by side within one.
+    categories <- rev(levels(in_order(y)))
+    groups <- nlevels(data$group)
+    figure$y_ticks <- rlang::set_names(seq_along(categories), categories)
+    figure$data$y <- match(y, categories) - 0.6 * (as.integer(data$group) - (groups + 1) / 2) / groups
+  }
+  figure
+}
+
+as_categories <- function(labels) {
+  factor(labels, unique(labels))
+}
+
+fit_figure <- function(fit, type, stage, along, level) {
+  j <- check_stage(check_fit(fit), stage)
+  level <- check_level(level)
+  figure <- switch(check_choice(type, "type", eval(formals(plot.pats)$type)),
+    blip = blip_figure(fit, j, along, level),
+    overlap = overlap_figure(fit, j),
+    balance = balance_figure(fit, j),
+    residuals = residual_figure(fit, j),
+    bootstrap = bootstrap_figure(fit, j, level),
+    alpha = return(alpha_figure(fit))
+  )
+  if (length(fit$stages) > 1) {
+    figure$title <- paste0(figure$title, ", stage ", j)
+  }
+  figure
+}
+
+arm_labels <- function(fit, j) {
+  paste(fit$stages[[j]]$name, "=", as.character(fit$stages[[j]]$levels))
+}
+
+blip_figure <- function(fit, j, along, level) {
+  continuous <- tailoring_profiles(fit, j, function(x, name) x[1])$continuous
+  along <- if (!is.null(along)) check_choice(along, "along", continuous) else continuous[1]
+  profiles <- tailoring_profiles(fit, j, function(x, name) {
+    if (name == along) seq(min(x), max(x), length.out = 101) else stats::median(x)
+  })
+  blip <- blip_with_interval(fit, j, profiles, level)
+  arms <- arm_labels(fit, j)
+  effect <- paste("Effect of", arms[2], "on", fit$outcome_label)
+  title <- "Blip by tailoring profile"
+  interval <- if (has_variance(fit)) paste0(show_percent(level), " intervals. ")
+  if (is.na(along)) {
+    return(new_figure(
+      "point", blip$estimate, as_categories(describe_profiles(profiles$columns, profiles$size)), blip$conf.low, blip$conf.high,
+      v = data.frame(at = 0), x_label = effect, title = title,
+      subtitle = paste0(interval, "Give ", arms[2], if (fit$options$maximize) " right" else " left", " of the dashed line")
+    ))
+  }
+  x <- as.numeric(profiles$columns[[along]])
+  others <- lapply(profiles$columns[names(profiles$columns) != along], function(x) if (is.numeric(x)) signif(x, 4) else x)
+  group <- describe_profiles(others, profiles$size)
+  shown <- group %in% utils::head(unique(group), 8)
+  y <- blip$estimate
+  before <- which(utils::head(shown, -1) & diff(y > 0) != 0 & group[-1] == utils::head(group, -1))
+  boundary <- x[before] - y[before] * (x[before + 1] - x[before]) / (y[before + 1] - y[before])
+  new_figure(
+    "line", x[shown], y[shown], blip$conf.low[shown], blip$conf.high[shown], if (length(others) > 0) group[shown] else "",
+    h = data.frame(at = 0), v = data.frame(at = boundary), x_label = along, y_label = effect, title = title,
+    subtitle = paste0(interval, "Give ", arms[2], if (fit$options$maximize) " above" else " below", " 0; dashed: where that changes")
+  )
+}
+
+overlap_figure <- function(fit, j) {
+  stage <- fit$stages[[j]]
+  received <- at_stage(fit$input$stages[[j]]$received, stage)
+  bin <- pmin(floor(40 * at_stage(stage$propensity, stage)), 39) + 1
+  shares <- lapply(0:1, function(arm) 100 * tabulate(bin[received == arm], 40) / sum(received == arm))
+  arms <- rep(arm_labels(fit, j), each = 40)
+  new_figure(
+    "bar", rep((1:40 - 0.5) / 40, 2), c(-shares[[1]], shares[[2]]),
+    group = arms, mirrored = TRUE, title = "Propensity overlap",
+    subtitle = "Patients compare only where both treatments occur",
+    x_label = paste("Probability of", arms[80]), y_label = "Percent of the group"
+  )
+}
+
+balance_figure <- function(fit, j) {
+  balance <- pats_balance(fit, j)
+  if (anyNA(balance$term)) {
+    stop_pats("plot", paste0(at(j), "there is no covariate to balance."))
+  }
+  balance <- balance[order(-abs(balance$smd_before)), ]
+  new_figure(
+    "point", c(balance$smd_before, balance$smd_after), as_categories(rep(balance$term, 2)),
+    group = rep(c("Before weighting", "After weighting"), each = nrow(balance)), v = data.frame(at = c(-0.1, 0.1)),
+    x_label = "Standardised mean difference", title = "Covariate balance", subtitle = "Dashed: the usual bound of 0.1"
+  )
+}
+
+residual_figure <- function(fit, j) {
+  residuals <- stage_residuals(fit, j)
+  rows <- which(!is.na(residuals))
+  rows <- rows[unique(round(seq(1, length(rows), length.out = 5000)))]
+  arms <- arm_labels(fit, j)
+  new_figure(
+    "point", fitted_outcome(fit, j)[rows], residuals[rows],
+    group = factor(arms[1 + at_stage(fit$input$stages[[j]]$received, fit$stages[[j]])[rows]], arms),
+    faint = TRUE, h = data.frame(at = 0), x_label = "Fitted value", y_label = "Residual", title = "Residuals",
+    subtitle = if (is.null(fit$censoring)) "A pattern suggests a missing term" else "Uncensored patients only"
+  )
+}
+
+bootstrap_figure <- function(fit, j, level) {
+  replicates <- good_replicates(fit)[, stage_positions(fit, j), drop = FALSE]
+  bars <- do.call(rbind, lapply(colnames(replicates), function(term) {
+    counts <- graphics::hist(replicates[, term], breaks = 30, plot = FALSE)
+    data.frame(x = counts$mids, y = counts$counts, term = term)
+  }))
+  new_figure(
+    "bar", bars$x, bars$y,
+    panel = bars$term, free = TRUE,
+    v = data.frame(at = c(coef(fit, j), confint(fit, level = level, stage = j)), panel = colnames(replicates), row.names = NULL),
+    x_label = "Coefficient", y_label = "Replicates", title = "Bootstrap distribution",
+    subtitle = paste("Dashed: the estimate and its", show_percent(level), "interval")
+  )
+}
+
+alpha_figure <- function(fit) {
+  path <- fit$inference$path
+  if (NROW(path) == 0) {
+    stop_pats(
+      "plot", "The fit has no alpha path.",
+      "`pats_adaptive_bootstrap()` makes one when a later stage is non-regular."
+    )
+  }
+  new_figure(
+    "point", path$alpha, 100 * path$coverage,
+    h = data.frame(at = 95), x_ticks = rlang::set_names(path$alpha, paste0(path$alpha, " (", path$m, ")")),
+    x_label = "Alpha (resample size m)", y_label = "Inner intervals that cover, percent",
+    title = "Calibration of the adaptive bootstrap", subtitle = "It stops at the first alpha on or above the dashed line"
+  )
+}
+
+table_figure <- function(x) {
+  value <- paste("Mean", attr(x, "outcome") %||% "outcome")
+  if (inherits(x, "pats_value")) {
+    return(new_figure(
+      "point", x$estimate, as_categories(x$strategy), x$conf.low, x$conf.high,
+      x_label = value, title = "Value of each strategy", subtitle = "Cross-fitted, with confidence intervals"
+    ))
+  }
+  if (inherits(x, "pats_selection")) selection_figure(x, value) else study_figure(x)
+}
+
+selection_figure <- function(x, value) {
+  leads <- !duplicated(x$size)
+  kinds <- c("Best of its size", "Selected", "Other sets")
+  error <- ifelse(leads, x$std.error, NA)
+  worse <- if (x$estimate[nrow(x)] > x$estimate[1]) 1 else -1
+  new_figure(
+    "point", x$size + 0.12 * !leads, x$estimate, x$estimate - error, x$estimate + error,
+    group = factor(kinds[ifelse(x$selected, 2, ifelse(leads, 1, 3))], kinds),
+    h = data.frame(at = x$estimate[1] + worse * x$std.error[1]), x_ticks = rlang::set_names(sort(unique(x$size))),
+    x_label = "Number of tailoring variables", y_label = value, title = "Cross-validated value",
+    subtitle = paste0("Selected: ", x$variables[x$selected], ". Dashed: one standard error from the best")
+  )
+}
+
+study_figure <- function(x) {
+  relative <- !anyNA(x$relative_bias)
+  bias <- if (relative) x$relative_bias else x$bias
+  error <- stats::qnorm(0.975) * if (relative) x$relative_bias_mcse else x$bias_mcse
+  new_figure(
+    "point", bias, as_categories(method_labels[x$method]), bias - error, bias + error,
+    group = x$term, panel = paste0("Scenario ", x$scenario, ", n = ", show_count(x$n)), v = data.frame(at = 0),
+    x_label = if (relative) "Relative bias, percent" else "Bias", title = "Bias of each estimator",
+    subtitle = "With 95% Monte Carlo intervals"
+  )
+}
+
+# Okabe and Ito's palette, with grey in place of its faint yellow.
+group_colours <- function(count) {
+  rep_len(c("#0072B2", "#D55E00", "#999999", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"), count)
+}
+
+group_shapes <- function(count) {
+  rep_len(c(16, 17, 1, 15, 18, 2, 0, 5), count)
+}
+
+bar_width <- function(x) {
+  if (length(unique(x)) > 1) min(diff(sort(unique(x)))) else 1
+}

@@ -1,0 +1,147 @@
+# From an estimator's arguments to a fit: read, build, solve, assemble.
+
+# The layout of a fit. A change to it needs a new number, a migration and a
+# saved fit under tests/testthat/fixtures.
+format_version <- 1L
+
+# `frame` is the estimator's own frame, which holds its arguments.
+estimate_strategy <- function(method, frame, call, name) {
+  options <- read_options(method, frame)
+  study <- read_study(frame, options)
+  fit <- solve_study(study, options)
+  call[[1]] <- as.symbol(name)
+  fit$call <- seal_call(call, union(names(frame$data), names(study$columns)))
+  report_diagnostics(fit)
+  fit
+}
+
+read_study <- function(frame, options) {
+  quoted <- c("outcome", "weights", "cluster", "subset", "eligible", "propensity")
+  arguments <- lapply(rlang::set_names(quoted), function(x) eval(as.call(list(rlang::enquo, as.symbol(x))), frame))
+  formulas <- stage_formulas(read_models(frame, options))
+  study_data(arguments, formulas, options$censoring, frame$data, check_na_action(frame$na.action))
+}
+
+read_options <- function(method, frame) {
+  parts <- strsplit(method, "_", fixed = TRUE)[[1]]
+  choice <- function(name) check_choice(frame[[name]], name, eval(formals(pats)[[name]]))
+  list(
+    method = method, reduction = parts[1], solver = parts[2],
+    balance = choice("balance"), pseudo_outcome = choice("pseudo_outcome"), density = choice("density"),
+    bandwidth = check_bandwidth(frame$bandwidth, list()),
+    censoring = check_censoring(frame$censoring, parts[2]),
+    maximize = check_flag(frame$maximize, "maximize")
+  )
+}
+
+read_models <- function(frame, options) {
+  is_given <- function(name) exists(name, frame, inherits = FALSE) && !eval(call("missing", as.symbol(name)), frame)
+  models <- c("treatment", "treatment_free", "blip", if (options$reduction != "ats") "tailor")
+  absent <- Filter(Negate(is_given), c("outcome", models))
+  if (length(absent) > 0) {
+    stop_pats("argument", paste0(show_names(absent), " must be given."), "See `?pats` for what each one holds.")
+  }
+  if (options$reduction == "ats" && is_given("tailor") && !is.null(frame$tailor)) {
+    inform_pats("ignored", "`tailor` is ignored: a fully adaptive strategy tailors on all of `blip`.")
+  }
+  mget(c(models, if (options$reduction == "iptw" && !is.null(frame$partial_treatment)) "partial_treatment"), frame)
+}
+
+# Without `inference` the sandwich and the pseudo-outcome check are skipped.
+solve_study <- function(study, options, inference = TRUE) {
+  check_survival_outcome(study, options$censoring)
+  built <- list()
+  for (j in seq_along(study$stages)) {
+    built[[j]] <- new_stage(study, j, options, treatment_codings(lapply(built, `[[`, "stage")))
+  }
+  stages <- lapply(built, `[[`, "stage")
+  check_bandwidth(options$bandwidth, stages)
+  input <- list(
+    outcome = if (is.null(study$event)) study$outcome else log(study$outcome),
+    weights = study$weights,
+    cluster = if (!is.null(study$cluster)) group_numbers(list(study$cluster), length(study$rows)) - 1,
+    stages = lapply(built, `[[`, "input"),
+    censoring = censoring_input(study, options$censoring, treatment_codings(stages)),
+    solver = options$solver, balance = options$balance, pseudo_outcome = options$pseudo_outcome,
+    maximize = options$maximize, merge = !isFALSE(getOption("pats.merge"))
+  )
+  new_fit(core_fit(input, inference), input, stages, study, options)
+}
+
+treatment_codings <- function(stages) {
+  stats::setNames(lapply(stages, `[[`, "levels"), vapply(stages, `[[`, character(1), "name"))
+}
+
+new_fit <- function(estimate, input, stages, study, options) {
+  stages <- Map(add_estimates, stages, estimate$stages, input$stages)
+  coefficients <- unlist(lapply(stages, `[[`, "coefficients"))
+  sandwich <- if (!is.null(estimate$covariance)) {
+    matrix(estimate$covariance, length(coefficients), dimnames = rep(list(names(coefficients)), 2))
+  }
+  check <- estimate$check
+  if (!is.null(check)) {
+    names(check$coefficients) <- names(coefficients)
+    # The second bound keeps rounding error in an exact fit from counting.
+    bound <- pmax(sqrt(diag(sandwich)), 1e-8 * max(abs(coefficients)))
+    check$differing <- names(which(abs(check$coefficients - coefficients) > bound))
+  }
+  censoring <- if (!is.null(options$censoring)) {
+    list(
+      description = describe_censoring(options$censoring),
+      report = name_report(estimate$censoring, input$censoring$design),
+      weight = estimate$censoring_weight
+    )
+  }
+  fit <- list(
+    format_version = format_version, method = options$method, coefficients = coefficients,
+    sandwich = sandwich, inference = NULL, pseudo_outcome_check = check, stages = stages, censoring = censoring,
+    options = options[c("reduction", "solver", "density", "bandwidth", "maximize")],
+    outcome_label = if (is.null(study$event)) study$outcome_label else paste("log time of", study$outcome_label),
+    columns = study$columns, rows = study$rows, data_rows = study$data_rows, na.action = study$omitted, input = input
+  )
+  structure(fit, class = "pats")
+}
+
+add_estimates <- function(stage, estimate, input) {
+  named <- function(values, design) stats::setNames(values, blip_names(names(design), stage$label))
+  stage$coefficients <- named(estimate$coefficients, input[["tailor"]] %||% input$blip)
+  stage$full_coefficients <- named(estimate$full_coefficients, input$blip)
+  stage$rule$parameters <- if (stage$rule$type != "linear") estimate$rule
+  stage$rule$length <- length(estimate$rule)
+  stage$models <- Map(function(report, name) name_report(report, input[[name]]), estimate$models, names(estimate$models))
+  stage[c("propensity", "blip", "pseudo_outcome")] <- estimate[c("propensity", "blip", "pseudo_outcome")]
+  stage
+}
+
+name_report <- function(report, design) {
+  if (!is.null(report)) {
+    names(report$coefficients) <- names(design)
+  }
+  report
+}
+
+# The positions of some stages' coefficients in coef(fit).
+stage_positions <- function(fit, stages) {
+  counts <- vapply(fit$stages, function(stage) length(stage$coefficients), integer(1))
+  which(rep(seq_along(counts), counts) %in% stages)
+}
+
+# What a bootstrap resamples: clusters if there are any, and otherwise patients.
+unit_count <- function(fit) {
+  if (is.null(fit$input$cluster)) nobs(fit) else as.integer(max(fit$input$cluster) + 1)
+}
+
+case_weights <- function(fit) {
+  fit$input$weights %||% rep(1, nobs(fit))
+}
+
+# The data that a stage's formulas were fitted on.
+stage_data <- function(fit, j) {
+  lapply(fit$columns, at_stage, fit$stages[[j]])
+}
+
+# The columns of a further design, on the patients of a fitted stage.
+stage_design <- function(fit, j, terms, argument) {
+  known <- treatment_codings(fit$stages[seq_len(j - 1)])
+  new_design(terms, stage_data(fit, j), at_stage(fit$rows, fit$stages[[j]]), at(j, argument), known)$columns
+}

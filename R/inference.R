@@ -1,0 +1,130 @@
+#' Variances and confidence intervals
+#'
+#' A fit has a sandwich variance from the start. After [pats_bootstrap()] or
+#' [pats_adaptive_bootstrap()], these functions use the replicates instead.
+#'
+#' The sandwich stacks all the estimating equations, so it carries the
+#' propensity and censoring models, the later stages, and the CE or integrate
+#' step. It treats `weights` as sampling weights, sums over each `cluster`, and
+#' has no small-sample correction: with few clusters or thin subgroups it is too
+#' small. It takes later decisions as known, so for an earlier stage it can
+#' mislead when many later blips are near zero; [summary.pats()] reports that
+#' share. It does not exist for `density = "kernel"`.
+#'
+#' Replicates of size `m` below `n` are not rescaled: their extra width is the
+#' correction for non-regularity.
+#'
+#' @param object A fit from [pats()] or one of its siblings.
+#' @param parm Names or positions of coefficients; all by default.
+#' @param level A number between 0 and 1: the confidence level.
+#' @param stage `NULL` for every stage, or a whole number.
+#' @param type `NULL` or a string. For `vcov()`, `"bootstrap"` or `"sandwich"`.
+#'   For `confint()`, `"percentile"` (the default after a bootstrap), `"basic"`,
+#'   `"wald"` (from `vcov()`, and the default before a bootstrap) or
+#'   `"sandwich"` (a Wald interval that ignores any bootstrap).
+#' @param ... Must be empty, except that `vcov()` ignores it.
+#' @return A matrix whose rows match [coef.pats()].
+#' @examples
+#' set.seed(1)
+#' fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))
+#' vcov(fit)
+#' confint(fit)
+#' confint(pats_bootstrap(fit), type = "basic")
+#' @export
+confint.pats <- function(object, parm, level = 0.95, stage = NULL, type = NULL, ...) {
+  check_no_dots(...)
+  table <- coefficient_table(check_fit(object), check_level(level), type)
+  table <- table[table$stage %in% check_stages(object, stage), ]
+  limits <- cbind(table$conf.low, table$conf.high)
+  percent <- format(50 * c(1 - level, 1 + level), trim = TRUE, scientific = FALSE, digits = 3)
+  dimnames(limits) <- list(table$term, paste(percent, "%"))
+  if (missing(parm)) {
+    return(limits)
+  }
+  if (!all(parm %in% if (is.numeric(parm)) seq_along(table$term) else table$term)) {
+    stop_argument("parm", paste("names or positions among", show_names(table$term)), parm)
+  }
+  limits[parm, , drop = FALSE]
+}
+
+#' @rdname confint.pats
+#' @export
+vcov.pats <- function(object, stage = NULL, type = NULL, ...) {
+  check_fit(object)
+  type <- check_choice(type %||% if (is.null(object$inference)) "sandwich" else "bootstrap", "type", c("bootstrap", "sandwich"))
+  if (type == "sandwich" && !has_sandwich(object)) {
+    stop_pats(
+      "no_variance", "The sandwich variance is not valid with `density = \"kernel\"`.",
+      "Run `pats_bootstrap()` on the fit, and use its intervals."
+    )
+  }
+  covariance <- if (type == "sandwich") object$sandwich else stats::cov(good_replicates(object))
+  positions <- stage_positions(object, check_stages(object, stage))
+  covariance[positions, positions, drop = FALSE]
+}
+
+has_sandwich <- function(fit) {
+  !any(vapply(fit$stages, function(stage) stage$rule$type == "kernel", logical(1)))
+}
+
+has_variance <- function(fit) {
+  !is.null(fit$inference) || has_sandwich(fit)
+}
+
+good_replicates <- function(fit) {
+  replicates <- fit$inference$replicates
+  if (is.null(replicates)) {
+    stop_pats("no_bootstrap", "The fit has not been bootstrapped.", "Run `pats_bootstrap()` on it first.")
+  }
+  replicates[stats::complete.cases(replicates), , drop = FALSE]
+}
+
+interval_type <- function(fit, type) {
+  default <- if (is.null(fit$inference)) "wald" else "percentile"
+  type <- check_choice(type %||% default, "type", c("percentile", "basic", "wald", "sandwich"))
+  if (type %in% c("percentile", "basic")) {
+    good_replicates(fit)
+  }
+  type
+}
+
+# `draws` has a column for each estimate.
+interval_limits <- function(estimate, error, draws, level, type) {
+  tails <- c(1 - level, 1 + level) / 2
+  if (type %in% c("wald", "sandwich")) {
+    return(estimate + outer(error, stats::qnorm(tails)))
+  }
+  limits <- t(apply(draws, 2, stats::quantile, tails, names = FALSE, na.rm = TRUE))
+  if (type == "basic") 2 * estimate - limits[, 2:1, drop = FALSE] else limits
+}
+
+# Without a `level`, the columns of uncertainty are NA.
+coefficient_table <- function(fit, level, type = NULL) {
+  estimate <- unname(fit$coefficients)
+  error <- NA_real_
+  limits <- cbind(NA_real_, NA_real_)
+  if (!is.null(level)) {
+    type <- interval_type(fit, type)
+    error <- unname(sqrt(diag(vcov(fit, type = if (type == "sandwich") type))))
+    limits <- unname(interval_limits(estimate, error, fit$inference$replicates, level, type))
+  }
+  data.frame(
+    stage = rep(seq_along(fit$stages), vapply(fit$stages, function(stage) length(stage$coefficients), integer(1))),
+    term = names(fit$coefficients), estimate = estimate, std.error = error, statistic = estimate / error,
+    p.value = 2 * stats::pnorm(-abs(estimate / error)), conf.low = limits[, 1], conf.high = limits[, 2]
+  )
+}
+
+# For each stage, the share of its patients whose 95% Wald interval for the
+# partial blip contains zero.
+nonregularity <- function(fit, covariance) {
+  vapply(seq_along(fit$stages), function(j) {
+    stage <- fit$stages[[j]]
+    input <- fit$input$stages[[j]]
+    design <- at_stage(as_matrix(input[["tailor"]] %||% input$blip), stage)
+    positions <- stage_positions(fit, j)
+    variance <- rowSums((design %*% covariance[positions, positions, drop = FALSE]) * design)
+    unsure <- drop(design %*% stage$coefficients)^2 <= stats::qnorm(0.975)^2 * variance
+    stats::weighted.mean(unsure, at_stage(case_weights(fit), stage))
+  }, numeric(1))
+}

@@ -1,0 +1,82 @@
+max_columns <- 2000
+
+available_memory <- function() {
+  limit <- getOption("pats.memory")
+  if (!is.null(limit)) {
+    return(if (is_number(limit)) limit else stop_argument("options(pats.memory)", "a number of bytes", limit))
+  }
+  lines <- if (file.exists("/proc/meminfo")) grep("^MemAvailable", readLines("/proc/meminfo"), value = TRUE)
+  if (length(lines) == 1) 1024 * as.numeric(gsub("[^0-9]", "", lines)) else 16e9
+}
+
+check_memory <- function(bytes, what, remedy) {
+  # Asking the system costs more than a small fit does.
+  if (bytes < 1e8 && is.null(getOption("pats.memory"))) {
+    return(invisible())
+  }
+  available <- available_memory()
+  if (bytes > available) {
+    gigabytes <- function(x) paste(show_count(signif(x / 1e9, 2)), "GB")
+    stop_pats(
+      "memory",
+      paste0(what, " would need about ", gigabytes(bytes), " of memory, and ", gigabytes(available), " is available."),
+      c(remedy, "If more memory is available, set `options(pats.memory = )` in bytes.")
+    )
+  }
+}
+
+check_not_identifier <- function(x, name, where) {
+  distinct <- length(unique(x))
+  if (distinct > 50 && 2 * distinct > length(x)) {
+    stop_pats(
+      "identifier",
+      paste0(
+        where, backticked(name), " has ", show_count(distinct, "level"), " among ",
+        show_count(length(x), "patient"), ", so it looks like an identifier."
+      ),
+      "Take it out of the formula. If it marks groups of patients, pass it as `cluster`."
+    )
+  }
+}
+
+# Counts a design's columns from its variables, before it is built.
+check_design_size <- function(terms, frame, rows, where) {
+  uses <- attr(terms, "factors")
+  widths <- vapply(seq_along(attr(terms, "term.labels")), function(term) {
+    used <- which(uses[, term] > 0)
+    # A factor loses a level to the contrasts where `uses` is 1.
+    prod(vapply(used, function(v) {
+      if (is.factor(frame[[v]])) nlevels(frame[[v]]) - (uses[v, term] == 1) else NCOL(frame[[v]])
+    }, numeric(1)))
+  }, numeric(1))
+  columns <- 1 + sum(widths)
+  remedy <- "Merge rare levels, or use fewer interactions."
+  if (columns > max_columns) {
+    stop_pats(
+      "too_wide",
+      paste0(
+        where, "the design would have ", show_count(columns, "column"), ", and the limit is ", show_count(max_columns),
+        ". The widest term is ", backticked(attr(terms, "term.labels")[which.max(widths)]), "."
+      ),
+      remedy
+    )
+  }
+  # The model matrix, its columns, and the core's orthonormal copy.
+  check_memory(3 * 8 * columns * rows, paste0(where, "the design"), remedy)
+}
+
+check_bootstrap_size <- function(fit, replicates, columns, inner, threads) {
+  rows <- nobs(fit)
+  stages <- length(fit$stages)
+  widest <- max(vapply(fit$input$stages, function(stage) {
+    max(length(stage$treatment), length(stage$treatment_free) + length(stage$blip))
+  }, numeric(1)))
+  lanes <- if (rows > 250000) 1 else 8
+  workspace <- lanes * (rows * (9 + 6 * stages) + 3 * stages * widest^2) + inner * length(fit$coefficients)
+  # The replicates are copied from the core, reshaped and split.
+  check_memory(
+    8 * (4 * as.numeric(replicates) * columns + threads * workspace),
+    paste0("A bootstrap of ", show_count(replicates, "replicate"), " on ", show_count(threads, "thread")),
+    "Ask for fewer replicates or fewer `threads`."
+  )
+}

@@ -1,0 +1,92 @@
+# Drops the rows that lack a value which the fit needs, and says so.
+
+drop_missing <- function(study, na_action) {
+  gaps <- find_gaps(study)
+  if (length(gaps) == 0) {
+    return(study)
+  }
+  missing <- Reduce(`|`, lapply(gaps, `[[`, "rows"))
+  names <- vapply(gaps, `[[`, character(1), "name")
+  counts <- vapply(unique(names), function(name) sum(Reduce(`|`, lapply(gaps[names == name], `[[`, "rows"))), numeric(1))
+  through <- listing(paste0(backticked(names(counts)), " (", show_count(counts), ")"), most = 12)
+  summary <- paste0(show_count(sum(missing)), " of ", show_count(length(missing), "row"))
+  hint <- eligible_hint(gaps)
+
+  # `na.action` sees which rows are incomplete, and decides what becomes of them.
+  marker <- data.frame(value = ifelse(missing, NA, 0))
+  omitted <- tryCatch(attr(na_action(marker), "na.action"), error = function(e) NULL)
+  if (is.null(omitted) || all(missing)) {
+    remedy <- if (all(missing)) "Remove those variables, or impute them." else "Impute them, or set `na.action = na.omit`."
+    stop_pats("missing", paste0("There are missing values in ", summary, ", through ", through, "."), c(hint, remedy))
+  }
+  warn_pats(
+    "missing", paste0("Dropped ", summary, " for missing values in ", through, "."),
+    c(hint, "The estimates can be biased if those patients differ from the rest; consider multiple imputation.")
+  )
+  study <- keep_rows(study, which(!missing))
+  study$omitted <- omitted
+  study
+}
+
+eligible_hint <- function(gaps) {
+  stage <- vapply(gaps, `[[`, numeric(1), "stage")
+  lacking <- function(which) Reduce(`|`, lapply(gaps[which], `[[`, "rows"), FALSE)
+  later_only <- sum(lacking(stage > 1) & !lacking(stage <= 1))
+  if (later_only > 0) {
+    paste0(
+      "Only a later stage lacks values in ", show_count(later_only, "row"),
+      ". If those patients had no decision there, `eligible` keeps them in the other stages."
+    )
+  }
+}
+
+# For each variable and stage with missing values, the rows that they affect.
+find_gaps <- function(study) {
+  gaps <- list()
+  note <- function(x, name, stage = 0, eligible = NULL) {
+    if (anyNA(x)) {
+      rows <- is_missing(x) & (if (is.null(eligible)) TRUE else eligible %in% TRUE)
+      gaps <<- c(gaps, if (any(rows)) list(list(name = name, stage = stage, rows = rows)))
+    }
+  }
+  note(study$outcome, study$outcome_label)
+  note(study$event, study$outcome_label)
+  note(study$weights, "weights")
+  note(study$cluster, "cluster")
+  for (j in seq_along(study$stages)) {
+    stage <- study$stages[[j]]
+    note(stage$eligible, "eligible")
+    note(stage$treatment$value, stage$treatment$name, j, stage$eligible)
+    note(stage$propensity, "propensity", j, stage$eligible)
+  }
+  incomplete <- names(Filter(anyNA, study$columns))
+  visit_terms(study, function(terms, j, argument) {
+    for (variable in term_variables(terms)) {
+      for (name in intersect(symbols_in(variable), incomplete)) {
+        note(passed_on(variable, name, study, terms), name, j %||% 0, if (!is.null(j)) study$stages[[j]]$eligible)
+      }
+    }
+  }, when = length(incomplete) > 0)
+  gaps
+}
+
+# NA where a column's missing value reaches the term. A term such as `is.na(x)`
+# absorbs it; one such as `poly(x, 2)` cannot be evaluated with it at all.
+passed_on <- function(variable, name, study, terms) {
+  missing <- is_missing(study$columns[[name]])
+  if (!is.symbol(variable)) {
+    value <- tryCatch(suppressWarnings(eval(variable, study$columns, environment(terms))), error = function(e) NULL)
+    if (NROW(value) == length(missing)) {
+      missing <- missing & is_missing(value)
+    }
+  }
+  ifelse(missing, NA, 0)
+}
+
+check_na_action <- function(na_action) {
+  found <- if (rlang::is_string(na_action)) get0(na_action, asNamespace("stats"), mode = "function") else na_action
+  if (!is.function(found)) {
+    stop_argument("na.action", "a function such as `na.omit`, or its name", na_action)
+  }
+  found
+}

@@ -1,0 +1,129 @@
+# The outcome, and the other arguments that give a value for each patient.
+
+# Returns the outcome as numbers and, for a survival time, the event indicator.
+read_outcome <- function(outcome, rows) {
+  value <- outcome$value
+  where <- at(NULL, "outcome")
+  check_length(value, "outcome", rows)
+  if (!inherits(value, "Surv")) {
+    return(list(value = read_numbers(outcome, "outcome", rows)))
+  }
+  if (!identical(attr(value, "type"), "right")) {
+    stop_pats(
+      "outcome", paste0(where, "the `Surv()` object is of type ", show_values(attr(value, "type")), "."),
+      "Only right censoring is supported: use `Surv(time, event)` with an event of 0 or 1."
+    )
+  }
+  value <- unclass(value)
+  list(value = as.vector(value[, 1]), event = as.vector(value[, 2]))
+}
+
+check_length <- function(value, name, rows, stage = NULL) {
+  if (NROW(value) != rows) {
+    stop_pats(
+      "length",
+      paste0(at(stage, name), "it has ", show_count(NROW(value), "value"), ", and the data have ", show_count(rows, "row"), "."),
+      "Give one value for each row."
+    )
+  }
+}
+
+read_numbers <- function(argument, name, rows, stage = NULL) {
+  where <- at(stage, name)
+  check_length(argument$value, name, rows, stage)
+  value <- plain_column(argument$value, argument$label, where)
+  if (is.character(value) || is.factor(value)) {
+    text <- unique(as.character(value[!is.na(value)]))
+    odd <- text[is.na(suppressWarnings(as.numeric(text)))]
+    stop_pats(
+      "text",
+      paste0(where, backticked(argument$label), " must be numeric; it holds text, such as ", show_values(utils::head(union(odd, text), 3)), "."),
+      "Convert it to numbers, with NA for what is missing."
+    )
+  }
+  if (NCOL(value) != 1) {
+    stop_argument(name, "one column of numbers", argument$value)
+  }
+  as.double(value)
+}
+
+read_weights <- function(weights, rows) {
+  if (is.null(weights$value)) {
+    return(NULL)
+  }
+  value <- read_numbers(weights, "weights", rows)
+  negative <- which(value < 0)
+  if (length(negative) > 0) {
+    stop_pats(
+      "weights",
+      paste0(at(NULL, "weights"), backticked(weights$label), " is negative in ", show_count(length(negative), "row"), ", first row ", negative[1], "."),
+      "Weights must be zero or more."
+    )
+  }
+  value
+}
+
+read_cluster <- function(cluster, rows) {
+  if (!is.null(cluster$value)) {
+    check_length(cluster$value, "cluster", rows)
+    value <- plain_column(cluster$value, cluster$label, at(NULL, "cluster"))
+    if (NCOL(value) == 1) value else stop_argument("cluster", "one column", cluster$value)
+  }
+}
+
+# The rows that `subset` keeps, in order and with any repeats; NULL for all.
+read_subset <- function(subset, rows) {
+  if (is.null(subset)) {
+    return(NULL)
+  }
+  if (is.logical(subset)) {
+    check_length(subset, "subset", rows)
+    return(which(subset))
+  }
+  whole <- is.numeric(subset) && !anyNA(subset) && all(subset == round(subset) & abs(subset) <= rows)
+  if (!whole || !(all(subset > 0) || all(subset < 0))) {
+    stop_argument("subset", "a logical value for each row, or row numbers that are all positive or all negative", subset)
+  }
+  seq_len(rows)[subset]
+}
+
+# `eligible` and `propensity` have an entry for each stage; NULL is no entry.
+read_by_stage <- function(quosure, data, name, stages, read) {
+  if (rlang::quo_is_null(quosure)) {
+    return(vector("list", stages))
+  }
+  entries <- eval_column_argument(quosure, data, name)$value %||% vector("list", stages)
+  entries <- if (is.list(entries)) entries else list(entries)
+  if (length(entries) != stages) {
+    stop_pats(
+      "stages", paste0("`", name, "` has length ", length(entries), ", and the fit has ", show_count(stages, "stage"), "."),
+      "Give a list with one entry for each stage, and NULL where a stage needs none."
+    )
+  }
+  lapply(seq_len(stages), function(j) {
+    entry <- eval_column_argument(rlang::new_quosure(entries[[j]], rlang::quo_get_env(quosure)), data, name)
+    if (!is.null(entry$value)) read(entry, j)
+  })
+}
+
+read_eligible <- function(entry, j, rows) {
+  value <- plain_column(entry$value, entry$label, at(j, "eligible"))
+  if (isTRUE(value)) {
+    return(NULL)
+  }
+  check_length(value, "eligible", rows, j)
+  if (!is.logical(value) && !(is.numeric(value) && all(value %in% c(0, 1, NA)))) {
+    stop_pats(
+      "argument", paste0(at(j, "eligible"), "it must be TRUE or FALSE for each patient."),
+      "Write a condition, as in `~ relapsed == 1`."
+    )
+  }
+  as.logical(value)
+}
+
+read_propensity <- function(entry, j, rows) {
+  if (is_number(entry$value)) {
+    entry$value <- rep(entry$value, rows)
+  }
+  read_numbers(entry, "propensity", rows, j)
+}

@@ -1,0 +1,84 @@
+#' Plot a fit, a value, a selection or a study
+#'
+#' `plot()` draws with base graphics, and `ggplot2::autoplot()` returns the same
+#' picture as a ggplot. Colours are Okabe and Ito's, which colour-blind readers
+#' can tell apart.
+#'
+#' A fit has six pictures:
+#' * `"blip"`: the partial blip over the tailoring variables, with its pointwise
+#'   interval and the decision boundary. Along a continuous variable there is a
+#'   line for each combination of the discrete ones (the first eight), and other
+#'   continuous ones are held at their medians.
+#' * `"overlap"`: the propensities of the treated and the untreated.
+#' * `"balance"`: the standardised mean differences of [pats_balance()].
+#' * `"residuals"`: residuals against fitted values, for at most 5,000 patients.
+#' * `"bootstrap"`: each coefficient's replicates, with its estimate and interval.
+#' * `"alpha"`: the adaptive bootstrap's inner coverage at each alpha.
+#'
+#' [pats_value()] is drawn as each strategy's value, [pats_select()] as value
+#' against the number of variables, and [pats_study()] as each method's bias.
+#'
+#' @param x,object A fit, or the result of one of those three functions.
+#' @param type A string: which picture of a fit.
+#' @param stage A whole number: the stage.
+#' @param along `NULL` or a string: the continuous tailoring variable for the
+#'   horizontal axis of `"blip"`; the first by default.
+#' @param level A number between 0 and 1: the confidence level.
+#' @param ... Must be empty.
+#' @return `plot()` returns `x` invisibly, and `autoplot()` a ggplot.
+#' @examples
+#' set.seed(1)
+#' fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))
+#' plot(fit)
+#' plot(fit, type = "balance")
+#' plot(pats_value(fit))
+#' @export
+plot.pats <- function(x, type = c("blip", "overlap", "balance", "residuals", "bootstrap", "alpha"),
+                      stage = 1, along = NULL, level = 0.95, ...) {
+  check_no_dots(...)
+  draw_base(fit_figure(x, type, stage, along, level))
+  invisible(x)
+}
+
+#' @rdname plot.pats
+#' @exportS3Method ggplot2::autoplot
+autoplot.pats <- function(object, type = c("blip", "overlap", "balance", "residuals", "bootstrap", "alpha"), # nolint: object_name_linter.
+                          stage = 1, along = NULL, level = 0.95, ...) {
+  check_no_dots(...)
+  draw_ggplot(fit_figure(object, type, stage, along, level))
+}
+
+#' @rdname plot.pats
+#' @export
+plot.pats_value <- function(x, ...) {
+  check_no_dots(...)
+  draw_base(table_figure(x))
+  invisible(x)
+}
+
+#' @rdname plot.pats
+#' @export
+plot.pats_selection <- plot.pats_value
+
+#' @rdname plot.pats
+#' @export
+plot.pats_study <- plot.pats_value
+
+# nolint start: object_name_linter.
+
+#' @rdname plot.pats
+#' @exportS3Method ggplot2::autoplot
+autoplot.pats_value <- function(object, ...) {
+  check_no_dots(...)
+  draw_ggplot(table_figure(object))
+}
+
+#' @rdname plot.pats
+#' @exportS3Method ggplot2::autoplot
+autoplot.pats_selection <- autoplot.pats_value
+
+#' @rdname plot.pats
+#' @exportS3Method ggplot2::autoplot
+autoplot.pats_study <- autoplot.pats_value
+
+# nolint end

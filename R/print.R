@@ -1,0 +1,121 @@
+#' Print or summarise a fit
+#'
+#' `print()` states each stage's rule in words. `summary()` adds standard errors,
+#' intervals and each stage's *non-regularity*: the share of its patients whose
+#' 95% Wald interval for the partial blip contains zero. Above 10% at a later
+#' stage, the earlier stages' ordinary intervals can be too narrow, and the
+#' summary advises [pats_adaptive_bootstrap()].
+#'
+#' @param object,x A fit from [pats()] or one of its siblings; `x` may be a summary.
+#' @param level A number between 0 and 1: the confidence level.
+#' @param type `NULL` or a string: the kind of interval, as in [confint.pats()].
+#' @param digits A whole number: the significant digits to print.
+#' @param ... For `summary()`, must be empty.
+#' @return `summary()` returns a list with `coefficients` (a matrix of estimates,
+#'   standard errors, limits and Wald tests), `nonregularity` (by stage), `rules`
+#'   and `notes`. `print()` returns `x` invisibly.
+#' @examples
+#' set.seed(1)
+#' fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))
+#' fit
+#' summary(fit)
+#' @export
+summary.pats <- function(object, level = 0.95, type = NULL, ...) {
+  check_no_dots(...)
+  check_fit(object)
+  level <- check_level(level)
+  table <- coefficient_table(object, if (has_variance(object)) level, type)
+  coefficients <- as.matrix(table[c("estimate", "std.error", "conf.low", "conf.high", "statistic", "p.value")])
+  limits <- paste(50 * c(1 - level, 1 + level), "%")
+  dimnames(coefficients) <- list(table$term, c("Estimate", "Std. Error", limits, "z value", "Pr(>|z|)"))
+  shares <- object$inference$stage_nonregularity %||% if (has_sandwich(object)) nonregularity(object, object$sandwich)
+  summary <- list(
+    header = fit_header(object), rules = lapply(seq_along(object$stages), describe_rule, fit = object, digits = 3),
+    coefficients = coefficients, stage = table$stage, nonregularity = shares,
+    notes = c(describe_inference(object, type), nonregularity_advice(object, shares), pseudo_outcome_advice(object))
+  )
+  structure(summary, class = "summary.pats")
+}
+
+#' @rdname summary.pats
+#' @export
+print.pats <- function(x, digits = 3, ...) {
+  check_fit(x)
+  writeLines(fit_header(x))
+  for (j in seq_along(x$stages)) {
+    writeLines(c("", describe_rule(x, j, digits)))
+    print(zapsmall(x$stages[[j]]$coefficients, 12), digits = digits)
+  }
+  if (!is.null(x$inference)) {
+    writeLines(c("", strwrap(describe_inference(x, NULL))))
+  }
+  invisible(x)
+}
+
+#' @rdname summary.pats
+#' @export
+print.summary.pats <- function(x, digits = 3, ...) {
+  writeLines(x$header)
+  for (j in seq_along(x$rules)) {
+    writeLines(c("", x$rules[[j]]))
+    stats::printCoefmat(
+      x$coefficients[x$stage == j, , drop = FALSE],
+      digits = digits, signif.stars = FALSE, cs.ind = 1:4, tst.ind = 5
+    )
+    if (!is.null(x$nonregularity)) {
+      writeLines(paste0("Non-regularity: the blip's interval contains 0 for ", show_percent(x$nonregularity[j]), " of patients."))
+    }
+  }
+  writeLines(c("", strwrap(x$notes)))
+  invisible(x)
+}
+
+fit_header <- function(fit) {
+  kind <- if (fit$options$reduction == "ats") "Fully" else "Partially"
+  settings <- c(
+    if (fit$options$solver == "dwols") paste(fit$input$balance, "weights"),
+    if (fit$options$reduction == "integrate") paste(fit$options$density, "density"),
+    if (fit$options$reduction != "ats" && length(fit$stages) > 1) paste(fit$input$pseudo_outcome, "pseudo-outcome")
+  )
+  patients <- c(
+    show_count(nobs(fit), "patient"),
+    if (!is.null(fit$input$cluster)) paste("in", show_count(unit_count(fit), "cluster")),
+    if (!is.null(fit$input$weights)) "with case weights",
+    if (!is.null(fit$na.action)) paste0("(", show_count(length(fit$na.action)), " more dropped for missing values)")
+  )
+  c(
+    paste0(kind, " adaptive treatment strategy: ", paste(c(method_labels[[fit$method]], settings), collapse = ", ")),
+    paste0("Outcome: ", fit$outcome_label, " (", if (fit$options$maximize) "larger" else "smaller", " is better)"),
+    paste("Data:", paste(patients, collapse = " ")),
+    if (!is.null(fit$censoring)) {
+      paste0("Censored: ", show_count(sum(fit$input$censoring$event == 0)), "; ", fit$censoring$description)
+    }
+  )
+}
+
+describe_inference <- function(fit, type) {
+  inference <- fit$inference
+  if (!has_variance(fit)) {
+    return("The kernel density has no sandwich variance: run pats_bootstrap() for intervals.")
+  }
+  type <- interval_type(fit, type)
+  if (is.null(inference) || type == "sandwich") {
+    return("Wald intervals from the sandwich variance.")
+  }
+  name <- c(bootstrap = "the bootstrap", m_out_of_n = "the m-out-of-n bootstrap", adaptive = "the adaptive m-out-of-n bootstrap")
+  paste0(
+    c(percentile = "Percentile", basic = "Basic", wald = "Wald")[[type]], " intervals from ", name[[inference$type]], ": ",
+    show_count(nrow(inference$replicates), "replicate"), " (", show_count(inference$failed), " failed) of m = ",
+    show_count(inference$m, if (is.null(fit$input$cluster)) "patient" else "cluster"),
+    if (isTRUE(inference$alpha > 0)) paste0(", at alpha = ", inference$alpha), "."
+  )
+}
+
+nonregularity_advice <- function(fit, shares) {
+  if (any(shares[-1] > 0.1) && !identical(fit$inference$type, "adaptive")) {
+    paste(
+      "A later stage is non-regular, so the earlier stages' intervals may be too narrow:",
+      "use pats_adaptive_bootstrap()."
+    )
+  }
+}

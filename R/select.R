@@ -1,0 +1,156 @@
+#' Choose what to tailor on
+#'
+#' Ranks sets of tailoring variables by the cross-validated value of their rule,
+#' as [pats_value()] measures it and on the same folds for every set. It selects
+#' the smallest set whose value is within one standard error of the best; of
+#' several that small, the best.
+#'
+#' A set's rule is the CE rule, by the fit's solver, on those terms of `blip`
+#' that need no other variable. A variable is used at every stage whose `blip`
+#' has it. The standard error is that of the best set's value, which grows with
+#' the outcome's whole spread; so the choice leans to small sets, and the paired
+#' differences show what it gives up.
+#'
+#' **Intervals after selection are optimistic.** A fit with the selected
+#' variables, on the same data, ignores that the data chose them, and the best
+#' value in the table is too high on average.
+#'
+#' @param fit A fit from [pats()] or one of its siblings.
+#' @param candidates `NULL` for every variable in `blip`; a character vector or
+#'   one-sided formula of variables to choose among; or a list of those, each a
+#'   set to compare as it is.
+#' @param folds A whole number, at least 2: the folds of the cross-validation.
+#' @param ... Must be empty.
+#' @param search A string. `"all"` tries every subset, and `"forward"` adds the
+#'   best variable at each step. `"auto"` tries all for up to six variables.
+#' @param max_size `NULL` or a whole number: the most variables in a set.
+#' @param seed `NULL`, to let [set.seed()] govern the folds, or a whole number.
+#' @param progress A logical: show a progress bar?
+#' @return A data frame with the best set first: `variables`, `size`, the value
+#'   (`estimate`, `std.error`), the best value less this one (`difference`,
+#'   `difference.std.error`) and `selected`. Its attribute `selected` names the
+#'   chosen variables, and `tailor` holds their formulas, for [update.pats()].
+#' @examples
+#' set.seed(1)
+#' patients <- pats_simulate(2000)
+#' patients$noise <- rnorm(2000)
+#' fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2 + noise, ~ X1 + X2 + noise, ~X1, patients)
+#' choice <- pats_select(fit)
+#' choice
+#' update(fit, tailor = attr(choice, "tailor"))
+#' @export
+pats_select <- function(fit, candidates = NULL, folds = 10, ..., search = c("auto", "all", "forward"),
+                        max_size = NULL, seed = NULL, progress = interactive()) {
+  check_no_dots(...)
+  check_fit(fit)
+  search <- check_choice(search, "search", c("auto", "all", "forward"))
+  modifiers <- intersect(unlist(lapply(fit$stages, function(stage) term_symbols(stage$terms$blip))), names(fit$columns))
+  sets <- if (is.list(candidates)) unique(lapply(candidates, read_candidates, modifiers))
+  pool <- if (is.list(candidates)) unique(unlist(sets)) else read_candidates(candidates %||% modifiers, modifiers)
+  largest <- min(length(pool), if (!is.null(max_size)) check_whole(max_size, "max_size", 0))
+  if (is.null(sets) && (search == "all" || (search == "auto" && length(pool) <= 6))) {
+    sets <- all_subsets(pool, largest)
+  }
+  sets <- if (!is.null(sets)) sets[lengths(sets) <= largest]
+  if (identical(length(sets), 0L) && is.list(candidates)) {
+    stop_argument("candidates", "a list with at least one set of at most `max_size` variables", candidates)
+  }
+
+  fold <- draw_folds(fit, folds, seed)
+  total <- if (is.null(sets)) 1 + sum(length(pool) + 1 - seq_len(largest)) else length(sets)
+  check_memory(4 * 8 * total * nobs(fit), "Comparing the sets", "Lower `max_size`, or name fewer `candidates`.")
+  report <- progress_reporter(check_flag(progress, "progress"), "Tailoring sets", total)
+  tried <- list()
+  try_set <- function(set) {
+    scores <- cross_fit(tailored_input(fit, set), fold, "estimated")
+    tried[[length(tried) + 1]] <<- list(set = set, scores = scores)
+    report(length(tried))
+    (if (fit$options$maximize) 1 else -1) * stats::weighted.mean(scores, case_weights(fit))
+  }
+  if (is.null(sets)) search_forward(pool, largest, try_set) else lapply(sets, try_set)
+  rank_sets(fit, lapply(tried, `[[`, "set"), do.call(cbind, lapply(tried, `[[`, "scores")))
+}
+
+read_candidates <- function(candidates, modifiers) {
+  names <- if (rlang::is_formula(candidates, lhs = FALSE)) all.vars(candidates) else candidates %||% character()
+  if (!is.character(names)) {
+    stop_argument("candidates", "variable names, a one-sided formula, or a list of them", candidates)
+  }
+  unknown <- setdiff(names, modifiers)
+  if (length(unknown) > 0) {
+    stop_pats(
+      "unknown_column", paste0(at(NULL, "candidates"), show_names(unknown), " is in no stage's `blip`."),
+      suggest(unknown[1], modifiers) %||% "Refit with it in `blip`."
+    )
+  }
+  intersect(modifiers, names)
+}
+
+all_subsets <- function(pool, largest) {
+  count <- sum(choose(length(pool), 0:largest))
+  if (count > 5000) {
+    stop_pats(
+      "argument", paste0("There are ", show_count(count), " subsets, and the limit is 5,000."),
+      "Use `search = \"forward\"`, or set `max_size`."
+    )
+  }
+  unlist(lapply(0:largest, function(size) utils::combn(pool, size, simplify = FALSE)), recursive = FALSE)
+}
+
+search_forward <- function(pool, largest, try_set) {
+  chosen <- character()
+  try_set(chosen)
+  while (length(chosen) < largest) {
+    sets <- lapply(setdiff(pool, chosen), function(name) intersect(pool, c(chosen, name)))
+    chosen <- sets[[which.max(vapply(sets, try_set, numeric(1)))]]
+  }
+}
+
+# The terms of a stage's blip that need no variable outside `set`.
+terms_within <- function(stage, set, columns) {
+  labels <- attr(stage$terms$blip, "term.labels")
+  within <- vapply(labels, function(label) all(intersect(symbols_in(str2lang(label)), columns) %in% set), logical(1))
+  terms_from_labels(labels[within], 1, environment(stage$terms$blip))
+}
+
+tailored_input <- function(fit, set) {
+  input <- fit$input
+  for (j in seq_along(fit$stages)) {
+    stage <- fit$stages[[j]]
+    design <- stage_design(fit, j, terms_within(stage, set, names(fit$columns)), "tailor")
+    input$stages[[j]][c("tailor", "reduction")] <- list(pad_columns(design, stage$eligible), list(type = "ce"))
+  }
+  input
+}
+
+rank_sets <- function(fit, sets, scores) {
+  sign <- if (fit$options$maximize) 1 else -1
+  value <- mean_scores(fit, scores, 0.95)
+  rank <- order(-sign * value$estimate, lengths(sets))
+  difference <- mean_scores(fit, scores[, rank[1]] - scores, 0.95)
+  near <- rank[sign * difference$estimate[rank] <= value$std.error[rank[1]]]
+  chosen <- near[which.min(lengths(sets)[near])]
+  table <- data.frame(
+    variables = vapply(sets, function(set) if (length(set) == 0) "(none)" else paste(set, collapse = " + "), character(1)),
+    size = lengths(sets), value[c("estimate", "std.error")],
+    difference = difference$estimate, difference.std.error = difference$std.error, selected = seq_along(sets) == chosen
+  )[rank, ]
+  rownames(table) <- NULL
+  tailor <- lapply(fit$stages, function(stage) stats::formula(terms_within(stage, sets[[chosen]], names(fit$columns))))
+  structure(table, class = c("pats_selection", "data.frame"), selected = sets[[chosen]], tailor = tailor, outcome = fit$outcome_label)
+}
+
+#' @export
+print.pats_selection <- function(x, digits = 3, ...) {
+  if (is.null(x[["selected"]])) {
+    return(NextMethod())
+  }
+  shown <- as.data.frame(x)[seq_len(nrow(x)) <= 10 | x$selected, ]
+  print(shown, digits = digits)
+  writeLines(c(
+    if (nrow(shown) < nrow(x)) paste0("(", show_count(nrow(x) - nrow(shown), "more set"), "; as.data.frame() shows all)"),
+    if (any(x$selected)) paste("Smallest set within one standard error of the best:", x$variables[x$selected]),
+    "Intervals after selection are optimistic: they ignore that these data chose the set."
+  ))
+  invisible(x)
+}

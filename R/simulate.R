@@ -1,0 +1,81 @@
+#' Draw data from the paper's scenarios
+#'
+#' The six simulation scenarios of Talbot, Moodie and Diorio. Every covariate is
+#' binary, and both a confounder and an effect modifier. With models of main
+#' terms, the treatment model is wrong in scenario 2 and the treatment-free model
+#' in scenario 3.
+#'
+#' With one stage, the partial blip in `X1` is `1.25 - X1`. With two, tailored on
+#' `X11` and then `X21`, it is `-1.0133 + 1.0267 X11` and then
+#' `-0.9610 + 0.9219 X21` (in scenario 2, `-0.9650 + 0.9142 X21`). The variables
+#' are drawn in the order that reproduces the paper's tables.
+#'
+#' @param n A whole number: the patients.
+#' @param scenario 1, 2 or 3.
+#' @param stages 1 or 2.
+#' @return A data frame of `X1`, `X2`, `A` and `Y`; or, for two stages, of `X11`,
+#'   `X12`, `A1`, `X21`, `X22`, `A2` and `Y`.
+#' @examples
+#' set.seed(1)
+#' pats_simulate(5, scenario = 2, stages = 2)
+#' @export
+pats_simulate <- function(n, scenario = 1, stages = 1) {
+  n <- check_whole(n, "n", 1)
+  scenario <- check_whole(scenario, "scenario", 1, 3)
+  stages <- check_whole(stages, "stages", 1, 2)
+  check_memory(8 * 12 * n, paste("Drawing", show_count(n, "patient")), "Draw fewer.")
+  draw <- function(log_odds) stats::rbinom(n, 1, stats::plogis(log_odds))
+  u <- draw(0)
+  v <- draw(0)
+  if (stages == 1) {
+    a <- draw(-0.5 + u + 0.5 * v + (scenario == 2) * u * v)
+    mean <- 0.25 * u + v + (scenario == 3) * u * v + a * (0.5 - u + 1.5 * v)
+    return(as_frame(list(X1 = u, X2 = v, A = a, Y = stats::rnorm(n, mean)), n))
+  }
+  d <- list(X11 = u, X12 = v, A1 = draw(treatment_log_odds(u, v, scenario)))
+  d$X21 <- draw(-1 + u + d$A1)
+  d$X22 <- draw(-1 + v + d$A1)
+  d$A2 <- draw(treatment_log_odds(d$X21, d$X22, scenario))
+  d$Y <- u + v + (scenario == 3) * u * v - regret(d$A1, u, v) - regret(d$A2, d$X21, d$X22) + stats::rnorm(n)
+  as_frame(d, n)
+}
+
+treatment_log_odds <- function(u, v, scenario) {
+  -1 + u + v + (scenario == 2) * u * v
+}
+
+regret <- function(a, u, v) {
+  blip <- -0.5 + u - v
+  ((blip > 0) - a) * blip
+}
+
+# The exact partial blip coefficients, by summing over the binary covariates.
+paper_truth <- function(scenario, stages) {
+  if (stages == 1) {
+    return(c(A = 1.25, "A:X1" = -1))
+  }
+  g <- expand.grid(X11 = 0:1, X12 = 0:1, A1 = 0:1, X21 = 0:1, X22 = 0:1)
+  chance <- function(x, log_odds) stats::dbinom(x, 1, stats::plogis(log_odds))
+  later <- chance(g$X21, -1 + g$X11 + g$A1) * chance(g$X22, -1 + g$X12 + g$A1)
+  joint <- later * chance(g$A1, treatment_log_odds(g$X11, g$X12, scenario))
+  second <- tapply(joint * (regret(0, g$X21, g$X22) - regret(1, g$X21, g$X22)), g$X21, sum) / tapply(joint, g$X21, sum)
+  outcome <- -regret(g$A1, g$X11, g$X12) - regret(second[g$X21 + 1] > 0, g$X21, g$X22)
+  first <- tapply(0.5 * later * (2 * g$A1 - 1) * outcome, g$X11, sum)
+  c(A1 = first[[1]], "A1:X11" = first[[2]] - first[[1]], A2 = second[[1]], "A2:X21" = second[[2]] - second[[1]])
+}
+
+# The models behind the paper's tables. At two stages they are not those of its
+# text: the second treatment-free model has interactions.
+paper_model <- function(stages, method) {
+  if (stages == 1) {
+    return(list(
+      outcome = "Y", treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2, blip = ~ X1 + X2, tailor = ~X1,
+      density = "marginal"
+    ))
+  }
+  second <- if (endsWith(method, "gest")) ~ A1 * (X11 + X12 + X21 + X22) else ~ A1 * (X11 + X12 + X21) + X22
+  list(
+    outcome = "Y", treatment = list(A1 ~ X11 + X12, A2 ~ X21 + X22 + X11 + X12 + A1),
+    treatment_free = list(~ X11 + X12, second), blip = list(~ X11 + X12, ~ X21 + X22), tailor = list(~X11, ~X21)
+  )
+}
