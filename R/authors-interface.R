@@ -12,9 +12,9 @@
 #' * The script's two G-estimation methods stop with errors. These follow the paper.
 #' * dWOLS here adds any blip term that `tf.mod` lacks, with a message.
 #' * `regret` sums over all stages. For `"iptw dwols"` the script's leaves out the first.
-#' * The bootstraps draw other random numbers. The adaptive one calibrates
-#'   percentile intervals, with the data's non-regularity, for any number of
-#'   stages; the script calibrates basic intervals, with each resample's, for two.
+#' * The bootstraps draw other random numbers. The adaptive one calibrates basic
+#'   intervals as the script does, but takes `m` from the data's non-regularity
+#'   rather than each resample's, and allows any number of stages.
 #' * The script reads the column `outcome` of `data`, whatever its `outcome`
 #'   argument says. This function does so only if the argument is missing.
 #'
@@ -86,7 +86,7 @@ PATS <- function(outcome, partial.blip.mod, full.blip.mod, partial.treat.mod = N
   size <- rounded_down(M, "M")
   fit <- switch(variance,
     bootstrap = pats_bootstrap(fit, rounded_down(B, "B"), if (!identical(as.numeric(size), 0)) size, progress = verbose),
-    adapt = pats_adaptive_bootstrap(fit, rounded_down(B, "B"), rounded_down(B2, "B2"), progress = verbose),
+    adapt = pats_adaptive_bootstrap(fit, rounded_down(B, "B"), rounded_down(B2, "B2"), calibration = "basic", progress = verbose),
     fit
   )
   authors_result(fit)

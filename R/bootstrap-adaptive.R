@@ -1,27 +1,29 @@
 #' @rdname pats_bootstrap
 #' @export
-pats_adaptive_bootstrap <- function(fit, B = 500, B2 = 500, ..., seed = NULL, threads = NULL, # nolint: object_name_linter.
+pats_adaptive_bootstrap <- function(fit, B = 500, B2 = 500, ..., # nolint: object_name_linter.
+                                    calibration = c("percentile", "basic"), seed = NULL, threads = NULL,
                                     parallel = c("threads", "future", "none"), progress = interactive()) {
   check_no_dots(...)
   n <- unit_count(check_fit(fit))
   count <- check_whole(B, "B", 2)
   inner <- check_whole(B2, "B2", 2)
+  basic <- check_choice(calibration, "calibration", c("percentile", "basic")) == "basic"
   execution <- read_execution(threads, parallel, progress)
   seed <- read_seed(seed)
   check_bootstrap_size(fit, count, 3, inner, execution$threads %||% 1)
 
   inference <- draw_replicates(fit, count, n, seed, "first", execution)
   shares <- inference$stage_nonregularity
-  calibration <- list(path = data.frame(alpha = numeric(), m = integer(), coverage = numeric()), failed = 0)
+  search <- list(path = data.frame(alpha = numeric(), m = integer(), coverage = numeric()), failed = 0)
   if (any(shares[-1] > 0)) {
-    calibration <- calibrate(fit, max(shares[-1]), count, inner, seed, execution)
-    calibration$failed <- calibration$failed + inference$failed
-    inference <- draw_replicates(fit, count, utils::tail(calibration$path$m, 1), seed, "final", execution)
+    search <- calibrate(fit, max(shares[-1]), count, inner, basic, seed, execution)
+    search$failed <- search$failed + inference$failed
+    inference <- draw_replicates(fit, count, utils::tail(search$path$m, 1), seed, "final", execution)
     inference$stage_nonregularity <- shares
   }
   fit$inference <- c(list(type = "adaptive"), inference, list(
-    nonregularity = max(0, shares[-1]), alpha = utils::tail(c(NA, calibration$path$alpha), 1),
-    path = calibration$path, failed_calibration = calibration$failed
+    nonregularity = max(0, shares[-1]), alpha = utils::tail(c(NA, search$path$alpha), 1),
+    path = search$path, failed_calibration = search$failed
   ))
   report_failures(fit$inference)
   fit
@@ -32,13 +34,13 @@ resample_size <- function(n, alpha, nonregularity) {
 }
 
 # Raises alpha until the inner intervals cover the data's estimate often enough.
-calibrate <- function(fit, nonregularity, count, inner, seed, execution) {
+calibrate <- function(fit, nonregularity, count, inner, basic, seed, execution) {
   path <- NULL
   failed <- 0
   for (step in 1:40) {
     alpha <- step / 40
     m <- resample_size(unit_count(fit), alpha, nonregularity)
-    run <- core_run(seed, m, count, step = step, inner = inner)
+    run <- core_run(seed, m, count, step = step, inner = inner, basic = basic)
     totals <- colSums(run_bootstrap(fit$input, run, execution, paste("Alpha", alpha)))
     names(totals) <- c("covering", "intervals", "failed")
     if (totals[["intervals"]] == 0) {

@@ -27,6 +27,8 @@
 #' @param B2 A whole number, at least 2: the inner replicates for each of the
 #'   `B` outer ones, at each alpha.
 #' @param ... Must be empty.
+#' @param calibration A string: the kind of inner interval that `m` is calibrated
+#'   on, `"percentile"` or `"basic"`. It does not change what [confint.pats()] gives.
 #' @param seed `NULL`, to draw one from R's generator so that [set.seed()]
 #'   governs it, or a whole number.
 #' @param threads `NULL` or a whole number: the threads to use, in each worker

@@ -4,8 +4,13 @@
 # Returns the value, a label for messages and the columns that it came from.
 eval_column_argument <- function(quosure, data, name) {
   evaluate <- function(quosure) {
+    expression <- rlang::quo_get_expr(quosure)
+    if (!is.language(expression)) {
+      return(expression)
+    }
+    check_unique_columns(symbols_in(expression), data, at(NULL, name))
     tryCatch(
-      rlang::eval_tidy(quosure, with_surv(quosure, data)),
+      rlang::eval_tidy(quosure, data_mask(quosure, data)),
       error = function(e) stop_unevaluated(quosure, data, name, e)
     )
   }
@@ -50,11 +55,20 @@ forwarded_argument <- function(quosure, data) {
   if (is.null(value) || inherits(value, "formula") || rlang::is_string(value) || NROW(value) == nrow(data)) found
 }
 
-# Lets `Surv()` work when the survival package is not attached.
-with_surv <- function(quosure, data) {
-  env <- rlang::quo_get_env(quosure)
-  wanted <- rlang::quo_is_call(quosure, "Surv", ns = "") && !exists("Surv", env, mode = "function")
-  if (wanted && requireNamespace("survival", quietly = TRUE)) c(as.list(data), Surv = survival::Surv) else data
+# Repeated or empty names do no harm unless they are used, and `Surv()` works
+# when the survival package is not attached.
+data_mask <- function(quosure, data) {
+  names <- names(data)
+  mask <- as.list(data)[!duplicated(names) & !is.na(names) & nzchar(names)]
+  wanted <- rlang::quo_is_call(quosure, "Surv", ns = "") && !exists("Surv", rlang::quo_get_env(quosure), mode = "function")
+  if (wanted && requireNamespace("survival", quietly = TRUE)) c(mask, Surv = survival::Surv) else mask
+}
+
+check_unique_columns <- function(used, data, where) {
+  repeated <- if (anyDuplicated(names(data))) intersect(used, names(data)[duplicated(names(data))])
+  if (length(repeated) > 0) {
+    stop_pats("column", paste0(where, "`data` has several columns called ", show_names(repeated), "."), "Rename them.")
+  }
 }
 
 stop_unevaluated <- function(quosure, data, name, error) {
@@ -81,9 +95,7 @@ stop_unknown_column <- function(name, data, where, source = "`data`") {
 # The column `name`; NULL if the name is a constant, such as a cut-off.
 find_column <- function(name, data, env, rows, where) {
   if (name %in% names(data)) {
-    if (sum(names(data) == name, na.rm = TRUE) > 1) {
-      stop_pats("column", paste0(where, "`data` has several columns called ", backticked(name), "."), "Rename them.")
-    }
+    check_unique_columns(name, data, where)
     return(data[[name]])
   }
   value <- get0(name, env %||% globalenv())

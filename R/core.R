@@ -25,11 +25,12 @@ core_value_scores <- function(input, fold, policies) {
 
 # Describes resamples `from + 1` to `to` of a stream. With `inner`, each stands
 # for that many resamples within it, at the alpha numbered `step`.
-core_run <- function(seed, size, to, from = 0, stream = "first", rules = FALSE, step = 0, inner = NULL, outer = 0) {
+core_run <- function(seed, size, to, from = 0, stream = "first", rules = FALSE, step = 0, inner = NULL,
+                     basic = FALSE, outer = 0) {
   instructions <- getOption("pats.instructions", "best")
   list(
     seed = seed, size = size, from = from, to = to, stream = stream, rules = rules,
-    step = step, inner = inner, outer = outer, threads = 1,
+    step = step, inner = inner, basic = basic, outer = outer, threads = 1,
     instructions = check_choice(instructions, "options(pats.instructions)", c("best", "portable", "scalar"))
   )
 }

@@ -2,8 +2,9 @@
 # are shared with the data, not copied. A recipe makes the same design again.
 
 # `data` is a list of columns and `rows` their rows in the user's data.
-# `treatments` holds the levels of the treatments that may be covariates.
-new_design <- function(terms, data, rows, where, treatments = list()) {
+# `treatments` holds the levels of the treatments that may be covariates, and
+# `ones` is an intercept for designs to share.
+new_design <- function(terms, data, rows, where, treatments, ones = rep(1, length(rows))) {
   variables <- term_variables(terms)
   recipe <- list(terms = terms, variables = variables, levels = list(), contrasts = list(), indicators = list())
   frame <- vector("list", length(variables))
@@ -32,7 +33,7 @@ new_design <- function(terms, data, rows, where, treatments = list()) {
     frame[[i]] <- encode_variable(value, name, recipe, where)
     names(frame)[i] <- name
   }
-  list(columns = design_columns(recipe, frame, length(rows), where), frame = frame, recipe = recipe)
+  list(columns = design_columns(recipe, frame, length(rows), where, ones), frame = frame, recipe = recipe)
 }
 
 variable_name <- function(variable) {
@@ -95,13 +96,13 @@ encode_variable <- function(value, name, recipe, where) {
   }
 }
 
-design_columns <- function(recipe, frame, n, where) {
+design_columns <- function(recipe, frame, n, where, ones = rep(1, n)) {
   terms <- recipe$terms
   labels <- attr(terms, "term.labels")
   plain <- all(attr(terms, "order") == 1) && length(labels) == length(frame) && length(labels) < max_columns &&
     all(vapply(frame, function(x) is.null(attributes(x)), logical(1)))
   if (plain) {
-    return(c(if (attr(terms, "intercept") == 1) list("(Intercept)" = rep(1, n)), stats::setNames(frame, labels)))
+    return(c(if (attr(terms, "intercept") == 1) list("(Intercept)" = ones), stats::setNames(frame, labels)))
   }
   check_design_size(terms, frame, n, where)
   factors <- names(Filter(is.factor, frame))

@@ -25,7 +25,7 @@ stop_inestimable <- function(error, input) {
   } else if (error$separated) {
     "the treatment model predicts treatment perfectly there (separation), so no treated and untreated patients compare."
   } else {
-    paste0("it has no treated and untreated ", patients, " to compare, or `treatment_free` already holds its effect.")
+    paste0("it lacks ", patients, " of both treatments to compare, or `treatment_free` already holds its effect.")
   }
   stop_pats(
     "inestimable",
@@ -41,8 +41,8 @@ report_diagnostics <- function(fit) {
     for (model in c("treatment", "partial_treatment")) {
       report_model(stage$models[[model]], at(j, model))
     }
-    report_treatment_free(stage, j)
     report_positivity(fit, j)
+    report_treatment_free(stage, j)
   }
   report_model(fit$censoring$report, at(NULL, "censoring"))
   report_censoring_weights(fit$censoring$weight)

@@ -12,8 +12,9 @@ draw_base <- function(figure) {
   old <- graphics::par(no.readonly = TRUE)
   on.exit(graphics::par(old))
   graphics::par(
-    mfrow = c(ceiling(length(panels) / columns), columns), oma = c(legend_rows + 0.3, left, 3, 0), las = 1,
-    mar = c(3.6, if (is.null(labels)) 4.2 else 1, if (length(panels) > 1) 1.8 else 0.4, 1), mgp = c(2.4, 0.6, 0), tcl = -0.3
+    mfrow = c(ceiling(length(panels) / columns), columns), oma = c(1.3 * legend_rows + 0.3, left, 3, 0), las = 1,
+    mar = c(3.6, if (is.null(labels)) 4.2 else 1, if (length(panels) > 1) 1.8 else 0.4, if (length(panels) > 1) 1 else 2.5),
+    mgp = c(2.4, 0.6, 0), tcl = -0.3, cex = if (length(panels) > 2) 0.75 else 1
   )
   for (k in seq_along(panels)) {
     draw_panel(figure, panels[k], first_column = (k - 1) %% columns == 0)
@@ -28,7 +29,7 @@ draw_base <- function(figure) {
 draw_panel <- function(figure, panel, first_column) {
   data <- figure$data[figure$data$panel == panel, ]
   scaled <- if (isTRUE(figure$free)) data else figure$data
-  lines <- lapply(figure[c("h", "v")], function(lines) lines$at[(lines$panel %||% panel) == panel])
+  lines <- lapply(list(figure$y_lines, figure$x_lines), function(lines) lines$at[(lines$panel %||% panel) == panel])
   categories <- !is.null(figure$y_ticks)
   ends <- c(scaled$low, scaled$high)
   graphics::plot.new()
@@ -81,6 +82,7 @@ draw_legend <- function(figure, columns) {
   graphics::legend(
     "bottom", groups,
     col = group_colours(length(groups)), ncol = columns, bty = "n", lwd = if (figure$mark == "line") 2 else NA,
+    text.width = max(graphics::strwidth(paste0(groups, "MM"))),
     pch = switch(figure$mark, bar = 15, line = NA, point = group_shapes(length(groups)))
   )
 }

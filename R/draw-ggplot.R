@@ -12,8 +12,8 @@ draw_ggplot <- function(figure) {
   }
   ggplot2::ggplot(data, ggplot2::aes(.data$x, .data$y)) +
     ggplot_marks(figure) +
-    reference(ggplot2::geom_hline, ggplot2::aes(yintercept = .data$at), figure[["h"]]) +
-    reference(ggplot2::geom_vline, ggplot2::aes(xintercept = .data$at), figure[["v"]]) +
+    reference(ggplot2::geom_hline, ggplot2::aes(yintercept = .data$at), figure$y_lines) +
+    reference(ggplot2::geom_vline, ggplot2::aes(xintercept = .data$at), figure$x_lines) +
     ticks(ggplot2::scale_x_continuous, figure$x_ticks) +
     ticks(ggplot2::scale_y_continuous, figure$y_ticks) +
     list(

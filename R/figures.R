@@ -1,8 +1,8 @@
 # What each picture shows, apart from how it is drawn.
 
 # `mark` is "line", "point" or "bar". `x` and `y` are numbers, or `y` is a factor
-# of categories, and then `low` and `high` lie along `x`. `h` and `v` are data
-# frames of reference lines: `at`, and optionally `panel`.
+# of categories, and then `low` and `high` lie along `x`. `x_lines` and
+# `y_lines` are data frames of reference lines: `at`, and optionally `panel`.
 new_figure <- function(mark, x, y, low = NA_real_, high = NA_real_, group = "", panel = "", ...) {
   in_order <- function(values) if (is.factor(values)) droplevels(values) else factor(values, unique(values))
   data <- data.frame(x = x, y = y, low = low, high = high, group = in_order(group), panel = in_order(panel))
@@ -56,7 +56,7 @@ blip_figure <- function(fit, j, along, level) {
   if (is.na(along)) {
     return(new_figure(
       "point", blip$estimate, as_categories(describe_profiles(profiles$columns, profiles$size)), blip$conf.low, blip$conf.high,
-      v = data.frame(at = 0), x_label = effect, title = title,
+      x_lines = data.frame(at = 0), x_label = effect, title = title,
       subtitle = paste0(interval, "Give ", arms[2], if (fit$options$maximize) " right" else " left", " of the dashed line")
     ))
   }
@@ -69,7 +69,7 @@ blip_figure <- function(fit, j, along, level) {
   boundary <- x[before] - y[before] * (x[before + 1] - x[before]) / (y[before + 1] - y[before])
   new_figure(
     "line", x[shown], y[shown], blip$conf.low[shown], blip$conf.high[shown], if (length(others) > 0) group[shown] else "",
-    h = data.frame(at = 0), v = data.frame(at = boundary), x_label = along, y_label = effect, title = title,
+    y_lines = data.frame(at = 0), x_lines = data.frame(at = boundary), x_label = along, y_label = effect, title = title,
     subtitle = paste0(interval, "Give ", arms[2], if (fit$options$maximize) " above" else " below", " 0; dashed: where that changes")
   )
 }
@@ -96,7 +96,7 @@ balance_figure <- function(fit, j) {
   balance <- balance[order(-abs(balance$smd_before)), ]
   new_figure(
     "point", c(balance$smd_before, balance$smd_after), as_categories(rep(balance$term, 2)),
-    group = rep(c("Before weighting", "After weighting"), each = nrow(balance)), v = data.frame(at = c(-0.1, 0.1)),
+    group = rep(c("Before weighting", "After weighting"), each = nrow(balance)), x_lines = data.frame(at = c(-0.1, 0.1)),
     x_label = "Standardised mean difference", title = "Covariate balance", subtitle = "Dashed: the usual bound of 0.1"
   )
 }
@@ -109,7 +109,7 @@ residual_figure <- function(fit, j) {
   new_figure(
     "point", fitted_outcome(fit, j)[rows], residuals[rows],
     group = factor(arms[1 + at_stage(fit$input$stages[[j]]$received, fit$stages[[j]])[rows]], arms),
-    faint = TRUE, h = data.frame(at = 0), x_label = "Fitted value", y_label = "Residual", title = "Residuals",
+    faint = TRUE, y_lines = data.frame(at = 0), x_label = "Fitted value", y_label = "Residual", title = "Residuals",
     subtitle = if (is.null(fit$censoring)) "A pattern suggests a missing term" else "Uncensored patients only"
   )
 }
@@ -123,7 +123,7 @@ bootstrap_figure <- function(fit, j, level) {
   new_figure(
     "bar", bars$x, bars$y,
     panel = bars$term, free = TRUE,
-    v = data.frame(at = c(coef(fit, j), confint(fit, level = level, stage = j)), panel = colnames(replicates), row.names = NULL),
+    x_lines = data.frame(at = c(coef(fit, j), confint(fit, level = level, stage = j)), panel = colnames(replicates), row.names = NULL),
     x_label = "Coefficient", y_label = "Replicates", title = "Bootstrap distribution",
     subtitle = paste("Dashed: the estimate and its", show_percent(level), "interval")
   )
@@ -139,7 +139,7 @@ alpha_figure <- function(fit) {
   }
   new_figure(
     "point", path$alpha, 100 * path$coverage,
-    h = data.frame(at = 95), x_ticks = rlang::set_names(path$alpha, paste0(path$alpha, " (", path$m, ")")),
+    y_lines = data.frame(at = 95), x_ticks = rlang::set_names(path$alpha, paste0(path$alpha, " (", path$m, ")")),
     x_label = "Alpha (resample size m)", y_label = "Inner intervals that cover, percent",
     title = "Calibration of the adaptive bootstrap", subtitle = "It stops at the first alpha on or above the dashed line"
   )
@@ -164,7 +164,7 @@ selection_figure <- function(x, value) {
   new_figure(
     "point", x$size + 0.12 * !leads, x$estimate, x$estimate - error, x$estimate + error,
     group = factor(kinds[ifelse(x$selected, 2, ifelse(leads, 1, 3))], kinds),
-    h = data.frame(at = x$estimate[1] + worse * x$std.error[1]), x_ticks = rlang::set_names(sort(unique(x$size))),
+    y_lines = data.frame(at = x$estimate[1] + worse * x$std.error[1]), x_ticks = rlang::set_names(sort(unique(x$size))),
     x_label = "Number of tailoring variables", y_label = value, title = "Cross-validated value",
     subtitle = paste0("Selected: ", x$variables[x$selected], ". Dashed: one standard error from the best")
   )
@@ -176,7 +176,7 @@ study_figure <- function(x) {
   error <- stats::qnorm(0.975) * if (relative) x$relative_bias_mcse else x$bias_mcse
   new_figure(
     "point", bias, as_categories(method_labels[x$method]), bias - error, bias + error,
-    group = x$term, panel = paste0("Scenario ", x$scenario, ", n = ", show_count(x$n)), v = data.frame(at = 0),
+    group = x$term, panel = paste0("Scenario ", x$scenario, ", n = ", show_count(x$n)), x_lines = data.frame(at = 0),
     x_label = if (relative) "Relative bias, percent" else "Bias", title = "Bias of each estimator",
     subtitle = "With 95% Monte Carlo intervals"
   )

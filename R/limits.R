@@ -72,7 +72,7 @@ check_bootstrap_size <- function(fit, replicates, columns, inner, threads) {
     max(length(stage$treatment), length(stage$treatment_free) + length(stage$blip))
   }, numeric(1)))
   lanes <- if (rows > 250000) 1 else 8
-  workspace <- lanes * (rows * (9 + 6 * stages) + 3 * stages * widest^2) + inner * length(fit$coefficients)
+  workspace <- lanes * (rows * (9 + 6 * stages) + 3 * stages * widest^2) + as.numeric(inner) * length(fit$coefficients)
   # The replicates are copied from the core, reshaped and split.
   check_memory(
     8 * (4 * as.numeric(replicates) * columns + threads * workspace),

@@ -2,7 +2,7 @@
 
 # The columns that a stage's rule reads.
 rule_variables <- function(fit, j) {
-  intersect(term_symbols(fit$stages[[j]]$rule$recipe$terms), names(fit$columns))
+  as.character(intersect(term_symbols(fit$stages[[j]]$rule$recipe$terms), names(fit$columns)))
 }
 
 # A data frame of `estimate` and, with a `level`, `std.error`, `conf.low` and

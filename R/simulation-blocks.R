@@ -140,7 +140,10 @@ mistakes_in_the_call <- paste0("pats_error_", c("argument", "formula", "stages",
 add_intervals <- function(fit, intervals, seed, threads) {
   switch(intervals$type,
     bootstrap = pats_bootstrap(fit, intervals$outer, seed = seed, threads = threads, progress = FALSE),
-    adaptive = pats_adaptive_bootstrap(fit, intervals$outer, intervals$inner, seed = seed, threads = threads, progress = FALSE),
+    adaptive = pats_adaptive_bootstrap(
+      fit, intervals$outer, intervals$inner,
+      calibration = intervals$calibration, seed = seed, threads = threads, progress = FALSE
+    ),
     fit
   )
 }

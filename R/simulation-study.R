@@ -71,7 +71,7 @@
 pats_study <- function(methods = NULL, scenarios = 1:3, n = c(100, 1000), stages = 1, replications = 1000, ...,
                        generator = NULL, truth = NULL, model = list(),
                        coverage = c("none", "sandwich", "bootstrap", "adaptive"), level = 0.95,
-                       B = 500, B2 = 500, # nolint: object_name_linter.
+                       B = 500, B2 = 500, calibration = c("percentile", "basic"), # nolint: object_name_linter.
                        checkpoint = NULL, block_size = 50, seed = NULL, threads = NULL,
                        parallel = c("threads", "future", "none"), progress = interactive()) {
   check_no_dots(...)
@@ -83,7 +83,8 @@ pats_study <- function(methods = NULL, scenarios = 1:3, n = c(100, 1000), stages
   }
   intervals <- list(
     type = check_choice(coverage, "coverage", c("none", "sandwich", "bootstrap", "adaptive")),
-    level = check_level(level), outer = check_whole(B, "B", 2), inner = check_whole(B2, "B2", 2)
+    level = check_level(level), outer = check_whole(B, "B", 2), inner = check_whole(B2, "B2", 2),
+    calibration = check_choice(calibration, "calibration", c("percentile", "basic"))
   )
   blocks <- plan_blocks(
     length(designs), check_each(n, "n", check_whole, 2),

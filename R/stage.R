@@ -15,7 +15,8 @@ new_stage <- function(study, j, options, known) {
     name = given$treatment$name, label = given$treatment$label, eligible = eligible,
     levels = treatment_levels(treatment, given$treatment$name, j), terms = given$terms
   )
-  design <- function(name) new_design(given$terms[[name]], data, rows, at(j, name), known)
+  ones <- rep(1, length(rows))
+  design <- function(name) new_design(given$terms[[name]], data, rows, at(j, name), known, ones)
 
   blip <- blip_design(design("blip"), at(j, "blip"))
   input <- list(
@@ -29,7 +30,7 @@ new_stage <- function(study, j, options, known) {
   stage$rule <- list(type = "linear", recipe = blip$recipe)
   built <- list(stage = stage, input = input)
   if (options$reduction != "ats") {
-    context <- list(data = data, rows = rows, weights = take_rows(study$weights, eligible), known = known, j = j)
+    context <- list(data = data, rows = rows, weights = take_rows(study$weights, eligible), design = design, j = j)
     built <- add_tailoring(built, context, options)
   }
   add_blip_terms(built, options)
@@ -45,13 +46,12 @@ blip_design <- function(design, where) {
 # Adds the tailoring design and the reduction, from `built$stage$terms$tailor`.
 add_tailoring <- function(built, context, options) {
   stage <- built$stage
-  design <- function(name) new_design(stage$terms[[name]], context$data, context$rows, at(context$j, name), context$known)
-  tailor <- blip_design(design("tailor"), at(context$j, "tailor"))
+  tailor <- blip_design(context$design("tailor"), at(context$j, "tailor"))
   built$input$tailor <- pad_columns(tailor$columns, stage$eligible)
   built$stage$rule <- list(type = "linear", recipe = tailor$recipe)
   built$input$reduction <- list(type = options$reduction)
   if (options$reduction == "iptw") {
-    partial <- if (is.null(stage$terms$partial_treatment)) tailor else design("partial_treatment")
+    partial <- if (is.null(stage$terms$partial_treatment)) tailor else context$design("partial_treatment")
     check_partial_treatment(stage$terms, names(context$data), context$j)
     built$input$partial_treatment <- pad_columns(partial$columns, stage$eligible)
   }

@@ -70,9 +70,9 @@ partial rule, and so does this function.
 \item The script's two G-estimation methods stop with errors. These follow the paper.
 \item dWOLS here adds any blip term that \code{tf.mod} lacks, with a message.
 \item \code{regret} sums over all stages. For \code{"iptw dwols"} the script's leaves out the first.
-\item The bootstraps draw other random numbers. The adaptive one calibrates
-percentile intervals, with the data's non-regularity, for any number of
-stages; the script calibrates basic intervals, with each resample's, for two.
+\item The bootstraps draw other random numbers. The adaptive one calibrates basic
+intervals as the script does, but takes \code{m} from the data's non-regularity
+rather than each resample's, and allows any number of stages.
 \item The script reads the column \code{outcome} of \code{data}, whatever its \code{outcome}
 argument says. This function does so only if the argument is missing.
 }

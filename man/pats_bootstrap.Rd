@@ -10,6 +10,7 @@ pats_adaptive_bootstrap(
   B = 500,
   B2 = 500,
   ...,
+  calibration = c("percentile", "basic"),
   seed = NULL,
   threads = NULL,
   parallel = c("threads", "future", "none"),
@@ -36,6 +37,9 @@ pats_bootstrap(
 \code{B} outer ones, at each alpha.}
 
 \item{...}{Must be empty.}
+
+\item{calibration}{A string: the kind of inner interval that \code{m} is calibrated
+on, \code{"percentile"} or \code{"basic"}. It does not change what \code{\link[=confint.pats]{confint.pats()}} gives.}
 
 \item{seed}{\code{NULL}, to draw one from R's generator so that \code{\link[=set.seed]{set.seed()}}
 governs it, or a whole number.}

@@ -18,6 +18,7 @@ pats_study(
   level = 0.95,
   B = 500,
   B2 = 500,
+  calibration = c("percentile", "basic"),
   checkpoint = NULL,
   block_size = 50,
   seed = NULL,
@@ -56,6 +57,9 @@ entries replace the paper's.}
 \item{level}{A number between 0 and 1: their confidence level.}
 
 \item{B, B2}{Whole numbers: the replicates of those bootstraps.}
+
+\item{calibration}{A string: the kind of inner interval that \code{m} is calibrated
+on, \code{"percentile"} or \code{"basic"}. It does not change what \code{\link[=confint.pats]{confint.pats()}} gives.}
 
 \item{checkpoint}{\code{NULL}, or the path of a folder where each finished block is
 saved. The same call, with the same seed, then goes on from there. A block is

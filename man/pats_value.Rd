@@ -31,7 +31,7 @@ rule, treatment at every stage, treatment at none, or the care observed.
 \details{
 A patient's outcome under a strategy is their observed outcome plus, at each
 stage, their own full blip times the change in treatment. Rules are
-cross-fitted: each patient is scored by a rule and models learnt on the other
+cross-fitted: each patient is scored by a rule and blips learnt on the other
 folds, with a correction from the patient's own residuals, so noise that a
 rule has followed earns it nothing. The value of a rule is thus that of the
 rules learnt from the training folds, which is a little below the value of the

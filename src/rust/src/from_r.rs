@@ -184,7 +184,9 @@ pub fn stream(list: &Value) -> Result<Stream, Error> {
 
 pub fn run(list: &Value) -> Result<Run, Error> {
     let task = match list.field("inner").if_present(Field::count)? {
-        Some(inner) => Task::Coverage { step: list.field("step").count()?, inner },
+        Some(inner) => {
+            Task::Coverage { step: list.field("step").count()?, inner, basic: list.field("basic").flag()? }
+        }
         None => Task::Replicates { stream: stream(list)?, rules: list.field("rules").flag()? },
     };
     Ok(Run {

@@ -18,14 +18,14 @@ pub struct Basis {
     columns: usize,
     /// The design columns that are not collinear.
     kept: Vec<usize>,
-    /// The columns of `R`, each as far as its diagonal.
-    triangle: Vec<Vec<f64>>,
+    /// The columns of `R^-1`, each as far as its diagonal.
+    inverse: Vec<Vec<f64>>,
 }
 
 impl Basis {
     /// Basis columns have a weighted mean square of one over `rows`.
     pub fn new(columns: &[&[f64]], rows: &[u32], weights: &[f64]) -> Self {
-        let mut basis = Self { columns: columns.len(), kept: Vec::new(), triangle: Vec::new() };
+        let mut basis = Self { columns: columns.len(), kept: Vec::new(), inverse: Vec::new() };
         let mut directions: Vec<Vec<f64>> = Vec::new();
         for (k, mut column) in compress(columns, rows, weights).into_iter().enumerate() {
             let norm = dot(&column, &column).sqrt();
@@ -40,10 +40,14 @@ impl Basis {
             }
             let left = dot(&column, &column).sqrt();
             if left > COLLINEAR * norm {
-                entries.push(left);
+                let mut inverse = vec![0.0; entries.len()];
+                for (&entry, earlier) in entries.iter().zip(&basis.inverse) {
+                    subtract(&mut inverse, entry / left, earlier);
+                }
+                inverse.push(1.0 / left);
                 directions.push(column.iter().map(|x| x / left).collect());
                 basis.kept.push(k);
-                basis.triangle.push(entries);
+                basis.inverse.push(inverse);
             }
         }
         basis
@@ -75,20 +79,18 @@ impl Basis {
     /// the design's coefficients over to those of the basis.
     #[inline]
     pub fn express(&self, x: &mut [f64]) {
-        for (k, entries) in self.triangle.iter().enumerate() {
-            let earlier: f64 = x[..k].iter().zip(entries).map(|(x, r)| x * r).sum();
-            x[k] = (x[k] - earlier) / entries[k];
+        for (k, entries) in self.inverse.iter().enumerate().rev() {
+            x[k] = x.iter().zip(entries).map(|(x, entry)| x * entry).sum();
         }
     }
 
     /// Replaces coefficients of the basis by those of the kept design columns.
     #[inline(always)]
     pub fn restore<V: Lanes>(&self, coefficients: &mut [V]) {
-        for (k, entries) in self.triangle.iter().enumerate().rev() {
-            let value = coefficients[k] / V::splat(entries[k]);
-            coefficients[k] = value;
-            for (earlier, &entry) in coefficients[..k].iter_mut().zip(entries) {
-                *earlier = value.times_plus(V::splat(-entry), *earlier);
+        for (k, entries) in self.inverse.iter().enumerate() {
+            let value = std::mem::replace(&mut coefficients[k], V::zero());
+            for (coefficient, &entry) in coefficients.iter_mut().zip(entries) {
+                *coefficient = value.times_plus(V::splat(entry), *coefficient);
             }
         }
     }

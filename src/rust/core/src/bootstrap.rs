@@ -24,8 +24,9 @@ pub enum Task {
     /// A row for each resample of the first stream, from `inner` resamples
     /// within it: how many of its 95% intervals, for the coefficients of all
     /// stages but the last, contain the full data's estimate; how many it has;
-    /// and how many of the inner replicates failed.
-    Coverage { step: usize, inner: usize },
+    /// and how many of the inner replicates failed. The intervals are
+    /// percentile ones unless `basic`.
+    Coverage { step: usize, inner: usize, basic: bool },
 }
 
 #[derive(Clone, Debug)]
@@ -98,7 +99,7 @@ impl OnLanes for Context<'_> {
             while let Some((first, out)) = next().filter(|_| !self.control.cancelled.load(Relaxed)) {
                 match self.run.task {
                     Task::Replicates { stream, .. } => worker.replicates(stream, first, out),
-                    Task::Coverage { step, inner } => worker.coverage(step, inner, first, out),
+                    Task::Coverage { step, inner, basic } => worker.coverage(step, inner, basic, first, out),
                 }
             }
         });
@@ -143,17 +144,16 @@ impl<'a, V: Lanes> Worker<'a, V> {
 
     /// Refits resamples `first..first + V::WIDTH` of a stream. Returns a flag
     /// for those that succeeded.
-    fn batch(&mut self, stream: Stream, first: usize) -> V {
+    fn batch(&mut self, stream: Stream, first: usize, size: usize) -> V {
         let Context { run, problem, start, .. } = self.context;
         let (counts, outer) = (&mut self.counts[..], &self.outer[..]);
         counts.fill(0);
         for lane in 0..V::WIDTH {
             let sampler = Sampler::new(run.seed, stream, first + lane);
             if let Stream::Within { .. } = stream {
-                sampler
-                    .draw(outer.len(), run.size, |draw| counts[outer[draw] as usize * V::WIDTH + lane] += 1);
+                sampler.draw(outer.len(), size, |draw| counts[outer[draw] as usize * V::WIDTH + lane] += 1);
             } else {
-                sampler.draw(problem.units(), run.size, |unit| counts[unit * V::WIDTH + lane] += 1);
+                sampler.draw(problem.units(), size, |unit| counts[unit * V::WIDTH + lane] += 1);
             }
         }
         let (recursion, coefficients, counts) = (&mut self.recursion, &mut self.coefficients, &*counts);
@@ -179,7 +179,7 @@ impl<'a, V: Lanes> Worker<'a, V> {
     }
 
     fn replicates(&mut self, stream: Stream, first: usize, out: &mut [f64]) {
-        let good = self.batch(stream, first);
+        let good = self.batch(stream, first, self.context.run.size);
         let rows = out.chunks_mut(self.context.run.columns(self.context.problem));
         self.context.control.refits.fetch_add(rows.len(), Relaxed);
         for (lane, row) in rows.enumerate().filter(|&(lane, _)| good.lanes()[lane] > 0.0) {
@@ -195,13 +195,13 @@ impl<'a, V: Lanes> Worker<'a, V> {
         }
     }
 
-    fn coverage(&mut self, step: usize, inner: usize, outer: usize, out: &mut [f64]) {
+    fn coverage(&mut self, step: usize, inner: usize, basic: bool, outer: usize, out: &mut [f64]) {
         let Context { run, problem, control, .. } = self.context;
         outer_units(run.seed, outer, problem.units(), &mut self.outer);
         self.calibrated.iter_mut().for_each(|(_, replicates)| replicates.clear());
         let mut failed = inner;
         for first in (0..inner).step_by(V::WIDTH).take_while(|_| !control.cancelled.load(Relaxed)) {
-            let good = self.batch(Stream::Within { step, outer }, first);
+            let good = self.batch(Stream::Within { step, outer }, first, run.size);
             for lane in (0..V::WIDTH.min(inner - first)).filter(|&lane| good.lanes()[lane] > 0.0) {
                 failed -= 1;
                 for ((_, replicates), coefficient) in self.calibrated.iter_mut().zip(&self.coefficients) {
@@ -212,12 +212,15 @@ impl<'a, V: Lanes> Worker<'a, V> {
         control.refits.fetch_add(inner, Relaxed);
 
         let (mut covering, mut intervals) = (0.0, 0.0);
-        for (estimate, replicates) in
-            self.calibrated.iter_mut().filter(|(_, replicates)| replicates.len() > 1)
-        {
-            intervals += 1.0;
-            covering +=
-                f64::from((quantile(replicates, 0.025)..=quantile(replicates, 0.975)).contains(estimate));
+        let centred = !basic || self.batch(Stream::First, outer, problem.units()).lanes()[0] > 0.0;
+        for ((estimate, replicates), own) in self.calibrated.iter_mut().zip(&self.coefficients) {
+            if centred && replicates.len() > 1 {
+                // A basic interval is the percentile one mirrored about the resample's own estimate.
+                let target = if basic { 2.0 * own.lanes()[0] - *estimate } else { *estimate };
+                intervals += 1.0;
+                covering +=
+                    f64::from((quantile(replicates, 0.025)..=quantile(replicates, 0.975)).contains(&target));
+            }
         }
         out.copy_from_slice(&[covering, intervals, failed as f64]);
     }

@@ -152,19 +152,21 @@ impl Design {
         }
     }
 
-    /// [`Self::moments`] outside a replicate, where allocating is no concern.
+    /// [`Self::moments`] of a single fit, which needs no buffer.
     pub fn moments_of(&self, columns: usize, value: impl Fn(usize) -> f64) -> Vec<f64> {
-        let mut out = zeros(columns);
-        self.moments(0, &mut zeros(self.table.rows()), &mut out, value);
+        let mut out = vec![0.0; columns];
+        for (cell, &row) in self.row_of.iter().enumerate() {
+            let value = value(cell);
+            out.iter_mut().zip(self.table.row(row as usize)).for_each(|(out, x)| *out += value * x);
+        }
         out
     }
 
-    /// [`Self::predict`] outside a replicate.
-    pub fn predicted(&self, first_column: usize, coefficients: &[f64]) -> Vec<f64> {
-        let mut cells = zeros(self.row_of.len());
-        let mut buffer = zeros(if self.unmerged { 0 } else { self.table.rows() });
-        self.predict(first_column, coefficients, &mut buffer, &mut cells);
-        cells
+    /// [`Self::predict`] of a single fit, at one cell.
+    #[inline(always)]
+    pub fn at(&self, cell: usize, first_column: usize, coefficients: &[f64]) -> f64 {
+        let row = &self.table.row(self.row_of[cell] as usize)[first_column..];
+        row.iter().zip(coefficients).map(|(x, coefficient)| x * coefficient).sum()
     }
 }
 

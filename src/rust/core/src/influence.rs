@@ -24,6 +24,7 @@ pub struct Seed {
 }
 
 /// Derivatives of the result, cell by cell.
+#[derive(Default)]
 pub struct Influence {
     pub cases: Vec<f64>,
     /// In the weights of the outcome equations.
@@ -32,20 +33,32 @@ pub struct Influence {
     pub sums: Vec<f64>,
     /// The same for the fully adaptive recursion; empty while it is unread.
     adaptive_sums: Vec<f64>,
+    stage: StageInfluence,
 }
 
-/// Derivatives in one stage's blips and log odds, cell by cell. The vectors
-/// are allocated zeroed, so those that stay unused cost no memory.
+/// Derivatives in one stage's blips, weights and log odds, cell by cell.
+#[derive(Default)]
 struct StageInfluence {
     partial: Vec<f64>,
     full: Vec<f64>,
     gamma: Vec<f64>,
+    log_weight: Vec<f64>,
     log_odds: Vec<f64>,
 }
 
+/// Zeroes a vector in place: at a million rows, fresh memory costs more than
+/// the arithmetic done in it.
+fn reset(values: &mut Vec<f64>, length: usize) {
+    values.clear();
+    values.resize(length, 0.0);
+}
+
 impl Influence {
-    pub fn new(cells: usize) -> Self {
-        Self { cases: zeros(cells), observed: zeros(cells), sums: zeros(cells), adaptive_sums: Vec::new() }
+    /// Sets every derivative to zero.
+    pub fn reset(&mut self, cells: usize) {
+        for values in [&mut self.cases, &mut self.observed, &mut self.sums] {
+            reset(values, cells);
+        }
     }
 
     /// The derivative in one patient's weight, after [`Self::pull_back`].
@@ -65,14 +78,13 @@ impl Influence {
         first: usize,
         mut seed: Seed,
     ) {
+        let mut d = std::mem::take(&mut self.stage);
         for j in first..problem.stages.len() {
-            let (stage, step, cells) = (&problem.stages[j], &fit.steps[j], problem.cells);
-            let mut d = StageInfluence {
-                partial: zeros(cells),
-                full: zeros(cells),
-                gamma: zeros(cells),
-                log_odds: zeros(cells),
-            };
+            let (stage, step) = (&problem.stages[j], &fit.steps[j]);
+            for values in [&mut d.partial, &mut d.full, &mut d.log_odds] {
+                reset(values, problem.cells);
+            }
+            reset(&mut d.gamma, if step.adaptive.is_some() { problem.cells } else { 0 });
             // The gains of the first stage matter only to the value of a plan.
             if j > first || matches!(plan, Plan::Given(_)) {
                 self.through_gains(problem, fit, plan, j, &mut d);
@@ -85,6 +97,7 @@ impl Influence {
             step.fit.propensity.pull_back(&stage.propensity, &d.log_odds, &mut self.cases);
             seed = Seed::default();
         }
+        self.stage = d;
         add(&mut self.sums, &std::mem::take(&mut self.adaptive_sums));
         self.through_censoring(problem, fit);
     }
@@ -160,12 +173,10 @@ impl Influence {
         }
         match (reduction, &partial.iptw) {
             (Reduction::Iptw { propensity, outcome }, Some(iptw)) => {
-                let mut log_weight = zeros(cases.len());
-                let into = OutcomeDerivatives {
-                    observed: &mut self.observed,
-                    sums: &mut self.sums,
-                    log_weight: &mut log_weight,
-                };
+                let log_weight = &mut d.log_weight;
+                reset(log_weight, cases.len());
+                let into =
+                    OutcomeDerivatives { observed: &mut self.observed, sums: &mut self.sums, log_weight };
                 let d_all = [zeros(outcome.blip().start), d_coefficients].concat();
                 iptw.outcome.pull_back(outcome, (fit.observed(), &step.sums), coefficients, d_all, into);
                 for (cell, &received) in step.fit.propensity.received().iter().enumerate() {
@@ -175,7 +186,7 @@ impl Influence {
                     d.log_odds[cell] += log_weight[cell] * slopes.0;
                     log_weight[cell] *= slopes.1;
                 }
-                iptw.propensity.pull_back(propensity, &log_weight, &mut self.cases);
+                iptw.propensity.pull_back(propensity, log_weight, &mut self.cases);
             }
             (Reduction::Groups(groups), _) => {
                 let into = (&mut self.cases[..], &mut d.full[..]);
@@ -208,7 +219,8 @@ impl Influence {
         d: &mut StageInfluence,
     ) {
         let model = &stage.outcome;
-        let mut log_weight = zeros(d.full.len());
+        let log_weight = &mut d.log_weight;
+        reset(log_weight, d.full.len());
         let mut solves = vec![(&step.sums, &step.fit.full, &d.full, d_full, &mut self.sums)];
         if let Some(adaptive) = step.adaptive.as_ref().filter(|_| !self.adaptive_sums.is_empty()) {
             solves.push((
@@ -222,11 +234,7 @@ impl Influence {
         for (sums, blip, d_values, mut d_coefficients, d_sums) in solves {
             let from_values = stage.blip.design.moments_of(model.blip().len(), |cell| d_values[cell]);
             add(&mut d_coefficients[model.blip()], &from_values);
-            let into = OutcomeDerivatives {
-                observed: &mut self.observed,
-                sums: d_sums,
-                log_weight: &mut log_weight,
-            };
+            let into = OutcomeDerivatives { observed: &mut self.observed, sums: d_sums, log_weight };
             step.fit.outcome.pull_back(
                 model,
                 (fit.observed(), sums),

@@ -78,6 +78,14 @@ impl<V: Lanes> Step<V> {
         let treatment = V::splat(problem.stages[stage].treatment[cell]);
         effect(self.decision(problem, plan, stage, cell), planned) - effect(treatment, received)
     }
+
+    /// Writes the sums of the previous stage's pseudo-outcome.
+    #[inline(always)]
+    pub fn pass_back(&self, problem: &Problem, plan: Plan, stage: usize, cases: &[V], sums: &mut [V]) {
+        for (cell, sum) in sums.iter_mut().enumerate() {
+            *sum = cases[cell].times_plus(self.gain(problem, plan, stage, cell), self.sums[cell]);
+        }
+    }
 }
 
 pub struct Recursion<V> {
@@ -185,9 +193,7 @@ impl<V: Lanes> Recursion<V> {
                 }
 
                 let Some(previous) = earlier.last_mut() else { break };
-                for (cell, sum) in previous.sums.iter_mut().enumerate() {
-                    *sum = self.cases[cell].times_plus(step.gain(problem, plan, j, cell), step.sums[cell]);
-                }
+                step.pass_back(problem, plan, j, &self.cases, &mut previous.sums);
                 if let Some(adaptive) = previous.adaptive.as_mut().filter(|_| plan.is_published()) {
                     let sums = step.adaptive.as_ref().map_or(&step.sums, |adaptive| &adaptive.sums);
                     for (cell, &gamma) in step.gamma().iter().enumerate() {

@@ -8,8 +8,14 @@ use crate::problem::{Problem, Reduction};
 use crate::recursion::{Plan, Recursion};
 
 /// The influence of each cluster, or patient, on one result.
-fn unit_influences(problem: &Problem, fit: &Recursion<f64>, stage: usize, seed: Seed) -> Vec<f64> {
-    let mut influence = Influence::new(problem.cells);
+fn unit_influences(
+    problem: &Problem,
+    fit: &Recursion<f64>,
+    stage: usize,
+    seed: Seed,
+    influence: &mut Influence,
+) -> Vec<f64> {
+    influence.reset(problem.cells);
     influence.pull_back(problem, fit, Plan::of(problem), stage, seed);
     let patients = &problem.patients;
     let mut units = vec![0.0; patients.units];
@@ -37,10 +43,12 @@ fn covariance(influences: &[Vec<f64>]) -> Vec<f64> {
 
 /// The covariance of the reported coefficients of all stages.
 pub(crate) fn coefficient_covariance(problem: &Problem, fit: &Recursion<f64>) -> Vec<f64> {
+    let mut workspace = Influence::default();
     let stages = problem.stages.iter().enumerate();
     let seeds = stages.flat_map(|(j, stage)| (0..stage.reported().basis.rank()).map(move |k| (j, k)));
-    let influences = seeds
-        .map(|(j, k)| unit_influences(problem, fit, j, Seed { coefficient: Some(k), ..Seed::default() }));
+    let influences = seeds.map(|(j, k)| {
+        unit_influences(problem, fit, j, Seed { coefficient: Some(k), ..Seed::default() }, &mut workspace)
+    });
     covariance(&influences.collect::<Vec<_>>())
 }
 
@@ -49,7 +57,9 @@ pub(crate) fn coefficient_covariance(problem: &Problem, fit: &Recursion<f64>) ->
 pub fn rule_variance(problem: &Problem, stage: usize) -> Result<Vec<f64>, Error> {
     require(stage < problem.stages.len(), "the stage is out of range")?;
     let fit = solved(problem)?;
-    let influence = |k| unit_influences(problem, &fit, stage, Seed { rule: Some(k), ..Seed::default() });
+    let mut workspace = Influence::default();
+    let mut influence =
+        |k| unit_influences(problem, &fit, stage, Seed { rule: Some(k), ..Seed::default() }, &mut workspace);
     match problem.stages[stage].reduction() {
         Some(Reduction::Groups(groups)) => {
             Ok((0..groups.count).map(|g| covariance(&[influence(g)])[0]).collect())

@@ -1,13 +1,16 @@
 //! Cross-fitted scores whose mean is the value of a treatment policy.
 //!
-//! In each fold the rule, the blips under that rule and the nuisance models all
-//! come from the other patients. Their plug-in value is optimistic, since the
-//! rule follows the same noise as the blips that score it. A held-out patient's
-//! score is that value plus the patient's own influence on it, and the mean of
-//! those influences takes the noise back out.
+//! In each fold the rule, and the blips under that rule, come from the other
+//! patients. Their plug-in value is optimistic, since the rule follows the same
+//! noise as the blips that score it. A held-out patient's score is that value
+//! plus the patient's own influence on it, and the mean of those influences
+//! takes the noise back out.
+//!
+//! The influence uses the full data's weights and matrices. With the training
+//! fold's, which fit the held-out covariates less well, it would take out too much.
 
 use crate::error::{require, Error};
-use crate::estimate::{decisions, refit};
+use crate::estimate::{decisions, refit, solved};
 use crate::influence::{Influence, Seed};
 use crate::input::is_index;
 use crate::problem::Problem;
@@ -28,15 +31,18 @@ pub fn value_scores(problem: &Problem, fold: &[f64], policies: &[Policy]) -> Res
     let n = problem.patients.cell.len();
     require(fold.len() == n && is_index(fold, n), "the folds do not match the patients")?;
     let mut scores = vec![vec![0.0; n]; policies.len()];
-    let mut fit = Recursion::new(problem);
+    let (mut fit, mut everyone) = (Recursion::new(problem), solved(problem)?);
+    let weight: f64 = everyone.cases.iter().sum();
     for held_out in (0..=fold.iter().copied().fold(0.0, f64::max) as u32).map(f64::from) {
         refit(problem, &mut fit, |patient| f64::from(fold[patient] != held_out))?;
-        let training_weight: f64 = fit.cases.iter().sum();
         for (&policy, scores) in policies.iter().zip(&mut scores) {
             let treatments = treatments(problem, &mut fit, policy);
-            let (value, influence) = evaluate(problem, &mut fit, Plan::Given(&treatments));
+            let plan = Plan::Given(&treatments);
+            fit.solve(problem, plan);
+            adopt_blips(problem, &mut everyone, &fit, plan);
+            let (value, influence) = evaluate(problem, &everyone, plan);
             for patient in (0..n).filter(|&patient| fold[patient] == held_out) {
-                scores[patient] = value + training_weight * influence.of_patient(problem, patient);
+                scores[patient] = value + weight * influence.of_patient(problem, patient);
             }
         }
     }
@@ -56,14 +62,30 @@ fn treatments(problem: &Problem, fit: &mut Recursion<f64>, policy: Policy) -> Ve
     decisions(problem, fit, plan)
 }
 
+/// Gives `fit` the outcome models of `learnt`, and the pseudo-outcomes that follow.
+fn adopt_blips(problem: &Problem, fit: &mut Recursion<f64>, learnt: &Recursion<f64>, plan: Plan) {
+    for (j, learnt) in learnt.steps.iter().enumerate().rev() {
+        let (earlier, rest) = fit.steps.split_at_mut(j);
+        let step = &mut rest[0];
+        step.fit.full.coefficients.clone_from(&learnt.fit.full.coefficients);
+        step.fit.full.values.clone_from(&learnt.fit.full.values);
+        if let (Some(own), Some(learnt)) = (&mut step.fit.outcome.aft, &learnt.fit.outcome.aft) {
+            own.parameters.clone_from(&learnt.parameters);
+        }
+        if let Some(previous) = earlier.last_mut() {
+            step.pass_back(problem, plan, j, &fit.cases, &mut previous.sums);
+        }
+    }
+}
+
 /// The mean of the outcome plus every stage's gain, and the influence on it.
-fn evaluate(problem: &Problem, fit: &mut Recursion<f64>, plan: Plan) -> (f64, Influence) {
-    fit.solve(problem, plan);
+fn evaluate(problem: &Problem, fit: &Recursion<f64>, plan: Plan) -> (f64, Influence) {
     let (first, outcome, observed) = (&fit.steps[0], &problem.stages[0].outcome, fit.observed());
     let weight: f64 = observed.iter().sum();
     let mean = |value: &dyn Fn(usize) -> f64| (0..problem.cells).map(value).sum::<f64>() / weight;
     let mut value = mean(&|cell| first.sums[cell] + observed[cell] * first.gain(problem, plan, 0, cell));
-    let mut influence = Influence::new(problem.cells);
+    let mut influence = Influence::default();
+    influence.reset(problem.cells);
     influence.sums.fill(1.0 / weight);
     let mut seed = Seed::default();
 
@@ -71,9 +93,9 @@ fn evaluate(problem: &Problem, fit: &mut Recursion<f64>, plan: Plan) -> (f64, In
     let aft = outcome.aft.as_ref().zip(first.fit.outcome.aft.as_ref());
     if let Some((model, aft)) = aft {
         let shift = model.distribution.mean();
-        let fitted = outcome.design.predicted(0, &first.fit.full.coefficients);
-        value += mean(&|cell| observed[cell] * (fitted[cell] + shift * aft.scale()) - first.sums[cell]);
-        influence.observed = fitted.iter().map(|fitted| (fitted + shift * aft.scale()) / weight).collect();
+        let expected = |cell| outcome.design.at(cell, 0, &first.fit.full.coefficients) + shift * aft.scale();
+        value += mean(&|cell| observed[cell] * expected(cell) - first.sums[cell]);
+        influence.observed = (0..problem.cells).map(|cell| expected(cell) / weight).collect();
         seed.outcome = outcome.design.moments_of(outcome.size(), |cell| observed[cell] / weight);
         seed.outcome.push(shift);
     }

@@ -12,26 +12,34 @@ const BOUND: f64 = 30.0;
 /// exponent of `2^k`, in the lowest bits.
 const ROUNDER: f64 = (3u64 << 51) as f64 + 1023.0;
 
-/// `1 / (1 + exp(-x))`, to a relative error below 1e-14.
+/// The first half of `1 / (1 + exp(-x))`: with `-x = k ln 2 + r`, it returns
+/// `-r` and `2^k`.
 ///
-/// With `-x = k ln 2 + r`, `exp(r)` is taken as its (5, 5) Padé approximant,
-/// whose division merges with the logistic function's own.
+/// The halves run faster in two loops than in one, whose long chain of
+/// dependent instructions would fill the processor's queue.
 #[inline(always)]
-pub fn expit<V: Lanes>(x: V) -> V {
-    let c = V::splat;
-    let x = x.smaller(c(BOUND)).larger(c(-BOUND));
-    let rounded = x.times_plus(c(-LOG2_E), c(ROUNDER));
-    let minus_r = (rounded - c(ROUNDER)).times_plus(c(LN_2), x);
+pub fn expit_begin<V: Lanes>(x: V) -> (V, V) {
+    let x = x.smaller(V::splat(BOUND)).larger(V::splat(-BOUND));
+    let rounded = x.times_plus(V::splat(-LOG2_E), V::splat(ROUNDER));
+    ((rounded - V::splat(ROUNDER)).times_plus(V::splat(LN_2), x), rounded.low_bits_as_exponent())
+}
+
+/// The second half, to a relative error below 1e-14. `exp(r)` is taken as its
+/// (5, 5) Padé approximant, whose division merges with the function's own.
+#[inline(always)]
+pub fn expit_finish<V: Lanes>((minus_r, power): (V, V)) -> V {
     let square = minus_r * minus_r;
-    let even = square.times_plus(c(30.0), c(3360.0)).times_plus(square, c(30240.0));
-    let odd = (square + c(420.0)).times_plus(square, c(15120.0)) * minus_r;
-    let denominator = even + odd;
-    denominator / (even - odd).times_plus(rounded.low_bits_as_exponent(), denominator)
+    let even = square.times_plus(V::splat(30.0), V::splat(3360.0)).times_plus(square, V::splat(30240.0));
+    let odd = (square + V::splat(420.0)).times_plus(square, V::splat(15120.0)) * minus_r;
+    let top = even + odd;
+    top / (even - odd).times_plus(power, top)
 }
 
 #[cfg(test)]
 mod tests {
-    use super::*;
+    fn expit(x: f64) -> f64 {
+        super::expit_finish(super::expit_begin(x))
+    }
 
     #[test]
     fn agrees_with_the_library_exponential() {

@@ -35,6 +35,11 @@ impl Table {
         self.width
     }
 
+    #[inline(always)]
+    pub fn row(&self, i: usize) -> &[f64] {
+        &self.values[i * self.width..][..self.width]
+    }
+
     /// `out[i] = sum over k of x[i, first_column + k] * coefficients[k]`.
     pub fn multiply<V: Lanes>(&self, first_column: usize, coefficients: &[V], out: &mut [V]) {
         vectorized!(V, {
@@ -97,7 +102,12 @@ impl Table {
     ) {
         vectorized!(V, {
             for (tile, weights) in weights.chunks(TILE).enumerate() {
-                for j in 0..lines {
+                // The last three lines are too short to fill the pipeline one by one.
+                let corner = lines == size && size >= 3;
+                if corner {
+                    self.add_corner(first_row + tile * TILE, size, weights, matrix);
+                }
+                for j in 0..if corner { size - 3 } else { lines } {
                     let line = &mut matrix[j * size + j..(j + 1) * size];
                     self.add_line::<V, true>(first_row + tile * TILE, j, j, weights, line);
                 }
@@ -114,6 +124,23 @@ impl Table {
                 }
             }
         })
+    }
+
+    /// The last three lines of [`Self::add_gram`], on one tile.
+    #[inline(always)]
+    fn add_corner<V: Lanes>(&self, first_row: usize, size: usize, weights: &[V], matrix: &mut [V]) {
+        const ENTRIES: [(usize, usize); 6] = [(0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2)];
+        let first = size - 3;
+        let mut sums = [V::zero(); 6];
+        for (i, &weight) in weights.iter().enumerate() {
+            let x = &self.values[(first_row + i) * self.width + first..][..3];
+            for (sum, (j, k)) in sums.iter_mut().zip(ENTRIES) {
+                *sum = (weight * V::splat(x[j])).times_plus(V::splat(x[k]), *sum);
+            }
+        }
+        for (sum, (j, k)) in sums.into_iter().zip(ENTRIES) {
+            matrix[(first + j) * size + first + k] += sum;
+        }
     }
 
     /// [`Self::add_transposed`] on one tile, with each value first multiplied

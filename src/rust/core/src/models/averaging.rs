@@ -150,8 +150,8 @@ impl Marginal {
 
         let mut d_totals: Vec<f64> = (0..size).map(|k| d_rule[k] * coefficients[k] / totals[size]).collect();
         d_totals.push(-d_totals.iter().zip(&totals).map(|(d, total)| d * total).sum::<f64>() / totals[size]);
-        for (d, from_totals) in d_cases.iter_mut().zip(self.averaged.predicted(0, &d_totals)) {
-            *d += from_totals;
+        for (cell, d) in d_cases.iter_mut().enumerate() {
+            *d += self.averaged.at(cell, 0, &d_totals);
         }
         let mut d_coefficients: Vec<f64> = (0..size).map(|k| d_rule[k] * totals[k] / totals[size]).collect();
         blip.basis.express(&mut d_coefficients);

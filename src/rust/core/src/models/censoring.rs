@@ -154,9 +154,9 @@ impl CensoringFit<f64> {
                 return;
             }
             let design = &linear.design;
-            let residuals = design.predicted(0, &fit.parameters);
             let d_parameters = design.moments_of(fit.parameters.len(), |cell| {
-                -d_log_weight[cell] * model.distribution.term(residuals[cell], false).slope
+                -d_log_weight[cell]
+                    * model.distribution.term(design.at(cell, 0, &fit.parameters), false).slope
             });
             for (d, from_model) in d_cases.iter_mut().zip(fit.pull_back(model, design, d_parameters)) {
                 *d += from_model;

@@ -1,10 +1,18 @@
 //! Logistic regression by damped Newton steps.
 
+use std::ops::Range;
+
 use crate::design::{Cells, Linear, Scratch};
-use crate::kernels::{expit, System, TILE};
+use crate::kernels::{expit_begin, expit_finish, System, TILE};
 use crate::lanes::{total, zeros, Lanes};
 
 const MAX_ITERATIONS: usize = 100;
+
+/// Bounds on the error in any row's log odds. The first is tighter because the
+/// sandwich reuses the last information matrix.
+const TOLERANCE: f64 = 1e-12;
+const REPLICATE_TOLERANCE: f64 = 1e-7;
+
 const PIVOT_TOLERANCE: f64 = 1e-13;
 
 /// Rows with `p (1 - p)` below this count as separated. Their log odds grow
@@ -45,11 +53,11 @@ enum Information {
 
 impl Information {
     fn scheduled(iteration: usize, columns: usize) -> Self {
-        let (full_data, reused) = if columns > 12 { (2, 4) } else { (1, 0) };
-        match iteration.checked_sub(full_data) {
-            None => Self::FullData,
-            Some(since) if (1..=reused).contains(&since) => Self::Reused,
-            Some(_) => Self::Fresh,
+        // The wider the design, the more a matrix costs against a gradient.
+        match (columns > 12, iteration) {
+            (false, 0) | (true, 0 | 1) => Self::FullData,
+            (false, 3) | (true, 3..=6) => Self::Reused,
+            _ => Self::Fresh,
         }
     }
 }
@@ -58,7 +66,8 @@ impl Information {
 struct Movement<V> {
     /// The largest move of a row that is not separated.
     largest: V,
-    /// The largest move towards even odds, where the curvature grows.
+    /// The largest move towards even odds, where the curvature grows. Below one
+    /// it has no consequence, and may be given as zero.
     inward: V,
 }
 
@@ -70,6 +79,10 @@ pub struct LogisticFit<V> {
     total_weight: V,
     information: System<V>,
     step: Vec<V>,
+    /// The weights of one tile in the information matrix.
+    curvature: Vec<V>,
+    /// Each row's log odds and probability, kept for replicates to start from.
+    solution: Vec<(V, V)>,
 }
 
 impl<V: Lanes> LogisticFit<V> {
@@ -82,6 +95,8 @@ impl<V: Lanes> LogisticFit<V> {
             total_weight: V::zeroed(),
             information: System::new(columns),
             step: zeros(columns),
+            curvature: zeros(TILE),
+            solution: Vec::new(),
         }
     }
 
@@ -107,12 +122,19 @@ impl<V: Lanes> LogisticFit<V> {
             for (k, coefficient) in self.coefficients.iter_mut().enumerate() {
                 *coefficient = V::splat(start.map_or(0.0, |start| start.coefficients[k]));
             }
-            design.table.multiply(0, &self.coefficients, rows.log_odds);
-            rows.change.fill(V::zeroed());
+            for i in 0..count {
+                let (log_odds, probability) = start.map_or((0.0, 0.5), |start| start.solution[i]);
+                (rows.log_odds[i], rows.probability[i]) = (V::splat(log_odds), V::splat(probability));
+            }
 
             let length = self.iterate(model, &mut rows, start);
-            for i in 0..count {
-                rows.probability[i] = expit(length.times_plus(rows.change[i], rows.log_odds[i]));
+            rows.begin_step(0..count, length);
+            for (probability, &power) in rows.probability.iter_mut().zip(&*rows.change) {
+                *probability = expit_finish((*probability, power));
+            }
+            if start.is_none() {
+                self.solution.clear();
+                self.solution.extend(rows.log_odds.iter().copied().zip(rows.probability.iter().copied()));
             }
             for ((likelihood, &row), &y) in
                 self.likelihood.iter_mut().zip(&design.row_of).zip(&model.response)
@@ -126,11 +148,12 @@ impl<V: Lanes> LogisticFit<V> {
     /// Returns the length of the last step, which `rows` has yet to take.
     #[inline(always)]
     fn iterate(&mut self, model: &Logistic, rows: &mut Rows<V>, start: Option<&LogisticFit<f64>>) -> V {
-        let (mut active, mut length) = (V::one(), V::zero());
+        let tolerance = V::splat(if start.is_some() { REPLICATE_TOLERANCE } else { TOLERANCE });
+        let (mut active, mut length, mut drift) = (V::one(), V::zero(), V::zero());
         for iteration in 0..MAX_ITERATIONS {
             let source =
                 start.map_or(Information::Fresh, |_| Information::scheduled(iteration, self.step.len()));
-            self.advance(model, rows, length, source == Information::Fresh);
+            self.advance(model, rows, (iteration > 0).then_some(length), source == Information::Fresh);
             match (source, start) {
                 (Information::Fresh, _) => {
                     self.information.factor(self.step.len(), PIVOT_TOLERANCE, V::zero())
@@ -152,9 +175,16 @@ impl<V: Lanes> LogisticFit<V> {
             for (coefficient, &step) in self.coefficients.iter_mut().zip(&self.step) {
                 *coefficient = length.times_plus(step, *coefficient);
             }
-            // After a true Newton step the error is about half its square.
-            let tolerance = if start.is_some() && source == Information::Fresh { 2e-4 } else { 1e-6 };
-            let settled = movement.largest.below(V::splat(tolerance)) * movement.inward.below(V::one());
+            // The error left is at most the step times the relative error of
+            // its matrix, which is at most the drift of the log odds since.
+            drift = match source {
+                Information::FullData => V::one(),
+                Information::Fresh => V::zero(),
+                Information::Reused => drift,
+            };
+            let error = movement.largest * movement.largest.times_plus(V::splat(0.5), drift);
+            drift += movement.largest;
+            let settled = error.below(tolerance) * movement.inward.below(V::one());
             active = active * (V::one() - settled);
             if !active.any() {
                 break;
@@ -164,9 +194,9 @@ impl<V: Lanes> LogisticFit<V> {
         length
     }
 
-    /// Takes the pending step, then leaves the gradient in `self.step` and, if
+    /// Takes any pending step, then leaves the gradient in `self.step` and, if
     /// asked, the unfactored information matrix in `self.information`.
-    fn advance(&mut self, model: &Logistic, rows: &mut Rows<V>, length: V, with_information: bool) {
+    fn advance(&mut self, model: &Logistic, rows: &mut Rows<V>, pending: Option<V>, with_information: bool) {
         vectorized!(V, {
             let table = &model.linear.design.table;
             let columns = self.step.len();
@@ -174,24 +204,29 @@ impl<V: Lanes> LogisticFit<V> {
             if with_information {
                 self.information.clear();
             }
-            let mut curvature = [V::zero(); TILE];
             for first in (0..table.rows()).step_by(TILE) {
                 let size = TILE.min(table.rows() - first);
+                if let Some(length) = pending {
+                    rows.begin_step(first..first + size, length);
+                }
                 let (trials, successes) = (&rows.trials[first..][..size], &rows.successes[first..][..size]);
-                let log_odds = &mut rows.log_odds[first..][..size];
                 let probability = &mut rows.probability[first..][..size];
-                // The spent change makes room for the residual.
+                // This ends up holding the residual.
                 let change = &mut rows.change[first..][..size];
+                let curvature = &mut self.curvature[..size];
                 for i in 0..size {
-                    log_odds[i] = length.times_plus(change[i], log_odds[i]);
-                    probability[i] = expit(log_odds[i]);
-                    let expected = trials[i] * probability[i];
-                    change[i] = successes[i] - expected;
-                    curvature[i] = expected - expected * probability[i];
+                    let p = if pending.is_some() {
+                        expit_finish((probability[i], change[i]))
+                    } else {
+                        probability[i]
+                    };
+                    let expected = trials[i] * p;
+                    (probability[i], change[i]) = (p, successes[i] - expected);
+                    curvature[i] = expected - expected * p;
                 }
                 table.add_transposed(first, 0, change, &mut self.step);
                 if with_information {
-                    table.add_gram(first, columns, columns, &curvature[..size], &mut self.information.matrix);
+                    table.add_gram(first, columns, columns, curvature, &mut self.information.matrix);
                 }
             }
         })
@@ -209,13 +244,33 @@ struct Rows<'a, V> {
 }
 
 impl<V: Lanes> Rows<'_, V> {
+    /// Takes a step, and leaves the first half of each new probability in
+    /// `probability` and in the spent `change`.
+    #[inline(always)]
+    fn begin_step(&mut self, rows: Range<usize>, length: V) {
+        let halves = self.probability[rows.clone()].iter_mut().zip(&mut self.change[rows.clone()]);
+        for (log_odds, (probability, change)) in self.log_odds[rows].iter_mut().zip(halves) {
+            *log_odds = length.times_plus(*change, *log_odds);
+            (*probability, *change) = expit_begin(*log_odds);
+        }
+    }
+
     #[inline(always)]
     fn movement(&self) -> Movement<V> {
         let (mut largest, mut inward) = (V::zero(), V::zero());
-        for i in 0..self.trials.len() {
-            let (from, change, p) = (self.log_odds[i], self.change[i], self.probability[i]);
-            let size = self.trials[i].choose(change.magnitude(), V::zero());
-            largest = largest.larger(V::splat(SEPARATED).if_below(p - p * p, size, V::zero()));
+        for ((&trials, &change), &p) in self.trials.iter().zip(&*self.change).zip(&*self.probability) {
+            let informative = trials.choose(p - p * p, V::zero());
+            largest =
+                largest.larger(V::splat(SEPARATED).if_below(informative, change.magnitude(), V::zero()));
+            inward = inward.larger(change.magnitude());
+        }
+        // The moves inward are worth telling apart only when one may be large.
+        if !(V::one() - inward.below(V::one())).any() {
+            return Movement { largest, inward: V::zero() };
+        }
+        inward = V::zero();
+        for ((&trials, &change), &from) in self.trials.iter().zip(&*self.change).zip(&*self.log_odds) {
+            let size = trials.choose(change.magnitude(), V::zero());
             // Near even odds the curvature cannot grow much; far out it stays nil.
             let exposed = V::splat(SAFE_MOVE).if_below(from.magnitude(), size, V::zero());
             let exposed = (from.magnitude() - size).if_below(V::splat(FLAT), exposed, V::zero());
@@ -247,8 +302,8 @@ impl LogisticFit<f64> {
         let design = &model.linear.design;
         let mut direction = design.moments_of(self.step.len(), |cell| d_log_odds[cell]);
         self.information.solve(&mut direction);
-        for (cell, along) in design.predicted(0, &direction).into_iter().enumerate() {
-            d_cases[cell] += along * model.residual(cell, self.likelihood[cell]);
+        for (cell, d) in d_cases.iter_mut().enumerate() {
+            *d += design.at(cell, 0, &direction) * model.residual(cell, self.likelihood[cell]);
         }
     }
 

@@ -216,15 +216,14 @@ impl OutcomeFit<f64> {
         }
 
         self.system.solve_transposed(&mut d_coefficients);
-        let (weighted, plain) = if model.solver == Solver::Gest {
-            let (free, blip) = d_coefficients.split_at(model.free);
-            (design.predicted(model.size, blip), Some(design.predicted(0, free)))
-        } else {
-            (design.predicted(0, &d_coefficients), None)
-        };
-        for (cell, fitted) in design.predicted(0, coefficients).into_iter().enumerate() {
-            let weighted = weighted[cell] * self.weight[cell];
-            let along = weighted + plain.as_ref().map_or(0.0, |plain| plain[cell]);
+        // G-estimation weights only the blip's equations, which have their own columns.
+        let (unweighted, first_weighted) =
+            if model.solver == Solver::Gest { (model.free, model.size) } else { (0, 0) };
+        let (plain, weighted) = d_coefficients.split_at(unweighted);
+        for (cell, weight) in self.weight.iter().enumerate() {
+            let fitted = design.at(cell, 0, coefficients);
+            let weighted = design.at(cell, first_weighted, weighted) * weight;
+            let along = weighted + design.at(cell, 0, plain);
             d.sums[cell] += along;
             d.observed[cell] -= along * fitted;
             d.log_weight[cell] += weighted * (sums[cell] - observed[cell] * fitted);

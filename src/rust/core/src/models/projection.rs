@@ -51,10 +51,10 @@ impl Projection<f64> {
         (d_cases, d_values): (&mut [f64], &mut [f64]),
     ) {
         self.system.solve(&mut d_coefficients);
-        let fitted = design.predicted(0, coefficients);
-        for (cell, along) in design.predicted(0, &d_coefficients).into_iter().enumerate() {
+        for (cell, value) in values.iter().enumerate() {
+            let along = design.at(cell, 0, &d_coefficients);
             d_values[cell] += along * cases[cell];
-            d_cases[cell] += along * (values[cell] - fitted[cell]);
+            d_cases[cell] += along * (value - design.at(cell, 0, coefficients));
         }
     }
 }

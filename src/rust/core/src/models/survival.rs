@@ -205,12 +205,11 @@ impl SurvivalFit<f64> {
     pub fn pull_back(&self, model: &Survival, design: &Design, mut d_parameters: Vec<f64>) -> Vec<f64> {
         self.information.solve(&mut d_parameters);
         let from_scale = d_parameters[d_parameters.len() - 1] * self.scale();
-        let residuals = design.predicted(0, &self.parameters);
-        let mut d_weights = design.predicted(0, &d_parameters);
-        for ((along, z), &row) in d_weights.iter_mut().zip(residuals).zip(&design.row_of) {
+        let score = |(cell, &row): (usize, &u32)| {
             let event = model.event[row as usize];
-            *along = *along * model.distribution.term(z, event).slope + f64::from(event) * from_scale;
-        }
-        d_weights
+            let slope = model.distribution.term(design.at(cell, 0, &self.parameters), event).slope;
+            design.at(cell, 0, &d_parameters) * slope + f64::from(event) * from_scale
+        };
+        design.row_of.iter().enumerate().map(score).collect()
     }
 }

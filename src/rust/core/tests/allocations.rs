@@ -1,0 +1,73 @@
+//! A replicate allocates nothing. This file has one test, because the count is
+//! that of the whole process.
+
+mod study;
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use pats_core::*;
+
+use study::{run, Study};
+
+static ALLOCATIONS: AtomicUsize = AtomicUsize::new(0);
+
+struct Counting;
+
+// SAFETY: both methods hand their arguments, unchanged, to the system allocator.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        ALLOCATIONS.fetch_add(1, Relaxed);
+        // SAFETY: the caller vouches for the layout.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        // SAFETY: the pointer came from `alloc` above, with this layout.
+        unsafe { System.dealloc(pointer, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+fn allocations(input: &Input, run: Run) -> usize {
+    let problem = Problem::new(input).unwrap();
+    let before = ALLOCATIONS.load(Relaxed);
+    let rows = Job::start(problem, run).unwrap().finish().unwrap();
+    assert!(rows.iter().all(|x| x.is_finite()));
+    ALLOCATIONS.load(Relaxed) - before
+}
+
+#[test]
+fn more_replicates_allocate_no_more() {
+    let (three, one) = (Study::draw(1, 3, 300), Study::draw(2, 1, 300));
+    let dwols = Solver::Dwols(Balance::Overlap);
+    let mut inputs = vec![three.input(dwols, true), three.input(Solver::Gest, false)];
+    let reductions = [
+        ReductionInput::Groups { group: &three.columns[2], kernel: None },
+        ReductionInput::Iptw { partial_treatment: vec![&three.columns[0]] },
+    ];
+    for (stage, reduction) in inputs[1].stages.iter_mut().zip(reductions) {
+        stage.tailoring.as_mut().unwrap().reduction = reduction;
+    }
+    let weights = |distribution| CensoringMethod::Weights {
+        design: vec![&one.columns[0]],
+        distribution,
+        truncate: 0.9,
+    };
+    for method in
+        [weights(None), weights(Some(Distribution::Weibull)), CensoringMethod::Aft(Distribution::LogNormal)]
+    {
+        let censoring = Some(CensoringInput { event: &three.columns[2], method });
+        inputs.push(Input { censoring, ..one.input(dwols, true) });
+    }
+
+    // A thread pool's own count varies a little; 800 replicates are 100 batches.
+    for input in &inputs {
+        assert!(allocations(input, run(808, 300, 1)) < allocations(input, run(8, 300, 1)) + 20);
+    }
+    let coverage =
+        |outer| Run { task: Task::Coverage { step: 1, inner: 16, basic: true }, ..run(outer, 300, 1) };
+    assert!(allocations(&inputs[0], coverage(101)) < allocations(&inputs[0], coverage(1)) + 20);
+}

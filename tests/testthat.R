@@ -1,0 +1,4 @@
+library(testthat)
+library(pats)
+
+test_check("pats")

@@ -1,0 +1,119 @@
+all_methods <- paste0(rep(c("ce", "integrate", "iptw", "ats"), each = 2), c("_dwols", "_gest"))
+
+# pats() on a list of arguments, some of them replaced.
+fit_with <- function(model, ..., quiet = TRUE) {
+  changes <- list(...)
+  model[names(changes)] <- changes
+  if (isTRUE(startsWith(c(model$method, "")[1], "ats"))) {
+    model$tailor <- NULL
+  }
+  if (quiet) quietly(do.call(pats, model)) else do.call(pats, model)
+}
+
+reference_with <- function(model, ...) {
+  model <- c(model[setdiff(names(model), ...names())], list(...))
+  if (startsWith(model$method, "ats")) {
+    model$tailor <- NULL
+  }
+  do.call(reference_fit, model)
+}
+
+# Random coefficients, covariate types and formulas.
+random_design <- function(stages, n = 400, discrete = FALSE) {
+  d <- data.frame(y = rnorm(n), w = runif(n, 0.5, 2), count = sample(3, n, TRUE), family = sample(n %/% 4, n, TRUE))
+  model <- list(outcome = "y")
+  a <- 0
+  for (j in seq_len(stages)) {
+    names <- paste0(c("t", "g", "m", "a"), j)
+    t <- rbinom(n, 1, 0.4 + 0.2 * a)
+    g <- factor(sample(c("low", "mid", "high")[seq_len(3 - discrete)], n, TRUE))
+    m <- if (discrete) rbinom(n, 1, 0.4 + 0.2 * t) else rnorm(n, 0.5 * t + 0.5 * a)
+    x <- cbind(1, t, as.integer(g) - 2, m)
+    a <- rbinom(n, 1, plogis(drop(x %*% runif(4, -0.4, 0.4))))
+    d$y <- d$y + drop(x %*% rnorm(4)) + a * drop(x %*% rnorm(4)) + 0.3 * m^2
+    d[names] <- list(t, g, m, a)
+    earlier <- if (j > 1 && !discrete && runif(1) < 0.5) paste0("a", j - 1)
+    modifiers <- c(names[1:3], earlier, if (runif(1) < 0.5) paste0(names[1], ":", names[3]))
+    model$treatment[[j]] <- reformulate(c(names[1:3], earlier), names[4], env = baseenv())
+    model$treatment_free[[j]] <- reformulate(c(modifiers, if (j > 1) paste0("m", j - 1)), env = baseenv())
+    model$blip[[j]] <- reformulate(modifiers, env = baseenv())
+    model$tailor[[j]] <- reformulate(c(names[1], if (runif(1) < 0.7) names[2], earlier), env = baseenv())
+  }
+  c(model, list(data = d))
+}
+
+# A small one-stage study, the same on every call.
+clinic <- function(n = 300) {
+  withr::local_seed(11)
+  d <- data.frame(
+    age = round(rnorm(n, 60, 10), 1), sex = rbinom(n, 1, 0.5), marker = rnorm(n),
+    site = factor(sample(c("east", "north", "west"), n, TRUE))
+  )
+  d$a <- rbinom(n, 1, plogis(0.03 * (d$age - 60) + 0.5 * d$marker))
+  d$y <- 0.02 * d$age + d$marker + d$a * (-0.5 + 1.2 * d$sex + 0.5 * d$marker + 0.05 * (d$age - 60)) + rnorm(n)
+  d$time <- exp(d$y / 4)
+  d$event <- rbinom(n, 1, plogis(1 + 0.4 * d$marker))
+  list(
+    outcome = "y", treatment = a ~ age + marker + site, treatment_free = ~ age + sex + marker + site,
+    blip = ~ age + sex + marker + site, tailor = ~ sex + site, data = d
+  )
+}
+
+# `model` with columns of its data replaced or added.
+with_columns <- function(model, ...) {
+  model$data <- do.call(transform, c(list(model$data), eval(substitute(alist(...)))), envir = parent.frame())
+  model
+}
+
+two_stage <- function(n = 300) {
+  withr::local_seed(12)
+  c(paper_two_stage$model, list(data = pats_simulate(n, stages = 2)))
+}
+
+reference_cases <- function() {
+  cases <- new.env()
+  sys.source(testthat::test_path("fixtures", "cases.R"), cases, chdir = TRUE)
+  cases
+}
+
+rotterdam_model <- function() {
+  cases <- reference_cases()
+  c(cases$rotterdam, list(censoring = censoring_weights(cases$rotterdam_censoring, "logistic", truncate = 0.999)))
+}
+
+# The rows of replicate `index` of a bootstrap.
+resampled_rows <- function(fit, index, stream = "first", size = fit$inference$m, ...) {
+  run <- core_run(fit$inference$seed, size, index, index - 1, stream = stream, ...)
+  counts <- core_resample_counts(run, unit_count(fit))
+  rep(seq_len(nobs(fit)), if (is.null(fit$input$cluster)) counts else counts[fit$input$cluster + 1])
+}
+
+# Every element within an absolute distance; expect_equal() averages.
+expect_within <- function(object, expected, distance, label = NULL) {
+  testthat::expect_identical(length(object), length(expected))
+  testthat::expect_lt(max(abs(unname(object) - unname(expected))), distance, label = label)
+}
+
+expect_same_fit <- function(object, expected) {
+  expect_within(coef(object), coef(expected), 1e-9)
+  expect_within(vcov(object), vcov(expected), 1e-9)
+}
+
+# Pins the first condition's class and message.
+expect_report <- function(code, class) {
+  condition <- tryCatch(code, condition = identity)
+  testthat::expect_s3_class(condition, sub("^(pats_[a-z]+)_.*", "\\1", class))
+  testthat::expect_s3_class(condition, class)
+  testthat::expect_snapshot_output(cat(conditionMessage(condition)), cran = TRUE)
+}
+
+# What a user can get from a fit, to compare across versions.
+read_everything <- function(fit, newdata) {
+  stage <- length(fit$stages)
+  quietly(list(
+    coef = coef(fit), full = coef(fit, which = "full"), vcov = vcov(fit), confint = confint(fit),
+    treatment = predict(fit, newdata, stage), blip = predict(fit, newdata, stage, interval = "confidence"),
+    residuals = residuals(fit, stage), effects = pats_effects(fit)$estimate, balance = pats_balance(fit)$smd_before,
+    value = pats_value(fit, seed = 1)$estimate, replicates = pats_bootstrap(fit, 10, seed = 1)$inference$replicates
+  ))
+}

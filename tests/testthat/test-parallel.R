@@ -1,0 +1,97 @@
+local_workers <- function(env = parent.frame()) {
+  skip_if_not_installed("future")
+  withr::local_options(parallelly.availableCores.fallback = 2, mc.cores = 2, .local_envir = env)
+  old <- future::plan(future::multisession, workers = 2)
+  withr::defer(future::plan(old), env)
+}
+
+test_that("worker processes give the threaded run's results", {
+  local_workers()
+  fit <- fit_with(two_stage(), method = "integrate_dwols", density = "marginal")
+  expect_identical(
+    pats_bootstrap(fit, 203, seed = 1, parallel = "future", threads = 2)$inference,
+    pats_bootstrap(fit, 203, seed = 1)$inference
+  )
+  adaptive <- function(...) withr::with_seed(1, pats_adaptive_bootstrap(fit, 50, 100, ...)$inference)
+  expect_identical(adaptive(parallel = "future"), adaptive())
+  study <- function(...) pats_study("ce_gest", 1:2, 200, replications = 20, coverage = "bootstrap", B = 50, seed = 1, ...)
+  expect_identical(study(parallel = "future", block_size = 7), study())
+})
+
+test_that("a worker that dies gives a clear error, and finished blocks are kept", {
+  skip_on_os("windows")
+  local_workers()
+  folder <- withr::local_tempdir()
+  fuse <- withr::local_tempfile(lines = "")
+  # The worker that meets a data set of 301 patients stops itself, once.
+  trap <- function(x) {
+    if (length(x) == 301 && file.exists(fuse) && unlink(fuse) == 0) tools::pskill(Sys.getpid(), tools::SIGKILL)
+    x
+  }
+  study <- function(...) {
+    pats_study(
+      "ce_dwols", 1, c(300, 301),
+      replications = 12, model = list(treatment = A ~ trap(X1) + X2), block_size = 3, seed = 1, ...
+    )
+  }
+  error <- expect_error(study(parallel = "future", checkpoint = folder), "worker died", class = "pats_error_worker")
+  saved <- list.files(folder, full.names = TRUE)
+  expect_true(length(saved) %in% 4:7)
+  expect_equal(error$finished[1:2, ], study()[1:2, ])
+
+  future::plan(future::sequential)
+  local_workers()
+  times <- file.mtime(saved)
+  expect_identical(study(parallel = "future", checkpoint = folder), study())
+  expect_identical(file.mtime(saved), times)
+})
+
+test_that("a worker that dies during a bootstrap gives the same error", {
+  skip_on_os("windows")
+  local_workers()
+  worker <- future::value(future::future(Sys.getpid()))
+  tools::pskill(worker, tools::SIGKILL)
+  outcome <- tryCatch(pats_bootstrap(fit_with(clinic()), 100, seed = 1, parallel = "future"), error = identity)
+  # Some versions of future start a new worker instead, which is as good.
+  if (inherits(outcome, "error")) {
+    expect_s3_class(outcome, "pats_error_worker")
+  } else {
+    expect_identical(outcome$inference, pats_bootstrap(fit_with(clinic()), 100, seed = 1)$inference)
+  }
+})
+
+test_that("a bootstrap works inside mclapply(), after one in the parent", {
+  skip_on_os("windows")
+  fit <- fit_with(two_stage())
+  run <- function(seed) pats_adaptive_bootstrap(fit, 30, 200, seed = seed, threads = 2)$inference
+  expected <- lapply(1:2, run)
+  expect_identical(parallel::mclapply(1:2, run, mc.cores = 2), expected)
+})
+
+test_that("an interrupt ends a run that would otherwise take hours", {
+  skip_on_os("windows")
+  input <- fit_with(two_stage())$input
+  interrupt <- function(refits) tools::pskill(Sys.getpid(), tools::SIGINT)
+  outcome <- tryCatch(core_bootstrap(input, core_run(1, 300, 1e5, step = 1, inner = 1e5), interrupt), interrupt = function(i) "stopped")
+  expect_identical(outcome, "stopped")
+})
+
+test_that("R CMD check gets at most two threads", {
+  withr::local_envvar("_R_CHECK_LIMIT_CORES_" = "TRUE")
+  expect_identical(c(thread_count(NULL, 64), thread_count(8), thread_count(1)), c(2L, 2L, 1L))
+  withr::local_envvar("_R_CHECK_LIMIT_CORES_" = NA, "_R_CHECK_PACKAGE_NAME_" = NA)
+  expect_identical(c(thread_count(NULL, 64), thread_count(8)), c(64L, 8L))
+})
+
+test_that("the progress bar shows the time left, and only on request", {
+  withr::local_options(cli.progress_show_after = 0, cli.dynamic = FALSE)
+  fit <- fit_with(clinic())
+  expect_silent(pats_bootstrap(fit, 50, progress = FALSE))
+  shown <- capture_messages(local({
+    report <- progress_reporter(TRUE, "Bootstrap", 100)
+    for (done in c(10, 50)) report(done)
+    cli::cli_progress_update(id = environment(report)$id, set = 60, force = TRUE)
+  }))
+  expect_match(paste(shown, collapse = ""), "Bootstrap.*60%.*ETA")
+  expect_identical(suppressMessages(pats_bootstrap(fit, 50, seed = 1, progress = TRUE)), pats_bootstrap(fit, 50, seed = 1))
+})
