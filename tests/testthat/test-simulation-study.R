@@ -13,7 +13,8 @@ test_that("the paper's n = 100 tables are reproduced", {
 
 test_that("the table holds the summaries of the single fits", {
   process <- regular_two_stage("none")
-  process$truth[1] <- 0
+  # A truth of zero has no relative bias, and a false one makes the rules lose.
+  process$truth[c(1, 3)] <- c(0, 0.3)
   study <- study_process(process, "ce_gest", n = 80, replications = 30, coverage = "sandwich", level = 0.8, seed = 7, block_size = 11)
   fits <- withr::with_seed(7, replicate(30, quietly(fit_process(process, 80, method = "ce_gest")), simplify = FALSE))
   estimates <- sapply(fits, coef)

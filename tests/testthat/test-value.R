@@ -37,7 +37,8 @@ test_that("intervals cover, and tailoring on noise gains nothing", {
   covered <- replicate(150, with(pats_value(ten_modifiers(1000, c(1, 1)), 5), conf.low <= ten_modifier_values & ten_modifier_values <= conf.high))
   # Three Monte Carlo errors below 95%.
   expect_gt(min(rowMeans(covered)), 0.896)
-  gains <- replicate(150, pats_value(ten_modifiers(500, 0, ~ X1 + X2 + X3 + X4 + X5), 5)$difference[4])
+  # At the size of validation/value-coverage.R, which also measures the slight loss shown in small samples.
+  gains <- replicate(150, pats_value(ten_modifiers(2000, 0, ~ X1 + X2 + X3 + X4 + X5))$difference[4])
   expect_lt(abs(t.test(gains)$statistic), 3)
 })
 
