@@ -84,9 +84,10 @@ PATS <- function(outcome, partial.blip.mod, full.blip.mod, partial.treat.mod = N
     partial_treatment = partial.treat.mod, na.action = stats::na.fail
   ))
   size <- rounded_down(M, "M")
+  count <- rounded_down(B, "B")
   fit <- switch(variance,
-    bootstrap = pats_bootstrap(fit, rounded_down(B, "B"), if (!identical(as.numeric(size), 0)) size, progress = verbose),
-    adapt = pats_adaptive_bootstrap(fit, rounded_down(B, "B"), rounded_down(B2, "B2"), calibration = "basic", progress = verbose),
+    bootstrap = pats_bootstrap(fit, count, if (size != 0) size, progress = verbose),
+    adapt = pats_adaptive_bootstrap(fit, count, rounded_down(B2, "B2"), calibration = "basic", progress = verbose),
     fit
   )
   authors_result(fit)
@@ -112,13 +113,18 @@ authors_result <- function(fit) {
   untailored <- fit$input
   untailored$stages <- lapply(untailored$stages, replace, "tailor", list(NULL))
   adaptive <- core_fit(untailored, inference = FALSE)$stages
-  regret <- Reduce(`+`, lapply(stages, function(j) pmax(fit$stages[[j]]$blip, 0) - fit$input$stages[[j]]$received * adaptive[[j]]$blip))
+  regret <- Reduce(`+`, lapply(stages, function(j) {
+    pmax(fit$stages[[j]]$blip, 0) - fit$input$stages[[j]]$received * adaptive[[j]]$blip
+  }))
+  nonreg <- fit$inference[["nonregularity"]]
+  if (is.null(nonreg) && !is.null(fit$inference)) {
+    nonreg <- max(0, nonregularity(fit, vcov(fit))[-1])
+  }
   list(
     psi = Map(function(stage, names) stats::setNames(stage$coefficients, names), fit$stages, columns),
     opt.treat = lapply(stages, function(j) predict(fit, stage = j)),
     covmat = lapply(replicates, stats::cov), psi.boot = replicates,
     regret = regret, opt.Y = fit$input$outcome + regret,
-    nonreg = fit$inference[["nonregularity"]] %||% if (!is.null(fit$inference)) max(0, nonregularity(fit, vcov(fit))[-1]),
-    M = fit$inference$m, alpha = fit$inference$alpha
+    nonreg = nonreg, M = fit$inference$m, alpha = fit$inference$alpha
   )
 }

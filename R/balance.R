@@ -37,7 +37,10 @@ pats_balance <- function(fit, stage = NULL, covariates = NULL, ...) {
 balance_columns <- function(fit, j, covariates) {
   stage <- fit$stages[[j]]
   columns <- if (is.null(covariates)) {
-    c(stage_design(fit, j, stage$terms$treatment, "treatment"), lapply(fit$input$stages[[j]]$treatment_free, at_stage, stage))
+    c(
+      stage_design(fit, j, stage$terms$treatment, "treatment"),
+      lapply(fit$input$stages[[j]]$treatment_free, at_stage, stage)
+    )
   } else {
     stage_design(fit, j, right_terms(covariates, at(j, "covariates")), "covariates")
   }

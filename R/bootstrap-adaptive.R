@@ -45,7 +45,8 @@ calibrate <- function(fit, nonregularity, count, inner, basic, seed, execution) 
     names(totals) <- c("covering", "intervals", "failed")
     if (totals[["intervals"]] == 0) {
       stop_pats(
-        "failed_replicates", paste0("No inner resample of size ", m, " could estimate the blip, at alpha = ", alpha, "."),
+        "failed_replicates",
+        paste0("No inner resample of size ", m, " could estimate the blip, at alpha = ", alpha, "."),
         "Use fewer blip terms, or `pats_bootstrap()` with a fixed `m`."
       )
     }
@@ -59,14 +60,18 @@ calibrate <- function(fit, nonregularity, count, inner, basic, seed, execution) 
   if (!covered) {
     warn_pats(
       "calibration",
-      paste0("No alpha up to 1 brought the inner intervals' coverage to 95%; the last gave ", show_percent(path$coverage[step]), ", with m = ", m, "."),
+      paste0(
+        "No alpha up to 1 brought the inner intervals' coverage to 95%; the last gave ",
+        show_percent(path$coverage[step]), ", with m = ", m, "."
+      ),
       "The intervals use that m, and may still be too narrow. Raise `B` and `B2`, or simplify the model."
     )
   }
   share <- totals[["failed"]] / count / inner
   if (share > 0.05) {
     warn_pats(
-      "calibration", paste0(show_percent(share), " of the inner replicates failed at the chosen alpha, so m rests on the others."),
+      "calibration",
+      paste0(show_percent(share), " of the inner replicates failed at the chosen alpha, so m rests on the others."),
       "Merge thin subgroups, or use fewer blip terms."
     )
   }

@@ -71,7 +71,9 @@ pats_bootstrap <- function(fit, B = 1000, m = NULL, ..., seed = NULL, threads = 
   m <- check_whole(m %||% n, "m", 2, n)
   execution <- read_execution(threads, parallel, progress)
   seed <- read_seed(seed)
-  fit$inference <- c(list(type = if (m < n) "m_out_of_n" else "bootstrap"), draw_replicates(fit, count, m, seed, "first", execution))
+  fit$inference <- c(
+    list(type = if (m < n) "m_out_of_n" else "bootstrap"), draw_replicates(fit, count, m, seed, "first", execution)
+  )
   report_failures(fit$inference)
   fit
 }
@@ -90,14 +92,19 @@ draw_replicates <- function(fit, count, m, seed, stream, execution) {
   if (count - failed < 2) {
     stop_pats(
       "failed_replicates",
-      paste0(show_count(failed), " of ", show_count(count), " resamples of size ", show_count(m), " could not estimate the blip."),
+      paste0(
+        show_count(failed), " of ", show_count(count), " resamples of size ", show_count(m),
+        " could not estimate the blip."
+      ),
       "Use a larger `m`, or fewer blip terms."
     )
   }
   list(
     replicates = replicates, m = m, failed = failed, seed = seed,
     stage_nonregularity = if (m == unit_count(fit)) nonregularity(fit, stats::cov(replicates, use = "complete.obs")),
-    rules = if (rules) Map(function(last, length) rows[, last - length + seq_len(length), drop = FALSE], size + cumsum(lengths), lengths)
+    rules = if (rules) {
+      Map(function(last, length) rows[, last - length + seq_len(length), drop = FALSE], size + cumsum(lengths), lengths)
+    }
   )
 }
 
@@ -125,13 +132,17 @@ run_bootstrap <- function(input, run, execution, label) {
   blocks <- vector("list", length(edges) - 1)
   run_futures(
     length(blocks),
-    arguments = function(i) list(input, utils::modifyList(run, list(from = edges[i], to = edges[i + 1])), execution$threads),
+    arguments = function(i) {
+      list(input, utils::modifyList(run, list(from = edges[i], to = edges[i + 1])), execution$threads)
+    },
     work = bootstrap_block,
     finish = function(i, rows) {
       blocks[[i]] <<- rows
       report(sum(vapply(blocks, NROW, numeric(1))) * (run$inner %||% 1))
     },
-    kept = function() list(finished = do.call(rbind, blocks), remedy = "The error's `finished` field holds the finished rows.")
+    kept = function() {
+      list(finished = do.call(rbind, blocks), remedy = "The error's `finished` field holds the finished rows.")
+    }
   )
   do.call(rbind, blocks)
 }

@@ -106,12 +106,14 @@ check_survival_outcome <- function(study, censoring) {
     return(invisible())
   }
   if (length(study$stages) > 1) {
-    refuse(" is a censored outcome, which is supported for one stage only.", "Fit one stage, or use an uncensored outcome.")
+    refuse(
+      " is a censored outcome, which is supported for one stage only.", "Fit one stage, or use an uncensored outcome."
+    )
   }
   early <- study$rows[study$outcome <= 0]
   if (length(early) > 0) {
     refuse(
-      paste0(" has a time of zero or less, which has no logarithm, in ", if (length(early) > 1) "rows " else "row ", listing(early), "."),
+      paste0(" has a time of zero or less, which has no logarithm, in ", show_rows(early), "."),
       "Correct the times; an event on the first day can be given half a day."
     )
   }
@@ -140,5 +142,7 @@ censoring_input <- function(study, censoring, known) {
   design <- if (censoring$type == "weights") {
     new_design(study$censoring_terms, study$columns, study$rows, at(NULL, "censoring"), known)$columns
   }
-  list(type = censoring$type, model = censoring$model, truncate = censoring$truncate, event = study$event, design = design)
+  list(
+    type = censoring$type, model = censoring$model, truncate = censoring$truncate, event = study$event, design = design
+  )
 }

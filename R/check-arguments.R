@@ -14,8 +14,9 @@ check_flag <- function(x, name) {
 }
 
 check_whole <- function(x, name, from, to = .Machine$integer.max) {
-  if (!is_number(x) || x != round(x) || x < from || x > to) {
-    upper <- if (to < .Machine$integer.max || isTRUE(is_number(x) && x > to)) paste(" and at most", show_count(to))
+  too_large <- is_number(x) && x > to
+  if (!is_number(x) || any(x != round(x), x < from, too_large)) {
+    upper <- if (to < .Machine$integer.max || too_large) paste(" and at most", show_count(to))
     stop_argument(name, paste0("one whole number, at least ", show_count(from), upper), x)
   }
   as.integer(x)

@@ -35,9 +35,8 @@ check_not_numbers <- function(x, values, name, where) {
   if (!any(numeric | dates) || mean(numeric | dates) <= 0.5) {
     return(invisible())
   }
-  # A factor was made on purpose, unless a reader made it from a damaged column.
   unreadable <- values[is.na(suppressWarnings(as.numeric(values)))]
-  if (is.factor(x) && (length(unreadable) == 0 || (length(values) <= 12 && !any(looks_numeric(unreadable))))) {
+  if (is.factor(x) && is_deliberate(values, unreadable)) {
     return(invisible())
   }
   check_not_identifier(if (all(grepl("^[0-9]+$", values))) x, name, where)
@@ -53,6 +52,11 @@ check_not_numbers <- function(x, values, name, where) {
   if (is.factor(x)) warn_pats("text", problem, remedy) else stop_pats("text", problem, remedy)
 }
 
+# A factor of numbers was made on purpose, unless a reader made it from a damaged column.
+is_deliberate <- function(levels, unreadable) {
+  length(unreadable) == 0 || (length(levels) <= 12 && !any(looks_numeric(unreadable)))
+}
+
 check_distinct_levels <- function(values, name, where) {
   key <- tolower(gsub("[\\h\\v]+", "", values, perl = TRUE))
   alike <- values[key %in% key[duplicated(key)]]
@@ -66,7 +70,8 @@ check_distinct_levels <- function(values, name, where) {
   blank <- values[looks_missing(values) & !(values == "-" & "+" %in% values)]
   if (length(blank) > 0) {
     warn_pats(
-      "levels", paste0(where, backticked(name), " has a level that looks like a missing value: ", show_values(blank), "."),
+      "levels",
+      paste0(where, backticked(name), " has a level that looks like a missing value: ", show_values(blank), "."),
       "It is fitted as a group of its own. Recode it to NA, or give it a name such as \"unknown\"."
     )
   }

@@ -3,17 +3,7 @@
 # Evaluates `outcome`, `weights` and their like, in any of their four forms.
 # Returns the value, a label for messages and the columns that it came from.
 eval_column_argument <- function(quosure, data, name) {
-  evaluate <- function(quosure) {
-    expression <- rlang::quo_get_expr(quosure)
-    if (!is.language(expression)) {
-      return(expression)
-    }
-    check_unique_columns(symbols_in(expression), data, at(NULL, name))
-    tryCatch(
-      rlang::eval_tidy(quosure, data_mask(quosure, data)),
-      error = function(e) stop_unevaluated(quosure, data, name, e)
-    )
-  }
+  evaluate <- function(quosure) eval_in_data(quosure, data, name)
   forwarded <- forwarded_argument(quosure, data)
   value <- if (is.null(forwarded)) evaluate(quosure) else forwarded$value
   source <- if (is.null(forwarded)) rlang::quo_get_expr(quosure)
@@ -38,6 +28,18 @@ eval_column_argument <- function(quosure, data, name) {
   )
 }
 
+eval_in_data <- function(quosure, data, name) {
+  expression <- rlang::quo_get_expr(quosure)
+  if (!is.language(expression)) {
+    return(expression)
+  }
+  check_unique_columns(symbols_in(expression), data, at(NULL, name))
+  tryCatch(
+    rlang::eval_tidy(quosure, data_mask(quosure, data)),
+    error = function(e) stop_unevaluated(quosure, data, name, e)
+  )
+}
+
 # In `function(d, weights) pats(..., weights = weights)` the wrapper's argument
 # is meant, even if `d` has a column of that name.
 forwarded_argument <- function(quosure, data) {
@@ -46,13 +48,20 @@ forwarded_argument <- function(quosure, data) {
   }
   name <- rlang::as_name(quosure)
   env <- rlang::quo_get_env(quosure)
-  frame <- Position(function(frame) identical(frame, env), sys.frames())
-  if (is.na(frame) || !name %in% names(formals(sys.function(frame))) || identical(sys.function(frame), eval)) {
+  if (!is_argument_of(name, env)) {
     return(NULL)
   }
   found <- tryCatch(list(value = get(name, env)), error = function(e) NULL)
-  value <- found$value
-  if (is.null(value) || inherits(value, "formula") || rlang::is_string(value) || NROW(value) == nrow(data)) found
+  if (could_give_column(found$value, nrow(data))) found
+}
+
+could_give_column <- function(value, rows) {
+  is.null(value) || inherits(value, "formula") || rlang::is_string(value) || NROW(value) == rows
+}
+
+is_argument_of <- function(name, env) {
+  frame <- Position(function(frame) identical(frame, env), sys.frames())
+  !is.na(frame) && name %in% names(formals(sys.function(frame))) && !identical(sys.function(frame), eval)
 }
 
 # Repeated or empty names do no harm unless they are used, and `Surv()` works
@@ -60,7 +69,8 @@ forwarded_argument <- function(quosure, data) {
 data_mask <- function(quosure, data) {
   names <- names(data)
   mask <- as.list(data)[!duplicated(names) & !is.na(names) & nzchar(names)]
-  wanted <- rlang::quo_is_call(quosure, "Surv", ns = "") && !exists("Surv", rlang::quo_get_env(quosure), mode = "function")
+  wanted <- rlang::quo_is_call(quosure, "Surv", ns = "") &&
+    !exists("Surv", rlang::quo_get_env(quosure), mode = "function")
   if (wanted && requireNamespace("survival", quietly = TRUE)) c(mask, Surv = survival::Surv) else mask
 }
 
@@ -112,26 +122,31 @@ find_column <- function(name, data, env, rows, where) {
 }
 
 plain_column <- function(x, name, where) {
-  if (!is.object(x) && is.atomic(x) && !is.complex(x) && !is.raw(x)) {
+  if (!is.object(x) && typeof(x) %in% c("double", "integer", "logical", "character", "NULL")) {
     return(if (is.matrix(x)) x else as.vector(x))
   }
-  if (is.factor(x) || inherits(x, c("Date", "POSIXct", "difftime"))) {
+  if (inherits(x, c("factor", "Date", "POSIXct", "difftime"))) {
     return(x)
   }
   if (inherits(x, "haven_labelled")) {
     return(unlabel(x))
   }
-  if (inherits(x, "integer64")) {
-    check_installed("bit64", paste("to read", backticked(name)))
-    return(as.double(x))
-  }
   if (is.object(x) && is.atomic(x)) {
-    return(plain_column(unclass(x), name, where))
+    return(plain_column(without_class(x, name), name, where))
   }
   stop_pats(
     "column", paste0(where, backticked(name), " is ", show_object(x), "."),
     "Make it a column of numbers, logicals, text or a factor."
   )
+}
+
+# An integer64 keeps its bits in a double, which only bit64 can read.
+without_class <- function(x, name) {
+  if (!inherits(x, "integer64")) {
+    return(unclass(x))
+  }
+  check_installed("bit64", paste("to read", backticked(name)))
+  as.double(x)
 }
 
 # SPSS marks some values as missing without storing them as NA.
@@ -164,7 +179,7 @@ check_finite <- function(x, name, where, rows) {
     kind <- if (any(is.infinite(x))) "infinite" else "not a number (NA or NaN)"
     stop_pats(
       "not_finite",
-      paste0(where, backticked(name), " is ", kind, " in ", if (length(bad) > 1) "rows " else "row ", listing(rows[bad]), "."),
+      paste0(where, backticked(name), " is ", kind, " in ", show_rows(rows[bad]), "."),
       "Correct those values, change the transformation, or leave the rows out with `subset`."
     )
   }

@@ -76,3 +76,7 @@ at <- function(stage, argument = NULL) {
   parts <- c(if (!is.null(stage)) paste("Stage", stage), if (!is.null(argument)) backticked(argument))
   paste0(paste(parts, collapse = ", "), ": ")
 }
+
+show_rows <- function(rows) {
+  paste(if (length(rows) > 1) "rows" else "row", listing(rows))
+}

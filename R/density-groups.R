@@ -18,7 +18,9 @@ grouped_rule <- function(tailor, stage, context, options) {
   if (rule$type == "kernel") {
     # Patients with no decision form one more group, in a stratum of its own.
     extra <- if (!is.null(stage$eligible)) 0
-    input$stratum <- c(group_numbers(rule$groups[setdiff(names(coordinates), names(rule$bandwidth))], rule$count), extra)
+    input$stratum <- c(
+      group_numbers(rule$groups[setdiff(names(coordinates), names(rule$bandwidth))], rule$count), extra
+    )
     input$points <- lapply(names(rule$bandwidth), function(name) c(rule$groups[[name]] / rule$bandwidth[[name]], extra))
   } else {
     check_group_sizes(tabulate(group), names(coordinates), where)
@@ -99,7 +101,13 @@ kernel_grid <- function(coordinates, weights, bandwidth, where) {
   for (fraction in 1.5^(-8:12)) {
     if (points(spacing) <= max_kernel_points) {
       if (any(spacing[given] > chosen[given])) {
-        warn_pats("density", paste0(where, "the bandwidth was widened to the spacing of the kernel's grid, ", listing(signif(spacing[given], 3)), "."))
+        warn_pats(
+          "density",
+          paste0(
+            where, "the bandwidth was widened to the spacing of the kernel's grid, ",
+            listing(signif(spacing[given], 3)), "."
+          )
+        )
       }
       return(list(bandwidth = pmax(chosen, spacing), spacing = spacing))
     }
@@ -107,7 +115,10 @@ kernel_grid <- function(coordinates, weights, bandwidth, where) {
   }
   stop_pats(
     "density",
-    paste0(where, "the kernel is limited to ", show_count(max_kernel_points), " points, too few for ", show_names(c(names(discrete), names(chosen))), "."),
+    paste0(
+      where, "the kernel is limited to ", show_count(max_kernel_points), " points, too few for ",
+      show_names(c(names(discrete), names(chosen))), "."
+    ),
     "Tailor on fewer variables, or use a CE estimator."
   )
 }
@@ -127,7 +138,10 @@ matching_groups <- function(rule, coordinates, n, where) {
     values <- vapply(coordinates[exact], function(x) show_values(x[which(is.na(found))[1]]), character(1))
     stop_pats(
       "unseen_level",
-      paste0(where, "no patient in the fit has ", listing(paste(backticked(exact), "=", values)), ", so there is nothing to average."),
+      paste0(
+        where, "no patient in the fit has ", listing(paste(backticked(exact), "=", values)),
+        ", so there is nothing to average."
+      ),
       "A CE estimator, or `density = \"marginal\"`, can predict for new combinations."
     )
   }

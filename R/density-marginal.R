@@ -29,7 +29,10 @@ marginal_rule <- function(tailor, stage, context, options) {
   if (!all(product)) {
     stop_pats(
       "density",
-      paste0(where, "`density = \"marginal\"` cannot average ", show_names(names(observed)[!product]), ", which mixes tailoring and other variables other than by a product."),
+      paste0(
+        where, "`density = \"marginal\"` cannot average ", show_names(names(observed)[!product]),
+        ", which mixes tailoring and other variables other than by a product."
+      ),
       "Write it as an interaction, or use another density."
     )
   }
@@ -38,7 +41,10 @@ marginal_rule <- function(tailor, stage, context, options) {
   if (any(finer)) {
     stop_pats(
       "density",
-      paste0(where, show_names(names(observed)[finer]), " uses a tailoring variable more finely than `tailor` does, so it cannot be held fixed."),
+      paste0(
+        where, show_names(names(observed)[finer]),
+        " uses a tailoring variable more finely than `tailor` does, so it cannot be held fixed."
+      ),
       "Use the same form of the variable in both, or another density."
     )
   }
@@ -60,7 +66,8 @@ crossed_design <- function(recipe, training, newdata, borrowed, from, n, where) 
 anchored_columns <- function(recipe, training, newdata, borrowed, anchors, n, where) {
   columns <- vector("list", length(anchors))
   for (anchor in unique(anchors)) {
-    columns[anchors == anchor] <- crossed_design(recipe, training, newdata, borrowed, anchor, n, where)[anchors == anchor]
+    crossed <- crossed_design(recipe, training, newdata, borrowed, anchor, n, where)
+    columns[anchors == anchor] <- crossed[anchors == anchor]
   }
   columns
 }

@@ -70,19 +70,20 @@ encode_variable <- function(value, name, recipe, where) {
   known <- recipe$indicators[[name]] %||% recipe$levels[[name]]
   if (is.null(known)) {
     if (is.character(value) || is.factor(value)) {
-      stop_pats("type", paste0(where, backticked(name), " was numeric in the fit, and is text here."), "Convert it to numbers.")
+      stop_pats(
+        "type", paste0(where, backticked(name), " was numeric in the fit, and is text here."), "Convert it to numbers."
+      )
     }
     return(if (is.matrix(value)) unclass(value) + 0 else as.double(value))
   }
-  if (is.numeric(value) && identical(as.character(known), c("FALSE", "TRUE")) && all(value %in% c(0, 1, NA))) {
-    value <- as.logical(value)
-  }
-  index <- if (is.factor(value)) match(levels(value), known)[value] else match(value, known)
+  index <- level_index(value, known)
   unseen <- is.na(index) & !is.na(value)
   if (any(unseen)) {
     stop_pats(
       "unseen_level",
-      paste0(where, backticked(name), " has a level that the fit has not seen: ", show_values(unique(value[unseen])), "."),
+      paste0(
+        where, backticked(name), " has a level that the fit has not seen: ", show_values(unique(value[unseen])), "."
+      ),
       paste0("The levels are ", show_values(known), ".")
     )
   }
@@ -94,6 +95,14 @@ encode_variable <- function(value, name, recipe, where) {
   } else {
     structure(index, levels = known, class = "factor")
   }
+}
+
+# 0 and 1 stand for a logical's levels.
+level_index <- function(value, known) {
+  if (is.numeric(value) && identical(as.character(known), c("FALSE", "TRUE")) && all(value %in% c(0, 1, NA))) {
+    value <- as.logical(value)
+  }
+  if (is.factor(value)) match(levels(value), known)[value] else match(value, known)
 }
 
 design_columns <- function(recipe, frame, n, where, ones = rep(1, n)) {
@@ -118,7 +127,11 @@ design_columns <- function(recipe, frame, n, where, ones = rep(1, n)) {
 recipe_frame <- function(recipe, training, newdata, n, where) {
   names <- vapply(term_variables(recipe$terms), variable_name, character(1))
   frame <- Map(function(variable, name) {
-    value <- if (is.symbol(variable)) newdata[[name]] else evaluate_beside(variable, recipe, training, newdata, n, where)
+    value <- if (is.symbol(variable)) {
+      newdata[[name]]
+    } else {
+      evaluate_beside(variable, recipe, training, newdata, n, where)
+    }
     encode_variable(value, name, recipe, where)
   }, recipe$variables, names)
   stats::setNames(frame, names)
@@ -139,7 +152,9 @@ evaluate_beside <- function(variable, recipe, training, newdata, n, where) {
     remedy <- if (any(incomplete)) "Leave out the rows with missing values, or refit" else "Refit"
     stop_pats(
       "not_predictable",
-      paste0(where, backticked(variable_name(variable)), " depends on the other rows, so it would mean something else here."),
+      paste0(
+        where, backticked(variable_name(variable)), " depends on the other rows, so it would mean something else here."
+      ),
       paste(remedy, "with its centre or cut points written as numbers; `scale()`, `poly()` and `ns()` are safe.")
     )
   }

@@ -110,8 +110,7 @@ report_positivity <- function(fit, j) {
       remedy
     ))
   }
-  inverts <- startsWith(fit$method, "iptw") || (fit$input$balance == "iptw" && fit$input$solver == "dwols")
-  heavy <- if (inverts) sum(abs(at_stage(fit$input$stages[[j]]$received, stage) - p) > 0.99) else 0
+  heavy <- inverts_propensity(fit) * sum(abs(at_stage(fit$input$stages[[j]]$received, stage) - p) > 0.99)
   extreme <- sum(margin < 0.001)
   if (extreme > 0.05 * length(p) || min(margin) < 1e-5 || heavy > 0) {
     found <- c(
@@ -124,6 +123,10 @@ report_positivity <- function(fit, j) {
       c(remedy, "`plot(fit, type = \"overlap\")` shows them.")
     )
   }
+}
+
+inverts_propensity <- function(fit) {
+  startsWith(fit$method, "iptw") || (fit$input$balance == "iptw" && fit$input$solver == "dwols")
 }
 
 # Names the term that spreads the log odds most, the likely cause of separation.

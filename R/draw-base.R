@@ -13,7 +13,9 @@ draw_base <- function(figure) {
   on.exit(graphics::par(old))
   graphics::par(
     mfrow = c(ceiling(length(panels) / columns), columns), oma = c(1.3 * legend_rows + 0.3, left, 3, 0), las = 1,
-    mar = c(3.6, if (is.null(labels)) 4.2 else 1, if (length(panels) > 1) 1.8 else 0.4, if (length(panels) > 1) 1 else 2.5),
+    mar = c(
+      3.6, if (is.null(labels)) 4.2 else 1, if (length(panels) > 1) 1.8 else 0.4, if (length(panels) > 1) 1 else 2.5
+    ),
     mgp = c(2.4, 0.6, 0), tcl = -0.3, cex = if (length(panels) > 2) 0.75 else 1
   )
   for (k in seq_along(panels)) {
@@ -35,12 +37,18 @@ draw_panel <- function(figure, panel, first_column) {
   graphics::plot.new()
   graphics::plot.window(
     range(scaled$x, lines[[2]], if (categories) ends, finite = TRUE),
-    if (categories) range(figure$y_ticks) + c(-0.5, 0.5) else range(scaled$y, lines[[1]], ends, if (figure$mark == "bar") 0, finite = TRUE)
+    if (categories) {
+      range(figure$y_ticks) + c(-0.5, 0.5)
+    } else {
+      range(scaled$y, lines[[1]], ends, if (figure$mark == "bar") 0, finite = TRUE)
+    }
   )
   graphics::axis(1, figure$x_ticks, names(figure$x_ticks) %||% TRUE)
   if (categories) {
     graphics::abline(h = figure$y_ticks, col = "grey92")
-    graphics::axis(2, figure$y_ticks, if (first_column) names(figure$y_ticks) else FALSE, xpd = NA, gap.axis = -1, cex.axis = 0.85)
+    graphics::axis(
+      2, figure$y_ticks, if (first_column) names(figure$y_ticks) else FALSE, xpd = NA, gap.axis = -1, cex.axis = 0.85
+    )
   } else {
     ticks <- graphics::axTicks(2)
     graphics::axis(2, ticks, if (isTRUE(figure$mirrored)) abs(ticks) else TRUE)

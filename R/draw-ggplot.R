@@ -3,7 +3,9 @@
 draw_ggplot <- function(figure) {
   data <- figure$data
   groups <- nlevels(data$group)
-  ticks <- function(scale, ticks) if (!is.null(ticks)) scale(breaks = unname(ticks), labels = names(ticks), minor_breaks = NULL)
+  ticks <- function(scale, ticks) {
+    if (!is.null(ticks)) scale(breaks = unname(ticks), labels = names(ticks), minor_breaks = NULL)
+  }
   reference <- function(geom, mapping, lines) {
     if (NROW(lines) > 0) {
       lines$panel <- if (!is.null(lines$panel)) factor(lines$panel, levels(data$panel))
@@ -31,23 +33,27 @@ ggplot_marks <- function(figure) {
   data <- figure$data
   with_interval <- data[!is.na(data$low), ]
   vertical <- ggplot2::aes(ymin = .data$low, ymax = .data$high, colour = .data$group)
+  across <- ggplot2::aes(xmin = .data$low, xmax = .data$high, colour = .data$group)
   switch(figure$mark,
     bar = {
       data$half <- stats::ave(data$x, data$panel, FUN = bar_width) / 2
-      bars <- ggplot2::aes(xmin = .data$x - .data$half, xmax = .data$x + .data$half, ymin = 0, ymax = .data$y, fill = .data$group)
+      bars <- ggplot2::aes(
+        xmin = .data$x - .data$half, xmax = .data$x + .data$half, ymin = 0, ymax = .data$y, fill = .data$group
+      )
       ggplot2::geom_rect(bars, data, colour = "white")
     },
     line = list(
-      ggplot2::geom_ribbon(ggplot2::aes(ymin = .data$low, ymax = .data$high, fill = .data$group), with_interval, alpha = 0.2),
+      ggplot2::geom_ribbon(
+        ggplot2::aes(ymin = .data$low, ymax = .data$high, fill = .data$group), with_interval, alpha = 0.2
+      ),
       ggplot2::geom_line(ggplot2::aes(colour = .data$group))
     ),
     point = list(
-      ggplot2::geom_point(ggplot2::aes(colour = .data$group, shape = .data$group), size = 2, alpha = if (isTRUE(figure$faint)) 0.45 else 1),
-      ggplot2::geom_linerange(
-        if (is.null(figure$y_ticks)) vertical else ggplot2::aes(xmin = .data$low, xmax = .data$high, colour = .data$group),
-        with_interval,
-        show.legend = FALSE
+      ggplot2::geom_point(
+        ggplot2::aes(colour = .data$group, shape = .data$group), size = 2,
+        alpha = if (isTRUE(figure$faint)) 0.45 else 1
       ),
+      ggplot2::geom_linerange(if (is.null(figure$y_ticks)) vertical else across, with_interval, show.legend = FALSE),
       ggplot2::scale_shape_manual(NULL, values = group_shapes(nlevels(data$group)))
     )
   )

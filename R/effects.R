@@ -35,7 +35,12 @@ pats_effects <- function(fit, newdata = NULL, stage = NULL, level = 0.95, type =
     }
     blip <- blip_with_interval(fit, j, profiles, level, type)
     recommendation <- best_treatment(blip$estimate, fit$stages[[j]]$levels, fit$options$maximize)
-    list(profiles = profiles$columns, results = c(list(stage = rep(j, profiles$size), n = profiles$patients), blip, list(recommendation = recommendation)))
+    list(
+      profiles = profiles$columns,
+      results = c(
+        list(stage = rep(j, profiles$size), n = profiles$patients), blip, list(recommendation = recommendation)
+      )
+    )
   })
   sizes <- vapply(tables, function(table) length(table$results$stage), integer(1))
   results <- stack_tables(lapply(tables, `[[`, "results"), sizes)

@@ -55,22 +55,29 @@ blip_figure <- function(fit, j, along, level) {
   interval <- if (has_variance(fit)) paste0(show_percent(level), " intervals. ")
   if (is.na(along)) {
     return(new_figure(
-      "point", blip$estimate, as_categories(describe_profiles(profiles$columns, profiles$size)), blip$conf.low, blip$conf.high,
+      "point", blip$estimate, as_categories(describe_profiles(profiles$columns, profiles$size)), blip$conf.low,
+      blip$conf.high,
       x_lines = data.frame(at = 0), x_label = effect, title = title,
-      subtitle = paste0(interval, "Give ", arms[2], if (fit$options$maximize) " right" else " left", " of the dashed line")
+      subtitle = paste0(
+        interval, "Give ", arms[2], if (fit$options$maximize) " right" else " left", " of the dashed line"
+      )
     ))
   }
   x <- as.numeric(profiles$columns[[along]])
-  others <- lapply(profiles$columns[names(profiles$columns) != along], function(x) if (is.numeric(x)) signif(x, 4) else x)
+  others <- profiles$columns[names(profiles$columns) != along]
+  others <- lapply(others, function(x) if (is.numeric(x)) signif(x, 4) else x)
   group <- describe_profiles(others, profiles$size)
   shown <- group %in% utils::head(unique(group), 8)
   y <- blip$estimate
   before <- which(utils::head(shown, -1) & diff(y > 0) != 0 & group[-1] == utils::head(group, -1))
   boundary <- x[before] - y[before] * (x[before + 1] - x[before]) / (y[before + 1] - y[before])
   new_figure(
-    "line", x[shown], y[shown], blip$conf.low[shown], blip$conf.high[shown], if (length(others) > 0) group[shown] else "",
+    "line", x[shown], y[shown], blip$conf.low[shown], blip$conf.high[shown],
+    if (length(others) > 0) group[shown] else "",
     y_lines = data.frame(at = 0), x_lines = data.frame(at = boundary), x_label = along, y_label = effect, title = title,
-    subtitle = paste0(interval, "Give ", arms[2], if (fit$options$maximize) " above" else " below", " 0; dashed: where that changes")
+    subtitle = paste0(
+      interval, "Give ", arms[2], if (fit$options$maximize) " above" else " below", " 0; dashed: where that changes"
+    )
   )
 }
 
@@ -96,7 +103,8 @@ balance_figure <- function(fit, j) {
   balance <- balance[order(-abs(balance$smd_before)), ]
   new_figure(
     "point", c(balance$smd_before, balance$smd_after), as_categories(rep(balance$term, 2)),
-    group = rep(c("Before weighting", "After weighting"), each = nrow(balance)), x_lines = data.frame(at = c(-0.1, 0.1)),
+    group = rep(c("Before weighting", "After weighting"), each = nrow(balance)),
+    x_lines = data.frame(at = c(-0.1, 0.1)),
     x_label = "Standardised mean difference", title = "Covariate balance", subtitle = "Dashed: the usual bound of 0.1"
   )
 }
@@ -123,7 +131,9 @@ bootstrap_figure <- function(fit, j, level) {
   new_figure(
     "bar", bars$x, bars$y,
     panel = bars$term, free = TRUE,
-    x_lines = data.frame(at = c(coef(fit, j), confint(fit, level = level, stage = j)), panel = colnames(replicates), row.names = NULL),
+    x_lines = data.frame(
+      at = c(coef(fit, j), confint(fit, level = level, stage = j)), panel = colnames(replicates), row.names = NULL
+    ),
     x_label = "Coefficient", y_label = "Replicates", title = "Bootstrap distribution",
     subtitle = paste("Dashed: the estimate and its", show_percent(level), "interval")
   )
@@ -141,7 +151,8 @@ alpha_figure <- function(fit) {
     "point", path$alpha, 100 * path$coverage,
     y_lines = data.frame(at = 95), x_ticks = rlang::set_names(path$alpha, paste0(path$alpha, " (", path$m, ")")),
     x_label = "Alpha (resample size m)", y_label = "Inner intervals that cover, percent",
-    title = "Calibration of the adaptive bootstrap", subtitle = "It stops at the first alpha on or above the dashed line"
+    title = "Calibration of the adaptive bootstrap",
+    subtitle = "It stops at the first alpha on or above the dashed line"
   )
 }
 

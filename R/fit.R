@@ -108,7 +108,9 @@ add_estimates <- function(stage, estimate, input) {
   stage$full_coefficients <- named(estimate$full_coefficients, input$blip)
   stage$rule$parameters <- if (stage$rule$type != "linear") estimate$rule
   stage$rule$length <- length(estimate$rule)
-  stage$models <- Map(function(report, name) name_report(report, input[[name]]), estimate$models, names(estimate$models))
+  stage$models <- Map(
+    function(report, name) name_report(report, input[[name]]), estimate$models, names(estimate$models)
+  )
   stage[c("propensity", "blip", "pseudo_outcome")] <- estimate[c("propensity", "blip", "pseudo_outcome")]
   stage
 }

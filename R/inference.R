@@ -51,7 +51,9 @@ confint.pats <- function(object, parm, level = 0.95, stage = NULL, type = NULL, 
 #' @export
 vcov.pats <- function(object, stage = NULL, type = NULL, ...) {
   check_fit(object)
-  type <- check_choice(type %||% if (is.null(object$inference)) "sandwich" else "bootstrap", "type", c("bootstrap", "sandwich"))
+  type <- check_choice(
+    type %||% if (is.null(object$inference)) "sandwich" else "bootstrap", "type", c("bootstrap", "sandwich")
+  )
   if (type == "sandwich" && !has_sandwich(object)) {
     stop_pats(
       "no_variance", "The sandwich variance is not valid with `density = \"kernel\"`.",

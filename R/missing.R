@@ -7,7 +7,9 @@ drop_missing <- function(study, na_action) {
   }
   missing <- Reduce(`|`, lapply(gaps, `[[`, "rows"))
   names <- vapply(gaps, `[[`, character(1), "name")
-  counts <- vapply(unique(names), function(name) sum(Reduce(`|`, lapply(gaps[names == name], `[[`, "rows"))), numeric(1))
+  counts <- vapply(
+    unique(names), function(name) sum(Reduce(`|`, lapply(gaps[names == name], `[[`, "rows"))), numeric(1)
+  )
   through <- listing(paste0(backticked(names(counts)), " (", show_count(counts), ")"), most = 12)
   summary <- paste0(show_count(sum(missing)), " of ", show_count(length(missing), "row"))
   hint <- eligible_hint(gaps)
@@ -16,7 +18,11 @@ drop_missing <- function(study, na_action) {
   marker <- data.frame(value = ifelse(missing, NA, 0))
   omitted <- tryCatch(attr(na_action(marker), "na.action"), error = function(e) NULL)
   if (is.null(omitted) || all(missing)) {
-    remedy <- if (all(missing)) "Remove those variables, or impute them." else "Impute them, or set `na.action = na.omit`."
+    remedy <- if (all(missing)) {
+      "Remove those variables, or impute them."
+    } else {
+      "Impute them, or set `na.action = na.omit`."
+    }
     stop_pats("missing", paste0("There are missing values in ", summary, ", through ", through, "."), c(hint, remedy))
   }
   warn_pats(

@@ -22,7 +22,10 @@ check_length <- function(value, name, rows, stage = NULL) {
   if (NROW(value) != rows) {
     stop_pats(
       "length",
-      paste0(at(stage, name), "it has ", show_count(NROW(value), "value"), ", and the data have ", show_count(rows, "row"), "."),
+      paste0(
+        at(stage, name), "it has ", show_count(NROW(value), "value"), ", and the data have ", show_count(rows, "row"),
+        "."
+      ),
       "Give one value for each row."
     )
   }
@@ -37,7 +40,10 @@ read_numbers <- function(argument, name, rows, stage = NULL) {
     odd <- text[is.na(suppressWarnings(as.numeric(text)))]
     stop_pats(
       "text",
-      paste0(where, backticked(argument$label), " must be numeric; it holds text, such as ", show_values(utils::head(union(odd, text), 3)), "."),
+      paste0(
+        where, backticked(argument$label), " must be numeric; it holds text, such as ",
+        show_values(utils::head(union(odd, text), 3)), "."
+      ),
       "Convert it to numbers, with NA for what is missing."
     )
   }
@@ -56,7 +62,10 @@ read_weights <- function(weights, rows) {
   if (length(negative) > 0) {
     stop_pats(
       "weights",
-      paste0(at(NULL, "weights"), backticked(weights$label), " is negative in ", show_count(length(negative), "row"), ", first row ", negative[1], "."),
+      paste0(
+        at(NULL, "weights"), backticked(weights$label), " is negative in ", show_count(length(negative), "row"),
+        ", first row ", negative[1], "."
+      ),
       "Weights must be zero or more."
     )
   }
@@ -82,7 +91,9 @@ read_subset <- function(subset, rows) {
   }
   whole <- is.numeric(subset) && !anyNA(subset) && all(subset == round(subset) & abs(subset) <= rows)
   if (!whole || !(all(subset > 0) || all(subset < 0))) {
-    stop_argument("subset", "a logical value for each row, or row numbers that are all positive or all negative", subset)
+    stop_argument(
+      "subset", "a logical value for each row, or row numbers that are all positive or all negative", subset
+    )
   }
   seq_len(rows)[subset]
 }
@@ -96,7 +107,8 @@ read_by_stage <- function(quosure, data, name, stages, read) {
   entries <- if (is.list(entries)) entries else list(entries)
   if (length(entries) != stages) {
     stop_pats(
-      "stages", paste0("`", name, "` has length ", length(entries), ", and the fit has ", show_count(stages, "stage"), "."),
+      "stages",
+      paste0("`", name, "` has length ", length(entries), ", and the fit has ", show_count(stages, "stage"), "."),
       "Give a list with one entry for each stage, and NULL where a stage needs none."
     )
   }

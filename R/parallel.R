@@ -33,8 +33,8 @@ read_seed <- function(seed) {
 private_stream <- function(seed) {
   force(seed)
   state <- NULL
-  global <- globalenv()
   function(code) {
+    global <- globalenv()
     users <- global$.Random.seed
     on.exit({
       state <<- global$.Random.seed
@@ -80,7 +80,9 @@ run_futures <- function(blocks, arguments, work, finish, kept) {
       for (i in seq_len(blocks)) {
         given <- arguments(i)
         if (!is.null(given)) {
-          pending[[as.character(i)]] <- future::future(do.call(work, given), globals = list(work = work, given = given), seed = NULL)
+          pending[[as.character(i)]] <- future::future(
+            do.call(work, given), globals = list(work = work, given = given), seed = NULL
+          )
         }
         lapply(names(Filter(future::resolved, pending)), collect)
       }

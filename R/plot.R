@@ -42,7 +42,8 @@ plot.pats <- function(x, type = c("blip", "overlap", "balance", "residuals", "bo
 
 #' @rdname plot.pats
 #' @exportS3Method ggplot2::autoplot
-autoplot.pats <- function(object, type = c("blip", "overlap", "balance", "residuals", "bootstrap", "alpha"), # nolint: object_name_linter.
+autoplot.pats <- function(object, # nolint: object_name_linter.
+                          type = c("blip", "overlap", "balance", "residuals", "bootstrap", "alpha"),
                           stage = 1, along = NULL, level = 0.95, ...) {
   check_no_dots(...)
   draw_ggplot(fit_figure(object, type, stage, along, level))

@@ -34,7 +34,11 @@ predict.pats <- function(object, newdata = NULL, stage = 1, type = c("treatment"
   level <- check_level(level)
 
   if (with_interval) {
-    profiles <- if (is.null(newdata)) stage_data(object, j)[rule_variables(object, j)] else read_newdata(object, j, newdata)
+    profiles <- if (is.null(newdata)) {
+      stage_data(object, j)[rule_variables(object, j)]
+    } else {
+      read_newdata(object, j, newdata)
+    }
     blip <- blip_at(object, j, profiles, nrow(newdata) %||% length(at_stage(object$rows, stage)), level)
     blip <- stats::setNames(blip[c("estimate", "conf.low", "conf.high")], c("fit", "lwr", "upr"))
     return(as_matrix(if (is.null(newdata)) lapply(blip, by_row, object, stage) else blip))

@@ -63,7 +63,9 @@ print.summary.pats <- function(x, digits = 3, ...) {
       digits = digits, signif.stars = FALSE, cs.ind = 1:4, tst.ind = 5
     )
     if (!is.null(x$nonregularity)) {
-      writeLines(paste0("Non-regularity: the blip's interval contains 0 for ", show_percent(x$nonregularity[j]), " of patients."))
+      writeLines(
+        paste0("Non-regularity: the blip's interval contains 0 for ", show_percent(x$nonregularity[j]), " of patients.")
+      )
     }
   }
   writeLines(c("", strwrap(x$notes)))
@@ -102,10 +104,13 @@ describe_inference <- function(fit, type) {
   if (is.null(inference) || type == "sandwich") {
     return("Wald intervals from the sandwich variance.")
   }
-  name <- c(bootstrap = "the bootstrap", m_out_of_n = "the m-out-of-n bootstrap", adaptive = "the adaptive m-out-of-n bootstrap")
+  name <- c(
+    bootstrap = "the bootstrap", m_out_of_n = "the m-out-of-n bootstrap",
+    adaptive = "the adaptive m-out-of-n bootstrap"
+  )
   paste0(
-    c(percentile = "Percentile", basic = "Basic", wald = "Wald")[[type]], " intervals from ", name[[inference$type]], ": ",
-    show_count(nrow(inference$replicates), "replicate"), " (", show_count(inference$failed), " failed) of m = ",
+    c(percentile = "Percentile", basic = "Basic", wald = "Wald")[[type]], " intervals from ", name[[inference$type]],
+    ": ", show_count(nrow(inference$replicates), "replicate"), " (", show_count(inference$failed), " failed) of m = ",
     show_count(inference$m, if (is.null(fit$input$cluster)) "patient" else "cluster"),
     if (isTRUE(inference$alpha > 0)) paste0(", at alpha = ", inference$alpha), "."
   )

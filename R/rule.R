@@ -68,7 +68,11 @@ rule_uncertainty <- function(fit, j, type) {
   type <- interval_type(fit, type)
   rule <- fit$stages[[j]]$rule
   if (!is.null(fit$inference) && type != "sandwich") {
-    replicates <- if (rule$type == "linear") fit$inference$replicates[, stage_positions(fit, j), drop = FALSE] else fit$inference$rules[[j]]
+    replicates <- if (rule$type == "linear") {
+      fit$inference$replicates[, stage_positions(fit, j), drop = FALSE]
+    } else {
+      fit$inference$rules[[j]]
+    }
     return(list(type = type, replicates = t(replicates[stats::complete.cases(replicates), , drop = FALSE])))
   }
   variance <- vcov(fit, stage = j, type = "sandwich")
@@ -97,7 +101,9 @@ is_continuous <- function(x) {
 tailoring_profiles <- function(fit, j, values) {
   columns <- stage_data(fit, j)[rule_variables(fit, j)]
   if (any(vapply(columns, is.matrix, logical(1)))) {
-    stop_pats("profiles", paste0(at(j, "tailor"), "a tailoring variable is a matrix."), "Give the profiles as `newdata`.")
+    stop_pats(
+      "profiles", paste0(at(j, "tailor"), "a tailoring variable is a matrix."), "Give the profiles as `newdata`."
+    )
   }
   # A group's average exists only at the values that were observed.
   exact <- setdiff(names(fit$stages[[j]]$rule$groups), names(fit$stages[[j]]$rule$bandwidth))

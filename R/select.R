@@ -44,20 +44,10 @@ pats_select <- function(fit, candidates = NULL, folds = 10, ..., search = c("aut
   check_no_dots(...)
   check_fit(fit)
   search <- check_choice(search, "search", c("auto", "all", "forward"))
-  modifiers <- intersect(unlist(lapply(fit$stages, function(stage) term_symbols(stage$terms$blip))), names(fit$columns))
-  sets <- if (is.list(candidates)) unique(lapply(candidates, read_candidates, modifiers))
-  pool <- if (is.list(candidates)) unique(unlist(sets)) else read_candidates(candidates %||% modifiers, modifiers)
-  largest <- min(length(pool), if (!is.null(max_size)) check_whole(max_size, "max_size", 0))
-  if (is.null(sets) && (search == "all" || (search == "auto" && length(pool) <= 6))) {
-    sets <- all_subsets(pool, largest)
-  }
-  sets <- if (!is.null(sets)) sets[lengths(sets) <= largest]
-  if (identical(length(sets), 0L) && is.list(candidates)) {
-    stop_argument("candidates", "a list with at least one set of at most `max_size` variables", candidates)
-  }
-
+  space <- search_space(fit, candidates, search, max_size)
   fold <- draw_folds(fit, folds, seed)
-  total <- if (is.null(sets)) 1 + sum(length(pool) + 1 - seq_len(largest)) else length(sets)
+  forward <- is.null(space$sets)
+  total <- if (forward) 1 + sum(length(space$pool) + 1 - seq_len(space$largest)) else length(space$sets)
   check_memory(4 * 8 * total * nobs(fit), "Comparing the sets", "Lower `max_size`, or name fewer `candidates`.")
   report <- progress_reporter(check_flag(progress, "progress"), "Tailoring sets", total)
   tried <- list()
@@ -67,8 +57,26 @@ pats_select <- function(fit, candidates = NULL, folds = 10, ..., search = c("aut
     report(length(tried))
     (if (fit$options$maximize) 1 else -1) * stats::weighted.mean(scores, case_weights(fit))
   }
-  if (is.null(sets)) search_forward(pool, largest, try_set) else lapply(sets, try_set)
+  if (forward) search_forward(space$pool, space$largest, try_set) else lapply(space$sets, try_set)
   rank_sets(fit, lapply(tried, `[[`, "set"), do.call(cbind, lapply(tried, `[[`, "scores")))
+}
+
+# The `sets` to compare; or, for a forward search, the `pool` of variables and the `largest` size.
+search_space <- function(fit, candidates, search, max_size) {
+  symbols <- unlist(lapply(fit$stages, function(stage) term_symbols(stage$terms$blip)))
+  modifiers <- intersect(symbols, names(fit$columns))
+  largest <- if (is.null(max_size)) Inf else check_whole(max_size, "max_size", 0)
+  if (is.list(candidates)) {
+    sets <- unique(lapply(candidates, read_candidates, modifiers))
+    if (!any(lengths(sets) <= largest)) {
+      stop_argument("candidates", "a list with at least one set of at most `max_size` variables", candidates)
+    }
+    return(list(sets = sets[lengths(sets) <= largest]))
+  }
+  pool <- read_candidates(candidates %||% modifiers, modifiers)
+  largest <- min(length(pool), largest)
+  exhaustive <- search == "all" || (search == "auto" && length(pool) <= 6)
+  if (exhaustive) list(sets = all_subsets(pool, largest)) else list(pool = pool, largest = largest)
 }
 
 read_candidates <- function(candidates, modifiers) {
@@ -131,13 +139,18 @@ rank_sets <- function(fit, sets, scores) {
   near <- rank[sign * difference$estimate[rank] <= value$std.error[rank[1]]]
   chosen <- near[which.min(lengths(sets)[near])]
   table <- data.frame(
-    variables = vapply(sets, function(set) if (length(set) == 0) "(none)" else paste(set, collapse = " + "), character(1)),
+    variables = vapply(
+      sets, function(set) if (length(set) == 0) "(none)" else paste(set, collapse = " + "), character(1)
+    ),
     size = lengths(sets), value[c("estimate", "std.error")],
     difference = difference$estimate, difference.std.error = difference$std.error, selected = seq_along(sets) == chosen
   )[rank, ]
   rownames(table) <- NULL
   tailor <- lapply(fit$stages, function(stage) stats::formula(terms_within(stage, sets[[chosen]], names(fit$columns))))
-  structure(table, class = c("pats_selection", "data.frame"), selected = sets[[chosen]], tailor = tailor, outcome = fit$outcome_label)
+  structure(
+    table, class = c("pats_selection", "data.frame"), selected = sets[[chosen]], tailor = tailor,
+    outcome = fit$outcome_label
+  )
 }
 
 #' @export
@@ -147,8 +160,9 @@ print.pats_selection <- function(x, digits = 3, ...) {
   }
   shown <- as.data.frame(x)[seq_len(nrow(x)) <= 10 | x$selected, ]
   print(shown, digits = digits)
+  hidden <- nrow(x) - nrow(shown)
   writeLines(c(
-    if (nrow(shown) < nrow(x)) paste0("(", show_count(nrow(x) - nrow(shown), "more set"), "; as.data.frame() shows all)"),
+    if (hidden > 0) paste0("(", show_count(hidden, "more set"), "; as.data.frame() shows all)"),
     if (any(x$selected)) paste("Smallest set within one standard error of the best:", x$variables[x$selected]),
     "Intervals after selection are optimistic: they ignore that these data chose the set."
   ))

@@ -18,7 +18,9 @@ open_checkpoint <- function(path) {
   }
   dir.create(path, showWarnings = FALSE, recursive = TRUE)
   if (!dir.exists(path) || file.access(path, 2) != 0) {
-    stop_pats("checkpoint", paste0("`checkpoint`: the folder ", show_values(path), " cannot be written to."), "Choose another.")
+    stop_pats(
+      "checkpoint", paste0("`checkpoint`: the folder ", show_values(path), " cannot be written to."), "Choose another."
+    )
   }
   path
 }
@@ -56,10 +58,19 @@ run_study_blocks <- function(blocks, designs, intervals, seed, checkpoint, execu
   }
   kept <- function() {
     done <- lengths(records) > 0
-    remedy <- if (is.null(checkpoint)) "Set `checkpoint` to be able to go on from here." else "Run the same call again to go on from the checkpoint."
+    remedy <- if (is.null(checkpoint)) {
+      "Set `checkpoint` to be able to go on from here."
+    } else {
+      "Run the same call again to go on from the checkpoint."
+    }
     list(
-      finished = if (any(done)) suppressWarnings(summarise_study(records[done], blocks[done, ], designs, intervals$type)),
-      remedy = c(paste0(sum(done), " of ", length(done), " blocks are finished; the error's `finished` field summarises them."), remedy)
+      finished = if (any(done)) {
+        suppressWarnings(summarise_study(records[done], blocks[done, ], designs, intervals$type))
+      },
+      remedy = c(
+        paste0(sum(done), " of ", length(done), " blocks are finished; the error's `finished` field summarises them."),
+        remedy
+      )
     )
   }
 
@@ -84,7 +95,10 @@ draw_block <- function(block, design, stream, intervals, seed) {
   }
   # The bootstraps' seeds are counted, not drawn, to leave the data's stream alone.
   seeds <- (seed * 1000003 + block$before + seq_len(block$size)) %% .Machine$integer.max
-  list(data = data, seeds = seeds, models = seal_call(design$models, names(data[[1]])), truth = design$truth, intervals = intervals)
+  list(
+    data = data, seeds = seeds, models = seal_call(design$models, names(data[[1]])), truth = design$truth,
+    intervals = intervals
+  )
 }
 
 block_key <- function(task) {
@@ -109,7 +123,10 @@ fit_block <- function(task, threads, on_worker) {
   frames <- lapply(task$models, function(model) list2env(replace(defaults, names(model), model), parent = baseenv()))
   options <- Map(read_options, names(frames), frames)
   # Methods that read the same formulas share the work of reading the data.
-  reads <- Map(function(model, options) list(deparse(model), options$reduction == "iptw" && !is.null(model$partial_treatment)), task$models, options)
+  reads <- Map(
+    function(model, options) list(deparse(model), options$reduction == "iptw" && !is.null(model$partial_treatment)),
+    task$models, options
+  )
   reader <- match(reads, reads)
 
   rows <- quietly(Map(function(data, seed) {
@@ -135,7 +152,9 @@ fit_block <- function(task, threads, on_worker) {
 }
 
 # These stop a study; any other error only fails its data set.
-mistakes_in_the_call <- paste0("pats_error_", c("argument", "formula", "stages", "unknown_column", "leak", "no_variance", "internal"))
+mistakes_in_the_call <- paste0(
+  "pats_error_", c("argument", "formula", "stages", "unknown_column", "leak", "no_variance", "internal")
+)
 
 add_intervals <- function(fit, intervals, seed, threads) {
   switch(intervals$type,

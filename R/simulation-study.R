@@ -77,7 +77,10 @@ pats_study <- function(methods = NULL, scenarios = 1:3, n = c(100, 1000), stages
   check_no_dots(...)
   methods <- check_each(methods %||% names(method_labels), "methods", check_choice, names(method_labels))
   designs <- if (is.null(generator)) {
-    paper_designs(methods, check_each(scenarios, "scenarios", check_whole, 1, 3), check_whole(stages, "stages", 1, 2), truth, check_model(model))
+    paper_designs(
+      methods, check_each(scenarios, "scenarios", check_whole, 1, 3), check_whole(stages, "stages", 1, 2), truth,
+      check_model(model)
+    )
   } else {
     list(custom_design(methods, generator, truth, check_model(model)))
   }
@@ -109,7 +112,10 @@ check_each <- function(x, name, check, ...) {
 check_model <- function(model) {
   allowed <- setdiff(names(formals(pats)), c("data", "method", "..."))
   if (!is.list(model) || !all(rlang::names2(model) %in% allowed)) {
-    stop_argument("model", "a named list of arguments for `pats()`, without `data` and `method`", setdiff(names(model), allowed) %||% model)
+    stop_argument(
+      "model", "a named list of arguments for `pats()`, without `data` and `method`",
+      setdiff(names(model), allowed) %||% model
+    )
   }
   model
 }

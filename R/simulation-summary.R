@@ -4,7 +4,9 @@
 score_fit <- function(fit, truth, intervals) {
   terms <- names(fit$coefficients)
   if (!all(names(truth) %in% terms)) {
-    stop_argument("truth", paste("named as the coefficients are:", show_names(terms, most = Inf)), setdiff(names(truth), terms)[1])
+    stop_argument(
+      "truth", paste("named as the coefficients are:", show_names(terms, most = Inf)), setdiff(names(truth), terms)[1]
+    )
   }
   if (!all(terms %in% names(truth))) {
     stop_pats("argument", paste0("`truth` has no value for ", show_names(setdiff(terms, names(truth))), "."))
@@ -45,7 +47,10 @@ summarise_study <- function(records, blocks, designs, coverage) {
           )
         )
       }
-      cbind(scenario = design$label, n = n, method = method, summarise_scores(scores, design$truth, coverage), failed = length(errors))
+      cbind(
+        scenario = design$label, n = n, method = method, summarise_scores(scores, design$truth, coverage),
+        failed = length(errors)
+      )
     }))
   }, cells$design, cells$n)
   structure(do.call(rbind, tables), class = c("pats_study", "data.frame"))
@@ -65,7 +70,10 @@ summarise_scores <- function(scores, truth, coverage) {
     relative_bias = (means[terms] - truth) * percent, relative_bias_mcse = error[terms] * abs(percent),
     sd = spread[terms], sd_mcse = spread[terms] / sqrt(2 * (nrow(scores) - 1)), row.names = NULL
   )
-  positions <- c(if (coverage != "none") list(coverage = size + terms), as.list(rlang::set_names(2 * size + seq_along(whole), whole)))
+  positions <- c(
+    if (coverage != "none") list(coverage = size + terms),
+    as.list(rlang::set_names(2 * size + seq_along(whole), whole))
+  )
   for (name in names(positions)) {
     table[paste0(name, c("", "_mcse"))] <- list(means[positions[[name]]], error[positions[[name]]])
   }

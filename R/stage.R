@@ -8,7 +8,9 @@ new_stage <- function(study, j, options, known) {
   data <- lapply(study$columns, take_rows, eligible)
   treatment <- take_rows(given$treatment$value, eligible)
   if (length(rows) == 0) {
-    stop_pats("empty", paste0(at(j, "eligible"), "no patient is eligible."), "Check the condition, or leave the stage out.")
+    stop_pats(
+      "empty", paste0(at(j, "eligible"), "no patient is eligible."), "Check the condition, or leave the stage out."
+    )
   }
   check_finite(treatment, given$treatment$name, at(j, "treatment"), rows)
   stage <- list(
@@ -71,7 +73,10 @@ check_partial_treatment <- function(terms, columns, j) {
   if (length(extra) > 0) {
     warn_pats(
       "partial_treatment",
-      paste0(at(j, "partial_treatment"), "it uses ", show_names(extra), ", which `tailor` does not, so the partial blip can be biased."),
+      paste0(
+        at(j, "partial_treatment"), "it uses ", show_names(extra),
+        ", which `tailor` does not, so the partial blip can be biased."
+      ),
       "Use only the tailoring variables there."
     )
   }

@@ -95,7 +95,11 @@ check_leaks <- function(study, treatments, outcome_columns) {
   names <- vapply(study$stages, function(stage) stage$treatment$name, character(1))
   if (anyDuplicated(names)) {
     stop_pats(
-      "leak", paste0(at(anyDuplicated(names), "treatment"), backticked(names[anyDuplicated(names)]), " is an earlier stage's treatment too."),
+      "leak",
+      paste0(
+        at(anyDuplicated(names), "treatment"), backticked(names[anyDuplicated(names)]),
+        " is an earlier stage's treatment too."
+      ),
       "Give each stage a treatment column of its own."
     )
   }

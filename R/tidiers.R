@@ -18,8 +18,8 @@ generics::augment
 #' @param x A fit from [pats()] or one of its siblings.
 #' @param conf.int A logical: add the limits of [confint.pats()]?
 #' @param conf.level A number between 0 and 1: the confidence level.
-#' @param data `NULL` for the variables of the fit's formulas, or the data frame
-#'   that was fitted. Its rows that the fit left out get `NA`.
+#' @param data `NULL` for the fit's outcome, treatments and covariates, or the
+#'   data frame that was fitted. Its rows that the fit left out get `NA`.
 #' @param newdata `NULL`, or a data frame to predict for.
 #' @param stage A whole number: the stage.
 #' @param ... Ignored, as these generics require.
@@ -51,7 +51,10 @@ tidy.pats <- function(x, conf.int = FALSE, conf.level = 0.95, ...) { # nolint: o
 #' @export
 glance.pats <- function(x, ...) {
   check_fit(x)
-  sizes <- vapply(x$stages, function(stage) sum(stage$models$treatment_free$coefficients != 0) + length(stage$full_coefficients), numeric(1))
+  sizes <- vapply(
+    x$stages, function(stage) sum(stage$models$treatment_free$coefficients != 0) + length(stage$full_coefficients),
+    numeric(1)
+  )
   data.frame(
     method = x$method, stages = length(x$stages), nobs = nobs(x),
     df.residual = if (is.null(x$input$cluster)) nobs(x) - max(sizes) else unit_count(x) - 1,
@@ -79,11 +82,22 @@ augment.pats <- function(x, data = NULL, newdata = NULL, stage = 1, ...) {
       .fitted = fitted_outcome(x, j), .resid = stage_residuals(x, j)
     )
     added <- lapply(added, function(values) pad(values, stage$eligible, NA_real_)[rows])
-    data <- data %||% as_frame(x$columns, nobs(x))
+    data <- data %||% fitted_data(x)
   }
   added$.recommendation <- best_treatment(added$.blip, stage$levels, x$options$maximize)
   for (name in names(added)) {
     data[[name]] <- added[[name]]
   }
   data
+}
+
+fitted_data <- function(fit) {
+  columns <- stats::setNames(list(fit$input$outcome), fit$outcome_label)
+  for (j in seq_along(fit$stages)) {
+    stage <- fit$stages[[j]]
+    received <- at_stage(fit$input$stages[[j]]$received, stage)
+    columns[[stage$name]] <- stage$levels[1 + pad(received, stage$eligible, NA_real_)]
+  }
+  columns[names(fit$columns)] <- fit$columns
+  as_frame(columns, nobs(fit))
 }

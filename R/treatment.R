@@ -17,8 +17,16 @@ read_treatment <- function(formula, data, rows, j) {
 treatment_levels <- function(value, name, j) {
   levels <- sort(unique(value))
   if (length(levels) != 2) {
-    has <- if (length(levels) == 0) "no patient has it" else paste0("it has ", show_count(length(levels), "value"), ": ", show_values(levels))
-    remedy <- if (length(levels) > 2) "Recode it to two values, with NA for what is missing." else "Both treatments must occur."
+    has <- if (length(levels) == 0) {
+      "no patient has it"
+    } else {
+      paste0("it has ", show_count(length(levels), "value"), ": ", show_values(levels))
+    }
+    remedy <- if (length(levels) > 2) {
+      "Recode it to two values, with NA for what is missing."
+    } else {
+      "Both treatments must occur."
+    }
     stop_pats("treatment", paste0(at(j, "treatment"), backticked(name), " must be binary, but ", has, "."), remedy)
   }
   if (is.character(value) || is.factor(value)) {

@@ -13,8 +13,9 @@
 #'
 #' Standard errors come from the spread of the scores, and honour `weights` and
 #' `cluster`. They can be somewhat too small when many blips are near zero. With
-#' a censored outcome the value is a mean log time, and its level depends on the
-#' censoring assumptions more than a difference does.
+#' few patients for each coefficient, the gain from tailoring is slightly
+#' understated. With a censored outcome the value is a mean log time, and its
+#' level depends on the censoring assumptions more than a difference does.
 #'
 #' @param fit A fit from [pats()] or one of its siblings.
 #' @param folds A whole number, at least 2: the folds of the cross-fitting.
@@ -43,7 +44,10 @@ pats_value <- function(fit, folds = 10, level = 0.95, ..., seed = NULL) {
   value <- mean_scores(fit, scores, level)
   difference <- mean_scores(fit, scores[, 1] - scores, level)
   names(difference) <- c("difference", "difference.std.error", "difference.low", "difference.high")
-  structure(cbind(strategy = unname(strategies), value, difference), class = c("pats_value", "data.frame"), outcome = fit$outcome_label)
+  structure(
+    cbind(strategy = unname(strategies), value, difference), class = c("pats_value", "data.frame"),
+    outcome = fit$outcome_label
+  )
 }
 
 draw_folds <- function(fit, folds, seed) {

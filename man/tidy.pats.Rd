@@ -21,8 +21,8 @@
 
 \item{...}{Ignored, as these generics require.}
 
-\item{data}{\code{NULL} for the variables of the fit's formulas, or the data frame
-that was fitted. Its rows that the fit left out get \code{NA}.}
+\item{data}{\code{NULL} for the fit's outcome, treatments and covariates, or the
+data frame that was fitted. Its rows that the fit left out get \code{NA}.}
 
 \item{newdata}{\code{NULL}, or a data frame to predict for.}
 

@@ -29,7 +29,9 @@ rescored_shares <- function(methods) {
   set.seed(paper_seed)
   over(list(n = c(100, 1000, 10000)), function(n) {
     data <- replicate(1000, pats_simulate(n, scenario = 2, stages = 2), simplify = FALSE)
-    shares <- parallel::mclapply(methods, function(method) mean(vapply(data, share, numeric(1), method = method)), mc.cores = forks)
+    shares <- parallel::mclapply(
+      methods, function(method) mean(vapply(data, share, numeric(1), method = method)), mc.cores = forks
+    )
     data.frame(method = methods, share = unlist(shares))
   })
 }

@@ -15,5 +15,8 @@ store(result, "pseudo-outcomes")
 fired <- 100 * colMeans(repeated(2000, 0, function() {
   c(warns_of_pseudo_outcome(fit_process(mediated, 2000)), warns_of_pseudo_outcome(fit_process(paper_two_stage, 1000)))
 }))
-store(data.frame(process = c("mediated", "paper's scenario 1"), n = c(2000, 1000), percent_warned = fired), "pseudo-outcome-warning")
+store(
+  data.frame(process = c("mediated", "paper's scenario 1"), n = c(2000, 1000), percent_warned = fired),
+  "pseudo-outcome-warning"
+)
 require_that(fired[1] >= 95 && fired[2] <= 12, "the warning fires in at least 95% and at most 12% of data sets")

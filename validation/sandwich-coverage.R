@@ -3,7 +3,9 @@
 source("validation/common.R")
 
 methods <- paste0(rep(c("ce", "integrate", "iptw", "ats"), each = 2), c("_dwols", "_gest"))
-result <- over(list(method = methods, wrong = c("treatment", "treatment_free"), stages = 1:2), function(method, wrong, stages) {
+result <- over(list(
+  method = methods, wrong = c("treatment", "treatment_free"), stages = 1:2
+), function(method, wrong, stages) {
   process <- if (stages == 1) regular_one_stage(wrong) else regular_two_stage(wrong)
   truth <- process$truth
   if (startsWith(method, "ats")) {
@@ -11,7 +13,10 @@ result <- over(list(method = methods, wrong = c("treatment", "treatment_free"), 
     truth <- process$full_truth
   }
   coverage <- function(truth) {
-    study_process(process, method, truth = truth, n = 2000, replications = 2000, coverage = "sandwich", seed = 1, parallel = "future", block_size = 250)
+    study_process(
+      process, method, truth = truth, n = 2000, replications = 2000, coverage = "sandwich", seed = 1,
+      parallel = "future", block_size = 250
+    )
   }
   study <- coverage(truth)
   # IPTW is biased when the treatment model is wrong, and no variance mends that.

@@ -4,17 +4,23 @@ source("validation/common.R")
 
 processes <- list(
   "one stage" = list(fit = function() ten_modifiers(2000, c(1, 1)), truth = ten_modifier_values),
-  "two stages" = list(fit = function() fit_process(mediated, 2000, pseudo_outcome = "consistent"), truth = mediated_values)
+  "two stages" = list(
+    fit = function() fit_process(mediated, 2000, pseudo_outcome = "consistent"), truth = mediated_values
+  )
 )
 coverage <- over(list(process = names(processes)), function(process) {
-  values <- repeated(1000, 0, function() cbind(pats_value(processes[[process]]$fit()), truth = processes[[process]]$truth))
+  values <- repeated(1000, 0, function() {
+    cbind(pats_value(processes[[process]]$fit()), truth = processes[[process]]$truth)
+  })
   values$gap <- processes[[process]]$truth[1] - values$truth
   strategy <- factor(values$strategy, unique(values$strategy))
   mean_by <- function(x) as.vector(tapply(x, strategy, mean))
   data.frame(
     strategy = levels(strategy), truth = mean_by(values$truth), mean = mean_by(values$estimate),
     coverage = 100 * mean_by(between(values$truth, values$conf.low, values$conf.high)),
-    coverage_of_difference = 100 * mean_by(between(values$gap, values$difference.low - 1e-12, values$difference.high + 1e-12))
+    coverage_of_difference = 100 * mean_by(
+      between(values$gap, values$difference.low - 1e-12, values$difference.high + 1e-12)
+    )
   )
 })
 store(coverage, "value-coverage")

@@ -151,7 +151,9 @@ fit_process <- function(process, n, ...) {
 }
 
 study_process <- function(process, methods, ..., model = list(), truth = process$truth) {
-  pats_study(methods, ..., generator = process$generator, truth = truth, model = replace(process$model, names(model), model))
+  pats_study(
+    methods, ..., generator = process$generator, truth = truth, model = replace(process$model, names(model), model)
+  )
 }
 
 warns_of_pseudo_outcome <- function(code) {

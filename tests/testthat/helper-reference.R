@@ -69,7 +69,11 @@ reference_average <- function(density, d, w, blip, psi, tailoring, bandwidth) {
       return(weighted.mean(blip_of(d), w))
     }
     for (name in tailoring) {
-      w <- w * if (name %in% names(bandwidth)) dnorm(d[[name]], d[[name]][i], bandwidth[[name]]) else d[[name]] == d[[name]][i]
+      w <- w * if (name %in% names(bandwidth)) {
+        dnorm(d[[name]], d[[name]][i], bandwidth[[name]])
+      } else {
+        d[[name]] == d[[name]][i]
+      }
     }
     weighted.mean(own, w)
   }, numeric(1))

@@ -21,7 +21,9 @@ test_that("update() changes arguments, formulas and the method", {
   expect_same_fit(refit(method = "iptw_gest"), fit_with(model, method = "iptw_gest"))
   expect_same_fit(refit(subset = X12 == 1 | X22 == 1), fit_with(model, subset = quote(X12 == 1 | X22 == 1)))
   expect_same_fit(refit(tailor = list(~ . + X12, ~1)), fit_with(model, tailor = list(~ X11 + X12, ~1)))
-  expect_same_fit(refit(treatment = . ~ . - X12), fit_with(model, treatment = list(A1 ~ X11, A2 ~ X21 + X22 + X11 + A1)))
+  expect_same_fit(
+    refit(treatment = . ~ . - X12), fit_with(model, treatment = list(A1 ~ X11, A2 ~ X21 + X22 + X11 + A1))
+  )
   expect_same_fit(quietly(update(fit_with(model, weights = ~ 1 + X11), weights = NULL)), fit_with(model))
   expect_report(update(fit, ~X11), "pats_error_argument")
 })

@@ -8,7 +8,9 @@ test_that("differences and effective sizes follow their definitions", {
   expect_identical(balance$term, c("age", "marker", "sitenorth", "sitewest", "sex"))
   expect_within(balance$smd_before[2], coef(lm(marker ~ a, d))[2] / spread, 1e-8)
   expect_within(balance$smd_after[2], coef(lm(marker ~ a, d, weights = w))[2] / spread, 1e-6)
-  expect_within(unlist(balance[1, c("ess_reference", "ess_treated")]), tapply(w, d$a, function(w) sum(w)^2 / sum(w^2)), 1e-4)
+  expect_within(
+    unlist(balance[1, c("ess_reference", "ess_treated")]), tapply(w, d$a, function(w) sum(w)^2 / sum(w^2)), 1e-4
+  )
 })
 
 test_that("overlap weights balance the model's own terms, but not one that it lacks", {

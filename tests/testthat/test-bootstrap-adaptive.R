@@ -3,7 +3,12 @@ test_that("each step of the adaptive bootstrap agrees with refits in plain R", {
   fit <- pats_adaptive_bootstrap(fit_with(model), B = 10, B2 = 20, seed = 4)
   inference <- fit$inference
   refits <- function(count, ...) {
-    t(vapply(seq_len(count), function(b) reference_with(model, data = model$data[resampled_rows(fit, b, ...), ])$coefficients, numeric(4)))
+    t(
+      vapply(
+        seq_len(count),
+        function(b) reference_with(model, data = model$data[resampled_rows(fit, b, ...), ])$coefficients, numeric(4)
+      )
+    )
   }
 
   design <- cbind(1, model$data$X21)
@@ -17,7 +22,9 @@ test_that("each step of the adaptive bootstrap agrees with refits in plain R", {
   expect_equal(inference$path$m, floor(400^((1 + alpha * (1 - share)) / (1 + alpha))))
   outer <- refits(10, "first", 400)[, 1:2]
   covered <- vapply(1:10, function(b) {
-    limits <- apply(refits(20, "within", inference$path$m[1], step = 1, outer = b - 1)[, 1:2], 2, quantile, c(0.025, 0.975))
+    limits <- apply(
+      refits(20, "within", inference$path$m[1], step = 1, outer = b - 1)[, 1:2], 2, quantile, c(0.025, 0.975)
+    )
     basic <- rep(2 * outer[b, ], each = 2) - limits[2:1, ]
     c(limits[1, ], basic[1, ]) <= coef(fit, 1) & coef(fit, 1) <= c(limits[2, ], basic[2, ])
   }, logical(4))
@@ -52,6 +59,8 @@ test_that("three stages take the largest later non-regularity, and calibrate the
 test_that("it warns when no alpha is enough", {
   # An interval between two replicates cannot cover 95% of the time.
   fit <- fit_with(two_stage(5000), outcome = ~ Y + 0.04 * A2 * X21)
-  expect_warning(fit <- pats_adaptive_bootstrap(fit, 100, 2, seed = 1), "No alpha up to 1", class = "pats_warning_calibration")
+  expect_warning(
+    fit <- pats_adaptive_bootstrap(fit, 100, 2, seed = 1), "No alpha up to 1", class = "pats_warning_calibration"
+  )
   expect_identical(fit$inference$alpha, 1)
 })

@@ -23,7 +23,10 @@ test_that("a replicate agrees with plain R on its resample", {
   withr::local_seed(2)
   model <- c(random_design(3), method = "ce_dwols")
   fit <- pats_bootstrap(fit_with(model), 3, seed = 1)
-  expect_within(fit$inference$replicates[3, ], reference_with(model, data = model$data[resampled_rows(fit, 3), ])$coefficients, 1e-6)
+  expect_within(
+    fit$inference$replicates[3, ], reference_with(model, data = model$data[resampled_rows(fit, 3), ])$coefficients,
+    1e-6
+  )
   model$tailor <- list(~m1, ~m2, ~m3)
   expect_fresh_fits(model, method = "integrate_dwols", density = "kernel", bandwidth = c(m1 = 0.5, m2 = 0.5, m3 = 0.5))
 })
@@ -36,7 +39,9 @@ test_that("a replicate refits the censoring model and its truncation", {
     for (method in c("ce_dwols", "iptw_gest")) expect_fresh_fits(model, censoring = censoring, method = method)
   }
   for (name in c("weibull", "lognormal", "loglogistic")) {
-    for (method in c("ce_dwols", "iptw_dwols")) expect_fresh_fits(model, censoring = censoring_aft(name), method = method)
+    for (method in c("ce_dwols", "iptw_dwols")) expect_fresh_fits(
+      model, censoring = censoring_aft(name), method = method
+    )
   }
 })
 
@@ -55,8 +60,13 @@ test_that("one seed gives identical results on one and two threads", {
   withr::local_seed(3)
   for (model in list(two_stage(), random_design(2))) {
     fit <- fit_with(model)
-    expect_identical(pats_bootstrap(fit, 203, seed = 5, threads = 1)$inference, pats_bootstrap(fit, 203, seed = 5, threads = 2)$inference)
-    adaptive <- lapply(1:2, function(threads) pats_adaptive_bootstrap(fit, 60, 101, seed = 5, threads = threads)$inference)
+    expect_identical(
+      pats_bootstrap(fit, 203, seed = 5, threads = 1)$inference,
+      pats_bootstrap(fit, 203, seed = 5, threads = 2)$inference
+    )
+    adaptive <- lapply(1:2, function(threads) {
+      pats_adaptive_bootstrap(fit, 60, 101, seed = 5, threads = threads)$inference
+    })
     expect_identical(adaptive[[1]], adaptive[[2]])
   }
 })
@@ -64,9 +74,13 @@ test_that("one seed gives identical results on one and two threads", {
 test_that("a replicate does not depend on those that share its batch", {
   skip_if_not_installed("survival")
   model <- replace(clinic(80), "outcome", list(~ survival::Surv(time, event)))
-  for (censoring in list(censoring_weights(~ marker + site, truncate = 0.9), censoring_weights(~site, "weibull"), censoring_aft())) {
+  for (censoring in list(
+    censoring_weights(~ marker + site, truncate = 0.9), censoring_weights(~site, "weibull"), censoring_aft()
+  )) {
     input <- fit_with(model, censoring = censoring)$input
-    expect_identical(core_bootstrap(input, core_run(1, 50, 200, from = 3)), core_bootstrap(input, core_run(1, 50, 200))[-(1:3), ])
+    expect_identical(
+      core_bootstrap(input, core_run(1, 50, 200, from = 3)), core_bootstrap(input, core_run(1, 50, 200))[-(1:3), ]
+    )
   }
 })
 
@@ -76,7 +90,9 @@ test_that("the portable and scalar paths agree with the vector one", {
   for (method in all_methods) {
     fit <- fit_with(model, method = method)
     replicates <- function(instructions) {
-      withr::with_options(list(pats.instructions = instructions), pats_bootstrap(fit, 20, seed = 1)$inference$replicates)
+      withr::with_options(
+        list(pats.instructions = instructions), pats_bootstrap(fit, 20, seed = 1)$inference$replicates
+      )
     }
     expect_within(replicates("portable"), replicates("best"), 1e-9)
     expect_identical(replicates("portable"), replicates("scalar"))
@@ -96,13 +112,18 @@ test_that("set.seed() governs a bootstrap, and a given seed leaves R's stream al
 
 test_that("a resample that loses a rare level goes on, unless the blip needs it", {
   model <- with_columns(clinic(), rare = ifelse(seq_along(a) %in% c(which(a == 0)[1], which(a == 1)[1]), "yes", "no"))
-  arms <- function(fit, b) length(unique(model$data$a[intersect(resampled_rows(fit, b), which(model$data$rare == "yes"))]))
+  arms <- function(fit, b) {
+    length(unique(model$data$a[intersect(resampled_rows(fit, b), which(model$data$rare == "yes"))]))
+  }
   model$treatment <- a ~ age + marker + rare
   model$treatment_free <- ~ age + sex + marker + site + rare
   expect_fresh_fits(model, count = 40)
 
   # A level with nobody in it needs no blip; one with a single treatment has none.
-  expect_warning(fit <- pats_bootstrap(fit_with(model, blip = ~ sex + site + rare), 60, seed = 1), class = "pats_warning_failed_replicates")
+  expect_warning(
+    fit <- pats_bootstrap(fit_with(model, blip = ~ sex + site + rare), 60, seed = 1),
+    class = "pats_warning_failed_replicates"
+  )
   present <- vapply(1:60, arms, numeric(1), fit = fit)
   expect_setequal(present, 0:2)
   expect_identical(is.na(fit$inference$replicates[, 1]), present == 1)
@@ -127,7 +148,11 @@ test_that("5,000 replicates of the Rotterdam fit finish and report their failure
 })
 
 test_that("cluster intervals cover where plain ones fall short", {
-  coverage <- function(...) study_process(clustered, "ce_dwols", n = 1500, replications = 150, coverage = "bootstrap", B = 200, seed = 1, ...)$coverage
+  coverage <- function(...) {
+    study_process(
+      clustered, "ce_dwols", n = 1500, replications = 150, coverage = "bootstrap", B = 200, seed = 1, ...
+    )$coverage
+  }
   # Three Monte Carlo errors below 95%.
   expect_gt(min(coverage(model = list(cluster = "clinic"))), 89.6)
   expect_lt(max(coverage()), 89.6)

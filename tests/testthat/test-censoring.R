@@ -8,7 +8,9 @@ test_that("parametric censoring models agree with survreg(), and give its weight
   formula <- model$censoring$formula
   for (name in c("weibull", "lognormal")) {
     fit <- fit_with(model, censoring = censoring_weights(formula, name), weights = "w")
-    peer <- survival::survreg(update(formula, survival::Surv(dtime, 1 - death) ~ .), d, weights = w, dist = name, control = exact)
+    peer <- survival::survreg(
+      update(formula, survival::Surv(dtime, 1 - death) ~ .), d, weights = w, dist = name, control = exact
+    )
     expect_within(c(fit$censoring$report$coefficients, fit$censoring$report$scale), c(coef(peer), peer$scale), 1e-6)
     uncensored <- 1 - survival::psurvreg(d$dtime, predict(peer, type = "lp"), peer$scale, name)
     expect_within(log(fit$censoring$weight[d$death == 1]), -log(uncensored[d$death == 1]), 1e-6)
@@ -23,8 +25,13 @@ test_that("all eight estimators agree with plain R under truncated censoring wei
   weight <- pmin(weight, quantile(weight[d$event == 1], 0.9))
   model[2:5] <- lapply(model[2:5], list)
   for (method in all_methods) {
-    fit <- fit_with(model, method = method, outcome = ~ survival::Surv(time, event), censoring = censoring_weights(~ marker + a, "weibull", 0.9))
-    expect_within(coef(fit), reference_with(model, method = method, outcome = "log_time", ipcw = weight)$coefficients, 1e-7)
+    fit <- fit_with(
+      model, method = method, outcome = ~ survival::Surv(time, event),
+      censoring = censoring_weights(~ marker + a, "weibull", 0.9)
+    )
+    expect_within(
+      coef(fit), reference_with(model, method = method, outcome = "log_time", ipcw = weight)$coefficients, 1e-7
+    )
   }
 })
 
@@ -57,7 +64,9 @@ test_that("nobody censored means weights of 1, in the data or in a resample", {
     fit <- quietly(pats_bootstrap(fit, 40, seed = 1))
     without <- vapply(1:40, function(b) !any(1:2 %in% resampled_rows(fit, b)), logical(1))
     expect_gt(sum(without), 0)
-    expect_within(fit$inference$replicates[without, ], pats_bootstrap(plain, 40, seed = 1)$inference$replicates[without, ], 1e-9)
+    expect_within(
+      fit$inference$replicates[without, ], pats_bootstrap(plain, 40, seed = 1)$inference$replicates[without, ], 1e-9
+    )
   }
 })
 
@@ -88,7 +97,9 @@ test_that("what cannot be done with a censored outcome is refused", {
   expect_report(fit_with(model, outcome = "time"), "pats_error_censoring")
   expect_report(fit_with(model, outcome = ~ Surv(time / 2, time, event)), "pats_error_outcome")
   expect_report(fit_with(model, censoring = censoring_aft(), method = "ce_gest"), "pats_error_censoring")
-  expect_report(fit_with(two_stage(), outcome = ~ Surv(exp(Y), Y > 0), censoring = censoring_aft()), "pats_error_censoring")
+  expect_report(
+    fit_with(two_stage(), outcome = ~ Surv(exp(Y), Y > 0), censoring = censoring_aft()), "pats_error_censoring"
+  )
   expect_report(fit_with(model, censoring = censoring_weights(~event)), "pats_error_leak")
   expect_report(fit_with(model, censoring = "weibull"), "pats_error_argument")
   expect_report(censoring_weights(~marker, truncate = 99.9), "pats_error_argument")
@@ -98,5 +109,7 @@ test_that("what cannot be done with a censored outcome is refused", {
   no_deaths <- with_columns(model, event = event * !(a == 1 & site == "west"))
   expect_report(fit_with(no_deaths), "pats_error_inestimable")
   expect_report(fit_with(no_deaths, censoring = censoring_aft()), "pats_error_inestimable")
-  expect_report(fit_with(with_columns(model, time = 5), censoring = censoring_weights(~1, "weibull")), "pats_error_convergence")
+  expect_report(
+    fit_with(with_columns(model, time = 5), censoring = censoring_weights(~1, "weibull")), "pats_error_convergence"
+  )
 })

@@ -3,8 +3,12 @@ test_that("numbers stored as text do not become a factor", {
   expect_report(fit_with(with_columns(model, age = sub(".", ",", age, fixed = TRUE))), "pats_error_text")
   expect_report(fit_with(with_columns(model, sex = replace(sex, 5, "n/a"))), "pats_error_text")
   expect_report(fit_with(with_columns(model, y = replace(round(y), 5, "n/a"))), "pats_error_text")
-  expect_report(fit_with(with_columns(model, site = format(as.Date("2020-01-01") + as.integer(site)))), "pats_error_text")
-  expect_report(fit_with(with_columns(model, age = factor(replace(round(age), 5, "n/a"))), quiet = FALSE), "pats_warning_text")
+  expect_report(
+    fit_with(with_columns(model, site = format(as.Date("2020-01-01") + as.integer(site)))), "pats_error_text"
+  )
+  expect_report(
+    fit_with(with_columns(model, age = factor(replace(round(age), 5, "n/a"))), quiet = FALSE), "pats_warning_text"
+  )
   for (form in c("%d ", "$%d", "%d%%", "1 0%d", "%d,000.5", "\u2212%d")) {
     expect_error(fit_with(with_columns(model, sex = sprintf(form, sex))), class = "pats_error_text")
   }

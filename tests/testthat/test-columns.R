@@ -2,7 +2,12 @@ test_that("outcome, weights and cluster take each of their forms", {
   model <- with_columns(clinic(), w = 1 + sex, id = seq_along(a) %/% 3)
   d <- model$data
   expected <- fit_with(model, weights = "w", cluster = "id")
-  formulas <- function(...) pats_ce_dwols(treatment = model$treatment, treatment_free = model$treatment_free, blip = model$blip, tailor = model$tailor, data = d, ...)
+  formulas <- function(...) {
+    pats_ce_dwols(
+      treatment = model$treatment, treatment_free = model$treatment_free, blip = model$blip, tailor = model$tailor,
+      data = d, ...
+    )
+  }
   expect_same_fit(formulas(outcome = y, weights = w, cluster = id), expected)
   expect_same_fit(formulas(outcome = y + 0, weights = 1 + sex, cluster = paste("id", id)), expected)
   expect_same_fit(formulas(outcome = ~y, weights = ~w, cluster = ~id), expected)
@@ -11,14 +16,26 @@ test_that("outcome, weights and cluster take each of their forms", {
   expect_same_fit(wrapper("y", ~w, d$id), expected)
   embraced <- function(result) formulas(outcome = {{ result }}, weights = w, cluster = id)
   expect_same_fit(embraced(y), expected)
-  expect_same_fit(with(d, pats_ce_dwols(y, a ~ age + marker + site, ~ age + sex + marker + site, ~ age + sex + marker + site, ~ sex + site, weights = w, cluster = id)), expected)
+  expect_same_fit(
+    with(
+      d,
+      pats_ce_dwols(
+        y, a ~ age + marker + site, ~ age + sex + marker + site, ~ age + sex + marker + site, ~ sex + site, weights = w,
+        cluster = id
+      )
+    ),
+    expected
+  )
 })
 
 test_that("covariates may be called A, Y or weights", {
   model <- clinic()
   d <- setNames(model$data[1:6], c("weights", "A", "Y", "data", "treatment", "outcome"))
   wrapper <- function(weights = NULL) {
-    pats_ce_dwols(outcome, treatment ~ weights + Y + data, ~ weights + A + Y + data, ~ weights + A + Y + data, ~ A + data, d, weights = weights)
+    pats_ce_dwols(
+      outcome, treatment ~ weights + Y + data, ~ weights + A + Y + data, ~ weights + A + Y + data, ~ A + data, d,
+      weights = weights
+    )
   }
   expect_same_fit(wrapper(), fit_with(model))
   expect_same_fit(wrapper(1 + d$A), fit_with(model, weights = ~ 1 + sex))
@@ -51,9 +68,13 @@ test_that("logical, ordered, text and date columns and unused levels give the cl
   expect_same_fit(fit_with(with_columns(model, site = as.character(site))), expected)
   expect_same_fit(fit_with(with_columns(model, age = as.Date("2000-01-01") + 10 * age)), expected)
   expect_same_fit(fit_with(with_columns(model, marker = scale(marker), y = I(y))), expected)
-  expect_silent(unused <- fit_with(with_columns(model, site = factor(site, c("alpha", levels(site), "zulu"))), quiet = FALSE))
+  expect_silent(
+    unused <- fit_with(with_columns(model, site = factor(site, c("alpha", levels(site), "zulu"))), quiet = FALSE)
+  )
   expect_identical(coef(unused), coef(expected))
-  expect_identical(withr::with_options(list(contrasts = c("contr.sum", "contr.poly")), coef(fit_with(model))), coef(expected))
+  expect_identical(
+    withr::with_options(list(contrasts = c("contr.sum", "contr.poly")), coef(fit_with(model))), coef(expected)
+  )
   expect_same_fit(fit_with(model, outcome = ~ y > 1), fit_with(model, outcome = ~ as.numeric(y > 1)))
 
   contrasts(model$data$site) <- contr.sum(3)
@@ -69,7 +90,8 @@ test_that("names with spaces, accents, percent signs or braces stay text", {
   quoted <- paste0("`", names, "`")
   odd <- list(
     outcome = names[6], treatment = reformulate(quoted[c(1, 3, 4)], as.name(names[5])),
-    treatment_free = reformulate(quoted[1:4]), blip = reformulate(quoted[1:4]), tailor = reformulate(quoted[c(2, 4)]), data = d
+    treatment_free = reformulate(quoted[1:4]), blip = reformulate(quoted[1:4]), tailor = reformulate(quoted[c(2, 4)]),
+    data = d
   )
   fit <- fit_with(odd)
   expect_same_fit(fit, fit_with(model))
@@ -77,7 +99,10 @@ test_that("names with spaces, accents, percent signs or braces stay text", {
   expect_equal(predict(fit, d), predict(fit_with(model)))
   expect_output(print(summary(fit)), "100% {y}", fixed = TRUE)
   expect_identical(names(pats_effects(fit))[2:3], names[c(2, 4)])
-  expect_same_fit(fit_with(odd, method = "integrate_dwols", density = "marginal"), fit_with(model, method = "integrate_dwols", density = "marginal"))
+  expect_same_fit(
+    fit_with(odd, method = "integrate_dwols", density = "marginal"),
+    fit_with(model, method = "integrate_dwols", density = "marginal")
+  )
   expect_true(all(attr(pats_select(fit, seed = 1), "selected") %in% names))
 
   odd$data[[names[3]]] <- 1

@@ -31,7 +31,9 @@ test_that("the kernel average agrees with plain R over two stages", {
   withr::local_seed(2)
   model <- random_design(2, 200)
   model$tailor <- list(~ t1 + m1, ~m2)
-  options <- list(model, method = "integrate_dwols", density = "kernel", bandwidth = c(m1 = 0.4, m2 = 0.3), weights = "w")
+  options <- list(
+    model, method = "integrate_dwols", density = "kernel", bandwidth = c(m1 = 0.4, m2 = 0.3), weights = "w"
+  )
   fit <- do.call(fit_with, options)
   reference <- do.call(reference_with, options)
   expect_within(coef(fit), reference$coefficients, 1e-8)

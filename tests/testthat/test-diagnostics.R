@@ -1,6 +1,9 @@
 test_that("a collinear or constant nuisance term is dropped by name", {
   model <- with_columns(clinic(), months = 12 * age, country = "NL", zero = 0)
-  changes <- list(list(treatment = a ~ age + months + marker + site), list(treatment_free = ~ country + age + sex + zero + marker + site))
+  changes <- list(
+    list(treatment = a ~ age + months + marker + site),
+    list(treatment_free = ~ country + age + sex + zero + marker + site)
+  )
   for (change in changes) {
     expect_report(do.call(fit_with, c(list(model, quiet = FALSE), change)), "pats_warning_collinear")
     expect_same_fit(do.call(fit_with, c(list(model), change)), fit_with(model))
@@ -14,7 +17,9 @@ test_that("a blip term that cannot be estimated is an error", {
   expect_report(fit_with(model, tailor = ~0), "pats_error_inestimable")
   for (arm in 0:1) {
     one_arm <- replace(with_columns(model, a = replace(a, site == "west", arm)), "treatment", list(a ~ age))
-    for (method in all_methods) expect_error(fit_with(one_arm, method = method), "`sitewest`", class = "pats_error_inestimable")
+    for (method in all_methods) expect_error(
+      fit_with(one_arm, method = method), "`sitewest`", class = "pats_error_inestimable"
+    )
   }
   expect_report(fit_with(one_arm), "pats_error_inestimable")
   expect_report(fit_with(model, data = model$data[1:8, ]), "pats_error_inestimable")
@@ -24,11 +29,15 @@ test_that("separation and extreme propensities are reported", {
   model <- with_columns(clinic(), a = replace(a, site == "west", 1))
   model[c("blip", "tailor")] <- list(~ sex + marker, ~sex)
   expect_report(fit_with(model, quiet = FALSE), "pats_warning_separation")
-  expect_within(coef(fit_with(model), which = "full"), coef(fit_with(model, subset = quote(site != "west")), which = "full"), 1e-7)
+  expect_within(
+    coef(fit_with(model), which = "full"), coef(fit_with(model, subset = quote(site != "west")), which = "full"), 1e-7
+  )
   expect_report(fit_with(with_columns(model, a = age > 60)), "pats_error_inestimable")
 
   model <- with_columns(clinic(), a = marker + 0.4 * sin(age * 1000) > 0)
-  expect_report(fit_with(model, treatment = a ~ marker, blip = ~sex, tailor = ~1, quiet = FALSE), "pats_warning_separation")
+  expect_report(
+    fit_with(model, treatment = a ~ marker, blip = ~sex, tailor = ~1, quiet = FALSE), "pats_warning_separation"
+  )
   known <- replace(rep(0.5, 300), which(clinic()$data$a == 1)[1], 0.005)
   expect_silent(fit_with(clinic(), propensity = known, quiet = FALSE))
   expect_report(fit_with(clinic(), propensity = known, balance = "iptw", quiet = FALSE), "pats_warning_positivity")
@@ -58,7 +67,10 @@ test_that("heavy tails and rare treatments do not stop the logistic fit", {
 
 test_that("a damaged fit gives an error, not a crash", {
   fit <- fit_with(clinic())
-  damage <- list(list(outcome = 1:3 + 0), list(outcome = "%s%s%s"), list(stages = list()), list(solver = "%n"), list(cluster = rep(1e9, 300)))
+  damage <- list(
+    list(outcome = 1:3 + 0), list(outcome = "%s%s%s"), list(stages = list()), list(solver = "%n"),
+    list(cluster = rep(1e9, 300))
+  )
   for (change in damage) {
     broken <- fit
     broken$input[names(change)] <- change

@@ -7,7 +7,13 @@ test_that("a fit does not drag its caller's workspace along", {
     older <- function(x) x > cutoff
     d <- model$data
     arguments <- list(~y, a ~ age, ~ age + sex, ~ older(age) + sex, ~ older(age), d, weights = ~ 1 + sex)
-    quietly(if (by_do_call) do.call(pats_ce_dwols, arguments) else pats_ce_dwols(y, a ~ age, ~ age + sex, ~ older(age) + sex, ~ older(age), d))
+    quietly(
+      if (by_do_call) {
+        do.call(pats_ce_dwols, arguments)
+      } else {
+        pats_ce_dwols(y, a ~ age, ~ age + sex, ~ older(age) + sex, ~ older(age), d)
+      }
+    )
   }
   for (by_do_call in c(FALSE, TRUE)) {
     expect_lt(size(make(runif(1e6), by_do_call)), size(make(0, by_do_call)) + 1e4)

@@ -70,7 +70,10 @@ test_that("a calendar year and its square, and income in dollars, give lm()'s an
   d$a <- rbinom(2000, 1, plogis(0.02 * (d$year - 2002)^2 - d$income / 2e5))
   d$y <- 1e4 * (rnorm(2000) + d$a * (0.05 * (d$year - 2003)^2 - 1)) + d$income
   terms <- ~ year + I(year^2) + income + I(income^2)
-  model <- list(outcome = "y", treatment = update(terms, a ~ .), treatment_free = terms, blip = terms, tailor = ~ year + I(year^2), data = d)
+  model <- list(
+    outcome = "y", treatment = update(terms, a ~ .), treatment_free = terms, blip = terms, tailor = ~ year + I(year^2),
+    data = d
+  )
   by_lm <- function(d) {
     p <- fitted(glm(a ~ poly(year, 2) + poly(income, 2), quasibinomial, d, control = list(epsilon = 1e-14)))
     full <- lm(y ~ a * (year + I(year^2) + income + I(income^2)), d, weights = abs(a - p))
@@ -91,7 +94,10 @@ test_that("only the consistent pseudo-outcome recovers an effect through a later
   expect_lt(max(error), 0.01)
   expect_lt(max(abs(coef(consistent) - mediated$truth) / error), 4)
 
-  expect_warning(published <- fit_with(model, quiet = FALSE), "pseudo_outcome = \"consistent\"", class = "pats_warning_pseudo_outcome")
+  expect_warning(
+    published <- fit_with(model, quiet = FALSE), "pseudo_outcome = \"consistent\"",
+    class = "pats_warning_pseudo_outcome"
+  )
   expect_within(coef(published, 1), c(-0.5, 1.5), 0.04)
   expect_equal(published$pseudo_outcome_check$coefficients, coef(consistent))
   expect_identical(published$pseudo_outcome_check$changed, sum(predict(published) != predict(consistent)))
@@ -110,7 +116,9 @@ test_that("dWOLS adds the blip terms that the treatment-free model lacks", {
   expect_same_fit(fit_with(model, treatment_free = ~ 0 + age), fit_with(model))
   expect_silent(fit_with(model, treatment_free = ~ poly(age, 2) + sex + marker + site, quiet = FALSE))
   gest <- expect_silent(fit_with(model, method = "ce_gest", treatment_free = ~age, quiet = FALSE))
-  reference <- reference_fit("ce_gest", "y", list(model$treatment), list(~age), list(model$blip), list(model$tailor), model$data)
+  reference <- reference_fit(
+    "ce_gest", "y", list(model$treatment), list(~age), list(model$blip), list(model$tailor), model$data
+  )
   expect_within(coef(gest), reference$coefficients, 1e-8)
 })
 

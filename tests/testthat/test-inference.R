@@ -1,6 +1,8 @@
+stacked_coefficients <- function(stages) unlist(lapply(stages, `[[`, "coefficients"))
+
 # The core alone is refitted, which keeps the many refits quick; test-estimators.R
 # shows that its estimates are right for any weights.
-expect_differentiated <- function(fit, estimate = function(stages) unlist(lapply(stages, `[[`, "coefficients")), variance = vcov(fit)) {
+expect_differentiated <- function(fit, estimate = stacked_coefficients, variance = vcov(fit)) {
   refit <- function(weights) estimate(core_fit(replace(fit$input, "weights", list(weights)), FALSE)$stages)
   unit <- if (is.null(fit$input$cluster)) seq_len(nobs(fit)) else fit$input$cluster
   numerical <- numerical_variance(refit, case_weights(fit), unit)
@@ -41,7 +43,9 @@ test_that("the sandwich carries the censoring model, eligibility and known prope
     for (name in c("logistic", "weibull", "lognormal")) {
       expect_differentiated(fit_with(model, method = method, censoring = censoring_weights(~ marker + a, name)))
       if (endsWith(method, "dwols")) {
-        expect_differentiated(fit_with(model, method = method, censoring = censoring_aft(sub("logistic", "loglogistic", name))))
+        expect_differentiated(
+          fit_with(model, method = method, censoring = censoring_aft(sub("logistic", "loglogistic", name)))
+        )
       }
     }
   }
@@ -68,7 +72,9 @@ test_that("a predicted blip's interval has the variance of the averaged blip its
 
 test_that("sandwich intervals cover with either nuisance model wrong", {
   for (wrong in c("treatment", "treatment_free")) {
-    study <- study_process(regular_two_stage(wrong), c("ce_dwols", "ce_gest"), n = 1000, replications = 300, coverage = "sandwich", seed = 1)
+    study <- study_process(
+      regular_two_stage(wrong), c("ce_dwols", "ce_gest"), n = 1000, replications = 300, coverage = "sandwich", seed = 1
+    )
     # Three Monte Carlo errors.
     expect_within(study$coverage, rep(95, 8), 3.8)
   }

@@ -1,5 +1,7 @@
 test_that("an identifier, a very wide design and too many replicates are refused", {
-  model <- with_columns(clinic(3000), id = sprintf("P%04d", seq_along(a)), u = factor(seq_along(a) %% 50), v = factor(seq_along(a) %% 47))
+  model <- with_columns(
+    clinic(3000), id = sprintf("P%04d", seq_along(a)), u = factor(seq_along(a) %% 50), v = factor(seq_along(a) %% 47)
+  )
   expect_report(fit_with(model, treatment = a ~ age + id), "pats_error_identifier")
   expect_report(fit_with(model, treatment_free = ~ factor(marker)), "pats_error_identifier")
   expect_report(fit_with(model, treatment_free = ~ u * v), "pats_error_too_wide")

@@ -1,5 +1,5 @@
 local_workers <- function(env = parent.frame()) {
-  skip_if_not_installed("future")
+  testthat::skip_if_not_installed("future")
   withr::local_options(parallelly.availableCores.fallback = 2, mc.cores = 2, .local_envir = env)
   old <- future::plan(future::multisession, workers = 2)
   withr::defer(future::plan(old), env)
@@ -14,7 +14,9 @@ test_that("worker processes give the threaded run's results", {
   )
   adaptive <- function(...) withr::with_seed(1, pats_adaptive_bootstrap(fit, 50, 100, ...)$inference)
   expect_identical(adaptive(parallel = "future"), adaptive())
-  study <- function(...) pats_study("ce_gest", 1:2, 200, replications = 20, coverage = "bootstrap", B = 50, seed = 1, ...)
+  study <- function(...) {
+    pats_study("ce_gest", 1:2, 200, replications = 20, coverage = "bootstrap", B = 50, seed = 1, ...)
+  }
   expect_identical(study(parallel = "future", block_size = 7), study())
 })
 
@@ -72,7 +74,9 @@ test_that("an interrupt ends a run that would otherwise take hours", {
   skip_on_os("windows")
   input <- fit_with(two_stage())$input
   interrupt <- function(refits) tools::pskill(Sys.getpid(), tools::SIGINT)
-  outcome <- tryCatch(core_bootstrap(input, core_run(1, 300, 1e5, step = 1, inner = 1e5), interrupt), interrupt = function(i) "stopped")
+  outcome <- tryCatch(
+    core_bootstrap(input, core_run(1, 300, 1e5, step = 1, inner = 1e5), interrupt), interrupt = function(i) "stopped"
+  )
   expect_identical(outcome, "stopped")
 })
 
@@ -93,5 +97,7 @@ test_that("the progress bar shows the time left, and only on request", {
     cli::cli_progress_update(id = environment(report)$id, set = 60, force = TRUE)
   }))
   expect_match(paste(shown, collapse = ""), "Bootstrap.*60%.*ETA")
-  expect_identical(suppressMessages(pats_bootstrap(fit, 50, seed = 1, progress = TRUE)), pats_bootstrap(fit, 50, seed = 1))
+  expect_identical(
+    suppressMessages(pats_bootstrap(fit, 50, seed = 1, progress = TRUE)), pats_bootstrap(fit, 50, seed = 1)
+  )
 })

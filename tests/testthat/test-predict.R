@@ -1,7 +1,9 @@
 test_that("predictions reuse the training basis", {
   model <- clinic()
   cutoff <- 55
-  tailors <- list(~ poly(age, 2), ~ splines::ns(age, 3) * sex, ~ scale(age), ~ I(age > cutoff), ~ relevel(site, "west") + factor(sex))
+  tailors <- list(
+    ~ poly(age, 2), ~ splines::ns(age, 3) * sex, ~ scale(age), ~ I(age > cutoff), ~ relevel(site, "west") + factor(sex)
+  )
   for (tailor in tailors) {
     fit <- fit_with(model, tailor = tailor)
     full <- drop(model.matrix(model$blip, model$data) %*% coef(fit, which = "full"))
@@ -27,7 +29,9 @@ test_that("newdata may be reordered, one row, empty or incomplete", {
       new <- model$data[c("site", "sex")]
       expect_equal(predict(fit, new, type = "blip"), blip)
       expect_equal(predict(fit, droplevels(new[7, ]), type = "blip"), blip[7])
-      expect_equal(predict(fit, transform(new, sex = sex == 1, site = factor(site, rev(levels(site)))), type = "blip"), blip)
+      expect_equal(
+        predict(fit, transform(new, sex = sex == 1, site = factor(site, rev(levels(site)))), type = "blip"), blip
+      )
       expect_length(predict(fit, new[0, ]), 0)
       new$sex[2] <- new$site[3] <- NA
       expect_equal(predict(fit, new[1:4, ], type = "blip"), replace(blip[1:4], 2:3, NA))
@@ -44,7 +48,10 @@ test_that("intervals come from the sandwich, or from the replicates", {
   contrast <- c(1, 1, 0, 1)
   fit <- fit_with(model)
   limits <- sum(contrast * coef(fit)) + qnorm(c(0.5, 0.05, 0.95)) * sqrt(drop(contrast %*% vcov(fit) %*% contrast))
-  expect_equal(predict(fit, new, interval = "confidence", level = 0.9), rbind(c(fit = limits[1], lwr = limits[2], upr = limits[3]), NA))
+  expect_equal(
+    predict(fit, new, interval = "confidence", level = 0.9),
+    rbind(c(fit = limits[1], lwr = limits[2], upr = limits[3]), NA)
+  )
 
   for (density in c("empirical", "marginal", "kernel")) {
     options <- list(model, method = "integrate_dwols", density = density, blip = ~ sex * site + marker)

@@ -16,7 +16,9 @@ test_that("the rule in words is the rule that predict() follows", {
     words(outcome = ~ y + 20 * a * (sex + (site == "west") - 1.5)),
     "treat when (sex = 1, site = west)"
   )
-  for (options in list(list(tailor = ~age), list(tailor = ~age, maximize = FALSE), list(tailor = ~ age + marker + sex))) {
+  for (options in list(
+    list(tailor = ~age), list(tailor = ~age, maximize = FALSE), list(tailor = ~ age + marker + sex)
+  )) {
     rule <- str2lang(sub("treat when ", "", do.call(words, options)))
     expect_gt(mean(eval(rule, model$data) == predict(do.call(fit_with, c(list(model), options)))), 0.99)
   }

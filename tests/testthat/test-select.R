@@ -1,6 +1,8 @@
 test_that("two true tailoring variables are found among ten", {
   withr::local_seed(1)
-  found <- replicate(12, identical(attr(pats_select(ten_modifiers(2000, c(1, 1)), folds = 5), "selected"), c("X1", "X2")))
+  found <- replicate(
+    12, identical(attr(pats_select(ten_modifiers(2000, c(1, 1)), folds = 5), "selected"), c("X1", "X2"))
+  )
   expect_gte(mean(found), 0.85)
 })
 
@@ -12,7 +14,10 @@ test_that("a set's value is that of the fit tailored on it", {
   expect_equal(choice$estimate[choice$variables == "sex + site"], pats_value(fit_with(model), seed = 1)$estimate[1])
   near <- choice[choice$estimate >= choice$estimate[1] - choice$std.error[1], ]
   expect_identical(choice$variables[choice$selected], near$variables[which.min(near$size)])
-  expect_equal(pats_value(fit_with(model, tailor = attr(choice, "tailor")), seed = 1)$estimate[1], choice$estimate[choice$selected])
+  expect_equal(
+    pats_value(fit_with(model, tailor = attr(choice, "tailor")), seed = 1)$estimate[1],
+    choice$estimate[choice$selected]
+  )
   expect_output(print(choice), "optimistic")
 
   reversed <- pats_select(fit_with(model, outcome = ~ -y, maximize = FALSE), seed = 1)
@@ -24,7 +29,9 @@ test_that("the search and the candidates can be chosen", {
   expect_identical(nrow(pats_select(fit, search = "forward", seed = 1)), 11L)
   expect_identical(nrow(pats_select(fit, max_size = 1, seed = 1)), 5L)
   expect_setequal(pats_select(fit, ~ sex + age, seed = 1)$variables, c("(none)", "age", "sex", "age + sex"))
-  expect_setequal(pats_select(fit, list("sex", ~ marker + age, NULL), seed = 1)$variables, c("(none)", "sex", "age + marker"))
+  expect_setequal(
+    pats_select(fit, list("sex", ~ marker + age, NULL), seed = 1)$variables, c("(none)", "sex", "age + marker")
+  )
   expect_report(pats_select(fit, "marke"), "pats_error_unknown_column")
 })
 

@@ -15,7 +15,9 @@ test_that("the table holds the summaries of the single fits", {
   process <- regular_two_stage("none")
   # A truth of zero has no relative bias, and a false one makes the rules lose.
   process$truth[c(1, 3)] <- c(0, 0.3)
-  study <- study_process(process, "ce_gest", n = 80, replications = 30, coverage = "sandwich", level = 0.8, seed = 7, block_size = 11)
+  study <- study_process(
+    process, "ce_gest", n = 80, replications = 30, coverage = "sandwich", level = 0.8, seed = 7, block_size = 11
+  )
   fits <- withr::with_seed(7, replicate(30, quietly(fit_process(process, 80, method = "ce_gest")), simplify = FALSE))
   estimates <- sapply(fits, coef)
   expect_within(study$bias, rowMeans(estimates) - process$truth, 1e-12)
@@ -52,7 +54,10 @@ test_that("an interrupted study goes on from its checkpoint", {
   saveRDS(block, saved[1])
   expect_equal(study(seed = 1, checkpoint = folder)$mean, study(seed = 1)$mean + c(1, 0))
   expect_identical(study(seed = 2, checkpoint = folder), study(seed = 2))
-  expect_identical(study(seed = 1, checkpoint = folder, model = list(balance = "iptw")), study(seed = 1, model = list(balance = "iptw")))
+  expect_identical(
+    study(seed = 1, checkpoint = folder, model = list(balance = "iptw")),
+    study(seed = 1, model = list(balance = "iptw"))
+  )
 })
 
 test_that("set.seed() governs a study, and failed fits are counted", {

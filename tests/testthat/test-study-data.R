@@ -2,7 +2,9 @@ test_that("ineligible patients may lack a stage, and stay in the others", {
   withr::local_seed(1)
   model <- with_columns(random_design(3), second = w > 0.9)
   model$treatment_free[[3]] <- model$blip[[3]] <- ~ t3 + g3 + m3
-  model[c("treatment", "tailor")] <- list(replace(model$treatment, 3, list(a3 ~ t3 + m3)), replace(model$tailor, 3, list(~t3)))
+  model[c("treatment", "tailor")] <- list(
+    replace(model$treatment, 3, list(a3 ~ t3 + m3)), replace(model$tailor, 3, list(~t3))
+  )
   model$data[!model$data$second, c("t2", "g2", "m2", "a2")] <- NA
   model$eligible <- list(NULL, "second", NULL)
   for (method in all_methods) {
@@ -17,9 +19,13 @@ test_that("ineligible patients may lack a stage, and stay in the others", {
   expect_same_fit(fit_with(model, eligible = list(TRUE, ~ !is.na(a2), NULL)), fit_with(model))
   expect_same_fit(fit_with(model, eligible = quote(list(NULL, w > 0.9, NULL))), fit_with(model))
 
-  options <- list(model, method = "integrate_gest", density = "kernel", tailor = list(~t1, ~m2, ~t3), bandwidth = c(m2 = 0.5))
+  options <- list(
+    model, method = "integrate_gest", density = "kernel", tailor = list(~t1, ~m2, ~t3), bandwidth = c(m2 = 0.5)
+  )
   fit <- pats_bootstrap(do.call(fit_with, options), 5, seed = 1)
-  expect_within(predict(fit, model$data, 2, "blip")[model$data$second], do.call(reference_with, options)$blips[[2]], 1e-8)
+  expect_within(
+    predict(fit, model$data, 2, "blip")[model$data$second], do.call(reference_with, options)$blips[[2]], 1e-8
+  )
   fresh <- do.call(fit_with, c(options, list(data = model$data[resampled_rows(fit, 5), ])))
   expect_within(fit$inference$replicates[5, ], coef(fresh), 1e-6)
 })
@@ -97,7 +103,9 @@ test_that("unusable data is refused with the cause", {
   expect_report(fit_with(two_stage(), eligible = list(~ X21 == 1)), "pats_error_stages")
   expect_report(fit_with(with_columns(model, y = replace(y, 7, Inf))), "pats_error_not_finite")
   expect_report(fit_with(with_columns(model, age = replace(age, 8:9, -Inf))), "pats_error_not_finite")
-  expect_report(fit_with(with_columns(model, age = replace(age, 8, Inf)), treatment = a ~ poly(age, 2)), "pats_error_not_finite")
+  expect_report(
+    fit_with(with_columns(model, age = replace(age, 8, Inf)), treatment = a ~ poly(age, 2)), "pats_error_not_finite"
+  )
   expect_report(fit_with(model, treatment = a ~ log(sex)), "pats_error_not_finite")
   expect_report(fit_with(model, treatment = a ~ cut(age, c(0, 80))), "pats_error_not_finite")
 })

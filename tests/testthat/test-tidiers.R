@@ -4,8 +4,12 @@ test_that("tidy(), glance() and augment() agree with the accessors", {
   tidied <- tidy(fit, conf.int = TRUE, conf.level = 0.9)
   expect_identical(setNames(tidied$estimate, tidied$term), coef(fit))
   expect_within(tidied$conf.low, confint(fit, level = 0.9)[, 1], 1e-12)
-  expect_equal(glance(fit)[c("nobs", "df.residual", "inference")], data.frame(nobs = 299, df.residual = 287, inference = "sandwich"))
+  expect_equal(
+    glance(fit)[c("nobs", "df.residual", "inference")],
+    data.frame(nobs = 299, df.residual = 287, inference = "sandwich")
+  )
   expect_identical(glance(pats_bootstrap(fit, 20, seed = 1))$replicates, 20L)
+  expect_equal(augment(fit)[c("y", "a", "age")], model$data[-2, c("y", "a", "age")], ignore_attr = TRUE)
   expect_identical(augment(fit)$.resid, residuals(fit))
   expect_identical(augment(fit, model$data)$.recommendation, append(predict(fit), NA, 1))
   expect_identical(augment(fit, newdata = model$data)$.blip, predict(fit, model$data, type = "blip"))

@@ -1,4 +1,6 @@
-codings <- list(c(1L, 2L), c(-1, 1), c(FALSE, TRUE), c("control", "drug"), factor(c("usual", "new"), c("unused", "usual", "new")))
+codings <- list(
+  c(1L, 2L), c(-1, 1), c(FALSE, TRUE), c("control", "drug"), factor(c("usual", "new"), c("unused", "usual", "new"))
+)
 
 test_that("every coding gives the same fit, and recommends in its own values", {
   model <- clinic()

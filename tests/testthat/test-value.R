@@ -12,12 +12,17 @@ test_that("with saturated models the scores are the augmented inverse-weighted o
     mean_under <- function(a, rows = test) predict(outcome, transform(rows, A = a))
     partial <- tapply(mean_under(1, train) - mean_under(0, train), train$X1, mean)[test$X1 + 1] > 0
     score <- function(a) mean_under(a) + (test$A == a) / dbinom(a, 1, p) * (test$Y - mean_under(a))
-    scores[fold == k, ] <- cbind(score(as.vector(partial + 0)), score((mean_under(1) > mean_under(0)) + 0), score(1), score(0), test$Y)
+    scores[fold == k, ] <- cbind(
+      score(as.vector(partial + 0)), score((mean_under(1) > mean_under(0)) + 0), score(1), score(0), test$Y
+    )
   }
   value <- pats_value(fit, folds = 3, seed = 1)
   expect_within(value$estimate, colMeans(scores), 1e-9)
   expect_within(value$std.error, apply(scores, 2, sd) / sqrt(600), 1e-9)
-  expect_within(unlist(value[4, c("difference", "difference.std.error")]), with(t.test(scores[, 1] - scores[, 4]), c(estimate, stderr)), 1e-9)
+  expect_within(
+    unlist(value[4, c("difference", "difference.std.error")]),
+    with(t.test(scores[, 1] - scores[, 4]), c(estimate, stderr)), 1e-9
+  )
 })
 
 test_that("a first treatment's effect through a later modifier counts, for every estimator", {
@@ -34,7 +39,12 @@ test_that("a first treatment's effect through a later modifier counts, for every
 
 test_that("intervals cover, and tailoring on noise gains nothing", {
   withr::local_seed(3)
-  covered <- replicate(150, with(pats_value(ten_modifiers(1000, c(1, 1)), 5), conf.low <= ten_modifier_values & ten_modifier_values <= conf.high))
+  covered <- replicate(
+    150,
+    with(
+      pats_value(ten_modifiers(1000, c(1, 1)), 5), conf.low <= ten_modifier_values & ten_modifier_values <= conf.high
+    )
+  )
   # Three Monte Carlo errors below 95%.
   expect_gt(min(rowMeans(covered)), 0.896)
   # At the size of validation/value-coverage.R, which also measures the slight loss shown in small samples.
