@@ -1,0 +1,22 @@
+# Prints the seconds that one job takes, and the megabytes that it adds at its peak.
+# Arguments: "baseline", "fit" or "bootstrap"; the patients; the replicates.
+
+source("bench/common.R")
+
+arguments <- commandArgs(TRUE)
+megabytes <- function(field) {
+  as.numeric(gsub("[^0-9]", "", grep(field, readLines("/proc/self/status"), value = TRUE))) / 1024
+}
+draw <- function(n) two_stage_workload(n, function(eta) rnorm(length(eta), eta / 2))
+fit <- if (arguments[1] == "baseline") baseline_fit else function(w) suppressWarnings(fit_workload(w))
+
+set.seed(2026)
+warm_up <- fit(draw(300))
+w <- draw(as.numeric(arguments[2]))
+fitted <- if (arguments[1] == "bootstrap") fit(w)
+invisible(gc())
+# This resets the peak.
+writeLines("5", "/proc/self/clear_refs")
+before <- megabytes("^VmRSS")
+time <- seconds(if (is.null(fitted)) fit(w) else pats_bootstrap(fitted, as.numeric(arguments[3]), threads = 2))
+cat(time, megabytes("^VmHWM") - before, "\n")

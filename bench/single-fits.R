@@ -1,0 +1,36 @@
+# The time and memory of single fits, and a bootstrap's memory. Memory is read
+# from /proc, so this needs Linux.
+
+source("bench/common.R")
+
+w <- workload("discrete")
+repeated_fits <- function(fit) function() seconds(for (i in 1:100) suppressWarnings(fit(w))) / 100
+small <- medians(list(baseline = repeated_fits(baseline_fit), pats = repeated_fits(fit_workload)))
+show_table("One fit at n = 300, formulas included, in milliseconds", data.frame(
+  t(1e3 * small), baseline_over_pats = small[["baseline"]] / small[["pats"]]
+))
+
+# Each figure comes from a new process, whose peak memory is its own.
+in_process <- function(job, n, replicates = 0) {
+  runs <- replicate(5, scan(
+    text = system2(file.path(R.home("bin"), "Rscript"), c("bench/one-job.R", job, n, replicates), stdout = TRUE),
+    quiet = TRUE
+  ))
+  data.frame(job = job, n = n, B = replicates, seconds = median(runs[1, ]), megabytes = median(runs[2, ]))
+}
+large <- rbind(in_process("baseline", 1e6), in_process("fit", 1e6), in_process("fit", 1e5))
+large$n <- format(large$n, scientific = FALSE, big.mark = ",")
+show_table("One two-stage continuous fit: time, and peak memory beyond the data", large[-3])
+cost <- as.matrix(large[c("seconds", "megabytes")])
+ratios <- rbind(cost[1, ] / cost[2, ], cost[2, ] / cost[3, ])
+show_table("Their ratios", data.frame(ratio = c("baseline over pats", "ten times the rows"), ratios))
+
+bootstrap <- rbind(in_process("bootstrap", 20000, 100), in_process("bootstrap", 20000, 10000))
+show_table("A bootstrap on two threads: time, and peak memory beyond the fit", bootstrap[-1])
+
+target(small[["baseline"]] >= 2 * small[["pats"]], "a small fit is at least twice as fast as the baseline")
+target(ratios[1, ] >= c(5, 1), "a large fit is at least 5 times as fast, in less memory")
+target(ratios[2, ] <= 12, "ten times the rows cost at most twelve times the time and memory")
+# One byte for each patient of each replicate would be 200 MB.
+target(diff(bootstrap$megabytes) < 20, "a bootstrap's memory does not grow with B times n")
+finish()

@@ -1,0 +1,25 @@
+# shellcheck shell=sh
+# Sourced by the commands in this folder. They work from the project's root and
+# keep everything that they build under .build/, apart from the user's R library.
+
+cd "$(dirname "$0")/.." || exit 1
+build="$PWD/.build"
+mkdir -p "$build/library"
+export PATH="$PATH:$HOME/.cargo/bin"
+export R_LIBS="$build/library${R_LIBS:+:$R_LIBS}"
+export CARGO_TARGET_DIR="$build/target" PATS_TARGET_DIR="$build/target"
+# The tests have accented names, which R cannot hold in the C locale.
+[ "$(locale charmap 2>/dev/null)" = UTF-8 ] || export LC_ALL=C.UTF-8
+
+# Runs a command, and shows its output only if it fails.
+quietly() {
+  "$@" >"$build/log" 2>&1 || {
+    cat "$build/log" >&2
+    exit 1
+  }
+}
+
+install_pats() {
+  echo "Installing pats in .build/library (the first time takes a minute or two)" >&2
+  quietly R CMD INSTALL --library="$build/library" --clean .
+}

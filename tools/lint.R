@@ -1,0 +1,16 @@
+# Runs lintr on every R file and vignette.
+
+# Scripts and tests use functions that their helpers define, which lintr cannot follow.
+shared <- c(Sys.glob("tests/testthat/helper-*.R"), Sys.glob("bench/*.R"), "validation/common.R")
+declare <- function(file) {
+  assignments <- Filter(function(code) rlang::is_call(code, "<-"), as.list(parse(file)))
+  vapply(assignments, function(code) deparse(code[[2]])[1], character(1))
+}
+names <- unlist(lapply(shared, declare))
+attach(rlang::rep_named(unique(names), list(function(...) NULL)), name = "helpers", warn.conflicts = FALSE)
+
+files <- list.files(c("R", "tests", "vignettes", "bench", "tools", "validation"), "[.]R(md)?$", TRUE, TRUE, TRUE)
+lints <- unlist(lapply(files, lintr::lint), recursive = FALSE)
+invisible(lapply(lints, print))
+cat(length(lints), "lints in", length(files), "files\n")
+quit(status = as.integer(length(lints) > 0))
