@@ -58,12 +58,18 @@ is_deliberate <- function(levels, unreadable) {
 }
 
 check_distinct_levels <- function(values, name, where) {
-  key <- tolower(gsub("[\\h\\v]+", "", values, perl = TRUE))
-  alike <- values[key %in% key[duplicated(key)]]
+  key <- tolower(gsub("[\\h\\v\\p{Cc}\\p{Cf}]+|(?<=\\p{L})[.]$", "", values, perl = TRUE))
+  # An accent may be a character of its own, or part of its letter.
+  unaccented <- gsub("\\p{L}\\p{M}+|(?![a-z])\\p{Latin}", "?", key, perl = TRUE)
+  repeated <- function(x) x %in% x[duplicated(x)]
+  separate <- grepl("\\p{M}", key, perl = TRUE)
+  alike <- values[repeated(key) | unaccented %in% intersect(unaccented[separate], unaccented[!separate])]
   if (length(alike) > 0) {
     warn_pats(
       "levels",
-      paste0(where, backticked(name), " has levels that differ only by case or spaces: ", show_values(alike), "."),
+      paste0(
+        where, backticked(name), " has levels that differ only by case, spaces or typing: ", show_values(alike), "."
+      ),
       "They are fitted as different groups. Recode them if they are the same."
     )
   }

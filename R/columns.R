@@ -96,9 +96,12 @@ stop_unevaluated <- function(quosure, data, name, error) {
 }
 
 stop_unknown_column <- function(name, data, where, source = "`data`") {
+  unsplit <- if (length(data) == 1 && grepl(name, names(data), fixed = TRUE)) {
+    "There is only one column. If the data came from a file, check the separator that it was read with."
+  }
   stop_pats(
     "unknown_column", paste0(where, "there is no column ", backticked(name), " in ", source, "."),
-    suggest(name, as.character(names(data))) %||% "Check its spelling, or add it to the data."
+    suggest(name, as.character(names(data))) %||% unsplit %||% "Check its spelling, or add it to the data."
   )
 }
 

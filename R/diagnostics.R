@@ -30,9 +30,22 @@ stop_inestimable <- function(error, input) {
   stop_pats(
     "inestimable",
     paste0(at(error$stage, error$model), "the effect for ", terms, " cannot be estimated: ", cause),
-    "Remove the term, merge its rare levels, or restrict the data to patients who could have had either treatment.",
+    c(
+      if (error$kind != "collinear" && marks_both_treatments(error, input)) {
+        "Both treatments occur where that column is 1. If it is a factor's level, look at the reference level."
+      },
+      "Remove the term, merge its rare levels, or restrict the data to patients who could have had either treatment."
+    ),
     stage = error$stage
   )
+}
+
+# A thin reference level has no column, so the core blames the factor's last one.
+marks_both_treatments <- function(error, input) {
+  stage <- input$stages[[error$stage]]
+  column <- stage[[error$model]][[max(error$columns)]]
+  marked <- column == 1 & (input$censoring$event %||% 1) == 1
+  all(column %in% 0:1) && !all(column == 1) && all(0:1 %in% stage$received[marked])
 }
 
 report_diagnostics <- function(fit) {

@@ -62,7 +62,7 @@ cross_fit <- function(input, fold, policies) {
   tryCatch(core_value_scores(input, fold, policies), pats_error_inestimable = function(e) {
     stop_pats(
       "inestimable", paste("With one fold held out, the fit fails.", e$message),
-      c("More `folds` leave more patients to learn from.", e$body)
+      c("More `folds` leave more patients to learn from.", utils::tail(e$body, 1))
     )
   })
 }

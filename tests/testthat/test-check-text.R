@@ -32,3 +32,20 @@ test_that("levels that differ only by case or spaces, or are blank, are reported
   skip_if_not(l10n_info()[["UTF-8"]])
   expect_report(fit_with(retyped("caf\xe9")), "pats_error_encoding")
 })
+
+test_that("levels that only look the same are reported, and different ones are not", {
+  fit_levels <- function(...) {
+    fit_with(with_columns(clinic(), site = rep_len(c(...), 300)), quiet = FALSE)
+  }
+  expect_warning(fit_levels("east", "east."), class = "pats_warning_levels")
+  expect_warning(fit_levels("east", "east\u200b"), class = "pats_warning_levels")
+  expect_warning(fit_levels("Qu\u00e9bec", "Que\u0301bec"), class = "pats_warning_levels")
+  expect_silent(fit_levels("p\u00e2te", "p\u00e8te"))
+  expect_silent(fit_levels("pa\u0302te", "pe\u0300te"))
+})
+
+test_that("a file read with the wrong separator is recognised", {
+  model <- clinic()
+  model$data <- read.csv(text = capture.output(write.table(model$data, sep = ";", quote = FALSE, row.names = FALSE)))
+  expect_report(fit_with(model), "pats_error_unknown_column")
+})

@@ -77,3 +77,8 @@ test_that("a damaged fit gives an error, not a crash", {
     expect_error(core_bootstrap(broken$input, core_run(1, 300, 10)), class = "pats_error_internal")
   }
 })
+
+test_that("a thin reference level is pointed to", {
+  model <- with_columns(clinic(), site = replace(as.character(site), 1, "abroad"))
+  expect_report(fit_with(model), "pats_error_inestimable")
+})
