@@ -3,7 +3,7 @@
 
 stop_pats <- function(class, problem, remedy = NULL, ...) {
   classes <- c(paste0("pats_error_", class), "pats_error")
-  rlang::abort(bullets(problem, remedy), class = classes, ..., call = NULL)
+  rlang::abort(bullets(problem, remedy), class = classes, problem = problem, remedy = remedy, ..., call = NULL)
 }
 
 warn_pats <- function(class, problem, remedy = NULL, ...) {

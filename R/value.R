@@ -61,8 +61,8 @@ cross_fit <- function(input, fold, policies) {
   force(fold)
   tryCatch(core_value_scores(input, fold, policies), pats_error_inestimable = function(e) {
     stop_pats(
-      "inestimable", paste("With one fold held out, the fit fails.", e$message),
-      c("More `folds` leave more patients to learn from.", utils::tail(e$body, 1))
+      "inestimable", paste("With one fold held out, the fit fails.", e$problem),
+      c("More `folds` leave more patients to learn from.", utils::tail(e$remedy, 1))
     )
   })
 }

@@ -4,7 +4,10 @@
 library(pats)
 source("bench/workloads.R")
 
+# As system.time(), which counts only whole milliseconds. Collecting first keeps
+# one job from paying for another's garbage.
 seconds <- function(code) {
+  gc()
   start <- Sys.time()
   force(code)
   as.numeric(Sys.time() - start, units = "secs")
@@ -12,7 +15,7 @@ seconds <- function(code) {
 
 # Runs the jobs in turn, round after round, so that a slow spell of the machine
 # falls on all of them. Returns the median of what each one gives.
-medians <- function(jobs, rounds = 7) {
+medians <- function(jobs, rounds = 9) {
   apply(replicate(rounds, vapply(jobs, function(job) job(), numeric(1))), 1, median)
 }
 
