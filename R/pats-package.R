@@ -33,5 +33,6 @@
 #' @useDynLib pats, .registration = TRUE
 #' @importFrom rlang %||% .data
 #' @importFrom stats coef confint fitted nobs predict residuals update vcov
+#' @aliases NULL pats-package
 #' @keywords internal
 "_PACKAGE"

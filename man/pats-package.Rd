@@ -2,7 +2,6 @@
 % Please edit documentation in R/pats-package.R
 \docType{package}
 \name{pats-package}
-\alias{pats}
 \alias{pats-package}
 \title{pats: partially adaptive treatment strategies}
 \description{

@@ -39,8 +39,9 @@ best rule. It is doubly robust as the blips are, and needs \code{blip} to be rig
 
 Standard errors come from the spread of the scores, and honour \code{weights} and
 \code{cluster}. They can be somewhat too small when many blips are near zero. With
-a censored outcome the value is a mean log time, and its level depends on the
-censoring assumptions more than a difference does.
+few patients for each coefficient, the gain from tailoring is slightly
+understated. With a censored outcome the value is a mean log time, and its
+level depends on the censoring assumptions more than a difference does.
 }
 \examples{
 set.seed(1)

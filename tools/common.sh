@@ -13,8 +13,8 @@ export CARGO_TARGET_DIR="$build/target" PATS_TARGET_DIR="$build/target"
 
 # Runs a command, and shows its output only if it fails.
 quietly() {
-  "$@" >"$build/log" 2>&1 || {
-    cat "$build/log" >&2
+  output=$("$@" 2>&1) || {
+    printf '%s\n' "$output" >&2
     exit 1
   }
 }
