@@ -24,6 +24,11 @@ check_text <- function(x, name, where) {
     )
   }
   values <- enc2utf8(values)
+  # So many values are refused either way, and the first ones tell why.
+  if (is_identifier(length(values), length(x))) {
+    check_not_numbers(x, utils::head(values, 1000), name, where)
+    check_not_identifier(x, name, where)
+  }
   check_not_numbers(x, values, name, where)
   check_distinct_levels(values, name, where)
 }

@@ -40,14 +40,24 @@ variable_name <- function(variable) {
   if (is.symbol(variable)) as.character(variable) else paste(deparse(variable, width.cutoff = 500), collapse = " ")
 }
 
+# What is quicker to refuse, or clearer, before a term's call is evaluated.
+check_term_inputs <- function(variable, data, where, rows) {
+  for (name in intersect(symbols_in(variable), names(data))) {
+    if (any(is.infinite(data[[name]]))) {
+      check_finite(replace(data[[name]], is.na(data[[name]]), 0), name, where, rows)
+    }
+  }
+  if (rlang::is_call(variable, c("factor", "as.factor"), n = 1) && is.symbol(variable[[2]])) {
+    check_not_identifier(data[[as.character(variable[[2]])]], variable_name(variable), where)
+  }
+}
+
 evaluate_variable <- function(variable, data, env, n, where, rows = NULL) {
   if (is.symbol(variable)) {
     return(data[[as.character(variable)]] %||% stop_unknown_column(as.character(variable), data, where))
   }
-  for (name in if (!is.null(rows)) intersect(symbols_in(variable), names(data))) {
-    if (any(is.infinite(data[[name]]))) {
-      check_finite(replace(data[[name]], is.na(data[[name]]), 0), name, where, rows)
-    }
+  if (!is.null(rows)) {
+    check_term_inputs(variable, data, where, rows)
   }
   label <- backticked(variable_name(variable))
   value <- tryCatch(eval(variable, data, env), error = function(e) {

@@ -25,9 +25,13 @@ check_memory <- function(bytes, what, remedy) {
   }
 }
 
+is_identifier <- function(distinct, rows) {
+  distinct > 50 && 2 * distinct > rows
+}
+
 check_not_identifier <- function(x, name, where) {
-  distinct <- length(unique(x))
-  if (distinct > 50 && 2 * distinct > length(x)) {
+  distinct <- length(unique(if (is.factor(x)) as.integer(x) else x))
+  if (is_identifier(distinct, length(x))) {
     stop_pats(
       "identifier",
       paste0(
