@@ -49,7 +49,7 @@ balance_columns <- function(fit, j, covariates) {
 
 stage_balance <- function(fit, j, columns) {
   stage <- fit$stages[[j]]
-  received <- at_stage(fit$input$stages[[j]]$received, stage)
+  received <- stage_received(fit, j)
   before <- at_stage(case_weights(fit), stage)
   balance <- if (fit$options$solver == "dwols") fit$input$balance else "overlap"
   after <- before * balancing_weights(received, at_stage(stage$propensity, stage), balance)

@@ -2,13 +2,17 @@
 
 describe_rule <- function(fit, j, digits) {
   stage <- fit$stages[[j]]
-  option <- paste(stage$name, "=", as.character(stage$levels))
+  option <- arm_labels(fit, j)
   deciding <- if (!is.null(stage$eligible)) paste0(", ", show_count(sum(stage$eligible)), " eligible")
   treated <- treats(at_stage(stage$blip, stage), fit$options$maximize)
   c(
     paste0("Stage ", j, ": ", option[2], " against the reference, ", option[1], deciding),
     paste0("Rule: ", rule_in_words(fit, j, digits), " (", show_percent(mean(treated)), " get ", option[2], ")")
   )
+}
+
+arm_labels <- function(fit, j) {
+  paste(fit$stages[[j]]$name, "=", as.character(fit$stages[[j]]$levels))
 }
 
 rule_in_words <- function(fit, j, digits) {

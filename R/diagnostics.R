@@ -123,7 +123,7 @@ report_positivity <- function(fit, j) {
       remedy
     ))
   }
-  heavy <- inverts_propensity(fit) * sum(abs(at_stage(fit$input$stages[[j]]$received, stage) - p) > 0.99)
+  heavy <- inverts_propensity(fit) * sum(abs(stage_received(fit, j) - p) > 0.99)
   extreme <- sum(margin < 0.001)
   if (extreme > 0.05 * length(p) || min(margin) < 1e-5 || heavy > 0) {
     found <- c(

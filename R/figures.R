@@ -38,10 +38,6 @@ fit_figure <- function(fit, type, stage, along, level) {
   figure
 }
 
-arm_labels <- function(fit, j) {
-  paste(fit$stages[[j]]$name, "=", as.character(fit$stages[[j]]$levels))
-}
-
 blip_figure <- function(fit, j, along, level) {
   continuous <- tailoring_profiles(fit, j, function(x, name) x[1])$continuous
   along <- if (!is.null(along)) check_choice(along, "along", continuous) else continuous[1]
@@ -83,7 +79,7 @@ blip_figure <- function(fit, j, along, level) {
 
 overlap_figure <- function(fit, j) {
   stage <- fit$stages[[j]]
-  received <- at_stage(fit$input$stages[[j]]$received, stage)
+  received <- stage_received(fit, j)
   bin <- pmin(floor(40 * at_stage(stage$propensity, stage)), 39) + 1
   shares <- lapply(0:1, function(arm) 100 * tabulate(bin[received == arm], 40) / sum(received == arm))
   arms <- rep(arm_labels(fit, j), each = 40)
@@ -116,7 +112,7 @@ residual_figure <- function(fit, j) {
   arms <- arm_labels(fit, j)
   new_figure(
     "point", fitted_outcome(fit, j)[rows], residuals[rows],
-    group = factor(arms[1 + at_stage(fit$input$stages[[j]]$received, fit$stages[[j]])[rows]], arms),
+    group = factor(arms[1 + stage_received(fit, j)[rows]], arms),
     faint = TRUE, y_lines = data.frame(at = 0), x_label = "Fitted value", y_label = "Residual", title = "Residuals",
     subtitle = if (is.null(fit$censoring)) "A pattern suggests a missing term" else "Uncensored patients only"
   )

@@ -104,7 +104,7 @@ new_fit <- function(estimate, input, stages, study, options) {
 
 add_estimates <- function(stage, estimate, input) {
   named <- function(values, design) stats::setNames(values, blip_names(names(design), stage$label))
-  stage$coefficients <- named(estimate$coefficients, input[["tailor"]] %||% input$blip)
+  stage$coefficients <- named(estimate$coefficients, reported_design(input))
   stage$full_coefficients <- named(estimate$full_coefficients, input$blip)
   stage$rule$parameters <- if (stage$rule$type != "linear") estimate$rule
   stage$rule$length <- length(estimate$rule)
@@ -135,6 +135,16 @@ unit_count <- function(fit) {
 
 case_weights <- function(fit) {
   fit$input$weights %||% rep(1, nobs(fit))
+}
+
+# The columns that coef() refers to, from a stage's input.
+reported_design <- function(input) {
+  input[["tailor"]] %||% input$blip
+}
+
+# The 0/1 treatments of the patients who have a decision at a stage.
+stage_received <- function(fit, j) {
+  at_stage(fit$input$stages[[j]]$received, fit$stages[[j]])
 }
 
 # The data that a stage's formulas were fitted on.

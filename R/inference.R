@@ -123,7 +123,7 @@ nonregularity <- function(fit, covariance) {
   vapply(seq_along(fit$stages), function(j) {
     stage <- fit$stages[[j]]
     input <- fit$input$stages[[j]]
-    design <- at_stage(as_matrix(input[["tailor"]] %||% input$blip), stage)
+    design <- at_stage(as_matrix(reported_design(input)), stage)
     positions <- stage_positions(fit, j)
     variance <- rowSums((design %*% covariance[positions, positions, drop = FALSE]) * design)
     unsure <- drop(design %*% stage$coefficients)^2 <= stats::qnorm(0.975)^2 * variance

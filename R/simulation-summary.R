@@ -15,7 +15,7 @@ score_fit <- function(fit, truth, intervals) {
   loss <- 0
   for (j in seq_along(fit$stages)) {
     input <- fit$input$stages[[j]]
-    blip <- linear_predictor(input[["tailor"]] %||% input$blip, truth[names(fit$stages[[j]]$coefficients)])
+    blip <- linear_predictor(reported_design(input), truth[names(fit$stages[[j]]$coefficients)])
     # Where the true blip is zero, either treatment is right.
     wrong <- blip != 0 & treats(blip, fit$options$maximize) != treats(fit$stages[[j]]$blip, fit$options$maximize)
     right <- right & !wrong

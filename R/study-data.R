@@ -90,9 +90,13 @@ keep_rows <- function(study, rows) {
   study
 }
 
+treatment_names <- function(study) {
+  vapply(study$stages, function(stage) stage$treatment$name, character(1))
+}
+
 # A covariate must be known before its stage's treatment is chosen.
 check_leaks <- function(study, treatments, outcome_columns) {
-  names <- vapply(study$stages, function(stage) stage$treatment$name, character(1))
+  names <- treatment_names(study)
   if (anyDuplicated(names)) {
     stop_pats(
       "leak",
@@ -141,7 +145,7 @@ check_study <- function(study) {
   if (!is.null(study$cluster) && length(unique(study$cluster)) < 2) {
     stop_pats("cluster", paste0(at(NULL, "cluster"), "every patient is in the same cluster."), "Leave `cluster` out.")
   }
-  treatments <- vapply(study$stages, function(stage) stage$treatment$name, character(1))
+  treatments <- treatment_names(study)
   unchecked <- setdiff(names(Filter(function(x) is.character(x) || is.factor(x), study$columns)), treatments)
   visit_terms(study, function(terms, j, name) {
     bare <- as.character(Filter(is.symbol, term_variables(terms)))

@@ -95,7 +95,7 @@ fitted_data <- function(fit) {
   columns <- stats::setNames(list(fit$input$outcome), fit$outcome_label)
   for (j in seq_along(fit$stages)) {
     stage <- fit$stages[[j]]
-    received <- at_stage(fit$input$stages[[j]]$received, stage)
+    received <- stage_received(fit, j)
     columns[[stage$name]] <- stage$levels[1 + pad(received, stage$eligible, NA_real_)]
   }
   columns[names(fit$columns)] <- fit$columns
