@@ -134,7 +134,8 @@ impl Lanes for f64 {
         f64::from_bits(self.to_bits() << 52)
     }
 
-    #[inline(always)]
+    // Inlined, every block is copied into its callers, which triples the build time.
+    #[inline(never)]
     fn compiled<T>(body: impl FnOnce() -> T) -> T {
         body()
     }
