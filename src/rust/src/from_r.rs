@@ -88,6 +88,7 @@ pub fn input(list: &Value) -> Result<Input<'_>, Error> {
         [("published", PseudoOutcome::Published), ("consistent", PseudoOutcome::Consistent)];
     Ok(Input {
         outcome: list.field("outcome").numbers()?,
+        centre: list.field("centre").if_present(Field::number)?.unwrap_or(0.0),
         weights: list.field("weights").if_present(Field::numbers)?,
         cluster: list.field("cluster").if_present(Field::numbers)?,
         stages: list.field("stages").each(stage)?,
@@ -186,6 +187,9 @@ pub fn run(list: &Value) -> Result<Run, Error> {
     let task = match list.field("inner").if_present(Field::count)? {
         Some(inner) => {
             Task::Coverage { step: list.field("step").count()?, inner, basic: list.field("basic").flag()? }
+        }
+        None if list.field("stream").text()? == "jackknife" => {
+            Task::Jackknife { rules: list.field("rules").flag()? }
         }
         None => Task::Replicates { stream: stream(list)?, rules: list.field("rules").flag()? },
     };

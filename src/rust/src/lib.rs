@@ -6,7 +6,6 @@
 mod from_r;
 mod to_r;
 
-use std::panic::{catch_unwind, AssertUnwindSafe};
 use std::time::Duration;
 
 use extendr_api::prelude::*;
@@ -17,8 +16,7 @@ use from_r::Value;
 type Fallible<T> = std::result::Result<T, Error>;
 
 fn answer(body: impl FnOnce() -> Fallible<Robj>) -> Robj {
-    let outcome = catch_unwind(AssertUnwindSafe(body)).unwrap_or_else(|panic| Err(Error::from_panic(panic)));
-    match outcome {
+    match pats_core::guarded(body) {
         Ok(value) => list!(value = value).into(),
         Err(error) => list!(error = to_r::error(&error)).into(),
     }
@@ -52,7 +50,7 @@ fn rust_value_scores(input: Robj, request: Robj) -> Robj {
         let request = Value::new(request);
         let policies = from_r::policies(request.field("policies"))?;
         let scores = pats_core::value_scores(&problem(input)?, request.field("fold").numbers()?, &policies)?;
-        Ok(scores.concat().into())
+        Ok(List::from_values(scores.into_iter().map(to_r::scores).collect::<Vec<_>>()).into())
     })
 }
 

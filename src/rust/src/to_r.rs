@@ -1,7 +1,7 @@
 //! Writes the core's results as R lists. Indices count from one.
 
 use extendr_api::prelude::*;
-use pats_core::{Error, Estimate, Model, ModelReport, StageEstimate};
+use pats_core::{Error, Estimate, Model, ModelReport, Scores, StageEstimate};
 
 fn indices(values: &[usize]) -> Robj {
     values.iter().map(|&index| index as i32 + 1).collect::<Vec<_>>().into()
@@ -40,6 +40,7 @@ pub fn error(error: &Error) -> List {
         ),
         Error::NotConverged { model: which } => list!(kind = "not_converged", model = model(*which)),
         Error::Overflow => list!(kind = "overflow"),
+        Error::Memory { bytes } => list!(kind = "memory", bytes = *bytes),
         Error::Threads(message) => list!(kind = "threads", message = message),
         Error::Invalid(_) | Error::Internal(_) => list!(kind = "internal", message = error.to_string()),
     }
@@ -49,6 +50,7 @@ fn report(report: ModelReport) -> List {
     list!(
         coefficients = report.coefficients,
         collinear = indices(&report.collinear),
+        nearly_collinear = indices(&report.nearly_collinear),
         uninformed = indices(&report.uninformed),
         converged = report.converged,
         scale = or_null(report.scale)
@@ -83,4 +85,8 @@ pub fn estimate(estimate: Estimate) -> Robj {
         check = or_null(check)
     )
     .into()
+}
+
+pub fn scores(scores: Scores) -> List {
+    list!(scores = scores.scores, unstable_value = or_null(scores.unstable_value))
 }

@@ -12,12 +12,16 @@ use crate::lanes::Lanes;
 /// earlier columns are taken out. It is the rule of R's `lm()`.
 const COLLINEAR: f64 = 1e-7;
 
+const ROUNDING: f64 = 1e-13;
+
 const TILE: usize = 256;
 
 pub struct Basis {
     columns: usize,
     /// The design columns that are not collinear.
     kept: Vec<usize>,
+    /// The collinear columns of which more than rounding error was left.
+    pub nearly_collinear: Vec<usize>,
     /// The columns of `R^-1`, each as far as its diagonal.
     inverse: Vec<Vec<f64>>,
 }
@@ -25,7 +29,12 @@ pub struct Basis {
 impl Basis {
     /// Basis columns have a weighted mean square of one over `rows`.
     pub fn new(columns: &[&[f64]], rows: &[u32], weights: &[f64]) -> Self {
-        let mut basis = Self { columns: columns.len(), kept: Vec::new(), inverse: Vec::new() };
+        let mut basis = Self {
+            columns: columns.len(),
+            kept: Vec::new(),
+            nearly_collinear: Vec::new(),
+            inverse: Vec::new(),
+        };
         let mut directions: Vec<Vec<f64>> = Vec::new();
         for (k, mut column) in compress(columns, rows, weights).into_iter().enumerate() {
             let norm = dot(&column, &column).sqrt();
@@ -48,6 +57,8 @@ impl Basis {
                 directions.push(column.iter().map(|x| x / left).collect());
                 basis.kept.push(k);
                 basis.inverse.push(inverse);
+            } else if left > ROUNDING * norm {
+                basis.nearly_collinear.push(k);
             }
         }
         basis

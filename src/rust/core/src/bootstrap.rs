@@ -5,8 +5,10 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 
 use crate::error::{require, Error};
-use crate::estimate::solved;
+use crate::estimate::{decisions, solved};
+use crate::input::PseudoOutcome;
 use crate::lanes::{zeros, Instructions, Lanes, OnLanes};
+use crate::memory::{filled, with_capacity};
 use crate::problem::Problem;
 use crate::quantile::quantile;
 use crate::recursion::{Plan, Recursion};
@@ -21,6 +23,8 @@ pub enum Task {
     /// A row for each resample: the coefficients and, with `rules`, each
     /// stage's rule. A failed replicate's row is NaN.
     Replicates { stream: Stream, rules: bool },
+    /// The same rows, each without one unit.
+    Jackknife { rules: bool },
     /// A row for each resample of the first stream, from `inner` resamples
     /// within it: how many of its 95% intervals, for the coefficients of all
     /// stages but the last, contain the full data's estimate; how many it has;
@@ -52,8 +56,10 @@ impl Run {
     /// The length of a row of the result.
     pub fn columns(&self, problem: &Problem) -> usize {
         match self.task {
-            Task::Replicates { rules: false, .. } => problem.coefficients(),
-            Task::Replicates { .. } => {
+            Task::Replicates { rules: false, .. } | Task::Jackknife { rules: false } => {
+                problem.coefficients()
+            }
+            Task::Replicates { .. } | Task::Jackknife { .. } => {
                 problem.coefficients() + problem.stages.iter().map(|s| s.rule_length()).sum::<usize>()
             }
             Task::Coverage { .. } => 3,
@@ -64,7 +70,15 @@ impl Run {
     pub(crate) fn execute(&self, problem: &Problem, control: &Control) -> Result<Vec<f64>, Error> {
         require(self.size > 0 && self.size <= problem.units(), "the resample size is out of range")?;
         require(self.threads > 0, "there is no thread")?;
-        let context = Context { run: self, problem, start: &solved(problem)?, control };
+        let start = &solved(problem)?;
+        let jackknife = matches!(self.task, Task::Jackknife { .. });
+        require(!jackknife || self.indices.end <= problem.units(), "a unit is out of range")?;
+        // The consistent pseudo-outcome jumps when a decision flips, and a
+        // jackknife would count each jump once for every unit.
+        let jumps = matches!(Plan::of(problem), Plan::Partial(PseudoOutcome::Consistent));
+        let held = (jackknife && jumps).then(|| decisions(problem, start, Plan::of(problem)));
+        let plan = held.as_deref().map_or(Plan::of(problem), Plan::Held);
+        let context = Context { run: self, problem, start, plan, control };
         let instructions =
             if problem.cells > MAX_BATCHED_CELLS { Instructions::Scalar } else { self.instructions };
         instructions.dispatch(context)
@@ -76,6 +90,7 @@ struct Context<'a> {
     run: &'a Run,
     problem: &'a Problem,
     start: &'a Recursion<f64>,
+    plan: Plan<'a>,
     control: &'a Control,
 }
 
@@ -85,7 +100,7 @@ impl OnLanes for Context<'_> {
     fn run<V: Lanes>(self) -> Self::Output {
         let columns = self.run.columns(self.problem);
         let rows_a_turn = if matches!(self.run.task, Task::Coverage { .. }) { 1 } else { V::WIDTH };
-        let mut rows = vec![f64::NAN; self.run.indices.len() * columns];
+        let mut rows = filled(f64::NAN, self.run.indices.len() * columns);
         let threads = self.run.threads.min(self.run.indices.len().div_ceil(rows_a_turn)).max(1);
         let queue = Mutex::new(
             self.run.indices.clone().step_by(rows_a_turn).zip(rows.chunks_mut(rows_a_turn * columns)),
@@ -99,6 +114,7 @@ impl OnLanes for Context<'_> {
             while let Some((first, out)) = next().filter(|_| !self.control.cancelled.load(Relaxed)) {
                 match self.run.task {
                     Task::Replicates { stream, .. } => worker.replicates(stream, first, out),
+                    Task::Jackknife { .. } => worker.jackknife(first, out),
                     Task::Coverage { step, inner, basic } => worker.coverage(step, inner, basic, first, out),
                 }
             }
@@ -129,13 +145,13 @@ impl<'a, V: Lanes> Worker<'a, V> {
             context.start.write_coefficients(problem, &mut estimates);
             estimates
                 .truncate(estimates.len() - problem.stages[problem.stages.len() - 1].reported().basis.rank());
-            calibrated.extend(estimates.into_iter().map(|estimate| (estimate, Vec::with_capacity(inner))));
-            outer.reserve(problem.units());
+            calibrated.extend(estimates.into_iter().map(|estimate| (estimate, with_capacity(inner))));
+            outer = with_capacity(problem.units());
         }
         Self {
             context,
             recursion: Recursion::new(problem),
-            counts: vec![0; problem.units() * V::WIDTH],
+            counts: zeros(problem.units() * V::WIDTH),
             coefficients: zeros(problem.coefficients()),
             outer,
             calibrated,
@@ -145,7 +161,7 @@ impl<'a, V: Lanes> Worker<'a, V> {
     /// Refits resamples `first..first + V::WIDTH` of a stream. Returns a flag
     /// for those that succeeded.
     fn batch(&mut self, stream: Stream, first: usize, size: usize) -> V {
-        let Context { run, problem, start, .. } = self.context;
+        let Context { run, problem, .. } = self.context;
         let (counts, outer) = (&mut self.counts[..], &self.outer[..]);
         counts.fill(0);
         for lane in 0..V::WIDTH {
@@ -156,7 +172,12 @@ impl<'a, V: Lanes> Worker<'a, V> {
                 sampler.draw(problem.units(), size, |unit| counts[unit * V::WIDTH + lane] += 1);
             }
         }
-        let (recursion, coefficients, counts) = (&mut self.recursion, &mut self.coefficients, &*counts);
+        self.weigh();
+        self.refit()
+    }
+
+    fn weigh(&mut self) {
+        let (problem, recursion, counts) = (self.context.problem, &mut self.recursion, &self.counts[..]);
         vectorized!(V, {
             recursion.weigh(problem, |patient| {
                 let mut times = V::zeroed();
@@ -168,8 +189,16 @@ impl<'a, V: Lanes> Worker<'a, V> {
                     .for_each(|(times, &count)| *times = f64::from(count));
                 times
             });
+        })
+    }
+
+    /// Returns a flag for the lanes that succeeded.
+    fn refit(&mut self) -> V {
+        let Context { problem, start, plan, .. } = self.context;
+        let (recursion, coefficients) = (&mut self.recursion, &mut self.coefficients);
+        vectorized!(V, {
             let mut good = recursion.prepare(problem, Some(start));
-            recursion.solve(problem, Plan::of(problem));
+            recursion.solve(problem, plan);
             recursion.write_coefficients(problem, coefficients);
             for coefficient in coefficients {
                 good = good * coefficient.magnitude().below(V::splat(f64::INFINITY));
@@ -180,8 +209,40 @@ impl<'a, V: Lanes> Worker<'a, V> {
 
     fn replicates(&mut self, stream: Stream, first: usize, out: &mut [f64]) {
         let good = self.batch(stream, first, self.context.run.size);
+        let rows = self.write(good, out);
+        self.context.control.refits.fetch_add(rows, Relaxed);
+    }
+
+    /// A unit that alone determines an effect cannot be left out, and has no
+    /// residual to show its noise. Its outcomes are moved by the outcome's
+    /// standard deviation instead.
+    fn jackknife(&mut self, first: usize, out: &mut [f64]) {
+        let patients = &self.context.problem.patients;
+        let units = first..patients.units.min(first + V::WIDTH);
+        self.counts.fill(1);
+        units.clone().for_each(|unit| self.counts[unit * V::WIDTH + unit - first] = 0);
+        self.weigh();
+        let good = self.refit();
+        let rows = self.write(good, out);
+        self.context.control.refits.fetch_add(rows, Relaxed);
+        if !(V::one() - good).any() {
+            return;
+        }
+        self.counts.fill(1);
+        self.weigh();
+        let (spread, last) = (patients.spread(), self.recursion.steps.len() - 1);
+        for patient in (0..patients.cell.len()).filter(|&patient| units.contains(&patients.unit(patient))) {
+            let sum = &mut self.recursion.steps[last].sums[patients.cell[patient] as usize];
+            sum.lanes_mut()[patients.unit(patient) - first] += patients.weight(patient) * spread;
+        }
+        let moved = self.refit();
+        self.write(moved * (V::one() - good), out);
+    }
+
+    /// Writes the rows of the flagged lanes, and returns how many rows there are.
+    fn write(&self, good: V, out: &mut [f64]) -> usize {
         let rows = out.chunks_mut(self.context.run.columns(self.context.problem));
-        self.context.control.refits.fetch_add(rows.len(), Relaxed);
+        let count = rows.len();
         for (lane, row) in rows.enumerate().filter(|&(lane, _)| good.lanes()[lane] > 0.0) {
             let rules = self
                 .recursion
@@ -193,6 +254,7 @@ impl<'a, V: Lanes> Worker<'a, V> {
                 *out = value.lanes()[lane];
             }
         }
+        count
     }
 
     fn coverage(&mut self, step: usize, inner: usize, basic: bool, outer: usize, out: &mut [f64]) {

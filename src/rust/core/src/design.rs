@@ -7,6 +7,7 @@
 use crate::basis::Basis;
 use crate::kernels::Table;
 use crate::lanes::{zeros, Lanes};
+use crate::memory::collected;
 use crate::patterns::Patterns;
 
 pub struct Cells {
@@ -19,7 +20,7 @@ pub struct Cells {
 
 impl Cells {
     pub fn values(&self, column: &[f64]) -> Vec<f64> {
-        self.example.iter().map(|&row| column[row as usize]).collect()
+        collected(self.example.iter().map(|&row| column[row as usize]))
     }
 
     pub fn basis(&self, columns: &[&[f64]]) -> Basis {
@@ -43,12 +44,12 @@ impl Cells {
             }
             Some(included) => {
                 let keeps = |row: &u32| included[*row as usize] > 0.0;
-                let rows: Vec<u32> = self.example.iter().copied().filter(keeps).collect();
+                let rows: Vec<u32> = collected(self.example.iter().copied().filter(keeps));
                 let patterns = Patterns::find(key, &rows, self.merge);
                 let zero_row = patterns.example.len() as u32;
                 let mut found = patterns.of_item.into_iter();
                 let row_of = self.example.iter().map(|row| keeps(row).then(|| found.next()).flatten());
-                (row_of.map(|row| row.unwrap_or(zero_row)).collect(), patterns.example)
+                (collected(row_of.map(|row| row.unwrap_or(zero_row))), patterns.example)
             }
         };
         let rows = example.len() + usize::from(included.is_some());

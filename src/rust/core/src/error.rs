@@ -33,6 +33,9 @@ pub enum Error {
     #[error("the estimate overflowed")]
     Overflow,
 
+    #[error("{bytes} bytes could not be allocated")]
+    Memory { bytes: f64 },
+
     #[error("threads could not be started: {0}")]
     Threads(String),
 
@@ -43,6 +46,9 @@ pub enum Error {
 impl Error {
     /// Describes a caught panic, so that it travels as a value.
     pub fn from_panic(payload: Box<dyn std::any::Any + Send>) -> Self {
+        if let Some(error) = payload.downcast_ref::<Self>() {
+            return error.clone();
+        }
         let text = payload
             .downcast_ref::<String>()
             .map(String::as_str)

@@ -4,6 +4,7 @@ use crate::basis::Basis;
 use crate::error::{Error, Model};
 use crate::input::PseudoOutcome;
 use crate::lanes::Lanes;
+use crate::memory::{collected, guarded};
 use crate::models::censoring::CensoringModel;
 use crate::models::logistic::{Logistic, LogisticFit};
 use crate::models::outcome::{Outcome, OutcomeFit};
@@ -21,6 +22,8 @@ pub struct ModelReport {
     pub coefficients: Vec<f64>,
     /// Columns that are collinear with earlier ones.
     pub collinear: Vec<usize>,
+    /// Those of them that are only nearly so.
+    pub nearly_collinear: Vec<usize>,
     /// Other columns about which the weighted rows say nothing.
     pub uninformed: Vec<usize>,
     pub converged: bool,
@@ -63,6 +66,10 @@ pub struct Estimate {
 
 /// Fits the full data; with `inference`, also the sandwich and the check.
 pub fn fit(problem: &Problem, inference: bool) -> Result<Estimate, Error> {
+    guarded(|| estimate(problem, inference))
+}
+
+fn estimate(problem: &Problem, inference: bool) -> Result<Estimate, Error> {
     let mut fit = solved(problem)?;
     let covariance = inference.then(|| coefficient_covariance(problem, &fit));
     let stages = (0..problem.stages.len()).map(|j| stage_estimate(problem, &fit, j)).collect();
@@ -131,13 +138,14 @@ fn diagnose(problem: &Problem, fit: &Recursion<f64>) -> Result<(), Error> {
 }
 
 fn by_patient(problem: &Problem, value: impl Fn(usize) -> f64) -> Vec<f64> {
-    problem.patients.cell.iter().map(|&cell| value(cell as usize)).collect()
+    collected(problem.patients.cell.iter().map(|&cell| value(cell as usize)))
 }
 
 fn report(basis: &Basis, coefficients: &[f64]) -> ModelReport {
     ModelReport {
         coefficients: basis.design_coefficients(coefficients),
         collinear: basis.collinear(),
+        nearly_collinear: basis.nearly_collinear.clone(),
         uninformed: Vec::new(),
         converged: true,
         scale: None,
@@ -173,7 +181,10 @@ fn stage_estimate(problem: &Problem, recursion: &Recursion<f64>, j: usize) -> St
     let gain =
         |cell| later.clone().map(|k| recursion.steps[k].gain(problem, Plan::of(problem), k, cell)).sum();
     let mut pseudo_outcome = by_patient(problem, gain);
-    pseudo_outcome.iter_mut().zip(&problem.patients.outcome).for_each(|(gain, y)| *gain += y);
+    pseudo_outcome
+        .iter_mut()
+        .zip(&problem.patients.outcome)
+        .for_each(|(gain, y)| *gain += y + problem.patients.centre);
 
     StageEstimate {
         coefficients,
@@ -202,7 +213,7 @@ fn stage_estimate(problem: &Problem, recursion: &Recursion<f64>, j: usize) -> St
 pub(crate) fn decisions(problem: &Problem, fit: &Recursion<f64>, plan: Plan) -> Vec<Vec<f64>> {
     let steps = fit.steps.iter().enumerate();
     steps
-        .map(|(j, step)| (0..problem.cells).map(|cell| step.decision(problem, plan, j, cell)).collect())
+        .map(|(j, step)| collected((0..problem.cells).map(|cell| step.decision(problem, plan, j, cell))))
         .collect()
 }
 

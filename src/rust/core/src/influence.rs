@@ -7,6 +7,7 @@
 //! so they count as constants.
 
 use crate::lanes::zeros;
+use crate::memory::{collected, exhausted};
 use crate::models::outcome::OutcomeDerivatives;
 use crate::models::treatment::{best, equation_weight_slopes};
 use crate::problem::{Problem, Reduction, Stage};
@@ -50,6 +51,7 @@ struct StageInfluence {
 /// the arithmetic done in it.
 fn reset(values: &mut Vec<f64>, length: usize) {
     values.clear();
+    values.try_reserve_exact(length).unwrap_or_else(|_| exhausted::<f64>(length));
     values.resize(length, 0.0);
 }
 
@@ -254,7 +256,7 @@ impl Influence {
             let (observed, sums) = (fit.observed(), &fit.steps[0].sums);
             let d_log_weight =
                 (0..problem.cells).map(|c| self.observed[c] * observed[c] + self.sums[c] * sums[c]);
-            weights.pull_back(censoring, d_log_weight.collect(), &mut self.cases);
+            weights.pull_back(censoring, collected(d_log_weight), &mut self.cases);
             for (cell, weight) in weights.weight.iter().enumerate() {
                 self.observed[cell] *= weight;
                 self.sums[cell] *= weight;

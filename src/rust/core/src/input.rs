@@ -117,6 +117,9 @@ pub struct CensoringInput<'a> {
 pub struct Input<'a> {
     /// Log time when the outcome is censored.
     pub outcome: &'a [f64],
+    /// Taken off the outcome. Unless it is zero, every treatment-free design
+    /// must span the constant, whose coefficient is reported without it.
+    pub centre: f64,
     /// Positive case weights.
     pub weights: Option<&'a [f64]>,
     /// Clusters, numbered from zero.

@@ -1,44 +1,54 @@
-//! A bootstrap that runs in the background, so that its caller stays free to
-//! show progress and to answer an interrupt.
+//! Work that runs in the background, so that its caller stays free to show
+//! progress and to answer an interrupt.
 
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::mpsc::{channel, Receiver, RecvTimeoutError};
-use std::sync::Arc;
+use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
 use crate::bootstrap::{Control, Run};
 use crate::error::Error;
+use crate::memory::guarded;
 use crate::problem::Problem;
 
+/// Each job has a lock and a condition of its own. A channel would park the
+/// waiting thread on a semaphore, which on macOS does not survive `fork()`.
+#[derive(Default)]
+struct Shared {
+    control: Control,
+    done: Mutex<bool>,
+    finished: Condvar,
+}
+
 pub struct Job {
-    control: Arc<Control>,
-    /// Disconnects when the thread is done, however it ends.
-    running: Receiver<()>,
+    shared: Arc<Shared>,
     thread: Option<JoinHandle<Result<Vec<f64>, Error>>>,
 }
 
 impl Job {
     pub fn start(problem: Problem, run: Run) -> Result<Self, Error> {
-        let control = Arc::new(Control::default());
-        let (alive, running) = channel();
-        let shared = Arc::clone(&control);
+        let shared = Arc::new(Shared::default());
+        let own = Arc::clone(&shared);
         let thread = std::thread::Builder::new().spawn(move || {
-            let _alive = alive;
-            run.execute(&problem, &shared)
+            let result = guarded(|| run.execute(&problem, &own.control));
+            *own.done.lock().unwrap_or_else(PoisonError::into_inner) = true;
+            own.finished.notify_all();
+            result
         });
         let thread = thread.map_err(|error| Error::Threads(error.to_string()))?;
-        Ok(Self { control, running, thread: Some(thread) })
+        Ok(Self { shared, thread: Some(thread) })
     }
 
     /// Waits for at most `patience`, and says whether the job is done.
     pub fn wait(&self, patience: Duration) -> bool {
-        self.running.recv_timeout(patience) == Err(RecvTimeoutError::Disconnected)
+        let done = self.shared.done.lock().unwrap_or_else(PoisonError::into_inner);
+        let waited = self.shared.finished.wait_timeout_while(done, patience, |done| !*done);
+        *waited.unwrap_or_else(PoisonError::into_inner).0
     }
 
     /// The refits done so far.
     pub fn refits(&self) -> usize {
-        self.control.refits.load(Relaxed)
+        self.shared.control.refits.load(Relaxed)
     }
 
     /// Waits for the rows that [`crate::Task`] describes, one after another.
@@ -49,7 +59,7 @@ impl Job {
 
     /// Stops the threads after their current batch, and discards the result.
     pub fn cancel(&mut self) {
-        self.control.cancelled.store(true, Relaxed);
+        self.shared.control.cancelled.store(true, Relaxed);
         drop(self.finish());
     }
 }

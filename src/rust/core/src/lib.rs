@@ -16,6 +16,7 @@ mod influence;
 mod input;
 mod job;
 mod kernels;
+mod memory;
 mod models;
 mod patterns;
 mod problem;
@@ -32,7 +33,8 @@ pub use estimate::{fit, Estimate, ModelReport, PseudoOutcomeCheck, StageEstimate
 pub use input::*;
 pub use job::Job;
 pub use lanes::Instructions;
+pub use memory::guarded;
 pub use problem::Problem;
 pub use resample::{resample_counts, Stream};
 pub use sandwich::rule_variance;
-pub use value::{value_scores, Policy};
+pub use value::{value_scores, Policy, Scores};

@@ -2,6 +2,8 @@
 
 use std::collections::HashMap;
 
+use crate::memory::{collected, copied, exhausted, with_capacity};
+
 /// Merging is abandoned if nearly all of this many first rows are distinct.
 const PROBE: usize = 20_000;
 
@@ -17,17 +19,18 @@ impl Patterns {
     /// costs time only.
     pub fn find(columns: &[&[f64]], rows: &[u32], merge: bool) -> Self {
         let merged = merge.then(|| Self::merged(columns, rows)).flatten();
-        merged.unwrap_or_else(|| Self { of_item: (0..rows.len() as u32).collect(), example: rows.to_vec() })
+        merged.unwrap_or_else(|| Self { of_item: collected(0..rows.len() as u32), example: copied(rows) })
     }
 
     fn merged(columns: &[&[f64]], rows: &[u32]) -> Option<Self> {
         let mut seen: HashMap<u64, u32> = HashMap::new();
-        let mut of_item = Vec::with_capacity(rows.len());
-        let mut example: Vec<u32> = Vec::new();
+        let mut of_item = with_capacity(rows.len());
+        let mut example: Vec<u32> = with_capacity(rows.len());
         for (item, &row) in rows.iter().enumerate() {
             if item == PROBE && example.len() > PROBE - PROBE / 100 {
                 return None;
             }
+            seen.try_reserve(1).unwrap_or_else(|_| exhausted::<(u64, u32)>(2 * seen.len()));
             let next = example.len() as u32;
             let known = *seen.entry(hash(columns, row as usize)).or_insert(next);
             let equal = |&other: &u32| columns.iter().all(|x| x[other as usize] == x[row as usize]);

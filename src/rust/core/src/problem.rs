@@ -4,6 +4,7 @@ use crate::basis::Basis;
 use crate::design::{Cells, Linear};
 use crate::error::{Error, Model};
 use crate::input::{CensoringMethod, Input, Options, ReductionInput, StageInput, TailoringInput};
+use crate::memory::{collected, copied, guarded, zeros};
 use crate::models::averaging::{Groups, Marginal};
 use crate::models::censoring::Censoring;
 use crate::models::logistic::Logistic;
@@ -36,7 +37,10 @@ pub(crate) struct Stage {
 /// The patients, one by one.
 pub(crate) struct Patients {
     pub cell: Vec<u32>,
+    /// The outcome less `centre`.
     pub outcome: Vec<f64>,
+    /// Taken off the outcome, so that a large offset costs no digits.
+    pub centre: f64,
     weight: Option<Vec<f64>>,
     cluster: Option<Vec<u32>>,
     /// The number of clusters, or of patients if there are none.
@@ -47,6 +51,13 @@ impl Patients {
     #[inline(always)]
     pub fn weight(&self, patient: usize) -> f64 {
         self.weight.as_ref().map_or(1.0, |weight| weight[patient])
+    }
+
+    /// The outcome's standard deviation.
+    pub fn spread(&self) -> f64 {
+        let n = self.outcome.len() as f64;
+        let mean = self.outcome.iter().sum::<f64>() / n;
+        (self.outcome.iter().map(|y| (y - mean).powi(2)).sum::<f64>() / n).sqrt()
     }
 
     /// The unit that a patient is resampled with.
@@ -67,18 +78,23 @@ pub struct Problem {
 impl Problem {
     pub fn new(input: &Input) -> Result<Self, Error> {
         input.validate()?;
+        guarded(|| Self::build(input))
+    }
+
+    fn build(input: &Input) -> Result<Self, Error> {
         let n = input.outcome.len();
         let merge = input.options.merge;
-        let patterns = Patterns::find(&input.key_columns(), &(0..n as u32).collect::<Vec<_>>(), merge);
-        let cluster: Option<Vec<u32>> = input.cluster.map(|ids| ids.iter().map(|&id| id as u32).collect());
+        let patterns = Patterns::find(&input.key_columns(), &collected(0..n as u32), merge);
+        let cluster: Option<Vec<u32>> = input.cluster.map(|ids| collected(ids.iter().map(|&id| id as u32)));
         let patients = Patients {
             cell: patterns.of_item,
-            outcome: input.outcome.to_vec(),
-            weight: input.weights.map(<[f64]>::to_vec),
+            outcome: collected(input.outcome.iter().map(|y| y - input.centre)),
+            centre: input.centre,
+            weight: input.weights.map(copied),
             units: cluster.iter().flatten().max().map_or(n, |&last| last as usize + 1),
             cluster,
         };
-        let mut weight = vec![0.0; patterns.example.len()];
+        let mut weight: Vec<f64> = zeros(patterns.example.len());
         for (patient, &cell) in patients.cell.iter().enumerate() {
             weight[cell as usize] += patients.weight(patient);
         }

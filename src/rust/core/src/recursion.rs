@@ -16,6 +16,8 @@ use crate::stage::{solve_blip, Blip, Need, StageFit, Weights};
 pub enum Plan<'a> {
     /// Tailored on the tailoring variables.
     Partial(PseudoOutcome),
+    /// The consistent partial recursion, with these decisions in place of its own.
+    Held(&'a [Vec<f64>]),
     /// Tailored on every effect modifier.
     Full,
     /// These treatments, by stage and cell.
@@ -63,7 +65,7 @@ impl<V: Lanes> Step<V> {
         match plan {
             Plan::Partial(_) => best(self.fit.reported().values[cell], problem.options.maximize),
             Plan::Full => best(self.fit.full.values[cell], problem.options.maximize),
-            Plan::Given(decisions) => V::splat(decisions[stage][cell]),
+            Plan::Given(decisions) | Plan::Held(decisions) => V::splat(decisions[stage][cell]),
         }
     }
 
@@ -185,7 +187,7 @@ impl<V: Lanes> Recursion<V> {
                 if need(self.replicate, j).reads_full_blip(stage) {
                     solve_blip(stage, &step.fit.outcome, &step.sums, &mut step.fit.full, scratch);
                 }
-                if let Plan::Partial(_) = plan {
+                if let Plan::Partial(_) | Plan::Held(_) = plan {
                     step.fit.reduce(stage, &self.cases, &step.sums, scratch);
                 }
                 if let Some(adaptive) = step.adaptive.as_mut().filter(|_| plan.is_published()) {

@@ -4,6 +4,7 @@ use crate::error::{require, Error};
 use crate::estimate::solved;
 use crate::influence::{Influence, Seed};
 use crate::kernels::{Table, TILE};
+use crate::memory::{guarded, zeros};
 use crate::problem::{Problem, Reduction};
 use crate::recursion::{Plan, Recursion};
 
@@ -18,7 +19,7 @@ fn unit_influences(
     influence.reset(problem.cells);
     influence.pull_back(problem, fit, Plan::of(problem), stage, seed);
     let patients = &problem.patients;
-    let mut units = vec![0.0; patients.units];
+    let mut units = zeros(patients.units);
     for patient in 0..patients.cell.len() {
         units[patients.unit(patient)] += patients.weight(patient) * influence.of_patient(problem, patient);
     }
@@ -56,6 +57,10 @@ pub(crate) fn coefficient_covariance(problem: &Problem, fit: &Recursion<f64>) ->
 /// or the covariance matrix of a marginal rule's coefficients.
 pub fn rule_variance(problem: &Problem, stage: usize) -> Result<Vec<f64>, Error> {
     require(stage < problem.stages.len(), "the stage is out of range")?;
+    guarded(|| variance_of_rule(problem, stage))
+}
+
+fn variance_of_rule(problem: &Problem, stage: usize) -> Result<Vec<f64>, Error> {
     let fit = solved(problem)?;
     let mut workspace = Influence::default();
     let mut influence =

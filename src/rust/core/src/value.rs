@@ -13,6 +13,7 @@ use crate::error::{require, Error};
 use crate::estimate::{decisions, refit, solved};
 use crate::influence::{Influence, Seed};
 use crate::input::is_index;
+use crate::memory::{guarded, zeros};
 use crate::problem::Problem;
 use crate::recursion::{Plan, Recursion};
 
@@ -26,23 +27,47 @@ pub enum Policy {
     Observed,
 }
 
-/// One score for each policy and patient. `fold` counts from zero.
-pub fn value_scores(problem: &Problem, fold: &[f64], policies: &[Policy]) -> Result<Vec<Vec<f64>>, Error> {
+pub struct Scores {
+    /// One for each patient.
+    pub scores: Vec<f64>,
+    /// The plug-in value of the rule learnt from everyone, if some patient's
+    /// own fold has a rule that treats them otherwise.
+    pub unstable_value: Option<f64>,
+}
+
+/// The scores of each policy. `fold` counts from zero.
+pub fn value_scores(problem: &Problem, fold: &[f64], policies: &[Policy]) -> Result<Vec<Scores>, Error> {
     let n = problem.patients.cell.len();
     require(fold.len() == n && is_index(fold, n), "the folds do not match the patients")?;
-    let mut scores = vec![vec![0.0; n]; policies.len()];
+    guarded(|| cross_fit(problem, fold, policies))
+}
+
+fn cross_fit(problem: &Problem, fold: &[f64], policies: &[Policy]) -> Result<Vec<Scores>, Error> {
+    let (n, centre) = (fold.len(), problem.patients.centre);
+    let mut scores: Vec<_> =
+        policies.iter().map(|_| Scores { scores: zeros(n), unstable_value: None }).collect();
     let (mut fit, mut everyone) = (Recursion::new(problem), solved(problem)?);
     let weight: f64 = everyone.cases.iter().sum();
+    let plug_in = policies.iter().map(|&policy| {
+        let treatments = treatments(problem, &mut everyone, policy);
+        everyone.solve(problem, Plan::Given(&treatments));
+        (evaluate(problem, &everyone, Plan::Given(&treatments)).0 + centre, treatments)
+    });
+    let plug_in: Vec<_> = plug_in.collect();
     for held_out in (0..=fold.iter().copied().fold(0.0, f64::max) as u32).map(f64::from) {
         refit(problem, &mut fit, |patient| f64::from(fold[patient] != held_out))?;
-        for (&policy, scores) in policies.iter().zip(&mut scores) {
+        for ((&policy, scores), (full_value, full)) in policies.iter().zip(&mut scores).zip(&plug_in) {
             let treatments = treatments(problem, &mut fit, policy);
             let plan = Plan::Given(&treatments);
             fit.solve(problem, plan);
             adopt_blips(problem, &mut everyone, &fit, plan);
             let (value, influence) = evaluate(problem, &everyone, plan);
             for patient in (0..n).filter(|&patient| fold[patient] == held_out) {
-                scores[patient] = value + weight * influence.of_patient(problem, patient);
+                scores.scores[patient] = centre + value + weight * influence.of_patient(problem, patient);
+                let cell = problem.patients.cell[patient] as usize;
+                if treatments.iter().zip(full).any(|(own, full)| own[cell] != full[cell]) {
+                    scores.unstable_value = Some(*full_value);
+                }
             }
         }
     }

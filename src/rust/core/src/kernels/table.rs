@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::lanes::Lanes;
+use crate::lanes::{zeros, Lanes};
 
 /// Rows handled together, so that they stay in the first-level cache.
 pub const TILE: usize = 64;
@@ -20,7 +20,7 @@ pub struct Table {
 
 impl Table {
     pub fn from_rows(rows: usize, width: usize, mut fill: impl FnMut(usize, &mut [f64])) -> Self {
-        let mut values = vec![0.0; rows * width];
+        let mut values = zeros(rows * width);
         for (i, row) in values.chunks_exact_mut(width.max(1)).enumerate() {
             fill(i, row);
         }

@@ -10,6 +10,7 @@ mod pack;
 
 use std::ops::{Add, AddAssign, Div, Mul, Sub};
 
+pub use crate::memory::zeros;
 use pack::Pack;
 
 /// Compiles a block with the vector instructions of a lane type. Arithmetic on
@@ -139,10 +140,6 @@ impl Lanes for f64 {
     fn compiled<T>(body: impl FnOnce() -> T) -> T {
         body()
     }
-}
-
-pub fn zeros<V: Lanes>(length: usize) -> Vec<V> {
-    bytemuck::zeroed_vec(length)
 }
 
 #[inline(always)]

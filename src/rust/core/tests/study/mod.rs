@@ -53,6 +53,7 @@ impl Study {
         let options = Options { solver, pseudo_outcome: PseudoOutcome::Published, maximize: true, merge };
         Input {
             outcome: &self.columns[1],
+            centre: 0.0,
             weights: None,
             cluster: None,
             stages: stages.collect(),
