@@ -1,14 +1,13 @@
 #' Read a fit
 #'
-#' @param object A fit from [pats()] or one of its siblings.
+#' @param object,x,formula A fit from [pats()] or one of its siblings.
 #' @param stage A whole number: the stage. For `coef()`, `NULL` gives every
 #'   stage, the first one first.
 #' @param which A string. `"partial"` gives the blip that the rule follows.
 #'   `"full"` gives the blip in every effect modifier, with the later stages
 #'   following the rule. They are the same for a fully adaptive strategy.
-#' @param ... For `update()`, named arguments of [pats()] to replace; `NULL`
-#'   restores a default. For `coef()`, `fitted()` and `residuals()`, must be empty.
-#' @param evaluate A logical: refit, or just return the new call?
+#' @param model A string: `"outcome"`, or the name of a formula argument such as `"tailor"`.
+#' @param ... Must be empty.
 #' @return
 #' * `coef()`: a vector, named as [lm()] names a treatment and its interactions.
 #' * `fitted()`: for each patient, the stage's outcome model at the treatment
@@ -17,9 +16,14 @@
 #'   pseudo-outcome is the outcome. A censored patient gets `NA`, as does, in
 #'   both, one with no decision at the stage.
 #' * `nobs()`: the number of patients in the fit.
-#' * `update()`: a new fit, without the old one's bootstrap. As with [lm()], the
-#'   call is evaluated afresh, so its data must be in reach. In a formula, `.`
-#'   stands for the old one's side, stage by stage.
+#' * `df.residual()`: the clusters less one; without clusters, a stage's patients
+#'   less its outcome model's coefficients, at the stage where that is least.
+#' * `weights()`: the case weights, or `NULL`.
+#' * `formula()`: one of a stage's models.
+#' * `model.frame()`: the fit's outcome, treatments and covariates.
+#'
+#' With `na.action = na.exclude`, the values for each patient are padded where a
+#' row was dropped, for a missing value or for a weight of zero.
 #' @examples
 #' set.seed(1)
 #' patients <- pats_simulate(500)
@@ -28,11 +32,11 @@
 #' coef(fit, which = "full")
 #' nobs(fit)
 #' cor(fitted(fit), residuals(fit))
-#' coef(update(fit, method = "iptw_gest", treatment = . ~ . + X1:X2))
+#' formula(fit)
 #' @export
 coef.pats <- function(object, stage = NULL, which = c("partial", "full"), ...) {
   check_no_dots(...)
-  check_fit(object)
+  object <- check_fit(object)
   field <- if (check_choice(which, "which", c("partial", "full")) == "full") "full_coefficients" else "coefficients"
   unlist(lapply(object$stages[check_stages(object, stage)], `[[`, field))
 }
@@ -41,7 +45,8 @@ coef.pats <- function(object, stage = NULL, which = c("partial", "full"), ...) {
 #' @export
 fitted.pats <- function(object, stage = 1, ...) {
   check_no_dots(...)
-  j <- check_stage(check_fit(object), stage)
+  object <- check_fit(object)
+  j <- check_stage(object, stage)
   by_row(fitted_outcome(object, j), object, object$stages[[j]])
 }
 
@@ -49,7 +54,8 @@ fitted.pats <- function(object, stage = 1, ...) {
 #' @export
 residuals.pats <- function(object, stage = 1, ...) {
   check_no_dots(...)
-  j <- check_stage(check_fit(object), stage)
+  object <- check_fit(object)
+  j <- check_stage(object, stage)
   by_row(stage_residuals(object, j), object, object$stages[[j]])
 }
 
@@ -73,39 +79,44 @@ nobs.pats <- function(object, ...) {
 
 #' @rdname coef.pats
 #' @export
-update.pats <- function(object, ..., evaluate = TRUE) {
-  check_fit(object)
-  changes <- rlang::enquos(...)
-  if (length(changes) > 0 && !rlang::is_named(changes)) {
-    stop_pats("argument", "`update()` needs its arguments named.", "Write, say, `update(fit, tailor = ~ age)`.")
-  }
-  call <- object$call
-  if ("method" %in% names(changes)) {
-    call[[1]] <- quote(pats)
-  }
-  for (name in names(changes)) {
-    call[[name]] <- updated_argument(object, name, changes[[name]])
-  }
-  call[[1]] <- call("::", quote(pats), call[[1]])
-  if (check_flag(evaluate, "evaluate")) eval(call, parent.frame()) else call
+df.residual.pats <- function(object, ...) {
+  check_no_dots(...)
+  residual_df(check_fit(object))
 }
 
-# The new argument's expression, with any `.` filled in from the old formulas.
-updated_argument <- function(fit, name, change) {
-  expression <- rlang::quo_get_expr(change)
-  if (is.null(fit$stages[[1]]$terms[[name]]) || !"." %in% all.names(expression)) {
-    return(expression)
+#' @rdname coef.pats
+#' @export
+weights.pats <- function(object, ...) {
+  check_no_dots(...)
+  object <- check_fit(object)
+  if (!is.null(object$input$weights)) {
+    replace(stats::naresid(object$padding, object$input$weights), attr(object$padding, "weightless"), 0)
   }
-  new <- as_formula_list(rlang::eval_tidy(change), name)
-  if (!length(new) %in% c(1, length(fit$stages))) {
-    stop_argument(name, "one formula, or a list with one for each stage", new)
-  }
-  filled <- Map(function(stage, formula) {
-    old <- stats::formula(stage$terms[[name]])
-    if (name == "treatment") {
-      old <- stats::as.formula(call("~", str2lang(stage$label), old[[2]]))
-    }
-    as.call(as.list(stats::update(old, formula)))
-  }, fit$stages, new)
-  as.call(c(quote(list), filled))
+}
+
+#' @rdname coef.pats
+#' @export
+formula.pats <- function(x, stage = 1, model = "outcome", ...) {
+  check_no_dots(...)
+  x <- check_fit(x)
+  stage <- x$stages[[check_stage(x, stage)]]
+  model <- check_choice(model, "model", c("outcome", names(stage$terms)))
+  side <- function(name) stats::formula(stage$terms[[name]])[[2]]
+  treatment <- str2lang(stage$label)
+  sides <- switch(model,
+    outcome = list(as.symbol(x$outcome_label), bquote(.(side("treatment_free")) + .(treatment) * (.(side("blip"))))),
+    treatment = list(treatment, side(model)),
+    list(side(model))
+  )
+  stats::as.formula(as.call(c(quote(`~`), sides)), environment(stage$terms[[model]] %||% stage$terms$treatment_free))
+}
+
+#' @rdname coef.pats
+#' @export
+model.frame.pats <- function(formula, ...) {
+  check_no_dots(...)
+  fit <- check_fit(formula)
+  frame <- fitted_data(fit)
+  frame[["(weights)"]] <- fit$input$weights
+  structure(frame, row.names = make.unique(as.character(fit$rows)), na.action = fit$na.action)
 }

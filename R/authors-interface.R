@@ -2,7 +2,7 @@
 #'
 #' Takes the arguments of the function that Talbot, Moodie and Diorio published
 #' with their paper, and returns a list like its result. It is this package's own
-#' code. New work is better served by [pats_ce_dwols()].
+#' code, with the paper's `pseudo_outcome = "published"`. New work is better served by [pats_ce_dwols()].
 #'
 #' @section Where the numbers differ from that script:
 #' * `"iptw dwols"` agrees at every stage, and `"ce dwols"` at the last. At
@@ -26,7 +26,7 @@
 #' | `tf.mod` | `treatment_free` |
 #' | `method = "dwols"`, `"gest"` | the function's name |
 #' | `weight = "overlap"`, `"ipw"` | `balance = "overlap"`, `"iptw"` |
-#' | `var.estim = "sandwich"` | the default |
+#' | `var.estim = "sandwich"` | `variance = "sandwich"` |
 #' | `var.estim = "bootstrap"`, `bootstrap.controls` | [pats_bootstrap()] with `B` and `m` |
 #' | `missing = "drop"` | `na.action = na.omit` |
 #'
@@ -81,7 +81,8 @@ PATS <- function(outcome, partial.blip.mod, full.blip.mod, partial.treat.mod = N
   fit <- rlang::inject(pats(
     !!outcome, full.treat.mod, tf.mod, full.blip.mod, partial.blip.mod, data,
     method = sub(" ", "_", method), balance = if (weight == "iptw") "iptw" else "overlap",
-    partial_treatment = partial.treat.mod, na.action = stats::na.fail
+    partial_treatment = partial.treat.mod, na.action = stats::na.fail, pseudo_outcome = "published",
+    variance = "sandwich"
   ))
   size <- rounded_down(M, "M")
   count <- rounded_down(B, "B")

@@ -6,14 +6,19 @@
 #' root of the two groups' mean variance before balancing. Case weights count
 #' throughout; censoring weights do not.
 #'
+#' For the IPTW estimators these are the tilted weights. They balance the other
+#' covariates within each tailoring profile, and leave the tailoring variables to
+#' the partial treatment model.
+#'
 #' Overlap weights from a logistic model balance that model's own columns
 #' exactly, so zeros there say nothing about whether the model is right. To test
 #' it, put squares and interactions in `covariates`.
 #'
 #' @param fit A fit from [pats()] or one of its siblings.
 #' @param stage `NULL` for every stage, or a whole number.
-#' @param covariates `NULL`, or a one-sided formula in the fit's variables, to
-#'   compare on instead.
+#' @param covariates `NULL`, or a one-sided formula to compare on instead.
+#' @param data `NULL`, or the data frame that was fitted, if `covariates` needs a
+#'   column that the fit's formulas do not use.
 #' @param ... Must be empty.
 #' @return A data frame: `stage`, `term`, the standardised mean differences
 #'   `smd_before` and `smd_after`, and each group's size (`n_reference`,
@@ -25,13 +30,44 @@
 #' pats_balance(fit)
 #' pats_balance(fit, covariates = ~ X1:X2)
 #' @export
-pats_balance <- function(fit, stage = NULL, covariates = NULL, ...) {
+pats_balance <- function(fit, stage = NULL, covariates = NULL, ..., data = NULL) {
   check_no_dots(...)
-  stages <- check_stages(check_fit(fit), stage)
+  fit <- check_fit(fit)
+  stages <- check_stages(fit, stage)
   if (!is.null(covariates) && !rlang::is_formula(covariates, lhs = FALSE)) {
     stop_argument("covariates", "a one-sided formula", covariates)
   }
-  do.call(rbind, lapply(stages, function(j) stage_balance(fit, j, balance_columns(fit, j, covariates))))
+  if (!is.null(covariates)) {
+    fit$columns <- with_further_columns(fit, covariates, data, "covariates")
+  }
+  tables <- lapply(stages, function(j) stage_balance(fit, j, balance_columns(fit, j, covariates)))
+  add_treatment_columns(do.call(rbind, tables), fit)
+}
+
+# The fit's columns, and any others that a formula needs from the data that were fitted.
+with_further_columns <- function(fit, formula, data, argument) {
+  where <- at(NULL, argument)
+  check_fitted_data(fit, data)
+  columns <- fit$columns
+  for (name in setdiff(symbols_in(formula), c(names(columns), "."))) {
+    value <- get0(name, environment(formula))
+    if (is.null(data) && (is.null(value) || is.function(value))) {
+      stop_pats(
+        "unknown_column",
+        paste0(where, "the fit keeps only the columns that its formulas use, not ", backticked(name), "."),
+        c(suggest(name, names(columns)), "Pass the data frame that was fitted as `data`.")
+      )
+    }
+    value <- find_column(name, data, environment(formula), fit$data_rows, where)
+    columns[[name]] <- if (!is.null(value)) take_rows(plain_column(value, name, where), fit$rows)
+  }
+  columns
+}
+
+check_fitted_data <- function(fit, data) {
+  if (!is.null(data) && (!is.data.frame(data) || nrow(data) != fit$data_rows)) {
+    stop_argument("data", paste("the data frame that was fitted, of", show_count(fit$data_rows, "row")), data)
+  }
 }
 
 balance_columns <- function(fit, j, covariates) {
@@ -51,8 +87,7 @@ stage_balance <- function(fit, j, columns) {
   stage <- fit$stages[[j]]
   received <- stage_received(fit, j)
   before <- at_stage(case_weights(fit), stage)
-  balance <- if (fit$options$solver == "dwols") fit$input$balance else "overlap"
-  after <- before * balancing_weights(received, at_stage(stage$propensity, stage), balance)
+  after <- before * equation_weights(fit, j)
   by_arm <- function(summarise) vapply(0:1, function(arm) summarise(received == arm), numeric(1))
   means <- function(x, weights) by_arm(function(arm) stats::weighted.mean(x[arm], weights[arm]))
   difference <- function(weights) {
@@ -62,7 +97,7 @@ stage_balance <- function(fit, j, columns) {
     }, numeric(1), USE.NAMES = FALSE)
   }
   size <- by_arm(sum)
-  effective <- by_arm(function(arm) sum(after[arm])^2 / sum(after[arm]^2))
+  effective <- by_arm(function(arm) effective_size(after[arm]))
   # A stage with no covariate keeps one row, for its sizes.
   or_na <- function(x) if (length(columns) == 0) x[NA_integer_] else x
   data.frame(

@@ -4,7 +4,8 @@ pats_adaptive_bootstrap <- function(fit, B = 500, B2 = 500, ..., # nolint: objec
                                     calibration = c("percentile", "basic"), seed = NULL, threads = NULL,
                                     parallel = c("threads", "future", "none"), progress = interactive()) {
   check_no_dots(...)
-  n <- unit_count(check_fit(fit))
+  fit <- check_fit(fit)
+  n <- unit_count(fit)
   count <- check_whole(B, "B", 2)
   inner <- check_whole(B2, "B2", 2)
   basic <- check_choice(calibration, "calibration", c("percentile", "basic")) == "basic"
@@ -26,6 +27,7 @@ pats_adaptive_bootstrap <- function(fit, B = 500, B2 = 500, ..., # nolint: objec
     path = search$path, failed_calibration = search$failed
   ))
   report_failures(fit$inference)
+  report_bootstrap_clusters(fit)
   fit
 }
 

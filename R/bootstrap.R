@@ -66,7 +66,8 @@
 pats_bootstrap <- function(fit, B = 1000, m = NULL, ..., seed = NULL, threads = NULL, # nolint: object_name_linter.
                            parallel = c("threads", "future", "none"), progress = interactive()) {
   check_no_dots(...)
-  n <- unit_count(check_fit(fit))
+  fit <- check_fit(fit)
+  n <- unit_count(fit)
   count <- check_whole(B, "B", 2)
   m <- check_whole(m %||% n, "m", 2, n)
   execution <- read_execution(threads, parallel, progress)
@@ -75,6 +76,7 @@ pats_bootstrap <- function(fit, B = 1000, m = NULL, ..., seed = NULL, threads = 
     list(type = if (m < n) "m_out_of_n" else "bootstrap"), draw_replicates(fit, count, m, seed, "first", execution)
   )
   report_failures(fit$inference)
+  report_bootstrap_clusters(fit)
   fit
 }
 
@@ -87,6 +89,7 @@ draw_replicates <- function(fit, count, m, seed, stream, execution) {
   rows <- run_bootstrap(fit$input, core_run(seed, m, count, stream = stream, rules = rules), execution, "Bootstrap")
   rows[is.nan(rows)] <- NA
   replicates <- rows[, seq_len(size), drop = FALSE]
+  replicates[, fit$fixed] <- 0 * replicates[, fit$fixed]
   colnames(replicates) <- names(fit$coefficients)
   failed <- sum(is.na(rows[, 1]))
   if (count - failed < 2) {
@@ -102,10 +105,15 @@ draw_replicates <- function(fit, count, m, seed, stream, execution) {
   list(
     replicates = replicates, m = m, failed = failed, seed = seed,
     stage_nonregularity = if (m == unit_count(fit)) nonregularity(fit, stats::cov(replicates, use = "complete.obs")),
-    rules = if (rules) {
-      Map(function(last, length) rows[, last - length + seq_len(length), drop = FALSE], size + cumsum(lengths), lengths)
-    }
+    rules = if (rules) rule_replicates(fit, rows)
   )
+}
+
+# Each stage's columns of the core's rows, after the coefficients.
+rule_replicates <- function(fit, rows) {
+  lengths <- vapply(fit$stages, function(stage) stage$rule$length, numeric(1))
+  ends <- length(fit$coefficients) + cumsum(lengths)
+  Map(function(last, length) rows[, last - length + seq_len(length), drop = FALSE], ends, lengths)
 }
 
 report_failures <- function(inference) {
@@ -135,7 +143,7 @@ run_bootstrap <- function(input, run, execution, label) {
     arguments = function(i) {
       list(input, utils::modifyList(run, list(from = edges[i], to = edges[i + 1])), execution$threads)
     },
-    work = bootstrap_block,
+    work = "bootstrap_block",
     finish = function(i, rows) {
       blocks[[i]] <<- rows
       report(sum(vapply(blocks, NROW, numeric(1))) * (run$inner %||% 1))

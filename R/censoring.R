@@ -12,12 +12,14 @@
 #' * `"logistic"` models the event indicator, as Talbot, Moodie and Diorio do.
 #'   It assumes that, given the covariates, being censored is unrelated to the
 #'   survival time. **That fails when censoring comes from the end of the
-#'   study**, which censors the long survivors, and the blips then shrink
-#'   towards zero.
+#'   study**, which censors the long survivors, and the blips are then
+#'   biased, in either direction.
 #' * `"weibull"` and `"lognormal"` model the censoring time, and use the
 #'   probability that it exceeds the patient's own survival time. They suit
 #'   end-of-study censoring, provided that follow-up can outlast the survival
 #'   times.
+#'
+#' A fit warns when its data contradict the weights.
 #'
 #' `censoring_aft()` fits an accelerated failure time model to everyone, with
 #' the balancing weights, in place of least squares. It is for the dWOLS

@@ -29,25 +29,17 @@ check_level <- function(x, name = "level") {
   x
 }
 
-# As match.arg(), the whole vector of choices stands for the first.
-check_choice <- function(x, name, choices) {
-  if (identical(x, choices)) {
-    return(choices[1])
+# As match.arg(), a vector of all the choices stands for its first. It need not
+# hold the `newer` ones, which an older program cannot know of.
+check_choice <- function(x, name, choices, newer = NULL) {
+  if (is.character(x) && length(x) > 1 && all(choices %in% x) && all(x %in% c(choices, newer))) {
+    return(x[1])
   }
+  choices <- c(choices, newer)
   if (!rlang::is_string(x) || !x %in% choices) {
     stop_argument(name, show_values(choices, last = "or", most = Inf), x)
   }
   x
-}
-
-check_fit <- function(fit) {
-  if (!inherits(fit, "pats")) {
-    stop_argument("fit", "a fit from `pats_ce_dwols()` or one of its siblings", fit)
-  }
-  if (!isTRUE(fit$format_version <= format_version)) {
-    stop_pats("version", "This fit was saved by a newer version of pats.", "Update the package to use it.")
-  }
-  invisible(fit)
 }
 
 check_stage <- function(fit, stage) {
@@ -69,6 +61,19 @@ check_no_dots <- function(...) {
   }
   known <- setdiff(names(formals(sys.function(sys.parent()))), "...")
   stop_pats("argument", paste0("There is no argument ", show_names(named, last = "or"), "."), suggest(named[1], known))
+}
+
+# For a method whose generic's callers pass arguments that mean nothing here.
+warn_unused <- function(..., method, harmless = character()) {
+  unused <- setdiff(...names() %||% character(...length()), harmless)
+  if (length(unused) > 0) {
+    known <- setdiff(names(formals(sys.function(sys.parent()))), "...")
+    unused <- ifelse(unused %in% c("", NA), "an unnamed argument", backticked(unused))
+    warn_pats(
+      "unused", paste0("`", method, "()` cannot honour ", listing(unique(unused)), ", and has ignored it."),
+      paste0("Its arguments are ", show_names(known, most = Inf), ".")
+    )
+  }
 }
 
 # Offers the nearest of `known` to a name that looks misspelt.

@@ -6,7 +6,16 @@ looks_numeric <- function(text) {
 }
 
 looks_like_date <- function(text) {
-  grepl("^ *([0-9]{4}[-/.][0-9]{1,2}[-/.][0-9]{1,2}|[0-9]{1,2}[-/.][0-9]{1,2}[-/.][0-9]{2,4})", text)
+  month <- "(jan|feb|m[a\u00e4]r|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*[.]?"
+  day <- "[0-9]{1,2}(st|nd|rd|th|[.])?"
+  spellings <- c(
+    "[0-9]{4}[-/. ][0-9]{1,2}[-/. ][0-9]{1,2}", "[0-9]{1,2}[-/. ]+[0-9]{1,2}[-/. ]+[0-9]{2,4}",
+    paste0(day, "( of)?[-/ ]?", month, "[-/, ]*[0-9]{2,4}"), paste0(month, "[-/ ]*(", day, "[-/, ]+)?[0-9]{2,4}\\b"),
+    paste0("[0-9]{4}[-/ ]", month), "(19|20)[0-9]{2}[-/](0[1-9]|1[0-2])$", "(0?[1-9]|1[0-2])/(19|20)[0-9]{2}$",
+    "(19|20)[0-9]{2}(0[1-9]|1[0-2])(0[1-9]|[12][0-9]|3[01])$", "[0-9]{4}\u5e74[0-9]{1,2}\u6708"
+  )
+  weekday <- "((mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* +)?"
+  grepl(paste0("^ *", weekday, "(", paste(spellings, collapse = "|"), ")"), text, ignore.case = TRUE, perl = TRUE)
 }
 
 looks_missing <- function(text) {
@@ -33,7 +42,65 @@ check_text <- function(x, name, where) {
   check_distinct_levels(values, name, where)
 }
 
-check_not_numbers <- function(x, values, name, where) {
+# What a function does with text: these read it as categories, or convert it.
+text_functions <- c(
+  "factor", "as.factor", "ordered", "as.ordered", "relevel", "reorder", "interaction", "C", "droplevels", "is.na",
+  "as.numeric", "as.double", "as.integer", "as.logical", "as.character", "as.Date", "as.POSIXct", "strptime", "paste",
+  "paste0", "substr", "substring", "sub", "gsub", "grepl", "startsWith", "endsWith", "nchar", "nzchar", "trimws",
+  "tolower", "toupper", "match", "ave", "strata", "list", "~", "[", "$", "as_factor", "duplicated"
+)
+
+# These would order it by its letters, or fail.
+number_functions <- c(
+  "<", ">", "<=", ">=", "+", "-", "*", "/", "^", "%%", "%/%", "pmin", "pmax", "min", "max", "log", "log1p", "log2",
+  "log10", "sqrt", "exp", "abs", "round", "cut", "findInterval", "rank", "poly", "ns", "bs", "scale", "I", "(", "Surv",
+  "ifelse", "==", "!=", "%in%"
+)
+
+# Checks the text columns that a call uses as numbers, as check_text() does bare ones.
+check_text_in_call <- function(call, columns, where) {
+  text <- names(Filter(is.character, columns[intersect(all.names(call), names(columns))]))
+  if (!is.call(call) || length(text) == 0 || rlang::is_call(call, "~")) {
+    return(invisible())
+  }
+  parts <- operands(call)
+  for (name in intersect(as.character(Filter(is.symbol, parts)), text)) {
+    values <- unique(columns[[name]][!is.na(columns[[name]])])
+    if (length(values) > 1 && all(validEnc(values)) && !reads_as_text(call, values)) {
+      sure <- rlang::is_call(call, number_functions)
+      check_not_numbers(columns[[name]], enc2utf8(utils::head(values, 1000)), name, where, sure, bare = FALSE)
+    }
+  }
+  for (part in Filter(is.call, parts)) {
+    check_text_in_call(part, columns, where)
+  }
+}
+
+# The columns whose levels a term tells apart.
+grouped_by <- function(call) {
+  own <- if (rlang::is_call(call, c("factor", "as.factor", "==", "!=", "%in%"))) Filter(is.symbol, operands(call))
+  c(as.character(own), unlist(lapply(Filter(is.call, operands(call)), grouped_by)))
+}
+
+check_levels <- function(x, name, where) {
+  values <- unique(as.character(x[!is.na(x)]))
+  if (length(values) <= 1000 && all(validEnc(values))) {
+    check_distinct_levels(enc2utf8(values), name, where)
+  }
+}
+
+reads_as_text <- function(call, values) {
+  against_text <- any(vapply(operands(call), function(x) is.character(x) || rlang::is_call(x, "c"), logical(1)))
+  if (rlang::is_call(call, c("==", "!=", "%in%"))) {
+    against_text || identical(values, as.character(suppressWarnings(as.numeric(values))))
+  } else {
+    # Dates written year first sort as they should.
+    rlang::is_call(call, text_functions) || (against_text && all(grepl("^[0-9]{4}-[0-9]{2}-[0-9]{2}$", values)))
+  }
+}
+
+# Unless `sure` that the values are misread, it only warns.
+check_not_numbers <- function(x, values, name, where, sure = !is.factor(x), bare = TRUE) {
   present <- values[!looks_missing(values)]
   dates <- looks_like_date(present)
   numeric <- looks_numeric(present)
@@ -44,8 +111,8 @@ check_not_numbers <- function(x, values, name, where) {
   if (is.factor(x) && is_deliberate(values, unreadable)) {
     return(invisible())
   }
-  check_not_identifier(if (all(grepl("^[0-9]+$", values))) x, name, where)
-  kind <- if (any(dates)) "dates" else "numbers"
+  check_not_identifier(if (bare && !all(dates) && all(grepl("^[0-9]+$", values))) x, name, where)
+  kind <- if (mean(dates) > 0.5) "dates" else "numbers"
   problem <- paste0(
     where, backticked(name), " holds ", kind, " stored as text, such as ",
     show_values(utils::head(c(unreadable, setdiff(values, unreadable)), 3)), "."
@@ -54,7 +121,7 @@ check_not_numbers <- function(x, values, name, where) {
     paste0("Convert it to ", kind, ", with NA for what is missing."),
     "If the values are categories, wrap the variable in `factor()` in the formula."
   )
-  if (is.factor(x)) warn_pats("text", problem, remedy) else stop_pats("text", problem, remedy)
+  if (sure) stop_pats("text", problem, remedy) else warn_pats("text", problem, remedy)
 }
 
 # A factor of numbers was made on purpose, unless a reader made it from a damaged column.

@@ -34,8 +34,10 @@ eval_in_data <- function(quosure, data, name) {
     return(expression)
   }
   check_unique_columns(symbols_in(expression), data, at(NULL, name))
+  mask <- data_mask(quosure, data)
+  check_text_in_call(expression, mask, at(NULL, name))
   tryCatch(
-    rlang::eval_tidy(quosure, data_mask(quosure, data)),
+    rlang::eval_tidy(quosure, mask),
     error = function(e) stop_unevaluated(quosure, data, name, e)
   )
 }
@@ -60,8 +62,8 @@ could_give_column <- function(value, rows) {
 }
 
 is_argument_of <- function(name, env) {
-  frame <- Position(function(frame) identical(frame, env), sys.frames())
-  !is.na(frame) && name %in% names(formals(sys.function(frame))) && !identical(sys.function(frame), eval)
+  owner <- function_of_frame(env)
+  !is.null(owner) && name %in% names(formals(owner))
 }
 
 # Repeated or empty names do no harm unless they are used, and `Surv()` works
@@ -69,9 +71,36 @@ is_argument_of <- function(name, env) {
 data_mask <- function(quosure, data) {
   names <- names(data)
   mask <- as.list(data)[!duplicated(names) & !is.na(names) & nzchar(names)]
+  if (rlang::quo_is_call(quosure)) {
+    mask <- with_plain_columns(mask, rlang::quo_get_expr(quosure), rlang::quo_get_env(quosure))
+  }
   wanted <- rlang::quo_is_call(quosure, "Surv", ns = "") &&
     !exists("Surv", rlang::quo_get_env(quosure), mode = "function")
   if (wanted && requireNamespace("survival", quietly = TRUE)) c(mask, Surv = survival::Surv) else mask
+}
+
+# Inside a call a column is read as it is when bare: SPSS's missing codes are NA.
+with_plain_columns <- function(mask, expression, env) {
+  labels_wanted <- any(grepl("^(as_factor|zap_)", all.names(expression)))
+  plain <- function(x, name) {
+    if (inherits(x, "haven_labelled") && labels_wanted) {
+      replace(x, is.na(unlabel(x)), NA)
+    } else if (inherits(x, c("haven_labelled", "integer64"))) {
+      plain_column(x, name, "")
+    } else {
+      x
+    }
+  }
+  for (name in symbols_in(expression)) {
+    value <- mask[[name]] %||% tryCatch(get0(name, env), error = function(e) NULL)
+    if (is.data.frame(value)) {
+      read <- intersect(all.names(expression), names(value))
+      mask[[name]] <- replace(value, read, Map(plain, as.list(value)[read], read))
+    } else if (is.atomic(value) && length(value) > 1) {
+      mask[[name]] <- plain(value, name)
+    }
+  }
+  mask
 }
 
 check_unique_columns <- function(used, data, where) {
@@ -101,7 +130,8 @@ stop_unknown_column <- function(name, data, where, source = "`data`") {
   }
   stop_pats(
     "unknown_column", paste0(where, "there is no column ", backticked(name), " in ", source, "."),
-    suggest(name, as.character(names(data))) %||% unsplit %||% "Check its spelling, or add it to the data."
+    long_format_advice(name, data) %||% suggest(name, as.character(names(data))) %||% unsplit %||%
+      "Check its spelling, or add it to the data."
   )
 }
 
@@ -126,7 +156,10 @@ find_column <- function(name, data, env, rows, where) {
 
 plain_column <- function(x, name, where) {
   if (!is.object(x) && typeof(x) %in% c("double", "integer", "logical", "character", "NULL")) {
-    return(if (is.matrix(x)) x else as.vector(x))
+    return(as_vector(x))
+  }
+  if (inherits(x, "POSIXlt")) {
+    return(as.POSIXct(x))
   }
   if (inherits(x, c("factor", "Date", "POSIXct", "difftime"))) {
     return(x)
@@ -141,6 +174,11 @@ plain_column <- function(x, name, where) {
     "column", paste0(where, backticked(name), " is ", show_object(x), "."),
     "Make it a column of numbers, logicals, text or a factor."
   )
+}
+
+# A matrix of one column, as from scale(), is a vector.
+as_vector <- function(x) {
+  if (is.object(x) || NCOL(x) > 1) x else as.vector(x)
 }
 
 # An integer64 keeps its bits in a double, which only bit64 can read.

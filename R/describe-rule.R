@@ -25,15 +25,24 @@ rule_in_words <- function(fit, j, digits) {
       return(profiles_in_words(lapply(columns, `[`, first), treated[first]))
     }
   }
-  if (stage$rule$type == "linear") {
-    return(paste("treat when", inequality_in_words(stage, fit$options$maximize, digits)))
+  labels <- if (stage$rule$type == "linear") column_labels(fit, j)
+  one_line <- length(columns) == 1 && !is.matrix(columns[[1]]) && is.numeric(unclass(columns[[1]]))
+  # A step in the blip lies where its term says, not between two patients' values.
+  if (one_line && !is.factor(columns[[1]]) && length(stage$rule$recipe$levels) == 0) {
+    cuts <- cuts_in_words(columns[[1]], at_stage(stage$blip, stage), treated, names(columns), digits)
+    if (!is.null(cuts)) {
+      return(cuts)
+    }
+  }
+  if (length(labels) > 0 && !anyNA(labels)) {
+    return(paste("treat when", inequality_in_words(fit, j, labels, treated, digits)))
   }
   side <- if (fit$options$maximize) "above" else "below"
-  paste0("treat when the averaged blip in ", listing(names(columns)), " is ", side, " 0; see pats_effects()")
+  paste0("treat when the blip in ", listing(names(columns)), " is ", side, " 0; see predict() or pats_effects()")
 }
 
 profiles_in_words <- function(profiles, treated) {
-  values <- function(x) listing(as.character(sort(unique(x))), last = "or", most = Inf)
+  values <- function(x) listing(show_quantity(sort(unique(x))), last = "or", most = Inf)
   if (all(treated) || !any(treated)) {
     verdict <- if (all(treated)) "treat everyone" else "treat no one"
     return(if (length(profiles) == 0) verdict else paste0(verdict, ", whatever their ", listing(names(profiles))))
@@ -48,15 +57,98 @@ profiles_in_words <- function(profiles, treated) {
   paste("treat when", paste0("(", sort(described), ")", collapse = " or "))
 }
 
-inequality_in_words <- function(stage, maximize, digits) {
-  value <- unname(stage$coefficients)
-  terms <- substring(names(stage$coefficients), nchar(stage$label) + 2)
-  if (length(value) == 2 && terms[1] == "" && value[2] != 0) {
-    # A cut-off such as a calendar year needs all its whole digits.
-    cut <- format(-value[1] / value[2], digits = digits + 1)
-    return(paste(terms[2], if (treats(value[2], maximize)) ">" else "<", cut))
+# A value with its unit, and a date as a date.
+show_quantity <- function(x, digits = 15) {
+  if (inherits(x, "difftime")) paste(signif(as.double(x), digits), units(x)) else as.character(x)
+}
+
+# The rule in one variable, as the ranges in which it treats; NULL if there are many.
+cuts_in_words <- function(x, blip, treated, name, digits) {
+  sorted <- order(x)
+  changes <- which(diff(treated[sorted]) != 0)
+  if (length(changes) == 0) {
+    ends <- if (is.object(x)) show_quantity(range(x), digits) else format(range(x), digits = digits, trim = TRUE)
+    return(paste("treat", if (treated[1]) "everyone" else "no one", "with", name, "from", ends[1], "to", ends[2]))
+  }
+  if (length(changes) > 4) {
+    return(NULL)
+  }
+  cuts <- vapply(changes, function(k) show_cut(x[sorted[k + 0:1]], blip[sorted[k + 0:1]], digits), character(1))
+  lower <- c(NA, cuts)
+  upper <- c(cuts, NA)
+  name <- deparse(as.symbol(name), backtick = TRUE)
+  ranges <- ifelse(is.na(lower), paste(name, if (inherits(x, "Date")) "<=" else "<", upper), paste(name, ">", lower))
+  both <- !is.na(lower) & !is.na(upper)
+  ranges[both] <- paste(ranges, "and", name, if (inherits(x, "Date")) "<=" else "<", upper)[both]
+  paste("treat when", paste(ranges[treated[sorted[c(1, changes + 1)]]], collapse = ", or "))
+}
+
+# Where the blip crosses zero between two neighbouring values, with the digits that tell them apart.
+show_cut <- function(x, blip, digits) {
+  ends <- as.double(x)
+  cut <- ends[1] - blip[1] * diff(ends) / diff(blip)
+  if (inherits(x, c("Date", "POSIXct"))) {
+    return(format(x[1] + (floor(cut) - ends[1])))
+  }
+  rounded <- signif(cut, max(digits + 1, ceiling(log10(abs(cut) + 1))):15)
+  shown <- format(c(rounded[rounded > ends[1] & rounded < ends[2]], cut)[1], digits = 15)
+  if (inherits(x, "difftime")) paste(shown, units(x)) else shown
+}
+
+# Each column of the rule's design in the data's own terms; NA for one, such as
+# a spline's, that a reader could not work out.
+column_labels <- function(fit, j) {
+  recipe <- fit$stages[[j]]$rule$recipe
+  uses <- attr(recipe$terms, "factors")
+  factors <- Map(function(written, fitted, name) {
+    variable_labels(name, recipe, variable_name(written), identical(written, fitted), fit$columns)
+  }, term_variables(recipe$terms), recipe$variables, rownames(uses) %||% character())
+  labels <- c("(Intercept)" = "")
+  for (term in colnames(uses)) {
+    labels <- c(labels, Reduce(function(left, right) {
+      stats::setNames(c(outer(left, right, paste, sep = " * ")), outer(names(left), names(right), paste, sep = ":"))
+    }, factors[uses[, term] > 0]))
+  }
+  unname(labels[names(reported_design(fit$input$stages[[j]]))])
+}
+
+# What each column that a variable can give means, named as the design names it.
+variable_labels <- function(label, recipe, name, as_written, columns) {
+  bare <- sub("^I[(](.*)[)]$", "\\1", label)
+  levels <- recipe$levels[[name]]
+  if (!as_written || !is.null(recipe$contrasts[[name]])) {
+    character()
+  } else if (identical(levels, c("FALSE", "TRUE"))) {
+    stats::setNames(paste0(c("(not ", "("), bare, ")"), paste0(label, levels))
+  } else if (!is.null(levels)) {
+    bare <- sub("^(as[.])?factor[(]([^,]*)[)]$", "\\2", label)
+    stats::setNames(paste0("(", bare, " = ", levels, ")"), paste0(label, levels))
+  } else {
+    x <- columns[[name]]
+    coding <- recipe$indicators[[name]]
+    unit <- if (inherits(x, "difftime")) units(x) else c(Date = "days", POSIXct = "seconds")[class(x)[1]]
+    stats::setNames(nm = label, if (!is.null(coding) && !identical(as.character(coding), c("0", "1"))) {
+      paste0("(", label, " = ", coding[2], ")")
+    } else if (!is.na(unit)) {
+      paste0("(", label, " in ", unit, if (!inherits(x, "difftime")) " since 1970-01-01", ")")
+    } else {
+      if (bare == label) label else paste0("(", bare, ")")
+    })
+  }
+}
+
+# A calendar year needs more digits than were asked for, or the printed rule is another rule.
+inequality_in_words <- function(fit, j, labels, treated, digits) {
+  stage <- fit$stages[[j]]
+  design <- lapply(reported_design(fit$input$stages[[j]]), at_stage, stage)
+  for (digits in digits:15) {
+    value <- signif(unname(stage$coefficients), digits)
+    if (mean(treats(linear_predictor(design, value), fit$options$maximize) != treated) <= 0.002) {
+      break
+    }
   }
   size <- vapply(abs(value), format, character(1), digits = digits)
-  sum <- paste0(ifelse(value < 0, " - ", " + "), size, ifelse(terms == "", "", paste(" *", terms)), collapse = "")
-  paste(sub("^ - ", "-", sub("^ \\+ ", "", sum)), if (maximize) "> 0" else "< 0")
+  parts <- paste0(ifelse(value < 0, " - ", " + "), size, ifelse(labels == "", "", paste(" *", labels)))
+  sum <- paste(parts[value != 0 | all(value == 0)], collapse = "")
+  paste(sub("^ - ", "-", sub("^ \\+ ", "", sum)), if (fit$options$maximize) "> 0" else "< 0")
 }

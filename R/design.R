@@ -47,6 +47,12 @@ check_term_inputs <- function(variable, data, where, rows) {
       check_finite(replace(data[[name]], is.na(data[[name]]), 0), name, where, rows)
     }
   }
+  if (rlang::is_call(variable, "|")) {
+    sides <- data[as.character(Filter(is.symbol, operands(variable)))]
+    if (!all(vapply(sides, function(x) !is.factor(x) && all(x %in% c(0, 1, NA)), logical(1)))) {
+      stop_special_term(variable, where)
+    }
+  }
   if (rlang::is_call(variable, c("factor", "as.factor"), n = 1) && is.symbol(variable[[2]])) {
     check_not_identifier(data[[as.character(variable[[2]])]], variable_name(variable), where)
   }

@@ -1,52 +1,4 @@
-# Turns what the core found into errors, warnings and messages.
-
-stop_core <- function(error, input) {
-  switch(error$kind,
-    collinear = ,
-    no_contrast = stop_inestimable(error, input),
-    not_converged = stop_pats(
-      "convergence",
-      paste0(at(NULL, "censoring"), "the survival model of the ", error$model, " did not converge."),
-      "Use fewer terms, or another distribution, and check that the times are not nearly all equal."
-    ),
-    overflow = stop_pats(
-      "overflow", "The estimates overflowed.", "Rescale the outcome, covariates or weights that are extremely large."
-    ),
-    threads = stop_pats("threads", paste("Threads could not be started:", error$message), "Ask for fewer `threads`."),
-    stop_pats("internal", paste0("The core stopped (", error$message, ")."), "This is a bug in pats; please report it.")
-  )
-}
-
-stop_inestimable <- function(error, input) {
-  terms <- show_names(names(input$stages[[error$stage]][[error$model]])[error$columns])
-  patients <- if (is.null(input$censoring)) "patients" else "uncensored patients"
-  cause <- if (error$kind == "collinear") {
-    "it is constant, or collinear with earlier terms."
-  } else if (error$separated) {
-    "the treatment model predicts treatment perfectly there (separation), so no treated and untreated patients compare."
-  } else {
-    paste0("it lacks ", patients, " of both treatments to compare, or `treatment_free` already holds its effect.")
-  }
-  stop_pats(
-    "inestimable",
-    paste0(at(error$stage, error$model), "the effect for ", terms, " cannot be estimated: ", cause),
-    c(
-      if (error$kind != "collinear" && marks_both_treatments(error, input)) {
-        "Both treatments occur where that column is 1. If it is a factor's level, look at the reference level."
-      },
-      "Remove the term, merge its rare levels, or restrict the data to patients who could have had either treatment."
-    ),
-    stage = error$stage
-  )
-}
-
-# A thin reference level has no column, so the core blames the factor's last one.
-marks_both_treatments <- function(error, input) {
-  stage <- input$stages[[error$stage]]
-  column <- stage[[error$model]][[max(error$columns)]]
-  marked <- column == 1 & (input$censoring$event %||% 1) == 1
-  all(column %in% 0:1) && !all(column == 1) && all(0:1 %in% stage$received[marked])
-}
+# Turns what the core found into warnings and messages.
 
 report_diagnostics <- function(fit) {
   for (j in seq_along(fit$stages)) {
@@ -55,10 +7,14 @@ report_diagnostics <- function(fit) {
       report_model(stage$models[[model]], at(j, model))
     }
     report_positivity(fit, j)
+    report_known_propensity(fit, j)
     report_treatment_free(stage, j)
   }
   report_model(fit$censoring$report, at(NULL, "censoring"))
   report_censoring_weights(fit$censoring$weight)
+  report_censoring_fit(fit)
+  lapply(seq_along(fit$stages), report_thin_profiles, fit = fit)
+  report_variance(fit)
   check <- pseudo_outcome_advice(fit)
   if (!is.null(check)) {
     warn_pats("pseudo_outcome", check[1], check[-1])
@@ -67,7 +23,17 @@ report_diagnostics <- function(fit) {
 
 report_model <- function(report, where, ignored = NULL) {
   terms <- names(report$coefficients)
-  collinear <- setdiff(report$collinear, ignored)
+  if (length(report$nearly_collinear) > 0) {
+    warn_pats(
+      "collinear",
+      paste0(
+        where, "dropped ", show_names(terms[report$nearly_collinear]), ": nearly constant, or nearly collinear with ",
+        "earlier terms. The estimates are not adjusted for what is left of it, and may be wrong."
+      ),
+      "Centre it, by subtracting a number near its mean."
+    )
+  }
+  collinear <- setdiff(report$collinear, c(ignored, report$nearly_collinear))
   if (length(collinear) > 0) {
     warn_pats(
       "collinear",
@@ -138,6 +104,36 @@ report_positivity <- function(fit, j) {
   }
 }
 
+# A true propensity passes both tests all but once in a thousand times.
+report_known_propensity <- function(fit, j) {
+  stage <- fit$stages[[j]]
+  if (!is.null(stage$models$treatment)) {
+    return(invisible())
+  }
+  p <- at_stage(stage$propensity, stage)
+  received <- stage_received(fit, j)
+  weights <- at_stage(case_weights(fit), stage)
+  # A cluster may have been randomised as a whole, so it counts once.
+  unit <- at_stage(fit$input$cluster, stage) %||% seq_along(p)
+  sums <- rowsum(cbind(1, weights * (received - p), (1 - 2 * received) * stats::qlogis(p)), unit, reorder = FALSE)
+  flipped <- sum(sums[, 3] / sums[, 1]) > log(1000)
+  if (flipped || abs(sum(sums[, 2])) > 4 * sqrt(sum(sums[, 2]^2))) {
+    arms <- arm_labels(fit, j)
+    warn_pats(
+      "propensity",
+      paste0(
+        at(j, "propensity"), "it is taken as the probability of ", arms[2], ", but ",
+        if (flipped) {
+          paste0("the treatments received fit it better as that of ", arms[1], ".")
+        } else {
+          paste0("it averages ", show_percent(mean(p)), ", and ", show_percent(mean(received)), " had that treatment.")
+        }
+      ),
+      paste0("Give the probability of ", arms[2], ", or make that the reference, or leave `propensity` out.")
+    )
+  }
+}
+
 inverts_propensity <- function(fit) {
   startsWith(fit$method, "iptw") || (fit$input$balance == "iptw" && fit$input$solver == "dwols")
 }
@@ -147,19 +143,6 @@ strongest_term <- function(fit, j) {
   stage <- fit$stages[[j]]
   spread <- vapply(fit$input$stages[[j]]$treatment, function(x) diff(range(at_stage(x, stage))), numeric(1))
   paste0("; the strongest term is ", backticked(names(which.max(spread * abs(stage$models$treatment$coefficients)))))
-}
-
-report_censoring_weights <- function(weight) {
-  if (any(weight > 100)) {
-    warn_pats(
-      "censoring_weights",
-      paste0(
-        at(NULL, "censoring"), "the weight is above 100 for ", show_count(sum(weight > 100), "patient"),
-        ", whose chance of being uncensored is near 0."
-      ),
-      "Lower `truncate`, or simplify the model."
-    )
-  }
 }
 
 # The warning's lines, or NULL if the two pseudo-outcomes agree well enough.

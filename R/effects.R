@@ -1,8 +1,8 @@
 #' Treatment effects by tailoring profile
 #'
 #' The partial blip, its interval and the recommendation for each profile.
-#' Intervals come from the bootstrap if the fit has one, and otherwise from the
-#' sandwich variance. They hold for each profile alone, not for all at once.
+#' Intervals come from the bootstrap if the fit has one, and otherwise from its
+#' variance. They hold for each profile alone, not for all at once.
 #'
 #' @param fit A fit from [pats()] or one of its siblings.
 #' @param newdata `NULL` or a data frame of profiles. By default they are the
@@ -15,6 +15,7 @@
 #' @return A data frame: `stage`, the tailoring variables, `n` (the patients with
 #'   an observed profile), `estimate`, `std.error`, `conf.low`, `conf.high` and
 #'   `recommendation`. A tailoring variable with one of those names gets a suffix.
+#'   Unless the treatments are 1 against 0, `treatment` and `reference` name them.
 #' @examples
 #' set.seed(1)
 #' fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))
@@ -22,7 +23,8 @@
 #' @export
 pats_effects <- function(fit, newdata = NULL, stage = NULL, level = 0.95, type = NULL, ...) {
   check_no_dots(...)
-  stages <- check_stages(check_fit(fit), stage)
+  fit <- check_fit(fit)
+  stages <- check_stages(fit, stage)
   level <- check_level(level)
   if (!has_variance(fit)) {
     inform_pats("no_variance", describe_inference(fit, NULL))
@@ -46,7 +48,7 @@ pats_effects <- function(fit, newdata = NULL, stage = NULL, level = 0.95, type =
   results <- stack_tables(lapply(tables, `[[`, "results"), sizes)
   profiles <- stack_tables(lapply(tables, `[[`, "profiles"), sizes)
   names(profiles) <- make.unique(c(names(results), names(profiles)))[-seq_along(results)]
-  as_frame(c(results[1], profiles, results[-1]), sum(sizes))
+  add_treatment_columns(as_frame(c(results[1], profiles, results[-1]), sum(sizes)), fit)
 }
 
 # The interval is NA if the fit has no variance.

@@ -42,8 +42,8 @@ called_in <- function(expression) {
   if (!is.call(expression)) {
     return(character())
   }
-  own <- if (is.symbol(expression[[1]])) as.character(expression[[1]])
-  unique(c(own, unlist(lapply(Filter(is.call, as.list(expression)), called_in))))
+  own <- if (is.symbol(expression[[1]])) as.character(expression[[1]]) else called_in(expression[[1]])
+  unique(c(own, unlist(lapply(Filter(is.call, operands(expression)), called_in))))
 }
 
 seal_terms <- function(terms, columns) {
@@ -61,7 +61,7 @@ seal_call <- function(x, columns) {
     structure(as.call(as.list(x)), class = "formula", .Environment = sealed_environment(x, environment(x), columns))
   } else if (rlang::is_call(x, "function")) {
     x[1:3]
-  } else if ((is.call(x) && !rlang::is_call(x, "~")) || (is.list(x) && !is.data.frame(x))) {
+  } else if ((is.call(x) && !rlang::is_call(x, c("~", "+"))) || (is.list(x) && !is.data.frame(x))) {
     for (i in which(vapply(as.list(x), is.recursive, logical(1)))) {
       x[[i]] <- seal_call(x[[i]], columns)
     }

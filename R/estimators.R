@@ -12,6 +12,12 @@ method_labels <- c(
 #' `ats_*()` estimators find the fully adaptive rule, which uses all of `blip`.
 #' `pats()` picks one by name. Start with `pats_ce_dwols()`.
 #'
+#' **One default departs from the paper.** With several stages, its pseudo-outcome
+#' gives answers that depend on which later treatment is called the reference, and
+#' can give the wrong rule. So the default is `pseudo_outcome = "consistent"`;
+#' `"published"` gives the paper's. The consistent one had 1.3 times the standard
+#' deviation in `vignette("validation")`.
+#'
 #' A *blip* is the mean gain in outcome from a stage's treatment over its
 #' reference, with the best rule followed afterwards. Each stage's full blip is
 #' solved by dynamic weighted least squares (`dwols`) or G-estimation (`gest`),
@@ -23,14 +29,16 @@ method_labels <- c(
 #' * **IPTW** instead weights the other variables' confounding away.
 #'
 #' CE and integrate are doubly robust: `blip` must be right, and so must one of
-#' `treatment` and `treatment_free`. IPTW needs `treatment` to be right.
+#' `treatment` and `treatment_free`. IPTW needs `treatment` to be right and,
+#' with several stages, the later stages' `blip` too.
 #' `vignette("methods")` gives the formulas and the assumptions.
 #'
 #' @section Data:
 #' A treatment has two values. The reference is the smaller number, `FALSE`, or
-#' the first level (for text, the first in alphabetical order); printing the fit
-#' shows it. Where an earlier treatment is a covariate, it counts as 0 for its
-#' reference and 1 otherwise, unless it stands inside a function such as `I()`.
+#' the first level (for text, the first in alphabetical order). Printing the fit
+#' shows it, and unless it is 0 or `FALSE` the tables name both values. Where an
+#' earlier treatment is a covariate, it counts as 0 for its reference and 1
+#' otherwise, unless it stands inside a function such as `I()`.
 #'
 #' Factors, ordered ones too, get treatment contrasts unless they carry their
 #' own, and unused levels are dropped. Labelled columns count as their values.
@@ -40,7 +48,8 @@ method_labels <- c(
 #' warning; in `blip` or `tailor` it is an error. [pats-package] lists the limits
 #' on size.
 #'
-#' @param outcome The final outcome: numeric, logical, or `Surv(time, event)`.
+#' @param outcome The final outcome: numeric, logical, a factor of two levels
+#'   (the second counts as 1), or `Surv(time, event)`.
 #'   Like `weights` and `cluster`, it is a bare column or expression, a column
 #'   name as a string, a one-sided formula, or a vector.
 #' @param treatment A formula `A ~ confounders` for the logistic propensity
@@ -57,10 +66,13 @@ method_labels <- c(
 #'   `"ats_gest"`.
 #' @param balance A string: the weights of dWOLS, `"overlap"` or `"iptw"`.
 #'   G-estimation has none.
-#' @param pseudo_outcome A string. With several stages, `"published"` is the
-#'   paper's pseudo-outcome. It loses any effect that a treatment has through a
-#'   later non-tailoring modifier, which `"consistent"` keeps. A published fit
-#'   warns if the two differ by more than a standard error.
+#' @param pseudo_outcome A string, for several stages: `"consistent"`, or the
+#'   paper's `"published"`. That one is biased when a treatment acts through a
+#'   later modifier that the rule leaves out, or moves a tailoring variable that
+#'   is related to one. A published fit warns if the two differ by more than a
+#'   standard error, which misses smaller biases.
+#' @param variance A string: `"sandwich"`, `"jackknife"`, or `"auto"` for the
+#'   sandwich in large samples and the jackknife elsewhere. See [confint.pats()].
 #' @param density A string, for the integrate estimators. `"empirical"` averages
 #'   within each combination of the tailoring variables. `"marginal"` averages
 #'   over everyone, and is valid only if the other modifiers are independent of
@@ -83,7 +95,8 @@ method_labels <- c(
 #' @param propensity `NULL`, or a list with an entry for each stage: `NULL`, or
 #'   the known probability of the non-reference treatment, as one number, a
 #'   vector, a formula or a column name. It replaces that stage's logistic model,
-#'   and is held fixed in the variances.
+#'   and is held fixed in the variances. A vector with a number for each stage, or
+#'   one number for them all, will do for the list.
 #' @param maximize A logical: is a larger outcome better?
 #' @param subset `NULL`, a logical condition or row numbers: the rows to use.
 #' @param na.action A function or its name: [na.omit()], [na.exclude()] or
@@ -125,12 +138,13 @@ method_labels <- c(
 pats <- function(outcome, treatment, treatment_free, blip, tailor, data = NULL, ...,
                  method = "ce_dwols",
                  balance = c("overlap", "iptw"),
-                 pseudo_outcome = c("published", "consistent"),
+                 pseudo_outcome = c("consistent", "published"),
                  density = c("empirical", "marginal", "kernel"),
                  bandwidth = NULL, partial_treatment = NULL, censoring = NULL,
                  weights = NULL, cluster = NULL, eligible = NULL, propensity = NULL,
                  maximize = TRUE, subset = NULL,
-                 na.action = getOption("na.action", "na.omit")) { # nolint: object_name_linter.
+                 na.action = getOption("na.action", "na.omit"), # nolint: object_name_linter.
+                 variance = c("auto", "sandwich", "jackknife")) {
   check_no_dots(...)
   estimate_strategy(check_choice(method, "method", names(method_labels)), environment(), match.call(), "pats")
 }

@@ -22,7 +22,8 @@ as_categories <- function(labels) {
 }
 
 fit_figure <- function(fit, type, stage, along, level) {
-  j <- check_stage(check_fit(fit), stage)
+  fit <- check_fit(fit)
+  j <- check_stage(fit, stage)
   level <- check_level(level)
   figure <- switch(check_choice(type, "type", eval(formals(plot.pats)$type)),
     blip = blip_figure(fit, j, along, level),
@@ -166,14 +167,14 @@ table_figure <- function(x) {
 selection_figure <- function(x, value) {
   leads <- !duplicated(x$size)
   kinds <- c("Best of its size", "Selected", "Other sets")
-  error <- ifelse(leads, x$std.error, NA)
-  worse <- if (x$estimate[nrow(x)] > x$estimate[1]) 1 else -1
+  paired <- identical(attr(x, "criterion"), "paired")
+  error <- ifelse(leads, if (paired) stats::qnorm(0.95) * x$difference.std.error else x$std.error[1], NA)
   new_figure(
     "point", x$size + 0.12 * !leads, x$estimate, x$estimate - error, x$estimate + error,
     group = factor(kinds[ifelse(x$selected, 2, ifelse(leads, 1, 3))], kinds),
-    y_lines = data.frame(at = x$estimate[1] + worse * x$std.error[1]), x_ticks = rlang::set_names(sort(unique(x$size))),
+    y_lines = data.frame(at = x$estimate[1]), x_ticks = rlang::set_names(sort(unique(x$size))),
     x_label = "Number of tailoring variables", y_label = value, title = "Cross-validated value",
-    subtitle = paste0("Selected: ", x$variables[x$selected], ". Dashed: one standard error from the best")
+    subtitle = paste0("Selected: ", x$variables[x$selected], ". A bar short of the dashed best is clearly worse")
   )
 }
 

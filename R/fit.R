@@ -1,23 +1,51 @@
 # From an estimator's arguments to a fit: read, build, solve, assemble.
 
-# The layout of a fit. A change to it needs a new number, a migration and a
-# saved fit under tests/testthat/fixtures.
-format_version <- 1L
-
 # `frame` is the estimator's own frame, which holds its arguments.
 estimate_strategy <- function(method, frame, call, name) {
+  force_arguments(frame, names(call))
   options <- read_options(method, frame)
   study <- read_study(frame, options)
-  fit <- solve_study(study, options)
+  fit <- solve_study(study, options, options$variance)
   call[[1]] <- as.symbol(name)
-  fit$call <- seal_call(call, union(names(frame$data), names(study$columns)))
+  fit <- remember_call(fit, call, frame, study)
   report_diagnostics(fit)
   fit
 }
 
+# These are evaluated among the columns of the data.
+quoted_arguments <- c("outcome", "weights", "cluster", "subset", "eligible", "propensity")
+
+quoted_argument <- function(name, frame) {
+  eval(as.call(list(rlang::enquo, as.symbol(name))), frame)
+}
+
+# Evaluates the other arguments here, so that a failure names its argument.
+force_arguments <- function(frame, given) {
+  name <- NULL
+  failure <- tryCatch(
+    for (name in setdiff(given, c("", quoted_arguments))) frame[[name]],
+    error = identity
+  )
+  if (!is.null(failure) || !is.data.frame(frame$data %||% data.frame())) {
+    check_not_data(tryCatch(rlang::eval_tidy(quoted_argument("outcome", frame)), error = function(e) NULL))
+  }
+  if (!is.null(failure)) {
+    stop_unevaluated_argument(name, failure)
+  }
+}
+
+stop_unevaluated_argument <- function(name, error) {
+  if (inherits(error, "pats_error")) {
+    stop(error)
+  }
+  stop_pats(
+    "evaluation", paste0(at(NULL, name), "it could not be evaluated: ", conditionMessage(error)),
+    "Check its spelling. A formula needs its `~`, and an option its quotes."
+  )
+}
+
 read_study <- function(frame, options) {
-  quoted <- c("outcome", "weights", "cluster", "subset", "eligible", "propensity")
-  arguments <- lapply(rlang::set_names(quoted), function(x) eval(as.call(list(rlang::enquo, as.symbol(x))), frame))
+  arguments <- lapply(rlang::set_names(quoted_arguments), quoted_argument, frame)
   formulas <- stage_formulas(read_models(frame, options))
   study_data(arguments, formulas, options$censoring, frame$data, check_na_action(frame$na.action))
 }
@@ -28,7 +56,7 @@ read_options <- function(method, frame) {
   list(
     method = method, reduction = parts[1], solver = parts[2],
     balance = choice("balance"), pseudo_outcome = choice("pseudo_outcome"), density = choice("density"),
-    bandwidth = check_bandwidth(frame$bandwidth, list()),
+    variance = choice("variance"), bandwidth = check_bandwidth(frame$bandwidth, list()),
     censoring = check_censoring(frame$censoring, parts[2]),
     maximize = check_flag(frame$maximize, "maximize")
   )
@@ -47,8 +75,8 @@ read_models <- function(frame, options) {
   mget(c(models, if (options$reduction == "iptw" && !is.null(frame$partial_treatment)) "partial_treatment"), frame)
 }
 
-# Without `inference` the sandwich and the pseudo-outcome check are skipped.
-solve_study <- function(study, options, inference = TRUE) {
+# Without a `variance`, it and the pseudo-outcome check are skipped.
+solve_study <- function(study, options, variance) {
   check_survival_outcome(study, options$censoring)
   built <- list()
   for (j in seq_along(study$stages)) {
@@ -65,7 +93,30 @@ solve_study <- function(study, options, inference = TRUE) {
     solver = options$solver, balance = options$balance, pseudo_outcome = options$pseudo_outcome,
     maximize = options$maximize, merge = !isFALSE(getOption("pats.merge"))
   )
-  new_fit(core_fit(input, inference), input, stages, study, options)
+  input$centre <- outcome_centre(input)
+  fit <- new_fit(core_fit(input, !is.null(variance)), input, stages, study, options)
+  if (is.null(variance)) fit else add_variance(fit, variance)
+}
+
+# An offset far beyond the outcome's spread would cost digits. The core takes it
+# off, if every treatment-free model can absorb it.
+outcome_centre <- function(input) {
+  ends <- range(input$outcome)
+  if (diff(ends) * 100 >= abs(ends[1]) || identical(input$censoring$type, "aft")) {
+    return(NULL)
+  }
+  if (!any(vapply(input$stages, function(stage) is.null(constant_coefficients(stage)), logical(1)))) ends[1]
+}
+
+# The treatment-free coefficients that give 1 to each of a stage's patients, if any do.
+constant_coefficients <- function(input) {
+  columns <- input$treatment_free
+  if ("(Intercept)" %in% names(columns)) {
+    return(as.numeric(names(columns) == "(Intercept)"))
+  }
+  present <- as.numeric(Reduce(`|`, lapply(c(columns, input$blip), `!=`, 0)))
+  fit <- if (length(columns) > 0) stats::lm.fit(as_matrix(columns), present)
+  if (!is.null(fit) && max(abs(fit$residuals)) < 1e-12) replace(fit$coefficients, is.na(fit$coefficients), 0)
 }
 
 treatment_codings <- function(stages) {
@@ -73,7 +124,7 @@ treatment_codings <- function(stages) {
 }
 
 new_fit <- function(estimate, input, stages, study, options) {
-  stages <- Map(add_estimates, stages, estimate$stages, input$stages)
+  stages <- Map(add_estimates, stages, estimate$stages, input$stages, list(input$centre))
   coefficients <- unlist(lapply(stages, `[[`, "coefficients"))
   sandwich <- if (!is.null(estimate$covariance)) {
     matrix(estimate$covariance, length(coefficients), dimnames = rep(list(names(coefficients)), 2))
@@ -89,7 +140,7 @@ new_fit <- function(estimate, input, stages, study, options) {
     list(
       description = describe_censoring(options$censoring),
       report = name_report(estimate$censoring, input$censoring$design),
-      weight = estimate$censoring_weight
+      weight = estimate$censoring_weight, terms = study$censoring_terms
     )
   }
   fit <- list(
@@ -97,12 +148,17 @@ new_fit <- function(estimate, input, stages, study, options) {
     sandwich = sandwich, inference = NULL, pseudo_outcome_check = check, stages = stages, censoring = censoring,
     options = options[c("reduction", "solver", "density", "bandwidth", "maximize")],
     outcome_label = if (is.null(study$event)) study$outcome_label else paste("log time of", study$outcome_label),
-    columns = study$columns, rows = study$rows, data_rows = study$data_rows, na.action = study$omitted, input = input
+    columns = study$columns, rows = study$rows, data_rows = study$data_rows, na.action = study$omitted,
+    padding = study$padding, input = input
   )
   structure(fit, class = "pats")
 }
 
-add_estimates <- function(stage, estimate, input) {
+add_estimates <- function(stage, estimate, input, centre) {
+  if (!is.null(centre)) {
+    free <- estimate$models$treatment_free$coefficients
+    estimate$models$treatment_free$coefficients <- free + centre * constant_coefficients(input)
+  }
   named <- function(values, design) stats::setNames(values, blip_names(names(design), stage$label))
   stage$coefficients <- named(estimate$coefficients, reported_design(input))
   stage$full_coefficients <- named(estimate$full_coefficients, input$blip)
@@ -156,4 +212,19 @@ stage_data <- function(fit, j) {
 stage_design <- function(fit, j, terms, argument) {
   known <- treatment_codings(fit$stages[seq_len(j - 1)])
   new_design(terms, stage_data(fit, j), at_stage(fit$rows, fit$stages[[j]]), at(j, argument), known)$columns
+}
+
+# The weights that a stage's estimating equations give its patients, before case
+# and censoring weights. IPTW's are tilted towards its partial treatment model.
+equation_weights <- function(fit, j) {
+  stage <- fit$stages[[j]]
+  received <- stage_received(fit, j)
+  balance <- if (fit$options$solver == "dwols") fit$input$balance else "overlap"
+  full <- at_stage(stage$propensity, stage)
+  if (fit$options$reduction != "iptw") {
+    return(balancing_weights(received, full, balance))
+  }
+  log_odds <- linear_predictor(fit$input$stages[[j]]$partial_treatment, stage$models$partial_treatment$coefficients)
+  partial <- stats::plogis(at_stage(log_odds + 0 * stage$propensity, stage))
+  balancing_weights(received, partial, balance) * (1 - abs(received - partial)) / (1 - abs(received - full))
 }

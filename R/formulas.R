@@ -54,20 +54,23 @@ right_terms <- function(formula, where, dot = NULL) {
   if (length(formula) == 3) {
     formula <- formula[-2]
   }
-  has_dot <- "." %in% all.names(formula)
-  if (has_dot && length(dot) == 0) {
+  if (has_dot(formula) && length(dot) == 0) {
     stop_pats(
       "formula", paste0(where, "`.` needs `data` and a single stage, or it could take in later variables."),
       "Name the variables."
     )
   }
+  if (has_dot(formula)) {
+    formula[[2]] <- do.call(substitute, list(formula[[2]], list(. = call("(", sum_of(lapply(dot, as.symbol))))))
+  }
   terms <- tryCatch(
-    stats::terms(formula, data = if (has_dot) as_frame(stats::setNames(as.list(dot), dot), 1)),
+    stats::terms(formula),
     error = function(e) stop_pats("formula", paste0(where, "the formula is not valid: ", conditionMessage(e)))
   )
   if (!is.null(attr(terms, "offset"))) {
     stop_pats("formula", paste0(where, "`offset()` is not supported."), "Enter the variable as an ordinary term.")
   }
+  check_special_terms(terms, where)
   # A variable that was only subtracted must not count as used.
   if ("-" %in% all.names(formula)) {
     terms <- terms_from_labels(attr(terms, "term.labels"), attr(terms, "intercept"), environment(formula))
@@ -77,8 +80,52 @@ right_terms <- function(formula, where, dot = NULL) {
 
 terms_from_labels <- function(labels, intercept, env) {
   parts <- c(if (intercept == 0 || length(labels) == 0) list(as.numeric(intercept)), lapply(labels, str2lang))
-  right <- Reduce(function(sum, part) call("+", sum, part), parts)
-  stats::terms(stats::as.formula(call("~", right), env))
+  stats::terms(stats::as.formula(call("~", sum_of(parts)), env))
+}
+
+sum_of <- function(parts) {
+  Reduce(function(sum, part) call("+", sum, part), parts)
+}
+
+# What to do in place of a term that another package gives a meaning of its own.
+special_remedies <- local({
+  clustered <- "Pass the grouping variable as `cluster`."
+  smooth <- "Use a fixed basis, such as `splines::ns(x, 4)`."
+  c(
+    cluster = clustered, frailty = clustered, frailty.gamma = clustered, frailty.gaussian = clustered,
+    frailty.t = clustered, Error = clustered, "|" = clustered, "||" = clustered,
+    strata = "Enter the variable with `factor()`, or pass it as `cluster`.",
+    s = smooth, te = smooth, ti = smooth, t2 = smooth, lo = smooth, pspline = smooth,
+    ridge = "Enter the variables as ordinary terms.", tt = "Enter the variable as an ordinary term.",
+    offset = "Enter the variable as an ordinary term.", weights = "Pass the variable as `weights`."
+  )
+})
+
+check_special_terms <- function(terms, where) {
+  if (!any(all.names(attr(terms, "variables")) %in% names(special_remedies))) {
+    return(invisible())
+  }
+  for (variable in Filter(function(x) rlang::is_call(x, names(special_remedies)), term_variables(terms))) {
+    name <- rlang::call_name(variable)
+    meant <- get0(name, environment(terms) %||% globalenv(), mode = "function")
+    # `a | b` may be a condition, and the user may have a function of that name.
+    special <- if (name %in% c("|", "||")) {
+      is.numeric(variable[[2]]) || rlang::is_call(variable[[2]], "+")
+    } else {
+      is.null(meant) || !is.symbol(variable[[1]]) || isNamespace(environment(meant) %||% baseenv())
+    }
+    if (special) {
+      stop_special_term(variable, where)
+    }
+  }
+}
+
+stop_special_term <- function(variable, where) {
+  stop_pats(
+    "formula",
+    paste0(where, backticked(deparse1(variable)), " is another package's special term, and means nothing here."),
+    special_remedies[[rlang::call_name(variable)]]
+  )
 }
 
 # The expressions that a model frame would evaluate, such as `log(age)`.
@@ -88,17 +135,29 @@ term_variables <- function(terms) {
 
 # The names that an expression looks up as values.
 symbols_in <- function(expression) {
-  if (is.symbol(expression)) {
-    return(setdiff(as.character(expression), ""))
+  if (!any(c("$", "@", "::", ":::", "function") %in% all.names(expression))) {
+    return(all.vars(expression))
   }
-  if (!is.call(expression) || rlang::is_call(expression, c("::", ":::"))) {
+  if (is.symbol(expression) || rlang::is_call(expression, c("::", ":::"))) {
     return(character())
   }
   if (rlang::is_call(expression, "function")) {
     return(setdiff(symbols_in(expression[[3]]), names(expression[[2]])))
   }
-  parts <- if (rlang::is_call(expression, c("$", "@"))) list(expression[[2]]) else as.list(expression)[-1]
+  parts <- if (rlang::is_call(expression, c("$", "@"))) list(expression[[2]]) else operands(expression)
   unique(as.character(unlist(lapply(parts, symbols_in))))
+}
+
+# A call's arguments. A long sum nests as deeply as it is long, so it is
+# flattened in a loop: recursion would overflow the stack.
+operands <- function(call) {
+  later <- list()
+  while (length(call) == 3 && is.call(call[[2]]) && rlang::is_call(call, c("+", "-", "*", ":")) &&
+           rlang::is_call(call[[2]], c("+", "-", "*", ":"))) {
+    later <- c(list(call[[3]]), later)
+    call <- call[[2]]
+  }
+  Filter(Negate(rlang::is_missing), c(as.list(call)[-1], later))
 }
 
 term_symbols <- function(terms) {

@@ -1,15 +1,25 @@
 #' Variances and confidence intervals
 #'
-#' A fit has a sandwich variance from the start. After [pats_bootstrap()] or
-#' [pats_adaptive_bootstrap()], these functions use the replicates instead.
+#' A fit has a variance from the start, which its `variance` argument chooses.
+#' After [pats_bootstrap()] or [pats_adaptive_bootstrap()], these functions use
+#' the replicates instead.
 #'
-#' The sandwich stacks all the estimating equations, so it carries the
-#' propensity and censoring models, the later stages, and the CE or integrate
-#' step. It treats `weights` as sampling weights, sums over each `cluster`, and
-#' has no small-sample correction: with few clusters or thin subgroups it is too
-#' small. It takes later decisions as known, so for an earlier stage it can
-#' mislead when many later blips are near zero; [summary.pats()] reports that
-#' share. It does not exist for `density = "kernel"`.
+#' The *sandwich* stacks all the estimating equations, so it carries the
+#' propensity and censoring models, the later stages, and the reduction. It
+#' treats `weights` as sampling weights and sums over each `cluster`. Its
+#' intervals use normal quantiles, and in small samples they are too narrow.
+#'
+#' The *jackknife* refits everything without each patient, or cluster, in turn.
+#' Its intervals use t quantiles on [df.residual()] degrees of freedom.
+#'
+#' `variance = "auto"` takes the sandwich if there are at least 1,000 patients
+#' (or 500, in effectively 100 clusters), and each stage has 20 patients for each
+#' coefficient, an effective 50 in each arm, and 10 in each arm of each
+#' tailoring profile. Otherwise it takes the jackknife.
+#'
+#' Both take later decisions as known, so for an earlier stage they can mislead
+#' when many later blips are near zero; [summary.pats()] reports that share.
+#' Neither exists for `density = "kernel"`.
 #'
 #' Replicates of size `m` below `n` are not rescaled: their extra width is the
 #' correction for non-regularity.
@@ -18,11 +28,12 @@
 #' @param parm Names or positions of coefficients; all by default.
 #' @param level A number between 0 and 1: the confidence level.
 #' @param stage `NULL` for every stage, or a whole number.
-#' @param type `NULL` or a string. For `vcov()`, `"bootstrap"` or `"sandwich"`.
-#'   For `confint()`, `"percentile"` (the default after a bootstrap), `"basic"`,
-#'   `"wald"` (from `vcov()`, and the default before a bootstrap) or
-#'   `"sandwich"` (a Wald interval that ignores any bootstrap).
-#' @param ... Must be empty, except that `vcov()` ignores it.
+#' @param type `NULL` or a string. For `vcov()`, `"bootstrap"`, `"sandwich"` or
+#'   `"jackknife"`. For `confint()`, `"percentile"` (the default after a
+#'   bootstrap), `"basic"`, `"wald"` (from `vcov()`, and the default before a
+#'   bootstrap), or `"sandwich"` or `"jackknife"` for a Wald interval from that
+#'   variance, whatever the fit has.
+#' @param ... Must be empty; for `vcov()`, it is ignored with a warning.
 #' @return A matrix whose rows match [coef.pats()].
 #' @examples
 #' set.seed(1)
@@ -33,7 +44,8 @@
 #' @export
 confint.pats <- function(object, parm, level = 0.95, stage = NULL, type = NULL, ...) {
   check_no_dots(...)
-  table <- coefficient_table(check_fit(object), check_level(level), type)
+  object <- check_fit(object)
+  table <- coefficient_table(object, check_level(level), type)
   table <- table[table$stage %in% check_stages(object, stage), ]
   limits <- cbind(table$conf.low, table$conf.high)
   percent <- format(50 * c(1 - level, 1 + level), trim = TRUE, scientific = FALSE, digits = 3)
@@ -50,19 +62,36 @@ confint.pats <- function(object, parm, level = 0.95, stage = NULL, type = NULL, 
 #' @rdname confint.pats
 #' @export
 vcov.pats <- function(object, stage = NULL, type = NULL, ...) {
-  check_fit(object)
-  type <- check_choice(
-    type %||% if (is.null(object$inference)) "sandwich" else "bootstrap", "type", c("bootstrap", "sandwich")
-  )
-  if (type == "sandwich" && !has_sandwich(object)) {
-    stop_pats(
-      "no_variance", "The sandwich variance is not valid with `density = \"kernel\"`.",
-      "Run `pats_bootstrap()` on the fit, and use its intervals."
-    )
-  }
-  covariance <- if (type == "sandwich") object$sandwich else stats::cov(good_replicates(object))
+  warn_unused(..., method = "vcov", harmless = "complete")
+  object <- check_fit(object)
+  type <- if (!is.null(type)) check_choice(type, "type", c("bootstrap", "sandwich", "jackknife"))
   positions <- stage_positions(object, check_stages(object, stage))
-  covariance[positions, positions, drop = FALSE]
+  wald_variance(object, type)$covariance[positions, positions, drop = FALSE]
+}
+
+# The variance behind an interval, or a vcov(), of that type.
+wald_variance <- function(fit, type) {
+  source <- variance_source(fit, type)
+  if (source == "bootstrap") {
+    list(type = source, covariance = stats::cov(good_replicates(fit)), df = Inf)
+  } else {
+    variance_of_type(fit, source)
+  }
+}
+
+variance_source <- function(fit, type) {
+  if (isTRUE(type %in% c("bootstrap", "sandwich", "jackknife"))) {
+    type
+  } else if (is.null(fit$inference)) {
+    fit$variance$type
+  } else {
+    "bootstrap"
+  }
+}
+
+# The degrees of freedom of those intervals; infinite for normal quantiles.
+interval_df <- function(fit, type = NULL) {
+  if (variance_source(fit, type) == "jackknife") residual_df(fit) else Inf
 }
 
 has_sandwich <- function(fit) {
@@ -83,7 +112,7 @@ good_replicates <- function(fit) {
 
 interval_type <- function(fit, type) {
   default <- if (is.null(fit$inference)) "wald" else "percentile"
-  type <- check_choice(type %||% default, "type", c("percentile", "basic", "wald", "sandwich"))
+  type <- check_choice(type %||% default, "type", c("percentile", "basic", "wald", "sandwich", "jackknife"))
   if (type %in% c("percentile", "basic")) {
     good_replicates(fit)
   }
@@ -91,10 +120,10 @@ interval_type <- function(fit, type) {
 }
 
 # `draws` has a column for each estimate.
-interval_limits <- function(estimate, error, draws, level, type) {
+interval_limits <- function(estimate, error, draws, level, type, df = Inf) {
   tails <- c(1 - level, 1 + level) / 2
-  if (type %in% c("wald", "sandwich")) {
-    return(estimate + outer(error, stats::qnorm(tails)))
+  if (!type %in% c("percentile", "basic")) {
+    return(estimate + outer(error, stats::qt(tails, df)))
   }
   limits <- t(apply(draws, 2, stats::quantile, tails, names = FALSE, na.rm = TRUE))
   if (type == "basic") 2 * estimate - limits[, 2:1, drop = FALSE] else limits
@@ -107,26 +136,27 @@ coefficient_table <- function(fit, level, type = NULL) {
   limits <- cbind(NA_real_, NA_real_)
   if (!is.null(level)) {
     type <- interval_type(fit, type)
-    error <- unname(sqrt(diag(vcov(fit, type = if (type == "sandwich") type))))
-    limits <- unname(interval_limits(estimate, error, fit$inference$replicates, level, type))
+    error <- unname(sqrt(diag(wald_variance(fit, type)$covariance)))
+    limits <- unname(interval_limits(estimate, error, fit$inference$replicates, level, type, interval_df(fit, type)))
   }
+  statistic <- replace(estimate / error, fit$fixed, NA)
   data.frame(
     stage = rep(seq_along(fit$stages), vapply(fit$stages, function(stage) length(stage$coefficients), integer(1))),
-    term = names(fit$coefficients), estimate = estimate, std.error = error, statistic = estimate / error,
-    p.value = 2 * stats::pnorm(-abs(estimate / error)), conf.low = limits[, 1], conf.high = limits[, 2]
+    term = names(fit$coefficients), estimate = estimate, std.error = error, statistic = statistic,
+    p.value = 2 * stats::pt(-abs(statistic), interval_df(fit, type)), conf.low = limits[, 1], conf.high = limits[, 2]
   )
 }
 
 # For each stage, the share of its patients whose 95% Wald interval for the
 # partial blip contains zero.
-nonregularity <- function(fit, covariance) {
+nonregularity <- function(fit, covariance, df = Inf) {
   vapply(seq_along(fit$stages), function(j) {
     stage <- fit$stages[[j]]
     input <- fit$input$stages[[j]]
     design <- at_stage(as_matrix(reported_design(input)), stage)
     positions <- stage_positions(fit, j)
     variance <- rowSums((design %*% covariance[positions, positions, drop = FALSE]) * design)
-    unsure <- drop(design %*% stage$coefficients)^2 <= stats::qnorm(0.975)^2 * variance
+    unsure <- drop(design %*% stage$coefficients)^2 <= stats::qt(0.975, df)^2 * variance
     stats::weighted.mean(unsure, at_stage(case_weights(fit), stage))
   }, numeric(1))
 }

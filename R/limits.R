@@ -5,8 +5,44 @@ available_memory <- function() {
   if (!is.null(limit)) {
     return(if (is_number(limit)) limit else stop_argument("options(pats.memory)", "a number of bytes", limit))
   }
-  lines <- if (file.exists("/proc/meminfo")) grep("^MemAvailable", readLines("/proc/meminfo"), value = TRUE)
-  if (length(lines) == 1) 1024 * as.numeric(gsub("[^0-9]", "", lines)) else 16e9
+  system_memory("/")
+}
+
+# The least that the machine, the process's limits and its control groups leave.
+system_memory <- function(root) {
+  read <- function(...) {
+    path <- file.path(root, ...)
+    if (file.access(path, 4) == 0) readLines(path, warn = FALSE) else character()
+  }
+  # The number after a label; none where the file says "unlimited" or "max".
+  number <- function(lines, label = "") {
+    found <- grep(paste0("^", label, "[: \t]*[0-9]+"), lines, value = TRUE)
+    as.numeric(sub(paste0("^", label, "[: \t]*([0-9]+).*"), "\\1", found))
+  }
+  limits <- read("proc/self/limits")
+  status <- read("proc/self/status")
+  left <- c(
+    1024 * number(read("proc/meminfo"), "MemAvailable"),
+    number(limits, "Max address space") - 1024 * number(status, "VmSize"),
+    number(limits, "Max data size") - 1024 * number(status, "VmData")
+  )
+  for (line in grep("^[0-9]+:(memory)?:", read("proc/self/cgroup"), value = TRUE)) {
+    files <- if (grepl(":memory:", line, fixed = TRUE)) {
+      c("sys/fs/cgroup/memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file")
+    } else {
+      c("sys/fs/cgroup", "memory.max", "memory.current", "inactive_file")
+    }
+    # A group's ancestors limit it too. Their file cache is given back on demand.
+    for (group in Reduce(file.path, strsplit(sub("^[^/]*", "", line), "/")[[1]], accumulate = TRUE)) {
+      own <- function(name) read(files[1], group, name)
+      left <- c(left, number(own(files[2])) - number(own(files[3])) + sum(number(own("memory.stat"), files[4])))
+    }
+  }
+  if (length(left) > 0) max(min(left), 0) else 16e9
+}
+
+show_bytes <- function(bytes) {
+  paste(show_count(signif(bytes / 1e9, 2)), "GB")
 }
 
 check_memory <- function(bytes, what, remedy) {
@@ -16,10 +52,11 @@ check_memory <- function(bytes, what, remedy) {
   }
   available <- available_memory()
   if (bytes > available) {
-    gigabytes <- function(x) paste(show_count(signif(x / 1e9, 2)), "GB")
     stop_pats(
       "memory",
-      paste0(what, " would need about ", gigabytes(bytes), " of memory, and ", gigabytes(available), " is available."),
+      paste0(
+        what, " would need about ", show_bytes(bytes), " of memory, and ", show_bytes(available), " is available."
+      ),
       c(remedy, "If more memory is available, set `options(pats.memory = )` in bytes.")
     )
   }

@@ -1,5 +1,35 @@
 # Drops the rows that lack a value which the fit needs, and says so.
 
+# Rows of weight zero, and patients censored at time zero, add nothing and go too.
+# Under na.exclude, `padding` says where each dropped row stood.
+drop_rows <- function(study, na_action) {
+  before <- length(study$rows)
+  weightless <- which(study$weights == 0)
+  unseen <- setdiff(which(study$outcome == 0 & study$event == 0), weightless)
+  if (length(unseen) > 0) {
+    inform_pats(
+      "time_zero",
+      paste0(
+        at(NULL, "outcome"), "left out ", show_count(length(unseen), "patient"), " censored at time 0 (",
+        show_rows(study$rows[unseen]), "), who add nothing."
+      )
+    )
+  }
+  idle <- c(weightless, unseen)
+  kept <- if (length(idle) > 0) seq_len(before)[-idle]
+  study <- drop_missing(keep_rows(study, kept), na_action)
+  study$padding <- study$omitted
+  if (length(idle) > 0 && inherits(omitted_rows(c(TRUE, FALSE), na_action), "exclude")) {
+    study$padding <- structure(sort(c(idle, kept[study$omitted])), class = "exclude", weightless = weightless)
+  }
+  study
+}
+
+# `na.action` sees which rows are incomplete, and decides what becomes of them.
+omitted_rows <- function(missing, na_action) {
+  tryCatch(attr(na_action(data.frame(value = ifelse(missing, NA, 0))), "na.action"), error = function(e) NULL)
+}
+
 drop_missing <- function(study, na_action) {
   gaps <- find_gaps(study)
   if (length(gaps) == 0) {
@@ -13,10 +43,7 @@ drop_missing <- function(study, na_action) {
   through <- listing(paste0(backticked(names(counts)), " (", show_count(counts), ")"), most = 12)
   summary <- paste0(show_count(sum(missing)), " of ", show_count(length(missing), "row"))
   hint <- eligible_hint(gaps)
-
-  # `na.action` sees which rows are incomplete, and decides what becomes of them.
-  marker <- data.frame(value = ifelse(missing, NA, 0))
-  omitted <- tryCatch(attr(na_action(marker), "na.action"), error = function(e) NULL)
+  omitted <- omitted_rows(missing, na_action)
   if (is.null(omitted) || all(missing)) {
     remedy <- if (all(missing)) {
       "Remove those variables, or impute them."

@@ -4,11 +4,18 @@
 read_outcome <- function(outcome, rows) {
   value <- outcome$value
   where <- at(NULL, "outcome")
+  check_not_data(value)
   check_length(value, "outcome", rows)
+  if (is.factor(value) && nlevels(value) == 2) {
+    report_counted_level(outcome$label, levels(value)[2], "as 1, and the other as 0")
+    return(list(value = as.double(value) - 1))
+  }
   if (!inherits(value, "Surv")) {
     return(list(value = read_numbers(outcome, "outcome", rows)))
   }
-  if (!identical(attr(value, "type"), "right")) {
+  if (identical(attr(value, "type"), "mright") && length(attr(value, "states")) == 1) {
+    report_counted_level(outcome$label, attr(value, "states"), "as the event, and the other as censoring")
+  } else if (!identical(attr(value, "type"), "right")) {
     stop_pats(
       "outcome", paste0(where, "the `Surv()` object is of type ", show_values(attr(value, "type")), "."),
       "Only right censoring is supported: use `Surv(time, event)` with an event of 0 or 1."
@@ -16,6 +23,14 @@ read_outcome <- function(outcome, rows) {
   }
   value <- unclass(value)
   list(value = as.vector(value[, 1]), event = as.vector(value[, 2]))
+}
+
+report_counted_level <- function(label, level, meaning) {
+  inform_pats(
+    "outcome",
+    paste0(at(NULL, "outcome"), "in ", backticked(label), " the level ", show_values(level), " counts ", meaning, "."),
+    "To have it the other way, reorder the levels."
+  )
 }
 
 check_length <- function(value, name, rows, stage = NULL) {
@@ -103,8 +118,13 @@ read_by_stage <- function(quosure, data, name, stages, read) {
   if (rlang::quo_is_null(quosure)) {
     return(vector("list", stages))
   }
-  entries <- eval_column_argument(quosure, data, name)$value %||% vector("list", stages)
-  entries <- if (is.list(entries)) entries else list(entries)
+  given <- eval_column_argument(quosure, data, name)
+  entries <- given$value %||% vector("list", stages)
+  if (!is.list(entries)) {
+    # A few numbers or names are one for each stage, and a single number is for all.
+    spread <- is.atomic(entries) && length(entries) %in% c(stages, if (is.numeric(entries)) 1)
+    entries <- if (spread) rep_len(as.list(entries), stages) else list(entries)
+  }
   if (length(entries) != stages) {
     stop_pats(
       "stages",
@@ -112,10 +132,13 @@ read_by_stage <- function(quosure, data, name, stages, read) {
       "Give a list with one entry for each stage, and NULL where a stage needs none."
     )
   }
-  lapply(seq_len(stages), function(j) {
-    entry <- eval_column_argument(rlang::new_quosure(entries[[j]], rlang::quo_get_env(quosure)), data, name)
-    if (!is.null(entry$value)) read(entry, j)
+  entries <- lapply(entries, function(entry) {
+    eval_column_argument(rlang::new_quosure(entry, rlang::quo_get_env(quosure)), data, name)
   })
+  structure(
+    lapply(seq_len(stages), function(j) if (!is.null(entries[[j]]$value)) read(entries[[j]], j)),
+    columns = c(given$columns, unlist(lapply(entries, `[[`, "columns")))
+  )
 }
 
 read_eligible <- function(entry, j, rows) {

@@ -36,9 +36,16 @@ private_stream <- function(seed) {
   function(code) {
     global <- globalenv()
     users <- global$.Random.seed
+    # With no seed yet, the kind of generator is all that there is to put back.
+    kinds <- if (is.null(users)) RNGkind()
     on.exit({
       state <<- global$.Random.seed
-      if (is.null(users)) rm(".Random.seed", envir = global) else global$.Random.seed <- users
+      if (is.null(users)) {
+        suppressWarnings(do.call(RNGkind, as.list(kinds)))
+        rm(".Random.seed", envir = global)
+      } else {
+        global$.Random.seed <- users
+      }
     })
     if (is.null(state)) set.seed(seed, "Mersenne-Twister", "Inversion", "Rejection") else global$.Random.seed <- state
     code
@@ -52,43 +59,4 @@ progress_reporter <- function(show, label, total, env = parent.frame()) {
   }
   id <- cli::cli_progress_bar(label, total = total, .envir = env, .auto_close = TRUE, auto_terminate = FALSE)
   function(done) cli::cli_progress_update(set = done, id = id, .envir = env)
-}
-
-# Calls `work` on `arguments(i)` for each block, on the user's future plan, and
-# hands each result to `finish(i, result)` as soon as it is seen. Blocks whose
-# arguments are NULL are skipped. `kept()` describes what survives a failure.
-run_futures <- function(blocks, arguments, work, finish, kept) {
-  pending <- list()
-  collect <- function(key) {
-    future <- pending[[key]]
-    pending[[key]] <<- NULL
-    finish(as.integer(key), future::value(future))
-  }
-  lost <- function(error) {
-    for (key in names(pending)) {
-      tryCatch(collect(key), FutureError = function(e) NULL)
-    }
-    saved <- kept()
-    stop_pats(
-      "worker", paste("A worker died or lost its connection:", conditionMessage(error)),
-      c(saved$remedy, "Set `future::plan()` again to start new workers."),
-      finished = saved$finished
-    )
-  }
-  tryCatch(
-    {
-      for (i in seq_len(blocks)) {
-        given <- arguments(i)
-        if (!is.null(given)) {
-          pending[[as.character(i)]] <- future::future(
-            do.call(work, given), globals = list(work = work, given = given), seed = NULL
-          )
-        }
-        lapply(names(Filter(future::resolved, pending)), collect)
-      }
-      lapply(names(pending), collect)
-    },
-    FutureError = lost
-  )
-  invisible()
 }

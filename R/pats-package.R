@@ -4,6 +4,8 @@
 #' robust to the confounders and effect modifiers that they leave out. Start
 #' with [pats_ce_dwols()] and `vignette("pats")`.
 #'
+#' One default departs from the paper: see `pseudo_outcome` in [pats()].
+#'
 #' @section Limits:
 #' These are checked before anything large is allocated.
 #' * A design may have at most 2,000 columns.
@@ -14,8 +16,9 @@
 #' @section Options:
 #' * `pats.threads`: the number of threads when `threads` is not given. By
 #'   default every processor is used, but at most two under `R CMD check`.
-#' * `pats.memory`: the bytes that a call may use. By default it is what Linux
-#'   reports as available, and 16 GB on other systems.
+#' * `pats.memory`: the bytes that a call may use. By default it is the least of
+#'   what Linux reports as available and what the limits of the process and of its
+#'   control group leave; on other systems, 16 GB.
 #' * `pats.instructions`: `"best"` lets a bootstrap use AVX2 where the processor
 #'   has it, `"portable"` forbids that, and `"scalar"` fits one replicate at a
 #'   time. They agree to rounding error.
@@ -32,7 +35,7 @@
 #'   partially adaptive treatment strategies.
 #' @useDynLib pats, .registration = TRUE
 #' @importFrom rlang %||% .data
-#' @importFrom stats coef confint fitted nobs predict residuals update vcov
+#' @importFrom stats coef confint df.residual fitted formula model.frame nobs predict residuals update vcov weights
 #' @aliases NULL pats-package
 #' @keywords internal
 "_PACKAGE"

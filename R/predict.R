@@ -8,7 +8,7 @@
 #'   own coding. `"blip"` gives the mean gain from the non-reference treatment.
 #' @param interval A string: `"none"`, or `"confidence"` for an interval around
 #'   the blip. It comes from the bootstrap's percentiles if the fit has been
-#'   bootstrapped, and otherwise from the sandwich variance.
+#'   bootstrapped, and otherwise from its variance.
 #' @param level A number between 0 and 1: the confidence level.
 #' @param ... Must be empty.
 #' @return A vector with a value for each row, or with `interval` a matrix of
@@ -23,7 +23,7 @@
 predict.pats <- function(object, newdata = NULL, stage = 1, type = c("treatment", "blip"),
                          interval = c("none", "confidence"), level = 0.95, ...) {
   check_no_dots(...)
-  check_fit(object)
+  object <- check_fit(object)
   j <- check_stage(object, stage)
   stage <- object$stages[[j]]
   with_interval <- check_choice(interval, "interval", c("none", "confidence")) == "confidence"
@@ -57,11 +57,39 @@ read_newdata <- function(fit, j, newdata) {
   }
   where <- at(j, "newdata")
   lapply(rlang::set_names(rule_variables(fit, j)), function(name) {
-    plain_column(newdata[[name]] %||% stop_unknown_column(name, newdata, where, "`newdata`"), name, where)
+    check_unique_columns(name, newdata, where)
+    value <- plain_column(newdata[[name]] %||% stop_unknown_column(name, newdata, where, "`newdata`"), name, where)
+    in_fitted_units(value, fit$columns[[name]], name, where)
   })
+}
+
+# Dates and durations are fitted as counts of their own unit, so new ones must have it too.
+in_fitted_units <- function(new, old, name, where) {
+  kinds <- c(Date = "a date", POSIXct = "a date", difftime = "a duration")
+  kind <- function(x) c(kinds[intersect(class(x), names(kinds))], "a plain value")[[1]]
+  if (kind(old) != "a plain value" && (all(is.na(new)) || (is.numeric(new) && inherits(old, "difftime")))) {
+    return(`attributes<-`(as.double(new), attributes(unname(old[0]))))
+  }
+  if (kind(new) != kind(old)) {
+    now <- if (is.character(new) || is.factor(new)) "text" else kind(new)
+    stop_pats(
+      "type", paste0(where, backticked(name), " was ", kind(old), " in the fit, and is ", now, " here."),
+      if (kind(old) == "a date") "Convert it with `as.Date()`." else "Give it the type that it had in the fit."
+    )
+  }
+  zone <- c(attr(old, "tzone"), attr(new, "tzone"), "")[1]
+  if (inherits(old, "difftime")) {
+    `units<-`(new, units(old))
+  } else if (inherits(old, "Date")) {
+    as.Date(new, tz = zone)
+  } else if (inherits(old, "POSIXct") && inherits(new, "Date")) {
+    as.POSIXct(format(new), tz = zone)
+  } else {
+    new
+  }
 }
 
 # Spreads a stage's values over the fit's rows, and those that na.exclude keeps.
 by_row <- function(x, fit, stage) {
-  stats::naresid(fit$na.action, pad(x, stage$eligible, NA_real_))
+  stats::naresid(fit$padding, pad(x, stage$eligible, NA_real_))
 }

@@ -12,8 +12,8 @@
 #' @param digits A whole number: the significant digits to print.
 #' @param ... For `summary()`, must be empty.
 #' @return `summary()` returns a list with `coefficients` (a matrix of estimates,
-#'   standard errors, limits and Wald tests), `nonregularity` (by stage), `rules`
-#'   and `notes`. `print()` returns `x` invisibly.
+#'   standard errors, limits and Wald tests), the tests' degrees of freedom `df`,
+#'   `nonregularity` (by stage), `rules` and `notes`. `print()` returns `x` invisibly.
 #' @examples
 #' set.seed(1)
 #' fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))
@@ -22,16 +22,17 @@
 #' @export
 summary.pats <- function(object, level = 0.95, type = NULL, ...) {
   check_no_dots(...)
-  check_fit(object)
+  object <- check_fit(object)
   level <- check_level(level)
   table <- coefficient_table(object, if (has_variance(object)) level, type)
   coefficients <- as.matrix(table[c("estimate", "std.error", "conf.low", "conf.high", "statistic", "p.value")])
   limits <- paste(50 * c(1 - level, 1 + level), "%")
   dimnames(coefficients) <- list(table$term, c("Estimate", "Std. Error", limits, "z value", "Pr(>|z|)"))
-  shares <- object$inference$stage_nonregularity %||% if (has_sandwich(object)) nonregularity(object, object$sandwich)
+  shares <- object$inference$stage_nonregularity %||%
+    if (has_sandwich(object)) nonregularity(object, object$variance$covariance, object$variance$df)
   summary <- list(
     header = fit_header(object), rules = lapply(seq_along(object$stages), describe_rule, fit = object, digits = 3),
-    coefficients = coefficients, stage = table$stage, nonregularity = shares,
+    coefficients = coefficients, stage = table$stage, nonregularity = shares, df = interval_df(object, type),
     notes = c(describe_inference(object, type), nonregularity_advice(object, shares), pseudo_outcome_advice(object))
   )
   structure(summary, class = "summary.pats")
@@ -40,14 +41,14 @@ summary.pats <- function(object, level = 0.95, type = NULL, ...) {
 #' @rdname summary.pats
 #' @export
 print.pats <- function(x, digits = 3, ...) {
-  check_fit(x)
-  writeLines(fit_header(x))
-  for (j in seq_along(x$stages)) {
-    writeLines(c("", describe_rule(x, j, digits)))
-    print(zapsmall(x$stages[[j]]$coefficients, 12), digits = digits)
+  fit <- check_fit(x)
+  writeLines(fit_header(fit))
+  for (j in seq_along(fit$stages)) {
+    writeLines(c("", describe_rule(fit, j, digits)))
+    print(zapsmall(fit$stages[[j]]$coefficients, 12), digits = digits)
   }
-  if (!is.null(x$inference)) {
-    writeLines(c("", strwrap(describe_inference(x, NULL))))
+  if (!is.null(fit$inference)) {
+    writeLines(c("", strwrap(describe_inference(fit, NULL))))
   }
   invisible(x)
 }
@@ -56,11 +57,15 @@ print.pats <- function(x, digits = 3, ...) {
 #' @export
 print.summary.pats <- function(x, digits = 3, ...) {
   writeLines(x$header)
+  coefficients <- x$coefficients
+  if (isTRUE(is.finite(x$df))) {
+    colnames(coefficients)[5:6] <- c("t value", "Pr(>|t|)")
+  }
   for (j in seq_along(x$rules)) {
     writeLines(c("", x$rules[[j]]))
     stats::printCoefmat(
-      x$coefficients[x$stage == j, , drop = FALSE],
-      digits = digits, signif.stars = FALSE, cs.ind = 1:4, tst.ind = 5
+      coefficients[x$stage == j, , drop = FALSE],
+      digits = digits, signif.stars = FALSE, cs.ind = 1:4, tst.ind = 5, na.print = ""
     )
     if (!is.null(x$nonregularity)) {
       writeLines(
@@ -101,8 +106,14 @@ describe_inference <- function(fit, type) {
     return("The kernel density has no sandwich variance: run pats_bootstrap() for intervals.")
   }
   type <- interval_type(fit, type)
-  if (is.null(inference) || type == "sandwich") {
+  source <- variance_source(fit, type)
+  if (source == "sandwich") {
     return("Wald intervals from the sandwich variance.")
+  }
+  if (source == "jackknife") {
+    return(paste0(
+      "Wald intervals from the jackknife, with t quantiles on ", show_count(residual_df(fit)), " degrees of freedom."
+    ))
   }
   name <- c(
     bootstrap = "the bootstrap", m_out_of_n = "the m-out-of-n bootstrap",

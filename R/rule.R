@@ -63,11 +63,12 @@ blip_form <- function(stage, training, profiles, frame, n, where) {
   list(at = function(x) ratio(x, function(part) part[group, , drop = FALSE]), variance = function(v) v[group])
 }
 
-# The bootstrap replicates of the rule's parameters, or their sandwich variance.
+# Replicates of the rule's parameters, or their variance.
 rule_uncertainty <- function(fit, j, type) {
   type <- interval_type(fit, type)
   rule <- fit$stages[[j]]$rule
-  if (!is.null(fit$inference) && type != "sandwich") {
+  source <- variance_source(fit, type)
+  if (source == "bootstrap") {
     replicates <- if (rule$type == "linear") {
       fit$inference$replicates[, stage_positions(fit, j), drop = FALSE]
     } else {
@@ -75,21 +76,27 @@ rule_uncertainty <- function(fit, j, type) {
     }
     return(list(type = type, replicates = t(replicates[stats::complete.cases(replicates), , drop = FALSE])))
   }
-  variance <- vcov(fit, stage = j, type = "sandwich")
-  if (rule$type != "linear") {
-    variance <- core_rule_variance(fit$input, j)
+  df <- interval_df(fit, type)
+  if (rule$type %in% c("linear", "kernel")) {
+    positions <- stage_positions(fit, j)
+    return(list(df = df, variance = variance_of_type(fit, source)$covariance[positions, positions, drop = FALSE]))
   }
-  list(type = "wald", variance = if (rule$type == "marginal") matrix(variance, rule$length) else variance)
+  if (source == "jackknife") {
+    replicates <- t(rule_replicates(fit, jackknife_replicates(fit, rules = TRUE))[[j]])
+    return(list(type = "wald", df = df, replicates = replicates, factor = jackknife_factor(ncol(replicates))))
+  }
+  variance <- core_rule_variance(fit$input, j)
+  list(df = df, variance = if (rule$type == "marginal") matrix(variance, rule$length) else variance)
 }
 
 blip_interval <- function(estimate, form, spread, level) {
   if (is.null(spread$replicates)) {
     error <- sqrt(pmax(form$variance(spread$variance), 0))
-    return(cbind(estimate, error, interval_limits(estimate, error, NULL, level, "wald")))
+    return(cbind(estimate, error, interval_limits(estimate, error, NULL, level, "wald", spread$df)))
   }
   draws <- t(form$at(spread$replicates))
-  error <- apply(draws, 2, stats::sd, na.rm = TRUE)
-  cbind(estimate, error, interval_limits(estimate, error, draws, level, spread$type))
+  error <- apply(draws, 2, stats::sd, na.rm = TRUE) * sqrt(spread$factor %||% 1)
+  cbind(estimate, error, interval_limits(estimate, error, draws, level, spread$type, spread$df %||% Inf))
 }
 
 is_continuous <- function(x) {
@@ -114,6 +121,7 @@ tailoring_profiles <- function(fit, j, values) {
   first <- first[do.call(order, c(unname(lapply(discrete, `[`, first)), list(first)))]
 
   grid <- Map(values, columns[continuous], continuous)
+  check_profile_count(length(first) * prod(as.numeric(lengths(grid))), continuous, j)
   index <- expand.grid(c(unname(lapply(grid, seq_along)), list(seq_along(first))))
   rows <- first[index[[ncol(index)]]]
   profiles <- c(lapply(discrete, `[`, rows), Map(`[`, grid, index[seq_along(grid)]))[names(columns)]
@@ -127,5 +135,18 @@ describe_profiles <- function(columns, n) {
   if (length(columns) == 0) {
     return(rep("everyone", n))
   }
-  do.call(paste, c(unname(Map(paste, names(columns), "=", lapply(columns, as.character))), sep = ", "))
+  do.call(paste, c(unname(Map(paste, names(columns), "=", lapply(columns, show_quantity))), sep = ", "))
+}
+
+check_profile_count <- function(count, continuous, j) {
+  if (count > 1e5 && length(continuous) > 0) {
+    stop_pats(
+      "profiles",
+      paste0(
+        at(j, "tailor"), "crossing the values of ", show_names(continuous), " would give ", show_count(count),
+        " profiles, and the limit is 100,000."
+      ),
+      "Give the profiles that you want as `newdata`."
+    )
+  }
 }

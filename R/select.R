@@ -2,14 +2,13 @@
 #'
 #' Ranks sets of tailoring variables by the cross-validated value of their rule,
 #' as [pats_value()] measures it and on the same folds for every set. It selects
-#' the smallest set whose value is within one standard error of the best; of
-#' several that small, the best.
+#' the smallest set that is not clearly worse than the best; of several that
+#' small, the best. A set is clearly worse if the best leads it by over 1.645
+#' standard errors of their paired difference, a one-sided test at 5%.
 #'
 #' A set's rule is the CE rule, by the fit's solver, on those terms of `blip`
 #' that need no other variable. A variable is used at every stage whose `blip`
-#' has it. The standard error is that of the best set's value, which grows with
-#' the outcome's whole spread; so the choice leans to small sets, and the paired
-#' differences show what it gives up.
+#' has it.
 #'
 #' **Intervals after selection are optimistic.** A fit with the selected
 #' variables, on the same data, ignores that the data chose them, and the best
@@ -19,7 +18,10 @@
 #' @param candidates `NULL` for every variable in `blip`; a character vector or
 #'   one-sided formula of variables to choose among; or a list of those, each a
 #'   set to compare as it is.
-#' @param folds A whole number, at least 2: the folds of the cross-validation.
+#' @inheritParams pats_value
+#' @param criterion A string. `"paired"` is the rule above. `"unpaired"` allows a
+#'   set one standard error of the best set's own value, which grows with every
+#'   prognostic variable, so that it leans to sets that are too small.
 #' @param ... Must be empty.
 #' @param search A string. `"all"` tries every subset, and `"forward"` adds the
 #'   best variable at each step. `"auto"` tries all for up to six variables.
@@ -39,26 +41,30 @@
 #' choice
 #' update(fit, tailor = attr(choice, "tailor"))
 #' @export
-pats_select <- function(fit, candidates = NULL, folds = 10, ..., search = c("auto", "all", "forward"),
-                        max_size = NULL, seed = NULL, progress = interactive()) {
+pats_select <- function(fit, candidates = NULL, folds = NULL, ..., search = c("auto", "all", "forward"),
+                        max_size = NULL, seed = NULL, progress = interactive(),
+                        criterion = c("paired", "unpaired"), stratify = NULL, widen = TRUE) {
   check_no_dots(...)
-  check_fit(fit)
+  fit <- check_fit(fit)
   search <- check_choice(search, "search", c("auto", "all", "forward"))
+  criterion <- check_choice(criterion, "criterion", c("paired", "unpaired"))
+  widen <- check_flag(widen, "widen")
   space <- search_space(fit, candidates, search, max_size)
-  fold <- draw_folds(fit, folds, seed)
+  fold <- draw_folds(fit, folds, seed, stratify)
   forward <- is.null(space$sets)
   total <- if (forward) 1 + sum(length(space$pool) + 1 - seq_len(space$largest)) else length(space$sets)
   check_memory(4 * 8 * total * nobs(fit), "Comparing the sets", "Lower `max_size`, or name fewer `candidates`.")
   report <- progress_reporter(check_flag(progress, "progress"), "Tailoring sets", total)
   tried <- list()
   try_set <- function(set) {
-    scores <- cross_fit(tailored_input(fit, set), fold, "estimated")
-    tried[[length(tried) + 1]] <<- list(set = set, scores = scores)
+    scored <- cross_fit(tailored_input(fit, set), fold, "estimated")
+    tried[[length(tried) + 1]] <<- list(set = set, scores = scored$scores, gap = widen * instability(fit, scored))
     report(length(tried))
-    (if (fit$options$maximize) 1 else -1) * stats::weighted.mean(scores, case_weights(fit))
+    (if (fit$options$maximize) 1 else -1) * stats::weighted.mean(scored$scores, case_weights(fit))
   }
   if (forward) search_forward(space$pool, space$largest, try_set) else lapply(space$sets, try_set)
-  rank_sets(fit, lapply(tried, `[[`, "set"), do.call(cbind, lapply(tried, `[[`, "scores")))
+  each <- function(name) lapply(tried, `[[`, name)
+  rank_sets(fit, each("set"), do.call(cbind, each("scores")), unlist(each("gap")), criterion)
 }
 
 # The `sets` to compare; or, for a forward search, the `pool` of variables and the `largest` size.
@@ -131,12 +137,13 @@ tailored_input <- function(fit, set) {
   input
 }
 
-rank_sets <- function(fit, sets, scores) {
+rank_sets <- function(fit, sets, scores, gap, criterion) {
   sign <- if (fit$options$maximize) 1 else -1
-  value <- mean_scores(fit, scores, 0.95)
+  value <- mean_scores(fit, scores, 0.95, gap)
   rank <- order(-sign * value$estimate, lengths(sets))
-  difference <- mean_scores(fit, scores[, rank[1]] - scores, 0.95)
-  near <- rank[sign * difference$estimate[rank] <= value$std.error[rank[1]]]
+  difference <- paired_differences(fit, scores, rank[1], 0.95, gap)
+  allowed <- if (criterion == "paired") stats::qnorm(0.95) * difference$std.error else value$std.error[rank[1]]
+  near <- rank[(sign * difference$estimate <= allowed)[rank]]
   chosen <- near[which.min(lengths(sets)[near])]
   table <- data.frame(
     variables = vapply(
@@ -149,7 +156,7 @@ rank_sets <- function(fit, sets, scores) {
   tailor <- lapply(fit$stages, function(stage) stats::formula(terms_within(stage, sets[[chosen]], names(fit$columns))))
   structure(
     table, class = c("pats_selection", "data.frame"), selected = sets[[chosen]], tailor = tailor,
-    outcome = fit$outcome_label
+    outcome = fit$outcome_label, criterion = criterion
   )
 }
 
@@ -163,7 +170,7 @@ print.pats_selection <- function(x, digits = 3, ...) {
   hidden <- nrow(x) - nrow(shown)
   writeLines(c(
     if (hidden > 0) paste0("(", show_count(hidden, "more set"), "; as.data.frame() shows all)"),
-    if (any(x$selected)) paste("Smallest set within one standard error of the best:", x$variables[x$selected]),
+    if (any(x$selected)) paste("Smallest set not clearly worse than the best:", x$variables[x$selected]),
     "Intervals after selection are optimistic: they ignore that these data chose the set."
   ))
   invisible(x)

@@ -76,6 +76,7 @@ paper_model <- function(stages, method) {
   second <- if (endsWith(method, "gest")) ~ A1 * (X11 + X12 + X21 + X22) else ~ A1 * (X11 + X12 + X21) + X22
   list(
     outcome = "Y", treatment = list(A1 ~ X11 + X12, A2 ~ X21 + X22 + X11 + X12 + A1),
-    treatment_free = list(~ X11 + X12, second), blip = list(~ X11 + X12, ~ X21 + X22), tailor = list(~X11, ~X21)
+    treatment_free = list(~ X11 + X12, second), blip = list(~ X11 + X12, ~ X21 + X22), tailor = list(~X11, ~X21),
+    pseudo_outcome = "published"
   )
 }

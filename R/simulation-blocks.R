@@ -75,7 +75,7 @@ run_study_blocks <- function(blocks, designs, intervals, seed, checkpoint, execu
   }
 
   if (execution$future) {
-    run_futures(nrow(blocks), arguments, fit_block, finish, kept)
+    run_futures(nrow(blocks), arguments, "fit_block", finish, kept)
     return(records)
   }
   for (i in seq_len(nrow(blocks))) {
@@ -129,7 +129,10 @@ fit_block <- function(task, threads, on_worker) {
   )
   reader <- match(reads, reads)
 
+  variance <- if (task$intervals$type %in% c("auto", "sandwich", "jackknife")) task$intervals$type
+
   rows <- quietly(Map(function(data, seed) {
+    check_lease()
     studies <- list()
     lapply(seq_along(frames), function(k) {
       tryCatch(
@@ -138,7 +141,7 @@ fit_block <- function(task, threads, on_worker) {
             frames[[k]]$data <- data
             studies[[reader[k]]] <<- read_study(frames[[k]], options[[k]])
           }
-          fit <- solve_study(studies[[reader[k]]], options[[k]], inference = task$intervals$type == "sandwich")
+          fit <- solve_study(studies[[reader[k]]], options[[k]], variance)
           score_fit(add_intervals(fit, task$intervals, seed, threads), task$truth, task$intervals)
         },
         pats_error = function(e) if (inherits(e, mistakes_in_the_call)) stop(e) else conditionMessage(e)

@@ -24,9 +24,10 @@
 #'   [coef.pats()] names them. The true rule is taken to follow from them.
 #' @param model A named list of arguments for [pats()], without `data` and
 #'   `method`; name columns by strings or formulas. For the paper's scenarios its
-#'   entries replace the paper's.
+#'   entries replace the paper's, which have `pseudo_outcome = "published"`.
 #' @param coverage A string: the intervals whose coverage is wanted. `"none"`,
-#'   `"sandwich"`, `"bootstrap"` or `"adaptive"`.
+#'   a `variance` of [pats()] (`"auto"`, `"sandwich"` or `"jackknife"`),
+#'   `"bootstrap"` or `"adaptive"`.
 #' @param level A number between 0 and 1: their confidence level.
 #' @param B,B2 Whole numbers: the replicates of those bootstraps.
 #' @param checkpoint `NULL`, or the path of a folder where each finished block is
@@ -70,7 +71,7 @@
 #' @export
 pats_study <- function(methods = NULL, scenarios = 1:3, n = c(100, 1000), stages = 1, replications = 1000, ...,
                        generator = NULL, truth = NULL, model = list(),
-                       coverage = c("none", "sandwich", "bootstrap", "adaptive"), level = 0.95,
+                       coverage = "none", level = 0.95,
                        B = 500, B2 = 500, calibration = c("percentile", "basic"), # nolint: object_name_linter.
                        checkpoint = NULL, block_size = 50, seed = NULL, threads = NULL,
                        parallel = c("threads", "future", "none"), progress = interactive()) {
@@ -85,7 +86,7 @@ pats_study <- function(methods = NULL, scenarios = 1:3, n = c(100, 1000), stages
     list(custom_design(methods, generator, truth, check_model(model)))
   }
   intervals <- list(
-    type = check_choice(coverage, "coverage", c("none", "sandwich", "bootstrap", "adaptive")),
+    type = check_choice(coverage, "coverage", c("none", "sandwich", "bootstrap", "adaptive"), c("auto", "jackknife")),
     level = check_level(level), outer = check_whole(B, "B", 2), inner = check_whole(B2, "B2", 2),
     calibration = check_choice(calibration, "calibration", c("percentile", "basic"))
   )

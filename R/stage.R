@@ -30,12 +30,15 @@ new_stage <- function(study, j, options, known) {
   )
   stage$blip_recipe <- blip$recipe
   stage$rule <- list(type = "linear", recipe = blip$recipe)
-  built <- list(stage = stage, input = input)
+  built <- list(stage = stage, input = input, reported = blip)
   if (options$reduction != "ats") {
     context <- list(data = data, rows = rows, weights = take_rows(study$weights, eligible), design = design, j = j)
     built <- add_tailoring(built, context, options)
   }
-  add_blip_terms(built, options)
+  seen <- if (identical(options$censoring$type, "weights")) take_rows(study$event, eligible) == 1
+  jointly <- built$stage$rule$type == "empirical"
+  built$stage$thin <- thin_profiles(built$reported, at_stage(input$received, stage), stage$levels, seen, jointly)
+  add_blip_terms(built[c("stage", "input")], options)
 }
 
 blip_design <- function(design, where) {
@@ -49,6 +52,10 @@ blip_design <- function(design, where) {
 add_tailoring <- function(built, context, options) {
   stage <- built$stage
   tailor <- blip_design(context$design("tailor"), at(context$j, "tailor"))
+  built$reported <- tailor
+  if (options$reduction != "iptw" || context$j > 1) {
+    check_tailor_in_blip(stage$terms, names(context$data), context$j)
+  }
   built$input$tailor <- pad_columns(tailor$columns, stage$eligible)
   built$stage$rule <- list(type = "linear", recipe = tailor$recipe)
   built$input$reduction <- list(type = options$reduction)
@@ -64,6 +71,20 @@ add_tailoring <- function(built, context, options) {
     built$stage$rule <- averaging$rule
   }
   built
+}
+
+check_tailor_in_blip <- function(terms, columns, j) {
+  absent <- setdiff(intersect(term_symbols(terms$tailor), columns), term_symbols(terms$blip))
+  if (length(absent) > 0) {
+    warn_pats(
+      "tailor",
+      paste0(
+        at(j, "tailor"), show_names(absent), " is not in `blip`, so the fit assumes that it does not modify the ",
+        "effect, and only stands in for what does."
+      ),
+      "Add it to `blip`, unless that is meant."
+    )
+  }
 }
 
 # Tilting towards a model of other variables would change what is estimated.

@@ -19,6 +19,7 @@ study_data <- function(arguments, stages, censoring, data, na_action) {
   eligible <- by_stage("eligible", read_eligible)
   propensity <- by_stage("propensity", read_propensity)
 
+  formulas <- c(unlist(stages, use.names = FALSE), censoring$formula)
   treatments <- lapply(stages, function(stage) stage$treatment[[2]])
   taken <- c(given$outcome$columns, given$weights$columns, given$cluster$columns)
   dot <- if (length(stages) == 1) setdiff(names(data), taken)
@@ -41,14 +42,30 @@ study_data <- function(arguments, stages, censoring, data, na_action) {
   )
   study <- add_columns(study, data, rows)
   check_leaks(study, treatments, given$outcome$columns)
+  study$used <- c(
+    taken, given$subset$columns, attr(eligible, "columns"), attr(propensity, "columns"),
+    unlist(lapply(treatments, all.vars))
+  )
+  if (any(vapply(formulas, has_dot, logical(1)))) {
+    report_dot(setdiff(dot, all.vars(treatments[[1]])), c(all.vars(treatments[[1]]), taken))
+  }
 
   study <- keep_rows(study, read_subset(given$subset$value, rows))
-  if (any(study$weights == 0, na.rm = TRUE)) {
-    study <- keep_rows(study, which(is.na(study$weights) | study$weights > 0))
-  }
-  study <- drop_missing(study, na_action)
+  study <- drop_rows(study, na_action)
   check_study(study)
+  check_not_long(study, data)
   study
+}
+
+report_dot <- function(took, left) {
+  inform_pats(
+    "dot",
+    paste0(
+      "`.` stands for ", show_names(took, most = 20), ". It leaves out ", show_names(unique(left)),
+      ", which the treatment, `outcome`, `weights` or `cluster` name."
+    ),
+    "To adjust for one of those, such as the baseline of a change score, add it by name."
+  )
 }
 
 # Adds `columns`, the variables of every formula, and seals the formulas' terms.
@@ -104,7 +121,7 @@ check_leaks <- function(study, treatments, outcome_columns) {
         at(anyDuplicated(names), "treatment"), backticked(names[anyDuplicated(names)]),
         " is an earlier stage's treatment too."
       ),
-      "Give each stage a treatment column of its own."
+      c("Give each stage a treatment column of its own.", reshape_advice)
     )
   }
   copies <- names(Filter(function(x) identical(x, study$outcome), study$columns))
@@ -154,6 +171,13 @@ check_study <- function(study) {
       check_text(take_rows(study$columns[[column]], eligible), column, at(j, name))
     }
     unchecked <<- setdiff(unchecked, bare)
+    for (variable in Filter(is.call, term_variables(terms))) {
+      check_text_in_call(variable, lapply(study$columns[unchecked], take_rows, eligible), at(j, name))
+      for (column in intersect(grouped_by(variable), unchecked)) {
+        check_levels(take_rows(study$columns[[column]], eligible), column, at(j, name))
+        unchecked <<- setdiff(unchecked, column)
+      }
+    }
   }, when = length(unchecked) > 0)
 }
 

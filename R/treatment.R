@@ -6,6 +6,10 @@ read_treatment <- function(formula, data, rows, j) {
   name <- deparse1(expression)
   columns <- lapply(rlang::set_names(symbols_in(expression)), find_column, data, environment(formula), rows, where)
   columns <- Filter(Negate(is.null), columns)
+  if (is.call(expression)) {
+    columns <- with_plain_columns(columns, expression, emptyenv())
+    check_text_in_call(expression, columns, where)
+  }
   value <- plain_column(evaluate_variable(expression, columns, environment(formula), rows, where), name, where)
   if (NCOL(value) != 1) {
     stop_pats("treatment", paste0(where, backticked(name), " has several columns."), "Give one binary treatment.")
@@ -32,6 +36,16 @@ treatment_levels <- function(value, name, j) {
   if (is.character(value) || is.factor(value)) {
     check_distinct_levels(as.character(levels), name, at(j, "treatment"))
   }
+  if (is.character(value)) {
+    inform_pats(
+      "reference",
+      paste0(
+        at(j, "treatment"), backticked(name), " is text, so its reference is the first value in alphabetical order, ",
+        show_values(levels[1]), ". Effects are those of ", show_values(levels[-1]), "."
+      ),
+      "To choose the reference, make it the first level of a factor."
+    )
+  }
   levels
 }
 
@@ -55,4 +69,20 @@ balancing_weights <- function(received, propensity, balance) {
 
 blip_names <- function(columns, treatment_label) {
   ifelse(columns == "(Intercept)", treatment_label, paste0(treatment_label, ":", columns))
+}
+
+# Columns that name the two treatments, for a table with a row for each of
+# `stages`. None are needed where every treatment is 1 against 0.
+treatment_columns <- function(fit, stages) {
+  plain <- function(stage) (is.numeric(stage$levels) || is.logical(stage$levels)) && all(stage$levels == 0:1)
+  if (!all(vapply(fit$stages, plain, logical(1)))) {
+    level <- function(k) vapply(fit$stages, function(stage) as.character(stage$levels[k]), character(1))[stages]
+    list(treatment = level(2), reference = level(1))
+  }
+}
+
+add_treatment_columns <- function(table, fit) {
+  columns <- treatment_columns(fit, table$stage)
+  table[make.unique(c(names(table), names(columns)))[-seq_along(table)]] <- columns
+  table
 }

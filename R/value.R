@@ -12,13 +12,22 @@
 #' best rule. It is doubly robust as the blips are, and needs `blip` to be right.
 #'
 #' Standard errors come from the spread of the scores, and honour `weights` and
-#' `cluster`. They can be somewhat too small when many blips are near zero. With
-#' few patients for each coefficient, the gain from tailoring is slightly
+#' `cluster`. That spread misses the noise in a rule on which the folds disagree,
+#' as when treatment does nothing. So two terms join its standard error, in
+#' quadrature: the gap between its cross-fitted and plug-in values, and the value
+#' that it would lose if its blips moved by their own sampling error. Intervals
+#' use t quantiles if the fit's do.
+#'
+#' With few patients for each coefficient, the gain from tailoring is slightly
 #' understated. With a censored outcome the value is a mean log time, and its
 #' level depends on the censoring assumptions more than a difference does.
 #'
 #' @param fit A fit from [pats()] or one of its siblings.
-#' @param folds A whole number, at least 2: the folds of the cross-fitting.
+#' @param folds `NULL` or a whole number, at least 2: the folds of the
+#'   cross-fitting. By default 10, or one for each cluster if there are fewer.
+#' @param stratify `NULL` or a logical: share each treatment evenly among the
+#'   folds? By default yes, except for a fit saved before that was possible.
+#' @param widen A logical: allow for rules on which the folds disagree?
 #' @param level A number between 0 and 1: the confidence level.
 #' @param ... Must be empty.
 #' @param seed `NULL`, to let [set.seed()] govern the folds, or a whole number.
@@ -26,34 +35,71 @@
 #'   `std.error`, `conf.low`, `conf.high`), and the first row's value less its
 #'   own, paired by patient (`difference`, `difference.std.error`,
 #'   `difference.low`, `difference.high`). A fully adaptive fit has no row for a
-#'   partial rule.
+#'   partial rule. Unless the treatments are 1 against 0, `treatment` names what
+#'   everyone or no one gets.
 #' @examples
 #' set.seed(1)
 #' fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(1000))
 #' pats_value(fit)
 #' @export
-pats_value <- function(fit, folds = 10, level = 0.95, ..., seed = NULL) {
+pats_value <- function(fit, folds = NULL, level = 0.95, ..., seed = NULL, stratify = NULL, widen = TRUE) {
   check_no_dots(...)
-  check_fit(fit)
+  fit <- check_fit(fit)
   level <- check_level(level)
   strategies <- c(
     estimated = if (fit$options$reduction != "ats") "partial rule", fully_adaptive = "fully adaptive rule",
     everyone = "treat everyone", no_one = "treat no one", observed = "observed care"
   )
-  scores <- cross_fit(fit$input, draw_folds(fit, folds, seed), names(strategies))
-  value <- mean_scores(fit, scores, level)
-  difference <- mean_scores(fit, scores[, 1] - scores, level)
+  scored <- cross_fit(fit$input, draw_folds(fit, folds, seed, stratify), names(strategies))
+  gap <- check_flag(widen, "widen") * instability(fit, scored)
+  value <- mean_scores(fit, scored$scores, level, gap)
+  difference <- paired_differences(fit, scored$scores, 1, level, gap)
   names(difference) <- c("difference", "difference.std.error", "difference.low", "difference.high")
-  structure(
-    cbind(strategy = unname(strategies), value, difference), class = c("pats_value", "data.frame"),
-    outcome = fit$outcome_label
-  )
+  table <- cbind(strategy = unname(strategies), value, difference)
+  named <- lapply(treatment_columns(fit, seq_along(fit$stages)), paste, collapse = ", then ")
+  if (length(named) > 0) {
+    table$treatment <- unname(c(everyone = named$treatment, no_one = named$reference)[names(strategies)])
+  }
+  structure(table, class = c("pats_value", "data.frame"), outcome = fit$outcome_label, level = level)
 }
 
-draw_folds <- function(fit, folds, seed) {
+#' @export
+print.pats_value <- function(x, digits = 3, ...) {
+  shown <- c("estimate", "conf.low", "conf.high", "difference", "difference.low", "difference.high")
+  if (!all(c("strategy", shown) %in% names(x)) || is.null(attr(x, "level")) || !isTRUE(x$difference[1] == 0)) {
+    return(NextMethod())
+  }
+  # Enough decimals to show the narrowest interval, and the same in each column.
+  decimals <- min(max(digits - 2 - floor(log10(min(x$std.error[x$std.error > 0], 1e3))), 0), 10)
+  number <- function(values) format(round(values, decimals), nsmall = decimals, scientific = FALSE)
+  interval <- function(columns) do.call(sprintf, c("%s (%s to %s)", unname(lapply(as.list(x)[columns], number))))
+  strategy <- paste0(x$strategy, ifelse(is.na(x[["treatment"]]), "", paste0(" (", x[["treatment"]], ")")))
+  table <- cbind(interval(shown[1:3]), replace(interval(shown[4:6]), 1, ""))
+  dimnames(table) <- list(strategy, c("Value", "First row less this"))
+  writeLines(paste0(
+    "Mean ", attr(x, "outcome"), " under each strategy, cross-fitted, with ", show_percent(attr(x, "level")),
+    " intervals\n"
+  ))
+  print(table, quote = FALSE)
+  invisible(x)
+}
+
+# Units are dealt to the folds in turn, in an order that is random within each
+# history of treatments; for clusters, within each rounded mean history.
+draw_folds <- function(fit, folds, seed, stratify = NULL) {
   units <- unit_count(fit)
-  folds <- check_whole(folds, "folds", 2, units)
-  fold <- private_stream(read_seed(seed))(sample(rep_len(seq_len(folds), units)))
+  folds <- check_whole(folds %||% min(10, units), "folds", 2, units)
+  stratify <- check_flag(stratify %||% fit$defaults$stratify %||% TRUE, "stratify")
+  stream <- private_stream(read_seed(seed))
+  if (stratify) {
+    histories <- lapply(fit$input$stages, function(stage) {
+      if (is.null(fit$input$cluster)) stage$received else round(2 * tapply(stage$received, fit$input$cluster, mean))
+    })
+    fold <- integer(units)
+    fold[order(group_numbers(histories, units), stream(sample.int(units)))] <- rep_len(seq_len(folds), units)
+  } else {
+    fold <- stream(sample(rep_len(seq_len(folds), units)))
+  }
   as.double(if (is.null(fit$input$cluster)) fold else fold[fit$input$cluster + 1])
 }
 
@@ -67,15 +113,29 @@ cross_fit <- function(input, fold, policies) {
   })
 }
 
-# The weighted mean of each column, with a standard error by resampling unit.
-mean_scores <- function(fit, scores, level) {
+# The noise in each rule, from how far its folds disagree. It is zero for a clear rule.
+instability <- function(fit, scored) {
+  gap <- scored$unstable_value - colSums(case_weights(fit) * scored$scores) / sum(case_weights(fit))
+  unname(sqrt(replace(gap, is.na(gap), 0)^2 + scored$fragility^2))
+}
+
+# The value of column `first` less that of each column. Two rules that are the
+# same in every fold share their noise, and any others are taken not to.
+paired_differences <- function(fit, scores, first, level, gap) {
+  differences <- scores[, first] - scores
+  mean_scores(fit, differences, level, sqrt(gap[first]^2 + gap^2) * (colSums(differences != 0) > 0))
+}
+
+# The weighted mean of each column, with a standard error by resampling unit,
+# widened by `gap`.
+mean_scores <- function(fit, scores, level, gap = 0) {
   weights <- case_weights(fit) / sum(case_weights(fit))
   estimate <- unname(colSums(weights * scores))
   influence <- weights * sweep(scores, 2, estimate)
   if (!is.null(fit$input$cluster)) {
     influence <- rowsum(influence, fit$input$cluster)
   }
-  error <- unname(sqrt(colSums(influence^2) * nrow(influence) / (nrow(influence) - 1)))
-  limits <- interval_limits(estimate, error, NULL, level, "wald")
+  error <- unname(sqrt(colSums(influence^2) * nrow(influence) / (nrow(influence) - 1) + gap^2))
+  limits <- interval_limits(estimate, error, NULL, level, "wald", fit$variance$df)
   data.frame(estimate = estimate, std.error = error, conf.low = limits[, 1], conf.high = limits[, 2])
 }

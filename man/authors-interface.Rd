@@ -58,7 +58,7 @@ the bootstrap. What was not computed is empty or \code{NULL}.
 \description{
 Takes the arguments of the function that Talbot, Moodie and Diorio published
 with their paper, and returns a list like its result. It is this package's own
-code. New work is better served by \code{\link[=pats_ce_dwols]{pats_ce_dwols()}}.
+code, with the paper's \code{pseudo_outcome = "published"}. New work is better served by \code{\link[=pats_ce_dwols]{pats_ce_dwols()}}.
 }
 \section{Where the numbers differ from that script}{
 
@@ -86,7 +86,7 @@ argument says. This function does so only if the argument is missing.
    \code{tf.mod} \tab \code{treatment_free} \cr
    \code{method = "dwols"}, \code{"gest"} \tab the function's name \cr
    \code{weight = "overlap"}, \code{"ipw"} \tab \code{balance = "overlap"}, \code{"iptw"} \cr
-   \code{var.estim = "sandwich"} \tab the default \cr
+   \code{var.estim = "sandwich"} \tab \code{variance = "sandwich"} \cr
    \code{var.estim = "bootstrap"}, \code{bootstrap.controls} \tab \code{\link[=pats_bootstrap]{pats_bootstrap()}} with \code{B} and \code{m} \cr
    \code{missing = "drop"} \tab \code{na.action = na.omit} \cr
 }

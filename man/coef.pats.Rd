@@ -5,7 +5,10 @@
 \alias{fitted.pats}
 \alias{residuals.pats}
 \alias{nobs.pats}
-\alias{update.pats}
+\alias{df.residual.pats}
+\alias{weights.pats}
+\alias{formula.pats}
+\alias{model.frame.pats}
 \title{Read a fit}
 \usage{
 \method{coef}{pats}(object, stage = NULL, which = c("partial", "full"), ...)
@@ -16,10 +19,16 @@
 
 \method{nobs}{pats}(object, ...)
 
-\method{update}{pats}(object, ..., evaluate = TRUE)
+\method{df.residual}{pats}(object, ...)
+
+\method{weights}{pats}(object, ...)
+
+\method{formula}{pats}(x, stage = 1, model = "outcome", ...)
+
+\method{model.frame}{pats}(formula, ...)
 }
 \arguments{
-\item{object}{A fit from \code{\link[=pats]{pats()}} or one of its siblings.}
+\item{object, x, formula}{A fit from \code{\link[=pats]{pats()}} or one of its siblings.}
 
 \item{stage}{A whole number: the stage. For \code{coef()}, \code{NULL} gives every
 stage, the first one first.}
@@ -28,10 +37,9 @@ stage, the first one first.}
 \code{"full"} gives the blip in every effect modifier, with the later stages
 following the rule. They are the same for a fully adaptive strategy.}
 
-\item{...}{For \code{update()}, named arguments of \code{\link[=pats]{pats()}} to replace; \code{NULL}
-restores a default. For \code{coef()}, \code{fitted()} and \code{residuals()}, must be empty.}
+\item{...}{Must be empty.}
 
-\item{evaluate}{A logical: refit, or just return the new call?}
+\item{model}{A string: \code{"outcome"}, or the name of a formula argument such as \code{"tailor"}.}
 }
 \value{
 \itemize{
@@ -42,10 +50,15 @@ received. The model has the treatment-free terms and the full blip.
 pseudo-outcome is the outcome. A censored patient gets \code{NA}, as does, in
 both, one with no decision at the stage.
 \item \code{nobs()}: the number of patients in the fit.
-\item \code{update()}: a new fit, without the old one's bootstrap. As with \code{\link[=lm]{lm()}}, the
-call is evaluated afresh, so its data must be in reach. In a formula, \code{.}
-stands for the old one's side, stage by stage.
+\item \code{df.residual()}: the clusters less one; without clusters, a stage's patients
+less its outcome model's coefficients, at the stage where that is least.
+\item \code{weights()}: the case weights, or \code{NULL}.
+\item \code{formula()}: one of a stage's models.
+\item \code{model.frame()}: the fit's outcome, treatments and covariates.
 }
+
+With \code{na.action = na.exclude}, the values for each patient are padded where a
+row was dropped, for a missing value or for a weight of zero.
 }
 \description{
 Read a fit
@@ -58,5 +71,5 @@ coef(fit)
 coef(fit, which = "full")
 nobs(fit)
 cor(fitted(fit), residuals(fit))
-coef(update(fit, method = "iptw_gest", treatment = . ~ . + X1:X2))
+formula(fit)
 }

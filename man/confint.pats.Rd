@@ -18,28 +18,39 @@
 
 \item{stage}{\code{NULL} for every stage, or a whole number.}
 
-\item{type}{\code{NULL} or a string. For \code{vcov()}, \code{"bootstrap"} or \code{"sandwich"}.
-For \code{confint()}, \code{"percentile"} (the default after a bootstrap), \code{"basic"},
-\code{"wald"} (from \code{vcov()}, and the default before a bootstrap) or
-\code{"sandwich"} (a Wald interval that ignores any bootstrap).}
+\item{type}{\code{NULL} or a string. For \code{vcov()}, \code{"bootstrap"}, \code{"sandwich"} or
+\code{"jackknife"}. For \code{confint()}, \code{"percentile"} (the default after a
+bootstrap), \code{"basic"}, \code{"wald"} (from \code{vcov()}, and the default before a
+bootstrap), or \code{"sandwich"} or \code{"jackknife"} for a Wald interval from that
+variance, whatever the fit has.}
 
-\item{...}{Must be empty, except that \code{vcov()} ignores it.}
+\item{...}{Must be empty; for \code{vcov()}, it is ignored with a warning.}
 }
 \value{
 A matrix whose rows match \code{\link[=coef.pats]{coef.pats()}}.
 }
 \description{
-A fit has a sandwich variance from the start. After \code{\link[=pats_bootstrap]{pats_bootstrap()}} or
-\code{\link[=pats_adaptive_bootstrap]{pats_adaptive_bootstrap()}}, these functions use the replicates instead.
+A fit has a variance from the start, which its \code{variance} argument chooses.
+After \code{\link[=pats_bootstrap]{pats_bootstrap()}} or \code{\link[=pats_adaptive_bootstrap]{pats_adaptive_bootstrap()}}, these functions use
+the replicates instead.
 }
 \details{
-The sandwich stacks all the estimating equations, so it carries the
-propensity and censoring models, the later stages, and the CE or integrate
-step. It treats \code{weights} as sampling weights, sums over each \code{cluster}, and
-has no small-sample correction: with few clusters or thin subgroups it is too
-small. It takes later decisions as known, so for an earlier stage it can
-mislead when many later blips are near zero; \code{\link[=summary.pats]{summary.pats()}} reports that
-share. It does not exist for \code{density = "kernel"}.
+The \emph{sandwich} stacks all the estimating equations, so it carries the
+propensity and censoring models, the later stages, and the reduction. It
+treats \code{weights} as sampling weights and sums over each \code{cluster}. Its
+intervals use normal quantiles, and in small samples they are too narrow.
+
+The \emph{jackknife} refits everything without each patient, or cluster, in turn.
+Its intervals use t quantiles on \code{\link[=df.residual]{df.residual()}} degrees of freedom.
+
+\code{variance = "auto"} takes the sandwich if there are at least 1,000 patients
+(or 500, in effectively 100 clusters), and each stage has 20 patients for each
+coefficient, an effective 50 in each arm, and 10 in each arm of each
+tailoring profile. Otherwise it takes the jackknife.
+
+Both take later decisions as known, so for an earlier stage they can mislead
+when many later blips are near zero; \code{\link[=summary.pats]{summary.pats()}} reports that share.
+Neither exists for \code{density = "kernel"}.
 
 Replicates of size \code{m} below \code{n} are not rescaled: their extra width is the
 correction for non-regularity.

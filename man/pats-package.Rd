@@ -9,6 +9,9 @@ Estimates treatment rules that use only a few patient traits, yet stay doubly
 robust to the confounders and effect modifiers that they leave out. Start
 with \code{\link[=pats_ce_dwols]{pats_ce_dwols()}} and \code{vignette("pats")}.
 }
+\details{
+One default departs from the paper: see \code{pseudo_outcome} in \code{\link[=pats]{pats()}}.
+}
 \section{Limits}{
 
 These are checked before anything large is allocated.
@@ -25,8 +28,9 @@ taken for an identifier and refused.
 \itemize{
 \item \code{pats.threads}: the number of threads when \code{threads} is not given. By
 default every processor is used, but at most two under \verb{R CMD check}.
-\item \code{pats.memory}: the bytes that a call may use. By default it is what Linux
-reports as available, and 16 GB on other systems.
+\item \code{pats.memory}: the bytes that a call may use. By default it is the least of
+what Linux reports as available and what the limits of the process and of its
+control group leave; on other systems, 16 GB.
 \item \code{pats.instructions}: \code{"best"} lets a bootstrap use AVX2 where the processor
 has it, \code{"portable"} forbids that, and \code{"scalar"} fits one replicate at a
 time. They agree to rounding error.

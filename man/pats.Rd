@@ -22,7 +22,7 @@ pats(
   ...,
   method = "ce_dwols",
   balance = c("overlap", "iptw"),
-  pseudo_outcome = c("published", "consistent"),
+  pseudo_outcome = c("consistent", "published"),
   density = c("empirical", "marginal", "kernel"),
   bandwidth = NULL,
   partial_treatment = NULL,
@@ -33,7 +33,8 @@ pats(
   propensity = NULL,
   maximize = TRUE,
   subset = NULL,
-  na.action = getOption("na.action", "na.omit")
+  na.action = getOption("na.action", "na.omit"),
+  variance = c("auto", "sandwich", "jackknife")
 )
 
 pats_ce_dwols(
@@ -45,7 +46,7 @@ pats_ce_dwols(
   data = NULL,
   ...,
   balance = c("overlap", "iptw"),
-  pseudo_outcome = c("published", "consistent"),
+  pseudo_outcome = c("consistent", "published"),
   density = c("empirical", "marginal", "kernel"),
   bandwidth = NULL,
   partial_treatment = NULL,
@@ -56,7 +57,8 @@ pats_ce_dwols(
   propensity = NULL,
   maximize = TRUE,
   subset = NULL,
-  na.action = getOption("na.action", "na.omit")
+  na.action = getOption("na.action", "na.omit"),
+  variance = c("auto", "sandwich", "jackknife")
 )
 
 pats_ce_gest(
@@ -68,7 +70,7 @@ pats_ce_gest(
   data = NULL,
   ...,
   balance = c("overlap", "iptw"),
-  pseudo_outcome = c("published", "consistent"),
+  pseudo_outcome = c("consistent", "published"),
   density = c("empirical", "marginal", "kernel"),
   bandwidth = NULL,
   partial_treatment = NULL,
@@ -79,7 +81,8 @@ pats_ce_gest(
   propensity = NULL,
   maximize = TRUE,
   subset = NULL,
-  na.action = getOption("na.action", "na.omit")
+  na.action = getOption("na.action", "na.omit"),
+  variance = c("auto", "sandwich", "jackknife")
 )
 
 pats_integrate_dwols(
@@ -91,7 +94,7 @@ pats_integrate_dwols(
   data = NULL,
   ...,
   balance = c("overlap", "iptw"),
-  pseudo_outcome = c("published", "consistent"),
+  pseudo_outcome = c("consistent", "published"),
   density = c("empirical", "marginal", "kernel"),
   bandwidth = NULL,
   partial_treatment = NULL,
@@ -102,7 +105,8 @@ pats_integrate_dwols(
   propensity = NULL,
   maximize = TRUE,
   subset = NULL,
-  na.action = getOption("na.action", "na.omit")
+  na.action = getOption("na.action", "na.omit"),
+  variance = c("auto", "sandwich", "jackknife")
 )
 
 pats_integrate_gest(
@@ -114,7 +118,7 @@ pats_integrate_gest(
   data = NULL,
   ...,
   balance = c("overlap", "iptw"),
-  pseudo_outcome = c("published", "consistent"),
+  pseudo_outcome = c("consistent", "published"),
   density = c("empirical", "marginal", "kernel"),
   bandwidth = NULL,
   partial_treatment = NULL,
@@ -125,7 +129,8 @@ pats_integrate_gest(
   propensity = NULL,
   maximize = TRUE,
   subset = NULL,
-  na.action = getOption("na.action", "na.omit")
+  na.action = getOption("na.action", "na.omit"),
+  variance = c("auto", "sandwich", "jackknife")
 )
 
 pats_iptw_dwols(
@@ -137,7 +142,7 @@ pats_iptw_dwols(
   data = NULL,
   ...,
   balance = c("overlap", "iptw"),
-  pseudo_outcome = c("published", "consistent"),
+  pseudo_outcome = c("consistent", "published"),
   density = c("empirical", "marginal", "kernel"),
   bandwidth = NULL,
   partial_treatment = NULL,
@@ -148,7 +153,8 @@ pats_iptw_dwols(
   propensity = NULL,
   maximize = TRUE,
   subset = NULL,
-  na.action = getOption("na.action", "na.omit")
+  na.action = getOption("na.action", "na.omit"),
+  variance = c("auto", "sandwich", "jackknife")
 )
 
 pats_iptw_gest(
@@ -160,7 +166,7 @@ pats_iptw_gest(
   data = NULL,
   ...,
   balance = c("overlap", "iptw"),
-  pseudo_outcome = c("published", "consistent"),
+  pseudo_outcome = c("consistent", "published"),
   density = c("empirical", "marginal", "kernel"),
   bandwidth = NULL,
   partial_treatment = NULL,
@@ -171,7 +177,8 @@ pats_iptw_gest(
   propensity = NULL,
   maximize = TRUE,
   subset = NULL,
-  na.action = getOption("na.action", "na.omit")
+  na.action = getOption("na.action", "na.omit"),
+  variance = c("auto", "sandwich", "jackknife")
 )
 
 ats_dwols(
@@ -182,7 +189,7 @@ ats_dwols(
   data = NULL,
   ...,
   balance = c("overlap", "iptw"),
-  pseudo_outcome = c("published", "consistent"),
+  pseudo_outcome = c("consistent", "published"),
   density = c("empirical", "marginal", "kernel"),
   bandwidth = NULL,
   partial_treatment = NULL,
@@ -193,7 +200,8 @@ ats_dwols(
   propensity = NULL,
   maximize = TRUE,
   subset = NULL,
-  na.action = getOption("na.action", "na.omit")
+  na.action = getOption("na.action", "na.omit"),
+  variance = c("auto", "sandwich", "jackknife")
 )
 
 ats_gest(
@@ -204,7 +212,7 @@ ats_gest(
   data = NULL,
   ...,
   balance = c("overlap", "iptw"),
-  pseudo_outcome = c("published", "consistent"),
+  pseudo_outcome = c("consistent", "published"),
   density = c("empirical", "marginal", "kernel"),
   bandwidth = NULL,
   partial_treatment = NULL,
@@ -215,11 +223,13 @@ ats_gest(
   propensity = NULL,
   maximize = TRUE,
   subset = NULL,
-  na.action = getOption("na.action", "na.omit")
+  na.action = getOption("na.action", "na.omit"),
+  variance = c("auto", "sandwich", "jackknife")
 )
 }
 \arguments{
-\item{outcome}{The final outcome: numeric, logical, or \code{Surv(time, event)}.
+\item{outcome}{The final outcome: numeric, logical, a factor of two levels
+(the second counts as 1), or \code{Surv(time, event)}.
 Like \code{weights} and \code{cluster}, it is a bare column or expression, a column
 name as a string, a one-sided formula, or a vector.}
 
@@ -245,10 +255,11 @@ are looked for in the formulas' environments.}
 \item{balance}{A string: the weights of dWOLS, \code{"overlap"} or \code{"iptw"}.
 G-estimation has none.}
 
-\item{pseudo_outcome}{A string. With several stages, \code{"published"} is the
-paper's pseudo-outcome. It loses any effect that a treatment has through a
-later non-tailoring modifier, which \code{"consistent"} keeps. A published fit
-warns if the two differ by more than a standard error.}
+\item{pseudo_outcome}{A string, for several stages: \code{"consistent"}, or the
+paper's \code{"published"}. That one is biased when a treatment acts through a
+later modifier that the rule leaves out, or moves a tailoring variable that
+is related to one. A published fit warns if the two differ by more than a
+standard error, which misses smaller biases.}
 
 \item{density}{A string, for the integrate estimators. \code{"empirical"} averages
 within each combination of the tailoring variables. \code{"marginal"} averages
@@ -279,7 +290,8 @@ The others may have \code{NA} at that stage, and stay in the other stages.}
 \item{propensity}{\code{NULL}, or a list with an entry for each stage: \code{NULL}, or
 the known probability of the non-reference treatment, as one number, a
 vector, a formula or a column name. It replaces that stage's logistic model,
-and is held fixed in the variances.}
+and is held fixed in the variances. A vector with a number for each stage, or
+one number for them all, will do for the list.}
 
 \item{maximize}{A logical: is a larger outcome better?}
 
@@ -287,6 +299,9 @@ and is held fixed in the variances.}
 
 \item{na.action}{A function or its name: \code{\link[=na.omit]{na.omit()}}, \code{\link[=na.exclude]{na.exclude()}} or
 \code{\link[=na.fail]{na.fail()}}. Dropped rows are reported in a warning.}
+
+\item{variance}{A string: \code{"sandwich"}, \code{"jackknife"}, or \code{"auto"} for the
+sandwich in large samples and the jackknife elsewhere. See \code{\link[=confint.pats]{confint.pats()}}.}
 }
 \value{
 An object of class \code{pats}, which is plain data and can be saved with
@@ -300,6 +315,12 @@ in \code{tailor}, while adjusting for every effect modifier in \code{blip}. The 
 \code{pats()} picks one by name. Start with \code{pats_ce_dwols()}.
 }
 \details{
+\strong{One default departs from the paper.} With several stages, its pseudo-outcome
+gives answers that depend on which later treatment is called the reference, and
+can give the wrong rule. So the default is \code{pseudo_outcome = "consistent"};
+\code{"published"} gives the paper's. The consistent one had 1.3 times the standard
+deviation in \code{vignette("validation")}.
+
 A \emph{blip} is the mean gain in outcome from a stage's treatment over its
 reference, with the best rule followed afterwards. Each stage's full blip is
 solved by dynamic weighted least squares (\code{dwols}) or G-estimation (\code{gest}),
@@ -312,15 +333,17 @@ rule follows that average, and \code{\link[=coef]{coef()}} is its projection on 
 }
 
 CE and integrate are doubly robust: \code{blip} must be right, and so must one of
-\code{treatment} and \code{treatment_free}. IPTW needs \code{treatment} to be right.
+\code{treatment} and \code{treatment_free}. IPTW needs \code{treatment} to be right and,
+with several stages, the later stages' \code{blip} too.
 \code{vignette("methods")} gives the formulas and the assumptions.
 }
 \section{Data}{
 
 A treatment has two values. The reference is the smaller number, \code{FALSE}, or
-the first level (for text, the first in alphabetical order); printing the fit
-shows it. Where an earlier treatment is a covariate, it counts as 0 for its
-reference and 1 otherwise, unless it stands inside a function such as \code{I()}.
+the first level (for text, the first in alphabetical order). Printing the fit
+shows it, and unless it is 0 or \code{FALSE} the tables name both values. Where an
+earlier treatment is a covariate, it counts as 0 for its reference and 1
+otherwise, unless it stands inside a function such as \code{I()}.
 
 Factors, ordered ones too, get treatment contrasts unless they carry their
 own, and unused levels are dropped. Labelled columns count as their values.

@@ -4,17 +4,19 @@
 \alias{pats_balance}
 \title{Covariate balance}
 \usage{
-pats_balance(fit, stage = NULL, covariates = NULL, ...)
+pats_balance(fit, stage = NULL, covariates = NULL, ..., data = NULL)
 }
 \arguments{
 \item{fit}{A fit from \code{\link[=pats]{pats()}} or one of its siblings.}
 
 \item{stage}{\code{NULL} for every stage, or a whole number.}
 
-\item{covariates}{\code{NULL}, or a one-sided formula in the fit's variables, to
-compare on instead.}
+\item{covariates}{\code{NULL}, or a one-sided formula to compare on instead.}
 
 \item{...}{Must be empty.}
+
+\item{data}{\code{NULL}, or the data frame that was fitted, if \code{covariates} needs a
+column that the fit's formulas do not use.}
 }
 \value{
 A data frame: \code{stage}, \code{term}, the standardised mean differences
@@ -30,6 +32,10 @@ root of the two groups' mean variance before balancing. Case weights count
 throughout; censoring weights do not.
 }
 \details{
+For the IPTW estimators these are the tilted weights. They balance the other
+covariates within each tailoring profile, and leave the tailoring variables to
+the partial treatment model.
+
 Overlap weights from a logistic model balance that model's own columns
 exactly, so zeros there say nothing about whether the model is right. To test
 it, put squares and interactions in \code{covariates}.

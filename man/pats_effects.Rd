@@ -25,11 +25,12 @@ quartiles of those that have more than ten values.}
 A data frame: \code{stage}, the tailoring variables, \code{n} (the patients with
 an observed profile), \code{estimate}, \code{std.error}, \code{conf.low}, \code{conf.high} and
 \code{recommendation}. A tailoring variable with one of those names gets a suffix.
+Unless the treatments are 1 against 0, \code{treatment} and \code{reference} name them.
 }
 \description{
 The partial blip, its interval and the recommendation for each profile.
-Intervals come from the bootstrap if the fit has one, and otherwise from the
-sandwich variance. They hold for each profile alone, not for all at once.
+Intervals come from the bootstrap if the fit has one, and otherwise from its
+variance. They hold for each profile alone, not for all at once.
 }
 \examples{
 set.seed(1)

@@ -7,12 +7,15 @@
 pats_select(
   fit,
   candidates = NULL,
-  folds = 10,
+  folds = NULL,
   ...,
   search = c("auto", "all", "forward"),
   max_size = NULL,
   seed = NULL,
-  progress = interactive()
+  progress = interactive(),
+  criterion = c("paired", "unpaired"),
+  stratify = NULL,
+  widen = TRUE
 )
 }
 \arguments{
@@ -22,7 +25,8 @@ pats_select(
 one-sided formula of variables to choose among; or a list of those, each a
 set to compare as it is.}
 
-\item{folds}{A whole number, at least 2: the folds of the cross-validation.}
+\item{folds}{\code{NULL} or a whole number, at least 2: the folds of the
+cross-fitting. By default 10, or one for each cluster if there are fewer.}
 
 \item{...}{Must be empty.}
 
@@ -34,6 +38,15 @@ best variable at each step. \code{"auto"} tries all for up to six variables.}
 \item{seed}{\code{NULL}, to let \code{\link[=set.seed]{set.seed()}} govern the folds, or a whole number.}
 
 \item{progress}{A logical: show a progress bar?}
+
+\item{criterion}{A string. \code{"paired"} is the rule above. \code{"unpaired"} allows a
+set one standard error of the best set's own value, which grows with every
+prognostic variable, so that it leans to sets that are too small.}
+
+\item{stratify}{\code{NULL} or a logical: share each treatment evenly among the
+folds? By default yes, except for a fit saved before that was possible.}
+
+\item{widen}{A logical: allow for rules on which the folds disagree?}
 }
 \value{
 A data frame with the best set first: \code{variables}, \code{size}, the value
@@ -44,15 +57,14 @@ chosen variables, and \code{tailor} holds their formulas, for \code{\link[=updat
 \description{
 Ranks sets of tailoring variables by the cross-validated value of their rule,
 as \code{\link[=pats_value]{pats_value()}} measures it and on the same folds for every set. It selects
-the smallest set whose value is within one standard error of the best; of
-several that small, the best.
+the smallest set that is not clearly worse than the best; of several that
+small, the best. A set is clearly worse if the best leads it by over 1.645
+standard errors of their paired difference, a one-sided test at 5\%.
 }
 \details{
 A set's rule is the CE rule, by the fit's solver, on those terms of \code{blip}
 that need no other variable. A variable is used at every stage whose \code{blip}
-has it. The standard error is that of the best set's value, which grows with
-the outcome's whole spread; so the choice leans to small sets, and the paired
-differences show what it gives up.
+has it.
 
 \strong{Intervals after selection are optimistic.} A fit with the selected
 variables, on the same data, ignores that the data chose them, and the best

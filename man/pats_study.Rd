@@ -14,7 +14,7 @@ pats_study(
   generator = NULL,
   truth = NULL,
   model = list(),
-  coverage = c("none", "sandwich", "bootstrap", "adaptive"),
+  coverage = "none",
   level = 0.95,
   B = 500,
   B2 = 500,
@@ -49,10 +49,11 @@ replaces \code{scenarios} and \code{stages}, and needs \code{truth} and \code{mo
 
 \item{model}{A named list of arguments for \code{\link[=pats]{pats()}}, without \code{data} and
 \code{method}; name columns by strings or formulas. For the paper's scenarios its
-entries replace the paper's.}
+entries replace the paper's, which have \code{pseudo_outcome = "published"}.}
 
 \item{coverage}{A string: the intervals whose coverage is wanted. \code{"none"},
-\code{"sandwich"}, \code{"bootstrap"} or \code{"adaptive"}.}
+a \code{variance} of \code{\link[=pats]{pats()}} (\code{"auto"}, \code{"sandwich"} or \code{"jackknife"}),
+\code{"bootstrap"} or \code{"adaptive"}.}
 
 \item{level}{A number between 0 and 1: their confidence level.}
 

@@ -4,25 +4,40 @@
 \alias{pats_value}
 \title{The value of a rule}
 \usage{
-pats_value(fit, folds = 10, level = 0.95, ..., seed = NULL)
+pats_value(
+  fit,
+  folds = NULL,
+  level = 0.95,
+  ...,
+  seed = NULL,
+  stratify = NULL,
+  widen = TRUE
+)
 }
 \arguments{
 \item{fit}{A fit from \code{\link[=pats]{pats()}} or one of its siblings.}
 
-\item{folds}{A whole number, at least 2: the folds of the cross-fitting.}
+\item{folds}{\code{NULL} or a whole number, at least 2: the folds of the
+cross-fitting. By default 10, or one for each cluster if there are fewer.}
 
 \item{level}{A number between 0 and 1: the confidence level.}
 
 \item{...}{Must be empty.}
 
 \item{seed}{\code{NULL}, to let \code{\link[=set.seed]{set.seed()}} govern the folds, or a whole number.}
+
+\item{stratify}{\code{NULL} or a logical: share each treatment evenly among the
+folds? By default yes, except for a fit saved before that was possible.}
+
+\item{widen}{A logical: allow for rules on which the folds disagree?}
 }
 \value{
 A data frame with a row for each \code{strategy}: its value (\code{estimate},
 \code{std.error}, \code{conf.low}, \code{conf.high}), and the first row's value less its
 own, paired by patient (\code{difference}, \code{difference.std.error},
 \code{difference.low}, \code{difference.high}). A fully adaptive fit has no row for a
-partial rule.
+partial rule. Unless the treatments are 1 against 0, \code{treatment} names what
+everyone or no one gets.
 }
 \description{
 The mean outcome if every patient followed the fit's rule, the fully adaptive
@@ -38,8 +53,13 @@ rules learnt from the training folds, which is a little below the value of the
 best rule. It is doubly robust as the blips are, and needs \code{blip} to be right.
 
 Standard errors come from the spread of the scores, and honour \code{weights} and
-\code{cluster}. They can be somewhat too small when many blips are near zero. With
-few patients for each coefficient, the gain from tailoring is slightly
+\code{cluster}. That spread misses the noise in a rule on which the folds disagree,
+as when treatment does nothing. So two terms join its standard error, in
+quadrature: the gap between its cross-fitted and plug-in values, and the value
+that it would lose if its blips moved by their own sampling error. Intervals
+use t quantiles if the fit's do.
+
+With few patients for each coefficient, the gain from tailoring is slightly
 understated. With a censored outcome the value is a mean log time, and its
 level depends on the censoring assumptions more than a difference does.
 }

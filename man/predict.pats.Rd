@@ -27,7 +27,7 @@ own coding. \code{"blip"} gives the mean gain from the non-reference treatment.}
 
 \item{interval}{A string: \code{"none"}, or \code{"confidence"} for an interval around
 the blip. It comes from the bootstrap's percentiles if the fit has been
-bootstrapped, and otherwise from the sandwich variance.}
+bootstrapped, and otherwise from its variance.}
 
 \item{level}{A number between 0 and 1: the confidence level.}
 

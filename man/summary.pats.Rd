@@ -25,8 +25,8 @@
 }
 \value{
 \code{summary()} returns a list with \code{coefficients} (a matrix of estimates,
-standard errors, limits and Wald tests), \code{nonregularity} (by stage), \code{rules}
-and \code{notes}. \code{print()} returns \code{x} invisibly.
+standard errors, limits and Wald tests), the tests' degrees of freedom \code{df},
+\code{nonregularity} (by stage), \code{rules} and \code{notes}. \code{print()} returns \code{x} invisibly.
 }
 \description{
 \code{print()} states each stage's rule in words. \code{summary()} adds standard errors,

@@ -6,11 +6,11 @@
 \alias{augment.pats}
 \title{Tidy a fit}
 \usage{
-\method{tidy}{pats}(x, conf.int = FALSE, conf.level = 0.95, ...)
+tidy.pats(x, conf.int = FALSE, conf.level = 0.95, ..., exponentiate = FALSE)
 
-\method{glance}{pats}(x, ...)
+glance.pats(x, ...)
 
-\method{augment}{pats}(x, data = NULL, newdata = NULL, stage = 1, ...)
+augment.pats(x, data = NULL, newdata = NULL, stage = 1, ...)
 }
 \arguments{
 \item{x}{A fit from \code{\link[=pats]{pats()}} or one of its siblings.}
@@ -19,7 +19,10 @@
 
 \item{conf.level}{A number between 0 and 1: the confidence level.}
 
-\item{...}{Ignored, as these generics require.}
+\item{...}{Ignored, with a warning.}
+
+\item{exponentiate}{A logical: exponentiate the estimates and limits? For a
+log time that gives ratios of times.}
 
 \item{data}{\code{NULL} for the fit's outcome, treatments and covariates, or the
 data frame that was fitted. Its rows that the fit left out get \code{NA}.}
@@ -33,12 +36,13 @@ A data frame.
 \itemize{
 \item \code{tidy()}: a row for each coefficient, with \code{term}, \code{estimate}, \code{std.error},
 \code{statistic}, \code{p.value} and \code{stage}.
-\item \code{glance()}: one row that describes the fit. Its \code{df.residual}, which
-\code{mice::pool()} reads, is the patients less the largest outcome model's
-coefficients, or the clusters less one.
+\item \code{glance()}: one row that describes the fit.
 \item \code{augment()}: the data with \code{.blip} and \code{.recommendation}; for the fitted
 patients also \code{.propensity}, \code{.fitted} and \code{.resid}.
 }
+
+Unless the treatments are 1 against 0, \code{tidy()} and \code{augment()} also name the
+treatment and its reference.
 }
 \description{
 Methods for the generics that broom uses. With them \code{mice::pool()} combines

@@ -156,8 +156,8 @@ study_process <- function(process, methods, ..., model = list(), truth = process
   )
 }
 
-warns_of_pseudo_outcome <- function(code) {
-  tryCatch(is.null(code), pats_warning_pseudo_outcome = function(w) TRUE)
+published_warns <- function(process, n) {
+  warns(fit_process(process, n, pseudo_outcome = "published", variance = "sandwich"), "pats_warning_pseudo_outcome")
 }
 
 paper_two_stage <- list(
@@ -168,3 +168,62 @@ paper_two_stage <- list(
     blip = list(~ X11 + X12, ~ X21 + X22), tailor = list(~X11, ~X21)
   )
 )
+
+# The processes and cases under fixtures/, which share names with those above.
+shared_processes <- function(folder = testthat::test_path("fixtures")) {
+  processes <- new.env()
+  for (file in c("processes.R", "small-samples.R", "extension-cases.R")) sys.source(file.path(folder, file), processes)
+  processes
+}
+
+# Whether `code` gives a warning of that class. It stops there.
+warns <- function(code, class) {
+  inherits(rlang::catch_cnd(suppressWarnings(withCallingHandlers(code, warning = function(w) {
+    if (inherits(w, class)) rlang::signal("", "found")
+  })), "found"), "found")
+}
+
+# The nine generative models of Chakraborty, Laber and Zhao (Biometrics 2013, 69:714).
+# Their variables are -1 or 1. The truths are the first stage's, for a 0/1 treatment.
+chakraborty <- function(model) {
+  gamma <- list(
+    c(0, 0, 0, 0, 0, 0, 0), c(0, 0, 0, 0, 0.01, 0, 0), c(0, 0, -0.5, 0, 0.5, 0, 0.5), c(0, 0, -0.5, 0, 0.5, 0, 0.49),
+    c(0, 0, -0.5, 0, 1, 0.5, 0.5), c(0, 0, -0.5, 0, 0.25, 0.5, 0.5), c(0, 0, -0.25, 0, 0.75, 0.5, 0.5),
+    c(0, 0, 0, 0, 0.25, 0, 0.25), c(0, 0, 0, 0, 0.25, 0, 0.24)
+  )[[model]]
+  delta <- list(0.5, 0.5, 0.5, 0.5, c(1, 0), 0.1, 0.1, 0, 0)[[model]] * c(1, 1)
+  first <- function(o1, a1) gamma[1] + gamma[2] * o1 + gamma[3] * a1 + gamma[4] * o1 * a1
+  second <- function(o2, a1) gamma[5] + gamma[6] * o2 + gamma[7] * a1
+  best <- function(o1, a1) {
+    p <- plogis(delta[1] * o1 + delta[2] * a1)
+    first(o1, a1) + p * abs(second(1, a1)) + (1 - p) * abs(second(-1, a1))
+  }
+  blip <- best(c(-1, 1), 1) - best(c(-1, 1), -1)
+  list(
+    generator = function(n) {
+      d <- data.frame(O1 = 2 * coin(n) - 1, A1 = 2 * coin(n) - 1, A2 = 2 * coin(n) - 1)
+      d$O2 <- 2 * coin(n, delta[1] * d$O1 + delta[2] * d$A1) - 1
+      d$Y <- first(d$O1, d$A1) + d$A2 * second(d$O2, d$A1) + rnorm(n)
+      d
+    },
+    model = list(
+      outcome = "Y", treatment = list(A1 ~ 1, A2 ~ 1), treatment_free = list(~O1, ~ O1 * A1 + O2),
+      blip = list(~O1, ~ O2 + A1), tailor = list(~O1, ~ O2 + A1), propensity = list(0.5, 0.5)
+    ),
+    truth = c(A1 = mean(blip), "A1:O1" = diff(blip) / 2)
+  )
+}
+
+# The patients of draw_study_end(), censored as a model of the weights assumes.
+suitably_censored <- function(d, model) {
+  n <- nrow(d)
+  if (model == "logistic") {
+    d$event <- runif(n) < plogis(1 + 0.5 * d$Z)
+    d$time <- d$time * ifelse(d$event, 1, runif(n))
+    return(d)
+  }
+  end <- if (model == "weibull") rweibull(n, 1.2, 45 * exp(0.2 * d$Z)) else rlnorm(n, 3.4 + 0.2 * d$Z)
+  d$event <- d$time <= end
+  d$time <- pmin(d$time, end)
+  d
+}

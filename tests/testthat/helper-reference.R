@@ -2,8 +2,9 @@
 # with the package.
 
 reference_fit <- function(method, outcome, treatment, treatment_free, blip, tailor = blip, data,
-                          balance = "overlap", pseudo_outcome = "published", density = "empirical", bandwidth = NULL,
-                          weights = NULL, maximize = TRUE, eligible = NULL, propensity = NULL, ipcw = 1) {
+                          balance = "overlap", pseudo_outcome = "consistent", density = "empirical",
+                          bandwidth = NULL, weights = NULL, maximize = TRUE, eligible = NULL, propensity = NULL,
+                          ipcw = 1) {
   reduction <- sub("_.*", "", method)
   case_weights <- if (is.null(weights)) rep(1, nrow(data)) else data[[weights]]
   decide <- function(blip) as.numeric(if (maximize) blip > 0 else blip < 0)

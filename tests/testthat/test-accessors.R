@@ -6,7 +6,7 @@ test_that("fitted values and residuals are those of the stage's weighted regress
   second <- lm(Y ~ A1 * (X11 + X12 + X21) + A2 * (X21 + X22), d, weights = weight(model$treatment[[2]], d$A2))
   expect_within(fitted(fit, stage = 2), fitted(second), 1e-8)
   full <- predict(second, transform(d, A2 = 1)) - predict(second, transform(d, A2 = 0))
-  d$pseudo <- d$Y + pmax(ave(full, d$X21), 0) - d$A2 * full
+  d$pseudo <- d$Y + ((ave(full, d$X21) > 0) - d$A2) * full
   first <- lm(pseudo ~ A1 * (X11 + X12), d, weights = weight(model$treatment[[1]], d$A1))
   expect_within(residuals(fit), residuals(first), 1e-8)
   expect_identical(coef(fit, stage = 2), coef(fit)[3:4])

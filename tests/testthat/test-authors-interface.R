@@ -11,7 +11,7 @@ test_that("each method gives the plain-R estimates, by stage", {
     result <- run_script(
       model, outcome = Y, method = method, weight = "iptw", partial.treat.mod = list(A1 ~ X11, A2 ~ X21)
     )
-    reference <- reference_with(model, method = sub(" ", "_", method), balance = "iptw")
+    reference <- reference_with(model, method = sub(" ", "_", method), balance = "iptw", pseudo_outcome = "published")
     adaptive <- reference_with(model, method = sub(".* ", "ats_", method), balance = "iptw")$blips
     expect_within(unlist(result$psi), reference$coefficients, 1e-8)
     expect_equal(result$opt.treat, lapply(reference$blips, function(blip) as.numeric(blip > 0)))

@@ -113,3 +113,17 @@ test_that("what cannot be done with a censored outcome is refused", {
     fit_with(with_columns(model, time = 5), censoring = censoring_weights(~1, "weibull")), "pats_error_convergence"
   )
 })
+
+test_that("weights that the data contradict warn, and suitable ones do not", {
+  skip_if_not_installed("survival")
+  withr::local_seed(1)
+  draw <- shared_processes()$draw_study_end
+  for (model in c("logistic", "weibull", "lognormal")) {
+    fit <- function(d) fit_end_of_study(d, censoring_weights(~ X1 + X2 + Z + A, model))
+    expect_true(warns(fit(draw(2000, 15, 35)), "pats_warning_censoring_fit"))
+    expect_false(warns(fit(suitably_censored(draw(2000, 1e9, 2e9), model)), "pats_warning_censoring_fit"))
+  }
+  d <- draw(500, 5, 12)
+  end <- min(survival::survfit(survival::Surv(time, event) ~ 1, d)$surv)
+  expect_match(survival_plateau(log(d$time), d$event, rep(1, 500)), show_percent(end), fixed = TRUE)
+})

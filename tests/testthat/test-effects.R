@@ -7,7 +7,7 @@ test_that("each observed profile gets its effect, interval and recommendation", 
   expect_within(effects$estimate, design %*% coef(fit), 1e-12)
   expect_within(effects$conf.low, apply(design %*% t(fit$inference$replicates), 1, quantile, 0.025), 1e-12)
   expect_identical(effects$recommendation, as.integer(effects$estimate > 0))
-  expect_equal(pats_effects(fit, type = "sandwich"), pats_effects(fit_with(model)))
+  expect_equal(pats_effects(fit, type = "sandwich"), pats_effects(fit_with(model, variance = "sandwich")))
   expect_equal(pats_effects(fit, effects[2, ])$conf.high, effects$conf.high[2])
 })
 

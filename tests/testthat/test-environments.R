@@ -45,6 +45,14 @@ test_that("fits saved in format 1 open whole", {
   }
 })
 
+test_that("update() keeps a format 1 fit's defaults", {
+  for (saved in readRDS(test_path("fixtures", "fits-format-1.rds"))) {
+    call <- update(saved$fit, evaluate = FALSE)
+    expect_identical(call$pseudo_outcome, saved$fit$input$pseudo_outcome)
+    expect_identical(call$variance, "sandwich")
+  }
+})
+
 test_that("a fit from a later format is refused", {
   fit <- fit_with(clinic())
   fit$format_version <- format_version + 1L

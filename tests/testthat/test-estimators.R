@@ -16,12 +16,12 @@ test_that("a case worked by hand comes out", {
   # the six with m = 1, so its mean is (4 * 3 - 6 * 1) / 10.
   d <- data.frame(m = rep(0:1, c(4, 6)), a = c(0, 0, 1, 1, 0, 1, 1, 1, 1, 1), y = c(1, 3, 4, 6, 2, 0, 2, 1, 1, 1))
   for (estimator in list(pats_ce_dwols, pats_ce_gest, pats_integrate_dwols, pats_integrate_gest, pats_iptw_dwols)) {
-    fit <- estimator(y, a ~ m, ~m, ~m, ~1, d)
+    expect_warning(fit <- estimator(y, a ~ m, ~m, ~m, ~1, d), class = "pats_warning_thin")
     expect_equal(coef(fit), c(a = 0.6))
     expect_equal(coef(fit, which = "full"), c(a = 3, "a:m" = -4))
   }
-  expect_equal(coef(ats_gest(y, a ~ m, ~m, ~m, d)), c(a = 3, "a:m" = -4))
-  expect_equal(residuals(ats_dwols(y, a ~ m, ~m, ~m, d)), c(-1, 1, -1, 1, 0, -1, 1, 0, 0, 0))
+  expect_equal(coef(quietly(ats_gest(y, a ~ m, ~m, ~m, d))), c(a = 3, "a:m" = -4))
+  expect_equal(residuals(quietly(ats_dwols(y, a ~ m, ~m, ~m, d))), c(-1, 1, -1, 1, 0, -1, 1, 0, 0, 0))
 })
 
 test_that("random designs of one to four stages agree with plain R", {
@@ -89,13 +89,13 @@ test_that("only the consistent pseudo-outcome recovers an effect through a later
   withr::local_seed(5)
   model <- c(mediated$model, list(data = mediated$generator(400000)))
   expect_within(mediated$truth[1:2], c(0.424, 1.5), 0.0005)
-  consistent <- expect_silent(fit_with(model, pseudo_outcome = "consistent", quiet = FALSE))
+  consistent <- expect_silent(fit_with(model, quiet = FALSE))
   error <- sqrt(diag(vcov(consistent)))
   expect_lt(max(error), 0.01)
   expect_lt(max(abs(coef(consistent) - mediated$truth) / error), 4)
 
   expect_warning(
-    published <- fit_with(model, quiet = FALSE), "pseudo_outcome = \"consistent\"",
+    published <- fit_with(model, pseudo_outcome = "published", quiet = FALSE), "pseudo_outcome = \"consistent\"",
     class = "pats_warning_pseudo_outcome"
   )
   expect_within(coef(published, 1), c(-0.5, 1.5), 0.04)
@@ -106,8 +106,8 @@ test_that("only the consistent pseudo-outcome recovers an effect through a later
 
 test_that("the pseudo-outcome check fires when it should, and seldom otherwise", {
   withr::local_seed(6)
-  expect_gte(mean(replicate(100, warns_of_pseudo_outcome(fit_process(mediated, 2000)))), 0.95)
-  expect_lte(mean(replicate(2000, warns_of_pseudo_outcome(fit_process(paper_two_stage, 1000)))), 0.12)
+  expect_gte(mean(replicate(100, published_warns(mediated, 2000))), 0.95)
+  expect_lte(mean(replicate(2000, published_warns(paper_two_stage, 1000))), 0.12)
 })
 
 test_that("dWOLS adds the blip terms that the treatment-free model lacks", {
@@ -155,4 +155,20 @@ test_that("a wrong call is refused with its cause", {
   expect_report(fit_with(model, blip = y ~ sex), "pats_error_formula")
   expect_report(fit_with(model, treatment_free = ~ offset(age)), "pats_error_formula")
   expect_report(do.call(pats, c(model, method = "ats_gest")), "pats_message_ignored")
+})
+
+test_that("by default, relabelling any treatment changes no recommendation", {
+  withr::local_seed(8)
+  for (stages in c(1, 2, 2, 3, 3)) {
+    model <- random_design(stages)
+    flipped <- sample(stages, 1)
+    other <- model
+    other$data[[paste0("a", flipped)]] <- 1 - model$data[[paste0("a", flipped)]]
+    for (method in all_methods) {
+      fits <- lapply(list(model, other), fit_with, method = method, variance = "sandwich")
+      for (j in seq_len(stages)) {
+        expect_equal(predict(fits[[1]], stage = j), abs((j == flipped) - predict(fits[[2]], stage = j)))
+      }
+    }
+  }
 })

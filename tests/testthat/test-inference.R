@@ -2,7 +2,7 @@ stacked_coefficients <- function(stages) unlist(lapply(stages, `[[`, "coefficien
 
 # The core alone is refitted, which keeps the many refits quick; test-estimators.R
 # shows that its estimates are right for any weights.
-expect_differentiated <- function(fit, estimate = stacked_coefficients, variance = vcov(fit)) {
+expect_differentiated <- function(fit, estimate = stacked_coefficients, variance = vcov(fit, type = "sandwich")) {
   refit <- function(weights) estimate(core_fit(replace(fit$input, "weights", list(weights)), FALSE)$stages)
   unit <- if (is.null(fit$input$cluster)) seq_len(nobs(fit)) else fit$input$cluster
   numerical <- numerical_variance(refit, case_weights(fit), unit)
@@ -33,7 +33,7 @@ test_that("it also matches differentiating the plain-R estimator", {
   withr::local_seed(2)
   model <- c(random_design(2, 100), method = "ce_dwols", weights = "w")
   refit <- function(weights) reference_with(with_columns(model, w = weights))$coefficients
-  expect_equal(unname(vcov(fit_with(model))), numerical_variance(refit, model$data$w), tolerance = 1e-5)
+  expect_equal(unname(vcov(fit_with(model, variance = "sandwich"))), numerical_variance(refit, model$data$w), tolerance = 1e-5)
 })
 
 test_that("the sandwich carries the censoring model, eligibility and known propensities", {
@@ -63,7 +63,10 @@ test_that("the sandwich carries the censoring model, eligibility and known prope
 test_that("a predicted blip's interval has the variance of the averaged blip itself", {
   model <- clinic(150)
   for (density in c("empirical", "marginal")) {
-    fit <- fit_with(model, method = "integrate_dwols", density = density, blip = ~ sex * site + marker)
+    fit <- fit_with(
+      model,
+      method = "integrate_dwols", density = density, blip = ~ sex * site + marker, variance = "sandwich"
+    )
     limits <- predict(fit, model$data[1:8, ], interval = "confidence")
     variance <- ((limits[, "upr"] - limits[, "fit"]) / qnorm(0.975))^2
     expect_differentiated(fit, function(stages) stages[[1]]$blip[1:8], variance)
@@ -88,7 +91,7 @@ test_that("bootstrap intervals are the stated functions of the replicates", {
   expect_within(confint(fit, level = 0.9), percentiles, 1e-12)
   expect_within(confint(fit, level = 0.9, type = "basic"), 2 * coef(fit) - percentiles[, 2:1], 1e-12)
   expect_within(confint(fit, type = "wald")[, 2], coef(fit) + qnorm(0.975) * apply(replicates, 2, sd), 1e-12)
-  expect_identical(confint(fit, type = "sandwich"), confint(fit_with(two_stage())))
+  expect_identical(confint(fit, type = "sandwich"), confint(fit_with(two_stage(), variance = "sandwich")))
   expect_equal(vcov(fit, stage = 2), cov(replicates[, 3:4]))
   expect_identical(confint(fit, "A2:X21"), confint(fit, 2, stage = 2))
 })

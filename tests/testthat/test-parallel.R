@@ -25,9 +25,10 @@ test_that("a worker that dies gives a clear error, and finished blocks are kept"
   local_workers()
   folder <- withr::local_tempdir()
   fuse <- withr::local_tempfile(lines = "")
-  # The worker that meets a data set of 301 patients stops itself, once.
+  # While the fuse exists, a worker that meets a data set of 301 patients stops itself.
+  # So it does again if future gives the block to a new worker.
   trap <- function(x) {
-    if (length(x) == 301 && file.exists(fuse) && unlink(fuse) == 0) tools::pskill(Sys.getpid(), tools::SIGKILL)
+    if (length(x) == 301 && file.exists(fuse)) tools::pskill(Sys.getpid(), tools::SIGKILL)
     x
   }
   study <- function(...) {
@@ -39,6 +40,7 @@ test_that("a worker that dies gives a clear error, and finished blocks are kept"
   error <- expect_error(study(parallel = "future", checkpoint = folder), "worker died", class = "pats_error_worker")
   saved <- list.files(folder, full.names = TRUE)
   expect_true(length(saved) %in% 4:7)
+  unlink(fuse)
   expect_equal(error$finished[1:2, ], study()[1:2, ])
 
   future::plan(future::sequential)
@@ -72,12 +74,35 @@ test_that("a bootstrap works inside mclapply(), after one in the parent", {
 
 test_that("an interrupt ends a run that would otherwise take hours", {
   skip_on_os("windows")
-  input <- fit_with(two_stage())$input
-  interrupt <- function(refits) tools::pskill(Sys.getpid(), tools::SIGINT)
-  outcome <- tryCatch(
-    core_bootstrap(input, core_run(1, 300, 1e5, step = 1, inner = 1e5), interrupt), interrupt = function(i) "stopped"
-  )
-  expect_identical(outcome, "stopped")
+  # A process of its own has no handler left by other tests, and can be given a deadline.
+  script <- withr::local_tempfile(lines = c(
+    "input <- pats::ats_dwols(Y, A ~ X1, ~X1, ~X1, pats::pats_simulate(1000))$input",
+    "interrupt <- function(refits) tools::pskill(Sys.getpid(), tools::SIGINT)",
+    "run <- pats:::core_run(1, 1000, 1e5, step = 1, inner = 1e5)",
+    "cat(tryCatch(pats:::core_bootstrap(input, run, interrupt), interrupt = function(i) 'stopped'))"
+  ))
+  expect_identical(system2(file.path(R.home("bin"), "Rscript"), shQuote(script), TRUE, timeout = 120), "stopped")
+})
+
+test_that("a worker stops when its caller has", {
+  lease <- withr::local_tempfile()
+  run <- core_run(1, 300, 1e5, step = 1, inner = 1e5)
+  expect_false(run_leased("core_bootstrap", list(fit_with(two_stage())$input, run), lease))
+})
+
+test_that("data too large for future are named as such", {
+  local_workers()
+  withr::local_options(future.globals.maxSize = 1000)
+  expect_error(pats_bootstrap(fit_with(clinic()), parallel = "future"), "globals.maxSize", class = "pats_error_worker")
+})
+
+test_that("a private stream leaves the kind of generator alone", {
+  withr::local_preserve_seed()
+  old <- RNGkind("L'Ecuyer-CMRG")
+  withr::defer(RNGkind(old[1]))
+  rm(".Random.seed", envir = globalenv())
+  private_stream(1)(runif(1))
+  expect_identical(RNGkind()[1], "L'Ecuyer-CMRG")
 })
 
 test_that("R CMD check gets at most two threads", {

@@ -42,12 +42,12 @@ test_that("newdata may be reordered, one row, empty or incomplete", {
   expect_identical(is.na(predict(spline, data.frame(age = c(NA, 50)))), c(TRUE, FALSE))
 })
 
-test_that("intervals come from the sandwich, or from the replicates", {
+test_that("intervals come from the variance, or from the replicates", {
   model <- clinic()
   new <- data.frame(sex = 1, site = c("west", NA))
   contrast <- c(1, 1, 0, 1)
   fit <- fit_with(model)
-  limits <- sum(contrast * coef(fit)) + qnorm(c(0.5, 0.05, 0.95)) * sqrt(drop(contrast %*% vcov(fit) %*% contrast))
+  limits <- sum(contrast * coef(fit)) + qt(c(0.5, 0.05, 0.95), 288) * sqrt(drop(contrast %*% vcov(fit) %*% contrast))
   expect_equal(
     predict(fit, new, interval = "confidence", level = 0.9),
     rbind(c(fit = limits[1], lwr = limits[2], upr = limits[3]), NA)

@@ -40,3 +40,15 @@ test_that("each stage uses its own variables of a set", {
   choice <- pats_select(fit_process(regular_two_stage("none"), 3000, method = "iptw_gest"), folds = 3)
   expect_identical(lapply(attr(choice, "tailor"), all.vars), list("X11", "X21"))
 })
+
+test_that("noise is seldom chosen, and a modelled prognostic term changes no choice", {
+  withr::local_seed(5)
+  draw <- shared_processes()$draw_no_effect
+  choose <- function(d) attr(pats_select(ats_dwols(Y, A ~ X1 + X2, ~ X1 + X2 + P, ~ X1 + X2, d), seed = 1), "selected")
+  expect_lt(mean(replicate(60, length(choose(transform(draw(1000), P = rnorm(1000)))) > 0)), 0.15)
+  for (i in 1:10) {
+    d <- transform(draw(1000), P = rnorm(1000))
+    d$Y <- d$Y + d$A * (0.8 * d$X1 - 0.4)
+    expect_identical(choose(transform(d, Y = Y + 10 * P)), choose(d))
+  }
+})

@@ -23,7 +23,7 @@ test_that("the table holds the summaries of the single fits", {
   expect_within(study$bias, rowMeans(estimates) - process$truth, 1e-12)
   expect_within(study$bias_mcse, apply(estimates, 1, sd) / sqrt(30), 1e-12)
   expect_equal(study$relative_bias, c(NA, 100 * study$bias[-1] / process$truth[-1]), ignore_attr = TRUE)
-  covered <- sapply(fits, function(fit) abs(coef(fit) - process$truth) <= qnorm(0.9) * sqrt(diag(vcov(fit))))
+  covered <- sapply(fits, function(fit) abs(coef(fit) - process$truth) <= qnorm(0.9) * sqrt(diag(fit$sandwich)))
   expect_within(study$coverage, 100 * rowMeans(covered), 1e-12)
   losses <- lapply(fits, function(fit) {
     blips <- cbind(2 * fit$columns$X11, process$truth[3] + process$truth[4] * fit$columns$X21)

@@ -6,7 +6,7 @@ test_that("tidy(), glance() and augment() agree with the accessors", {
   expect_within(tidied$conf.low, confint(fit, level = 0.9)[, 1], 1e-12)
   expect_equal(
     glance(fit)[c("nobs", "df.residual", "inference")],
-    data.frame(nobs = 299, df.residual = 287, inference = "sandwich")
+    data.frame(nobs = 299, df.residual = 287, inference = "jackknife")
   )
   expect_identical(glance(pats_bootstrap(fit, 20, seed = 1))$replicates, 20L)
   expect_equal(augment(fit)[c("y", "a", "age")], model$data[-2, c("y", "a", "age")], ignore_attr = TRUE)
@@ -19,7 +19,9 @@ test_that("tidy(), glance() and augment() agree with the accessors", {
 test_that("coeftest() works", {
   skip_if_not_installed("lmtest")
   fit <- fit_with(two_stage())
-  expect_equal(lmtest::coeftest(fit)[, ], summary(fit)$coefficients[, -(3:4)])
+  for (fit in list(fit, fit_with(two_stage(), variance = "sandwich"))) {
+    expect_equal(unname(lmtest::coeftest(fit)[, ]), unname(summary(fit)$coefficients[, -(3:4)]))
+  }
 })
 
 test_that("fits on imputed data pool by Rubin's rules", {

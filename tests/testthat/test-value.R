@@ -16,7 +16,7 @@ test_that("with saturated models the scores are the augmented inverse-weighted o
       score(as.vector(partial + 0)), score((mean_under(1) > mean_under(0)) + 0), score(1), score(0), test$Y
     )
   }
-  value <- pats_value(fit, folds = 3, seed = 1)
+  value <- pats_value(fit, folds = 3, seed = 1, widen = FALSE)
   expect_within(value$estimate, colMeans(scores), 1e-9)
   expect_within(value$std.error, apply(scores, 2, sd) / sqrt(600), 1e-9)
   expect_within(
@@ -76,4 +76,22 @@ test_that("folds keep clusters whole, and the seed governs them", {
   expect_report(pats_value(fit, folds = 51), "pats_error_argument")
   thin <- with_columns(clinic(), rare = seq_along(a) %in% c(which(a == 0)[1], which(a == 1)[1]))
   expect_report(pats_value(fit_with(thin, blip = ~ sex + rare), seed = 1), "pats_error_inestimable")
+})
+
+test_that("differences cover when treatment does nothing", {
+  withr::local_seed(4)
+  draw <- shared_processes()$draw_no_effect
+  covered <- replicate(300, {
+    value <- pats_value(pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, draw(1000)))
+    value$difference.low <= 0 & value$difference.high >= 0
+  })
+  # 93%, less two Monte Carlo errors. Without widening it is 80%.
+  expect_gt(min(rowMeans(covered)), 0.9)
+})
+
+test_that("folds share each treatment evenly, and suit few clusters", {
+  fit <- fit_with(clinic())
+  expect_lte(max(apply(table(draw_folds(fit, NULL, 1), clinic()$data$a), 2, function(x) diff(range(x)))), 1)
+  expect_identical(max(draw_folds(fit_with(clinic(), cluster = rep(1:6, 50)), NULL, 1)), 6)
+  expect_snapshot(print(pats_value(fit, seed = 1)), cran = TRUE)
 })

@@ -88,5 +88,9 @@ pub fn estimate(estimate: Estimate) -> Robj {
 }
 
 pub fn scores(scores: Scores) -> List {
-    list!(scores = scores.scores, unstable_value = or_null(scores.unstable_value))
+    list!(
+        scores = scores.scores,
+        unstable_value = or_null(scores.unstable_value),
+        fragility = scores.fragility
+    )
 }

@@ -33,6 +33,10 @@ pub struct Scores {
     /// The plug-in value of the rule learnt from everyone, if some patient's
     /// own fold has a rule that treats them otherwise.
     pub unstable_value: Option<f64>,
+    /// The value that the rule would lose, by its own blips, to noise as large
+    /// as its estimate's. A fold's blips are moved away from everyone's until
+    /// they differ by that much.
+    pub fragility: f64,
 }
 
 /// The scores of each policy. `fold` counts from zero.
@@ -45,19 +49,27 @@ pub fn value_scores(problem: &Problem, fold: &[f64], policies: &[Policy]) -> Res
 fn cross_fit(problem: &Problem, fold: &[f64], policies: &[Policy]) -> Result<Vec<Scores>, Error> {
     let (n, centre) = (fold.len(), problem.patients.centre);
     let mut scores: Vec<_> =
-        policies.iter().map(|_| Scores { scores: zeros(n), unstable_value: None }).collect();
+        policies.iter().map(|_| Scores { scores: zeros(n), unstable_value: None, fragility: 0.0 }).collect();
     let (mut fit, mut everyone) = (Recursion::new(problem), solved(problem)?);
     let weight: f64 = everyone.cases.iter().sum();
     let plug_in = policies.iter().map(|&policy| {
         let treatments = treatments(problem, &mut everyone, policy);
+        let blips = followed_blips(&everyone, policy);
         everyone.solve(problem, Plan::Given(&treatments));
-        (evaluate(problem, &everyone, Plan::Given(&treatments)).0 + centre, treatments)
+        (evaluate(problem, &everyone, Plan::Given(&treatments)).0 + centre, treatments, blips)
     });
     let plug_in: Vec<_> = plug_in.collect();
-    for held_out in (0..=fold.iter().copied().fold(0.0, f64::max) as u32).map(f64::from) {
+    let folds = 1.0 + fold.iter().copied().fold(0.0, f64::max);
+    for held_out in (0..folds as u32).map(f64::from) {
         refit(problem, &mut fit, |patient| f64::from(fold[patient] != held_out))?;
-        for ((&policy, scores), (full_value, full)) in policies.iter().zip(&mut scores).zip(&plug_in) {
+        for ((&policy, scores), (full_value, full, blips)) in policies.iter().zip(&mut scores).zip(&plug_in) {
             let treatments = treatments(problem, &mut fit, policy);
+            for (own, all) in followed_blips(&fit, policy).iter().zip(blips) {
+                for ((own, &all), cases) in own.iter().zip(all).zip(&everyone.cases) {
+                    let flipped = all * (all + (folds - 1.0).sqrt() * (own - all)) < 0.0;
+                    scores.fragility += f64::from(flipped) * all.abs() * cases / weight / folds;
+                }
+            }
             let plan = Plan::Given(&treatments);
             fit.solve(problem, plan);
             adopt_blips(problem, &mut everyone, &fit, plan);
@@ -85,6 +97,16 @@ fn treatments(problem: &Problem, fit: &mut Recursion<f64>, policy: Policy) -> Ve
     };
     fit.solve(problem, plan);
     decisions(problem, fit, plan)
+}
+
+/// Each stage's blips, if the policy that was just solved follows any.
+fn followed_blips(fit: &Recursion<f64>, policy: Policy) -> Vec<Vec<f64>> {
+    let blips = fit.steps.iter().filter_map(|step| match policy {
+        Policy::Estimated => Some(step.fit.reported()),
+        Policy::FullyAdaptive => Some(&step.fit.full),
+        _ => None,
+    });
+    blips.map(|blip| blip.values.clone()).collect()
 }
 
 /// Gives `fit` the outcome models of `learnt`, and the pseudo-outcomes that follow.

@@ -1,0 +1,142 @@
+#' Change a fit's arguments and fit it again
+#'
+#' As with [lm()], the call is evaluated afresh, so a fit made at the top level
+#' sees any change to its data; a message then says so. But a name never stands
+#' for another object. Whatever belonged to a function when the fit was made, or
+#' does now, or is no longer in reach, is replaced by the fit's own copy, and so
+#' are data that the call draws at random. That
+#' copy of the data has only the columns which the fit used.
+#'
+#' A fit saved by an earlier release keeps that release's defaults.
+#'
+#' @param object A fit from [pats()] or one of its siblings.
+#' @param ... Named arguments of [pats()] to replace; `NULL` restores a default.
+#'   In a formula, `.` stands for the old one's side, stage by stage.
+#' @param evaluate A logical: refit, or just return the new call?
+#' @return A new fit, without the old one's bootstrap.
+#' @examples
+#' set.seed(1)
+#' fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))
+#' coef(update(fit, method = "iptw_gest", treatment = . ~ . + X1:X2))
+#' @export
+update.pats <- function(object, ..., evaluate = TRUE) {
+  object <- check_fit(object)
+  changes <- rlang::enquos(...)
+  if (length(changes) > 0 && !rlang::is_named(changes)) {
+    stop_pats("argument", "`update()` needs its arguments named.", "Write, say, `update(fit, tailor = ~ age)`.")
+  }
+  env <- parent.frame()
+  shown <- as.list(object$call)
+  if ("method" %in% names(changes)) {
+    shown[[1]] <- quote(pats)
+  }
+  estimator <- call("::", quote(pats), shown[[1]])
+  defaults <- object$defaults[intersect(c("pseudo_outcome", "variance"), names(object$defaults))]
+  shown[setdiff(names(defaults), names(shown))] <- defaults[setdiff(names(defaults), names(shown))]
+  given <- shown[-1]
+  for (name in names(changes)) {
+    change <- changed_argument(object, name, changes[[name]])
+    shown[[name]] <- change$shown
+    given[[name]] <- change$value
+  }
+  if (!check_flag(evaluate, "evaluate")) {
+    return(as.call(c(estimator, shown[-1])))
+  }
+  for (name in setdiff(names(given), names(changes))) {
+    given[name] <- list(if (name == "data") own_data(object, env) else own_argument(object, name, given[[name]], env))
+  }
+  fit <- eval(as.call(c(estimator, given)), env)
+  # The call shows each argument in its own words, and so keeps what they stood for.
+  for (name in names(given)) {
+    origin <- object$arguments[[name]]
+    if (name %in% names(changes)) {
+      origin <- argument_origin(changes[[name]], c(names(fit$columns), fit$arguments$data$columns))
+    }
+    if (length(origin$names) > 0 || isTRUE(origin$local)) {
+      kept <- fit$arguments[[name]] %||% list(value = origin$value %||% seal_call(given[[name]], names(fit$columns)))
+      fit$arguments[[name]] <- replace(kept, c("names", "local"), origin[c("names", "local")])
+    }
+  }
+  fit$call <- seal_call(as.call(shown), c(names(fit$columns), fit$arguments$data$columns))
+  fit
+}
+
+# How a changed argument is `shown` in the call, and the `value` to pass for it.
+changed_argument <- function(fit, name, change) {
+  expression <- rlang::quo_get_expr(change)
+  if (is.null(expression) || name %in% quoted_arguments) {
+    return(list(shown = expression, value = if (!is.null(expression)) change))
+  }
+  value <- tryCatch(rlang::eval_tidy(change), error = function(e) stop_unevaluated_argument(name, e))
+  filled <- if (name == "censoring") fill_censoring_dot(fit, value) else fill_dots(fit, name, value)
+  list(shown = if (is.null(value)) NULL else filled %||% expression, value = filled %||% value)
+}
+
+has_dot <- function(formula) {
+  inherits(formula, "formula") && "." %in% all.names(formula)
+}
+
+# The new formulas, with each `.` filled in from the old; NULL if there is none.
+fill_dots <- function(fit, name, value) {
+  models <- c("treatment", "treatment_free", "blip", "tailor", "partial_treatment")
+  if (!name %in% models || !any(vapply(if (is.list(value)) value else list(value), has_dot, logical(1)))) {
+    return(NULL)
+  }
+  new <- as_formula_list(value, name)
+  if (!length(new) %in% c(1, length(fit$stages))) {
+    stop_argument(name, "one formula, or a list with one for each stage", new)
+  }
+  Map(function(stage, formula) {
+    old <- stage$terms[[name]] %||% stage$terms$tailor %||% stage$terms$blip
+    fill_dot(old, formula, if (name == "treatment") str2lang(stage$label))
+  }, fit$stages, new)
+}
+
+fill_censoring_dot <- function(fit, censoring) {
+  if (inherits(censoring, "pats_censoring") && has_dot(censoring$formula) && !is.null(fit$censoring$terms)) {
+    censoring$formula <- fill_dot(fit$censoring$terms, censoring$formula)
+    censoring
+  }
+}
+
+# The old terms keep their own constants and functions; new ones find theirs.
+fill_dot <- function(old, new, left = NULL) {
+  filled <- stats::update(stats::as.formula(as.call(c(quote(`~`), left, old[[2]]))), new)
+  own <- if (!identical(environment(old), baseenv())) as.list(environment(old), all.names = TRUE)
+  environment(filled) <- list2env(as.list(own[setdiff(names(own), all.names(new))]), parent = environment(new))
+  filled
+}
+
+own_argument <- function(fit, name, expression, env) {
+  kept <- fit$arguments[[name]]
+  elsewhere <- function(name) !exists(name, env) || belongs_to_function(name, env)
+  if (isTRUE(kept$local) || any(vapply(kept$names, elsewhere, logical(1)))) kept$value else expression
+}
+
+own_data <- function(fit, env) {
+  expression <- fit$call$data
+  kept <- fit$arguments$data
+  if (is.null(kept)) {
+    return(expression)
+  }
+  own <- as_frame(c(kept$value, fit$columns)[kept$columns], fit$data_rows)
+  stream <- globalenv()$.Random.seed
+  found <- tryCatch(eval(expression, env), error = function(e) NULL)
+  if (!is.data.frame(found)) {
+    return(own)
+  }
+  if (identical(lapply(kept$columns, function(name) found[[name]]), unname(as.list(own)))) {
+    return(found)
+  }
+  label <- backticked(rlang::as_label(expression))
+  foreign <- kept$local || any(vapply(kept$names, belongs_to_function, logical(1), env))
+  if (foreign || !identical(stream, globalenv()$.Random.seed)) {
+    inform_pats(
+      "update", paste0(label, " here is not the data that was fitted, so the fit's own copy is used."),
+      "To fit other data, pass it as `data`."
+    )
+    return(own)
+  }
+  inform_pats("update", paste0(label, " has changed since the fit was made, and the new fit uses it as it is now."))
+  found
+}

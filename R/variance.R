@@ -1,0 +1,141 @@
+# Which variance a fit gets, and the jackknife.
+
+# About five seconds of one processor.
+max_jackknife_work <- 1e11
+
+# Returns the `type`, the `covariance` and the degrees of freedom `df` of its intervals.
+choose_variance <- function(fit, asked) {
+  if (!has_sandwich(fit)) {
+    if (asked == "jackknife") {
+      stop_no_variance()
+    }
+    return(list(type = "none", df = Inf))
+  }
+  sandwich <- list(type = "sandwich", covariance = fit$sandwich, df = Inf)
+  if (asked == "sandwich" || (asked == "auto" && sandwich_is_sound(fit))) {
+    return(sandwich)
+  }
+  if (asked == "auto" && jackknife_work(fit) > max_jackknife_work) {
+    return(c(sandwich, doubt = "the jackknife would be slow at this size"))
+  }
+  if (asked == "jackknife") {
+    return(jackknife_variance(fit))
+  }
+  tryCatch(jackknife_variance(fit), pats_error_jackknife = function(e) {
+    c(sandwich, doubt = "the jackknife's refits do not converge")
+  })
+}
+
+# Judged from the design and the weights alone. A choice that looked at the
+# residuals would favour whichever interval happened to be narrow.
+sandwich_is_sound <- function(fit) {
+  clusters <- fit$input$cluster
+  enough <- if (is.null(clusters)) {
+    nobs(fit) >= 1000
+  } else {
+    nobs(fit) >= 500 && effective_size(rowsum(case_weights(fit), clusters)) >= 100
+  }
+  enough && all(vapply(seq_along(fit$stages), function(j) {
+    stage <- fit$stages[[j]]
+    weights <- at_stage(case_weights(fit) * (fit$censoring$weight %||% 1), stage) * equation_weights(fit, j)
+    sums <- rowsum(cbind(weights, weights^2), stage_received(fit, j), reorder = FALSE)
+    min(sums[, 1]^2 / sums[, 2]) >= 50 && sum(weights > 0) >= 20 * outcome_size(stage) && all(stage$thin$count >= 10)
+  }, logical(1)))
+}
+
+effective_size <- function(weights) {
+  sum(weights)^2 / sum(weights^2)
+}
+
+# The coefficients of a stage's outcome model.
+outcome_size <- function(stage) {
+  sum(stage$models$treatment_free$coefficients != 0) + length(stage$full_coefficients)
+}
+
+jackknife_work <- function(fit) {
+  sizes <- vapply(fit$stages, function(stage) length(stage$models$treatment$coefficients)^2 + outcome_size(stage)^2, 0)
+  as.numeric(unit_count(fit)) * nobs(fit) * sum(sizes + 200)
+}
+
+# A row for each unit left out. The rows' cross-product about their mean, times
+# jackknife_factor(), is the variance.
+jackknife_replicates <- function(fit, rules = FALSE) {
+  units <- unit_count(fit)
+  # Starting a second thread costs more than a small jackknife does.
+  threads <- if (jackknife_work(fit) < 1e8) 1 else read_execution(NULL, "threads", FALSE)$threads
+  run <- core_run(0, units, units, stream = "jackknife", rules = rules)
+  rows <- core_bootstrap(fit$input, replace(run, "threads", threads))
+  if (anyNA(rows)) {
+    stop_pats(
+      "jackknife", "The jackknife failed: a model does not converge when a patient or cluster is left out.",
+      "Use fewer terms, or `pats_bootstrap()`."
+    )
+  }
+  rows
+}
+
+jackknife_factor <- function(units) {
+  (units - 1)^2 / units
+}
+
+jackknife_variance <- function(fit) {
+  replicates <- jackknife_replicates(fit)
+  replicates[, fit$fixed] <- 0
+  covariance <- jackknife_factor(nrow(replicates)) * stats::cov(replicates)
+  dimnames(covariance) <- dimnames(fit$sandwich)
+  list(type = "jackknife", covariance = covariance, df = residual_df(fit))
+}
+
+# The clusters less one, or the patients that a stage's outcome model leaves over.
+residual_df <- function(fit) {
+  if (!is.null(fit$input$cluster)) {
+    return(unit_count(fit) - 1)
+  }
+  max(1, min(vapply(fit$stages, function(stage) length(at_stage(fit$rows, stage)) - outcome_size(stage), numeric(1))))
+}
+
+# The variance of that type: the fit's own if it is the one, and otherwise computed.
+variance_of_type <- function(fit, type) {
+  if (!has_sandwich(fit)) {
+    stop_no_variance()
+  }
+  if (type == fit$variance$type) {
+    fit$variance
+  } else if (type == "jackknife") {
+    jackknife_variance(fit)
+  } else {
+    list(type = type, covariance = fit$sandwich, df = Inf)
+  }
+}
+
+stop_no_variance <- function() {
+  stop_pats(
+    "no_variance", "Neither the sandwich variance nor the jackknife is valid with `density = \"kernel\"`.",
+    "Run `pats_bootstrap()` on the fit, and use its intervals."
+  )
+}
+
+# The positions of the coefficients that are zero whatever the data, as that of
+# a tailoring term which the full blip cannot vary with. Both they and their
+# standard errors are rounding error beside the stage's others.
+fixed_coefficients <- function(fit) {
+  unlist(lapply(seq_along(fit$stages), function(j) {
+    positions <- stage_positions(fit, j)
+    size <- vapply(reported_design(fit$input$stages[[j]]), function(x) sqrt(drop(crossprod(x))), numeric(1))
+    error <- size * sqrt(diag(fit$sandwich)[positions])
+    estimate <- size * abs(fit$coefficients[positions])
+    positions[error < 1e-9 * max(error) & estimate < 1e-9 * max(error, estimate)]
+  }))
+}
+
+add_variance <- function(fit, asked) {
+  fit$fixed <- fixed_coefficients(fit)
+  if (length(fit$fixed) > 0) {
+    fit$coefficients[fit$fixed] <- fit$sandwich[fit$fixed, ] <- fit$sandwich[, fit$fixed] <- 0
+    for (j in seq_along(fit$stages)) {
+      fit$stages[[j]]$coefficients <- fit$coefficients[stage_positions(fit, j)]
+    }
+  }
+  fit$variance <- choose_variance(fit, asked)
+  fit
+}

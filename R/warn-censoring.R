@@ -1,0 +1,76 @@
+# Warnings about censoring weights that are extreme, or that the data contradict.
+
+report_censoring_weights <- function(weight) {
+  if (any(weight > 100)) {
+    warn_pats(
+      "censoring_weights",
+      paste0(
+        at(NULL, "censoring"), "the weight is above 100 for ", show_count(sum(weight > 100), "patient"),
+        ", whose chance of being uncensored is near 0."
+      ),
+      "Lower `truncate`, or simplify the model."
+    )
+  }
+}
+
+# Weights for log time stand in for everyone only if the uncensored can have any
+# survival time. Each check below is one-sided, and finds survivors whom they miss.
+report_censoring_fit <- function(fit) {
+  if (is.null(fit$censoring$weight)) {
+    return(invisible())
+  }
+  censoring <- fit$input$censoring
+  cases <- case_weights(fit) / mean(case_weights(fit))
+  evidence <- if (censoring$model == "logistic") {
+    missed_survivors(fit$input$outcome, fit$censoring$weight, cases)
+  } else {
+    missed_weight(fit$censoring$weight, cases) %||% survival_plateau(fit$input$outcome, censoring$event, cases)
+  }
+  if (!is.null(evidence)) {
+    warn_pats(
+      "censoring_fit",
+      paste0(
+        at(NULL, "censoring"), "the data contradict the ", censoring$model, " weights: ", evidence,
+        ". The effects on mean log time can be badly biased, in either direction."
+      ),
+      "When follow-up ends before the survival times do, no weights can estimate a mean log time."
+    )
+  }
+}
+
+z_score <- function(x) {
+  if (any(x != 0)) sum(x) / sqrt(sum(x^2)) else 0
+}
+
+# No fewer patients can live past a time than are seen to.
+missed_survivors <- function(log_time, weight, cases) {
+  cuts <- stats::quantile(log_time, c(0.5, 0.9, 0.97, 0.99), names = FALSE)
+  z <- vapply(cuts, function(cut) z_score(cases * (1 - weight) * (log_time > cut)), numeric(1))
+  if (max(z) > stats::qnorm(0.99)) {
+    later <- log_time > cuts[which.max(z)]
+    paste0(
+      "they say that ", show_percent(mean(cases * weight * later)), " live past time ",
+      signif(exp(cuts[which.max(z)]), 3), ", yet ", show_percent(mean(cases * later)), " were seen to"
+    )
+  }
+}
+
+# Fitting the model holds the sum nearer to the cohort than its spread suggests,
+# so the bound is passed by chance far less often than one time in ten.
+missed_weight <- function(weight, cases) {
+  total <- mean(cases * weight)
+  if (total < 0.98 && z_score(cases * (1 - weight)) > stats::qnorm(0.9)) {
+    paste0("they add up to ", show_percent(total), " of the patients")
+  }
+}
+
+# The end of the Kaplan-Meier curve, if its lower limit by Greenwood's formula is above 2%.
+survival_plateau <- function(log_time, event, cases) {
+  sorted <- order(log_time, -event)
+  at_risk <- rev(cumsum(rev(cases[sorted])))
+  hazard <- pmin((cases * event)[sorted] / at_risk, 1)
+  end <- prod(1 - hazard)
+  if (end > 0 && end * exp(-stats::qnorm(0.975) * sqrt(sum(hazard / (1 - hazard) / at_risk))) > 0.02) {
+    paste0("the Kaplan-Meier curve ends at ", show_percent(end), ", so that many outlive the follow-up")
+  }
+}

@@ -1,0 +1,91 @@
+# Warnings about a sample that is too small somewhere.
+
+# The tailoring profiles that have a coefficient of their own, and under ten
+# patients in an arm: a data frame of `profile`, `arm` and `count`. They are the
+# cells of each term's categorical variables or, `jointly`, of all the variables.
+# Only the patients who are `seen`, if that is given, count.
+thin_profiles <- function(design, received, levels, seen, jointly) {
+  frame <- design$frame
+  uses <- attr(design$recipe$terms, "factors")
+  categorical <- which(vapply(frame, function(x) is.factor(x) || is_two_valued(x), logical(1)))
+  sets <- lapply(colnames(uses), function(term) intersect(which(uses[, term] > 0), categorical))
+  sets <- unique(c(list(integer()), sets, if (jointly) list(which(!vapply(frame, is.matrix, logical(1))))))
+  do.call(rbind, lapply(sets, function(set) {
+    cell <- group_numbers(frame[set], length(received))
+    cells <- max(cell)
+    counts <- tabulate(take_rows(cell + cells * received, seen), cells * length(levels))
+    thin <- which(counts < 10)
+    if (length(thin) > 0) {
+      values <- lapply(frame[set], `[`, match((thin - 1) %% cells + 1, cell))
+      for (name in intersect(names(values), names(design$recipe$indicators))) {
+        values[[name]] <- design$recipe$indicators[[name]][values[[name]] + 1]
+      }
+      data.frame(
+        profile = describe_profiles(values, length(thin)), arm = as.character(levels)[(thin - 1) %/% cells + 1],
+        count = counts[thin]
+      )
+    }
+  }))
+}
+
+is_two_valued <- function(x) {
+  !is.matrix(x) && length(unique(x[seq_len(min(length(x), 20))])) <= 2 && length(unique(x)) == 2
+}
+
+report_thin_profiles <- function(fit, j) {
+  stage <- fit$stages[[j]]
+  thin <- stage$thin[stage$thin$count < 5, ]
+  if (NROW(thin) > 0) {
+    noun <- if (is.null(fit$censoring$weight)) "patient" else "uncensored patient"
+    among <- ifelse(thin$profile == "everyone", "", paste0(" among those with ", thin$profile))
+    found <- paste0(show_count(thin$count, noun), " with ", stage$name, " = ", thin$arm, among)
+    warn_pats(
+      "thin",
+      paste0(
+        at(j, if (is.null(stage$terms$tailor)) "blip" else "tailor"), "an effect rests on under five patients in an ",
+        "arm: ", listing(found, most = 4), ". Neither it nor its interval can be trusted."
+      ),
+      "Merge that profile with another, or leave the term out."
+    )
+  }
+}
+
+report_variance <- function(fit) {
+  clusters <- if (is.null(fit$input$cluster)) Inf else unit_count(fit)
+  if (clusters < 10) {
+    warn_pats(
+      "few_clusters",
+      paste0(at(NULL, "cluster"), "there are only ", clusters, " clusters, too few to estimate a variance well."),
+      c(
+        "Keep to the jackknife, whose t intervals allow for that but are wide and vary much.",
+        "If these clusters are the only ones of interest, enter them as a factor in the formulas instead."
+      )
+    )
+  } else if (clusters < 30 && fit$variance$type == "sandwich") {
+    warn_pats(
+      "few_clusters",
+      paste0(at(NULL, "cluster"), "with ", clusters, " clusters the sandwich's intervals are too narrow."),
+      "Set `variance = \"jackknife\"`."
+    )
+  }
+  if (!is.null(fit$variance$doubt)) {
+    warn_pats(
+      "variance",
+      paste0(
+        "The intervals are the sandwich's, and may be too narrow: some effect rests on few patients, and ",
+        fit$variance$doubt, "."
+      ),
+      "Use `pats_bootstrap()`, or fewer terms."
+    )
+  }
+}
+
+report_bootstrap_clusters <- function(fit) {
+  if (!is.null(fit$input$cluster) && unit_count(fit) < 30) {
+    warn_pats(
+      "few_clusters",
+      paste0("A bootstrap of only ", unit_count(fit), " clusters gives intervals that are too narrow."),
+      "Use the jackknife: `confint(fit, type = \"jackknife\")`."
+    )
+  }
+}

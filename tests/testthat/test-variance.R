@@ -1,0 +1,50 @@
+test_that("the jackknife is that of fits without each patient or cluster", {
+  withr::local_seed(1)
+  model <- random_design(1, 120)
+  for (method in c("ce_dwols", "iptw_gest", "ats_dwols")) {
+    for (unit in list(1:120, rep(1:12, 10))) {
+      fit <- fit_with(model, method = method, weights = "w", cluster = if (anyDuplicated(unit)) unit)
+      left_out <- sapply(unique(unit), function(u) {
+        reference_with(model, method = method, weights = "w", data = model$data[unit != u, ])$coefficients
+      })
+      expected <- tcrossprod(left_out - rowMeans(left_out)) * (1 - 1 / max(unit))
+      expect_equal(unname(vcov(fit)), expected, tolerance = 1e-5)
+      expect_within(confint(fit)[, 2], coef(fit) + qt(0.975, df.residual(fit)) * sqrt(diag(vcov(fit))), 1e-12)
+    }
+    expect_equal(df.residual(fit), 11)
+  }
+})
+
+test_that("a large study keeps the sandwich, and a summary says which it has", {
+  large <- fit_with(clinic(3000))
+  expect_identical(confint(large), confint(fit_with(clinic(3000), variance = "sandwich")))
+  expect_identical(glance(fit_with(clinic(3000), cluster = rep(1:300, 10)))$inference, "sandwich")
+  expect_identical(glance(fit_with(clinic(3000), cluster = rep(1:30, 100)))$inference, "jackknife")
+  expect_output(print(summary(large)), "from the sandwich")
+  small <- fit_with(clinic())
+  expect_output(print(summary(small)), "jackknife, with t quantiles on 288")
+  expect_identical(vcov(small, type = "sandwich"), vcov(fit_with(clinic(), variance = "sandwich")))
+})
+
+test_that("a subgroup of two has a standard error, and a warning", {
+  model <- with_columns(clinic(), rare = seq_along(a) %in% c(which(a == 0)[1], which(a == 1)[1]))
+  model[c("treatment_free", "blip", "tailor")] <- list(~rare)
+  expect_report(fit_with(model, quiet = FALSE), "pats_warning_thin")
+  expect_gt(pats_effects(fit_with(model))$std.error[2], 1)
+})
+
+test_that("few clusters are named", {
+  expect_report(fit_with(clinic(), cluster = rep(1:5, 60), quiet = FALSE), "pats_warning_few_clusters")
+  expect_report(pats_bootstrap(fit_with(clinic(), cluster = rep(1:20, 15)), 20), "pats_warning_few_clusters")
+})
+
+test_that("default intervals cover with few clusters", {
+  withr::local_seed(1)
+  study <- shared_processes()$small_samples$clusters_5
+  covered <- replicate(400, {
+    limits <- confint(quietly(study$fit()))
+    limits[, 1] <= study$truth & study$truth <= limits[, 2]
+  })
+  # Three Monte Carlo errors; the sandwich covers 83%.
+  expect_within(rowMeans(covered), c(0.95, 0.95), 0.033)
+})
