@@ -1,10 +1,10 @@
 #!/bin/sh
 # Builds the Rust library and leaves it here as libpatsrust.a.
-# The argument, if any, is a target triple.
+# The argument, if any, is a target triple; otherwise CARGO_BUILD_TARGET is, if set.
 set -e
 
 PATH="$PATH:$HOME/.cargo/bin"
-triple=$1
+triple=${1:-$CARGO_BUILD_TARGET}
 # A developer sets PATS_TARGET_DIR to keep the compiled crates between installs.
 target=${PATS_TARGET_DIR:-$(pwd)/rust/target}
 set -- --manifest-path rust/Cargo.toml --target-dir "$target" --release --lib --locked --jobs 2
