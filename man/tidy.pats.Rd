@@ -6,11 +6,11 @@
 \alias{augment.pats}
 \title{Tidy a fit}
 \usage{
-tidy.pats(x, conf.int = FALSE, conf.level = 0.95, ..., exponentiate = FALSE)
+\method{tidy}{pats}(x, conf.int = FALSE, conf.level = 0.95, ..., exponentiate = FALSE)
 
-glance.pats(x, ...)
+\method{glance}{pats}(x, ...)
 
-augment.pats(x, data = NULL, newdata = NULL, stage = 1, ...)
+\method{augment}{pats}(x, data = NULL, newdata = NULL, stage = 1, ...)
 }
 \arguments{
 \item{x}{A fit from \code{\link[=pats]{pats()}} or one of its siblings.}

@@ -14,7 +14,7 @@ options <- list(
 result <- over(list(years = c(20, 6), survival = c("weibull", "lognormal")), function(years, survival) {
   draws <- repeated(1000, 0, function() {
     d <- end_of_study(2000, years, survival)
-    fits <- suppressWarnings(lapply(options, fit_end_of_study, d = d), classes = "pats_warning_censoring_weights")
+    fits <- quiet(lapply(options, fit_end_of_study, d = d, variance = "sandwich"))
     fits$"nobody censored" <- fit_end_of_study(d, NULL, ~ log(survival))
     c(censored = mean(d$event == 0), unlist(lapply(fits, coef)))
   })
@@ -26,3 +26,9 @@ result <- over(list(years = c(20, 6), survival = c("weibull", "lognormal")), fun
   )
 })
 store(result, "censoring-bias")
+
+true_model <- c(weibull = "Weibull AFT", lognormal = "log-normal AFT")[result$survival]
+right <- result$option == "nobody censored" | result$option == true_model
+require_that(abs(result$bias[right]) < 3 * result$bias_mcse[right], "the right AFT model and the full data are unbiased")
+light <- result$option == "Weibull weights" & result$years == 20
+require_that(abs(result$bias[light]) < 0.03, "Weibull weights are within 0.03 under light censoring")

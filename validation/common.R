@@ -4,6 +4,8 @@
 library(pats)
 source("tests/testthat/helper-processes.R")
 
+shared <- shared_processes("tests/testthat/fixtures")
+
 workers <- future::availableCores()
 future::plan(future::multisession, workers = workers)
 forks <- if (.Platform$OS.type == "unix") workers else 1
@@ -52,3 +54,10 @@ require_that <- function(holds, requirement) {
 }
 
 between <- function(x, low, high) x >= low & x <= high
+
+covers <- function(fit, truth, ...) {
+  limits <- confint(fit, ...)[seq_along(truth), , drop = FALSE]
+  between(truth, limits[, 1], limits[, 2])
+}
+
+quiet <- function(code) suppressMessages(suppressWarnings(code, classes = "pats_warning"))
