@@ -11,7 +11,9 @@
 #' Moodie and Diorio use it for two stages. Its use for more is this package's
 #' extension: it takes the largest non-regularity of stages 2 and later, and
 #' calibrates on the coefficients of all stages but the last. One stage is
-#' regular, so `m` is then `n`.
+#' regular, so `m` is then `n`. In the least regular models of
+#' `vignette("validation")` it mended only a part of the shortfall, and the
+#' jackknife covered better.
 #'
 #' A resample that loses a nuisance column, such as a rare level, drops it and
 #' goes on. One that cannot estimate the partial blip, or whose model does not

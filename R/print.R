@@ -3,8 +3,8 @@
 #' `print()` states each stage's rule in words. `summary()` adds standard errors,
 #' intervals and each stage's *non-regularity*: the share of its patients whose
 #' 95% Wald interval for the partial blip contains zero. Above 10% at a later
-#' stage, the earlier stages' ordinary intervals can be too narrow, and the
-#' summary advises [pats_adaptive_bootstrap()].
+#' stage, the earlier stages' intervals can be too narrow, and the summary says
+#' which kind held up best in `vignette("validation")`.
 #'
 #' @param object,x A fit from [pats()] or one of its siblings; `x` may be a summary.
 #' @param level A number between 0 and 1: the confidence level.
@@ -33,7 +33,9 @@ summary.pats <- function(object, level = 0.95, type = NULL, ...) {
   summary <- list(
     header = fit_header(object), rules = lapply(seq_along(object$stages), describe_rule, fit = object, digits = 3),
     coefficients = coefficients, stage = table$stage, nonregularity = shares, df = interval_df(object, type),
-    notes = c(describe_inference(object, type), nonregularity_advice(object, shares), pseudo_outcome_advice(object))
+    notes = c(
+      describe_inference(object, type), nonregularity_advice(object, shares, type), pseudo_outcome_advice(object)
+    )
   )
   structure(summary, class = "summary.pats")
 }
@@ -127,11 +129,20 @@ describe_inference <- function(fit, type) {
   )
 }
 
-nonregularity_advice <- function(fit, shares) {
-  if (any(shares[-1] > 0.1) && !identical(fit$inference$type, "adaptive")) {
-    paste(
-      "A later stage is non-regular, so the earlier stages' intervals may be too narrow:",
-      "use pats_adaptive_bootstrap()."
-    )
+# The figures are those of validation/non-regular.R.
+nonregularity_advice <- function(fit, shares, type) {
+  if (!any(shares[-1] > 0.1)) {
+    return(NULL)
   }
+  paste(
+    "A later stage is non-regular, so the earlier stages' intervals may be too narrow. In such simulations the",
+    if (variance_source(fit, type) == "jackknife") {
+      "jackknife's still covered 93%, and pats_adaptive_bootstrap() did no better."
+    } else {
+      paste(
+        "jackknife's covered 93%, the sandwich's 92% and the bootstraps' under 90%, pats_adaptive_bootstrap()",
+        "included: compare type = \"jackknife\"."
+      )
+    }
+  )
 }

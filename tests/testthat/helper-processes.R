@@ -183,7 +183,7 @@ warns <- function(code, class) {
   })), "found"), "found")
 }
 
-# The nine generative models of Chakraborty, Laber and Zhao (Biometrics 2013, 69:714).
+# Nine generative models, after Chakraborty, Laber and Zhao (Biometrics, 2013).
 # Their variables are -1 or 1. The truths are the first stage's, for a 0/1 treatment.
 chakraborty <- function(model) {
   gamma <- list(
