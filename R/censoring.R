@@ -145,6 +145,15 @@ censoring_input <- function(study, censoring, known) {
     new_design(study$censoring_terms, study$columns, study$rows, at(NULL, "censoring"), known)$columns
   }
   list(
-    type = censoring$type, model = censoring$model, truncate = censoring$truncate, event = study$event, design = design
+    type = censoring$type, model = censoring$model, truncate = censoring$truncate, event = study$event,
+    spells = whole_follow_up(censoring$model, design, study$event, log(study$outcome))
   )
+}
+
+# Weights for log time have one spell, or none if nobody is censored.
+whole_follow_up <- function(model, design, event, log_time) {
+  spell <- list(
+    stage = 1, model = model, member = rep(1, length(event)), stayed = event, design = design, time = log_time
+  )
+  if (!is.null(design) && any(event == 0)) list(spell) else list()
 }

@@ -16,13 +16,14 @@ core_rule_variance <- function(input, stage) {
   core_value(.Call(wrap__rust_rule_variance, input, stage - 1), input)
 }
 
+# A policy is a name, or the treatment that everyone gets at each stage.
 # `scores` has a row for each patient and a column for each policy.
 # `unstable_value` is the plug-in value of each rule on which the folds disagree.
 core_value_scores <- function(input, fold, policies) {
   request <- list(fold = fold - 1, policies = as.list(policies))
   answers <- core_value(.Call(wrap__rust_value_scores, input, request), input)
   list(
-    scores = as_matrix(stats::setNames(lapply(answers, `[[`, "scores"), policies)),
+    scores = as_matrix(lapply(answers, `[[`, "scores")),
     unstable_value = vapply(answers, function(answer) answer$unstable_value %||% NA_real_, numeric(1)),
     fragility = vapply(answers, `[[`, numeric(1), "fragility")
   )
@@ -55,7 +56,7 @@ core_bootstrap <- function(input, run, report = function(refits) NULL) {
     # R answers an interrupt while it sleeps, but on Windows not in a sleep of zero.
     Sys.sleep(0.001)
   }
-  matrix(core_value(.Call(wrap__rust_job_finish, job), input), nrow = run$to - run$from, byrow = TRUE)
+  t(core_value(.Call(wrap__rust_job_finish, job), input))
 }
 
 # How often each unit is in the run's first resample.

@@ -10,7 +10,7 @@ report_diagnostics <- function(fit) {
     report_known_propensity(fit, j)
     report_treatment_free(stage, j)
   }
-  report_model(fit$censoring$report, at(NULL, "censoring"))
+  lapply(fit$censoring$reports, report_model, at(NULL, "censoring"))
   report_censoring_weights(fit$censoring$weight)
   report_censoring_fit(fit)
   lapply(seq_along(fit$stages), report_thin_profiles, fit = fit)

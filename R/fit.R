@@ -139,7 +139,7 @@ new_fit <- function(estimate, input, stages, study, options) {
   censoring <- if (!is.null(options$censoring)) {
     list(
       description = describe_censoring(options$censoring),
-      report = name_report(estimate$censoring, input$censoring$design),
+      reports = Map(function(report, spell) name_report(report, spell$design), estimate$censoring, input$censoring$spells),
       weight = estimate$censoring_weight, terms = study$censoring_terms
     )
   }

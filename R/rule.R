@@ -86,7 +86,7 @@ rule_uncertainty <- function(fit, j, type) {
     return(list(type = "wald", df = df, replicates = replicates, factor = jackknife_factor(ncol(replicates))))
   }
   variance <- core_rule_variance(fit$input, j)
-  list(df = df, variance = if (rule$type == "marginal") matrix(variance, rule$length) else variance)
+  list(df = df, variance = if (rule$type == "marginal") variance[[1]] else unlist(variance))
 }
 
 blip_interval <- function(estimate, form, spread, level) {

@@ -21,6 +21,15 @@ migrate_fit <- function(fit) {
   fit$defaults <- list(pseudo_outcome = "published", variance = "sandwich", stratify = FALSE)
   fit$padding <- fit$na.action
   fit$columns <- lapply(fit$columns, as_vector)
+  for (j in seq_along(fit$stages)) {
+    known <- fit$input$stages[[j]]$known_propensity
+    fit$input$stages[[j]]["known_propensity"] <- list(if (!is.null(known)) list(known))
+  }
+  old <- fit$input$censoring
+  if (!is.null(old)) {
+    fit$input$censoring$spells <- whole_follow_up(old$model, old$design, old$event, fit$input$outcome)
+    fit$censoring$reports <- list(fit$censoring$report)
+  }
   fit$format_version <- 2L
   fit
 }

@@ -131,7 +131,7 @@ known_propensity <- function(propensity, eligible, rows, j) {
       "Give the probability of the non-reference treatment. Use `eligible` for patients who had no choice."
     )
   }
-  propensity
+  list(propensity)
 }
 
 # The core takes a value for every patient, and zero where there is no decision.

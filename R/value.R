@@ -50,7 +50,8 @@ pats_value <- function(fit, folds = NULL, level = 0.95, ..., seed = NULL, strati
     estimated = if (fit$options$reduction != "ats") "partial rule", fully_adaptive = "fully adaptive rule",
     everyone = "treat everyone", no_one = "treat no one", observed = "observed care"
   )
-  scored <- cross_fit(fit$input, draw_folds(fit, folds, seed, stratify), names(strategies))
+  policies <- replace(as.list(names(strategies)), length(strategies) - 2:1, lapply(1:0 + 0, rep, length(fit$stages)))
+  scored <- cross_fit(fit$input, draw_folds(fit, folds, seed, stratify), policies)
   gap <- check_flag(widen, "widen") * instability(fit, scored)
   value <- mean_scores(fit, scored$scores, level, gap)
   difference <- paired_differences(fit, scored$scores, 1, level, gap)

@@ -11,7 +11,8 @@ test_that("parametric censoring models agree with survreg(), and give its weight
     peer <- survival::survreg(
       update(formula, survival::Surv(dtime, 1 - death) ~ .), d, weights = w, dist = name, control = exact
     )
-    expect_within(c(fit$censoring$report$coefficients, fit$censoring$report$scale), c(coef(peer), peer$scale), 1e-6)
+    report <- fit$censoring$reports[[1]]
+    expect_within(c(report$coefficients, report$scale), c(coef(peer), peer$scale), 1e-6)
     uncensored <- 1 - survival::psurvreg(d$dtime, predict(peer, type = "lp"), peer$scale, name)
     expect_within(log(fit$censoring$weight[d$death == 1]), -log(uncensored[d$death == 1]), 1e-6)
   }

@@ -104,71 +104,100 @@ pub fn input(list: &Value) -> Result<Input<'_>, Error> {
     })
 }
 
+/// A design for each part. All have the stage's `name`, unless the last has its own.
+fn parts<'a>(list: Field<'a>, name: &str, count: usize) -> Result<Vec<Columns<'a>>, Error> {
+    let mut parts = vec![list.field(name).columns()?; count];
+    if let (Some(own), Some(last)) =
+        (list.field("curvature").field(name).if_present(Field::columns)?, parts.last_mut())
+    {
+        *last = own;
+    }
+    Ok(parts)
+}
+
 fn stage(list: Field<'_>) -> Result<StageInput<'_>, Error> {
+    let kind = TreatmentKind::Binary;
+    let count = kind.parts();
     let tailoring =
-        |tailor| Ok(TailoringInput { tailor: Field::columns(tailor)?, reduction: reduction(list)? });
+        |_| Ok(TailoringInput { tailor: parts(list, "tailor", count)?, reduction: reduction(list, count)? });
     Ok(StageInput {
+        kind,
+        eligible: list.field("eligible").if_present(Field::numbers)?,
         treatment: list.field("received").numbers()?,
-        propensity: match list.field("known_propensity").if_present(Field::numbers)? {
+        propensity: match list.field("known_propensity").if_present(Field::columns)? {
             Some(known) => PropensityInput::Known(known),
-            None => PropensityInput::Logistic(list.field("treatment").columns()?),
+            None => PropensityInput::Fitted(list.field("treatment").columns()?),
         },
         treatment_free: list.field("treatment_free").columns()?,
-        blip: list.field("blip").columns()?,
+        blip: parts(list, "blip", count)?,
         tailoring: list.field("tailor").if_present(tailoring)?,
     })
 }
 
-fn reduction(stage: Field<'_>) -> Result<ReductionInput<'_>, Error> {
+fn reduction(stage: Field<'_>, count: usize) -> Result<ReductionInput<'_>, Error> {
     let list = stage.field("reduction");
-    Ok(match list.field("type").text()? {
-        "ce" => ReductionInput::Ce,
-        "iptw" => ReductionInput::Iptw { partial_treatment: stage.field("partial_treatment").columns()? },
-        "empirical" => ReductionInput::Groups { group: list.field("group").numbers()?, kernel: None },
-        "kernel" => ReductionInput::Groups {
-            group: list.field("group").numbers()?,
-            kernel: Some(KernelInput {
-                stratum: list.field("stratum").numbers()?,
-                points: list.field("points").columns()?,
-            }),
-        },
-        "marginal" => ReductionInput::Marginal {
-            held: list.field("held").columns()?,
-            averaged: list.field("averaged").columns()?,
+    let groups =
+        |kernel| Ok(ReductionInput::Groups(GroupsInput { group: list.field("group").numbers()?, kernel }));
+    match list.field("type").text()? {
+        "ce" => Ok(ReductionInput::Ce(())),
+        "iptw" => Ok(ReductionInput::Iptw(stage.field("partial_treatment").columns()?)),
+        "empirical" => groups(None),
+        "kernel" => groups(Some(KernelInput {
+            stratum: list.field("stratum").numbers()?,
+            points: list.field("points").columns()?,
+        })),
+        "marginal" => Ok(ReductionInput::Marginal(MarginalInput {
+            held: parts(list, "held", count)?,
+            averaged: parts(list, "averaged", count)?,
             eligible: list.field("eligible").numbers()?,
-        },
-        _ => return Err(UNKNOWN),
+        })),
+        _ => Err(UNKNOWN),
+    }
+}
+
+fn distribution(name: Field) -> Result<Distribution, Error> {
+    name.choice(&[
+        ("weibull", Distribution::Weibull),
+        ("lognormal", Distribution::LogNormal),
+        ("loglogistic", Distribution::LogLogistic),
+    ])
+}
+
+fn spell(list: Field<'_>) -> Result<SpellInput<'_>, Error> {
+    let model = match list.field("model").text()? {
+        "logistic" => StayingInput::Logistic(()),
+        _ => StayingInput::Parametric(ParametricInput {
+            distribution: distribution(list.field("model"))?,
+            log_time: list.field("time").numbers()?,
+        }),
+    };
+    Ok(SpellInput {
+        stage: list.field("stage").count()?.wrapping_sub(1),
+        member: list.field("member").numbers()?,
+        stayed: list.field("stayed").numbers()?,
+        design: list.field("design").columns()?,
+        model,
     })
 }
 
 fn censoring(list: Field<'_>) -> Result<CensoringInput<'_>, Error> {
-    let distribution = list.field("model").choice(&[
-        ("logistic", None),
-        ("weibull", Some(Distribution::Weibull)),
-        ("lognormal", Some(Distribution::LogNormal)),
-        ("loglogistic", Some(Distribution::LogLogistic)),
-    ])?;
     let method = match list.field("type").text()? {
-        "weights" => CensoringMethod::Weights {
-            design: list.field("design").columns()?,
-            distribution,
+        "aft" => CensoringMethod::Aft(distribution(list.field("model"))?),
+        _ => CensoringMethod::Weights {
+            spells: list.field("spells").each(spell)?,
             truncate: list.field("truncate").number()?,
         },
-        "aft" => CensoringMethod::Aft(distribution.ok_or(UNKNOWN)?),
-        _ => return Err(UNKNOWN),
     };
     Ok(CensoringInput { event: list.field("event").numbers()?, method })
 }
 
+/// A policy is a name, or the treatment that everyone gets at each stage.
 pub fn policies(list: Field) -> Result<Vec<Policy>, Error> {
-    list.each(|policy| {
-        policy.choice(&[
-            ("estimated", Policy::Estimated),
-            ("fully_adaptive", Policy::FullyAdaptive),
-            ("everyone", Policy::Everyone),
-            ("no_one", Policy::NoOne),
-            ("observed", Policy::Observed),
-        ])
+    list.each(|policy| match policy.text() {
+        Ok("estimated") => Ok(Policy::Estimated),
+        Ok("fully_adaptive") => Ok(Policy::FullyAdaptive),
+        Ok("observed") => Ok(Policy::Observed),
+        _ => Ok(Policy::Constant(policy.numbers()?.to_vec())),
     })
 }
 

@@ -41,7 +41,9 @@ fn rust_fit(input: Robj, inference: bool) -> Robj {
 
 #[extendr]
 fn rust_rule_variance(input: Robj, stage: f64) -> Robj {
-    answer(|| Ok(pats_core::rule_variance(&problem(input)?, stage as usize)?.into()))
+    answer(|| {
+        Ok(to_r::list_of(pats_core::rule_variance(&problem(input)?, stage as usize)?, to_r::transposed))
+    })
 }
 
 #[extendr]
@@ -50,7 +52,7 @@ fn rust_value_scores(input: Robj, request: Robj) -> Robj {
         let request = Value::new(request);
         let policies = from_r::policies(request.field("policies"))?;
         let scores = pats_core::value_scores(&problem(input)?, request.field("fold").numbers()?, &policies)?;
-        Ok(List::from_values(scores.into_iter().map(to_r::scores).collect::<Vec<_>>()).into())
+        Ok(to_r::list_of(scores, to_r::scores))
     })
 }
 
@@ -70,7 +72,7 @@ fn rust_job_wait(pointer: Robj, seconds: f64) -> Robj {
 
 #[extendr]
 fn rust_job_finish(pointer: Robj) -> Robj {
-    answer(|| Ok(job(&pointer)?.finish()?.into()))
+    answer(|| Ok(to_r::transposed(job(&pointer)?.finish()?)))
 }
 
 #[extendr]

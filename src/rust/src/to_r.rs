@@ -1,10 +1,37 @@
 //! Writes the core's results as R lists. Indices count from one.
 
 use extendr_api::prelude::*;
+use ndarray::{Array, Array2, Dimension};
 use pats_core::{Error, Estimate, Model, ModelReport, Scores, StageEstimate};
 
 fn indices(values: &[usize]) -> Robj {
     values.iter().map(|&index| index as i32 + 1).collect::<Vec<_>>().into()
+}
+
+/// The numbers of an array, row by row.
+pub fn numbers<D: Dimension>(values: Array<f64, D>) -> Robj {
+    values.as_standard_layout().as_slice().unwrap_or(&[]).into()
+}
+
+/// The transpose, as a matrix of R.
+pub fn transposed(values: Array2<f64>) -> Robj {
+    let shape = [values.ncols() as i32, values.nrows() as i32];
+    let mut matrix = numbers(values);
+    matrix.set_attrib("dim", shape).expect("a matrix can have its own shape");
+    matrix
+}
+
+/// A column for each row; one row is a plain vector.
+fn columns(values: Array2<f64>) -> Robj {
+    if values.nrows() == 1 {
+        numbers(values)
+    } else {
+        transposed(values)
+    }
+}
+
+pub fn list_of<T, R: Into<Robj>>(items: Vec<T>, convert: impl Fn(T) -> R) -> Robj {
+    List::from_values(items.into_iter().map(|item| convert(item).into()).collect::<Vec<Robj>>()).into()
 }
 
 /// `NULL` for `None`, where extendr would give `NA`.
@@ -48,7 +75,7 @@ pub fn error(error: &Error) -> List {
 
 fn report(report: ModelReport) -> List {
     list!(
-        coefficients = report.coefficients,
+        coefficients = numbers(report.coefficients),
         collinear = indices(&report.collinear),
         nearly_collinear = indices(&report.nearly_collinear),
         uninformed = indices(&report.uninformed),
@@ -64,24 +91,25 @@ fn stage(stage: StageEstimate) -> List {
         treatment_free = report(stage.treatment_free)
     );
     list!(
-        coefficients = stage.coefficients,
-        full_coefficients = stage.full_coefficients,
-        rule = stage.rule,
+        coefficients = numbers(stage.coefficients),
+        full_coefficients = numbers(stage.full_coefficients),
+        rule = numbers(stage.rule),
         models = models,
-        propensity = stage.propensity,
-        blip = stage.blip,
-        pseudo_outcome = stage.pseudo_outcome
+        propensity = columns(stage.propensity),
+        blip = columns(stage.blip),
+        pseudo_outcome = numbers(stage.pseudo_outcome)
     )
 }
 
 pub fn estimate(estimate: Estimate) -> Robj {
-    let check =
-        estimate.check.map(|check| list!(coefficients = check.coefficients, changed = check.changed as i32));
+    let check = estimate
+        .check
+        .map(|check| list!(coefficients = numbers(check.coefficients), changed = check.changed as i32));
     list!(
-        stages = List::from_values(estimate.stages.into_iter().map(stage).collect::<Vec<_>>()),
-        censoring = or_null(estimate.censoring.map(report)),
-        censoring_weight = or_null(estimate.censoring_weight),
-        covariance = or_null(estimate.covariance),
+        stages = list_of(estimate.stages, stage),
+        censoring = list_of(estimate.censoring, report),
+        censoring_weight = or_null(estimate.censoring_weight.map(columns)),
+        covariance = or_null(estimate.covariance.map(transposed)),
         check = or_null(check)
     )
     .into()
@@ -89,7 +117,7 @@ pub fn estimate(estimate: Estimate) -> Robj {
 
 pub fn scores(scores: Scores) -> List {
     list!(
-        scores = scores.scores,
+        scores = numbers(scores.scores),
         unstable_value = or_null(scores.unstable_value),
         fragility = scores.fragility
     )

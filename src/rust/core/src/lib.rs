@@ -3,38 +3,34 @@
 //! An [`Input`] of numeric columns becomes a [`Problem`]. The point estimate
 //! ([`fit`]), a bootstrap replicate ([`Job`]) and a cross-fitting fold
 //! ([`value_scores`]) then run the one recursion on different case weights.
+//!
+//! The modules are floors, from the lowest up. Each imports only those before it.
 
 #[macro_use]
-mod lanes;
+mod arithmetic;
 
-mod basis;
-mod bootstrap;
-mod design;
-mod error;
-mod estimate;
-mod influence;
-mod input;
-mod job;
-mod kernels;
-mod memory;
+mod data;
+
 mod models;
-mod patterns;
-mod problem;
-mod quantile;
-mod recursion;
-mod resample;
-mod sandwich;
-mod stage;
-mod value;
 
-pub use bootstrap::{Run, Task};
-pub use error::{Error, Model};
-pub use estimate::{fit, Estimate, ModelReport, PseudoOutcomeCheck, StageEstimate};
-pub use input::*;
-pub use job::Job;
-pub use lanes::Instructions;
-pub use memory::guarded;
-pub use problem::Problem;
-pub use resample::{resample_counts, Stream};
-pub use sandwich::rule_variance;
-pub use value::{value_scores, Policy, Scores};
+mod recursion;
+
+mod inference;
+
+pub use arithmetic::error::{Error, Model};
+pub use arithmetic::lanes::Instructions;
+pub use arithmetic::memory::guarded;
+pub use data::input::*;
+pub use inference::bootstrap::{Run, Task};
+pub use inference::estimate::{fit, Estimate, PseudoOutcomeCheck, StageEstimate};
+pub use inference::job::Job;
+pub use inference::resample::{resample_counts, Stream};
+pub use inference::sandwich::rule_variance;
+pub use inference::value::{value_scores, Policy, Scores};
+pub use models::report::ModelReport;
+pub use recursion::problem::Problem;
+
+// R supplies LAPACK to the package; a test has to ask for it.
+#[cfg(test)]
+#[link(name = "lapack")]
+extern "C" {}

@@ -45,20 +45,23 @@ fn more_replicates_allocate_no_more() {
     let dwols = Solver::Dwols(Balance::Overlap);
     let mut inputs = vec![three.input(dwols, true), three.input(Solver::Gest, false)];
     let reductions = [
-        ReductionInput::Groups { group: &three.columns[2], kernel: None },
-        ReductionInput::Iptw { partial_treatment: vec![&three.columns[0]] },
+        ReductionInput::Groups(GroupsInput { group: &three.columns[2], kernel: None }),
+        ReductionInput::Iptw(vec![&three.columns[0]]),
     ];
     for (stage, reduction) in inputs[1].stages.iter_mut().zip(reductions) {
         stage.tailoring.as_mut().unwrap().reduction = reduction;
     }
-    let weights = |distribution| CensoringMethod::Weights {
-        design: vec![&one.columns[0]],
-        distribution,
+    let (ones, stayed) = (&one.columns[0][..], &three.columns[2][..]);
+    let weights = |model| CensoringMethod::Weights {
+        spells: vec![SpellInput { stage: 0, member: ones, stayed, design: vec![ones], model }],
         truncate: 0.9,
     };
-    for method in
-        [weights(None), weights(Some(Distribution::Weibull)), CensoringMethod::Aft(Distribution::LogNormal)]
-    {
+    let weibull = ParametricInput { distribution: Distribution::Weibull, log_time: &one.columns[1] };
+    for method in [
+        weights(StayingInput::Logistic(())),
+        weights(StayingInput::Parametric(weibull)),
+        CensoringMethod::Aft(Distribution::LogNormal),
+    ] {
         let censoring = Some(CensoringInput { event: &three.columns[2], method });
         inputs.push(Input { censoring, ..one.input(dwols, true) });
     }

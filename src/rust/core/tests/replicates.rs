@@ -23,7 +23,7 @@ proptest! {
         let solver = if gest { Solver::Gest } else { Solver::Dwols(Balance::Overlap) };
         let problem = Problem::new(&study.input(solver, merge)).unwrap();
         let rows = Job::start(problem, Run { instructions, ..run(11, 280, 2) }).unwrap().finish().unwrap();
-        for (index, replicate) in rows.chunks(2 * stages).enumerate() {
+        for (index, replicate) in rows.outer_iter().enumerate() {
             let resample = study.repeated(&resample_counts(1, Stream::First, index, 300, 280));
             let fresh = fit(&Problem::new(&resample.input(solver, !merge)).unwrap(), false).unwrap();
             let fresh = fresh.stages.iter().flat_map(|stage| &stage.coefficients);
@@ -57,8 +57,8 @@ fn a_cancelled_job_stops() {
 fn bad_input_is_an_error() {
     let study = Study::draw(1, 1, 50);
     let mut input = study.input(Solver::Gest, true);
-    let repeat = input.stages[0].blip[1];
-    input.stages[0].blip.push(repeat);
+    let repeat = input.stages[0].blip[0][1];
+    input.stages[0].blip[0].push(repeat);
     assert_eq!(
         Problem::new(&input).err(),
         Some(Error::Collinear { stage: 0, model: Model::Blip, columns: vec![3] })

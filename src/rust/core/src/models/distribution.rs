@@ -2,7 +2,7 @@
 
 use std::f64::consts::{PI, SQRT_2};
 
-use crate::input::Distribution;
+use crate::data::input::Distribution;
 
 const EULER_GAMMA: f64 = 0.577_215_664_901_532_9;
 

@@ -1,10 +1,13 @@
 //! Logistic regression by damped Newton steps.
 
 use std::ops::Range;
+use std::sync::Arc;
 
-use crate::design::{Cells, Linear, Scratch};
-use crate::kernels::{expit_begin, expit_finish, System, TILE};
-use crate::lanes::{total, zeros, Lanes};
+use super::report::ModelReport;
+use crate::arithmetic::error::Error;
+use crate::arithmetic::kernels::{expit_begin, expit_finish, System, TILE};
+use crate::arithmetic::lanes::{total, zeros, Lanes};
+use crate::data::design::{Cells, Linear, Scratch};
 
 const MAX_ITERATIONS: usize = 100;
 
@@ -26,13 +29,13 @@ const SAFE_MOVE: f64 = 1.5;
 const FLAT: f64 = 40.0;
 
 pub struct Logistic {
-    pub linear: Linear,
+    pub linear: Arc<Linear>,
     response: Vec<f64>,
 }
 
 impl Logistic {
-    pub fn new(cells: &Cells, design: &[&[f64]], response: &[f64]) -> Self {
-        Self { linear: cells.linear(design), response: cells.values(response) }
+    pub fn new(cells: &Cells, design: &[&[f64]], response: &[f64]) -> Result<Self, Error> {
+        Ok(Self { linear: cells.linear(design)?, response: cells.values(response) })
     }
 
     /// Response less fitted probability, given the response's own probability.
@@ -298,12 +301,26 @@ fn step_length<V: Lanes>(movement: &Movement<V>, source: Information) -> V {
 
 impl LogisticFit<f64> {
     /// Adds to `d_cases` what follows from derivatives in the log odds.
-    pub fn pull_back(&self, model: &Logistic, d_log_odds: &[f64], d_cases: &mut [f64]) {
+    pub fn pull_back(
+        &self,
+        model: &Logistic,
+        d_log_odds: impl Fn(usize) -> f64,
+        d_cases: &mut [f64],
+        buffer: &mut [f64],
+    ) {
         let design = &model.linear.design;
-        let mut direction = design.moments_of(self.step.len(), |cell| d_log_odds[cell]);
+        let mut direction = design.moments_of(self.step.len(), buffer, d_log_odds);
         self.information.solve(&mut direction);
+        let along = design.values(0, &direction, buffer);
         for (cell, d) in d_cases.iter_mut().enumerate() {
-            *d += design.at(cell, 0, &direction) * model.residual(cell, self.likelihood[cell]);
+            *d += along(cell) * model.residual(cell, self.likelihood[cell]);
+        }
+    }
+
+    pub fn report(&self, model: &Logistic) -> ModelReport {
+        ModelReport {
+            converged: self.converged.any(),
+            ..ModelReport::new(&model.linear.basis, &self.coefficients)
         }
     }
 

@@ -4,11 +4,37 @@
 //! case weights a lane (`LogisticFit`), which is allocated once and refitted.
 //! Beside each fit stands its `pull_back`, the same step differentiated.
 
-pub mod averaging;
-pub mod censoring;
+/// Runs `$body` on a model and its fit, which are variants of the same name in
+/// two enums. It can unwrap a fit to start from as well.
+macro_rules! paired {
+    ($model:expr, $fit:expr, $fits:ident [$($kind:ident)*], |$own:ident, $own_fit:ident| $body:expr) => {
+        match ($model, $fit) {
+            $((Self::$kind($own), $fits::$kind($own_fit)) => $body,)*
+            _ => unreachable!("a fit belongs to another model"),
+        }
+    };
+    ($model:expr, $fit:expr, $fits:ident [$($kind:ident)*], |$own:ident, $own_fit:ident, $start:ident = $from:ident| $body:expr) => {
+        match ($model, $fit) {
+            $((Self::$kind($own), $fits::$kind($own_fit)) => {
+                let $start = match $from {
+                    Some($fits::$kind(start)) => Some(start),
+                    _ => None,
+                };
+                $body
+            })*
+            _ => unreachable!("a fit belongs to another model"),
+        }
+    };
+}
+
+pub mod derivatives;
 mod distribution;
-pub mod logistic;
+pub mod full;
+mod logistic;
+pub mod observation;
 pub mod outcome;
 pub mod projection;
-pub mod survival;
-pub mod treatment;
+pub mod reductions;
+pub mod report;
+mod survival;
+pub mod treatments;

@@ -1,95 +1,150 @@
 //! One stage's solve: dWOLS, G-estimation or an accelerated failure time model.
 //!
-//! With `X = [F, a H]`, dWOLS solves `X' W (y - X theta) = 0` and G-estimation
-//! `[F, W H]' (y - X theta) = 0`. The matrix does not depend on the outcome, so
-//! it is factored once and serves every pseudo-outcome.
+//! With `X = [F, b_1 H_1, b_2 H_2, ...]`, dWOLS solves `X' W (y - X theta) = 0` and
+//! G-estimation `[F, W_1 H_1, W_2 H_2, ...]' (y - X theta) = 0`. The matrix does not
+//! depend on the outcome, so it is factored once and serves every pseudo-outcome.
 
 use std::ops::Range;
 
+use ndarray::Array2;
+
+use super::derivatives::{reset, Derivatives};
+use super::report::Failure;
 use super::survival::{Survival, SurvivalFit};
-use super::treatment::{equation_weight, write_blip_columns};
-use crate::basis::Basis;
-use crate::design::{Cells, Design, Scratch};
-use crate::input::{CensoringMethod, Input, Solver, StageInput};
-use crate::kernels::System;
-use crate::lanes::{total, zeros, Lanes};
+use super::treatments::{Kind, Treatment};
+use crate::arithmetic::arrays::{add, matrix, Lines};
+use crate::arithmetic::kernels::System;
+use crate::arithmetic::lanes::{total, zeros, Lanes};
+use crate::data::basis::Basis;
+use crate::data::design::{Cells, Design, Scratch};
+use crate::data::input::{CensoringMethod, Columns, Input, Solver, StageInput};
+use crate::data::parts::{Blip, Parts};
 
 /// Against the total case weight. It lies above the weights that a separated
 /// propensity model leaves, so a blip that rests on those alone is refused.
-pub const PIVOT_TOLERANCE: f64 = 1e-9;
+const PIVOT_TOLERANCE: f64 = 1e-9;
 
 pub struct Outcome {
-    /// `[F, a H]`, then `H` for G-estimation or the log time for an AFT model.
+    /// `X`, then each distinct `H` for G-estimation or the log time for an AFT model.
     pub design: Design,
     pub solver: Solver,
     pub aft: Option<Survival>,
+    pub parts: Parts,
+    /// The equations that each row of weights multiplies, and their first column.
+    weighted: Vec<(Range<usize>, usize)>,
     free: usize,
-    size: usize,
+}
+
+/// What an outcome model is built from.
+#[derive(Clone, Copy)]
+pub struct Source<'a> {
+    pub input: &'a Input<'a>,
+    pub stage: &'a StageInput<'a>,
+    pub cells: &'a Cells,
 }
 
 impl Outcome {
     pub fn new(
-        input: &Input,
-        stage: &StageInput,
-        cells: &Cells,
+        source: Source,
+        treatment: &Treatment,
         free: &Basis,
-        blip: (&[&[f64]], &Basis),
-    ) -> Self {
-        let (blip_columns, blip_basis) = blip;
-        let solver = input.options.solver;
-        let (first_blip, size) = (free.rank(), free.rank() + blip_basis.rank());
-        let mut key = [&stage.treatment_free, blip_columns, &[stage.treatment]].concat();
-        let (mut uncensored, mut aft) = (None, None);
+        blip: &[Columns],
+    ) -> Result<Self, Failure> {
+        let Source { input, stage, cells } = source;
+        let parts = Parts::new(cells, blip)?;
+        if let Some(columns) = parts.collinear() {
+            return Err(Failure::Collinear(columns));
+        }
+        let (solver, first_blip, size) = (input.options.solver, free.rank(), free.rank() + parts.size());
+        let mut key = [&stage.treatment_free[..], &blip.concat(), &[stage.treatment]].concat();
+        let (mut known, mut aft) = (None, None);
         if let Some(censoring) = &input.censoring {
             match censoring.method {
-                CensoringMethod::Weights { .. } => uncensored = Some(censoring.event),
+                CensoringMethod::Weights { .. } => known = Some(censoring.event),
                 CensoringMethod::Aft(distribution) => {
                     aft = Some((distribution, censoring.event));
                     key.extend([input.outcome, censoring.event]);
                 }
             }
         }
-        let extra = if solver == Solver::Gest { blip_basis.rank() } else { usize::from(aft.is_some()) };
-        let mut blip_row = zeros(blip_basis.rank());
-        let design = cells.design(&key, uncensored, size + extra, |row, out| {
+        let (weighted, width) = equations(solver, first_blip, &parts);
+        let design = cells.design(&key, known, width + usize::from(aft.is_some()), |row, out| {
             free.write_row(&stage.treatment_free, row, out);
-            blip_basis.write_row(blip_columns, row, &mut blip_row);
-            write_blip_columns(stage.treatment[row], &blip_row, &mut out[first_blip..size]);
-            if solver == Solver::Gest {
-                out[size..].copy_from_slice(&blip_row);
-            } else if aft.is_some() {
+            for (k, part) in parts.iter().enumerate() {
+                let own = first_blip + part.range.start..first_blip + part.range.end;
+                part.linear.basis.write_row(&blip[k], row, &mut out[own.clone()]);
+                if solver == Solver::Gest {
+                    out.copy_within(own.clone(), weighted[k].1);
+                }
+                let factor = treatment.basis(k, stage.treatment[row]);
+                out[own].iter_mut().for_each(|x| *x *= factor);
+            }
+            if aft.is_some() {
                 out[size] = input.outcome[row];
             }
         });
         let aft = aft
             .map(|(distribution, event)| Survival::new(distribution, &design, cells, |row| event[row] > 0.0));
-        Self { design, solver, aft, free: first_blip, size }
+        Ok(Self { design, solver, aft, parts, weighted, free: first_blip })
     }
 
-    /// The number of coefficients.
+    /// The number of parameters.
     pub fn size(&self) -> usize {
-        self.size
+        self.free + self.parts.size()
     }
 
-    /// Where the blip's coefficients lie; the treatment-free ones come before.
+    /// Where the blip's parameters lie; the treatment-free ones come before.
     pub fn blip(&self) -> Range<usize> {
-        self.free..self.size
+        self.free..self.size()
+    }
+
+    pub fn new_blip<V: Lanes>(&self) -> Blip<V> {
+        Blip::new(&self.parts, self.size(), 0)
+    }
+
+    /// The equations that only case and observation weights multiply.
+    fn plain(&self) -> usize {
+        self.weighted[0].0.start
     }
 }
 
-/// What the equations are weighted by, cell by cell.
-pub struct Weighting<'a, V> {
-    /// Case weights, times any censoring weights.
-    pub observed: &'a [V],
-    pub treatment: &'a [f64],
-    /// The probability of the treatment received.
-    pub full: &'a [V],
-    /// The same from the partial model, for IPTW.
-    pub partial: Option<&'a [V]>,
+/// [`Outcome::weighted`], and the width of the design.
+fn equations(solver: Solver, free: usize, parts: &Parts) -> (Vec<(Range<usize>, usize)>, usize) {
+    let mut width = free + parts.size();
+    if solver != Solver::Gest {
+        return (vec![(0..width, 0)], width);
+    }
+    let mut weighted: Vec<(Range<usize>, usize)> = Vec::new();
+    for part in parts.iter() {
+        let column = weighted.get(part.twin).map_or(width, |twin| twin.1);
+        width = width.max(column + part.range.len());
+        weighted.push((free + part.range.start..free + part.range.end, column));
+    }
+    (weighted, width)
+}
+
+/// The weights of the cells.
+#[derive(Clone, Copy)]
+pub struct Weights<'a, V> {
+    pub cases: &'a [V],
+    /// The stage's observation weights, which only outcome equations have.
+    pub seen: Option<&'a [V]>,
+}
+
+impl<V: Lanes> Weights<'_, V> {
+    /// `value`, times the cell's observation weight.
+    #[inline(always)]
+    pub fn observed(&self, cell: usize, value: V) -> V {
+        match self.seen {
+            Some(seen) => seen[cell] * value,
+            None => value,
+        }
+    }
 }
 
 pub struct OutcomeFit<V> {
-    weight: Vec<V>,
+    /// The treatment writes these; [`Self::prepare`] multiplies in the observation weights.
+    pub weights: Array2<V>,
     system: System<V>,
     pub aft: Option<SurvivalFit<V>>,
 }
@@ -97,8 +152,8 @@ pub struct OutcomeFit<V> {
 impl<V: Lanes> OutcomeFit<V> {
     pub fn new(model: &Outcome) -> Self {
         Self {
-            weight: zeros(model.design.row_of.len()),
-            system: System::new(if model.aft.is_some() { 0 } else { model.size }),
+            weights: matrix(model.weighted.len(), model.design.row_of.len()),
+            system: System::new(if model.aft.is_some() { 0 } else { model.size() }),
             aft: model.aft.as_ref().map(|_| SurvivalFit::new(&model.design)),
         }
     }
@@ -108,46 +163,48 @@ impl<V: Lanes> OutcomeFit<V> {
     pub fn prepare(
         &mut self,
         model: &Outcome,
-        by: Weighting<V>,
+        by: Weights<V>,
         start: Option<&OutcomeFit<f64>>,
         scratch: &mut Scratch<V>,
     ) -> V {
         vectorized!(V, {
-            for (cell, weight) in self.weight.iter_mut().enumerate() {
-                let partial = by.partial.map(|partial| partial[cell]);
-                *weight = equation_weight(model.solver, by.treatment[cell], by.full[cell], partial);
-            }
-            let (design, size, weight) = (&model.design, model.size, &self.weight);
-            let weighted = |cell: usize| weight[cell] * by.observed[cell];
+            let (design, size, cases) = (&model.design, model.size(), by.cases);
             if let (Some(survival), Some(fit)) = (&model.aft, &mut self.aft) {
-                fit.fit(survival, design, weighted, start.and_then(|start| start.aft.as_ref()), scratch);
+                let (weights, start) = (self.weights.line(0), start.and_then(|start| start.aft.as_ref()));
+                fit.fit(survival, design, (weights, cases), start, scratch);
                 return fit.converged;
             }
 
             self.system.clear();
             let (buffer, matrix) = (&mut scratch.0[0], &mut self.system.matrix);
-            let symmetric = if model.solver == Solver::Gest {
-                design.table.add_gram(
-                    0,
-                    model.free,
-                    size,
-                    design.sum_rows(buffer, |cell| by.observed[cell]),
-                    matrix,
-                );
-                let instruments = size..design.table.width();
-                let blip_rows = &mut matrix[model.free * size..];
-                design.table.add_cross(instruments, size, design.sum_rows(buffer, weighted), blip_rows);
-                model.free
-            } else {
-                design.table.add_gram(0, size, size, design.sum_rows(buffer, weighted), matrix);
-                size
-            };
-            self.system.factor(symmetric, PIVOT_TOLERANCE, total(by.observed));
+            let gest = model.solver == Solver::Gest;
+            if gest {
+                let rows = design.sum_rows(buffer, |cell| by.observed(cell, cases[cell]));
+                design.table.add_gram(0, model.free, size, rows, matrix);
+            }
+            for (k, (equations, column)) in model.weighted.iter().enumerate() {
+                let weights = self.weights.line_mut(k);
+                for (weight, &seen) in weights.iter_mut().zip(by.seen.unwrap_or(&[])) {
+                    *weight = *weight * seen;
+                }
+                let rows = design.sum_rows(buffer, |cell| weights[cell] * cases[cell]);
+                if gest {
+                    let own = &mut matrix[equations.start * size..equations.end * size];
+                    design.table.add_cross(*column..column + equations.len(), size, rows, own);
+                } else {
+                    design.table.add_gram(0, size, size, rows, matrix);
+                }
+            }
+            let mut scale = if by.seen.is_some() { V::zero() } else { total(cases) };
+            for (&seen, &cases) in by.seen.unwrap_or(&[]).iter().zip(cases) {
+                scale = seen.times_plus(cases, scale);
+            }
+            self.system.factor(if gest { model.free } else { size }, PIVOT_TOLERANCE, scale);
             V::one()
         })
     }
 
-    /// A flag for the lanes in which the data do not determine coefficient `k`.
+    /// A flag for the lanes in which the data do not determine parameter `k`.
     #[inline(always)]
     pub fn dropped(&self, k: usize) -> V {
         match &self.aft {
@@ -156,77 +213,118 @@ impl<V: Lanes> OutcomeFit<V> {
         }
     }
 
-    /// Solves for the cells' weighted outcome sums.
-    pub fn solve(&self, model: &Outcome, sums: &[V], coefficients: &mut [V], scratch: &mut Scratch<V>) {
+    /// A flag for the lanes that lack a parameter of the blip.
+    #[inline(always)]
+    pub fn lacks_blip(&self, model: &Outcome) -> V {
+        let mut lacking = V::zero();
+        for k in model.blip() {
+            lacking = lacking.larger(self.dropped(k));
+        }
+        lacking
+    }
+
+    /// Solves the blip for the cells' sums of a pseudo-outcome.
+    pub fn solve(
+        &self,
+        model: &Outcome,
+        by: Weights<V>,
+        sums: &[V],
+        blip: &mut Blip<V>,
+        scratch: &mut Scratch<V>,
+    ) {
         vectorized!(V, {
+            let (design, buffer, parameters) = (&model.design, &mut scratch.0[0], &mut blip.parameters);
             if let Some(fit) = &self.aft {
-                return fit.coefficients(coefficients);
-            }
-            let (design, buffer) = (&model.design, &mut scratch.0[0]);
-            let weighted = |cell: usize| self.weight[cell] * sums[cell];
-            if model.solver == Solver::Gest {
-                let (free, blip) = coefficients.split_at_mut(model.free);
-                design.moments(0, buffer, free, |cell| sums[cell]);
-                design.moments(model.size, buffer, blip, weighted);
+                fit.coefficients(parameters);
             } else {
-                design.moments(0, buffer, coefficients, weighted);
+                if model.plain() > 0 {
+                    design.moments(0, buffer, &mut parameters[..model.plain()], |cell| {
+                        by.observed(cell, sums[cell])
+                    });
+                }
+                for (k, (equations, column)) in model.weighted.iter().enumerate() {
+                    let weights = self.weights.line(k);
+                    design.moments(*column, buffer, &mut parameters[equations.clone()], |cell| {
+                        weights[cell] * sums[cell]
+                    });
+                }
+                self.system.solve(parameters);
             }
-            self.system.solve(coefficients);
+            blip.coefficients.copy_from_slice(&parameters[model.blip()]);
+            model.parts.predict(blip, buffer);
         })
     }
 }
 
-/// The derivatives that an outcome solve adds to, cell by cell.
-pub struct OutcomeDerivatives<'a> {
-    pub observed: &'a mut [f64],
-    pub sums: &'a mut [f64],
-    /// In the log of the equation weight.
-    pub log_weight: &'a mut [f64],
-}
-
 impl OutcomeFit<f64> {
-    /// The dropped coefficients in a range, counted from its start.
+    /// The dropped parameters in a range, counted from its start.
     pub fn dropped_in(&self, range: Range<usize>) -> Vec<usize> {
         let first = range.start;
         range.filter(|&k| self.dropped(k).any()).map(|k| k - first).collect()
     }
 
-    /// Pulls back derivatives in the coefficients of one solve. An AFT model
-    /// takes the derivative in its scale as one more.
+    pub fn failure(&self, model: &Outcome) -> Option<Failure> {
+        match self.dropped_in(model.blip()) {
+            columns if !columns.is_empty() => Some(Failure::NoContrast(columns)),
+            _ => self.aft.as_ref().filter(|aft| !aft.converged.any()).map(|_| Failure::NotConverged),
+        }
+    }
+
+    /// Sets the derivatives in the weights to zero, before the solves are pulled back.
+    pub fn begin_pull_back(&self, d: &mut Derivatives) {
+        reset(&mut d.weights, self.weights.nrows(), self.weights.ncols());
+    }
+
+    /// Pulls back derivatives in the coefficients and parameters of one solve.
     pub fn pull_back(
         &self,
         model: &Outcome,
-        (observed, sums): (&[f64], &[f64]),
-        coefficients: &[f64],
-        mut d_coefficients: Vec<f64>,
-        d: OutcomeDerivatives,
+        (by, sums, blip): (Weights<f64>, &[f64], &Blip<f64>),
+        (d_coefficients, d_parameters): (&[f64], &[f64]),
+        d: &mut Derivatives,
     ) {
-        let design = &model.design;
+        let (design, size) = (&model.design, model.size());
+        let mut direction: Vec<f64> = zeros(size + 1);
+        direction[model.blip()].copy_from_slice(d_coefficients);
+        add(&mut direction, d_parameters);
+        let [first, second, ..] = &mut d.scratch.0;
         if let (Some(survival), Some(fit)) = (&model.aft, &self.aft) {
-            let scale = fit.scale();
-            d_coefficients.resize(model.size + 1, 0.0);
-            let along: f64 = d_coefficients.iter().zip(coefficients).map(|(d, x)| d * x).sum();
-            d_coefficients[model.size] = along + d_coefficients[model.size] * scale;
-            let d_parameters = d_coefficients.iter().map(|d| -d * scale).collect();
-            for (cell, d_weight) in fit.pull_back(survival, design, d_parameters).into_iter().enumerate() {
-                d.observed[cell] += d_weight * self.weight[cell];
-                d.log_weight[cell] += d_weight * self.weight[cell] * observed[cell];
+            let along: f64 = direction.iter().zip(&blip.parameters).map(|(d, x)| d * x).sum();
+            direction[size] = along + direction[size] * fit.scale();
+            direction.iter_mut().for_each(|d| *d *= -fit.scale());
+            let score = fit.pull_back((survival, design), direction, [first, second]);
+            for (cell, (d_weight, weight)) in d.weights.iter_mut().zip(&self.weights).enumerate() {
+                d.cases[cell] += score(cell) * weight;
+                *d_weight += score(cell) * by.cases[cell];
             }
             return;
         }
 
-        self.system.solve_transposed(&mut d_coefficients);
-        // G-estimation weights only the blip's equations, which have their own columns.
-        let (unweighted, first_weighted) =
-            if model.solver == Solver::Gest { (model.free, model.size) } else { (0, 0) };
-        let (plain, weighted) = d_coefficients.split_at(unweighted);
-        for (cell, weight) in self.weight.iter().enumerate() {
-            let fitted = design.at(cell, 0, coefficients);
-            let weighted = design.at(cell, first_weighted, weighted) * weight;
-            let along = weighted + design.at(cell, 0, plain);
-            d.sums[cell] += along;
-            d.observed[cell] -= along * fitted;
-            d.log_weight[cell] += weighted * (sums[cell] - observed[cell] * fitted);
+        self.system.solve_transposed(&mut direction);
+        let fitted = design.values(0, &blip.parameters, first);
+        // Returns the derivative in the weight, less its observation weight.
+        let mut through = |cell: usize, along: f64, weight: f64| {
+            let d_weight = along * (sums[cell] - by.cases[cell] * fitted(cell));
+            d.sums[cell] += along * weight;
+            d.cases[cell] -= along * weight * fitted(cell);
+            if let Some(d_log_seen) = d.log_seen.get_mut(cell) {
+                *d_log_seen += d_weight * weight;
+            }
+            by.observed(cell, d_weight)
+        };
+        if model.plain() > 0 {
+            let along = design.values(0, &direction[..model.plain()], second);
+            for cell in 0..sums.len() {
+                through(cell, along(cell), by.observed(cell, 1.0));
+            }
+        }
+        for (k, (equations, column)) in model.weighted.iter().enumerate() {
+            let along = design.values(*column, &direction[equations.clone()], second);
+            for (cell, (d_weight, &weight)) in
+                d.weights.line_mut(k).iter_mut().zip(self.weights.line(k)).enumerate()
+            {
+                *d_weight += through(cell, along(cell), weight);
+            }
         }
     }
 }

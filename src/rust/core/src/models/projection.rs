@@ -1,60 +1,132 @@
-//! Weighted least squares of a value known for each cell.
+//! Weighted least squares of values known for each cell, part by part.
 
-use crate::design::{Design, Scratch};
-use crate::kernels::System;
-use crate::lanes::Lanes;
+use std::ops::Range;
+
+use ndarray::Array2;
+
+use super::report::Failure;
+use crate::arithmetic::arrays::Lines;
+use crate::arithmetic::kernels::System;
+use crate::arithmetic::lanes::Lanes;
+use crate::data::design::{Design, Scratch};
+use crate::data::parts::{Part, Parts};
 
 const PIVOT_TOLERANCE: f64 = 1e-11;
 
-pub struct Projection<V> {
-    pub system: System<V>,
+/// Forms and factors `X' W X`.
+pub fn factor_gram<V: Lanes>(design: &Design, cases: &[V], system: &mut System<V>, buffer: &mut [V]) {
+    vectorized!(V, {
+        let size = design.table.width();
+        let weights = design.sum_rows(buffer, |cell| cases[cell]);
+        system.clear();
+        design.table.add_gram(0, size, size, weights, &mut system.matrix);
+        system.factor(size, PIVOT_TOLERANCE, V::zero());
+    })
 }
 
+/// A system for each part; parts with the same design use the first one's.
+pub struct Projection<V>(Vec<System<V>>);
+
 impl<V: Lanes> Projection<V> {
-    pub fn new(design: &Design) -> Self {
-        Self { system: System::new(design.table.width()) }
+    pub fn new(parts: &Parts) -> Self {
+        let size = |(k, part): (usize, &Part)| if part.twin == k { part.range.len() } else { 0 };
+        Self(parts.iter().enumerate().map(size).map(System::new).collect())
     }
 
-    pub fn prepare(&mut self, design: &Design, cases: &[V], scratch: &mut Scratch<V>) {
+    /// Returns a flag for the lanes in which no column is collinear.
+    pub fn prepare(&mut self, parts: &Parts, cases: &[V], scratch: &mut Scratch<V>) -> V {
         vectorized!(V, {
-            let size = design.table.width();
-            let weights = design.sum_rows(&mut scratch.0[0], |cell| cases[cell]);
-            self.system.clear();
-            design.table.add_gram(0, size, size, weights, &mut self.system.matrix);
-            self.system.factor(size, PIVOT_TOLERANCE, V::zero());
+            let mut good = V::one();
+            for (k, part) in parts.iter().enumerate().filter(|(k, part)| part.twin == *k) {
+                factor_gram(&part.linear.design, cases, &mut self.0[k], &mut scratch.0[0]);
+                good = good * (V::one() - self.0[k].any_dropped(0..part.range.len()));
+            }
+            good
         })
     }
 
+    /// The system of part `k`.
+    #[inline(always)]
+    pub fn system(&self, parts: &Parts, k: usize) -> &System<V> {
+        &self.0[parts[k].twin]
+    }
+
+    /// Writes part `k` of the coefficients, from each cell's weighted sum.
+    #[inline(always)]
     pub fn solve(
         &self,
-        design: &Design,
-        cases: &[V],
-        values: &[V],
+        parts: &Parts,
+        k: usize,
         coefficients: &mut [V],
-        scratch: &mut Scratch<V>,
+        buffer: &mut [V],
+        sum: impl Fn(usize) -> V,
+    ) {
+        let own = &mut coefficients[parts[k].range.clone()];
+        parts[k].linear.design.moments(0, buffer, own, sum);
+        self.system(parts, k).solve(own);
+    }
+
+    /// The same for every part, where a cell's sum is its case weight times `values`.
+    pub fn solve_values(
+        &self,
+        parts: &Parts,
+        cases: &[V],
+        values: &Array2<V>,
+        coefficients: &mut [V],
+        buffer: &mut [V],
     ) {
         vectorized!(V, {
-            design.moments(0, &mut scratch.0[0], coefficients, |cell| cases[cell] * values[cell]);
-            self.system.solve(coefficients);
+            for k in 0..parts.len() {
+                let values = values.line(k);
+                self.solve(parts, k, coefficients, buffer, |cell| cases[cell] * values[cell]);
+            }
         })
     }
 }
 
 impl Projection<f64> {
-    /// Adds to the derivatives in the values and in the case weights.
-    pub fn pull_back(
+    pub fn failure(&self, parts: &Parts) -> Option<Failure> {
+        let dropped = parts.iter().enumerate().map(|(k, part)| {
+            let Range { start, end } = part.range;
+            self.system(parts, k).dropped_in(0..end - start).iter().map(|column| start + column).collect()
+        });
+        dropped.into_iter().find(|columns: &Vec<usize>| !columns.is_empty()).map(Failure::Collinear)
+    }
+
+    /// Pulls back through part `k`. Adds to the derivatives in the case weights
+    /// with the sums held fixed, and returns that in a cell's sum.
+    pub fn pull_back<'a>(
         &self,
-        design: &Design,
-        (cases, values): (&[f64], &[f64]),
-        coefficients: &[f64],
-        mut d_coefficients: Vec<f64>,
-        (d_cases, d_values): (&mut [f64], &mut [f64]),
+        (parts, k): (&'a Parts, usize),
+        (coefficients, d_coefficients): (&[f64], &[f64]),
+        d_cases: &mut [f64],
+        [first, second]: [&'a mut [f64]; 2],
+    ) -> impl Fn(usize) -> f64 + 'a {
+        let (design, range) = (&parts[k].linear.design, &parts[k].range);
+        let mut direction = d_coefficients[range.clone()].to_vec();
+        self.system(parts, k).solve(&mut direction);
+        let (fitted, along) =
+            (design.values(0, &coefficients[range.clone()], first), design.values(0, &direction, second));
+        d_cases.iter_mut().enumerate().for_each(|(cell, d)| *d -= along(cell) * fitted(cell));
+        along
+    }
+
+    /// Pulls back [`Self::solve_values`].
+    pub fn pull_back_values(
+        &self,
+        parts: &Parts,
+        (cases, values): (&[f64], &Array2<f64>),
+        coefficients: (&[f64], &[f64]),
+        (d_cases, d_values): (&mut [f64], &mut Array2<f64>),
+        scratch: &mut Scratch<f64>,
     ) {
-        self.system.solve(&mut d_coefficients);
-        for (cell, value) in values.iter().enumerate() {
-            let along = design.at(cell, 0, &d_coefficients);
-            d_values[cell] += along * cases[cell];
-            d_cases[cell] += along * (value - design.at(cell, 0, coefficients));
+        let [first, second, ..] = &mut scratch.0;
+        for k in 0..parts.len() {
+            let along = self.pull_back((parts, k), coefficients, d_cases, [first, second]);
+            for (cell, (d_value, value)) in d_values.line_mut(k).iter_mut().zip(values.line(k)).enumerate() {
+                *d_value += along(cell) * cases[cell];
+                d_cases[cell] += along(cell) * value;
+            }
         }
     }
 }

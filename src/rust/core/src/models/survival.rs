@@ -4,10 +4,10 @@
 //! `(-coefficients, 1) / scale`. The standardised residual is then linear in
 //! them and the log-likelihood concave, so Newton steps with halving converge.
 
-use crate::design::{Cells, Design, Scratch};
-use crate::input::Distribution;
-use crate::kernels::System;
-use crate::lanes::{total, zeros, Lanes};
+use crate::arithmetic::kernels::System;
+use crate::arithmetic::lanes::{total, zeros, Lanes};
+use crate::data::design::{Cells, Design, Scratch};
+use crate::data::input::Distribution;
 
 const MAX_ITERATIONS: usize = 200;
 
@@ -76,17 +76,18 @@ impl<V: Lanes> SurvivalFit<V> {
         V::one() / self.parameters[self.parameters.len() - 1]
     }
 
+    /// A cell weighs its factor times its case weight.
     pub fn fit(
         &mut self,
         model: &Survival,
         design: &Design,
-        weight: impl Fn(usize) -> V,
+        (factors, cases): (&[V], &[V]),
         start: Option<&SurvivalFit<f64>>,
         scratch: &mut Scratch<V>,
     ) {
         vectorized!(V, {
             let [weights, residuals, slopes, curvatures, _] = &mut scratch.0;
-            let weights = design.sum_rows(weights, weight);
+            let weights = design.sum_rows(weights, |cell| factors[cell] * cases[cell]);
             let residuals = &mut residuals[..weights.len()];
             match start {
                 Some(start) => {
@@ -201,15 +202,20 @@ fn largest<V: Lanes>(design: &Design, weights: &[V], parameters: &[V], buffer: &
 }
 
 impl SurvivalFit<f64> {
-    /// The derivative in each cell's weight, given those in the parameters.
-    pub fn pull_back(&self, model: &Survival, design: &Design, mut d_parameters: Vec<f64>) -> Vec<f64> {
+    /// The derivative in a cell's weight, given those in the parameters.
+    pub fn pull_back<'a>(
+        &self,
+        (model, design): (&'a Survival, &'a Design),
+        mut d_parameters: Vec<f64>,
+        [first, second]: [&'a mut [f64]; 2],
+    ) -> impl Fn(usize) -> f64 + 'a {
         self.information.solve(&mut d_parameters);
         let from_scale = d_parameters[d_parameters.len() - 1] * self.scale();
-        let score = |(cell, &row): (usize, &u32)| {
-            let event = model.event[row as usize];
-            let slope = model.distribution.term(design.at(cell, 0, &self.parameters), event).slope;
-            design.at(cell, 0, &d_parameters) * slope + f64::from(event) * from_scale
-        };
-        design.row_of.iter().enumerate().map(score).collect()
+        let (residual, along) =
+            (design.values(0, &self.parameters, first), design.values(0, &d_parameters, second));
+        move |cell| {
+            let event = model.event[design.row_of[cell] as usize];
+            along(cell) * model.distribution.term(residual(cell), event).slope + f64::from(event) * from_scale
+        }
     }
 }

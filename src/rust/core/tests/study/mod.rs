@@ -4,6 +4,10 @@ use pats_core::*;
 use rand_xoshiro::rand_core::{RngCore, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+// R supplies LAPACK to the package; a test has to ask for it.
+#[link(name = "lapack")]
+extern "C" {}
+
 pub struct Study {
     /// Ones, the outcome, then each stage's two covariates and treatment.
     pub columns: Vec<Vec<f64>>,
@@ -40,14 +44,16 @@ impl Study {
         let stages = self.columns[2..].chunks(3).map(|stage| {
             let design: Columns = vec![&self.columns[0], &stage[0], &stage[1]];
             StageInput {
+                kind: TreatmentKind::Binary,
+                eligible: None,
                 treatment: &stage[2],
-                propensity: PropensityInput::Logistic(design.clone()),
+                propensity: PropensityInput::Fitted(design.clone()),
                 treatment_free: design.clone(),
                 tailoring: Some(TailoringInput {
-                    tailor: design[..2].to_vec(),
-                    reduction: ReductionInput::Ce,
+                    tailor: vec![design[..2].to_vec()],
+                    reduction: ReductionInput::Ce(()),
                 }),
-                blip: design,
+                blip: vec![design],
             }
         });
         let options = Options { solver, pseudo_outcome: PseudoOutcome::Published, maximize: true, merge };

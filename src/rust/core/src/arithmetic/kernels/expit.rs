@@ -1,0 +1,58 @@
+//! The logistic function, without a branch or a library call.
+
+use std::f64::consts::{LN_2, LOG2_E};
+
+use crate::arithmetic::lanes::Lanes;
+
+/// Log odds are held inside this bound, so that a probability and its
+/// complement both keep a finite reciprocal.
+const BOUND: f64 = 30.0;
+
+/// Adding this rounds to a whole number `k` and leaves `k + 1023`, the biased
+/// exponent of `2^k`, in the lowest bits.
+const ROUNDER: f64 = (3u64 << 51) as f64 + 1023.0;
+
+/// The first half of `1 / (1 + exp(-x))`: with `-x = k ln 2 + r`, it returns
+/// `-r` and `2^k`.
+///
+/// The halves run faster in two loops than in one, whose long chain of
+/// dependent instructions would fill the processor's queue.
+#[inline(always)]
+pub fn expit_begin<V: Lanes>(x: V) -> (V, V) {
+    let x = x.smaller(V::splat(BOUND)).larger(V::splat(-BOUND));
+    let rounded = x.times_plus(V::splat(-LOG2_E), V::splat(ROUNDER));
+    ((rounded - V::splat(ROUNDER)).times_plus(V::splat(LN_2), x), rounded.low_bits_as_exponent())
+}
+
+/// The second half, to a relative error below 1e-14. `exp(r)` is taken as its
+/// (5, 5) Padé approximant, whose division merges with the function's own.
+#[inline(always)]
+pub fn expit_finish<V: Lanes>((minus_r, power): (V, V)) -> V {
+    let square = minus_r * minus_r;
+    let even = square.times_plus(V::splat(30.0), V::splat(3360.0)).times_plus(square, V::splat(30240.0));
+    let odd = (square + V::splat(420.0)).times_plus(square, V::splat(15120.0)) * minus_r;
+    let top = even + odd;
+    top / (even - odd).times_plus(power, top)
+}
+
+#[cfg(test)]
+mod tests {
+    fn expit(x: f64) -> f64 {
+        super::expit_finish(super::expit_begin(x))
+    }
+
+    #[test]
+    fn agrees_with_the_library_exponential() {
+        for step in -30_000..=30_000 {
+            let x = f64::from(step) / 1000.0;
+            let exact = 1.0 / (1.0 + (-x).exp());
+            assert!((expit(x) / exact - 1.0).abs() < 1e-14, "at {x}");
+        }
+    }
+
+    #[test]
+    fn stays_strictly_between_zero_and_one() {
+        assert!(expit(-1e300) > 0.0);
+        assert!(expit(1e300) < 1.0);
+    }
+}

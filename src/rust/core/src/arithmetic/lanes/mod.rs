@@ -1,0 +1,182 @@
+//! Numbers that hold several replicates side by side.
+//!
+//! The recursion is written once over [`Lanes`]. A point estimate runs it on
+//! `f64`, a bootstrap on eight replicates at a time. No lane may ever depend on
+//! another: that is why batching and threads cannot change a result.
+
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+mod pack;
+
+use std::ops::{Add, AddAssign, Div, Mul, Sub};
+
+pub use crate::arithmetic::memory::zeros;
+use pack::Pack;
+
+/// Compiles a block with the vector instructions of a lane type. Arithmetic on
+/// lanes outside such a block is right but slow.
+macro_rules! vectorized {
+    ($lanes:ty, $body:expr) => {
+        <$lanes as $crate::arithmetic::lanes::Lanes>::compiled(
+            #[inline(always)]
+            move || $body,
+        )
+    };
+}
+
+pub trait Lanes:
+    bytemuck::Pod
+    + Send
+    + Sync
+    + Add<Output = Self>
+    + Sub<Output = Self>
+    + Mul<Output = Self>
+    + Div<Output = Self>
+    + AddAssign
+{
+    const WIDTH: usize = size_of::<Self>() / size_of::<f64>();
+
+    fn splat(value: f64) -> Self;
+    /// `self * factor + term`, fused where the processor can.
+    fn times_plus(self, factor: Self, term: Self) -> Self;
+    fn smaller(self, other: Self) -> Self;
+    fn larger(self, other: Self) -> Self;
+    fn magnitude(self) -> Self;
+    /// `then` where `self < other`, and `otherwise` elsewhere.
+    fn if_below(self, other: Self, then: Self, otherwise: Self) -> Self;
+    /// Shifts the lowest bits of the mantissa into the exponent.
+    fn low_bits_as_exponent(self) -> Self;
+    /// Use [`vectorized!`] instead.
+    fn compiled<T>(body: impl FnOnce() -> T) -> T;
+
+    #[inline(always)]
+    fn zero() -> Self {
+        Self::splat(0.0)
+    }
+
+    #[inline(always)]
+    fn one() -> Self {
+        Self::splat(1.0)
+    }
+
+    /// A flag: one where `self < other`, and zero elsewhere.
+    #[inline(always)]
+    fn below(self, other: Self) -> Self {
+        self.if_below(other, Self::one(), Self::zero())
+    }
+
+    /// `then` where the flag `self` is set, and `otherwise` elsewhere.
+    #[inline(always)]
+    fn choose(self, then: Self, otherwise: Self) -> Self {
+        Self::zero().if_below(self, then, otherwise)
+    }
+
+    #[inline(always)]
+    fn any(self) -> bool {
+        self.lanes().iter().any(|&flag| flag > 0.0)
+    }
+
+    #[inline(always)]
+    fn lanes(&self) -> &[f64] {
+        bytemuck::cast_slice(std::slice::from_ref(self))
+    }
+
+    #[inline(always)]
+    fn lanes_mut(&mut self) -> &mut [f64] {
+        bytemuck::cast_slice_mut(std::slice::from_mut(self))
+    }
+
+    #[inline(always)]
+    fn map(mut self, function: impl Fn(f64) -> f64) -> Self {
+        for x in self.lanes_mut() {
+            *x = function(*x);
+        }
+        self
+    }
+}
+
+impl Lanes for f64 {
+    #[inline(always)]
+    fn splat(value: f64) -> Self {
+        value
+    }
+
+    #[inline(always)]
+    fn times_plus(self, factor: Self, term: Self) -> Self {
+        self * factor + term
+    }
+
+    #[inline(always)]
+    fn smaller(self, other: Self) -> Self {
+        self.if_below(other, self, other)
+    }
+
+    #[inline(always)]
+    fn larger(self, other: Self) -> Self {
+        other.if_below(self, self, other)
+    }
+
+    #[inline(always)]
+    fn magnitude(self) -> Self {
+        self.abs()
+    }
+
+    #[inline(always)]
+    fn if_below(self, other: Self, then: Self, otherwise: Self) -> Self {
+        if self < other {
+            then
+        } else {
+            otherwise
+        }
+    }
+
+    #[inline(always)]
+    fn low_bits_as_exponent(self) -> Self {
+        f64::from_bits(self.to_bits() << 52)
+    }
+
+    // Inlined, every block is copied into its callers, which triples the build time.
+    #[inline(never)]
+    fn compiled<T>(body: impl FnOnce() -> T) -> T {
+        body()
+    }
+}
+
+#[inline(always)]
+pub fn total<V: Lanes>(values: &[V]) -> V {
+    let mut sum = V::zero();
+    for &value in values {
+        sum += value;
+    }
+    sum
+}
+
+/// Work that can run on any lane type.
+pub trait OnLanes {
+    type Output;
+    fn run<V: Lanes>(self) -> Self::Output;
+}
+
+/// Which instructions a bootstrap uses.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Instructions {
+    /// The widest that this processor has.
+    Best,
+    /// Eight replicates at a time in plain arithmetic.
+    Portable,
+    /// One replicate at a time, in an eighth of the memory.
+    Scalar,
+}
+
+impl Instructions {
+    pub(crate) fn dispatch<W: OnLanes>(self, work: W) -> W::Output {
+        match self {
+            Self::Scalar => work.run::<f64>(),
+            Self::Portable => work.run::<Pack<f64, 8>>(),
+            #[cfg(target_arch = "x86_64")]
+            Self::Best => avx2::run_if_available(work).unwrap_or_else(W::run::<Pack<f64, 8>>),
+            #[cfg(not(target_arch = "x86_64"))]
+            Self::Best => work.run::<Pack<f64, 8>>(),
+        }
+    }
+}

@@ -1,0 +1,201 @@
+//! Cells of patients who are alike, and each model's view of them.
+//!
+//! Patients who agree in every covariate and treatment form a cell, known by
+//! its total weight and its outcome sum. A model that sees fewer columns merges
+//! the cells further, into the rows of its own [`Design`].
+
+use std::cell::RefCell;
+use std::sync::Arc;
+
+use crate::arithmetic::error::Error;
+use crate::arithmetic::kernels::Table;
+use crate::arithmetic::lanes::{zeros, Lanes};
+use crate::arithmetic::memory::collected;
+use crate::data::basis::Basis;
+use crate::data::patterns::Patterns;
+
+type Places = Vec<*const f64>;
+
+pub struct Cells {
+    /// One data row of each cell.
+    pub example: Vec<u32>,
+    /// The cell's case weight in the full data.
+    pub weight: Vec<f64>,
+    merge: bool,
+    /// The predictors made so far, by where their columns lie in memory.
+    linears: RefCell<Vec<(Places, Arc<Linear>)>>,
+}
+
+impl Cells {
+    pub fn new(example: Vec<u32>, weight: Vec<f64>, merge: bool) -> Self {
+        Self { example, weight, merge, linears: RefCell::default() }
+    }
+
+    pub fn values(&self, column: &[f64]) -> Vec<f64> {
+        collected(self.example.iter().map(|&row| column[row as usize]))
+    }
+
+    pub fn basis(&self, columns: &[&[f64]]) -> Result<Basis, Error> {
+        Basis::new(columns, &self.example, &self.weight)
+    }
+
+    /// A design of `width` columns, whose rows `write` fills from a data row.
+    /// They may depend only on the `key` columns. Cells where `included` is
+    /// zero share one row of zeros.
+    pub fn design(
+        &self,
+        key: &[&[f64]],
+        included: Option<&[f64]>,
+        width: usize,
+        mut write: impl FnMut(usize, &mut [f64]),
+    ) -> Design {
+        let (row_of, example) = match included {
+            None => {
+                let patterns = Patterns::find(key, &self.example, self.merge);
+                (patterns.of_item, patterns.example)
+            }
+            Some(included) => {
+                let keeps = |row: &u32| included[*row as usize] > 0.0;
+                let rows: Vec<u32> = collected(self.example.iter().copied().filter(keeps));
+                let patterns = Patterns::find(key, &rows, self.merge);
+                let zero_row = patterns.example.len() as u32;
+                let mut found = patterns.of_item.into_iter();
+                let row_of = self.example.iter().map(|row| keeps(row).then(|| found.next()).flatten());
+                (collected(row_of.map(|row| row.unwrap_or(zero_row))), patterns.example)
+            }
+        };
+        let rows = example.len() + usize::from(included.is_some());
+        let table = Table::from_rows(rows, width, |i, out| {
+            if let Some(&row) = example.get(i) {
+                write(row as usize, out);
+            }
+        });
+        let unmerged = included.is_none() && rows == self.example.len();
+        Design { table, row_of, unmerged }
+    }
+
+    /// The columns as they are.
+    pub fn plain_design(&self, columns: &[&[f64]]) -> Design {
+        self.design(columns, None, columns.len(), |row, out| {
+            out.iter_mut().zip(columns).for_each(|(out, column)| *out = column[row]);
+        })
+    }
+
+    /// The columns in their orthonormal basis. Models of the same columns share one.
+    pub fn linear(&self, columns: &[&[f64]]) -> Result<Arc<Linear>, Error> {
+        let key: Vec<_> = columns.iter().map(|column| column.as_ptr()).collect();
+        if let Some((_, linear)) = self.linears.borrow().iter().find(|(known, _)| *known == key) {
+            return Ok(Arc::clone(linear));
+        }
+        let basis = self.basis(columns)?;
+        let design = self.design(columns, None, basis.rank(), |row, out| basis.write_row(columns, row, out));
+        let linear = Arc::new(Linear { basis, design });
+        self.linears.borrow_mut().push((key, Arc::clone(&linear)));
+        Ok(linear)
+    }
+}
+
+/// A linear predictor.
+pub struct Linear {
+    pub basis: Basis,
+    pub design: Design,
+}
+
+pub struct Design {
+    pub table: Table,
+    /// The table row of each cell.
+    pub row_of: Vec<u32>,
+    /// Whether row and cell are the same thing, which spares a pass.
+    unmerged: bool,
+}
+
+/// Sums `value(cell)` into the rows that `row_of` names.
+#[inline(always)]
+pub fn sum_by<V: Lanes>(row_of: &[u32], rows: &mut [V], value: impl Fn(usize) -> V) {
+    rows.fill(V::zeroed());
+    for (cell, &row) in row_of.iter().enumerate() {
+        rows[row as usize] += value(cell);
+    }
+}
+
+/// Gives each cell the value of its row.
+#[inline(always)]
+pub fn spread<V: Lanes>(row_of: &[u32], rows: &[V], cells: &mut [V]) {
+    for (value, &row) in cells.iter_mut().zip(row_of) {
+        *value = rows[row as usize];
+    }
+}
+
+impl Design {
+    /// Sums `value(cell)` by table row, into the front of `buffer`.
+    #[inline(always)]
+    pub fn sum_rows<'a, V: Lanes>(&self, buffer: &'a mut [V], value: impl Fn(usize) -> V) -> &'a mut [V] {
+        let rows = &mut buffer[..self.table.rows()];
+        if self.unmerged {
+            for (cell, row) in rows.iter_mut().enumerate() {
+                *row = value(cell);
+            }
+        } else {
+            sum_by(&self.row_of, rows, value);
+        }
+        rows
+    }
+
+    /// `out = X' value`, over `out.len()` columns from `first_column`.
+    #[inline(always)]
+    pub fn moments<V: Lanes>(
+        &self,
+        first_column: usize,
+        buffer: &mut [V],
+        out: &mut [V],
+        value: impl Fn(usize) -> V,
+    ) {
+        out.fill(V::zeroed());
+        self.table.add_transposed(0, first_column, self.sum_rows(buffer, value), out);
+    }
+
+    /// `cells = X coefficients`, over the columns from `first_column`.
+    #[inline(always)]
+    pub fn predict<V: Lanes>(
+        &self,
+        first_column: usize,
+        coefficients: &[V],
+        buffer: &mut [V],
+        cells: &mut [V],
+    ) {
+        if self.unmerged {
+            self.table.multiply(first_column, coefficients, cells);
+        } else {
+            self.table.multiply(first_column, coefficients, buffer);
+            spread(&self.row_of, buffer, cells);
+        }
+    }
+
+    /// [`Self::moments`] of a single fit, over the first `columns`.
+    pub fn moments_of(&self, columns: usize, buffer: &mut [f64], value: impl Fn(usize) -> f64) -> Vec<f64> {
+        let mut out = vec![0.0; columns];
+        self.moments(0, buffer, &mut out, value);
+        out
+    }
+
+    /// [`Self::predict`] of a single fit, as a function of the cell.
+    pub fn values<'a>(
+        &'a self,
+        first_column: usize,
+        coefficients: &[f64],
+        buffer: &'a mut [f64],
+    ) -> impl Fn(usize) -> f64 + 'a {
+        self.table.multiply(first_column, coefficients, buffer);
+        |cell| buffer[self.row_of[cell] as usize]
+    }
+}
+
+/// Working space, shared by all the models of a recursion. Each buffer can hold
+/// a value for every row of any design.
+pub struct Scratch<V>(pub [Vec<V>; 5]);
+
+impl<V: Lanes> Scratch<V> {
+    pub fn new(rows: usize) -> Self {
+        Self(std::array::from_fn(|_| zeros(rows)))
+    }
+}

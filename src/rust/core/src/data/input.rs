@@ -1,0 +1,298 @@
+//! What a caller hands over: borrowed numeric columns, one value a patient.
+//!
+//! A patient with no decision at a stage has zeros in every design column of
+//! that stage, intercepts included, and so drops out of its equations.
+
+use crate::arithmetic::error::{require, Error};
+
+/// A design, column by column.
+pub type Columns<'a> = Vec<&'a [f64]>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Balance {
+    Overlap,
+    Iptw,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Solver {
+    Dwols(Balance),
+    Gest,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum PseudoOutcome {
+    Published,
+    Consistent,
+}
+
+/// The distribution of a survival time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Distribution {
+    Weibull,
+    LogNormal,
+    LogLogistic,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Options {
+    pub solver: Solver,
+    pub pseudo_outcome: PseudoOutcome,
+    pub maximize: bool,
+    /// Merge equal rows. It changes the cost and nothing else.
+    pub merge: bool,
+}
+
+#[derive(Clone, Debug)]
+pub enum PropensityInput<'a> {
+    /// The design of the treatment's model.
+    Fitted(Columns<'a>),
+    /// The probability of each treatment but the reference.
+    Known(Columns<'a>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum TreatmentKind {
+    /// 0 or 1.
+    Binary,
+}
+
+impl TreatmentKind {
+    /// The number of functions in its basis.
+    pub fn parts(self) -> usize {
+        match self {
+            Self::Binary => 1,
+        }
+    }
+}
+
+/// Where each group of patients lies, for local averaging.
+#[derive(Clone, Debug)]
+pub struct KernelInput<'a> {
+    /// Groups of different strata are never averaged together.
+    pub stratum: &'a [f64],
+    /// Coordinates in bandwidths.
+    pub points: Columns<'a>,
+}
+
+/// Groups, numbered from zero, and smoothed if there is a kernel.
+#[derive(Clone, Debug)]
+pub struct GroupsInput<'a> {
+    pub group: &'a [f64],
+    pub kernel: Option<KernelInput<'a>>,
+}
+
+/// Each column of each part is `held` times `averaged`: a function of the
+/// tailoring variables times a function of the others.
+#[derive(Clone, Debug)]
+pub struct MarginalInput<'a> {
+    pub held: Vec<Columns<'a>>,
+    pub averaged: Vec<Columns<'a>>,
+    pub eligible: &'a [f64],
+}
+
+/// How the full blip becomes the partial blip.
+#[derive(Clone, Debug)]
+pub enum ReductionInput<'a> {
+    Ce(()),
+    Groups(GroupsInput<'a>),
+    Marginal(MarginalInput<'a>),
+    /// With the design of the partial treatment model.
+    Iptw(Columns<'a>),
+}
+
+#[derive(Clone, Debug)]
+pub struct TailoringInput<'a> {
+    /// A design for each part.
+    pub tailor: Vec<Columns<'a>>,
+    pub reduction: ReductionInput<'a>,
+}
+
+#[derive(Clone, Debug)]
+pub struct StageInput<'a> {
+    pub kind: TreatmentKind,
+    /// 1 for the patients who have a decision here; `None` if all do.
+    pub eligible: Option<&'a [f64]>,
+    pub treatment: &'a [f64],
+    pub propensity: PropensityInput<'a>,
+    pub treatment_free: Columns<'a>,
+    /// A design for each part.
+    pub blip: Vec<Columns<'a>>,
+    /// `None` for a fully adaptive strategy.
+    pub tailoring: Option<TailoringInput<'a>>,
+}
+
+/// How the chance of staying observed through a spell is modelled.
+#[derive(Clone, Debug)]
+pub enum StayingInput<'a> {
+    Logistic(()),
+    Parametric(ParametricInput<'a>),
+}
+
+#[derive(Clone, Debug)]
+pub struct ParametricInput<'a> {
+    /// Of the time to censoring.
+    pub distribution: Distribution,
+    pub log_time: &'a [f64],
+}
+
+/// The time that some patients spend in a stage.
+#[derive(Clone, Debug)]
+pub struct SpellInput<'a> {
+    pub stage: usize,
+    /// 1 for those patients. The others have zeros in the design.
+    pub member: &'a [f64],
+    /// 0 for a member who was lost during it.
+    pub stayed: &'a [f64],
+    pub design: Columns<'a>,
+    pub model: StayingInput<'a>,
+}
+
+#[derive(Clone, Debug)]
+pub enum CensoringMethod<'a> {
+    Weights {
+        spells: Vec<SpellInput<'a>>,
+        /// The quantile at which each stage's weights are capped; 1 caps nothing.
+        truncate: f64,
+    },
+    Aft(Distribution),
+}
+
+#[derive(Clone, Debug)]
+pub struct CensoringInput<'a> {
+    /// 1 where the outcome is known.
+    pub event: &'a [f64],
+    pub method: CensoringMethod<'a>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Input<'a> {
+    /// Log time when the outcome is censored.
+    pub outcome: &'a [f64],
+    /// Taken off the outcome. Unless it is zero, every treatment-free design
+    /// must span the constant, whose coefficient is reported without it.
+    pub centre: f64,
+    /// Positive case weights.
+    pub weights: Option<&'a [f64]>,
+    /// Clusters, numbered from zero.
+    pub cluster: Option<&'a [f64]>,
+    pub stages: Vec<StageInput<'a>>,
+    pub censoring: Option<CensoringInput<'a>>,
+    pub options: Options,
+}
+
+fn is_binary(column: &[f64]) -> bool {
+    column.iter().all(|&x| x == 0.0 || x == 1.0)
+}
+
+/// Whether each value is a whole number from zero to below `limit`.
+pub(crate) fn is_index(column: &[f64], limit: usize) -> bool {
+    column.iter().all(|&x| x < limit as f64 && x == f64::from(x as u32))
+}
+
+impl<'a> StageInput<'a> {
+    fn add_columns(&self, all: &mut Columns<'a>) {
+        all.extend(self.eligible.into_iter().chain([self.treatment]));
+        let (PropensityInput::Fitted(columns) | PropensityInput::Known(columns)) = &self.propensity;
+        all.extend(columns.iter().chain(&self.treatment_free).chain(self.blip.iter().flatten()));
+        let Some(tailoring) = &self.tailoring else { return };
+        all.extend(tailoring.tailor.iter().flatten());
+        match &tailoring.reduction {
+            ReductionInput::Groups(GroupsInput { group, .. }) => all.push(group),
+            ReductionInput::Marginal(MarginalInput { held, averaged, eligible }) => {
+                all.extend(held.iter().chain(averaged).flatten().chain([eligible]));
+            }
+            ReductionInput::Iptw(design) => all.extend(design),
+            _ => {}
+        }
+    }
+
+    fn validate(&self) -> Result<(), Error> {
+        let parts = self.kind.parts();
+        let has_parts = |designs: &[Columns]| designs.len() == parts && !designs.iter().any(Vec::is_empty);
+        require(is_index(self.treatment, parts + 1), "a treatment is out of range")?;
+        require(has_parts(&self.blip), "a blip does not match its treatment")?;
+        if let PropensityInput::Known(known) = &self.propensity {
+            let inside = known.iter().copied().flatten().all(|&p| p > 0.0 && p < 1.0);
+            require(known.len() == parts && inside, "a propensity is not inside (0, 1)")?;
+        }
+        let Some(tailoring) = &self.tailoring else { return Ok(()) };
+        require(has_parts(&tailoring.tailor), "a partial blip does not match its treatment")?;
+        match &tailoring.reduction {
+            ReductionInput::Groups(GroupsInput { group, kernel }) => {
+                let groups = kernel.as_ref().map_or(group.len(), |k| k.stratum.len());
+                let mut points = kernel.iter().flat_map(|k| &k.points);
+                require(is_index(group, groups), "a group is out of range")?;
+                require(points.all(|x| x.len() == groups), "kernel points differ in length")
+            }
+            ReductionInput::Marginal(MarginalInput { held, averaged, .. }) => require(
+                [held, averaged]
+                    .iter()
+                    .all(|factors| factors.iter().map(Vec::len).eq(self.blip.iter().map(Vec::len))),
+                "the marginal factors do not match the blip",
+            ),
+            _ => Ok(()),
+        }
+    }
+}
+
+impl<'a> SpellInput<'a> {
+    fn add_columns(&self, all: &mut Columns<'a>) {
+        all.extend(self.design.iter().chain([&self.member, &self.stayed]));
+        match &self.model {
+            StayingInput::Logistic(()) => {}
+            StayingInput::Parametric(own) => all.push(own.log_time),
+        }
+    }
+}
+
+impl<'a> Input<'a> {
+    /// The columns on which two patients must agree to be merged. The outcome
+    /// is one of them only where it enters an equation other than by its sum.
+    pub(crate) fn key_columns(&self) -> Columns<'a> {
+        let mut all = Vec::new();
+        self.stages.iter().for_each(|stage| stage.add_columns(&mut all));
+        if let Some(censoring) = &self.censoring {
+            all.push(censoring.event);
+            match &censoring.method {
+                CensoringMethod::Weights { spells, .. } => {
+                    spells.iter().for_each(|spell| spell.add_columns(&mut all));
+                }
+                CensoringMethod::Aft(_) => all.push(self.outcome),
+            }
+        }
+        all.sort_by_key(|column| column.as_ptr());
+        all.dedup_by(|a, b| std::ptr::eq(*a, *b));
+        all
+    }
+
+    pub(crate) fn validate(&self) -> Result<(), Error> {
+        let n = self.outcome.len();
+        require(n > 0 && n < i32::MAX as usize, "the number of rows is out of range")?;
+        require(!self.stages.is_empty(), "there is no stage")?;
+        let others = [Some(self.outcome), self.weights, self.cluster];
+        for column in self.key_columns().into_iter().chain(others.into_iter().flatten()) {
+            require(column.len() == n, "columns differ in length")?;
+            require(column.iter().all(|x| x.is_finite()), "a value is not finite")?;
+        }
+        require(self.weights.into_iter().flatten().all(|&w| w > 0.0), "a weight is not positive")?;
+        require(is_index(self.cluster.unwrap_or(&[]), n), "a cluster is out of range")?;
+        self.stages.iter().try_for_each(StageInput::validate)?;
+        let tailored = self.stages.iter().filter(|s| s.tailoring.is_some()).count();
+        require(tailored == 0 || tailored == self.stages.len(), "only some stages are tailored")?;
+
+        let Some(censoring) = &self.censoring else { return Ok(()) };
+        require(is_binary(censoring.event), "an event is not 0 or 1")?;
+        require(censoring.event.contains(&1.0), "everyone is censored")?;
+        match &censoring.method {
+            CensoringMethod::Weights { spells, truncate } => {
+                require(spells.iter().all(|s| s.stage < self.stages.len()), "a spell has no stage")?;
+                require(*truncate > 0.0 && *truncate <= 1.0, "truncate is not inside (0, 1]")
+            }
+            CensoringMethod::Aft(_) => {
+                require(self.stages.len() == 1, "an AFT model has one stage")?;
+                require(self.options.solver != Solver::Gest, "an AFT model needs dWOLS")
+            }
+        }
+    }
+}

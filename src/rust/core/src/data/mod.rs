@@ -1,0 +1,8 @@
+//! The columns that a caller gives, and the designs that are made of them.
+
+pub mod basis;
+pub mod design;
+pub mod input;
+pub mod parts;
+pub mod patients;
+pub mod patterns;

@@ -1,0 +1,57 @@
+//! The patients, one by one, and the cells that they fall into.
+
+use super::design::Cells;
+use super::input::Input;
+use super::patterns::Patterns;
+use crate::arithmetic::memory::{collected, copied, zeros};
+
+pub struct Patients {
+    pub cell: Vec<u32>,
+    /// The outcome less `centre`.
+    pub outcome: Vec<f64>,
+    /// Taken off the outcome, so that a large offset costs no digits.
+    pub centre: f64,
+    weight: Option<Vec<f64>>,
+    cluster: Option<Vec<u32>>,
+    /// The number of clusters, or of patients if there are none.
+    pub units: usize,
+}
+
+impl Patients {
+    pub fn new(input: &Input) -> (Self, Cells) {
+        let (n, merge) = (input.outcome.len(), input.options.merge);
+        let patterns = Patterns::find(&input.key_columns(), &collected(0..n as u32), merge);
+        let cluster: Option<Vec<u32>> = input.cluster.map(|ids| collected(ids.iter().map(|&id| id as u32)));
+        let patients = Self {
+            cell: patterns.of_item,
+            outcome: collected(input.outcome.iter().map(|y| y - input.centre)),
+            centre: input.centre,
+            weight: input.weights.map(copied),
+            units: cluster.iter().flatten().max().map_or(n, |&last| last as usize + 1),
+            cluster,
+        };
+        let mut weight: Vec<f64> = zeros(patterns.example.len());
+        for (patient, &cell) in patients.cell.iter().enumerate() {
+            weight[cell as usize] += patients.weight(patient);
+        }
+        (patients, Cells::new(patterns.example, weight, merge))
+    }
+
+    #[inline(always)]
+    pub fn weight(&self, patient: usize) -> f64 {
+        self.weight.as_ref().map_or(1.0, |weight| weight[patient])
+    }
+
+    /// The outcome's standard deviation.
+    pub fn spread(&self) -> f64 {
+        let n = self.outcome.len() as f64;
+        let mean = self.outcome.iter().sum::<f64>() / n;
+        (self.outcome.iter().map(|y| (y - mean).powi(2)).sum::<f64>() / n).sqrt()
+    }
+
+    /// The unit that a patient is resampled with.
+    #[inline(always)]
+    pub fn unit(&self, patient: usize) -> usize {
+        self.cluster.as_ref().map_or(patient, |cluster| cluster[patient] as usize)
+    }
+}

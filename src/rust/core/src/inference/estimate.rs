@@ -1,0 +1,127 @@
+//! The point estimate, with what a user is told about it.
+
+use ndarray::{Array1, Array2};
+
+use super::sandwich::coefficient_covariance;
+use crate::arithmetic::arrays::{matrix, Lines};
+use crate::arithmetic::error::Error;
+use crate::arithmetic::memory::{copied, guarded};
+use crate::data::design::spread;
+use crate::models::reductions::Reduce;
+use crate::models::report::ModelReport;
+use crate::models::treatments::Kind;
+use crate::recursion::forward::{Plan, Recursion};
+use crate::recursion::problem::{Problem, Stage};
+use crate::recursion::stage::StageFit;
+
+/// The matrices have a column for each patient.
+#[derive(Clone, Debug)]
+pub struct StageEstimate {
+    pub coefficients: Array1<f64>,
+    pub full_coefficients: Array1<f64>,
+    /// What describes a rule that is not linear in the coefficients.
+    pub rule: Array1<f64>,
+    pub treatment_free: ModelReport,
+    pub treatment: Option<ModelReport>,
+    pub partial_treatment: Option<ModelReport>,
+    /// What the treatment model predicts.
+    pub propensity: Array2<f64>,
+    /// A row for each part.
+    pub blip: Array2<f64>,
+    pub pseudo_outcome: Array1<f64>,
+}
+
+/// What the consistent pseudo-outcome gives where the published one was asked for.
+#[derive(Clone, Debug)]
+pub struct PseudoOutcomeCheck {
+    pub coefficients: Array1<f64>,
+    /// The patients whose recommendation differs at some stage.
+    pub changed: usize,
+}
+
+#[derive(Clone, Debug)]
+pub struct Estimate {
+    pub stages: Vec<StageEstimate>,
+    /// One for each spell.
+    pub censoring: Vec<ModelReport>,
+    /// By stage and patient.
+    pub censoring_weight: Option<Array2<f64>>,
+    /// The sandwich covariance of the stages' coefficients.
+    pub covariance: Option<Array2<f64>>,
+    pub check: Option<PseudoOutcomeCheck>,
+}
+
+/// Fits the full data; with `inference`, also the sandwich and the check.
+pub fn fit(problem: &Problem, inference: bool) -> Result<Estimate, Error> {
+    guarded(|| estimate(problem, inference))
+}
+
+fn estimate(problem: &Problem, inference: bool) -> Result<Estimate, Error> {
+    let mut fit = Recursion::solved(problem)?;
+    let covariance = inference.then(|| coefficient_covariance(problem, &fit));
+    let stages = (0..problem.stages.len()).map(|j| stage_estimate(problem, &fit, j)).collect();
+    let observation = problem.observation.as_ref().zip(fit.weights.observation.as_ref());
+    let censoring = observation.map_or(Vec::new(), |(model, fit)| fit.reports(model));
+    let censoring_weight = observation.map(|(_, fit)| by_patient(problem, &fit.weights));
+    let checked = inference && problem.stages.len() > 1 && Plan::of(problem).published;
+    let check = checked.then(|| check_pseudo_outcome(problem, &mut fit));
+    Ok(Estimate { stages, censoring, censoring_weight, covariance, check })
+}
+
+fn by_patient(problem: &Problem, by_cell: &Array2<f64>) -> Array2<f64> {
+    let mut values = matrix(by_cell.nrows(), problem.patients.cell.len());
+    (0..by_cell.nrows()).for_each(|k| spread(&problem.patients.cell, by_cell.line(k), values.line_mut(k)));
+    values
+}
+
+fn treatment_free_report(stage: &Stage, fit: &StageFit<f64>) -> ModelReport {
+    let basis = &stage.model.treatment_free;
+    ModelReport {
+        uninformed: fit.outcome.dropped_in(0..basis.rank()).into_iter().map(|k| basis.column(k)).collect(),
+        scale: fit.outcome.aft.as_ref().map(|aft| aft.scale()),
+        ..ModelReport::new(basis, &fit.full.parameters)
+    }
+}
+
+fn pseudo_outcome(problem: &Problem, fit: &Recursion<f64>, j: usize) -> Array1<f64> {
+    let mut values = copied(&problem.patients.outcome);
+    for step in fit.steps[j + 1..].iter().rev() {
+        for (y, &cell) in values.iter_mut().zip(&problem.patients.cell) {
+            *y += step.gain[cell as usize];
+        }
+    }
+    Array1::from(values) + problem.patients.centre
+}
+
+fn stage_estimate(problem: &Problem, recursion: &Recursion<f64>, j: usize) -> StageEstimate {
+    let (stage, fit) = (&problem.stages[j], &recursion.steps[j].fit);
+    let (mut coefficients, mut full) = (fit.reported().coefficients.clone(), fit.full.coefficients.clone());
+    stage.reported().restore(&mut coefficients);
+    stage.model.outcome.parts.restore(&mut full);
+    let treatment = stage.model.treatment.report(&fit.treatment);
+    let tailored = stage.tailoring.as_ref().zip(fit.partial.as_ref());
+    StageEstimate {
+        coefficients: coefficients.into(),
+        full_coefficients: full.into(),
+        rule: fit.reported().rule.clone().into(),
+        treatment_free: treatment_free_report(stage, fit),
+        treatment: treatment.model,
+        partial_treatment: tailored.and_then(|(own, fit)| own.reduction.report(&fit.reduction)),
+        propensity: by_patient(problem, &treatment.fitted),
+        blip: by_patient(problem, &fit.reported().values),
+        pseudo_outcome: pseudo_outcome(problem, recursion, j),
+    }
+}
+
+/// Leaves `fit` solved with the consistent pseudo-outcome.
+fn check_pseudo_outcome(problem: &Problem, fit: &mut Recursion<f64>) -> PseudoOutcomeCheck {
+    let before = fit.decisions();
+    fit.solve(problem, Plan { published: false, ..Plan::of(problem) });
+    let mut coefficients = vec![0.0; problem.coefficients()];
+    fit.write_coefficients(problem, &mut coefficients);
+    let differs = |cell: usize| {
+        fit.steps.iter().zip(before.iter().flatten()).any(|(step, old)| step.decision[cell] != old[cell])
+    };
+    let changed = problem.patients.cell.iter().filter(|&&cell| differs(cell as usize)).count();
+    PseudoOutcomeCheck { coefficients: coefficients.into(), changed }
+}

@@ -1,0 +1,53 @@
+//! The sandwich variance, as the covariance of the units' influences.
+
+use ndarray::Array2;
+
+use crate::arithmetic::arrays::{matrix, Lines};
+use crate::arithmetic::error::Error;
+use crate::arithmetic::memory::guarded;
+use crate::models::reductions::Reduce;
+use crate::recursion::forward::{Plan, Recursion};
+use crate::recursion::problem::Problem;
+use crate::recursion::reverse::{Influence, Target};
+
+fn covariance(
+    problem: &Problem,
+    fit: &Recursion<f64>,
+    targets: &[Target],
+    influence: &mut Influence,
+) -> Array2<f64> {
+    let patients = &problem.patients;
+    let mut influences: Array2<f64> = matrix(targets.len(), patients.units);
+    for (k, &target) in targets.iter().enumerate() {
+        influence.reset();
+        influence.pull_back(problem, fit, Plan::of(problem), target);
+        let units = influences.line_mut(k);
+        for patient in 0..patients.cell.len() {
+            units[patients.unit(patient)] +=
+                patients.weight(patient) * influence.of_patient(problem, patient);
+        }
+    }
+    influences.dot(&influences.t())
+}
+
+/// The covariance of the reported coefficients of all stages.
+pub(crate) fn coefficient_covariance(problem: &Problem, fit: &Recursion<f64>) -> Array2<f64> {
+    let stages = problem.stages.iter().enumerate();
+    let targets = stages.flat_map(|(j, own)| {
+        (0..own.reported().size()).map(move |index| Target::Coefficient { stage: j, index })
+    });
+    covariance(problem, fit, &targets.collect::<Vec<_>>(), &mut Influence::new(problem))
+}
+
+/// For a stage whose rule is not linear in its coefficients: the covariance of
+/// each group's averages, or that of a marginal rule's coefficients.
+pub fn rule_variance(problem: &Problem, stage: usize) -> Result<Vec<Array2<f64>>, Error> {
+    let tailoring = problem.stages.get(stage).and_then(|stage| stage.tailoring.as_ref());
+    let sets = tailoring.ok_or(Error::Invalid("the stage has no partial rule"))?.reduction.rule_sets();
+    guarded(|| {
+        let (fit, mut influence) = (Recursion::solved(problem)?, Influence::new(problem));
+        let targets =
+            |set: &Vec<usize>| set.iter().map(|&index| Target::Rule { stage, index }).collect::<Vec<_>>();
+        Ok(sets.iter().map(|set| covariance(problem, &fit, &targets(set), &mut influence)).collect())
+    })
+}

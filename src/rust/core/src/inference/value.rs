@@ -1,0 +1,215 @@
+//! Cross-fitted scores whose mean is the value of a treatment policy.
+//!
+//! In each fold the rule, and the blips under that rule, come from the other
+//! patients. Their plug-in value is optimistic, since the rule follows the same
+//! noise as the blips that score it. A held-out patient's score is that value
+//! plus the patient's own influence on it, and the mean of those influences
+//! takes the noise back out.
+//!
+//! The influence uses the full data's weights and matrices. With the training
+//! fold's, which fit the held-out covariates less well, it would take out too much.
+
+use ndarray::{Array1, Array2};
+
+use crate::arithmetic::arrays::Lines;
+use crate::arithmetic::error::{require, Error};
+use crate::arithmetic::memory::{copied, filled, guarded, zeros};
+use crate::data::input::is_index;
+use crate::models::treatments::Kind;
+use crate::recursion::forward::{Decisions, Plan, Recursion};
+use crate::recursion::problem::Problem;
+use crate::recursion::reverse::{Influence, Target};
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Policy {
+    /// The rule that the problem estimates.
+    Estimated,
+    FullyAdaptive,
+    /// One treatment at each stage, for everyone.
+    Constant(Vec<f64>),
+    Observed,
+}
+
+pub struct Scores {
+    /// One for each patient.
+    pub scores: Array1<f64>,
+    /// The plug-in value of the rule learnt from everyone, if some patient's
+    /// own fold has a rule that treats them otherwise.
+    pub unstable_value: Option<f64>,
+    /// The value that the rule would lose, by its own blips, to noise as large
+    /// as its estimate's. A fold's blips are moved away from everyone's until
+    /// they differ by that much.
+    pub fragility: f64,
+}
+
+/// A policy, as learnt from some patients.
+struct Learnt {
+    decisions: Decisions,
+    /// Each stage's blips, if it follows any.
+    blips: Vec<Array2<f64>>,
+}
+
+/// The scores of each policy. `fold` counts from zero.
+pub fn value_scores(problem: &Problem, fold: &[f64], policies: &[Policy]) -> Result<Vec<Scores>, Error> {
+    let n = problem.patients.cell.len();
+    require(fold.len() == n && is_index(fold, n), "the folds do not match the patients")?;
+    let fits =
+        |policy: &Policy| !matches!(policy, Policy::Constant(own) if own.len() != problem.stages.len());
+    require(policies.iter().all(fits), "a policy does not match the stages")?;
+    guarded(|| cross_fit(problem, fold, policies))
+}
+
+fn cross_fit(problem: &Problem, fold: &[f64], policies: &[Policy]) -> Result<Vec<Scores>, Error> {
+    let (n, centre) = (fold.len(), problem.patients.centre);
+    let blank = |_| Scores { scores: zeros(n).into(), unstable_value: None, fragility: 0.0 };
+    let mut scores: Vec<_> = policies.iter().map(blank).collect();
+    let (mut fit, mut everyone) = (Recursion::new(problem, false), Recursion::solved(problem)?);
+    let mut influence = Influence::new(problem);
+    let weight: f64 = everyone.weights.cases.iter().sum();
+    let plug_in = policies.iter().map(|policy| {
+        let learnt = learn(problem, &mut everyone, policy);
+        (plug_in_value(problem, &mut everyone) + centre, learnt)
+    });
+    let plug_in: Vec<_> = plug_in.collect();
+    let folds = 1.0 + fold.iter().copied().fold(0.0, f64::max);
+    for held_out in (0..folds as u32).map(f64::from) {
+        fit.refit(problem, |patient| f64::from(fold[patient] != held_out), None)?;
+        for ((policy, scores), (full_value, full)) in policies.iter().zip(&mut scores).zip(&plug_in) {
+            let own = learn(problem, &mut fit, policy);
+            scores.fragility +=
+                loss_to_noise(problem, &mut everyone, (&own, full), (folds - 1.0).sqrt()) / weight / folds;
+            let plan = Plan { given: &own.decisions, ..Plan::FULL };
+            adopt_blips(problem, &mut everyone, &fit, plan);
+            let value = plug_in_value(problem, &mut everyone);
+            differentiate(problem, &everyone, plan, value, &mut influence);
+            for patient in (0..n).filter(|&patient| fold[patient] == held_out) {
+                scores.scores[patient] = centre + value + weight * influence.of_patient(problem, patient);
+                let cell = problem.patients.cell[patient] as usize;
+                if own
+                    .decisions
+                    .iter()
+                    .flatten()
+                    .zip(full.decisions.iter().flatten())
+                    .any(|(own, full)| own[cell] != full[cell])
+                {
+                    scores.unstable_value = Some(*full_value);
+                }
+            }
+        }
+    }
+    Ok(scores)
+}
+
+/// Leaves `fit` with the full blips under the policy's treatments.
+fn learn(problem: &Problem, fit: &mut Recursion<f64>, policy: &Policy) -> Learnt {
+    let given = |decisions| Learnt { decisions, blips: Vec::new() };
+    let learnt = match policy {
+        Policy::Constant(own) => {
+            given(own.iter().map(|&treatment| Some(filled(treatment, problem.cells))).collect())
+        }
+        Policy::Observed => {
+            given(problem.stages.iter().map(|stage| Some(copied(&stage.model.received))).collect())
+        }
+        Policy::Estimated | Policy::FullyAdaptive => {
+            let plan = if *policy == Policy::Estimated { Plan::of(problem) } else { Plan::FULL };
+            fit.solve(problem, plan);
+            let blips = fit.steps.iter().map(|step| step.followed(plan).values.clone()).collect();
+            let learnt = Learnt { decisions: fit.decisions(), blips };
+            if !plan.published {
+                return learnt;
+            }
+            learnt
+        }
+    };
+    fit.solve(problem, Plan { given: &learnt.decisions, ..Plan::FULL });
+    learnt
+}
+
+/// What `all` loses in total if its blips move `times` as far as to those of `own`.
+fn loss_to_noise(
+    problem: &Problem,
+    fit: &mut Recursion<f64>,
+    (own, all): (&Learnt, &Learnt),
+    times: f64,
+) -> f64 {
+    let [moved, before, after, ..] = fit.scratch.0.each_mut().map(|buffer| &mut buffer[..problem.cells]);
+    let stages =
+        problem.stages.iter().zip(all.decisions.iter().flatten()).zip(own.blips.iter().zip(&all.blips));
+    let losses = stages.map(|((stage, decision), (own, all))| {
+        let model = &stage.model;
+        model.treatment.decide(&(all + (own - all) * times), &model.goal, moved);
+        model.write_gain(decision, all, all, before);
+        model.write_gain(moved, all, all, after);
+        before
+            .iter()
+            .zip(&*after)
+            .zip(&fit.weights.cases)
+            .map(|((b, a), cases)| (b - a).abs() * cases)
+            .sum::<f64>()
+    });
+    losses.sum()
+}
+
+/// Gives `fit` the outcome models of `learnt`, and the pseudo-outcomes that follow.
+fn adopt_blips(problem: &Problem, fit: &mut Recursion<f64>, learnt: &Recursion<f64>, plan: Plan) {
+    for (j, learnt) in learnt.steps.iter().enumerate().rev() {
+        let (earlier, rest) = fit.steps.split_at_mut(j);
+        let step = &mut rest[0];
+        step.fit.full.clone_from(&learnt.fit.full);
+        if let (Some(own), Some(learnt)) = (&mut step.fit.outcome.aft, &learnt.fit.outcome.aft) {
+            own.parameters.clone_from(&learnt.parameters);
+        }
+        step.follow(&problem.stages[j], plan, j);
+        if let Some(previous) = earlier.last_mut() {
+            step.pass_back(&fit.weights.cases, &mut previous.sums);
+        }
+    }
+}
+
+/// The mean of the outcome plus every stage's gain. Leaves each cell's sum of
+/// it in the first scratch buffer.
+fn plug_in_value(problem: &Problem, fit: &mut Recursion<f64>) -> f64 {
+    let (first, outcome, by) = (&fit.steps[0], &problem.stages[0].model.outcome, fit.weights.at(0));
+    let [sums, buffer, ..] = &mut fit.scratch.0;
+    let sums = &mut sums[..problem.cells];
+    first.pass_back(by.cases, sums);
+    // An AFT model has no outcome for the censored, so its own mean stands in.
+    if let (Some(model), Some(aft)) = (&outcome.aft, &first.fit.outcome.aft) {
+        let (fitted, shift) =
+            (outcome.design.values(0, &first.fit.full.parameters, buffer), model.distribution.mean());
+        for (cell, sum) in sums.iter_mut().enumerate() {
+            *sum = by.cases[cell] * (fitted(cell) + shift * aft.scale() + first.gain[cell]);
+        }
+    }
+    let total =
+        |values: &[f64]| values.iter().enumerate().map(|(cell, &x)| by.observed(cell, x)).sum::<f64>();
+    total(sums) / total(by.cases)
+}
+
+/// The influence on the value that [`plug_in_value`] has just given.
+fn differentiate(problem: &Problem, fit: &Recursion<f64>, plan: Plan, value: f64, influence: &mut Influence) {
+    let (first, outcome, by) = (&fit.steps[0], &problem.stages[0].model.outcome, fit.weights.at(0));
+    let weight: f64 = by.cases.iter().enumerate().map(|(cell, &x)| by.observed(cell, x)).sum();
+    influence.reset();
+    let (d, sums) = (&mut influence.d, &fit.scratch.0[0]);
+    for cell in 0..problem.cells {
+        d.sums[cell] = by.observed(cell, 1.0 / weight);
+        d.cases[cell] = -value * d.sums[cell];
+    }
+    for (cell, d_log_seen) in influence.log_seen.line_mut(0).iter_mut().enumerate() {
+        *d_log_seen = d.sums[cell] * (sums[cell] - value * by.cases[cell]);
+    }
+    let mut d_parameters = Vec::new();
+    if let Some(model) = &outcome.aft {
+        for (cell, d) in d.cases.iter_mut().enumerate() {
+            *d += (sums[cell] / by.cases[cell] - first.gain[cell]) / weight;
+        }
+        d_parameters =
+            outcome.design.moments_of(outcome.size(), &mut d.scratch.0[0], |cell| by.cases[cell] / weight);
+        d_parameters.push(model.distribution.mean());
+    }
+    influence.pull_back(problem, fit, plan, Target::PassedBack(&d_parameters));
+    if outcome.aft.is_some() {
+        influence.d.sums.fill(0.0);
+    }
+}

@@ -1,0 +1,85 @@
+//! What every stage has: a treatment model, and an outcome model with the full blip.
+
+use ndarray::Array2;
+
+use super::outcome::{Outcome, Source, Weights};
+use super::report::Failure;
+use super::treatments::{Goal, Kind, Treatment, TreatmentFit};
+use crate::arithmetic::arrays::Lines;
+use crate::arithmetic::lanes::Lanes;
+use crate::data::basis::Basis;
+
+pub struct FullModel {
+    pub treatment: Treatment,
+    /// The treatment that each cell had.
+    pub received: Vec<f64>,
+    pub goal: Goal,
+    pub treatment_free: Basis,
+    pub outcome: Outcome,
+}
+
+impl FullModel {
+    pub fn new(source: Source) -> Result<Self, Failure> {
+        let Source { input, stage, cells } = source;
+        let treatment = Treatment::new(cells, stage, &stage.propensity)?;
+        let treatment_free = cells.basis(&stage.treatment_free)?;
+        Ok(Self {
+            outcome: Outcome::new(source, &treatment, &treatment_free, &stage.blip)?,
+            received: cells.values(stage.treatment),
+            goal: Goal { sign: if input.options.maximize { 1.0 } else { -1.0 } },
+            treatment,
+            treatment_free,
+        })
+    }
+
+    /// The number of functions in the treatment's basis.
+    pub fn parts(&self) -> usize {
+        self.outcome.parts.len()
+    }
+
+    /// Writes the effect of `decision` by the blips `planned`, less that of the
+    /// treatment received by the blips `had`.
+    pub fn write_gain<V: Lanes>(&self, decision: &[V], planned: &Array2<V>, had: &Array2<V>, gain: &mut [V]) {
+        vectorized!(V, {
+            for k in 0..self.parts() {
+                let blips = planned.line(k).iter().zip(had.line(k));
+                for ((gain, (&decision, &received)), (&planned, &had)) in
+                    gain.iter_mut().zip(decision.iter().zip(&self.received)).zip(blips)
+                {
+                    let own = self.treatment.basis(k, decision) * planned
+                        - V::splat(self.treatment.basis(k, received)) * had;
+                    *gain = if k == 0 { own } else { *gain + own };
+                }
+            }
+        })
+    }
+
+    /// Adds to derivatives in blips what follows from those in the effect of `treatment`.
+    pub fn pull_back_effect(
+        &self,
+        treatment: &[f64],
+        d_effect: impl Fn(usize) -> f64,
+        d_blips: &mut Array2<f64>,
+    ) {
+        for k in 0..self.parts() {
+            for (cell, (d, &treatment)) in d_blips.line_mut(k).iter_mut().zip(treatment).enumerate() {
+                *d += d_effect(cell) * self.treatment.basis(k, treatment);
+            }
+        }
+    }
+}
+
+/// A stage whose treatment model has been fitted.
+#[derive(Clone, Copy)]
+pub struct Fitted<'a, V: Lanes> {
+    pub model: &'a FullModel,
+    pub treatment: &'a TreatmentFit<V>,
+    pub by: Weights<'a, V>,
+}
+
+impl<'a, V: Lanes> Fitted<'a, V> {
+    /// Each cell's probability of the treatment that it received.
+    pub fn chance(&self) -> &'a [V] {
+        self.model.treatment.received(self.treatment)
+    }
+}

@@ -1,0 +1,51 @@
+//! A logistic model of staying, with no regard to time.
+
+use super::*;
+use crate::models::logistic::{self, LogisticFit};
+
+pub struct Logistic(logistic::Logistic);
+
+impl Logistic {
+    pub fn new(cells: &Cells, spell: &SpellInput, (): &()) -> Result<Self, Error> {
+        logistic::Logistic::new(cells, &spell.design, spell.stayed).map(Self)
+    }
+}
+
+impl Staying for Logistic {
+    type Fit<V: Lanes> = LogisticFit<V>;
+
+    fn new_fit<V: Lanes>(&self) -> LogisticFit<V> {
+        LogisticFit::new(&self.0)
+    }
+
+    fn fit<V: Lanes>(
+        &self,
+        fit: &mut LogisticFit<V>,
+        cases: &[V],
+        start: Option<&LogisticFit<f64>>,
+        (inverse, scratch): (&mut [V], &mut Scratch<V>),
+    ) -> V {
+        vectorized!(V, {
+            fit.fit(&self.0, cases, start, scratch);
+            for (inverse, &likelihood) in inverse.iter_mut().zip(&fit.likelihood) {
+                *inverse = V::one() / likelihood;
+            }
+            fit.converged
+        })
+    }
+
+    fn pull_back(
+        &self,
+        fit: &LogisticFit<f64>,
+        d_log: &[f64],
+        d_cases: &mut [f64],
+        scratch: &mut Scratch<f64>,
+    ) {
+        let d_log_odds = |cell: usize| -d_log[cell] * self.0.residual(cell, fit.likelihood[cell]);
+        fit.pull_back(&self.0, d_log_odds, d_cases, &mut scratch.0[0]);
+    }
+
+    fn report(&self, fit: &LogisticFit<f64>) -> ModelReport {
+        fit.report(&self.0)
+    }
+}

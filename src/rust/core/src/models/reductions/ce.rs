@@ -1,0 +1,51 @@
+//! CE: least squares of the full blip on the tailoring design.
+
+use super::*;
+
+pub struct Ce;
+
+impl Ce {
+    pub fn new(_: Source, _: &FullModel, _: &[Columns], (): &()) -> Result<Self, Failure> {
+        Ok(Self)
+    }
+}
+
+impl Reduce for Ce {
+    projected!();
+
+    fn shape(&self) -> Shape {
+        Shape { reads: Reads::Values, parameters: 0, rule: 0 }
+    }
+
+    fn solve<V: Lanes>(
+        &self,
+        fit: &Projection<V>,
+        from: Solved<V>,
+        partial: &mut Blip<V>,
+        scratch: &mut Scratch<V>,
+    ) {
+        let buffer = &mut scratch.0[0];
+        fit.solve_values(
+            from.tailor,
+            from.stage.by.cases,
+            &from.full.values,
+            &mut partial.coefficients,
+            buffer,
+        );
+        from.tailor.predict(partial, buffer);
+    }
+
+    fn pull_back(
+        &self,
+        fit: &Projection<f64>,
+        from: Solved<f64>,
+        partial: &Blip<f64>,
+        mut seed: Seed,
+        d: &mut Derivatives,
+    ) {
+        from.tailor.pull_back(&d.partial, &mut seed.coefficients, &mut d.scratch.0[0]);
+        let (values, coefficients) =
+            ((from.stage.by.cases, &from.full.values), (&partial.coefficients[..], &seed.coefficients[..]));
+        fit.pull_back_values(from.tailor, values, coefficients, (&mut d.cases, &mut d.full), &mut d.scratch);
+    }
+}

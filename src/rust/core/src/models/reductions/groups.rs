@@ -1,0 +1,123 @@
+//! Integrate: the mean within groups, or the local mean across neighbouring groups.
+//!
+//! For each part in turn, its rule holds each group's weighted sum of the blip,
+//! then each group's weight. A group with no weight in reach gets a blip of zero.
+
+use super::*;
+use crate::arithmetic::kernels::Table;
+use crate::arithmetic::lanes::zeros;
+use crate::arithmetic::memory::collected;
+use crate::data::design::{spread, sum_by};
+use crate::data::input::GroupsInput;
+
+pub struct Groups {
+    of_cell: Vec<u32>,
+    count: usize,
+    parts: usize,
+    kernel: Option<Table>,
+}
+
+impl Groups {
+    pub fn new(
+        source: Source,
+        model: &FullModel,
+        _: &[Columns],
+        input: &GroupsInput,
+    ) -> Result<Self, Failure> {
+        let of_cell = collected(source.cells.example.iter().map(|&row| input.group[row as usize] as u32));
+        let seen = of_cell.iter().max().map_or(0, |&last| last as usize + 1);
+        let count = input.kernel.as_ref().map_or(seen, |kernel| kernel.stratum.len());
+        let kernel = input.kernel.as_ref().map(|kernel| {
+            Table::from_rows(count, count, |g, row| {
+                for (h, weight) in row.iter_mut().enumerate() {
+                    let square: f64 = kernel.points.iter().map(|x| (x[g] - x[h]).powi(2)).sum();
+                    // Cutting the far tail avoids slow subnormal numbers.
+                    let near = kernel.stratum[g] == kernel.stratum[h] && square < 400.0;
+                    *weight = if near { (-0.5 * square).exp() } else { 0.0 };
+                }
+            })
+        });
+        Ok(Self { of_cell, count, parts: model.parts(), kernel })
+    }
+
+    #[inline(always)]
+    fn smooth<V: Lanes>(&self, values: &[V], out: &mut [V]) {
+        match &self.kernel {
+            Some(kernel) => kernel.multiply(0, values, out),
+            None => out[..self.count].copy_from_slice(values),
+        }
+    }
+
+    fn smoothed(&self, values: &[f64]) -> Vec<f64> {
+        let mut out = zeros(self.count);
+        self.smooth(values, &mut out);
+        out
+    }
+}
+
+impl Reduce for Groups {
+    projected!();
+
+    fn shape(&self) -> Shape {
+        Shape { reads: Reads::Values, parameters: 0, rule: 2 * self.count * self.parts }
+    }
+
+    fn solve<V: Lanes>(
+        &self,
+        fit: &Projection<V>,
+        from: Solved<V>,
+        partial: &mut Blip<V>,
+        scratch: &mut Scratch<V>,
+    ) {
+        vectorized!(V, {
+            let (cases, [means, reach, ..]) = (from.stage.by.cases, &mut scratch.0);
+            for (k, rule) in partial.rule.chunks_exact_mut(2 * self.count).enumerate() {
+                let (blip, (sums, weights)) = (from.full.values.line(k), rule.split_at_mut(self.count));
+                sum_by(&self.of_cell, sums, |cell| cases[cell] * blip[cell]);
+                sum_by(&self.of_cell, weights, |cell| cases[cell]);
+                self.smooth(sums, means);
+                self.smooth(weights, reach);
+                for (mean, &reach) in means[..self.count].iter_mut().zip(&*reach) {
+                    *mean = reach.choose(*mean / reach, V::zero());
+                }
+                spread(&self.of_cell, means, partial.values.line_mut(k));
+            }
+            fit.solve_values(from.tailor, cases, &partial.values, &mut partial.coefficients, means);
+        })
+    }
+
+    fn pull_back(
+        &self,
+        fit: &Projection<f64>,
+        from: Solved<f64>,
+        partial: &Blip<f64>,
+        seed: Seed,
+        d: &mut Derivatives,
+    ) {
+        pull_back_summary(fit, from, partial, &seed, d);
+        for (k, rule) in partial.rule.chunks_exact(2 * self.count).enumerate() {
+            let (sums, reach) = (self.smoothed(&rule[..self.count]), self.smoothed(&rule[self.count..]));
+            let (mut d_sums, mut d_reach, d_average) =
+                (zeros(self.count), zeros(self.count), d.partial.line(k));
+            sum_by(&self.of_cell, &mut d_sums, |cell| d_average[cell]);
+            if let Some(seed) = seed.rule.filter(|seed| seed / self.count == k) {
+                d_sums[seed % self.count] += 1.0;
+            }
+            for g in (0..self.count).filter(|&g| reach[g] > 0.0) {
+                d_sums[g] /= reach[g];
+                d_reach[g] = -d_sums[g] * sums[g] / reach[g];
+            }
+            let (d_sums, d_weights) = (self.smoothed(&d_sums), self.smoothed(&d_reach));
+            let (blip, d_blip) = (from.full.values.line(k), d.full.line_mut(k));
+            for (cell, g) in self.of_cell.iter().map(|&g| g as usize).enumerate() {
+                d_blip[cell] += d_sums[g] * from.stage.by.cases[cell];
+                d.cases[cell] += d_sums[g] * blip[cell] + d_weights[g];
+            }
+        }
+    }
+
+    /// Each group's averages, one for each part.
+    fn rule_sets(&self) -> Vec<Vec<usize>> {
+        (0..self.count).map(|group| (0..self.parts).map(|k| k * self.count + group).collect()).collect()
+    }
+}

@@ -1,0 +1,120 @@
+//! IPTW: an outcome model on the tailoring design, with the weights of a partial
+//! treatment model times the tilt `p*(a) / p(a)`.
+
+use super::*;
+use crate::arithmetic::arrays::add;
+use crate::arithmetic::lanes::zeros;
+use crate::data::input::PropensityInput;
+use crate::models::outcome::{Outcome, OutcomeFit};
+use crate::models::treatments::{Kind, Treatment, TreatmentDerivatives, TreatmentFit};
+
+pub struct Iptw {
+    treatment: Treatment,
+    outcome: Outcome,
+}
+
+pub struct IptwFit<V: Lanes> {
+    treatment: TreatmentFit<V>,
+    outcome: OutcomeFit<V>,
+}
+
+impl Iptw {
+    pub fn new(
+        source: Source,
+        model: &FullModel,
+        tailor: &[Columns],
+        design: &Columns,
+    ) -> Result<Self, Failure> {
+        let treatment = Treatment::new(source.cells, source.stage, &PropensityInput::Fitted(design.clone()))?;
+        Ok(Self { outcome: Outcome::new(source, &treatment, &model.treatment_free, tailor)?, treatment })
+    }
+}
+
+impl Reduce for Iptw {
+    type Fit<V: Lanes> = IptwFit<V>;
+
+    fn shape(&self) -> Shape {
+        Shape { reads: Reads::Nothing, parameters: self.outcome.size(), rule: 0 }
+    }
+
+    fn new_fit<V: Lanes>(&self, _: &Parts) -> IptwFit<V> {
+        IptwFit { treatment: self.treatment.new_fit(), outcome: OutcomeFit::new(&self.outcome) }
+    }
+
+    fn prepare<V: Lanes>(
+        &self,
+        fit: &mut IptwFit<V>,
+        (stage, _): (Fitted<V>, &Parts),
+        start: Option<&IptwFit<f64>>,
+        scratch: &mut Scratch<V>,
+    ) -> V {
+        vectorized!(V, {
+            let good =
+                self.treatment.fit(&mut fit.treatment, stage.by.cases, start.map(|s| &s.treatment), scratch);
+            self.treatment.weigh(&fit.treatment, self.outcome.solver, &mut fit.outcome.weights);
+            let chances = self.treatment.received(&fit.treatment).iter().zip(stage.chance());
+            for k in 0..fit.outcome.weights.nrows() {
+                for (weight, (&partial, &full)) in
+                    fit.outcome.weights.line_mut(k).iter_mut().zip(chances.clone())
+                {
+                    *weight = *weight * partial / full;
+                }
+            }
+            good * fit.outcome.prepare(&self.outcome, stage.by, start.map(|s| &s.outcome), scratch)
+                * (V::one() - fit.outcome.lacks_blip(&self.outcome))
+        })
+    }
+
+    fn solve<V: Lanes>(
+        &self,
+        fit: &IptwFit<V>,
+        from: Solved<V>,
+        partial: &mut Blip<V>,
+        scratch: &mut Scratch<V>,
+    ) {
+        fit.outcome.solve(&self.outcome, from.stage.by, from.sums, partial, scratch);
+    }
+
+    fn pull_back(
+        &self,
+        fit: &IptwFit<f64>,
+        from: Solved<f64>,
+        partial: &Blip<f64>,
+        mut seed: Seed,
+        d: &mut Derivatives,
+    ) {
+        let by = from.stage.by;
+        from.tailor.pull_back(&d.partial, &mut seed.coefficients, &mut d.scratch.0[0]);
+        fit.outcome.begin_pull_back(d);
+        fit.outcome.pull_back(&self.outcome, (by, from.sums, partial), (&seed.coefficients, &[]), d);
+
+        let (own, full) = (self.treatment.received(&fit.treatment), from.stage.chance());
+        let mut d_log_tilt: Vec<f64> = zeros(own.len());
+        for k in 0..d.weights.nrows() {
+            for (cell, (d_weight, weight)) in
+                d.weights.line_mut(k).iter_mut().zip(fit.outcome.weights.line(k)).enumerate()
+            {
+                if *d_weight != 0.0 {
+                    d_log_tilt[cell] += *d_weight * weight / by.observed(cell, 1.0);
+                    *d_weight *= own[cell] / full[cell];
+                }
+            }
+        }
+        let back = TreatmentDerivatives {
+            solver: self.outcome.solver,
+            weights: &d.weights,
+            log_received: &d_log_tilt,
+        };
+        self.treatment.pull_back(&fit.treatment, back, &mut d.cases, &mut d.scratch);
+        d_log_tilt.iter_mut().for_each(|d| *d = -*d);
+        add(&mut d.log_received, &d_log_tilt);
+    }
+
+    fn failure(&self, fit: &IptwFit<f64>, _: &Parts) -> Option<Failure> {
+        fit.outcome.failure(&self.outcome)
+    }
+
+    fn report(&self, fit: &IptwFit<f64>) -> Option<ModelReport> {
+        self.treatment.report(&fit.treatment).model
+    }
+}

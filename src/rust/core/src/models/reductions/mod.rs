@@ -1,0 +1,203 @@
+//! How the full blip becomes the partial one. Each reduction has a file, with
+//! its forward step beside its derivative; the recursion names none of them.
+
+mod ce;
+mod groups;
+mod iptw;
+mod marginal;
+
+use super::derivatives::Derivatives;
+use super::full::{Fitted, FullModel};
+use super::outcome::Source;
+use super::projection::Projection;
+use super::report::{Failure, ModelReport};
+use crate::arithmetic::arrays::Lines;
+use crate::arithmetic::lanes::Lanes;
+use crate::data::design::Scratch;
+use crate::data::input::{Columns, ReductionInput, TailoringInput};
+use crate::data::parts::{Blip, Parts};
+use ce::Ce;
+use groups::Groups;
+use iptw::Iptw;
+use marginal::Marginal;
+
+/// What a reduction reads.
+#[derive(Clone, Copy)]
+pub struct Solved<'a, V: Lanes> {
+    pub stage: Fitted<'a, V>,
+    pub tailor: &'a Parts,
+    /// Each cell's sum of the pseudo-outcome.
+    pub sums: &'a [V],
+    pub full: &'a Blip<V>,
+}
+
+/// What a reduction needs of the full blip.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Reads {
+    Nothing,
+    /// Its values for the patients who are present.
+    Values,
+    Coefficients,
+}
+
+/// The sizes of what a reduction writes, beyond the coefficients and values.
+#[derive(Clone, Copy)]
+pub struct Shape {
+    pub reads: Reads,
+    /// Of [`Blip::parameters`].
+    pub parameters: usize,
+    /// Of [`Blip::rule`].
+    pub rule: usize,
+}
+
+/// Derivatives in a partial blip. Those in its values are in [`Derivatives::partial`].
+pub struct Seed {
+    pub coefficients: Vec<f64>,
+    /// The one number of the rule, counted as its variances are, that is the result.
+    pub rule: Option<usize>,
+}
+
+pub trait Reduce {
+    type Fit<V: Lanes>;
+
+    fn shape(&self) -> Shape;
+
+    fn new_fit<V: Lanes>(&self, tailor: &Parts) -> Self::Fit<V>;
+
+    /// Does all that does not depend on the pseudo-outcome. Returns a flag for
+    /// the lanes that succeeded.
+    fn prepare<V: Lanes>(
+        &self,
+        fit: &mut Self::Fit<V>,
+        at: (Fitted<V>, &Parts),
+        start: Option<&Self::Fit<f64>>,
+        scratch: &mut Scratch<V>,
+    ) -> V;
+
+    fn solve<V: Lanes>(
+        &self,
+        fit: &Self::Fit<V>,
+        from: Solved<V>,
+        partial: &mut Blip<V>,
+        scratch: &mut Scratch<V>,
+    );
+
+    fn pull_back(
+        &self,
+        fit: &Self::Fit<f64>,
+        from: Solved<f64>,
+        partial: &Blip<f64>,
+        seed: Seed,
+        d: &mut Derivatives,
+    );
+
+    fn failure(&self, fit: &Self::Fit<f64>, tailor: &Parts) -> Option<Failure>;
+
+    /// A model of its own, if it has one.
+    fn report(&self, _fit: &Self::Fit<f64>) -> Option<ModelReport> {
+        None
+    }
+
+    /// The numbers of the rule that have a variance, in sets whose covariance
+    /// is wanted..
+    fn rule_sets(&self) -> Vec<Vec<usize>> {
+        Vec::new()
+    }
+}
+
+/// Pulls back coefficients that only summarise the partial blip's values.
+fn pull_back_summary(
+    fit: &Projection<f64>,
+    from: Solved<f64>,
+    partial: &Blip<f64>,
+    seed: &Seed,
+    d: &mut Derivatives,
+) {
+    let (values, coefficients) =
+        ((from.stage.by.cases, &partial.values), (&partial.coefficients[..], &seed.coefficients[..]));
+    fit.pull_back_values(from.tailor, values, coefficients, (&mut d.cases, &mut d.partial), &mut d.scratch);
+}
+
+/// The items of [`Reduce`] for a reduction whose coefficients are a projection.
+macro_rules! projected {
+    () => {
+        type Fit<V: Lanes> = Projection<V>;
+
+        fn new_fit<V: Lanes>(&self, tailor: &Parts) -> Projection<V> {
+            Projection::new(tailor)
+        }
+
+        fn prepare<V: Lanes>(
+            &self,
+            fit: &mut Projection<V>,
+            (stage, tailor): (Fitted<V>, &Parts),
+            _start: Option<&Projection<f64>>,
+            scratch: &mut Scratch<V>,
+        ) -> V {
+            fit.prepare(tailor, stage.by.cases, scratch)
+        }
+
+        fn failure(&self, fit: &Projection<f64>, tailor: &Parts) -> Option<Failure> {
+            fit.failure(tailor)
+        }
+    };
+}
+use projected;
+
+/// Makes one reduction, `Reduction`, of several.
+macro_rules! reductions {
+    ($($kind:ident),*) => {
+        pub enum Reduction { $($kind($kind)),* }
+
+        pub enum ReductionFit<V: Lanes> { $($kind(<$kind as Reduce>::Fit<V>)),* }
+
+        impl Reduction {
+            pub fn new(source: Source, model: &FullModel, tailoring: &TailoringInput) -> Result<Self, Failure> {
+                Ok(match &tailoring.reduction {
+                    $(ReductionInput::$kind(own) => Self::$kind($kind::new(source, model, &tailoring.tailor, own)?)),*
+                })
+            }
+        }
+
+        impl Reduce for Reduction {
+            type Fit<V: Lanes> = ReductionFit<V>;
+
+            fn shape(&self) -> Shape {
+                match self { $(Self::$kind(own) => own.shape()),* }
+            }
+
+            fn new_fit<V: Lanes>(&self, tailor: &Parts) -> Self::Fit<V> {
+                match self { $(Self::$kind(own) => ReductionFit::$kind(own.new_fit(tailor))),* }
+            }
+
+            fn prepare<V: Lanes>(
+                &self, fit: &mut Self::Fit<V>, at: (Fitted<V>, &Parts), start: Option<&Self::Fit<f64>>,
+                scratch: &mut Scratch<V>,
+            ) -> V {
+                paired!(self, fit, ReductionFit [$($kind)*], |own, fit, start = start| own.prepare(fit, at, start, scratch))
+            }
+
+            fn solve<V: Lanes>(&self, fit: &Self::Fit<V>, from: Solved<V>, out: &mut Blip<V>, scratch: &mut Scratch<V>) {
+                paired!(self, fit, ReductionFit [$($kind)*], |own, fit| own.solve(fit, from, out, scratch))
+            }
+
+            fn pull_back(&self, fit: &Self::Fit<f64>, from: Solved<f64>, out: &Blip<f64>, seed: Seed, d: &mut Derivatives) {
+                paired!(self, fit, ReductionFit [$($kind)*], |own, fit| own.pull_back(fit, from, out, seed, d))
+            }
+
+            fn failure(&self, fit: &Self::Fit<f64>, tailor: &Parts) -> Option<Failure> {
+                paired!(self, fit, ReductionFit [$($kind)*], |own, fit| own.failure(fit, tailor))
+            }
+
+            fn report(&self, fit: &Self::Fit<f64>) -> Option<ModelReport> {
+                paired!(self, fit, ReductionFit [$($kind)*], |own, fit| own.report(fit))
+            }
+
+            fn rule_sets(&self) -> Vec<Vec<usize>> {
+                match self { $(Self::$kind(own) => own.rule_sets()),* }
+            }
+        }
+    };
+}
+
+reductions!(Ce, Groups, Iptw, Marginal);

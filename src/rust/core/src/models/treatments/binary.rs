@@ -1,0 +1,134 @@
+//! A treatment of two values, 0 and 1, with a logistic model.
+
+use ndarray::Array2;
+
+use super::{Goal, Kind, TreatmentDerivatives, TreatmentReport};
+use crate::arithmetic::arrays::{matrix, Lines};
+use crate::arithmetic::error::Error;
+use crate::arithmetic::lanes::Lanes;
+use crate::arithmetic::memory::collected;
+use crate::data::design::{Cells, Scratch};
+use crate::data::input::{Balance, PropensityInput, Solver, StageInput};
+use crate::models::logistic::{Logistic, LogisticFit};
+
+pub struct Binary {
+    treatment: Vec<f64>,
+    model: Option<Logistic>,
+    /// Without a model, each cell's probability of the treatment received.
+    known: Vec<f64>,
+}
+
+pub struct BinaryFit<V> {
+    logistic: Option<LogisticFit<V>>,
+    known: Vec<V>,
+}
+
+/// Turns the probability of the treatment received into that of treating, and back.
+fn flip_if_untreated(treatment: f64, probability: f64) -> f64 {
+    if treatment > 0.0 {
+        probability
+    } else {
+        1.0 - probability
+    }
+}
+
+impl Binary {
+    pub fn new(cells: &Cells, stage: &StageInput, propensity: &PropensityInput) -> Result<Self, Error> {
+        let (model, known) = match propensity {
+            PropensityInput::Fitted(design) => {
+                (Some(Logistic::new(cells, design, stage.treatment)?), Vec::new())
+            }
+            PropensityInput::Known(known) => {
+                let rows = cells.example.iter().map(|&row| row as usize);
+                (None, collected(rows.map(|row| flip_if_untreated(stage.treatment[row], known[0][row]))))
+            }
+        };
+        Ok(Self { treatment: cells.values(stage.treatment), model, known })
+    }
+}
+
+impl Kind for Binary {
+    type Fit<V: Lanes> = BinaryFit<V>;
+
+    #[inline(always)]
+    fn basis<V: Lanes>(&self, _part: usize, treatment: V) -> V {
+        treatment
+    }
+
+    /// The reference wins a tie.
+    fn decide<V: Lanes>(&self, blips: &Array2<V>, goal: &Goal, out: &mut [V]) {
+        vectorized!(V, {
+            for (out, &blip) in out.iter_mut().zip(blips.line(0)) {
+                *out = V::zero().below(goal.worth(0, blip));
+            }
+        })
+    }
+
+    fn new_fit<V: Lanes>(&self) -> BinaryFit<V> {
+        let known = collected(self.known.iter().map(|&p| V::splat(p)));
+        BinaryFit { logistic: self.model.as_ref().map(LogisticFit::new), known }
+    }
+
+    fn fit<V: Lanes>(
+        &self,
+        fit: &mut BinaryFit<V>,
+        cases: &[V],
+        start: Option<&BinaryFit<f64>>,
+        scratch: &mut Scratch<V>,
+    ) -> V {
+        let (Some(model), Some(fit)) = (&self.model, &mut fit.logistic) else { return V::one() };
+        fit.fit(model, cases, start.and_then(|start| start.logistic.as_ref()), scratch);
+        fit.converged
+    }
+
+    fn received<'a, V: Lanes>(&self, fit: &'a BinaryFit<V>) -> &'a [V] {
+        fit.logistic.as_ref().map_or(&fit.known, |fit| &fit.likelihood)
+    }
+
+    fn weigh<V: Lanes>(&self, fit: &BinaryFit<V>, solver: Solver, out: &mut Array2<V>) {
+        vectorized!(V, {
+            for ((out, &received), &treatment) in
+                out.line_mut(0).iter_mut().zip(self.received(fit)).zip(&self.treatment)
+            {
+                *out = match solver {
+                    Solver::Dwols(Balance::Overlap) => V::one() - received,
+                    Solver::Dwols(Balance::Iptw) => V::one() / received,
+                    Solver::Gest => (V::one() - received) * V::splat(2.0 * treatment - 1.0),
+                };
+            }
+        })
+    }
+
+    fn pull_back(
+        &self,
+        fit: &BinaryFit<f64>,
+        d: TreatmentDerivatives,
+        d_cases: &mut [f64],
+        scratch: &mut Scratch<f64>,
+    ) {
+        let (Some(model), Some(fit)) = (&self.model, &fit.logistic) else { return };
+        let d_weights = d.weights.line(0);
+        let d_log_odds = |cell: usize| {
+            let received = fit.likelihood[cell];
+            let weight_slope = match d.solver {
+                Solver::Dwols(Balance::Overlap) => -received,
+                Solver::Dwols(Balance::Iptw) => -1.0 / received,
+                Solver::Gest => -received * (2.0 * self.treatment[cell] - 1.0),
+            };
+            (d.log_received[cell] + d_weights[cell] * weight_slope) * model.residual(cell, received)
+        };
+        fit.pull_back(model, d_log_odds, d_cases, &mut scratch.0[0]);
+    }
+
+    fn report(&self, fit: &BinaryFit<f64>) -> TreatmentReport {
+        let mut fitted = matrix(1, self.treatment.len());
+        for ((out, &treatment), &received) in fitted.iter_mut().zip(&self.treatment).zip(self.received(fit)) {
+            *out = flip_if_untreated(treatment, received);
+        }
+        TreatmentReport {
+            model: self.model.as_ref().zip(fit.logistic.as_ref()).map(|(model, fit)| fit.report(model)),
+            fitted,
+            separated: fit.logistic.as_ref().is_some_and(LogisticFit::separated),
+        }
+    }
+}

@@ -1,0 +1,144 @@
+//! What a treatment is: its model, its basis, its weights and the best choice.
+//!
+//! The effect of treatment `a` is the sum, over the parts, of `basis(part, a)`
+//! times the blip's value. Nothing outside this folder knows more than that.
+
+mod binary;
+
+use ndarray::Array2;
+
+use super::report::ModelReport;
+use crate::arithmetic::error::Error;
+use crate::arithmetic::lanes::Lanes;
+use crate::data::design::{Cells, Scratch};
+use crate::data::input::{PropensityInput, Solver, StageInput, TreatmentKind};
+use binary::Binary;
+
+/// What makes one treatment better than another.
+#[derive(Clone)]
+pub struct Goal {
+    /// 1 if a larger outcome is better, and otherwise -1.
+    pub sign: f64,
+}
+
+impl Goal {
+    /// What a unit of one part is worth, given its blip.
+    #[inline(always)]
+    pub fn worth<V: Lanes>(&self, _part: usize, blip: V) -> V {
+        blip * V::splat(self.sign)
+    }
+}
+
+pub struct TreatmentReport {
+    /// `None` for known probabilities.
+    pub model: Option<ModelReport>,
+    /// What the model predicts, with a column for each cell.
+    pub fitted: Array2<f64>,
+    /// Whether it predicts some treatment perfectly.
+    pub separated: bool,
+}
+
+/// The derivatives that come back to a treatment's model.
+#[derive(Clone, Copy)]
+pub struct TreatmentDerivatives<'a> {
+    pub solver: Solver,
+    /// In what [`Kind::weigh`] wrote.
+    pub weights: &'a Array2<f64>,
+    pub log_received: &'a [f64],
+}
+
+pub trait Kind {
+    type Fit<V: Lanes>;
+
+    fn basis<V: Lanes>(&self, part: usize, treatment: V) -> V;
+
+    /// Writes each cell's best treatment.
+    fn decide<V: Lanes>(&self, blips: &Array2<V>, goal: &Goal, out: &mut [V]);
+
+    fn new_fit<V: Lanes>(&self) -> Self::Fit<V>;
+
+    /// Returns a flag for the lanes that converged.
+    fn fit<V: Lanes>(
+        &self,
+        fit: &mut Self::Fit<V>,
+        cases: &[V],
+        start: Option<&Self::Fit<f64>>,
+        scratch: &mut Scratch<V>,
+    ) -> V;
+
+    /// Each cell's probability, or density, of the treatment that it received.
+    fn received<'a, V: Lanes>(&self, fit: &'a Self::Fit<V>) -> &'a [V];
+
+    /// Writes the weights of the blip's equations: one row for dWOLS, and one
+    /// for each part for G-estimation.
+    fn weigh<V: Lanes>(&self, fit: &Self::Fit<V>, solver: Solver, out: &mut Array2<V>);
+
+    fn pull_back(
+        &self,
+        fit: &Self::Fit<f64>,
+        d: TreatmentDerivatives,
+        d_cases: &mut [f64],
+        scratch: &mut Scratch<f64>,
+    );
+
+    fn report(&self, fit: &Self::Fit<f64>) -> TreatmentReport;
+}
+
+/// Makes one kind, `Treatment`, of several.
+macro_rules! kinds {
+    ($($kind:ident),*) => {
+        pub enum Treatment { $($kind($kind)),* }
+
+        pub enum TreatmentFit<V: Lanes> { $($kind(<$kind as Kind>::Fit<V>)),* }
+
+        impl Treatment {
+            pub fn new(cells: &Cells, stage: &StageInput, propensity: &PropensityInput) -> Result<Self, Error> {
+                Ok(match stage.kind { $(TreatmentKind::$kind { .. } => Self::$kind($kind::new(cells, stage, propensity)?)),* })
+            }
+        }
+
+        #[allow(unreachable_patterns)]
+        impl Kind for Treatment {
+            type Fit<V: Lanes> = TreatmentFit<V>;
+
+            #[inline(always)]
+            fn basis<V: Lanes>(&self, part: usize, treatment: V) -> V {
+                match self { $(Self::$kind(own) => own.basis(part, treatment)),* }
+            }
+
+            fn decide<V: Lanes>(&self, blips: &Array2<V>, goal: &Goal, out: &mut [V]) {
+                match self { $(Self::$kind(own) => own.decide(blips, goal, out)),* }
+            }
+
+            fn new_fit<V: Lanes>(&self) -> Self::Fit<V> {
+                match self { $(Self::$kind(own) => TreatmentFit::$kind(own.new_fit())),* }
+            }
+
+            fn fit<V: Lanes>(
+                &self, fit: &mut Self::Fit<V>, cases: &[V], start: Option<&Self::Fit<f64>>, scratch: &mut Scratch<V>,
+            ) -> V {
+                paired!(self, fit, TreatmentFit [$($kind)*], |own, fit, start = start| own.fit(fit, cases, start, scratch))
+            }
+
+            fn received<'a, V: Lanes>(&self, fit: &'a Self::Fit<V>) -> &'a [V] {
+                paired!(self, fit, TreatmentFit [$($kind)*], |own, fit| own.received(fit))
+            }
+
+            fn weigh<V: Lanes>(&self, fit: &Self::Fit<V>, solver: Solver, out: &mut Array2<V>) {
+                paired!(self, fit, TreatmentFit [$($kind)*], |own, fit| own.weigh(fit, solver, out))
+            }
+
+            fn pull_back(
+                &self, fit: &Self::Fit<f64>, d: TreatmentDerivatives, d_cases: &mut [f64], scratch: &mut Scratch<f64>,
+            ) {
+                paired!(self, fit, TreatmentFit [$($kind)*], |own, fit| own.pull_back(fit, d, d_cases, scratch))
+            }
+
+            fn report(&self, fit: &Self::Fit<f64>) -> TreatmentReport {
+                paired!(self, fit, TreatmentFit [$($kind)*], |own, fit| own.report(fit))
+            }
+        }
+    };
+}
+
+kinds!(Binary);

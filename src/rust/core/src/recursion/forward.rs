@@ -1,0 +1,251 @@
+//! The recursion, on any lanes.
+//!
+//! [`Recursion::prepare`] fits what depends on the case weights alone, and
+//! [`Recursion::solve`] then runs from the last stage to the first.
+
+use super::problem::{Problem, Stage};
+use super::stage::{Need, StageFit};
+use crate::arithmetic::arrays::Lines;
+use crate::arithmetic::lanes::{zeros, Lanes};
+use crate::data::design::Scratch;
+use crate::data::input::PseudoOutcome;
+use crate::data::parts::Blip;
+use crate::models::observation::ObservationFit;
+use crate::models::outcome::Weights;
+use crate::models::treatments::Kind;
+
+/// Each cell's treatment, at the stages where it is not left to the blips.
+pub type Decisions = Vec<Option<Vec<f64>>>;
+
+/// The strategy that a stage assumes the later ones to follow.
+#[derive(Clone, Copy)]
+pub struct Plan<'a> {
+    /// Whether the partial blips are solved, and followed in place of the full ones.
+    pub tailored: bool,
+    pub published: bool,
+    pub given: &'a [Option<Vec<f64>>],
+}
+
+impl<'a> Plan<'a> {
+    /// Tailored on every effect modifier.
+    pub const FULL: Self = Self { tailored: false, published: false, given: &[] };
+
+    pub fn of(problem: &Problem) -> Self {
+        let tailored = problem.stages[0].tailoring.is_some();
+        Self {
+            tailored,
+            published: tailored && problem.options.pseudo_outcome == PseudoOutcome::Published,
+            given: &[],
+        }
+    }
+
+    pub fn given(&self, stage: usize) -> Option<&'a [f64]> {
+        self.given.get(stage)?.as_deref()
+    }
+}
+
+/// The fully adaptive recursion, which the published pseudo-outcome reads at
+/// the middle stages. At the last stage `gamma` is `gamma_dagger`, and at the
+/// first nothing reads it.
+pub struct Adaptive<V> {
+    pub sums: Vec<V>,
+    pub blip: Blip<V>,
+}
+
+pub struct Step<V: Lanes> {
+    pub fit: StageFit<V>,
+    /// Each cell's sum of this stage's pseudo-outcome, by case weight.
+    pub sums: Vec<V>,
+    /// The treatment that the plan gives each cell.
+    pub decision: Vec<V>,
+    /// What the cell's pseudo-outcome gains from it.
+    pub gain: Vec<V>,
+    pub adaptive: Option<Adaptive<V>>,
+}
+
+impl<V: Lanes> Step<V> {
+    pub fn gamma(&self) -> &Blip<V> {
+        self.adaptive.as_ref().map_or(&self.fit.full, |adaptive| &adaptive.blip)
+    }
+
+    /// The blip that the plan's decisions follow.
+    pub fn followed(&self, plan: Plan) -> &Blip<V> {
+        if plan.tailored {
+            self.fit.reported()
+        } else {
+            &self.fit.full
+        }
+    }
+
+    /// Writes the decisions and gains of stage `j`.
+    pub fn follow(&mut self, stage: &Stage, plan: Plan, j: usize) {
+        vectorized!(V, {
+            let (mut decision, mut gain) =
+                (std::mem::take(&mut self.decision), std::mem::take(&mut self.gain));
+            let model = &stage.model;
+            match plan.given(j) {
+                Some(given) => {
+                    decision.iter_mut().zip(given).for_each(|(out, &given)| *out = V::splat(given))
+                }
+                None => model.treatment.decide(&self.followed(plan).values, &model.goal, &mut decision),
+            }
+            let (planned, had) = if plan.published {
+                (self.fit.reported(), self.gamma())
+            } else {
+                (&self.fit.full, &self.fit.full)
+            };
+            model.write_gain(&decision, &planned.values, &had.values, &mut gain);
+            (self.decision, self.gain) = (decision, gain);
+        })
+    }
+
+    /// Writes the sums of the previous stage's pseudo-outcome.
+    pub fn pass_back(&self, cases: &[V], sums: &mut [V]) {
+        vectorized!(V, {
+            for ((sum, &cases), (&gain, &own)) in
+                sums.iter_mut().zip(cases).zip(self.gain.iter().zip(&self.sums))
+            {
+                *sum = cases.times_plus(gain, own);
+            }
+        })
+    }
+
+    /// The same for the fully adaptive recursion.
+    fn pass_back_adaptive(&self, stage: &Stage, cases: &[V], sums: &mut [V], scratch: &mut Scratch<V>) {
+        vectorized!(V, {
+            let (model, gamma, decision) =
+                (&stage.model, &self.gamma().values, &mut scratch.0[0][..cases.len()]);
+            model.treatment.decide(gamma, &model.goal, decision);
+            model.write_gain(decision, gamma, gamma, sums);
+            let own = self.adaptive.as_ref().map_or(&self.sums, |adaptive| &adaptive.sums);
+            for ((sum, &cases), &own) in sums.iter_mut().zip(cases).zip(own) {
+                *sum = cases.times_plus(*sum, own);
+            }
+        })
+    }
+}
+
+/// What weighs the cells.
+pub struct Weighting<V: Lanes> {
+    pub cases: Vec<V>,
+    pub observation: Option<ObservationFit<V>>,
+}
+
+impl<V: Lanes> Weighting<V> {
+    pub fn at(&self, stage: usize) -> Weights<'_, V> {
+        Weights { cases: &self.cases, seen: self.observation.as_ref().map(|fit| fit.weights.line(stage)) }
+    }
+}
+
+pub struct Recursion<V: Lanes> {
+    pub weights: Weighting<V>,
+    pub steps: Vec<Step<V>>,
+    pub scratch: Scratch<V>,
+    /// Whether only the reported coefficients and rules are wanted.
+    pub replicate: bool,
+}
+
+fn need(replicate: bool, stage: usize) -> Need {
+    match (replicate, stage) {
+        (false, _) => Need::Everything,
+        (true, 0) => Need::PartialOnly,
+        (true, _) => Need::Replicate,
+    }
+}
+
+impl<V: Lanes> Recursion<V> {
+    pub fn new(problem: &Problem, replicate: bool) -> Self {
+        let cells = problem.cells;
+        let steps = problem.stages.iter().enumerate().map(|(j, stage)| Step {
+            fit: StageFit::new(stage),
+            sums: zeros(cells),
+            decision: zeros(if replicate && j == 0 { 0 } else { cells }),
+            gain: zeros(if replicate && j == 0 { 0 } else { cells }),
+            adaptive: (j > 0 && j + 1 < problem.stages.len() && Plan::of(problem).published)
+                .then(|| Adaptive { sums: zeros(cells), blip: stage.model.outcome.new_blip() }),
+        });
+        Self {
+            weights: Weighting {
+                cases: zeros(cells),
+                observation: problem.observation.as_ref().map(ObservationFit::new),
+            },
+            steps: steps.collect(),
+            scratch: Scratch::new(problem.longest_buffer()),
+            replicate,
+        }
+    }
+
+    /// Counts each patient `times(patient)` times, on top of their case weight.
+    #[inline(always)]
+    pub fn weigh(&mut self, problem: &Problem, times: impl Fn(usize) -> V) {
+        let patients = &problem.patients;
+        let last = self.steps.len() - 1;
+        let (cases, sums) = (&mut self.weights.cases[..], &mut self.steps[last].sums[..]);
+        cases.fill(V::zeroed());
+        sums.fill(V::zeroed());
+        for (patient, (&cell, &outcome)) in patients.cell.iter().zip(&patients.outcome).enumerate() {
+            let weight = times(patient) * V::splat(patients.weight(patient));
+            cases[cell as usize] += weight;
+            sums[cell as usize] = weight.times_plus(V::splat(outcome), sums[cell as usize]);
+        }
+    }
+
+    /// Fits the models, once after [`Self::weigh`]. A refit passes the full
+    /// data's fit to start from. Returns a flag for the lanes that succeeded.
+    pub fn prepare(&mut self, problem: &Problem, start: Option<&Recursion<f64>>) -> V {
+        vectorized!(V, {
+            let (mut good, scratch) = (V::one(), &mut self.scratch);
+            if let (Some(model), Some(fit)) = (&problem.observation, &mut self.weights.observation) {
+                good = fit.fit(
+                    model,
+                    &self.weights.cases,
+                    start.and_then(|s| s.weights.observation.as_ref()),
+                    scratch,
+                );
+            }
+            for (j, (stage, step)) in problem.stages.iter().zip(&mut self.steps).enumerate() {
+                let start = start.map(|start| &start.steps[j].fit);
+                good = good
+                    * step.fit.prepare(stage, self.weights.at(j), need(self.replicate, j), start, scratch);
+            }
+            good
+        })
+    }
+
+    /// Solves every stage's blips. It may be repeated with another plan.
+    pub fn solve(&mut self, problem: &Problem, plan: Plan) {
+        for (j, stage) in problem.stages.iter().enumerate().rev() {
+            let (earlier, rest) = self.steps.split_at_mut(j);
+            let (step, scratch, by, outcome) =
+                (&mut rest[0], &mut self.scratch, self.weights.at(j), &stage.model.outcome);
+            if need(self.replicate, j).reads_full_blip(stage) {
+                step.fit.outcome.solve(outcome, by, &step.sums, &mut step.fit.full, scratch);
+            }
+            if plan.tailored {
+                step.fit.reduce(stage, by, &step.sums, scratch);
+            }
+            if let Some(adaptive) = step.adaptive.as_mut().filter(|_| plan.published) {
+                step.fit.outcome.solve(outcome, by, &adaptive.sums, &mut adaptive.blip, scratch);
+            }
+            if j > 0 || !self.replicate {
+                step.follow(stage, plan, j);
+            }
+            let Some(previous) = earlier.last_mut() else { break };
+            step.pass_back(by.cases, &mut previous.sums);
+            if let Some(adaptive) = previous.adaptive.as_mut().filter(|_| plan.published) {
+                step.pass_back_adaptive(stage, by.cases, &mut adaptive.sums, scratch);
+            }
+        }
+    }
+
+    /// Writes the reported coefficients, stage 1 first.
+    pub fn write_coefficients(&self, problem: &Problem, mut out: &mut [V]) {
+        vectorized!(V, {
+            for (stage, step) in problem.stages.iter().zip(&self.steps) {
+                let (own, rest) = out.split_at_mut(stage.reported().size());
+                step.fit.write_coefficients(stage, own);
+                out = rest;
+            }
+        })
+    }
+}

@@ -1,0 +1,7 @@
+//! The one backward recursion behind every estimator, and its reverse pass.
+
+pub mod forward;
+pub mod problem;
+pub mod reverse;
+pub mod single;
+pub mod stage;

@@ -1,0 +1,174 @@
+//! The derivative of one result in every patient's case weight.
+//!
+//! The recursion solves a triangular stack of estimating equations. Running it
+//! in reverse, each model pulls the derivative back to its own inputs. That
+//! gives a row of the sandwich's bread times every patient's score in time
+//! linear in the data, without forming the stacked matrix. A choice among arms
+//! is a step, so it counts as a constant.
+
+use ndarray::Array2;
+
+use super::forward::{Plan, Recursion, Step};
+use super::problem::{Problem, Stage};
+use crate::arithmetic::arrays::{add, matrix, Lines};
+use crate::arithmetic::lanes::zeros;
+use crate::models::derivatives::{reset, Derivatives};
+use crate::models::full::Fitted;
+use crate::models::outcome::Weights;
+use crate::models::reductions::{Reduce, Seed, Solved};
+use crate::models::treatments::{Kind, TreatmentDerivatives};
+
+/// The result that is differentiated.
+#[derive(Clone, Copy)]
+pub enum Target<'a> {
+    /// A reported coefficient of a stage.
+    Coefficient { stage: usize, index: usize },
+    /// One number of a stage's rule.
+    Rule { stage: usize, index: usize },
+    /// A function of what the first stage passes back, whose derivatives the
+    /// caller has written, and of these in its outcome model's parameters.
+    PassedBack(&'a [f64]),
+}
+
+pub struct Influence {
+    pub d: Derivatives,
+    /// In the log observation weights, by stage and cell.
+    pub log_seen: Array2<f64>,
+    /// In the sums of the fully adaptive recursion; empty while it is unread.
+    adaptive_sums: Vec<f64>,
+    /// In the values of `gamma`.
+    gamma: Array2<f64>,
+}
+
+impl Influence {
+    pub fn new(problem: &Problem) -> Self {
+        let observed = if problem.observation.is_some() { problem.cells } else { 0 };
+        Self {
+            d: Derivatives {
+                log_seen: zeros(observed),
+                ..Derivatives::new(problem.cells, problem.longest_buffer())
+            },
+            log_seen: matrix(problem.stages.len(), observed),
+            adaptive_sums: Vec::new(),
+            gamma: matrix(0, 0),
+        }
+    }
+
+    /// Sets every derivative to zero.
+    pub fn reset(&mut self) {
+        self.d.cases.fill(0.0);
+        self.d.sums.fill(0.0);
+        self.log_seen.fill(0.0);
+    }
+
+    /// The derivative in one patient's weight, after [`Self::pull_back`].
+    #[inline]
+    pub fn of_patient(&self, problem: &Problem, patient: usize) -> f64 {
+        let cell = problem.patients.cell[patient] as usize;
+        self.d.cases[cell] + self.d.sums[cell] * problem.patients.outcome[patient]
+    }
+
+    /// Pulls back to the cells' case weights and outcome sums. `fit` must have
+    /// been solved with `plan`.
+    pub fn pull_back(&mut self, problem: &Problem, fit: &Recursion<f64>, plan: Plan, target: Target) {
+        let first = match target {
+            Target::Coefficient { stage, .. } | Target::Rule { stage, .. } => stage,
+            Target::PassedBack(_) => 0,
+        };
+        for j in first..problem.stages.len() {
+            let (stage, step, by) = (&problem.stages[j], &fit.steps[j], fit.weights.at(j));
+            self.begin(stage, step);
+            let mut seed = Seed { coefficients: zeros(stage.reported().size()), rule: None };
+            match target {
+                Target::Coefficient { index, .. } if j == first => {
+                    seed.coefficients[index] = 1.0;
+                    stage.reported().express(&mut seed.coefficients);
+                }
+                Target::Rule { index, .. } if j == first => seed.rule = Some(index),
+                _ => self.through_gains(stage, step, by, plan),
+            }
+            if let (Target::PassedBack(parameters), 0) = (target, j) {
+                add(&mut self.d.parameters, parameters);
+            }
+            match stage.tailoring.as_ref().zip(step.fit.partial.as_ref()) {
+                Some((tailoring, partial)) if plan.tailored => {
+                    let stage = Fitted { model: &stage.model, treatment: &step.fit.treatment, by };
+                    let from =
+                        Solved { stage, tailor: &tailoring.tailor, sums: &step.sums, full: &step.fit.full };
+                    tailoring.reduction.pull_back(&partial.reduction, from, &partial.blip, seed, &mut self.d);
+                }
+                Some(_) => {}
+                None => add(&mut self.d.coefficients, &seed.coefficients),
+            }
+            self.through_models(stage, step, by);
+            add(self.log_seen.line_mut(j), &self.d.log_seen);
+        }
+        let d = &mut self.d;
+        add(&mut d.sums, &std::mem::take(&mut self.adaptive_sums));
+        if let (Some(model), Some(fit)) = (&problem.observation, &fit.weights.observation) {
+            fit.pull_back(model, &self.log_seen, &mut d.cases, &mut d.scratch);
+        }
+    }
+
+    fn begin(&mut self, stage: &Stage, step: &Step<f64>) {
+        let (d, (parts, cells)) = (&mut self.d, step.fit.full.values.dim());
+        reset(&mut d.full, parts, cells);
+        reset(&mut d.partial, step.fit.partial.as_ref().map_or(0, |own| own.blip.values.nrows()), cells);
+        reset(&mut self.gamma, if step.adaptive.is_some() { parts } else { 0 }, cells);
+        d.log_received.fill(0.0);
+        d.log_seen.fill(0.0);
+        d.coefficients = zeros(stage.model.outcome.parts.size());
+        d.parameters = zeros(stage.model.outcome.size() + 1);
+    }
+
+    /// From the sums of the stage before to this one's.
+    fn through_gains(&mut self, stage: &Stage, step: &Step<f64>, by: Weights<f64>, plan: Plan) {
+        let (model, d) = (&stage.model, &mut self.d);
+        // Without a recursion of its own, `gamma` is the full blip.
+        let separate = plan.published && step.adaptive.is_some();
+        for ((d_cases, d_sum), gain) in d.cases.iter_mut().zip(&d.sums).zip(&step.gain) {
+            *d_cases += d_sum * gain;
+        }
+        let d_gain = |cell: usize| d.sums[cell] * by.cases[cell];
+        model.pull_back_effect(
+            &step.decision,
+            d_gain,
+            if plan.published { &mut d.partial } else { &mut d.full },
+        );
+        let d_gamma = if separate { &mut self.gamma } else { &mut d.full };
+        model.pull_back_effect(&model.received, |cell| -d_gain(cell), d_gamma);
+
+        if !self.adaptive_sums.is_empty() {
+            let (gamma, d_sums, [decision, gain, ..]) =
+                (&step.gamma().values, &self.adaptive_sums, &mut d.scratch.0);
+            let (decision, gain) = (&mut decision[..d_sums.len()], &mut gain[..d_sums.len()]);
+            model.treatment.decide(gamma, &model.goal, decision);
+            model.write_gain(decision, gamma, gamma, gain);
+            d.cases.iter_mut().enumerate().for_each(|(cell, d)| *d += d_sums[cell] * gain[cell]);
+            model.pull_back_effect(decision, |cell| d_sums[cell] * by.cases[cell], d_gamma);
+            model.pull_back_effect(&model.received, |cell| -d_sums[cell] * by.cases[cell], d_gamma);
+        } else if separate {
+            self.adaptive_sums = zeros(d.sums.len());
+        }
+    }
+
+    /// Through the full outcome model's solves, and then the treatment model.
+    fn through_models(&mut self, stage: &Stage, step: &Step<f64>, by: Weights<f64>) {
+        let (model, fit, d) = (&stage.model.outcome, &step.fit.outcome, &mut self.d);
+        let (mut d_coefficients, d_parameters) =
+            (std::mem::take(&mut d.coefficients), std::mem::take(&mut d.parameters));
+        fit.begin_pull_back(d);
+        model.parts.pull_back(&d.full, &mut d_coefficients, &mut d.scratch.0[0]);
+        fit.pull_back(model, (by, &step.sums, &step.fit.full), (&d_coefficients, &d_parameters), d);
+        if let Some(adaptive) = step.adaptive.as_ref().filter(|_| !self.adaptive_sums.is_empty()) {
+            d_coefficients.fill(0.0);
+            model.parts.pull_back(&self.gamma, &mut d_coefficients, &mut d.scratch.0[0]);
+            std::mem::swap(&mut d.sums, &mut self.adaptive_sums);
+            fit.pull_back(model, (by, &adaptive.sums, &adaptive.blip), (&d_coefficients, &[]), d);
+            std::mem::swap(&mut d.sums, &mut self.adaptive_sums);
+        }
+        let back =
+            TreatmentDerivatives { solver: model.solver, weights: &d.weights, log_received: &d.log_received };
+        stage.model.treatment.pull_back(&step.fit.treatment, back, &mut d.cases, &mut d.scratch);
+    }
+}

@@ -1,0 +1,65 @@
+//! The recursion on one set of case weights, with the reason if it fails.
+
+use super::forward::{Decisions, Plan, Recursion};
+use super::problem::Problem;
+use crate::arithmetic::error::{Error, Model};
+use crate::arithmetic::lanes::Lanes;
+use crate::arithmetic::memory::copied;
+use crate::models::reductions::Reduce;
+use crate::models::treatments::Kind;
+
+impl Recursion<f64> {
+    /// The recursion on the full data.
+    pub fn solved(problem: &Problem) -> Result<Self, Error> {
+        let mut fit = Self::new(problem, false);
+        fit.refit(problem, |_| 1.0, None)?;
+        Ok(fit)
+    }
+
+    /// Counts each patient `times(patient)` times, and solves the problem's own plan.
+    pub fn refit(
+        &mut self,
+        problem: &Problem,
+        times: impl Fn(usize) -> f64,
+        start: Option<&Self>,
+    ) -> Result<(), Error> {
+        self.weigh(problem, times);
+        if !self.prepare(problem, start).any() {
+            self.diagnose(problem)?;
+        }
+        self.solve(problem, Plan::of(problem));
+        let finite =
+            self.steps.iter().all(|step| step.fit.reported().coefficients.iter().all(|x| x.is_finite()));
+        finite.then_some(()).ok_or(Error::Overflow)
+    }
+
+    /// A treatment model that has not converged is reported, not refused.
+    fn diagnose(&self, problem: &Problem) -> Result<(), Error> {
+        if problem
+            .observation
+            .as_ref()
+            .zip(self.weights.observation.as_ref())
+            .is_some_and(|(model, fit)| fit.failed(model))
+        {
+            return Err(Error::NotConverged { model: Model::Censoring });
+        }
+        for (j, (stage, step)) in problem.stages.iter().zip(&self.steps).enumerate().rev() {
+            let full = step.fit.outcome.failure(&stage.model.outcome).map(|failure| (failure, Model::Blip));
+            let tailored = stage.tailoring.as_ref().zip(step.fit.partial.as_ref());
+            let partial = tailored.and_then(|(own, fit)| own.reduction.failure(&fit.reduction, &own.tailor));
+            if let Some((failure, model)) = full.or(partial.map(|failure| (failure, Model::Tailor))) {
+                return Err(failure.at(
+                    j,
+                    model,
+                    stage.model.treatment.report(&step.fit.treatment).separated,
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// The treatments of the plan that was last solved.
+    pub fn decisions(&self) -> Decisions {
+        self.steps.iter().map(|step| Some(copied(&step.decision))).collect()
+    }
+}

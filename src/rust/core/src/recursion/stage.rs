@@ -1,0 +1,134 @@
+//! One stage of the recursion: its models, then its blips.
+
+use super::problem::{Stage, Tailoring};
+use crate::arithmetic::lanes::Lanes;
+use crate::data::design::Scratch;
+use crate::data::parts::Blip;
+use crate::models::full::Fitted;
+use crate::models::outcome::{OutcomeFit, Weights};
+use crate::models::projection::Projection;
+use crate::models::reductions::{Reads, Reduce, ReductionFit, Solved};
+use crate::models::treatments::{Kind, TreatmentFit};
+
+pub struct PartialFit<V: Lanes> {
+    /// `gamma_star`.
+    pub blip: Blip<V>,
+    pub reduction: ReductionFit<V>,
+}
+
+impl<V: Lanes> PartialFit<V> {
+    pub fn new(Tailoring { tailor, reduction }: &Tailoring) -> Self {
+        let shape = reduction.shape();
+        Self { blip: Blip::new(tailor, shape.parameters, shape.rule), reduction: reduction.new_fit(tailor) }
+    }
+}
+
+pub struct StageFit<V: Lanes> {
+    pub treatment: TreatmentFit<V>,
+    pub outcome: OutcomeFit<V>,
+    /// `gamma_dagger`; in a fully adaptive strategy it is `gamma` too.
+    pub full: Blip<V>,
+    pub partial: Option<PartialFit<V>>,
+    /// Tells a blip column that a resample lacks from one that it cannot estimate.
+    blip_rank: Projection<V>,
+}
+
+/// How much of a stage has to be estimable.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Need {
+    /// Every coefficient of the full blip.
+    Everything,
+    /// The partial blip, and the full blip of the patients who are present.
+    Replicate,
+    /// The partial blip alone, where no earlier stage reads the full one.
+    PartialOnly,
+}
+
+impl Need {
+    pub fn reads_full_blip(self, stage: &Stage) -> bool {
+        self != Self::PartialOnly || stage.reads() != Reads::Nothing
+    }
+}
+
+impl<V: Lanes> StageFit<V> {
+    pub fn new(stage: &Stage) -> Self {
+        let outcome = &stage.model.outcome;
+        Self {
+            treatment: stage.model.treatment.new_fit(),
+            outcome: OutcomeFit::new(outcome),
+            full: outcome.new_blip(),
+            partial: stage.tailoring.as_ref().map(PartialFit::new),
+            blip_rank: Projection::new(&outcome.parts),
+        }
+    }
+
+    /// The blip that the stage's rule follows.
+    pub fn reported(&self) -> &Blip<V> {
+        self.partial.as_ref().map_or(&self.full, |partial| &partial.blip)
+    }
+
+    /// Writes the reported coefficients, on the scale of the design.
+    #[inline(always)]
+    pub fn write_coefficients(&self, stage: &Stage, out: &mut [V]) {
+        out.copy_from_slice(&self.reported().coefficients);
+        stage.reported().restore(out);
+    }
+
+    /// Fits what depends on the weights but not on the pseudo-outcome. Returns
+    /// a flag for the lanes that succeeded.
+    pub fn prepare(
+        &mut self,
+        stage: &Stage,
+        by: Weights<V>,
+        need: Need,
+        start: Option<&StageFit<f64>>,
+        scratch: &mut Scratch<V>,
+    ) -> V {
+        vectorized!(V, {
+            let model = &stage.model;
+            let mut good =
+                model.treatment.fit(&mut self.treatment, by.cases, start.map(|s| &s.treatment), scratch);
+            if let (Some(tailoring), Some(partial)) = (&stage.tailoring, &mut self.partial) {
+                let at = (Fitted { model, treatment: &self.treatment, by }, &tailoring.tailor);
+                let start = start.and_then(|start| start.partial.as_ref()).map(|start| &start.reduction);
+                good = good * tailoring.reduction.prepare(&mut partial.reduction, at, start, scratch);
+            }
+            if need.reads_full_blip(stage) {
+                model.treatment.weigh(&self.treatment, model.outcome.solver, &mut self.outcome.weights);
+                good = good * self.outcome.prepare(&model.outcome, by, start.map(|s| &s.outcome), scratch);
+                good = good * (V::one() - self.lacks_full_blip(stage, by.cases, need, scratch));
+            }
+            good
+        })
+    }
+
+    /// A resample that has nobody in a rare level of a non-tailoring modifier
+    /// loses that blip column, yet still has a blip for everyone in it.
+    #[inline(always)]
+    fn lacks_full_blip(&mut self, stage: &Stage, cases: &[V], need: Need, scratch: &mut Scratch<V>) -> V {
+        let outcome = &stage.model.outcome;
+        let mut lacking = self.outcome.lacks_blip(outcome);
+        if need == Need::Everything || stage.reads() == Reads::Coefficients || !lacking.any() {
+            return lacking;
+        }
+        self.blip_rank.prepare(&outcome.parts, cases, scratch);
+        lacking = V::zero();
+        for (k, part) in outcome.parts.iter().enumerate() {
+            for (column, position) in part.range.clone().enumerate() {
+                let absent = self.blip_rank.system(&outcome.parts, k).dropped(column);
+                lacking = lacking.larger(self.outcome.dropped(outcome.blip().start + position) - absent);
+            }
+        }
+        lacking
+    }
+
+    /// Solves the partial blip, after the full one, for the same outcome sums.
+    pub fn reduce(&mut self, stage: &Stage, by: Weights<V>, sums: &[V], scratch: &mut Scratch<V>) {
+        if let (Some(Tailoring { tailor, reduction }), Some(partial)) = (&stage.tailoring, &mut self.partial)
+        {
+            let stage = Fitted { model: &stage.model, treatment: &self.treatment, by };
+            let from = Solved { stage, tailor, sums, full: &self.full };
+            reduction.solve(&partial.reduction, from, &mut partial.blip, scratch);
+        }
+    }
+}
