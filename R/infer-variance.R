@@ -21,7 +21,7 @@ choose_variance <- function(fit, asked) {
   if (asked == "jackknife") {
     return(jackknife_variance(fit))
   }
-  tryCatch(jackknife_variance(fit), pats_error_jackknife = function(e) {
+  tryCatch(jackknife_variance(fit, crowding_factor(fit)), pats_error_jackknife = function(e) {
     c(sandwich, doubt = "the jackknife's refits do not converge")
   })
 }
@@ -78,12 +78,20 @@ jackknife_factor <- function(units) {
   (units - 1)^2 / units
 }
 
-jackknife_variance <- function(fit) {
+# The jackknife overstates a variance by about n / (n - p). That is a useful
+# margin while it is small, and is taken out once it is not.
+crowding_factor <- function(fit) {
+  patients <- min(vapply(fit$stages, function(stage) length(at_stage(fit$rows, stage)), numeric(1)))
+  left <- if (is.null(fit$input$cluster)) residual_df(fit) / patients else 1
+  if (left < 0.8) max(left, 0.5) else 1
+}
+
+jackknife_variance <- function(fit, factor = 1) {
   replicates <- jackknife_replicates(fit)
   replicates[, fit$fixed] <- 0
-  covariance <- jackknife_factor(nrow(replicates)) * stats::cov(replicates)
+  covariance <- factor * jackknife_factor(nrow(replicates)) * stats::cov(replicates)
   dimnames(covariance) <- dimnames(fit$sandwich)
-  list(type = "jackknife", covariance = covariance, df = residual_df(fit))
+  list(type = "jackknife", covariance = covariance, df = residual_df(fit), factor = factor)
 }
 
 # The clusters less one, or the patients that a stage's outcome model leaves over.

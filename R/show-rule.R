@@ -83,7 +83,7 @@ rule_uncertainty <- function(fit, j, type) {
   }
   if (source == "jackknife") {
     replicates <- t(rule_replicates(fit, jackknife_replicates(fit, rules = TRUE))[[j]])
-    return(list(type = "wald", df = df, replicates = replicates, factor = jackknife_factor(ncol(replicates))))
+    return(list(type = "wald", df = df, replicates = replicates, factor = jackknife_factor(ncol(replicates)) * (fit$variance$factor %||% 1)))
   }
   variance <- core_rule_variance(fit$input, j)
   list(df = df, variance = if (rule$type == "marginal") variance[[1]] else unlist(variance))

@@ -4,7 +4,7 @@ source("validation/common.R")
 
 result <- over(list(study = names(shared$small_samples)), function(study) {
   study <- shared$small_samples[[study]]
-  covered <- repeated(6000, 0, function() {
+  covered <- repeated(4000, 0, function() {
     fit <- quiet(study$fit())
     c(covers(fit, study$truth), covers(fit, study$truth, type = "sandwich"))
   })

@@ -48,3 +48,8 @@ test_that("default intervals cover with few clusters", {
   # Three Monte Carlo errors; the sandwich covers 83%.
   expect_within(rowMeans(covered), c(0.95, 0.95), 0.033)
 })
+
+test_that("with few patients for each coefficient, the default takes out the jackknife's excess", {
+  model <- clinic(50)
+  expect_equal(vcov(fit_with(model)), vcov(fit_with(model, variance = "jackknife")) * (50 - 12) / 50)
+})
