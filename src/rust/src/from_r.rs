@@ -116,7 +116,14 @@ fn parts<'a>(list: Field<'a>, name: &str, count: usize) -> Result<Vec<Columns<'a
 }
 
 fn stage(list: Field<'_>) -> Result<StageInput<'_>, Error> {
-    let kind = TreatmentKind::Binary;
+    let kind = match list.field("kind").text()? {
+        "binary" => TreatmentKind::Binary,
+        "arms" => TreatmentKind::Arms { count: list.field("arms").count()? },
+        "dose" => {
+            TreatmentKind::Dose { range: list.field("range").numbers()?.try_into().map_err(|_| UNKNOWN)? }
+        }
+        _ => return Err(UNKNOWN),
+    };
     let count = kind.parts();
     let tailoring =
         |_| Ok(TailoringInput { tailor: parts(list, "tailor", count)?, reduction: reduction(list, count)? });

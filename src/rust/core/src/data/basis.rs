@@ -88,9 +88,17 @@ impl Basis {
     /// Replaces coefficients of the basis by those of the kept design columns.
     #[inline(always)]
     pub fn restore<V: Lanes>(&self, coefficients: &mut [V]) {
-        for k in 0..self.rank() {
+        self.restore_from(0, coefficients);
+    }
+
+    /// The same for the coefficients from `first` on, which the others do not affect.
+    #[inline(always)]
+    pub fn restore_from<V: Lanes>(&self, first: usize, coefficients: &mut [V]) {
+        for k in 0..self.rank() - first {
             let value = std::mem::replace(&mut coefficients[k], V::zero());
-            for (coefficient, &entry) in coefficients[..=k].iter_mut().zip(self.inverse.line(k)) {
+            for (coefficient, &entry) in
+                coefficients[..=k].iter_mut().zip(&self.inverse.line(first + k)[first..])
+            {
                 *coefficient = value.times_plus(V::splat(entry), *coefficient);
             }
         }

@@ -55,6 +55,10 @@ pub enum PropensityInput<'a> {
 pub enum TreatmentKind {
     /// 0 or 1.
     Binary,
+    /// Numbered from 0.
+    Arms { count: usize },
+    /// The best dose is sought within `range`.
+    Dose { range: [f64; 2] },
 }
 
 impl TreatmentKind {
@@ -62,6 +66,8 @@ impl TreatmentKind {
     pub fn parts(self) -> usize {
         match self {
             Self::Binary => 1,
+            Self::Arms { count } => count.max(2) - 1,
+            Self::Dose { .. } => 2,
         }
     }
 }
@@ -210,7 +216,8 @@ impl<'a> StageInput<'a> {
     fn validate(&self) -> Result<(), Error> {
         let parts = self.kind.parts();
         let has_parts = |designs: &[Columns]| designs.len() == parts && !designs.iter().any(Vec::is_empty);
-        require(is_index(self.treatment, parts + 1), "a treatment is out of range")?;
+        let dose = matches!(self.kind, TreatmentKind::Dose { .. });
+        require(dose || is_index(self.treatment, parts + 1), "a treatment is out of range")?;
         require(has_parts(&self.blip), "a blip does not match its treatment")?;
         if let PropensityInput::Known(known) = &self.propensity {
             let inside = known.iter().copied().flatten().all(|&p| p > 0.0 && p < 1.0);

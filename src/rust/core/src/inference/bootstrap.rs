@@ -12,6 +12,7 @@ use crate::arithmetic::error::{require, Error};
 use crate::arithmetic::lanes::{zeros, Instructions, Lanes, OnLanes};
 use crate::arithmetic::memory::with_capacity;
 use crate::arithmetic::quantile::quantile;
+use crate::models::treatments::Kind;
 use crate::recursion::forward::{Plan, Recursion};
 use crate::recursion::problem::Problem;
 
@@ -76,7 +77,13 @@ impl Run {
         // The consistent pseudo-outcome jumps when a decision flips, and a
         // jackknife would count each jump once for every unit.
         let own = Plan::of(problem);
-        let held = if jackknife && own.tailored && !own.published { start.decisions() } else { Vec::new() };
+        let mut held =
+            if jackknife && own.tailored && !own.published { start.decisions() } else { Vec::new() };
+        for (held, _) in
+            held.iter_mut().zip(&problem.stages).filter(|(_, stage)| stage.model.treatment.is_continuous())
+        {
+            *held = None;
+        }
         let plan = Plan { given: &held, ..own };
         let context = Context { run: self, problem, start, plan, control };
         let instructions =

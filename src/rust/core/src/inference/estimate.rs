@@ -79,7 +79,7 @@ fn treatment_free_report(stage: &Stage, fit: &StageFit<f64>) -> ModelReport {
     ModelReport {
         uninformed: fit.outcome.dropped_in(0..basis.rank()).into_iter().map(|k| basis.column(k)).collect(),
         scale: fit.outcome.aft.as_ref().map(|aft| aft.scale()),
-        ..ModelReport::new(basis, &fit.full.parameters)
+        ..ModelReport::new(basis, &stage.model.outcome.restored(&fit.full.parameters))
     }
 }
 

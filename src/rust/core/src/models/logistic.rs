@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::newton::{Information, SAFE_MOVE};
 use super::report::ModelReport;
 use crate::arithmetic::error::Error;
 use crate::arithmetic::kernels::{expit_begin, expit_finish, System, TILE};
@@ -22,9 +23,6 @@ const PIVOT_TOLERANCE: f64 = 1e-13;
 /// without end and no longer move a weight, so they do not delay convergence.
 const SEPARATED: f64 = 1e-10;
 
-/// A Newton step that moves log odds by no more than this raises the likelihood.
-const SAFE_MOVE: f64 = 1.5;
-
 /// Log odds beyond this add no curvature that rounding would not hide.
 const FLAT: f64 = 40.0;
 
@@ -41,27 +39,6 @@ impl Logistic {
     /// Response less fitted probability, given the response's own probability.
     pub fn residual(&self, cell: usize, likelihood: f64) -> f64 {
         (2.0 * self.response[cell] - 1.0) * (1.0 - likelihood)
-    }
-}
-
-/// Where an iteration's information matrix comes from. Forming one costs more
-/// than the rest of an iteration, and a resample's differs little from the full
-/// data's. The schedule is fixed, so that no lane can influence another's.
-#[derive(Clone, Copy, PartialEq)]
-enum Information {
-    FullData,
-    Fresh,
-    Reused,
-}
-
-impl Information {
-    fn scheduled(iteration: usize, columns: usize) -> Self {
-        // The wider the design, the more a matrix costs against a gradient.
-        match (columns > 12, iteration) {
-            (false, 0) | (true, 0 | 1) => Self::FullData,
-            (false, 3) | (true, 3..=6) => Self::Reused,
-            _ => Self::Fresh,
-        }
     }
 }
 

@@ -31,6 +31,8 @@ pub mod derivatives;
 mod distribution;
 pub mod full;
 mod logistic;
+mod multinomial;
+mod newton;
 pub mod observation;
 pub mod outcome;
 pub mod projection;

@@ -15,6 +15,7 @@ use super::treatments::{Kind, Treatment};
 use crate::arithmetic::arrays::{add, matrix, Lines};
 use crate::arithmetic::kernels::System;
 use crate::arithmetic::lanes::{total, zeros, Lanes};
+use crate::arithmetic::memory::collected;
 use crate::data::basis::Basis;
 use crate::data::design::{Cells, Design, Scratch};
 use crate::data::input::{CensoringMethod, Columns, Input, Solver, StageInput};
@@ -32,6 +33,9 @@ pub struct Outcome {
     pub parts: Parts,
     /// The equations that each row of weights multiplies, and their first column.
     weighted: Vec<(Range<usize>, usize)>,
+    /// Makes all of `X` orthonormal, where a dose and its square would leave it
+    /// ill-conditioned. The parameters are then in this basis.
+    whole: Option<Basis>,
     free: usize,
 }
 
@@ -68,7 +72,7 @@ impl Outcome {
             }
         }
         let (weighted, width) = equations(solver, first_blip, &parts);
-        let design = cells.design(&key, known, width + usize::from(aft.is_some()), |row, out| {
+        let write = |row: usize, out: &mut [f64]| {
             free.write_row(&stage.treatment_free, row, out);
             for (k, part) in parts.iter().enumerate() {
                 let own = first_blip + part.range.start..first_blip + part.range.end;
@@ -79,13 +83,21 @@ impl Outcome {
                 let factor = treatment.basis(k, stage.treatment[row]);
                 out[own].iter_mut().for_each(|x| *x *= factor);
             }
+        };
+        let whole = treatment
+            .is_continuous()
+            .then(|| whole_basis(cells, first_blip..size, width, &write))
+            .transpose()?;
+        let design = cells.design(&key, known, width + usize::from(aft.is_some()), |row, out| {
+            write(row, out);
+            whole.iter().for_each(|whole| whole.express(out));
             if aft.is_some() {
                 out[size] = input.outcome[row];
             }
         });
         let aft = aft
             .map(|(distribution, event)| Survival::new(distribution, &design, cells, |row| event[row] > 0.0));
-        Ok(Self { design, solver, aft, parts, weighted, free: first_blip })
+        Ok(Self { design, solver, aft, parts, weighted, whole, free: first_blip })
     }
 
     /// The number of parameters.
@@ -102,9 +114,34 @@ impl Outcome {
         Blip::new(&self.parts, self.size(), 0)
     }
 
+    /// The parameters in the bases of the treatment-free design and of the parts.
+    pub fn restored(&self, parameters: &[f64]) -> Vec<f64> {
+        self.whole.as_ref().map_or_else(|| parameters.to_vec(), |whole| whole.design_coefficients(parameters))
+    }
+
     /// The equations that only case and observation weights multiply.
     fn plain(&self) -> usize {
         self.weighted[0].0.start
+    }
+}
+
+/// A basis for the columns up to the end of `blip`, from rows that `write` fills.
+fn whole_basis(
+    cells: &Cells,
+    blip: Range<usize>,
+    width: usize,
+    write: &dyn Fn(usize, &mut [f64]),
+) -> Result<Basis, Failure> {
+    let (mut columns, mut values) = (matrix(blip.end, cells.example.len()), vec![0.0; width]);
+    for (mut column, &row) in columns.columns_mut().into_iter().zip(&cells.example) {
+        write(row as usize, &mut values);
+        column.assign(&ndarray::aview1(&values[..blip.end]));
+    }
+    let lines: Columns = (0..blip.end).map(|k| columns.line(k)).collect();
+    let basis = Basis::new(&lines, &collected(0..columns.ncols() as u32), &cells.weight)?;
+    match basis.collinear() {
+        lost if lost.is_empty() => Ok(basis),
+        lost => Err(Failure::NoContrast(lost.iter().map(|k| k.saturating_sub(blip.start)).collect())),
     }
 }
 
@@ -251,6 +288,9 @@ impl<V: Lanes> OutcomeFit<V> {
                 self.system.solve(parameters);
             }
             blip.coefficients.copy_from_slice(&parameters[model.blip()]);
+            if let Some(whole) = &model.whole {
+                whole.restore_from(model.free, &mut blip.coefficients);
+            }
             model.parts.predict(blip, buffer);
         })
     }
@@ -286,6 +326,7 @@ impl OutcomeFit<f64> {
         let (design, size) = (&model.design, model.size());
         let mut direction: Vec<f64> = zeros(size + 1);
         direction[model.blip()].copy_from_slice(d_coefficients);
+        model.whole.iter().for_each(|whole| whole.express(&mut direction));
         add(&mut direction, d_parameters);
         let [first, second, ..] = &mut d.scratch.0;
         if let (Some(survival), Some(fit)) = (&model.aft, &self.aft) {

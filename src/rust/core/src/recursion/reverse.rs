@@ -85,7 +85,7 @@ impl Influence {
                     stage.reported().express(&mut seed.coefficients);
                 }
                 Target::Rule { index, .. } if j == first => seed.rule = Some(index),
-                _ => self.through_gains(stage, step, by, plan),
+                _ => self.through_gains(stage, step, by, plan, j),
             }
             if let (Target::PassedBack(parameters), 0) = (target, j) {
                 add(&mut self.d.parameters, parameters);
@@ -122,7 +122,7 @@ impl Influence {
     }
 
     /// From the sums of the stage before to this one's.
-    fn through_gains(&mut self, stage: &Stage, step: &Step<f64>, by: Weights<f64>, plan: Plan) {
+    fn through_gains(&mut self, stage: &Stage, step: &Step<f64>, by: Weights<f64>, plan: Plan, j: usize) {
         let (model, d) = (&stage.model, &mut self.d);
         // Without a recursion of its own, `gamma` is the full blip.
         let separate = plan.published && step.adaptive.is_some();
@@ -135,6 +135,13 @@ impl Influence {
             d_gain,
             if plan.published { &mut d.partial } else { &mut d.full },
         );
+        if model.treatment.is_continuous() && plan.given(j).is_none() {
+            let d_gains = &mut d.scratch.0[0];
+            (0..d.sums.len()).for_each(|cell| d_gains[cell] = d_gain(cell));
+            let blips = (&step.followed(plan).values, &step.fit.full.values);
+            let d_followed = if plan.tailored { &mut d.partial } else { &mut d.full };
+            model.treatment.pull_back_decision(blips, &step.decision, d_gains, d_followed);
+        }
         let d_gamma = if separate { &mut self.gamma } else { &mut d.full };
         model.pull_back_effect(&model.received, |cell| -d_gain(cell), d_gamma);
 

@@ -6,6 +6,7 @@ use crate::arithmetic::error::{Error, Model};
 use crate::arithmetic::lanes::Lanes;
 use crate::arithmetic::memory::copied;
 use crate::models::reductions::Reduce;
+use crate::models::report::Failure;
 use crate::models::treatments::Kind;
 
 impl Recursion<f64> {
@@ -44,15 +45,16 @@ impl Recursion<f64> {
             return Err(Error::NotConverged { model: Model::Censoring });
         }
         for (j, (stage, step)) in problem.stages.iter().zip(&self.steps).enumerate().rev() {
+            let separated = stage.model.treatment.report(&step.fit.treatment).separated;
+            let everything = Failure::NoContrast((0..stage.model.outcome.parts.size()).collect());
+            if separated && stage.model.treatment.is_continuous() {
+                return Err(everything.at(j, Model::Blip, true));
+            }
             let full = step.fit.outcome.failure(&stage.model.outcome).map(|failure| (failure, Model::Blip));
             let tailored = stage.tailoring.as_ref().zip(step.fit.partial.as_ref());
             let partial = tailored.and_then(|(own, fit)| own.reduction.failure(&fit.reduction, &own.tailor));
             if let Some((failure, model)) = full.or(partial.map(|failure| (failure, Model::Tailor))) {
-                return Err(failure.at(
-                    j,
-                    model,
-                    stage.model.treatment.report(&step.fit.treatment).separated,
-                ));
+                return Err(failure.at(j, model, separated));
             }
         }
         Ok(())

@@ -1,4 +1,4 @@
-//! The logistic function, without a branch or a library call.
+//! The logistic function and the exponential, without a branch or a library call.
 
 use std::f64::consts::{LN_2, LOG2_E};
 
@@ -19,7 +19,12 @@ const ROUNDER: f64 = (3u64 << 51) as f64 + 1023.0;
 /// dependent instructions would fill the processor's queue.
 #[inline(always)]
 pub fn expit_begin<V: Lanes>(x: V) -> (V, V) {
-    let x = x.smaller(V::splat(BOUND)).larger(V::splat(-BOUND));
+    split(x, BOUND)
+}
+
+#[inline(always)]
+fn split<V: Lanes>(x: V, bound: f64) -> (V, V) {
+    let x = x.smaller(V::splat(bound)).larger(V::splat(-bound));
     let rounded = x.times_plus(V::splat(-LOG2_E), V::splat(ROUNDER));
     ((rounded - V::splat(ROUNDER)).times_plus(V::splat(LN_2), x), rounded.low_bits_as_exponent())
 }
@@ -28,11 +33,25 @@ pub fn expit_begin<V: Lanes>(x: V) -> (V, V) {
 /// (5, 5) Padé approximant, whose division merges with the function's own.
 #[inline(always)]
 pub fn expit_finish<V: Lanes>((minus_r, power): (V, V)) -> V {
+    let (top, bottom) = pade(minus_r);
+    top / bottom.times_plus(power, top)
+}
+
+/// `exp(x)`, with `x` held within 150 of zero so that a few products stay finite.
+#[inline(always)]
+pub fn exp<V: Lanes>(x: V) -> V {
+    let (minus_r, power) = split(V::zero() - x, 150.0);
+    let (top, bottom) = pade(minus_r);
+    power * bottom / top
+}
+
+/// The numerator and denominator of `exp(-r)`.
+#[inline(always)]
+fn pade<V: Lanes>(minus_r: V) -> (V, V) {
     let square = minus_r * minus_r;
     let even = square.times_plus(V::splat(30.0), V::splat(3360.0)).times_plus(square, V::splat(30240.0));
     let odd = (square + V::splat(420.0)).times_plus(square, V::splat(15120.0)) * minus_r;
-    let top = even + odd;
-    top / (even - odd).times_plus(power, top)
+    (even + odd, even - odd)
 }
 
 #[cfg(test)]
@@ -47,6 +66,7 @@ mod tests {
             let x = f64::from(step) / 1000.0;
             let exact = 1.0 / (1.0 + (-x).exp());
             assert!((expit(x) / exact - 1.0).abs() < 1e-14, "at {x}");
+            assert!((super::exp(4.0 * x) / (4.0 * x).exp() - 1.0).abs() < 1e-13, "at {x}");
         }
     }
 

@@ -4,6 +4,6 @@ mod expit;
 mod system;
 mod table;
 
-pub use expit::{expit_begin, expit_finish};
+pub use expit::{exp, expit_begin, expit_finish};
 pub use system::System;
 pub use table::{Table, TILE};

@@ -3,7 +3,9 @@
 //! The effect of treatment `a` is the sum, over the parts, of `basis(part, a)`
 //! times the blip's value. Nothing outside this folder knows more than that.
 
+mod arms;
 mod binary;
+mod dose;
 
 use ndarray::Array2;
 
@@ -12,7 +14,9 @@ use crate::arithmetic::error::Error;
 use crate::arithmetic::lanes::Lanes;
 use crate::data::design::{Cells, Scratch};
 use crate::data::input::{PropensityInput, Solver, StageInput, TreatmentKind};
+use arms::Arms;
 use binary::Binary;
+use dose::Dose;
 
 /// What makes one treatment better than another.
 #[derive(Clone)]
@@ -50,10 +54,20 @@ pub struct TreatmentDerivatives<'a> {
 pub trait Kind {
     type Fit<V: Lanes>;
 
+    /// Whether the best treatment moves smoothly, and the basis can be ill-conditioned.
+    fn is_continuous(&self) -> bool {
+        false
+    }
+
     fn basis<V: Lanes>(&self, part: usize, treatment: V) -> V;
 
     /// Writes each cell's best treatment.
     fn decide<V: Lanes>(&self, blips: &Array2<V>, goal: &Goal, out: &mut [V]);
+
+    /// For a continuous treatment: adds to the derivatives in the blips that a
+    /// decision followed what follows from those in its gain by the full blips.
+    fn pull_back_decision(&self, _: (&Array2<f64>, &Array2<f64>), _: &[f64], _: &[f64], _: &mut Array2<f64>) {
+    }
 
     fn new_fit<V: Lanes>(&self) -> Self::Fit<V>;
 
@@ -89,6 +103,7 @@ macro_rules! kinds {
     ($($kind:ident),*) => {
         pub enum Treatment { $($kind($kind)),* }
 
+        #[allow(clippy::large_enum_variant)]
         pub enum TreatmentFit<V: Lanes> { $($kind(<$kind as Kind>::Fit<V>)),* }
 
         impl Treatment {
@@ -97,9 +112,18 @@ macro_rules! kinds {
             }
         }
 
-        #[allow(unreachable_patterns)]
         impl Kind for Treatment {
             type Fit<V: Lanes> = TreatmentFit<V>;
+
+            fn is_continuous(&self) -> bool {
+                match self { $(Self::$kind(own) => own.is_continuous()),* }
+            }
+
+            fn pull_back_decision(
+                &self, blips: (&Array2<f64>, &Array2<f64>), decision: &[f64], d_gain: &[f64], d: &mut Array2<f64>,
+            ) {
+                match self { $(Self::$kind(own) => own.pull_back_decision(blips, decision, d_gain, d)),* }
+            }
 
             #[inline(always)]
             fn basis<V: Lanes>(&self, part: usize, treatment: V) -> V {
@@ -141,4 +165,4 @@ macro_rules! kinds {
     };
 }
 
-kinds!(Binary);
+kinds!(Binary, Arms, Dose);

@@ -1,0 +1,144 @@
+//! Damped Newton steps for a concave log-likelihood in linear predictors.
+
+use crate::arithmetic::kernels::System;
+use crate::arithmetic::lanes::{zeros, Lanes};
+
+const MAX_ITERATIONS: usize = 200;
+
+/// Bounds on the root mean square error in the predictors, by information.
+const TOLERANCE: f64 = 1e-13;
+const REPLICATE_TOLERANCE: f64 = 1e-8;
+
+const PIVOT_TOLERANCE: f64 = 1e-12;
+
+/// A Newton step that moves predictors by no more than this raises the likelihood.
+pub const SAFE_MOVE: f64 = 1.5;
+
+/// Where an iteration's information matrix comes from. Forming one costs more
+/// than the rest of an iteration, and a resample's differs little from the full
+/// data's. The schedule is fixed, so that no lane can influence another's.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Information {
+    FullData,
+    Fresh,
+    Reused,
+}
+
+impl Information {
+    pub fn scheduled(iteration: usize, columns: usize) -> Self {
+        // The wider the design, the more a matrix costs against a gradient.
+        match (columns > 12, iteration) {
+            (false, 0) | (true, 0 | 1) => Self::FullData,
+            (false, 3) | (true, 3..=6) => Self::Reused,
+            _ => Self::Fresh,
+        }
+    }
+}
+
+/// A log-likelihood that keeps its own predictors.
+pub trait Likelihood<V> {
+    /// Adds the gradient and, if asked, the upper triangle of the information.
+    fn slope(&mut self, gradient: &mut [V], information: Option<&mut [V]>);
+    /// Returns how far these changes in the coefficients would move a predictor.
+    fn propose(&mut self, step: &[V]) -> V;
+    /// Makes a multiple of the proposed changes.
+    fn take(&mut self, length: V);
+}
+
+pub struct Newton<V> {
+    pub coefficients: Vec<V>,
+    pub information: System<V>,
+    pub converged: V,
+    total_weight: V,
+    gradient: Vec<V>,
+    step: Vec<V>,
+}
+
+impl<V: Lanes> Newton<V> {
+    pub fn new(size: usize) -> Self {
+        Self {
+            coefficients: zeros(size),
+            information: System::new(size),
+            converged: V::zeroed(),
+            total_weight: V::zeroed(),
+            gradient: zeros(size),
+            step: zeros(size),
+        }
+    }
+
+    /// `likelihood` comes with its predictors at zero, and leaves with them at the maximum.
+    pub fn maximise(
+        &mut self,
+        likelihood: &mut dyn Likelihood<V>,
+        total_weight: V,
+        start: Option<&Newton<f64>>,
+    ) {
+        vectorized!(V, {
+            let size = self.step.len();
+            self.total_weight = total_weight;
+            for (k, coefficient) in self.coefficients.iter_mut().enumerate() {
+                *coefficient = V::splat(start.map_or(0.0, |start| start.coefficients[k]));
+            }
+            likelihood.propose(&self.coefficients);
+            likelihood.take(V::one());
+            let tolerance = V::splat(if start.is_some() { REPLICATE_TOLERANCE } else { TOLERANCE });
+            let (mut active, mut drift) =
+                (total_weight.choose(V::splat(f64::from(size > 0)), V::zero()), V::zero());
+            for iteration in 0..MAX_ITERATIONS {
+                if !active.any() {
+                    break;
+                }
+                let source = start.map_or(Information::Fresh, |_| Information::scheduled(iteration, size));
+                let decrement = self.find_step(likelihood, source, start);
+                let moved = likelihood.propose(&self.step);
+                // A curvature grows by at most exp(b) over a move b, so ln(1 + b) / b of a step is safe.
+                let damped = moved.map(|b| if b > SAFE_MOVE { b.ln_1p() / b } else { 1.0 });
+                let length = active.choose(damped, V::zero());
+                for (coefficient, &step) in self.coefficients.iter_mut().zip(&self.step) {
+                    *coefficient = length.times_plus(step, *coefficient);
+                }
+                likelihood.take(length);
+                // The error left is the step times the relative error of its matrix.
+                drift = match source {
+                    Information::FullData => V::one(),
+                    Information::Fresh => V::zero(),
+                    Information::Reused => drift,
+                } + moved;
+                active = active * (V::one() - (decrement * drift * drift).below(tolerance * tolerance));
+            }
+            self.converged = V::one() - active;
+        })
+    }
+
+    /// Returns the step's mean square, by information.
+    #[inline(always)]
+    fn find_step(
+        &mut self,
+        likelihood: &mut dyn Likelihood<V>,
+        source: Information,
+        start: Option<&Newton<f64>>,
+    ) -> V {
+        self.gradient.fill(V::zeroed());
+        let mut factor = V::one();
+        if source == Information::Fresh {
+            self.information.clear();
+            likelihood.slope(&mut self.gradient, Some(&mut self.information.matrix));
+            self.information.factor(self.step.len(), PIVOT_TOLERANCE, self.total_weight);
+        } else {
+            likelihood.slope(&mut self.gradient, None);
+        }
+        if let (Information::FullData, Some(start)) = (source, start) {
+            self.information.copy_factors(&start.information);
+            factor = self.total_weight.choose(V::splat(start.total_weight) / self.total_weight, V::zero());
+        }
+        for (step, &gradient) in self.step.iter_mut().zip(&self.gradient) {
+            *step = gradient * factor;
+        }
+        self.information.solve(&mut self.step);
+        let mut square = V::zero();
+        for (&step, &gradient) in self.step.iter().zip(&self.gradient) {
+            square = step.times_plus(gradient, square);
+        }
+        (square / self.total_weight).magnitude()
+    }
+}

@@ -1,0 +1,172 @@
+//! Arms numbered from 0, the reference, with a multinomial logistic model. The
+//! basis has an indicator for each of the others.
+
+use ndarray::Array2;
+
+use super::{Goal, Kind, TreatmentDerivatives, TreatmentReport};
+use crate::arithmetic::arrays::{matrix, Lines};
+use crate::arithmetic::error::Error;
+use crate::arithmetic::lanes::{zeros, Lanes};
+use crate::data::design::{Cells, Scratch};
+use crate::data::input::{Balance, PropensityInput, Solver, StageInput};
+use crate::models::multinomial::{Multinomial, MultinomialFit};
+
+pub struct Arms {
+    treatment: Vec<f64>,
+    arms: usize,
+    model: Option<Multinomial>,
+    /// Without a model, the probabilities by arm and cell.
+    known: Array2<f64>,
+}
+
+pub struct ArmsFit<V> {
+    multinomial: Option<MultinomialFit<V>>,
+    /// By arm and cell.
+    chances: Array2<V>,
+    received: Vec<V>,
+}
+
+impl Arms {
+    pub fn new(cells: &Cells, stage: &StageInput, propensity: &PropensityInput) -> Result<Self, Error> {
+        let (arms, treatment) = (stage.kind.parts() + 1, cells.values(stage.treatment));
+        let (model, known) = match propensity {
+            PropensityInput::Fitted(design) => {
+                (Some(Multinomial::new(cells, design, stage.treatment, arms)?), matrix(0, 0))
+            }
+            PropensityInput::Known(others) => {
+                let mut known = matrix(arms, treatment.len());
+                for (mut chances, &row) in known.columns_mut().into_iter().zip(&cells.example) {
+                    (1..arms).for_each(|arm| chances[arm] = others[arm - 1][row as usize]);
+                    chances[0] = 1.0 - chances.sum();
+                }
+                (None, known)
+            }
+        };
+        Ok(Self { treatment, arms, model, known })
+    }
+}
+
+impl Kind for Arms {
+    type Fit<V: Lanes> = ArmsFit<V>;
+
+    #[inline(always)]
+    fn basis<V: Lanes>(&self, part: usize, treatment: V) -> V {
+        (treatment - V::splat((part + 1) as f64)).magnitude().below(V::splat(0.5))
+    }
+
+    /// The first arm wins a tie.
+    fn decide<V: Lanes>(&self, blips: &Array2<V>, goal: &Goal, out: &mut [V]) {
+        vectorized!(V, {
+            for (cell, out) in out.iter_mut().enumerate() {
+                let (mut arm, mut best) = (V::zero(), V::zero());
+                for part in 0..self.arms - 1 {
+                    let worth = goal.worth(part, blips[[part, cell]]);
+                    arm = best.if_below(worth, V::splat((part + 1) as f64), arm);
+                    best = best.larger(worth);
+                }
+                *out = arm;
+            }
+        })
+    }
+
+    fn new_fit<V: Lanes>(&self) -> ArmsFit<V> {
+        let mut chances = matrix(self.arms, self.treatment.len());
+        chances.iter_mut().zip(&self.known).for_each(|(chance, &known)| *chance = V::splat(known));
+        ArmsFit {
+            multinomial: self.model.as_ref().map(MultinomialFit::new),
+            chances,
+            received: zeros(self.treatment.len()),
+        }
+    }
+
+    fn fit<V: Lanes>(
+        &self,
+        fit: &mut ArmsFit<V>,
+        cases: &[V],
+        start: Option<&ArmsFit<f64>>,
+        scratch: &mut Scratch<V>,
+    ) -> V {
+        vectorized!(V, {
+            let mut converged = V::one();
+            if let (Some(model), Some(own)) = (&self.model, &mut fit.multinomial) {
+                let start = start.and_then(|start| start.multinomial.as_ref());
+                converged = own.fit(model, cases, start, (&mut fit.chances, scratch));
+            }
+            for (cell, (received, &arm)) in fit.received.iter_mut().zip(&self.treatment).enumerate() {
+                *received = fit.chances[[arm as usize, cell]];
+            }
+            converged
+        })
+    }
+
+    fn received<'a, V: Lanes>(&self, fit: &'a ArmsFit<V>) -> &'a [V] {
+        &fit.received
+    }
+
+    fn weigh<V: Lanes>(&self, fit: &ArmsFit<V>, solver: Solver, out: &mut Array2<V>) {
+        vectorized!(V, {
+            let Solver::Dwols(balance) = solver else {
+                for part in 0..self.arms - 1 {
+                    for ((out, &chance), &arm) in
+                        out.line_mut(part).iter_mut().zip(fit.chances.line(part + 1)).zip(&self.treatment)
+                    {
+                        *out = V::splat(self.basis(part, arm)) - chance;
+                    }
+                }
+                return;
+            };
+            let out = out.line_mut(0);
+            out.fill(V::splat(f64::from(balance == Balance::Iptw)));
+            for arm in (0..self.arms).filter(|_| balance == Balance::Overlap) {
+                for (sum, &chance) in out.iter_mut().zip(fit.chances.line(arm)) {
+                    *sum += V::one() / chance;
+                }
+            }
+            for (out, &received) in out.iter_mut().zip(&fit.received) {
+                *out = V::one() / (received * *out);
+            }
+        })
+    }
+
+    fn pull_back(
+        &self,
+        fit: &ArmsFit<f64>,
+        d: TreatmentDerivatives,
+        d_cases: &mut [f64],
+        scratch: &mut Scratch<f64>,
+    ) {
+        let (Some(model), Some(own)) = (&self.model, &fit.multinomial) else { return };
+        // The derivatives in the log probabilities, as if each were free.
+        let mut d_log: Array2<f64> = matrix(self.arms, d_cases.len());
+        for (cell, (mut d_log, chances)) in
+            d_log.columns_mut().into_iter().zip(fit.chances.columns()).enumerate()
+        {
+            let (arm, d_weight) = (self.treatment[cell] as usize, d.weights[[0, cell]]);
+            d_log[arm] = d.log_received[cell];
+            match d.solver {
+                Solver::Gest => {
+                    (1..self.arms).for_each(|t| d_log[t] -= d.weights[[t - 1, cell]] * chances[t])
+                }
+                Solver::Dwols(Balance::Iptw) => d_log[arm] -= d_weight / chances[arm],
+                Solver::Dwols(Balance::Overlap) => {
+                    let sum: f64 = chances.iter().map(|chance| 1.0 / chance).sum();
+                    let d_log_weight = d_weight / (chances[arm] * sum);
+                    (0..self.arms).for_each(|t| {
+                        d_log[t] += d_log_weight * (1.0 / (chances[t] * sum) - f64::from(t == arm))
+                    });
+                }
+            }
+            let total = d_log.sum();
+            (0..self.arms).for_each(|t| d_log[t] -= total * chances[t]);
+        }
+        own.pull_back(model, |equation, cell| d_log[[equation + 1, cell]], d_cases, &mut scratch.0[0]);
+    }
+
+    fn report(&self, fit: &ArmsFit<f64>) -> TreatmentReport {
+        TreatmentReport {
+            model: self.model.as_ref().zip(fit.multinomial.as_ref()).map(|(model, fit)| fit.report(model)),
+            fitted: fit.chances.clone(),
+            separated: self.model.is_some() && fit.chances.iter().any(|&chance| chance < 1e-9),
+        }
+    }
+}

@@ -1,0 +1,263 @@
+//! A dose, with a normal linear model. The basis is the dose and its square.
+
+use std::sync::Arc;
+
+use ndarray::Array2;
+
+use super::{Goal, Kind, TreatmentDerivatives, TreatmentReport};
+use crate::arithmetic::arrays::{matrix, Lines};
+use crate::arithmetic::error::{require, Error};
+use crate::arithmetic::kernels::{exp, System};
+use crate::arithmetic::lanes::{zeros, Lanes};
+use crate::arithmetic::memory::{collected, filled};
+use crate::data::design::{Cells, Linear, Scratch};
+use crate::data::input::{PropensityInput, Solver, StageInput, TreatmentKind};
+use crate::models::projection::factor_gram;
+use crate::models::report::ModelReport;
+
+pub struct Dose {
+    linear: Arc<Linear>,
+    dose: Vec<f64>,
+    eligible: Vec<f64>,
+    range: [f64; 2],
+    /// The full data's mean and standard deviation. G-estimation's equations
+    /// span the same space in the standardised dose, and are better conditioned.
+    centre: f64,
+    spread: f64,
+}
+
+#[derive(Clone, Copy)]
+struct Normal<V> {
+    mean: V,
+    variance: V,
+}
+
+pub struct DoseFit<V> {
+    system: System<V>,
+    coefficients: Vec<V>,
+    mean: Vec<V>,
+    variance: V,
+    /// The same model with an intercept alone.
+    marginal: Normal<V>,
+    patients: V,
+    /// The density of the dose received, but for a constant.
+    density: Vec<V>,
+}
+
+/// The factor of the squared residual in a normal log density, and the density's height.
+#[inline(always)]
+fn normal<V: Lanes>(variance: V) -> (V, V) {
+    (V::splat(-0.5) / variance, variance.map(|variance| 1.0 / variance.sqrt()))
+}
+
+impl Dose {
+    pub fn new(cells: &Cells, stage: &StageInput, propensity: &PropensityInput) -> Result<Self, Error> {
+        let (PropensityInput::Fitted(design), TreatmentKind::Dose { range }) = (propensity, stage.kind)
+        else {
+            return Err(Error::Invalid("a dose needs a model"));
+        };
+        let eligible =
+            stage.eligible.map_or_else(|| filled(1.0, cells.example.len()), |own| cells.values(own));
+        let dose = cells.values(stage.treatment);
+        let weights: Vec<f64> =
+            collected(cells.weight.iter().zip(&eligible).map(|(weight, own)| weight * own));
+        let mean = |of: &dyn Fn(f64) -> f64| {
+            dose.iter().zip(&weights).map(|(&dose, weight)| weight * of(dose)).sum::<f64>()
+                / weights.iter().sum::<f64>()
+        };
+        let centre = mean(&|dose| dose);
+        let spread = mean(&|dose| (dose - centre).powi(2)).sqrt();
+        require(spread > 0.0 && range[0] < range[1], "a dose does not vary")?;
+        Ok(Self { linear: cells.linear(design)?, dose, eligible, range, centre, spread })
+    }
+
+    #[inline(always)]
+    fn standard<V: Lanes>(&self, dose: V) -> V {
+        (dose - V::splat(self.centre)) * V::splat(1.0 / self.spread)
+    }
+}
+
+impl Kind for Dose {
+    type Fit<V: Lanes> = DoseFit<V>;
+
+    fn is_continuous(&self) -> bool {
+        true
+    }
+
+    #[inline(always)]
+    fn basis<V: Lanes>(&self, part: usize, dose: V) -> V {
+        if part == 0 {
+            dose
+        } else {
+            dose * dose
+        }
+    }
+
+    /// The vertex of a concave curve, within the range; otherwise the better
+    /// end, and the lower on a tie.
+    fn decide<V: Lanes>(&self, blips: &Array2<V>, goal: &Goal, out: &mut [V]) {
+        vectorized!(V, {
+            let (low, high) = (V::splat(self.range[0]), V::splat(self.range[1]));
+            for ((out, &slope), &curvature) in out.iter_mut().zip(blips.line(0)).zip(blips.line(1)) {
+                let (slope, curvature) = (goal.worth(0, slope), goal.worth(1, curvature));
+                let end = V::zero().if_below(curvature.times_plus(low + high, slope), high, low);
+                let vertex = (V::splat(-0.5) * slope / curvature).larger(low).smaller(high);
+                *out = curvature.if_below(V::zero(), vertex, end);
+            }
+        })
+    }
+
+    /// A vertex moves smoothly with the blips that it follows.
+    fn pull_back_decision(
+        &self,
+        (followed, full): (&Array2<f64>, &Array2<f64>),
+        decision: &[f64],
+        d_gain: &[f64],
+        d_followed: &mut Array2<f64>,
+    ) {
+        for (cell, &dose) in
+            decision.iter().enumerate().filter(|(_, &dose)| self.range[0] < dose && dose < self.range[1])
+        {
+            let d_dose = d_gain[cell] * (full[[0, cell]] + 2.0 * dose * full[[1, cell]]);
+            d_followed[[0, cell]] -= d_dose * 0.5 / followed[[1, cell]];
+            d_followed[[1, cell]] -= d_dose * dose / followed[[1, cell]];
+        }
+    }
+
+    fn new_fit<V: Lanes>(&self) -> DoseFit<V> {
+        let (size, cells, zero) = (self.linear.basis.rank(), self.dose.len(), V::zeroed());
+        DoseFit {
+            system: System::new(size),
+            coefficients: zeros(size),
+            mean: zeros(cells),
+            variance: zero,
+            marginal: Normal { mean: zero, variance: zero },
+            patients: zero,
+            density: zeros(cells),
+        }
+    }
+
+    fn fit<V: Lanes>(
+        &self,
+        fit: &mut DoseFit<V>,
+        cases: &[V],
+        _: Option<&DoseFit<f64>>,
+        scratch: &mut Scratch<V>,
+    ) -> V {
+        vectorized!(V, {
+            let (design, buffer) = (&self.linear.design, &mut scratch.0[0]);
+            factor_gram(design, cases, &mut fit.system, buffer);
+            design.moments(0, buffer, &mut fit.coefficients, |cell| cases[cell] * V::splat(self.dose[cell]));
+            fit.system.solve(&mut fit.coefficients);
+            design.predict(0, &fit.coefficients, buffer, &mut fit.mean);
+
+            let [mut patients, mut sum, mut squares, mut residual_squares] = [V::zero(); 4];
+            for (((&cases, &eligible), &dose), &mean) in
+                cases.iter().zip(&self.eligible).zip(&self.dose).zip(&fit.mean)
+            {
+                let (weight, centred, residual) =
+                    (cases * V::splat(eligible), V::splat(dose - self.centre), V::splat(dose) - mean);
+                patients += weight;
+                sum = weight.times_plus(centred, sum);
+                squares = (weight * centred).times_plus(centred, squares);
+                residual_squares = (weight * residual).times_plus(residual, residual_squares);
+            }
+            let shift = sum / patients;
+            (fit.patients, fit.variance) = (patients, residual_squares / patients);
+            fit.marginal =
+                Normal { mean: shift + V::splat(self.centre), variance: squares / patients - shift * shift };
+            let (rate, height) = normal(fit.variance);
+            for ((density, &dose), &mean) in fit.density.iter_mut().zip(&self.dose).zip(&fit.mean) {
+                let residual = V::splat(dose) - mean;
+                *density = height * exp(rate * residual * residual);
+            }
+            V::splat(1e-14 * self.spread * self.spread).below(fit.variance)
+        })
+    }
+
+    fn received<'a, V: Lanes>(&self, fit: &'a DoseFit<V>) -> &'a [V] {
+        &fit.density
+    }
+
+    fn weigh<V: Lanes>(&self, fit: &DoseFit<V>, solver: Solver, out: &mut Array2<V>) {
+        vectorized!(V, {
+            if solver == Solver::Gest {
+                let variance = fit.variance * V::splat(self.spread.powi(-2));
+                for (part, constant) in [V::zero(), variance].into_iter().enumerate() {
+                    for ((out, &dose), &mean) in out.line_mut(part).iter_mut().zip(&self.dose).zip(&fit.mean)
+                    {
+                        *out = V::splat(self.basis(part, self.standard(dose)))
+                            - self.basis(part, self.standard(mean))
+                            - constant;
+                    }
+                }
+                return;
+            }
+            let (rate, height) = normal(fit.marginal.variance);
+            for ((out, &dose), &density) in out.line_mut(0).iter_mut().zip(&self.dose).zip(&fit.density) {
+                let residual = V::splat(dose) - fit.marginal.mean;
+                *out = height * exp(rate * residual * residual) / density;
+            }
+        })
+    }
+
+    fn pull_back(
+        &self,
+        fit: &DoseFit<f64>,
+        d: TreatmentDerivatives,
+        d_cases: &mut [f64],
+        scratch: &mut Scratch<f64>,
+    ) {
+        let [d_means, buffer, ..] = &mut scratch.0;
+        let mut weights = matrix(d.weights.nrows(), d_cases.len());
+        self.weigh(fit, d.solver, &mut weights);
+        // The slopes of a log density in its mean and its variance.
+        let slopes = |residual: f64, variance: f64| {
+            (residual / variance, 0.5 * (residual * residual / variance - 1.0) / variance)
+        };
+        let (mut d_variance, mut d_marginal) = (0.0, Normal { mean: 0.0, variance: 0.0 });
+        for (cell, (d_mean, &dose)) in d_means.iter_mut().zip(&self.dose).enumerate() {
+            let (mut d_log_density, mean) = (d.log_received[cell], fit.mean[cell]);
+            *d_mean = 0.0;
+            if d.solver == Solver::Gest {
+                *d_mean -=
+                    (d.weights[[0, cell]] + 2.0 * self.standard(mean) * d.weights[[1, cell]]) / self.spread;
+                d_variance -= d.weights[[1, cell]] / self.spread.powi(2);
+            } else {
+                let d_log_weight = d.weights[[0, cell]] * weights[[0, cell]];
+                let marginal = slopes(dose - fit.marginal.mean, fit.marginal.variance);
+                d_marginal.mean += d_log_weight * marginal.0;
+                d_marginal.variance += d_log_weight * marginal.1;
+                d_log_density -= d_log_weight;
+            }
+            let own = slopes(dose - mean, fit.variance);
+            *d_mean += d_log_density * own.0;
+            d_variance += d_log_density * own.1;
+        }
+        let design = &self.linear.design;
+        let mut direction = design.moments_of(fit.coefficients.len(), buffer, |cell| d_means[cell]);
+        fit.system.solve(&mut direction);
+        let along = design.values(0, &direction, buffer);
+        for (cell, (d, &dose)) in d_cases.iter_mut().zip(&self.dose).enumerate() {
+            let (residual, centred) = (dose - fit.mean[cell], dose - fit.marginal.mean);
+            let moments = d_variance * (residual * residual - fit.variance)
+                + d_marginal.mean * centred
+                + d_marginal.variance * (centred * centred - fit.marginal.variance);
+            *d += along(cell) * residual + self.eligible[cell] * moments / fit.patients;
+        }
+    }
+
+    fn report(&self, fit: &DoseFit<f64>) -> TreatmentReport {
+        let mut fitted = matrix(1, fit.mean.len());
+        fitted.line_mut(0).copy_from_slice(&fit.mean);
+        let model = ModelReport {
+            scale: Some(fit.variance.sqrt()),
+            ..ModelReport::new(&self.linear.basis, &fit.coefficients)
+        };
+        TreatmentReport {
+            model: Some(model),
+            fitted,
+            separated: fit.variance <= 1e-14 * self.spread * self.spread,
+        }
+    }
+}
