@@ -22,16 +22,20 @@ looks_missing <- function(text) {
   tolower(trimws(text, whitespace = "[\\h\\v]")) %in% c("", "na", "n/a", "#n/a", "nan", "null", ".", "-", "?")
 }
 
-# `x` is text or a factor that a formula uses as it is.
-check_text <- function(x, name, where) {
-  values <- if (is.factor(x)) levels(x)[tabulate(x, nlevels(x)) > 0] else unique(x)
-  values <- values[!is.na(values)]
+check_encoding <- function(values, name, where) {
   if (!all(validEnc(values))) {
     stop_pats(
       "encoding", paste0(where, backticked(name), " holds text that is not valid in its encoding."),
       "Read the file again with the right `fileEncoding`."
     )
   }
+}
+
+# `x` is text or a factor that a formula uses as it is.
+check_text <- function(x, name, where) {
+  values <- if (is.factor(x)) levels(x)[tabulate(x, nlevels(x)) > 0] else unique(x)
+  values <- values[!is.na(values)]
+  check_encoding(values, name, where)
   values <- enc2utf8(values)
   # So many values are refused either way, and the first ones tell why.
   if (is_identifier(length(values), length(x))) {

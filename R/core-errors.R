@@ -22,20 +22,24 @@ stop_core <- function(error, input) {
 }
 
 stop_inestimable <- function(error, input) {
-  terms <- show_names(names(input$stages[[error$stage]][[error$model]])[error$columns])
+  stage <- input$stages[[error$stage]]
+  binary <- stage$kind == "binary"
+  terms <- if (binary) names(stage[[error$model]]) else blip_names(part_designs(stage, error$model), stage$labels)
+  terms <- show_names(terms[unique(error$columns)])
+  varied <- c(binary = " of both treatments", arms = " of that arm and the reference", dose = " at three or more doses")
   patients <- if (is.null(input$censoring)) "patients" else "uncensored patients"
   cause <- if (error$kind == "collinear") {
     "it is constant, or collinear with earlier terms, or nearly so (if its mean dwarfs its spread, centre it)."
   } else if (error$separated) {
-    "the treatment model predicts treatment perfectly there (separation), so no treated and untreated patients compare."
+    "the treatment model predicts treatment perfectly there (separation), so no patients of different treatments compare."
   } else {
-    paste0("it lacks ", patients, " of both treatments to compare, or `treatment_free` already holds its effect.")
+    paste0("it lacks ", patients, varied[[stage$kind]], " to compare, or `treatment_free` already holds its effect.")
   }
   stop_pats(
     "inestimable",
     paste0(at(error$stage, error$model), "the effect for ", terms, " cannot be estimated: ", cause),
     c(
-      if (error$kind != "collinear" && marks_both_treatments(error, input)) {
+      if (binary && error$kind != "collinear" && marks_both_treatments(error, input)) {
         "Both treatments occur where that column is 1. If it is a factor's level, look at the reference level."
       },
       "Remove the term, merge its rare levels, or restrict the data to patients who could have had either treatment."

@@ -26,8 +26,8 @@ fit_figure <- function(fit, type, stage, along, level) {
   j <- check_stage(fit, stage)
   level <- check_level(level)
   figure <- switch(check_choice(type, "type", eval(formals(plot.pats)$type)),
-    blip = blip_figure(fit, j, along, level),
-    overlap = overlap_figure(fit, j),
+    blip = kind_of(fit$stages[[j]])$blip_figure(fit, j, along, level),
+    overlap = kind_of(fit$stages[[j]])$overlap_figure(fit, j),
     balance = balance_figure(fit, j),
     residuals = residual_figure(fit, j),
     bootstrap = bootstrap_figure(fit, j, level),
@@ -39,61 +39,9 @@ fit_figure <- function(fit, type, stage, along, level) {
   figure
 }
 
-blip_figure <- function(fit, j, along, level) {
-  continuous <- tailoring_profiles(fit, j, function(x, name) x[1])$continuous
-  along <- if (!is.null(along)) check_choice(along, "along", continuous) else continuous[1]
-  profiles <- tailoring_profiles(fit, j, function(x, name) {
-    if (name == along) seq(min(x), max(x), length.out = 101) else stats::median(x)
-  })
-  blip <- blip_with_interval(fit, j, profiles, level)
-  arms <- arm_labels(fit, j)
-  effect <- paste("Effect of", arms[2], "on", fit$outcome_label)
-  title <- "Blip by tailoring profile"
-  interval <- if (has_variance(fit)) paste0(show_percent(level), " intervals. ")
-  if (is.na(along)) {
-    return(new_figure(
-      "point", blip$estimate, as_categories(describe_profiles(profiles$columns, profiles$size)), blip$conf.low,
-      blip$conf.high,
-      x_lines = data.frame(at = 0), x_label = effect, title = title,
-      subtitle = paste0(
-        interval, "Give ", arms[2], if (fit$options$maximize) " right" else " left", " of the dashed line"
-      )
-    ))
-  }
-  x <- as.numeric(profiles$columns[[along]])
-  others <- profiles$columns[names(profiles$columns) != along]
-  others <- lapply(others, function(x) if (is.numeric(x)) signif(x, 4) else x)
-  group <- describe_profiles(others, profiles$size)
-  shown <- group %in% utils::head(unique(group), 8)
-  y <- blip$estimate
-  before <- which(utils::head(shown, -1) & diff(y > 0) != 0 & group[-1] == utils::head(group, -1))
-  boundary <- x[before] - y[before] * (x[before + 1] - x[before]) / (y[before + 1] - y[before])
-  new_figure(
-    "line", x[shown], y[shown], blip$conf.low[shown], blip$conf.high[shown],
-    if (length(others) > 0) group[shown] else "",
-    y_lines = data.frame(at = 0), x_lines = data.frame(at = boundary), x_label = along, y_label = effect, title = title,
-    subtitle = paste0(
-      interval, "Give ", arms[2], if (fit$options$maximize) " above" else " below", " 0; dashed: where that changes"
-    )
-  )
-}
-
-overlap_figure <- function(fit, j) {
-  stage <- fit$stages[[j]]
-  received <- stage_received(fit, j)
-  bin <- pmin(floor(40 * at_stage(stage$propensity, stage)), 39) + 1
-  shares <- lapply(0:1, function(arm) 100 * tabulate(bin[received == arm], 40) / sum(received == arm))
-  arms <- rep(arm_labels(fit, j), each = 40)
-  new_figure(
-    "bar", rep((1:40 - 0.5) / 40, 2), c(-shares[[1]], shares[[2]]),
-    group = arms, mirrored = TRUE, title = "Propensity overlap",
-    subtitle = "Patients compare only where both treatments occur",
-    x_label = paste("Probability of", arms[80]), y_label = "Percent of the group"
-  )
-}
-
 balance_figure <- function(fit, j) {
   balance <- pats_balance(fit, j)
+  kind <- fit$stages[[j]]$kind
   if (anyNA(balance$term)) {
     stop_pats("plot", paste0(at(j), "there is no covariate to balance."))
   }
@@ -101,22 +49,27 @@ balance_figure <- function(fit, j) {
   new_figure(
     "point", c(balance$smd_before, balance$smd_after), as_categories(rep(balance$term, 2)),
     group = rep(c("Before weighting", "After weighting"), each = nrow(balance)),
-    x_lines = data.frame(at = c(-0.1, 0.1)),
-    x_label = "Standardised mean difference", title = "Covariate balance", subtitle = "Dashed: the usual bound of 0.1"
+    panel = if (kind == "arms") factor(rep(balance$treatment, 2), fit$stages[[j]]$levels) else "",
+    x_lines = data.frame(at = c(-0.1, 0.1)), title = "Covariate balance", subtitle = "Dashed: the usual bound of 0.1",
+    x_label = if (kind == "dose") "Correlation with the dose" else "Standardised mean difference"
   )
 }
 
 residual_figure <- function(fit, j) {
   residuals <- stage_residuals(fit, j)
   rows <- which(!is.na(residuals))
-  rows <- rows[unique(round(seq(1, length(rows), length.out = 5000)))]
+  rows <- rows[thinned(length(rows))]
   arms <- arm_labels(fit, j)
   new_figure(
     "point", fitted_outcome(fit, j)[rows], residuals[rows],
-    group = factor(arms[1 + stage_received(fit, j)[rows]], arms),
+    group = factor(arms[1 + kind_of(fit$stages[[j]])$arm(stage_received(fit, j)[rows])], arms),
     faint = TRUE, y_lines = data.frame(at = 0), x_label = "Fitted value", y_label = "Residual", title = "Residuals",
     subtitle = if (is.null(fit$censoring)) "A pattern suggests a missing term" else "Uncensored patients only"
   )
+}
+
+thinned <- function(count) {
+  unique(round(seq(1, count, length.out = 5000)))
 }
 
 bootstrap_figure <- function(fit, j, level) {

@@ -84,6 +84,7 @@ solve_study <- function(study, options, variance) {
   }
   stages <- lapply(built, `[[`, "stage")
   check_bandwidth(options$bandwidth, stages)
+  check_published(options, stages)
   input <- list(
     outcome = if (is.null(study$event)) study$outcome else log(study$outcome),
     weights = study$weights,
@@ -96,6 +97,18 @@ solve_study <- function(study, options, variance) {
   input$centre <- outcome_centre(input)
   fit <- new_fit(core_fit(input, !is.null(variance)), input, stages, study, options)
   if (is.null(variance)) fit else add_variance(fit, variance)
+}
+
+# The paper defines its pseudo-outcome for two values and a final outcome only.
+check_published <- function(options, stages) {
+  kinds <- vapply(stages, `[[`, character(1), "kind")
+  beyond <- c(if ("arms" %in% kinds) "several arms", if ("dose" %in% kinds) "`dose()`")
+  if (options$pseudo_outcome == "published" && length(stages) > 1 && length(beyond) > 0) {
+    stop_pats(
+      "argument", paste0("`pseudo_outcome = \"published\"` does not work with ", listing(beyond), "."),
+      "The paper has no such form. Leave `pseudo_outcome` out."
+    )
+  }
 }
 
 # An offset far beyond the outcome's spread would cost digits. The core takes it
@@ -119,8 +132,11 @@ constant_coefficients <- function(input) {
   if (!is.null(fit) && max(abs(fit$residuals)) < 1e-12) replace(fit$coefficients, is.na(fit$coefficients), 0)
 }
 
+# The levels of the treatments that count as 0 or 1 where they are covariates.
 treatment_codings <- function(stages) {
-  stats::setNames(lapply(stages, `[[`, "levels"), vapply(stages, `[[`, character(1), "name"))
+  names <- vapply(stages, `[[`, character(1), "name")
+  codings <- stats::setNames(lapply(stages, `[[`, "levels"), names)
+  codings[lengths(codings) == 2 & !names %in% names[duplicated(names)]]
 }
 
 new_fit <- function(estimate, input, stages, study, options) {
@@ -139,7 +155,7 @@ new_fit <- function(estimate, input, stages, study, options) {
   censoring <- if (!is.null(options$censoring)) {
     list(
       description = describe_censoring(options$censoring),
-      reports = Map(function(report, spell) name_report(report, spell$design), estimate$censoring, input$censoring$spells),
+      reports = Map(name_report, estimate$censoring, lapply(input$censoring$spells, `[[`, "design")),
       weight = estimate$censoring_weight, terms = study$censoring_terms
     )
   }
@@ -159,72 +175,24 @@ add_estimates <- function(stage, estimate, input, centre) {
     free <- estimate$models$treatment_free$coefficients
     estimate$models$treatment_free$coefficients <- free + centre * constant_coefficients(input)
   }
-  named <- function(values, design) stats::setNames(values, blip_names(names(design), stage$label))
-  stage$coefficients <- named(estimate$coefficients, reported_design(input))
-  stage$full_coefficients <- named(estimate$full_coefficients, input$blip)
+  named <- function(values, designs) stats::setNames(values, blip_names(designs, input$labels))
+  stage$coefficients <- named(estimate$coefficients, part_designs(input))
+  stage$full_coefficients <- named(estimate$full_coefficients, part_designs(input, "blip"))
   stage$rule$parameters <- if (stage$rule$type != "linear") estimate$rule
   stage$rule$length <- length(estimate$rule)
   stage$models <- Map(
     function(report, name) name_report(report, input[[name]]), estimate$models, names(estimate$models)
   )
   stage[c("propensity", "blip", "pseudo_outcome")] <- estimate[c("propensity", "blip", "pseudo_outcome")]
+  if (is.matrix(stage$propensity)) {
+    colnames(stage$propensity) <- as.character(stage$levels)
+  }
   stage
 }
 
 name_report <- function(report, design) {
   if (!is.null(report)) {
-    names(report$coefficients) <- names(design)
+    names(report$coefficients) <- rep_len(as.character(names(design)), length(report$coefficients))
   }
   report
-}
-
-# The positions of some stages' coefficients in coef(fit).
-stage_positions <- function(fit, stages) {
-  counts <- vapply(fit$stages, function(stage) length(stage$coefficients), integer(1))
-  which(rep(seq_along(counts), counts) %in% stages)
-}
-
-# What a bootstrap resamples: clusters if there are any, and otherwise patients.
-unit_count <- function(fit) {
-  if (is.null(fit$input$cluster)) nobs(fit) else as.integer(max(fit$input$cluster) + 1)
-}
-
-case_weights <- function(fit) {
-  fit$input$weights %||% rep(1, nobs(fit))
-}
-
-# The columns that coef() refers to, from a stage's input.
-reported_design <- function(input) {
-  input[["tailor"]] %||% input$blip
-}
-
-# The 0/1 treatments of the patients who have a decision at a stage.
-stage_received <- function(fit, j) {
-  at_stage(fit$input$stages[[j]]$received, fit$stages[[j]])
-}
-
-# The data that a stage's formulas were fitted on.
-stage_data <- function(fit, j) {
-  lapply(fit$columns, at_stage, fit$stages[[j]])
-}
-
-# The columns of a further design, on the patients of a fitted stage.
-stage_design <- function(fit, j, terms, argument) {
-  known <- treatment_codings(fit$stages[seq_len(j - 1)])
-  new_design(terms, stage_data(fit, j), at_stage(fit$rows, fit$stages[[j]]), at(j, argument), known)$columns
-}
-
-# The weights that a stage's estimating equations give its patients, before case
-# and censoring weights. IPTW's are tilted towards its partial treatment model.
-equation_weights <- function(fit, j) {
-  stage <- fit$stages[[j]]
-  received <- stage_received(fit, j)
-  balance <- if (fit$options$solver == "dwols") fit$input$balance else "overlap"
-  full <- at_stage(stage$propensity, stage)
-  if (fit$options$reduction != "iptw") {
-    return(balancing_weights(received, full, balance))
-  }
-  log_odds <- linear_predictor(fit$input$stages[[j]]$partial_treatment, stage$models$partial_treatment$coefficients)
-  partial <- stats::plogis(at_stage(log_odds + 0 * stage$propensity, stage))
-  balancing_weights(received, partial, balance) * (1 - abs(received - partial)) / (1 - abs(received - full))
 }

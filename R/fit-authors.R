@@ -84,6 +84,12 @@ PATS <- function(outcome, partial.blip.mod, full.blip.mod, partial.treat.mod = N
     partial_treatment = partial.treat.mod, na.action = stats::na.fail, pseudo_outcome = "published",
     variance = "sandwich"
   ))
+  for (j in which(vapply(fit$stages, function(stage) stage$kind != "binary", logical(1)))) {
+    stop_pats(
+      "treatment", paste0(at(j, "treatment"), backticked(fit$stages[[j]]$name), " must be binary for `PATS()`."),
+      "Use `pats_ce_dwols()` for arms and doses."
+    )
+  }
   size <- rounded_down(M, "M")
   count <- rounded_down(B, "B")
   fit <- switch(variance,

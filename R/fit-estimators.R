@@ -34,10 +34,11 @@ method_labels <- c(
 #' `vignette("methods")` gives the formulas and the assumptions.
 #'
 #' @section Data:
-#' A treatment has two values. The reference is the smaller number, `FALSE`, or
+#' A treatment has two values; or it is a factor or text with more, the *arms*; or it
+#' is a [dose()]. Stages may differ. The reference is the smaller number, `FALSE`, or
 #' the first level (for text, the first in alphabetical order). Printing the fit
 #' shows it, and unless it is 0 or `FALSE` the tables name both values. Where an
-#' earlier treatment is a covariate, it counts as 0 for its reference and 1
+#' earlier treatment of two values is a covariate, it counts as 0 for its reference and 1
 #' otherwise, unless it stands inside a function such as `I()`.
 #'
 #' Factors, ordered ones too, get treatment contrasts unless they carry their
@@ -52,8 +53,8 @@ method_labels <- c(
 #'   (the second counts as 1), or `Surv(time, event)`.
 #'   Like `weights` and `cluster`, it is a bare column or expression, a column
 #'   name as a string, a one-sided formula, or a vector.
-#' @param treatment A formula `A ~ confounders` for the logistic propensity
-#'   model, or a list with one for each stage, first stage first.
+#' @param treatment A formula `A ~ confounders` for the propensity model (logistic,
+#'   multinomial for arms, or normal for a dose), or a list with one for each stage, first stage first.
 #' @param treatment_free A one-sided formula, or a list of them: the outcome
 #'   under the reference treatment. dWOLS adds any blip term that it lacks.
 #' @param blip A one-sided formula, or a list of them: every effect modifier.
@@ -65,7 +66,7 @@ method_labels <- c(
 #'   `"integrate_gest"`, `"iptw_dwols"`, `"iptw_gest"`, `"ats_dwols"` or
 #'   `"ats_gest"`.
 #' @param balance A string: the weights of dWOLS, `"overlap"` or `"iptw"`.
-#'   G-estimation has none.
+#'   G-estimation has none, and a dose has its own.
 #' @param pseudo_outcome A string, for several stages: `"consistent"`, or the
 #'   paper's `"published"`. That one is biased when a treatment acts through a
 #'   later modifier that the rule leaves out, or moves a tailoring variable that
@@ -91,10 +92,12 @@ method_labels <- c(
 #'   and cross-fitting then keep each group whole.
 #' @param eligible `NULL`, or a list with an entry for each stage: `NULL`, or a
 #'   logical vector, formula or column name that says who had a decision there.
-#'   The others may have `NA` at that stage, and stay in the other stages.
+#'   The others may have `NA` at that stage, and stay in the other stages. Stages
+#'   with no patient in common may share a treatment's column.
 #' @param propensity `NULL`, or a list with an entry for each stage: `NULL`, or
 #'   the known probability of the non-reference treatment, as one number, a
-#'   vector, a formula or a column name. It replaces that stage's logistic model,
+#'   vector, a formula or a column name. For arms it is a probability for each, or a
+#'   matrix with a column for each, in order or by name. It replaces that stage's model,
 #'   and is held fixed in the variances. A vector with a number for each stage, or
 #'   one number for them all, will do for the list.
 #' @param maximize A logical: is a larger outcome better?

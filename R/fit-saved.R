@@ -22,6 +22,9 @@ migrate_fit <- function(fit) {
   fit$padding <- fit$na.action
   fit$columns <- lapply(fit$columns, as_vector)
   for (j in seq_along(fit$stages)) {
+    fit$stages[[j]]$kind <- fit$input$stages[[j]]$kind <- "binary"
+    fit$input$stages[[j]]$labels <- fit$stages[[j]]$label
+    fit$input$stages[[j]]$eligible <- if (!is.null(fit$stages[[j]]$eligible)) fit$stages[[j]]$eligible + 0
     known <- fit$input$stages[[j]]$known_propensity
     fit$input$stages[[j]]["known_propensity"] <- list(if (!is.null(known)) list(known))
   }

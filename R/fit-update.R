@@ -88,7 +88,7 @@ fill_dots <- function(fit, name, value) {
   }
   Map(function(stage, formula) {
     old <- stage$terms[[name]] %||% stage$terms$tailor %||% stage$terms$blip
-    fill_dot(old, formula, if (name == "treatment") str2lang(stage$label))
+    fill_dot(old, formula, if (name == "treatment") stage$left %||% str2lang(stage$label))
   }, fit$stages, new)
 }
 
@@ -102,6 +102,9 @@ fill_censoring_dot <- function(fit, censoring) {
 # The old terms keep their own constants and functions; new ones find theirs.
 fill_dot <- function(old, new, left = NULL) {
   filled <- stats::update(stats::as.formula(as.call(c(quote(`~`), left, old[[2]]))), new)
+  if (!is.null(left) && length(new) == 3 && identical(new[[2]], quote(.))) {
+    filled[[2]] <- left
+  }
   own <- if (!identical(environment(old), baseenv())) as.list(environment(old), all.names = TRUE)
   environment(filled) <- list2env(as.list(own[setdiff(names(own), all.names(new))]), parent = environment(new))
   filled

@@ -149,16 +149,17 @@ coefficient_table <- function(fit, level, type = NULL) {
   )
 }
 
-# For each stage, the share of its patients whose 95% Wald interval for the
-# partial blip contains zero.
+# For each stage, the share of its patients whose best treatment is in doubt at 95%.
 nonregularity <- function(fit, covariance, df = Inf) {
   vapply(seq_along(fit$stages), function(j) {
     stage <- fit$stages[[j]]
-    input <- fit$input$stages[[j]]
-    design <- at_stage(as_matrix(reported_design(input)), stage)
+    form <- linear_form(lapply(part_designs(fit$input$stages[[j]]), function(x) at_stage(as_matrix(x), stage)))
     positions <- stage_positions(fit, j)
-    variance <- rowSums((design %*% covariance[positions, positions, drop = FALSE]) * design)
-    unsure <- drop(design %*% stage$coefficients)^2 <= stats::qt(0.975, df)^2 * variance
+    within <- function(worth, contrast) {
+      variance <- form$variance(covariance[positions, positions, drop = FALSE], matrix(contrast, nrow(worth)))
+      rowSums(worth * contrast)^2 <= stats::qt(0.975, df)^2 * variance
+    }
+    unsure <- kind_of(stage)$unsure(stage, worth_of(fit, j, do.call(cbind, form$at(stage$coefficients))), within)
     stats::weighted.mean(unsure, at_stage(case_weights(fit), stage))
   }, numeric(1))
 }

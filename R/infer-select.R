@@ -132,7 +132,7 @@ tailored_input <- function(fit, set) {
   for (j in seq_along(fit$stages)) {
     stage <- fit$stages[[j]]
     design <- stage_design(fit, j, terms_within(stage, set, names(fit$columns)), "tailor")
-    input$stages[[j]][c("tailor", "reduction")] <- list(pad_columns(design, stage$eligible), list(type = "ce"))
+    input$stages[[j]] <- with_tailor(input$stages[[j]], pad_columns(design, stage$eligible), "ce")
   }
   input
 }

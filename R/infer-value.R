@@ -1,7 +1,9 @@
 #' The value of a rule
 #'
 #' The mean outcome if every patient followed the fit's rule, the fully adaptive
-#' rule, treatment at every stage, treatment at none, or the care observed.
+#' rule, treatment at every stage, treatment at none, or the care observed. With arms
+#' or doses, those two give way to each sequence of arms, or of the observed doses'
+#' quartiles; if that is over 24, to the first of each stage, the second, and so on.
 #'
 #' A patient's outcome under a strategy is their observed outcome plus, at each
 #' stage, their own full blip times the change in treatment. Rules are
@@ -46,22 +48,38 @@ pats_value <- function(fit, folds = NULL, level = 0.95, ..., seed = NULL, strati
   check_no_dots(...)
   fit <- check_fit(fit)
   level <- check_level(level)
-  strategies <- c(
-    estimated = if (fit$options$reduction != "ats") "partial rule", fully_adaptive = "fully adaptive rule",
-    everyone = "treat everyone", no_one = "treat no one", observed = "observed care"
-  )
-  policies <- replace(as.list(names(strategies)), length(strategies) - 2:1, lapply(1:0 + 0, rep, length(fit$stages)))
-  scored <- cross_fit(fit$input, draw_folds(fit, folds, seed, stratify), policies)
+  strategies <- value_strategies(fit)
+  scored <- cross_fit(fit$input, draw_folds(fit, folds, seed, stratify), strategies$policy)
   gap <- check_flag(widen, "widen") * instability(fit, scored)
   value <- mean_scores(fit, scored$scores, level, gap)
   difference <- paired_differences(fit, scored$scores, 1, level, gap)
   names(difference) <- c("difference", "difference.std.error", "difference.low", "difference.high")
-  table <- cbind(strategy = unname(strategies), value, difference)
-  named <- lapply(treatment_columns(fit, seq_along(fit$stages)), paste, collapse = ", then ")
-  if (length(named) > 0) {
-    table$treatment <- unname(c(everyone = named$treatment, no_one = named$reference)[names(strategies)])
-  }
+  table <- cbind(strategy = strategies$name, value, difference)
+  table$treatment <- if (names_treatments(fit)) strategies$treatment
   structure(table, class = c("pats_value", "data.frame"), outcome = fit$outcome_label, level = level)
+}
+
+# Each strategy's `name`, its `policy` for the core, and any `treatment` that it gives everyone.
+value_strategies <- function(fit) {
+  stages <- seq_along(fit$stages)
+  choices <- lapply(stages, function(j) kind_of(fit$stages[[j]])$constants(fit$stages[[j]], stage_received(fit, j)))
+  binary <- all(vapply(fit$stages, function(stage) stage$kind == "binary", logical(1)))
+  constants <- if (binary) {
+    lapply(c(1, 0), rep, length(stages))
+  } else if (prod(lengths(choices)) <= 24) {
+    lapply(asplit(as.matrix(rev(expand.grid(rev(choices)))), 1), as.vector)
+  } else {
+    lapply(seq_len(max(lengths(choices))), function(k) vapply(choices, function(x) x[min(k, length(x))], numeric(1)))
+  }
+  given <- vapply(constants, function(codes) {
+    paste(mapply(show_treatment, list(fit), stages, codes), collapse = ", then ")
+  }, character(1))
+  rules <- c("partial rule" = if (fit$options$reduction != "ats") "estimated", "fully adaptive rule" = "fully_adaptive")
+  names <- if (binary) c("treat everyone", "treat no one") else paste(given, "for all")
+  list(
+    name = c(names(rules), names, "observed care"),
+    policy = unname(c(as.list(rules), constants, "observed")), treatment = unname(c(rep(NA, length(rules)), given, NA))
+  )
 }
 
 #' @export
@@ -74,7 +92,8 @@ print.pats_value <- function(x, digits = 3, ...) {
   decimals <- min(max(digits - 2 - floor(log10(min(x$std.error[x$std.error > 0], 1e3))), 0), 10)
   number <- function(values) format(round(values, decimals), nsmall = decimals, scientific = FALSE)
   interval <- function(columns) do.call(sprintf, c("%s (%s to %s)", unname(lapply(as.list(x)[columns], number))))
-  strategy <- paste0(x$strategy, ifelse(is.na(x[["treatment"]]), "", paste0(" (", x[["treatment"]], ")")))
+  named <- !is.na(x[["treatment"]]) & !endsWith(x$strategy, "for all")
+  strategy <- paste0(x$strategy, ifelse(named, paste0(" (", x[["treatment"]], ")"), ""))
   table <- cbind(interval(shown[1:3]), replace(interval(shown[4:6]), 1, ""))
   dimnames(table) <- list(strategy, c("Value", "First row less this"))
   writeLines(paste0(
@@ -94,7 +113,8 @@ draw_folds <- function(fit, folds, seed, stratify = NULL) {
   stream <- private_stream(read_seed(seed))
   if (stratify) {
     histories <- lapply(fit$input$stages, function(stage) {
-      if (is.null(fit$input$cluster)) stage$received else round(2 * tapply(stage$received, fit$input$cluster, mean))
+      arm <- kind_of(stage)$arm(stage$received)
+      if (is.null(fit$input$cluster)) arm else round(2 * tapply(arm, fit$input$cluster, mean))
     })
     fold <- integer(units)
     fold[order(group_numbers(histories, units), stream(sample.int(units)))] <- rep_len(seq_len(folds), units)

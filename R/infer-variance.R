@@ -38,7 +38,7 @@ sandwich_is_sound <- function(fit) {
   enough && all(vapply(seq_along(fit$stages), function(j) {
     stage <- fit$stages[[j]]
     weights <- at_stage(case_weights(fit) * (fit$censoring$weight %||% 1), stage) * equation_weights(fit, j)
-    sums <- rowsum(cbind(weights, weights^2), stage_received(fit, j), reorder = FALSE)
+    sums <- rowsum(cbind(weights, weights^2), kind_of(stage)$arm(stage_received(fit, j)), reorder = FALSE)
     min(sums[, 1]^2 / sums[, 2]) >= 50 && sum(weights > 0) >= 20 * outcome_size(stage) && all(stage$thin$count >= 10)
   }, logical(1)))
 }
@@ -129,10 +129,12 @@ stop_no_variance <- function() {
 fixed_coefficients <- function(fit) {
   unlist(lapply(seq_along(fit$stages), function(j) {
     positions <- stage_positions(fit, j)
-    size <- vapply(reported_design(fit$input$stages[[j]]), function(x) sqrt(drop(crossprod(x))), numeric(1))
+    designs <- part_designs(fit$input$stages[[j]])
+    size <- vapply(unlist(designs, recursive = FALSE), function(x) sqrt(drop(crossprod(x))), numeric(1))
     error <- size * sqrt(diag(fit$sandwich)[positions])
     estimate <- size * abs(fit$coefficients[positions])
-    positions[error < 1e-9 * max(error) & estimate < 1e-9 * max(error, estimate)]
+    largest <- function(x) stats::ave(x, part_of(designs), FUN = max)
+    positions[error < 1e-9 * largest(error) & estimate < 1e-9 * largest(pmax(error, estimate))]
   }))
 }
 

@@ -120,9 +120,9 @@ read_by_stage <- function(quosure, data, name, stages, read) {
   }
   given <- eval_column_argument(quosure, data, name)
   entries <- given$value %||% vector("list", stages)
-  if (!is.list(entries)) {
+  if (!is.list(entries) || (is.data.frame(entries) && stages == 1 && length(entries) > 1)) {
     # A few numbers or names are one for each stage, and a single number is for all.
-    spread <- is.atomic(entries) && length(entries) %in% c(stages, if (is.numeric(entries)) 1)
+    spread <- is.null(dim(entries)) && length(entries) %in% c(stages, if (is.numeric(entries)) 1)
     entries <- if (spread) rep_len(as.list(entries), stages) else list(entries)
   }
   if (length(entries) != stages) {
@@ -156,9 +156,16 @@ read_eligible <- function(entry, j, rows) {
   as.logical(value)
 }
 
+# One probability for each patient, or a matrix with a column for each arm.
 read_propensity <- function(entry, j, rows) {
-  if (is_number(entry$value)) {
-    entry$value <- rep(entry$value, rows)
+  value <- if (is.data.frame(entry$value)) as.matrix(entry$value) else entry$value
+  if (is_number(value)) {
+    entry$value <- rep(value, rows)
+  } else if (is.numeric(value) && NCOL(value) > 1) {
+    check_length(value, "propensity", rows, j)
+    return(unclass(value) + 0)
+  } else if (is.numeric(value) && length(value) %in% setdiff(2:max_arms, rows)) {
+    return(matrix(as.double(value), rows, length(value), byrow = TRUE, dimnames = list(NULL, names(value))))
   }
   read_numbers(entry, "propensity", rows, j)
 }

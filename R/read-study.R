@@ -20,12 +20,14 @@ study_data <- function(arguments, stages, censoring, data, na_action) {
   propensity <- by_stage("propensity", read_propensity)
 
   formulas <- c(unlist(stages, use.names = FALSE), censoring$formula)
-  treatments <- lapply(stages, function(stage) stage$treatment[[2]])
+  read <- Map(function(stage, j) read_treatment(stage$treatment, data, rows, j), stages, seq_along(stages))
+  treatments <- lapply(read, function(treatment) str2lang(treatment$label))
   taken <- c(given$outcome$columns, given$weights$columns, given$cluster$columns)
   dot <- if (length(stages) == 1) setdiff(names(data), taken)
   stages <- lapply(seq_along(stages), function(j) {
+    stages[[j]]$curvature <- read[[j]]$dose$curvature
     list(
-      treatment = read_treatment(stages[[j]]$treatment, data, rows, j),
+      treatment = read[[j]],
       terms = Map(
         function(formula, name) right_terms(formula, at(j, name), setdiff(dot, all.vars(treatments[[j]]))),
         stages[[j]], names(stages[[j]])
@@ -111,19 +113,23 @@ treatment_names <- function(study) {
   vapply(study$stages, function(stage) stage$treatment$name, character(1))
 }
 
+# Stages may share a treatment's column only if they share no patient, as in a SMART.
+check_shared_treatments <- function(study) {
+  names <- treatment_names(study)
+  for (j in which(duplicated(names))) {
+    deciding <- lapply(study$stages[which(names[seq_len(j)] == names[j])], function(stage) stage$eligible %||% TRUE)
+    if (any(Reduce(`+`, deciding) > 1, na.rm = TRUE)) {
+      stop_pats(
+        "leak", paste0(at(j, "treatment"), backticked(names[j]), " is an earlier stage's treatment too."),
+        c("Give each stage a treatment column of its own, or patients of its own with `eligible`.", reshape_advice)
+      )
+    }
+  }
+}
+
 # A covariate must be known before its stage's treatment is chosen.
 check_leaks <- function(study, treatments, outcome_columns) {
-  names <- treatment_names(study)
-  if (anyDuplicated(names)) {
-    stop_pats(
-      "leak",
-      paste0(
-        at(anyDuplicated(names), "treatment"), backticked(names[anyDuplicated(names)]),
-        " is an earlier stage's treatment too."
-      ),
-      c("Give each stage a treatment column of its own.", reshape_advice)
-    )
-  }
+  check_shared_treatments(study)
   copies <- names(Filter(function(x) identical(x, study$outcome), study$columns))
   refuse <- function(found, where, what) {
     if (length(found) > 0) {

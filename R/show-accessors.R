@@ -63,7 +63,8 @@ fitted_outcome <- function(fit, j) {
   stage <- fit$stages[[j]]
   input <- fit$input$stages[[j]]
   free <- linear_predictor(input$treatment_free, stage$models$treatment_free$coefficients)
-  at_stage(free + input$received * linear_predictor(input$blip, stage$full_coefficients), stage)
+  blips <- linear_blips(part_designs(input, "blip"), stage$full_coefficients)
+  at_stage(free + effect_of(stage, input$received, blips), stage)
 }
 
 stage_residuals <- function(fit, j) {
@@ -103,9 +104,14 @@ formula.pats <- function(x, stage = 1, model = "outcome", ...) {
   model <- check_choice(model, "model", c("outcome", names(stage$terms)))
   side <- function(name) stats::formula(stage$terms[[name]])[[2]]
   treatment <- str2lang(stage$label)
+  outcome <- bquote(.(side("treatment_free")) + .(treatment) * (.(side("blip"))))
+  if (stage$kind == "dose") {
+    curvature <- side(if (is.null(stage$terms$curvature)) "blip" else "curvature")
+    outcome <- bquote(.(outcome) + I(.(treatment)^2) * (.(curvature)))
+  }
   sides <- switch(model,
-    outcome = list(as.symbol(x$outcome_label), bquote(.(side("treatment_free")) + .(treatment) * (.(side("blip"))))),
-    treatment = list(treatment, side(model)),
+    outcome = list(as.symbol(x$outcome_label), outcome),
+    treatment = list(stage$left %||% treatment, side(model)),
     list(side(model))
   )
   stats::as.formula(as.call(c(quote(`~`), sides)), environment(stage$terms[[model]] %||% stage$terms$treatment_free))

@@ -6,6 +6,10 @@
 #' root of the two groups' mean variance before balancing. Case weights count
 #' throughout; censoring weights do not.
 #'
+#' With three or more arms, each is compared with the reference. For a dose the two
+#' `smd_` columns are the covariate's correlation with it, and `n_treated` and
+#' `ess_treated` count everyone.
+#'
 #' For the IPTW estimators these are the tilted weights. They balance the other
 #' covariates within each tailoring profile, and leave the tailoring variables to
 #' the partial treatment model.
@@ -41,7 +45,7 @@ pats_balance <- function(fit, stage = NULL, covariates = NULL, ..., data = NULL)
     fit$columns <- with_further_columns(fit, covariates, data, "covariates")
   }
   tables <- lapply(stages, function(j) stage_balance(fit, j, balance_columns(fit, j, covariates)))
-  add_treatment_columns(do.call(rbind, tables), fit)
+  do.call(rbind, tables)
 }
 
 # The fit's columns, and any others that a formula needs from the data that were fitted.
@@ -85,24 +89,43 @@ balance_columns <- function(fit, j, covariates) {
 
 stage_balance <- function(fit, j, columns) {
   stage <- fit$stages[[j]]
-  received <- stage_received(fit, j)
   before <- at_stage(case_weights(fit), stage)
-  after <- before * equation_weights(fit, j)
-  by_arm <- function(summarise) vapply(0:1, function(arm) summarise(received == arm), numeric(1))
-  means <- function(x, weights) by_arm(function(arm) stats::weighted.mean(x[arm], weights[arm]))
-  difference <- function(weights) {
-    vapply(columns, function(x) {
-      spread <- sqrt(mean(by_arm(function(arm) stats::cov.wt(cbind(x[arm]), before[arm])$cov[1])))
-      if (all(x == x[1])) 0 else round(diff(means(x, weights)) / spread, 10)
-    }, numeric(1), USE.NAMES = FALSE)
-  }
-  size <- by_arm(sum)
-  effective <- by_arm(function(arm) effective_size(after[arm]))
   # A stage with no covariate keeps one row, for its sizes.
-  or_na <- function(x) if (length(columns) == 0) x[NA_integer_] else x
-  data.frame(
-    stage = j, term = or_na(as.character(names(columns))),
-    smd_before = or_na(difference(before)), smd_after = or_na(difference(after)),
-    n_reference = size[1], n_treated = size[2], ess_reference = effective[1], ess_treated = effective[2]
+  columns <- if (length(columns) == 0) stats::setNames(list(NA_real_ * before), NA) else columns
+  kind_of(stage)$balance(fit, j, columns, before, before * equation_weights(fit, j))
+}
+
+# `measure(x, weights)` is zero for a covariate in balance.
+balance_table <- function(fit, j, columns, measure, weights, groups, arm) {
+  each <- function(weights) {
+    vapply(columns, function(x) if (anyNA(x)) NA else if (all(x == x[1])) 0 else round(measure(x, weights), 10), 0)
+  }
+  size <- vapply(groups, sum, numeric(1))
+  effective <- vapply(groups, function(group) effective_size(weights$after[group]), numeric(1))
+  table <- data.frame(
+    stage = j, term = names(columns), smd_before = each(weights$before), smd_after = each(weights$after),
+    n_reference = size[1], n_treated = size[2], ess_reference = effective[1], ess_treated = effective[2],
+    row.names = NULL
   )
+  named <- treatment_columns(fit, j, arm)
+  replace(table, names(named), named)
+}
+
+arms_balance <- function(fit, j, columns, before, after) {
+  received <- stage_received(fit, j)
+  do.call(rbind, lapply(seq_along(fit$stages[[j]]$levels[-1]), function(arm) {
+    groups <- list(received == 0, received == arm)
+    difference <- function(x, weights) {
+      by_group <- function(summarise) vapply(groups, summarise, numeric(1))
+      spread <- sqrt(mean(by_group(function(group) stats::cov.wt(cbind(x[group]), before[group])$cov[1])))
+      diff(by_group(function(group) stats::weighted.mean(x[group], weights[group]))) / spread
+    }
+    balance_table(fit, j, columns, difference, list(before = before, after = after), groups, arm)
+  }))
+}
+
+dose_balance <- function(fit, j, columns, before, after) {
+  correlation <- function(x, weights) stats::cov.wt(cbind(x, stage_received(fit, j)), weights, cor = TRUE)$cor[1, 2]
+  weights <- list(before = before, after = after)
+  balance_table(fit, j, columns, correlation, weights, list(NA, rep(TRUE, length(before))), NA_real_)
 }

@@ -12,16 +12,21 @@
 #' @param level A number between 0 and 1: the confidence level.
 #' @param type `NULL` or a string: the kind of interval, as in [confint.pats()].
 #' @param ... Must be empty.
+#' @param contrast `NULL`, `"pairwise"` for every pair of arms, or two arms or
+#'   doses: a treatment and then its reference. By default each arm is compared
+#'   with the reference, and the best dose with the lowest of its range.
 #' @return A data frame: `stage`, the tailoring variables, `n` (the patients with
 #'   an observed profile), `estimate`, `std.error`, `conf.low`, `conf.high` and
 #'   `recommendation`. A tailoring variable with one of those names gets a suffix.
-#'   Unless the treatments are 1 against 0, `treatment` and `reference` name them.
+#'   Unless the treatments are 1 against 0, `treatment` and `reference` name them,
+#'   and a profile has a row for each comparison. `dose.low` and `dose.high` are the
+#'   interval of a recommended dose.
 #' @examples
 #' set.seed(1)
 #' fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))
 #' pats_effects(fit)
 #' @export
-pats_effects <- function(fit, newdata = NULL, stage = NULL, level = 0.95, type = NULL, ...) {
+pats_effects <- function(fit, newdata = NULL, stage = NULL, level = 0.95, type = NULL, ..., contrast = NULL) {
   check_no_dots(...)
   fit <- check_fit(fit)
   stages <- check_stages(fit, stage)
@@ -31,31 +36,53 @@ pats_effects <- function(fit, newdata = NULL, stage = NULL, level = 0.95, type =
   }
   tables <- lapply(stages, function(j) {
     profiles <- if (is.null(newdata)) {
-      tailoring_profiles(fit, j, function(x, name) unique(stats::quantile(x, 1:3 / 4, names = FALSE, type = 1)))
+      tailoring_profiles(fit, j, function(x, name) quartiles(x))
     } else {
       list(columns = read_newdata(fit, j, newdata), size = nrow(newdata), patients = rep(NA_integer_, nrow(newdata)))
     }
-    blip <- blip_with_interval(fit, j, profiles, level, type)
-    recommendation <- best_treatment(blip$estimate, fit$stages[[j]]$levels, fit$options$maximize)
-    list(
-      profiles = profiles$columns,
-      results = c(
-        list(stage = rep(j, profiles$size), n = profiles$patients), blip, list(recommendation = recommendation)
-      )
-    )
+    stage_effects(fit, j, profiles, contrast, if (has_variance(fit)) level, type)
   })
   sizes <- vapply(tables, function(table) length(table$results$stage), integer(1))
   results <- stack_tables(lapply(tables, `[[`, "results"), sizes)
   profiles <- stack_tables(lapply(tables, `[[`, "profiles"), sizes)
   names(profiles) <- make.unique(c(names(results), names(profiles)))[-seq_along(results)]
-  add_treatment_columns(as_frame(c(results[1], profiles, results[-1]), sum(sizes)), fit)
+  as_frame(c(results[1], profiles, results[-1]), sum(sizes))
 }
 
-# The interval is NA if the fit has no variance.
-blip_with_interval <- function(fit, j, profiles, level, type = NULL) {
-  blip <- blip_at(fit, j, profiles$columns, profiles$size, if (has_variance(fit)) level, type)
-  blip[setdiff(c("std.error", "conf.low", "conf.high"), names(blip))] <- list(rep(NA_real_, profiles$size))
-  blip
+# A row for each profile and pair of treatments.
+stage_effects <- function(fit, j, profiles, contrast, level, type = NULL) {
+  stage <- fit$stages[[j]]
+  best <- best_code(fit, j, blips_at(fit, j, profiles$columns, profiles$size))
+  pairs <- if (is.null(contrast)) kind_of(stage)$compare(stage, best) else read_contrast(contrast, stage, j)
+  rows <- rep(seq_len(profiles$size), each = length(pairs))
+  side <- function(k) c(do.call(rbind, lapply(pairs, function(pair) rep_len(pair[[k]], profiles$size))))
+  columns <- lapply(profiles$columns, take_rows, rows)
+  results <- c(
+    list(stage = rep(j, length(rows)), n = profiles$patients[rows]),
+    effect_at(fit, j, columns, length(rows), side(1), side(2), level, type),
+    list(recommendation = kind_of(stage)$decode(stage, best[rows])), treatment_columns(fit, j, side(1), side(2))
+  )
+  if (stage$kind == "dose" && !is.null(level)) {
+    results[c("dose.low", "dose.high")] <- as.data.frame(best_dose_at(fit, j, columns, length(rows), level, type))[2:3]
+  }
+  list(profiles = columns, results = results)
+}
+
+# Pairs of coded treatments.
+read_contrast <- function(contrast, stage, j) {
+  if (identical(contrast, "pairwise") && stage$kind != "dose") {
+    return(utils::combn(length(stage$levels), 2, function(pair) as.list(rev(pair) - 1), simplify = FALSE))
+  }
+  usable <- is.atomic(contrast) && length(contrast) == 2 && (stage$kind != "dose" || is.numeric(contrast))
+  codes <- if (usable) kind_of(stage)$encode(stage, contrast)
+  if (!usable || !all(is.finite(codes)) || (stage$kind != "dose" && !all(contrast %in% stage$levels))) {
+    choices <- if (stage$kind == "dose") "doses" else paste("of", show_values(stage$levels, most = Inf))
+    stop_pats(
+      "argument", paste0(at(j, "contrast"), "it must be two ", choices, "."),
+      "Give a treatment and then its reference, and choose their `stage`."
+    )
+  }
+  list(as.list(codes))
 }
 
 # Joins lists of columns end to end, with NA where one lacks a column.

@@ -5,15 +5,23 @@
 #'   the stage's tailoring variables; a row that lacks one gives `NA`.
 #' @param stage A whole number: the stage.
 #' @param type A string. `"treatment"` gives the recommendation, in the data's
-#'   own coding. `"blip"` gives the mean gain from the non-reference treatment.
+#'   own coding. `"blip"` gives the mean gain from each treatment over the
+#'   reference, or from a dose over a dose of 0.
 #' @param interval A string: `"none"`, or `"confidence"` for an interval around
-#'   the blip. It comes from the bootstrap's percentiles if the fit has been
+#'   the blip or the best dose. It comes from the bootstrap's percentiles if the fit has been
 #'   bootstrapped, and otherwise from its variance.
 #' @param level A number between 0 and 1: the confidence level.
 #' @param ... Must be empty.
+#' @param dose `NULL` for the best dose, or numbers, one or one for each row: the
+#'   dose whose blip is wanted.
 #' @return A vector with a value for each row, or with `interval` a matrix of
 #'   `fit`, `lwr` and `upr`. A fitted patient who had no decision at the stage
-#'   gets `NA`.
+#'   gets `NA`. With three or more arms, blips are a matrix with a column for each
+#'   arm but the reference, and their intervals an array with those arms last.
+#'
+#'   Without a bootstrap, the best dose's interval is Fieller's: the doses at which
+#'   the curve could be flat. It is the whole range unless the curve is clearly
+#'   concave, or clearly monotone.
 #' @examples
 #' set.seed(1)
 #' fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))
@@ -21,34 +29,57 @@
 #' predict(fit, data.frame(X1 = 0:1), type = "blip", interval = "confidence")
 #' @export
 predict.pats <- function(object, newdata = NULL, stage = 1, type = c("treatment", "blip"),
-                         interval = c("none", "confidence"), level = 0.95, ...) {
+                         interval = c("none", "confidence"), level = 0.95, ..., dose = NULL) {
   check_no_dots(...)
   object <- check_fit(object)
   j <- check_stage(object, stage)
   stage <- object$stages[[j]]
   with_interval <- check_choice(interval, "interval", c("none", "confidence")) == "confidence"
-  type <- if (with_interval && missing(type)) "blip" else check_choice(type, "type", c("treatment", "blip"))
-  if (with_interval && type == "treatment") {
-    stop_pats("argument", "A recommended treatment has no interval.", "Set `type = \"blip\"`.")
+  implied <- !is.null(dose) || (with_interval && stage$kind != "dose")
+  type <- if (implied && missing(type)) "blip" else check_choice(type, "type", c("treatment", "blip"))
+  if (implied && type == "treatment") {
+    what <- if (is.null(dose)) "has no interval" else "takes no `dose`"
+    stop_pats("argument", paste0("A recommended treatment ", what, "."), "Set `type = \"blip\"`.")
   }
   level <- check_level(level)
-
-  if (with_interval) {
-    profiles <- if (is.null(newdata)) {
-      stage_data(object, j)[rule_variables(object, j)]
-    } else {
-      read_newdata(object, j, newdata)
-    }
-    blip <- blip_at(object, j, profiles, nrow(newdata) %||% length(at_stage(object$rows, stage)), level)
-    blip <- stats::setNames(blip[c("estimate", "conf.low", "conf.high")], c("fit", "lwr", "upr"))
-    return(as_matrix(if (is.null(newdata)) lapply(blip, by_row, object, stage) else blip))
+  profiles <- read_profiles(object, j, newdata)
+  n <- nrow(newdata) %||% length(stage_received(object, j))
+  blips <- if (is.null(newdata)) at_stage(stage$blip, stage) else blips_at(object, j, profiles, n)
+  placed <- function(x) if (is.null(newdata)) by_row(x, object, stage) else x
+  if (type == "treatment" && !with_interval) {
+    return(kind_of(stage)$decode(stage, placed(best_code(object, j, blips))))
   }
-  blip <- if (is.null(newdata)) {
-    by_row(at_stage(stage$blip, stage), object, stage)
+  treatments <- blip_treatments(object, j, blips, dose)
+  if (!with_interval) {
+    effects <- lapply(treatments, function(x) placed(effect_of(stage, rep_len(x, n), blips)))
+    return(if (length(effects) == 1) effects[[1]] else as_matrix(effects))
+  }
+  limits <- if (type == "treatment") {
+    list(as.data.frame(best_dose_at(object, j, profiles, n, level)))
   } else {
-    blip_at(object, j, read_newdata(object, j, newdata), nrow(newdata))$estimate
+    lapply(treatments, function(x) effect_at(object, j, profiles, n, x, level = level)[-2])
   }
-  if (type == "blip") blip else best_treatment(blip, stage$levels, object$options$maximize)
+  limits <- lapply(limits, function(x) as_matrix(stats::setNames(lapply(x, placed), c("fit", "lwr", "upr"))))
+  if (length(limits) == 1) limits[[1]] else vapply(limits, identity, limits[[1]])
+}
+
+# The coded treatments whose blips predict() gives.
+blip_treatments <- function(fit, j, blips, dose) {
+  stage <- fit$stages[[j]]
+  if (stage$kind != "dose") {
+    if (!is.null(dose)) {
+      stop_pats("argument", paste0(at(j, "dose"), backticked(stage$name), " is not a dose."), "Leave `dose` out.")
+    }
+    return(stats::setNames(as.list(seq_along(stage$levels[-1])), stage$levels[-1]))
+  }
+  if (!is.null(dose) && !(is.numeric(dose) && length(dose) %in% c(1, nrow(blips)) && !any(is.infinite(dose)))) {
+    stop_argument("dose", "one number, or one for each row", dose)
+  }
+  list(as.double(dose %||% best_code(fit, j, blips)))
+}
+
+read_profiles <- function(fit, j, newdata) {
+  if (is.null(newdata)) stage_data(fit, j)[rule_variables(fit, j)] else read_newdata(fit, j, newdata)
 }
 
 read_newdata <- function(fit, j, newdata) {

@@ -2,7 +2,8 @@
 #'
 #' `print()` states each stage's rule in words. `summary()` adds standard errors,
 #' intervals and each stage's *non-regularity*: the share of its patients whose
-#' 95% Wald interval for the partial blip contains zero. Above 10% at a later
+#' 95% Wald interval for the partial blip contains zero, whose two best arms are
+#' not told apart, or whose curve in the dose is not clearly concave. Above 10% at a later
 #' stage, the earlier stages' intervals can be too narrow, and the summary says
 #' which kind held up best in `vignette("validation")`.
 #'
@@ -33,6 +34,7 @@ summary.pats <- function(object, level = 0.95, type = NULL, ...) {
   summary <- list(
     header = fit_header(object), rules = lapply(seq_along(object$stages), describe_rule, fit = object, digits = 3),
     coefficients = coefficients, stage = table$stage, nonregularity = shares, df = interval_df(object, type),
+    doubts = regularity_doubts[vapply(object$stages, `[[`, character(1), "kind")],
     notes = c(
       describe_inference(object, type), nonregularity_advice(object, shares, type), pseudo_outcome_advice(object)
     )
@@ -70,19 +72,25 @@ print.summary.pats <- function(x, digits = 3, ...) {
       digits = digits, signif.stars = FALSE, cs.ind = 1:4, tst.ind = 5, na.print = ""
     )
     if (!is.null(x$nonregularity)) {
-      writeLines(
-        paste0("Non-regularity: the blip's interval contains 0 for ", show_percent(x$nonregularity[j]), " of patients.")
-      )
+      doubt <- x$doubts[j] %||% regularity_doubts[["binary"]]
+      writeLines(paste0("Non-regularity: ", doubt, " for ", show_percent(x$nonregularity[j]), " of patients."))
     }
   }
   writeLines(c("", strwrap(x$notes)))
   invisible(x)
 }
 
+regularity_doubts <- c(
+  binary = "the blip's interval contains 0", arms = "the two best arms are not told apart",
+  dose = "the curve does not clearly have a best dose"
+)
+
 fit_header <- function(fit) {
   kind <- if (fit$options$reduction == "ats") "Fully" else "Partially"
   settings <- c(
-    if (fit$options$solver == "dwols") paste(fit$input$balance, "weights"),
+    if (fit$options$solver == "dwols" && any(lengths(lapply(fit$stages, `[[`, "levels")) > 0)) {
+      paste(fit$input$balance, "weights")
+    },
     if (fit$options$reduction == "integrate") paste(fit$options$density, "density"),
     if (fit$options$reduction != "ats" && length(fit$stages) > 1) paste(fit$input$pseudo_outcome, "pseudo-outcome")
   )

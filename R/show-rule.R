@@ -5,62 +5,120 @@ rule_variables <- function(fit, j) {
   as.character(intersect(term_symbols(fit$stages[[j]]$rule$recipe$terms), names(fit$columns)))
 }
 
-# A data frame of `estimate` and, with a `level`, `std.error`, `conf.low` and
-# `conf.high`. `profiles` is a list of `n` values of the rule's variables.
-blip_at <- function(fit, j, profiles, n, level = NULL, type = NULL) {
-  rule <- fit$stages[[j]]$rule
+# The blip at each profile, with a column for each part. `profiles` is a list of
+# `n` values of the rule's variables.
+blips_at <- function(fit, j, profiles, n) {
+  evaluate_rule(fit, j, profiles, n, length(fit$input$stages[[j]]$labels), function(block, by) block$estimate)
+}
+
+# The effect of one coded treatment over another at each profile: a data frame of
+# `estimate`, `std.error`, `conf.low` and `conf.high`. Without a `level` the last three are NA.
+effect_at <- function(fit, j, profiles, n, treatment, reference = 0, level = NULL, type = NULL) {
+  basis <- function(x) kind_of(fit$stages[[j]])$basis(fit$stages[[j]], rep_len(x, n))
+  spread <- if (!is.null(level)) rule_uncertainty(fit, j, type)
+  summarise <- function(block, contrast) contrast_interval(block, contrast, level)
+  result <- evaluate_rule(fit, j, profiles, n, 4, summarise, spread, basis(treatment) - basis(reference))
+  stats::setNames(as.data.frame(result), c("estimate", "std.error", "conf.low", "conf.high"))
+}
+
+contrast_interval <- function(block, contrast, level) {
+  estimate <- rowSums(block$estimate * contrast)
+  if (is.null(level)) {
+    return(cbind(estimate, NA, NA, NA))
+  }
+  error <- sqrt(pmax(block$variance(contrast), 0))
+  draws <- if (block$type %in% c("percentile", "basic")) t(combine_parts(block$draws, contrast))
+  cbind(estimate, error, interval_limits(estimate, error, draws, level, block$type, block$df))
+}
+
+combine_parts <- function(parts, contrast) {
+  Reduce(`+`, lapply(seq_along(parts), function(k) parts[[k]] * contrast[, k]))
+}
+
+# Binds the `width` columns that `summarise(block, by)` gives. A block has some
+# profiles' `estimate` and, with a `spread`, any `draws` and the `variance()` of a contrast.
+evaluate_rule <- function(fit, j, profiles, n, width, summarise, spread = NULL, by = matrix(0, n, 0)) {
+  stage <- fit$stages[[j]]
   where <- at(j, "newdata")
   training <- stage_data(fit, j)
-  frame <- recipe_frame(rule$recipe, training, profiles, n, where)
-  complete <- which(!Reduce(`|`, lapply(frame, is_missing), logical(n)))
+  frame <- recipe_frame(stage$rule$recipe, training, profiles, n, where)
+  complete <- which(!Reduce(`|`, lapply(frame, is_missing), is_missing(by)))
   Map(function(x, name) check_finite(take_rows(x, complete), name, where, complete), frame, names(frame))
-  spread <- if (!is.null(level)) rule_uncertainty(fit, j, type)
 
   # Each distinct profile is evaluated once, in blocks that bound the memory.
-  key <- unlist(lapply(profiles, function(x) if (is.matrix(x)) asplit(x, 2) else list(x)), recursive = FALSE)
+  split_columns <- function(x) if (is.matrix(x)) lapply(seq_len(ncol(x)), function(k) x[, k]) else list(x)
+  key <- unlist(lapply(c(profiles, list(by)), split_columns), recursive = FALSE)
   profile <- group_numbers(lapply(key, `[`, complete), length(complete))
   distinct <- complete[!duplicated(profile)]
-  size <- if (is.null(spread$replicates) && rule$type != "kernel") 100000 else 1000
+  size <- if (is.null(spread$replicates) && stage$rule$type != "kernel") 100000 else 1000
   blocks <- lapply(split(distinct, (seq_along(distinct) - 1) %/% size), function(rows) {
     take <- function(columns) lapply(columns, take_rows, rows)
-    form <- blip_form(fit$stages[[j]], training, take(profiles), take(frame), length(rows), where)
-    estimate <- drop(form$at(rule$parameters %||% fit$stages[[j]]$coefficients))
-    if (is.null(level)) cbind(estimate) else blip_interval(estimate, form, spread, level)
+    form <- blip_form(stage, fit$input$stages[[j]], training, take(profiles), take(frame), length(rows), where)
+    block <- list(
+      estimate = do.call(cbind, form$at(stage$rule$parameters %||% stage$coefficients)),
+      draws = if (!is.null(spread$replicates)) form$at(spread$replicates), type = spread$type, df = spread$df %||% Inf
+    )
+    block$variance <- function(contrast) {
+      if (is.null(block$draws)) {
+        return(form$variance(spread$variance, contrast))
+      }
+      apply(combine_parts(block$draws, contrast), 1, stats::var, na.rm = TRUE) * (spread$factor %||% 1)
+    }
+    summarise(block, by[rows, , drop = FALSE])
   })
-  names <- c("estimate", if (!is.null(level)) c("std.error", "conf.low", "conf.high"))
-  result <- matrix(NA_real_, n, length(names), dimnames = list(NULL, names))
+  result <- matrix(NA_real_, n, width)
   if (length(complete) > 0) {
     result[complete, ] <- do.call(rbind, blocks)[profile, ]
   }
-  as.data.frame(result)
+  result
 }
 
-# `at` maps the rule's parameters, a set to each column, to the profiles' blips.
-# `variance` does the same for the sandwich variance.
-blip_form <- function(stage, training, profiles, frame, n, where) {
+# `at` maps the rule's parameters, a set to each column, to each part's blips.
+# `variance` maps their variance to that of a contrast of the parts.
+blip_form <- function(stage, input, training, profiles, frame, n, where) {
   rule <- stage$rule
   if (rule$type %in% c("linear", "marginal")) {
-    columns <- if (rule$type == "linear") {
-      design_columns(rule$recipe, frame, n, where)
+    if (rule$type == "linear") {
+      columns <- design_columns(rule$recipe, frame, n, where)
+      designs <- part_designs(input)
     } else {
       others <- setdiff(intersect(term_symbols(stage$blip_recipe$terms), names(training)), rule$held)
-      anchored_columns(stage$blip_recipe, training, profiles, others, rule$anchors, n, where)
+      columns <- anchored_columns(stage$blip_recipe, training, profiles, others, rule$anchors, n, where)
+      designs <- part_designs(input, "blip")
     }
-    design <- as_matrix(columns)
-    return(list(at = function(x) design %*% x, variance = function(v) rowSums((design %*% v) * design)))
+    own <- function(design) if (length(design) == length(columns)) TRUE else match(names(design), names(designs[[1]]))
+    return(linear_form(lapply(designs, function(design) as_matrix(columns[own(design)]))))
   }
   coordinates <- group_coordinates(rule$recipe, frame, profiles)
-  # The parameters are each group's sum, then each group's weight.
-  ratio <- function(x, pool) {
-    x <- as.matrix(x)
-    pool(x[seq_len(rule$count), , drop = FALSE]) / pool(x[nrow(x) / 2 + seq_len(rule$count), , drop = FALSE])
+  parts <- length(input$labels)
+  # A part's parameters are each group's sum, then each group's weight.
+  ratios <- function(x, pool) {
+    half <- function(k) pool(as.matrix(x)[(k - 1) * NROW(x) / (2 * parts) + seq_len(rule$count), , drop = FALSE])
+    lapply(seq_len(parts), function(k) half(2 * k - 1) / half(2 * k))
   }
   if (rule$type == "kernel") {
     weights <- kernel_weights(rule, coordinates, n, where)
-    return(list(at = function(x) ratio(x, function(part) weights %*% part)))
+    return(list(at = function(x) ratios(x, function(part) weights %*% part)))
   }
   group <- matching_groups(rule, coordinates, n, where)
-  list(at = function(x) ratio(x, function(part) part[group, , drop = FALSE]), variance = function(v) v[group])
+  list(
+    at = function(x) ratios(x, function(part) part[group, , drop = FALSE]),
+    variance = function(v, contrast) {
+      vapply(seq_len(n), function(i) drop(contrast[i, ] %*% v[[group[i]]] %*% contrast[i, ]), numeric(1))
+    }
+  )
+}
+
+# The same for parts that are linear in these matrices.
+linear_form <- function(designs) {
+  part <- rep(seq_along(designs), vapply(designs, ncol, integer(1)))
+  list(
+    at = function(x) lapply(seq_along(designs), function(k) designs[[k]] %*% as.matrix(x)[part == k, , drop = FALSE]),
+    variance = function(v, contrast) {
+      design <- do.call(cbind, designs) * contrast[, part, drop = FALSE]
+      rowSums((design %*% v) * design)
+    }
+  )
 }
 
 # Replicates of the rule's parameters, or their variance.
@@ -76,77 +134,21 @@ rule_uncertainty <- function(fit, j, type) {
     }
     return(list(type = type, replicates = t(replicates[stats::complete.cases(replicates), , drop = FALSE])))
   }
-  df <- interval_df(fit, type)
+  wald <- list(type = "wald", df = interval_df(fit, type))
   if (rule$type %in% c("linear", "kernel")) {
     positions <- stage_positions(fit, j)
-    return(list(df = df, variance = variance_of_type(fit, source)$covariance[positions, positions, drop = FALSE]))
+    return(c(wald, list(variance = variance_of_type(fit, source)$covariance[positions, positions, drop = FALSE])))
   }
   if (source == "jackknife") {
     replicates <- t(rule_replicates(fit, jackknife_replicates(fit, rules = TRUE))[[j]])
-    return(list(type = "wald", df = df, replicates = replicates, factor = jackknife_factor(ncol(replicates)) * (fit$variance$factor %||% 1)))
+    factor <- jackknife_factor(ncol(replicates)) * (fit$variance$factor %||% 1)
+    return(c(wald, list(replicates = replicates, factor = factor)))
   }
   variance <- core_rule_variance(fit$input, j)
-  list(df = df, variance = if (rule$type == "marginal") variance[[1]] else unlist(variance))
+  c(wald, list(variance = if (rule$type == "marginal") variance[[1]] else variance))
 }
 
-blip_interval <- function(estimate, form, spread, level) {
-  if (is.null(spread$replicates)) {
-    error <- sqrt(pmax(form$variance(spread$variance), 0))
-    return(cbind(estimate, error, interval_limits(estimate, error, NULL, level, "wald", spread$df)))
-  }
-  draws <- t(form$at(spread$replicates))
-  error <- apply(draws, 2, stats::sd, na.rm = TRUE) * sqrt(spread$factor %||% 1)
-  cbind(estimate, error, interval_limits(estimate, error, draws, level, spread$type, spread$df %||% Inf))
-}
-
-is_continuous <- function(x) {
-  !is.factor(x) && !is.character(x) && length(unique(x)) > 10
-}
-
-# The observed combinations of the discrete variables, in order and with their
-# number of patients, crossed with `values(x)` of each continuous variable.
-tailoring_profiles <- function(fit, j, values) {
-  columns <- stage_data(fit, j)[rule_variables(fit, j)]
-  if (any(vapply(columns, is.matrix, logical(1)))) {
-    stop_pats(
-      "profiles", paste0(at(j, "tailor"), "a tailoring variable is a matrix."), "Give the profiles as `newdata`."
-    )
-  }
-  # A group's average exists only at the values that were observed.
-  exact <- setdiff(names(fit$stages[[j]]$rule$groups), names(fit$stages[[j]]$rule$bandwidth))
-  continuous <- setdiff(names(Filter(is_continuous, columns)), exact)
-  discrete <- columns[setdiff(names(columns), continuous)]
-  group <- group_numbers(discrete, length(at_stage(fit$rows, fit$stages[[j]])))
-  first <- which(!duplicated(group))
-  first <- first[do.call(order, c(unname(lapply(discrete, `[`, first)), list(first)))]
-
-  grid <- Map(values, columns[continuous], continuous)
-  check_profile_count(length(first) * prod(as.numeric(lengths(grid))), continuous, j)
-  index <- expand.grid(c(unname(lapply(grid, seq_along)), list(seq_along(first))))
-  rows <- first[index[[ncol(index)]]]
-  profiles <- c(lapply(discrete, `[`, rows), Map(`[`, grid, index[seq_along(grid)]))[names(columns)]
-  list(
-    columns = profiles, size = length(rows), continuous = continuous,
-    patients = if (length(continuous) == 0) tabulate(group)[group[rows]] else rep(NA_integer_, length(rows))
-  )
-}
-
-describe_profiles <- function(columns, n) {
-  if (length(columns) == 0) {
-    return(rep("everyone", n))
-  }
-  do.call(paste, c(unname(Map(paste, names(columns), "=", lapply(columns, show_quantity))), sep = ", "))
-}
-
-check_profile_count <- function(count, continuous, j) {
-  if (count > 1e5 && length(continuous) > 0) {
-    stop_pats(
-      "profiles",
-      paste0(
-        at(j, "tailor"), "crossing the values of ", show_names(continuous), " would give ", show_count(count),
-        " profiles, and the limit is 100,000."
-      ),
-      "Give the profiles that you want as `newdata`."
-    )
-  }
+best_dose_at <- function(fit, j, profiles, n, level, type = NULL) {
+  summarise <- function(block, by) best_dose_interval(fit, j, block, level)
+  evaluate_rule(fit, j, profiles, n, 3, summarise, rule_uncertainty(fit, j, type))
 }

@@ -33,7 +33,9 @@ generics::augment
 #'   patients also `.propensity`, `.fitted` and `.resid`.
 #'
 #' Unless the treatments are 1 against 0, `tidy()` and `augment()` also name the
-#' treatment and its reference.
+#' treatment and its reference. With three or more arms, `.blip` and `.propensity`
+#' are matrices with a column an arm. For a dose they are the best dose's blip and
+#' the expected dose.
 #' @examples
 #' set.seed(1)
 #' fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))
@@ -53,7 +55,14 @@ tidy.pats <- function(x, conf.int = FALSE, conf.level = 0.95, ..., exponentiate 
   if (check_flag(exponentiate, "exponentiate")) {
     table[c("estimate", limits)] <- exp(table[c("estimate", limits)])
   }
-  add_treatment_columns(table[c("term", "estimate", "std.error", "statistic", "p.value", limits, "stage")], x)
+  table <- table[c("term", "estimate", "std.error", "statistic", "p.value", limits, "stage")]
+  if (names_treatments(x) && any(lengths(lapply(x$stages, `[[`, "levels")) > 0)) {
+    arms <- lapply(x$stages, function(stage) as.character(stage$levels))
+    parts <- lapply(x$input$stages, function(input) part_of(part_designs(input)))
+    table$treatment <- unlist(Map(function(arms, part) arms[1 + part], arms, parts))
+    table$reference <- vapply(arms, `[`, character(1), 1)[table$stage]
+  }
+  table
 }
 
 #' @rdname tidy.pats
@@ -77,21 +86,16 @@ augment.pats <- function(x, data = NULL, newdata = NULL, stage = 1, ...) {
   x <- check_fit(x)
   j <- check_stage(x, stage)
   stage <- x$stages[[j]]
-  if (!is.null(newdata)) {
-    added <- list(.blip = predict(x, newdata, j, "blip"))
-    data <- newdata
-  } else {
+  x$padding <- NULL
+  added <- list(.blip = predict(x, newdata, j, "blip"), .recommendation = predict(x, newdata, j))
+  if (is.null(newdata)) {
     check_fitted_data(x, data)
-    rows <- if (is.null(data)) seq_len(nobs(x)) else match(seq_len(nrow(data)), x$rows)
-    added <- list(
-      .blip = at_stage(stage$blip, stage), .propensity = at_stage(stage$propensity, stage),
-      .fitted = fitted_outcome(x, j), .resid = stage_residuals(x, j)
-    )
-    added <- lapply(added, function(values) pad(values, stage$eligible, NA_real_)[rows])
-    data <- data %||% fitted_data(x)
+    own <- list(.propensity = at_stage(stage$propensity, stage), .fitted = fitted_outcome(x, j))
+    own <- lapply(c(own, .resid = list(stage_residuals(x, j))), pad, stage$eligible, NA_real_)
+    added <- lapply(append(added, own, 1), take_rows, if (!is.null(data)) match(seq_len(nrow(data)), x$rows))
   }
-  added$.recommendation <- best_treatment(added$.blip, stage$levels, x$options$maximize)
-  named <- treatment_columns(x, rep(j, nrow(data)))
+  data <- newdata %||% data %||% fitted_data(x)
+  named <- if (stage$kind == "binary") treatment_columns(x, j, rep(1, nrow(data)))
   added[sub("^", ".", names(named))] <- named
   for (name in names(added)) {
     data[[name]] <- added[[name]]
@@ -118,8 +122,12 @@ fitted_data <- function(fit) {
   columns <- stats::setNames(list(fit$input$outcome), fit$outcome_label)
   for (j in seq_along(fit$stages)) {
     stage <- fit$stages[[j]]
-    received <- stage_received(fit, j)
-    columns[[stage$name]] <- stage$levels[1 + pad(received, stage$eligible, NA_real_)]
+    received <- kind_of(stage)$decode(stage, pad(stage_received(fit, j), stage$eligible, NA_real_))
+    earlier <- columns[[stage$name]]
+    if (!is.null(earlier)) {
+      received <- replace(received, !stage$eligible, earlier[!stage$eligible])
+    }
+    columns[[stage$name]] <- received
   }
   columns[names(fit$columns)] <- fit$columns
   as_frame(columns, nobs(fit))

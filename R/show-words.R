@@ -2,43 +2,35 @@
 
 describe_rule <- function(fit, j, digits) {
   stage <- fit$stages[[j]]
-  option <- arm_labels(fit, j)
   deciding <- if (!is.null(stage$eligible)) paste0(", ", show_count(sum(stage$eligible)), " eligible")
-  treated <- treats(at_stage(stage$blip, stage), fit$options$maximize)
-  c(
-    paste0("Stage ", j, ": ", option[2], " against the reference, ", option[1], deciding),
-    paste0("Rule: ", rule_in_words(fit, j, digits), " (", show_percent(mean(treated)), " get ", option[2], ")")
-  )
+  words <- kind_of(stage)$words(fit, j, digits)
+  c(paste0("Stage ", j, ": ", words[1], deciding), paste("Rule:", words[2]))
 }
 
-arm_labels <- function(fit, j) {
-  paste(fit$stages[[j]]$name, "=", as.character(fit$stages[[j]]$levels))
-}
+see_predict <- "; see predict() or pats_effects()"
 
-rule_in_words <- function(fit, j, digits) {
-  stage <- fit$stages[[j]]
+# The rule's variables in their distinct `rows`, if there are at most eight.
+few_profiles <- function(fit, j) {
   columns <- stage_data(fit, j)[rule_variables(fit, j)]
-  treated <- treats(at_stage(stage$blip, stage), fit$options$maximize)
   if (!any(vapply(columns, function(x) is.matrix(x) || is_continuous(x), logical(1)))) {
-    first <- !duplicated(group_numbers(columns, length(treated)))
-    if (sum(first) <= 8) {
-      return(profiles_in_words(lapply(columns, `[`, first), treated[first]))
-    }
+    rows <- which(!duplicated(group_numbers(columns, length(stage_received(fit, j)))))
+    if (length(rows) <= 8) list(columns = lapply(columns, `[`, rows), rows = rows)
   }
-  labels <- if (stage$rule$type == "linear") column_labels(fit, j)
+}
+
+# Who is `treated`, by their profiles or by cuts in one variable; NULL if neither
+# will do. `margin` crosses zero where the answer changes.
+condition_in_words <- function(fit, j, margin, treated, digits) {
+  profiles <- few_profiles(fit, j)
+  if (!is.null(profiles)) {
+    return(profiles_in_words(profiles$columns, treated[profiles$rows]))
+  }
+  columns <- stage_data(fit, j)[rule_variables(fit, j)]
   one_line <- length(columns) == 1 && !is.matrix(columns[[1]]) && is.numeric(unclass(columns[[1]]))
   # A step in the blip lies where its term says, not between two patients' values.
-  if (one_line && !is.factor(columns[[1]]) && length(stage$rule$recipe$levels) == 0) {
-    cuts <- cuts_in_words(columns[[1]], at_stage(stage$blip, stage), treated, names(columns), digits)
-    if (!is.null(cuts)) {
-      return(cuts)
-    }
+  if (one_line && !is.factor(columns[[1]]) && length(fit$stages[[j]]$rule$recipe$levels) == 0) {
+    cuts_in_words(columns[[1]], margin, treated, names(columns), digits)
   }
-  if (length(labels) > 0 && !anyNA(labels)) {
-    return(paste("treat when", inequality_in_words(fit, j, labels, treated, digits)))
-  }
-  side <- if (fit$options$maximize) "above" else "below"
-  paste0("treat when the blip in ", listing(names(columns)), " is ", side, " 0; see predict() or pats_effects()")
 }
 
 profiles_in_words <- function(profiles, treated) {
@@ -137,18 +129,32 @@ variable_labels <- function(label, recipe, name, as_written, columns) {
   }
 }
 
+# Each part of the blip as a sum of terms; NULL if a reader could not work one out.
 # A calendar year needs more digits than were asked for, or the printed rule is another rule.
-inequality_in_words <- function(fit, j, labels, treated, digits) {
+blips_in_words <- function(fit, j, digits) {
   stage <- fit$stages[[j]]
-  design <- lapply(reported_design(fit$input$stages[[j]]), at_stage, stage)
-  for (digits in digits:15) {
-    value <- signif(unname(stage$coefficients), digits)
-    if (mean(treats(linear_predictor(design, value), fit$options$maximize) != treated) <= 0.002) {
-      break
-    }
+  labels <- if (stage$rule$type == "linear") column_labels(fit, j)
+  if (length(labels) == 0 || anyNA(labels)) {
+    return(NULL)
   }
-  size <- vapply(abs(value), format, character(1), digits = digits)
-  parts <- paste0(ifelse(value < 0, " - ", " + "), size, ifelse(labels == "", "", paste(" *", labels)))
-  sum <- paste(parts[value != 0 | all(value == 0)], collapse = "")
-  paste(sub("^ - ", "-", sub("^ \\+ ", "", sum)), if (fit$options$maximize) "> 0" else "< 0")
+  designs <- part_designs(fit$input$stages[[j]])
+  best <- best_code(fit, j, stage$blip)
+  agrees <- function(digits) {
+    mean(at_stage(best_code(fit, j, linear_blips(designs, signif(stage$coefficients, digits))) != best, stage)) <= 0.002
+  }
+  sums_in_words(stage$coefficients, designs, labels, Find(agrees, digits:15, nomatch = 15))
+}
+
+# `labels` are those of the first part's columns, which hold the others'.
+sums_in_words <- function(coefficients, designs, labels, digits) {
+  unlist(Map(function(values, design) {
+    sum_in_words(values, labels[match(names(design), names(designs[[1]]))], digits)
+  }, split(coefficients, part_of(designs)), designs), use.names = FALSE)
+}
+
+sum_in_words <- function(values, labels, digits) {
+  values <- signif(unname(values), digits)
+  size <- vapply(abs(values), format, character(1), digits = digits)
+  parts <- paste0(ifelse(values < 0, " - ", " + "), size, ifelse(labels == "", "", paste(" *", labels)))
+  sub("^ - ", "-", sub("^ \\+ ", "", paste(parts[values != 0 | all(values == 0)], collapse = "")))
 }

@@ -42,9 +42,10 @@
 #' @return A data frame with a row for each `scenario`, `n`, `method` and `term`:
 #' * `truth`, and the estimates' `mean`, `bias` and `sd`.
 #' * `relative_bias`: the bias, in percent of the truth.
-#' * `percent_correct`: the patients given the true rule's treatment at every stage.
-#' * `expected_loss`: the size of the true blips at the stages where a patient is
-#'   given the wrong treatment, summed, and averaged over all patients.
+#' * `percent_correct`: the patients given the true rule's treatment at every
+#'   stage; not for a dose.
+#' * `expected_loss`: what the recommended treatments lose against the best by the
+#'   true blips, summed over stages, and averaged over all patients.
 #' * `coverage`, in percent, on request; and for the adaptive bootstrap the mean
 #'   `nonregularity`, `m` and `alpha` (where one was needed).
 #' * `failed`: the data sets on which the fit stopped, which the rest leave out.

@@ -14,12 +14,12 @@ score_fit <- function(fit, truth, intervals) {
   right <- TRUE
   loss <- 0
   for (j in seq_along(fit$stages)) {
-    input <- fit$input$stages[[j]]
-    blip <- linear_predictor(reported_design(input), truth[names(fit$stages[[j]]$coefficients)])
-    # Where the true blip is zero, either treatment is right.
-    wrong <- blip != 0 & treats(blip, fit$options$maximize) != treats(fit$stages[[j]]$blip, fit$options$maximize)
-    right <- right & !wrong
-    loss <- loss + wrong * abs(blip)
+    stage <- fit$stages[[j]]
+    blips <- linear_blips(part_designs(fit$input$stages[[j]]), truth[names(stage$coefficients)])
+    lost <- effect_of(stage, best_code(fit, j, blips), blips) - effect_of(stage, best_code(fit, j, stage$blip), blips)
+    # Where the true blips tie, either treatment is right. No dose is exactly right.
+    right <- right & if (stage$kind == "dose") NA else lost == 0
+    loss <- loss + abs(lost)
   }
   limits <- if (intervals$type == "none") matrix(NA, length(truth), 2) else confint(fit, names(truth), intervals$level)
   weights <- case_weights(fit) / sum(case_weights(fit))

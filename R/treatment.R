@@ -1,8 +1,28 @@
-# What a treatment is: two values in the user's coding, the reference first.
+# What a treatment is. Each kind has a file, and a list of these functions:
+#
+# describe(value, given, j)    the stage's `levels` or `range`, once checked
+# encode, decode(stage, x)     from the user's coding to the core's, and back
+# input(stage)                 what the core needs to know of the kind
+# labels(stage)                a name for each part, which is a function in the basis
+# basis(stage, x)              those functions at coded treatments, a column each
+# best(stage, worth)           the coded best treatment, given each part's worth
+# unsure(stage, worth, within) whether that choice is in doubt
+# arm(x)                       the arm, counted from 0, in which a treatment falls
+# known(stage, p, rows, j)     known propensities, as the core takes them
+# fitted(report, design)       what a treatment model predicts
+# chance(model, x)             the probability, or density, of x under it
+# weights(model, x, balance)   its balancing weights
+# constants(stage, x)          the treatments that everyone might be given
+# compare(stage, best)         the pairs of treatments that effects are shown for
+# warn, words, balance, blip_figure, overlap_figure(fit, j, ...)
+kind_of <- function(stage) {
+  switch(stage$kind, binary = binary_kind(), arms = arms_kind(), dose = dose_kind())
+}
 
 read_treatment <- function(formula, data, rows, j) {
   where <- at(j, "treatment")
-  expression <- formula[[2]]
+  dose <- read_dose_call(formula, j)
+  expression <- dose$x %||% formula[[2]]
   name <- deparse1(expression)
   columns <- lapply(rlang::set_names(symbols_in(expression)), find_column, data, environment(formula), rows, where)
   columns <- Filter(Negate(is.null), columns)
@@ -12,31 +32,23 @@ read_treatment <- function(formula, data, rows, j) {
   }
   value <- plain_column(evaluate_variable(expression, columns, environment(formula), rows, where), name, where)
   if (NCOL(value) != 1) {
-    stop_pats("treatment", paste0(where, backticked(name), " has several columns."), "Give one binary treatment.")
+    stop_pats("treatment", paste0(where, backticked(name), " has several columns."), "Give one treatment a stage.")
   }
-  list(name = name, label = deparse1(expression, backtick = TRUE), columns = names(columns), value = drop(value))
+  list(
+    name = name, label = deparse1(expression, backtick = TRUE), columns = names(columns), value = drop(value),
+    dose = dose
+  )
 }
 
-# The reference is the smaller number, FALSE, or the first level.
-treatment_levels <- function(value, name, j) {
-  levels <- sort(unique(value))
-  if (length(levels) != 2) {
-    has <- if (length(levels) == 0) {
-      "no patient has it"
-    } else {
-      paste0("it has ", show_count(length(levels), "value"), ": ", show_values(levels))
-    }
-    remedy <- if (length(levels) > 2) {
-      "Recode it to two values, with NA for what is missing."
-    } else {
-      "Both treatments must occur."
-    }
-    stop_pats("treatment", paste0(at(j, "treatment"), backticked(name), " must be binary, but ", has, "."), remedy)
-  }
-  if (is.character(value) || is.factor(value)) {
-    check_distinct_levels(as.character(levels), name, at(j, "treatment"))
-  }
-  if (is.character(value)) {
+# The fields of a stage that describe its treatment. `value` is that of its patients.
+describe_treatment <- function(given, value, j) {
+  kind <- if (!is.null(given$dose)) "dose" else if (length(unique(value)) > 2) "arms" else "binary"
+  stage <- list(name = given$name, label = given$label, kind = kind)
+  c(stage, kind_of(stage)$describe(value, given, j))
+}
+
+report_text_reference <- function(levels, name, j) {
+  if (is.character(levels)) {
     inform_pats(
       "reference",
       paste0(
@@ -46,43 +58,67 @@ treatment_levels <- function(value, name, j) {
       "To choose the reference, make it the first level of a factor."
     )
   }
-  levels
 }
 
-# 0 for the reference and 1 for the other treatment.
-treatment_indicator <- function(value, levels) {
-  if (is.double(value) && identical(as.vector(levels), c(0, 1))) value else match(value, levels) - 1
+# What each part of a blip is worth: more is better, and above 0 beats the reference.
+worth_of <- function(fit, j, blips) {
+  as.matrix(blips) * if (fit$options$maximize) 1 else -1
 }
 
-treats <- function(blip, maximize) {
-  if (maximize) blip > 0 else blip < 0
+# The coded best treatment for each row of blips.
+best_code <- function(fit, j, blips) {
+  kind_of(fit$stages[[j]])$best(fit$stages[[j]], worth_of(fit, j, blips))
 }
 
-best_treatment <- function(blip, levels, maximize) {
-  levels[1 + treats(blip, maximize)]
+best_treatment <- function(fit, j, blips) {
+  kind_of(fit$stages[[j]])$decode(fit$stages[[j]], best_code(fit, j, blips))
 }
 
-# The weights that balance covariates between the treatments.
-balancing_weights <- function(received, propensity, balance) {
-  if (balance == "overlap") abs(received - propensity) else 1 / (1 - abs(received - propensity))
+# The effect of coded treatments over the reference.
+effect_of <- function(stage, treatment, blips) {
+  rowSums(kind_of(stage)$basis(stage, treatment) * blips)
 }
 
-blip_names <- function(columns, treatment_label) {
-  ifelse(columns == "(Intercept)", treatment_label, paste0(treatment_label, ":", columns))
+# The designs of `blip` or `tailor` in a stage's input, one for each part.
+part_designs <- function(input, name = if (is.null(input[["tailor"]])) "blip" else "tailor") {
+  designs <- rep(input[name], length(input$labels))
+  designs[[length(designs)]] <- input$curvature[[name]] %||% input[[name]]
+  unname(designs)
 }
 
-# Columns that name the two treatments, for a table with a row for each of
-# `stages`. None are needed where every treatment is 1 against 0.
-treatment_columns <- function(fit, stages) {
-  plain <- function(stage) (is.numeric(stage$levels) || is.logical(stage$levels)) && all(stage$levels == 0:1)
-  if (!all(vapply(fit$stages, plain, logical(1)))) {
-    level <- function(k) vapply(fit$stages, function(stage) as.character(stage$levels[k]), character(1))[stages]
-    list(treatment = level(2), reference = level(1))
+# The part that each coefficient belongs to.
+part_of <- function(designs) {
+  rep(seq_along(designs), lengths(designs))
+}
+
+# A column for each part.
+linear_blips <- function(designs, coefficients) {
+  as_matrix(Map(linear_predictor, designs, split(coefficients, part_of(designs))))
+}
+
+blip_names <- function(designs, labels) {
+  columns <- unlist(lapply(designs, names))
+  labels <- labels[part_of(designs)]
+  ifelse(columns == "(Intercept)", labels, paste0(labels, ":", columns))
+}
+
+# The tables of a fit name the treatments, unless every one is 1 against 0.
+names_treatments <- function(fit) {
+  plain <- function(stage) {
+    (is.numeric(stage$levels) || is.logical(stage$levels)) && identical(as.numeric(stage$levels), c(0, 1))
   }
+  !all(vapply(fit$stages, plain, logical(1)))
 }
 
-add_treatment_columns <- function(table, fit) {
-  columns <- treatment_columns(fit, table$stage)
-  table[make.unique(c(names(table), names(columns)))[-seq_along(table)]] <- columns
-  table
+# Coded treatments of stage `j` as text, or as numbers if every stage has a dose.
+show_treatment <- function(fit, j, code) {
+  value <- kind_of(fit$stages[[j]])$decode(fit$stages[[j]], code)
+  if (all(vapply(fit$stages, function(stage) stage$kind == "dose", logical(1)))) value else as.character(value)
+}
+
+# The columns `treatment` and `reference`, if the fit's tables have them.
+treatment_columns <- function(fit, j, treatment, reference = 0 * treatment) {
+  if (names_treatments(fit)) {
+    list(treatment = show_treatment(fit, j, treatment), reference = show_treatment(fit, j, reference))
+  }
 }

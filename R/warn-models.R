@@ -6,8 +6,7 @@ report_diagnostics <- function(fit) {
     for (model in c("treatment", "partial_treatment")) {
       report_model(stage$models[[model]], at(j, model))
     }
-    report_positivity(fit, j)
-    report_known_propensity(fit, j)
+    kind_of(stage)$warn(fit, j)
     report_treatment_free(stage, j)
   }
   lapply(fit$censoring$reports, report_model, at(NULL, "censoring"))
@@ -53,7 +52,7 @@ report_model <- function(report, where, ignored = NULL) {
   }
   if (isFALSE(report$converged)) {
     warn_pats(
-      "convergence", paste0(where, "the logistic model did not converge, so the estimates may be wrong."),
+      "convergence", paste0(where, "the model did not converge, so the estimates may be wrong."),
       "Use fewer terms, or transform those with extreme values."
     )
   }
@@ -75,7 +74,7 @@ report_treatment_free <- function(stage, j) {
 report_positivity <- function(fit, j) {
   stage <- fit$stages[[j]]
   p <- at_stage(stage$propensity, stage)
-  margin <- pmin(p, 1 - p)
+  margin <- if (is.matrix(p)) -row_maxima(-p) else pmin(p, 1 - p)
   where <- at(j, if (is.null(stage$models$treatment)) "propensity" else "treatment")
   remedy <- "Restrict the data to patients who could have had either treatment, or simplify the model."
   if (min(margin) < 1e-8 && !is.null(stage$models$treatment)) {
@@ -89,9 +88,9 @@ report_positivity <- function(fit, j) {
       remedy
     ))
   }
-  heavy <- inverts_propensity(fit) * sum(abs(stage_received(fit, j) - p) > 0.99)
+  heavy <- if (inverts_propensity(fit)) sum(kind_of(stage)$chance(list(fitted = p), stage_received(fit, j)) < 0.01) else 0
   extreme <- sum(margin < 0.001)
-  if (extreme > 0.05 * length(p) || min(margin) < 1e-5 || heavy > 0) {
+  if (extreme > 0.05 * length(margin) || min(margin) < 1e-5 || heavy > 0) {
     found <- c(
       if (extreme > 0) paste(show_count(extreme, "patient"), "within 0.001"),
       if (heavy > 0) paste(show_count(heavy, "patient"), "with an inverse weight above 100")
@@ -114,7 +113,10 @@ report_known_propensity <- function(fit, j) {
   received <- stage_received(fit, j)
   weights <- at_stage(case_weights(fit), stage)
   # A cluster may have been randomised as a whole, so it counts once.
-  unit <- at_stage(fit$input$cluster, stage) %||% seq_along(p)
+  unit <- at_stage(fit$input$cluster, stage) %||% seq_along(received)
+  if (is.matrix(p)) {
+    return(report_known_arms(p, outer(received, seq_len(ncol(p)) - 1, `==`), weights, unit, arm_labels(fit, j), j))
+  }
   sums <- rowsum(cbind(1, weights * (received - p), (1 - 2 * received) * stats::qlogis(p)), unit, reorder = FALSE)
   flipped <- sum(sums[, 3] / sums[, 1]) > log(1000)
   if (flipped || abs(sum(sums[, 2])) > 4 * sqrt(sum(sums[, 2]^2))) {
@@ -130,6 +132,21 @@ report_known_propensity <- function(fit, j) {
         }
       ),
       paste0("Give the probability of ", arms[2], ", or make that the reference, or leave `propensity` out.")
+    )
+  }
+}
+
+report_known_arms <- function(p, had, weights, unit, arms, j) {
+  z <- abs(apply(rowsum(weights * (had - p), unit), 2, z_score))
+  if (max(z) > 4) {
+    arm <- which.max(z)
+    warn_pats(
+      "propensity",
+      paste0(
+        at(j, "propensity"), "that of ", arms[arm], " averages ", show_percent(mean(p[, arm])), ", and ",
+        show_percent(mean(had[, arm])), " had that treatment."
+      ),
+      "Name the probabilities by arm, or leave `propensity` out."
     )
   }
 }

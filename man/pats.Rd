@@ -233,8 +233,8 @@ ats_gest(
 Like \code{weights} and \code{cluster}, it is a bare column or expression, a column
 name as a string, a one-sided formula, or a vector.}
 
-\item{treatment}{A formula \code{A ~ confounders} for the logistic propensity
-model, or a list with one for each stage, first stage first.}
+\item{treatment}{A formula \code{A ~ confounders} for the propensity model (logistic,
+multinomial for arms, or normal for a dose), or a list with one for each stage, first stage first.}
 
 \item{treatment_free}{A one-sided formula, or a list of them: the outcome
 under the reference treatment. dWOLS adds any blip term that it lacks.}
@@ -253,7 +253,7 @@ are looked for in the formulas' environments.}
 \code{"ats_gest"}.}
 
 \item{balance}{A string: the weights of dWOLS, \code{"overlap"} or \code{"iptw"}.
-G-estimation has none.}
+G-estimation has none, and a dose has its own.}
 
 \item{pseudo_outcome}{A string, for several stages: \code{"consistent"}, or the
 paper's \code{"published"}. That one is biased when a treatment acts through a
@@ -285,11 +285,13 @@ and cross-fitting then keep each group whole.}
 
 \item{eligible}{\code{NULL}, or a list with an entry for each stage: \code{NULL}, or a
 logical vector, formula or column name that says who had a decision there.
-The others may have \code{NA} at that stage, and stay in the other stages.}
+The others may have \code{NA} at that stage, and stay in the other stages. Stages
+with no patient in common may share a treatment's column.}
 
 \item{propensity}{\code{NULL}, or a list with an entry for each stage: \code{NULL}, or
 the known probability of the non-reference treatment, as one number, a
-vector, a formula or a column name. It replaces that stage's logistic model,
+vector, a formula or a column name. For arms it is a probability for each, or a
+matrix with a column for each, in order or by name. It replaces that stage's model,
 and is held fixed in the variances. A vector with a number for each stage, or
 one number for them all, will do for the list.}
 
@@ -339,10 +341,11 @@ with several stages, the later stages' \code{blip} too.
 }
 \section{Data}{
 
-A treatment has two values. The reference is the smaller number, \code{FALSE}, or
+A treatment has two values; or it is a factor or text with more, the \emph{arms}; or it
+is a \code{\link[=dose]{dose()}}. Stages may differ. The reference is the smaller number, \code{FALSE}, or
 the first level (for text, the first in alphabetical order). Printing the fit
 shows it, and unless it is 0 or \code{FALSE} the tables name both values. Where an
-earlier treatment is a covariate, it counts as 0 for its reference and 1
+earlier treatment of two values is a covariate, it counts as 0 for its reference and 1
 otherwise, unless it stands inside a function such as \code{I()}.
 
 Factors, ordered ones too, get treatment contrasts unless they carry their

@@ -32,6 +32,10 @@ root of the two groups' mean variance before balancing. Case weights count
 throughout; censoring weights do not.
 }
 \details{
+With three or more arms, each is compared with the reference. For a dose the two
+\code{smd_} columns are the covariate's correlation with it, and \code{n_treated} and
+\code{ess_treated} count everyone.
+
 For the IPTW estimators these are the tilted weights. They balance the other
 covariates within each tailoring profile, and leave the tailoring variables to
 the partial treatment model.

@@ -4,7 +4,15 @@
 \alias{pats_effects}
 \title{Treatment effects by tailoring profile}
 \usage{
-pats_effects(fit, newdata = NULL, stage = NULL, level = 0.95, type = NULL, ...)
+pats_effects(
+  fit,
+  newdata = NULL,
+  stage = NULL,
+  level = 0.95,
+  type = NULL,
+  ...,
+  contrast = NULL
+)
 }
 \arguments{
 \item{fit}{A fit from \code{\link[=pats]{pats()}} or one of its siblings.}
@@ -20,12 +28,18 @@ quartiles of those that have more than ten values.}
 \item{type}{\code{NULL} or a string: the kind of interval, as in \code{\link[=confint.pats]{confint.pats()}}.}
 
 \item{...}{Must be empty.}
+
+\item{contrast}{\code{NULL}, \code{"pairwise"} for every pair of arms, or two arms or
+doses: a treatment and then its reference. By default each arm is compared
+with the reference, and the best dose with the lowest of its range.}
 }
 \value{
 A data frame: \code{stage}, the tailoring variables, \code{n} (the patients with
 an observed profile), \code{estimate}, \code{std.error}, \code{conf.low}, \code{conf.high} and
 \code{recommendation}. A tailoring variable with one of those names gets a suffix.
-Unless the treatments are 1 against 0, \code{treatment} and \code{reference} name them.
+Unless the treatments are 1 against 0, \code{treatment} and \code{reference} name them,
+and a profile has a row for each comparison. \code{dose.low} and \code{dose.high} are the
+interval of a recommended dose.
 }
 \description{
 The partial blip, its interval and the recommendation for each profile.

@@ -84,9 +84,10 @@ A data frame with a row for each \code{scenario}, \code{n}, \code{method} and \c
 \itemize{
 \item \code{truth}, and the estimates' \code{mean}, \code{bias} and \code{sd}.
 \item \code{relative_bias}: the bias, in percent of the truth.
-\item \code{percent_correct}: the patients given the true rule's treatment at every stage.
-\item \code{expected_loss}: the size of the true blips at the stages where a patient is
-given the wrong treatment, summed, and averaged over all patients.
+\item \code{percent_correct}: the patients given the true rule's treatment at every
+stage; not for a dose.
+\item \code{expected_loss}: what the recommended treatments lose against the best by the
+true blips, summed over stages, and averaged over all patients.
 \item \code{coverage}, in percent, on request; and for the adaptive bootstrap the mean
 \code{nonregularity}, \code{m} and \code{alpha} (where one was needed).
 \item \code{failed}: the data sets on which the fit stopped, which the rest leave out.

@@ -41,7 +41,9 @@ everyone or no one gets.
 }
 \description{
 The mean outcome if every patient followed the fit's rule, the fully adaptive
-rule, treatment at every stage, treatment at none, or the care observed.
+rule, treatment at every stage, treatment at none, or the care observed. With arms
+or doses, those two give way to each sequence of arms, or of the observed doses'
+quartiles; if that is over 24, to the first of each stage, the second, and so on.
 }
 \details{
 A patient's outcome under a strategy is their observed outcome plus, at each

@@ -69,8 +69,10 @@ A fit has six pictures:
 \item \code{"blip"}: the partial blip over the tailoring variables, with its pointwise
 interval and the decision boundary. Along a continuous variable there is a
 line for each combination of the discrete ones (the first eight), and other
-continuous ones are held at their medians.
-\item \code{"overlap"}: the propensities of the treated and the untreated.
+continuous ones are held at their medians. Arms stand side by side. A dose has
+a curve for each profile, with its best dose.
+\item \code{"overlap"}: the propensities of those who had each treatment, and of the
+others. For a dose, the doses received and recommended against the expected one.
 \item \code{"balance"}: the standardised mean differences of \code{\link[=pats_balance]{pats_balance()}}.
 \item \code{"residuals"}: residuals against fitted values, for at most 5,000 patients.
 \item \code{"bootstrap"}: each coefficient's replicates, with its estimate and interval.

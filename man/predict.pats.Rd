@@ -11,7 +11,8 @@
   type = c("treatment", "blip"),
   interval = c("none", "confidence"),
   level = 0.95,
-  ...
+  ...,
+  dose = NULL
 )
 }
 \arguments{
@@ -23,20 +24,29 @@ the stage's tailoring variables; a row that lacks one gives \code{NA}.}
 \item{stage}{A whole number: the stage.}
 
 \item{type}{A string. \code{"treatment"} gives the recommendation, in the data's
-own coding. \code{"blip"} gives the mean gain from the non-reference treatment.}
+own coding. \code{"blip"} gives the mean gain from each treatment over the
+reference, or from a dose over a dose of 0.}
 
 \item{interval}{A string: \code{"none"}, or \code{"confidence"} for an interval around
-the blip. It comes from the bootstrap's percentiles if the fit has been
+the blip or the best dose. It comes from the bootstrap's percentiles if the fit has been
 bootstrapped, and otherwise from its variance.}
 
 \item{level}{A number between 0 and 1: the confidence level.}
 
 \item{...}{Must be empty.}
+
+\item{dose}{\code{NULL} for the best dose, or numbers, one or one for each row: the
+dose whose blip is wanted.}
 }
 \value{
 A vector with a value for each row, or with \code{interval} a matrix of
 \code{fit}, \code{lwr} and \code{upr}. A fitted patient who had no decision at the stage
-gets \code{NA}.
+gets \code{NA}. With three or more arms, blips are a matrix with a column for each
+arm but the reference, and their intervals an array with those arms last.
+
+Without a bootstrap, the best dose's interval is Fieller's: the doses at which
+the curve could be flat. It is the whole range unless the curve is clearly
+concave, or clearly monotone.
 }
 \description{
 Recommend treatments, or predict their effect

@@ -31,7 +31,8 @@ standard errors, limits and Wald tests), the tests' degrees of freedom \code{df}
 \description{
 \code{print()} states each stage's rule in words. \code{summary()} adds standard errors,
 intervals and each stage's \emph{non-regularity}: the share of its patients whose
-95\% Wald interval for the partial blip contains zero. Above 10\% at a later
+95\% Wald interval for the partial blip contains zero, whose two best arms are
+not told apart, or whose curve in the dose is not clearly concave. Above 10\% at a later
 stage, the earlier stages' intervals can be too narrow, and the summary says
 which kind held up best in \code{vignette("validation")}.
 }

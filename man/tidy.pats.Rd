@@ -42,7 +42,9 @@ patients also \code{.propensity}, \code{.fitted} and \code{.resid}.
 }
 
 Unless the treatments are 1 against 0, \code{tidy()} and \code{augment()} also name the
-treatment and its reference.
+treatment and its reference. With three or more arms, \code{.blip} and \code{.propensity}
+are matrices with a column an arm. For a dose they are the best dose's blip and
+the expected dose.
 }
 \description{
 Methods for the generics that broom uses. With them \code{mice::pool()} combines

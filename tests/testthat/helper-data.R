@@ -117,3 +117,50 @@ read_everything <- function(fit, newdata) {
     value = pats_value(fit, seed = 1)$estimate, replicates = pats_bootstrap(fit, 10, seed = 1)$inference$replicates
   ))
 }
+
+# A process of fixtures/processes.R as arguments of pats(), with `n` patients drawn.
+process_model <- function(name, n, ..., seed = 1) {
+  process <- shared_processes()[[paste0(name, "_process")]]
+  model <- c(process[c("treatment", "treatment_free", "blip", "tailor")], outcome = ~Y)
+  if (name == "dose") {
+    model$treatment <- dose(D, range = c(0, 10)) ~ X + Z
+  }
+  c(model, list(data = withr::with_seed(seed, process$draw(n, ...))))
+}
+
+# Fits a case of fixtures/extension-cases.R by each method that has reference values.
+expect_reference_values <- function(case, methods = NULL) {
+  expected <- read.csv(testthat::test_path("fixtures", "extension-expected.csv"))
+  expected <- expected[expected$case == case, ]
+  model <- withr::with_preserve_seed(shared_processes()$extension_case(case))
+  for (method in methods %||% intersect(all_methods, expected$method)) {
+    fit <- fit_with(model, method = method, variance = "sandwich")
+    expect_within(coef(fit), expected$estimate[expected$method == method], 1e-7, label = paste(case, method))
+  }
+}
+
+# Each of a few replicates is the fit of its own resample.
+expect_fresh_replicates <- function(model, ...) {
+  fit <- quietly(pats_bootstrap(fit_with(model, ..., variance = "sandwich"), 10, seed = 1))
+  for (index in c(1, 10)) {
+    fresh <- fit_with(model, ..., variance = "sandwich", subset = fit$rows[resampled_rows(fit, index)])
+    expect_within(fit$inference$replicates[index, ], coef(fresh), 1e-6, label = fit$method)
+  }
+}
+
+# Everything that reads a fit runs, and every picture draws.
+expect_readable <- function(fit) {
+  withr::local_pdf(NULL)
+  quietly({
+    testthat::expect_output(print(summary(fit)), "Rule: ")
+    tables <- list(pats_effects(fit), pats_balance(fit), pats_value(fit, seed = 1), tidy(fit), glance(fit))
+    testthat::expect_true(all(is.finite(c(tables[[1]]$conf.low, tables[[2]]$smd_after, tables[[3]]$std.error))))
+    testthat::expect_identical(sum(pats_select(fit, seed = 1, max_size = 1)$selected), 1L)
+    fit <- pats_adaptive_bootstrap(fit, 20, 20, seed = 1)
+    for (j in seq_along(fit$stages)) {
+      testthat::expect_identical(nrow(augment(fit, stage = j)), nobs(fit))
+      for (type in c("blip", "overlap", "balance", "residuals", "bootstrap")) plot(fit, type, j)
+      if (requireNamespace("ggplot2", quietly = TRUE)) ggplot2::ggplot_build(ggplot2::autoplot(fit, stage = j))
+    }
+  })
+}

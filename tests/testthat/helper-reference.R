@@ -89,3 +89,18 @@ numerical_variance <- function(estimate, weights, unit = seq_along(weights)) {
   }, estimate(weights))
   unname(tcrossprod(influence))
 }
+
+stacked_coefficients <- function(stages) unlist(lapply(stages, `[[`, "coefficients"))
+
+# The core alone is refitted, which keeps the many refits quick; test-fit-estimators.R
+# shows that its estimates are right for any weights.
+expect_differentiated <- function(fit, estimate = stacked_coefficients, variance = vcov(fit, type = "sandwich")) {
+  refit <- function(weights) estimate(core_fit(replace(fit$input, "weights", list(weights)), FALSE)$stages)
+  unit <- if (is.null(fit$input$cluster)) seq_len(nobs(fit)) else fit$input$cluster
+  numerical <- numerical_variance(refit, case_weights(fit), unit)
+  if (!is.matrix(variance)) {
+    return(expect_within(variance / diag(numerical), rep(1, nrow(numerical)), 1e-4))
+  }
+  scale <- sqrt(outer(diag(numerical), diag(numerical)))
+  expect_within(variance / scale, numerical / scale, 1e-4, label = fit$method)
+}

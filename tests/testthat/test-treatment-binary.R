@@ -25,7 +25,7 @@ test_that("an earlier treatment is the same covariate in every coding", {
   }
 })
 
-test_that("a treatment that is not binary is refused", {
+test_that("a treatment that does not vary, or is ambiguous, is refused", {
   model <- clinic()
   expect_report(fit_with(with_columns(model, a = a + sex)), "pats_error_treatment")
   expect_report(fit_with(with_columns(model, a = "drug")), "pats_error_treatment")

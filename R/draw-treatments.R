@@ -1,0 +1,91 @@
+# The pictures that depend on the kind of treatment: its effect, and its overlap.
+
+interval_words <- function(fit, level) {
+  if (has_variance(fit)) paste0(show_percent(level), " intervals. ")
+}
+
+rounded_profiles <- function(columns, n) {
+  describe_profiles(lapply(columns, function(x) if (is.numeric(x)) signif(x, 4) else x), n)
+}
+
+arms_blip_figure <- function(fit, j, along, level) {
+  continuous <- tailoring_profiles(fit, j, function(x, name) x[1])$continuous
+  along <- if (!is.null(along)) check_choice(along, "along", continuous) else continuous[1]
+  profiles <- tailoring_profiles(fit, j, function(x, name) {
+    if (name == along) seq(min(x), max(x), length.out = 101) else stats::median(x)
+  })
+  effects <- stage_effects(fit, j, profiles, NULL, if (has_variance(fit)) level)
+  blip <- effects$results
+  size <- length(blip$estimate)
+  arms <- arm_labels(fit, j)
+  several <- length(arms) > 2
+  arm <- if (several) rep_len(arms[-1], size) else ""
+  effect <- paste("Effect", if (several) paste("against", arms[1]) else paste("of", arms[2]), "on", fit$outcome_label)
+  sides <- if (is.na(along)) c("left of", "right of") else c("below", "above")
+  advice <- paste("Give", if (several) "the arm furthest" else arms[2], sides[1 + fit$options$maximize])
+  labels <- list(title = "Blip by tailoring profile", subtitle = paste0(interval_words(fit, level), advice))
+  if (is.na(along)) {
+    labels$subtitle <- paste(labels$subtitle, "the dashed line")
+    return(c(labels, new_figure(
+      "point", blip$estimate, as_categories(describe_profiles(effects$profiles, size)), blip$conf.low, blip$conf.high,
+      group = arm, x_lines = data.frame(at = 0), x_label = effect
+    )))
+  }
+  x <- as.numeric(effects$profiles[[along]])
+  others <- effects$profiles[names(effects$profiles) != along]
+  group <- if (length(others) > 0) rounded_profiles(others, size) else character(size)
+  shown <- group %in% utils::head(unique(group), 8)
+  y <- blip$estimate
+  before <- which(!several & utils::head(shown, -1) & diff(y > 0) != 0 & group[-1] == utils::head(group, -1))
+  boundary <- x[before] - y[before] * (x[before + 1] - x[before]) / (y[before + 1] - y[before])
+  labels$subtitle <- paste0(labels$subtitle, " 0", if (!several) "; dashed: where that changes")
+  c(labels, new_figure(
+    "line", x[shown], y[shown], blip$conf.low[shown], blip$conf.high[shown], group[shown], rep_len(arm, size)[shown],
+    y_lines = data.frame(at = 0), x_lines = data.frame(at = boundary), x_label = along, y_label = effect
+  ))
+}
+
+dose_blip_figure <- function(fit, j, along, level) {
+  stage <- fit$stages[[j]]
+  continuous <- tailoring_profiles(fit, j, function(x, name) x[1])$continuous
+  along <- if (!is.null(along)) check_choice(along, "along", continuous) else continuous[1]
+  profiles <- tailoring_profiles(fit, j, function(x, name) if (name == along) quartiles(x) else stats::median(x))
+  size <- min(profiles$size, 8)
+  shown <- lapply(profiles$columns, utils::head, size)
+  rows <- rep(seq_len(size), each = 101)
+  doses <- rep(seq(stage$range[1], stage$range[2], length.out = 101), size)
+  columns <- lapply(shown, `[`, rows)
+  curve <- effect_at(fit, j, columns, length(rows), doses, stage$range[1], if (has_variance(fit)) level)
+  new_figure(
+    "line", doses, curve$estimate, curve$conf.low, curve$conf.high, rounded_profiles(shown, size)[rows],
+    x_lines = data.frame(at = best_code(fit, j, blips_at(fit, j, shown, size))), x_label = stage$name,
+    y_label = paste("Effect on", fit$outcome_label, "against a dose of", signif(stage$range[1], 4)),
+    title = "Dose-response by tailoring profile",
+    subtitle = paste0(interval_words(fit, level), "Dashed: each profile's best dose")
+  )
+}
+
+# For each panel, the propensities of those who `had` the treatment, over those of the others.
+mirrored_figure <- function(propensities, had, groups, panels = "", ...) {
+  shares <- Map(function(p, had) {
+    bin <- pmin(floor(40 * p), 39) + 1
+    100 * c(-tabulate(bin[!had], 40) / sum(!had), tabulate(bin[had], 40) / sum(had))
+  }, propensities, had)
+  new_figure(
+    "bar", (1:40 - 0.5) / 40, unlist(shares, use.names = FALSE),
+    group = rep(groups, each = 40), panel = rep(panels, each = 80), mirrored = TRUE, title = "Propensity overlap",
+    y_label = "Percent of the group", ...
+  )
+}
+
+dose_overlap_figure <- function(fit, j) {
+  stage <- fit$stages[[j]]
+  rows <- thinned(length(stage_received(fit, j)))
+  doses <- c(stage_received(fit, j)[rows], best_code(fit, j, at_stage(stage$blip, stage))[rows])
+  new_figure(
+    "point", at_stage(stage$propensity, stage)[rows], doses,
+    group = rep(c("Received", "Recommended"), each = length(rows)), faint = TRUE, title = "Dose overlap",
+    x_label = paste("Expected", stage$name, "given the history"), y_label = stage$name,
+    subtitle = "A recommendation outside the cloud is extrapolated"
+  )
+}

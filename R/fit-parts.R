@@ -1,0 +1,62 @@
+# Small readers of a fit, for the package's own use.
+
+# The positions of some stages' coefficients in coef(fit).
+stage_positions <- function(fit, stages) {
+  counts <- vapply(fit$stages, function(stage) length(stage$coefficients), integer(1))
+  which(rep(seq_along(counts), counts) %in% stages)
+}
+
+# What a bootstrap resamples: clusters if there are any, and otherwise patients.
+unit_count <- function(fit) {
+  if (is.null(fit$input$cluster)) nobs(fit) else as.integer(max(fit$input$cluster) + 1)
+}
+
+case_weights <- function(fit) {
+  fit$input$weights %||% rep(1, nobs(fit))
+}
+
+# The columns of the first part that coef() refers to, from a stage's input.
+reported_design <- function(input) {
+  input[["tailor"]] %||% input$blip
+}
+
+# The coded treatments of the patients who have a decision at a stage.
+stage_received <- function(fit, j) {
+  at_stage(fit$input$stages[[j]]$received, fit$stages[[j]])
+}
+
+# The data that a stage's formulas were fitted on.
+stage_data <- function(fit, j) {
+  lapply(fit$columns, at_stage, fit$stages[[j]])
+}
+
+# The columns of a further design, on the patients of a fitted stage.
+stage_design <- function(fit, j, terms, argument) {
+  known <- treatment_codings(fit$stages[seq_len(j - 1)])
+  new_design(terms, stage_data(fit, j), at_stage(fit$rows, fit$stages[[j]]), at(j, argument), known)$columns
+}
+
+# What a stage's treatment model, or its partial one, predicts for its patients.
+treatment_model <- function(fit, j, name = "treatment") {
+  stage <- fit$stages[[j]]
+  fitted <- if (name == "treatment") {
+    stage$propensity
+  } else {
+    kind_of(stage)$fitted(stage$models[[name]], fit$input$stages[[j]][[name]])
+  }
+  list(fitted = at_stage(fitted, stage), scale = stage$models[[name]]$scale, cases = at_stage(case_weights(fit), stage))
+}
+
+# The weights that a stage's estimating equations give its patients, before case
+# and censoring weights. IPTW's are tilted towards its partial treatment model.
+equation_weights <- function(fit, j) {
+  kind <- kind_of(fit$stages[[j]])
+  received <- stage_received(fit, j)
+  balance <- if (fit$options$solver == "dwols") fit$input$balance else "overlap"
+  full <- treatment_model(fit, j)
+  if (fit$options$reduction != "iptw") {
+    return(kind$weights(full, received, balance))
+  }
+  partial <- treatment_model(fit, j, "partial_treatment")
+  kind$weights(partial, received, balance) * kind$chance(partial, received) / kind$chance(full, received)
+}

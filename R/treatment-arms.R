@@ -1,0 +1,196 @@
+# Three or more arms, coded from 0, the reference. A propensity is a matrix with
+# a column for each arm.
+
+max_arms <- 20
+
+arms_kind <- function() {
+  list(
+    describe = describe_arms,
+    encode = function(stage, x) match(x, stage$levels) - 1,
+    decode = function(stage, x) stage$levels[1 + x],
+    input = function(stage) list(arms = length(stage$levels)),
+    labels = function(stage) paste0(stage$label, stage$levels[-1]),
+    basis = function(stage, x) outer(x, seq_along(stage$levels[-1]), `==`) + 0,
+    best = function(stage, worth) max.col(cbind(numeric(nrow(worth)), worth), "first") - 1,
+    unsure = arms_unsure,
+    arm = identity,
+    known = known_arms,
+    fitted = multinomial_fitted,
+    chance = function(model, x) model$fitted[cbind(seq_along(x), x + 1)],
+    weights = function(model, x, balance) {
+      1 / model$fitted[cbind(seq_along(x), x + 1)] / if (balance == "overlap") rowSums(1 / model$fitted) else 1
+    },
+    constants = function(stage, x) seq_along(stage$levels) - 1,
+    compare = function(stage, best) lapply(seq_along(stage$levels[-1]), function(arm) list(arm, 0)),
+    warn = function(fit, j) c(report_positivity(fit, j), report_known_propensity(fit, j)),
+    words = arms_in_words,
+    balance = arms_balance,
+    blip_figure = arms_blip_figure,
+    overlap_figure = arms_overlap_figure
+  )
+}
+
+describe_arms <- function(value, given, j) {
+  levels <- sort(unique(value))
+  text <- as.character(levels)
+  has <- paste0(at(j, "treatment"), backticked(given$name), " has ", show_count(length(levels), "value"))
+  refuse <- function(problem, remedy) stop_pats("treatment", paste0(has, problem), remedy)
+  if (!is.factor(value) && (!is.character(value) || all(looks_numeric(text)))) {
+    shown <- show_values(if (is.numeric(levels)) signif(levels, 6) else levels)
+    refuse(paste0(" (", shown, "), which could be arms or doses."), c(
+      paste0("Write `factor(", given$label, ")` for arms, or `dose(", given$label, ")` for a dose."),
+      "If it should have two, recode it, with NA for what is missing."
+    ))
+  }
+  if (length(levels) > max_arms) {
+    refuse(paste0(", and the limit is ", max_arms, " arms."), "Merge some, or convert it to numbers and use `dose()`.")
+  }
+  check_encoding(text, given$name, at(j, "treatment"))
+  counts <- tabulate(match(value, levels), length(levels))
+  missing <- looks_like_missing_arm(text)
+  if (any(missing)) {
+    refuse(
+      paste0(", of which ", show_values(text[missing]), " looks like a code for missing."),
+      "Recode it to NA. If it is an arm, give it another name."
+    )
+  }
+  stray <- stray_spellings(enc2utf8(text), counts)
+  if (length(stray) > 0) {
+    refuse(
+      paste0(", of which ", show_values(stray), " look like spellings of one arm."),
+      "Recode them to one value. If they are different arms, give them names that differ more."
+    )
+  }
+  if (any(counts < 5)) {
+    thin <- paste0(encodeString(text, quote = "\""), " (", show_count(counts, "patient"), ")")[counts < 5]
+    refuse(
+      paste0(", and too few patients to estimate the arm ", listing(thin), "."),
+      "If it is a slip, recode it. Otherwise merge it with another arm, or leave it out with `subset`."
+    )
+  }
+  report_text_reference(levels, given$name, j)
+  list(levels = levels)
+}
+
+looks_like_missing_arm <- function(text) {
+  numbers <- suppressWarnings(as.numeric(text))
+  words <- c("unknown", "unk", "missing", "<na>", "(missing)", "not recorded", "not known", "not available", "refused")
+  looks_missing(text) | tolower(trimws(text)) %in% words | is_missing_code(numbers)
+}
+
+# A run of nines that stands far from the other numbers.
+is_missing_code <- function(numbers) {
+  nines <- abs(numbers) %in% (10^(1:6) - 1)
+  nines & abs(numbers) > 3 * max(abs(numbers[!nines]), 0, na.rm = TRUE)
+}
+
+# Values that differ only in case, spaces or punctuation; or, where one is rare,
+# by a letter or two.
+stray_spellings <- function(text, counts) {
+  key <- tolower(gsub("(?<![0-9])[.]|[.](?![0-9])|[\\h\\v\\p{Cc}\\p{Cf}_]|(?<=\\p{L})-(?=\\p{L})", "", text, perl = TRUE))
+  digits <- gsub("[^0-9+-]", "", key)
+  longer <- outer(nchar(key), nchar(key), pmax)
+  sorted <- vapply(strsplit(key, ""), function(letters) paste(sort(letters), collapse = ""), character(1))
+  near <- (utils::adist(key) <= (longer >= 3) + (longer >= 5) | (longer >= 3 & outer(sorted, sorted, `==`))) &
+    outer(digits, digits, `==`)
+  alike <- outer(key, key, `==`) | (near & outer(counts, counts, function(a, b) 5 * pmin(a, b) < pmax(a, b)))
+  text[rowSums(alike) > 1]
+}
+
+# `p` has a column for each arm, in order or by name.
+known_arms <- function(stage, p, rows, j) {
+  arms <- as.character(stage$levels)
+  remedy <- paste0("Give a probability, or a column of them, for each of ", show_values(arms, most = Inf), ".")
+  if (!is.matrix(p) && isTRUE(all(abs(p * length(arms) - 1) < 1e-6))) {
+    p <- matrix(p, length(p), length(arms))
+  }
+  named <- setequal(colnames(p), arms)
+  if (NCOL(p) != length(arms) || (!named && any(colnames(p) %in% arms))) {
+    stop_pats("propensity", paste0(at(j, "propensity"), "it does not match the ", length(arms), " arms."), remedy)
+  }
+  p <- if (named) p[, match(arms, colnames(p)), drop = FALSE] else p
+  check_probabilities(p, rows, j, remedy)
+  off <- which(abs(rowSums(p) - 1) > 1e-6)
+  if (length(off) > 0) {
+    stop_pats(
+      "propensity",
+      paste0(at(j, "propensity"), "it adds up to ", signif(sum(p[off[1], ]), 7), " in row ", rows[off[1]], ", not 1."),
+      remedy
+    )
+  }
+  lapply(seq_along(arms)[-1], function(arm) unname(p[, arm]))
+}
+
+check_probabilities <- function(p, rows, j, remedy) {
+  outside <- which(p <= 0 | p >= 1)
+  if (length(outside) > 0) {
+    stop_pats(
+      "propensity",
+      paste0(
+        at(j, "propensity"), "it must lie strictly between 0 and 1, but is ", p[outside[1]], " in row ",
+        rows[(outside[1] - 1) %% length(rows) + 1], "."
+      ),
+      paste(remedy, "Use `eligible` for patients who had no choice.")
+    )
+  }
+}
+
+multinomial_fitted <- function(report, design) {
+  log_odds <- cbind(0, as_matrix(design) %*% matrix(report$coefficients, length(design)))
+  odds <- exp(log_odds - row_maxima(log_odds))
+  odds / rowSums(odds)
+}
+
+row_maxima <- function(x) {
+  x[cbind(seq_len(nrow(x)), max.col(x, "first"))]
+}
+
+# Whether the best and the second-best arm are not told apart.
+arms_unsure <- function(stage, worth, within) {
+  all <- cbind(0, worth)
+  best <- max.col(all, "first")
+  second <- max.col(replace(all, cbind(seq_along(best), best), -Inf), "first")
+  basis <- kind_of(stage)$basis
+  within(worth, basis(stage, best - 1) - basis(stage, second - 1))
+}
+
+arm_labels <- function(fit, j) {
+  paste(fit$stages[[j]]$name, "=", as.character(fit$stages[[j]]$levels))
+}
+
+arms_in_words <- function(fit, j, digits) {
+  stage <- fit$stages[[j]]
+  arms <- as.character(stage$levels)
+  worth <- cbind(0, worth_of(fit, j, at_stage(stage$blip, stage)))
+  best <- max.col(worth, "first")
+  given <- sort(unique(best))
+  conditions <- lapply(given, function(arm) {
+    margin <- worth[, arm] - row_maxima(worth[, -arm, drop = FALSE])
+    condition_in_words(fit, j, margin, best == arm, digits)
+  })
+  extreme <- if (fit$options$maximize) "largest" else "smallest"
+  sums <- if (any(lengths(conditions) == 0)) blips_in_words(fit, j, digits)
+  rule <- if (all(lengths(conditions) > 0)) {
+    paste("give", arms[given], sub("^everyone", "to everyone", sub("^treat ", "", conditions)), collapse = "; ")
+  } else if (!is.null(sums)) {
+    paste0("give the arm with the ", extreme, " blip, of ", paste0(arms, ": ", c("0", sums), collapse = "; "))
+  } else {
+    paste0("give the arm with the ", extreme, " blip in ", listing(rule_variables(fit, j)), see_predict)
+  }
+  shares <- paste(show_percent(tabulate(best)[given] / length(best)), "get", arms[given], collapse = ", ")
+  c(
+    paste0(stage$name, " = ", listing(arms[-1], most = Inf), " against the reference, ", arm_labels(fit, j)[1]),
+    paste0(rule, " (", shares, ")")
+  )
+}
+
+arms_overlap_figure <- function(fit, j) {
+  stage <- fit$stages[[j]]
+  arms <- seq_along(stage$levels)
+  mirrored_figure(
+    asplit(at_stage(stage$propensity, stage), 2), lapply(arms - 1, `==`, stage_received(fit, j)),
+    c("Had another arm", "Had this arm"),
+    panels = arm_labels(fit, j), x_label = "Probability of the arm",
+    subtitle = "Patients compare only where every arm occurs"
+  )
+}
