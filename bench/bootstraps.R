@@ -3,22 +3,6 @@
 source("bench/common.R")
 source("bench/peers.R")
 
-# A job that times one whole R call, and divides by the refits in it.
-bootstrap_job <- function(name, fit, threads = 2, instructions = "best") {
-  function() {
-    old <- options(pats.instructions = instructions)
-    on.exit(options(old))
-    if (name == "discrete") {
-      time <- seconds(result <- pats_adaptive_bootstrap(fit, B = 500, B2 = 500, seed = 1, threads = threads))
-      steps <- nrow(result$inference$path)
-      stopifnot(steps > 0)
-      time / (500 + steps * 500 * 500 + 500)
-    } else {
-      seconds(pats_bootstrap(fit, B = 5000, seed = 1, threads = threads)) / 5000
-    }
-  }
-}
-
 others <- c("ce_gest", "iptw_dwols", "iptw_gest")
 measure <- function(name) {
   w <- workload(name)

@@ -19,13 +19,30 @@ medians <- function(jobs, rounds = 9) {
   apply(replicate(rounds, vapply(jobs, function(job) job(), numeric(1))), 1, median)
 }
 
-# The baseline's model, fitted by pats.
-fit_workload <- function(w, method = "ce_dwols") {
+# The baseline's model, fitted by pats. The baseline has the paper's pseudo-outcome.
+fit_workload <- function(w, method = "ce_dwols", pseudo_outcome = "published",
+                         censoring = censoring_weights(w$censoring, "logistic", truncate = 0.999)) {
   censored <- !is.null(w$censoring)
-  pats(
+  suppressWarnings(pats(
     if (censored) ~ survival::Surv(exp(Y), event) else ~Y, w$treatment, w$treatment_free, w$blip, w$tailor, w$data,
-    method = method, censoring = if (censored) censoring_weights(w$censoring, "logistic", truncate = 0.999)
-  )
+    method = method, pseudo_outcome = pseudo_outcome, censoring = if (censored) censoring
+  ), classes = "pats_warning")
+}
+
+# A job that times one whole R call, and divides by the refits in it.
+bootstrap_job <- function(name, fit, threads = 2, instructions = "best") {
+  function() {
+    old <- options(pats.instructions = instructions)
+    on.exit(options(old))
+    if (name == "discrete") {
+      time <- seconds(result <- pats_adaptive_bootstrap(fit, B = 500, B2 = 500, seed = 1, threads = threads))
+      steps <- nrow(result$inference$path)
+      stopifnot(steps > 0)
+      time / (500 + steps * 500 * 500 + 500)
+    } else {
+      seconds(pats_bootstrap(fit, B = 5000, seed = 1, threads = threads)) / 5000
+    }
+  }
 }
 
 show_table <- function(title, table) {

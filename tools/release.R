@@ -6,6 +6,8 @@ crates <- list.dirs(arguments[1], recursive = FALSE)
 
 trim <- function(crate) {
   unlink(file.path(crate, c("tests", "benches", "examples", ".github")), recursive = TRUE)
+  # These crates only declare routines, and never build the sources that they carry.
+  unlink(file.path(crate, c("lapack", "cblas")[startsWith(basename(crate), c("lapack-sys", "cblas-sys"))]), TRUE)
   # Cargo checks each file that this lists, and the package's sum against Cargo.lock.
   sums <- file.path(crate, ".cargo-checksum.json")
   jsonlite::write_json(

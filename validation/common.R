@@ -61,3 +61,15 @@ covers <- function(fit, truth, ...) {
 }
 
 quiet <- function(code) suppressMessages(suppressWarnings(code, classes = "pats_warning"))
+
+# `draws` has a column for each estimate, then one for whether each was covered.
+summarise_draws <- function(draws, truth) {
+  estimates <- draws[, seq_along(truth), drop = FALSE]
+  spread <- apply(estimates, 2, sd)
+  table <- data.frame(
+    term = colnames(estimates), truth = unname(truth), bias = colMeans(estimates) - truth,
+    bias_mcse = spread / sqrt(nrow(draws)), sd = spread,
+    coverage = 100 * colMeans(draws[, -seq_along(truth), drop = FALSE])
+  )
+  table[!is.na(truth), ]
+}
