@@ -173,6 +173,10 @@ fn distribution(name: Field) -> Result<Distribution, Error> {
 fn spell(list: Field<'_>) -> Result<SpellInput<'_>, Error> {
     let model = match list.field("model").text()? {
         "logistic" => StayingInput::Logistic(()),
+        "cox" | "km" => StayingInput::Cox(CoxInput {
+            time: list.field("time").numbers()?,
+            stratum: list.field("stratum").numbers()?,
+        }),
         _ => StayingInput::Parametric(ParametricInput {
             distribution: distribution(list.field("model"))?,
             log_time: list.field("time").numbers()?,

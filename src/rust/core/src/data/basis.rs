@@ -21,6 +21,7 @@ const ROUNDING: f64 = 1e-13;
 
 const TILE: usize = 256;
 
+#[derive(Clone)]
 pub struct Basis {
     columns: usize,
     /// The design columns that are not collinear.

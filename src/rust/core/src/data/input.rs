@@ -133,6 +133,15 @@ pub struct StageInput<'a> {
 pub enum StayingInput<'a> {
     Logistic(()),
     Parametric(ParametricInput<'a>),
+    Cox(CoxInput<'a>),
+}
+
+/// With a design, Breslow's estimates, and its first column must be the
+/// intercept. With none, the product-limit curve.
+#[derive(Clone, Debug)]
+pub struct CoxInput<'a> {
+    pub time: &'a [f64],
+    pub stratum: &'a [f64],
 }
 
 #[derive(Clone, Debug)]
@@ -249,6 +258,7 @@ impl<'a> SpellInput<'a> {
         match &self.model {
             StayingInput::Logistic(()) => {}
             StayingInput::Parametric(own) => all.push(own.log_time),
+            StayingInput::Cox(own) => all.extend([own.time, own.stratum]),
         }
     }
 }

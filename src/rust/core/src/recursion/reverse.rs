@@ -105,8 +105,8 @@ impl Influence {
         }
         let d = &mut self.d;
         add(&mut d.sums, &std::mem::take(&mut self.adaptive_sums));
-        if let (Some(model), Some(fit)) = (&problem.observation, &fit.weights.observation) {
-            fit.pull_back(model, &self.log_seen, &mut d.cases, &mut d.scratch);
+        if let (Some(model), Some(own)) = (&problem.observation, &fit.weights.observation) {
+            own.pull_back(model, &self.log_seen, (&fit.weights.cases, &mut d.cases), &mut d.scratch);
         }
     }
 

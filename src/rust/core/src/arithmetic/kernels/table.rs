@@ -35,6 +35,11 @@ impl Table {
         self.width
     }
 
+    #[inline(always)]
+    pub fn row(&self, i: usize) -> &[f64] {
+        &self.values[i * self.width..][..self.width]
+    }
+
     /// `out[i] = sum over k of x[i, first_column + k] * coefficients[k]`.
     pub fn multiply<V: Lanes>(&self, first_column: usize, coefficients: &[V], out: &mut [V]) {
         vectorized!(V, {

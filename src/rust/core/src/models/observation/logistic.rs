@@ -38,7 +38,7 @@ impl Staying for Logistic {
         &self,
         fit: &LogisticFit<f64>,
         d_log: &[f64],
-        d_cases: &mut [f64],
+        (_, d_cases): (&[f64], &mut [f64]),
         scratch: &mut Scratch<f64>,
     ) {
         let d_log_odds = |cell: usize| -d_log[cell] * self.0.residual(cell, fit.likelihood[cell]);

@@ -4,6 +4,7 @@
 //! through it. A stage's weight is zero if the outcome is unknown, and otherwise
 //! one over the chance of staying through its own spell and the later ones.
 
+mod cox;
 mod logistic;
 mod parametric;
 
@@ -17,6 +18,7 @@ use crate::arithmetic::memory::{collected, with_capacity};
 use crate::arithmetic::quantile::weighted_quantile;
 use crate::data::design::{Cells, Scratch};
 use crate::data::input::{Input, SpellInput, StayingInput};
+use cox::Cox;
 use logistic::Logistic;
 use parametric::Parametric;
 
@@ -36,8 +38,15 @@ pub trait Staying {
         out: (&mut [V], &mut Scratch<V>),
     ) -> V;
 
-    /// Adds to `d_cases` what follows from derivatives in the logs of those inverses.
-    fn pull_back(&self, fit: &Self::Fit<f64>, d_log: &[f64], d_cases: &mut [f64], scratch: &mut Scratch<f64>);
+    /// Takes the case weights and their derivatives, and adds to the latter what
+    /// follows from those in the logs of the inverses.
+    fn pull_back(
+        &self,
+        fit: &Self::Fit<f64>,
+        d_log: &[f64],
+        cases: (&[f64], &mut [f64]),
+        scratch: &mut Scratch<f64>,
+    );
 
     fn report(&self, fit: &Self::Fit<f64>) -> ModelReport;
 }
@@ -70,8 +79,8 @@ macro_rules! models {
                 paired!(self, fit, ModelFit [$($kind)*], |own, fit, start = start| own.fit(fit, cases, start, out))
             }
 
-            fn pull_back(&self, fit: &Self::Fit<f64>, d_log: &[f64], d_cases: &mut [f64], scratch: &mut Scratch<f64>) {
-                paired!(self, fit, ModelFit [$($kind)*], |own, fit| own.pull_back(fit, d_log, d_cases, scratch))
+            fn pull_back(&self, fit: &Self::Fit<f64>, d_log: &[f64], cases: (&[f64], &mut [f64]), scratch: &mut Scratch<f64>) {
+                paired!(self, fit, ModelFit [$($kind)*], |own, fit| own.pull_back(fit, d_log, cases, scratch))
             }
 
             fn report(&self, fit: &Self::Fit<f64>) -> ModelReport {
@@ -81,7 +90,7 @@ macro_rules! models {
     };
 }
 
-models!(Logistic, Parametric);
+models!(Logistic, Parametric, Cox);
 
 struct Spell {
     stage: usize,
@@ -233,7 +242,7 @@ impl ObservationFit<f64> {
         &self,
         model: &Observation,
         d_log_weights: &Array2<f64>,
-        d_cases: &mut [f64],
+        (cases, d_cases): (&[f64], &mut [f64]),
         scratch: &mut Scratch<f64>,
     ) {
         for (spell, fit) in model.spells.iter().zip(&self.spells) {
@@ -244,7 +253,7 @@ impl ObservationFit<f64> {
                     d_log[cell] += d_own[cell] * f64::from(weights[cell] < self.caps[stage]);
                 }
             }
-            spell.model.pull_back(fit, &d_log, d_cases, scratch);
+            spell.model.pull_back(fit, &d_log, (cases, d_cases), scratch);
         }
     }
 

@@ -75,7 +75,7 @@ impl Staying for Parametric {
         &self,
         fit: &ParametricFit<f64>,
         d_log: &[f64],
-        d_cases: &mut [f64],
+        (_, d_cases): (&[f64], &mut [f64]),
         scratch: &mut Scratch<f64>,
     ) {
         let (fit, [first, second, ..]) = (&fit.survival, &mut scratch.0);

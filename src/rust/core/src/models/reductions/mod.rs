@@ -149,6 +149,7 @@ macro_rules! reductions {
     ($($kind:ident),*) => {
         pub enum Reduction { $($kind($kind)),* }
 
+        #[allow(clippy::large_enum_variant)]
         pub enum ReductionFit<V: Lanes> { $($kind(<$kind as Reduce>::Fit<V>)),* }
 
         impl Reduction {
