@@ -39,7 +39,7 @@ new_stage <- function(study, j, options, known) {
     context <- list(data = data, rows = rows, weights = take_rows(study$weights, eligible), design = design, j = j)
     built <- add_tailoring(built, context, options)
   }
-  seen <- if (identical(options$censoring$type, "weights")) take_rows(study$event, eligible) == 1
+  seen <- if (!is.null(study$known)) take_rows(study$known, eligible) == 1
   jointly <- built$stage$rule$type == "empirical"
   arms <- kind$arm(at_stage(input$received, stage))
   built$stage$thin <- thin_profiles(built$reported, arms, stage$levels %||% "any dose", seen, jointly)

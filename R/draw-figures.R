@@ -25,12 +25,13 @@ fit_figure <- function(fit, type, stage, along, level) {
   fit <- check_fit(fit)
   j <- check_stage(fit, stage)
   level <- check_level(level)
-  figure <- switch(check_choice(type, "type", eval(formals(plot.pats)$type)),
+  figure <- switch(check_choice(type, "type", setdiff(eval(formals(plot.pats)$type), "weights"), "weights"),
     blip = kind_of(fit$stages[[j]])$blip_figure(fit, j, along, level),
     overlap = kind_of(fit$stages[[j]])$overlap_figure(fit, j),
     balance = balance_figure(fit, j),
     residuals = residual_figure(fit, j),
     bootstrap = bootstrap_figure(fit, j, level),
+    weights = weights_figure(fit, j),
     alpha = return(alpha_figure(fit))
   )
   if (length(fit$stages) > 1) {
@@ -72,15 +73,42 @@ thinned <- function(count) {
   unique(round(seq(1, count, length.out = 5000)))
 }
 
-bootstrap_figure <- function(fit, j, level) {
-  replicates <- good_replicates(fit)[, stage_positions(fit, j), drop = FALSE]
-  bars <- do.call(rbind, lapply(colnames(replicates), function(term) {
-    counts <- graphics::hist(replicates[, term], breaks = 30, plot = FALSE)
-    data.frame(x = counts$mids, y = counts$counts, term = term)
-  }))
+# The bars of a histogram for each of some named vectors.
+histograms <- function(values) {
+  do.call(rbind, Map(function(x, name) {
+    counts <- graphics::hist(x, breaks = 30, plot = FALSE)
+    data.frame(x = counts$mids, y = counts$counts, panel = name)
+  }, values, names(values)))
+}
+
+weights_figure <- function(fit, j) {
+  if (is.null(fit$censoring$weight)) {
+    stop_pats("plot", "The fit has no censoring or drop-out weights.", "They need `censoring`, and someone lost.")
+  }
+  spells <- fit$input$censoring$spells
+  chances <- lapply(which(vapply(spells, `[[`, numeric(1), "stage") == j), function(k) {
+    chance_of_staying(fit, k, if (!is.null(spells[[k]]$start)) fit$censoring$horizon - spells[[k]]$start)
+  })
+  weights <- at_stage(observation_weights(fit, j), fit$stages[[j]])
+  bars <- histograms(list(
+    "Weight, where the outcome is known" = weights[weights > 0], "Chance of staying observed" = unlist(chances) %||% 1
+  ))
   new_figure(
     "bar", bars$x, bars$y,
-    panel = bars$term, free = TRUE,
+    panel = bars$panel, free = TRUE, y_label = "Patients", title = "Staying observed",
+    subtitle = paste0(
+      "The ", show_count(sum(weights > 0)), " known outcomes count as ", show_count(round(effective_size(weights))),
+      ". Chances near 0 make the estimates unstable"
+    )
+  )
+}
+
+bootstrap_figure <- function(fit, j, level) {
+  replicates <- good_replicates(fit)[, stage_positions(fit, j), drop = FALSE]
+  bars <- histograms(asplit(replicates, 2))
+  new_figure(
+    "bar", bars$x, bars$y,
+    panel = bars$panel, free = TRUE,
     x_lines = data.frame(
       at = c(coef(fit, j), confint(fit, level = level, stage = j)), panel = colnames(replicates), row.names = NULL
     ),

@@ -4,6 +4,14 @@ interval_words <- function(fit, level) {
   if (has_variance(fit)) paste0(show_percent(level), " intervals. ")
 }
 
+effect_words <- function(fit, comparison) {
+  if (is.null(fit$effect_label)) {
+    paste("Effect", comparison, "on", fit$outcome_label)
+  } else {
+    paste0("Effect ", comparison, ": ", fit$effect_label)
+  }
+}
+
 rounded_profiles <- function(columns, n) {
   describe_profiles(lapply(columns, function(x) if (is.numeric(x)) signif(x, 4) else x), n)
 }
@@ -20,7 +28,7 @@ arms_blip_figure <- function(fit, j, along, level) {
   arms <- arm_labels(fit, j)
   several <- length(arms) > 2
   arm <- if (several) rep_len(arms[-1], size) else ""
-  effect <- paste("Effect", if (several) paste("against", arms[1]) else paste("of", arms[2]), "on", fit$outcome_label)
+  effect <- effect_words(fit, if (several) paste("against", arms[1]) else paste("of", arms[2]))
   sides <- if (is.na(along)) c("left of", "right of") else c("below", "above")
   advice <- paste("Give", if (several) "the arm furthest" else arms[2], sides[1 + fit$options$maximize])
   labels <- list(title = "Blip by tailoring profile", subtitle = paste0(interval_words(fit, level), advice))
@@ -59,7 +67,7 @@ dose_blip_figure <- function(fit, j, along, level) {
   new_figure(
     "line", doses, curve$estimate, curve$conf.low, curve$conf.high, rounded_profiles(shown, size)[rows],
     x_lines = data.frame(at = best_code(fit, j, blips_at(fit, j, shown, size))), x_label = stage$name,
-    y_label = paste("Effect on", fit$outcome_label, "against a dose of", signif(stage$range[1], 4)),
+    y_label = effect_words(fit, paste("against a dose of", signif(stage$range[1], 4))),
     title = "Dose-response by tailoring profile",
     subtitle = paste0(interval_words(fit, level), "Dashed: each profile's best dose")
   )

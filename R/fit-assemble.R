@@ -8,7 +8,7 @@ estimate_strategy <- function(method, frame, call, name) {
   fit <- solve_study(study, options, options$variance)
   call[[1]] <- as.symbol(name)
   fit <- remember_call(fit, call, frame, study)
-  report_diagnostics(fit)
+  report_diagnostics(fit, study)
   fit
 }
 
@@ -77,7 +77,8 @@ read_models <- function(frame, options) {
 
 # Without a `variance`, it and the pseudo-outcome check are skipped.
 solve_study <- function(study, options, variance) {
-  check_survival_outcome(study, options$censoring)
+  outcome <- observation_of(options$censoring, !is.null(study$event))$outcome(study, options$censoring)
+  study$known <- if (!identical(options$censoring$type, "aft")) outcome$known
   built <- list()
   for (j in seq_along(study$stages)) {
     built[[j]] <- new_stage(study, j, options, treatment_codings(lapply(built, `[[`, "stage")))
@@ -86,16 +87,18 @@ solve_study <- function(study, options, variance) {
   check_bandwidth(options$bandwidth, stages)
   check_published(options, stages)
   input <- list(
-    outcome = if (is.null(study$event)) study$outcome else log(study$outcome),
+    outcome = as.double(outcome$value),
     weights = study$weights,
     cluster = if (!is.null(study$cluster)) group_numbers(list(study$cluster), length(study$rows)) - 1,
     stages = lapply(built, `[[`, "input"),
-    censoring = censoring_input(study, options$censoring, treatment_codings(stages)),
+    censoring = censoring_input(study, options$censoring, outcome, treatment_codings(stages)),
     solver = options$solver, balance = options$balance, pseudo_outcome = options$pseudo_outcome,
     maximize = options$maximize, merge = !isFALSE(getOption("pats.merge"))
   )
   input$centre <- outcome_centre(input)
   fit <- new_fit(core_fit(input, !is.null(variance)), input, stages, study, options)
+  fit$outcome_label <- outcome$label
+  fit$effect_label <- outcome$effect
   if (is.null(variance)) fit else add_variance(fit, variance)
 }
 
@@ -103,6 +106,7 @@ solve_study <- function(study, options, variance) {
 check_published <- function(options, stages) {
   kinds <- vapply(stages, `[[`, character(1), "kind")
   beyond <- c(if ("arms" %in% kinds) "several arms", if ("dose" %in% kinds) "`dose()`")
+  beyond <- c(beyond, if (!is.null(options$censoring)) "`censoring`")
   if (options$pseudo_outcome == "published" && length(stages) > 1 && length(beyond) > 0) {
     stop_pats(
       "argument", paste0("`pseudo_outcome = \"published\"` does not work with ", listing(beyond), "."),
@@ -156,14 +160,14 @@ new_fit <- function(estimate, input, stages, study, options) {
     list(
       description = describe_censoring(options$censoring),
       reports = Map(name_report, estimate$censoring, lapply(input$censoring$spells, `[[`, "design")),
-      weight = estimate$censoring_weight, terms = study$censoring_terms
+      weight = estimate$censoring_weight, terms = lapply(study$stages, `[[`, "censoring"),
+      type = options$censoring$type, horizon = options$censoring$horizon
     )
   }
   fit <- list(
     format_version = format_version, method = options$method, coefficients = coefficients,
     sandwich = sandwich, inference = NULL, pseudo_outcome_check = check, stages = stages, censoring = censoring,
     options = options[c("reduction", "solver", "density", "bandwidth", "maximize")],
-    outcome_label = if (is.null(study$event)) study$outcome_label else paste("log time of", study$outcome_label),
     columns = study$columns, rows = study$rows, data_rows = study$data_rows, na.action = study$omitted,
     padding = study$padding, input = input
   )

@@ -30,8 +30,13 @@ migrate_fit <- function(fit) {
   }
   old <- fit$input$censoring
   if (!is.null(old)) {
-    fit$input$censoring$spells <- whole_follow_up(old$model, old$design, old$event, fit$input$outcome)
-    fit$censoring$reports <- list(fit$censoring$report)
+    spell <- list(
+      stage = 1, model = old$model, member = rep(1, length(old$event)), stayed = old$event, design = old$design,
+      time = fit$input$outcome
+    )
+    fit$input$censoring$spells <- Filter(loses_someone, list(spell)[old$type == "weights"])
+    fit$censoring[c("reports", "terms")] <- lapply(fit$censoring[c("report", "terms")], list)
+    fit$censoring$type <- old$type
   }
   fit$format_version <- 2L
   fit

@@ -93,8 +93,10 @@ fill_dots <- function(fit, name, value) {
 }
 
 fill_censoring_dot <- function(fit, censoring) {
-  if (inherits(censoring, "pats_censoring") && has_dot(censoring$formula) && !is.null(fit$censoring$terms)) {
-    censoring$formula <- fill_dot(fit$censoring$terms, censoring$formula)
+  new <- if (inherits(censoring, "pats_censoring")) c(censoring$formula)
+  old <- Filter(Negate(is.null), fit$censoring$terms)
+  if (any(vapply(new, has_dot, logical(1))) && length(old) > 0 && length(new) %in% c(1, length(old))) {
+    censoring$formula <- Map(fill_dot, old, new)
     censoring
   }
 }

@@ -15,7 +15,8 @@
 #' `variance = "auto"` takes the sandwich if there are at least 1,000 patients
 #' (or 500, in effectively 100 clusters), and each stage has 20 patients for each
 #' coefficient, an effective 50 in each arm, and 10 in each arm of each
-#' tailoring profile. Otherwise it takes the jackknife. With under five patients
+#' tailoring profile. For a dose it needs an effective 200 among the extreme doses.
+#' Otherwise it takes the jackknife. With under five patients
 #' for each of the `p` coefficients of an outcome model, and no clusters, that is
 #' too large, and `"auto"` multiplies it by `(n - p) / n`, or at least by a half.
 #'

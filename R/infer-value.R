@@ -21,8 +21,8 @@
 #' use t quantiles if the fit's do.
 #'
 #' With few patients for each coefficient, the gain from tailoring is slightly
-#' understated. With a censored outcome the value is a mean log time, and its
-#' level depends on the censoring assumptions more than a difference does.
+#' understated. With censoring or drop-out, a value depends on the assumptions
+#' about them more than a difference does.
 #'
 #' @param fit A fit from [pats()] or one of its siblings.
 #' @param folds `NULL` or a whole number, at least 2: the folds of the

@@ -37,9 +37,8 @@ sandwich_is_sound <- function(fit) {
   }
   enough && all(vapply(seq_along(fit$stages), function(j) {
     stage <- fit$stages[[j]]
-    weights <- at_stage(case_weights(fit) * (fit$censoring$weight %||% 1), stage) * equation_weights(fit, j)
-    sums <- rowsum(cbind(weights, weights^2), kind_of(stage)$arm(stage_received(fit, j)), reorder = FALSE)
-    min(sums[, 1]^2 / sums[, 2]) >= 50 && sum(weights > 0) >= 20 * outcome_size(stage) && all(stage$thin$count >= 10)
+    weights <- at_stage(case_weights(fit) * observation_weights(fit, j), stage)
+    sum(weights > 0) >= 20 * outcome_size(stage) && all(stage$thin$count >= 10) && kind_of(stage)$ample(fit, j, weights)
   }, logical(1)))
 }
 

@@ -1,13 +1,33 @@
 #' Handle a censored outcome
 #'
-#' Values for the `censoring` argument of [pats()], for one stage with
-#' `outcome = Surv(time, event)`. The outcome that is modelled is log time, so a
-#' blip is a difference in mean log survival time.
+#' Values for the `censoring` argument of [pats()], with `outcome = Surv(time, event)`.
+#' `censoring_weights()` solves the outcome equations on the patients whose outcome
+#' is known, each weighted by one over the chance of that. The propensity model and
+#' the CE or integrate step use everyone.
 #'
-#' `censoring_weights()` solves the outcome equations on the uncensored
-#' patients, each weighted by one over the probability of being uncensored. The
-#' propensity model and the CE or integrate step use everyone. If nobody is
-#' censored the weights are 1.
+#' @section To a horizon:
+#' Give a `horizon` wherever you can. The outcome is then the time lived up to it,
+#' or being alive at it, which can be estimated however follow-up ends. Censoring
+#' exactly at the horizon counts as survival.
+#'
+#' * `"cox"`, the default, is a Cox model of the time to censoring, with Breslow's
+#'   ties and baseline. Its formula may hold `strata()`.
+#' * `"km"` is the Kaplan-Meier curve of censoring, within each combination of the
+#'   formula's variables.
+#' * `"weibull"` and `"lognormal"` are parametric models of that time.
+#'
+#' With competing risks, the status is a factor whose first level is censoring. Any
+#' event makes the outcome known, and only `cause` counts as one. The scales are
+#' then the horizon less the time lost to it, and one less its cumulative incidence.
+#'
+#' With several stages, `formula` and `start` are lists. A stage's patients are
+#' those who are `eligible` and began it before the horizon. Its censoring model is
+#' fitted to their time in it, which ends when they begin another. The outcome is
+#' the total from time 0.
+#'
+#' @section Log time:
+#' Without a `horizon` there is one stage, and a blip is a difference in mean log
+#' survival time. No study that ends before its patients do can estimate that.
 #'
 #' * `"logistic"` models the event indicator, as Talbot, Moodie and Diorio do.
 #'   It assumes that, given the covariates, being censored is unrelated to the
@@ -28,39 +48,53 @@
 #'
 #' `vignette("validation")` measures each option's bias.
 #'
-#' @param formula A one-sided formula: the predictors of censoring, which may
-#'   include the treatment.
-#' @param model A string: `"logistic"`, `"weibull"` or `"lognormal"`.
+#' @param formula A one-sided formula, or a list with one for each stage: the
+#'   predictors of censoring, which may include the stage's treatment.
+#' @param model A string: `"cox"`, `"km"`, `"weibull"`, `"lognormal"` or, for log
+#'   time only and there the default, `"logistic"`.
 #' @param truncate A number above 0 and at most 1, or `NULL`. The weights are
 #'   capped at this quantile (type 7) of the uncensored patients' weights. 1 and
 #'   `NULL` cap nothing. The sandwich variance takes the cap as fixed; a
 #'   bootstrap finds it again in each replicate.
+#' @param horizon `NULL` or a positive number, in the units of the times.
+#' @param scale A string: `"rmst"` for the restricted mean survival time, or
+#'   `"survival"` for the probability of surviving to the horizon.
+#' @param start `NULL`, or a list of the times at which each stage began: `NULL`
+#'   for the first, and then a one-sided formula, a column name or a vector, with
+#'   `NA` for a patient who never began that stage.
+#' @param cause `NULL` or a string: the level of a factor status that counts.
+#' @param unit `NULL` or a string, such as `"months"`, for printing. By default it
+#'   is read from the name of the time.
 #' @param dist A string: `"weibull"`, `"lognormal"` or `"loglogistic"`.
 #' @return An object of class `pats_censoring`.
+#' @seealso [dropout_weights()] for an outcome that is missing.
 #' @examplesIf requireNamespace("survival", quietly = TRUE)
-#' patients <- transform(survival::rotterdam, er_pos = er >= 10, pr_pos = pgr >= 10)
+#' patients <- transform(survival::rotterdam, er_pos = er >= 10, pr_pos = pgr >= 10, months = dtime / 30.44)
 #' fit <- pats_ce_dwols(
-#'   outcome = survival::Surv(dtime, death),
+#'   outcome = survival::Surv(months, death),
 #'   treatment = hormon ~ age + meno + log1p(nodes) + er_pos + pr_pos,
 #'   treatment_free = ~ age + meno + log1p(nodes) + er_pos + pr_pos,
 #'   blip = ~ er_pos + meno + pr_pos,
 #'   tailor = ~ er_pos + meno,
 #'   data = patients,
-#'   censoring = censoring_weights(~ age + log1p(nodes) + hormon, truncate = 0.999)
+#'   censoring = censoring_weights(~ age + year + hormon, horizon = 60)
 #' )
-#' coef(fit)
+#' fit
 #' coef(update(fit, censoring = censoring_aft("weibull")))
 #' @export
-censoring_weights <- function(formula, model = c("logistic", "weibull", "lognormal"), truncate = 1) {
-  if (missing(formula) || !rlang::is_formula(formula, lhs = FALSE)) {
-    stop_argument("formula", "a one-sided formula, such as `~ age + A`", if (!missing(formula)) formula)
+censoring_weights <- function(formula, model = c("logistic", "weibull", "lognormal", "cox", "km"), truncate = 1,
+                              horizon = NULL, scale = c("rmst", "survival"), start = NULL, cause = NULL, unit = NULL) {
+  weights <- new_weights("weights", if (!missing(formula)) formula, truncate)
+  model <- if (missing(model) && !is.null(horizon)) "cox" else model
+  weights$model <- check_choice(model, "model", c("logistic", "weibull", "lognormal"), c("cox", "km"))
+  if (!is.null(horizon)) {
+    return(with_horizon(weights, horizon, check_choice(scale, "scale", c("rmst", "survival")), start, cause, unit))
   }
-  truncate <- truncate %||% 1
-  if (!is_number(truncate) || truncate <= 0 || truncate > 1) {
-    stop_argument("truncate", "a quantile above 0 and at most 1, such as 0.999", truncate)
+  needless <- c(scale = rlang::is_string(scale), start = !is.null(start), cause = !is.null(cause))
+  if (any(needless)) {
+    stop_pats("argument", paste0(show_names(names(which(needless))), " needs a `horizon`."), "Give one.")
   }
-  model <- check_choice(model, "model", c("logistic", "weibull", "lognormal"))
-  structure(list(type = "weights", model = model, formula = formula, truncate = truncate), class = "pats_censoring")
+  weights
 }
 
 #' @rdname censoring_weights
@@ -76,84 +110,65 @@ print.pats_censoring <- function(x, ...) {
   invisible(x)
 }
 
-describe_censoring <- function(censoring) {
-  if (censoring$type == "aft") {
-    return(paste(censoring$model, "accelerated failure time model"))
-  }
-  capped <- if (censoring$truncate < 1) paste(", capped at their", censoring$truncate, "quantile")
-  paste0(censoring$model, " censoring weights", capped)
-}
-
-check_censoring <- function(censoring, solver) {
-  if (!is.null(censoring) && !inherits(censoring, "pats_censoring")) {
-    stop_argument("censoring", "the result of `censoring_weights()` or `censoring_aft()`", censoring)
-  }
-  if (identical(censoring$type, "aft") && solver == "gest") {
-    stop_pats(
-      "censoring", "`censoring_aft()` works with the dWOLS estimators, not with G-estimation.",
-      "Use a dWOLS estimator, or `censoring_weights()`."
-    )
-  }
-  censoring
+log_time_observation <- function() {
+  list(
+    describe = function(censoring) {
+      if (censoring$type == "aft") paste(censoring$model, "accelerated failure time model") else name_weights(censoring)
+    },
+    prepare = function(study, censoring) check_survival_outcome(study, censoring),
+    outcome = log_time_outcome,
+    spells = function(study, censoring, known) {
+      if (censoring$type == "weights") list(timed_spell(study, 1, censoring$model, study$outcome, study$event, known))
+    },
+    warn = report_censoring_fit
+  )
 }
 
 check_survival_outcome <- function(study, censoring) {
-  where <- at(NULL, "outcome")
-  label <- backticked(study$outcome_label)
-  refuse <- function(problem, remedy) stop_pats("censoring", paste0(where, label, problem), remedy)
+  where <- paste0(at(NULL, "outcome"), backticked(study$outcome_label))
+  refuse <- function(problem, remedy) stop_pats("censoring", paste0(where, problem), remedy)
   if (is.null(study$event)) {
-    if (!is.null(censoring)) {
-      refuse(" is not a survival time, yet `censoring` is set.", "Use `outcome = Surv(time, event)`.")
-    }
-    return(invisible())
-  }
-  if (length(study$stages) > 1) {
     refuse(
-      " is a censored outcome, which is supported for one stage only.", "Fit one stage, or use an uncensored outcome."
+      " is not a survival time, yet `censoring` is for one.",
+      "Use `outcome = Surv(time, event)`; or, for an outcome that is missing for some, `dropout_weights()`."
     )
   }
+  if (length(study$states) > 1 && is.null(censoring$cause)) {
+    refuse(
+      paste0(" has competing events: ", show_values(study$states), "."),
+      "Give `censoring_weights()` a `horizon` and the `cause` that counts."
+    )
+  }
+  if (length(study$stages) > 1 && is.null(censoring$horizon)) {
+    refuse(" is a survival time, which with several stages needs a horizon.", horizon_advice(study))
+  }
+  if (length(study$stages) == 1 && isFALSE(all(study$stages[[1]]$eligible)) && !is.null(censoring)) {
+    stop_pats(
+      "censoring", paste0(at(1, "eligible"), "with one stage, ineligible patients have no part in the fit."),
+      "Leave them out with `subset`, so that the censoring model does too."
+    )
+  }
+  study
+}
+
+log_time_outcome <- function(study, censoring) {
+  where <- paste0(at(NULL, "outcome"), backticked(study$outcome_label))
+  refuse <- function(problem, remedy) stop_pats("censoring", paste0(where, problem), remedy)
   early <- study$rows[study$outcome <= 0]
-  if (length(early) > 0) {
-    refuse(
-      paste0(" has a time of zero or less, which has no logarithm, in ", show_rows(early), "."),
-      "Correct the times; an event on the first day can be given half a day."
-    )
-  }
   if (!any(study$event == 1)) {
     refuse(" has no event: everyone is censored.", "Check that the event is coded 1 or TRUE.")
   }
   if (is.null(censoring) && any(study$event == 0)) {
     refuse(
       paste0(" is censored for ", show_count(sum(study$event == 0), "patient"), ", and `censoring` is not set."),
-      "Set `censoring = censoring_weights(...)` or `censoring = censoring_aft(...)`."
+      c(horizon_advice(study), "For mean log time instead, leave `horizon` out, or use `censoring_aft()`.")
     )
   }
-}
-
-censoring_input <- function(study, censoring, known) {
-  if (is.null(censoring)) {
-    return(NULL)
-  }
-  eligible <- study$stages[[1]]$eligible
-  if (!all(eligible)) {
-    stop_pats(
-      "censoring", paste0(at(1, "eligible"), "with one stage, ineligible patients have no part in the fit."),
-      "Leave them out with `subset`, so that the censoring model does too."
+  if (length(early) > 0) {
+    refuse(
+      paste0(" has a time of zero or less, which has no logarithm, in ", show_rows(early), "."),
+      "Correct the times; an event on the first day can be given half a day."
     )
   }
-  design <- if (censoring$type == "weights") {
-    new_design(study$censoring_terms, study$columns, study$rows, at(NULL, "censoring"), known)$columns
-  }
-  list(
-    type = censoring$type, model = censoring$model, truncate = censoring$truncate, event = study$event,
-    spells = whole_follow_up(censoring$model, design, study$event, log(study$outcome))
-  )
-}
-
-# Weights for log time have one spell, or none if nobody is censored.
-whole_follow_up <- function(model, design, event, log_time) {
-  spell <- list(
-    stage = 1, model = model, member = rep(1, length(event)), stayed = event, design = design, time = log_time
-  )
-  if (!is.null(design) && any(event == 0)) list(spell) else list()
+  list(value = log(study$outcome), known = study$event, label = paste("log time of", study$outcome_label))
 }

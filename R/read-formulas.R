@@ -49,8 +49,9 @@ check_sides <- function(stage, j) {
   }
 }
 
-# The terms of a formula's right side. `dot` holds the columns that `.` means.
-right_terms <- function(formula, where, dot = NULL) {
+# The terms of a formula's right side. `dot` holds the columns that `.` means,
+# and `allowed` any special terms that mean something here.
+right_terms <- function(formula, where, dot = NULL, allowed = NULL) {
   if (length(formula) == 3) {
     formula <- formula[-2]
   }
@@ -70,7 +71,7 @@ right_terms <- function(formula, where, dot = NULL) {
   if (!is.null(attr(terms, "offset"))) {
     stop_pats("formula", paste0(where, "`offset()` is not supported."), "Enter the variable as an ordinary term.")
   }
-  check_special_terms(terms, where)
+  check_special_terms(terms, where, setdiff(names(special_remedies), allowed))
   # A variable that was only subtracted must not count as used.
   if ("-" %in% all.names(formula)) {
     terms <- terms_from_labels(attr(terms, "term.labels"), attr(terms, "intercept"), environment(formula))
@@ -101,11 +102,11 @@ special_remedies <- local({
   )
 })
 
-check_special_terms <- function(terms, where) {
-  if (!any(all.names(attr(terms, "variables")) %in% names(special_remedies))) {
+check_special_terms <- function(terms, where, refused) {
+  if (!any(all.names(attr(terms, "variables")) %in% refused)) {
     return(invisible())
   }
-  for (variable in Filter(function(x) rlang::is_call(x, names(special_remedies)), term_variables(terms))) {
+  for (variable in Filter(function(x) rlang::is_call(x, refused), term_variables(terms))) {
     name <- rlang::call_name(variable)
     meant <- get0(name, environment(terms) %||% globalenv(), mode = "function")
     # `a | b` may be a condition, and the user may have a function of that name.

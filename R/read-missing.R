@@ -42,7 +42,7 @@ drop_missing <- function(study, na_action) {
   )
   through <- listing(paste0(backticked(names(counts)), " (", show_count(counts), ")"), most = 12)
   summary <- paste0(show_count(sum(missing)), " of ", show_count(length(missing), "row"))
-  hint <- eligible_hint(gaps)
+  hint <- c(eligible_hint(gaps), dropout_hint(study, names))
   omitted <- omitted_rows(missing, na_action)
   if (is.null(omitted) || all(missing)) {
     remedy <- if (all(missing)) {
@@ -59,6 +59,14 @@ drop_missing <- function(study, na_action) {
   study <- keep_rows(study, which(!missing))
   study$omitted <- omitted
   study
+}
+
+dropout_hint <- function(study, lacking) {
+  if (!is.null(study$event) && any(treatment_names(study)[-1] %in% lacking)) {
+    "Only those who lived to that stage can be dropped there, so this biases the earlier stages' survival."
+  } else if (is.null(study$event) && any(c(study$outcome_label, treatment_names(study)[-1]) %in% lacking)) {
+    paste0("If patients dropped out, `censoring = dropout_weights(", staying_formulas(study), ")` allows for them.")
+  }
 }
 
 eligible_hint <- function(gaps) {
@@ -93,10 +101,10 @@ find_gaps <- function(study) {
     note(stage$propensity, "propensity", j, stage$eligible)
   }
   incomplete <- names(Filter(anyNA, study$columns))
-  visit_terms(study, function(terms, j, argument) {
+  visit_terms(study, function(terms, j, where, patients) {
     for (variable in term_variables(terms)) {
       for (name in intersect(symbols_in(variable), incomplete)) {
-        note(passed_on(variable, name, study, terms), name, j %||% 0, if (!is.null(j)) study$stages[[j]]$eligible)
+        note(passed_on(variable, name, study, terms), name, j, patients)
       }
     }
   }, when = length(incomplete) > 0)

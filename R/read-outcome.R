@@ -13,16 +13,21 @@ read_outcome <- function(outcome, rows) {
   if (!inherits(value, "Surv")) {
     return(list(value = read_numbers(outcome, "outcome", rows)))
   }
-  if (identical(attr(value, "type"), "mright") && length(attr(value, "states")) == 1) {
-    report_counted_level(outcome$label, attr(value, "states"), "as the event, and the other as censoring")
-  } else if (!identical(attr(value, "type"), "right")) {
+  states <- if (identical(attr(value, "type"), "mright")) attr(value, "states")
+  if (length(states) == 1) {
+    report_counted_level(outcome$label, states, "as the event, and the other as censoring")
+  } else if (is.null(states) && !identical(attr(value, "type"), "right")) {
     stop_pats(
       "outcome", paste0(where, "the `Surv()` object is of type ", show_values(attr(value, "type")), "."),
-      "Only right censoring is supported: use `Surv(time, event)` with an event of 0 or 1."
+      if (endsWith(attr(value, "type"), "counting")) {
+        "Give each patient one row, with `Surv(time, event)`, and each stage's `start` to `censoring_weights()`."
+      } else {
+        "Only right censoring is supported. If the intervals are short, use `Surv(time, event)` with their midpoints."
+      }
     )
   }
   value <- unclass(value)
-  list(value = as.vector(value[, 1]), event = as.vector(value[, 2]))
+  list(value = as.vector(value[, 1]), event = as.vector(value[, 2]), states = states)
 }
 
 report_counted_level <- function(label, level, meaning) {

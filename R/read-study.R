@@ -18,6 +18,7 @@ study_data <- function(arguments, stages, censoring, data, na_action) {
   }
   eligible <- by_stage("eligible", read_eligible)
   propensity <- by_stage("propensity", read_propensity)
+  starts <- read_starts(censoring, data, length(stages), rows)
 
   formulas <- c(unlist(stages, use.names = FALSE), censoring$formula)
   read <- Map(function(stage, j) read_treatment(stage$treatment, data, rows, j), stages, seq_along(stages))
@@ -33,19 +34,19 @@ study_data <- function(arguments, stages, censoring, data, na_action) {
         stages[[j]], names(stages[[j]])
       ),
       eligible = eligible[[j]],
-      propensity = propensity[[j]]
+      propensity = propensity[[j]],
+      start = starts[[j]]
     )
   })
   study <- list(
-    outcome = outcome$value, event = outcome$event, outcome_label = given$outcome$label,
+    outcome = outcome$value, event = outcome$event, states = outcome$states, outcome_label = given$outcome$label,
     weights = read_weights(given$weights, rows), cluster = read_cluster(given$cluster, rows),
-    stages = stages, rows = seq_len(rows), data_rows = rows,
-    censoring_terms = if (!is.null(censoring$formula)) right_terms(censoring$formula, at(NULL, "censoring"), dot)
+    stages = stages, rows = seq_len(rows), data_rows = rows
   )
-  study <- add_columns(study, data, rows)
+  study <- add_columns(add_censoring_terms(study, censoring, dot), data, rows)
   check_leaks(study, treatments, given$outcome$columns)
   study$used <- c(
-    taken, given$subset$columns, attr(eligible, "columns"), attr(propensity, "columns"),
+    taken, given$subset$columns, attr(eligible, "columns"), attr(propensity, "columns"), attr(starts, "columns"),
     unlist(lapply(treatments, all.vars))
   )
   if (any(vapply(formulas, has_dot, logical(1)))) {
@@ -53,7 +54,7 @@ study_data <- function(arguments, stages, censoring, data, na_action) {
   }
 
   study <- keep_rows(study, read_subset(given$subset$value, rows))
-  study <- drop_rows(study, na_action)
+  study <- drop_rows(observation_of(censoring, !is.null(study$event))$prepare(study, censoring), na_action)
   check_study(study)
   check_not_long(study, data)
   study
@@ -86,9 +87,9 @@ add_columns <- function(study, data, rows) {
   for (j in seq_along(study$stages)) {
     terms <- study$stages[[j]]$terms
     study$stages[[j]]$terms <- Map(function(terms, name) collect(terms, at(j, name)), terms, names(terms))
-  }
-  if (!is.null(study$censoring_terms)) {
-    study$censoring_terms <- collect(study$censoring_terms, at(NULL, "censoring"))
+    if (!is.null(study$stages[[j]]$censoring)) {
+      study$stages[[j]]$censoring <- collect(study$stages[[j]]$censoring, at_censoring(study, j))
+    }
   }
   study$columns <- columns
   study
@@ -98,12 +99,13 @@ keep_rows <- function(study, rows) {
   if (is.null(rows)) {
     return(study)
   }
-  by_patient <- c("outcome", "event", "weights", "cluster", "rows")
+  by_patient <- c("outcome", "event", "weights", "cluster", "rows", "reached")
   study[by_patient] <- lapply(study[by_patient], take_rows, rows)
   study$columns <- lapply(study$columns, take_rows, rows)
   study$stages <- lapply(study$stages, function(stage) {
     stage$treatment$value <- stage$treatment$value[rows]
-    stage[c("eligible", "propensity")] <- lapply(stage[c("eligible", "propensity")], take_rows, rows)
+    own <- c("eligible", "propensity", "start", "watched")
+    stage[own] <- lapply(stage[own], take_rows, rows)
     stage
   })
   study
@@ -111,49 +113,6 @@ keep_rows <- function(study, rows) {
 
 treatment_names <- function(study) {
   vapply(study$stages, function(stage) stage$treatment$name, character(1))
-}
-
-# Stages may share a treatment's column only if they share no patient, as in a SMART.
-check_shared_treatments <- function(study) {
-  names <- treatment_names(study)
-  for (j in which(duplicated(names))) {
-    deciding <- lapply(study$stages[which(names[seq_len(j)] == names[j])], function(stage) stage$eligible %||% TRUE)
-    if (any(Reduce(`+`, deciding) > 1, na.rm = TRUE)) {
-      stop_pats(
-        "leak", paste0(at(j, "treatment"), backticked(names[j]), " is an earlier stage's treatment too."),
-        c("Give each stage a treatment column of its own, or patients of its own with `eligible`.", reshape_advice)
-      )
-    }
-  }
-}
-
-# A covariate must be known before its stage's treatment is chosen.
-check_leaks <- function(study, treatments, outcome_columns) {
-  check_shared_treatments(study)
-  copies <- names(Filter(function(x) identical(x, study$outcome), study$columns))
-  refuse <- function(found, where, what) {
-    if (length(found) > 0) {
-      stop_pats(
-        "leak", paste0(where, show_names(found), " is ", what, ", so it cannot be a covariate here."),
-        "Keep only what was known before this stage's treatment was chosen."
-      )
-    }
-  }
-  # Part of a composite may be a covariate, as the baseline of a change score is.
-  whole <- function(parts, used) if (all(parts %in% used)) parts
-  for (j in seq_along(study$stages)) {
-    for (name in names(study$stages[[j]]$terms)) {
-      used <- term_symbols(study$stages[[j]]$terms[[name]])
-      for (k in j:length(treatments)) {
-        found <- whole(study$stages[[k]]$treatment$columns, used)
-        refuse(found, at(j, name), if (k == j) "this stage's treatment" else paste("the later treatment of stage", k))
-      }
-      found <- if (is.null(study$event)) whole(outcome_columns, used) else intersect(outcome_columns, used)
-      refuse(union(found, intersect(copies, used)), at(j, name), "the outcome")
-    }
-  }
-  used <- if (!is.null(study$censoring_terms)) term_symbols(study$censoring_terms)
-  refuse(intersect(c(outcome_columns, copies), used), at(NULL, "censoring"), "the outcome")
 }
 
 check_study <- function(study) {
@@ -170,33 +129,29 @@ check_study <- function(study) {
   }
   treatments <- treatment_names(study)
   unchecked <- setdiff(names(Filter(function(x) is.character(x) || is.factor(x), study$columns)), treatments)
-  visit_terms(study, function(terms, j, name) {
+  visit_terms(study, function(terms, j, where, eligible) {
     bare <- as.character(Filter(is.symbol, term_variables(terms)))
-    eligible <- if (!is.null(j)) study$stages[[j]]$eligible
     for (column in intersect(unchecked, bare)) {
-      check_text(take_rows(study$columns[[column]], eligible), column, at(j, name))
+      check_text(take_rows(study$columns[[column]], eligible), column, where)
     }
     unchecked <<- setdiff(unchecked, bare)
     for (variable in Filter(is.call, term_variables(terms))) {
-      check_text_in_call(variable, lapply(study$columns[unchecked], take_rows, eligible), at(j, name))
+      check_text_in_call(variable, lapply(study$columns[unchecked], take_rows, eligible), where)
       for (column in intersect(grouped_by(variable), unchecked)) {
-        check_levels(take_rows(study$columns[[column]], eligible), column, at(j, name))
+        check_levels(take_rows(study$columns[[column]], eligible), column, where)
         unchecked <<- setdiff(unchecked, column)
       }
     }
   }, when = length(unchecked) > 0)
 }
 
-# Calls `visit(terms, stage, argument)` on every formula; censoring has no stage.
+# Calls `visit(terms, stage, where, patients)` on every formula. The patients are those who need it, or NULL for all.
 visit_terms <- function(study, visit, when = TRUE) {
-  if (!when) {
-    return(invisible())
-  }
-  for (j in seq_along(study$stages)) {
-    terms <- study$stages[[j]]$terms
-    Map(function(terms, name) visit(terms, j, name), terms, names(terms))
-  }
-  if (!is.null(study$censoring_terms)) {
-    visit(study$censoring_terms, NULL, "censoring")
+  for (j in seq_along(study$stages)[when]) {
+    stage <- study$stages[[j]]
+    Map(function(terms, name) visit(terms, j, at(j, name), stage$eligible), stage$terms, names(stage$terms))
+    if (!is.null(stage$censoring)) {
+      visit(stage$censoring, j, at_censoring(study, j), stage$watched)
+    }
   }
 }

@@ -69,7 +69,7 @@ fitted_outcome <- function(fit, j) {
 
 stage_residuals <- function(fit, j) {
   residuals <- at_stage(fit$stages[[j]]$pseudo_outcome, fit$stages[[j]]) - fitted_outcome(fit, j)
-  replace(residuals, fit$input$censoring$event == 0, NA)
+  replace(residuals, at_stage(fit$input$censoring$event, fit$stages[[j]]) == 0, NA)
 }
 
 #' @rdname coef.pats

@@ -103,9 +103,11 @@ fit_header <- function(fit) {
   c(
     paste0(kind, " adaptive treatment strategy: ", paste(c(method_labels[[fit$method]], settings), collapse = ", ")),
     paste0("Outcome: ", fit$outcome_label, " (", if (fit$options$maximize) "larger" else "smaller", " is better)"),
+    if (!is.null(fit$effect_label)) paste("Effects:", fit$effect_label),
     paste("Data:", paste(patients, collapse = " ")),
     if (!is.null(fit$censoring)) {
-      paste0("Censored: ", show_count(sum(fit$input$censoring$event == 0)), "; ", fit$censoring$description)
+      lost <- if (fit$censoring$type == "dropout") "Dropped out: " else "Censored: "
+      paste0(lost, show_count(sum(fit$input$censoring$event == 0)), "; ", fit$censoring$description)
     }
   )
 }

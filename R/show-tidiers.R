@@ -119,7 +119,9 @@ coefci.pats <- function(x, parm = NULL, level = 0.95, vcov. = NULL, df = NULL, .
 # nolint end
 
 fitted_data <- function(fit) {
-  columns <- stats::setNames(list(fit$input$outcome), fit$outcome_label)
+  placeholders <- !is.null(fit$censoring$horizon) || identical(fit$censoring$type, "dropout")
+  unknown <- if (placeholders) fit$input$censoring$event == 0
+  columns <- stats::setNames(list(replace(fit$input$outcome, unknown, NA)), fit$outcome_label)
   for (j in seq_along(fit$stages)) {
     stage <- fit$stages[[j]]
     received <- kind_of(stage)$decode(stage, pad(stage_received(fit, j), stage$eligible, NA_real_))

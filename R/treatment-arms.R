@@ -22,6 +22,11 @@ arms_kind <- function() {
     },
     constants = function(stage, x) seq_along(stage$levels) - 1,
     compare = function(stage, best) lapply(seq_along(stage$levels[-1]), function(arm) list(arm, 0)),
+    ample = function(fit, j, weights) {
+      weights <- weights * equation_weights(fit, j)
+      sums <- rowsum(cbind(weights, weights^2), stage_received(fit, j), reorder = FALSE)
+      min(sums[, 1]^2 / sums[, 2]) >= 50
+    },
     warn = function(fit, j) c(report_positivity(fit, j), report_known_propensity(fit, j)),
     words = arms_in_words,
     balance = arms_balance,

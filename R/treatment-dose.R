@@ -81,6 +81,7 @@ dose_kind <- function() {
       unique(pmin(pmax(signif(stats::quantile(x, 1:3 / 4, names = FALSE), 3), stage$range[1]), stage$range[2]))
     },
     compare = function(stage, best) list(list(best, stage$range[1])),
+    ample = dose_is_ample,
     warn = report_dose,
     words = dose_in_words,
     balance = dose_balance,
@@ -134,6 +135,16 @@ dose_weights <- function(model, x, balance) {
   mean <- stats::weighted.mean(x, model$cases)
   spread <- sqrt(stats::weighted.mean((x - mean)^2, model$cases))
   exp(stats::dnorm(x, mean, spread, log = TRUE) - stats::dnorm(x, model$fitted, model$scale, log = TRUE))
+}
+
+weighs_by_density <- function(fit) {
+  fit$options$solver == "dwols" || inverts_propensity(fit)
+}
+
+# The curvature rests on the patients with extreme doses, who also have the largest weights.
+dose_is_ample <- function(fit, j, weights) {
+  dose <- stage_received(fit, j)
+  effective_size(weights * (if (weighs_by_density(fit)) equation_weights(fit, j) else 1) * scale(dose)^4) >= 200
 }
 
 # A bootstrap's percentiles; or Fieller's interval, which is the doses at which

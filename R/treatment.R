@@ -14,6 +14,7 @@
 # weights(model, x, balance)   its balancing weights
 # constants(stage, x)          the treatments that everyone might be given
 # compare(stage, best)         the pairs of treatments that effects are shown for
+# ample(fit, j, weights)       whether the weighted patients are enough for the sandwich
 # warn, words, balance, blip_figure, overlap_figure(fit, j, ...)
 kind_of <- function(stage) {
   switch(stage$kind, binary = binary_kind(), arms = arms_kind(), dose = dose_kind())

@@ -1,5 +1,37 @@
 # Warnings about censoring weights that are extreme, or that the data contradict.
 
+report_censoring <- function(fit, study) {
+  if (is.null(fit$censoring$weight)) {
+    return(invisible())
+  }
+  spells <- fit$input$censoring$spells
+  Map(function(report, spell) report_model(report, at_censoring(fit, spell$stage)), fit$censoring$reports, spells)
+  report_censoring_weights(observation_weights(fit, 1))
+  observation_of(fit$censoring)$warn(fit, study)
+}
+
+# The weights cannot show patients whose like never stays, but their model can.
+report_staying <- function(fit, study) {
+  spells <- fit$input$censoring$spells
+  horizon <- fit$censoring$horizon
+  for (k in seq_along(spells)) {
+    chance <- chance_of_staying(fit, k, if (!is.null(spells[[k]]$start)) horizon - spells[[k]]$start)
+    if (mean(chance < 0.02) >= 0.01) {
+      warn_pats(
+        "censoring_weights",
+        paste0(
+          at_censoring(fit, spells[[k]]$stage), "the chance of staying observed is under 2% for ",
+          show_count(sum(chance < 0.02), "patient"), ", so almost nobody can stand in for them."
+        ),
+        c(
+          if (is.null(horizon)) "Leave out the kind of patient who never stays." else "Choose an earlier `horizon`.",
+          "`plot(fit, type = \"weights\")` shows the chances."
+        )
+      )
+    }
+  }
+}
+
 report_censoring_weights <- function(weight) {
   if (any(weight > 100)) {
     warn_pats(
@@ -15,10 +47,7 @@ report_censoring_weights <- function(weight) {
 
 # Weights for log time stand in for everyone only if the uncensored can have any
 # survival time. Each check below is one-sided, and finds survivors whom they miss.
-report_censoring_fit <- function(fit) {
-  if (is.null(fit$censoring$weight)) {
-    return(invisible())
-  }
+report_censoring_fit <- function(fit, study) {
   censoring <- fit$input$censoring
   cases <- case_weights(fit) / mean(case_weights(fit))
   evidence <- if (censoring$model == "logistic") {
@@ -33,7 +62,7 @@ report_censoring_fit <- function(fit) {
         at(NULL, "censoring"), "the data contradict the ", censoring$model, " weights: ", evidence,
         ". The effects on mean log time can be badly biased, in either direction."
       ),
-      "When follow-up ends before the survival times do, no weights can estimate a mean log time."
+      c("No weights can estimate it if follow-up ends before the survival times do.", horizon_advice(study))
     )
   }
 }

@@ -30,7 +30,7 @@ report_dose <- function(fit, j) {
     paste0("the best ", backticked(stage$name), " is outside the doses that similar patients got."),
     "It is extrapolated from the parabola. Narrow `range` to the doses that are used."
   )
-  if (fit$options$solver == "dwols" || inverts_propensity(fit)) {
+  if (weighs_by_density(fit)) {
     report_dose_weights(equation_weights(fit, j), stage, j)
   }
 }

@@ -1,6 +1,6 @@
 # Turns what the core found into warnings and messages.
 
-report_diagnostics <- function(fit) {
+report_diagnostics <- function(fit, study) {
   for (j in seq_along(fit$stages)) {
     stage <- fit$stages[[j]]
     for (model in c("treatment", "partial_treatment")) {
@@ -9,9 +9,7 @@ report_diagnostics <- function(fit) {
     kind_of(stage)$warn(fit, j)
     report_treatment_free(stage, j)
   }
-  lapply(fit$censoring$reports, report_model, at(NULL, "censoring"))
-  report_censoring_weights(fit$censoring$weight)
-  report_censoring_fit(fit)
+  report_censoring(fit, study)
   lapply(seq_along(fit$stages), report_thin_profiles, fit = fit)
   report_variance(fit)
   check <- pseudo_outcome_advice(fit)

@@ -7,22 +7,42 @@
 \usage{
 censoring_weights(
   formula,
-  model = c("logistic", "weibull", "lognormal"),
-  truncate = 1
+  model = c("logistic", "weibull", "lognormal", "cox", "km"),
+  truncate = 1,
+  horizon = NULL,
+  scale = c("rmst", "survival"),
+  start = NULL,
+  cause = NULL,
+  unit = NULL
 )
 
 censoring_aft(dist = c("weibull", "lognormal", "loglogistic"))
 }
 \arguments{
-\item{formula}{A one-sided formula: the predictors of censoring, which may
-include the treatment.}
+\item{formula}{A one-sided formula, or a list with one for each stage: the
+predictors of censoring, which may include the stage's treatment.}
 
-\item{model}{A string: \code{"logistic"}, \code{"weibull"} or \code{"lognormal"}.}
+\item{model}{A string: \code{"cox"}, \code{"km"}, \code{"weibull"}, \code{"lognormal"} or, for log
+time only and there the default, \code{"logistic"}.}
 
 \item{truncate}{A number above 0 and at most 1, or \code{NULL}. The weights are
 capped at this quantile (type 7) of the uncensored patients' weights. 1 and
 \code{NULL} cap nothing. The sandwich variance takes the cap as fixed; a
 bootstrap finds it again in each replicate.}
+
+\item{horizon}{\code{NULL} or a positive number, in the units of the times.}
+
+\item{scale}{A string: \code{"rmst"} for the restricted mean survival time, or
+\code{"survival"} for the probability of surviving to the horizon.}
+
+\item{start}{\code{NULL}, or a list of the times at which each stage began: \code{NULL}
+for the first, and then a one-sided formula, a column name or a vector, with
+\code{NA} for a patient who never began that stage.}
+
+\item{cause}{\code{NULL} or a string: the level of a factor status that counts.}
+
+\item{unit}{\code{NULL} or a string, such as \code{"months"}, for printing. By default it
+is read from the name of the time.}
 
 \item{dist}{A string: \code{"weibull"}, \code{"lognormal"} or \code{"loglogistic"}.}
 }
@@ -30,15 +50,38 @@ bootstrap finds it again in each replicate.}
 An object of class \code{pats_censoring}.
 }
 \description{
-Values for the \code{censoring} argument of \code{\link[=pats]{pats()}}, for one stage with
-\code{outcome = Surv(time, event)}. The outcome that is modelled is log time, so a
-blip is a difference in mean log survival time.
+Values for the \code{censoring} argument of \code{\link[=pats]{pats()}}, with \code{outcome = Surv(time, event)}.
+\code{censoring_weights()} solves the outcome equations on the patients whose outcome
+is known, each weighted by one over the chance of that. The propensity model and
+the CE or integrate step use everyone.
 }
-\details{
-\code{censoring_weights()} solves the outcome equations on the uncensored
-patients, each weighted by one over the probability of being uncensored. The
-propensity model and the CE or integrate step use everyone. If nobody is
-censored the weights are 1.
+\section{To a horizon}{
+
+Give a \code{horizon} wherever you can. The outcome is then the time lived up to it,
+or being alive at it, which can be estimated however follow-up ends. Censoring
+exactly at the horizon counts as survival.
+\itemize{
+\item \code{"cox"}, the default, is a Cox model of the time to censoring, with Breslow's
+ties and baseline. Its formula may hold \code{strata()}.
+\item \code{"km"} is the Kaplan-Meier curve of censoring, within each combination of the
+formula's variables.
+\item \code{"weibull"} and \code{"lognormal"} are parametric models of that time.
+}
+
+With competing risks, the status is a factor whose first level is censoring. Any
+event makes the outcome known, and only \code{cause} counts as one. The scales are
+then the horizon less the time lost to it, and one less its cumulative incidence.
+
+With several stages, \code{formula} and \code{start} are lists. A stage's patients are
+those who are \code{eligible} and began it before the horizon. Its censoring model is
+fitted to their time in it, which ends when they begin another. The outcome is
+the total from time 0.
+}
+
+\section{Log time}{
+
+Without a \code{horizon} there is one stage, and a blip is a difference in mean log
+survival time. No study that ends before its patients do can estimate that.
 \itemize{
 \item \code{"logistic"} models the event indicator, as Talbot, Moodie and Diorio do.
 It assumes that, given the covariates, being censored is unrelated to the
@@ -60,19 +103,23 @@ follow-up, but only by trusting the distribution and the treatment-free model.
 
 \code{vignette("validation")} measures each option's bias.
 }
+
 \examples{
 \dontshow{if (requireNamespace("survival", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-patients <- transform(survival::rotterdam, er_pos = er >= 10, pr_pos = pgr >= 10)
+patients <- transform(survival::rotterdam, er_pos = er >= 10, pr_pos = pgr >= 10, months = dtime / 30.44)
 fit <- pats_ce_dwols(
-  outcome = survival::Surv(dtime, death),
+  outcome = survival::Surv(months, death),
   treatment = hormon ~ age + meno + log1p(nodes) + er_pos + pr_pos,
   treatment_free = ~ age + meno + log1p(nodes) + er_pos + pr_pos,
   blip = ~ er_pos + meno + pr_pos,
   tailor = ~ er_pos + meno,
   data = patients,
-  censoring = censoring_weights(~ age + log1p(nodes) + hormon, truncate = 0.999)
+  censoring = censoring_weights(~ age + year + hormon, horizon = 60)
 )
-coef(fit)
+fit
 coef(update(fit, censoring = censoring_aft("weibull")))
 \dontshow{\}) # examplesIf}
+}
+\seealso{
+\code{\link[=dropout_weights]{dropout_weights()}} for an outcome that is missing.
 }

@@ -62,8 +62,8 @@ that it would lose if its blips moved by their own sampling error. Intervals
 use t quantiles if the fit's do.
 
 With few patients for each coefficient, the gain from tailoring is slightly
-understated. With a censored outcome the value is a mean log time, and its
-level depends on the censoring assumptions more than a difference does.
+understated. With censoring or drop-out, a value depends on the assumptions
+about them more than a difference does.
 }
 \examples{
 set.seed(1)

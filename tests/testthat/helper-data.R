@@ -124,6 +124,11 @@ process_model <- function(name, n, ..., seed = 1) {
   model <- c(process[c("treatment", "treatment_free", "blip", "tailor")], outcome = ~Y)
   if (name == "dose") {
     model$treatment <- dose(D, range = c(0, 10)) ~ X + Z
+  } else if (name == "dropout") {
+    model$censoring <- dropout_weights(process$censoring)
+  } else if (name == "survival") {
+    model$outcome <- ~ survival::Surv(time, event)
+    model$censoring <- censoring_weights(process$censoring, horizon = 5, start = list(NULL, ~start2))
   }
   c(model, list(data = withr::with_seed(seed, process$draw(n, ...))))
 }
@@ -160,6 +165,7 @@ expect_readable <- function(fit) {
     for (j in seq_along(fit$stages)) {
       testthat::expect_identical(nrow(augment(fit, stage = j)), nobs(fit))
       for (type in c("blip", "overlap", "balance", "residuals", "bootstrap")) plot(fit, type, j)
+      if (!is.null(fit$censoring$weight)) plot(fit, "weights", j)
       if (requireNamespace("ggplot2", quietly = TRUE)) ggplot2::ggplot_build(ggplot2::autoplot(fit, stage = j))
     }
   })

@@ -1,0 +1,47 @@
+# Refuses a covariate that was not known when its stage's treatment was chosen.
+
+# Stages may share a treatment's column only if they share no patient, as in a SMART.
+check_shared_treatments <- function(study) {
+  names <- treatment_names(study)
+  for (j in which(duplicated(names))) {
+    deciding <- lapply(study$stages[which(names[seq_len(j)] == names[j])], function(stage) stage$eligible %||% TRUE)
+    if (any(Reduce(`+`, deciding) > 1, na.rm = TRUE)) {
+      stop_pats(
+        "leak", paste0(at(j, "treatment"), backticked(names[j]), " is an earlier stage's treatment too."),
+        c("Give each stage a treatment column of its own, or patients of its own with `eligible`.", reshape_advice)
+      )
+    }
+  }
+}
+
+# A covariate must be known before its stage's treatment is chosen.
+check_leaks <- function(study, treatments, outcome_columns) {
+  check_shared_treatments(study)
+  copies <- names(Filter(function(x) identical(x, study$outcome), study$columns))
+  refuse <- function(found, where, what) {
+    if (length(found) > 0) {
+      stop_pats(
+        "leak", paste0(where, show_names(found), " is ", what, ", so it cannot be a covariate here."),
+        "Keep only what was known before this stage's treatment was chosen."
+      )
+    }
+  }
+  # Part of a composite may be a covariate, as the baseline of a change score is.
+  whole <- function(parts, used) if (all(parts %in% used)) parts
+  for (j in seq_along(study$stages)) {
+    for (name in names(study$stages[[j]]$terms)) {
+      used <- term_symbols(study$stages[[j]]$terms[[name]])
+      for (k in j:length(treatments)) {
+        found <- whole(study$stages[[k]]$treatment$columns, used)
+        refuse(found, at(j, name), if (k == j) "this stage's treatment" else paste("the later treatment of stage", k))
+      }
+      found <- if (is.null(study$event)) whole(outcome_columns, used) else intersect(outcome_columns, used)
+      refuse(union(found, intersect(copies, used)), at(j, name), "the outcome")
+    }
+    used <- if (!is.null(study$stages[[j]]$censoring)) term_symbols(study$stages[[j]]$censoring)
+    found <- if (is.null(study$event)) whole(outcome_columns, used) else intersect(outcome_columns, used)
+    refuse(union(found, intersect(copies, used)), at_censoring(study, j), "the outcome")
+    later <- setdiff(treatment_names(study)[-seq_len(j)], treatment_names(study)[j])
+    refuse(intersect(later, used), at_censoring(study, j), "a later stage's treatment")
+  }
+}

@@ -1,0 +1,201 @@
+# Survival to a horizon, at any number of stages.
+
+with_horizon <- function(weights, horizon, scale, start, cause, unit) {
+  if (!is_number(horizon) || horizon <= 0) {
+    stop_argument("horizon", "one positive number, in the units of the times", horizon)
+  }
+  if (weights$model == "logistic") {
+    stop_pats(
+      "argument", "`model = \"logistic\"` does not work with a `horizon`: it ignores when patients were censored.",
+      "Use `model = \"cox\"`."
+    )
+  }
+  if (!is.null(start) && !is.list(start)) {
+    stop_argument("start", "a list with an entry for each stage, as in `list(NULL, ~ relapse_time)`", start)
+  }
+  words <- list(cause = cause, unit = unit)
+  for (name in names(Filter(function(x) !is.null(x) && !rlang::is_string(x), words))) {
+    stop_argument(name, "one string", words[[name]])
+  }
+  replace(weights, c("horizon", "scale", "start", names(words)), c(list(horizon, scale, start), words))
+}
+
+horizon_observation <- function() {
+  list(
+    describe = function(censoring) paste(name_weights(censoring), "to a horizon of", censoring$horizon),
+    prepare = prepare_horizon, outcome = horizon_outcome, spells = horizon_spells, warn = report_staying
+  )
+}
+
+# Reads when each stage began. The first has no entry.
+read_starts <- function(censoring, data, stages, rows) {
+  if (is.null(censoring$horizon)) {
+    return(NULL)
+  }
+  read <- function(entry, j) {
+    entry$value <- if (is_number(entry$value)) rep(entry$value, rows) else entry$value
+    read_numbers(entry, "start", rows, j)
+  }
+  starts <- read_by_stage(rlang::new_quosure(censoring$start, globalenv()), data, "start", stages, read)
+  for (j in setdiff(which(lengths(starts) == 0), 1)) {
+    stop_pats(
+      "censoring", paste0(at(j, "start"), "the time at which the stage began is not given."),
+      "Give `censoring_weights()` a list such as `start = list(NULL, ~ relapse_time)`."
+    )
+  }
+  if (any(starts[[1]] != 0, na.rm = TRUE)) {
+    stop_pats(
+      "censoring", paste0(at(1, "start"), "the first stage begins at time 0."),
+      "Give NULL for it, and measure every time from there."
+    )
+  }
+  starts
+}
+
+prepare_horizon <- function(study, censoring) {
+  check_survival_outcome(study, censoring)
+  if (!is.null(censoring$cause) && !censoring$cause %in% study$states) {
+    stop_pats(
+      "censoring", paste0(at(NULL, "cause"), show_values(censoring$cause), " is not an event of the outcome's status."),
+      if (is.null(study$states)) {
+        "Make the status a factor, with censoring as its first level."
+      } else {
+        paste0("Its events are ", show_values(study$states), ".")
+      }
+    )
+  }
+  latest <- numeric(length(study$rows))
+  refuse_times(study, study$outcome < 0, at(NULL, "outcome"), "the time is negative", "Correct the times.")
+  for (j in seq_along(study$stages)[-1]) {
+    stage <- study$stages[[j]]
+    eligible <- stage$eligible %||% TRUE
+    refuse <- function(bad, ...) refuse_times(study, bad & eligible, at(j, "start"), ...)
+    refuse(
+      is.na(stage$start) & !is.na(stage$treatment$value),
+      paste(backticked(stage$treatment$name), "is recorded with no start"),
+      "Give the start, or set the treatment to NA for those who never began the stage, or leave them out of `eligible`."
+    )
+    same_clock <- "Measure every time from the start of the first stage, in the outcome's units."
+    refuse(stage$start < latest, "the stage starts before an earlier one", same_clock)
+    refuse(stage$start > study$outcome, "the stage starts after the patient's own follow-up ends", same_clock)
+    began <- eligible & !is.na(stage$start) & stage$start < censoring$horizon
+    latest <- ifelse((eligible & !is.na(stage$start)) %in% TRUE, stage$start, latest)
+    study$stages[[j]]$eligible <- study$stages[[j]]$watched <- began
+  }
+  study
+}
+
+refuse_times <- function(study, bad, where, problem, remedy) {
+  if (any(bad, na.rm = TRUE)) {
+    stop_pats("censoring", paste0(where, problem, " in ", show_rows(study$rows[which(bad)]), "."), remedy)
+  }
+}
+
+horizon_outcome <- function(study, censoring) {
+  horizon <- censoring$horizon
+  time <- study$outcome
+  counted <- time <= horizon & study$event == if (is.null(censoring$cause)) 1 else match(censoring$cause, study$states)
+  known <- study$event > 0 | time >= horizon
+  check_horizon(study, horizon, counted & (time < horizon | censoring$scale == "survival"), known)
+  unit <- censoring$unit %||% time_unit(study$outcome_label)
+  when <- if (is.null(unit)) paste("time", show_count(horizon)) else paste(show_count(horizon), unit)
+  free <- if (!is.null(censoring$cause)) paste(" free of", censoring$cause)
+  if (censoring$scale == "survival") {
+    label <- paste0("survival", free, " at ", when)
+    return(list(value = 1 - counted, known = known, label = label, effect = paste("gain in the chance of", label)))
+  }
+  label <- paste0("survival", free, " to ", when)
+  list(value = ifelse(counted, time, horizon), known = known, label = label, effect = paste("gain in mean", label))
+}
+
+# A unit that the name of the time gives, unless it is rescaled.
+time_unit <- function(label) {
+  time <- sub("^[^(]*[(]([^,]*),.*", "\\1", label)
+  units <- c("hour", "day", "week", "month", "year")
+  found <- vapply(units, function(unit) grepl(paste0("(^|[._])", unit, "s?($|[._])"), tolower(time)), logical(1))
+  if (sum(found) == 1 && make.names(time) == time) paste0(units[found], "s")
+}
+
+# The latest round time that a tenth of the patients, and of each first arm, are followed to.
+supported_horizon <- function(study) {
+  arm <- study$stages[[1]]$treatment$value
+  reach <- function(time) stats::quantile(time, 0.9, names = FALSE, na.rm = TRUE)
+  by_arm <- if (length(unique(arm)) <= max_arms) vapply(split(study$outcome, arm, drop = TRUE), reach, numeric(1))
+  latest <- min(reach(study$outcome), by_arm, na.rm = TRUE)
+  step <- 10^(floor(log10(latest)) - 1)
+  floor(latest / step) * step
+}
+
+horizon_advice <- function(study) {
+  several <- length(study$stages) > 1
+  paste0(
+    "For mean survival to a horizon that the follow-up supports, set `censoring = censoring_weights(",
+    staying_formulas(study), ", horizon = ", supported_horizon(study),
+    if (several) paste0(", start = list(NULL, ", toString(paste0("~start", seq_along(study$stages)[-1])), ")"), ")`."
+  )
+}
+
+# Formulas to suggest for staying observed: each treatment, and its model's terms if they are few.
+staying_formulas <- function(study) {
+  formulas <- vapply(study$stages, function(stage) {
+    labels <- attr(stage$terms$treatment, "term.labels")
+    paste("~", paste(c(stage$treatment$label, if (length(labels) > 4) "..." else labels), collapse = " + "))
+  }, character(1))
+  if (length(formulas) > 1) paste0("list(", toString(formulas), ")") else formulas
+}
+
+check_horizon <- function(study, horizon, counted, known) {
+  where <- paste0(at(NULL, "censoring"), "the `horizon` of ", show_count(horizon), " is ")
+  remedy <- paste0("Choose another, in the units of the times. The follow-up supports ", supported_horizon(study), ".")
+  if (!any(counted)) {
+    stop_pats("horizon", paste0(where, "before any event, so every outcome is the same."), remedy)
+  }
+  if (max(study$outcome) < horizon && !all(known)) {
+    problem <- paste0(where, "past everyone's follow-up, which ends at ", signif(max(study$outcome), 4), ".")
+    stop_pats("horizon", problem, remedy)
+  }
+  first <- study$stages[[1]]$treatment
+  if (is.null(first$dose)) {
+    arm <- replace(first$value, !(study$stages[[1]]$eligible %||% TRUE), NA)
+    check_reach(study$outcome, known, as.integer(factor(arm)), paste(first$name, "=", levels(factor(arm))), where)
+  }
+}
+
+# If a group's longest follow-up is censored, nobody can stand in for its survivors.
+check_reach <- function(time, known, group, names, where, report = stop_pats) {
+  longest <- order(-time, known)
+  longest <- longest[!duplicated(group[longest]) & !is.na(group[longest]) & !known[longest]]
+  if (length(longest) > 0) {
+    report(
+      "horizon",
+      paste0(
+        where, "past the follow-up of the patients with ",
+        listing(paste0(names[group[longest]], " (", signif(time[longest], 4), ")")), "."
+      ),
+      "Choose an earlier `horizon`, or merge that group with another."
+    )
+  }
+}
+
+horizon_spells <- function(study, censoring, known) {
+  end <- pmin(study$outcome, censoring$horizon)
+  stayed <- study$event > 0 | study$outcome >= censoring$horizon
+  spells <- list()
+  for (j in rev(seq_along(study$stages))) {
+    member <- study$stages[[j]]$watched %||% rep(TRUE, length(end))
+    start <- if (j == 1) numeric(length(end)) else replace(study$stages[[j]]$start, !member, 0)
+    # Rounding error in a difference of times must not break a tie.
+    time <- if (j == 1) end else signif(end - start, 12)
+    spells[[j]] <- timed_spell(study, j, censoring$model, time, stayed, known, member)
+    spells[[j]]$start <- if (j == length(study$stages)) start
+    if (length(spells[[j]]$strata) > 1) {
+      # A later spell is timed from its own start, so its longest can be censored by chance.
+      where <- paste0(at_censoring(study, j), "the `horizon` of ", show_count(censoring$horizon), " is ")
+      report <- if (length(study$stages) == 1) stop_pats else warn_pats
+      check_reach(time, stayed, replace(spells[[j]]$stratum, !member, NA), spells[[j]]$strata, where, report)
+    }
+    end[member] <- start[member]
+    stayed[member] <- TRUE
+  }
+  spells
+}
