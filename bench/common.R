@@ -29,6 +29,12 @@ fit_workload <- function(w, method = "ce_dwols", pseudo_outcome = "published",
   ), classes = "pats_warning")
 }
 
+registry_horizon <- 5
+
+fit_with_cox <- function(w) {
+  fit_workload(w, censoring = censoring_weights(w$censoring, horizon = registry_horizon))
+}
+
 # A job that times one whole R call, and divides by the refits in it.
 bootstrap_job <- function(name, fit, threads = 2, instructions = "best") {
   function() {

@@ -1,4 +1,4 @@
-# What a bootstrap refit costs beyond the paper's: arms and doses.
+# What a bootstrap refit costs beyond the paper's: arms, doses and Cox weights.
 
 source("bench/common.R")
 
@@ -19,4 +19,28 @@ costs <- times[-1] / times[["binary"]]
 show_table("A refit on data like `continuous`, relative to binary CE dWOLS", data.frame(t(costs)))
 target(costs[["arms"]] <= 4, "three arms cost at most 4 times as much")
 target(costs[["dose"]] <= 2, "a dose costs at most twice as much")
+
+# The same refit as an analyst writes it, with coxph(), glm() and lm().
+cox_baseline <- function(w, d) {
+  d$u <- pmin(exp(d$Y), registry_horizon)
+  d$lost <- d$event == 0 & d$u < registry_horizon
+  model <- survival::coxph(update(w$censoring, survival::Surv(u - 1e-6 * !lost, lost) ~ .), d, ties = "breslow")
+  weights <- (!d$lost) * exp(d$lost - residuals(model))
+  propensity <- glm(w$treatment[[1]], binomial, d)
+  full <- model.matrix(w$blip[[1]], d)
+  free <- model.matrix(w$treatment_free[[1]], d)
+  outcome <- lm(d$u ~ 0 + free + I(d$A * full), weights = abs(d$A - fitted(propensity)) * weights)
+  coef(lm(update(w$tailor[[1]], blip ~ .), cbind(d, blip = drop(full %*% tail(coef(outcome), ncol(full))))))
+}
+w <- workload("registry")
+cox <- fit_with_cox(w)
+stopifnot(max(abs(coef(cox) - cox_baseline(w, w$data))) < 1e-3)
+times <- medians(list(
+  logistic = bootstrap_job("registry", fit_workload(w)), cox = bootstrap_job("registry", cox),
+  baseline = function() seconds(for (b in 1:3) cox_baseline(w, w$data[sample(5444, replace = TRUE), ])) / 3
+), 5)
+ratios <- setNames(times[c("cox", "baseline")] / times[c("logistic", "cox")], c("over_logistic", "baseline_over_it"))
+show_table("A `registry` refit with Cox weights", data.frame(microseconds = 1e6 * times[["cox"]], t(ratios)))
+target(ratios[1] <= 2.5, "Cox weights cost at most 2.5 times the logistic ones")
+target(ratios[2] >= 100, "they are at least 100 times as fast as plain R")
 finish()

@@ -1,5 +1,5 @@
 # Prints the seconds that one job takes, and the megabytes that it adds at its peak.
-# Arguments: "baseline", "fit" or "bootstrap"; the patients; the replicates.
+# Arguments: "baseline", "fit", "cox" or "bootstrap"; the patients; the replicates.
 
 source("bench/common.R")
 
@@ -8,10 +8,14 @@ megabytes <- function(field) {
   as.numeric(gsub("[^0-9]", "", grep(field, readLines("/proc/self/status"), value = TRUE))) / 1024
 }
 draw <- function(n) two_stage_workload(n, function(eta) rnorm(length(eta), eta / 2))
-fit <- if (arguments[1] == "baseline") baseline_fit else function(w) suppressWarnings(fit_workload(w))
+fit <- if (arguments[1] == "baseline") baseline_fit else fit_workload
+if (arguments[1] == "cox") {
+  draw <- registry_workload
+  fit <- fit_with_cox
+}
 
 set.seed(2026)
-warm_up <- fit(draw(300))
+warm_up <- fit(draw(2000))
 w <- draw(as.numeric(arguments[2]))
 fitted <- if (arguments[1] == "bootstrap") fit(w)
 invisible(gc())

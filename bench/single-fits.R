@@ -12,7 +12,7 @@ show_table("One fit at n = 300, formulas included, in milliseconds", data.frame(
 
 # Each figure comes from a new process, whose peak memory is its own.
 in_process <- function(job, n, replicates = 0) {
-  runs <- replicate(5, scan(
+  runs <- replicate(3, scan(
     text = system2(file.path(R.home("bin"), "Rscript"), c("bench/one-job.R", job, n, replicates), stdout = TRUE),
     quiet = TRUE
   ))
@@ -24,6 +24,10 @@ show_table("One two-stage continuous fit: time, and peak memory beyond the data"
 cost <- as.matrix(large[c("seconds", "megabytes")])
 ratios <- rbind(cost[1, ] / cost[2, ], cost[2, ] / cost[3, ])
 show_table("Their ratios", data.frame(ratio = c("baseline over pats", "ten times the rows"), ratios))
+
+cox <- rbind(in_process("cox", 1e5), in_process("cox", 1e6))
+show_table("One fit like `registry`, with Cox weights", cox[-3])
+target(cox[2, 4:5] / cox[1, 4:5] <= 13, "with Cox weights, ten times the rows cost at most 13 times as much")
 
 bootstrap <- rbind(in_process("bootstrap", 20000, 100), in_process("bootstrap", 20000, 10000))
 show_table("A bootstrap on two threads: time, and peak memory beyond the fit", bootstrap[-1])

@@ -13,21 +13,31 @@ timed <- function(code) {
 cat("== Hormonal therapy and survival in 2,982 breast cancer patients (survival::rotterdam) ==\n")
 cat("The rule uses estrogen receptor status and menopause, and leaves progesterone status out.\n")
 patients <- transform(rotterdam, er_pos = as.integer(er >= 10), pr_pos = as.integer(pgr >= 10))
+patients$months <- patients$dtime / 30.44
 confounders <- ~ age + meno + size + factor(grade) + log1p(nodes) + er_pos + pr_pos + chemo + splines::ns(year, 4)
 fit <- pats_ce_dwols(
-  outcome = Surv(dtime, death),
+  outcome = Surv(months, death),
   treatment = update(confounders, hormon ~ .),
   treatment_free = confounders,
   blip = ~ er_pos + meno + pr_pos,
   tailor = ~ er_pos + meno,
   data = patients,
-  censoring = censoring_weights(update(confounders, ~ . + hormon), truncate = 0.999)
+  censoring = censoring_weights(~ age + year + hormon, horizon = 84)
 )
 fit <- timed(pats_bootstrap(fit, B = 5000))
 print(summary(fit))
 cat("\n")
 print(pats_effects(fit), digits = 2)
-cat("\nThese effects change with the censoring model: see vignette(\"rotterdam\").\n\n")
+cat("\nFor comparison, the paper's recipe: mean log time, with logistic weights.\n")
+paper <- withCallingHandlers(
+  update(fit, censoring = censoring_weights(update(confounders, ~ . + hormon), truncate = 0.999)),
+  pats_warning = function(w) {
+    cat("It warns:", conditionMessage(w), "\n")
+    invokeRestart("muffleWarning")
+  }
+)
+print(pats_effects(paper), digits = 2)
+cat("\n")
 
 cat("== The adaptive m-out-of-n bootstrap of the paper's Appendix F: n = 300, B = B2 = 500 ==\n")
 fit <- pats_ce_dwols(
@@ -36,7 +46,8 @@ fit <- pats_ce_dwols(
   treatment_free = list(~ X11 + X12, ~ A1 * (X11 + X12 + X21) + X22),
   blip = list(~ X11 + X12, ~ X21 + X22),
   tailor = list(~X11, ~X21),
-  data = pats_simulate(300, scenario = 1, stages = 2)
+  data = pats_simulate(300, scenario = 1, stages = 2),
+  pseudo_outcome = "published"
 )
 fit <- timed(pats_adaptive_bootstrap(fit, B = 500, B2 = 500))
 print(summary(fit))

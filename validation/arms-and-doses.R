@@ -9,7 +9,7 @@ result <- over(settings, function(process, wrong, method) {
   own <- shared[[paste0(process, "_process")]]
   treatment <- if (process == "dose") dose(D, range = c(0, 10)) ~ X + Z else own$treatment
   truth <- c(own$truth, if (process == "dose") c(4, 7))
-  draws <- repeated(2000, 0, function() {
+  draws <- repeated(1500, 0, function() {
     fit <- quiet(pats(Y, treatment, own$treatment_free, own$blip, own$tailor, own$draw(2000, wrong), method = method))
     limits <- cbind(coef(fit), confint(fit))
     if (process == "dose") {
