@@ -125,8 +125,11 @@ fn stage(list: Field<'_>) -> Result<StageInput<'_>, Error> {
         _ => return Err(UNKNOWN),
     };
     let count = kind.parts();
-    let tailoring =
-        |_| Ok(TailoringInput { tailor: parts(list, "tailor", count)?, reduction: reduction(list, count)? });
+    let tailoring = |_| {
+        let reduction = reduction(list, count)?;
+        let extra = if let ReductionInput::Augmented(extra) = reduction { extra.parts(count) } else { 0 };
+        Ok(TailoringInput { tailor: parts(list, "tailor", count + extra)?, reduction })
+    };
     Ok(StageInput {
         kind,
         eligible: list.field("eligible").if_present(Field::numbers)?,
@@ -148,6 +151,11 @@ fn reduction(stage: Field<'_>, count: usize) -> Result<ReductionInput<'_>, Error
     match list.field("type").text()? {
         "ce" => Ok(ReductionInput::Ce(())),
         "iptw" => Ok(ReductionInput::Iptw(stage.field("partial_treatment").columns()?)),
+        "aipw" => {
+            let extras = [("reference", Extra::Reference), ("corrections", Extra::Corrections)];
+            let extra = list.field("extra").if_present(|extra| extra.choice(&extras))?;
+            Ok(ReductionInput::Augmented(extra.unwrap_or(Extra::Nothing)))
+        }
         "empirical" => groups(None),
         "kernel" => groups(Some(KernelInput {
             stratum: list.field("stratum").numbers()?,

@@ -105,6 +105,27 @@ pub enum ReductionInput<'a> {
     Marginal(MarginalInput<'a>),
     /// With the design of the partial treatment model.
     Iptw(Columns<'a>),
+    Augmented(Extra),
+}
+
+/// Further parts that the augmented estimator reports, after the blip's own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Extra {
+    Nothing,
+    /// The mean outcome under the reference treatment.
+    Reference,
+    /// What the residuals add to each part of CE's blip.
+    Corrections,
+}
+
+impl Extra {
+    pub fn parts(self, own: usize) -> usize {
+        match self {
+            Self::Nothing => 0,
+            Self::Reference => 1,
+            Self::Corrections => own,
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -224,16 +245,22 @@ impl<'a> StageInput<'a> {
 
     fn validate(&self) -> Result<(), Error> {
         let parts = self.kind.parts();
-        let has_parts = |designs: &[Columns]| designs.len() == parts && !designs.iter().any(Vec::is_empty);
+        let has_parts =
+            |designs: &[Columns], extra| designs.len() == parts + extra && !designs.iter().any(Vec::is_empty);
         let dose = matches!(self.kind, TreatmentKind::Dose { .. });
         require(dose || is_index(self.treatment, parts + 1), "a treatment is out of range")?;
-        require(has_parts(&self.blip), "a blip does not match its treatment")?;
+        require(has_parts(&self.blip, 0), "a blip does not match its treatment")?;
         if let PropensityInput::Known(known) = &self.propensity {
             let inside = known.iter().copied().flatten().all(|&p| p > 0.0 && p < 1.0);
             require(known.len() == parts && inside, "a propensity is not inside (0, 1)")?;
         }
         let Some(tailoring) = &self.tailoring else { return Ok(()) };
-        require(has_parts(&tailoring.tailor), "a partial blip does not match its treatment")?;
+        let mut extra = 0;
+        if let ReductionInput::Augmented(own) = tailoring.reduction {
+            require(!dose, "a dose has no augmented estimator")?;
+            extra = own.parts(parts);
+        }
+        require(has_parts(&tailoring.tailor, extra), "a partial blip does not match its treatment")?;
         match &tailoring.reduction {
             ReductionInput::Groups(GroupsInput { group, kernel }) => {
                 let groups = kernel.as_ref().map_or(group.len(), |k| k.stratum.len());

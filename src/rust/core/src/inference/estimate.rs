@@ -87,7 +87,7 @@ fn pseudo_outcome(problem: &Problem, fit: &Recursion<f64>, j: usize) -> Array1<f
     let mut values = copied(&problem.patients.outcome);
     for step in fit.steps[j + 1..].iter().rev() {
         for (y, &cell) in values.iter_mut().zip(&problem.patients.cell) {
-            *y += step.gain[cell as usize];
+            *y = *y * step.carry.get(cell as usize).unwrap_or(&1.0) + step.gain[cell as usize];
         }
     }
     Array1::from(values) + problem.patients.centre

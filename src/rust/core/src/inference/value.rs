@@ -49,6 +49,12 @@ struct Learnt {
     blips: Vec<Array2<f64>>,
 }
 
+impl Learnt {
+    fn plan(&self, policy: &Policy) -> Plan<'_> {
+        Plan { given: &self.decisions, observed: *policy == Policy::Observed, ..Plan::FULL }
+    }
+}
+
 /// The scores of each policy. `fold` counts from zero.
 pub fn value_scores(problem: &Problem, fold: &[f64], policies: &[Policy]) -> Result<Vec<Scores>, Error> {
     let n = problem.patients.cell.len();
@@ -78,7 +84,7 @@ fn cross_fit(problem: &Problem, fold: &[f64], policies: &[Policy]) -> Result<Vec
             let own = learn(problem, &mut fit, policy);
             scores.fragility +=
                 loss_to_noise(problem, &mut everyone, (&own, full), (folds - 1.0).sqrt()) / weight / folds;
-            let plan = Plan { given: &own.decisions, ..Plan::FULL };
+            let plan = own.plan(policy);
             adopt_blips(problem, &mut everyone, &fit, plan);
             let value = plug_in_value(problem, &mut everyone);
             differentiate(problem, &everyone, plan, value, &mut influence);
@@ -121,7 +127,7 @@ fn learn(problem: &Problem, fit: &mut Recursion<f64>, policy: &Policy) -> Learnt
             learnt
         }
     };
-    fit.solve(problem, Plan { given: &learnt.decisions, ..Plan::FULL });
+    fit.solve(problem, learnt.plan(policy));
     learnt
 }
 
@@ -159,7 +165,7 @@ fn adopt_blips(problem: &Problem, fit: &mut Recursion<f64>, learnt: &Recursion<f
         if let (Some(own), Some(learnt)) = (&mut step.fit.outcome.aft, &learnt.fit.outcome.aft) {
             own.parameters.clone_from(&learnt.parameters);
         }
-        step.follow(&problem.stages[j], plan, j);
+        step.follow((&problem.stages[j], j), plan, fit.weights.at(j), &mut fit.scratch);
         if let Some(previous) = earlier.last_mut() {
             step.pass_back(&fit.weights.cases, &mut previous.sums);
         }

@@ -10,8 +10,10 @@ use crate::arithmetic::lanes::{zeros, Lanes};
 use crate::data::design::Scratch;
 use crate::data::input::PseudoOutcome;
 use crate::data::parts::Blip;
+use crate::models::full::Fitted;
 use crate::models::observation::ObservationFit;
 use crate::models::outcome::Weights;
+use crate::models::reductions::{Reduce, Reduction, Solved};
 use crate::models::treatments::Kind;
 
 /// Each cell's treatment, at the stages where it is not left to the blips.
@@ -24,18 +26,20 @@ pub struct Plan<'a> {
     pub tailored: bool,
     pub published: bool,
     pub given: &'a [Option<Vec<f64>>],
+    /// Whether those are the treatments received, which leave the outcome as it is.
+    pub observed: bool,
 }
 
 impl<'a> Plan<'a> {
     /// Tailored on every effect modifier.
-    pub const FULL: Self = Self { tailored: false, published: false, given: &[] };
+    pub const FULL: Self = Self { tailored: false, published: false, given: &[], observed: false };
 
     pub fn of(problem: &Problem) -> Self {
         let tailored = problem.stages[0].tailoring.is_some();
         Self {
             tailored,
             published: tailored && problem.options.pseudo_outcome == PseudoOutcome::Published,
-            given: &[],
+            ..Self::FULL
         }
     }
 
@@ -60,6 +64,8 @@ pub struct Step<V: Lanes> {
     pub decision: Vec<V>,
     /// What the cell's pseudo-outcome gains from it.
     pub gain: Vec<V>,
+    /// What it is first multiplied by; empty for one.
+    pub carry: Vec<V>,
     pub adaptive: Option<Adaptive<V>>,
 }
 
@@ -77,8 +83,28 @@ impl<V: Lanes> Step<V> {
         }
     }
 
+    /// The stage's reduction, if it has one, and what that reads.
+    pub fn solved<'a>(
+        &'a self,
+        stage: &'a Stage,
+        by: Weights<'a, V>,
+    ) -> Option<(&'a Reduction, Solved<'a, V>)> {
+        let (tailoring, stage) =
+            (stage.tailoring.as_ref()?, Fitted { model: &stage.model, treatment: &self.fit.treatment, by });
+        Some((
+            &tailoring.reduction,
+            Solved { stage, tailor: &tailoring.tailor, sums: &self.sums, full: &self.fit.full },
+        ))
+    }
+
     /// Writes the decisions and gains of stage `j`.
-    pub fn follow(&mut self, stage: &Stage, plan: Plan, j: usize) {
+    pub fn follow(
+        &mut self,
+        (stage, j): (&Stage, usize),
+        plan: Plan,
+        by: Weights<V>,
+        scratch: &mut Scratch<V>,
+    ) {
         vectorized!(V, {
             let (mut decision, mut gain) =
                 (std::mem::take(&mut self.decision), std::mem::take(&mut self.gain));
@@ -95,7 +121,12 @@ impl<V: Lanes> Step<V> {
                 (&self.fit.full, &self.fit.full)
             };
             model.write_gain(&decision, &planned.values, &had.values, &mut gain);
-            (self.decision, self.gain) = (decision, gain);
+            let mut carry = std::mem::take(&mut self.carry);
+            carry.fill(V::one());
+            if let Some((reduction, from)) = self.solved(stage, by).filter(|_| !plan.observed) {
+                reduction.amend(from, &decision, (&mut carry, &mut gain), scratch);
+            }
+            (self.decision, self.gain, self.carry) = (decision, gain, carry);
         })
     }
 
@@ -106,6 +137,9 @@ impl<V: Lanes> Step<V> {
                 sums.iter_mut().zip(cases).zip(self.gain.iter().zip(&self.sums))
             {
                 *sum = cases.times_plus(gain, own);
+            }
+            for ((sum, &carry), &own) in sums.iter_mut().zip(&self.carry).zip(&self.sums) {
+                *sum = (carry - V::one()).times_plus(own, *sum);
             }
         })
     }
@@ -161,6 +195,11 @@ impl<V: Lanes> Recursion<V> {
             sums: zeros(cells),
             decision: zeros(if replicate && j == 0 { 0 } else { cells }),
             gain: zeros(if replicate && j == 0 { 0 } else { cells }),
+            carry: zeros(if stage.tailoring.as_ref().is_some_and(|own| own.reduction.amends()) {
+                cells
+            } else {
+                0
+            }),
             adaptive: (j > 0 && j + 1 < problem.stages.len() && Plan::of(problem).published)
                 .then(|| Adaptive { sums: zeros(cells), blip: stage.model.outcome.new_blip() }),
         });
@@ -228,7 +267,7 @@ impl<V: Lanes> Recursion<V> {
                 step.fit.outcome.solve(outcome, by, &adaptive.sums, &mut adaptive.blip, scratch);
             }
             if j > 0 || !self.replicate {
-                step.follow(stage, plan, j);
+                step.follow((stage, j), plan, by, scratch);
             }
             let Some(previous) = earlier.last_mut() else { break };
             step.pass_back(by.cases, &mut previous.sums);

@@ -13,9 +13,8 @@ use super::problem::{Problem, Stage};
 use crate::arithmetic::arrays::{add, matrix, Lines};
 use crate::arithmetic::lanes::zeros;
 use crate::models::derivatives::{reset, Derivatives};
-use crate::models::full::Fitted;
 use crate::models::outcome::Weights;
-use crate::models::reductions::{Reduce, Seed, Solved};
+use crate::models::reductions::{Reduce, Seed};
 use crate::models::treatments::{Kind, TreatmentDerivatives};
 
 /// The result that is differentiated.
@@ -90,12 +89,9 @@ impl Influence {
             if let (Target::PassedBack(parameters), 0) = (target, j) {
                 add(&mut self.d.parameters, parameters);
             }
-            match stage.tailoring.as_ref().zip(step.fit.partial.as_ref()) {
-                Some((tailoring, partial)) if plan.tailored => {
-                    let stage = Fitted { model: &stage.model, treatment: &step.fit.treatment, by };
-                    let from =
-                        Solved { stage, tailor: &tailoring.tailor, sums: &step.sums, full: &step.fit.full };
-                    tailoring.reduction.pull_back(&partial.reduction, from, &partial.blip, seed, &mut self.d);
+            match step.solved(stage, by).zip(step.fit.partial.as_ref()) {
+                Some(((reduction, from), partial)) if plan.tailored => {
+                    reduction.pull_back(&partial.reduction, from, &partial.blip, seed, &mut self.d);
                 }
                 Some(_) => {}
                 None => add(&mut self.d.coefficients, &seed.coefficients),
@@ -156,6 +152,9 @@ impl Influence {
             model.pull_back_effect(&model.received, |cell| -d_sums[cell] * by.cases[cell], d_gamma);
         } else if separate {
             self.adaptive_sums = zeros(d.sums.len());
+        }
+        if let Some((reduction, from)) = step.solved(stage, by).filter(|_| !plan.observed) {
+            reduction.pull_back_amendment(from, &step.carry, d);
         }
     }
 

@@ -1,6 +1,7 @@
 //! How the full blip becomes the partial one. Each reduction has a file, with
 //! its forward step beside its derivative; the recursion names none of them.
 
+mod augmented;
 mod ce;
 mod groups;
 mod iptw;
@@ -16,6 +17,7 @@ use crate::arithmetic::lanes::Lanes;
 use crate::data::design::Scratch;
 use crate::data::input::{Columns, ReductionInput, TailoringInput};
 use crate::data::parts::{Blip, Parts};
+use augmented::Augmented;
 use ce::Ce;
 use groups::Groups;
 use iptw::Iptw;
@@ -93,6 +95,25 @@ pub trait Reduce {
 
     fn failure(&self, fit: &Self::Fit<f64>, tailor: &Parts) -> Option<Failure>;
 
+    /// Whether it has a pseudo-outcome of its own.
+    fn amends(&self) -> bool {
+        false
+    }
+
+    /// For these decisions, writes the factor that carries each cell's
+    /// pseudo-outcome to the stage before, and amends what it gains.
+    fn amend<V: Lanes>(
+        &self,
+        _: Solved<V>,
+        _: &[V],
+        _carry_and_gain: (&mut [V], &mut [V]),
+        _: &mut Scratch<V>,
+    ) {
+    }
+
+    /// Pulls the derivatives in the earlier stage's sums back through that.
+    fn pull_back_amendment(&self, _: Solved<f64>, _carry: &[f64], _: &mut Derivatives) {}
+
     /// A model of its own, if it has one.
     fn report(&self, _fit: &Self::Fit<f64>) -> Option<ModelReport> {
         None
@@ -147,6 +168,7 @@ use projected;
 /// Makes one reduction, `Reduction`, of several.
 macro_rules! reductions {
     ($($kind:ident),*) => {
+        #[allow(clippy::large_enum_variant)]
         pub enum Reduction { $($kind($kind)),* }
 
         #[allow(clippy::large_enum_variant)]
@@ -194,6 +216,18 @@ macro_rules! reductions {
                 paired!(self, fit, ReductionFit [$($kind)*], |own, fit| own.report(fit))
             }
 
+            fn amends(&self) -> bool {
+                match self { $(Self::$kind(own) => own.amends()),* }
+            }
+
+            fn amend<V: Lanes>(&self, from: Solved<V>, decision: &[V], out: (&mut [V], &mut [V]), scratch: &mut Scratch<V>) {
+                match self { $(Self::$kind(own) => own.amend(from, decision, out, scratch)),* }
+            }
+
+            fn pull_back_amendment(&self, from: Solved<f64>, carry: &[f64], d: &mut Derivatives) {
+                match self { $(Self::$kind(own) => own.pull_back_amendment(from, carry, d)),* }
+            }
+
             fn rule_sets(&self) -> Vec<Vec<usize>> {
                 match self { $(Self::$kind(own) => own.rule_sets()),* }
             }
@@ -201,4 +235,4 @@ macro_rules! reductions {
     };
 }
 
-reductions!(Ce, Groups, Iptw, Marginal);
+reductions!(Augmented, Ce, Groups, Iptw, Marginal);

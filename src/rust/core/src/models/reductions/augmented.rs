@@ -1,0 +1,195 @@
+//! The augmented estimator: least squares, on the tailoring design, of the full
+//! blip plus each patient's residual over their chance of the treatment received.
+
+use super::*;
+use crate::arithmetic::arrays::add;
+use crate::arithmetic::lanes::zeros;
+use crate::arithmetic::memory::{collected, filled};
+use crate::data::design::Design;
+use crate::data::input::Extra;
+use crate::models::treatments::Kind;
+
+pub struct Augmented {
+    eligible: Vec<f64>,
+    parts: Vec<Score>,
+    /// The treatment-free design, of patients with no outcome too, if a part needs it.
+    free: Option<Design>,
+}
+
+/// What one part regresses.
+struct Score {
+    predicted: Predicted,
+    /// The factor of each cell's weighted residual.
+    signs: Vec<f64>,
+}
+
+#[derive(Clone, Copy)]
+enum Predicted {
+    Blip(usize),
+    Reference,
+    Nothing,
+}
+
+impl Augmented {
+    pub fn new(source: Source, model: &FullModel, _: &[Columns], extra: &Extra) -> Result<Self, Failure> {
+        let (cells, stage) = (source.cells, source.stage);
+        let signs = |of: &dyn Fn(f64) -> f64| collected(model.received.iter().map(|&arm| of(arm)));
+        let contrast = |k: usize, predicted| Score {
+            predicted,
+            signs: signs(&|arm| model.treatment.basis(k, arm) - f64::from(arm == 0.0)),
+        };
+        let mut parts: Vec<Score> = (0..model.parts()).map(|k| contrast(k, Predicted::Blip(k))).collect();
+        match extra {
+            Extra::Nothing => {}
+            Extra::Reference => parts
+                .push(Score { predicted: Predicted::Reference, signs: signs(&|arm| f64::from(arm == 0.0)) }),
+            Extra::Corrections => parts.extend((0..model.parts()).map(|k| contrast(k, Predicted::Nothing))),
+        }
+        let (columns, basis) = (&stage.treatment_free, &model.treatment_free);
+        let free = (*extra == Extra::Reference).then(|| {
+            cells.design(columns, None, basis.rank(), |row, out| basis.write_row(columns, row, out))
+        });
+        let eligible =
+            stage.eligible.map_or_else(|| filled(1.0, cells.example.len()), |own| cells.values(own));
+        Ok(Self { eligible, parts, free })
+    }
+
+    /// The outcome model's prediction that a part starts from.
+    #[inline(always)]
+    fn predicted<'a, V: Lanes>(
+        &self,
+        predicted: Predicted,
+        full: &'a Blip<V>,
+        buffer: &mut [V],
+        out: &'a mut [V],
+    ) -> &'a [V] {
+        match (predicted, &self.free) {
+            (Predicted::Blip(k), _) => return full.values.line(k),
+            (Predicted::Reference, Some(free)) => {
+                free.predict(0, &full.parameters[..free.table.width()], buffer, out)
+            }
+            _ => out.fill(V::zeroed()),
+        }
+        out
+    }
+}
+
+/// Writes each cell's fitted outcome.
+#[inline(always)]
+fn write_fitted<V: Lanes>(stage: Fitted<V>, full: &Blip<V>, buffer: &mut [V], out: &mut [V]) {
+    stage.model.outcome.design.predict(0, &full.parameters, buffer, out);
+}
+
+fn pull_back_fitted(stage: Fitted<f64>, d_fitted: &[f64], d_parameters: &mut [f64], buffer: &mut [f64]) {
+    let outcome = &stage.model.outcome;
+    add(d_parameters, &outcome.design.moments_of(outcome.size(), buffer, |cell| d_fitted[cell]));
+}
+
+impl Reduce for Augmented {
+    projected!();
+
+    fn shape(&self) -> Shape {
+        Shape { reads: Reads::Values, parameters: 0, rule: 0 }
+    }
+
+    fn solve<V: Lanes>(
+        &self,
+        fit: &Projection<V>,
+        from: Solved<V>,
+        partial: &mut Blip<V>,
+        scratch: &mut Scratch<V>,
+    ) {
+        vectorized!(V, {
+            let (by, [buffer, residuals, spare, ..]) = (from.stage.by, &mut scratch.0);
+            write_fitted(from.stage, from.full, buffer, residuals);
+            for (cell, (residual, &chance)) in residuals.iter_mut().zip(from.stage.chance()).enumerate() {
+                *residual = by.observed(cell, from.sums[cell] - by.cases[cell] * *residual) / chance;
+            }
+            for (k, Score { predicted, signs }) in self.parts.iter().enumerate() {
+                let predicted = self.predicted(*predicted, from.full, buffer, spare);
+                let sum = |cell: usize| {
+                    residuals[cell].times_plus(V::splat(signs[cell]), by.cases[cell] * predicted[cell])
+                };
+                fit.solve(from.tailor, k, &mut partial.coefficients, buffer, sum);
+            }
+            from.tailor.predict(partial, buffer);
+        })
+    }
+
+    fn pull_back(
+        &self,
+        fit: &Projection<f64>,
+        from: Solved<f64>,
+        partial: &Blip<f64>,
+        seed: Seed,
+        d: &mut Derivatives,
+    ) {
+        let (by, [first, second, spare, fitted, _]) = (from.stage.by, &mut d.scratch.0);
+        let mut d_residuals: Vec<f64> = zeros(d.cases.len());
+        for (k, score) in self.parts.iter().enumerate() {
+            let predicted = self.predicted(score.predicted, from.full, first, spare);
+            let coefficients = (&partial.coefficients[..], &seed.coefficients[..]);
+            let along = fit.pull_back((from.tailor, k), coefficients, &mut d.cases, [first, second]);
+            for (cell, d_residual) in d_residuals.iter_mut().enumerate() {
+                *d_residual += along(cell) * score.signs[cell];
+                d.cases[cell] += along(cell) * predicted[cell];
+            }
+            let d_predicted = |cell: usize| along(cell) * by.cases[cell];
+            match (score.predicted, &self.free) {
+                (Predicted::Blip(k), _) => {
+                    d.full.line_mut(k).iter_mut().enumerate().for_each(|(cell, d)| *d += d_predicted(cell))
+                }
+                (Predicted::Reference, Some(free)) => {
+                    add(&mut d.parameters, &free.moments_of(free.table.width(), fitted, d_predicted))
+                }
+                _ => {}
+            }
+        }
+        write_fitted(from.stage, from.full, first, fitted);
+        for (cell, (d_residual, chance)) in d_residuals.iter_mut().zip(from.stage.chance()).enumerate() {
+            let d_sum = by.observed(cell, *d_residual) / chance;
+            let d_log = d_sum * (from.sums[cell] - by.cases[cell] * fitted[cell]);
+            d.sums[cell] += d_sum;
+            d.cases[cell] -= d_sum * fitted[cell];
+            d.log_received[cell] -= d_log;
+            d.log_seen.get_mut(cell).into_iter().for_each(|d| *d += d_log);
+            *d_residual = -d_sum * by.cases[cell];
+        }
+        pull_back_fitted(from.stage, &d_residuals, &mut d.parameters, first);
+    }
+
+    fn amends(&self) -> bool {
+        true
+    }
+
+    /// The residual counts `1 / p` times if the decision is the treatment received, and otherwise not at all.
+    fn amend<V: Lanes>(
+        &self,
+        from: Solved<V>,
+        decision: &[V],
+        (carry, gain): (&mut [V], &mut [V]),
+        scratch: &mut Scratch<V>,
+    ) {
+        vectorized!(V, {
+            let ([buffer, fitted, ..], received) = (&mut scratch.0, &from.stage.model.received);
+            write_fitted(from.stage, from.full, buffer, fitted);
+            for (cell, &chance) in from.stage.chance().iter().enumerate() {
+                let agrees = (decision[cell] - V::splat(received[cell])).magnitude().below(V::splat(0.5));
+                let excess = (agrees / chance - V::one()) * V::splat(self.eligible[cell]);
+                (carry[cell], gain[cell]) = (excess + V::one(), gain[cell] - excess * fitted[cell]);
+            }
+        })
+    }
+
+    fn pull_back_amendment(&self, from: Solved<f64>, carry: &[f64], d: &mut Derivatives) {
+        let (cases, [buffer, fitted, ..]) = (from.stage.by.cases, &mut d.scratch.0);
+        write_fitted(from.stage, from.full, buffer, fitted);
+        for (cell, (d_sum, fitted)) in d.sums.iter_mut().zip(fitted.iter_mut()).enumerate() {
+            d.log_received[cell] -=
+                *d_sum * (from.sums[cell] - cases[cell] * *fitted) * carry[cell] * self.eligible[cell];
+            *fitted = -*d_sum * cases[cell] * (carry[cell] - 1.0);
+            *d_sum *= carry[cell];
+        }
+        pull_back_fitted(from.stage, fitted, &mut d.parameters, buffer);
+    }
+}
