@@ -1,5 +1,13 @@
 # Builds one stage: its description, and the columns that the core reads.
 
+new_stages <- function(study, options) {
+  built <- list()
+  for (j in seq_along(study$stages)) {
+    built[[j]] <- new_stage(study, j, options, treatment_codings(lapply(built, `[[`, "stage")))
+  }
+  built
+}
+
 # `known` holds the levels of the earlier stages' treatments.
 new_stage <- function(study, j, options, known) {
   given <- study$stages[[j]]

@@ -51,7 +51,7 @@ check_stages <- function(fit, stage) {
   if (is.null(stage)) seq_along(fit$stages) else check_stage(fit, stage)
 }
 
-check_no_dots <- function(...) {
+check_no_dots <- function(..., .known = NULL) {
   if (...length() == 0) {
     return(invisible())
   }
@@ -59,7 +59,7 @@ check_no_dots <- function(...) {
   if (length(named) == 0) {
     stop_pats("argument", "There is an unnamed argument too many.", "Give the optional arguments by name.")
   }
-  known <- setdiff(names(formals(sys.function(sys.parent()))), "...")
+  known <- setdiff(.known %||% names(formals(sys.function(sys.parent()))), "...")
   stop_pats("argument", paste0("There is no argument ", show_names(named, last = "or"), "."), suggest(named[1], known))
 }
 

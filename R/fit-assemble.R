@@ -44,10 +44,10 @@ stop_unevaluated_argument <- function(name, error) {
   )
 }
 
-read_study <- function(frame, options) {
+read_study <- function(frame, options, models = read_models(frame, options)) {
+  force(models)
   arguments <- lapply(rlang::set_names(quoted_arguments), quoted_argument, frame)
-  formulas <- stage_formulas(read_models(frame, options))
-  study_data(arguments, formulas, options$censoring, frame$data, check_na_action(frame$na.action))
+  study_data(arguments, stage_formulas(models), options$censoring, frame$data, check_na_action(frame$na.action))
 }
 
 read_options <- function(method, frame) {
@@ -62,14 +62,22 @@ read_options <- function(method, frame) {
   )
 }
 
-read_models <- function(frame, options) {
-  is_given <- function(name) exists(name, frame, inherits = FALSE) && !eval(call("missing", as.symbol(name)), frame)
-  models <- c("treatment", "treatment_free", "blip", if (options$reduction != "ats") "tailor")
-  absent <- Filter(Negate(is_given), c("outcome", models))
+is_given <- function(name, frame) {
+  exists(name, frame, inherits = FALSE) && !eval(call("missing", as.symbol(name)), frame)
+}
+
+check_given <- function(names, frame, topic) {
+  absent <- Filter(function(name) !is_given(name, frame), names)
   if (length(absent) > 0) {
-    stop_pats("argument", paste0(show_names(absent), " must be given."), "See `?pats` for what each one holds.")
+    remedy <- paste0("See `?", topic, "` for what each one holds.")
+    stop_pats("argument", paste0(show_names(absent), " must be given."), remedy)
   }
-  if (options$reduction == "ats" && is_given("tailor") && !is.null(frame$tailor)) {
+}
+
+read_models <- function(frame, options) {
+  models <- c("treatment", "treatment_free", "blip", if (options$reduction != "ats") "tailor")
+  check_given(c("outcome", models), frame, "pats")
+  if (options$reduction == "ats" && is_given("tailor", frame) && !is.null(frame$tailor)) {
     inform_pats("ignored", "`tailor` is ignored: a fully adaptive strategy tailors on all of `blip`.")
   }
   mget(c(models, if (options$reduction == "iptw" && !is.null(frame$partial_treatment)) "partial_treatment"), frame)
@@ -79,17 +87,14 @@ read_models <- function(frame, options) {
 solve_study <- function(study, options, variance) {
   outcome <- observation_of(options$censoring, !is.null(study$event))$outcome(study, options$censoring)
   study$known <- if (!identical(options$censoring$type, "aft")) outcome$known
-  built <- list()
-  for (j in seq_along(study$stages)) {
-    built[[j]] <- new_stage(study, j, options, treatment_codings(lapply(built, `[[`, "stage")))
-  }
+  built <- new_stages(study, options)
   stages <- lapply(built, `[[`, "stage")
   check_bandwidth(options$bandwidth, stages)
   check_published(options, stages)
   input <- list(
     outcome = as.double(outcome$value),
     weights = study$weights,
-    cluster = if (!is.null(study$cluster)) group_numbers(list(study$cluster), length(study$rows)) - 1,
+    cluster = cluster_numbers(study),
     stages = lapply(built, `[[`, "input"),
     censoring = censoring_input(study, options$censoring, outcome, treatment_codings(stages)),
     solver = options$solver, balance = options$balance, pseudo_outcome = options$pseudo_outcome,
@@ -102,11 +107,15 @@ solve_study <- function(study, options, variance) {
   if (is.null(variance)) fit else add_variance(fit, variance)
 }
 
+cluster_numbers <- function(study) {
+  if (!is.null(study$cluster)) group_numbers(list(study$cluster), length(study$rows)) - 1
+}
+
 # The paper defines its pseudo-outcome for two values and a final outcome only.
 check_published <- function(options, stages) {
   kinds <- vapply(stages, `[[`, character(1), "kind")
   beyond <- c(if ("arms" %in% kinds) "several arms", if ("dose" %in% kinds) "`dose()`")
-  beyond <- c(beyond, if (!is.null(options$censoring)) "`censoring`")
+  beyond <- c(beyond, if (!is.null(options$censoring)) "`censoring`", if (options$reduction == "aipw") "AIPW")
   if (options$pseudo_outcome == "published" && length(stages) > 1 && length(beyond) > 0) {
     stop_pats(
       "argument", paste0("`pseudo_outcome = \"published\"` does not work with ", listing(beyond), "."),

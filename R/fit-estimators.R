@@ -2,12 +2,13 @@ method_labels <- c(
   ce_dwols = "CE dWOLS", ce_gest = "CE G-estimation",
   integrate_dwols = "integrate dWOLS", integrate_gest = "integrate G-estimation",
   iptw_dwols = "IPTW dWOLS", iptw_gest = "IPTW G-estimation",
-  ats_dwols = "dWOLS", ats_gest = "G-estimation"
+  ats_dwols = "dWOLS", ats_gest = "G-estimation",
+  aipw_dwols = "augmented dWOLS", aipw_gest = "augmented G-estimation"
 )
 
 #' Estimate a treatment strategy
 #'
-#' The six `pats_*()` estimators find the best rule that uses only the variables
+#' The eight `pats_*()` estimators find the best rule that uses only the variables
 #' in `tailor`, while adjusting for every effect modifier in `blip`. The two
 #' `ats_*()` estimators find the fully adaptive rule, which uses all of `blip`.
 #' `pats()` picks one by name. Start with `pats_ce_dwols()`.
@@ -21,16 +22,19 @@ method_labels <- c(
 #' A *blip* is the mean gain in outcome from a stage's treatment over its
 #' reference, with the best rule followed afterwards. Each stage's full blip is
 #' solved by dynamic weighted least squares (`dwols`) or G-estimation (`gest`),
-#' and reduced to the tailoring variables in one of three ways:
+#' and reduced to the tailoring variables in one of four ways:
 #'
 #' * **CE** regresses it on `tailor`.
 #' * **Integrate** averages it over the other variables, as `density` says. The
 #'   rule follows that average, and [coef()] is its projection on `tailor`.
 #' * **IPTW** instead weights the other variables' confounding away.
+#' * **AIPW**, the augmented estimator, is CE with each patient's weighted residual added.
 #'
 #' CE and integrate are doubly robust: `blip` must be right, and so must one of
 #' `treatment` and `treatment_free`. IPTW needs `treatment` to be right and,
-#' with several stages, the later stages' `blip` too.
+#' with several stages, the later stages' `blip` too. AIPW holds whenever CE does, and
+#' also with a wrong `blip` if `treatment` is right; its price is variance where overlap
+#' is poor. It is not for a dose. [pats_check_blip()] compares it with CE.
 #' `vignette("methods")` gives the formulas and the assumptions.
 #'
 #' @section Data:
@@ -63,8 +67,8 @@ method_labels <- c(
 #'   are looked for in the formulas' environments.
 #' @param ... Must be empty, so that a misspelt argument is an error.
 #' @param method A string: `"ce_dwols"`, `"ce_gest"`, `"integrate_dwols"`,
-#'   `"integrate_gest"`, `"iptw_dwols"`, `"iptw_gest"`, `"ats_dwols"` or
-#'   `"ats_gest"`.
+#'   `"integrate_gest"`, `"iptw_dwols"`, `"iptw_gest"`, `"aipw_dwols"`,
+#'   `"aipw_gest"`, `"ats_dwols"` or `"ats_gest"`.
 #' @param balance A string: the weights of dWOLS, `"overlap"` or `"iptw"`.
 #'   G-estimation has none, and a dose has its own.
 #' @param pseudo_outcome A string, for several stages: `"consistent"`, or the
@@ -107,7 +111,7 @@ method_labels <- c(
 #' @return An object of class `pats`, which is plain data and can be saved with
 #'   [saveRDS()]. Read it with [summary.pats()], [coef.pats()], [confint.pats()],
 #'   [predict.pats()], [plot.pats()], [pats_effects()] and [pats_value()].
-#' @seealso [pats_bootstrap()] for bootstrap intervals.
+#' @seealso [pats_bootstrap()] for bootstrap intervals, and [pats_crossfit()] for learnt models.
 #' @examples
 #' set.seed(1)
 #' patients <- pats_simulate(1000, stages = 2)
@@ -134,6 +138,8 @@ method_labels <- c(
 #' coef(do.call(pats_integrate_gest, partial))
 #' coef(do.call(pats_iptw_dwols, partial))
 #' coef(do.call(pats_iptw_gest, partial))
+#' coef(do.call(pats_aipw_dwols, partial))
+#' coef(do.call(pats_aipw_gest, partial))
 #' coef(do.call(pats, c(partial, method = "ce_dwols")))
 #' coef(do.call(ats_dwols, model))
 #' coef(do.call(ats_gest, model))
@@ -153,7 +159,7 @@ pats <- function(outcome, treatment, treatment_free, blip, tailor, data = NULL, 
 }
 
 # A named estimator is pats() with `method` fixed. Building them from its
-# arguments keeps the eight signatures the same.
+# arguments keeps all the signatures the same.
 new_estimator <- function(method) {
   fully_adaptive <- startsWith(method, "ats")
   arguments <- formals(pats)
@@ -189,6 +195,14 @@ pats_iptw_dwols <- new_estimator("iptw_dwols")
 #' @rdname pats
 #' @export
 pats_iptw_gest <- new_estimator("iptw_gest")
+
+#' @rdname pats
+#' @export
+pats_aipw_dwols <- new_estimator("aipw_dwols")
+
+#' @rdname pats
+#' @export
+pats_aipw_gest <- new_estimator("aipw_gest")
 
 #' @rdname pats
 #' @export

@@ -53,6 +53,7 @@ equation_weights <- function(fit, j) {
   kind <- kind_of(fit$stages[[j]])
   received <- stage_received(fit, j)
   balance <- if (fit$options$solver == "dwols") fit$input$balance else "overlap"
+  balance <- if (fit$options$reduction == "aipw") "iptw" else balance
   full <- treatment_model(fit, j)
   if (fit$options$reduction != "iptw") {
     return(kind$weights(full, received, balance))

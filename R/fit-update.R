@@ -78,7 +78,7 @@ has_dot <- function(formula) {
 
 # The new formulas, with each `.` filled in from the old; NULL if there is none.
 fill_dots <- function(fit, name, value) {
-  models <- c("treatment", "treatment_free", "blip", "tailor", "partial_treatment")
+  models <- c("treatment", "treatment_free", "blip", "tailor", "partial_treatment", "covariates")
   if (!name %in% models || !any(vapply(if (is.list(value)) value else list(value), has_dot, logical(1)))) {
     return(NULL)
   }

@@ -4,7 +4,7 @@ pats_adaptive_bootstrap <- function(fit, B = 500, B2 = 500, ..., # nolint: objec
                                     calibration = c("percentile", "basic"), seed = NULL, threads = NULL,
                                     parallel = c("threads", "future", "none"), progress = interactive()) {
   check_no_dots(...)
-  fit <- check_fit(fit)
+  fit <- check_refittable(fit, "A bootstrap")
   n <- unit_count(fit)
   count <- check_whole(B, "B", 2)
   inner <- check_whole(B2, "B2", 2)

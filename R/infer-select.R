@@ -6,8 +6,8 @@
 #' small, the best. A set is clearly worse if the best leads it by over 1.645
 #' standard errors of their paired difference, a one-sided test at 5%.
 #'
-#' A set's rule is the CE rule, by the fit's solver, on those terms of `blip`
-#' that need no other variable. A variable is used at every stage whose `blip`
+#' A set's rule is the CE rule (for an augmented fit, the augmented one), by the fit's
+#' solver, on those terms of `blip` that need no other variable. A variable is used at every stage whose `blip`
 #' has it.
 #'
 #' **Intervals after selection are optimistic.** A fit with the selected
@@ -45,7 +45,7 @@ pats_select <- function(fit, candidates = NULL, folds = NULL, ..., search = c("a
                         max_size = NULL, seed = NULL, progress = interactive(),
                         criterion = c("paired", "unpaired"), stratify = NULL, widen = TRUE) {
   check_no_dots(...)
-  fit <- check_fit(fit)
+  fit <- check_refittable(fit, "`pats_select()`")
   search <- check_choice(search, "search", c("auto", "all", "forward"))
   criterion <- check_choice(criterion, "criterion", c("paired", "unpaired"))
   widen <- check_flag(widen, "widen")
@@ -129,10 +129,11 @@ terms_within <- function(stage, set, columns) {
 
 tailored_input <- function(fit, set) {
   input <- fit$input
+  reduction <- if (fit$options$reduction == "aipw") "aipw" else "ce"
   for (j in seq_along(fit$stages)) {
     stage <- fit$stages[[j]]
     design <- stage_design(fit, j, terms_within(stage, set, names(fit$columns)), "tailor")
-    input$stages[[j]] <- with_tailor(input$stages[[j]], pad_columns(design, stage$eligible), "ce")
+    input$stages[[j]] <- with_tailor(input$stages[[j]], pad_columns(design, stage$eligible), reduction)
   }
   input
 }

@@ -11,7 +11,8 @@
 #' folds, with a correction from the patient's own residuals, so noise that a
 #' rule has followed earns it nothing. The value of a rule is thus that of the
 #' rules learnt from the training folds, which is a little below the value of the
-#' best rule. It is doubly robust as the blips are, and needs `blip` to be right.
+#' best rule. It is doubly robust as the blips are, and needs `blip` to be right. An
+#' augmented fit's scores are augmented too, so in a trial they need no model to be right.
 #'
 #' Standard errors come from the spread of the scores, and honour `weights` and
 #' `cluster`. That spread misses the noise in a rule on which the folds disagree,
@@ -46,7 +47,7 @@
 #' @export
 pats_value <- function(fit, folds = NULL, level = 0.95, ..., seed = NULL, stratify = NULL, widen = TRUE) {
   check_no_dots(...)
-  fit <- check_fit(fit)
+  fit <- check_refittable(fit, "`pats_value()`")
   level <- check_level(level)
   strategies <- value_strategies(fit)
   scored <- cross_fit(fit$input, draw_folds(fit, folds, seed, stratify), strategies$policy)

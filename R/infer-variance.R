@@ -48,7 +48,7 @@ effective_size <- function(weights) {
 
 # The coefficients of a stage's outcome model.
 outcome_size <- function(stage) {
-  sum(stage$models$treatment_free$coefficients != 0) + length(stage$full_coefficients)
+  sum(stage$models$treatment_free$coefficients != 0) + length(stage$full_coefficients %||% stage$coefficients)
 }
 
 jackknife_work <- function(fit) {
@@ -59,7 +59,7 @@ jackknife_work <- function(fit) {
 # A row for each unit left out. The rows' cross-product about their mean, times
 # jackknife_factor(), is the variance.
 jackknife_replicates <- function(fit, rules = FALSE) {
-  units <- unit_count(fit)
+  units <- unit_count(check_refittable(fit, "The jackknife"))
   # Starting a second thread costs more than a small jackknife does.
   threads <- if (jackknife_work(fit) < 1e8) 1 else read_execution(NULL, "threads", FALSE)$threads
   run <- core_run(0, units, units, stream = "jackknife", rules = rules)

@@ -2,12 +2,15 @@
 # that adds what it needs to the stage and to its input for the core.
 
 reduction_of <- function(name) {
-  switch(name, ce = function(built, context, options) built, integrate = add_average, iptw = add_partial_treatment)
+  switch(name,
+    ce = function(built, context, options) built,
+    integrate = add_average, iptw = add_partial_treatment, aipw = add_augmentation
+  )
 }
 
 add_tailoring <- function(built, context, options) {
   tailor <- blip_design(context$design("tailor"), at(context$j, "tailor"))
-  if (options$reduction != "iptw" || context$j > 1) {
+  if (options$reduction != "aipw" && (options$reduction != "iptw" || context$j > 1)) {
     check_tailor_in_blip(built$stage$terms, names(context$data), context$j)
   }
   built$reported <- tailor

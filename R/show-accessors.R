@@ -38,6 +38,9 @@ coef.pats <- function(object, stage = NULL, which = c("partial", "full"), ...) {
   check_no_dots(...)
   object <- check_fit(object)
   field <- if (check_choice(which, "which", c("partial", "full")) == "full") "full_coefficients" else "coefficients"
+  if (field == "full_coefficients" && !is.null(object$learnt)) {
+    stop_pats("crossfit", "A cross-fitted fit has no full blip: its outcome models were learnt.", "Leave `which` out.")
+  }
   unlist(lapply(object$stages[check_stages(object, stage)], `[[`, field))
 }
 
@@ -61,6 +64,9 @@ residuals.pats <- function(object, stage = 1, ...) {
 
 fitted_outcome <- function(fit, j) {
   stage <- fit$stages[[j]]
+  if (!is.null(fit$learnt)) {
+    return(at_stage(stage$fitted, stage))
+  }
   input <- fit$input$stages[[j]]
   free <- linear_predictor(input$treatment_free, stage$models$treatment_free$coefficients)
   blips <- linear_blips(part_designs(input, "blip"), stage$full_coefficients)
@@ -105,7 +111,9 @@ formula.pats <- function(x, stage = 1, model = "outcome", ...) {
   side <- function(name) stats::formula(stage$terms[[name]])[[2]]
   treatment <- str2lang(stage$label)
   outcome <- bquote(.(side("treatment_free")) + .(treatment) * (.(side("blip"))))
-  if (stage$kind == "dose") {
+  if (!is.null(x$learnt)) {
+    outcome <- bquote(.(treatment) * (.(side("covariates"))))
+  } else if (stage$kind == "dose") {
     curvature <- side(if (is.null(stage$terms$curvature)) "blip" else "curvature")
     outcome <- bquote(.(outcome) + I(.(treatment)^2) * (.(curvature)))
   }

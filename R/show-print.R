@@ -88,6 +88,7 @@ regularity_doubts <- c(
 fit_header <- function(fit) {
   kind <- if (fit$options$reduction == "ats") "Fully" else "Partially"
   settings <- c(
+    fit$learnt$description,
     if (fit$options$solver == "dwols" && any(lengths(lapply(fit$stages, `[[`, "levels")) > 0)) {
       paste(fit$input$balance, "weights")
     },
@@ -100,8 +101,9 @@ fit_header <- function(fit) {
     if (!is.null(fit$input$weights)) "with case weights",
     if (!is.null(fit$na.action)) paste0("(", show_count(length(fit$na.action)), " more dropped for missing values)")
   )
+  method <- c(method_labels, crossfit = "cross-fitted")[[fit$method]]
   c(
-    paste0(kind, " adaptive treatment strategy: ", paste(c(method_labels[[fit$method]], settings), collapse = ", ")),
+    paste0(kind, " adaptive treatment strategy: ", paste(c(method, settings), collapse = ", ")),
     paste0("Outcome: ", fit$outcome_label, " (", if (fit$options$maximize) "larger" else "smaller", " is better)"),
     if (!is.null(fit$effect_label)) paste("Effects:", fit$effect_label),
     paste("Data:", paste(patients, collapse = " ")),
@@ -120,7 +122,8 @@ describe_inference <- function(fit, type) {
   type <- interval_type(fit, type)
   source <- variance_source(fit, type)
   if (source == "sandwich") {
-    return("Wald intervals from the sandwich variance.")
+    fixed <- if (!is.null(fit$learnt)) ", with the learnt values held fixed"
+    return(paste0("Wald intervals from the sandwich variance", fixed, "."))
   }
   if (source == "jackknife") {
     return(paste0(
@@ -144,8 +147,12 @@ nonregularity_advice <- function(fit, shares, type) {
   if (!any(shares[-1] > 0.1)) {
     return(NULL)
   }
+  problem <- "A later stage is non-regular, so the earlier stages' intervals may be too narrow."
+  if (!is.null(fit$learnt)) {
+    return(problem)
+  }
   paste(
-    "A later stage is non-regular, so the earlier stages' intervals may be too narrow. In such simulations the",
+    problem, "In such simulations the",
     if (variance_source(fit, type) == "jackknife") {
       "jackknife's still covered 93%, and pats_adaptive_bootstrap() did no better."
     } else {

@@ -11,7 +11,7 @@
 #' replications they are the paper's own. Data are always drawn in this process,
 #' so neither `parallel` nor `block_size` changes a result.
 #'
-#' @param methods A character vector of methods, as in [pats()]; all eight by default.
+#' @param methods A character vector of methods, as in [pats()]; the paper's eight by default.
 #' @param scenarios Whole numbers from 1 to 3: scenarios of [pats_simulate()].
 #' @param n Whole numbers: the sample sizes.
 #' @param stages 1 or 2: the stages of those scenarios.
@@ -77,7 +77,7 @@ pats_study <- function(methods = NULL, scenarios = 1:3, n = c(100, 1000), stages
                        checkpoint = NULL, block_size = 50, seed = NULL, threads = NULL,
                        parallel = c("threads", "future", "none"), progress = interactive()) {
   check_no_dots(...)
-  methods <- check_each(methods %||% names(method_labels), "methods", check_choice, names(method_labels))
+  methods <- check_each(methods %||% names(method_labels)[1:8], "methods", check_choice, names(method_labels))
   designs <- if (is.null(generator)) {
     paper_designs(
       methods, check_each(scenarios, "scenarios", check_whole, 1, 3), check_whole(stages, "stages", 1, 2), truth,

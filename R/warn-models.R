@@ -150,7 +150,7 @@ report_known_arms <- function(p, had, weights, unit, arms, j) {
 }
 
 inverts_propensity <- function(fit) {
-  startsWith(fit$method, "iptw") || (fit$input$balance == "iptw" && fit$input$solver == "dwols")
+  fit$options$reduction %in% c("iptw", "aipw") || (fit$input$balance == "iptw" && fit$input$solver == "dwols")
 }
 
 # Names the term that spreads the log odds most, the likely cause of separation.

@@ -52,7 +52,7 @@ report_thin_profiles <- function(fit, j) {
 
 report_variance <- function(fit) {
   clusters <- if (is.null(fit$input$cluster)) Inf else unit_count(fit)
-  if (clusters < 10) {
+  if (clusters < 10 && is.null(fit$learnt)) {
     warn_pats(
       "few_clusters",
       paste0(at(NULL, "cluster"), "there are only ", clusters, " clusters, too few to estimate a variance well."),
@@ -65,7 +65,7 @@ report_variance <- function(fit) {
     warn_pats(
       "few_clusters",
       paste0(at(NULL, "cluster"), "with ", clusters, " clusters the sandwich's intervals are too narrow."),
-      "Set `variance = \"jackknife\"`."
+      paste0(if (is.null(fit$learnt)) "Set" else "Use `pats_aipw_dwols()` with", " `variance = \"jackknife\"`.")
     )
   }
   if (!is.null(fit$variance$doubt)) {

@@ -46,7 +46,8 @@ Its intervals use t quantiles on \code{\link[=df.residual]{df.residual()}} degre
 \code{variance = "auto"} takes the sandwich if there are at least 1,000 patients
 (or 500, in effectively 100 clusters), and each stage has 20 patients for each
 coefficient, an effective 50 in each arm, and 10 in each arm of each
-tailoring profile. Otherwise it takes the jackknife. With under five patients
+tailoring profile. For a dose it needs an effective 200 among the extreme doses.
+Otherwise it takes the jackknife. With under five patients
 for each of the \code{p} coefficients of an outcome model, and no clusters, that is
 too large, and \code{"auto"} multiplies it by \code{(n - p) / n}, or at least by a half.
 

@@ -8,6 +8,8 @@
 \alias{pats_integrate_gest}
 \alias{pats_iptw_dwols}
 \alias{pats_iptw_gest}
+\alias{pats_aipw_dwols}
+\alias{pats_aipw_gest}
 \alias{ats_dwols}
 \alias{ats_gest}
 \title{Estimate a treatment strategy}
@@ -181,6 +183,54 @@ pats_iptw_gest(
   variance = c("auto", "sandwich", "jackknife")
 )
 
+pats_aipw_dwols(
+  outcome,
+  treatment,
+  treatment_free,
+  blip,
+  tailor,
+  data = NULL,
+  ...,
+  balance = c("overlap", "iptw"),
+  pseudo_outcome = c("consistent", "published"),
+  density = c("empirical", "marginal", "kernel"),
+  bandwidth = NULL,
+  partial_treatment = NULL,
+  censoring = NULL,
+  weights = NULL,
+  cluster = NULL,
+  eligible = NULL,
+  propensity = NULL,
+  maximize = TRUE,
+  subset = NULL,
+  na.action = getOption("na.action", "na.omit"),
+  variance = c("auto", "sandwich", "jackknife")
+)
+
+pats_aipw_gest(
+  outcome,
+  treatment,
+  treatment_free,
+  blip,
+  tailor,
+  data = NULL,
+  ...,
+  balance = c("overlap", "iptw"),
+  pseudo_outcome = c("consistent", "published"),
+  density = c("empirical", "marginal", "kernel"),
+  bandwidth = NULL,
+  partial_treatment = NULL,
+  censoring = NULL,
+  weights = NULL,
+  cluster = NULL,
+  eligible = NULL,
+  propensity = NULL,
+  maximize = TRUE,
+  subset = NULL,
+  na.action = getOption("na.action", "na.omit"),
+  variance = c("auto", "sandwich", "jackknife")
+)
+
 ats_dwols(
   outcome,
   treatment,
@@ -249,8 +299,8 @@ are looked for in the formulas' environments.}
 \item{...}{Must be empty, so that a misspelt argument is an error.}
 
 \item{method}{A string: \code{"ce_dwols"}, \code{"ce_gest"}, \code{"integrate_dwols"},
-\code{"integrate_gest"}, \code{"iptw_dwols"}, \code{"iptw_gest"}, \code{"ats_dwols"} or
-\code{"ats_gest"}.}
+\code{"integrate_gest"}, \code{"iptw_dwols"}, \code{"iptw_gest"}, \code{"aipw_dwols"},
+\code{"aipw_gest"}, \code{"ats_dwols"} or \code{"ats_gest"}.}
 
 \item{balance}{A string: the weights of dWOLS, \code{"overlap"} or \code{"iptw"}.
 G-estimation has none, and a dose has its own.}
@@ -311,7 +361,7 @@ An object of class \code{pats}, which is plain data and can be saved with
 \code{\link[=predict.pats]{predict.pats()}}, \code{\link[=plot.pats]{plot.pats()}}, \code{\link[=pats_effects]{pats_effects()}} and \code{\link[=pats_value]{pats_value()}}.
 }
 \description{
-The six \verb{pats_*()} estimators find the best rule that uses only the variables
+The eight \verb{pats_*()} estimators find the best rule that uses only the variables
 in \code{tailor}, while adjusting for every effect modifier in \code{blip}. The two
 \verb{ats_*()} estimators find the fully adaptive rule, which uses all of \code{blip}.
 \code{pats()} picks one by name. Start with \code{pats_ce_dwols()}.
@@ -326,17 +376,20 @@ deviation in \code{vignette("validation")}.
 A \emph{blip} is the mean gain in outcome from a stage's treatment over its
 reference, with the best rule followed afterwards. Each stage's full blip is
 solved by dynamic weighted least squares (\code{dwols}) or G-estimation (\code{gest}),
-and reduced to the tailoring variables in one of three ways:
+and reduced to the tailoring variables in one of four ways:
 \itemize{
 \item \strong{CE} regresses it on \code{tailor}.
 \item \strong{Integrate} averages it over the other variables, as \code{density} says. The
 rule follows that average, and \code{\link[=coef]{coef()}} is its projection on \code{tailor}.
 \item \strong{IPTW} instead weights the other variables' confounding away.
+\item \strong{AIPW}, the augmented estimator, is CE with each patient's weighted residual added.
 }
 
 CE and integrate are doubly robust: \code{blip} must be right, and so must one of
 \code{treatment} and \code{treatment_free}. IPTW needs \code{treatment} to be right and,
-with several stages, the later stages' \code{blip} too.
+with several stages, the later stages' \code{blip} too. AIPW holds whenever CE does, and
+also with a wrong \code{blip} if \code{treatment} is right; its price is variance where overlap
+is poor. It is not for a dose. \code{\link[=pats_check_blip]{pats_check_blip()}} compares it with CE.
 \code{vignette("methods")} gives the formulas and the assumptions.
 }
 \section{Data}{
@@ -383,10 +436,12 @@ coef(do.call(pats_integrate_dwols, partial))
 coef(do.call(pats_integrate_gest, partial))
 coef(do.call(pats_iptw_dwols, partial))
 coef(do.call(pats_iptw_gest, partial))
+coef(do.call(pats_aipw_dwols, partial))
+coef(do.call(pats_aipw_gest, partial))
 coef(do.call(pats, c(partial, method = "ce_dwols")))
 coef(do.call(ats_dwols, model))
 coef(do.call(ats_gest, model))
 }
 \seealso{
-\code{\link[=pats_bootstrap]{pats_bootstrap()}} for bootstrap intervals.
+\code{\link[=pats_bootstrap]{pats_bootstrap()}} for bootstrap intervals, and \code{\link[=pats_crossfit]{pats_crossfit()}} for learnt models.
 }

@@ -38,7 +38,7 @@ With three or more arms, each is compared with the reference. For a dose the two
 
 For the IPTW estimators these are the tilted weights. They balance the other
 covariates within each tailoring profile, and leave the tailoring variables to
-the partial treatment model.
+the partial treatment model. For the augmented ones they are inverse probabilities.
 
 Overlap weights from a logistic model balance that model's own columns
 exactly, so zeros there say nothing about whether the model is right. To test

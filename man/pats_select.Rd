@@ -62,8 +62,8 @@ small, the best. A set is clearly worse if the best leads it by over 1.645
 standard errors of their paired difference, a one-sided test at 5\%.
 }
 \details{
-A set's rule is the CE rule, by the fit's solver, on those terms of \code{blip}
-that need no other variable. A variable is used at every stage whose \code{blip}
+A set's rule is the CE rule (for an augmented fit, the augmented one), by the fit's
+solver, on those terms of \code{blip} that need no other variable. A variable is used at every stage whose \code{blip}
 has it.
 
 \strong{Intervals after selection are optimistic.} A fit with the selected

@@ -28,7 +28,7 @@ pats_study(
 )
 }
 \arguments{
-\item{methods}{A character vector of methods, as in \code{\link[=pats]{pats()}}; all eight by default.}
+\item{methods}{A character vector of methods, as in \code{\link[=pats]{pats()}}; the paper's eight by default.}
 
 \item{scenarios}{Whole numbers from 1 to 3: scenarios of \code{\link[=pats_simulate]{pats_simulate()}}.}
 

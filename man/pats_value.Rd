@@ -52,7 +52,8 @@ cross-fitted: each patient is scored by a rule and blips learnt on the other
 folds, with a correction from the patient's own residuals, so noise that a
 rule has followed earns it nothing. The value of a rule is thus that of the
 rules learnt from the training folds, which is a little below the value of the
-best rule. It is doubly robust as the blips are, and needs \code{blip} to be right.
+best rule. It is doubly robust as the blips are, and needs \code{blip} to be right. An
+augmented fit's scores are augmented too, so in a trial they need no model to be right.
 
 Standard errors come from the spread of the scores, and honour \code{weights} and
 \code{cluster}. That spread misses the noise in a rule on which the folds disagree,

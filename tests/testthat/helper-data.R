@@ -170,3 +170,10 @@ expect_readable <- function(fit) {
     }
   })
 }
+
+local_workers <- function(env = parent.frame()) {
+  testthat::skip_if_not_installed("future")
+  withr::local_options(parallelly.availableCores.fallback = 2, mc.cores = 2, .local_envir = env)
+  old <- future::plan(future::multisession, workers = 2)
+  withr::defer(future::plan(old), env)
+}

@@ -227,3 +227,25 @@ suitably_censored <- function(d, model) {
   d$time <- pmin(d$time, end)
   d
 }
+
+# The second blip holds Z2^2, which `blip` lacks, and the first treatment moves Z2.
+# The rule treats at stage 2 where X2 = 1, so A1 adds half of 0.25 * 0.5 there.
+bent_two_stage <- list(
+  generator = function(n) {
+    d <- data.frame(X1 = coin(n), Z1 = runif(n, -1, 1), X2 = coin(n))
+    d$A1 <- coin(n, 0.5 * d$X1 + d$Z1)
+    d$Z2 <- runif(n, -2, 2) + 0.5 * d$A1
+    d$A2 <- coin(n, -1 + 0.8 * d$Z2)
+    d$Y <- d$Z1 + d$A1 * (d$X1 - 0.5 + d$Z1) + d$A2 * (-2 + 2.5 * d$X2 + 0.5 * d$Z2^2) + rnorm(n)
+    d
+  },
+  model = list(
+    outcome = "Y", treatment = list(A1 ~ X1 + Z1, A2 ~ Z2),
+    treatment_free = list(~ X1 + Z1, ~ A1 * (X1 + Z1) + X2 + Z2), blip = list(~ X1 + Z1, ~ X2 + Z2),
+    tailor = list(~X1, ~X2)
+  ),
+  truth = c(
+    A1 = -0.5 + 0.0625, "A1:X1" = 1,
+    A2 = -2 + 2 / 3 + 0.125 * (0.5 + integrate(function(z) plogis(0.5 + z) / 2, -1, 1)$value) / 2, "A2:X2" = 2.5
+  )
+)

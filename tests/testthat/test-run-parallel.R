@@ -1,10 +1,3 @@
-local_workers <- function(env = parent.frame()) {
-  testthat::skip_if_not_installed("future")
-  withr::local_options(parallelly.availableCores.fallback = 2, mc.cores = 2, .local_envir = env)
-  old <- future::plan(future::multisession, workers = 2)
-  withr::defer(future::plan(old), env)
-}
-
 test_that("worker processes give the threaded run's results", {
   local_workers()
   fit <- fit_with(two_stage(), method = "integrate_dwols", density = "marginal")

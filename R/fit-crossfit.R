@@ -1,0 +1,169 @@
+#' Estimate a strategy with learnt models
+#'
+#' The augmented estimator, with the propensity and each arm's mean outcome learnt on
+#' the other folds, so that no formula has to be right. Each patient's score is the
+#' difference of the learnt means plus their weighted residual, and the partial blip is
+#' the regression of the scores on `tailor`. With several stages, each passes back the
+#' augmented outcome under its rule.
+#'
+#' The variance is that regression's sandwich, with the learnt values held fixed. It is
+#' right if both learners come close to the truth, and can be too small if one does not.
+#' With arms, the learner compares each with the reference, as a multinomial model does.
+#'
+#' The fit keeps what was learnt for its patients, and not the models. So it can be
+#' read, plotted and used to predict, but whatever refits it says why it cannot.
+#'
+#' @inheritParams pats
+#' @param outcome The final outcome, as in [pats()], but not a survival time.
+#' @param treatment A formula `A ~ predictors`, or a list with one for each stage.
+#'   The treatment has two values or arms.
+#' @param covariates A one-sided formula, or a list of them: the outcome's predictors.
+#'   Any tailoring term that they lack is added.
+#' @param learner A [learner()], or a list of two named `treatment` and `outcome`.
+#' @param folds A whole number, at least 2. Folds keep clusters whole.
+#' @param repeats A whole number: the random splits, whose scores are averaged.
+#' @param bound A number from 0 to below 0.5. No learnt propensity is taken to be
+#'   lower, and a warning counts those that were.
+#' @param seed `NULL`, to let [set.seed()] govern the folds and the learners, or a
+#'   whole number. `parallel` changes no result.
+#' @param parallel A string: `"none"`, or `"future"` to learn the folds on the workers
+#'   of [future::plan()].
+#' @param progress A logical: show a progress bar?
+#' @return An object of class `pats`.
+#' @examplesIf requireNamespace("mgcv", quietly = TRUE)
+#' set.seed(1)
+#' d <- data.frame(X = rbinom(600, 1, 0.5), Z = runif(600, -2, 2))
+#' d$A <- rbinom(600, 1, plogis(d$Z^2 / 2 - 1))
+#' d$Y <- with(d, Z^2 + A * (X + Z^2 - 1) + rnorm(600))
+#' summary(pats_crossfit(Y, A ~ X + Z, ~ X + Z, ~X, d))
+#' @export
+pats_crossfit <- function(outcome, treatment, covariates, tailor, data = NULL, learner = learner_gam(), folds = 5, ...,
+                          repeats = 1, bound = 0.01, weights = NULL, cluster = NULL, eligible = NULL,
+                          propensity = NULL, maximize = TRUE, subset = NULL,
+                          na.action = getOption("na.action", "na.omit"), # nolint: object_name_linter.
+                          seed = NULL, parallel = c("none", "future"), progress = interactive()) {
+  check_crossfit_dots(...)
+  frame <- environment()
+  call <- match.call()
+  force_arguments(frame, names(call))
+  check_given(c("outcome", "treatment", "covariates", "tailor"), frame, "pats_crossfit")
+  settings <- list(
+    learners = read_learners(learner), repeats = check_whole(repeats, "repeats", 1), bound = check_bound(bound),
+    execution = read_execution(NULL, check_choice(parallel, "parallel", c("none", "future"), "threads"), progress)
+  )
+  options <- list(reduction = "aipw", solver = "learnt", maximize = check_flag(maximize, "maximize"))
+  study <- read_study(frame, options, mget(c("treatment", "covariates", "tailor"), frame))
+  fit <- unlearnt_fit(study, options)
+  fit <- learn_stages(fit, check_whole(folds, "folds", 2, unit_count(fit)), read_seed(seed), settings)
+  call[[1]] <- quote(pats_crossfit)
+  fit <- remember_call(fit, call, frame, study)
+  lapply(seq_along(fit$stages), report_thin_profiles, fit = fit)
+  report_variance(fit)
+  fit
+}
+
+check_crossfit_dots <- function(...) {
+  beyond <- intersect(...names(), setdiff(names(formals(pats)), "..."))
+  if (length(beyond) > 0) {
+    stop_pats(
+      "argument", paste0("`pats_crossfit()` does not work with ", show_names(beyond), "."), "Use `pats_aipw_dwols()`."
+    )
+  }
+  check_no_dots(..., .known = names(formals(pats_crossfit)))
+}
+
+check_bound <- function(bound) {
+  if (!is_number(bound) || bound < 0 || bound >= 0.5) {
+    stop_argument("bound", "one number from 0 to below 0.5", bound)
+  }
+  bound
+}
+
+check_refittable <- function(fit, what) {
+  fit <- check_fit(fit)
+  if (!is.null(fit$learnt)) {
+    stop_pats(
+      "crossfit", paste(what, "refits every model, and a cross-fitted fit does not keep its learners' models."),
+      "Its own intervals need no refit. Otherwise use `pats_aipw_dwols()`, with flexible terms such as splines."
+    )
+  }
+  fit
+}
+
+# A fit with its designs, and no estimate yet.
+unlearnt_fit <- function(study, options) {
+  if (!is.null(study$event)) {
+    stop_pats(
+      "argument", "`pats_crossfit()` does not work with a survival time.",
+      "Use `pats_aipw_dwols()`, with `censoring_weights()` and a `horizon`."
+    )
+  }
+  for (j in seq_along(study$stages)) {
+    terms <- study$stages[[j]]$terms
+    study$stages[[j]]$terms[c("treatment_free", "blip")] <- terms[c("covariates", "tailor")]
+  }
+  built <- new_stages(study, options)
+  input <- list(
+    outcome = study$outcome, weights = study$weights, cluster = cluster_numbers(study),
+    stages = lapply(built, `[[`, "input"), solver = "learnt", balance = "iptw", pseudo_outcome = "consistent"
+  )
+  fit <- list(
+    format_version = format_version, method = "crossfit", stages = lapply(built, `[[`, "stage"), options = options,
+    outcome_label = study$outcome_label, columns = study$columns, rows = study$rows, data_rows = study$data_rows,
+    na.action = study$omitted, padding = study$padding, input = input
+  )
+  structure(fit, class = "pats")
+}
+
+learn_stages <- function(fit, folds, seed, settings) {
+  stages <- seq_along(fit$stages)
+  stream <- private_stream(seed)
+  new_seed <- function() stream(sample.int(.Machine$integer.max, 1))
+  splits <- lapply(seq_len(settings$repeats), function(i) draw_folds(fit, folds, new_seed()))
+  report <- progress_reporter(settings$execution$progress, "Folds", length(stages) * length(splits) * folds)
+  done <- 0
+  tick <- function() report(done <<- done + 1)
+  outcome <- fit$input$outcome
+  influence <- list()
+  for (j in rev(stages)) {
+    stage <- fit$stages[[j]]
+    learnt <- learn_stage(fit, j, at_stage(outcome, stage), lapply(splits, at_stage, stage), new_seed, settings, tick)
+    solved <- regress_scores(fit, j, learnt$scores)
+    influence[[j]] <- solved$influence
+    stage[c("coefficients", "blip", "pseudo_outcome")] <- list(solved$coefficients, solved$blip, outcome)
+    stage[c("propensity", "fitted")] <- lapply(learnt[c("propensity", "fitted")], pad, stage$eligible)
+    stage$bounded <- learnt$bounded
+    fit$stages[[j]] <- stage
+    best <- best_code(fit, j, at_stage(stage$blip, stage))
+    outcome[stage$eligible %||% TRUE] <- learnt$scores[cbind(seq_along(best), best + 1)]
+  }
+  fit$coefficients <- unlist(lapply(fit$stages, `[[`, "coefficients"))
+  influence <- rowsum(do.call(cbind, influence), fit$input$cluster %||% seq_along(outcome))
+  fit$sandwich <- structure(crossprod(influence), dimnames = rep(list(names(fit$coefficients)), 2))
+  fit$variance <- list(type = "sandwich", covariance = fit$sandwich, df = Inf)
+  names <- unique(vapply(settings$learners, `[[`, character(1), "name"))
+  times <- if (settings$repeats > 1) paste0(", ", settings$repeats, " times")
+  fit$learnt <- list(description = paste0(listing(names), " on ", folds, " folds", times))
+  fit
+}
+
+# `scores` has each patient's augmented outcome under each arm.
+regress_scores <- function(fit, j, scores) {
+  input <- fit$input$stages[[j]]
+  design <- as_matrix(input$tailor)
+  differences <- pad(scores[, -1, drop = FALSE] - scores[, 1], fit$stages[[j]]$eligible)
+  weights <- case_weights(fit)
+  decomposition <- qr(design * sqrt(weights))
+  if (decomposition$rank < ncol(design)) {
+    columns <- decomposition$pivot[-seq_len(decomposition$rank)]
+    stop_inestimable(list(kind = "collinear", stage = j, model = "tailor", columns = columns), fit$input)
+  }
+  coefficients <- qr.coef(decomposition, differences * sqrt(weights))
+  blip <- design %*% coefficients
+  leverage <- (design * weights) %*% chol2inv(qr.R(decomposition))
+  list(
+    coefficients = stats::setNames(c(coefficients), blip_names(part_designs(input), input$labels)),
+    blip = if (ncol(blip) == 1) drop(blip) else unname(blip),
+    influence = do.call(cbind, lapply(seq_len(ncol(blip)), function(k) leverage * (differences[, k] - blip[, k])))
+  )
+}

@@ -1,0 +1,128 @@
+#' Learners for cross-fitting
+#'
+#' Values for the `learner` argument of [pats_crossfit()].
+#'
+#' * `learner_glm()`: linear and logistic regression on the formula's terms.
+#' * `learner_gam()`: additive models from mgcv, by REML, with a smooth of each term that
+#'   has more than ten values.
+#' * `learner_glmnet()`: the lasso from glmnet, at the penalty that cross-validates best.
+#' * `learner_ranger()`: random forests from ranger, on one thread.
+#' * `learner()`: any other.
+#'
+#' @param fit A function of `x`, a data frame of the formula's numeric columns, and `y`,
+#'   a numeric vector; it returns a model. If it has such arguments, it also gets the
+#'   case `weights`, and a `family`: `"binomial"` for a treatment coded 0 or 1, and
+#'   `"gaussian"` for an outcome.
+#' @param predict A function of that model and a new `x`, which returns a number for
+#'   each row: the mean of `y`.
+#' @param name A string, for printing.
+#' @param ... Further arguments for [mgcv::gam()], [glmnet::cv.glmnet()] or [ranger::ranger()].
+#' @return An object of class `pats_learner`.
+#' @examples
+#' quadratic <- learner(
+#'   fit = function(x, y, family) glm(y ~ ., family, cbind(x, square = x^2, y = y)),
+#'   predict = function(model, x) predict(model, cbind(x, square = x^2), type = "response")
+#' )
+#' set.seed(1)
+#' d <- data.frame(Z = rnorm(500), W = rnorm(500), A = rbinom(500, 1, 0.5))
+#' d$Y <- with(d, A * Z^2 + rnorm(500))
+#' pats_crossfit(Y, A ~ Z, ~ Z + W, ~1, d, list(treatment = learner_glm(), outcome = quadratic))
+#' @export
+learner <- function(fit, predict, name = "a custom learner") {
+  check_given(c("fit", "predict"), environment(), "learner")
+  functions <- list(fit = fit, predict = predict)
+  for (role in names(Filter(Negate(is.function), functions))) {
+    stop_argument(role, "a function", functions[[role]])
+  }
+  if (!rlang::is_string(name)) {
+    stop_argument("name", "one string", name)
+  }
+  structure(c(functions, name = name), class = "pats_learner")
+}
+
+#' @rdname learner
+#' @export
+learner_glm <- function() {
+  learner(
+    function(x, y, weights, family) {
+      family <- if (family == "binomial") stats::quasibinomial() else stats::gaussian()
+      coefficients <- stats::glm.fit(cbind(1, as.matrix(x)), y, weights, family = family)$coefficients
+      list(coefficients = replace(coefficients, is.na(coefficients), 0), inverse = family$linkinv)
+    },
+    function(model, x) model$inverse(drop(cbind(1, as.matrix(x)) %*% model$coefficients)),
+    "regression"
+  )
+}
+
+#' @rdname learner
+#' @export
+learner_gam <- function(...) {
+  check_installed("mgcv", "for `learner_gam()`")
+  given <- list(...)
+  learner(
+    function(x, y, weights, family) {
+      values <- vapply(x, function(column) length(unique(column)), numeric(1))
+      # The smooths together may use half the patients.
+      size <- max(3, min(10, length(y) %/% (2 * max(sum(values > 10), 1))))
+      terms <- ifelse(values > 10, paste0("s(", names(x), ", bs = \"cr\", k = ", size, ")"), names(x))[values > 1]
+      own <- list(
+        formula = stats::reformulate(c("1", terms), "y"), data = cbind(x, y = y), weights = weights / mean(weights),
+        family = if (family == "binomial" && any(weights != weights[1])) "quasibinomial" else family, method = "REML"
+      )
+      do.call(mgcv::gam, replace(own, names(given), given))
+    },
+    function(model, x) as.vector(mgcv::predict.gam(model, x, type = "response")),
+    "additive models"
+  )
+}
+
+#' @rdname learner
+#' @export
+learner_glmnet <- function(...) {
+  check_installed("glmnet", "for `learner_glmnet()`")
+  given <- list(...)
+  # glmnet wants two columns, and ignores a constant one.
+  widened <- function(x) cbind(as.matrix(x), 0)
+  learner(
+    function(x, y, weights, family) {
+      own <- list(x = widened(x), y = y, weights = weights, family = family, nfolds = 5)
+      do.call(glmnet::cv.glmnet, replace(own, names(given), given))
+    },
+    function(model, x) drop(stats::predict(model, widened(x), s = "lambda.min", type = "response")),
+    "the lasso"
+  )
+}
+
+#' @rdname learner
+#' @export
+learner_ranger <- function(...) {
+  check_installed("ranger", "for `learner_ranger()`")
+  given <- list(...)
+  learner(
+    function(x, y, weights, family) {
+      # Large leaves keep a propensity away from 0 and 1.
+      own <- list(
+        x = x, y = y, case.weights = if (any(weights != weights[1])) weights, num.threads = 1, verbose = FALSE,
+        min.node.size = if (family == "binomial") max(10, round(sqrt(length(y)))) else 5
+      )
+      do.call(ranger::ranger, replace(own, names(given), given))
+    },
+    function(model, x) stats::predict(model, x, num.threads = 1)$predictions,
+    "random forests"
+  )
+}
+
+#' @export
+print.pats_learner <- function(x, ...) {
+  cat("Learner: ", x$name, "\n", sep = "")
+  invisible(x)
+}
+
+read_learners <- function(learner) {
+  learners <- if (inherits(learner, "pats_learner")) list(treatment = learner, outcome = learner) else learner
+  named <- is.list(learners) && length(learners) == 2 && setequal(names(learners), c("treatment", "outcome"))
+  if (!named || !all(vapply(learners, inherits, logical(1), "pats_learner"))) {
+    stop_argument("learner", "a learner such as `learner_gam()`, or a list of two: `treatment` and `outcome`", learner)
+  }
+  learners[c("treatment", "outcome")]
+}

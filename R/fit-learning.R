@@ -1,0 +1,141 @@
+# Learns one stage's propensities and mean outcomes, fold by fold.
+
+# Each of `splits` gives the stage's patients a fold. Returns, averaged over them,
+# the `scores`, the `propensity` and the `fitted` outcome; and the number `bounded`.
+learn_stage <- function(fit, j, outcome, splits, new_seed, settings, tick) {
+  stage <- fit$stages[[j]]
+  shared <- learning_data(fit, j, outcome)
+  tasks <- unlist(lapply(seq_along(splits), function(split) {
+    lapply(sort(unique(splits[[split]])), function(fold) {
+      where <- paste0("Stage ", j, ", fold ", fold, if (length(splits) > 1) paste(" of split", split), ": ")
+      list(split = split, held_out = splits[[split]] == fold, where = where, seed = new_seed())
+    })
+  }), recursive = FALSE)
+  blank <- matrix(NA_real_, length(outcome), length(stage$levels))
+  means <- chances <- rep(list(blank), length(splits))
+  finish <- function(i, learnt) {
+    means[[tasks[[i]]$split]][tasks[[i]]$held_out, ] <<- learnt$means
+    chances[[tasks[[i]]$split]][tasks[[i]]$held_out, ] <<- learnt$chances
+    tick()
+  }
+  if (settings$execution$future) {
+    learners <- seal_call(settings$learners, character())
+    arguments <- function(i) list(tasks[[i]], shared, learners)
+    run_futures(length(tasks), arguments, "learn_fold", finish, function() list())
+  } else {
+    lapply(seq_along(tasks), function(i) finish(i, learn_fold(tasks[[i]], shared, settings$learners)))
+  }
+
+  bound <- if (is.null(shared$known)) settings$bound else 0
+  bounded <- sum(Reduce(`|`, lapply(chances, function(p) rowSums(p < bound) > 0)))
+  own <- cbind(seq_along(outcome), shared$received + 1)
+  scores <- Map(function(mean, chance) {
+    replace(mean, own, mean[own] + (outcome - mean[own]) / pmax(chance[own], bound))
+  }, means, chances)
+  average <- function(values) Reduce(`+`, values) / length(values)
+  report_bounded(bounded, bound, average(scores), stage, j)
+  chance <- structure(pmax(average(chances), bound), dimnames = list(NULL, as.character(stage$levels)))
+  list(
+    scores = average(scores), fitted = average(means)[own], bounded = bounded,
+    propensity = if (stage$kind == "binary") pmin(chance[, 2], 1 - bound) else chance
+  )
+}
+
+learning_data <- function(fit, j, outcome) {
+  stage <- fit$stages[[j]]
+  input <- fit$input$stages[[j]]
+  predictors <- function(columns) {
+    columns <- columns[!duplicated(names(columns)) & names(columns) != "(Intercept)"]
+    safe <- make.names(c("y", "weights", names(columns)), unique = TRUE)[-(1:2)]
+    as_frame(stats::setNames(lapply(columns, at_stage, stage), safe), length(outcome))
+  }
+  known <- if (!is.null(input$known_propensity)) at_stage(as_matrix(input$known_propensity), stage)
+  list(
+    outcome = outcome, received = stage_received(fit, j), weights = at_stage(fit$input$weights, stage),
+    arms = arm_labels(fit, j), known = if (!is.null(known)) cbind(1 - rowSums(known), known),
+    treatment = predictors(input[["treatment"]]), covariates = predictors(c(input$treatment_free, input$tailor))
+  )
+}
+
+report_bounded <- function(bounded, bound, scores, stage, j) {
+  where <- paste0(at(j, "treatment"), "a learnt propensity of ", backticked(stage$name))
+  remedy <- "Restrict the data to patients who could have had any treatment, or use a smoother learner."
+  if (!all(is.finite(scores))) {
+    stop_pats("learner", paste(where, "is 0 for a patient who had that treatment."), c("Set `bound` above 0.", remedy))
+  }
+  if (bounded > 0) {
+    warn_pats(
+      "bounded",
+      paste0(where, " is below `bound` for ", show_count(bounded, "patient"), ", and is taken to be ", bound, "."),
+      remedy,
+      count = bounded
+    )
+  }
+}
+
+# The held-out patients' `means` and `chances`, with a column for each arm.
+learn_fold <- function(task, shared, learners) {
+  check_lease()
+  arms <- seq_along(shared$arms) - 1
+  absent <- setdiff(arms, shared$received[!task$held_out])
+  if (length(absent) > 0) {
+    stop_pats(
+      "learner", paste0(task$where, "no patient of the other folds has ", listing(shared$arms[absent + 1]), "."),
+      "Use more `folds`, or merge that arm with another."
+    )
+  }
+  learn <- function(role, x, y, among) {
+    rows <- which(among & !task$held_out)
+    new <- x[task$held_out, , drop = FALSE]
+    run_learner(learners[[role]], role, x[rows, , drop = FALSE], y[rows], shared$weights[rows], new, task$where)
+  }
+  private_stream(task$seed)({
+    means <- lapply(arms, function(arm) learn("outcome", shared$covariates, shared$outcome, shared$received == arm))
+    chances <- take_rows(shared$known, task$held_out)
+    if (is.null(chances)) {
+      against <- as_matrix(lapply(arms[-1], function(arm) {
+        learn("treatment", shared$treatment, (shared$received == arm) + 0, shared$received %in% c(0, arm))
+      }))
+      odds <- cbind(1, against / pmax(1 - against, 1e-300))
+      chances <- odds / rowSums(odds)
+    }
+    list(means = as_matrix(means), chances = chances)
+  })
+}
+
+run_learner <- function(learner, role, x, y, weights, new, where) {
+  if (ncol(x) == 0 || all(y == y[1])) {
+    return(rep(stats::weighted.mean(y, weights %||% rep(1, length(y))), nrow(new)))
+  }
+  refuse <- function(problem, remedy) {
+    stop_pats("learner", paste0(where, "the ", role, " learner (", learner$name, ") ", problem), remedy)
+  }
+  wanted <- names(formals(learner$fit))
+  if (!is.null(weights) && !any(c("weights", "...") %in% wanted)) {
+    refuse("cannot take `weights`.", "Give its `fit` an argument `weights`.")
+  }
+  extra <- list(weights = weights %||% rep(1, length(y)), family = if (role == "treatment") "binomial" else "gaussian")
+  value <- tryCatch(
+    {
+      model <- rlang::exec(learner$fit, x, y, !!!extra[names(extra) %in% wanted | "..." %in% wanted])
+      learner$predict(model, new)
+    },
+    error = function(e) refuse(paste("failed:", conditionMessage(e)), "Try it on these data alone, or use another.")
+  )
+  check_predictions(value, nrow(new), role, refuse)
+  as.double(value)
+}
+
+check_predictions <- function(value, count, role, refuse) {
+  remedy <- "Its `predict` must return one number for each row; for a treatment, the probability of a 1."
+  if (!is.numeric(value) || length(value) != count) {
+    refuse(paste0("returned ", length(value), " values of class ", class(value)[1], " for ", count, " rows."), remedy)
+  }
+  if (!all(is.finite(value))) {
+    refuse(paste0("returned NA or infinity for ", show_count(sum(!is.finite(value)), "patient"), "."), remedy)
+  }
+  outside <- if (role == "treatment") value[value < 0 | value > 1]
+  if (length(outside) > 0) {
+    refuse(paste0("returned a probability outside 0 to 1: ", signif(outside[1], 3), "."), remedy)
+  }
+}

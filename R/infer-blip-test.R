@@ -1,0 +1,90 @@
+#' Test whether the blip model is right
+#'
+#' CE needs `blip` to be right, and the augmented estimator does not. So the two agree
+#' if it is, and this is a Wald test of their difference, with its variance from the
+#' paired influences. It is the jackknife's, with an F test, if the fit's is.
+#'
+#' Each stage is tested with the later ones fitted by the augmented estimator, so that a
+#' fault shows at its own stage. The test sees only errors that move the partial blip. A
+#' wrong treatment model, with a wrong `treatment_free`, can set it off too.
+#'
+#' @param fit A fit from [pats()] or one of its siblings, by any method. Only its
+#'   formulas and its solver matter.
+#' @param ... Must be empty.
+#' @return A data frame with a row for each `stage`: the chi-squared `statistic`, its
+#'   `df` and the `p.value`. With nothing to test, `df` is 0 and the others are `NA`; for
+#'   a dose all three are. Its attribute `estimates` has both estimators' coefficients.
+#' @examples
+#' set.seed(1)
+#' d <- data.frame(X = rbinom(4000, 1, 0.5), Z = runif(4000, -2, 2))
+#' d$A <- rbinom(4000, 1, plogis(d$Z))
+#' d$Y <- with(d, Z + A * (X + Z^2 - 1) + rnorm(4000))
+#' pats_check_blip(pats_ce_dwols(Y, A ~ Z, ~ X + Z, ~ X + Z, ~X, d))
+#' @export
+pats_check_blip <- function(fit, ...) {
+  check_no_dots(...)
+  fit <- check_refittable(fit, "`pats_check_blip()`")
+  stages <- seq_along(fit$stages)
+  testable <- vapply(fit$stages, function(stage) stage$kind != "dose", logical(1))
+  check_augmentable(fit$stages[[which.max(testable)]], fit$censoring, which.max(testable), "`pats_check_blip()`")
+  input <- replace(fit$input, "pseudo_outcome", "consistent")
+  input$stages <- lapply(input$stages, reduced_by, "ce")
+  ce <- lapply(core_fit(input, FALSE)$stages, `[[`, "coefficients")
+  input$stages[testable] <- lapply(input$stages[testable], reduced_by, "aipw", "corrections")
+  augmented <- refit_input(fit, input, fit$variance$type)
+  tests <- lapply(stages, function(j) {
+    own <- which(augmented$stage == j)
+    if (testable[j]) test_corrections(augmented$coefficients[[j]], augmented$covariance[own, own], fit) else rep(NA, 3)
+  })
+  tests <- do.call(rbind, tests)
+  estimates <- data.frame(
+    stage = rep(stages, lengths(ce)), term = names(fit$coefficients), ce = unlist(ce),
+    augmented = unlist(Map(utils::head, augmented$coefficients, lengths(ce)))
+  )
+  structure(
+    data.frame(stage = stages, statistic = tests[, 1], df = tests[, 2], p.value = tests[, 3]),
+    class = c("pats_blip_check", "data.frame"), estimates = estimates[testable[estimates$stage], ],
+    solver = fit$options$solver
+  )
+}
+
+# The second half of the coefficients are the corrections. They are tested in the
+# directions where their variance is more than rounding error beside the estimates'.
+test_corrections <- function(coefficients, covariance, fit) {
+  own <- seq_len(length(coefficients) / 2)
+  scale <- sqrt(diag(covariance)[own])
+  scale[scale == 0] <- 1
+  parts <- eigen(covariance[-own, -own, drop = FALSE] / outer(scale, scale), symmetric = TRUE)
+  kept <- parts$values > 1e-9
+  if (!any(kept)) {
+    return(c(NA, 0, NA))
+  }
+  statistic <- sum(crossprod(parts$vectors[, kept], coefficients[-own] / scale)^2 / parts$values[kept])
+  c(statistic, sum(kept), stats::pf(statistic / sum(kept), sum(kept), fit$variance$df, lower.tail = FALSE))
+}
+
+#' @export
+print.pats_blip_check <- function(x, digits = 3, ...) {
+  if (is.null(attr(x, "estimates")) || is.null(x[["p.value"]])) {
+    return(NextMethod())
+  }
+  writeLines("CE against the augmented estimator, which agree if `blip` is right\n")
+  print(attr(x, "estimates"), digits = digits, row.names = FALSE)
+  writeLines("")
+  print(as.data.frame(x), digits = digits, row.names = FALSE)
+  verdicts <- ifelse(
+    x$p.value < 0.05,
+    paste0(
+      "they disagree. Add the missing terms to `blip`, or report pats_aipw_", attr(x, "solver"), "() for this stage ",
+      "and the earlier ones. A wrong treatment model can also be the cause: see pats_balance(), and pats_crossfit()."
+    ),
+    "no sign that `blip` is wrong, though a small study could miss it."
+  )
+  verdicts[x$df %in% 0] <- paste(
+    "there is nothing to test. The two are equal whatever the outcomes, as when the models are saturated,",
+    "everyone has one propensity, or `balance = \"iptw\"`."
+  )
+  verdicts[is.na(x$df)] <- "a dose has no augmented estimator."
+  writeLines(c("", strwrap(paste0("Stage ", x$stage, ": ", verdicts), exdent = 2)))
+  invisible(x)
+}
