@@ -1,4 +1,4 @@
-# What a bootstrap refit costs beyond the paper's: arms, doses and Cox weights.
+# What a bootstrap refit costs beyond the paper's: arms, doses, the augmented estimator and Cox weights.
 
 source("bench/common.R")
 
@@ -14,11 +14,13 @@ doses <- redrawn(function(x) rnorm(length(x), 5 + x / 4))
 doses$treatment <- lapply(doses$treatment, update, dose(.) ~ .)
 
 job <- function(w, ...) bootstrap_job("continuous", fit_workload(w, ..., pseudo_outcome = "consistent"))
-times <- medians(list(binary = job(workload("continuous")), arms = job(arms), dose = job(doses)))
+binary <- workload("continuous")
+times <- medians(list(binary = job(binary), arms = job(arms), dose = job(doses), augmented = job(binary, "aipw_dwols")))
 costs <- times[-1] / times[["binary"]]
 show_table("A refit on data like `continuous`, relative to binary CE dWOLS", data.frame(t(costs)))
 target(costs[["arms"]] <= 4, "three arms cost at most 4 times as much")
 target(costs[["dose"]] <= 2, "a dose costs at most twice as much")
+target(costs[["augmented"]] <= 1.5, "the augmented estimator costs at most 1.5 times as much")
 
 # The same refit as an analyst writes it, with coxph(), glm() and lm().
 cox_baseline <- function(w, d) {
