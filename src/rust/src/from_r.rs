@@ -91,6 +91,7 @@ pub fn input(list: &Value) -> Result<Input<'_>, Error> {
         centre: list.field("centre").if_present(Field::number)?.unwrap_or(0.0),
         weights: list.field("weights").if_present(Field::numbers)?,
         cluster: list.field("cluster").if_present(Field::numbers)?,
+        distinct: list.field("distinct").if_present(Field::columns)?.unwrap_or_default(),
         stages: list.field("stages").each(stage)?,
         censoring: list.field("censoring").if_present(censoring)?,
         options: Options {
@@ -138,6 +139,7 @@ fn stage(list: Field<'_>) -> Result<StageInput<'_>, Error> {
             Some(known) => PropensityInput::Known(known),
             None => PropensityInput::Fitted(list.field("treatment").columns()?),
         },
+        threshold: list.field("threshold").if_present(Field::numbers)?.unwrap_or_default(),
         treatment_free: list.field("treatment_free").columns()?,
         blip: parts(list, "blip", count)?,
         tailoring: list.field("tailor").if_present(tailoring)?,
@@ -156,6 +158,11 @@ fn reduction(stage: Field<'_>, count: usize) -> Result<ReductionInput<'_>, Error
             let extra = list.field("extra").if_present(|extra| extra.choice(&extras))?;
             Ok(ReductionInput::Augmented(extra.unwrap_or(Extra::Nothing)))
         }
+        "target" => Ok(ReductionInput::Target(TargetInput {
+            map: list.field("map").columns()?,
+            offset: list.field("offset").numbers()?,
+            sets: list.field("sets").columns()?,
+        })),
         "empirical" => groups(None),
         "kernel" => groups(Some(KernelInput {
             stratum: list.field("stratum").numbers()?,
@@ -210,13 +217,14 @@ fn censoring(list: Field<'_>) -> Result<CensoringInput<'_>, Error> {
     Ok(CensoringInput { event: list.field("event").numbers()?, method })
 }
 
-/// A policy is a name, or the treatment that everyone gets at each stage.
+/// A policy is a name, or a list of each stage's treatments.
 pub fn policies(list: Field) -> Result<Vec<Policy>, Error> {
     list.each(|policy| match policy.text() {
         Ok("estimated") => Ok(Policy::Estimated),
         Ok("fully_adaptive") => Ok(Policy::FullyAdaptive),
         Ok("observed") => Ok(Policy::Observed),
-        _ => Ok(Policy::Constant(policy.numbers()?.to_vec())),
+        Ok("net") => Ok(Policy::Net),
+        _ => Ok(Policy::Given(policy.each(|stage| Ok(stage.numbers()?.to_vec()))?)),
     })
 }
 

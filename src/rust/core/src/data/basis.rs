@@ -105,6 +105,15 @@ impl Basis {
         }
     }
 
+    /// The inverse of [`Self::restore`].
+    pub fn adopt(&self, coefficients: &mut [f64]) {
+        for k in (0..self.rank()).rev() {
+            let value = coefficients[k] / self.inverse[[k, k]];
+            subtract(&mut coefficients[..k], value, self.inverse.line(k));
+            coefficients[k] = value;
+        }
+    }
+
     /// One coefficient for each design column; zero for a collinear one.
     pub fn design_coefficients(&self, coefficients: &[f64]) -> Vec<f64> {
         let mut restored = coefficients[..self.rank()].to_vec();

@@ -106,6 +106,18 @@ pub enum ReductionInput<'a> {
     /// With the design of the partial treatment model.
     Iptw(Columns<'a>),
     Augmented(Extra),
+    Target(TargetInput<'a>),
+}
+
+/// The partial blip's coefficients, and then its rule, as a function of the full blip's.
+#[derive(Clone, Debug)]
+pub struct TargetInput<'a> {
+    /// A column for each full coefficient.
+    pub map: Columns<'a>,
+    /// Added to the rule.
+    pub offset: &'a [f64],
+    /// The positions in the rule, set by set, whose covariance may be asked for.
+    pub sets: Columns<'a>,
 }
 
 /// Further parts that the augmented estimator reports, after the blip's own.
@@ -142,6 +154,8 @@ pub struct StageInput<'a> {
     pub eligible: Option<&'a [f64]>,
     pub treatment: &'a [f64],
     pub propensity: PropensityInput<'a>,
+    /// For each part, the least gain that justifies it; empty for none.
+    pub threshold: &'a [f64],
     pub treatment_free: Columns<'a>,
     /// A design for each part.
     pub blip: Vec<Columns<'a>>,
@@ -212,6 +226,8 @@ pub struct Input<'a> {
     pub weights: Option<&'a [f64]>,
     /// Clusters, numbered from zero.
     pub cluster: Option<&'a [f64]>,
+    /// Further columns that keep patients apart, such as the treatments of a given policy.
+    pub distinct: Columns<'a>,
     pub stages: Vec<StageInput<'a>>,
     pub censoring: Option<CensoringInput<'a>>,
     pub options: Options,
@@ -294,7 +310,7 @@ impl<'a> Input<'a> {
     /// The columns on which two patients must agree to be merged. The outcome
     /// is one of them only where it enters an equation other than by its sum.
     pub(crate) fn key_columns(&self) -> Columns<'a> {
-        let mut all = Vec::new();
+        let mut all = self.distinct.clone();
         self.stages.iter().for_each(|stage| stage.add_columns(&mut all));
         if let Some(censoring) = &self.censoring {
             all.push(censoring.event);

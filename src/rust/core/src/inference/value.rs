@@ -24,9 +24,12 @@ use crate::recursion::reverse::{Influence, Target};
 pub enum Policy {
     /// The rule that the problem estimates.
     Estimated,
+    /// The same, with each treatment's threshold taken off the outcome.
+    Net,
     FullyAdaptive,
-    /// One treatment at each stage, for everyone.
-    Constant(Vec<f64>),
+    /// For each stage, one treatment for everyone or one for each patient. The
+    /// latter must be among the problem's distinct columns.
+    Given(Vec<Vec<f64>>),
     Observed,
 }
 
@@ -51,7 +54,12 @@ struct Learnt {
 
 impl Learnt {
     fn plan(&self, policy: &Policy) -> Plan<'_> {
-        Plan { given: &self.decisions, observed: *policy == Policy::Observed, ..Plan::FULL }
+        Plan {
+            given: &self.decisions,
+            observed: *policy == Policy::Observed,
+            charged: *policy == Policy::Net,
+            ..Plan::FULL
+        }
     }
 }
 
@@ -59,8 +67,12 @@ impl Learnt {
 pub fn value_scores(problem: &Problem, fold: &[f64], policies: &[Policy]) -> Result<Vec<Scores>, Error> {
     let n = problem.patients.cell.len();
     require(fold.len() == n && is_index(fold, n), "the folds do not match the patients")?;
-    let fits =
-        |policy: &Policy| !matches!(policy, Policy::Constant(own) if own.len() != problem.stages.len());
+    let fits = |policy: &Policy| match policy {
+        Policy::Given(own) => {
+            own.len() == problem.stages.len() && own.iter().all(|x| [1, n].contains(&x.len()))
+        }
+        _ => true,
+    };
     require(policies.iter().all(fits), "a policy does not match the stages")?;
     guarded(|| cross_fit(problem, fold, policies))
 }
@@ -106,22 +118,31 @@ fn cross_fit(problem: &Problem, fold: &[f64], policies: &[Policy]) -> Result<Vec
     Ok(scores)
 }
 
+fn by_cell(problem: &Problem, treatments: &[f64]) -> Vec<f64> {
+    let mut cells = filled(treatments[0], problem.cells);
+    treatments
+        .iter()
+        .zip(&problem.patients.cell)
+        .for_each(|(&treatment, &cell)| cells[cell as usize] = treatment);
+    cells
+}
+
 /// Leaves `fit` with the full blips under the policy's treatments.
 fn learn(problem: &Problem, fit: &mut Recursion<f64>, policy: &Policy) -> Learnt {
     let given = |decisions| Learnt { decisions, blips: Vec::new() };
     let learnt = match policy {
-        Policy::Constant(own) => {
-            given(own.iter().map(|&treatment| Some(filled(treatment, problem.cells))).collect())
+        Policy::Given(own) => {
+            given(own.iter().map(|treatments| Some(by_cell(problem, treatments))).collect())
         }
         Policy::Observed => {
             given(problem.stages.iter().map(|stage| Some(copied(&stage.model.received))).collect())
         }
-        Policy::Estimated | Policy::FullyAdaptive => {
-            let plan = if *policy == Policy::Estimated { Plan::of(problem) } else { Plan::FULL };
+        Policy::Estimated | Policy::Net | Policy::FullyAdaptive => {
+            let plan = if *policy == Policy::FullyAdaptive { Plan::FULL } else { Plan::of(problem) };
             fit.solve(problem, plan);
             let blips = fit.steps.iter().map(|step| step.followed(plan).values.clone()).collect();
             let learnt = Learnt { decisions: fit.decisions(), blips };
-            if !plan.published {
+            if !plan.published && *policy != Policy::Net {
                 return learnt;
             }
             learnt
@@ -146,6 +167,8 @@ fn loss_to_noise(
         model.treatment.decide(&(all + (own - all) * times), &model.goal, moved);
         model.write_gain(decision, all, all, before);
         model.write_gain(moved, all, all, after);
+        model.charge(decision, before);
+        model.charge(moved, after);
         before
             .iter()
             .zip(&*after)

@@ -13,6 +13,7 @@ pub struct FullModel {
     pub treatment: Treatment,
     /// The treatment that each cell had.
     pub received: Vec<f64>,
+    eligible: Option<Vec<f64>>,
     pub goal: Goal,
     pub treatment_free: Basis,
     pub outcome: Outcome,
@@ -26,7 +27,13 @@ impl FullModel {
         Ok(Self {
             outcome: Outcome::new(source, &treatment, &treatment_free, &stage.blip)?,
             received: cells.values(stage.treatment),
-            goal: Goal { sign: if input.options.maximize { 1.0 } else { -1.0 } },
+            eligible: stage.eligible.map(|eligible| cells.values(eligible)),
+            goal: Goal {
+                sign: if input.options.maximize { 1.0 } else { -1.0 },
+                threshold: (0..stage.kind.parts())
+                    .map(|k| stage.threshold.get(k).copied().unwrap_or(0.0))
+                    .collect(),
+            },
             treatment,
             treatment_free,
         })
@@ -52,6 +59,22 @@ impl FullModel {
                 }
             }
         })
+    }
+
+    /// Takes the thresholds of the treatments given off their gains.
+    pub fn charge<V: Lanes>(&self, decision: &[V], gain: &mut [V]) {
+        for (cell, (gain, &decision)) in gain.iter_mut().zip(decision).enumerate() {
+            for (k, threshold) in self.goal.threshold.iter().enumerate() {
+                let cost = self.goal.sign * threshold * self.eligible(cell);
+                *gain = *gain - self.treatment.basis(k, decision) * V::splat(cost);
+            }
+        }
+    }
+
+    /// 1 if the cell has a decision here, and otherwise 0.
+    #[inline(always)]
+    pub fn eligible(&self, cell: usize) -> f64 {
+        self.eligible.as_ref().map_or(1.0, |eligible| eligible[cell])
     }
 
     /// Adds to derivatives in blips what follows from those in the effect of `treatment`.

@@ -28,11 +28,14 @@ pub struct Plan<'a> {
     pub given: &'a [Option<Vec<f64>>],
     /// Whether those are the treatments received, which leave the outcome as it is.
     pub observed: bool,
+    /// Whether each treatment given costs its threshold.
+    pub charged: bool,
 }
 
 impl<'a> Plan<'a> {
     /// Tailored on every effect modifier.
-    pub const FULL: Self = Self { tailored: false, published: false, given: &[], observed: false };
+    pub const FULL: Self =
+        Self { tailored: false, published: false, given: &[], observed: false, charged: false };
 
     pub fn of(problem: &Problem) -> Self {
         let tailored = problem.stages[0].tailoring.is_some();
@@ -121,6 +124,9 @@ impl<V: Lanes> Step<V> {
                 (&self.fit.full, &self.fit.full)
             };
             model.write_gain(&decision, &planned.values, &had.values, &mut gain);
+            if plan.charged {
+                model.charge(&decision, &mut gain);
+            }
             let mut carry = std::mem::take(&mut self.carry);
             carry.fill(V::one());
             if let Some((reduction, from)) = self.solved(stage, by).filter(|_| !plan.observed) {

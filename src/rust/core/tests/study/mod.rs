@@ -46,6 +46,7 @@ impl Study {
             StageInput {
                 kind: TreatmentKind::Binary,
                 eligible: None,
+                threshold: &[],
                 treatment: &stage[2],
                 propensity: PropensityInput::Fitted(design.clone()),
                 treatment_free: design.clone(),
@@ -62,6 +63,7 @@ impl Study {
             centre: 0.0,
             weights: None,
             cluster: None,
+            distinct: Vec::new(),
             stages: stages.collect(),
             censoring: None,
             options,

@@ -4,13 +4,12 @@
 use super::*;
 use crate::arithmetic::arrays::add;
 use crate::arithmetic::lanes::zeros;
-use crate::arithmetic::memory::{collected, filled};
+use crate::arithmetic::memory::collected;
 use crate::data::design::Design;
 use crate::data::input::Extra;
 use crate::models::treatments::Kind;
 
 pub struct Augmented {
-    eligible: Vec<f64>,
     parts: Vec<Score>,
     /// The treatment-free design, of patients with no outcome too, if a part needs it.
     free: Option<Design>,
@@ -49,9 +48,7 @@ impl Augmented {
         let free = (*extra == Extra::Reference).then(|| {
             cells.design(columns, None, basis.rank(), |row, out| basis.write_row(columns, row, out))
         });
-        let eligible =
-            stage.eligible.map_or_else(|| filled(1.0, cells.example.len()), |own| cells.values(own));
-        Ok(Self { eligible, parts, free })
+        Ok(Self { parts, free })
     }
 
     /// The outcome model's prediction that a part starts from.
@@ -175,7 +172,7 @@ impl Reduce for Augmented {
             write_fitted(from.stage, from.full, buffer, fitted);
             for (cell, &chance) in from.stage.chance().iter().enumerate() {
                 let agrees = (decision[cell] - V::splat(received[cell])).magnitude().below(V::splat(0.5));
-                let excess = (agrees / chance - V::one()) * V::splat(self.eligible[cell]);
+                let excess = (agrees / chance - V::one()) * V::splat(from.stage.model.eligible(cell));
                 (carry[cell], gain[cell]) = (excess + V::one(), gain[cell] - excess * fitted[cell]);
             }
         })
@@ -185,8 +182,10 @@ impl Reduce for Augmented {
         let (cases, [buffer, fitted, ..]) = (from.stage.by.cases, &mut d.scratch.0);
         write_fitted(from.stage, from.full, buffer, fitted);
         for (cell, (d_sum, fitted)) in d.sums.iter_mut().zip(fitted.iter_mut()).enumerate() {
-            d.log_received[cell] -=
-                *d_sum * (from.sums[cell] - cases[cell] * *fitted) * carry[cell] * self.eligible[cell];
+            d.log_received[cell] -= *d_sum
+                * (from.sums[cell] - cases[cell] * *fitted)
+                * carry[cell]
+                * from.stage.model.eligible(cell);
             *fitted = -*d_sum * cases[cell] * (carry[cell] - 1.0);
             *d_sum *= carry[cell];
         }

@@ -6,6 +6,7 @@ mod ce;
 mod groups;
 mod iptw;
 mod marginal;
+mod target;
 
 use super::derivatives::Derivatives;
 use super::full::{Fitted, FullModel};
@@ -22,6 +23,7 @@ use ce::Ce;
 use groups::Groups;
 use iptw::Iptw;
 use marginal::Marginal;
+use target::Target;
 
 /// What a reduction reads.
 #[derive(Clone, Copy)]
@@ -190,7 +192,7 @@ macro_rules! reductions {
             }
 
             fn new_fit<V: Lanes>(&self, tailor: &Parts) -> Self::Fit<V> {
-                match self { $(Self::$kind(own) => ReductionFit::$kind(own.new_fit(tailor))),* }
+                match self { $(Self::$kind(own) => ReductionFit::$kind(own.new_fit::<V>(tailor))),* }
             }
 
             fn prepare<V: Lanes>(
@@ -235,4 +237,4 @@ macro_rules! reductions {
     };
 }
 
-reductions!(Augmented, Ce, Groups, Iptw, Marginal);
+reductions!(Augmented, Ce, Groups, Iptw, Marginal, Target);

@@ -23,13 +23,15 @@ use dose::Dose;
 pub struct Goal {
     /// 1 if a larger outcome is better, and otherwise -1.
     pub sign: f64,
+    /// For each part, the least gain that justifies it.
+    pub threshold: Vec<f64>,
 }
 
 impl Goal {
     /// What a unit of one part is worth, given its blip.
     #[inline(always)]
-    pub fn worth<V: Lanes>(&self, _part: usize, blip: V) -> V {
-        blip * V::splat(self.sign)
+    pub fn worth<V: Lanes>(&self, part: usize, blip: V) -> V {
+        blip.times_plus(V::splat(self.sign), V::splat(-self.threshold[part]))
     }
 }
 
