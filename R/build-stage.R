@@ -5,6 +5,10 @@ new_stages <- function(study, options) {
   for (j in seq_along(study$stages)) {
     built[[j]] <- new_stage(study, j, options, treatment_codings(lapply(built, `[[`, "stage")))
   }
+  thresholds <- read_thresholds(options$threshold %||% 0, lapply(built, `[[`, "stage"))
+  for (j in seq_along(built)) {
+    built[[j]]$input$threshold <- thresholds[[j]]
+  }
   built
 }
 
@@ -45,7 +49,7 @@ new_stage <- function(study, j, options, known) {
   built <- list(stage = stage, input = input, reported = blip)
   if (options$reduction != "ats") {
     context <- list(data = data, rows = rows, weights = take_rows(study$weights, eligible), design = design, j = j)
-    built <- add_tailoring(built, context, options)
+    built <- add_tailoring(built, c(context, stages = length(study$stages)), options)
   }
   seen <- if (!is.null(study$known)) take_rows(study$known, eligible) == 1
   jointly <- built$stage$rule$type == "empirical"

@@ -16,7 +16,7 @@ core_rule_variance <- function(input, stage) {
   core_value(.Call(wrap__rust_rule_variance, input, stage - 1), input)
 }
 
-# A policy is a name, or the treatment that everyone gets at each stage.
+# A policy is a name, or a list of each stage's treatments: one, or one for each patient.
 # `scores` has a row for each patient and a column for each policy.
 # `unstable_value` is the plug-in value of each rule on which the folds disagree.
 core_value_scores <- function(input, fold, policies) {

@@ -11,21 +11,38 @@ draw_base <- function(figure) {
   legend_rows <- if (nlevels(data$group) > 1) ceiling(nlevels(data$group) / legend_columns) else 0
   old <- graphics::par(no.readonly = TRUE)
   on.exit(graphics::par(old))
+  grid <- c(ceiling(length(panels) / columns), columns)
+  outer <- c(1.3 * legend_rows + 0.3, left, 3, 0)
+  cex <- if (length(panels) > 2) 0.75 else 1
+  inches <- graphics::par("din", "cin")
+  # The characters that fit across a panel's box, and up it.
+  room <- (inches$din / inches$cin[2] / cex - c(left, sum(outer[c(1, 3)]))) / rev(grid) - c(3, 3.5)
+  room <- pmax(floor(2 * room), 10)
+  figure$x_label <- wrap_label(figure$x_label, room[1])
+  figure$y_label <- wrap_label(figure$y_label, room[2])
+  titles <- vapply(panels, wrap_label, character(1), room[1])
   graphics::par(
-    mfrow = c(ceiling(length(panels) / columns), columns), oma = c(1.3 * legend_rows + 0.3, left, 3, 0), las = 1,
+    mfrow = grid, oma = outer, las = 1, mgp = c(2.4, 0.6, 0), tcl = -0.3, cex = cex,
     mar = c(
-      3.6, if (is.null(labels)) 4.2 else 1, if (length(panels) > 1) 1.8 else 0.4, if (length(panels) > 1) 1 else 2.5
-    ),
-    mgp = c(2.4, 0.6, 0), tcl = -0.3, cex = if (length(panels) > 2) 0.75 else 1
+      3.6 + further_lines(figure$x_label), if (is.null(labels)) 4.2 + further_lines(figure$y_label) else 1,
+      if (length(panels) > 1) 1.8 + further_lines(titles) else 0.4, if (length(panels) > 1) 1 else 2.5
+    )
   )
   for (k in seq_along(panels)) {
     draw_panel(figure, panels[k], first_column = (k - 1) %% columns == 0)
+    graphics::title(titles[k], cex.main = 1, font.main = 1)
   }
   graphics::mtext(figure$title, 3, 1.5, outer = TRUE, font = 2, cex = 1.1)
-  graphics::mtext(figure$subtitle, 3, 0.3, outer = TRUE, cex = 0.8)
+  width <- graphics::strwidth(figure$subtitle, "inches", cex = 1 / cex)
+  fitting <- 0.95 * (inches$din[1] - left * inches$cin[2]) / width
+  graphics::mtext(figure$subtitle, 3, 0.3, outer = TRUE, cex = min(0.8, fitting))
   if (legend_rows > 0) {
     draw_legend(figure, legend_columns)
   }
+}
+
+further_lines <- function(labels) {
+  max(0, nchar(gsub("[^\n]", "", labels)))
 }
 
 draw_panel <- function(figure, panel, first_column) {
@@ -54,7 +71,7 @@ draw_panel <- function(figure, panel, first_column) {
     graphics::axis(2, ticks, if (isTRUE(figure$mirrored)) abs(ticks) else TRUE)
   }
   graphics::box(col = "grey40")
-  graphics::title(panel, xlab = figure$x_label, cex.main = 1, font.main = 1)
+  graphics::title(xlab = figure$x_label, line = 2.4 + further_lines(figure$x_label))
   graphics::title(ylab = figure$y_label, line = 3)
   for (k in rev(seq_len(nlevels(data$group)))) {
     draw_marks(figure, data[as.integer(data$group) == k, ], k)

@@ -25,13 +25,15 @@ fit_figure <- function(fit, type, stage, along, level) {
   fit <- check_fit(fit)
   j <- check_stage(fit, stage)
   level <- check_level(level)
-  figure <- switch(check_choice(type, "type", setdiff(eval(formals(plot.pats)$type), "weights"), "weights"),
+  types <- eval(formals(plot.pats)$type)
+  figure <- switch(check_choice(type, "type", types[1:6], types[-(1:6)]),
     blip = kind_of(fit$stages[[j]])$blip_figure(fit, j, along, level),
     overlap = kind_of(fit$stages[[j]])$overlap_figure(fit, j),
     balance = balance_figure(fit, j),
     residuals = residual_figure(fit, j),
     bootstrap = bootstrap_figure(fit, j, level),
     weights = weights_figure(fit, j),
+    threshold = threshold_figure(fit, j, level),
     alpha = return(alpha_figure(fit))
   )
   if (length(fit$stages) > 1) {
@@ -169,6 +171,15 @@ study_figure <- function(x) {
     x_label = if (relative) "Relative bias, percent" else "Bias", title = "Bias of each estimator",
     subtitle = "With 95% Monte Carlo intervals"
   )
+}
+
+# A label in lines of at most `width` characters. A long name breaks at its underscores, or anywhere.
+wrap_label <- function(label, width) {
+  if (is.null(label) || nchar(label, "width") <= width) {
+    return(label)
+  }
+  pattern <- paste0(".{1,", width, "}(?:$|(?<=[ _.]))|.{", width, "}")
+  paste(trimws(regmatches(label, gregexpr(pattern, label, perl = TRUE))[[1]]), collapse = "\n")
 }
 
 # Okabe and Ito's palette, with grey in place of its faint yellow.

@@ -21,12 +21,20 @@ draw_ggplot <- function(figure) {
     list(
       if (!is.null(figure$y_ticks)) ggplot2::expand_limits(y = range(figure$y_ticks) + c(-0.4, 0.4)),
       if (isTRUE(figure$mirrored)) ggplot2::scale_y_continuous(labels = abs),
-      if (nlevels(data$panel) > 1) ggplot2::facet_wrap("panel", scales = if (isTRUE(figure$free)) "free" else "fixed")
+      if (nlevels(data$panel) > 1) ggplot_panels(figure)
     ) +
     ggplot2::scale_colour_manual(NULL, values = group_colours(groups), aesthetics = c("colour", "fill")) +
-    ggplot2::labs(x = figure$x_label, y = figure$y_label, title = figure$title, subtitle = figure$subtitle) +
+    ggplot2::labs(
+      x = wrap_label(figure$x_label, 60), y = wrap_label(figure$y_label, 32), title = figure$title,
+      subtitle = wrap_label(figure$subtitle, 80)
+    ) +
     ggplot2::theme_bw() +
     ggplot2::theme(legend.position = if (groups > 1) "bottom" else "none")
+}
+
+ggplot_panels <- function(figure) {
+  wrapped <- ggplot2::as_labeller(function(labels) vapply(labels, wrap_label, character(1), 32))
+  ggplot2::facet_wrap("panel", scales = if (isTRUE(figure$free)) "free" else "fixed", labeller = wrapped)
 }
 
 ggplot_marks <- function(figure) {

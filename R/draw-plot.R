@@ -4,7 +4,7 @@
 #' picture as a ggplot. Colours are Okabe and Ito's, which colour-blind readers
 #' can tell apart.
 #'
-#' A fit has seven pictures:
+#' A fit has eight pictures:
 #' * `"blip"`: the partial blip over the tailoring variables, with its pointwise
 #'   interval and the decision boundary. Along a continuous variable there is a
 #'   line for each combination of the discrete ones (the first eight), and other
@@ -18,6 +18,8 @@
 #' * `"alpha"`: the adaptive bootstrap's inner coverage at each alpha.
 #' * `"weights"`: the censoring or drop-out weights, and the chance of staying observed
 #'   through the stage. In the last stage before a horizon, that is to the horizon.
+#' * `"threshold"`: the share treated, and the rule's value on fixed folds, as the stage's
+#'   `threshold` moves.
 #'
 #' [pats_value()] is drawn as each strategy's value, [pats_select()] as value
 #' against the number of variables, and [pats_study()] as each method's bias.
@@ -37,7 +39,8 @@
 #' plot(fit, type = "balance")
 #' plot(pats_value(fit))
 #' @export
-plot.pats <- function(x, type = c("blip", "overlap", "balance", "residuals", "bootstrap", "alpha", "weights"),
+plot.pats <- function(x,
+                      type = c("blip", "overlap", "balance", "residuals", "bootstrap", "alpha", "weights", "threshold"),
                       stage = 1, along = NULL, level = 0.95, ...) {
   check_no_dots(...)
   draw_base(fit_figure(x, type, stage, along, level))
@@ -47,7 +50,9 @@ plot.pats <- function(x, type = c("blip", "overlap", "balance", "residuals", "bo
 #' @rdname plot.pats
 #' @exportS3Method ggplot2::autoplot
 autoplot.pats <- function(object, # nolint: object_name_linter.
-                          type = c("blip", "overlap", "balance", "residuals", "bootstrap", "alpha", "weights"),
+                          type = c(
+                            "blip", "overlap", "balance", "residuals", "bootstrap", "alpha", "weights", "threshold"
+                          ),
                           stage = 1, along = NULL, level = 0.95, ...) {
   check_no_dots(...)
   draw_ggplot(fit_figure(object, type, stage, along, level))

@@ -27,29 +27,33 @@ arms_blip_figure <- function(fit, j, along, level) {
   size <- length(blip$estimate)
   arms <- arm_labels(fit, j)
   several <- length(arms) > 2
+  bounds <- blip_bounds(fit, j)
   arm <- if (several) rep_len(arms[-1], size) else ""
   effect <- effect_words(fit, if (several) paste("against", arms[1]) else paste("of", arms[2]))
   sides <- if (is.na(along)) c("left of", "right of") else c("below", "above")
   advice <- paste("Give", if (several) "the arm furthest" else arms[2], sides[1 + fit$options$maximize])
   labels <- list(title = "Blip by tailoring profile", subtitle = paste0(interval_words(fit, level), advice))
   if (is.na(along)) {
-    labels$subtitle <- paste(labels$subtitle, "the dashed line")
+    labels$subtitle <- paste(labels$subtitle, if (length(unique(bounds)) > 1) "its threshold" else "the dashed line")
     return(c(labels, new_figure(
       "point", blip$estimate, as_categories(describe_profiles(effects$profiles, size)), blip$conf.low, blip$conf.high,
-      group = arm, x_lines = data.frame(at = 0), x_label = effect
+      group = arm, x_lines = data.frame(at = unique(bounds)), x_label = effect
     )))
   }
   x <- as.numeric(effects$profiles[[along]])
   others <- effects$profiles[names(effects$profiles) != along]
   group <- if (length(others) > 0) rounded_profiles(others, size) else character(size)
   shown <- group %in% utils::head(unique(group), 8)
-  y <- blip$estimate
+  y <- blip$estimate - bounds[1]
   before <- which(!several & utils::head(shown, -1) & diff(y > 0) != 0 & group[-1] == utils::head(group, -1))
   boundary <- x[before] - y[before] * (x[before + 1] - x[before]) / (y[before + 1] - y[before])
-  labels$subtitle <- paste0(labels$subtitle, " 0", if (!several) "; dashed: where that changes")
+  line <- if (several) "its dashed line" else paste0(bounds, "; dashed: where that changes")
+  labels$subtitle <- paste(labels$subtitle, line)
   c(labels, new_figure(
-    "line", x[shown], y[shown], blip$conf.low[shown], blip$conf.high[shown], group[shown], rep_len(arm, size)[shown],
-    y_lines = data.frame(at = 0), x_lines = data.frame(at = boundary), x_label = along, y_label = effect
+    "line", x[shown], blip$estimate[shown], blip$conf.low[shown], blip$conf.high[shown], group[shown],
+    rep_len(arm, size)[shown],
+    y_lines = data.frame(at = bounds, panel = unique(arm)), x_lines = data.frame(at = boundary),
+    x_label = along, y_label = effect
   ))
 }
 
@@ -95,5 +99,32 @@ dose_overlap_figure <- function(fit, j) {
     group = rep(c("Received", "Recommended"), each = length(rows)), faint = TRUE, title = "Dose overlap",
     x_label = paste("Expected", stage$name, "given the history"), y_label = stage$name,
     subtitle = "A recommendation outside the cloud is extrapolated"
+  )
+}
+
+# The share treated and the cross-fitted value, with one threshold for all the stage's arms.
+threshold_figure <- function(fit, j, level) {
+  fit <- check_untargeted(check_refittable(fit, "The picture of thresholds"), "The picture of thresholds")
+  stage <- fit$stages[[j]]
+  stage_threshold(1, stage, j)
+  own <- fit$input$stages[[j]]$threshold %||% 0
+  gains <- row_maxima(as.matrix(at_stage(stage$blip, stage)) * if (fit$options$maximize) 1 else -1)
+  ends <- range(0, own, stats::quantile(gains, c(0.01, 0.99)))
+  thresholds <- seq(ends[1], ends[2] + 0.1 * diff(ends), length.out = 21)
+  fold <- draw_folds(fit, NULL, 1)
+  values <- do.call(rbind, lapply(thresholds, function(threshold) {
+    fit$input$stages[[j]]$threshold <- rep(threshold, length(stage$levels) - 1)
+    scored <- cross_fit(fit$input, fold, list("estimated"))
+    mean_scores(fit, scored$scores, level, instability(fit, scored))
+  }))
+  weights <- at_stage(case_weights(fit), stage)
+  shares <- vapply(thresholds, function(threshold) 100 * stats::weighted.mean(gains > threshold, weights), numeric(1))
+  none <- rep(NA, length(shares))
+  new_figure(
+    "line", thresholds, c(shares, values$estimate), c(none, values$conf.low), c(none, values$conf.high),
+    panel = rep(c("Percent treated", paste("Mean", fit$outcome_label)), each = length(shares)), free = TRUE,
+    x_lines = data.frame(at = unique(own)), x_label = "Least gain that justifies treatment",
+    title = "As the threshold moves",
+    subtitle = paste0("Cross-fitted value, with ", show_percent(level), " intervals. Dashed: the fit's threshold")
   )
 }

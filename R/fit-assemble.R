@@ -58,7 +58,8 @@ read_options <- function(method, frame) {
     balance = choice("balance"), pseudo_outcome = choice("pseudo_outcome"), density = choice("density"),
     variance = choice("variance"), bandwidth = check_bandwidth(frame$bandwidth, list()),
     censoring = check_censoring(frame$censoring, parts[2]),
-    maximize = check_flag(frame$maximize, "maximize")
+    maximize = check_flag(frame$maximize, "maximize"), threshold = frame$threshold,
+    target = check_target(frame$target, parts[1])
   )
 }
 
@@ -102,6 +103,7 @@ solve_study <- function(study, options, variance) {
   )
   input$centre <- outcome_centre(input)
   fit <- new_fit(core_fit(input, !is.null(variance)), input, stages, study, options)
+  fit <- with_target_blips(fit)
   fit$outcome_label <- outcome$label
   fit$effect_label <- outcome$effect
   if (is.null(variance)) fit else add_variance(fit, variance)
@@ -177,8 +179,8 @@ new_fit <- function(estimate, input, stages, study, options) {
     format_version = format_version, method = options$method, coefficients = coefficients,
     sandwich = sandwich, inference = NULL, pseudo_outcome_check = check, stages = stages, censoring = censoring,
     options = options[c("reduction", "solver", "density", "bandwidth", "maximize")],
-    columns = study$columns, rows = study$rows, data_rows = study$data_rows, na.action = study$omitted,
-    padding = study$padding, input = input
+    outcome_columns = study$outcome_columns, columns = study$columns,
+    rows = study$rows, data_rows = study$data_rows, na.action = study$omitted, padding = study$padding, input = input
   )
   structure(fit, class = "pats")
 }

@@ -39,7 +39,7 @@
 #' @export
 pats_crossfit <- function(outcome, treatment, covariates, tailor, data = NULL, learner = learner_gam(), folds = 5, ...,
                           repeats = 1, bound = 0.01, weights = NULL, cluster = NULL, eligible = NULL,
-                          propensity = NULL, maximize = TRUE, subset = NULL,
+                          propensity = NULL, maximize = TRUE, threshold = 0, subset = NULL,
                           na.action = getOption("na.action", "na.omit"), # nolint: object_name_linter.
                           seed = NULL, parallel = c("none", "future"), progress = interactive()) {
   check_crossfit_dots(...)
@@ -51,7 +51,9 @@ pats_crossfit <- function(outcome, treatment, covariates, tailor, data = NULL, l
     learners = read_learners(learner), repeats = check_whole(repeats, "repeats", 1), bound = check_bound(bound),
     execution = read_execution(NULL, check_choice(parallel, "parallel", c("none", "future"), "threads"), progress)
   )
-  options <- list(reduction = "aipw", solver = "learnt", maximize = check_flag(maximize, "maximize"))
+  options <- list(
+    reduction = "aipw", solver = "learnt", maximize = check_flag(maximize, "maximize"), threshold = threshold
+  )
   study <- read_study(frame, options, mget(c("treatment", "covariates", "tailor"), frame))
   fit <- unlearnt_fit(study, options)
   fit <- learn_stages(fit, check_whole(folds, "folds", 2, unit_count(fit)), read_seed(seed), settings)

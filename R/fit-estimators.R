@@ -105,6 +105,14 @@ method_labels <- c(
 #'   and is held fixed in the variances. A vector with a number for each stage, or
 #'   one number for them all, will do for the list.
 #' @param maximize A logical: is a larger outcome better?
+#' @param threshold The least gain, in the outcome's units, that justifies a treatment
+#'   over the reference: one number, one for each stage, or a list with an entry for
+#'   each stage that may have a number for each other arm. The rule picks the largest
+#'   gain less its threshold, and earlier stages assume that it does. The coefficients
+#'   stay blips. It is not for a dose.
+#' @param target `NULL`, or a data frame of the variables in `blip` and `tailor`: the
+#'   patients to average over, in place of the study's. It is for CE and integrate at one
+#'   stage, and counts as fixed in the variances. **A saved fit holds these rows too.**
 #' @param subset `NULL`, a logical condition or row numbers: the rows to use.
 #' @param na.action A function or its name: [na.omit()], [na.exclude()] or
 #'   [na.fail()]. Dropped rows are reported in a warning.
@@ -153,7 +161,7 @@ pats <- function(outcome, treatment, treatment_free, blip, tailor, data = NULL, 
                  weights = NULL, cluster = NULL, eligible = NULL, propensity = NULL,
                  maximize = TRUE, subset = NULL,
                  na.action = getOption("na.action", "na.omit"), # nolint: object_name_linter.
-                 variance = c("auto", "sandwich", "jackknife")) {
+                 variance = c("auto", "sandwich", "jackknife"), threshold = 0, target = NULL) {
   check_no_dots(...)
   estimate_strategy(check_choice(method, "method", names(method_labels)), environment(), match.call(), "pats")
 }

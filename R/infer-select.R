@@ -10,6 +10,8 @@
 #' solver, on those terms of `blip` that need no other variable. A variable is used at every stage whose `blip`
 #' has it.
 #'
+#' With a `threshold`, the value is net of it: each treatment that a rule gives costs that much.
+#'
 #' **Intervals after selection are optimistic.** A fit with the selected
 #' variables, on the same data, ignores that the data chose them, and the best
 #' value in the table is too high on average.
@@ -45,7 +47,7 @@ pats_select <- function(fit, candidates = NULL, folds = NULL, ..., search = c("a
                         max_size = NULL, seed = NULL, progress = interactive(),
                         criterion = c("paired", "unpaired"), stratify = NULL, widen = TRUE) {
   check_no_dots(...)
-  fit <- check_refittable(fit, "`pats_select()`")
+  fit <- check_untargeted(check_refittable(fit, "`pats_select()`"), "`pats_select()`")
   search <- check_choice(search, "search", c("auto", "all", "forward"))
   criterion <- check_choice(criterion, "criterion", c("paired", "unpaired"))
   widen <- check_flag(widen, "widen")
@@ -57,7 +59,7 @@ pats_select <- function(fit, candidates = NULL, folds = NULL, ..., search = c("a
   report <- progress_reporter(check_flag(progress, "progress"), "Tailoring sets", total)
   tried <- list()
   try_set <- function(set) {
-    scored <- cross_fit(tailored_input(fit, set), fold, "estimated")
+    scored <- cross_fit(tailored_input(fit, set), fold, if (has_threshold(fit)) "net" else "estimated")
     tried[[length(tried) + 1]] <<- list(set = set, scores = scored$scores, gap = widen * instability(fit, scored))
     report(length(tried))
     (if (fit$options$maximize) 1 else -1) * stats::weighted.mean(scored$scores, case_weights(fit))
@@ -157,7 +159,7 @@ rank_sets <- function(fit, sets, scores, gap, criterion) {
   tailor <- lapply(fit$stages, function(stage) stats::formula(terms_within(stage, sets[[chosen]], names(fit$columns))))
   structure(
     table, class = c("pats_selection", "data.frame"), selected = sets[[chosen]], tailor = tailor,
-    outcome = fit$outcome_label, criterion = criterion
+    outcome = paste0(fit$outcome_label, if (has_threshold(fit)) ", net of the thresholds"), criterion = criterion
   )
 }
 

@@ -34,6 +34,15 @@
 #' @param level A number between 0 and 1: the confidence level.
 #' @param ... Must be empty.
 #' @param seed `NULL`, to let [set.seed()] govern the folds, or a whole number.
+#' @param rules `NULL`, or a named list of further rules, such as a guideline, that get a
+#'   row each. A rule is a one-sided formula, or a function of the data, that gives
+#'   treatments; of two, `TRUE` is the non-reference one. For several stages it is a list
+#'   of them. A stage's rule may not use the outcome, a treatment from that stage on, or
+#'   a variable that only later stages' formulas have.
+#' @param data `NULL`, or the data frame that was fitted, if `rules` need a column that
+#'   the fit does not keep.
+#' @param newdata `NULL`, or a second cohort with outcomes, for external validation. The
+#'   fit's models are fitted to it, and its rules are valued there as they stand.
 #' @return A data frame with a row for each `strategy`: its value (`estimate`,
 #'   `std.error`, `conf.low`, `conf.high`), and the first row's value less its
 #'   own, paired by patient (`difference`, `difference.std.error`,
@@ -43,13 +52,23 @@
 #' @examples
 #' set.seed(1)
 #' fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(1000))
-#' pats_value(fit)
+#' pats_value(fit, rules = list(guideline = ~ X2 == 1))
+#' pats_value(fit, newdata = pats_simulate(1000))
 #' @export
-pats_value <- function(fit, folds = NULL, level = 0.95, ..., seed = NULL, stratify = NULL, widen = TRUE) {
+pats_value <- function(fit, folds = NULL, level = 0.95, ..., seed = NULL, stratify = NULL, widen = TRUE,
+                       rules = NULL, data = NULL, newdata = NULL) {
   check_no_dots(...)
   fit <- check_refittable(fit, "`pats_value()`")
   level <- check_level(level)
+  learnt <- if (!is.null(newdata)) fit
+  fit <- if (is.null(newdata)) check_untargeted(fit, "`pats_value()`") else fit_to_cohort(fit, newdata, parent.frame())
   strategies <- value_strategies(fit)
+  if (!is.null(learnt)) {
+    own <- seq_len(1 + (learnt$options$reduction != "ats"))
+    strategies$policy[own] <- learnt_policies(learnt, fit)
+  }
+  given <- given_policies(rules, fit, newdata %||% data, strategies$name)
+  strategies <- Map(c, strategies, list(names(given), unname(given), rep(NA, length(given))))
   scored <- cross_fit(fit$input, draw_folds(fit, folds, seed, stratify), strategies$policy)
   gap <- check_flag(widen, "widen") * instability(fit, scored)
   value <- mean_scores(fit, scored$scores, level, gap)
@@ -79,7 +98,8 @@ value_strategies <- function(fit) {
   names <- if (binary) c("treat everyone", "treat no one") else paste(given, "for all")
   list(
     name = c(names(rules), names, "observed care"),
-    policy = unname(c(as.list(rules), constants, "observed")), treatment = unname(c(rep(NA, length(rules)), given, NA))
+    policy = unname(c(as.list(rules), lapply(constants, as.list), "observed")),
+    treatment = unname(c(rep(NA, length(rules)), given, NA))
   )
 }
 
@@ -127,6 +147,7 @@ draw_folds <- function(fit, folds, seed, stratify = NULL) {
 
 cross_fit <- function(input, fold, policies) {
   force(fold)
+  input$distinct <- Filter(function(x) length(x) > 1, unlist(Filter(is.list, policies), recursive = FALSE))
   tryCatch(core_value_scores(input, fold, policies), pats_error_inestimable = function(e) {
     stop_pats(
       "inestimable", paste("With one fold held out, the fit fails.", e$problem),

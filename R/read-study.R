@@ -41,7 +41,7 @@ study_data <- function(arguments, stages, censoring, data, na_action) {
   study <- list(
     outcome = outcome$value, event = outcome$event, states = outcome$states, outcome_label = given$outcome$label,
     weights = read_weights(given$weights, rows), cluster = read_cluster(given$cluster, rows),
-    stages = stages, rows = seq_len(rows), data_rows = rows
+    outcome_columns = given$outcome$columns, stages = stages, rows = seq_len(rows), data_rows = rows
   )
   study <- add_columns(add_censoring_terms(study, censoring, dot), data, rows)
   check_leaks(study, treatments, given$outcome$columns)

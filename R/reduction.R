@@ -16,7 +16,7 @@ add_tailoring <- function(built, context, options) {
   built$reported <- tailor
   built$input <- with_tailor(built$input, pad_columns(tailor$columns, built$stage$eligible), options$reduction)
   built$stage$rule <- list(type = "linear", recipe = tailor$recipe)
-  reduction_of(options$reduction)(built, context, options)
+  (if (is.null(options$target)) reduction_of(options$reduction) else add_target)(built, context, options)
 }
 
 with_tailor <- function(input, columns, reduction) {

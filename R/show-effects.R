@@ -15,6 +15,11 @@
 #' @param contrast `NULL`, `"pairwise"` for every pair of arms, or two arms or
 #'   doses: a treatment and then its reference. By default each arm is compared
 #'   with the reference, and the best dose with the lowest of its range.
+#' @param scale A string. `"difference"` is the blip. `"mean"` is the expected outcome
+#'   under each treatment, with the rule followed afterwards, and has a row for each
+#'   `treatment`. `"ratio"` is that of two means: for a binary outcome, the risk ratio.
+#'   Both come from the augmented scores, whatever the fit's method, regressed on `tailor`.
+#'   A ratio's interval is formed on the log scale.
 #' @return A data frame: `stage`, the tailoring variables, `n` (the patients with
 #'   an observed profile), `estimate`, `std.error`, `conf.low`, `conf.high` and
 #'   `recommendation`. A tailoring variable with one of those names gets a suffix.
@@ -26,11 +31,13 @@
 #' fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))
 #' pats_effects(fit)
 #' @export
-pats_effects <- function(fit, newdata = NULL, stage = NULL, level = 0.95, type = NULL, ..., contrast = NULL) {
+pats_effects <- function(fit, newdata = NULL, stage = NULL, level = 0.95, type = NULL, ..., contrast = NULL,
+                         scale = c("difference", "mean", "ratio")) {
   check_no_dots(...)
   fit <- check_fit(fit)
   stages <- check_stages(fit, stage)
   level <- check_level(level)
+  scale <- check_choice(scale, "scale", c("difference", "mean", "ratio"))
   if (!has_variance(fit)) {
     inform_pats("no_variance", describe_inference(fit, NULL))
   }
@@ -40,7 +47,7 @@ pats_effects <- function(fit, newdata = NULL, stage = NULL, level = 0.95, type =
     } else {
       list(columns = read_newdata(fit, j, newdata), size = nrow(newdata), patients = rep(NA_integer_, nrow(newdata)))
     }
-    stage_effects(fit, j, profiles, contrast, if (has_variance(fit)) level, type)
+    stage_effects(fit, j, profiles, contrast, if (has_variance(fit)) level, type, scale)
   })
   sizes <- vapply(tables, function(table) length(table$results$stage), integer(1))
   results <- stack_tables(lapply(tables, `[[`, "results"), sizes)
@@ -50,17 +57,24 @@ pats_effects <- function(fit, newdata = NULL, stage = NULL, level = 0.95, type =
 }
 
 # A row for each profile and pair of treatments.
-stage_effects <- function(fit, j, profiles, contrast, level, type = NULL) {
+stage_effects <- function(fit, j, profiles, contrast, level, type = NULL, scale = "difference") {
   stage <- fit$stages[[j]]
   best <- best_code(fit, j, blips_at(fit, j, profiles$columns, profiles$size))
   pairs <- if (is.null(contrast)) kind_of(stage)$compare(stage, best) else read_contrast(contrast, stage, j)
+  if (scale == "mean") {
+    arms <- if (is.null(contrast)) seq_along(stage$levels) - 1 else unique(unlist(pairs))
+    pairs <- lapply(arms, function(arm) list(arm, 0))
+  }
+  measure <- if (scale == "difference") effect_at else mean_measure(fit, j, scale)
   rows <- rep(seq_len(profiles$size), each = length(pairs))
   side <- function(k) c(do.call(rbind, lapply(pairs, function(pair) rep_len(pair[[k]], profiles$size))))
   columns <- lapply(profiles$columns, take_rows, rows)
   results <- c(
     list(stage = rep(j, length(rows)), n = profiles$patients[rows]),
-    effect_at(fit, j, columns, length(rows), side(1), side(2), level, type),
-    list(recommendation = kind_of(stage)$decode(stage, best[rows])), treatment_columns(fit, j, side(1), side(2))
+    measure(fit, j, columns, length(rows), side(1), side(2), level, type),
+    list(recommendation = kind_of(stage)$decode(stage, best[rows])),
+    if (scale == "mean") list(treatment = kind_of(stage)$decode(stage, side(1))),
+    if (scale != "mean") treatment_columns(fit, j, side(1), side(2))
   )
   if (stage$kind == "dose" && !is.null(level)) {
     results[c("dose.low", "dose.high")] <- as.data.frame(best_dose_at(fit, j, columns, length(rows), level, type))[2:3]

@@ -86,11 +86,15 @@ read_newdata <- function(fit, j, newdata) {
   if (!is.data.frame(newdata)) {
     stop_argument("newdata", "a data frame", newdata)
   }
-  where <- at(j, "newdata")
-  lapply(rlang::set_names(rule_variables(fit, j)), function(name) {
-    check_unique_columns(name, newdata, where)
-    value <- plain_column(newdata[[name]] %||% stop_unknown_column(name, newdata, where, "`newdata`"), name, where)
-    in_fitted_units(value, fit$columns[[name]], name, where)
+  read_like(newdata, fit$columns[rule_variables(fit, j)], at(j, "newdata"), "`newdata`")
+}
+
+# The columns of `data` that match the `fitted` ones, in their units.
+read_like <- function(data, fitted, where, source) {
+  lapply(rlang::set_names(as.character(names(fitted))), function(name) {
+    check_unique_columns(name, data, where)
+    value <- plain_column(data[[name]] %||% stop_unknown_column(name, data, where, source), name, where)
+    in_fitted_units(value, fitted[[name]], name, where)
   })
 }
 

@@ -34,7 +34,7 @@ summary.pats <- function(object, level = 0.95, type = NULL, ...) {
   summary <- list(
     header = fit_header(object), rules = lapply(seq_along(object$stages), describe_rule, fit = object, digits = 3),
     coefficients = coefficients, stage = table$stage, nonregularity = shares, df = interval_df(object, type),
-    doubts = regularity_doubts[vapply(object$stages, `[[`, character(1), "kind")],
+    doubts = vapply(seq_along(object$stages), regularity_doubt, character(1), fit = object),
     notes = c(
       describe_inference(object, type), nonregularity_advice(object, shares, type), pseudo_outcome_advice(object)
     )
@@ -72,7 +72,7 @@ print.summary.pats <- function(x, digits = 3, ...) {
       digits = digits, signif.stars = FALSE, cs.ind = 1:4, tst.ind = 5, na.print = ""
     )
     if (!is.null(x$nonregularity)) {
-      doubt <- x$doubts[j] %||% regularity_doubts[["binary"]]
+      doubt <- x$doubts[j] %||% "the blip's interval contains 0"
       writeLines(paste0("Non-regularity: ", doubt, " for ", show_percent(x$nonregularity[j]), " of patients."))
     }
   }
@@ -80,10 +80,12 @@ print.summary.pats <- function(x, digits = 3, ...) {
   invisible(x)
 }
 
-regularity_doubts <- c(
-  binary = "the blip's interval contains 0", arms = "the two best arms are not told apart",
-  dose = "the curve does not clearly have a best dose"
-)
+regularity_doubt <- function(fit, j) {
+  switch(fit$stages[[j]]$kind,
+    binary = paste("the blip's interval contains", blip_bounds(fit, j)),
+    arms = "the two best arms are not told apart", dose = "the curve does not clearly have a best dose"
+  )
+}
 
 fit_header <- function(fit) {
   kind <- if (fit$options$reduction == "ats") "Fully" else "Partially"
@@ -107,6 +109,9 @@ fit_header <- function(fit) {
     paste0("Outcome: ", fit$outcome_label, " (", if (fit$options$maximize) "larger" else "smaller", " is better)"),
     if (!is.null(fit$effect_label)) paste("Effects:", fit$effect_label),
     paste("Data:", paste(patients, collapse = " ")),
+    if (!is.null(fit$stages[[1]]$target)) {
+      paste0("Target: ", show_count(fit$stages[[1]]$target$size, "patient"), ", whose rows this fit holds too")
+    },
     if (!is.null(fit$censoring)) {
       lost <- if (fit$censoring$type == "dropout") "Dropped out: " else "Censored: "
       paste0(lost, show_count(sum(fit$input$censoring$event == 0)), "; ", fit$censoring$description)

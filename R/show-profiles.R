@@ -7,7 +7,8 @@ is_continuous <- function(x) {
 # The observed combinations of the discrete variables, in order and with their
 # number of patients, crossed with `values(x)` of each continuous variable.
 tailoring_profiles <- function(fit, j, values) {
-  columns <- stage_data(fit, j)[rule_variables(fit, j)]
+  population <- rule_population(fit, j)
+  columns <- population$columns[rule_variables(fit, j)]
   if (any(vapply(columns, is.matrix, logical(1)))) {
     stop_pats(
       "profiles", paste0(at(j, "tailor"), "a tailoring variable is a matrix."), "Give the profiles as `newdata`."
@@ -17,7 +18,7 @@ tailoring_profiles <- function(fit, j, values) {
   exact <- setdiff(names(fit$stages[[j]]$rule$groups), names(fit$stages[[j]]$rule$bandwidth))
   continuous <- setdiff(names(Filter(is_continuous, columns)), exact)
   discrete <- columns[setdiff(names(columns), continuous)]
-  group <- group_numbers(discrete, length(at_stage(fit$rows, fit$stages[[j]])))
+  group <- group_numbers(discrete, population$size)
   first <- which(!duplicated(group))
   first <- first[do.call(order, c(unname(lapply(discrete, `[`, first)), list(first)))]
 

@@ -40,7 +40,7 @@ combine_parts <- function(parts, contrast) {
 evaluate_rule <- function(fit, j, profiles, n, width, summarise, spread = NULL, by = matrix(0, n, 0)) {
   stage <- fit$stages[[j]]
   where <- at(j, "newdata")
-  training <- stage_data(fit, j)
+  training <- rule_population(fit, j)$columns
   frame <- recipe_frame(stage$rule$recipe, training, profiles, n, where)
   complete <- which(!Reduce(`|`, lapply(frame, is_missing), is_missing(by)))
   Map(function(x, name) check_finite(take_rows(x, complete), name, where, complete), frame, names(frame))

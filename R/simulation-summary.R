@@ -16,7 +16,9 @@ score_fit <- function(fit, truth, intervals) {
   for (j in seq_along(fit$stages)) {
     stage <- fit$stages[[j]]
     blips <- linear_blips(part_designs(fit$input$stages[[j]]), truth[names(stage$coefficients)])
-    lost <- effect_of(stage, best_code(fit, j, blips), blips) - effect_of(stage, best_code(fit, j, stage$blip), blips)
+    worth <- worth_of(fit, j, blips)
+    lost <- effect_of(stage, best_code(fit, j, blips), worth) - effect_of(stage, best_code(fit, j, stage$blip), worth)
+    lost <- lost * (stage$eligible %||% 1)
     # Where the true blips tie, either treatment is right. No dose is exactly right.
     right <- right & if (stage$kind == "dose") NA else lost == 0
     loss <- loss + abs(lost)

@@ -173,14 +173,15 @@ arms_in_words <- function(fit, j, digits) {
     margin <- worth[, arm] - row_maxima(worth[, -arm, drop = FALSE])
     condition_in_words(fit, j, margin, best == arm, digits)
   })
-  extreme <- if (fit$options$maximize) "largest" else "smallest"
+  net <- if (any(blip_bounds(fit, j) != 0)) " net of its threshold"
+  extreme <- paste0(if (fit$options$maximize) "largest" else "smallest", " blip", net)
   sums <- if (any(lengths(conditions) == 0)) blips_in_words(fit, j, digits)
   rule <- if (all(lengths(conditions) > 0)) {
     paste("give", arms[given], sub("^everyone", "to everyone", sub("^treat ", "", conditions)), collapse = "; ")
   } else if (!is.null(sums)) {
-    paste0("give the arm with the ", extreme, " blip, of ", paste0(arms, ": ", c("0", sums), collapse = "; "))
+    paste0("give the arm with the ", extreme, ", of ", paste0(arms, ": ", c("0", sums), collapse = "; "))
   } else {
-    paste0("give the arm with the ", extreme, " blip in ", listing(rule_variables(fit, j)), see_predict)
+    paste0("give the arm with the ", extreme, " in ", listing(rule_variables(fit, j)), see_predict)
   }
   shares <- paste(show_percent(tabulate(best)[given] / length(best)), "get", arms[given], collapse = ", ")
   c(

@@ -59,11 +59,12 @@ binary_in_words <- function(fit, j, digits) {
 
 inequality_in_words <- function(fit, j, digits) {
   sums <- blips_in_words(fit, j, digits)
+  bound <- blip_bounds(fit, j)
   if (!is.null(sums)) {
-    return(paste("treat when", sums, if (fit$options$maximize) ">" else "<", 0))
+    return(paste("treat when", sums, if (fit$options$maximize) ">" else "<", bound))
   }
   side <- if (fit$options$maximize) "above" else "below"
-  paste0("treat when the blip in ", listing(rule_variables(fit, j)), " is ", side, " 0", see_predict)
+  paste0("treat when the blip in ", listing(rule_variables(fit, j)), " is ", side, " ", bound, see_predict)
 }
 
 binary_overlap_figure <- function(fit, j) {

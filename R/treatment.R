@@ -63,7 +63,7 @@ report_text_reference <- function(levels, name, j) {
 
 # What each part of a blip is worth: more is better, and above 0 beats the reference.
 worth_of <- function(fit, j, blips) {
-  as.matrix(blips) * if (fit$options$maximize) 1 else -1
+  (as.matrix(blips) - rep(blip_bounds(fit, j), each = NROW(blips))) * if (fit$options$maximize) 1 else -1
 }
 
 # The coded best treatment for each row of blips.

@@ -36,7 +36,9 @@ pats(
   maximize = TRUE,
   subset = NULL,
   na.action = getOption("na.action", "na.omit"),
-  variance = c("auto", "sandwich", "jackknife")
+  variance = c("auto", "sandwich", "jackknife"),
+  threshold = 0,
+  target = NULL
 )
 
 pats_ce_dwols(
@@ -60,7 +62,9 @@ pats_ce_dwols(
   maximize = TRUE,
   subset = NULL,
   na.action = getOption("na.action", "na.omit"),
-  variance = c("auto", "sandwich", "jackknife")
+  variance = c("auto", "sandwich", "jackknife"),
+  threshold = 0,
+  target = NULL
 )
 
 pats_ce_gest(
@@ -84,7 +88,9 @@ pats_ce_gest(
   maximize = TRUE,
   subset = NULL,
   na.action = getOption("na.action", "na.omit"),
-  variance = c("auto", "sandwich", "jackknife")
+  variance = c("auto", "sandwich", "jackknife"),
+  threshold = 0,
+  target = NULL
 )
 
 pats_integrate_dwols(
@@ -108,7 +114,9 @@ pats_integrate_dwols(
   maximize = TRUE,
   subset = NULL,
   na.action = getOption("na.action", "na.omit"),
-  variance = c("auto", "sandwich", "jackknife")
+  variance = c("auto", "sandwich", "jackknife"),
+  threshold = 0,
+  target = NULL
 )
 
 pats_integrate_gest(
@@ -132,7 +140,9 @@ pats_integrate_gest(
   maximize = TRUE,
   subset = NULL,
   na.action = getOption("na.action", "na.omit"),
-  variance = c("auto", "sandwich", "jackknife")
+  variance = c("auto", "sandwich", "jackknife"),
+  threshold = 0,
+  target = NULL
 )
 
 pats_iptw_dwols(
@@ -156,7 +166,9 @@ pats_iptw_dwols(
   maximize = TRUE,
   subset = NULL,
   na.action = getOption("na.action", "na.omit"),
-  variance = c("auto", "sandwich", "jackknife")
+  variance = c("auto", "sandwich", "jackknife"),
+  threshold = 0,
+  target = NULL
 )
 
 pats_iptw_gest(
@@ -180,7 +192,9 @@ pats_iptw_gest(
   maximize = TRUE,
   subset = NULL,
   na.action = getOption("na.action", "na.omit"),
-  variance = c("auto", "sandwich", "jackknife")
+  variance = c("auto", "sandwich", "jackknife"),
+  threshold = 0,
+  target = NULL
 )
 
 pats_aipw_dwols(
@@ -204,7 +218,9 @@ pats_aipw_dwols(
   maximize = TRUE,
   subset = NULL,
   na.action = getOption("na.action", "na.omit"),
-  variance = c("auto", "sandwich", "jackknife")
+  variance = c("auto", "sandwich", "jackknife"),
+  threshold = 0,
+  target = NULL
 )
 
 pats_aipw_gest(
@@ -228,7 +244,9 @@ pats_aipw_gest(
   maximize = TRUE,
   subset = NULL,
   na.action = getOption("na.action", "na.omit"),
-  variance = c("auto", "sandwich", "jackknife")
+  variance = c("auto", "sandwich", "jackknife"),
+  threshold = 0,
+  target = NULL
 )
 
 ats_dwols(
@@ -251,7 +269,9 @@ ats_dwols(
   maximize = TRUE,
   subset = NULL,
   na.action = getOption("na.action", "na.omit"),
-  variance = c("auto", "sandwich", "jackknife")
+  variance = c("auto", "sandwich", "jackknife"),
+  threshold = 0,
+  target = NULL
 )
 
 ats_gest(
@@ -274,7 +294,9 @@ ats_gest(
   maximize = TRUE,
   subset = NULL,
   na.action = getOption("na.action", "na.omit"),
-  variance = c("auto", "sandwich", "jackknife")
+  variance = c("auto", "sandwich", "jackknife"),
+  threshold = 0,
+  target = NULL
 )
 }
 \arguments{
@@ -354,6 +376,16 @@ one number for them all, will do for the list.}
 
 \item{variance}{A string: \code{"sandwich"}, \code{"jackknife"}, or \code{"auto"} for the
 sandwich in large samples and the jackknife elsewhere. See \code{\link[=confint.pats]{confint.pats()}}.}
+
+\item{threshold}{The least gain, in the outcome's units, that justifies a treatment
+over the reference: one number, one for each stage, or a list with an entry for
+each stage that may have a number for each other arm. The rule picks the largest
+gain less its threshold, and earlier stages assume that it does. The coefficients
+stay blips. It is not for a dose.}
+
+\item{target}{\code{NULL}, or a data frame of the variables in \code{blip} and \code{tailor}: the
+patients to average over, in place of the study's. It is for CE and integrate at one
+stage, and counts as fixed in the variances. \strong{A saved fit holds these rows too.}}
 }
 \value{
 An object of class \code{pats}, which is plain data and can be saved with

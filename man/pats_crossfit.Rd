@@ -20,6 +20,7 @@ pats_crossfit(
   eligible = NULL,
   propensity = NULL,
   maximize = TRUE,
+  threshold = 0,
   subset = NULL,
   na.action = getOption("na.action", "na.omit"),
   seed = NULL,
@@ -72,6 +73,12 @@ and is held fixed in the variances. A vector with a number for each stage, or
 one number for them all, will do for the list.}
 
 \item{maximize}{A logical: is a larger outcome better?}
+
+\item{threshold}{The least gain, in the outcome's units, that justifies a treatment
+over the reference: one number, one for each stage, or a list with an entry for
+each stage that may have a number for each other arm. The rule picks the largest
+gain less its threshold, and earlier stages assume that it does. The coefficients
+stay blips. It is not for a dose.}
 
 \item{subset}{\code{NULL}, a logical condition or row numbers: the rows to use.}
 

@@ -11,7 +11,8 @@ pats_effects(
   level = 0.95,
   type = NULL,
   ...,
-  contrast = NULL
+  contrast = NULL,
+  scale = c("difference", "mean", "ratio")
 )
 }
 \arguments{
@@ -32,6 +33,12 @@ quartiles of those that have more than ten values.}
 \item{contrast}{\code{NULL}, \code{"pairwise"} for every pair of arms, or two arms or
 doses: a treatment and then its reference. By default each arm is compared
 with the reference, and the best dose with the lowest of its range.}
+
+\item{scale}{A string. \code{"difference"} is the blip. \code{"mean"} is the expected outcome
+under each treatment, with the rule followed afterwards, and has a row for each
+\code{treatment}. \code{"ratio"} is that of two means: for a binary outcome, the risk ratio.
+Both come from the augmented scores, whatever the fit's method, regressed on \code{tailor}.
+A ratio's interval is formed on the log scale.}
 }
 \value{
 A data frame: \code{stage}, the tailoring variables, \code{n} (the patients with

@@ -66,6 +66,8 @@ A set's rule is the CE rule (for an augmented fit, the augmented one), by the fi
 solver, on those terms of \code{blip} that need no other variable. A variable is used at every stage whose \code{blip}
 has it.
 
+With a \code{threshold}, the value is net of it: each treatment that a rule gives costs that much.
+
 \strong{Intervals after selection are optimistic.} A fit with the selected
 variables, on the same data, ignores that the data chose them, and the best
 value in the table is too high on average.

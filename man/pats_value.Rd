@@ -11,7 +11,10 @@ pats_value(
   ...,
   seed = NULL,
   stratify = NULL,
-  widen = TRUE
+  widen = TRUE,
+  rules = NULL,
+  data = NULL,
+  newdata = NULL
 )
 }
 \arguments{
@@ -30,6 +33,18 @@ cross-fitting. By default 10, or one for each cluster if there are fewer.}
 folds? By default yes, except for a fit saved before that was possible.}
 
 \item{widen}{A logical: allow for rules on which the folds disagree?}
+
+\item{rules}{\code{NULL}, or a named list of further rules, such as a guideline, that get a
+row each. A rule is a one-sided formula, or a function of the data, that gives
+treatments; of two, \code{TRUE} is the non-reference one. For several stages it is a list
+of them. A stage's rule may not use the outcome, a treatment from that stage on, or
+a variable that only later stages' formulas have.}
+
+\item{data}{\code{NULL}, or the data frame that was fitted, if \code{rules} need a column that
+the fit does not keep.}
+
+\item{newdata}{\code{NULL}, or a second cohort with outcomes, for external validation. The
+fit's models are fitted to it, and its rules are valued there as they stand.}
 }
 \value{
 A data frame with a row for each \code{strategy}: its value (\code{estimate},
@@ -69,5 +84,6 @@ about them more than a difference does.
 \examples{
 set.seed(1)
 fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(1000))
-pats_value(fit)
+pats_value(fit, rules = list(guideline = ~ X2 == 1))
+pats_value(fit, newdata = pats_simulate(1000))
 }

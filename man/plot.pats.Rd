@@ -13,7 +13,8 @@
 \usage{
 \method{plot}{pats}(
   x,
-  type = c("blip", "overlap", "balance", "residuals", "bootstrap", "alpha", "weights"),
+  type = c("blip", "overlap", "balance", "residuals", "bootstrap", "alpha", "weights",
+    "threshold"),
   stage = 1,
   along = NULL,
   level = 0.95,
@@ -22,7 +23,8 @@
 
 autoplot.pats(
   object,
-  type = c("blip", "overlap", "balance", "residuals", "bootstrap", "alpha", "weights"),
+  type = c("blip", "overlap", "balance", "residuals", "bootstrap", "alpha", "weights",
+    "threshold"),
   stage = 1,
   along = NULL,
   level = 0.95,
@@ -64,7 +66,7 @@ picture as a ggplot. Colours are Okabe and Ito's, which colour-blind readers
 can tell apart.
 }
 \details{
-A fit has seven pictures:
+A fit has eight pictures:
 \itemize{
 \item \code{"blip"}: the partial blip over the tailoring variables, with its pointwise
 interval and the decision boundary. Along a continuous variable there is a
@@ -79,6 +81,8 @@ others. For a dose, the doses received and recommended against the expected one.
 \item \code{"alpha"}: the adaptive bootstrap's inner coverage at each alpha.
 \item \code{"weights"}: the censoring or drop-out weights, and the chance of staying observed
 through the stage. In the last stage before a horizon, that is to the horizon.
+\item \code{"threshold"}: the share treated, and the rule's value on fixed folds, as the stage's
+\code{threshold} moves.
 }
 
 \code{\link[=pats_value]{pats_value()}} is drawn as each strategy's value, \code{\link[=pats_select]{pats_select()}} as value

@@ -1,0 +1,153 @@
+# Rules that a value is wanted for: the user's, and a fit's own on another cohort.
+
+given_policies <- function(rules, fit, data, taken) {
+  if (length(rules) == 0 && (is.null(rules) || is.list(rules))) {
+    return(list())
+  }
+  if (!is.list(rules) || !rlang::is_named(rules) || anyDuplicated(c(taken, names(rules)))) {
+    stop_argument("rules", "a list with a new name for each rule, as in `list(guideline = ~ age < 70)`", rules)
+  }
+  frame <- rule_data(fit, data)
+  stages <- seq_along(fit$stages)
+  Map(function(rule, name) {
+    if (is.list(rule) && length(rule) != length(stages)) {
+      problem <- paste0(" has length ", length(rule), ", and the fit has ", show_count(length(stages), "stage"), ".")
+      stop_pats("stages", paste0(at(NULL, "rules"), backticked(name), problem), "Give one for each stage.")
+    }
+    Map(apply_rule, if (is.list(rule)) unname(rule) else list(rule), stages, name, list(fit), list(frame))
+  }, rules, names(rules))
+}
+
+# What a rule can read: the fit's patients, with all that the fit or `data` has of them.
+rule_data <- function(fit, data) {
+  check_fitted_data(fit, data)
+  columns <- as.list(fitted_data(fit))
+  further <- c(as.list(data), fit$arguments$data$value)
+  for (name in setdiff(names(Filter(is.atomic, further)), c(names(columns), "", NA))) {
+    columns[[name]] <- take_rows(plain_column(further[[name]], name, at(NULL, "data")), fit$rows)
+  }
+  columns
+}
+
+# The outcome, the treatments from stage `j` on, and what only later stages use.
+later_variables <- function(fit, j) {
+  uses <- function(stages) {
+    terms <- c(unlist(lapply(fit$stages[stages], `[[`, "terms")), fit$censoring$terms[stages])
+    unlist(lapply(Filter(Negate(is.null), terms), term_symbols))
+  }
+  stages <- seq_along(fit$stages)
+  treatments <- lapply(fit$stages[stages >= j], function(stage) c(stage$name, all.vars(str2lang(stage$label))))
+  setdiff(c(fit$outcome_label, fit$outcome_columns, unlist(treatments), uses(stages > j)), uses(stages <= j))
+}
+
+# The coded treatment that a rule gives each patient.
+apply_rule <- function(rule, j, name, fit, columns) {
+  stage <- fit$stages[[j]]
+  where <- paste0(at(j, "rules"), backticked(name))
+  frame <- as_frame(lapply(columns, at_stage, stage), length(stage_received(fit, j)))
+  later <- intersect(later_variables(fit, j), names(frame))
+  if (rlang::is_formula(rule, lhs = FALSE)) {
+    used <- intersect(later, symbols_in(rule))
+    check_rule_variables(rule, frame, where)
+    evaluate <- function(frame) eval(rule[[2]], frame, environment(rule))
+  } else if (is.function(rule)) {
+    used <- NULL
+    evaluate <- rule
+  } else {
+    stop_pats("argument", paste0(where, " is ", show_object(rule), "."), "Give a one-sided formula or a function.")
+  }
+  value <- tryCatch(evaluate(frame), error = function(e) {
+    stop_pats("evaluation", paste0(where, " could not be evaluated: ", conditionMessage(e)), further_columns_advice)
+  })
+  # A function shows what it reads by its answer without that variable.
+  used <- used %||% Filter(function(variable) {
+    !identical(value, tryCatch(suppressWarnings(evaluate(replace(frame, variable, NA))), error = identity))
+  }, later)
+  if (length(used) > 0) {
+    stop_pats(
+      "leak", paste0(where, " uses ", show_names(used), ", which is known only later."),
+      "Use what was known before this treatment was chosen. If it was, put it in this stage's `treatment_free`."
+    )
+  }
+  pad(encode_rule(value, stage, at_stage(fit$rows, stage), where), stage$eligible)
+}
+
+further_columns_advice <- "If it needs a column that the fit does not keep, pass the fitted data frame as `data`."
+
+check_rule_variables <- function(rule, frame, where) {
+  for (name in setdiff(symbols_in(rule), names(frame))) {
+    value <- get0(name, environment(rule) %||% globalenv())
+    if (is.null(value) || is.function(value)) {
+      stop_pats(
+        "unknown_column", paste0(where, " uses ", backticked(name), ", which the fit does not have."),
+        c(suggest(name, names(frame)), further_columns_advice)
+      )
+    }
+  }
+  check_text_in_call(rule[[2]], frame, paste0(where, ": "))
+}
+
+encode_rule <- function(value, stage, rows, where) {
+  if (!is.atomic(value) || !length(value) %in% c(1, length(rows))) {
+    counts <- paste(show_count(length(value), "value"), "for", show_count(length(rows), "patient"))
+    stop_pats(
+      "length", paste0(where, " gives ", counts, "."),
+      c("It must give one treatment for each.", further_columns_advice)
+    )
+  }
+  value <- rep(value, length.out = length(rows))
+  if (anyNA(value)) {
+    stop_pats("rule", paste0(where, " gives NA in ", show_rows(rows[is.na(value)]), "."), "Give everyone a treatment.")
+  }
+  if (is.logical(value) && stage$kind == "binary") {
+    return(as.double(value))
+  }
+  known <- if (stage$kind == "dose") is.numeric(value) & is.finite(value) else value %in% stage$levels
+  if (!all(known) || is.logical(value)) {
+    unknown <- show_values(unique(value[!known | is.logical(value)]))
+    stop_pats(
+      "rule", paste0(where, " gives ", unknown, ", which is not a treatment of ", backticked(stage$name), "."),
+      if (stage$kind == "dose") "Give numbers." else paste0("Its treatments are ", show_values(stage$levels), ".")
+    )
+  }
+  as.double(kind_of(stage)$encode(stage, value))
+}
+
+# The fit's models on another cohort.
+fit_to_cohort <- function(fit, newdata, env) {
+  if (!is.data.frame(newdata)) {
+    stop_argument("newdata", "a data frame", newdata)
+  }
+  refit <- function(data) eval(bquote(stats::update(.(fit), data = .(data), target = NULL)), env)
+  tryCatch(
+    {
+      # A vector of the first cohort's would pass unnoticed if the sizes were equal.
+      if (nrow(newdata) == fit$data_rows) {
+        quietly(refit(newdata[c(1, seq_len(nrow(newdata))), , drop = FALSE]))
+      }
+      refit(newdata)
+    },
+    pats_error = function(e) {
+      remedy <- c(e$remedy, "`newdata` needs every column of the fit, whose call must name columns and not vectors.")
+      stop_pats(sub("^pats_error_", "", class(e)[1]), paste("In `newdata`:", e$problem), remedy)
+    }
+  )
+}
+
+# The treatments that a fit's partial rule, if any, and its fully adaptive one give the patients of a `cohort`.
+learnt_policies <- function(fit, cohort) {
+  adaptive <- fit
+  adaptive$input$stages <- lapply(fit$input$stages, replace, "tailor", list(NULL))
+  adaptive$stages <- Map(function(stage, estimate) {
+    stage[c("rule", "coefficients")] <- list(list(type = "linear", recipe = stage$blip_recipe), estimate$coefficients)
+    stage
+  }, fit$stages, core_fit(adaptive$input, FALSE)$stages)
+  lapply(c(if (fit$options$reduction != "ats") list(fit), list(adaptive)), function(learnt) {
+    lapply(seq_along(fit$stages), function(j) {
+      stage <- cohort$stages[[j]]
+      patients <- as_frame(stage_data(cohort, j), length(stage_received(cohort, j)))
+      where <- paste0(at(j, "newdata"), "the fitted rule")
+      pad(encode_rule(predict(learnt, patients, j), stage, at_stage(cohort$rows, stage), where), stage$eligible)
+    })
+  })
+}

@@ -1,0 +1,45 @@
+# The least gain that justifies each treatment.
+
+# For each stage, a number for each arm but the reference; NULL where all are zero.
+read_thresholds <- function(threshold, stages) {
+  count <- length(stages)
+  entries <- if (is.list(threshold)) threshold else if (count == 1) list(threshold) else as.list(threshold)
+  entries <- if (!is.list(threshold) && length(threshold) == 1) rep(entries, length.out = count) else entries
+  usable <- function(x) is.null(x) || (is.numeric(x) && length(x) > 0 && all(is.finite(x)))
+  if (length(entries) != count || !all(vapply(entries, usable, logical(1)))) {
+    stop_argument("threshold", "one number, or a vector or list with an entry for each stage", threshold)
+  }
+  Map(stage_threshold, entries, stages, seq_len(count))
+}
+
+stage_threshold <- function(threshold, stage, j) {
+  if (all(threshold == 0)) {
+    return(NULL)
+  }
+  if (stage$kind == "dose") {
+    stop_pats(
+      "argument", paste0(at(j, "threshold"), "it does not work with `dose()`, which has no one gain to weigh."),
+      "Give 0 for this stage, and take the dose's harm off the outcome."
+    )
+  }
+  arms <- as.character(stage$levels[-1])
+  if (!is.null(names(threshold)) && length(arms) > 1) {
+    threshold <- if (setequal(names(threshold), arms)) threshold[match(arms, names(threshold))]
+  }
+  if (!length(threshold) %in% c(1, length(arms))) {
+    stop_pats(
+      "argument", paste0(at(j, "threshold"), "it does not match the arms."),
+      paste0("Give one number, or one for each of ", show_values(arms, most = Inf), ".")
+    )
+  }
+  rep_len(as.double(threshold), length(arms))
+}
+
+# Each part's threshold on the scale of its blip: the blip beyond which it is worth giving.
+blip_bounds <- function(fit, j) {
+  (fit$input$stages[[j]]$threshold %||% 0) * if (fit$options$maximize) 1 else -1
+}
+
+has_threshold <- function(fit) {
+  any(lengths(lapply(fit$input$stages, `[[`, "threshold")) > 0)
+}

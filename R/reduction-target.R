@@ -1,0 +1,159 @@
+# CE or integrate over a target population. Either is then a fixed linear map of
+# the full blip's coefficients, which is worked out here, a column at a time.
+
+check_target <- function(target, reduction) {
+  if (!is.null(target) && !(is.data.frame(target) && nrow(target) > 0)) {
+    stop_argument("target", "a data frame with a row for each patient", target)
+  }
+  if (!is.null(target) && !reduction %in% c("ce", "integrate")) {
+    stop_pats(
+      "argument", paste0("`target` does not work with the ", toupper(reduction), " estimators."),
+      "Use a CE or an integrate estimator."
+    )
+  }
+  target
+}
+
+check_untargeted <- function(fit, what) {
+  if (!is.null(fit$stages[[1]]$target)) {
+    stop_pats(
+      "argument", paste(what, "does not work with `target`, whose patients have no outcomes."),
+      "Refit without it. To value this rule on a cohort with outcomes, use `pats_value(fit, newdata = )`."
+    )
+  }
+  fit
+}
+
+add_target <- function(built, context, options) {
+  if (context$stages > 1) {
+    stop_pats(
+      "argument", "`target` does not work with several stages: the later histories depend on the earlier treatments.",
+      "Fit one stage."
+    )
+  }
+  where <- at(NULL, "target")
+  n <- nrow(options$target)
+  recipes <- list(blip = built$stage$blip_recipe, tailor = built$reported$recipe)
+  names <- intersect(unlist(lapply(recipes, function(recipe) term_symbols(recipe$terms))), names(context$data))
+  data <- read_like(options$target, context$data[names], where, "`target`")
+  Map(check_finite, data, names, where, list(seq_len(n)))
+  designs <- lapply(recipes, function(recipe) {
+    frame <- recipe_frame(recipe, context$data, data, n, where)
+    Map(check_finite, frame, names(frame), where, list(seq_len(n)))
+    list(columns = design_columns(recipe, frame, n, where), frame = frame, recipe = recipe)
+  })
+  report_target_range(data, context$data, where)
+
+  own <- list(stage = replace(built$stage, "eligible", list(NULL)), input = built$input, reported = designs$tailor)
+  own <- reduction_of(options$reduction)(own, list(data = data, rows = seq_len(n), j = 1), options)
+  built$stage[c("rule", "target")] <- list(own$stage$rule, list(columns = data, size = n))
+  built$input$reduction <- target_map(built$input, designs, own$stage$rule, own$input$reduction)
+  built
+}
+
+report_target_range <- function(target, study, where) {
+  beyond <- vapply(names(target), function(name) {
+    if (is.factor(study[[name]]) || !is.numeric(unclass(study[[name]]))) {
+      return(0)
+    }
+    ends <- range(as.double(study[[name]]))
+    distance <- pmax(ends[1] - as.double(target[[name]]), as.double(target[[name]]) - ends[2])
+    # A few patients of the same population fall just outside by chance.
+    mean(distance > 0) * (mean(distance > 0) > max(0.01, 10 / NROW(study[[name]])) || any(distance > diff(ends) / 2))
+  }, numeric(1))
+  if (any(beyond > 0)) {
+    shares <- paste(backticked(names(beyond)), "for", show_percent(beyond))[beyond > 0]
+    warn_pats(
+      "target", paste0(where, "it lies outside the study's range in ", listing(shares), " of its patients."),
+      "Their blips are extrapolated. Check the units, or leave them out of `target`."
+    )
+  }
+}
+
+target_map <- function(input, designs, rule, reduction) {
+  blip <- as_matrix(designs$blip$columns)
+  averaged <- average_columns(blip, rule, reduction)
+  parts <- Map(function(full, partial) {
+    own <- match(names(full), colnames(blip))
+    decomposition <- qr(as_matrix(designs$tailor$columns[names(partial)]))
+    if (decomposition$rank < length(partial)) {
+      terms <- show_names(names(partial)[decomposition$pivot[-seq_len(decomposition$rank)]])
+      stop_pats(
+        "inestimable", paste0(at(NULL, "target"), terms, " is constant there, or collinear with earlier terms."),
+        "Leave it out of `tailor`."
+      )
+    }
+    list(
+      coefficients = qr.coef(decomposition, averaged$values[, own, drop = FALSE]),
+      rule = averaged$rule[if (rule$type == "marginal") own else seq_len(nrow(averaged$rule)), own, drop = FALSE]
+    )
+  }, part_designs(input, "blip"), part_designs(input))
+  rules <- block_diagonal(lapply(parts, `[[`, "rule"))
+  map <- rbind(block_diagonal(lapply(parts, `[[`, "coefficients")), rules)
+  firsts <- length(averaged$offset) * (seq_along(parts) - 1)
+  groups <- seq_len(rule$count %||% 0) - 1
+  list(
+    type = "target", map = lapply(seq_len(ncol(map)), function(k) map[, k]),
+    offset = rep_len(averaged$offset, nrow(rules)),
+    sets = if (rule$type == "marginal") list(seq_len(nrow(rules)) - 1) else lapply(groups, `+`, firsts)
+  )
+}
+
+# Each blip column's averaged `values` in the target, and what it adds to the `rule` beyond an `offset`.
+average_columns <- function(blip, rule, reduction) {
+  none <- blip[0, , drop = FALSE]
+  if (reduction$type == "ce") {
+    return(list(values = blip, rule = none, offset = 0))
+  }
+  if (reduction$type == "marginal") {
+    means <- diag(colMeans(as_matrix(reduction$averaged)), ncol(blip))
+    return(list(values = as_matrix(reduction$held) %*% means, rule = means, offset = 0))
+  }
+  sums <- rowsum(blip, reduction$group)
+  sizes <- tabulate(reduction$group + 1)
+  if (reduction$type == "kernel") {
+    kernel <- kernel_weights(rule, rule$groups, rule$count, at(NULL, "target"))
+    means <- kernel %*% sums / drop(kernel %*% sizes)
+  } else {
+    sums <- means <- sums / sizes
+    sizes[] <- 1
+  }
+  list(
+    values = means[reduction$group + 1, , drop = FALSE], offset = c(0 * sizes, sizes),
+    rule = if (rule$type == "linear") none else rbind(sums, 0 * sums)
+  )
+}
+
+block_diagonal <- function(blocks) {
+  owner <- function(size) rep(seq_along(blocks), vapply(blocks, size, integer(1)))
+  whole <- matrix(0, length(owner(nrow)), length(owner(ncol)))
+  for (k in seq_along(blocks)) {
+    whole[owner(nrow) == k, owner(ncol) == k] <- blocks[[k]]
+  }
+  whole
+}
+
+# The core gives the study's patients only the linear summary of an averaged rule.
+with_target_blips <- function(fit) {
+  stage <- fit$stages[[1]]
+  if (is.null(stage$target) || stage$rule$type == "linear") {
+    return(fit)
+  }
+  blips <- tryCatch(
+    blips_at(fit, 1, read_profiles(fit, 1, NULL), length(stage_received(fit, 1))),
+    pats_error_unseen_level = function(e) {
+      names <- show_names(rule_variables(fit, 1))
+      stop_pats(
+        "unseen_level", paste0(at(NULL, "target"), "it lacks some of the study's values of ", names, "."),
+        "A CE estimator, or `density = \"marginal\"`, does not need them all."
+      )
+    }
+  )
+  fit$stages[[1]]$blip <- pad(if (ncol(blips) == 1) drop(blips) else blips, stage$eligible)
+  fit
+}
+
+# The patients that a stage's rule averages over.
+rule_population <- function(fit, j) {
+  fit$stages[[j]]$target %||% list(columns = stage_data(fit, j), size = length(stage_received(fit, j)))
+}

@@ -1,0 +1,50 @@
+model <- clinic()
+fit <- fit_with(model)
+numbers <- c("estimate", "std.error", "difference", "difference.std.error")
+
+test_that("a rule that treats everyone, or as the data did, is that row", {
+  rules <- list(all = ~TRUE, none = function(d) rep(0, nrow(d)), men = ~ sex == 1, too = function(d) d$sex)
+  value <- pats_value(fit, seed = 1, rules = rules)
+  expect_identical(value$strategy[6:9], names(rules))
+  expect_equal(value[c(6, 7, 8), numbers], value[c(3, 4, 9), numbers], ignore_attr = TRUE)
+  expect_equal(value[1:5, ], pats_value(fit, seed = 1), ignore_attr = TRUE)
+  arms <- pats_value(fit_with(process_model("arms", 400)), seed = 1, rules = list(low = list(~"low", ~TRUE)))
+  expect_equal(arms[10, numbers], arms[arms$strategy == "low, then 1 for all", numbers], ignore_attr = TRUE)
+})
+
+test_that("a rule on a column that the fit lacks is valued patient by patient", {
+  withr::local_seed(1)
+  d <- transform(pats_simulate(5000), lottery = coin(5000))
+  fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, d)
+  expect_report(pats_value(fit, rules = list(chance = ~ lottery == 1)), "pats_error_unknown_column")
+  value <- pats_value(fit, rules = list(chance = ~ lottery == 1, rest = ~ lottery == 0), data = d)
+  expect_equal(sum(value$estimate[6:7]), sum(value$estimate[3:4]))
+  expect_lt(abs(value$estimate[6] - (0.625 + 0.375)) / value$std.error[6], 3)
+})
+
+test_that("on a second cohort the fitted rule is valued as it stands", {
+  second <- withr::with_seed(2, model$data[sample(300, 300, TRUE), ])
+  second$y <- second$y - 5 * second$a
+  value <- quietly(pats_value(fit, seed = 1, newdata = second))
+  adaptive <- fit_with(model, method = "ats_dwols")
+  rules <- list(partial = function(d) predict(fit, d), full = function(d) predict(adaptive, d))
+  expected <- pats_value(fit_with(model, data = second), seed = 1, rules = rules)
+  expect_equal(value[1:2], expected[c(6, 7, 3:5), 1:2] |> replace("strategy", list(value$strategy)), ignore_attr = TRUE)
+  expect_report(pats_value(fit, newdata = second[-1]), "pats_error_unknown_column")
+  expect_report(pats_value(fit_with(model, weights = 1 + model$data$sex), newdata = second), "pats_error_length")
+})
+
+test_that("a rule that cannot be followed is named", {
+  value <- function(rule, own = fit) pats_value(own, rules = list("our {guideline}" = rule))
+  expect_report(value(~ 2 * sex), "pats_error_rule")
+  expect_report(value(~ ifelse(age > 85, NA, TRUE)), "pats_error_rule")
+  expect_report(value(~ y > 0), "pats_error_leak")
+  expect_report(value(function(d) d$weight > 70), "pats_error_length")
+  expect_report(value("age > 70"), "pats_error_argument")
+  expect_report(pats_value(fit, rules = ~ age > 70), "pats_error_argument")
+  later <- fit_with(two_stage())
+  expect_report(value(list(~ X21 == 1, ~ X21 == 1), later), "pats_error_leak")
+  expect_report(value(list(~TRUE, function(d) d$A2), later), "pats_error_leak")
+  expect_report(value(list(~TRUE), later), "pats_error_stages")
+  expect_identical(nrow(value(list(~ X12 == 1, function(d) d$A1 == 0), later)), 6L)
+})
