@@ -10,12 +10,14 @@
 #' intervals use normal quantiles, and in small samples they are too narrow.
 #'
 #' The *jackknife* refits everything without each patient, or cluster, in turn.
-#' Its intervals use t quantiles on [df.residual()] degrees of freedom.
+#' Its intervals use t quantiles on [df.residual()] degrees of freedom. A dose's
+#' curvature rests on the few extreme doses, so its fit's coefficients and effects take
+#' Satterthwaite's degrees of freedom for those patients.
 #'
 #' `variance = "auto"` takes the sandwich if there are at least 1,000 patients
 #' (or 500, in effectively 100 clusters), and each stage has 20 patients for each
 #' coefficient, an effective 50 in each arm, and 10 in each arm of each
-#' tailoring profile. For a dose it needs an effective 200 among the extreme doses.
+#' tailoring profile. For a dose it needs 200 of those degrees of freedom.
 #' Otherwise it takes the jackknife. With under five patients
 #' for each of the `p` coefficients of an outcome model, and no clusters, that is
 #' too large, and `"auto"` multiplies it by `(n - p) / n`, or at least by a half.
@@ -94,7 +96,11 @@ variance_source <- function(fit, type) {
 
 # The degrees of freedom of those intervals; infinite for normal quantiles.
 interval_df <- function(fit, type = NULL) {
-  if (variance_source(fit, type) == "jackknife") residual_df(fit) else Inf
+  if (variance_source(fit, type) != "jackknife") {
+    return(Inf)
+  }
+  doses <- which(vapply(fit$stages, function(stage) stage$kind == "dose", logical(1)))
+  min(residual_df(fit), vapply(doses, curvature_df, numeric(1), fit = fit))
 }
 
 has_sandwich <- function(fit) {

@@ -132,7 +132,8 @@ describe_inference <- function(fit, type) {
   }
   if (source == "jackknife") {
     return(paste0(
-      "Wald intervals from the jackknife, with t quantiles on ", show_count(residual_df(fit)), " degrees of freedom."
+      "Wald intervals from the jackknife, with t quantiles on ", show_count(interval_df(fit, type)),
+      " degrees of freedom."
     ))
   }
   name <- c(

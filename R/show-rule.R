@@ -150,5 +150,8 @@ rule_uncertainty <- function(fit, j, type) {
 
 best_dose_at <- function(fit, j, profiles, n, level, type = NULL) {
   summarise <- function(block, by) best_dose_interval(fit, j, block, level)
-  evaluate_rule(fit, j, profiles, n, 3, summarise, rule_uncertainty(fit, j, type))
+  spread <- rule_uncertainty(fit, j, type)
+  # The slope among the usual doses does not rest on the extreme ones.
+  spread$df <- if (isTRUE(is.finite(spread$df))) residual_df(fit)
+  evaluate_rule(fit, j, profiles, n, 3, summarise, spread)
 }

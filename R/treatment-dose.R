@@ -81,7 +81,7 @@ dose_kind <- function() {
       unique(pmin(pmax(signif(stats::quantile(x, 1:3 / 4, names = FALSE), 3), stage$range[1]), stage$range[2]))
     },
     compare = function(stage, best) list(list(best, stage$range[1])),
-    ample = dose_is_ample,
+    ample = function(fit, j, weights) curvature_df(fit, j) >= 200,
     warn = report_dose,
     words = dose_in_words,
     balance = dose_balance,
@@ -141,10 +141,12 @@ weighs_by_density <- function(fit) {
   fit$options$solver == "dwols" || inverts_propensity(fit)
 }
 
-# The curvature rests on the patients with extreme doses, who also have the largest weights.
-dose_is_ample <- function(fit, j, weights) {
-  dose <- stage_received(fit, j)
-  effective_size(weights * (if (weighs_by_density(fit)) equation_weights(fit, j) else 1) * scale(dose)^4) >= 200
+# The curvature rests on the patients with extreme doses, who also have the largest weights. These
+# are Satterthwaite's degrees of freedom for its variance, were the residuals alike.
+curvature_df <- function(fit, j) {
+  weights <- at_stage(case_weights(fit) * observation_weights(fit, j), fit$stages[[j]])
+  weights <- weights * if (weighs_by_density(fit)) equation_weights(fit, j) else 1
+  max(4, round(effective_size((weights * (scale(stage_received(fit, j))^2 - 1))^2)))
 }
 
 # A bootstrap's percentiles; or Fieller's interval, which is the doses at which
