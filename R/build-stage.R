@@ -28,7 +28,13 @@ new_stage <- function(study, j, options, known) {
   stage <- c(describe_treatment(given$treatment, treatment, j), list(eligible = eligible, terms = given$terms))
   kind <- kind_of(stage)
   ones <- rep(1, length(rows))
-  design <- function(name) new_design(given$terms[[name]], data, rows, at(j, name), known, ones)
+  designs <- list()
+  # Models of the same terms share their columns, and so the core's work on them.
+  design <- function(name) {
+    terms <- given$terms[[name]]
+    twin <- Find(function(design) same_terms(design$recipe$terms, terms), designs)
+    designs[[name]] <<- twin %||% new_design(terms, data, rows, at(j, name), known, ones)
+  }
 
   blip <- blip_design(design("blip"), at(j, "blip"))
   known_propensity <- if (!is.null(given$propensity)) kind$known(stage, take_rows(given$propensity, eligible), rows, j)
@@ -56,6 +62,12 @@ new_stage <- function(study, j, options, known) {
   arms <- kind$arm(at_stage(input$received, stage))
   built$stage$thin <- thin_profiles(built$reported, arms, stage$levels %||% "any dose", seen, jointly)
   add_blip_terms(built[c("stage", "input")], options)
+}
+
+same_terms <- function(a, b) {
+  form <- c("variables", "factors", "intercept")
+  referents <- function(terms) if (!identical(environment(terms), baseenv())) as.list(environment(terms), sorted = TRUE)
+  identical(attributes(a)[form], attributes(b)[form]) && identical(referents(a), referents(b))
 }
 
 blip_design <- function(design, where) {

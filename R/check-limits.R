@@ -80,16 +80,20 @@ check_not_identifier <- function(x, name, where) {
   }
 }
 
-# Counts a design's columns from its variables, before it is built.
-check_design_size <- function(terms, frame, rows, where) {
+# Counts each term's columns from its variables, before the design is built.
+term_widths <- function(terms, frame) {
   uses <- attr(terms, "factors")
-  widths <- vapply(seq_along(attr(terms, "term.labels")), function(term) {
+  vapply(seq_along(attr(terms, "term.labels")), function(term) {
     used <- which(uses[, term] > 0)
     # A factor loses a level to the contrasts where `uses` is 1.
     prod(vapply(used, function(v) {
       if (is.factor(frame[[v]])) nlevels(frame[[v]]) - (uses[v, term] == 1) else NCOL(frame[[v]])
     }, numeric(1)))
   }, numeric(1))
+}
+
+check_design_size <- function(terms, frame, rows, where) {
+  widths <- term_widths(terms, frame)
   columns <- 1 + sum(widths)
   remedy <- "Merge rare levels, or use fewer interactions."
   if (columns > max_columns) {

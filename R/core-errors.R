@@ -9,6 +9,7 @@ stop_core <- function(error, input) {
       paste0(at(NULL, "censoring"), "the survival model of the ", error$model, " did not converge."),
       "Use fewer terms, or another distribution, and check that the times are not nearly all equal."
     ),
+    interrupted = rlang::interrupt(),
     overflow = stop_pats(
       "overflow", "The estimates overflowed.", "Rescale the outcome, covariates or weights that are extremely large."
     ),

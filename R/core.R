@@ -8,20 +8,26 @@ core_value <- function(answer, input = NULL) {
   answer$value
 }
 
+# Asking how many processors there are costs a small fit more than they would save.
+core_threads <- function(input) {
+  if (length(input$outcome) < 1000) 1 else read_execution(NULL, "threads", FALSE)$threads
+}
+
 core_fit <- function(input, inference) {
-  core_value(.Call(wrap__rust_fit, input, inference), input)
+  core_value(.Call(wrap__rust_fit, input, inference, core_threads(input)), input)
 }
 
 core_rule_variance <- function(input, stage) {
-  core_value(.Call(wrap__rust_rule_variance, input, stage - 1), input)
+  core_value(.Call(wrap__rust_rule_variance, input, stage - 1, core_threads(input)), input)
 }
 
-# A policy is a name, or a list of each stage's treatments: one, or one for each patient.
+# A policy is a name, the number of one of the input's `alternatives`, or
+# a list of each stage's treatments: one, or one for each patient.
 # `scores` has a row for each patient and a column for each policy.
 # `unstable_value` is the plug-in value of each rule on which the folds disagree.
 core_value_scores <- function(input, fold, policies) {
   request <- list(fold = fold - 1, policies = as.list(policies))
-  answers <- core_value(.Call(wrap__rust_value_scores, input, request), input)
+  answers <- core_value(.Call(wrap__rust_value_scores, input, request, core_threads(input)), input)
   list(
     scores = as_matrix(lapply(answers, `[[`, "scores")),
     unstable_value = vapply(answers, function(answer) answer$unstable_value %||% NA_real_, numeric(1)),
@@ -37,14 +43,14 @@ core_run <- function(seed, size, to, from = 0, stream = "first", rules = FALSE, 
   list(
     seed = seed, size = size, from = from, to = to, stream = stream, rules = rules,
     step = step, inner = inner, basic = basic, outer = outer, threads = 1,
-    instructions = check_choice(instructions, "options(pats.instructions)", c("best", "portable", "scalar"))
+    instructions = check_choice(instructions, "options(pats.instructions)", c("best", "avx2", "portable", "scalar"))
   )
 }
 
 # A row for each resample. The threads work in the background while R waits
 # here, where it can report progress and be interrupted.
 core_bootstrap <- function(input, run, report = function(refits) NULL) {
-  job <- core_value(.Call(wrap__rust_job_start, input, run), input)
+  job <- core_value(.Call(wrap__rust_job_start, input, run, run$threads), input)
   on.exit(.Call(wrap__rust_job_cancel, job))
   repeat {
     state <- core_value(.Call(wrap__rust_job_wait, job, 0.1))

@@ -58,15 +58,23 @@ pats_select <- function(fit, candidates = NULL, folds = NULL, ..., search = c("a
   check_memory(4 * 8 * total * nobs(fit), "Comparing the sets", "Lower `max_size`, or name fewer `candidates`.")
   report <- progress_reporter(check_flag(progress, "progress"), "Tailoring sets", total)
   tried <- list()
-  try_set <- function(set) {
-    scored <- cross_fit(tailored_input(fit, set), fold, if (has_threshold(fit)) "net" else "estimated")
-    tried[[length(tried) + 1]] <<- list(set = set, scores = scored$scores, gap = widen * instability(fit, scored))
-    report(length(tried))
-    (if (fit$options$maximize) 1 else -1) * stats::weighted.mean(scored$scores, case_weights(fit))
+  tailor <- set_tailoring(fit)
+  # Sets that go to the core together share its fits of the folds.
+  together <- max(1, min(64, 2e7 %/% (nobs(fit) * length(fit$stages))))
+  try_sets <- function(sets) {
+    unlist(lapply(split(sets, (seq_along(sets) - 1) %/% together), function(sets) {
+      alternatives <- lapply(sets, tailor)
+      input <- replace(fit$input, "stages", alternatives[1])
+      input$alternatives <- lapply(alternatives, lapply, `[<-`, c("treatment", "treatment_free"), NULL)
+      scored <- cross_fit(input, fold, as.list(seq_along(sets)))
+      tried[[length(tried) + 1]] <<- list(sets = sets, scores = scored$scores, gap = widen * instability(fit, scored))
+      report(sum(lengths(lapply(tried, `[[`, "sets"))))
+      (if (fit$options$maximize) 1 else -1) * colSums(case_weights(fit) * scored$scores)
+    }), use.names = FALSE)
   }
-  if (forward) search_forward(space$pool, space$largest, try_set) else lapply(space$sets, try_set)
+  if (forward) search_forward(space$pool, space$largest, try_sets) else try_sets(space$sets)
   each <- function(name) lapply(tried, `[[`, name)
-  rank_sets(fit, each("set"), do.call(cbind, each("scores")), unlist(each("gap")), criterion)
+  rank_sets(fit, unlist(each("sets"), FALSE), do.call(cbind, each("scores")), unlist(each("gap")), criterion)
 }
 
 # The `sets` to compare; or, for a forward search, the `pool` of variables and the `largest` size.
@@ -113,31 +121,60 @@ all_subsets <- function(pool, largest) {
   unlist(lapply(0:largest, function(size) utils::combn(pool, size, simplify = FALSE)), recursive = FALSE)
 }
 
-search_forward <- function(pool, largest, try_set) {
+search_forward <- function(pool, largest, try_sets) {
   chosen <- character()
-  try_set(chosen)
+  try_sets(list(chosen))
   while (length(chosen) < largest) {
     sets <- lapply(setdiff(pool, chosen), function(name) intersect(pool, c(chosen, name)))
-    chosen <- sets[[which.max(vapply(sets, try_set, numeric(1)))]]
+    chosen <- sets[[which.max(try_sets(sets))]]
   }
+}
+
+# The variables of each term of a stage's blip.
+term_needs <- function(stage, columns) {
+  lapply(attr(stage$terms$blip, "term.labels"), function(label) intersect(symbols_in(str2lang(label)), columns))
 }
 
 # The terms of a stage's blip that need no variable outside `set`.
 terms_within <- function(stage, set, columns) {
   labels <- attr(stage$terms$blip, "term.labels")
-  within <- vapply(labels, function(label) all(intersect(symbols_in(str2lang(label)), columns) %in% set), logical(1))
+  within <- vapply(term_needs(stage, columns), function(own) all(own %in% set), logical(1))
   terms_from_labels(labels[within], 1, environment(stage$terms$blip))
 }
 
-tailored_input <- function(fit, set) {
-  input <- fit$input
+# A function of a set of variables that gives each stage's input, tailored on them.
+set_tailoring <- function(fit) {
   reduction <- if (fit$options$reduction == "aipw") "aipw" else "ce"
-  for (j in seq_along(fit$stages)) {
+  stages <- lapply(seq_along(fit$stages), function(j) {
     stage <- fit$stages[[j]]
-    design <- stage_design(fit, j, terms_within(stage, set, names(fit$columns)), "tailor")
-    input$stages[[j]] <- with_tailor(input$stages[[j]], pad_columns(design, stage$eligible), reduction)
+    input <- fit$input$stages[[j]]
+    needs <- term_needs(stage, names(fit$columns))
+    term <- blip_column_terms(fit, j)
+    function(set) {
+      columns <- if (length(term) == length(input$blip)) {
+        input$blip[term %in% c(0, which(vapply(needs, function(own) all(own %in% set), logical(1))))]
+      } else {
+        pad_columns(stage_design(fit, j, terms_within(stage, set, names(fit$columns)), "tailor"), stage$eligible)
+      }
+      with_tailor(input, columns, reduction)
+    }
+  })
+  function(set) lapply(stages, function(stage) stage(set))
+}
+
+# The term of each column of a stage's blip, if any of its sets can take their columns
+# from there. They can if each interaction has all its margins, and there is an intercept.
+blip_column_terms <- function(fit, j) {
+  recipe <- fit$stages[[j]]$blip_recipe
+  uses <- attr(recipe$terms, "factors")
+  terms <- lapply(seq_along(colnames(uses)), function(k) unname(which(uses[, k] > 0)))
+  margins <- unlist(lapply(terms[lengths(terms) > 1], function(x) lapply(seq_along(x), function(k) x[-k])), FALSE)
+  if (attr(recipe$terms, "intercept") == 1 && all(margins %in% terms)) {
+    data <- stage_data(fit, j)
+    known <- treatment_codings(fit$stages[seq_len(j - 1)])
+    frame <- new_design(recipe$terms, data, at_stage(fit$rows, fit$stages[[j]]), at(j, "blip"), known)$frame
+    rep(0:length(terms), c(1, term_widths(recipe$terms, frame)))
   }
-  input
 }
 
 rank_sets <- function(fit, sets, scores, gap, criterion) {

@@ -14,14 +14,15 @@
 #' * A fit, and the replicates of a bootstrap, must fit in the available memory.
 #'
 #' @section Options:
-#' * `pats.threads`: the number of threads when `threads` is not given. By
+#' * `pats.threads`: the threads of a fit, a value or a selection, and of a bootstrap
+#'   when `threads` is not given. By
 #'   default every processor is used, but at most two under `R CMD check`.
 #' * `pats.memory`: the bytes that a call may use. By default it is the least of
 #'   what Linux reports as available and what the limits of the process and of its
 #'   control group leave; on other systems, 16 GB.
-#' * `pats.instructions`: `"best"` lets a bootstrap use AVX2 where the processor
-#'   has it, `"portable"` forbids that, and `"scalar"` fits one replicate at a
-#'   time. They agree to rounding error.
+#' * `pats.instructions`: `"best"` lets a bootstrap use AVX-512 or AVX2 where the
+#'   processor has it, `"avx2"` only the latter, and `"portable"` neither. `"scalar"`
+#'   fits one replicate at a time. They agree to rounding error.
 #' * `pats.merge`: `FALSE` stops equal rows from being merged. It changes the
 #'   speed and nothing else.
 #'

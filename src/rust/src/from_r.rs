@@ -92,6 +92,10 @@ pub fn input(list: &Value) -> Result<Input<'_>, Error> {
         weights: list.field("weights").if_present(Field::numbers)?,
         cluster: list.field("cluster").if_present(Field::numbers)?,
         distinct: list.field("distinct").if_present(Field::columns)?.unwrap_or_default(),
+        alternatives: list
+            .field("alternatives")
+            .if_present(|all| all.each(|own| own.each(tailoring)))?
+            .unwrap_or_default(),
         stages: list.field("stages").each(stage)?,
         censoring: list.field("censoring").if_present(censoring)?,
         options: Options {
@@ -116,21 +120,26 @@ fn parts<'a>(list: Field<'a>, name: &str, count: usize) -> Result<Vec<Columns<'a
     Ok(parts)
 }
 
+fn kind(stage: Field) -> Result<TreatmentKind, Error> {
+    match stage.field("kind").text()? {
+        "binary" => Ok(TreatmentKind::Binary),
+        "arms" => Ok(TreatmentKind::Arms { count: stage.field("arms").count()? }),
+        "dose" => Ok(TreatmentKind::Dose {
+            range: stage.field("range").numbers()?.try_into().map_err(|_| UNKNOWN)?,
+        }),
+        _ => Err(UNKNOWN),
+    }
+}
+
+fn tailoring(stage: Field<'_>) -> Result<TailoringInput<'_>, Error> {
+    let count = kind(stage)?.parts();
+    let reduction = reduction(stage, count)?;
+    let extra = if let ReductionInput::Augmented(extra) = reduction { extra.parts(count) } else { 0 };
+    Ok(TailoringInput { tailor: parts(stage, "tailor", count + extra)?, reduction })
+}
+
 fn stage(list: Field<'_>) -> Result<StageInput<'_>, Error> {
-    let kind = match list.field("kind").text()? {
-        "binary" => TreatmentKind::Binary,
-        "arms" => TreatmentKind::Arms { count: list.field("arms").count()? },
-        "dose" => {
-            TreatmentKind::Dose { range: list.field("range").numbers()?.try_into().map_err(|_| UNKNOWN)? }
-        }
-        _ => return Err(UNKNOWN),
-    };
-    let count = kind.parts();
-    let tailoring = |_| {
-        let reduction = reduction(list, count)?;
-        let extra = if let ReductionInput::Augmented(extra) = reduction { extra.parts(count) } else { 0 };
-        Ok(TailoringInput { tailor: parts(list, "tailor", count + extra)?, reduction })
-    };
+    let kind = kind(list)?;
     Ok(StageInput {
         kind,
         eligible: list.field("eligible").if_present(Field::numbers)?,
@@ -141,8 +150,8 @@ fn stage(list: Field<'_>) -> Result<StageInput<'_>, Error> {
         },
         threshold: list.field("threshold").if_present(Field::numbers)?.unwrap_or_default(),
         treatment_free: list.field("treatment_free").columns()?,
-        blip: parts(list, "blip", count)?,
-        tailoring: list.field("tailor").if_present(tailoring)?,
+        blip: parts(list, "blip", kind.parts())?,
+        tailoring: list.field("tailor").if_present(|_| tailoring(list))?,
     })
 }
 
@@ -217,13 +226,13 @@ fn censoring(list: Field<'_>) -> Result<CensoringInput<'_>, Error> {
     Ok(CensoringInput { event: list.field("event").numbers()?, method })
 }
 
-/// A policy is a name, or a list of each stage's treatments.
+/// A policy is a name, an alternative's number, or a list of each stage's treatments.
 pub fn policies(list: Field) -> Result<Vec<Policy>, Error> {
     list.each(|policy| match policy.text() {
         Ok("estimated") => Ok(Policy::Estimated),
         Ok("fully_adaptive") => Ok(Policy::FullyAdaptive),
         Ok("observed") => Ok(Policy::Observed),
-        Ok("net") => Ok(Policy::Net),
+        _ if policy.count().is_ok() => Ok(Policy::Alternative(policy.count()?.wrapping_sub(1))),
         _ => Ok(Policy::Given(policy.each(|stage| Ok(stage.numbers()?.to_vec()))?)),
     })
 }
@@ -257,6 +266,7 @@ pub fn run(list: &Value) -> Result<Run, Error> {
         threads: list.field("threads").count()?,
         instructions: list.field("instructions").choice(&[
             ("best", Instructions::Best),
+            ("avx2", Instructions::Avx2),
             ("portable", Instructions::Portable),
             ("scalar", Instructions::Scalar),
         ])?,

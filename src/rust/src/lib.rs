@@ -6,14 +6,35 @@
 mod from_r;
 mod to_r;
 
+use std::ffi::{c_int, c_void};
 use std::time::Duration;
 
 use extendr_api::prelude::*;
-use pats_core::{Error, Job, Problem};
+use pats_core::{Error, Host, Job, Problem};
 
 use from_r::Value;
 
 type Fallible<T> = std::result::Result<T, Error>;
+
+extern "C" {
+    fn R_CheckUserInterrupt();
+    fn R_ToplevelExec(function: extern "C" fn(*mut c_void), data: *mut c_void) -> c_int;
+}
+
+/// Takes any pending interrupt, which R is then to raise again.
+fn interrupted() -> bool {
+    extern "C" fn check(_: *mut c_void) {
+        // SAFETY: it jumps no further than `R_ToplevelExec`, past no frame that owns anything.
+        unsafe { R_CheckUserInterrupt() }
+    }
+    // SAFETY: a host calls this only on its own thread, which is R's.
+    unsafe { R_ToplevelExec(check, std::ptr::null_mut()) == 0 }
+}
+
+/// An answer that may use more threads, and be interrupted.
+fn hosted(threads: f64, body: impl FnOnce() -> Fallible<Robj>) -> Robj {
+    Host { threads: threads as usize, interrupted }.run(|| answer(body))
+}
 
 fn answer(body: impl FnOnce() -> Fallible<Robj>) -> Robj {
     match pats_core::guarded(body) {
@@ -31,8 +52,8 @@ fn job(pointer: &Robj) -> Fallible<ExternalPtr<Job>> {
 }
 
 #[extendr]
-fn rust_fit(input: Robj, inference: bool) -> Robj {
-    answer(|| {
+fn rust_fit(input: Robj, inference: bool, threads: f64) -> Robj {
+    hosted(threads, || {
         // The problem is freed before R's copy of the result is made.
         let estimate = pats_core::fit(&problem(input)?, inference)?;
         Ok(to_r::estimate(estimate))
@@ -40,15 +61,15 @@ fn rust_fit(input: Robj, inference: bool) -> Robj {
 }
 
 #[extendr]
-fn rust_rule_variance(input: Robj, stage: f64) -> Robj {
-    answer(|| {
+fn rust_rule_variance(input: Robj, stage: f64, threads: f64) -> Robj {
+    hosted(threads, || {
         Ok(to_r::list_of(pats_core::rule_variance(&problem(input)?, stage as usize)?, to_r::transposed))
     })
 }
 
 #[extendr]
-fn rust_value_scores(input: Robj, request: Robj) -> Robj {
-    answer(|| {
+fn rust_value_scores(input: Robj, request: Robj, threads: f64) -> Robj {
+    hosted(threads, || {
         let request = Value::new(request);
         let policies = from_r::policies(request.field("policies"))?;
         let scores = pats_core::value_scores(&problem(input)?, request.field("fold").numbers()?, &policies)?;
@@ -57,8 +78,10 @@ fn rust_value_scores(input: Robj, request: Robj) -> Robj {
 }
 
 #[extendr]
-fn rust_job_start(input: Robj, run: Robj) -> Robj {
-    answer(|| Ok(ExternalPtr::new(Job::start(problem(input)?, from_r::run(&Value::new(run))?)?).into()))
+fn rust_job_start(input: Robj, run: Robj, threads: f64) -> Robj {
+    hosted(threads, || {
+        Ok(ExternalPtr::new(Job::start(problem(input)?, from_r::run(&Value::new(run))?)?).into())
+    })
 }
 
 #[extendr]

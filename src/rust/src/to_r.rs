@@ -66,6 +66,7 @@ pub fn error(error: &Error) -> List {
             separated = *separated
         ),
         Error::NotConverged { model: which } => list!(kind = "not_converged", model = model(*which)),
+        Error::Interrupted => list!(kind = "interrupted"),
         Error::Overflow => list!(kind = "overflow"),
         Error::Memory { bytes } => list!(kind = "memory", bytes = *bytes),
         Error::Threads(message) => list!(kind = "threads", message = message),

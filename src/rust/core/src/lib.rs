@@ -18,6 +18,7 @@ mod recursion;
 mod inference;
 
 pub use arithmetic::error::{Error, Model};
+pub use arithmetic::host::Host;
 pub use arithmetic::lanes::Instructions;
 pub use arithmetic::memory::guarded;
 pub use data::input::*;

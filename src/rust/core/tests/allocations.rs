@@ -53,18 +53,31 @@ fn more_replicates_allocate_no_more() {
     }
     let (ones, stayed) = (&one.columns[0][..], &three.columns[2][..]);
     let weights = |model| CensoringMethod::Weights {
-        spells: vec![SpellInput { stage: 0, member: ones, stayed, design: vec![ones], model }],
+        spells: vec![SpellInput { stage: 0, member: ones, stayed, design: vec![ones, &one.columns[2]], model }],
         truncate: 0.9,
     };
     let weibull = ParametricInput { distribution: Distribution::Weibull, log_time: &one.columns[1] };
     for method in [
         weights(StayingInput::Logistic(())),
         weights(StayingInput::Parametric(weibull)),
+        weights(StayingInput::Cox(CoxInput { time: &one.columns[1], stratum: ones })),
         CensoringMethod::Aft(Distribution::LogNormal),
     ] {
         let censoring = Some(CensoringInput { event: &three.columns[2], method });
         inputs.push(Input { censoring, ..one.input(dwols, true) });
     }
+
+    let arms: Vec<f64> = three.columns[4].iter().zip(&three.columns[5]).map(|(a, b)| a + b).collect();
+    let mut mixed = three.input(dwols, true);
+    mixed.options.pseudo_outcome = PseudoOutcome::Consistent;
+    let kinds = [TreatmentKind::Arms { count: 3 }, TreatmentKind::Dose { range: [0.0, 4.0] }];
+    for ((stage, kind), treatment) in mixed.stages.iter_mut().zip(kinds).zip([&arms, &one.columns[1]]) {
+        (stage.kind, stage.treatment) = (kind, treatment);
+        stage.blip.push(stage.blip[0].clone());
+        stage.tailoring.iter_mut().for_each(|own| own.tailor.push(own.tailor[0].clone()));
+    }
+    mixed.stages[2].tailoring.as_mut().unwrap().reduction = ReductionInput::Augmented(Extra::Nothing);
+    inputs.push(mixed);
 
     // A thread pool's own count varies a little; 800 replicates are 100 batches.
     for input in &inputs {

@@ -17,7 +17,7 @@ proptest! {
         stages in 1..4usize,
         gest in any::<bool>(),
         merge in any::<bool>(),
-        instructions in prop::sample::select(vec![Instructions::Best, Instructions::Portable, Instructions::Scalar]),
+        instructions in prop::sample::select(vec![Instructions::Best, Instructions::Avx2, Instructions::Portable, Instructions::Scalar]),
     ) {
         let study = Study::draw(seed, stages, 300);
         let solver = if gest { Solver::Gest } else { Solver::Dwols(Balance::Overlap) };

@@ -36,6 +36,9 @@ pub enum Error {
     #[error("{bytes} bytes could not be allocated")]
     Memory { bytes: f64 },
 
+    #[error("the user interrupted")]
+    Interrupted,
+
     #[error("threads could not be started: {0}")]
     Threads(String),
 

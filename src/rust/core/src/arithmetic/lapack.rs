@@ -5,10 +5,17 @@
 //! problem is built, which is on the caller's thread.
 
 use ndarray::Array2;
-use ndarray_linalg::{Diag, SolveTriangularInto, UPLO};
+use ndarray_linalg::{CholeskyInto, Diag, SolveTriangularInto, UPLO};
 
 fn is_usable(matrix: &Array2<f64>) -> bool {
     !matrix.is_empty() && matrix.iter().all(|x| x.is_finite())
+}
+
+/// The lower triangle `L` with `L L'` equal to a matrix, of which only the upper
+/// triangle is read; `None` unless it is positive definite.
+pub fn cholesky(upper: Array2<f64>) -> Option<Array2<f64>> {
+    let factor = is_usable(&upper).then(|| upper.cholesky_into(UPLO::Upper).ok())??;
+    Some(Array2::from_shape_fn(factor.dim(), |(i, j)| factor[[j, i]]))
 }
 
 /// The inverse of a lower triangle, stored by rows.

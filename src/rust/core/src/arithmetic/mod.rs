@@ -5,6 +5,7 @@ pub mod lanes;
 
 pub mod arrays;
 pub mod error;
+pub mod host;
 pub mod kernels;
 pub mod lapack;
 pub mod memory;

@@ -1,7 +1,8 @@
 //! An orthonormal basis for a design.
 //!
 //! Replicates solve normal equations, which square a design's condition number.
-//! So each design is replaced, once, by `X R^-1` from its QR decomposition; a
+//! So each design is replaced, once, by `X R^-1` from its QR decomposition, or
+//! from the Cholesky factor of its cross-products where that is safe; a
 //! calendar year and its square then do no harm. `R` is triangular, so column
 //! `k` of the basis depends on the earlier ones exactly when column `k` of the
 //! design does.
@@ -10,14 +11,20 @@ use ndarray::{s, Array2};
 
 use crate::arithmetic::arrays::{matrix, Lines};
 use crate::arithmetic::error::Error;
+use crate::arithmetic::host::checkpoint;
+use crate::arithmetic::kernels::{dot, Table};
 use crate::arithmetic::lanes::Lanes;
-use crate::arithmetic::lapack::invert_lower;
+use crate::arithmetic::lapack::{cholesky, invert_lower};
 
 /// A column is collinear if less than this share of its norm is left after the
 /// earlier columns are taken out. It is the rule of R's `lm()`.
 const COLLINEAR: f64 = 1e-7;
 
 const ROUNDING: f64 = 1e-13;
+
+/// Up to this condition number of the scaled cross-products, their rounding
+/// error cannot hide a collinear column, and they can give the basis.
+const WELL_CONDITIONED: f64 = 1e8;
 
 const TILE: usize = 256;
 
@@ -33,7 +40,24 @@ pub struct Basis {
 }
 
 impl Basis {
-    /// Basis columns have a weighted mean square of one over `rows`.
+    /// The quick way, for a table of the design's rows, which it leaves in the
+    /// basis. It declines if a column is at all near to the earlier ones.
+    pub fn by_cross_products(table: &mut Table, weights: &[f64]) -> Option<Self> {
+        let columns = table.width();
+        let mut products = matrix(columns, columns);
+        table.add_gram(0, columns, columns, weights, products.as_slice_mut()?);
+        products /= weights.iter().sum::<f64>();
+        let squares = products.diag().to_vec();
+        let inverse = invert_lower(&cholesky(products)?)?;
+        let condition: f64 = inverse.indexed_iter().map(|((_, k), entry)| entry * entry * squares[k]).sum();
+        // Squares this small have lost digits.
+        (condition < WELL_CONDITIONED && squares.iter().all(|&square| square > 1e-250)).then(|| {
+            table.transform(&inverse);
+            Self { columns, kept: (0..columns).collect(), nearly_collinear: Vec::new(), inverse }
+        })
+    }
+
+    /// The careful way. Basis columns have a weighted mean square of one over `rows`.
     pub fn new(columns: &[&[f64]], rows: &[u32], weights: &[f64]) -> Result<Self, Error> {
         let mut triangle = compress(columns, rows, weights);
         let (mut kept, mut nearly_collinear) = (Vec::new(), Vec::new());
@@ -151,6 +175,7 @@ fn compress(columns: &[&[f64]], rows: &[u32], weights: &[f64]) -> Array2<f64> {
     let mut tile = vec![Vec::with_capacity(TILE); columns.len()];
     let mut roots = Vec::with_capacity(TILE);
     for (rows, weights) in rows.chunks(TILE).zip(weights.chunks(TILE)) {
+        checkpoint();
         roots.clear();
         roots.extend(weights.iter().map(|w| (w / total).sqrt()));
         for (values, column) in tile.iter_mut().zip(columns) {
@@ -176,19 +201,6 @@ fn compress(columns: &[&[f64]], rows: &[u32], weights: &[f64]) -> Array2<f64> {
         }
     }
     triangle
-}
-
-/// Eight partial sums let the compiler use vector instructions.
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    let (a, b) = (a.chunks_exact(8), b.chunks_exact(8));
-    let rest: f64 = a.remainder().iter().zip(b.remainder()).map(|(a, b)| a * b).sum();
-    let mut sums = [0.0; 8];
-    for (a, b) in a.zip(b) {
-        for k in 0..8 {
-            sums[k] += a[k] * b[k];
-        }
-    }
-    sums.iter().sum::<f64>() + rest
 }
 
 fn subtract(from: &mut [f64], times: f64, values: &[f64]) {

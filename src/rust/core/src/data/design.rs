@@ -18,7 +18,7 @@ type Places = Vec<*const f64>;
 
 pub struct Cells {
     /// One data row of each cell.
-    pub example: Vec<u32>,
+    pub example: Arc<Vec<u32>>,
     /// The cell's case weight in the full data.
     pub weight: Vec<f64>,
     merge: bool,
@@ -28,15 +28,11 @@ pub struct Cells {
 
 impl Cells {
     pub fn new(example: Vec<u32>, weight: Vec<f64>, merge: bool) -> Self {
-        Self { example, weight, merge, linears: RefCell::default() }
+        Self { example: Arc::new(example), weight, merge, linears: RefCell::default() }
     }
 
     pub fn values(&self, column: &[f64]) -> Vec<f64> {
         collected(self.example.iter().map(|&row| column[row as usize]))
-    }
-
-    pub fn basis(&self, columns: &[&[f64]]) -> Result<Basis, Error> {
-        Basis::new(columns, &self.example, &self.weight)
     }
 
     /// A design of `width` columns, whose rows `write` fills from a data row.
@@ -47,7 +43,7 @@ impl Cells {
         key: &[&[f64]],
         included: Option<&[f64]>,
         width: usize,
-        mut write: impl FnMut(usize, &mut [f64]),
+        write: &(dyn Fn(usize, &mut [f64]) + Sync),
     ) -> Design {
         let (row_of, example) = match included {
             None => {
@@ -65,7 +61,7 @@ impl Cells {
             }
         };
         let rows = example.len() + usize::from(included.is_some());
-        let table = Table::from_rows(rows, width, |i, out| {
+        let table = Table::from_rows(rows, width, &|i, out| {
             if let Some(&row) = example.get(i) {
                 write(row as usize, out);
             }
@@ -76,7 +72,7 @@ impl Cells {
 
     /// The columns as they are.
     pub fn plain_design(&self, columns: &[&[f64]]) -> Design {
-        self.design(columns, None, columns.len(), |row, out| {
+        self.design(columns, None, columns.len(), &|row, out| {
             out.iter_mut().zip(columns).for_each(|(out, column)| *out = column[row]);
         })
     }
@@ -87,9 +83,20 @@ impl Cells {
         if let Some((_, linear)) = self.linears.borrow().iter().find(|(known, _)| *known == key) {
             return Ok(Arc::clone(linear));
         }
-        let basis = self.basis(columns)?;
-        let design = self.design(columns, None, basis.rank(), |row, out| basis.write_row(columns, row, out));
-        let linear = Arc::new(Linear { basis, design });
+        let mut design = self.plain_design(columns);
+        let mut weights = zeros(design.table.rows());
+        sum_by(&design.row_of, &mut weights, |cell| self.weight[cell]);
+        let basis = match Basis::by_cross_products(&mut design.table, &weights) {
+            Some(basis) => basis,
+            None => {
+                drop(design);
+                let basis = Basis::new(columns, &self.example, &self.weight)?;
+                design =
+                    self.design(columns, None, basis.rank(), &|row, out| basis.write_row(columns, row, out));
+                basis
+            }
+        };
+        let linear = Arc::new(Linear { basis, design, example: Arc::clone(&self.example) });
         self.linears.borrow_mut().push((key, Arc::clone(&linear)));
         Ok(linear)
     }
@@ -99,6 +106,18 @@ impl Cells {
 pub struct Linear {
     pub basis: Basis,
     pub design: Design,
+    example: Arc<Vec<u32>>,
+}
+
+impl Linear {
+    /// Writes, to the front of `out`, the row of the cell that has this data row for its example.
+    #[inline]
+    pub fn write_row(&self, row: usize, out: &mut [f64]) {
+        let unmerged = self.example.get(row) == Some(&(row as u32));
+        let cell =
+            if unmerged { row } else { self.example.partition_point(|&example| (example as usize) < row) };
+        out[..self.basis.rank()].copy_from_slice(self.design.table.row(self.design.row_of[cell] as usize));
+    }
 }
 
 pub struct Design {

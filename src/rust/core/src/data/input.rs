@@ -4,6 +4,7 @@
 //! that stage, intercepts included, and so drops out of its equations.
 
 use crate::arithmetic::error::{require, Error};
+use crate::arithmetic::host::checkpoint;
 
 /// A design, column by column.
 pub type Columns<'a> = Vec<&'a [f64]>;
@@ -229,6 +230,8 @@ pub struct Input<'a> {
     /// Further columns that keep patients apart, such as the treatments of a given policy.
     pub distinct: Columns<'a>,
     pub stages: Vec<StageInput<'a>>,
+    /// Other ways to tailor every stage, with the same reduction, whose values are wanted.
+    pub alternatives: Vec<Vec<TailoringInput<'a>>>,
     pub censoring: Option<CensoringInput<'a>>,
     pub options: Options,
 }
@@ -259,7 +262,7 @@ impl<'a> StageInput<'a> {
         }
     }
 
-    fn validate(&self) -> Result<(), Error> {
+    fn validate(&self, tailoring: Option<&TailoringInput>) -> Result<(), Error> {
         let parts = self.kind.parts();
         let has_parts =
             |designs: &[Columns], extra| designs.len() == parts + extra && !designs.iter().any(Vec::is_empty);
@@ -270,7 +273,7 @@ impl<'a> StageInput<'a> {
             let inside = known.iter().copied().flatten().all(|&p| p > 0.0 && p < 1.0);
             require(known.len() == parts && inside, "a propensity is not inside (0, 1)")?;
         }
-        let Some(tailoring) = &self.tailoring else { return Ok(()) };
+        let Some(tailoring) = tailoring else { return Ok(()) };
         let mut extra = 0;
         if let ReductionInput::Augmented(own) = tailoring.reduction {
             require(!dose, "a dose has no augmented estimator")?;
@@ -311,6 +314,7 @@ impl<'a> Input<'a> {
     /// is one of them only where it enters an equation other than by its sum.
     pub(crate) fn key_columns(&self) -> Columns<'a> {
         let mut all = self.distinct.clone();
+        all.extend(self.alternatives.iter().flatten().flat_map(|own| own.tailor.iter().flatten()));
         self.stages.iter().for_each(|stage| stage.add_columns(&mut all));
         if let Some(censoring) = &self.censoring {
             all.push(censoring.event);
@@ -333,11 +337,16 @@ impl<'a> Input<'a> {
         let others = [Some(self.outcome), self.weights, self.cluster];
         for column in self.key_columns().into_iter().chain(others.into_iter().flatten()) {
             require(column.len() == n, "columns differ in length")?;
-            require(column.iter().all(|x| x.is_finite()), "a value is not finite")?;
+            checkpoint();
+            require(column.iter().fold(true, |all, x| all & x.is_finite()), "a value is not finite")?;
         }
         require(self.weights.into_iter().flatten().all(|&w| w > 0.0), "a weight is not positive")?;
         require(is_index(self.cluster.unwrap_or(&[]), n), "a cluster is out of range")?;
-        self.stages.iter().try_for_each(StageInput::validate)?;
+        self.stages.iter().try_for_each(|stage| stage.validate(stage.tailoring.as_ref()))?;
+        for alternative in &self.alternatives {
+            require(alternative.len() == self.stages.len(), "an alternative does not match the stages")?;
+            self.stages.iter().zip(alternative).try_for_each(|(stage, own)| stage.validate(Some(own)))?;
+        }
         let tailored = self.stages.iter().filter(|s| s.tailoring.is_some()).count();
         require(tailored == 0 || tailored == self.stages.len(), "only some stages are tailored")?;
 

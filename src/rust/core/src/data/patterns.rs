@@ -7,6 +7,9 @@ use crate::arithmetic::memory::{collected, copied, exhausted, with_capacity};
 /// Merging is abandoned if nearly all of this many first rows are distinct.
 const PROBE: usize = 20_000;
 
+/// Or if all of this many are.
+const SHORT_PROBE: usize = 2048;
+
 pub struct Patterns {
     /// The pattern of each row looked at; patterns count up as they appear.
     pub of_item: Vec<u32>,
@@ -27,7 +30,9 @@ impl Patterns {
         let mut of_item = with_capacity(rows.len());
         let mut example: Vec<u32> = with_capacity(rows.len());
         for (item, &row) in rows.iter().enumerate() {
-            if item == PROBE && example.len() > PROBE - PROBE / 100 {
+            if (item == PROBE && example.len() > PROBE - PROBE / 100)
+                || (item == SHORT_PROBE && example.len() == item)
+            {
                 return None;
             }
             seen.try_reserve(1).unwrap_or_else(|_| exhausted::<(u64, u32)>(2 * seen.len()));

@@ -120,7 +120,7 @@ impl OnLanes for Context<'_> {
         let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
 
         // A pool of our own: rayon's global one hangs in a forked process.
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+        let pool = rayon_core::ThreadPoolBuilder::new().num_threads(threads).build();
         pool.map_err(|error| Error::Threads(error.to_string()))?.broadcast(|_| {
             let mut worker = Worker::<V>::new(self);
             while let Some((first, mut out)) = next().filter(|_| !self.control.cancelled.load(Relaxed)) {

@@ -13,7 +13,8 @@ use ndarray::{Array1, Array2};
 
 use crate::arithmetic::arrays::Lines;
 use crate::arithmetic::error::{require, Error};
-use crate::arithmetic::memory::{copied, filled, guarded, zeros};
+use crate::arithmetic::host::checkpoint;
+use crate::arithmetic::memory::{collected, copied, filled, guarded, zeros};
 use crate::data::input::is_index;
 use crate::models::treatments::Kind;
 use crate::recursion::forward::{Decisions, Plan, Recursion};
@@ -24,8 +25,8 @@ use crate::recursion::reverse::{Influence, Target};
 pub enum Policy {
     /// The rule that the problem estimates.
     Estimated,
-    /// The same, with each treatment's threshold taken off the outcome.
-    Net,
+    /// That of one of its alternatives, with each treatment's threshold taken off the outcome.
+    Alternative(usize),
     FullyAdaptive,
     /// For each stage, one treatment for everyone or one for each patient. The
     /// latter must be among the problem's distinct columns.
@@ -57,7 +58,7 @@ impl Learnt {
         Plan {
             given: &self.decisions,
             observed: *policy == Policy::Observed,
-            charged: *policy == Policy::Net,
+            charged: matches!(policy, Policy::Alternative(_)),
             ..Plan::FULL
         }
     }
@@ -71,6 +72,7 @@ pub fn value_scores(problem: &Problem, fold: &[f64], policies: &[Policy]) -> Res
         Policy::Given(own) => {
             own.len() == problem.stages.len() && own.iter().all(|x| [1, n].contains(&x.len()))
         }
+        Policy::Alternative(index) => *index < problem.alternatives.len(),
         _ => true,
     };
     require(policies.iter().all(fits), "a policy does not match the stages")?;
@@ -84,35 +86,49 @@ fn cross_fit(problem: &Problem, fold: &[f64], policies: &[Policy]) -> Result<Vec
     let (mut fit, mut everyone) = (Recursion::new(problem, false), Recursion::solved(problem)?);
     let mut influence = Influence::new(problem);
     let weight: f64 = everyone.weights.cases.iter().sum();
-    let plug_in = policies.iter().map(|policy| {
-        let learnt = learn(problem, &mut everyone, policy);
-        (plug_in_value(problem, &mut everyone) + centre, learnt)
-    });
-    let plug_in: Vec<_> = plug_in.collect();
+    let mut plug_in = Vec::new();
+    for policy in policies {
+        let learnt = learn(problem, &mut everyone, policy)?;
+        everyone.solve(problem, learnt.plan(policy));
+        plug_in.push((plug_in_value(problem, &mut everyone) + centre, learnt));
+    }
     let folds = 1.0 + fold.iter().copied().fold(0.0, f64::max);
     for held_out in (0..folds as u32).map(f64::from) {
-        fit.refit(problem, |patient| f64::from(fold[patient] != held_out), None)?;
-        for ((policy, scores), (full_value, full)) in policies.iter().zip(&mut scores).zip(&plug_in) {
-            let own = learn(problem, &mut fit, policy);
-            scores.fragility +=
+        fit.refit(problem, |patient| f64::from(fold[patient] != held_out), Some(&everyone))?;
+        let patients = collected((0..n).filter(|&patient| fold[patient] == held_out));
+        let mut scored: Vec<Learnt> = Vec::new();
+        for (k, (policy, (full_value, full))) in policies.iter().zip(&plug_in).enumerate() {
+            checkpoint();
+            let own = learn(problem, &mut fit, policy)?;
+            scores[k].fragility +=
                 loss_to_noise(problem, &mut everyone, (&own, full), (folds - 1.0).sqrt()) / weight / folds;
-            let plan = own.plan(policy);
-            adopt_blips(problem, &mut everyone, &fit, plan);
-            let value = plug_in_value(problem, &mut everyone);
-            differentiate(problem, &everyone, plan, value, &mut influence);
-            for patient in (0..n).filter(|&patient| fold[patient] == held_out) {
-                scores.scores[patient] = centre + value + weight * influence.of_patient(problem, patient);
-                let cell = problem.patients.cell[patient] as usize;
-                if own
-                    .decisions
+            let differs = |cell: usize| {
+                own.decisions
                     .iter()
                     .flatten()
                     .zip(full.decisions.iter().flatten())
                     .any(|(own, full)| own[cell] != full[cell])
-                {
-                    scores.unstable_value = Some(*full_value);
+            };
+            if patients.iter().any(|&patient| differs(problem.patients.cell[patient] as usize)) {
+                scores[k].unstable_value = Some(*full_value);
+            }
+            // Many rules give the same treatments, and so have the same scores.
+            let plan = own.plan(policy);
+            if let Some(twin) =
+                scored.iter().zip(policies).position(|(other, policy)| other.plan(policy) == plan)
+            {
+                patients.iter().for_each(|&patient| scores[k].scores[patient] = scores[twin].scores[patient]);
+            } else {
+                fit.solve(problem, plan);
+                adopt_blips(problem, &mut everyone, &fit, plan);
+                let value = plug_in_value(problem, &mut everyone);
+                differentiate(problem, &everyone, plan, value, &mut influence);
+                for &patient in &patients {
+                    scores[k].scores[patient] =
+                        centre + value + weight * influence.of_patient(problem, patient);
                 }
             }
+            scored.push(Learnt { blips: Vec::new(), ..own });
         }
     }
     Ok(scores)
@@ -127,29 +143,26 @@ fn by_cell(problem: &Problem, treatments: &[f64]) -> Vec<f64> {
     cells
 }
 
-/// Leaves `fit` with the full blips under the policy's treatments.
-fn learn(problem: &Problem, fit: &mut Recursion<f64>, policy: &Policy) -> Learnt {
-    let given = |decisions| Learnt { decisions, blips: Vec::new() };
-    let learnt = match policy {
+fn learn(problem: &Problem, fit: &mut Recursion<f64>, policy: &Policy) -> Result<Learnt, Error> {
+    let given = |decisions| Ok(Learnt { decisions, blips: Vec::new() });
+    let plan = if *policy == Policy::FullyAdaptive { Plan::FULL } else { Plan::of(problem) };
+    let read = |fit: &Recursion<f64>| Learnt {
+        decisions: fit.decisions(),
+        blips: fit.steps.iter().map(|step| step.followed(plan).values.clone()).collect(),
+    };
+    match policy {
         Policy::Given(own) => {
             given(own.iter().map(|treatments| Some(by_cell(problem, treatments))).collect())
         }
         Policy::Observed => {
             given(problem.stages.iter().map(|stage| Some(copied(&stage.model.received))).collect())
         }
-        Policy::Estimated | Policy::Net | Policy::FullyAdaptive => {
-            let plan = if *policy == Policy::FullyAdaptive { Plan::FULL } else { Plan::of(problem) };
+        Policy::Alternative(index) => fit.retailored(&problem.alternatives[*index], read),
+        Policy::Estimated | Policy::FullyAdaptive => {
             fit.solve(problem, plan);
-            let blips = fit.steps.iter().map(|step| step.followed(plan).values.clone()).collect();
-            let learnt = Learnt { decisions: fit.decisions(), blips };
-            if !plan.published && *policy != Policy::Net {
-                return learnt;
-            }
-            learnt
+            Ok(read(fit))
         }
-    };
-    fit.solve(problem, learnt.plan(policy));
-    learnt
+    }
 }
 
 /// What `all` loses in total if its blips move `times` as far as to those of `own`.

@@ -23,9 +23,9 @@ impl FullModel {
     pub fn new(source: Source) -> Result<Self, Failure> {
         let Source { input, stage, cells } = source;
         let treatment = Treatment::new(cells, stage, &stage.propensity)?;
-        let treatment_free = cells.basis(&stage.treatment_free)?;
+        let treatment_free = cells.linear(&stage.treatment_free)?.basis.clone();
         Ok(Self {
-            outcome: Outcome::new(source, &treatment, &treatment_free, &stage.blip)?,
+            outcome: Outcome::new(source, &treatment, &stage.blip)?,
             received: cells.values(stage.treatment),
             eligible: stage.eligible.map(|eligible| cells.values(eligible)),
             goal: Goal {
@@ -63,6 +63,9 @@ impl FullModel {
 
     /// Takes the thresholds of the treatments given off their gains.
     pub fn charge<V: Lanes>(&self, decision: &[V], gain: &mut [V]) {
+        if self.goal.threshold.iter().all(|&threshold| threshold == 0.0) {
+            return;
+        }
         for (cell, (gain, &decision)) in gain.iter_mut().zip(decision).enumerate() {
             for (k, threshold) in self.goal.threshold.iter().enumerate() {
                 let cost = self.goal.sign * threshold * self.eligible(cell);

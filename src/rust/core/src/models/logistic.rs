@@ -3,10 +3,10 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::newton::{Information, SAFE_MOVE};
+use super::newton::{Information, Pace, SAFE_MOVE};
 use super::report::ModelReport;
 use crate::arithmetic::error::Error;
-use crate::arithmetic::kernels::{expit_begin, expit_finish, System, TILE};
+use crate::arithmetic::kernels::{expit_begin, expit_finish, System};
 use crate::arithmetic::lanes::{total, zeros, Lanes};
 use crate::data::design::{Cells, Linear, Scratch};
 
@@ -75,7 +75,7 @@ impl<V: Lanes> LogisticFit<V> {
             total_weight: V::zeroed(),
             information: System::new(columns),
             step: zeros(columns),
-            curvature: zeros(TILE),
+            curvature: zeros(model.linear.design.table.tile::<V>()),
             solution: Vec::new(),
         }
     }
@@ -130,9 +130,18 @@ impl<V: Lanes> LogisticFit<V> {
     fn iterate(&mut self, model: &Logistic, rows: &mut Rows<V>, start: Option<&LogisticFit<f64>>) -> V {
         let tolerance = V::splat(if start.is_some() { REPLICATE_TOLERANCE } else { TOLERANCE });
         let (mut active, mut length, mut drift) = (V::one(), V::zero(), V::zero());
+        let mut pace = model.linear.design.table.is_wide::<V>().then(|| Pace::new(start.is_none()));
+        if pace.is_some() && start.is_none() {
+            // At even odds, an orthonormal design's information is known.
+            self.information.set_diagonal(self.total_weight * V::splat(0.25));
+        }
         for iteration in 0..MAX_ITERATIONS {
-            let source =
-                start.map_or(Information::Fresh, |_| Information::scheduled(iteration, self.step.len()));
+            let source = match &pace {
+                Some(pace) => pace.source,
+                None => {
+                    start.map_or(Information::Fresh, |_| Information::scheduled(iteration, self.step.len()))
+                }
+            };
             self.advance(model, rows, (iteration > 0).then_some(length), source == Information::Fresh);
             match (source, start) {
                 (Information::Fresh, _) => {
@@ -162,7 +171,10 @@ impl<V: Lanes> LogisticFit<V> {
                 Information::Fresh => V::zero(),
                 Information::Reused => drift,
             };
-            let error = movement.largest * movement.largest.times_plus(V::splat(0.5), drift);
+            let mut error = movement.largest * movement.largest.times_plus(V::splat(0.5), drift);
+            if let Some(pace) = &mut pace {
+                error = V::splat(pace.advance(movement.largest.lanes()[0], error.lanes()[0]));
+            }
             drift += movement.largest;
             let settled = error.below(tolerance) * movement.inward.below(V::one());
             active = active * (V::one() - settled);
@@ -179,13 +191,13 @@ impl<V: Lanes> LogisticFit<V> {
     fn advance(&mut self, model: &Logistic, rows: &mut Rows<V>, pending: Option<V>, with_information: bool) {
         vectorized!(V, {
             let table = &model.linear.design.table;
-            let columns = self.step.len();
+            let (columns, tile) = (self.step.len(), table.tile::<V>().max(1));
             self.step.fill(V::zeroed());
             if with_information {
                 self.information.clear();
             }
-            for first in (0..table.rows()).step_by(TILE) {
-                let size = TILE.min(table.rows() - first);
+            for first in (0..table.rows()).step_by(tile) {
+                let size = tile.min(table.rows() - first);
                 if let Some(length) = pending {
                     rows.begin_step(first..first + size, length);
                 }

@@ -35,6 +35,39 @@ impl Information {
     }
 }
 
+/// Chooses the information matrices of a large single fit. It has no other lane
+/// to keep in step with, so it keeps a matrix for as long as the steps shrink fast.
+pub struct Pace {
+    pub source: Information,
+    last_move: Option<f64>,
+    /// Whether the last matrix must be that of the solution, for the sandwich.
+    exact: bool,
+}
+
+impl Pace {
+    pub fn new(exact: bool) -> Self {
+        Self { source: Information::FullData, last_move: None, exact }
+    }
+
+    /// Returns the error left after a step, given the bound that holds for a fresh matrix.
+    pub fn advance(&mut self, moved: f64, bound: f64) -> f64 {
+        let shrinkage = self.last_move.replace(moved).map(|last| moved / last.max(f64::MIN_POSITIVE));
+        let fresh = self.source == Information::Fresh;
+        // The next step, which the last two foretell.
+        let next = if fresh { bound } else { moved * shrinkage.map_or(1.0, |ratio| (2.0 * ratio).min(1.0)) };
+        if (!fresh && shrinkage.is_some_and(|ratio| ratio > 0.3)) || (self.exact && next < 1e-6) {
+            self.source = Information::Fresh;
+        } else if fresh {
+            self.source = Information::Reused;
+        }
+        if self.exact && !fresh {
+            f64::INFINITY
+        } else {
+            next
+        }
+    }
+}
+
 /// A log-likelihood that keeps its own predictors.
 pub trait Likelihood<V> {
     /// Adds the gradient and, if asked, the upper triangle of the information.

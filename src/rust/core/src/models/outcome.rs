@@ -48,18 +48,14 @@ pub struct Source<'a> {
 }
 
 impl Outcome {
-    pub fn new(
-        source: Source,
-        treatment: &Treatment,
-        free: &Basis,
-        blip: &[Columns],
-    ) -> Result<Self, Failure> {
+    pub fn new(source: Source, treatment: &Treatment, blip: &[Columns]) -> Result<Self, Failure> {
         let Source { input, stage, cells } = source;
-        let parts = Parts::new(cells, blip)?;
+        let (free, parts) = (cells.linear(&stage.treatment_free)?, Parts::new(cells, blip)?);
         if let Some(columns) = parts.collinear() {
             return Err(Failure::Collinear(columns));
         }
-        let (solver, first_blip, size) = (input.options.solver, free.rank(), free.rank() + parts.size());
+        let (solver, first_blip, size) =
+            (input.options.solver, free.basis.rank(), free.basis.rank() + parts.size());
         let mut key = [&stage.treatment_free[..], &blip.concat(), &[stage.treatment]].concat();
         let (mut known, mut aft) = (None, None);
         if let Some(censoring) = &input.censoring {
@@ -73,10 +69,10 @@ impl Outcome {
         }
         let (weighted, width) = equations(solver, first_blip, &parts);
         let write = |row: usize, out: &mut [f64]| {
-            free.write_row(&stage.treatment_free, row, out);
+            free.write_row(row, out);
             for (k, part) in parts.iter().enumerate() {
                 let own = first_blip + part.range.start..first_blip + part.range.end;
-                part.linear.basis.write_row(&blip[k], row, &mut out[own.clone()]);
+                part.linear.write_row(row, &mut out[own.clone()]);
                 if solver == Solver::Gest {
                     out.copy_within(own.clone(), weighted[k].1);
                 }
@@ -88,7 +84,7 @@ impl Outcome {
             .is_continuous()
             .then(|| whole_basis(cells, first_blip..size, width, &write))
             .transpose()?;
-        let design = cells.design(&key, known, width + usize::from(aft.is_some()), |row, out| {
+        let design = cells.design(&key, known, width + usize::from(aft.is_some()), &|row, out| {
             write(row, out);
             whole.iter().for_each(|whole| whole.express(out));
             if aft.is_some() {
@@ -133,7 +129,7 @@ fn whole_basis(
     write: &dyn Fn(usize, &mut [f64]),
 ) -> Result<Basis, Failure> {
     let (mut columns, mut values) = (matrix(blip.end, cells.example.len()), vec![0.0; width]);
-    for (mut column, &row) in columns.columns_mut().into_iter().zip(&cells.example) {
+    for (mut column, &row) in columns.columns_mut().into_iter().zip(&*cells.example) {
         write(row as usize, &mut values);
         column.assign(&ndarray::aview1(&values[..blip.end]));
     }

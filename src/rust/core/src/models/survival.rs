@@ -30,7 +30,7 @@ impl Survival {
         event: impl Fn(usize) -> bool,
     ) -> Self {
         let mut by_row = vec![false; design.table.rows()];
-        for (&row, &example) in design.row_of.iter().zip(&cells.example) {
+        for (&row, &example) in design.row_of.iter().zip(&*cells.example) {
             by_row[row as usize] = event(example as usize);
         }
         Self { distribution, event: by_row }

@@ -20,7 +20,7 @@ use crate::models::treatments::Kind;
 pub type Decisions = Vec<Option<Vec<f64>>>;
 
 /// The strategy that a stage assumes the later ones to follow.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Plan<'a> {
     /// Whether the partial blips are solved, and followed in place of the full ones.
     pub tailored: bool,
@@ -183,6 +183,8 @@ pub struct Recursion<V: Lanes> {
     pub scratch: Scratch<V>,
     /// Whether only the reported coefficients and rules are wanted.
     pub replicate: bool,
+    /// Whether the last stage has its full blip, which no plan changes.
+    last_solved: bool,
 }
 
 fn need(replicate: bool, stage: usize) -> Need {
@@ -212,11 +214,12 @@ impl<V: Lanes> Recursion<V> {
         Self {
             weights: Weighting {
                 cases: zeros(cells),
-                observation: problem.observation.as_ref().map(ObservationFit::new),
+                observation: problem.observation.as_deref().map(ObservationFit::new),
             },
             steps: steps.collect(),
             scratch: Scratch::new(problem.longest_buffer()),
             replicate,
+            last_solved: false,
         }
     }
 
@@ -239,6 +242,7 @@ impl<V: Lanes> Recursion<V> {
     /// data's fit to start from. Returns a flag for the lanes that succeeded.
     pub fn prepare(&mut self, problem: &Problem, start: Option<&Recursion<f64>>) -> V {
         vectorized!(V, {
+            self.last_solved = false;
             let (mut good, scratch) = (V::one(), &mut self.scratch);
             if let (Some(model), Some(fit)) = (&problem.observation, &mut self.weights.observation) {
                 good = fit.fit(
@@ -263,7 +267,8 @@ impl<V: Lanes> Recursion<V> {
             let (earlier, rest) = self.steps.split_at_mut(j);
             let (step, scratch, by, outcome) =
                 (&mut rest[0], &mut self.scratch, self.weights.at(j), &stage.model.outcome);
-            if need(self.replicate, j).reads_full_blip(stage) {
+            let solved = j + 1 == problem.stages.len() && std::mem::replace(&mut self.last_solved, true);
+            if !solved && need(self.replicate, j).reads_full_blip(stage) {
                 step.fit.outcome.solve(outcome, by, &step.sums, &mut step.fit.full, scratch);
             }
             if plan.tailored {

@@ -1,5 +1,7 @@
 //! The data, prepared once for any number of refits.
 
+use std::sync::Arc;
+
 use crate::arithmetic::error::{Error, Model};
 use crate::arithmetic::memory::guarded;
 use crate::data::input::{CensoringInput, CensoringMethod, Input, Options, TailoringInput};
@@ -17,16 +19,18 @@ pub(crate) struct Tailoring {
 }
 
 pub(crate) struct Stage {
-    pub model: FullModel,
+    pub model: Arc<FullModel>,
     pub tailoring: Option<Tailoring>,
 }
 
 pub struct Problem {
     pub(crate) options: Options,
-    pub(crate) patients: Patients,
+    pub(crate) patients: Arc<Patients>,
     pub(crate) cells: usize,
-    pub(crate) observation: Option<Observation>,
+    pub(crate) observation: Option<Arc<Observation>>,
     pub(crate) stages: Vec<Stage>,
+    /// The same data and models, tailored otherwise.
+    pub(crate) alternatives: Vec<Problem>,
 }
 
 impl Problem {
@@ -42,22 +46,33 @@ impl Problem {
             Some(CensoringInput { event, method: CensoringMethod::Weights { spells, truncate } })
                 if !spells.is_empty() =>
             {
-                Some(Observation::new(input, &cells, event, spells, *truncate)?)
+                Some(Arc::new(Observation::new(input, &cells, event, spells, *truncate)?))
             }
             _ => None,
         };
+        let patients = Arc::new(patients);
+        let with_stages = |stages| Self {
+            options: input.options,
+            patients: Arc::clone(&patients),
+            cells: cells.example.len(),
+            observation: observation.clone(),
+            stages,
+            alternatives: Vec::new(),
+        };
+        let source = |j: usize| Source { input, stage: &input.stages[j], cells: &cells };
         let stages = input
             .stages
             .iter()
             .enumerate()
-            .map(|(j, stage)| Stage::new(Source { input, stage, cells: &cells }, j));
-        Ok(Self {
-            options: input.options,
-            cells: cells.example.len(),
-            stages: stages.collect::<Result<_, _>>()?,
-            patients,
-            observation,
-        })
+            .map(|(j, own)| Stage::new(source(j), j, own.tailoring.as_ref(), None));
+        let mut problem = with_stages(stages.collect::<Result<_, _>>()?);
+        for alternative in &input.alternatives {
+            let stage =
+                |(j, own)| Stage::new(source(j), j, Some(own), Some(Arc::clone(&problem.stages[j].model)));
+            let stages = alternative.iter().enumerate().map(stage).collect::<Result<_, _>>()?;
+            problem.alternatives.push(with_stages(stages));
+        }
+        Ok(problem)
     }
 
     /// The number of clusters, or of patients if there are none.
@@ -77,16 +92,21 @@ impl Problem {
 }
 
 impl Stage {
-    fn new(source: Source, index: usize) -> Result<Self, Error> {
+    fn new(
+        source: Source,
+        index: usize,
+        input: Option<&TailoringInput>,
+        model: Option<Arc<FullModel>>,
+    ) -> Result<Self, Error> {
         let at = |model| move |failure: Failure| failure.at(index, model, false);
         // A fault in the tailoring design is the one to report.
         let tailor = |tailoring: &TailoringInput| {
             let tailor = Parts::new(source.cells, &tailoring.tailor)?;
             tailor.collinear().map_or(Ok(tailor), |columns| Err(Failure::Collinear(columns)))
         };
-        let input = source.stage.tailoring.as_ref();
         let tailor = input.map(tailor).transpose().map_err(at(Model::Tailor))?;
-        let model = FullModel::new(source).map_err(at(Model::Blip))?;
+        let model =
+            model.map_or_else(|| FullModel::new(source).map(Arc::new), Ok).map_err(at(Model::Blip))?;
         let reduction = input
             .map(|input| Reduction::new(source, &model, input))
             .transpose()

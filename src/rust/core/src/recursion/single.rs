@@ -2,6 +2,7 @@
 
 use super::forward::{Decisions, Plan, Recursion};
 use super::problem::Problem;
+use super::stage::PartialFit;
 use crate::arithmetic::error::{Error, Model};
 use crate::arithmetic::lanes::Lanes;
 use crate::arithmetic::memory::copied;
@@ -32,6 +33,26 @@ impl Recursion<f64> {
         let finite =
             self.steps.iter().all(|step| step.fit.reported().coefficients.iter().all(|x| x.is_finite()));
         finite.then_some(()).ok_or(Error::Overflow)
+    }
+
+    /// Solves an alternative to the problem that this was fitted to, and shows it to `read`.
+    pub fn retailored<T>(
+        &mut self,
+        alternative: &Problem,
+        read: impl FnOnce(&Self) -> T,
+    ) -> Result<T, Error> {
+        let (mut own, mut good) = (Vec::new(), 1.0);
+        for (j, (stage, step)) in alternative.stages.iter().zip(&mut self.steps).enumerate() {
+            own.push(std::mem::replace(&mut step.fit.partial, stage.tailoring.as_ref().map(PartialFit::new)));
+            good *= step.fit.prepare_reduction(stage, self.weights.at(j), None, &mut self.scratch);
+        }
+        if !good.any() {
+            self.diagnose(alternative)?;
+        }
+        self.solve(alternative, Plan::of(alternative));
+        let result = read(self);
+        self.steps.iter_mut().zip(own).for_each(|(step, own)| step.fit.partial = own);
+        Ok(result)
     }
 
     /// A treatment model that has not converged is reported, not refused.

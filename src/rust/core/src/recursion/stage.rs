@@ -88,11 +88,7 @@ impl<V: Lanes> StageFit<V> {
             let model = &stage.model;
             let mut good =
                 model.treatment.fit(&mut self.treatment, by.cases, start.map(|s| &s.treatment), scratch);
-            if let (Some(tailoring), Some(partial)) = (&stage.tailoring, &mut self.partial) {
-                let at = (Fitted { model, treatment: &self.treatment, by }, &tailoring.tailor);
-                let start = start.and_then(|start| start.partial.as_ref()).map(|start| &start.reduction);
-                good = good * tailoring.reduction.prepare(&mut partial.reduction, at, start, scratch);
-            }
+            good = good * self.prepare_reduction(stage, by, start, scratch);
             if need.reads_full_blip(stage) {
                 model.treatment.weigh(&self.treatment, model.outcome.solver, &mut self.outcome.weights);
                 good = good * self.outcome.prepare(&model.outcome, by, start.map(|s| &s.outcome), scratch);
@@ -100,6 +96,20 @@ impl<V: Lanes> StageFit<V> {
             }
             good
         })
+    }
+
+    /// The part of that which is the reduction's.
+    pub fn prepare_reduction(
+        &mut self,
+        stage: &Stage,
+        by: Weights<V>,
+        start: Option<&StageFit<f64>>,
+        scratch: &mut Scratch<V>,
+    ) -> V {
+        let (Some(tailoring), Some(partial)) = (&stage.tailoring, &mut self.partial) else { return V::one() };
+        let at = (Fitted { model: &stage.model, treatment: &self.treatment, by }, &tailoring.tailor);
+        let start = start.and_then(|start| start.partial.as_ref()).map(|start| &start.reduction);
+        tailoring.reduction.prepare(&mut partial.reduction, at, start, scratch)
     }
 
     /// A resample that has nobody in a rare level of a non-tailoring modifier

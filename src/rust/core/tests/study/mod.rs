@@ -63,6 +63,7 @@ impl Study {
             centre: 0.0,
             weights: None,
             cluster: None,
+            alternatives: Vec::new(),
             distinct: Vec::new(),
             stages: stages.collect(),
             censoring: None,

@@ -1,9 +1,11 @@
 //! The arithmetic that the time goes to. Nothing here knows of statistics.
 
 mod expit;
+mod single;
 mod system;
 mod table;
 
 pub use expit::{exp, expit_begin, expit_finish};
+pub use single::dot;
 pub use system::System;
-pub use table::{Table, TILE};
+pub use table::Table;

@@ -5,6 +5,7 @@
 //! and there elimination in the given order is stable. An unknown whose pivot
 //! vanishes depends on the earlier ones; it is dropped and solved as zero.
 
+use crate::arithmetic::host::checkpoint;
 use crate::arithmetic::lanes::{zeros, Lanes};
 
 #[derive(Clone)]
@@ -23,6 +24,13 @@ impl<V: Lanes> System<V> {
     #[inline(always)]
     pub fn clear(&mut self) {
         self.matrix.fill(V::zeroed());
+    }
+
+    /// Becomes the factors of a multiple of the identity.
+    pub fn set_diagonal(&mut self, value: V) {
+        self.clear();
+        self.matrix.iter_mut().step_by(self.size + 1).for_each(|entry| *entry = value);
+        self.inverse_pivots.fill(V::one() / value);
     }
 
     /// Takes over the factors of a single system in every lane.
@@ -48,6 +56,9 @@ impl<V: Lanes> System<V> {
             }
             let floor = largest * V::splat(tolerance);
             for k in 0..size {
+                if V::WIDTH == 1 && size > 256 {
+                    checkpoint();
+                }
                 let (done, rest) = self.matrix.split_at_mut((k + 1) * size);
                 let pivot_row = &done[k * size..];
                 let inverse = floor.if_below(pivot_row[k].magnitude(), V::one() / pivot_row[k], V::zero());

@@ -2,14 +2,15 @@
 
 use std::ops::Range;
 
+use bytemuck::{cast_slice, cast_slice_mut};
+use ndarray::{ArrayView2, ArrayViewMut2};
+
+use super::single::{BLOCK_VALUES, WIDE};
+use crate::arithmetic::host::share;
 use crate::arithmetic::lanes::{zeros, Lanes};
 
 /// Rows handled together, so that they stay in the first-level cache.
 pub const TILE: usize = 64;
-
-/// Columns summed together: six sums of two registers each, with their
-/// operands, fill the sixteen registers of AVX2.
-const BLOCK: usize = 6;
 
 /// A matrix stored row by row.
 pub struct Table {
@@ -19,12 +20,43 @@ pub struct Table {
 }
 
 impl Table {
-    pub fn from_rows(rows: usize, width: usize, mut fill: impl FnMut(usize, &mut [f64])) -> Self {
-        let mut values = zeros(rows * width);
-        for (i, row) in values.chunks_exact_mut(width.max(1)).enumerate() {
-            fill(i, row);
+    pub fn from_rows(rows: usize, width: usize, fill: &(dyn Fn(usize, &mut [f64]) + Sync)) -> Self {
+        let mut table = Self { values: zeros(rows * width), rows, width };
+        let size = table.block_rows();
+        share(table.values.chunks_mut(size * width.max(1)), |block, rows| {
+            rows.chunks_exact_mut(width).enumerate().for_each(|(i, row)| fill(block * size + i, row));
+        });
+        table
+    }
+
+    pub(super) fn view(&self) -> ArrayView2<'_, f64> {
+        ArrayView2::from_shape((self.rows, self.width), &self.values).expect("a table has its shape")
+    }
+
+    pub(super) fn view_mut(&mut self) -> ArrayViewMut2<'_, f64> {
+        ArrayViewMut2::from_shape((self.rows, self.width), &mut self.values).expect("a table has its shape")
+    }
+
+    /// Whether so many rows, on these lanes, go to the kernels for a large single fit.
+    #[inline(always)]
+    fn is_single<V: Lanes>(&self, rows: usize) -> bool {
+        V::WIDTH == 1 && rows * self.width >= BLOCK_VALUES
+    }
+
+    /// Whether this is a large single fit for which `X'WX` costs several times `X'y`.
+    #[inline(always)]
+    pub fn is_wide<V: Lanes>(&self) -> bool {
+        self.is_single::<V>(self.rows) && self.width >= WIDE
+    }
+
+    /// The rows that a caller should work on together.
+    #[inline(always)]
+    pub fn tile<V: Lanes>(&self) -> usize {
+        if self.is_single::<V>(self.rows) {
+            self.rows
+        } else {
+            TILE
         }
-        Self { values, rows, width }
     }
 
     pub fn rows(&self) -> usize {
@@ -42,14 +74,33 @@ impl Table {
 
     /// `out[i] = sum over k of x[i, first_column + k] * coefficients[k]`.
     pub fn multiply<V: Lanes>(&self, first_column: usize, coefficients: &[V], out: &mut [V]) {
+        if self.is_single::<V>(self.rows) {
+            return self.multiply_single(first_column, cast_slice(coefficients), cast_slice_mut(out));
+        }
+        self.multiply_lanes(0, first_column, coefficients, &mut out[..self.rows]);
+    }
+
+    pub(super) fn multiply_lanes<V: Lanes>(
+        &self,
+        first_row: usize,
+        first_column: usize,
+        coefficients: &[V],
+        out: &mut [V],
+    ) {
         vectorized!(V, {
-            let whole = self.rows - self.rows % 4;
-            let (fours, rest) = out[..self.rows].split_at_mut(whole);
-            for (block, out) in fours.chunks_exact_mut(4).enumerate() {
-                self.multiply_rows::<V, 4>(4 * block, first_column, coefficients, out);
+            // Each sum waits for its last term, so the processor needs several at once.
+            let together = if V::SUMS >= 8 { 8 } else { 4 };
+            let whole = out.len() - out.len() % together;
+            let (groups, rest) = out.split_at_mut(whole);
+            for (block, out) in groups.chunks_exact_mut(together).enumerate() {
+                if V::SUMS >= 8 {
+                    self.multiply_rows::<V, 8>(first_row + 8 * block, first_column, coefficients, out);
+                } else {
+                    self.multiply_rows::<V, 4>(first_row + 4 * block, first_column, coefficients, out);
+                }
             }
             for (i, out) in rest.chunks_exact_mut(1).enumerate() {
-                self.multiply_rows::<V, 1>(whole + i, first_column, coefficients, out);
+                self.multiply_rows::<V, 1>(first_row + whole + i, first_column, coefficients, out);
             }
         })
     }
@@ -83,6 +134,24 @@ impl Table {
         values: &[V],
         out: &mut [V],
     ) {
+        if self.is_single::<V>(values.len()) {
+            return self.add_transposed_single(
+                first_row,
+                first_column,
+                cast_slice(values),
+                cast_slice_mut(out),
+            );
+        }
+        self.add_transposed_lanes(first_row, first_column, values, out);
+    }
+
+    pub(super) fn add_transposed_lanes<V: Lanes>(
+        &self,
+        first_row: usize,
+        first_column: usize,
+        values: &[V],
+        out: &mut [V],
+    ) {
         vectorized!(V, {
             for (tile, values) in values.chunks(TILE).enumerate() {
                 self.add_line::<V, false>(first_row + tile * TILE, 0, first_column, values, out);
@@ -93,6 +162,26 @@ impl Table {
     /// Adds the upper triangle of the first `lines` rows of `X'WX` to a
     /// row-major matrix of `size` columns.
     pub fn add_gram<V: Lanes>(
+        &self,
+        first_row: usize,
+        lines: usize,
+        size: usize,
+        weights: &[V],
+        matrix: &mut [V],
+    ) {
+        if self.is_single::<V>(weights.len()) {
+            return self.add_product_single(
+                first_row,
+                (0..lines, true),
+                size,
+                cast_slice(weights),
+                cast_slice_mut(matrix),
+            );
+        }
+        self.add_gram_lanes(first_row, lines, size, weights, matrix);
+    }
+
+    pub(super) fn add_gram_lanes<V: Lanes>(
         &self,
         first_row: usize,
         lines: usize,
@@ -117,10 +206,30 @@ impl Table {
 
     /// Adds `X[, left]' W X[, 0..size]` to a row-major matrix of `size` columns.
     pub fn add_cross<V: Lanes>(&self, left: Range<usize>, size: usize, weights: &[V], matrix: &mut [V]) {
+        if self.is_single::<V>(weights.len()) {
+            return self.add_product_single(
+                0,
+                (left, false),
+                size,
+                cast_slice(weights),
+                cast_slice_mut(matrix),
+            );
+        }
+        self.add_cross_lanes(0, left, size, weights, matrix);
+    }
+
+    pub(super) fn add_cross_lanes<V: Lanes>(
+        &self,
+        first_row: usize,
+        left: Range<usize>,
+        size: usize,
+        weights: &[V],
+        matrix: &mut [V],
+    ) {
         vectorized!(V, {
             for (tile, weights) in weights.chunks(TILE).enumerate() {
                 for (j, line) in left.clone().zip(matrix.chunks_exact_mut(size)) {
-                    self.add_line::<V, true>(tile * TILE, j, 0, weights, line);
+                    self.add_line::<V, true>(first_row + tile * TILE, j, 0, weights, line);
                 }
             }
         })
@@ -155,15 +264,21 @@ impl Table {
         out: &mut [V],
     ) {
         let rows = &self.values[first_row * self.width..][..values.len() * self.width];
-        for (block, out) in out.chunks_mut(BLOCK).enumerate() {
-            let block = Block { rows, width: self.width, left, first_column: first_column + block * BLOCK };
+        for (block, out) in out.chunks_mut(V::SUMS).enumerate() {
+            let block = Block { rows, width: self.width, left, first_column: first_column + block * V::SUMS };
             match out.len() {
                 1 => block.add::<V, SCALED, 1>(values, out),
                 2 => block.add::<V, SCALED, 2>(values, out),
                 3 => block.add::<V, SCALED, 3>(values, out),
                 4 => block.add::<V, SCALED, 4>(values, out),
                 5 => block.add::<V, SCALED, 5>(values, out),
-                _ => block.add::<V, SCALED, BLOCK>(values, out),
+                7 if V::SUMS >= 7 => block.add::<V, SCALED, 7>(values, out),
+                8 if V::SUMS >= 8 => block.add::<V, SCALED, 8>(values, out),
+                9 if V::SUMS >= 9 => block.add::<V, SCALED, 9>(values, out),
+                10 if V::SUMS >= 10 => block.add::<V, SCALED, 10>(values, out),
+                11 if V::SUMS >= 11 => block.add::<V, SCALED, 11>(values, out),
+                12 if V::SUMS >= 12 => block.add::<V, SCALED, 12>(values, out),
+                _ => block.add::<V, SCALED, 6>(values, out),
             }
         }
     }

@@ -6,6 +6,8 @@
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
+#[cfg(avx512)]
+mod avx512;
 mod pack;
 
 use std::ops::{Add, AddAssign, Div, Mul, Sub};
@@ -35,6 +37,8 @@ pub trait Lanes:
     + AddAssign
 {
     const WIDTH: usize = size_of::<Self>() / size_of::<f64>();
+    /// How many running sums the registers hold beside their operands.
+    const SUMS: usize = 6;
 
     fn splat(value: f64) -> Self;
     /// `self * factor + term`, fused where the processor can.
@@ -103,7 +107,12 @@ impl Lanes for f64 {
 
     #[inline(always)]
     fn times_plus(self, factor: Self, term: Self) -> Self {
-        self * factor + term
+        // Every arm64 processor can fuse them. Elsewhere it could be a slow library call.
+        if cfg!(target_arch = "aarch64") {
+            self.mul_add(factor, term)
+        } else {
+            self * factor + term
+        }
     }
 
     #[inline(always)]
@@ -162,7 +171,9 @@ pub trait OnLanes {
 pub enum Instructions {
     /// The widest that this processor has.
     Best,
-    /// Eight replicates at a time in plain arithmetic.
+    /// The same, but no wider than AVX2.
+    Avx2,
+    /// Plain arithmetic: eight replicates at a time, except on x86-64.
     Portable,
     /// One replicate at a time, in an eighth of the memory.
     Scalar,
@@ -170,13 +181,18 @@ pub enum Instructions {
 
 impl Instructions {
     pub(crate) fn dispatch<W: OnLanes>(self, work: W) -> W::Output {
+        #[cfg(avx512)]
+        let work = match if self == Self::Best { avx512::run_if_available(work) } else { Err(work) } {
+            Ok(output) => return output,
+            Err(work) => work,
+        };
         match self {
-            Self::Scalar => work.run::<f64>(),
-            Self::Portable => work.run::<Pack<f64, 8>>(),
             #[cfg(target_arch = "x86_64")]
-            Self::Best => avx2::run_if_available(work).unwrap_or_else(W::run::<Pack<f64, 8>>),
-            #[cfg(not(target_arch = "x86_64"))]
-            Self::Best => work.run::<Pack<f64, 8>>(),
+            Self::Best | Self::Avx2 => avx2::run_if_available(work).unwrap_or_else(W::run::<f64>),
+            // Few x86-64 processors lack AVX2, so there only the tests pay to compile these lanes.
+            #[cfg(any(debug_assertions, not(target_arch = "x86_64")))]
+            own if own != Self::Scalar => work.run::<Pack<f64, 8>>(),
+            _ => work.run::<f64>(),
         }
     }
 }

@@ -52,7 +52,7 @@ pub struct CoxFit<V> {
 
 impl Cox {
     pub fn new(cells: &Cells, spell: &SpellInput, input: &CoxInput) -> Result<Self, Error> {
-        let members = (0..).zip(&cells.example).filter(|(_, &row)| spell.member[row as usize] > 0.0);
+        let members = (0..).zip(&*cells.example).filter(|(_, &row)| spell.member[row as usize] > 0.0);
         let mut rows: Vec<([f64; 3], u32)> = collected(members.map(|(cell, &row)| {
             ([input.stratum[row as usize], input.time[row as usize], 1.0 - spell.stayed[row as usize]], cell)
         }));
@@ -71,7 +71,7 @@ impl Cox {
         let cell: Vec<u32> = collected(rows.into_iter().map(|(_, cell)| cell));
         let linear = cells.linear(&spell.design)?;
         let (design, width) = (&linear.design, linear.basis.rank().saturating_sub(1));
-        let table = Table::from_rows(cell.len(), width, |i, out| {
+        let table = Table::from_rows(cell.len(), width, &|i, out| {
             out.copy_from_slice(&design.table.row(design.row_of[cell[i] as usize] as usize)[1..]);
         });
         Ok(Self {

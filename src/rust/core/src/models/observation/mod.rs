@@ -121,7 +121,9 @@ impl Observation {
         truncate: f64,
     ) -> Result<Self, Error> {
         let cells_where = |holds: &dyn Fn(usize) -> bool| -> Vec<u32> {
-            collected((0..).zip(&cells.example).filter(|(_, &row)| holds(row as usize)).map(|(cell, _)| cell))
+            collected(
+                (0..).zip(&*cells.example).filter(|(_, &row)| holds(row as usize)).map(|(cell, _)| cell),
+            )
         };
         let spells = spells.iter().map(|spell| {
             Ok(Spell {

@@ -21,10 +21,11 @@ pub struct ParametricFit<V> {
 
 impl Parametric {
     pub fn new(cells: &Cells, spell: &SpellInput, input: &ParametricInput) -> Result<Self, Error> {
-        let basis = cells.basis(&spell.design)?;
+        let linear = cells.linear(&spell.design)?;
+        let basis = linear.basis.clone();
         let key = [&spell.design[..], &[input.log_time, spell.stayed, spell.member]].concat();
-        let design = cells.design(&key, None, basis.rank() + 1, |row, out| {
-            basis.write_row(&spell.design, row, out);
+        let design = cells.design(&key, None, basis.rank() + 1, &|row, out| {
+            linear.write_row(row, out);
             out[basis.rank()] = input.log_time[row];
         });
         let survival = Survival::new(input.distribution, &design, cells, |row| spell.stayed[row] == 0.0);

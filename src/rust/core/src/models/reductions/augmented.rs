@@ -1,18 +1,20 @@
 //! The augmented estimator: least squares, on the tailoring design, of the full
 //! blip plus each patient's residual over their chance of the treatment received.
 
+use std::sync::Arc;
+
 use super::*;
 use crate::arithmetic::arrays::add;
 use crate::arithmetic::lanes::zeros;
 use crate::arithmetic::memory::collected;
-use crate::data::design::Design;
+use crate::data::design::Linear;
 use crate::data::input::Extra;
 use crate::models::treatments::Kind;
 
 pub struct Augmented {
     parts: Vec<Score>,
     /// The treatment-free design, of patients with no outcome too, if a part needs it.
-    free: Option<Design>,
+    free: Option<Arc<Linear>>,
 }
 
 /// What one part regresses.
@@ -31,7 +33,6 @@ enum Predicted {
 
 impl Augmented {
     pub fn new(source: Source, model: &FullModel, _: &[Columns], extra: &Extra) -> Result<Self, Failure> {
-        let (cells, stage) = (source.cells, source.stage);
         let signs = |of: &dyn Fn(f64) -> f64| collected(model.received.iter().map(|&arm| of(arm)));
         let contrast = |k: usize, predicted| Score {
             predicted,
@@ -44,10 +45,9 @@ impl Augmented {
                 .push(Score { predicted: Predicted::Reference, signs: signs(&|arm| f64::from(arm == 0.0)) }),
             Extra::Corrections => parts.extend((0..model.parts()).map(|k| contrast(k, Predicted::Nothing))),
         }
-        let (columns, basis) = (&stage.treatment_free, &model.treatment_free);
-        let free = (*extra == Extra::Reference).then(|| {
-            cells.design(columns, None, basis.rank(), |row, out| basis.write_row(columns, row, out))
-        });
+        let free = (*extra == Extra::Reference)
+            .then(|| source.cells.linear(&source.stage.treatment_free))
+            .transpose()?;
         Ok(Self { parts, free })
     }
 
@@ -60,7 +60,7 @@ impl Augmented {
         buffer: &mut [V],
         out: &'a mut [V],
     ) -> &'a [V] {
-        match (predicted, &self.free) {
+        match (predicted, self.free.as_ref().map(|free| &free.design)) {
             (Predicted::Blip(k), _) => return full.values.line(k),
             (Predicted::Reference, Some(free)) => {
                 free.predict(0, &full.parameters[..free.table.width()], buffer, out)
@@ -132,7 +132,7 @@ impl Reduce for Augmented {
                 d.cases[cell] += along(cell) * predicted[cell];
             }
             let d_predicted = |cell: usize| along(cell) * by.cases[cell];
-            match (score.predicted, &self.free) {
+            match (score.predicted, self.free.as_ref().map(|free| &free.design)) {
                 (Predicted::Blip(k), _) => {
                     d.full.line_mut(k).iter_mut().enumerate().for_each(|(cell, d)| *d += d_predicted(cell))
                 }

@@ -28,7 +28,7 @@ impl Groups {
         let seen = of_cell.iter().max().map_or(0, |&last| last as usize + 1);
         let count = input.kernel.as_ref().map_or(seen, |kernel| kernel.stratum.len());
         let kernel = input.kernel.as_ref().map(|kernel| {
-            Table::from_rows(count, count, |g, row| {
+            Table::from_rows(count, count, &|g, row| {
                 for (h, weight) in row.iter_mut().enumerate() {
                     let square: f64 = kernel.points.iter().map(|x| (x[g] - x[h]).powi(2)).sum();
                     // Cutting the far tail avoids slow subnormal numbers.

@@ -19,14 +19,9 @@ pub struct IptwFit<V: Lanes> {
 }
 
 impl Iptw {
-    pub fn new(
-        source: Source,
-        model: &FullModel,
-        tailor: &[Columns],
-        design: &Columns,
-    ) -> Result<Self, Failure> {
+    pub fn new(source: Source, _: &FullModel, tailor: &[Columns], design: &Columns) -> Result<Self, Failure> {
         let treatment = Treatment::new(source.cells, source.stage, &PropensityInput::Fitted(design.clone()))?;
-        Ok(Self { outcome: Outcome::new(source, &treatment, &model.treatment_free, tailor)?, treatment })
+        Ok(Self { outcome: Outcome::new(source, &treatment, tailor)?, treatment })
     }
 }
 

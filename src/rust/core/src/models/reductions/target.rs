@@ -26,7 +26,7 @@ impl Target {
             tailor.iter().for_each(|part| part.linear.basis.adopt(&mut column[part.range.clone()]));
         }
         let table = |first: usize, rows: usize| {
-            Table::from_rows(rows, full.size(), |i, row| {
+            Table::from_rows(rows, full.size(), &|i, row| {
                 row.iter_mut().zip(&columns).for_each(|(x, column)| *x = column[first + i]);
                 full.express(row);
             })

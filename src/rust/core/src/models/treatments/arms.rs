@@ -35,7 +35,7 @@ impl Arms {
             }
             PropensityInput::Known(others) => {
                 let mut known = matrix(arms, treatment.len());
-                for (mut chances, &row) in known.columns_mut().into_iter().zip(&cells.example) {
+                for (mut chances, &row) in known.columns_mut().into_iter().zip(&*cells.example) {
                     (1..arms).for_each(|arm| chances[arm] = others[arm - 1][row as usize]);
                     chances[0] = 1.0 - chances.sum();
                 }

@@ -1,0 +1,105 @@
+//! What a single fit may ask of the thread that called it: help from more
+//! threads, and whether the user has interrupted.
+//!
+//! Work is cut into the same items however many threads there are, so their
+//! number changes no result.
+
+use std::cell::{Cell, OnceCell, RefCell};
+use std::panic::resume_unwind;
+use std::rc::Rc;
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use rayon_core::{ThreadPool, ThreadPoolBuilder};
+
+use super::error::Error;
+
+const PATIENCE: Duration = Duration::from_millis(50);
+
+#[derive(Clone, Copy)]
+pub struct Host {
+    pub threads: usize,
+    /// Called only on the host's own thread.
+    pub interrupted: fn() -> bool,
+}
+
+struct State {
+    host: Host,
+    /// The helpers, started when they are first wanted.
+    pool: OnceCell<Option<ThreadPool>>,
+    sharing: Cell<bool>,
+    asked: Cell<Instant>,
+}
+
+thread_local!(static STATE: RefCell<Option<Rc<State>>> = const { RefCell::new(None) });
+
+/// Runs a function when dropped, so also on unwinding.
+pub struct Finally<F: FnMut()>(pub F);
+
+impl<F: FnMut()> Drop for Finally<F> {
+    fn drop(&mut self) {
+        self.0();
+    }
+}
+
+impl Host {
+    /// An interrupt unwinds as [`Error::Interrupted`], so `body` belongs inside [`crate::guarded`].
+    pub fn run<T>(self, body: impl FnOnce() -> T) -> T {
+        let state = State {
+            host: self,
+            pool: OnceCell::new(),
+            sharing: Cell::new(false),
+            asked: Cell::new(Instant::now()),
+        };
+        let mut before = STATE.replace(Some(Rc::new(state)));
+        let _restore = Finally(|| STATE.set(before.take()));
+        body()
+    }
+}
+
+fn state() -> Option<Rc<State>> {
+    STATE.with_borrow(Clone::clone)
+}
+
+/// Unwinds if the user has interrupted.
+pub fn checkpoint() {
+    if let Some(state) = state().filter(|state| state.asked.get().elapsed() > PATIENCE) {
+        state.asked.set(Instant::now());
+        if (state.host.interrupted)() {
+            resume_unwind(Box::new(Error::Interrupted));
+        }
+    }
+}
+
+/// How many threads [`share`] would use.
+pub fn threads() -> usize {
+    state().filter(|state| !state.sharing.get()).map_or(1, |state| state.host.threads.max(1))
+}
+
+/// Calls `work` on each item with its index, on this thread and the helpers.
+pub fn share<T: Send>(items: impl ExactSizeIterator<Item = T> + Send, work: impl Fn(usize, T) + Sync) {
+    let helpers = threads().min(items.len()).saturating_sub(1);
+    let queue = Mutex::new(Some(items.enumerate()));
+    let queue = || queue.lock().unwrap_or_else(PoisonError::into_inner);
+    together(helpers, &|| {
+        // If this thread unwinds, the others find nothing more to do.
+        let _stop = Finally(|| *queue() = None);
+        let next = || queue().as_mut()?.next();
+        while let Some((index, item)) = next() {
+            work(index, item);
+            checkpoint();
+        }
+    });
+}
+
+fn together(helpers: usize, drain: &(dyn Fn() + Sync)) {
+    let Some(state) = state().filter(|_| helpers > 0) else { return drain() };
+    let start = || ThreadPoolBuilder::new().num_threads(state.host.threads - 1).build().ok();
+    let Some(pool) = state.pool.get_or_init(start) else { return drain() };
+    state.sharing.set(true);
+    let _done = Finally(|| state.sharing.set(false));
+    pool.in_place_scope(|scope| {
+        (0..helpers).for_each(|_| scope.spawn(|_| drain()));
+        drain();
+    });
+}

@@ -1,0 +1,194 @@
+//! The products of a large table for a single fit. It has no replicates to put in
+//! the lanes, so they run along the rows instead, and threads share blocks of rows.
+//! The blocks' sums are added in order.
+
+use std::ops::Range;
+
+use ndarray::linalg::general_mat_mul;
+use ndarray::{s, Array2, ArrayView2, ArrayViewMut2};
+
+use super::table::Table;
+use crate::arithmetic::arrays::{add, matrix};
+use crate::arithmetic::host::{share, threads};
+
+/// The values in a block, which then stays in the second-level cache.
+pub(super) const BLOCK_VALUES: usize = 1 << 16;
+
+/// Narrower products gain nothing from a blocked multiplication.
+pub(super) const WIDE: usize = 16;
+
+/// The lines of a triangle that are multiplied together.
+const PANEL: usize = 32;
+
+/// Adds what a block of rows gives: it takes the first row, their values and the sum.
+type Part<'a> = dyn Fn(usize, &[f64], &mut [f64]) + Sync + 'a;
+
+/// Eight partial sums let the compiler use vector instructions.
+#[inline(always)]
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let (a, b) = (a.chunks_exact(8), b.chunks_exact(8));
+    let rest: f64 = a.remainder().iter().zip(b.remainder()).map(|(a, b)| a * b).sum();
+    let mut sums = [0.0; 8];
+    for (a, b) in a.zip(b) {
+        for k in 0..8 {
+            sums[k] += a[k] * b[k];
+        }
+    }
+    sums.iter().sum::<f64>() + rest
+}
+
+impl Table {
+    pub(super) fn block_rows(&self) -> usize {
+        (BLOCK_VALUES / self.width().max(1)).max(256).next_multiple_of(4)
+    }
+
+    fn block(&self, first: usize, rows: usize) -> ArrayView2<'_, f64> {
+        self.view().slice_move(s![first..first + rows, ..])
+    }
+
+    pub(super) fn multiply_single(&self, first_column: usize, coefficients: &[f64], out: &mut [f64]) {
+        let size = self.block_rows();
+        if coefficients.iter().all(|&x| x == 0.0) {
+            return out[..self.rows()].fill(0.0);
+        }
+        share(out[..self.rows()].chunks_mut(size), |block, out| {
+            if coefficients.len() < WIDE {
+                return self.multiply_lanes(block * size, first_column, coefficients, out);
+            }
+            pulp::Arch::new().dispatch(
+                #[inline(always)]
+                || {
+                    for (i, out) in out.iter_mut().enumerate() {
+                        *out = dot(
+                            &self.row(block * size + i)[first_column..][..coefficients.len()],
+                            coefficients,
+                        );
+                    }
+                },
+            );
+        });
+    }
+
+    pub(super) fn add_transposed_single(
+        &self,
+        first_row: usize,
+        first_column: usize,
+        values: &[f64],
+        out: &mut [f64],
+    ) {
+        if values.iter().all(|&x| x == 0.0) {
+            return;
+        }
+        self.sum_blocks(values, out, &|first, values, out| {
+            let whole = if out.len() < WIDE { 0 } else { values.len() - values.len() % 4 };
+            self.add_transposed_lanes(first_row + first + whole, first_column, &values[whole..], out);
+            pulp::Arch::new().dispatch(
+                #[inline(always)]
+                || {
+                    for (i, v) in values[..whole].chunks_exact(4).enumerate() {
+                        let row =
+                            |r: usize| &self.row(first_row + first + 4 * i + r)[first_column..][..out.len()];
+                        let (a, b, c, d) = (row(0), row(1), row(2), row(3));
+                        for (k, out) in out.iter_mut().enumerate() {
+                            *out += (v[0] * a[k] + v[1] * b[k]) + (v[2] * c[k] + v[3] * d[k]);
+                        }
+                    }
+                },
+            );
+        });
+    }
+
+    /// Adds `X[, left]' W X[, 0..size]`. If `upper`, the lines below the diagonal may be left out.
+    pub(super) fn add_product_single(
+        &self,
+        first_row: usize,
+        (left, upper): (Range<usize>, bool),
+        size: usize,
+        weights: &[f64],
+        out: &mut [f64],
+    ) {
+        self.sum_blocks(weights, &mut out[..left.len() * size], &|first, weights, out| {
+            let first = first_row + first;
+            if size < WIDE && upper {
+                return self.add_gram_lanes(first, left.len(), size, weights, out);
+            } else if size < WIDE {
+                return self.add_cross_lanes(first, left.clone(), size, weights, out);
+            }
+            let rows = self.block(first, weights.len());
+            let mut out = ArrayViewMut2::from_shape((left.len(), size), out).expect("the shape was just cut");
+            let mut scaled: Array2<f64> = matrix(weights.len(), PANEL);
+            for line in (0..left.len()).step_by(PANEL) {
+                let (lines, from) = (PANEL.min(left.len() - line), if upper { line } else { 0 });
+                for (i, (scaled, weight)) in scaled.rows_mut().into_iter().zip(weights).enumerate() {
+                    let row = &self.row(first + i)[left.start + line..][..lines];
+                    scaled
+                        .into_slice()
+                        .into_iter()
+                        .flatten()
+                        .zip(row)
+                        .for_each(|(scaled, x)| *scaled = x * weight);
+                }
+                let mut own = out.slice_mut(s![line..line + lines, from..]);
+                general_mat_mul(
+                    1.0,
+                    &scaled.slice(s![.., ..lines]).t(),
+                    &rows.slice(s![.., from..size]),
+                    1.0,
+                    &mut own,
+                );
+            }
+        });
+    }
+
+    /// Adds to `out` each block's part.
+    fn sum_blocks(&self, values: &[f64], out: &mut [f64], part: &Part) {
+        // A large sum is passed on after several blocks, since that takes time too.
+        let size = self.block_rows();
+        let group = size * (out.len() / 4096).clamp(1, 8).min((1 << 22) / out.len().max(1)).max(1);
+        let at_once = ((1 << 20) / out.len().max(1)).max(threads());
+        let mut sums: Array2<f64> = matrix(at_once.min(values.len().div_ceil(group)), out.len());
+        for (wave, values) in values.chunks(group * at_once).enumerate() {
+            share(values.chunks(group).zip(sums.outer_iter_mut()), |index, (values, sum)| {
+                let sum = sum.into_slice().expect("a row is contiguous");
+                sum.fill(0.0);
+                for (block, values) in values.chunks(size).enumerate() {
+                    part((wave * at_once + index) * group + block * size, values, sum);
+                }
+            });
+            for sum in sums.outer_iter().take(values.len().div_ceil(group)) {
+                add(out, sum.to_slice().expect("a row is contiguous"));
+            }
+        }
+    }
+
+    /// Replaces each row `x` by `x T'`, for a lower triangle `T`.
+    pub fn transform(&mut self, triangle: &Array2<f64>) {
+        let (width, size) = (self.width(), self.block_rows());
+        share(self.view_mut().axis_chunks_iter_mut(ndarray::Axis(0), size), |_, mut rows| {
+            if width < WIDE {
+                let entries = triangle.as_slice().expect("a matrix is stored by rows");
+                for row in
+                    rows.as_slice_mut().into_iter().flat_map(|rows| rows.chunks_exact_mut(width.max(1)))
+                {
+                    for (k, entries) in entries.chunks_exact(width).enumerate().rev() {
+                        row[k] = row[..=k].iter().zip(entries).map(|(x, entry)| x * entry).sum();
+                    }
+                }
+                return;
+            }
+            let mut panel = matrix(rows.nrows(), PANEL);
+            for first in (0..width).step_by(PANEL).rev() {
+                let end = width.min(first + PANEL);
+                let mut own = panel.slice_mut(s![.., ..end - first]);
+                general_mat_mul(
+                    1.0,
+                    &rows.slice(s![.., ..end]),
+                    &triangle.slice(s![first..end, ..end]).t(),
+                    0.0,
+                    &mut own,
+                );
+                rows.slice_mut(s![.., first..end]).assign(&own);
+            }
+        });
+    }
+}

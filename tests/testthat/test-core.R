@@ -1,0 +1,65 @@
+# A fit this large has kernels of its own.
+large <- withr::with_seed(1, {
+  d <- data.frame(matrix(rnorm(12000 * 40), 12000), w = runif(12000, 0.5, 2))
+  all <- reformulate(names(d)[1:40])
+  d$A <- coin(12000, d$X1 - d$X2 + 0.5 * d$X3)
+  d$Y <- d$X1 + d$A * (d$X2 + d$X3) + rnorm(12000)
+  list(
+    outcome = "Y", treatment = list(update(all, A ~ .)), treatment_free = list(all), blip = list(~ X2 + X3),
+    tailor = list(~X2), data = d, weights = "w"
+  )
+})
+
+test_that("a large fit is the plain-R one, with its derivative", {
+  for (method in c("ce_dwols", "ce_gest", "iptw_gest")) {
+    expect_within(coef(fit_with(large, method = method)), reference_with(large, method = method)$coefficients, 1e-10)
+    expect_differentiated(fit_with(large, method = method, cluster = rep(1:3, 4000), variance = "sandwich"))
+  }
+})
+
+test_that("collinear and badly scaled columns give the same large fit", {
+  odd <- with_columns(large, X4 = 1e6 + X4, X5 = 1e-9 * X5, sum = X6 + X7)
+  odd$treatment_free <- list(update(large$treatment_free[[1]], ~ sum + .))
+  expect_same_fit(fit_with(odd), fit_with(large))
+})
+
+test_that("the number of threads changes no large fit, value or selection", {
+  results <- lapply(1:2, function(threads) {
+    withr::local_options(pats.threads = threads)
+    fit <- fit_with(large)
+    estimates <- fit[c("coefficients", "sandwich")]
+    list(core_threads(fit$input), estimates, pats_value(fit, seed = 1), pats_select(fit, seed = 1)[1:6])
+  })
+  expect_identical(vapply(results, `[[`, integer(1), 1), 1:2)
+  expect_identical(results[[2]][-1], results[[1]][-1])
+})
+
+test_that("a set's value is that of the fit tailored on it", {
+  for (model in list(large, process_model("arms", 500), replace(clinic(), "blip", list(~ sex * site + age:site)))) {
+    choice <- pats_select(fit_with(model), seed = 1)
+    value <- pats_value(fit_with(model, tailor = attr(choice, "tailor")), seed = 1)
+    expect_equal(choice$estimate[choice$selected], value$estimate[1])
+  }
+})
+
+test_that("AVX-512 and AVX2 give the same replicates", {
+  fit <- fit_with(process_model("arms", 300))
+  replicates <- function(instructions) {
+    withr::local_options(pats.instructions = instructions)
+    pats_bootstrap(fit, 20, seed = 1)$inference$replicates
+  }
+  expect_identical(replicates("best"), replicates("avx2"))
+})
+
+test_that("an interrupt ends a value that would take hours, and R goes on", {
+  skip_on_os("windows")
+  skip_on_cran()
+  script <- withr::local_tempfile(lines = c(
+    "library(pats); d <- transform(pats_simulate(1e5), Z = rnorm(1e5))",
+    "fit <- pats_ce_dwols(Y, A ~ X1 + Z, ~ X1 + Z, ~X1, ~X1, d)",
+    "system(paste('(sleep 1; kill -INT', Sys.getpid(), ')'), wait = FALSE)",
+    "cat(tryCatch(pats_value(fit, 1e5), interrupt = function(i) 'stopped'), nrow(pats_value(fit)))"
+  ))
+  output <- system2(file.path(R.home("bin"), "Rscript"), shQuote(script), TRUE, FALSE, timeout = 120)
+  expect_identical(output, "stopped 5")
+})
