@@ -23,6 +23,23 @@ test_that("collinear and badly scaled columns give the same large fit", {
   expect_same_fit(fit_with(odd), fit_with(large))
 })
 
+test_that("a study twice over, which is large, has the fit and the scores that it had once", {
+  # Equal rows are not merged when the first 2,048 all differ.
+  once <- replace(large, "data", list(large$data[1:2100, ]))
+  once[c("treatment", "treatment_free")] <- list(list(reformulate(paste0("X", 1:20), "A")))
+  once$treatment_free[[1]][[2]] <- NULL
+  # A column that separates some patients.
+  separated <- with_columns(once, X20 = A * (X19 > 1))
+  for (model in list(once, separated)) {
+    results <- lapply(1:2, function(times) {
+      fit <- suppressWarnings(fit_with(model, data = model$data[rep(1:2100, times), ]), classes = "pats_warning")
+      scored <- cross_fit(fit$input, rep_len(as.double(1:3), 2100 * times), value_strategies(fit)$policy)
+      c(coef(fit), scored$scores[1:2100, ])
+    })
+    expect_within(results[[2]], results[[1]], 1e-6)
+  }
+})
+
 test_that("the number of threads changes no large fit, value or selection", {
   results <- lapply(1:2, function(threads) {
     withr::local_options(pats.threads = threads)

@@ -53,7 +53,13 @@ fn more_replicates_allocate_no_more() {
     }
     let (ones, stayed) = (&one.columns[0][..], &three.columns[2][..]);
     let weights = |model| CensoringMethod::Weights {
-        spells: vec![SpellInput { stage: 0, member: ones, stayed, design: vec![ones, &one.columns[2]], model }],
+        spells: vec![SpellInput {
+            stage: 0,
+            member: ones,
+            stayed,
+            design: vec![ones, &one.columns[2]],
+            model,
+        }],
         truncate: 0.9,
     };
     let weibull = ParametricInput { distribution: Distribution::Weibull, log_time: &one.columns[1] };

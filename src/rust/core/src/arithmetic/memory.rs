@@ -20,12 +20,29 @@ pub fn exhausted<T>(length: usize) -> ! {
 pub fn with_capacity<T>(length: usize) -> Vec<T> {
     let mut values = Vec::new();
     values.try_reserve_exact(length).unwrap_or_else(|_| exhausted::<T>(length));
-    values
+    in_huge_pages(values)
 }
 
 /// The system hands over its pages only as they are written to.
 pub fn zeros<T: bytemuck::Zeroable>(length: usize) -> Vec<T> {
-    bytemuck::try_zeroed_vec(length).unwrap_or_else(|()| exhausted::<T>(length))
+    in_huge_pages(bytemuck::try_zeroed_vec(length).unwrap_or_else(|()| exhausted::<T>(length)))
+}
+
+/// Asks Linux for huge pages, since faulting in small ones takes a fifth of a large fit.
+fn in_huge_pages<T>(values: Vec<T>) -> Vec<T> {
+    #[cfg(target_os = "linux")]
+    {
+        const PAGE: usize = 1 << 21;
+        let (start, bytes) = (values.as_ptr() as usize, values.capacity() * size_of::<T>());
+        if bytes >= 2 * PAGE {
+            let first = start.next_multiple_of(PAGE);
+            // SAFETY: the range lies inside the allocation, and the advice changes no contents.
+            unsafe {
+                libc::madvise(first as *mut _, (start + bytes - first) / PAGE * PAGE, libc::MADV_HUGEPAGE)
+            };
+        }
+    }
+    values
 }
 
 pub fn filled<T: Clone>(value: T, length: usize) -> Vec<T> {

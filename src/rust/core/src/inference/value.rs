@@ -84,7 +84,7 @@ fn cross_fit(problem: &Problem, fold: &[f64], policies: &[Policy]) -> Result<Vec
     let blank = |_| Scores { scores: zeros(n).into(), unstable_value: None, fragility: 0.0 };
     let mut scores: Vec<_> = policies.iter().map(blank).collect();
     let (mut fit, mut everyone) = (Recursion::new(problem, false), Recursion::solved(problem)?);
-    let mut influence = Influence::new(problem);
+    let mut influence = Influence::repeated(problem, &everyone);
     let weight: f64 = everyone.weights.cases.iter().sum();
     let mut plug_in = Vec::new();
     for policy in policies {
@@ -96,6 +96,10 @@ fn cross_fit(problem: &Problem, fold: &[f64], policies: &[Policy]) -> Result<Vec
     for held_out in (0..folds as u32).map(f64::from) {
         fit.refit(problem, |patient| f64::from(fold[patient] != held_out), Some(&everyone))?;
         let patients = collected((0..n).filter(|&patient| fold[patient] == held_out));
+        let mut cells = collected(patients.iter().map(|&patient| problem.patients.cell[patient]));
+        cells.sort_unstable();
+        cells.dedup();
+        influence.only = Some(cells);
         let mut scored: Vec<Learnt> = Vec::new();
         for (k, (policy, (full_value, full))) in policies.iter().zip(&plug_in).enumerate() {
             checkpoint();

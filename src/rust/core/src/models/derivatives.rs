@@ -2,12 +2,13 @@
 
 use ndarray::Array2;
 
+use super::outcome::Products;
 use crate::arithmetic::arrays::matrix;
 use crate::arithmetic::lanes::zeros;
 use crate::data::design::Scratch;
 
 /// Each field holds the derivatives in the thing that it is named after. They
-/// are cell by cell, but for the last two.
+/// are cell by cell, but for the coefficients and parameters.
 pub struct Derivatives {
     pub cases: Vec<f64>,
     /// The sums of the stage's pseudo-outcome.
@@ -27,6 +28,8 @@ pub struct Derivatives {
     /// The parameters of the full outcome model, and then an AFT model's scale.
     pub parameters: Vec<f64>,
     pub scratch: Scratch<f64>,
+    /// Those of the stage at hand, if they are kept.
+    pub products: Option<Products>,
 }
 
 /// Zeroes a matrix in place if it can: at a million rows, fresh memory costs
@@ -52,6 +55,7 @@ impl Derivatives {
             coefficients: Vec::new(),
             parameters: Vec::new(),
             scratch: Scratch::new(longest),
+            products: None,
         }
     }
 }

@@ -13,7 +13,7 @@ use super::problem::{Problem, Stage};
 use crate::arithmetic::arrays::{add, matrix, Lines};
 use crate::arithmetic::lanes::zeros;
 use crate::models::derivatives::{reset, Derivatives};
-use crate::models::outcome::Weights;
+use crate::models::outcome::{Products, Weights};
 use crate::models::reductions::{Reduce, Seed};
 use crate::models::treatments::{Kind, TreatmentDerivatives};
 
@@ -37,6 +37,9 @@ pub struct Influence {
     adaptive_sums: Vec<f64>,
     /// In the values of `gamma`.
     gamma: Array2<f64>,
+    /// The cells, each once, whose derivatives will be read, if not all.
+    pub only: Option<Vec<u32>>,
+    products: Vec<Option<Products>>,
 }
 
 impl Influence {
@@ -50,7 +53,16 @@ impl Influence {
             log_seen: matrix(problem.stages.len(), observed),
             adaptive_sums: Vec::new(),
             gamma: matrix(0, 0),
+            only: None,
+            products: Vec::new(),
         }
+    }
+
+    /// For many pull-backs, all through the weights of `fit`.
+    pub fn repeated(problem: &Problem, fit: &Recursion<f64>) -> Self {
+        let stages = problem.stages.iter().zip(&fit.steps);
+        let products = stages.map(|(stage, step)| Products::new(&stage.model.outcome, &step.fit.outcome));
+        Self { products: products.collect(), ..Self::new(problem) }
     }
 
     /// Sets every derivative to zero.
@@ -96,7 +108,11 @@ impl Influence {
                 Some(_) => {}
                 None => add(&mut self.d.coefficients, &seed.coefficients),
             }
+            self.d.products = self.products.get_mut(j).and_then(Option::take);
             self.through_models(stage, step, by);
+            if let Some(products) = self.d.products.take() {
+                self.products[j] = Some(products);
+            }
             add(self.log_seen.line_mut(j), &self.d.log_seen);
         }
         let d = &mut self.d;
@@ -173,8 +189,12 @@ impl Influence {
             fit.pull_back(model, (by, &adaptive.sums, &adaptive.blip), (&d_coefficients, &[]), d);
             std::mem::swap(&mut d.sums, &mut self.adaptive_sums);
         }
-        let back =
-            TreatmentDerivatives { solver: model.solver, weights: &d.weights, log_received: &d.log_received };
+        let back = TreatmentDerivatives {
+            solver: model.solver,
+            weights: &d.weights,
+            log_received: &d.log_received,
+            only: self.only.as_deref(),
+        };
         stage.model.treatment.pull_back(&step.fit.treatment, back, &mut d.cases, &mut d.scratch);
     }
 }

@@ -8,4 +8,4 @@ mod table;
 pub use expit::{exp, expit_begin, expit_finish};
 pub use single::dot;
 pub use system::System;
-pub use table::Table;
+pub use table::{Table, TILE};

@@ -8,7 +8,7 @@ use ndarray::linalg::general_mat_mul;
 use ndarray::{s, Array2, ArrayView2, ArrayViewMut2};
 
 use super::table::Table;
-use crate::arithmetic::arrays::{add, matrix};
+use crate::arithmetic::arrays::{add, matrix, Lines};
 use crate::arithmetic::host::{share, threads};
 
 /// The values in a block, which then stays in the second-level cache.
@@ -16,6 +16,10 @@ pub(super) const BLOCK_VALUES: usize = 1 << 16;
 
 /// Narrower products gain nothing from a blocked multiplication.
 pub(super) const WIDE: usize = 16;
+
+/// The places in a block that are read in turn. The processor fetches ahead in
+/// each, so memory delivers several faster than one.
+const STREAMS: usize = 8;
 
 /// The lines of a triangle that are multiplied together.
 const PANEL: usize = 32;
@@ -38,8 +42,8 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
 }
 
 impl Table {
-    pub(super) fn block_rows(&self) -> usize {
-        (BLOCK_VALUES / self.width().max(1)).max(256).next_multiple_of(4)
+    pub fn block_rows(&self) -> usize {
+        (BLOCK_VALUES / self.width().max(1)).max(256).next_multiple_of(STREAMS)
     }
 
     fn block(&self, first: usize, rows: usize) -> ArrayView2<'_, f64> {
@@ -52,21 +56,39 @@ impl Table {
             return out[..self.rows()].fill(0.0);
         }
         share(out[..self.rows()].chunks_mut(size), |block, out| {
-            if coefficients.len() < WIDE {
-                return self.multiply_lanes(block * size, first_column, coefficients, out);
-            }
-            pulp::Arch::new().dispatch(
-                #[inline(always)]
-                || {
-                    for (i, out) in out.iter_mut().enumerate() {
-                        *out = dot(
-                            &self.row(block * size + i)[first_column..][..coefficients.len()],
-                            coefficients,
-                        );
-                    }
-                },
-            );
+            self.multiply_block(block * size, first_column, coefficients, out);
         });
+    }
+
+    /// [`Self::multiply`] for the rows from `first_row`, on this thread.
+    pub fn multiply_block(
+        &self,
+        first_row: usize,
+        first_column: usize,
+        coefficients: &[f64],
+        out: &mut [f64],
+    ) {
+        if coefficients.len() < WIDE {
+            return self.multiply_lanes(first_row, first_column, coefficients, out);
+        }
+        let apart = out.len() / STREAMS;
+        self.multiply_lanes(
+            first_row + STREAMS * apart,
+            first_column,
+            coefficients,
+            &mut out[STREAMS * apart..],
+        );
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                for i in 0..apart {
+                    for i in (0..STREAMS).map(|stream| i + stream * apart) {
+                        out[i] =
+                            dot(&self.row(first_row + i)[first_column..][..coefficients.len()], coefficients);
+                    }
+                }
+            },
+        );
     }
 
     pub(super) fn add_transposed_single(
@@ -80,22 +102,39 @@ impl Table {
             return;
         }
         self.sum_blocks(values, out, &|first, values, out| {
-            let whole = if out.len() < WIDE { 0 } else { values.len() - values.len() % 4 };
-            self.add_transposed_lanes(first_row + first + whole, first_column, &values[whole..], out);
-            pulp::Arch::new().dispatch(
-                #[inline(always)]
-                || {
-                    for (i, v) in values[..whole].chunks_exact(4).enumerate() {
-                        let row =
-                            |r: usize| &self.row(first_row + first + 4 * i + r)[first_column..][..out.len()];
-                        let (a, b, c, d) = (row(0), row(1), row(2), row(3));
-                        for (k, out) in out.iter_mut().enumerate() {
-                            *out += (v[0] * a[k] + v[1] * b[k]) + (v[2] * c[k] + v[3] * d[k]);
-                        }
-                    }
-                },
-            );
+            self.add_transposed_block(first_row + first, first_column, values, out);
         });
+    }
+
+    /// [`Self::add_transposed`] on this thread.
+    pub fn add_transposed_block(
+        &self,
+        first_row: usize,
+        first_column: usize,
+        values: &[f64],
+        out: &mut [f64],
+    ) {
+        if out.len() < WIDE {
+            return self.add_transposed_lanes(first_row, first_column, values, out);
+        }
+        let wanted: Vec<usize> = (0..values.len()).filter(|&i| values[i] != 0.0).collect();
+        let apart = wanted.len().div_ceil(STREAMS);
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                for turn in 0..apart {
+                    let mut rows: [(f64, &[f64]); STREAMS] = [(0.0, &[]); STREAMS];
+                    for (stream, row) in rows.iter_mut().enumerate() {
+                        let (value, i) =
+                            wanted.get(turn + stream * apart).map_or((0.0, 0), |&i| (values[i], i));
+                        *row = (value, &self.row(first_row + i)[first_column..][..out.len()]);
+                    }
+                    for (k, out) in out.iter_mut().enumerate() {
+                        *out = rows.iter().fold(*out, |sum, (value, row)| sum + value * row[k]);
+                    }
+                }
+            },
+        );
     }
 
     /// Adds `X[, left]' W X[, 0..size]`. If `upper`, the lines below the diagonal may be left out.
@@ -116,22 +155,19 @@ impl Table {
             }
             let rows = self.block(first, weights.len());
             let mut out = ArrayViewMut2::from_shape((left.len(), size), out).expect("the shape was just cut");
-            let mut scaled: Array2<f64> = matrix(weights.len(), PANEL);
+            let mut scaled: Array2<f64> = matrix(weights.len(), left.len());
+            let apart = weights.len().div_ceil(STREAMS);
+            let in_turn = (0..apart).flat_map(|i| (i..weights.len()).step_by(apart));
+            for i in in_turn {
+                let row = &self.row(first + i)[left.clone()];
+                scaled.line_mut(i).iter_mut().zip(row).for_each(|(scaled, x)| *scaled = x * weights[i]);
+            }
             for line in (0..left.len()).step_by(PANEL) {
                 let (lines, from) = (PANEL.min(left.len() - line), if upper { line } else { 0 });
-                for (i, (scaled, weight)) in scaled.rows_mut().into_iter().zip(weights).enumerate() {
-                    let row = &self.row(first + i)[left.start + line..][..lines];
-                    scaled
-                        .into_slice()
-                        .into_iter()
-                        .flatten()
-                        .zip(row)
-                        .for_each(|(scaled, x)| *scaled = x * weight);
-                }
                 let mut own = out.slice_mut(s![line..line + lines, from..]);
                 general_mat_mul(
                     1.0,
-                    &scaled.slice(s![.., ..lines]).t(),
+                    &scaled.slice(s![.., line..line + lines]).t(),
                     &rows.slice(s![.., from..size]),
                     1.0,
                     &mut own,

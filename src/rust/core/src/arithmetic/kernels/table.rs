@@ -43,20 +43,16 @@ impl Table {
         V::WIDTH == 1 && rows * self.width >= BLOCK_VALUES
     }
 
+    /// Whether the whole table does.
+    #[inline(always)]
+    pub fn is_large<V: Lanes>(&self) -> bool {
+        self.is_single::<V>(self.rows)
+    }
+
     /// Whether this is a large single fit for which `X'WX` costs several times `X'y`.
     #[inline(always)]
     pub fn is_wide<V: Lanes>(&self) -> bool {
-        self.is_single::<V>(self.rows) && self.width >= WIDE
-    }
-
-    /// The rows that a caller should work on together.
-    #[inline(always)]
-    pub fn tile<V: Lanes>(&self) -> usize {
-        if self.is_single::<V>(self.rows) {
-            self.rows
-        } else {
-            TILE
-        }
+        self.is_large::<V>() && self.width >= WIDE
     }
 
     pub fn rows(&self) -> usize {
@@ -74,7 +70,7 @@ impl Table {
 
     /// `out[i] = sum over k of x[i, first_column + k] * coefficients[k]`.
     pub fn multiply<V: Lanes>(&self, first_column: usize, coefficients: &[V], out: &mut [V]) {
-        if self.is_single::<V>(self.rows) {
+        if self.is_large::<V>() {
             return self.multiply_single(first_column, cast_slice(coefficients), cast_slice_mut(out));
         }
         self.multiply_lanes(0, first_column, coefficients, &mut out[..self.rows]);

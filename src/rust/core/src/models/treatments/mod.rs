@@ -51,6 +51,8 @@ pub struct TreatmentDerivatives<'a> {
     /// In what [`Kind::weigh`] wrote.
     pub weights: &'a Array2<f64>,
     pub log_received: &'a [f64],
+    /// The cells whose derivatives will be read, if not all. A model may skip the others.
+    pub only: Option<&'a [u32]>,
 }
 
 pub trait Kind {

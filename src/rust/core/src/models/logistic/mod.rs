@@ -1,13 +1,16 @@
 //! Logistic regression by damped Newton steps.
 
-use std::ops::Range;
+mod rows;
+
 use std::sync::Arc;
 
+use self::rows::{Movement, Rows};
 use super::newton::{Information, Pace, SAFE_MOVE};
 use super::report::ModelReport;
 use crate::arithmetic::error::Error;
-use crate::arithmetic::kernels::{expit_begin, expit_finish, System};
+use crate::arithmetic::kernels::{dot, expit_finish, System, Table, TILE};
 use crate::arithmetic::lanes::{total, zeros, Lanes};
+use crate::arithmetic::memory::collected;
 use crate::data::design::{Cells, Linear, Scratch};
 
 const MAX_ITERATIONS: usize = 100;
@@ -22,9 +25,6 @@ const PIVOT_TOLERANCE: f64 = 1e-13;
 /// Rows with `p (1 - p)` below this count as separated. Their log odds grow
 /// without end and no longer move a weight, so they do not delay convergence.
 const SEPARATED: f64 = 1e-10;
-
-/// Log odds beyond this add no curvature that rounding would not hide.
-const FLAT: f64 = 40.0;
 
 pub struct Logistic {
     pub linear: Arc<Linear>,
@@ -42,15 +42,6 @@ impl Logistic {
     }
 }
 
-/// How far a step moves the log odds of the rows that have weight.
-struct Movement<V> {
-    /// The largest move of a row that is not separated.
-    largest: V,
-    /// The largest move towards even odds, where the curvature grows. Below one
-    /// it has no consequence, and may be given as zero.
-    inward: V,
-}
-
 pub struct LogisticFit<V> {
     pub coefficients: Vec<V>,
     /// Each cell's probability of the response that it had.
@@ -61,6 +52,9 @@ pub struct LogisticFit<V> {
     step: Vec<V>,
     /// The weights of one tile in the information matrix.
     curvature: Vec<V>,
+    /// The gradient that a large single fit's last sweep left, and the residuals in it.
+    gradient: Vec<V>,
+    residuals: Vec<V>,
     /// Each row's log odds and probability, kept for replicates to start from.
     solution: Vec<(V, V)>,
 }
@@ -75,7 +69,9 @@ impl<V: Lanes> LogisticFit<V> {
             total_weight: V::zeroed(),
             information: System::new(columns),
             step: zeros(columns),
-            curvature: zeros(model.linear.design.table.tile::<V>()),
+            curvature: zeros(TILE),
+            gradient: zeros(columns),
+            residuals: Vec::new(),
             solution: Vec::new(),
         }
     }
@@ -108,13 +104,18 @@ impl<V: Lanes> LogisticFit<V> {
             }
 
             let length = self.iterate(model, &mut rows, start);
-            rows.begin_step(0..count, length);
-            for (probability, &power) in rows.probability.iter_mut().zip(&*rows.change) {
-                *probability = expit_finish((*probability, power));
+            if !design.table.is_large::<V>() {
+                rows.begin_step(0..count, length);
+                for (probability, &power) in rows.probability.iter_mut().zip(&*rows.change) {
+                    *probability = expit_finish((*probability, power));
+                }
             }
             if start.is_none() {
-                self.solution.clear();
-                self.solution.extend(rows.log_odds.iter().copied().zip(rows.probability.iter().copied()));
+                self.solution =
+                    collected(rows.log_odds.iter().copied().zip(rows.probability.iter().copied()));
+                if design.table.is_large::<V>() {
+                    self.residuals = collected((0..count).map(|i| rows.residual(i)));
+                }
             }
             for ((likelihood, &row), &y) in
                 self.likelihood.iter_mut().zip(&design.row_of).zip(&model.response)
@@ -125,12 +126,13 @@ impl<V: Lanes> LogisticFit<V> {
         })
     }
 
-    /// Returns the length of the last step, which `rows` has yet to take.
+    /// Returns the length of the last step, which only a large single fit's `rows` have taken.
     #[inline(always)]
     fn iterate(&mut self, model: &Logistic, rows: &mut Rows<V>, start: Option<&LogisticFit<f64>>) -> V {
         let tolerance = V::splat(if start.is_some() { REPLICATE_TOLERANCE } else { TOLERANCE });
         let (mut active, mut length, mut drift) = (V::one(), V::zero(), V::zero());
-        let mut pace = model.linear.design.table.is_wide::<V>().then(|| Pace::new(start.is_none()));
+        let (table, columns) = (&model.linear.design.table, self.step.len());
+        let mut pace = table.is_wide::<V>().then(|| Pace::new(start.is_none()));
         if pace.is_some() && start.is_none() {
             // At even odds, an orthonormal design's information is known.
             self.information.set_diagonal(self.total_weight * V::splat(0.25));
@@ -138,15 +140,22 @@ impl<V: Lanes> LogisticFit<V> {
         for iteration in 0..MAX_ITERATIONS {
             let source = match &pace {
                 Some(pace) => pace.source,
-                None => {
-                    start.map_or(Information::Fresh, |_| Information::scheduled(iteration, self.step.len()))
-                }
+                None => start.map_or(Information::Fresh, |_| Information::scheduled(iteration, columns)),
             };
-            self.advance(model, rows, (iteration > 0).then_some(length), source == Information::Fresh);
-            match (source, start) {
-                (Information::Fresh, _) => {
-                    self.information.factor(self.step.len(), PIVOT_TOLERANCE, V::zero())
+            if !table.is_large::<V>() {
+                self.advance(model, rows, (iteration > 0).then_some(length), source == Information::Fresh);
+            } else {
+                if iteration == 0 {
+                    self.begin_sweeps(table, rows, start);
                 }
+                self.step.copy_from_slice(&self.gradient);
+                if source == Information::Fresh {
+                    self.information.clear();
+                    table.add_gram(0, columns, columns, rows.change, &mut self.information.matrix);
+                }
+            }
+            match (source, start) {
+                (Information::Fresh, _) => self.information.factor(columns, PIVOT_TOLERANCE, V::zero()),
                 (Information::FullData, Some(start)) => {
                     self.information.copy_factors(&start.information);
                     let ratio = V::splat(start.total_weight) / self.total_weight;
@@ -157,12 +166,20 @@ impl<V: Lanes> LogisticFit<V> {
                 _ => {}
             }
             self.information.solve(&mut self.step);
-            model.linear.design.table.multiply(0, &self.step, rows.change);
-
-            let movement = rows.movement();
+            let movement = if table.is_large::<V>() {
+                let whole: Vec<V> =
+                    self.coefficients.iter().zip(&self.step).map(|(&x, &step)| x + step).collect();
+                rows.sweep(table, &whole, &mut self.gradient)
+            } else {
+                table.multiply(0, &self.step, rows.change);
+                rows.movement()
+            };
             length = active * step_length(&movement, source);
             for (coefficient, &step) in self.coefficients.iter_mut().zip(&self.step) {
                 *coefficient = length.times_plus(step, *coefficient);
+            }
+            if table.is_large::<V>() && length.below(V::one()).any() {
+                rows.sweep(table, &self.coefficients, &mut self.gradient);
             }
             // The error left is at most the step times the relative error of
             // its matrix, which is at most the drift of the log odds since.
@@ -186,18 +203,34 @@ impl<V: Lanes> LogisticFit<V> {
         length
     }
 
+    /// The first gradient of a large single fit.
+    #[inline(always)]
+    fn begin_sweeps(&mut self, table: &Table, rows: &mut Rows<V>, start: Option<&LogisticFit<f64>>) {
+        // A fit that starts from another also borrows its information, and so needs no curvature yet.
+        let Some(start) = start else {
+            rows.sweep(table, &self.coefficients, &mut self.gradient);
+            return;
+        };
+        // Only the rows whose weight has changed need be read: in a fold, its own.
+        for (i, &residual) in start.residuals.iter().enumerate() {
+            rows.change[i] = rows.residual(i) - V::splat(residual);
+        }
+        self.gradient.iter_mut().zip(&start.gradient).for_each(|(own, &start)| *own = V::splat(start));
+        table.add_transposed(0, 0, rows.change, &mut self.gradient);
+    }
+
     /// Takes any pending step, then leaves the gradient in `self.step` and, if
     /// asked, the unfactored information matrix in `self.information`.
     fn advance(&mut self, model: &Logistic, rows: &mut Rows<V>, pending: Option<V>, with_information: bool) {
         vectorized!(V, {
             let table = &model.linear.design.table;
-            let (columns, tile) = (self.step.len(), table.tile::<V>().max(1));
+            let columns = self.step.len();
             self.step.fill(V::zeroed());
             if with_information {
                 self.information.clear();
             }
-            for first in (0..table.rows()).step_by(tile) {
-                let size = tile.min(table.rows() - first);
+            for first in (0..table.rows()).step_by(TILE) {
+                let size = TILE.min(table.rows() - first);
                 if let Some(length) = pending {
                     rows.begin_step(first..first + size, length);
                 }
@@ -225,53 +258,6 @@ impl<V: Lanes> LogisticFit<V> {
     }
 }
 
-/// The working values of each design row.
-struct Rows<'a, V> {
-    trials: &'a [V],
-    successes: &'a [V],
-    log_odds: &'a mut [V],
-    probability: &'a mut [V],
-    /// What a whole step adds to the log odds.
-    change: &'a mut [V],
-}
-
-impl<V: Lanes> Rows<'_, V> {
-    /// Takes a step, and leaves the first half of each new probability in
-    /// `probability` and in the spent `change`.
-    #[inline(always)]
-    fn begin_step(&mut self, rows: Range<usize>, length: V) {
-        let halves = self.probability[rows.clone()].iter_mut().zip(&mut self.change[rows.clone()]);
-        for (log_odds, (probability, change)) in self.log_odds[rows].iter_mut().zip(halves) {
-            *log_odds = length.times_plus(*change, *log_odds);
-            (*probability, *change) = expit_begin(*log_odds);
-        }
-    }
-
-    #[inline(always)]
-    fn movement(&self) -> Movement<V> {
-        let (mut largest, mut inward) = (V::zero(), V::zero());
-        for ((&trials, &change), &p) in self.trials.iter().zip(&*self.change).zip(&*self.probability) {
-            let informative = trials.choose(p - p * p, V::zero());
-            largest =
-                largest.larger(V::splat(SEPARATED).if_below(informative, change.magnitude(), V::zero()));
-            inward = inward.larger(change.magnitude());
-        }
-        // The moves inward are worth telling apart only when one may be large.
-        if !(V::one() - inward.below(V::one())).any() {
-            return Movement { largest, inward: V::zero() };
-        }
-        inward = V::zero();
-        for ((&trials, &change), &from) in self.trials.iter().zip(&*self.change).zip(&*self.log_odds) {
-            let size = trials.choose(change.magnitude(), V::zero());
-            // Near even odds the curvature cannot grow much; far out it stays nil.
-            let exposed = V::splat(SAFE_MOVE).if_below(from.magnitude(), size, V::zero());
-            let exposed = (from.magnitude() - size).if_below(V::splat(FLAT), exposed, V::zero());
-            inward = inward.larger((from * change).if_below(V::zero(), exposed, V::zero()));
-        }
-        Movement { largest, inward }
-    }
-}
-
 /// A row's curvature grows by at most `exp(b)` over an inward move `b`, and it
 /// follows that `ln(1 + b) / b` of a Newton step raises the likelihood. So no
 /// line search, and no logarithm for each row, is needed. A step from a
@@ -289,17 +275,25 @@ fn step_length<V: Lanes>(movement: &Movement<V>, source: Information) -> V {
 }
 
 impl LogisticFit<f64> {
-    /// Adds to `d_cases` what follows from derivatives in the log odds.
+    /// Adds to `d_cases` what follows from derivatives in the log odds, in
+    /// every cell or `only` in some.
     pub fn pull_back(
         &self,
         model: &Logistic,
         d_log_odds: impl Fn(usize) -> f64,
-        d_cases: &mut [f64],
+        (d_cases, only): (&mut [f64], Option<&[u32]>),
         buffer: &mut [f64],
     ) {
         let design = &model.linear.design;
         let mut direction = design.moments_of(self.step.len(), buffer, d_log_odds);
         self.information.solve(&mut direction);
+        if let Some(cells) = only {
+            for cell in cells.iter().map(|&cell| cell as usize) {
+                let along = dot(design.table.row(design.row_of[cell] as usize), &direction);
+                d_cases[cell] += along * model.residual(cell, self.likelihood[cell]);
+            }
+            return;
+        }
         let along = design.values(0, &direction, buffer);
         for (cell, d) in d_cases.iter_mut().enumerate() {
             *d += along(cell) * model.residual(cell, self.likelihood[cell]);

@@ -4,17 +4,19 @@
 //! G-estimation `[F, W_1 H_1, W_2 H_2, ...]' (y - X theta) = 0`. The matrix does not
 //! depend on the outcome, so it is factored once and serves every pseudo-outcome.
 
+mod reverse;
+
 use std::ops::Range;
 
 use ndarray::Array2;
 
-use super::derivatives::{reset, Derivatives};
+pub use self::reverse::Products;
 use super::report::Failure;
 use super::survival::{Survival, SurvivalFit};
 use super::treatments::{Kind, Treatment};
-use crate::arithmetic::arrays::{add, matrix, Lines};
+use crate::arithmetic::arrays::{matrix, Lines};
 use crate::arithmetic::kernels::System;
-use crate::arithmetic::lanes::{total, zeros, Lanes};
+use crate::arithmetic::lanes::{total, Lanes};
 use crate::arithmetic::memory::collected;
 use crate::data::basis::Basis;
 use crate::data::design::{Cells, Design, Scratch};
@@ -303,65 +305,6 @@ impl OutcomeFit<f64> {
         match self.dropped_in(model.blip()) {
             columns if !columns.is_empty() => Some(Failure::NoContrast(columns)),
             _ => self.aft.as_ref().filter(|aft| !aft.converged.any()).map(|_| Failure::NotConverged),
-        }
-    }
-
-    /// Sets the derivatives in the weights to zero, before the solves are pulled back.
-    pub fn begin_pull_back(&self, d: &mut Derivatives) {
-        reset(&mut d.weights, self.weights.nrows(), self.weights.ncols());
-    }
-
-    /// Pulls back derivatives in the coefficients and parameters of one solve.
-    pub fn pull_back(
-        &self,
-        model: &Outcome,
-        (by, sums, blip): (Weights<f64>, &[f64], &Blip<f64>),
-        (d_coefficients, d_parameters): (&[f64], &[f64]),
-        d: &mut Derivatives,
-    ) {
-        let (design, size) = (&model.design, model.size());
-        let mut direction: Vec<f64> = zeros(size + 1);
-        direction[model.blip()].copy_from_slice(d_coefficients);
-        model.whole.iter().for_each(|whole| whole.express(&mut direction));
-        add(&mut direction, d_parameters);
-        let [first, second, ..] = &mut d.scratch.0;
-        if let (Some(survival), Some(fit)) = (&model.aft, &self.aft) {
-            let along: f64 = direction.iter().zip(&blip.parameters).map(|(d, x)| d * x).sum();
-            direction[size] = along + direction[size] * fit.scale();
-            direction.iter_mut().for_each(|d| *d *= -fit.scale());
-            let score = fit.pull_back((survival, design), direction, [first, second]);
-            for (cell, (d_weight, weight)) in d.weights.iter_mut().zip(&self.weights).enumerate() {
-                d.cases[cell] += score(cell) * weight;
-                *d_weight += score(cell) * by.cases[cell];
-            }
-            return;
-        }
-
-        self.system.solve_transposed(&mut direction);
-        let fitted = design.values(0, &blip.parameters, first);
-        // Returns the derivative in the weight, less its observation weight.
-        let mut through = |cell: usize, along: f64, weight: f64| {
-            let d_weight = along * (sums[cell] - by.cases[cell] * fitted(cell));
-            d.sums[cell] += along * weight;
-            d.cases[cell] -= along * weight * fitted(cell);
-            if let Some(d_log_seen) = d.log_seen.get_mut(cell) {
-                *d_log_seen += d_weight * weight;
-            }
-            by.observed(cell, d_weight)
-        };
-        if model.plain() > 0 {
-            let along = design.values(0, &direction[..model.plain()], second);
-            for cell in 0..sums.len() {
-                through(cell, along(cell), by.observed(cell, 1.0));
-            }
-        }
-        for (k, (equations, column)) in model.weighted.iter().enumerate() {
-            let along = design.values(*column, &direction[equations.clone()], second);
-            for (cell, (d_weight, &weight)) in
-                d.weights.line_mut(k).iter_mut().zip(self.weights.line(k)).enumerate()
-            {
-                *d_weight += through(cell, along(cell), weight);
-            }
         }
     }
 }

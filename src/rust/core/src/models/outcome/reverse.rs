@@ -1,0 +1,122 @@
+//! A stage's solve, differentiated.
+
+use ndarray::Array2;
+
+use super::{Outcome, OutcomeFit, Weights};
+use crate::arithmetic::arrays::{add, matrix, Lines};
+use crate::arithmetic::lanes::zeros;
+use crate::data::parts::Blip;
+use crate::models::derivatives::{reset, Derivatives};
+
+/// Products with a wide design that many pull-backs through one fit would repeat.
+pub struct Products {
+    /// Those that `fitted` came from.
+    parameters: Vec<f64>,
+    fitted: Vec<f64>,
+    /// The design times the direction that each coefficient of the blip pulls back to.
+    directions: Array2<f64>,
+}
+
+impl Products {
+    /// They are kept for least squares with a blip that is a small part of the design.
+    pub fn new(model: &Outcome, fit: &OutcomeFit<f64>) -> Option<Self> {
+        let table = &model.design.table;
+        let least_squares = model.plain() == 0 && model.weighted[0].1 == 0 && model.aft.is_none();
+        (least_squares && table.is_wide::<f64>() && 4 * model.blip().len() <= model.size()).then(|| {
+            let mut directions = matrix(model.blip().len(), table.rows());
+            for (k, parameter) in model.blip().enumerate() {
+                let mut direction = zeros(model.size());
+                direction[parameter] = 1.0;
+                fit.system.solve_transposed(&mut direction);
+                table.multiply(0, &direction, directions.line_mut(k));
+            }
+            Self { parameters: Vec::new(), fitted: zeros(table.rows()), directions }
+        })
+    }
+
+    /// Each row's fitted value. Writes the design times the direction of `d_blip`.
+    fn read(&mut self, model: &Outcome, parameters: &[f64], d_blip: &[f64], along: &mut [f64]) -> &[f64] {
+        if self.parameters != parameters {
+            parameters.clone_into(&mut self.parameters);
+            model.design.table.multiply(0, parameters, &mut self.fitted);
+        }
+        along.fill(0.0);
+        for (k, d) in d_blip.iter().enumerate() {
+            along.iter_mut().zip(self.directions.line(k)).for_each(|(along, x)| *along += d * x);
+        }
+        &self.fitted
+    }
+}
+
+impl OutcomeFit<f64> {
+    /// Sets the derivatives in the weights to zero, before the solves are pulled back.
+    pub fn begin_pull_back(&self, d: &mut Derivatives) {
+        reset(&mut d.weights, self.weights.nrows(), self.weights.ncols());
+    }
+
+    /// Pulls back derivatives in the coefficients and parameters of one solve.
+    pub fn pull_back(
+        &self,
+        model: &Outcome,
+        (by, sums, blip): (Weights<f64>, &[f64], &Blip<f64>),
+        (d_coefficients, d_parameters): (&[f64], &[f64]),
+        d: &mut Derivatives,
+    ) {
+        let (design, size) = (&model.design, model.size());
+        let mut direction: Vec<f64> = zeros(size + 1);
+        direction[model.blip()].copy_from_slice(d_coefficients);
+        model.whole.iter().for_each(|whole| whole.express(&mut direction));
+        add(&mut direction, d_parameters);
+        let [first, second, ..] = &mut d.scratch.0;
+        if let (Some(survival), Some(fit)) = (&model.aft, &self.aft) {
+            let along: f64 = direction.iter().zip(&blip.parameters).map(|(d, x)| d * x).sum();
+            direction[size] = along + direction[size] * fit.scale();
+            direction.iter_mut().for_each(|d| *d *= -fit.scale());
+            let score = fit.pull_back((survival, design), direction, [first, second]);
+            for (cell, (d_weight, weight)) in d.weights.iter_mut().zip(&self.weights).enumerate() {
+                d.cases[cell] += score(cell) * weight;
+                *d_weight += score(cell) * by.cases[cell];
+            }
+            return;
+        }
+
+        let products = d.products.as_mut().filter(|_| direction[..model.free].iter().all(|&x| x == 0.0));
+        let known = products.is_some();
+        let fitted = match products {
+            Some(products) => products.read(model, &blip.parameters, &direction[model.blip()], second),
+            None => {
+                self.system.solve_transposed(&mut direction);
+                design.table.multiply(0, &blip.parameters, first);
+                first
+            }
+        };
+        let fitted = |cell: usize| fitted[design.row_of[cell] as usize];
+        // Returns the derivative in the weight, less its observation weight.
+        let mut through = |cell: usize, along: f64, weight: f64| {
+            let d_weight = along * (sums[cell] - by.cases[cell] * fitted(cell));
+            d.sums[cell] += along * weight;
+            d.cases[cell] -= along * weight * fitted(cell);
+            if let Some(d_log_seen) = d.log_seen.get_mut(cell) {
+                *d_log_seen += d_weight * weight;
+            }
+            by.observed(cell, d_weight)
+        };
+        if model.plain() > 0 {
+            let along = design.values(0, &direction[..model.plain()], second);
+            for cell in 0..sums.len() {
+                through(cell, along(cell), by.observed(cell, 1.0));
+            }
+        }
+        for (k, (equations, column)) in model.weighted.iter().enumerate() {
+            if !known {
+                design.table.multiply(*column, &direction[equations.clone()], second);
+            }
+            let along = |cell: usize| second[design.row_of[cell] as usize];
+            for (cell, (d_weight, &weight)) in
+                d.weights.line_mut(k).iter_mut().zip(self.weights.line(k)).enumerate()
+            {
+                *d_weight += through(cell, along(cell), weight);
+            }
+        }
+    }
+}
