@@ -160,6 +160,16 @@ impl Design {
         rows
     }
 
+    /// The same for values that are at hand.
+    #[inline(always)]
+    pub fn by_row<'a, V: Lanes>(&self, buffer: &'a mut [V], values: &'a [V]) -> &'a [V] {
+        if self.unmerged {
+            values
+        } else {
+            self.sum_rows(buffer, |cell| values[cell])
+        }
+    }
+
     /// `out = X' value`, over `out.len()` columns from `first_column`.
     #[inline(always)]
     pub fn moments<V: Lanes>(

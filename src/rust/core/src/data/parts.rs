@@ -66,7 +66,7 @@ impl Parts {
     pub fn pull_back(&self, d_values: &Array2<f64>, d_coefficients: &mut [f64], buffer: &mut [f64]) {
         for (k, part) in self.iter().enumerate() {
             let (design, d_values) = (&part.linear.design, d_values.line(k));
-            let rows = design.sum_rows(buffer, |cell| d_values[cell]);
+            let rows = design.by_row(buffer, d_values);
             design.table.add_transposed(0, 0, rows, &mut d_coefficients[part.range.clone()]);
         }
     }

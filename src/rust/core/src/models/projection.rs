@@ -17,7 +17,7 @@ const PIVOT_TOLERANCE: f64 = 1e-11;
 pub fn factor_gram<V: Lanes>(design: &Design, cases: &[V], system: &mut System<V>, buffer: &mut [V]) {
     vectorized!(V, {
         let size = design.table.width();
-        let weights = design.sum_rows(buffer, |cell| cases[cell]);
+        let weights = design.by_row(buffer, cases);
         system.clear();
         design.table.add_gram(0, size, size, weights, &mut system.matrix);
         system.factor(size, PIVOT_TOLERANCE, V::zero());

@@ -30,11 +30,14 @@ fn split<V: Lanes>(x: V, bound: f64) -> (V, V) {
 }
 
 /// The second half, to a relative error below 1e-14. `exp(r)` is taken as its
-/// (5, 5) Padé approximant, whose division merges with the function's own.
+/// (5, 5) Padé approximant, whose division merges with the function's own. That
+/// takes as long as all the rest, so two values share it.
 #[inline(always)]
-pub fn expit_finish<V: Lanes>((minus_r, power): (V, V)) -> V {
-    let (top, bottom) = pade(minus_r);
-    top / bottom.times_plus(power, top)
+pub fn expit_finish<V: Lanes>(first: (V, V), second: (V, V)) -> (V, V) {
+    let ((top, bottom), (other_top, other_bottom)) = (pade(first.0), pade(second.0));
+    let (sum, other_sum) = (bottom.times_plus(first.1, top), other_bottom.times_plus(second.1, other_top));
+    let reciprocal = V::one() / (sum * other_sum);
+    (top * other_sum * reciprocal, other_top * sum * reciprocal)
 }
 
 /// `exp(x)`, with `x` held within 150 of zero so that a few products stay finite.
@@ -57,7 +60,7 @@ fn pade<V: Lanes>(minus_r: V) -> (V, V) {
 #[cfg(test)]
 mod tests {
     fn expit(x: f64) -> f64 {
-        super::expit_finish(super::expit_begin(x))
+        super::expit_finish(super::expit_begin(x), super::expit_begin(x / 3.0)).0
     }
 
     #[test]

@@ -55,6 +55,16 @@ impl Table {
         self.is_large::<V>() && self.width >= WIDE
     }
 
+    /// The rows that a caller should work on together.
+    #[inline(always)]
+    pub fn tile<V: Lanes>(&self) -> usize {
+        if self.is_large::<V>() {
+            self.rows
+        } else {
+            TILE
+        }
+    }
+
     pub fn rows(&self) -> usize {
         self.rows
     }
@@ -76,7 +86,8 @@ impl Table {
         self.multiply_lanes(0, first_column, coefficients, &mut out[..self.rows]);
     }
 
-    pub(super) fn multiply_lanes<V: Lanes>(
+    /// The same for the rows from `first_row`.
+    pub fn multiply_lanes<V: Lanes>(
         &self,
         first_row: usize,
         first_column: usize,
@@ -187,12 +198,15 @@ impl Table {
     ) {
         vectorized!(V, {
             for (tile, weights) in weights.chunks(TILE).enumerate() {
-                // The last three lines are too short to fill the pipeline one by one.
-                let corner = lines == size && size >= 3;
-                if corner {
-                    self.add_corner(first_row + tile * TILE, size, weights, matrix);
-                }
-                for j in 0..if corner { size - 3 } else { lines } {
+                // The last lines are too short to fill the pipeline one by one.
+                let corner = match if lines == size { size } else { 0 } {
+                    6.. if V::SUMS >= 12 => {
+                        self.add_corner::<V, 6>(first_row + tile * TILE, size, weights, matrix)
+                    }
+                    3.. => self.add_corner::<V, 3>(first_row + tile * TILE, size, weights, matrix),
+                    _ => 0,
+                };
+                for j in 0..lines - corner {
                     let line = &mut matrix[j * size + j..(j + 1) * size];
                     self.add_line::<V, true>(first_row + tile * TILE, j, j, weights, line);
                 }
@@ -231,21 +245,32 @@ impl Table {
         })
     }
 
-    /// The last three lines of [`Self::add_gram`], on one tile.
+    /// The last `N` lines of [`Self::add_gram`], on one tile. Returns `N`.
     #[inline(always)]
-    fn add_corner<V: Lanes>(&self, first_row: usize, size: usize, weights: &[V], matrix: &mut [V]) {
-        const ENTRIES: [(usize, usize); 6] = [(0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2)];
-        let first = size - 3;
-        let mut sums = [V::zero(); 6];
-        for (i, &weight) in weights.iter().enumerate() {
-            let x = &self.values[(first_row + i) * self.width + first..][..3];
-            for (sum, (j, k)) in sums.iter_mut().zip(ENTRIES) {
-                *sum = (weight * V::splat(x[j])).times_plus(V::splat(x[k]), *sum);
+    fn add_corner<V: Lanes, const N: usize>(
+        &self,
+        first_row: usize,
+        size: usize,
+        weights: &[V],
+        matrix: &mut [V],
+    ) -> usize {
+        let first = size - N;
+        let mut sums = [[V::zero(); N]; N];
+        for (row, &weight) in self.values[first_row * self.width..].chunks_exact(self.width).zip(weights) {
+            let x = &row[first..][..N];
+            for j in 0..N {
+                let scaled = weight * V::splat(x[j]);
+                for k in j..N {
+                    sums[j][k] = scaled.times_plus(V::splat(x[k]), sums[j][k]);
+                }
             }
         }
-        for (sum, (j, k)) in sums.into_iter().zip(ENTRIES) {
-            matrix[(first + j) * size + first + k] += sum;
+        for j in 0..N {
+            for k in j..N {
+                matrix[(first + j) * size + first + k] += sums[j][k];
+            }
         }
+        N
     }
 
     /// [`Self::add_transposed`] on one tile, with each value first multiplied
@@ -260,8 +285,11 @@ impl Table {
         out: &mut [V],
     ) {
         let rows = &self.values[first_row * self.width..][..values.len() * self.width];
-        for (block, out) in out.chunks_mut(V::SUMS).enumerate() {
-            let block = Block { rows, width: self.width, left, first_column: first_column + block * V::SUMS };
+        // In blocks of one size, none is too short to fill the pipeline.
+        let size =
+            if out.len() <= V::SUMS { V::SUMS } else { out.len().div_ceil(out.len().div_ceil(V::SUMS)) };
+        for (block, out) in out.chunks_mut(size).enumerate() {
+            let block = Block { rows, width: self.width, left, first_column: first_column + block * size };
             match out.len() {
                 1 => block.add::<V, SCALED, 1>(values, out),
                 2 => block.add::<V, SCALED, 2>(values, out),

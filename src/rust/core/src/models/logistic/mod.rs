@@ -8,7 +8,7 @@ use self::rows::{Movement, Rows};
 use super::newton::{Information, Pace, SAFE_MOVE};
 use super::report::ModelReport;
 use crate::arithmetic::error::Error;
-use crate::arithmetic::kernels::{dot, expit_finish, System, Table, TILE};
+use crate::arithmetic::kernels::{dot, System, Table};
 use crate::arithmetic::lanes::{total, zeros, Lanes};
 use crate::arithmetic::memory::collected;
 use crate::data::design::{Cells, Linear, Scratch};
@@ -22,18 +22,24 @@ const REPLICATE_TOLERANCE: f64 = 1e-7;
 
 const PIVOT_TOLERANCE: f64 = 1e-13;
 
-/// Rows with `p (1 - p)` below this count as separated. Their log odds grow
-/// without end and no longer move a weight, so they do not delay convergence.
-const SEPARATED: f64 = 1e-10;
+/// A response that is this unlikely to have been otherwise is predicted perfectly.
+const CERTAIN: f64 = 1e-9;
 
 pub struct Logistic {
     pub linear: Arc<Linear>,
     response: Vec<f64>,
+    /// The largest sum of squares in a row of the design.
+    reach: f64,
 }
 
 impl Logistic {
     pub fn new(cells: &Cells, design: &[&[f64]], response: &[f64]) -> Result<Self, Error> {
-        Ok(Self { linear: cells.linear(design)?, response: cells.values(response) })
+        let linear = cells.linear(design)?;
+        let table = &linear.design.table;
+        // A large table is not read for it.
+        let rows = (0..table.rows()).map(|i| dot(table.row(i), table.row(i)));
+        let reach = if table.is_large::<f64>() { f64::INFINITY } else { rows.fold(0.0, f64::max) };
+        Ok(Self { linear, response: cells.values(response), reach })
     }
 
     /// Response less fitted probability, given the response's own probability.
@@ -50,10 +56,10 @@ pub struct LogisticFit<V> {
     total_weight: V,
     information: System<V>,
     step: Vec<V>,
-    /// The weights of one tile in the information matrix.
-    curvature: Vec<V>,
-    /// The gradient that a large single fit's last sweep left, and the residuals in it.
+    /// The coefficients after a whole step.
+    proposed: Vec<V>,
     gradient: Vec<V>,
+    /// Each row's, kept by a large single fit.
     residuals: Vec<V>,
     /// Each row's log odds and probability, kept for replicates to start from.
     solution: Vec<(V, V)>,
@@ -69,7 +75,7 @@ impl<V: Lanes> LogisticFit<V> {
             total_weight: V::zeroed(),
             information: System::new(columns),
             step: zeros(columns),
-            curvature: zeros(TILE),
+            proposed: zeros(columns),
             gradient: zeros(columns),
             residuals: Vec::new(),
             solution: Vec::new(),
@@ -85,31 +91,20 @@ impl<V: Lanes> LogisticFit<V> {
     ) {
         vectorized!(V, {
             let design = &model.linear.design;
-            let [trials, successes, log_odds, probability, change] = &mut scratch.0;
+            let [trials, successes, log_odds, probability, buffer] = &mut scratch.0;
             let count = design.table.rows();
             let mut rows = Rows {
-                trials: design.sum_rows(trials, |cell| cases[cell]),
+                trials: design.by_row(trials, cases),
                 successes: design.sum_rows(successes, |cell| cases[cell] * V::splat(model.response[cell])),
                 log_odds: &mut log_odds[..count],
                 probability: &mut probability[..count],
-                change: &mut change[..count],
+                buffer: &mut buffer[..count],
             };
             self.total_weight = total(rows.trials);
             for (k, coefficient) in self.coefficients.iter_mut().enumerate() {
                 *coefficient = V::splat(start.map_or(0.0, |start| start.coefficients[k]));
             }
-            for i in 0..count {
-                let (log_odds, probability) = start.map_or((0.0, 0.5), |start| start.solution[i]);
-                (rows.log_odds[i], rows.probability[i]) = (V::splat(log_odds), V::splat(probability));
-            }
-
-            let length = self.iterate(model, &mut rows, start);
-            if !design.table.is_large::<V>() {
-                rows.begin_step(0..count, length);
-                for (probability, &power) in rows.probability.iter_mut().zip(&*rows.change) {
-                    *probability = expit_finish((*probability, power));
-                }
-            }
+            self.iterate(model, &mut rows, start);
             if start.is_none() {
                 self.solution =
                     collected(rows.log_odds.iter().copied().zip(rows.probability.iter().copied()));
@@ -126,60 +121,62 @@ impl<V: Lanes> LogisticFit<V> {
         })
     }
 
-    /// Returns the length of the last step, which only a large single fit's `rows` have taken.
     #[inline(always)]
-    fn iterate(&mut self, model: &Logistic, rows: &mut Rows<V>, start: Option<&LogisticFit<f64>>) -> V {
+    fn iterate(&mut self, model: &Logistic, rows: &mut Rows<V>, start: Option<&LogisticFit<f64>>) {
+        let table = &model.linear.design.table;
         let tolerance = V::splat(if start.is_some() { REPLICATE_TOLERANCE } else { TOLERANCE });
-        let (mut active, mut length, mut drift) = (V::one(), V::zero(), V::zero());
-        let (table, columns) = (&model.linear.design.table, self.step.len());
+        let (mut active, mut drift) = (V::one(), V::zero());
         let mut pace = table.is_wide::<V>().then(|| Pace::new(start.is_none()));
         if pace.is_some() && start.is_none() {
             // At even odds, an orthonormal design's information is known.
             self.information.set_diagonal(self.total_weight * V::splat(0.25));
         }
+        // A large table is read only where a residual differs from the start's: in a fold, its own rows.
+        let (known, solution) =
+            (start.filter(|_| table.is_large::<V>()), start.map_or(&[][..], |start| &start.solution));
+        for (k, gradient) in self.gradient.iter_mut().enumerate() {
+            *gradient = V::splat(known.map_or(0.0, |start| start.gradient[k]));
+        }
+        rows.begin(table, solution, known.map_or(&[], |start| &start.residuals), &mut self.gradient);
         for iteration in 0..MAX_ITERATIONS {
             let source = match &pace {
                 Some(pace) => pace.source,
-                None => start.map_or(Information::Fresh, |_| Information::scheduled(iteration, columns)),
-            };
-            if !table.is_large::<V>() {
-                self.advance(model, rows, (iteration > 0).then_some(length), source == Information::Fresh);
-            } else {
-                if iteration == 0 {
-                    self.begin_sweeps(table, rows, start);
+                None => {
+                    start.map_or(Information::Fresh, |_| Information::scheduled(iteration, table.width()))
                 }
-                self.step.copy_from_slice(&self.gradient);
-                if source == Information::Fresh {
-                    self.information.clear();
-                    table.add_gram(0, columns, columns, rows.change, &mut self.information.matrix);
+            };
+            self.find_step(table, rows, source, start);
+            if source == Information::Reused {
+                // A step that can move no row by the tolerance is not worth a pass.
+                let mut square = V::zero();
+                for &step in &self.step {
+                    square = step.times_plus(step, square);
+                }
+                // The matrix may be too large by `exp(drift)`, whose square is at most this.
+                let slack = drift.if_below(
+                    V::splat(0.5),
+                    drift.times_plus(V::splat(4.0), V::one()),
+                    V::splat(f64::INFINITY),
+                );
+                let idle = (square * slack * V::splat(model.reach)).below(tolerance * tolerance);
+                active = active * (V::one() - idle);
+                if !active.any() {
+                    break;
                 }
             }
-            match (source, start) {
-                (Information::Fresh, _) => self.information.factor(columns, PIVOT_TOLERANCE, V::zero()),
-                (Information::FullData, Some(start)) => {
-                    self.information.copy_factors(&start.information);
-                    let ratio = V::splat(start.total_weight) / self.total_weight;
-                    for gradient in &mut self.step {
-                        *gradient = *gradient * ratio;
-                    }
-                }
-                _ => {}
+            for ((proposed, &coefficient), &step) in
+                self.proposed.iter_mut().zip(&self.coefficients).zip(&self.step)
+            {
+                *proposed = active.times_plus(step, coefficient);
             }
-            self.information.solve(&mut self.step);
-            let movement = if table.is_large::<V>() {
-                let whole: Vec<V> =
-                    self.coefficients.iter().zip(&self.step).map(|(&x, &step)| x + step).collect();
-                rows.sweep(table, &whole, &mut self.gradient)
-            } else {
-                table.multiply(0, &self.step, rows.change);
-                rows.movement()
-            };
-            length = active * step_length(&movement, source);
+            let movement = rows.move_to(table, &self.proposed, &mut self.gradient);
+            let length = active * step_length(&movement, source);
             for (coefficient, &step) in self.coefficients.iter_mut().zip(&self.step) {
                 *coefficient = length.times_plus(step, *coefficient);
             }
-            if table.is_large::<V>() && length.below(V::one()).any() {
-                rows.sweep(table, &self.coefficients, &mut self.gradient);
+            // The lanes that took the whole step come to the same values again.
+            if length.below(active).any() {
+                rows.move_to(table, &self.coefficients, &mut self.gradient);
             }
             // The error left is at most the step times the relative error of
             // its matrix, which is at most the drift of the log odds since.
@@ -200,61 +197,33 @@ impl<V: Lanes> LogisticFit<V> {
             }
         }
         self.converged = V::one() - active;
-        length
     }
 
-    /// The first gradient of a large single fit.
     #[inline(always)]
-    fn begin_sweeps(&mut self, table: &Table, rows: &mut Rows<V>, start: Option<&LogisticFit<f64>>) {
-        // A fit that starts from another also borrows its information, and so needs no curvature yet.
-        let Some(start) = start else {
-            rows.sweep(table, &self.coefficients, &mut self.gradient);
-            return;
-        };
-        // Only the rows whose weight has changed need be read: in a fold, its own.
-        for (i, &residual) in start.residuals.iter().enumerate() {
-            rows.change[i] = rows.residual(i) - V::splat(residual);
-        }
-        self.gradient.iter_mut().zip(&start.gradient).for_each(|(own, &start)| *own = V::splat(start));
-        table.add_transposed(0, 0, rows.change, &mut self.gradient);
-    }
-
-    /// Takes any pending step, then leaves the gradient in `self.step` and, if
-    /// asked, the unfactored information matrix in `self.information`.
-    fn advance(&mut self, model: &Logistic, rows: &mut Rows<V>, pending: Option<V>, with_information: bool) {
-        vectorized!(V, {
-            let table = &model.linear.design.table;
-            let columns = self.step.len();
-            self.step.fill(V::zeroed());
-            if with_information {
+    fn find_step(
+        &mut self,
+        table: &Table,
+        rows: &mut Rows<V>,
+        source: Information,
+        start: Option<&LogisticFit<f64>>,
+    ) {
+        self.step.copy_from_slice(&self.gradient);
+        match (source, start) {
+            (Information::Fresh, _) => {
                 self.information.clear();
+                rows.add_information(table, &mut self.information.matrix);
+                self.information.factor(table.width(), PIVOT_TOLERANCE, V::zero());
             }
-            for first in (0..table.rows()).step_by(TILE) {
-                let size = TILE.min(table.rows() - first);
-                if let Some(length) = pending {
-                    rows.begin_step(first..first + size, length);
-                }
-                let (trials, successes) = (&rows.trials[first..][..size], &rows.successes[first..][..size]);
-                let probability = &mut rows.probability[first..][..size];
-                // This ends up holding the residual.
-                let change = &mut rows.change[first..][..size];
-                let curvature = &mut self.curvature[..size];
-                for i in 0..size {
-                    let p = if pending.is_some() {
-                        expit_finish((probability[i], change[i]))
-                    } else {
-                        probability[i]
-                    };
-                    let expected = trials[i] * p;
-                    (probability[i], change[i]) = (p, successes[i] - expected);
-                    curvature[i] = expected - expected * p;
-                }
-                table.add_transposed(first, 0, change, &mut self.step);
-                if with_information {
-                    table.add_gram(first, columns, columns, curvature, &mut self.information.matrix);
+            (Information::FullData, Some(start)) => {
+                self.information.copy_factors(&start.information);
+                let ratio = V::splat(start.total_weight) / self.total_weight;
+                for gradient in &mut self.step {
+                    *gradient = *gradient * ratio;
                 }
             }
-        })
+            _ => {}
+        }
+        self.information.solve(&mut self.step);
     }
 }
 
@@ -309,6 +278,6 @@ impl LogisticFit<f64> {
 
     /// Whether some cell's response is predicted perfectly.
     pub fn separated(&self) -> bool {
-        self.likelihood.iter().any(|&p| 1.0 - p < 10.0 * SEPARATED)
+        self.likelihood.iter().any(|&p| 1.0 - p < CERTAIN)
     }
 }

@@ -1,21 +1,27 @@
-//! What a step does to the rows of a logistic regression.
-
-use std::ops::Range;
+//! The passes of a logistic regression over its rows.
+//!
+//! Reading the rows is what takes the time. So a pass moves a few of them to new
+//! coefficients and adds their gradient there while they are in the cache, before
+//! it is known whether the whole step is safe.
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use ndarray::Array2;
 
-use super::SEPARATED;
 use crate::arithmetic::arrays::{add, matrix};
 use crate::arithmetic::host::share;
-use crate::arithmetic::kernels::{expit_begin, expit_finish, Table};
+use crate::arithmetic::kernels::{expit_begin, expit_finish, Table, TILE};
 use crate::arithmetic::lanes::Lanes;
 use crate::models::newton::SAFE_MOVE;
+
+/// Rows with log odds beyond this count as separated. Theirs grow without end
+/// and no longer move a weight, so they do not delay convergence.
+const SEPARATED: f64 = 23.0;
 
 /// Log odds beyond this add no curvature that rounding would not hide.
 const FLAT: f64 = 40.0;
 
 /// How far a step moves the log odds of the rows that have weight.
+#[derive(Clone, Copy)]
 pub struct Movement<V> {
     /// The largest move of a row that is not separated.
     pub largest: V,
@@ -30,8 +36,7 @@ pub struct Rows<'a, V> {
     pub successes: &'a [V],
     pub log_odds: &'a mut [V],
     pub probability: &'a mut [V],
-    /// What a whole step adds to the log odds.
-    pub change: &'a mut [V],
+    pub buffer: &'a mut [V],
 }
 
 impl<V: Lanes> Rows<'_, V> {
@@ -40,91 +45,153 @@ impl<V: Lanes> Rows<'_, V> {
         self.successes[row] - self.trials[row] * self.probability[row]
     }
 
-    /// Takes a step, and leaves the first half of each new probability in
-    /// `probability` and in the spent `change`.
+    /// Starts from each row's log odds and probability, or else from even odds. Adds
+    /// the gradient of the residuals, less any that are `known`.
     #[inline(always)]
-    pub fn begin_step(&mut self, rows: Range<usize>, length: V) {
-        let halves = self.probability[rows.clone()].iter_mut().zip(&mut self.change[rows.clone()]);
-        for (log_odds, (probability, change)) in self.log_odds[rows].iter_mut().zip(halves) {
-            *log_odds = length.times_plus(*change, *log_odds);
-            (*probability, *change) = expit_begin(*log_odds);
+    pub fn begin(&mut self, table: &Table, start: &[(f64, f64)], known: &[f64], gradient: &mut [V]) {
+        let size = table.tile::<V>();
+        for first in (0..table.rows()).step_by(size) {
+            let own = self.part(first, 0, size);
+            for i in 0..own.buffer.len() {
+                let (log_odds, probability) = start.get(first + i).copied().unwrap_or((0.0, 0.5));
+                (own.log_odds[i], own.probability[i]) = (V::splat(log_odds), V::splat(probability));
+                own.buffer[i] = own.residual(i);
+            }
+            for (residual, &known) in own.buffer.iter_mut().zip(known.get(first..).unwrap_or(&[])) {
+                *residual = *residual - V::splat(known);
+            }
+            table.add_transposed(first, 0, own.buffer, gradient);
         }
     }
 
+    /// Adds the upper triangle of the information matrix.
+    pub fn add_information(&mut self, table: &Table, matrix: &mut [V]) {
+        vectorized!(V, {
+            let size = table.tile::<V>();
+            for first in (0..table.rows()).step_by(size) {
+                let own = self.part(first, 0, size);
+                for ((curvature, &p), &trials) in own.buffer.iter_mut().zip(&*own.probability).zip(own.trials)
+                {
+                    *curvature = trials * (p - p * p);
+                }
+                table.add_gram(first, table.width(), table.width(), own.buffer, matrix);
+            }
+        })
+    }
+
+    /// Moves to `coefficients`, and writes the gradient there.
+    pub fn move_to(&mut self, table: &Table, coefficients: &[V], gradient: &mut [V]) -> Movement<V> {
+        vectorized!(V, {
+            gradient.fill(V::zeroed());
+            if table.is_large::<V>() {
+                let rows = Rows {
+                    trials: cast_slice(self.trials),
+                    successes: cast_slice(self.successes),
+                    log_odds: cast_slice_mut(self.log_odds),
+                    probability: cast_slice_mut(self.probability),
+                    buffer: cast_slice_mut(self.buffer),
+                };
+                let moved = move_in_blocks(rows, table, cast_slice(coefficients), cast_slice_mut(gradient));
+                return Movement { largest: V::splat(moved.largest), inward: V::splat(moved.inward) };
+            }
+            let mut moved = Movement { largest: V::zero(), inward: V::zero() };
+            let mut before = [V::zero(); TILE];
+            for first in (0..table.rows()).step_by(TILE) {
+                let mut own = self.part(first, 0, TILE);
+                table.multiply_lanes(first, 0, coefficients, own.buffer);
+                moved = own.take_step(&mut before, moved);
+                table.add_transposed(first, 0, own.buffer, gradient);
+            }
+            moved
+        })
+    }
+
+    /// Up to `size` rows from `first`, with the buffer from `slot`.
     #[inline(always)]
-    pub fn movement(&self) -> Movement<V> {
-        let (mut largest, mut inward) = (V::zero(), V::zero());
-        for ((&trials, &change), &p) in self.trials.iter().zip(&*self.change).zip(&*self.probability) {
-            let informative = trials.choose(p - p * p, V::zero());
-            largest =
-                largest.larger(V::splat(SEPARATED).if_below(informative, change.magnitude(), V::zero()));
-            inward = inward.larger(change.magnitude());
+    fn part(&mut self, first: usize, slot: usize, size: usize) -> Rows<'_, V> {
+        let size = size.min(self.trials.len() - first);
+        Rows {
+            trials: &self.trials[first..][..size],
+            successes: &self.successes[first..][..size],
+            log_odds: &mut self.log_odds[first..][..size],
+            probability: &mut self.probability[first..][..size],
+            buffer: &mut self.buffer[slot..][..size],
+        }
+    }
+
+    /// Takes a tile's new log odds from the buffer, and leaves the residuals in it.
+    #[inline(always)]
+    fn take_step(
+        &mut self,
+        before: &mut [V; TILE],
+        Movement { mut largest, mut inward }: Movement<V>,
+    ) -> Movement<V> {
+        let count = self.buffer.len();
+        let (trials, successes, before) =
+            (&self.trials[..count], &self.successes[..count], &mut before[..count]);
+        let (log_odds, probability, buffer) =
+            (&mut self.log_odds[..count], &mut self.probability[..count], &mut *self.buffer);
+        let mut any_row = V::zero();
+        for i in 0..count {
+            let (from, to) = (log_odds[i], buffer[i]);
+            let size = trials[i].choose((to - from).magnitude(), V::zero());
+            largest = largest.larger(from.magnitude().if_below(V::splat(SEPARATED), size, V::zero()));
+            any_row = any_row.larger(size);
+            (before[i], log_odds[i]) = (from, to);
+            (probability[i], buffer[i]) = expit_begin(to);
+        }
+        // An odd row in the middle is paired with itself.
+        for i in 0..count.div_ceil(2) {
+            let j = count - 1 - i;
+            let (p, q) = expit_finish((probability[i], buffer[i]), (probability[j], buffer[j]));
+            (probability[i], buffer[i]) = (p, successes[i] - trials[i] * p);
+            (probability[j], buffer[j]) = (q, successes[j] - trials[j] * q);
         }
         // The moves inward are worth telling apart only when one may be large.
-        if !(V::one() - inward.below(V::one())).any() {
-            return Movement { largest, inward: V::zero() };
-        }
-        inward = V::zero();
-        for ((&trials, &change), &from) in self.trials.iter().zip(&*self.change).zip(&*self.log_odds) {
-            let size = trials.choose(change.magnitude(), V::zero());
-            // Near even odds the curvature cannot grow much; far out it stays nil.
-            let exposed = V::splat(SAFE_MOVE).if_below(from.magnitude(), size, V::zero());
-            let exposed = (from.magnitude() - size).if_below(V::splat(FLAT), exposed, V::zero());
-            inward = inward.larger((from * change).if_below(V::zero(), exposed, V::zero()));
+        if (V::one() - any_row.below(V::one())).any() {
+            for i in 0..count {
+                let (from, change) = (before[i], log_odds[i] - before[i]);
+                let size = trials[i].choose(change.magnitude(), V::zero());
+                // Near even odds the curvature cannot grow much; far out it stays nil.
+                let exposed = V::splat(SAFE_MOVE).if_below(from.magnitude(), size, V::zero());
+                let exposed = (from.magnitude() - size).if_below(V::splat(FLAT), exposed, V::zero());
+                inward = inward.larger((from * change).if_below(V::zero(), exposed, V::zero()));
+            }
         }
         Movement { largest, inward }
     }
-
-    /// Moves a large single fit to `coefficients`. Writes the gradient there, and
-    /// leaves each row's weight in the information matrix in `change`.
-    #[inline(always)]
-    pub fn sweep(&mut self, table: &Table, coefficients: &[V], gradient: &mut [V]) -> Movement<V> {
-        let rows = Rows {
-            trials: cast_slice(self.trials),
-            successes: cast_slice(self.successes),
-            log_odds: cast_slice_mut(self.log_odds),
-            probability: cast_slice_mut(self.probability),
-            change: cast_slice_mut(self.change),
-        };
-        let Movement { largest, inward } =
-            sweep(rows, table, cast_slice(coefficients), cast_slice_mut(gradient));
-        Movement { largest: V::splat(largest), inward: V::splat(inward) }
-    }
 }
 
-/// Reading the table is what takes the time, so each block gives its predictors
-/// and its gradient while it is in the cache.
-fn sweep(rows: Rows<f64>, table: &Table, coefficients: &[f64], gradient: &mut [f64]) -> Movement<f64> {
+/// [`Rows::move_to`] for a large single fit, whose threads share blocks of rows.
+fn move_in_blocks(
+    rows: Rows<f64>,
+    table: &Table,
+    coefficients: &[f64],
+    gradient: &mut [f64],
+) -> Movement<f64> {
     let size = table.block_rows();
     // Each block's two moves, and then its gradient.
     let mut results: Array2<f64> = matrix(table.rows().div_ceil(size), 2 + gradient.len());
     let blocks = rows.log_odds.chunks_mut(size).zip(rows.probability.chunks_mut(size));
-    let blocks = blocks.zip(rows.change.chunks_mut(size)).zip(results.outer_iter_mut());
-    share(blocks, |block, (((log_odds, probability), change), result)| {
-        let (first, count) = (block * size, change.len());
+    let blocks = blocks.zip(rows.buffer.chunks_mut(size)).zip(results.outer_iter_mut());
+    share(blocks, |block, (((log_odds, probability), buffer), result)| {
+        let (first, count) = (block * size, buffer.len());
         let (trials, successes) = (&rows.trials[first..][..count], &rows.successes[first..][..count]);
-        let mut own = Rows { trials, successes, log_odds, probability, change };
+        let mut own = Rows { trials, successes, log_odds, probability, buffer };
         let result = result.into_slice().expect("a row is contiguous");
-        table.multiply_block(first, 0, coefficients, own.change);
-        pulp::Arch::new().dispatch(
+        table.multiply_block(first, 0, coefficients, own.buffer);
+        Movement { largest: result[0], inward: result[1] } = pulp::Arch::new().dispatch(
             #[inline(always)]
             || {
-                own.change.iter_mut().zip(&*own.log_odds).for_each(|(to, from)| *to -= from);
-                Movement { largest: result[0], inward: result[1] } = own.movement();
-                own.begin_step(0..count, 1.0);
-                let halves = own.probability.iter_mut().zip(&mut *own.change);
-                for ((p, residual), (trials, successes)) in halves.zip(trials.iter().zip(successes)) {
-                    *p = expit_finish((*p, *residual));
-                    *residual = successes - trials * *p;
+                let (mut moved, mut before) = (Movement { largest: 0.0, inward: 0.0 }, [0.0; TILE]);
+                for first in (0..count).step_by(TILE) {
+                    moved = own.part(first, first, TILE).take_step(&mut before, moved);
                 }
+                moved
             },
         );
-        table.add_transposed_block(first, 0, own.change, &mut result[2..]);
-        for ((curvature, p), trials) in own.change.iter_mut().zip(&*own.probability).zip(trials) {
-            *curvature = trials * p - trials * p * p;
-        }
+        table.add_transposed_block(first, 0, own.buffer, &mut result[2..]);
     });
-    gradient.fill(0.0);
     for result in results.outer_iter() {
         add(gradient, &result.to_slice().expect("a row is contiguous")[2..]);
     }
