@@ -17,7 +17,7 @@ reshape_advice <- paste(
 
 # The columns that name the patient and the visit, if each patient has a row a visit.
 long_format_columns <- function(data, rows = NULL) {
-  named <- function(pattern) grep(pattern, names(data), ignore.case = TRUE, value = TRUE)
+  named <- function(pattern) grep(pattern, names(data), ignore.case = TRUE, value = TRUE, useBytes = TRUE)
   ids <- named("^((patient|pat|pt|subject|subj|usubj|person|participant|record|p)[._ ]?)?id$|^(patient|subject)$")
   visits <- if (length(ids) > 0) named("^(stage|a?visit|wave|period|phase|time|occasion|week|month|etype)([._ ]?n.*)?$")
   column <- function(name) if (is.atomic(data[[name]])) take_rows(data[[name]], rows)

@@ -6,7 +6,7 @@
 remember_call <- function(fit, call, frame, study) {
   columns <- union(names(frame$data), names(study$columns))
   fit$call <- seal_call(call, columns)
-  caller <- sys.frame(sys.parents()[Position(function(x) identical(x, frame), sys.frames())])
+  caller <- sys.frame(sys.parents()[frame_number(frame)])
   for (name in setdiff(names(call), c("", "data"))) {
     quoted <- name %in% quoted_arguments
     quosure <- if (quoted) quoted_argument(name, frame) else rlang::new_quosure(call[[name]], caller)
@@ -36,16 +36,13 @@ argument_origin <- function(quosure, columns) {
   if (!is.language(expression) || inherits(expression, "formula")) {
     return(list(names = character(), local = FALSE))
   }
-  names <- setdiff(c(symbols_in(expression), called_in(expression)), c(".", "~", "+", "list"))
-  names <- names[!names %in% columns | vapply(names, is_forwarded, logical(1), expression, env)]
+  names <- unique(c(symbols_in(expression), called_in(expression)))
+  forwarded <- is.symbol(expression) && any(names %in% columns) && is_argument_of(names, env)
+  names <- names[!names %in% c(".", "$", formula_operators, if (!forwarded) columns)]
   homes <- lapply(names, home_of, env)
   own <- !vapply(homes, function(home) is.null(home) || is_package_environment(home), logical(1))
-  dotted <- grepl("^[.][.][0-9]+$", names)
+  dotted <- startsWith(names, "..")
   list(names = names[own | dotted], local = any(dotted) || any(vapply(homes[own], is_function_frame, logical(1))))
-}
-
-is_forwarded <- function(name, expression, env) {
-  is.symbol(expression) && is_argument_of(name, env)
 }
 
 home_of <- function(name, env) {
@@ -61,9 +58,19 @@ is_package_environment <- function(env) {
   !identical(env, globalenv()) && nzchar(environmentName(env))
 }
 
+frame_number <- function(env) {
+  frames <- sys.frames()
+  for (number in seq_along(frames)) {
+    if (identical(frames[[number]], env)) {
+      return(number)
+    }
+  }
+  NA
+}
+
 # The function whose running call has `env` for its frame, if there is one.
 function_of_frame <- function(env) {
-  frame <- Position(function(frame) identical(frame, env), sys.frames())
+  frame <- frame_number(env)
   if (!is.na(frame) && typeof(sys.function(frame)) == "closure" && !identical(sys.function(frame), eval)) {
     sys.function(frame)
   }

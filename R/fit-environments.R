@@ -1,8 +1,13 @@
 # A fit must predict after it is saved and read elsewhere, yet must not carry
 # its caller's workspace. So it keeps copies of just what its formulas refer to.
 
+formula_operators <- c("~", "+", "-", "*", ":", "(", "list")
+
 # An environment with the objects that `expression` names, apart from `skip`.
 sealed_environment <- function(expression, env, skip = character()) {
+  if (all(all.names(expression) %in% c(skip, formula_operators))) {
+    return(baseenv())
+  }
   sealed <- new.env(parent = baseenv())
   copy_referents(expression, env %||% globalenv(), skip, sealed, done = list())
   sealed
@@ -42,26 +47,32 @@ called_in <- function(expression) {
   if (!is.call(expression)) {
     return(character())
   }
+  names <- all.names(expression)
+  values <- all.vars(expression, unique = FALSE)
+  called <- names[!names %in% values]
+  if (length(called) + length(values) == length(names) && !any(called %in% c("::", ":::", "$", "function"))) {
+    return(unique(called))
+  }
   own <- if (is.symbol(expression[[1]])) as.character(expression[[1]]) else called_in(expression[[1]])
   unique(c(own, unlist(lapply(Filter(is.call, operands(expression)), called_in))))
 }
 
 seal_terms <- function(terms, columns) {
-  variables <- attr(terms, "variables")
-  only_columns <- all(all.names(variables)[-1] %in% columns) && !any(vapply(variables, is.call, logical(1)))
-  environment(terms) <- if (only_columns) baseenv() else sealed_environment(variables, environment(terms), columns)
+  environment(terms) <- sealed_environment(attr(terms, "variables"), environment(terms), columns)
   terms
 }
 
 # do.call() puts values into the call, and formulas bring their environments.
 seal_call <- function(x, columns) {
-  if (rlang::is_quosure(x)) {
+  if (!is.recursive(x)) {
+    x
+  } else if (inherits(x, "quosure")) {
     seal_call(rlang::quo_get_expr(x), columns)
   } else if (inherits(x, "formula")) {
     structure(as.call(as.list(x)), class = "formula", .Environment = sealed_environment(x, environment(x), columns))
-  } else if (rlang::is_call(x, "function")) {
+  } else if (calls(x, "function")) {
     x[1:3]
-  } else if ((is.call(x) && !rlang::is_call(x, c("~", "+"))) || (is.list(x) && !is.data.frame(x))) {
+  } else if ((is.call(x) && !calls(x, c("~", "+"))) || (is.list(x) && !is.data.frame(x))) {
     for (i in which(vapply(as.list(x), is.recursive, logical(1)))) {
       x[[i]] <- seal_call(x[[i]], columns)
     }

@@ -132,8 +132,9 @@ fixed_coefficients <- function(fit) {
     size <- vapply(unlist(designs, recursive = FALSE), function(x) sqrt(drop(crossprod(x))), numeric(1))
     error <- size * sqrt(diag(fit$sandwich)[positions])
     estimate <- size * abs(fit$coefficients[positions])
-    largest <- function(x) stats::ave(x, part_of(designs), FUN = max)
-    positions[error < 1e-9 * largest(error) & estimate < 1e-9 * largest(pmax(error, estimate))]
+    part <- part_of(designs)
+    largest <- function(x) vapply(seq_along(designs), function(k) max(x[part == k]), numeric(1))[part]
+    positions[error < 1e-9 * largest(error) & estimate < 1e-9 * largest(error + estimate)]
   }))
 }
 

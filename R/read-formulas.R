@@ -55,13 +55,14 @@ right_terms <- function(formula, where, dot = NULL, allowed = NULL) {
   if (length(formula) == 3) {
     formula <- formula[-2]
   }
-  if (has_dot(formula) && length(dot) == 0) {
+  dotted <- has_dot(formula)
+  if (dotted && length(dot) == 0) {
     stop_pats(
       "formula", paste0(where, "`.` needs `data` and a single stage, or it could take in later variables."),
       "Name the variables."
     )
   }
-  if (has_dot(formula)) {
+  if (dotted) {
     formula[[2]] <- do.call(substitute, list(formula[[2]], list(. = call("(", sum_of(lapply(dot, as.symbol))))))
   }
   terms <- tryCatch(
@@ -71,7 +72,7 @@ right_terms <- function(formula, where, dot = NULL, allowed = NULL) {
   if (!is.null(attr(terms, "offset"))) {
     stop_pats("formula", paste0(where, "`offset()` is not supported."), "Enter the variable as an ordinary term.")
   }
-  check_special_terms(terms, where, setdiff(names(special_remedies), allowed))
+  check_special_terms(terms, where, names(special_remedies)[!names(special_remedies) %in% allowed])
   # A variable that was only subtracted must not count as used.
   if ("-" %in% all.names(formula)) {
     terms <- terms_from_labels(attr(terms, "term.labels"), attr(terms, "intercept"), environment(formula))
@@ -134,18 +135,23 @@ term_variables <- function(terms) {
   as.list(attr(terms, "variables"))[-1]
 }
 
+# Whether `x` is a call to one of these operators. It is several times as quick as rlang::is_call().
+calls <- function(x, operators) {
+  is.call(x) && is.symbol(x[[1]]) && as.character(x[[1]]) %in% operators
+}
+
 # The names that an expression looks up as values.
 symbols_in <- function(expression) {
   if (!any(c("$", "@", "::", ":::", "function") %in% all.names(expression))) {
     return(all.vars(expression))
   }
-  if (is.symbol(expression) || rlang::is_call(expression, c("::", ":::"))) {
+  if (is.symbol(expression) || calls(expression, c("::", ":::"))) {
     return(character())
   }
-  if (rlang::is_call(expression, "function")) {
+  if (calls(expression, "function")) {
     return(setdiff(symbols_in(expression[[3]]), names(expression[[2]])))
   }
-  parts <- if (rlang::is_call(expression, c("$", "@"))) list(expression[[2]]) else operands(expression)
+  parts <- if (calls(expression, c("$", "@"))) list(expression[[2]]) else operands(expression)
   unique(as.character(unlist(lapply(parts, symbols_in))))
 }
 
@@ -153,8 +159,7 @@ symbols_in <- function(expression) {
 # flattened in a loop: recursion would overflow the stack.
 operands <- function(call) {
   later <- list()
-  while (length(call) == 3 && is.call(call[[2]]) && rlang::is_call(call, c("+", "-", "*", ":")) &&
-           rlang::is_call(call[[2]], c("+", "-", "*", ":"))) {
+  while (length(call) == 3 && calls(call, c("+", "-", "*", ":")) && calls(call[[2]], c("+", "-", "*", ":"))) {
     later <- c(list(call[[3]]), later)
     call <- call[[2]]
   }

@@ -42,7 +42,7 @@ drop_missing <- function(study, na_action) {
   )
   through <- listing(paste0(backticked(names(counts)), " (", show_count(counts), ")"), most = 12)
   summary <- paste0(show_count(sum(missing)), " of ", show_count(length(missing), "row"))
-  hint <- c(eligible_hint(gaps), dropout_hint(study, names))
+  hint <- c(eligible_hint(gaps), if (!all(missing)) dropout_hint(study, names))
   omitted <- omitted_rows(missing, na_action)
   if (is.null(omitted) || all(missing)) {
     remedy <- if (all(missing)) {

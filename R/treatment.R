@@ -17,8 +17,14 @@
 # ample(fit, j, weights)       whether the weighted patients are enough for the sandwich
 # warn, words, balance, blip_figure, overlap_figure(fit, j, ...)
 kind_of <- function(stage) {
-  switch(stage$kind, binary = binary_kind(), arms = arms_kind(), dose = dose_kind())
+  kind <- stage$kind
+  if (is.null(kinds[[kind]])) {
+    kinds[[kind]] <- switch(kind, binary = binary_kind(), arms = arms_kind(), dose = dose_kind())
+  }
+  kinds[[kind]]
 }
+
+kinds <- new.env()
 
 read_treatment <- function(formula, data, rows, j) {
   where <- at(j, "treatment")
@@ -100,7 +106,7 @@ linear_blips <- function(designs, coefficients) {
 blip_names <- function(designs, labels) {
   columns <- unlist(lapply(designs, names))
   labels <- labels[part_of(designs)]
-  ifelse(columns == "(Intercept)", labels, paste0(labels, ":", columns))
+  paste0(labels, replace(paste0(":", columns), columns == "(Intercept)", ""))
 }
 
 # The tables of a fit name the treatments, unless every one is 1 against 0.

@@ -107,7 +107,7 @@ test_that("names with spaces, accents, percent signs or braces stay text", {
 
   odd$data[[names[3]]] <- 1
   expect_error(fit_with(odd), "`{stop('no')}`", fixed = TRUE, class = "pats_error_inestimable")
-  odd$data[[names[5]]] <- rep(c("%s", "{x}", "%n"), 100)
+  odd$data[[names[5]]] <- rep(c("%s", "{x}", "{X}"), 100)
   expect_error(fit_with(odd), "\"{x}\"", fixed = TRUE, class = "pats_error_treatment")
 })
 
