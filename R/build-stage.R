@@ -37,13 +37,13 @@ new_stage <- function(study, j, options, known) {
   }
 
   blip <- blip_design(design("blip"), at(j, "blip"))
-  known_propensity <- if (!is.null(given$propensity)) kind$known(stage, take_rows(given$propensity, eligible), rows, j)
+  chances <- if (!is.null(given$propensity)) kind$known(stage, take_rows(given$propensity, eligible), rows, j)
   # Stages that share a treatment's column need coefficients of different names.
   suffix <- if (stage$name %in% treatment_names(study)[seq_len(j - 1)]) paste0(".stage", j)
   input <- c(kind$input(stage), list(
     kind = stage$kind, labels = paste0(kind$labels(stage), suffix), eligible = if (!is.null(eligible)) eligible + 0,
     received = pad(kind$encode(stage, treatment), eligible),
-    known_propensity = if (!is.null(known_propensity)) lapply(known_propensity, pad, eligible, 1 / length(stage$levels)),
+    known_propensity = if (!is.null(chances)) lapply(chances, pad, eligible, 1 / length(stage$levels)),
     treatment = if (is.null(given$propensity)) pad_columns(design("treatment")$columns, eligible),
     treatment_free = pad_columns(design("treatment_free")$columns, eligible),
     blip = pad_columns(blip$columns, eligible)
@@ -65,7 +65,10 @@ new_stage <- function(study, j, options, known) {
 }
 
 same_terms <- function(a, b) {
-  form <- c("variables", "factors", "intercept")
+  if (identical(a, b) || !identical(attr(a, "variables"), attr(b, "variables"))) {
+    return(identical(a, b))
+  }
+  form <- c("factors", "intercept")
   referents <- function(terms) if (!identical(environment(terms), baseenv())) as.list(environment(terms), sorted = TRUE)
   identical(attributes(a)[form], attributes(b)[form]) && identical(referents(a), referents(b))
 }
@@ -86,7 +89,7 @@ add_blip_terms <- function(built, options) {
       built$input$treatment_free <- c(built$input$treatment_free, needed[k])
     }
   }
-  built$stage$added <- setdiff(seq_along(built$input$treatment_free), seq_along(free))
+  built$stage$added <- length(free) + seq_len(length(built$input$treatment_free) - length(free))
   built
 }
 
@@ -102,7 +105,7 @@ pad <- function(x, eligible, fill = 0) {
 }
 
 pad_columns <- function(columns, eligible) {
-  lapply(columns, pad, eligible)
+  if (is.null(eligible)) columns else lapply(columns, pad, eligible)
 }
 
 # The values of the patients who have a decision at a stage.

@@ -17,9 +17,13 @@ reshape_advice <- paste(
 
 # The columns that name the patient and the visit, if each patient has a row a visit.
 long_format_columns <- function(data, rows = NULL) {
-  named <- function(pattern) grep(pattern, names(data), ignore.case = TRUE, value = TRUE, useBytes = TRUE)
+  named <- function(pattern) grep(pattern, names(data), ignore.case = TRUE, perl = TRUE, value = TRUE, useBytes = TRUE)
+  # A long pattern takes longer to compile than a small fit to solve.
+  if (length(named("id$|^patient$|^subject$")) == 0) {
+    return(NULL)
+  }
   ids <- named("^((patient|pat|pt|subject|subj|usubj|person|participant|record|p)[._ ]?)?id$|^(patient|subject)$")
-  visits <- if (length(ids) > 0) named("^(stage|a?visit|wave|period|phase|time|occasion|week|month|etype)([._ ]?n.*)?$")
+  visits <- named("^(stage|a?visit|wave|period|phase|time|occasion|week|month|etype)([._ ]?n.*)?$")
   column <- function(name) if (is.atomic(data[[name]])) take_rows(data[[name]], rows)
   for (id in ids) {
     for (visit in visits) {

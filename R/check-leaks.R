@@ -15,7 +15,7 @@ check_shared_treatments <- function(study) {
 }
 
 # A covariate must be known before its stage's treatment is chosen.
-check_leaks <- function(study, treatments, outcome_columns) {
+check_leaks <- function(study, outcome_columns) {
   check_shared_treatments(study)
   copies <- names(Filter(function(x) identical(x, study$outcome), study$columns))
   refuse <- function(found, where, what) {
@@ -28,20 +28,27 @@ check_leaks <- function(study, treatments, outcome_columns) {
   }
   # Part of a composite may be a covariate, as the baseline of a change score is.
   whole <- function(parts, used) if (all(parts %in% used)) parts
+  outcome_in <- function(used) {
+    found <- if (is.null(study$event)) whole(outcome_columns, used) else intersect(outcome_columns, used)
+    union(found, intersect(copies, used))
+  }
   for (j in seq_along(study$stages)) {
+    stages <- j:length(study$stages)
+    later <- lapply(study$stages[stages], function(stage) stage$treatment$columns)
+    suspects <- c(outcome_columns, copies, unlist(later))
     for (name in names(study$stages[[j]]$terms)) {
       used <- term_symbols(study$stages[[j]]$terms[[name]])
-      for (k in j:length(treatments)) {
-        found <- whole(study$stages[[k]]$treatment$columns, used)
-        refuse(found, at(j, name), if (k == j) "this stage's treatment" else paste("the later treatment of stage", k))
+      if (any(used %in% suspects)) {
+        what <- ifelse(stages == j, "this stage's treatment", paste("the later treatment of stage", stages))
+        Map(refuse, lapply(later, whole, used), at(j, name), what)
+        refuse(outcome_in(used), at(j, name), "the outcome")
       }
-      found <- if (is.null(study$event)) whole(outcome_columns, used) else intersect(outcome_columns, used)
-      refuse(union(found, intersect(copies, used)), at(j, name), "the outcome")
     }
-    used <- if (!is.null(study$stages[[j]]$censoring)) term_symbols(study$stages[[j]]$censoring)
-    found <- if (is.null(study$event)) whole(outcome_columns, used) else intersect(outcome_columns, used)
-    refuse(union(found, intersect(copies, used)), at_censoring(study, j), "the outcome")
-    later <- setdiff(treatment_names(study)[-seq_len(j)], treatment_names(study)[j])
-    refuse(intersect(later, used), at_censoring(study, j), "a later stage's treatment")
+    if (!is.null(study$stages[[j]]$censoring)) {
+      used <- term_symbols(study$stages[[j]]$censoring)
+      refuse(outcome_in(used), at_censoring(study, j), "the outcome")
+      later <- setdiff(treatment_names(study)[-seq_len(j)], treatment_names(study)[j])
+      refuse(intersect(later, used), at_censoring(study, j), "a later stage's treatment")
+    }
   }
 }

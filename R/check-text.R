@@ -63,20 +63,25 @@ number_functions <- c(
 
 # Checks the text columns that a call uses as numbers, as check_text() does bare ones.
 check_text_in_call <- function(call, columns, where) {
-  text <- names(Filter(is.character, columns[intersect(all.names(call), names(columns))]))
-  if (!is.call(call) || length(text) == 0 || rlang::is_call(call, "~")) {
+  used <- if (is.call(call) && !calls(call, "~")) columns[names(columns) %in% all.names(call)]
+  text <- names(used)[vapply(used, is.character, logical(1))]
+  if (length(text) == 0) {
     return(invisible())
   }
   parts <- operands(call)
   for (name in intersect(as.character(Filter(is.symbol, parts)), text)) {
-    values <- unique(columns[[name]][!is.na(columns[[name]])])
-    if (length(values) > 1 && all(validEnc(values)) && !reads_as_text(call, values)) {
-      sure <- rlang::is_call(call, number_functions)
-      check_not_numbers(columns[[name]], enc2utf8(utils::head(values, 1000)), name, where, sure, bare = FALSE)
-    }
+    check_text_operand(call, columns[[name]], name, where)
   }
   for (part in Filter(is.call, parts)) {
     check_text_in_call(part, columns, where)
+  }
+}
+
+check_text_operand <- function(call, x, name, where) {
+  values <- unique(x[!is.na(x)])
+  if (length(values) > 1 && all(validEnc(values)) && !reads_as_text(call, values)) {
+    sure <- rlang::is_call(call, number_functions)
+    check_not_numbers(x, enc2utf8(utils::head(values, 1000)), name, where, sure, bare = FALSE)
   }
 }
 
@@ -115,7 +120,7 @@ check_not_numbers <- function(x, values, name, where, sure = !is.factor(x), bare
   if (is.factor(x) && is_deliberate(values, unreadable)) {
     return(invisible())
   }
-  check_not_identifier(if (bare && !all(dates) && all(grepl("^[0-9]+$", values))) x, name, where)
+  check_not_identifier(if (all(bare, !all(dates), grepl("^[0-9]+$", values))) x, name, where)
   kind <- if (mean(dates) > 0.5) "dates" else "numbers"
   problem <- paste0(
     where, backticked(name), " holds ", kind, " stored as text, such as ",

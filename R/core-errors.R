@@ -32,7 +32,10 @@ stop_inestimable <- function(error, input) {
   cause <- if (error$kind == "collinear") {
     "it is constant, or collinear with earlier terms, or nearly so (if its mean dwarfs its spread, centre it)."
   } else if (error$separated) {
-    "the treatment model predicts treatment perfectly there (separation), so no patients of different treatments compare."
+    paste(
+      "the treatment model predicts treatment perfectly there (separation), so no patients of different treatments",
+      "compare."
+    )
   } else {
     paste0("it lacks ", patients, varied[[stage$kind]], " to compare, or `treatment_free` already holds its effect.")
   }

@@ -23,7 +23,7 @@ quoted_argument <- function(name, frame) {
 force_arguments <- function(frame, given) {
   name <- NULL
   failure <- tryCatch(
-    for (name in setdiff(given, c("", quoted_arguments))) frame[[name]],
+    for (name in given[!given %in% c("", quoted_arguments)]) frame[[name]],
     error = identity
   )
   if (!is.null(failure) || !is.data.frame(frame$data %||% data.frame())) {
@@ -52,7 +52,8 @@ read_study <- function(frame, options, models = read_models(frame, options)) {
 
 read_options <- function(method, frame) {
   parts <- strsplit(method, "_", fixed = TRUE)[[1]]
-  choice <- function(name) check_choice(frame[[name]], name, eval(formals(pats)[[name]]))
+  defaults <- formals(pats)
+  choice <- function(name) check_choice(frame[[name]], name, eval(defaults[[name]]))
   list(
     method = method, reduction = parts[1], solver = parts[2],
     balance = choice("balance"), pseudo_outcome = choice("pseudo_outcome"), density = choice("density"),
@@ -68,7 +69,7 @@ is_given <- function(name, frame) {
 }
 
 check_given <- function(names, frame, topic) {
-  absent <- Filter(function(name) !is_given(name, frame), names)
+  absent <- names[!vapply(names, is_given, logical(1), frame)]
   if (length(absent) > 0) {
     remedy <- paste0("See `?", topic, "` for what each one holds.")
     stop_pats("argument", paste0(show_names(absent), " must be given."), remedy)
@@ -164,7 +165,7 @@ new_fit <- function(estimate, input, stages, study, options) {
   if (!is.null(check)) {
     names(check$coefficients) <- names(coefficients)
     # The second bound keeps rounding error in an exact fit from counting.
-    bound <- pmax(sqrt(diag(sandwich)), 1e-8 * max(abs(coefficients)))
+    bound <- pmax.int(sqrt(diag(sandwich)), 1e-8 * max(abs(coefficients)))
     check$differing <- names(which(abs(check$coefficients - coefficients) > bound))
   }
   censoring <- if (!is.null(options$censoring)) {
@@ -195,9 +196,10 @@ add_estimates <- function(stage, estimate, input, centre) {
   stage$full_coefficients <- named(estimate$full_coefficients, part_designs(input, "blip"))
   stage$rule$parameters <- if (stage$rule$type != "linear") estimate$rule
   stage$rule$length <- length(estimate$rule)
-  stage$models <- Map(
-    function(report, name) name_report(report, input[[name]]), estimate$models, names(estimate$models)
-  )
+  stage$models <- estimate$models
+  for (name in names(stage$models)) {
+    stage$models[name] <- list(name_report(stage$models[[name]], input[[name]]))
+  }
   stage[c("propensity", "blip", "pseudo_outcome")] <- estimate[c("propensity", "blip", "pseudo_outcome")]
   if (is.matrix(stage$propensity)) {
     colnames(stage$propensity) <- as.character(stage$levels)

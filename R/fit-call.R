@@ -4,45 +4,61 @@
 # `arguments` has an entry for the data, and for each argument that names an
 # object other than a column: its `value`, those `names`, and whether one was `local`.
 remember_call <- function(fit, call, frame, study) {
-  columns <- union(names(frame$data), names(study$columns))
+  in_data <- names(frame$data)
+  columns <- c(in_data, names(study$columns))
   fit$call <- seal_call(call, columns)
   caller <- sys.frame(sys.parents()[frame_number(frame)])
-  for (name in setdiff(names(call), c("", "data"))) {
-    quoted <- name %in% quoted_arguments
-    quosure <- if (quoted) quoted_argument(name, frame) else rlang::new_quosure(call[[name]], caller)
-    origin <- argument_origin(quosure, names(frame$data))
-    # An argument that was passed on, by dots or by embracing, means nothing in the call.
-    written <- if (rlang::is_quosure(call[[name]])) rlang::quo_get_expr(call[[name]]) else call[[name]]
-    origin$local <- origin$local || !identical(rlang::quo_get_expr(quosure), written)
-    if (length(origin$names) > 0 || origin$local) {
-      value <- if (quoted) kept_quosure(quosure, frame$data, name) else seal_call(frame[[name]], columns)
-      fit$arguments[[name]] <- c(list(value = value), origin)
+  arguments <- list()
+  for (name in names(call)[!names(call) %in% c("", "data")]) {
+    if (is.language(call[[name]])) {
+      arguments[[name]] <- kept_argument(name, call[[name]], frame, caller, columns)
     }
   }
   if (!is.null(frame$data)) {
-    used <- intersect(names(frame$data), c(study$used, names(study$columns)))
-    raw <- lapply(rlang::set_names(used), function(name) frame$data[[name]])
-    differs <- !vapply(used, function(name) identical(raw[[name]], fit$columns[[name]]), logical(1))
-    origin <- argument_origin(rlang::new_quosure(call$data, caller), character())
-    fit$arguments$data <- c(list(value = raw[differs], columns = used), origin)
+    raw <- .subset(frame$data, unique(in_data[in_data %in% c(study$used, names(study$columns))]))
+    differs <- !vapply(names(raw), function(name) identical(raw[[name]], fit$columns[[name]]), logical(1))
+    arguments$data <- c(list(value = raw[differs], columns = names(raw)), argument_origin(call$data, caller, NULL))
   }
+  fit$arguments <- if (length(arguments) > 0) arguments
   fit
 }
 
-# The objects that an argument names, other than `columns` and packages' own.
-argument_origin <- function(quosure, columns) {
-  expression <- rlang::quo_get_expr(quosure)
-  env <- rlang::quo_get_env(quosure)
-  if (!is.language(expression) || inherits(expression, "formula")) {
-    return(list(names = character(), local = FALSE))
+kept_argument <- function(name, written, frame, caller, columns) {
+  quosure <- if (name %in% quoted_arguments) quoted_argument(name, frame)
+  expression <- if (is.null(quosure)) written else rlang::quo_get_expr(quosure)
+  env <- if (is.null(quosure)) caller else rlang::quo_get_env(quosure)
+  origin <- argument_origin(expression, env, names(frame$data))
+  # An argument that was passed on, by dots or by embracing, means nothing in the call.
+  written <- if (inherits(written, "quosure")) rlang::quo_get_expr(written) else written
+  origin$local <- origin$local || !identical(expression, written)
+  if (length(origin$names) > 0 || origin$local) {
+    value <- if (is.null(quosure)) seal_call(frame[[name]], columns) else kept_quosure(quosure, frame$data, name)
+    c(list(value = value), origin)
   }
-  names <- unique(c(symbols_in(expression), called_in(expression)))
-  forwarded <- is.symbol(expression) && any(names %in% columns) && is_argument_of(names, env)
-  names <- names[!names %in% c(".", "$", formula_operators, if (!forwarded) columns)]
-  homes <- lapply(names, home_of, env)
-  own <- !vapply(homes, function(home) is.null(home) || is_package_environment(home), logical(1))
-  dotted <- startsWith(names, "..")
-  list(names = names[own | dotted], local = any(dotted) || any(vapply(homes[own], is_function_frame, logical(1))))
+}
+
+# The objects that an argument names, other than `columns` and packages' own.
+argument_origin <- function(expression, env, columns) {
+  origin <- list(names = character(), local = FALSE)
+  for (name in objects_named(expression, env, columns)) {
+    dotted <- startsWith(name, "..")
+    home <- if (!dotted) home_of(name, env)
+    if (dotted || is_users_environment(home)) {
+      origin <- list(names = c(origin$names, name), local = any(origin$local, dotted) || is_function_frame(home))
+    }
+  }
+  origin
+}
+
+objects_named <- function(expression, env, columns) {
+  if (is.symbol(expression)) {
+    name <- as.character(expression)
+    # A wrapper's argument hides a column.
+    if (!name %in% c(".", formula_operators) && (!name %in% columns || is_argument_of(name, env))) name
+  } else if (is.call(expression) && !inherits(expression, "formula")) {
+    names <- c(symbols_in(expression), called_in(expression))
+    unique(names[!names %in% c(".", "$", formula_operators, columns)])
+  }
 }
 
 home_of <- function(name, env) {
@@ -54,8 +70,8 @@ home_of <- function(name, env) {
   }
 }
 
-is_package_environment <- function(env) {
-  !identical(env, globalenv()) && nzchar(environmentName(env))
+is_users_environment <- function(env) {
+  !is.null(env) && (identical(env, globalenv()) || !nzchar(environmentName(env)))
 }
 
 frame_number <- function(env) {
@@ -71,9 +87,8 @@ frame_number <- function(env) {
 # The function whose running call has `env` for its frame, if there is one.
 function_of_frame <- function(env) {
   frame <- frame_number(env)
-  if (!is.na(frame) && typeof(sys.function(frame)) == "closure" && !identical(sys.function(frame), eval)) {
-    sys.function(frame)
-  }
+  owner <- if (!is.na(frame)) sys.function(frame)
+  if (typeof(owner) == "closure" && !identical(owner, eval)) owner
 }
 
 is_function_frame <- function(env) {

@@ -53,6 +53,9 @@ called_in <- function(expression) {
   if (length(called) + length(values) == length(names) && !any(called %in% c("::", ":::", "$", "function"))) {
     return(unique(called))
   }
+  if (calls(expression, "$")) {
+    return(c("$", called_in(expression[[2]])))
+  }
   own <- if (is.symbol(expression[[1]])) as.character(expression[[1]]) else called_in(expression[[1]])
   unique(c(own, unlist(lapply(Filter(is.call, operands(expression)), called_in))))
 }
@@ -69,15 +72,22 @@ seal_call <- function(x, columns) {
   } else if (inherits(x, "quosure")) {
     seal_call(rlang::quo_get_expr(x), columns)
   } else if (inherits(x, "formula")) {
-    structure(as.call(as.list(x)), class = "formula", .Environment = sealed_environment(x, environment(x), columns))
+    attributes(x) <- list(class = "formula", .Environment = sealed_environment(x, environment(x), columns))
+    x
   } else if (calls(x, "function")) {
     x[1:3]
   } else if ((is.call(x) && !calls(x, c("~", "+"))) || (is.list(x) && !is.data.frame(x))) {
-    for (i in which(vapply(as.list(x), is.recursive, logical(1)))) {
-      x[[i]] <- seal_call(x[[i]], columns)
-    }
-    x
+    seal_parts(x, columns)
   } else {
     seal_value(x, list())
   }
+}
+
+seal_parts <- function(x, columns) {
+  for (i in seq_along(x)) {
+    if (is.recursive(x[[i]])) {
+      x[[i]] <- seal_call(x[[i]], columns)
+    }
+  }
+  x
 }

@@ -45,19 +45,24 @@ update.pats <- function(object, ..., evaluate = TRUE) {
   for (name in setdiff(names(given), names(changes))) {
     given[name] <- list(if (name == "data") own_data(object, env) else own_argument(object, name, given[[name]], env))
   }
-  fit <- eval(as.call(c(estimator, given)), env)
-  # The call shows each argument in its own words, and so keeps what they stood for.
+  fit <- keep_origins(eval(as.call(c(estimator, given)), env), object, given, changes)
+  fit$call <- seal_call(as.call(shown), c(names(fit$columns), fit$arguments$data$columns))
+  fit
+}
+
+# The call shows each argument in its own words, and so keeps what they stood for.
+keep_origins <- function(fit, object, given, changes) {
   for (name in names(given)) {
     origin <- object$arguments[[name]]
     if (name %in% names(changes)) {
-      origin <- argument_origin(changes[[name]], c(names(fit$columns), fit$arguments$data$columns))
+      columns <- c(names(fit$columns), fit$arguments$data$columns)
+      origin <- argument_origin(rlang::quo_get_expr(changes[[name]]), rlang::quo_get_env(changes[[name]]), columns)
     }
     if (length(origin$names) > 0 || isTRUE(origin$local)) {
       kept <- fit$arguments[[name]] %||% list(value = origin$value %||% seal_call(given[[name]], names(fit$columns)))
       fit$arguments[[name]] <- replace(kept, c("names", "local"), origin[c("names", "local")])
     }
   }
-  fit$call <- seal_call(as.call(shown), c(names(fit$columns), fit$arguments$data$columns))
   fit
 }
 

@@ -1,7 +1,7 @@
 # Rules that a value is wanted for: the user's, and a fit's own on another cohort.
 
 given_policies <- function(rules, fit, data, taken) {
-  if (length(rules) == 0 && (is.null(rules) || is.list(rules))) {
+  if (is.null(rules) || rlang::is_list(rules, 0)) {
     return(list())
   }
   if (!is.list(rules) || !rlang::is_named(rules) || anyDuplicated(c(taken, names(rules)))) {

@@ -12,14 +12,14 @@ choose_variance <- function(fit, asked) {
     return(list(type = "none", df = Inf))
   }
   sandwich <- list(type = "sandwich", covariance = fit$sandwich, df = Inf)
-  if (asked == "sandwich" || (asked == "auto" && sandwich_is_sound(fit))) {
-    return(sandwich)
-  }
-  if (asked == "auto" && jackknife_work(fit) > max_jackknife_work) {
-    return(c(sandwich, doubt = "the jackknife would be slow at this size"))
-  }
   if (asked == "jackknife") {
     return(jackknife_variance(fit))
+  }
+  if (asked == "sandwich" || sandwich_is_sound(fit)) {
+    return(sandwich)
+  }
+  if (jackknife_work(fit) > max_jackknife_work) {
+    return(c(sandwich, doubt = "the jackknife would be slow at this size"))
   }
   tryCatch(jackknife_variance(fit, crowding_factor(fit)), pats_error_jackknife = function(e) {
     c(sandwich, doubt = "the jackknife's refits do not converge")
@@ -130,7 +130,10 @@ fixed_coefficients <- function(fit) {
     positions <- stage_positions(fit, j)
     designs <- part_designs(fit$input$stages[[j]])
     size <- vapply(unlist(designs, recursive = FALSE), function(x) sqrt(drop(crossprod(x))), numeric(1))
-    error <- size * sqrt(diag(fit$sandwich)[positions])
+    error <- size * sqrt(fit$sandwich[cbind(positions, positions)])
+    if (isTRUE(min(error) >= 1e-9 * max(error))) {
+      return(integer())
+    }
     estimate <- size * abs(fit$coefficients[positions])
     part <- part_of(designs)
     largest <- function(x) vapply(seq_along(designs), function(k) max(x[part == k]), numeric(1))[part]

@@ -4,7 +4,7 @@
 # prepare(study, censoring)        the study with each stage's patients, before rows are dropped
 # outcome(study, censoring)        the `value` to model, where it is `known`, and its `label`
 # spells(study, censoring, known)  the models of staying observed, for the core
-# warn(fit, study)
+# warn(fit, study)                 says where the data contradict them
 #
 # A stage of a study has the terms of its `censoring` model, and the patients who
 # are `watched` by it; NULL for all.

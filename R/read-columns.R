@@ -34,12 +34,12 @@ eval_in_data <- function(quosure, data, name) {
     return(expression)
   }
   check_unique_columns(symbols_in(expression), data, at(NULL, name))
-  mask <- data_mask(quosure, data)
+  if (is.symbol(expression) && as.character(expression) %in% names(data)) {
+    return(.subset2(data, as.character(expression)))
+  }
+  mask <- if (is.call(expression)) data_mask(quosure, data)
   check_text_in_call(expression, mask, at(NULL, name))
-  tryCatch(
-    rlang::eval_tidy(quosure, mask),
-    error = function(e) stop_unevaluated(quosure, data, name, e)
-  )
+  tryCatch(rlang::eval_tidy(quosure, mask), error = function(e) stop_unevaluated(quosure, data, name, e))
 }
 
 # In `function(d, weights) pats(..., weights = weights)` the wrapper's argument
@@ -71,9 +71,7 @@ is_argument_of <- function(name, env) {
 data_mask <- function(quosure, data) {
   names <- names(data)
   mask <- as.list(data)[!duplicated(names) & !is.na(names) & nzchar(names)]
-  if (rlang::quo_is_call(quosure)) {
-    mask <- with_plain_columns(mask, rlang::quo_get_expr(quosure), rlang::quo_get_env(quosure))
-  }
+  mask <- with_plain_columns(mask, rlang::quo_get_expr(quosure), rlang::quo_get_env(quosure))
   wanted <- rlang::quo_is_call(quosure, "Surv", ns = "") &&
     !exists("Surv", rlang::quo_get_env(quosure), mode = "function")
   if (wanted && requireNamespace("survival", quietly = TRUE)) c(mask, Surv = survival::Surv) else mask
@@ -104,7 +102,8 @@ with_plain_columns <- function(mask, expression, env) {
 }
 
 check_unique_columns <- function(used, data, where) {
-  repeated <- if (anyDuplicated(names(data))) intersect(used, names(data)[duplicated(names(data))])
+  found <- names(data)[names(data) %in% used]
+  repeated <- if (length(found) > 1) unique(found[duplicated(found)])
   if (length(repeated) > 0) {
     stop_pats("column", paste0(where, "`data` has several columns called ", show_names(repeated), "."), "Rename them.")
   }
@@ -139,7 +138,7 @@ stop_unknown_column <- function(name, data, where, source = "`data`") {
 find_column <- function(name, data, env, rows, where) {
   if (name %in% names(data)) {
     check_unique_columns(name, data, where)
-    return(data[[name]])
+    return(.subset2(data, name))
   }
   value <- get0(name, env %||% globalenv())
   if (is.null(value) || is.function(value)) {

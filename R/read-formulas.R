@@ -2,7 +2,9 @@
 
 # A list of stages, each a named list of the formulas that were given.
 stage_formulas <- function(models) {
-  models <- Map(as_formula_list, models, names(models))
+  for (name in names(models)) {
+    models[[name]] <- as_formula_list(models[[name]], name)
+  }
   counts <- lengths(models)
   if (any(counts != counts[1])) {
     stop_pats(
@@ -38,7 +40,7 @@ check_sides <- function(stage, j) {
       "Put it on the left, as in `A ~ age + sex`."
     )
   }
-  for (name in setdiff(names(stage), "treatment")) {
+  for (name in names(stage)[names(stage) != "treatment"]) {
     repeats_treatment <- name == "partial_treatment" && identical(stage[[name]][[2]], stage$treatment[[2]])
     if (length(stage[[name]]) == 3 && !repeats_treatment) {
       stop_pats(
@@ -49,12 +51,17 @@ check_sides <- function(stage, j) {
   }
 }
 
+right_side <- function(formula) {
+  if (length(formula) == 3) {
+    formula[[2]] <- NULL
+  }
+  formula
+}
+
 # The terms of a formula's right side. `dot` holds the columns that `.` means,
 # and `allowed` any special terms that mean something here.
 right_terms <- function(formula, where, dot = NULL, allowed = NULL) {
-  if (length(formula) == 3) {
-    formula <- formula[-2]
-  }
+  formula <- right_side(formula)
   dotted <- has_dot(formula)
   if (dotted && length(dot) == 0) {
     stop_pats(
@@ -65,7 +72,7 @@ right_terms <- function(formula, where, dot = NULL, allowed = NULL) {
   if (dotted) {
     formula[[2]] <- do.call(substitute, list(formula[[2]], list(. = call("(", sum_of(lapply(dot, as.symbol))))))
   }
-  terms <- tryCatch(
+  terms <- withCallingHandlers(
     stats::terms(formula),
     error = function(e) stop_pats("formula", paste0(where, "the formula is not valid: ", conditionMessage(e)))
   )
@@ -132,27 +139,29 @@ stop_special_term <- function(variable, where) {
 
 # The expressions that a model frame would evaluate, such as `log(age)`.
 term_variables <- function(terms) {
-  as.list(attr(terms, "variables"))[-1]
+  as.vector(attr(terms, "variables"), "list")[-1]
 }
 
 # Whether `x` is a call to one of these operators. It is several times as quick as rlang::is_call().
 calls <- function(x, operators) {
-  is.call(x) && is.symbol(x[[1]]) && as.character(x[[1]]) %in% operators
+  is.call(x) && is.symbol(x[[1]]) && any(as.character(x[[1]]) == operators)
 }
 
 # The names that an expression looks up as values.
 symbols_in <- function(expression) {
-  if (!any(c("$", "@", "::", ":::", "function") %in% all.names(expression))) {
+  if (is.symbol(expression) || !any(c("$", "@", "::", ":::", "function") %in% all.names(expression))) {
     return(all.vars(expression))
   }
-  if (is.symbol(expression) || calls(expression, c("::", ":::"))) {
+  if (calls(expression, c("$", "@"))) {
+    return(symbols_in(expression[[2]]))
+  }
+  if (calls(expression, c("::", ":::"))) {
     return(character())
   }
   if (calls(expression, "function")) {
     return(setdiff(symbols_in(expression[[3]]), names(expression[[2]])))
   }
-  parts <- if (calls(expression, c("$", "@"))) list(expression[[2]]) else operands(expression)
-  unique(as.character(unlist(lapply(parts, symbols_in))))
+  unique(as.character(unlist(lapply(operands(expression), symbols_in))))
 }
 
 # A call's arguments. A long sum nests as deeply as it is long, so it is
@@ -163,7 +172,8 @@ operands <- function(call) {
     later <- c(list(call[[3]]), later)
     call <- call[[2]]
   }
-  Filter(Negate(rlang::is_missing), c(as.list(call)[-1], later))
+  parts <- c(as.vector(call, "list")[-1], later)
+  parts[!vapply(parts, identical, logical(1), rlang::missing_arg())]
 }
 
 term_symbols <- function(terms) {

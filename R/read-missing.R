@@ -5,7 +5,7 @@
 drop_rows <- function(study, na_action) {
   before <- length(study$rows)
   weightless <- which(study$weights == 0)
-  unseen <- setdiff(which(study$outcome == 0 & study$event == 0), weightless)
+  unseen <- if (!is.null(study$event)) setdiff(which(study$outcome == 0 & study$event == 0), weightless)
   if (length(unseen) > 0) {
     inform_pats(
       "time_zero",

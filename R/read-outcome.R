@@ -1,9 +1,8 @@
 # The outcome, and the other arguments that give a value for each patient.
 
 # Returns the outcome as numbers and, for a survival time, the event indicator.
-read_outcome <- function(outcome, rows) {
+read_outcome <- function(outcome, rows, where = at(NULL, "outcome")) {
   value <- outcome$value
-  where <- at(NULL, "outcome")
   check_not_data(value)
   check_length(value, "outcome", rows)
   if (is.factor(value) && nlevels(value) == 2) {
@@ -125,7 +124,7 @@ read_by_stage <- function(quosure, data, name, stages, read) {
   }
   given <- eval_column_argument(quosure, data, name)
   entries <- given$value %||% vector("list", stages)
-  if (!is.list(entries) || (is.data.frame(entries) && stages == 1 && length(entries) > 1)) {
+  if (!is.list(entries) || all(is.data.frame(entries), stages == 1, length(entries) > 1)) {
     # A few numbers or names are one for each stage, and a single number is for all.
     spread <- is.null(dim(entries)) && length(entries) %in% c(stages, if (is.numeric(entries)) 1)
     entries <- if (spread) rep_len(as.list(entries), stages) else list(entries)

@@ -29,10 +29,9 @@ study_data <- function(arguments, stages, censoring, data, na_action) {
     stages[[j]]$curvature <- read[[j]]$dose$curvature
     list(
       treatment = read[[j]],
-      terms = Map(
-        function(formula, name) right_terms(formula, at(j, name), setdiff(dot, all.vars(treatments[[j]]))),
-        stages[[j]], names(stages[[j]])
-      ),
+      terms = map_once(lapply(stages[[j]], right_side), function(formula, name) {
+        right_terms(formula, at(j, name), setdiff(dot, all.vars(treatments[[j]])))
+      }),
       eligible = eligible[[j]],
       propensity = propensity[[j]],
       start = starts[[j]]
@@ -44,12 +43,12 @@ study_data <- function(arguments, stages, censoring, data, na_action) {
     outcome_columns = given$outcome$columns, stages = stages, rows = seq_len(rows), data_rows = rows
   )
   study <- add_columns(add_censoring_terms(study, censoring, dot), data, rows)
-  check_leaks(study, treatments, given$outcome$columns)
+  check_leaks(study, given$outcome$columns)
   study$used <- c(
     taken, given$subset$columns, attr(eligible, "columns"), attr(propensity, "columns"), attr(starts, "columns"),
     unlist(lapply(treatments, all.vars))
   )
-  if (any(vapply(formulas, has_dot, logical(1)))) {
+  if (length(stages) == 1 && any(vapply(formulas, has_dot, logical(1)))) {
     report_dot(setdiff(dot, all.vars(treatments[[1]])), c(all.vars(treatments[[1]]), taken))
   }
 
@@ -58,6 +57,19 @@ study_data <- function(arguments, stages, censoring, data, na_action) {
   check_study(study)
   check_not_long(study, data)
   study
+}
+
+# Calls `convert(model, name)` on a stage's models, which are often the same and then share the result.
+map_once <- function(models, convert) {
+  results <- models
+  for (k in seq_along(models)) {
+    twin <- 1
+    while (!identical(models[[twin]], models[[k]])) {
+      twin <- twin + 1
+    }
+    results[[k]] <- if (twin < k) results[[twin]] else convert(models[[k]], names(models)[k])
+  }
+  results
 }
 
 report_dot <- function(took, left) {
@@ -75,7 +87,8 @@ report_dot <- function(took, left) {
 add_columns <- function(study, data, rows) {
   columns <- list()
   collect <- function(terms, where) {
-    for (name in setdiff(term_symbols(terms), names(columns))) {
+    symbols <- term_symbols(terms)
+    for (name in symbols[!symbols %in% names(columns)]) {
       value <- find_column(name, data, environment(terms), rows, where)
       if (!is.null(value)) {
         value <- plain_column(value, name, where)
@@ -85,8 +98,7 @@ add_columns <- function(study, data, rows) {
     seal_terms(terms, names(columns))
   }
   for (j in seq_along(study$stages)) {
-    terms <- study$stages[[j]]$terms
-    study$stages[[j]]$terms <- Map(function(terms, name) collect(terms, at(j, name)), terms, names(terms))
+    study$stages[[j]]$terms <- map_once(study$stages[[j]]$terms, function(terms, name) collect(terms, at(j, name)))
     if (!is.null(study$stages[[j]]$censoring)) {
       study$stages[[j]]$censoring <- collect(study$stages[[j]]$censoring, at_censoring(study, j))
     }
@@ -127,8 +139,8 @@ check_study <- function(study) {
   if (!is.null(study$cluster) && length(unique(study$cluster)) < 2) {
     stop_pats("cluster", paste0(at(NULL, "cluster"), "every patient is in the same cluster."), "Leave `cluster` out.")
   }
-  treatments <- treatment_names(study)
-  unchecked <- setdiff(names(Filter(function(x) is.character(x) || is.factor(x), study$columns)), treatments)
+  text <- vapply(study$columns, function(x) is.character(x) || is.factor(x), logical(1))
+  unchecked <- if (any(text)) setdiff(names(which(text)), treatment_names(study))
   visit_terms(study, function(terms, j, where, eligible) {
     bare <- as.character(Filter(is.symbol, term_variables(terms)))
     for (column in intersect(unchecked, bare)) {

@@ -3,6 +3,9 @@
 # For each stage, a number for each arm but the reference; NULL where all are zero.
 read_thresholds <- function(threshold, stages) {
   count <- length(stages)
+  if (identical(threshold, 0)) {
+    return(vector("list", count))
+  }
   entries <- if (is.list(threshold)) threshold else if (count == 1) list(threshold) else as.list(threshold)
   entries <- if (!is.list(threshold) && length(threshold) == 1) rep(entries, length.out = count) else entries
   usable <- function(x) is.null(x) || (is.numeric(x) && length(x) > 0 && all(is.finite(x)))

@@ -87,9 +87,9 @@ read_contrast <- function(contrast, stage, j) {
   if (identical(contrast, "pairwise") && stage$kind != "dose") {
     return(utils::combn(length(stage$levels), 2, function(pair) as.list(rev(pair) - 1), simplify = FALSE))
   }
-  usable <- is.atomic(contrast) && length(contrast) == 2 && (stage$kind != "dose" || is.numeric(contrast))
+  usable <- if (stage$kind == "dose") is.numeric(contrast) else is.atomic(contrast) && all(contrast %in% stage$levels)
   codes <- if (usable) kind_of(stage)$encode(stage, contrast)
-  if (!usable || !all(is.finite(codes)) || (stage$kind != "dose" && !all(contrast %in% stage$levels))) {
+  if (length(codes) != 2 || !all(is.finite(codes))) {
     choices <- if (stage$kind == "dose") "doses" else paste("of", show_values(stage$levels, most = Inf))
     stop_pats(
       "argument", paste0(at(j, "contrast"), "it must be two ", choices, "."),

@@ -35,12 +35,7 @@ predict.pats <- function(object, newdata = NULL, stage = 1, type = c("treatment"
   j <- check_stage(object, stage)
   stage <- object$stages[[j]]
   with_interval <- check_choice(interval, "interval", c("none", "confidence")) == "confidence"
-  implied <- !is.null(dose) || (with_interval && stage$kind != "dose")
-  type <- if (implied && missing(type)) "blip" else check_choice(type, "type", c("treatment", "blip"))
-  if (implied && type == "treatment") {
-    what <- if (is.null(dose)) "has no interval" else "takes no `dose`"
-    stop_pats("argument", paste0("A recommended treatment ", what, "."), "Set `type = \"blip\"`.")
-  }
+  type <- prediction_type(type, !missing(type), stage, with_interval, dose)
   level <- check_level(level)
   profiles <- read_profiles(object, j, newdata)
   n <- nrow(newdata) %||% length(stage_received(object, j))
@@ -61,6 +56,17 @@ predict.pats <- function(object, newdata = NULL, stage = 1, type = c("treatment"
   }
   limits <- lapply(limits, function(x) as_matrix(stats::setNames(lapply(x, placed), c("fit", "lwr", "upr"))))
   if (length(limits) == 1) limits[[1]] else vapply(limits, identity, limits[[1]])
+}
+
+# A `dose`, or an interval for anything but a dose, can only mean the blip.
+prediction_type <- function(type, given, stage, with_interval, dose) {
+  implied <- !is.null(dose) || (with_interval && stage$kind != "dose")
+  type <- if (implied && !given) "blip" else check_choice(type, "type", c("treatment", "blip"))
+  if (implied && type == "treatment") {
+    what <- if (is.null(dose)) "has no interval" else "takes no `dose`"
+    stop_pats("argument", paste0("A recommended treatment ", what, "."), "Set `type = \"blip\"`.")
+  }
+  type
 }
 
 # The coded treatments whose blips predict() gives.
@@ -112,6 +118,10 @@ in_fitted_units <- function(new, old, name, where) {
       if (kind(old) == "a date") "Convert it with `as.Date()`." else "Give it the type that it had in the fit."
     )
   }
+  on_fitted_clock(new, old)
+}
+
+on_fitted_clock <- function(new, old) {
   zone <- c(attr(old, "tzone"), attr(new, "tzone"), "")[1]
   if (inherits(old, "difftime")) {
     `units<-`(new, units(old))

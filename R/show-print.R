@@ -87,9 +87,8 @@ regularity_doubt <- function(fit, j) {
   )
 }
 
-fit_header <- function(fit) {
-  kind <- if (fit$options$reduction == "ats") "Fully" else "Partially"
-  settings <- c(
+fit_settings <- function(fit) {
+  c(
     fit$learnt$description,
     if (fit$options$solver == "dwols" && any(lengths(lapply(fit$stages, `[[`, "levels")) > 0)) {
       paste(fit$input$balance, "weights")
@@ -97,6 +96,10 @@ fit_header <- function(fit) {
     if (fit$options$reduction == "integrate") paste(fit$options$density, "density"),
     if (fit$options$reduction != "ats" && length(fit$stages) > 1) paste(fit$input$pseudo_outcome, "pseudo-outcome")
   )
+}
+
+fit_header <- function(fit) {
+  kind <- if (fit$options$reduction == "ats") "Fully" else "Partially"
   patients <- c(
     show_count(nobs(fit), "patient"),
     if (!is.null(fit$input$cluster)) paste("in", show_count(unit_count(fit), "cluster")),
@@ -105,7 +108,7 @@ fit_header <- function(fit) {
   )
   method <- c(method_labels, crossfit = "cross-fitted")[[fit$method]]
   c(
-    paste0(kind, " adaptive treatment strategy: ", paste(c(method, settings), collapse = ", ")),
+    paste0(kind, " adaptive treatment strategy: ", paste(c(method, fit_settings(fit)), collapse = ", ")),
     paste0("Outcome: ", fit$outcome_label, " (", if (fit$options$maximize) "larger" else "smaller", " is better)"),
     if (!is.null(fit$effect_label)) paste("Effects:", fit$effect_label),
     paste("Data:", paste(patients, collapse = " ")),

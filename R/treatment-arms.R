@@ -92,7 +92,8 @@ is_missing_code <- function(numbers) {
 # Values that differ only in case, spaces or punctuation; or, where one is rare,
 # by a letter or two.
 stray_spellings <- function(text, counts) {
-  key <- tolower(gsub("(?<![0-9])[.]|[.](?![0-9])|[\\h\\v\\p{Cc}\\p{Cf}_]|(?<=\\p{L})-(?=\\p{L})", "", text, perl = TRUE))
+  ignored <- "(?<![0-9])[.]|[.](?![0-9])|[\\h\\v\\p{Cc}\\p{Cf}_]|(?<=\\p{L})-(?=\\p{L})"
+  key <- tolower(gsub(ignored, "", text, perl = TRUE))
   digits <- gsub("[^0-9+-]", "", key)
   longer <- outer(nchar(key), nchar(key), pmax)
   sorted <- vapply(strsplit(key, ""), function(letters) paste(sort(letters), collapse = ""), character(1))

@@ -24,7 +24,9 @@ binary_kind <- function() {
 
 # The reference is the smaller number, FALSE, or the first level.
 describe_binary <- function(value, given, j) {
-  levels <- sort(unique(value))
+  levels <- unique(value)
+  # sort() would take a fiftieth of a small fit.
+  levels <- if (is.numeric(levels) && length(levels) == 2 && !anyNA(levels)) range(levels) else sort(levels)
   if (length(levels) < 2) {
     has <- if (length(levels) == 0) "no patient has it" else paste("it has 1 value:", show_values(levels))
     stop_pats(

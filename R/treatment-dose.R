@@ -26,7 +26,7 @@
 #' predict(fit, data.frame(X = 0:1), interval = "confidence")
 #' @export
 dose <- function(x, range = NULL, curvature = NULL) {
-  if (!is.null(range) && !(is.numeric(range) && length(range) == 2 && all(is.finite(range)) && range[1] < range[2])) {
+  if (!is.null(range) && !(is.numeric(range) && all(length(range) == 2, is.finite(range), diff(range) > 0))) {
     stop_argument("range", "two numbers, the lowest dose and then the highest", range)
   }
   if (!is.null(curvature) && !rlang::is_formula(curvature, lhs = FALSE)) {
@@ -49,7 +49,8 @@ read_dose_call <- function(formula, j) {
   )
   if (is.null(given$x)) {
     stop_pats(
-      "treatment", paste0(at(j, "treatment"), "`dose()` could not be read: ", given$problem %||% "it names no variable"),
+      "treatment",
+      paste0(at(j, "treatment"), "`dose()` could not be read: ", given$problem %||% "it names no variable"),
       "Write it as in `dose(D, range = c(0, 10))`."
     )
   }
@@ -175,7 +176,8 @@ best_dose_interval <- function(fit, j, block, level) {
   slopes <- worth[, 1] + 2 * outer(worth[, 2], stage$range)
   monotone <- slopes[, 1] * slopes[, 2] > 0 & at_ends[, 1] > 0 & at_ends[, 2] > 0
   concave <- square > 0 & worth[, 2] < 0
-  limits[!concave, ] <- cbind(ifelse(monotone, best, stage$range[1]), ifelse(monotone, best, stage$range[2]))[!concave, ]
+  widest <- cbind(ifelse(monotone, best, stage$range[1]), ifelse(monotone, best, stage$range[2]))
+  limits[!concave, ] <- widest[!concave, ]
   cbind(best, limits)
 }
 

@@ -26,13 +26,12 @@ kind_of <- function(stage) {
 
 kinds <- new.env()
 
-read_treatment <- function(formula, data, rows, j) {
-  where <- at(j, "treatment")
+read_treatment <- function(formula, data, rows, j, where = at(j, "treatment")) {
   dose <- read_dose_call(formula, j)
   expression <- dose$x %||% formula[[2]]
-  name <- deparse1(expression)
+  name <- variable_name(expression)
   columns <- lapply(rlang::set_names(symbols_in(expression)), find_column, data, environment(formula), rows, where)
-  columns <- Filter(Negate(is.null), columns)
+  columns <- columns[!vapply(columns, is.null, logical(1))]
   if (is.call(expression)) {
     columns <- with_plain_columns(columns, expression, emptyenv())
     check_text_in_call(expression, columns, where)
@@ -41,10 +40,8 @@ read_treatment <- function(formula, data, rows, j) {
   if (NCOL(value) != 1) {
     stop_pats("treatment", paste0(where, backticked(name), " has several columns."), "Give one treatment a stage.")
   }
-  list(
-    name = name, label = deparse1(expression, backtick = TRUE), columns = names(columns), value = drop(value),
-    dose = dose
-  )
+  label <- if (is.symbol(expression) && name == make.names(name)) name else deparse1(expression, backtick = TRUE)
+  list(name = name, label = label, columns = names(columns), value = drop(value), dose = dose)
 }
 
 # The fields of a stage that describe its treatment. `value` is that of its patients.

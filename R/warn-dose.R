@@ -41,8 +41,9 @@ report_dose_weights <- function(weights, stage, j) {
       "dose_weights",
       paste0(
         at(j, "treatment"), "a few patients dominate the weights of ", backticked(stage$name), ": ",
-        show_count(length(weights)), " count as ", show_count(round(effective_size(weights))), ", and the heaviest has ",
-        show_percent(max(weights) / sum(weights)), " of the weight. Estimates and intervals are unreliable."
+        show_count(length(weights)), " count as ", show_count(round(effective_size(weights))),
+        ", and the heaviest has ", show_percent(max(weights) / sum(weights)),
+        " of the weight. Estimates and intervals are unreliable."
       ),
       "`pats_ce_gest()` needs no such weights. Check also for doses that were mistyped."
     )

@@ -30,7 +30,7 @@ report_model <- function(report, where, ignored = NULL) {
       "Centre it, by subtracting a number near its mean."
     )
   }
-  collinear <- setdiff(report$collinear, c(ignored, report$nearly_collinear))
+  collinear <- report$collinear[!report$collinear %in% c(ignored, report$nearly_collinear)]
   if (length(collinear) > 0) {
     warn_pats(
       "collinear",
@@ -60,7 +60,7 @@ report_treatment_free <- function(stage, j) {
   report <- stage$models$treatment_free
   report_model(report, at(j, "treatment_free"), ignored = stage$added)
   # An added column that is collinear was there already, in another form.
-  added <- names(report$coefficients)[setdiff(stage$added, report$collinear)]
+  added <- names(report$coefficients)[stage$added[!stage$added %in% report$collinear]]
   if (length(added) > 0) {
     inform_pats(
       "added",
@@ -72,7 +72,10 @@ report_treatment_free <- function(stage, j) {
 report_positivity <- function(fit, j) {
   stage <- fit$stages[[j]]
   p <- at_stage(stage$propensity, stage)
-  margin <- if (is.matrix(p)) -row_maxima(-p) else pmin(p, 1 - p)
+  margin <- if (is.matrix(p)) -row_maxima(-p) else pmin.int(p, 1 - p)
+  if (min(margin) >= 0.01) {
+    return(invisible())
+  }
   where <- at(j, if (is.null(stage$models$treatment)) "propensity" else "treatment")
   remedy <- "Restrict the data to patients who could have had either treatment, or simplify the model."
   if (min(margin) < 1e-8 && !is.null(stage$models$treatment)) {
@@ -86,9 +89,9 @@ report_positivity <- function(fit, j) {
       remedy
     ))
   }
-  heavy <- if (inverts_propensity(fit)) sum(kind_of(stage)$chance(list(fitted = p), stage_received(fit, j)) < 0.01) else 0
+  heavy <- inverts_propensity(fit) * sum(kind_of(stage)$chance(list(fitted = p), stage_received(fit, j)) < 0.01)
   extreme <- sum(margin < 0.001)
-  if (extreme > 0.05 * length(margin) || min(margin) < 1e-5 || heavy > 0) {
+  if (any(extreme > 0.05 * length(margin), min(margin) < 1e-5, heavy > 0)) {
     found <- c(
       if (extreme > 0) paste(show_count(extreme, "patient"), "within 0.001"),
       if (heavy > 0) paste(show_count(heavy, "patient"), "with an inverse weight above 100")

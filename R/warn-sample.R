@@ -7,10 +7,10 @@
 thin_profiles <- function(design, received, levels, seen, jointly) {
   frame <- design$frame
   uses <- attr(design$recipe$terms, "factors")
-  categorical <- which(vapply(frame, function(x) is.factor(x) || is_two_valued(x), logical(1)))
-  sets <- lapply(colnames(uses), function(term) intersect(which(uses[, term] > 0), categorical))
+  categorical <- which(vapply(unname(frame), function(x) is.factor(x) || is_two_valued(x), logical(1)))
+  sets <- lapply(colnames(uses), function(term) categorical[uses[categorical, term] > 0])
   sets <- unique(c(list(integer()), sets, if (jointly) list(which(!vapply(frame, is.matrix, logical(1))))))
-  do.call(rbind, lapply(sets, function(set) {
+  found <- lapply(sets, function(set) {
     cell <- group_numbers(frame[set], length(received))
     cells <- max(cell)
     counts <- tabulate(take_rows(cell + cells * received, seen), cells * length(levels))
@@ -25,7 +25,8 @@ thin_profiles <- function(design, received, levels, seen, jointly) {
         count = counts[thin]
       )
     }
-  }))
+  })
+  if (any(lengths(found) > 0)) do.call(rbind, found)
 }
 
 is_two_valued <- function(x) {

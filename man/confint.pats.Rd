@@ -41,12 +41,14 @@ treats \code{weights} as sampling weights and sums over each \code{cluster}. Its
 intervals use normal quantiles, and in small samples they are too narrow.
 
 The \emph{jackknife} refits everything without each patient, or cluster, in turn.
-Its intervals use t quantiles on \code{\link[=df.residual]{df.residual()}} degrees of freedom.
+Its intervals use t quantiles on \code{\link[=df.residual]{df.residual()}} degrees of freedom. A dose's
+curvature rests on the few extreme doses, so its fit's coefficients and effects take
+Satterthwaite's degrees of freedom for those patients.
 
 \code{variance = "auto"} takes the sandwich if there are at least 1,000 patients
 (or 500, in effectively 100 clusters), and each stage has 20 patients for each
 coefficient, an effective 50 in each arm, and 10 in each arm of each
-tailoring profile. For a dose it needs an effective 200 among the extreme doses.
+tailoring profile. For a dose it needs 200 of those degrees of freedom.
 Otherwise it takes the jackknife. With under five patients
 for each of the \code{p} coefficients of an outcome model, and no clusters, that is
 too large, and \code{"auto"} multiplies it by \code{(n - p) / n}, or at least by a half.

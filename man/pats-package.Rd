@@ -26,14 +26,15 @@ taken for an identifier and refused.
 \section{Options}{
 
 \itemize{
-\item \code{pats.threads}: the number of threads when \code{threads} is not given. By
+\item \code{pats.threads}: the threads of a fit, a value or a selection, and of a bootstrap
+when \code{threads} is not given. By
 default every processor is used, but at most two under \verb{R CMD check}.
 \item \code{pats.memory}: the bytes that a call may use. By default it is the least of
 what Linux reports as available and what the limits of the process and of its
 control group leave; on other systems, 16 GB.
-\item \code{pats.instructions}: \code{"best"} lets a bootstrap use AVX2 where the processor
-has it, \code{"portable"} forbids that, and \code{"scalar"} fits one replicate at a
-time. They agree to rounding error.
+\item \code{pats.instructions}: \code{"best"} lets a bootstrap use AVX-512 or AVX2 where the
+processor has it, \code{"avx2"} only the latter, and \code{"portable"} neither. \code{"scalar"}
+fits one replicate at a time. They agree to rounding error.
 \item \code{pats.merge}: \code{FALSE} stops equal rows from being merged. It changes the
 speed and nothing else.
 }

@@ -29,6 +29,6 @@ store(result, "censoring-bias")
 
 true_model <- c(weibull = "Weibull AFT", lognormal = "log-normal AFT")[result$survival]
 right <- result$option == "nobody censored" | result$option == true_model
-require_that(abs(result$bias[right]) < 3 * result$bias_mcse[right], "the right AFT model and the full data are unbiased")
+require_that(abs(result$bias[right]) < 3 * result$bias_mcse[right], "the right AFT model and full data are unbiased")
 light <- result$option == "Weibull weights" & result$years == 20
 require_that(abs(result$bias[light]) < 0.03, "Weibull weights are within 0.03 under light censoring")

@@ -4,7 +4,7 @@ source("validation/common.R")
 
 arms <- shared$arms_process
 fit_arms <- function(...) {
-  pats_ce_dwols(Y, arms$treatment, arms$treatment_free, arms$blip, arms$tailor, arms$draw(2000), ...)
+  pats_ce_dwols("Y", arms$treatment, arms$treatment_free, arms$blip, arms$tailor, arms$draw(2000), ...)
 }
 with_limits <- function(table, names) cbind(setNames(table$estimate, names), table$conf.low, table$conf.high)
 coefficients <- function(fit) cbind(coef(fit), confint(fit))
@@ -13,7 +13,7 @@ coefficients <- function(fit) cbind(coef(fit), confint(fit))
 draw_risks <- function(n) {
   d <- data.frame(X = coin(n), Z = runif(n))
   d$A <- coin(n, d$X + 2 * d$Z - 1.5)
-  transform(d, Y = rbinom(n, 1, 0.1 + 0.1 * X + 0.3 * Z + A * (0.3 - 0.2 * X + 0.1 * Z)))
+  cbind(d, Y = rbinom(n, 1, 0.1 + 0.1 * d$X + 0.3 * d$Z + d$A * (0.3 - 0.2 * d$X + 0.1 * d$Z)))
 }
 fit_risks <- function(...) pats_ce_dwols(Y, A ~ X + Z, ~ X + Z, ~ X + Z, ~X, draw_risks(2000), ...)
 

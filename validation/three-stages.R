@@ -14,4 +14,5 @@ result <- over(list(intervals = c("bootstrap", "adaptive"), regular = c(TRUE, FA
 store(result, "three-stages")
 
 require_that(result$coverage[result$intervals == "adaptive"] >= 93, "the adaptive intervals cover at least 93%")
-require_that(result$coverage[result$intervals == "bootstrap" & result$regular] >= 92, "the ordinary ones 92%, if regular")
+ordinary <- result$intervals == "bootstrap" & result$regular
+require_that(result$coverage[ordinary] >= 92, "the ordinary ones 92%, if regular")

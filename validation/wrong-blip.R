@@ -4,7 +4,7 @@ source("validation/common.R")
 
 bent <- shared$bent_process
 fit_bent <- function(d, method, blip = bent$blip) {
-  quiet(pats(Y, bent$treatment, bent$treatment_free, blip, bent$tailor, d, method = method))
+  quiet(pats("Y", bent$treatment, bent$treatment_free, blip, bent$tailor, d, method = method))
 }
 studies <- list(
   "one stage" = list(truth = bent$truth, fit = function(method) fit_bent(bent$draw(2000), method)),

@@ -1,6 +1,6 @@
 bent <- process_model("bent", 400, "both")$data
 crossfit <- function(learner = learner_glm(), ..., data = bent) {
-  quietly(pats_crossfit(Y, A ~ X + Z + W, ~ X + Z + W, ~X, data, learner, ...))
+  quietly(pats_crossfit("Y", A ~ X + Z + W, ~ X + Z + W, ~X, data, learner, ...))
 }
 
 test_that("two stages come out as in plain R, with weights and clusters", {

@@ -45,6 +45,22 @@ test_that("fits saved in format 1 open whole", {
   }
 })
 
+test_that("fits saved in format 2 open whole", {
+  fits <- readRDS(test_path("fixtures", "fits-format-2.rds"))
+  for (saved in fits[c("arms", "dose", "survival", "dropout")]) {
+    expect_equal(read_everything(saved$fit, saved$newdata), saved$results, tolerance = 1e-6)
+  }
+  # These two refuse a value.
+  for (saved in fits[c("target", "crossfit")]) {
+    blip <- predict(saved$fit, saved$newdata, interval = "confidence")
+    expect_equal(list(coef = coef(saved$fit), confint = confint(saved$fit), blip = blip), saved$results)
+  }
+  for (saved in fits) {
+    expect_identical(saved$fit$format_version, 2L)
+    expect_output(print(summary(saved$fit)), "Stage 1")
+  }
+})
+
 test_that("update() keeps a format 1 fit's defaults", {
   for (saved in readRDS(test_path("fixtures", "fits-format-1.rds"))) {
     call <- update(saved$fit, evaluate = FALSE)

@@ -18,7 +18,8 @@ test_that("it also matches differentiating the plain-R estimator", {
   withr::local_seed(2)
   model <- c(random_design(2, 100), method = "ce_dwols", weights = "w")
   refit <- function(weights) reference_with(with_columns(model, w = weights))$coefficients
-  expect_equal(unname(vcov(fit_with(model, variance = "sandwich"))), numerical_variance(refit, model$data$w), tolerance = 1e-5)
+  sandwich <- vcov(fit_with(model, variance = "sandwich"))
+  expect_equal(unname(sandwich), numerical_variance(refit, model$data$w), tolerance = 1e-5)
 })
 
 test_that("the sandwich carries the censoring model, eligibility and known propensities", {

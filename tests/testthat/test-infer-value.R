@@ -85,7 +85,7 @@ test_that("differences cover when treatment does nothing", {
     value <- pats_value(pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, draw(1000)))
     value$difference.low <= 0 & value$difference.high >= 0
   })
-  # 93%, less two Monte Carlo errors. Without widening it is 80%.
+  # The bound is 93% less two Monte Carlo errors; without widening, four in five cover.
   expect_gt(min(rowMeans(covered)), 0.9)
 })
 

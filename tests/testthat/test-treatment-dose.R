@@ -61,7 +61,8 @@ test_that("the best dose is the best on a grid, and its interval is where the cu
   }
   expect_equal(pats_effects(fit)$dose.high, limits[, "upr"])
   expect_equal(pats_effects(fit)$estimate, predict(fit, new, type = "blip"))
-  expect_equal(pats_effects(fit, contrast = c(5, 3))$estimate, predict(fit, new, dose = 5) - predict(fit, new, dose = 3))
+  gain <- predict(fit, new, dose = 5) - predict(fit, new, dose = 3)
+  expect_equal(pats_effects(fit, contrast = c(5, 3))$estimate, gain)
   fit <- pats_bootstrap(fit, 200, seed = 1)
   vertices <- -0.5 * fit$inference$replicates[, 1] / fit$inference$replicates[, 3]
   expect_within(predict(fit, new, interval = "confidence")[1, 2:3], quantile(vertices, c(0.025, 0.975)), 1e-9)
