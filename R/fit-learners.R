@@ -6,7 +6,9 @@
 #' * `learner_gam()`: additive models from mgcv, by REML, with a smooth of each term that
 #'   has more than ten values.
 #' * `learner_glmnet()`: the lasso from glmnet, at the penalty that cross-validates best.
-#' * `learner_ranger()`: random forests from ranger, on one thread.
+#' * `learner_ranger()`: random forests from ranger, on one thread. An outcome's forest
+#'   tries 20 variables at each split, or a third of them if that is more. With 2,000
+#'   patients the intervals fell short; see `vignette("validation")`.
 #' * `learner()`: any other.
 #'
 #' @param fit A function of `x`, a data frame of the formula's numeric columns, and `y`,
@@ -100,10 +102,12 @@ learner_ranger <- function(...) {
   given <- list(...)
   learner(
     function(x, y, weights, family) {
-      # Large leaves keep a propensity away from 0 and 1.
+      # Large leaves keep a propensity away from 0 and 1. With few variables to try
+      # at a split, an outcome's forest smooths so much that confounding is left.
       own <- list(
         x = x, y = y, case.weights = if (any(weights != weights[1])) weights, num.threads = 1, verbose = FALSE,
-        min.node.size = if (family == "binomial") max(10, round(sqrt(length(y)))) else 5
+        min.node.size = if (family == "binomial") max(10, round(sqrt(length(y)))) else 5,
+        mtry = if (family == "gaussian") min(ncol(x), max(20, ncol(x) %/% 3))
       )
       do.call(ranger::ranger, replace(own, names(given), given))
     },

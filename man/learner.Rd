@@ -43,7 +43,9 @@ Values for the \code{learner} argument of \code{\link[=pats_crossfit]{pats_cross
 \item \code{learner_gam()}: additive models from mgcv, by REML, with a smooth of each term that
 has more than ten values.
 \item \code{learner_glmnet()}: the lasso from glmnet, at the penalty that cross-validates best.
-\item \code{learner_ranger()}: random forests from ranger, on one thread.
+\item \code{learner_ranger()}: random forests from ranger, on one thread. An outcome's forest
+tries 20 variables at each split, or a third of them if that is more. With 2,000
+patients the intervals fell short; see \code{vignette("validation")}.
 \item \code{learner()}: any other.
 }
 }
