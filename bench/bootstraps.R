@@ -15,10 +15,10 @@ measure <- function(name) {
     authors = function() authors_seconds(w),
     two_threads = bootstrap_job(name, ce),
     one_thread = bootstrap_job(name, ce, threads = 1),
-    portable = bootstrap_job(name, ce, instructions = "portable"),
+    avx2 = bootstrap_job(name, ce, instructions = "avx2"),
     lapply(setNames(nm = others), function(method) bootstrap_job(name, fit(method)))
   )
-  data.frame(workload = name, t(medians(jobs)))
+  data.frame(workload = name, t(medians(jobs, 5)))
 }
 times <- do.call(rbind, lapply(c("discrete", "continuous", "registry"), measure))
 
@@ -28,7 +28,7 @@ show_table("Time per refit: the peers in milliseconds, pats on two threads in mi
   times["workload"], 1e3 * times[c("baseline", "DTRreg", "authors")],
   pats = 1e6 * times$two_threads, baseline_over_pats = ratio, must = must, goal = c(10000, 1000, 300)
 ))
-relative <- times[c("one_thread", "portable", others)] / times$two_threads
+relative <- times[c("one_thread", "avx2", others)] / times$two_threads
 show_table("Time relative to CE dWOLS on two threads", cbind(times["workload"], relative))
 
 target(ratio >= must, "each workload reaches its ratio")

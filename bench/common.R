@@ -20,13 +20,19 @@ medians <- function(jobs, rounds = 9) {
 }
 
 # The baseline's model, fitted by pats. The baseline has the paper's pseudo-outcome.
-fit_workload <- function(w, method = "ce_dwols", pseudo_outcome = "published",
+fit_workload <- function(w, method = "ce_dwols", pseudo_outcome = "published", sandwich = FALSE,
                          censoring = censoring_weights(w$censoring, "logistic", truncate = 0.999)) {
-  censored <- !is.null(w$censoring)
-  suppressWarnings(pats(
-    if (censored) ~ survival::Surv(exp(Y), event) else ~Y, w$treatment, w$treatment_free, w$blip, w$tailor, w$data,
-    method = method, pseudo_outcome = pseudo_outcome, censoring = if (censored) censoring
-  ), classes = "pats_warning")
+  outcome <- if (is.null(w$censoring)) ~Y else ~ survival::Surv(exp(Y), event)
+  censoring <- if (!is.null(w$censoring)) censoring
+  fit <- function(...) {
+    pats(
+      outcome, w$treatment, w$treatment_free, w$blip, w$tailor, w$data,
+      method = method, pseudo_outcome = pseudo_outcome, censoring = censoring, ...
+    )
+  }
+  # The first release has only the sandwich, and no argument for it.
+  named <- sandwich && "variance" %in% names(formals(pats))
+  suppressWarnings(if (named) fit(variance = "sandwich") else fit(), classes = "pats_warning")
 }
 
 registry_horizon <- 5

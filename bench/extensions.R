@@ -5,8 +5,8 @@ source("bench/common.R")
 # `continuous`, with both treatments drawn again from the same log odds.
 redrawn <- function(draw) {
   w <- workload("continuous")
-  w$data$A1 <- draw(with(w$data, -1 + X11 + X12))
-  w$data$A2 <- draw(with(w$data, -1 + X21 + X22))
+  w$data$A1 <- draw(w$data$X11 + w$data$X12 - 1)
+  w$data$A2 <- draw(w$data$X21 + w$data$X22 - 1)
   w
 }
 arms <- redrawn(function(x) factor(max.col(cbind(0, x, x / 2) - log(rexp(3 * length(x))))))
@@ -30,7 +30,7 @@ cox_baseline <- function(w, d) {
   weights <- (!d$lost) * exp(d$lost - residuals(model))
   propensity <- glm(w$treatment[[1]], binomial, d)
   full <- model.matrix(w$blip[[1]], d)
-  free <- model.matrix(w$treatment_free[[1]], d)
+  free <- model.matrix(w$treatment_free[[1]], d) # nolint: object_usage_linter. The formula below uses it.
   outcome <- lm(d$u ~ 0 + free + I(d$A * full), weights = abs(d$A - fitted(propensity)) * weights)
   coef(lm(update(w$tailor[[1]], blip ~ .), cbind(d, blip = drop(full %*% tail(coef(outcome), ncol(full))))))
 }

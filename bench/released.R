@@ -24,8 +24,14 @@ times <- do.call(rbind, lapply(c("discrete", "continuous", "registry"), function
   })
   data.frame(workload = name, t(1e6 * medians(jobs)))
 }))
+small <- medians(lapply(workers, function(worker) {
+  parallel::clusterEvalQ(worker, w <- workload("discrete"))
+  function() parallel::clusterEvalQ(worker, seconds(for (i in 1:50) fit_workload(w, sandwich = TRUE)) / 50)[[1]]
+}))
 invisible(lapply(workers, parallel::stopCluster))
+show_table("Milliseconds for a fit of `discrete`, with the sandwich", data.frame(t(1e3 * small)))
 times$speed_up <- times$released / times$now
 show_table("Microseconds per refit, at commit 5dd4432 and now", times)
-target(times$speed_up >= 1 / 1.1, "no workload is over 10% slower")
+target(times$speed_up >= c(1, 1.3, 1.3), "`discrete` is no slower, and the others are 1.3 times as fast")
+target(small[["now"]] <= small[["released"]], "a small fit is no slower")
 finish()

@@ -4,8 +4,14 @@
 source("bench/common.R")
 
 w <- workload("discrete")
-repeated_fits <- function(fit) function() seconds(for (i in 1:100) suppressWarnings(fit(w))) / 100
-small <- medians(list(baseline = repeated_fits(baseline_fit), pats = repeated_fits(fit_workload)))
+repeated_fits <- function(fit, ...) {
+  force(fit)
+  function() seconds(for (i in 1:100) fit(w, ...)) / 100
+}
+small <- medians(list(
+  baseline = repeated_fits(baseline_fit), pats = repeated_fits(fit_workload, sandwich = TRUE),
+  with_jackknife = repeated_fits(fit_workload)
+))
 show_table("One fit at n = 300, formulas included, in milliseconds", data.frame(
   t(1e3 * small), baseline_over_pats = small[["baseline"]] / small[["pats"]]
 ))
@@ -33,7 +39,7 @@ bootstrap <- rbind(in_process("bootstrap", 20000, 100), in_process("bootstrap", 
 show_table("A bootstrap on two threads: time, and peak memory beyond the fit", bootstrap[-1])
 
 target(small[["baseline"]] >= 2 * small[["pats"]], "a small fit is at least twice as fast as the baseline")
-target(ratios[1, ] >= c(5, 1), "a large fit is at least 5 times as fast, in less memory")
+target(ratios[1, ] >= c(10, 1), "a large fit is at least 10 times as fast, in less memory")
 target(ratios[2, ] <= 12, "ten times the rows cost at most twelve times the time and memory")
 # One byte for each patient of each replicate would be 200 MB.
 target(diff(bootstrap$megabytes) < 20, "a bootstrap's memory does not grow with B times n")

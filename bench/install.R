@@ -1,0 +1,18 @@
+# The processor time of installing the release, against that of commit 5dd4432.
+
+source("bench/common.R")
+Sys.unsetenv(c("CARGO_TARGET_DIR", "PATS_TARGET_DIR"))
+
+install_seconds <- function(source) {
+  library <- tempfile()
+  dir.create(library)
+  arguments <- c("CMD INSTALL --preclean --clean -l", shQuote(c(library, source)))
+  time <- system.time(status <- system2(file.path(R.home("bin"), "R"), arguments, FALSE, FALSE))
+  stopifnot(status == 0)
+  time[["user.child"]] + time[["sys.child"]]
+}
+stopifnot(system2("tools/release") == 0)
+times <- vapply(c(released = ".build/released/pats", now = Sys.glob(".build/release/*.tar.gz")), install_seconds, 0)
+show_table("Processor seconds to install", data.frame(t(times), ratio = times[[2]] / times[[1]]))
+target(times[[2]] <= times[[1]] / 2, "an install takes at most half the time")
+finish()
