@@ -22,7 +22,7 @@ times <- do.call(rbind, lapply(c("discrete", "continuous", "registry"), function
     }, name)
     function() parallel::clusterEvalQ(worker, job())[[1]]
   })
-  data.frame(workload = name, t(1e6 * medians(jobs)))
+  data.frame(workload = name, t(1e6 * medians(jobs, 21)))
 }))
 small <- medians(lapply(workers, function(worker) {
   parallel::clusterEvalQ(worker, w <- workload("discrete"))

@@ -125,7 +125,7 @@ pub struct Design {
     /// The table row of each cell.
     pub row_of: Vec<u32>,
     /// Whether row and cell are the same thing, which spares a pass.
-    unmerged: bool,
+    pub unmerged: bool,
 }
 
 /// Sums `value(cell)` into the rows that `row_of` names.

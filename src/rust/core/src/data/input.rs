@@ -325,7 +325,7 @@ impl<'a> Input<'a> {
                 CensoringMethod::Aft(_) => all.push(self.outcome),
             }
         }
-        all.sort_by_key(|column| column.as_ptr());
+        all.sort_unstable_by_key(|column| column.as_ptr());
         all.dedup_by(|a, b| std::ptr::eq(*a, *b));
         all
     }

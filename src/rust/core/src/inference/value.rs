@@ -96,10 +96,9 @@ fn cross_fit(problem: &Problem, fold: &[f64], policies: &[Policy]) -> Result<Vec
     for held_out in (0..folds as u32).map(f64::from) {
         fit.refit(problem, |patient| f64::from(fold[patient] != held_out), Some(&everyone))?;
         let patients = collected((0..n).filter(|&patient| fold[patient] == held_out));
-        let mut cells = collected(patients.iter().map(|&patient| problem.patients.cell[patient]));
-        cells.sort_unstable();
-        cells.dedup();
-        influence.only = Some(cells);
+        let mut unseen = filled(true, problem.cells);
+        let cells = patients.iter().map(|&patient| problem.patients.cell[patient]);
+        influence.only = Some(collected(cells.filter(|&cell| std::mem::take(&mut unseen[cell as usize]))));
         let mut scored: Vec<Learnt> = Vec::new();
         for (k, (policy, (full_value, full))) in policies.iter().zip(&plug_in).enumerate() {
             checkpoint();

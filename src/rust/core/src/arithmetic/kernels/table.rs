@@ -95,6 +95,14 @@ impl Table {
         out: &mut [V],
     ) {
         vectorized!(V, {
+            match coefficients.len() {
+                2 => return self.multiply_narrow::<V, 2>(first_row, first_column, coefficients, out),
+                3 => return self.multiply_narrow::<V, 3>(first_row, first_column, coefficients, out),
+                4 => return self.multiply_narrow::<V, 4>(first_row, first_column, coefficients, out),
+                5 => return self.multiply_narrow::<V, 5>(first_row, first_column, coefficients, out),
+                6 => return self.multiply_narrow::<V, 6>(first_row, first_column, coefficients, out),
+                _ => {}
+            }
             // Each sum waits for its last term, so the processor needs several at once.
             let together = if V::SUMS >= 8 { 8 } else { 4 };
             let whole = out.len() - out.len() % together;
@@ -110,6 +118,25 @@ impl Table {
                 self.multiply_rows::<V, 1>(first_row + whole + i, first_column, coefficients, out);
             }
         })
+    }
+
+    /// So few coefficients stay in the registers.
+    #[inline(always)]
+    fn multiply_narrow<V: Lanes, const K: usize>(
+        &self,
+        first_row: usize,
+        first_column: usize,
+        coefficients: &[V],
+        out: &mut [V],
+    ) {
+        let coefficients: [V; K] = std::array::from_fn(|k| coefficients[k]);
+        for (out, row) in out.iter_mut().zip(self.values[first_row * self.width..].chunks_exact(self.width)) {
+            let mut sum = V::zero();
+            for (coefficient, &x) in coefficients.iter().zip(&row[first_column..][..K]) {
+                sum = coefficient.times_plus(V::splat(x), sum);
+            }
+            *out = sum;
+        }
     }
 
     #[inline(always)]

@@ -95,7 +95,12 @@ impl<V: Lanes> LogisticFit<V> {
             let count = design.table.rows();
             let mut rows = Rows {
                 trials: design.by_row(trials, cases),
-                successes: design.sum_rows(successes, |cell| cases[cell] * V::splat(model.response[cell])),
+                successes: if design.unmerged {
+                    &[]
+                } else {
+                    design.sum_rows(successes, |cell| cases[cell] * V::splat(model.response[cell]))
+                },
+                response: &model.response,
                 log_odds: &mut log_odds[..count],
                 probability: &mut probability[..count],
                 buffer: &mut buffer[..count],

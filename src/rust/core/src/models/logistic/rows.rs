@@ -33,7 +33,9 @@ pub struct Movement<V> {
 /// The working values of each design row.
 pub struct Rows<'a, V> {
     pub trials: &'a [V],
+    /// Empty where each row is one cell, whose `response` then serves and is quicker to read.
     pub successes: &'a [V],
+    pub response: &'a [f64],
     pub log_odds: &'a mut [V],
     pub probability: &'a mut [V],
     pub buffer: &'a mut [V],
@@ -42,7 +44,10 @@ pub struct Rows<'a, V> {
 impl<V: Lanes> Rows<'_, V> {
     #[inline(always)]
     pub fn residual(&self, row: usize) -> V {
-        self.successes[row] - self.trials[row] * self.probability[row]
+        match self.successes.get(row) {
+            Some(&successes) => successes - self.trials[row] * self.probability[row],
+            None => self.trials[row] * (V::splat(self.response[row]) - self.probability[row]),
+        }
     }
 
     /// Starts from each row's log odds and probability, or else from even odds. Adds
@@ -87,6 +92,7 @@ impl<V: Lanes> Rows<'_, V> {
                 let rows = Rows {
                     trials: cast_slice(self.trials),
                     successes: cast_slice(self.successes),
+                    response: self.response,
                     log_odds: cast_slice_mut(self.log_odds),
                     probability: cast_slice_mut(self.probability),
                     buffer: cast_slice_mut(self.buffer),
@@ -112,7 +118,8 @@ impl<V: Lanes> Rows<'_, V> {
         let size = size.min(self.trials.len() - first);
         Rows {
             trials: &self.trials[first..][..size],
-            successes: &self.successes[first..][..size],
+            successes: self.successes.get(first..first + size).unwrap_or(&[]),
+            response: &self.response[first..][..size],
             log_odds: &mut self.log_odds[first..][..size],
             probability: &mut self.probability[first..][..size],
             buffer: &mut self.buffer[slot..][..size],
@@ -127,31 +134,30 @@ impl<V: Lanes> Rows<'_, V> {
         Movement { mut largest, mut inward }: Movement<V>,
     ) -> Movement<V> {
         let count = self.buffer.len();
-        let (trials, successes, before) =
-            (&self.trials[..count], &self.successes[..count], &mut before[..count]);
-        let (log_odds, probability, buffer) =
-            (&mut self.log_odds[..count], &mut self.probability[..count], &mut *self.buffer);
+        let own = &mut self.part(0, 0, count);
+        let before = &mut before[..count];
         let mut any_row = V::zero();
-        for i in 0..count {
-            let (from, to) = (log_odds[i], buffer[i]);
-            let size = trials[i].choose((to - from).magnitude(), V::zero());
+        for (i, before) in before.iter_mut().enumerate() {
+            let (from, to) = (own.log_odds[i], own.buffer[i]);
+            let size = own.trials[i].choose((to - from).magnitude(), V::zero());
             largest = largest.larger(from.magnitude().if_below(V::splat(SEPARATED), size, V::zero()));
             any_row = any_row.larger(size);
-            (before[i], log_odds[i]) = (from, to);
-            (probability[i], buffer[i]) = expit_begin(to);
+            (*before, own.log_odds[i]) = (from, to);
+            (own.probability[i], own.buffer[i]) = expit_begin(to);
         }
         // An odd row in the middle is paired with itself.
         for i in 0..count.div_ceil(2) {
             let j = count - 1 - i;
-            let (p, q) = expit_finish((probability[i], buffer[i]), (probability[j], buffer[j]));
-            (probability[i], buffer[i]) = (p, successes[i] - trials[i] * p);
-            (probability[j], buffer[j]) = (q, successes[j] - trials[j] * q);
+            let (p, q) =
+                expit_finish((own.probability[i], own.buffer[i]), (own.probability[j], own.buffer[j]));
+            (own.probability[i], own.probability[j]) = (p, q);
+            (own.buffer[i], own.buffer[j]) = (own.residual(i), own.residual(j));
         }
         // The moves inward are worth telling apart only when one may be large.
         if (V::one() - any_row.below(V::one())).any() {
-            for i in 0..count {
-                let (from, change) = (before[i], log_odds[i] - before[i]);
-                let size = trials[i].choose(change.magnitude(), V::zero());
+            for (i, &from) in before.iter().enumerate() {
+                let change = own.log_odds[i] - from;
+                let size = own.trials[i].choose(change.magnitude(), V::zero());
                 // Near even odds the curvature cannot grow much; far out it stays nil.
                 let exposed = V::splat(SAFE_MOVE).if_below(from.magnitude(), size, V::zero());
                 let exposed = (from.magnitude() - size).if_below(V::splat(FLAT), exposed, V::zero());
@@ -176,8 +182,15 @@ fn move_in_blocks(
     let blocks = blocks.zip(rows.buffer.chunks_mut(size)).zip(results.outer_iter_mut());
     share(blocks, |block, (((log_odds, probability), buffer), result)| {
         let (first, count) = (block * size, buffer.len());
-        let (trials, successes) = (&rows.trials[first..][..count], &rows.successes[first..][..count]);
-        let mut own = Rows { trials, successes, log_odds, probability, buffer };
+        let (trials, successes) = (&rows.trials[first..], rows.successes.get(first..).unwrap_or(&[]));
+        let mut own = Rows {
+            trials: &trials[..count],
+            successes,
+            response: &rows.response[first..],
+            log_odds,
+            probability,
+            buffer,
+        };
         let result = result.into_slice().expect("a row is contiguous");
         table.multiply_block(first, 0, coefficients, own.buffer);
         Movement { largest: result[0], inward: result[1] } = pulp::Arch::new().dispatch(
