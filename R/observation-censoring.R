@@ -69,7 +69,8 @@
 #' @return An object of class `pats_censoring`.
 #' @seealso [dropout_weights()] for an outcome that is missing.
 #' @examplesIf requireNamespace("survival", quietly = TRUE)
-#' patients <- transform(survival::rotterdam, er_pos = er >= 10, pr_pos = pgr >= 10, months = dtime / 30.44)
+#' patients <- transform(survival::rotterdam, er_pos = er >= 10, pr_pos = pgr >= 10)
+#' patients$months <- patients$dtime / 30.44
 #' fit <- pats_ce_dwols(
 #'   outcome = survival::Surv(months, death),
 #'   treatment = hormon ~ age + meno + log1p(nodes) + er_pos + pr_pos,

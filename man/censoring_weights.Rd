@@ -106,7 +106,8 @@ follow-up, but only by trusting the distribution and the treatment-free model.
 
 \examples{
 \dontshow{if (requireNamespace("survival", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-patients <- transform(survival::rotterdam, er_pos = er >= 10, pr_pos = pgr >= 10, months = dtime / 30.44)
+patients <- transform(survival::rotterdam, er_pos = er >= 10, pr_pos = pgr >= 10)
+patients$months <- patients$dtime / 30.44
 fit <- pats_ce_dwols(
   outcome = survival::Surv(months, death),
   treatment = hormon ~ age + meno + log1p(nodes) + er_pos + pr_pos,
