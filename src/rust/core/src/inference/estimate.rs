@@ -5,6 +5,7 @@ use ndarray::{Array1, Array2};
 use super::sandwich::coefficient_covariance;
 use crate::arithmetic::arrays::{matrix, Lines};
 use crate::arithmetic::error::Error;
+use crate::arithmetic::host::checkpoint;
 use crate::arithmetic::memory::{copied, guarded};
 use crate::data::design::spread;
 use crate::models::reductions::Reduce;
@@ -69,6 +70,7 @@ fn estimate(problem: &Problem, inference: bool) -> Result<Estimate, Error> {
 }
 
 fn by_patient(problem: &Problem, by_cell: &Array2<f64>) -> Array2<f64> {
+    checkpoint();
     let mut values = matrix(by_cell.nrows(), problem.patients.cell.len());
     (0..by_cell.nrows()).for_each(|k| spread(&problem.patients.cell, by_cell.line(k), values.line_mut(k)));
     values

@@ -11,6 +11,7 @@ use ndarray::Array2;
 use super::forward::{Plan, Recursion, Step};
 use super::problem::{Problem, Stage};
 use crate::arithmetic::arrays::{add, matrix, Lines};
+use crate::arithmetic::host::checkpoint;
 use crate::arithmetic::lanes::zeros;
 use crate::models::derivatives::{reset, Derivatives};
 use crate::models::outcome::{Products, Weights};
@@ -88,6 +89,7 @@ impl Influence {
         };
         for j in first..problem.stages.len() {
             let (stage, step, by) = (&problem.stages[j], &fit.steps[j], fit.weights.at(j));
+            checkpoint();
             self.begin(stage, step);
             let mut seed = Seed { coefficients: zeros(stage.reported().size()), rule: None };
             match target {
