@@ -8,7 +8,7 @@ use super::newton::{Likelihood, Newton, SAFE_MOVE};
 use super::report::ModelReport;
 use crate::arithmetic::arrays::{matrix, Lines};
 use crate::arithmetic::error::Error;
-use crate::arithmetic::kernels::{exp, Table};
+use crate::arithmetic::kernels::{exp_pair, Table};
 use crate::arithmetic::lanes::{total, zeros, Lanes};
 use crate::data::design::{spread, Cells, Linear, Scratch};
 
@@ -72,7 +72,7 @@ impl<V: Lanes> MultinomialFit<V> {
     ) -> V {
         vectorized!(V, {
             let (design, [trials, buffer, ..]) = (&model.linear.design, &mut scratch.0);
-            let trials = design.sum_rows(trials, |cell| cases[cell]);
+            let trials = design.by_row(trials, cases);
             self.successes.fill(V::zeroed());
             for ((&cases, &class), &row) in cases.iter().zip(&model.response).zip(&design.row_of) {
                 if class > 0.0 {
@@ -100,19 +100,23 @@ impl<V: Lanes> MultinomialFit<V> {
 impl<V: Lanes> Rows<'_, V> {
     fn find_chances(&mut self) {
         vectorized!(V, {
-            let sums = &mut *self.buffer;
-            sums.fill(V::one());
+            // Each row shares its divisions with one from the other end.
+            let count = self.buffer.len();
+            let (sums, pairs) = (&mut *self.buffer, (0..count.div_ceil(2)).map(|i| (i, count - 1 - i)));
             for k in 0..self.log_odds.nrows() {
-                for ((odds, &log_odds), sum) in
-                    self.chances.line_mut(k + 1).iter_mut().zip(self.log_odds.line(k)).zip(&mut *sums)
-                {
-                    *odds = exp(log_odds);
-                    *sum += *odds;
+                let (log_odds, odds) =
+                    (&self.log_odds.line(k)[..count], &mut self.chances.line_mut(k + 1)[..count]);
+                for (i, j) in pairs.clone() {
+                    (odds[i], odds[j]) = exp_pair(log_odds[i], log_odds[j]);
+                    let before = if k == 0 { (V::one(), V::one()) } else { (sums[i], sums[j]) };
+                    (sums[i], sums[j]) = (before.0 + odds[i], before.1 + odds[j]);
                 }
             }
-            for (first, sum) in self.chances.line_mut(0).iter_mut().zip(&mut *sums) {
-                *sum = V::one() / *sum;
-                *first = *sum;
+            let first = &mut self.chances.line_mut(0)[..count];
+            for (i, j) in pairs {
+                let reciprocal = V::one() / (sums[i] * sums[j]);
+                (sums[i], sums[j]) = (sums[j] * reciprocal, sums[i] * reciprocal);
+                (first[i], first[j]) = (sums[i], sums[j]);
             }
             for k in 1..self.chances.nrows() {
                 for (chance, &first) in self.chances.line_mut(k).iter_mut().zip(&*sums) {

@@ -48,6 +48,15 @@ pub fn exp<V: Lanes>(x: V) -> V {
     power * bottom / top
 }
 
+/// [`exp`] of two values, with one division.
+#[inline(always)]
+pub fn exp_pair<V: Lanes>(x: V, y: V) -> (V, V) {
+    let (first, second) = (split(V::zero() - x, 150.0), split(V::zero() - y, 150.0));
+    let ((top, bottom), (other_top, other_bottom)) = (pade(first.0), pade(second.0));
+    let reciprocal = V::one() / (top * other_top);
+    (first.1 * bottom * other_top * reciprocal, second.1 * other_bottom * top * reciprocal)
+}
+
 /// The numerator and denominator of `exp(-r)`.
 #[inline(always)]
 fn pade<V: Lanes>(minus_r: V) -> (V, V) {
@@ -69,6 +78,7 @@ mod tests {
             let x = f64::from(step) / 1000.0;
             let exact = 1.0 / (1.0 + (-x).exp());
             assert!((expit(x) / exact - 1.0).abs() < 1e-14, "at {x}");
+            assert!((super::exp_pair(x, 4.0 * x).1 / (4.0 * x).exp() - 1.0).abs() < 1e-13, "at {x}");
             assert!((super::exp(4.0 * x) / (4.0 * x).exp() - 1.0).abs() < 1e-13, "at {x}");
         }
     }

@@ -5,7 +5,7 @@ mod single;
 mod system;
 mod table;
 
-pub use expit::{exp, expit_begin, expit_finish};
+pub use expit::{exp, exp_pair, expit_begin, expit_finish};
 pub use single::dot;
 pub use system::System;
 pub use table::{Table, TILE};

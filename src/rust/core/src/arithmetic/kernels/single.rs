@@ -5,11 +5,12 @@
 use std::ops::Range;
 
 use ndarray::linalg::general_mat_mul;
-use ndarray::{s, Array2, ArrayView2, ArrayViewMut2};
+use ndarray::{s, Array2, ArrayViewMut2};
 
 use super::table::Table;
-use crate::arithmetic::arrays::{add, matrix, Lines};
+use crate::arithmetic::arrays::{add, matrix};
 use crate::arithmetic::host::{share, threads};
+use crate::arithmetic::memory::with_capacity;
 
 /// The values in a block, which then stays in the second-level cache.
 pub(super) const BLOCK_VALUES: usize = 1 << 16;
@@ -44,10 +45,6 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
 impl Table {
     pub fn block_rows(&self) -> usize {
         (BLOCK_VALUES / self.width().max(1)).max(256).next_multiple_of(STREAMS)
-    }
-
-    fn block(&self, first: usize, rows: usize) -> ArrayView2<'_, f64> {
-        self.view().slice_move(s![first..first + rows, ..])
     }
 
     pub(super) fn multiply_single(&self, first_column: usize, coefficients: &[f64], out: &mut [f64]) {
@@ -153,27 +150,29 @@ impl Table {
             } else if size < WIDE {
                 return self.add_cross_lanes(first, left.clone(), size, weights, out);
             }
-            let rows = self.block(first, weights.len());
             let mut out = ArrayViewMut2::from_shape((left.len(), size), out).expect("the shape was just cut");
-            let mut scaled: Array2<f64> = matrix(weights.len(), left.len());
-            let apart = weights.len().div_ceil(STREAMS);
-            let in_turn = (0..apart).flat_map(|i| (i..weights.len()).step_by(apart));
-            for i in in_turn {
-                let row = &self.row(first + i)[left.clone()];
-                scaled.line_mut(i).iter_mut().zip(row).for_each(|(scaled, x)| *scaled = x * weights[i]);
-            }
-            for line in (0..left.len()).step_by(PANEL) {
-                let (lines, from) = (PANEL.min(left.len() - line), if upper { line } else { 0 });
-                let mut own = out.slice_mut(s![line..line + lines, from..]);
-                general_mat_mul(
-                    1.0,
-                    &scaled.slice(s![.., line..line + lines]).t(),
-                    &rows.slice(s![.., from..size]),
-                    1.0,
-                    &mut own,
-                );
+            for sign in [1.0, -1.0] {
+                let rows = self.rooted(first, size.max(left.end), weights, sign);
+                for line in (0..left.len()).step_by(PANEL).filter(|_| !rows.is_empty()) {
+                    let (end, from) = (left.len().min(line + PANEL), if upper { line } else { 0 });
+                    let panel = rows.slice(s![.., left.start + line..left.start + end]);
+                    let mut own = out.slice_mut(s![line..end, from..]);
+                    general_mat_mul(sign, &panel.t(), &rows.slice(s![.., from..size]), 1.0, &mut own);
+                }
             }
         });
+    }
+
+    /// The rows whose weights have this sign, each times the root of its weight's size.
+    fn rooted(&self, first: usize, width: usize, weights: &[f64], sign: f64) -> Array2<f64> {
+        let wanted = |&i: &usize| weights[i] != 0.0 && weights[i].is_sign_negative() == (sign < 0.0);
+        let count = (0..weights.len()).filter(wanted).count();
+        let (mut values, apart) = (with_capacity(count * width), weights.len().div_ceil(STREAMS));
+        for i in (0..apart).flat_map(|i| (i..weights.len()).step_by(apart)).filter(wanted) {
+            let root = weights[i].abs().sqrt();
+            values.extend(self.row(first + i)[..width].iter().map(|x| x * root));
+        }
+        Array2::from_shape_vec((count, width), values).expect("the rows were just counted")
     }
 
     /// Adds to `out` each block's part.

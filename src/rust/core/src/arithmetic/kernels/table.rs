@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use bytemuck::{cast_slice, cast_slice_mut};
-use ndarray::{ArrayView2, ArrayViewMut2};
+use ndarray::ArrayViewMut2;
 
 use super::single::{BLOCK_VALUES, WIDE};
 use crate::arithmetic::host::share;
@@ -27,10 +27,6 @@ impl Table {
             rows.chunks_exact_mut(width).enumerate().for_each(|(i, row)| fill(block * size + i, row));
         });
         table
-    }
-
-    pub(super) fn view(&self) -> ArrayView2<'_, f64> {
-        ArrayView2::from_shape((self.rows, self.width), &self.values).expect("a table has its shape")
     }
 
     pub(super) fn view_mut(&mut self) -> ArrayViewMut2<'_, f64> {

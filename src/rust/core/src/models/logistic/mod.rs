@@ -260,6 +260,9 @@ impl LogisticFit<f64> {
     ) {
         let design = &model.linear.design;
         let mut direction = design.moments_of(self.step.len(), buffer, d_log_odds);
+        if direction.iter().all(|&x| x == 0.0) {
+            return;
+        }
         self.information.solve(&mut direction);
         if let Some(cells) = only {
             for cell in cells.iter().map(|&cell| cell as usize) {
