@@ -20,20 +20,30 @@ new_design <- function(terms, data, rows, where, treatments, ones = rep(1, lengt
       }
     }
     check_finite(value, name, where, rows)
-    if (name %in% names(treatments)) {
+    names(frame)[i] <- name
+    if (any(name == names(treatments))) {
       recipe$indicators[[name]] <- treatments[[name]]
-    } else if (is.logical(value) && !is.matrix(value)) {
-      recipe$levels[[name]] <- c("FALSE", "TRUE")
-    } else if (is.character(value) || is.factor(value)) {
-      check_not_identifier(value, name, where)
-      levels <- levels(factor(value, exclude = NULL))
-      recipe$levels[[name]] <- levels
-      recipe$contrasts[[name]] <- if (identical(levels, levels(value))) attr(value, "contrasts")
+    } else if (!is.double(value)) {
+      recipe <- add_levels(recipe, value, name, where)
+    } else if (is.null(attributes(value))) {
+      frame[[i]] <- value
+      next
     }
     frame[[i]] <- encode_variable(value, name, recipe, where)
-    names(frame)[i] <- name
   }
   list(columns = design_columns(recipe, frame, length(rows), where, ones), frame = frame, recipe = recipe)
+}
+
+add_levels <- function(recipe, value, name, where) {
+  if (is.logical(value) && !is.matrix(value)) {
+    recipe$levels[[name]] <- c("FALSE", "TRUE")
+  } else if (is.character(value) || is.factor(value)) {
+    check_not_identifier(value, name, where)
+    levels <- levels(factor(value, exclude = NULL))
+    recipe$levels[[name]] <- levels
+    recipe$contrasts[[name]] <- if (identical(levels, levels(value))) attr(value, "contrasts")
+  }
+  recipe
 }
 
 variable_name <- function(variable) {
@@ -125,7 +135,7 @@ design_columns <- function(recipe, frame, n, where, ones = rep(1, n)) {
   terms <- recipe$terms
   labels <- attr(terms, "term.labels")
   plain <- all(attr(terms, "order") == 1) && length(labels) == length(frame) && length(labels) < max_columns &&
-    all(vapply(frame, function(x) is.null(attributes(x)), logical(1)))
+    is.null(unlist(lapply(frame, attributes)))
   if (plain) {
     return(c(if (attr(terms, "intercept") == 1) list("(Intercept)" = ones), stats::setNames(frame, labels)))
   }

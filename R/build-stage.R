@@ -1,11 +1,12 @@
 # Builds one stage: its description, and the columns that the core reads.
 
 new_stages <- function(study, options) {
-  built <- list()
+  built <- stages <- list()
   for (j in seq_along(study$stages)) {
-    built[[j]] <- new_stage(study, j, options, treatment_codings(lapply(built, `[[`, "stage")))
+    built[[j]] <- new_stage(study, j, options, treatment_codings(stages))
+    stages[[j]] <- built[[j]]$stage
   }
-  thresholds <- read_thresholds(options$threshold %||% 0, lapply(built, `[[`, "stage"))
+  thresholds <- read_thresholds(options$threshold %||% 0, stages)
   for (j in seq_along(built)) {
     built[[j]]$input$threshold <- thresholds[[j]]
   }
@@ -17,7 +18,7 @@ new_stage <- function(study, j, options, known) {
   given <- study$stages[[j]]
   eligible <- if (!all(given$eligible)) given$eligible
   rows <- take_rows(study$rows, eligible)
-  data <- lapply(study$columns, take_rows, eligible)
+  data <- if (is.null(eligible)) study$columns else lapply(study$columns, take_rows, eligible)
   treatment <- take_rows(given$treatment$value, eligible)
   if (length(rows) == 0) {
     stop_pats(
@@ -27,19 +28,12 @@ new_stage <- function(study, j, options, known) {
   check_finite(treatment, given$treatment$name, at(j, "treatment"), rows)
   stage <- c(describe_treatment(given$treatment, treatment, j), list(eligible = eligible, terms = given$terms))
   kind <- kind_of(stage)
-  ones <- rep(1, length(rows))
-  designs <- list()
-  # Models of the same terms share their columns, and so the core's work on them.
-  design <- function(name) {
-    terms <- given$terms[[name]]
-    twin <- Find(function(design) same_terms(design$recipe$terms, terms), designs)
-    designs[[name]] <<- twin %||% new_design(terms, data, rows, at(j, name), known, ones)
-  }
+  design <- design_maker(given$terms, data, rows, j, known)
 
   blip <- blip_design(design("blip"), at(j, "blip"))
   chances <- if (!is.null(given$propensity)) kind$known(stage, take_rows(given$propensity, eligible), rows, j)
   # Stages that share a treatment's column need coefficients of different names.
-  suffix <- if (stage$name %in% treatment_names(study)[seq_len(j - 1)]) paste0(".stage", j)
+  suffix <- if (j > 1 && stage$name %in% treatment_names(study)[seq_len(j - 1)]) paste0(".stage", j)
   input <- c(kind$input(stage), list(
     kind = stage$kind, labels = paste0(kind$labels(stage), suffix), eligible = if (!is.null(eligible)) eligible + 0,
     received = pad(kind$encode(stage, treatment), eligible),
@@ -62,6 +56,21 @@ new_stage <- function(study, j, options, known) {
   arms <- kind$arm(at_stage(input$received, stage))
   built$stage$thin <- thin_profiles(built$reported, arms, stage$levels %||% "any dose", seen, jointly)
   add_blip_terms(built[c("stage", "input")], options)
+}
+
+# Gives the design of a stage's model by its name. Models of the same terms
+# share their columns, and so the core's work on them.
+design_maker <- function(terms, data, rows, j, known) {
+  ones <- rep(1, length(rows))
+  designs <- list()
+  function(name) {
+    for (twin in designs) {
+      if (same_terms(twin$recipe$terms, terms[[name]])) {
+        return(twin)
+      }
+    }
+    designs[[name]] <<- new_design(terms[[name]], data, rows, at(j, name), known, ones)
+  }
 }
 
 same_terms <- function(a, b) {

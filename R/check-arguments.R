@@ -32,7 +32,7 @@ check_level <- function(x, name = "level") {
 # As match.arg(), a vector of all the choices stands for its first. It need not
 # hold the `newer` ones, which an older program cannot know of.
 check_choice <- function(x, name, choices, newer = NULL) {
-  if (is.character(x) && length(x) > 1 && all(choices %in% x) && all(x %in% c(choices, newer))) {
+  if (identical(x, choices) || is_all_choices(x, choices, newer)) {
     return(x[1])
   }
   choices <- c(choices, newer)
@@ -40,6 +40,10 @@ check_choice <- function(x, name, choices, newer = NULL) {
     stop_argument(name, show_values(choices, last = "or", most = Inf), x)
   }
   x
+}
+
+is_all_choices <- function(x, choices, newer) {
+  is.character(x) && length(x) > 1 && all(choices %in% x) && all(x %in% c(choices, newer))
 }
 
 check_stage <- function(fit, stage) {

@@ -17,7 +17,7 @@ check_shared_treatments <- function(study) {
 # A covariate must be known before its stage's treatment is chosen.
 check_leaks <- function(study, outcome_columns) {
   check_shared_treatments(study)
-  copies <- names(Filter(function(x) identical(x, study$outcome), study$columns))
+  copies <- names(study$columns)[vapply(study$columns, identical, logical(1), study$outcome)]
   refuse <- function(found, where, what) {
     if (length(found) > 0) {
       stop_pats(
@@ -37,8 +37,9 @@ check_leaks <- function(study, outcome_columns) {
     later <- lapply(study$stages[stages], function(stage) stage$treatment$columns)
     suspects <- c(outcome_columns, copies, unlist(later))
     for (name in names(study$stages[[j]]$terms)) {
-      used <- term_symbols(study$stages[[j]]$terms[[name]])
-      if (any(used %in% suspects)) {
+      terms <- study$stages[[j]]$terms[[name]]
+      if (any(all.names(attr(terms, "variables")) %in% suspects)) {
+        used <- term_symbols(terms)
         what <- ifelse(stages == j, "this stage's treatment", paste("the later treatment of stage", stages))
         Map(refuse, lapply(later, whole, used), at(j, name), what)
         refuse(outcome_in(used), at(j, name), "the outcome")

@@ -15,6 +15,8 @@ estimate_strategy <- function(method, frame, call, name) {
 # These are evaluated among the columns of the data.
 quoted_arguments <- c("outcome", "weights", "cluster", "subset", "eligible", "propensity")
 
+absent_arguments <- rlang::rep_named(quoted_arguments, list(rlang::new_quosure(NULL, emptyenv())))
+
 quoted_argument <- function(name, frame) {
   eval(as.call(list(rlang::enquo, as.symbol(name))), frame)
 }
@@ -46,7 +48,12 @@ stop_unevaluated_argument <- function(name, error) {
 
 read_study <- function(frame, options, models = read_models(frame, options)) {
   force(models)
-  arguments <- lapply(rlang::set_names(quoted_arguments), quoted_argument, frame)
+  arguments <- absent_arguments
+  for (name in quoted_arguments) {
+    if (!is.null(eval(call("substitute", as.symbol(name)), frame))) {
+      arguments[[name]] <- quoted_argument(name, frame)
+    }
+  }
   study_data(arguments, stage_formulas(models), options$censoring, frame$data, check_na_action(frame$na.action))
 }
 
@@ -150,13 +157,18 @@ constant_coefficients <- function(input) {
 
 # The levels of the treatments that count as 0 or 1 where they are covariates.
 treatment_codings <- function(stages) {
+  if (length(stages) == 0) {
+    return(list())
+  }
   names <- vapply(stages, `[[`, character(1), "name")
   codings <- stats::setNames(lapply(stages, `[[`, "levels"), names)
   codings[lengths(codings) == 2 & !names %in% names[duplicated(names)]]
 }
 
 new_fit <- function(estimate, input, stages, study, options) {
-  stages <- Map(add_estimates, stages, estimate$stages, input$stages, list(input$centre))
+  for (j in seq_along(stages)) {
+    stages[[j]] <- add_estimates(stages[[j]], estimate$stages[[j]], input$stages[[j]], input$centre)
+  }
   coefficients <- unlist(lapply(stages, `[[`, "coefficients"))
   sandwich <- if (!is.null(estimate$covariance)) {
     matrix(estimate$covariance, length(coefficients), dimnames = rep(list(names(coefficients)), 2))
@@ -165,7 +177,7 @@ new_fit <- function(estimate, input, stages, study, options) {
   if (!is.null(check)) {
     names(check$coefficients) <- names(coefficients)
     # The second bound keeps rounding error in an exact fit from counting.
-    bound <- pmax.int(sqrt(diag(sandwich)), 1e-8 * max(abs(coefficients)))
+    bound <- pmax.int(sqrt(diag(sandwich, names = FALSE)), 1e-8 * max(abs(coefficients)))
     check$differing <- names(which(abs(check$coefficients - coefficients) > bound))
   }
   censoring <- if (!is.null(options$censoring)) {

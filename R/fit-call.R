@@ -16,7 +16,7 @@ remember_call <- function(fit, call, frame, study) {
   }
   if (!is.null(frame$data)) {
     raw <- .subset(frame$data, unique(in_data[in_data %in% c(study$used, names(study$columns))]))
-    differs <- !vapply(names(raw), function(name) identical(raw[[name]], fit$columns[[name]]), logical(1))
+    differs <- !vapply(names(raw), function(name) identical(raw[[name]], study$columns[[name]]), logical(1))
     arguments$data <- c(list(value = raw[differs], columns = names(raw)), argument_origin(call$data, caller, NULL))
   }
   fit$arguments <- if (length(arguments) > 0) arguments
@@ -55,6 +55,9 @@ objects_named <- function(expression, env, columns) {
     name <- as.character(expression)
     # A wrapper's argument hides a column.
     if (!name %in% c(".", formula_operators) && (!name %in% columns || is_argument_of(name, env))) name
+  } else if (calls(expression, "$") && is.symbol(expression[[2]])) {
+    name <- as.character(expression[[2]])
+    name[!name %in% c(".", columns)]
   } else if (is.call(expression) && !inherits(expression, "formula")) {
     names <- c(symbols_in(expression), called_in(expression))
     unique(names[!names %in% c(".", "$", formula_operators, columns)])
@@ -107,7 +110,7 @@ kept_quosure <- function(quosure, data, name) {
     return(rlang::new_quosure(expression, sealed_environment(expression, rlang::quo_get_env(quosure), names(data))))
   }
   value <- seal_call(if (is.null(forwarded)) eval_in_data(quosure, data, name) else forwarded$value, names(data))
-  label <- rlang::as_label(expression)
+  label <- if (is.symbol(expression)) as.character(expression) else rlang::as_label(expression)
   if (name != "outcome" || label %in% names(data)) {
     return(value)
   }

@@ -5,7 +5,7 @@ formula_operators <- c("~", "+", "-", "*", ":", "(", "list")
 
 # An environment with the objects that `expression` names, apart from `skip`.
 sealed_environment <- function(expression, env, skip = character()) {
-  if (all(all.names(expression) %in% c(skip, formula_operators))) {
+  if (!anyNA(match(all.names(expression), c(formula_operators, skip)))) {
     return(baseenv())
   }
   sealed <- new.env(parent = baseenv())

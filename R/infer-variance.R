@@ -126,23 +126,24 @@ stop_no_variance <- function() {
 # a tailoring term which the full blip cannot vary with. Both they and their
 # standard errors are rounding error beside the stage's others.
 fixed_coefficients <- function(fit) {
-  unlist(lapply(seq_along(fit$stages), function(j) {
-    positions <- stage_positions(fit, j)
-    designs <- part_designs(fit$input$stages[[j]])
-    size <- vapply(unlist(designs, recursive = FALSE), function(x) sqrt(drop(crossprod(x))), numeric(1))
+  fixed <- integer()
+  positions <- 0L
+  for (input in fit$input$stages) {
+    designs <- part_designs(input)
+    size <- sqrt(vapply(unlist(designs, FALSE, FALSE), crossprod, numeric(1)))
+    positions <- max(positions) + seq_along(size)
     error <- size * sqrt(fit$sandwich[cbind(positions, positions)])
-    if (isTRUE(min(error) >= 1e-9 * max(error))) {
-      return(integer())
+    if (!isTRUE(min(error) >= 1e-9 * max(error))) {
+      estimate <- size * abs(fit$coefficients[positions])
+      largest <- function(x) stats::ave(x, part_of(designs), FUN = max)
+      fixed <- c(fixed, positions[error < 1e-9 * largest(error) & estimate < 1e-9 * largest(error + estimate)])
     }
-    estimate <- size * abs(fit$coefficients[positions])
-    part <- part_of(designs)
-    largest <- function(x) vapply(seq_along(designs), function(k) max(x[part == k]), numeric(1))[part]
-    positions[error < 1e-9 * largest(error) & estimate < 1e-9 * largest(error + estimate)]
-  }))
+  }
+  fixed
 }
 
 add_variance <- function(fit, asked) {
-  fit$fixed <- fixed_coefficients(fit)
+  fit$fixed <- fixed_coefficients(unclass(fit))
   if (length(fit$fixed) > 0) {
     fit$coefficients[fit$fixed] <- fit$sandwich[fit$fixed, ] <- fit$sandwich[, fit$fixed] <- 0
     for (j in seq_along(fit$stages)) {

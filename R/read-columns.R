@@ -136,8 +136,9 @@ stop_unknown_column <- function(name, data, where, source = "`data`") {
 
 # The column `name`; NULL if the name is a constant, such as a cut-off.
 find_column <- function(name, data, env, rows, where) {
-  if (name %in% names(data)) {
-    check_unique_columns(name, data, where)
+  copies <- sum(names(data) == name, na.rm = TRUE)
+  if (copies > 0) {
+    if (copies > 1) check_unique_columns(name, data, where)
     return(.subset2(data, name))
   }
   value <- get0(name, env %||% globalenv())
@@ -154,7 +155,7 @@ find_column <- function(name, data, env, rows, where) {
 }
 
 plain_column <- function(x, name, where) {
-  if (!is.object(x) && typeof(x) %in% c("double", "integer", "logical", "character", "NULL")) {
+  if (!is.object(x) && any(typeof(x) == c("double", "integer", "logical", "character", "NULL"))) {
     return(as_vector(x))
   }
   if (inherits(x, "POSIXlt")) {
@@ -177,7 +178,7 @@ plain_column <- function(x, name, where) {
 
 # A matrix of one column, as from scale(), is a vector.
 as_vector <- function(x) {
-  if (is.object(x) || NCOL(x) > 1) x else as.vector(x)
+  if (is.null(attributes(x)) || is.object(x) || NCOL(x) > 1) x else as.vector(x)
 }
 
 # An integer64 keeps its bits in a double, which only bit64 can read.

@@ -79,9 +79,12 @@ right_terms <- function(formula, where, dot = NULL, allowed = NULL) {
   if (!is.null(attr(terms, "offset"))) {
     stop_pats("formula", paste0(where, "`offset()` is not supported."), "Enter the variable as an ordinary term.")
   }
-  check_special_terms(terms, where, names(special_remedies)[!names(special_remedies) %in% allowed])
+  names <- all.names(formula)
+  if (any(names %in% names(special_remedies))) {
+    check_special_terms(terms, where, setdiff(names(special_remedies), allowed))
+  }
   # A variable that was only subtracted must not count as used.
-  if ("-" %in% all.names(formula)) {
+  if (any(names == "-")) {
     terms <- terms_from_labels(attr(terms, "term.labels"), attr(terms, "intercept"), environment(formula))
   }
   terms
@@ -111,9 +114,6 @@ special_remedies <- local({
 })
 
 check_special_terms <- function(terms, where, refused) {
-  if (!any(all.names(attr(terms, "variables")) %in% refused)) {
-    return(invisible())
-  }
   for (variable in Filter(function(x) rlang::is_call(x, refused), term_variables(terms))) {
     name <- rlang::call_name(variable)
     meant <- get0(name, environment(terms) %||% globalenv(), mode = "function")

@@ -100,6 +100,9 @@ find_gaps <- function(study) {
     note(stage$treatment$value, stage$treatment$name, j, stage$eligible)
     note(stage$propensity, "propensity", j, stage$eligible)
   }
+  if (!anyNA(study$columns, recursive = TRUE)) {
+    return(gaps)
+  }
   incomplete <- names(Filter(anyNA, study$columns))
   visit_terms(study, function(terms, j, where, patients) {
     for (variable in term_variables(terms)) {
@@ -107,7 +110,7 @@ find_gaps <- function(study) {
         note(passed_on(variable, name, study, terms), name, j, patients)
       }
     }
-  }, when = length(incomplete) > 0)
+  })
   gaps
 }
 

@@ -50,8 +50,7 @@ check_length <- function(value, name, rows, stage = NULL) {
   }
 }
 
-read_numbers <- function(argument, name, rows, stage = NULL) {
-  where <- at(stage, name)
+read_numbers <- function(argument, name, rows, stage = NULL, where = at(stage, name)) {
   check_length(argument$value, name, rows, stage)
   value <- plain_column(argument$value, argument$label, where)
   if (is.character(value) || is.factor(value)) {

@@ -8,9 +8,7 @@ study_data <- function(arguments, stages, censoring, data, na_action) {
   if (identical(nrow(data), 0L)) {
     stop_pats("empty", "`data` is empty: it has no rows.", "Check the steps that made it.")
   }
-  given <- lapply(rlang::set_names(c("outcome", "weights", "cluster", "subset")), function(name) {
-    if (!rlang::quo_is_null(arguments[[name]]) || name == "outcome") eval_column_argument(arguments[[name]], data, name)
-  })
+  given <- given_columns(arguments, data)
   rows <- nrow(data) %||% NROW(given$outcome$value)
   outcome <- read_outcome(given$outcome, rows)
   by_stage <- function(name, read) {
@@ -21,7 +19,9 @@ study_data <- function(arguments, stages, censoring, data, na_action) {
   starts <- read_starts(censoring, data, length(stages), rows)
 
   formulas <- c(unlist(stages, use.names = FALSE), censoring$formula)
-  read <- Map(function(stage, j) read_treatment(stage$treatment, data, rows, j), stages, seq_along(stages))
+  # Without its class, each look at the data is spared a search for methods.
+  data <- unclass(data)
+  read <- lapply(seq_along(stages), function(j) read_treatment(stages[[j]]$treatment, data, rows, j))
   treatments <- lapply(read, function(treatment) str2lang(treatment$label))
   taken <- c(given$outcome$columns, given$weights$columns, given$cluster$columns)
   dot <- if (length(stages) == 1) setdiff(names(data), taken)
@@ -57,6 +57,16 @@ study_data <- function(arguments, stages, censoring, data, na_action) {
   check_study(study)
   check_not_long(study, data)
   study
+}
+
+given_columns <- function(arguments, data) {
+  given <- list()
+  for (name in c("outcome", "weights", "cluster", "subset")) {
+    if (name == "outcome" || !rlang::quo_is_null(arguments[[name]])) {
+      given[[name]] <- eval_column_argument(arguments[[name]], data, name)
+    }
+  }
+  given
 }
 
 # Calls `convert(model, name)` on a stage's models, which are often the same and then share the result.

@@ -56,7 +56,7 @@ group_numbers <- function(columns, n) {
     x <- if (is.factor(x)) as.integer(x) else x
     distinct <- unique(x)
     key <- (group - 1) * length(distinct) + match(x, distinct)
-    group <- as.double(match(key, unique(key)))
+    group <- if (all(group == 1)) key else as.double(match(key, unique(key)))
   }
   group
 }

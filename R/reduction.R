@@ -38,7 +38,8 @@ add_average <- function(built, context, options) {
 }
 
 check_tailor_in_blip <- function(terms, columns, j) {
-  absent <- setdiff(intersect(term_symbols(terms$tailor), columns), term_symbols(terms$blip))
+  used <- term_symbols(terms$tailor)
+  absent <- used[used %in% columns & !used %in% term_symbols(terms$blip)]
   if (length(absent) > 0) {
     warn_pats(
       "tailor",

@@ -85,9 +85,9 @@ effect_of <- function(stage, treatment, blips) {
 
 # The designs of `blip` or `tailor` in a stage's input, one for each part.
 part_designs <- function(input, name = if (is.null(input[["tailor"]])) "blip" else "tailor") {
-  designs <- rep(input[name], length(input$labels))
+  designs <- rep(list(input[[name]]), length(input$labels))
   designs[[length(designs)]] <- input$curvature[[name]] %||% input[[name]]
-  unname(designs)
+  designs
 }
 
 # The part that each coefficient belongs to.
@@ -101,9 +101,12 @@ linear_blips <- function(designs, coefficients) {
 }
 
 blip_names <- function(designs, labels) {
-  columns <- unlist(lapply(designs, names))
-  labels <- labels[part_of(designs)]
-  paste0(labels, replace(paste0(":", columns), columns == "(Intercept)", ""))
+  named <- character()
+  for (k in seq_along(designs)) {
+    columns <- names(designs[[k]])
+    named <- c(named, replace(sprintf("%s:%s", labels[k], columns), columns == "(Intercept)", labels[k]))
+  }
+  named
 }
 
 # The tables of a fit name the treatments, unless every one is 1 against 0.

@@ -7,11 +7,11 @@
 thin_profiles <- function(design, received, levels, seen, jointly) {
   frame <- design$frame
   uses <- attr(design$recipe$terms, "factors")
-  categorical <- which(vapply(unname(frame), function(x) is.factor(x) || is_two_valued(x), logical(1)))
-  sets <- lapply(colnames(uses), function(term) categorical[uses[categorical, term] > 0])
+  categorical <- seq_along(frame)[vapply(frame, function(x) is.factor(x) || is_two_valued(x), logical(1))]
+  sets <- lapply(seq_along(attr(design$recipe$terms, "order")), function(term) categorical[uses[categorical, term] > 0])
   sets <- unique(c(list(integer()), sets, if (jointly) list(which(!vapply(frame, is.matrix, logical(1))))))
   found <- lapply(sets, function(set) {
-    cell <- group_numbers(frame[set], length(received))
+    cell <- if (length(set) == 0) 1 else group_numbers(frame[set], length(received))
     cells <- max(cell)
     counts <- tabulate(take_rows(cell + cells * received, seen), cells * length(levels))
     thin <- which(counts < 10)
@@ -30,7 +30,7 @@ thin_profiles <- function(design, received, levels, seen, jointly) {
 }
 
 is_two_valued <- function(x) {
-  !is.matrix(x) && length(unique(x[seq_len(min(length(x), 20))])) <= 2 && length(unique(x)) == 2
+  !is.matrix(x) && (length(x) < 1000 || length(unique(x[1:20])) <= 2) && length(unique(x)) == 2
 }
 
 report_thin_profiles <- function(fit, j) {
