@@ -137,7 +137,7 @@ check_published <- function(options, stages) {
 # An offset far beyond the outcome's spread would cost digits. The core takes it
 # off, if every treatment-free model can absorb it.
 outcome_centre <- function(input) {
-  ends <- range(input$outcome)
+  ends <- c(min(input$outcome), max(input$outcome))
   if (diff(ends) * 100 >= abs(ends[1]) || identical(input$censoring$type, "aft")) {
     return(NULL)
   }

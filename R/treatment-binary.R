@@ -4,7 +4,9 @@ binary_kind <- function() {
   utils::modifyList(arms_kind(), list(
     describe = describe_binary,
     encode = function(stage, x) {
-      if (is.double(x) && identical(as.vector(stage$levels), c(0, 1))) x else match(x, stage$levels) - 1
+      levels <- as.vector(stage$levels)
+      coded <- if (is.double(x)) identical(levels, c(0, 1)) else identical(levels, 0:1) && is_zero_one(x)
+      if (coded) as.double(x) else match(x, stage$levels) - 1
     },
     input = function(stage) list(),
     labels = function(stage) stage$label,
@@ -16,6 +18,12 @@ binary_kind <- function() {
     chance = function(model, x) 1 - abs(x - model$fitted),
     weights = function(model, x, balance) {
       if (balance == "overlap") abs(x - model$fitted) else 1 / (1 - abs(x - model$fitted))
+    },
+    ample = function(fit, j, weights) {
+      weights <- weights * equation_weights(fit, j)
+      treated <- weights * stage_received(fit, j)
+      squares <- c(crossprod(treated), crossprod(weights - treated))
+      min(c(sum(treated), sum(weights) - sum(treated))^2 / squares) >= 50
     },
     words = binary_in_words,
     overlap_figure = binary_overlap_figure

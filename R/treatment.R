@@ -46,9 +46,15 @@ read_treatment <- function(formula, data, rows, j, where = at(j, "treatment")) {
 
 # The fields of a stage that describe its treatment. `value` is that of its patients.
 describe_treatment <- function(given, value, j) {
-  kind <- if (!is.null(given$dose)) "dose" else if (length(unique(value)) > 2) "arms" else "binary"
+  distinct <- if (is_zero_one(value)) 0:1 else if (is.null(given$dose)) unique(value)
+  kind <- if (!is.null(given$dose)) "dose" else if (length(distinct) > 2) "arms" else "binary"
   stage <- list(name = given$name, label = given$label, kind = kind)
-  c(stage, kind_of(stage)$describe(value, given, j))
+  c(stage, kind_of(stage)$describe(if (kind == "binary") distinct else value, given, j))
+}
+
+# Whether integers hold both 0 and 1 and nothing else, which is quick to tell.
+is_zero_one <- function(x) {
+  is.integer(x) && !is.object(x) && length(x) > 1 && identical(c(min(x), max(x)), 0:1)
 }
 
 report_text_reference <- function(levels, name, j) {

@@ -89,7 +89,8 @@ report_positivity <- function(fit, j) {
       remedy
     ))
   }
-  heavy <- inverts_propensity(fit) * sum(kind_of(stage)$chance(list(fitted = p), stage_received(fit, j)) < 0.01)
+  chance <- if (inverts_propensity(fit)) kind_of(stage)$chance(list(fitted = p), stage_received(fit, j))
+  heavy <- sum(chance < 0.01)
   extreme <- sum(margin < 0.001)
   if (any(extreme > 0.05 * length(margin), min(margin) < 1e-5, heavy > 0)) {
     found <- c(

@@ -15,7 +15,8 @@ if (arguments[1] == "cox") {
 }
 
 set.seed(2026)
-warm_up <- fit(draw(2000))
+# R compiles a function on its second call.
+warm_up <- replicate(3, fit(draw(2000)), simplify = FALSE)
 w <- draw(as.numeric(arguments[2]))
 fitted <- if (arguments[1] == "bootstrap") fit(w)
 invisible(gc())
