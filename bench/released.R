@@ -27,7 +27,7 @@ times <- do.call(rbind, lapply(c("discrete", "continuous", "registry"), function
 small <- medians(lapply(workers, function(worker) {
   parallel::clusterEvalQ(worker, w <- workload("discrete"))
   function() parallel::clusterEvalQ(worker, seconds(for (i in 1:50) fit_workload(w, sandwich = TRUE)) / 50)[[1]]
-}))
+}), 41)
 invisible(lapply(workers, parallel::stopCluster))
 show_table("Milliseconds for a fit of `discrete`, with the sandwich", data.frame(t(1e3 * small)))
 times$speed_up <- times$released / times$now
