@@ -38,6 +38,23 @@ test_that("few clusters are named", {
   expect_report(pats_bootstrap(fit_with(clinic(), cluster = rep(1:20, 15)), 20), "pats_warning_few_clusters")
 })
 
+test_that("a large sample keeps the sandwich only if each arm's weighted patients count for 50", {
+  withr::local_seed(1)
+  keeps_sandwich <- function(arm, weights = NULL) {
+    d <- data.frame(A = if (length(unique(arm)) > 2) factor(arm) else arm, Y = rnorm(length(arm)))
+    fit <- quietly(pats_ce_dwols(Y, A ~ 1, ~1, ~1, ~1, d, weights = weights))
+    identical(vcov(fit), vcov(fit, type = "sandwich"))
+  }
+  for (others in list(0L, 2L, c(0L, 2L))) {
+    arms <- function(rare) c(rep(1L, rare), rep_len(others, 1200))
+    expect_true(keeps_sandwich(arms(51)))
+    expect_false(keeps_sandwich(arms(49)))
+    # One of 60 with a weight of 5 leaves 64^2 / 84 = 48.8, and of 4, 63^2 / 75 = 52.9.
+    expect_false(keeps_sandwich(arms(60), c(5, rep(1, 1259))))
+    expect_true(keeps_sandwich(arms(60), c(4, rep(1, 1259))))
+  }
+})
+
 test_that("default intervals cover with few clusters", {
   withr::local_seed(1)
   study <- shared_processes()$small_samples$clusters_5
