@@ -14,6 +14,17 @@ const PIVOT_TOLERANCE: f64 = 1e-12;
 /// A Newton step that moves predictors by no more than this raises the likelihood.
 pub const SAFE_MOVE: f64 = 1.5;
 
+/// A curvature grows by at most `exp(b)` over a move `b`, and it follows that
+/// `ln(1 + b) / b` of a Newton step raises the likelihood. So no line search is needed.
+#[inline(always)]
+pub fn safe_length(moved: f64) -> f64 {
+    if moved > SAFE_MOVE {
+        moved.ln_1p() / moved
+    } else {
+        1.0
+    }
+}
+
 /// Where an iteration's information matrix comes from. Forming one costs more
 /// than the rest of an iteration, and a resample's differs little from the full
 /// data's. The schedule is fixed, so that no lane can influence another's.
@@ -124,9 +135,7 @@ impl<V: Lanes> Newton<V> {
                 let source = start.map_or(Information::Fresh, |_| Information::scheduled(iteration, size));
                 let decrement = self.find_step(likelihood, source, start);
                 let moved = likelihood.propose(&self.step);
-                // A curvature grows by at most exp(b) over a move b, so ln(1 + b) / b of a step is safe.
-                let damped = moved.map(|b| if b > SAFE_MOVE { b.ln_1p() / b } else { 1.0 });
-                let length = active.choose(damped, V::zero());
+                let length = active.choose(moved.map(safe_length), V::zero());
                 for (coefficient, &step) in self.coefficients.iter_mut().zip(&self.step) {
                     *coefficient = length.times_plus(step, *coefficient);
                 }

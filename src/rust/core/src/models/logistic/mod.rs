@@ -5,7 +5,7 @@ mod rows;
 use std::sync::Arc;
 
 use self::rows::{Movement, Rows};
-use super::newton::{Information, Pace, SAFE_MOVE};
+use super::newton::{safe_length, Information, Pace, SAFE_MOVE};
 use super::report::ModelReport;
 use crate::arithmetic::error::Error;
 use crate::arithmetic::kernels::{dot, System, Table};
@@ -232,17 +232,15 @@ impl<V: Lanes> LogisticFit<V> {
     }
 }
 
-/// A row's curvature grows by at most `exp(b)` over an inward move `b`, and it
-/// follows that `ln(1 + b) / b` of a Newton step raises the likelihood. So no
-/// line search, and no logarithm for each row, is needed. A step from a
-/// borrowed matrix has no such bound and is merely kept short.
+/// Only an inward move makes a row's curvature grow. A step from a borrowed
+/// matrix has no such bound as [`safe_length`], and is merely kept short.
 #[inline(always)]
 fn step_length<V: Lanes>(movement: &Movement<V>, source: Information) -> V {
     let safe = V::splat(SAFE_MOVE);
     if source != Information::Fresh {
         safe / movement.largest.larger(movement.inward).larger(safe)
     } else if safe.below(movement.inward).any() {
-        movement.inward.map(|b| if b > SAFE_MOVE { b.ln_1p() / b } else { 1.0 })
+        movement.inward.map(safe_length)
     } else {
         V::one()
     }

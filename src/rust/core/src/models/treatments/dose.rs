@@ -71,6 +71,11 @@ impl Dose {
         Ok(Self { linear: cells.linear(design)?, dose, eligible, range, centre, spread })
     }
 
+    /// A model that leaves no more than this predicts the dose perfectly.
+    fn least_variance(&self) -> f64 {
+        1e-14 * self.spread * self.spread
+    }
+
     #[inline(always)]
     fn standard<V: Lanes>(&self, dose: V) -> V {
         (dose - V::splat(self.centre)) * V::splat(1.0 / self.spread)
@@ -171,7 +176,7 @@ impl Kind for Dose {
                 let residual = V::splat(dose) - mean;
                 *density = height * exp(rate * residual * residual);
             }
-            V::splat(1e-14 * self.spread * self.spread).below(fit.variance)
+            V::splat(self.least_variance()).below(fit.variance)
         })
     }
 
@@ -254,10 +259,6 @@ impl Kind for Dose {
             scale: Some(fit.variance.sqrt()),
             ..ModelReport::new(&self.linear.basis, &fit.coefficients)
         };
-        TreatmentReport {
-            model: Some(model),
-            fitted,
-            separated: fit.variance <= 1e-14 * self.spread * self.spread,
-        }
+        TreatmentReport { model: Some(model), fitted, separated: fit.variance <= self.least_variance() }
     }
 }
