@@ -15,8 +15,9 @@ check_shared_treatments <- function(study) {
 }
 
 # A covariate must be known before its stage's treatment is chosen.
-check_leaks <- function(study, outcome_columns) {
+check_leaks <- function(study) {
   check_shared_treatments(study)
+  outcome_columns <- study$outcome_columns
   copies <- names(study$columns)[vapply(study$columns, identical, logical(1), study$outcome)]
   refuse <- function(found, where, what) {
     if (length(found) > 0) {

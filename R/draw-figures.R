@@ -88,9 +88,7 @@ weights_figure <- function(fit, j) {
     stop_pats("plot", "The fit has no censoring or drop-out weights.", "They need `censoring`, and someone lost.")
   }
   spells <- fit$input$censoring$spells
-  chances <- lapply(which(vapply(spells, `[[`, numeric(1), "stage") == j), function(k) {
-    chance_of_staying(fit, k, if (!is.null(spells[[k]]$start)) fit$censoring$horizon - spells[[k]]$start)
-  })
+  chances <- lapply(which(vapply(spells, `[[`, numeric(1), "stage") == j), chance_of_finishing, fit = fit)
   weights <- at_stage(observation_weights(fit, j), fit$stages[[j]])
   bars <- histograms(list(
     "Weight, where the outcome is known" = weights[weights > 0], "Chance of staying observed" = unlist(chances) %||% 1

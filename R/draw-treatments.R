@@ -16,9 +16,14 @@ rounded_profiles <- function(columns, n) {
   describe_profiles(lapply(columns, function(x) if (is.numeric(x)) signif(x, 4) else x), n)
 }
 
-arms_blip_figure <- function(fit, j, along, level) {
+# The continuous tailoring variable that a picture follows; NA if there is none.
+read_along <- function(along, fit, j) {
   continuous <- tailoring_profiles(fit, j, function(x, name) x[1])$continuous
-  along <- if (!is.null(along)) check_choice(along, "along", continuous) else continuous[1]
+  if (is.null(along)) continuous[1] else check_choice(along, "along", continuous)
+}
+
+arms_blip_figure <- function(fit, j, along, level) {
+  along <- read_along(along, fit, j)
   profiles <- tailoring_profiles(fit, j, function(x, name) {
     if (name == along) seq(min(x), max(x), length.out = 101) else stats::median(x)
   })
@@ -59,8 +64,7 @@ arms_blip_figure <- function(fit, j, along, level) {
 
 dose_blip_figure <- function(fit, j, along, level) {
   stage <- fit$stages[[j]]
-  continuous <- tailoring_profiles(fit, j, function(x, name) x[1])$continuous
-  along <- if (!is.null(along)) check_choice(along, "along", continuous) else continuous[1]
+  along <- read_along(along, fit, j)
   profiles <- tailoring_profiles(fit, j, function(x, name) if (name == along) quartiles(x) else stats::median(x))
   size <- min(profiles$size, 8)
   shown <- lapply(profiles$columns, utils::head, size)
@@ -108,7 +112,7 @@ threshold_figure <- function(fit, j, level) {
   stage <- fit$stages[[j]]
   stage_threshold(1, stage, j)
   own <- fit$input$stages[[j]]$threshold %||% 0
-  gains <- row_maxima(as.matrix(at_stage(stage$blip, stage)) * if (fit$options$maximize) 1 else -1)
+  gains <- row_maxima(as.matrix(at_stage(stage$blip, stage)) * goal_sign(fit))
   ends <- range(0, own, stats::quantile(gains, c(0.01, 0.99)))
   thresholds <- seq(ends[1], ends[2] + 0.1 * diff(ends), length.out = 21)
   fold <- draw_folds(fit, NULL, 1)

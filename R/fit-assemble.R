@@ -123,7 +123,7 @@ cluster_numbers <- function(study) {
 
 # The paper defines its pseudo-outcome for two values and a final outcome only.
 check_published <- function(options, stages) {
-  kinds <- vapply(stages, `[[`, character(1), "kind")
+  kinds <- stage_kinds(stages)
   beyond <- c(if ("arms" %in% kinds) "several arms", if ("dose" %in% kinds) "`dose()`")
   beyond <- c(beyond, if (!is.null(options$censoring)) "`censoring`", if (options$reduction == "aipw") "AIPW")
   if (options$pseudo_outcome == "published" && length(stages) > 1 && length(beyond) > 0) {

@@ -15,6 +15,11 @@ case_weights <- function(fit) {
   fit$input$weights %||% rep(1, nobs(fit))
 }
 
+# 1 if a larger outcome is better, and otherwise -1.
+goal_sign <- function(fit) {
+  if (fit$options$maximize) 1 else -1
+}
+
 # The columns of the first part that coef() refers to, from a stage's input.
 reported_design <- function(input) {
   input[["tailor"]] %||% input$blip
@@ -30,10 +35,10 @@ stage_data <- function(fit, j) {
   lapply(fit$columns, at_stage, fit$stages[[j]])
 }
 
-# The columns of a further design, on the patients of a fitted stage.
+# A further design, on the patients of a fitted stage.
 stage_design <- function(fit, j, terms, argument) {
   known <- treatment_codings(fit$stages[seq_len(j - 1)])
-  new_design(terms, stage_data(fit, j), at_stage(fit$rows, fit$stages[[j]]), at(j, argument), known)$columns
+  new_design(terms, stage_data(fit, j), at_stage(fit$rows, fit$stages[[j]]), at(j, argument), known)
 }
 
 # What a stage's treatment model, or its partial one, predicts for its patients.

@@ -99,7 +99,7 @@ interval_df <- function(fit, type = NULL) {
   if (variance_source(fit, type) != "jackknife") {
     return(Inf)
   }
-  doses <- which(vapply(fit$stages, function(stage) stage$kind == "dose", logical(1)))
+  doses <- which(stage_kinds(fit$stages) == "dose")
   min(residual_df(fit), vapply(doses, curvature_df, numeric(1), fit = fit))
 }
 

@@ -69,7 +69,7 @@ pats_select <- function(fit, candidates = NULL, folds = NULL, ..., search = c("a
       scored <- cross_fit(input, fold, as.list(seq_along(sets)))
       tried[[length(tried) + 1]] <<- list(sets = sets, scores = scored$scores, gap = widen * instability(fit, scored))
       report(sum(lengths(lapply(tried, `[[`, "sets"))))
-      (if (fit$options$maximize) 1 else -1) * colSums(case_weights(fit) * scored$scores)
+      goal_sign(fit) * colSums(case_weights(fit) * scored$scores)
     }), use.names = FALSE)
   }
   if (forward) search_forward(space$pool, space$largest, try_sets) else try_sets(space$sets)
@@ -154,7 +154,8 @@ set_tailoring <- function(fit) {
       columns <- if (length(term) == length(input$blip)) {
         input$blip[term %in% c(0, which(vapply(needs, function(own) all(own %in% set), logical(1))))]
       } else {
-        pad_columns(stage_design(fit, j, terms_within(stage, set, names(fit$columns)), "tailor"), stage$eligible)
+        design <- stage_design(fit, j, terms_within(stage, set, names(fit$columns)), "tailor")
+        pad_columns(design$columns, stage$eligible)
       }
       with_tailor(input, columns, reduction)
     }
@@ -170,15 +171,13 @@ blip_column_terms <- function(fit, j) {
   terms <- lapply(seq_along(colnames(uses)), function(k) unname(which(uses[, k] > 0)))
   margins <- unlist(lapply(terms[lengths(terms) > 1], function(x) lapply(seq_along(x), function(k) x[-k])), FALSE)
   if (attr(recipe$terms, "intercept") == 1 && all(margins %in% terms)) {
-    data <- stage_data(fit, j)
-    known <- treatment_codings(fit$stages[seq_len(j - 1)])
-    frame <- new_design(recipe$terms, data, at_stage(fit$rows, fit$stages[[j]]), at(j, "blip"), known)$frame
+    frame <- stage_design(fit, j, recipe$terms, "blip")$frame
     rep(0:length(terms), c(1, term_widths(recipe$terms, frame)))
   }
 }
 
 rank_sets <- function(fit, sets, scores, gap, criterion) {
-  sign <- if (fit$options$maximize) 1 else -1
+  sign <- goal_sign(fit)
   value <- mean_scores(fit, scores, 0.95, gap)
   rank <- order(-sign * value$estimate, lengths(sets))
   difference <- paired_differences(fit, scores, rank[1], 0.95, gap)

@@ -83,7 +83,7 @@ pats_value <- function(fit, folds = NULL, level = 0.95, ..., seed = NULL, strati
 value_strategies <- function(fit) {
   stages <- seq_along(fit$stages)
   choices <- lapply(stages, function(j) kind_of(fit$stages[[j]])$constants(fit$stages[[j]], stage_received(fit, j)))
-  binary <- all(vapply(fit$stages, function(stage) stage$kind == "binary", logical(1)))
+  binary <- all(stage_kinds(fit$stages) == "binary")
   constants <- if (binary) {
     lapply(c(1, 0), rep, length(stages))
   } else if (prod(lengths(choices)) <= 24) {

@@ -79,6 +79,10 @@ jackknife_factor <- function(units) {
   (units - 1)^2 / units
 }
 
+jackknife_covariance <- function(replicates, factor) {
+  factor * jackknife_factor(nrow(replicates)) * stats::cov(replicates)
+}
+
 # The jackknife overstates a variance by about n / (n - p). That is a useful
 # margin while it is small, and is taken out once it is not.
 crowding_factor <- function(fit) {
@@ -90,7 +94,7 @@ crowding_factor <- function(fit) {
 jackknife_variance <- function(fit, factor = 1) {
   replicates <- jackknife_replicates(fit)
   replicates[, fit$fixed] <- 0
-  covariance <- factor * jackknife_factor(nrow(replicates)) * stats::cov(replicates)
+  covariance <- jackknife_covariance(replicates, factor)
   dimnames(covariance) <- dimnames(fit$sandwich)
   list(type = "jackknife", covariance = covariance, df = residual_df(fit), factor = factor)
 }

@@ -164,6 +164,12 @@ observation_weights <- function(fit, j) {
   if (is.matrix(weights)) weights[, j] else weights %||% rep(1, nobs(fit))
 }
 
+# Each member's chance of staying through a spell; through the last one, that is to the horizon.
+chance_of_finishing <- function(fit, k) {
+  start <- fit$input$censoring$spells[[k]]$start
+  chance_of_staying(fit, k, if (!is.null(start)) fit$censoring$horizon - start)
+}
+
 # Each member's chance of staying to the end of a spell or, if it is timed, to `time`.
 chance_of_staying <- function(fit, k, time = NULL) {
   spell <- fit$input$censoring$spells[[k]]

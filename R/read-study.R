@@ -43,7 +43,7 @@ study_data <- function(arguments, stages, censoring, data, na_action) {
     outcome_columns = given$outcome$columns, stages = stages, rows = seq_len(rows), data_rows = rows
   )
   study <- add_columns(add_censoring_terms(study, censoring, dot), data, rows)
-  check_leaks(study, given$outcome$columns)
+  check_leaks(study)
   study$used <- c(
     taken, given$subset$columns, attr(eligible, "columns"), attr(propensity, "columns"), attr(starts, "columns"),
     unlist(lapply(treatments, all.vars))

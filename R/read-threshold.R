@@ -40,7 +40,7 @@ stage_threshold <- function(threshold, stage, j) {
 
 # Each part's threshold on the scale of its blip: the blip beyond which it is worth giving.
 blip_bounds <- function(fit, j) {
-  (fit$input$stages[[j]]$threshold %||% 0) * if (fit$options$maximize) 1 else -1
+  (fit$input$stages[[j]]$threshold %||% 0) * goal_sign(fit)
 }
 
 has_threshold <- function(fit) {

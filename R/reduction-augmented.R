@@ -36,8 +36,7 @@ refit_input <- function(fit, input, type) {
   list(
     coefficients = coefficients, stage = rep(seq_along(coefficients), lengths(coefficients)),
     covariance = if (type == "jackknife") {
-      replicates <- jackknife_replicates(fit)
-      (fit$variance$factor %||% 1) * jackknife_factor(nrow(replicates)) * stats::cov(replicates)
+      jackknife_covariance(jackknife_replicates(fit), fit$variance$factor %||% 1)
     } else {
       estimate$covariance
     }

@@ -78,11 +78,11 @@ balance_columns <- function(fit, j, covariates) {
   stage <- fit$stages[[j]]
   columns <- if (is.null(covariates)) {
     c(
-      stage_design(fit, j, stage$terms$treatment, "treatment"),
+      stage_design(fit, j, stage$terms$treatment, "treatment")$columns,
       lapply(fit$input$stages[[j]]$treatment_free, at_stage, stage)
     )
   } else {
-    stage_design(fit, j, right_terms(covariates, at(j, "covariates")), "covariates")
+    stage_design(fit, j, right_terms(covariates, at(j, "covariates")), "covariates")$columns
   }
   columns[setdiff(names(columns), "(Intercept)")]
 }

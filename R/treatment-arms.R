@@ -24,8 +24,9 @@ arms_kind <- function() {
     compare = function(stage, best) lapply(seq_along(stage$levels[-1]), function(arm) list(arm, 0)),
     ample = function(fit, j, weights) {
       weights <- weights * equation_weights(fit, j)
-      sums <- rowsum(cbind(weights, weights^2), stage_received(fit, j), reorder = FALSE)
-      min(sums[, 1]^2 / sums[, 2]) >= 50
+      received <- stage_received(fit, j)
+      arms <- seq_along(fit$stages[[j]]$levels) - 1
+      min(vapply(arms, function(arm) effective_size(weights[received == arm]), numeric(1))) >= 50
     },
     warn = function(fit, j) c(report_positivity(fit, j), report_known_propensity(fit, j)),
     words = arms_in_words,

@@ -19,12 +19,6 @@ binary_kind <- function() {
     weights = function(model, x, balance) {
       if (balance == "overlap") abs(x - model$fitted) else 1 / (1 - abs(x - model$fitted))
     },
-    ample = function(fit, j, weights) {
-      weights <- weights * equation_weights(fit, j)
-      treated <- weights * stage_received(fit, j)
-      squares <- c(crossprod(treated), crossprod(weights - treated))
-      min(c(sum(treated), sum(weights) - sum(treated))^2 / squares) >= 50
-    },
     words = binary_in_words,
     overlap_figure = binary_overlap_figure
   ))

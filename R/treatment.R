@@ -26,6 +26,10 @@ kind_of <- function(stage) {
 
 kinds <- new.env()
 
+stage_kinds <- function(stages) {
+  vapply(stages, `[[`, character(1), "kind")
+}
+
 read_treatment <- function(formula, data, rows, j, where = at(j, "treatment")) {
   dose <- read_dose_call(formula, j)
   expression <- dose$x %||% formula[[2]]
@@ -72,16 +76,12 @@ report_text_reference <- function(levels, name, j) {
 
 # What each part of a blip is worth: more is better, and above 0 beats the reference.
 worth_of <- function(fit, j, blips) {
-  (as.matrix(blips) - rep(blip_bounds(fit, j), each = NROW(blips))) * if (fit$options$maximize) 1 else -1
+  (as.matrix(blips) - rep(blip_bounds(fit, j), each = NROW(blips))) * goal_sign(fit)
 }
 
 # The coded best treatment for each row of blips.
 best_code <- function(fit, j, blips) {
   kind_of(fit$stages[[j]])$best(fit$stages[[j]], worth_of(fit, j, blips))
-}
-
-best_treatment <- function(fit, j, blips) {
-  kind_of(fit$stages[[j]])$decode(fit$stages[[j]], best_code(fit, j, blips))
 }
 
 # The effect of coded treatments over the reference.
@@ -126,7 +126,7 @@ names_treatments <- function(fit) {
 # Coded treatments of stage `j` as text, or as numbers if every stage has a dose.
 show_treatment <- function(fit, j, code) {
   value <- kind_of(fit$stages[[j]])$decode(fit$stages[[j]], code)
-  if (all(vapply(fit$stages, function(stage) stage$kind == "dose", logical(1)))) value else as.character(value)
+  if (all(stage_kinds(fit$stages) == "dose")) value else as.character(value)
 }
 
 # The columns `treatment` and `reference`, if the fit's tables have them.

@@ -15,7 +15,7 @@ report_staying <- function(fit, study) {
   spells <- fit$input$censoring$spells
   horizon <- fit$censoring$horizon
   for (k in seq_along(spells)) {
-    chance <- chance_of_staying(fit, k, if (!is.null(spells[[k]]$start)) horizon - spells[[k]]$start)
+    chance <- chance_of_finishing(fit, k)
     if (mean(chance < 0.02) >= 0.01) {
       warn_pats(
         "censoring_weights",
