@@ -27,7 +27,6 @@ stop_inestimable <- function(error, input) {
   binary <- stage$kind == "binary"
   terms <- if (binary) names(stage[[error$model]]) else blip_names(part_designs(stage, error$model), stage$labels)
   terms <- show_names(terms[unique(error$columns)])
-  varied <- c(binary = " of both treatments", arms = " of that arm and the reference", dose = " at three or more doses")
   patients <- if (is.null(input$censoring)) "patients" else "uncensored patients"
   cause <- if (error$kind == "collinear") {
     "it is constant, or collinear with earlier terms, or nearly so (if its mean dwarfs its spread, centre it)."
@@ -37,7 +36,7 @@ stop_inestimable <- function(error, input) {
       "compare."
     )
   } else {
-    paste0("it lacks ", patients, varied[[stage$kind]], " to compare, or `treatment_free` already holds its effect.")
+    paste("it lacks", patients, kind_of(stage)$varied, "to compare, or `treatment_free` already holds its effect.")
   }
   stop_pats(
     "inestimable",

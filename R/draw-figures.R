@@ -44,7 +44,7 @@ fit_figure <- function(fit, type, stage, along, level) {
 
 balance_figure <- function(fit, j) {
   balance <- pats_balance(fit, j)
-  kind <- fit$stages[[j]]$kind
+  stage <- fit$stages[[j]]
   if (anyNA(balance$term)) {
     stop_pats("plot", paste0(at(j), "there is no covariate to balance."))
   }
@@ -52,9 +52,9 @@ balance_figure <- function(fit, j) {
   new_figure(
     "point", c(balance$smd_before, balance$smd_after), as_categories(rep(balance$term, 2)),
     group = rep(c("Before weighting", "After weighting"), each = nrow(balance)),
-    panel = if (kind == "arms") factor(rep(balance$treatment, 2), fit$stages[[j]]$levels) else "",
+    panel = if (length(stage$levels) > 2) factor(rep(balance$treatment, 2), stage$levels) else "",
     x_lines = data.frame(at = c(-0.1, 0.1)), title = "Covariate balance", subtitle = "Dashed: the usual bound of 0.1",
-    x_label = if (kind == "dose") "Correlation with the dose" else "Standardised mean difference"
+    x_label = if (stage$kind == "dose") "Correlation with the dose" else "Standardised mean difference"
   )
 }
 

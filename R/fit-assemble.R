@@ -123,8 +123,8 @@ cluster_numbers <- function(study) {
 
 # The paper defines its pseudo-outcome for two values and a final outcome only.
 check_published <- function(options, stages) {
-  kinds <- stage_kinds(stages)
-  beyond <- c(if ("arms" %in% kinds) "several arms", if ("dose" %in% kinds) "`dose()`")
+  arms <- lengths(lapply(stages, `[[`, "levels"))
+  beyond <- c(if (any(arms > 2)) "several arms", if ("dose" %in% stage_kinds(stages)) "`dose()`")
   beyond <- c(beyond, if (!is.null(options$censoring)) "`censoring`", if (options$reduction == "aipw") "AIPW")
   if (options$pseudo_outcome == "published" && length(stages) > 1 && length(beyond) > 0) {
     stop_pats(

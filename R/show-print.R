@@ -34,7 +34,7 @@ summary.pats <- function(object, level = 0.95, type = NULL, ...) {
   summary <- list(
     header = fit_header(object), rules = lapply(seq_along(object$stages), describe_rule, fit = object, digits = 3),
     coefficients = coefficients, stage = table$stage, nonregularity = shares, df = interval_df(object, type),
-    doubts = vapply(seq_along(object$stages), regularity_doubt, character(1), fit = object),
+    doubts = vapply(seq_along(object$stages), function(j) kind_of(object$stages[[j]])$doubt(object, j), character(1)),
     notes = c(
       describe_inference(object, type), nonregularity_advice(object, shares, type), pseudo_outcome_advice(object)
     )
@@ -78,13 +78,6 @@ print.summary.pats <- function(x, digits = 3, ...) {
   }
   writeLines(c("", strwrap(x$notes)))
   invisible(x)
-}
-
-regularity_doubt <- function(fit, j) {
-  switch(fit$stages[[j]]$kind,
-    binary = paste("the blip's interval contains", blip_bounds(fit, j)),
-    arms = "the two best arms are not told apart", dose = "the curve does not clearly have a best dose"
-  )
 }
 
 fit_settings <- function(fit) {

@@ -13,6 +13,8 @@ arms_kind <- function() {
     basis = function(stage, x) outer(x, seq_along(stage$levels[-1]), `==`) + 0,
     best = function(stage, worth) max.col(cbind(numeric(nrow(worth)), worth), "first") - 1,
     unsure = arms_unsure,
+    doubt = function(fit, j) "the two best arms are not told apart",
+    varied = "of that arm and the reference",
     arm = identity,
     known = known_arms,
     fitted = multinomial_fitted,

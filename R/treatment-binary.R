@@ -13,6 +13,8 @@ binary_kind <- function() {
     basis = function(stage, x) cbind(x, deparse.level = 0),
     best = function(stage, worth) as.numeric(worth > 0),
     unsure = function(stage, worth, within) within(worth, 1),
+    doubt = function(fit, j) paste("the blip's interval contains", blip_bounds(fit, j)),
+    varied = "of both treatments",
     known = known_binary,
     fitted = function(report, design) stats::plogis(linear_predictor(design, report$coefficients)),
     chance = function(model, x) 1 - abs(x - model$fitted),

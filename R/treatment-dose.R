@@ -68,6 +68,8 @@ dose_kind <- function() {
     basis = function(stage, x) cbind(x, x^2, deparse.level = 0),
     best = best_dose,
     unsure = function(stage, worth, within) worth[, 2] >= 0 | within(worth, cbind(0, rep(1, nrow(worth)))),
+    doubt = function(fit, j) "the curve does not clearly have a best dose",
+    varied = "at three or more doses",
     arm = function(x) numeric(length(x)),
     known = function(stage, p, rows, j) {
       stop_pats(

@@ -1,4 +1,4 @@
-# What a treatment is. Each kind has a file, and a list of these functions:
+# What a treatment is. Each kind has a file, and a list of these:
 #
 # describe(value, given, j)    the stage's `levels` or `range`, once checked
 # encode, decode(stage, x)     from the user's coding to the core's, and back
@@ -7,6 +7,8 @@
 # basis(stage, x)              those functions at coded treatments, a column each
 # best(stage, worth)           the coded best treatment, given each part's worth
 # unsure(stage, worth, within) whether that choice is in doubt
+# doubt(fit, j)                what that doubt is, in words
+# varied                       words for the patients that an effect needs
 # arm(x)                       the arm, counted from 0, in which a treatment falls
 # known(stage, p, rows, j)     known propensities, as the core takes them
 # fitted(report, design)       what a treatment model predicts
