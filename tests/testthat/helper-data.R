@@ -177,3 +177,18 @@ local_workers <- function(env = parent.frame()) {
   old <- future::plan(future::multisession, workers = 2)
   withr::defer(future::plan(old), env)
 }
+
+# A trial with two treatments, a dose, and relapse competing with death. Treatment `A` only kills.
+cohort <- function(seed, n = 2000) {
+  withr::local_seed(seed)
+  d <- data.frame(X = rbinom(n, 1, 0.5), Z = rnorm(n), A = rbinom(n, 1, 0.5), A2 = rbinom(n, 1, 0.5))
+  d$mg <- runif(n, 0, 10)
+  d$Y <- d$A * (2 * d$X - 1) + rnorm(n)
+  d$drug <- factor(d$A, 0:1, c("placebo", "active"))
+  relapse <- rexp(n, 0.04)
+  death <- rexp(n, 0.03 * exp(2 * d$A))
+  end <- runif(n, 0, 90)
+  d$t <- pmin(relapse, death, end)
+  d$what <- ifelse(d$t == end, "ongoing", ifelse(d$t == relapse, "relapse", "death"))
+  cbind(d, ev = d$what != "ongoing", marker = d$X)
+}
