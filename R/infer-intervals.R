@@ -96,8 +96,9 @@ variance_source <- function(fit, type) {
 
 # The degrees of freedom of those intervals; infinite for normal quantiles.
 interval_df <- function(fit, type = NULL) {
-  if (variance_source(fit, type) != "jackknife") {
-    return(Inf)
+  source <- variance_source(fit, type)
+  if (source != "jackknife") {
+    return(if (source == "sandwich" && identical(fit$variance$type, source)) fit$variance$df %||% Inf else Inf)
   }
   doses <- which(stage_kinds(fit$stages) == "dose")
   min(residual_df(fit), vapply(doses, curvature_df, numeric(1), fit = fit))
