@@ -31,6 +31,8 @@ arms_kind <- function() {
       min(vapply(arms, function(arm) effective_size(weights[received == arm]), numeric(1))) >= 50
     },
     warn = function(fit, j) c(report_positivity(fit, j), report_known_propensity(fit, j)),
+    check_given = function(fit, j, codes, where) NULL,
+    df_note = function(fit, j) NULL,
     words = arms_in_words,
     balance = arms_balance,
     blip_figure = arms_blip_figure,

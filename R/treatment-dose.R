@@ -86,6 +86,8 @@ dose_kind <- function() {
     compare = function(stage, best) list(list(best, stage$range[1])),
     ample = function(fit, j, weights) curvature_df(fit, j) >= 200,
     warn = report_dose,
+    check_given = check_given_doses,
+    df_note = dose_df_note,
     words = dose_in_words,
     balance = dose_balance,
     blip_figure = dose_blip_figure,
@@ -147,9 +149,13 @@ weighs_by_density <- function(fit) {
 # The curvature rests on the patients with extreme doses, who also have the largest weights. These
 # are Satterthwaite's degrees of freedom for its variance, were the residuals alike.
 curvature_df <- function(fit, j) {
+  max(4, round(effective_size(curvature_shares(fit, j))))
+}
+
+curvature_shares <- function(fit, j) {
   weights <- at_stage(case_weights(fit) * observation_weights(fit, j), fit$stages[[j]])
   weights <- weights * if (weighs_by_density(fit)) equation_weights(fit, j) else 1
-  max(4, round(effective_size((weights * (scale(stage_received(fit, j))^2 - 1))^2)))
+  (weights * (c(scale(stage_received(fit, j)))^2 - 1))^2
 }
 
 # A bootstrap's percentiles; or Fieller's interval, which is the doses at which

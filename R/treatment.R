@@ -17,6 +17,8 @@
 # constants(stage, x)          the treatments that everyone might be given
 # compare(stage, best)         the pairs of treatments that effects are shown for
 # ample(fit, j, weights)       whether the weighted patients are enough for the sandwich
+# check_given(fit, j, codes, where)  warns if a rule gives the stage's patients treatments that the data do not support
+# df_note(fit, j)              why the stage leaves few degrees of freedom, or NULL
 # warn, words, balance, blip_figure, overlap_figure(fit, j, ...)
 kind_of <- function(stage) {
   kind <- stage$kind
