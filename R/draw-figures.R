@@ -30,7 +30,7 @@ fit_figure <- function(fit, type, stage, along, level) {
     blip = kind_of(fit$stages[[j]])$blip_figure(fit, j, along, level),
     overlap = kind_of(fit$stages[[j]])$overlap_figure(fit, j),
     balance = balance_figure(fit, j),
-    residuals = residual_figure(fit, j),
+    residuals = residual_figure(fit, j, level),
     bootstrap = bootstrap_figure(fit, j, level),
     weights = weights_figure(fit, j),
     threshold = threshold_figure(fit, j, level),
@@ -58,16 +58,41 @@ balance_figure <- function(fit, j) {
   )
 }
 
-residual_figure <- function(fit, j) {
+residual_figure <- function(fit, j, level) {
   residuals <- stage_residuals(fit, j)
   rows <- which(!is.na(residuals))
-  rows <- rows[thinned(length(rows))]
   arms <- arm_labels(fit, j)
+  group <- factor(arms[1 + kind_of(fit$stages[[j]])$arm(stage_received(fit, j))], arms)
+  if (has_binary_outcome(fit)) {
+    weights <- at_stage(case_weights(fit) * observation_weights(fit, j), fit$stages[[j]])
+    return(binned_figure(data.frame(fitted = fitted_outcome(fit, j), residuals, weights, group)[rows, ], level))
+  }
+  rows <- rows[thinned(length(rows))]
   new_figure(
     "point", fitted_outcome(fit, j)[rows], residuals[rows],
-    group = factor(arms[1 + kind_of(fit$stages[[j]])$arm(stage_received(fit, j)[rows])], arms),
+    group = group[rows],
     faint = TRUE, y_lines = data.frame(at = 0), x_label = "Fitted value", y_label = "Residual", title = "Residuals",
     subtitle = if (is.null(fit$censoring)) "A pattern suggests a missing term" else "Uncensored patients only"
+  )
+}
+
+# A binary outcome's residuals lie on two lines whatever the model, so each arm's are averaged in bins of equal size.
+binned_figure <- function(patients, level) {
+  bin <- stats::ave(signif(patients$fitted, 10), patients$group, FUN = function(x) {
+    ceiling(rank(x) / length(x) * min(20, ceiling(sqrt(length(x)) / 2)))
+  })
+  bins <- do.call(rbind, lapply(split(patients, list(bin, patients$group), drop = TRUE), function(own) {
+    share <- own$weights / sum(own$weights)
+    x <- sum(share * own$fitted)
+    y <- sum(share * own$residuals)
+    limits <- risk_limits(x + y, sqrt(sum((share * (own$residuals - y))^2)), effective_size(share), level) - x
+    data.frame(x, y, low = limits[1], high = limits[2], group = own$group[1])
+  }))
+  new_figure(
+    "point", bins$x, bins$y, bins$low, bins$high, bins$group,
+    y_lines = data.frame(at = 0), x_label = "Fitted chance", y_label = "Observed less fitted chance",
+    title = "Binned residuals",
+    subtitle = paste("With", show_percent(level), "intervals. A curve suggests that the chance is not linear")
   )
 }
 
@@ -137,8 +162,10 @@ alpha_figure <- function(fit) {
 table_figure <- function(x) {
   value <- paste("Mean", attr(x, "outcome") %||% "outcome")
   if (inherits(x, "pats_value")) {
+    given <- x[["treatment"]] %||% NA
+    labels <- ifelse(x$strategy %in% c("treat everyone", "treat no one") & !is.na(given), paste(given, "for all"), NA)
     return(new_figure(
-      "point", x$estimate, as_categories(x$strategy), x$conf.low, x$conf.high,
+      "point", x$estimate, as_categories(ifelse(is.na(labels), x$strategy, labels)), x$conf.low, x$conf.high,
       x_label = value, title = "Value of each strategy", subtitle = "Cross-fitted, with confidence intervals"
     ))
   }
@@ -149,7 +176,8 @@ selection_figure <- function(x, value) {
   leads <- !duplicated(x$size)
   kinds <- c("Best of its size", "Selected", "Other sets")
   paired <- identical(attr(x, "criterion"), "paired")
-  error <- ifelse(leads, if (paired) stats::qnorm(0.95) * x$difference.std.error else x$std.error[1], NA)
+  quantile <- stats::qt(0.95, attr(x, "df") %||% Inf)
+  error <- ifelse(leads, if (paired) quantile * x$difference.std.error else x$std.error[1], NA)
   new_figure(
     "point", x$size + 0.12 * !leads, x$estimate, x$estimate - error, x$estimate + error,
     group = factor(kinds[ifelse(x$selected, 2, ifelse(leads, 1, 3))], kinds),

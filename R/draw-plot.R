@@ -13,7 +13,8 @@
 #' * `"overlap"`: the propensities of those who had each treatment, and of the
 #'   others. For a dose, the doses received and recommended against the expected one.
 #' * `"balance"`: the standardised mean differences of [pats_balance()].
-#' * `"residuals"`: residuals against fitted values, for at most 5,000 patients.
+#' * `"residuals"`: residuals against fitted values, for at most 5,000 patients. For a
+#'   binary outcome, everyone's are averaged in bins of the fitted value, arm by arm.
 #' * `"bootstrap"`: each coefficient's replicates, with its estimate and interval.
 #' * `"alpha"`: the adaptive bootstrap's inner coverage at each alpha.
 #' * `"weights"`: the censoring or drop-out weights, and the chance of staying observed

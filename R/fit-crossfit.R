@@ -8,6 +8,8 @@
 #'
 #' The variance is that regression's sandwich, with the learnt values held fixed. It is
 #' right if both learners come close to the truth, and can be too small if one does not.
+#' With effectively under 100 clusters, each one's influence is how far the regression moves
+#' without it, and intervals take t quantiles on Satterthwaite's degrees of freedom.
 #' With arms, the learner compares each with the reference, as a multinomial model does.
 #'
 #' The fit keeps what was learnt for its patients, and not the models. So it can be
@@ -29,6 +31,7 @@
 #' @param parallel A string: `"none"`, or `"future"` to learn the folds on the workers
 #'   of [future::plan()].
 #' @param progress A logical: show a progress bar?
+#' @param adjust A logical: correct the variance for few effective clusters?
 #' @return An object of class `pats`.
 #' @examplesIf requireNamespace("mgcv", quietly = TRUE)
 #' set.seed(1)
@@ -41,7 +44,7 @@ pats_crossfit <- function(outcome, treatment, covariates, tailor, data = NULL, l
                           repeats = 1, bound = 0.01, weights = NULL, cluster = NULL, eligible = NULL,
                           propensity = NULL, maximize = TRUE, threshold = 0, subset = NULL,
                           na.action = getOption("na.action", "na.omit"), # nolint: object_name_linter.
-                          seed = NULL, parallel = c("none", "future"), progress = interactive()) {
+                          seed = NULL, parallel = c("none", "future"), progress = interactive(), adjust = TRUE) {
   check_crossfit_dots(...)
   frame <- environment()
   call <- match.call()
@@ -49,7 +52,8 @@ pats_crossfit <- function(outcome, treatment, covariates, tailor, data = NULL, l
   check_given(c("outcome", "treatment", "covariates", "tailor"), frame, "pats_crossfit")
   settings <- list(
     learners = read_learners(learner), repeats = check_whole(repeats, "repeats", 1), bound = check_bound(bound),
-    execution = read_execution(NULL, check_choice(parallel, "parallel", c("none", "future"), "threads"), progress)
+    execution = read_execution(NULL, check_choice(parallel, "parallel", c("none", "future"), "threads"), progress),
+    adjust = check_flag(adjust, "adjust")
   )
   options <- list(
     reduction = "aipw", solver = "learnt", maximize = check_flag(maximize, "maximize"), threshold = threshold
@@ -126,12 +130,11 @@ learn_stages <- function(fit, folds, seed, settings) {
   done <- 0
   tick <- function() report(done <<- done + 1)
   outcome <- fit$input$outcome
-  influence <- list()
+  regressions <- list()
   for (j in rev(stages)) {
     stage <- fit$stages[[j]]
     learnt <- learn_stage(fit, j, at_stage(outcome, stage), lapply(splits, at_stage, stage), new_seed, settings, tick)
-    solved <- regress_scores(fit, j, learnt$scores)
-    influence[[j]] <- solved$influence
+    solved <- regressions[[j]] <- regress_scores(fit, j, learnt$scores)
     stage[c("coefficients", "blip", "pseudo_outcome")] <- list(solved$coefficients, solved$blip, outcome)
     stage[c("propensity", "fitted")] <- lapply(learnt[c("propensity", "fitted")], pad, stage$eligible)
     stage$bounded <- learnt$bounded
@@ -140,13 +143,28 @@ learn_stages <- function(fit, folds, seed, settings) {
     outcome[stage$eligible %||% TRUE] <- learnt$scores[cbind(seq_along(best), best + 1)]
   }
   fit$coefficients <- unlist(lapply(fit$stages, `[[`, "coefficients"))
-  influence <- rowsum(do.call(cbind, influence), fit$input$cluster %||% seq_along(outcome))
-  fit$sandwich <- structure(crossprod(influence), dimnames = rep(list(names(fit$coefficients)), 2))
-  fit$variance <- list(type = "sandwich", covariance = fit$sandwich, df = Inf)
+  fit$variance <- learnt_variance(fit, regressions, settings$adjust)
+  fit$sandwich <- fit$variance$covariance
   names <- unique(vapply(settings$learners, `[[`, character(1), "name"))
   times <- if (settings$repeats > 1) paste0(", ", settings$repeats, " times")
   fit$learnt <- list(description = paste0(listing(names), " on ", folds, " folds", times))
   fit
+}
+
+learnt_variance <- function(fit, regressions, adjust) {
+  joined <- function(part) do.call(cbind, lapply(regressions, part))
+  cluster <- fit$input$cluster
+  df <- if (adjust && !is.null(cluster)) cluster_df(joined(function(x) x$leverage), cluster) else Inf
+  few <- df < ample_cluster_df
+  influence <- if (few) {
+    root <- sqrt(case_weights(fit))
+    joined(function(x) deletion_influence(root * x$design, root * x$residuals, cluster))
+  } else {
+    own <- function(x) do.call(cbind, lapply(seq_len(ncol(x$residuals)), function(k) x$leverage * x$residuals[, k]))
+    rowsum(joined(own), cluster %||% seq_len(nobs(fit)))
+  }
+  covariance <- structure(crossprod(influence), dimnames = rep(list(names(fit$coefficients)), 2))
+  list(type = "sandwich", covariance = covariance, df = if (few) df else Inf)
 }
 
 # `scores` has each patient's augmented outcome under each arm.
@@ -166,6 +184,6 @@ regress_scores <- function(fit, j, scores) {
   list(
     coefficients = stats::setNames(c(coefficients), blip_names(part_designs(input), input$labels)),
     blip = if (ncol(blip) == 1) drop(blip) else unname(blip),
-    influence = do.call(cbind, lapply(seq_len(ncol(blip)), function(k) leverage * (differences[, k] - blip[, k])))
+    design = design, leverage = leverage, residuals = differences - blip
   )
 }

@@ -4,7 +4,8 @@
 #' as [pats_value()] measures it and on the same folds for every set. It selects
 #' the smallest set that is not clearly worse than the best; of several that
 #' small, the best. A set is clearly worse if the best leads it by over 1.645
-#' standard errors of their paired difference, a one-sided test at 5%.
+#' standard errors of their paired difference, a one-sided test at 5%. With effectively under
+#' 100 clusters, the errors are corrected as in [pats_value()], and a t quantile replaces 1.645.
 #'
 #' A set's rule is the CE rule (for an augmented fit, the augmented one), by the fit's
 #' solver, on those terms of `blip` that need no other variable. A variable is used at every stage whose `blip`
@@ -45,12 +46,13 @@
 #' @export
 pats_select <- function(fit, candidates = NULL, folds = NULL, ..., search = c("auto", "all", "forward"),
                         max_size = NULL, seed = NULL, progress = interactive(),
-                        criterion = c("paired", "unpaired"), stratify = NULL, widen = TRUE) {
+                        criterion = c("paired", "unpaired"), stratify = NULL, widen = TRUE, adjust = TRUE) {
   check_no_dots(...)
   fit <- check_untargeted(check_refittable(fit, "`pats_select()`"), "`pats_select()`")
   search <- check_choice(search, "search", c("auto", "all", "forward"))
   criterion <- check_choice(criterion, "criterion", c("paired", "unpaired"))
   widen <- check_flag(widen, "widen")
+  adjust <- check_flag(adjust, "adjust")
   space <- search_space(fit, candidates, search, max_size)
   fold <- draw_folds(fit, folds, seed, stratify)
   forward <- is.null(space$sets)
@@ -74,7 +76,8 @@ pats_select <- function(fit, candidates = NULL, folds = NULL, ..., search = c("a
   }
   if (forward) search_forward(space$pool, space$largest, try_sets) else try_sets(space$sets)
   each <- function(name) lapply(tried, `[[`, name)
-  rank_sets(fit, unlist(each("sets"), FALSE), do.call(cbind, each("scores")), unlist(each("gap")), criterion)
+  scores <- do.call(cbind, each("scores"))
+  rank_sets(fit, unlist(each("sets"), FALSE), scores, unlist(each("gap")), criterion, adjust)
 }
 
 # The `sets` to compare; or, for a forward search, the `pool` of variables and the `largest` size.
@@ -176,12 +179,13 @@ blip_column_terms <- function(fit, j) {
   }
 }
 
-rank_sets <- function(fit, sets, scores, gap, criterion) {
+rank_sets <- function(fit, sets, scores, gap, criterion, adjust = TRUE) {
   sign <- goal_sign(fit)
-  value <- mean_scores(fit, scores, 0.95, gap)
+  value <- mean_scores(fit, scores, 0.95, gap, adjust)
   rank <- order(-sign * value$estimate, lengths(sets))
-  difference <- paired_differences(fit, scores, rank[1], 0.95, gap)
-  allowed <- if (criterion == "paired") stats::qnorm(0.95) * difference$std.error else value$std.error[rank[1]]
+  difference <- paired_differences(fit, scores, rank[1], 0.95, gap, adjust)
+  df <- score_df(fit, adjust)
+  allowed <- if (criterion == "paired") stats::qt(0.95, df) * difference$std.error else value$std.error[rank[1]]
   near <- rank[(sign * difference$estimate <= allowed)[rank]]
   chosen <- near[which.min(lengths(sets)[near])]
   table <- data.frame(
@@ -195,7 +199,8 @@ rank_sets <- function(fit, sets, scores, gap, criterion) {
   tailor <- lapply(fit$stages, function(stage) stats::formula(terms_within(stage, sets[[chosen]], names(fit$columns))))
   structure(
     table, class = c("pats_selection", "data.frame"), selected = sets[[chosen]], tailor = tailor,
-    outcome = paste0(fit$outcome_label, if (has_threshold(fit)) ", net of the thresholds"), criterion = criterion
+    outcome = paste0(fit$outcome_label, if (has_threshold(fit)) ", net of the thresholds"), criterion = criterion,
+    df = if (is.finite(df)) df
   )
 }
 

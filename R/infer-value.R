@@ -19,7 +19,9 @@
 #' as when treatment does nothing. So two terms join its standard error, in
 #' quadrature: the gap between its cross-fitted and plug-in values, and the value
 #' that it would lose if its blips moved by their own sampling error. Intervals
-#' use t quantiles if the fit's do.
+#' use t quantiles if the fit's do. With effectively under 100 clusters, each one's influence is
+#' corrected for its share of the weight, and the degrees of freedom are Satterthwaite's.
+#' The value of a binary outcome has Wilson's interval, as in [pats_effects()].
 #'
 #' With few patients for each coefficient, the gain from tailoring is slightly
 #' understated. With censoring or drop-out, a value depends on the assumptions
@@ -43,6 +45,7 @@
 #'   the fit does not keep.
 #' @param newdata `NULL`, or a second cohort with outcomes, for external validation. The
 #'   fit's models are fitted to it, and its rules are valued there as they stand.
+#' @param adjust A logical: correct for few effective clusters and, in a value's interval, for a binary outcome?
 #' @return A data frame with a row for each `strategy`: its value (`estimate`,
 #'   `std.error`, `conf.low`, `conf.high`), and the first row's value less its
 #'   own, paired by patient (`difference`, `difference.std.error`,
@@ -56,10 +59,11 @@
 #' pats_value(fit, newdata = pats_simulate(1000))
 #' @export
 pats_value <- function(fit, folds = NULL, level = 0.95, ..., seed = NULL, stratify = NULL, widen = TRUE,
-                       rules = NULL, data = NULL, newdata = NULL) {
+                       rules = NULL, data = NULL, newdata = NULL, adjust = TRUE) {
   check_no_dots(...)
   fit <- check_refittable(fit, "`pats_value()`")
   level <- check_level(level)
+  adjust <- check_flag(adjust, "adjust")
   learnt <- if (!is.null(newdata)) fit
   fit <- if (is.null(newdata)) check_untargeted(fit, "`pats_value()`") else fit_to_cohort(fit, newdata, parent.frame())
   strategies <- value_strategies(fit)
@@ -71,12 +75,29 @@ pats_value <- function(fit, folds = NULL, level = 0.95, ..., seed = NULL, strati
   strategies <- Map(c, strategies, list(names(given), unname(given), rep(NA, length(given))))
   scored <- cross_fit(fit$input, draw_folds(fit, folds, seed, stratify), strategies$policy)
   gap <- check_flag(widen, "widen") * instability(fit, scored)
-  value <- mean_scores(fit, scored$scores, level, gap)
-  difference <- paired_differences(fit, scored$scores, 1, level, gap)
+  value <- mean_scores(fit, scored$scores, level, gap, adjust)
+  value <- suit_outcome(fit, value, strategies$name == "observed care", level, adjust)
+  difference <- paired_differences(fit, scored$scores, 1, level, gap, adjust)
   names(difference) <- c("difference", "difference.std.error", "difference.low", "difference.high")
   table <- cbind(strategy = strategies$name, value, difference)
   table$treatment <- if (names_treatments(fit)) strategies$treatment
   structure(table, class = c("pats_value", "data.frame"), outcome = fit$outcome_label, level = level)
+}
+
+# The values with limits that suit a binary outcome, and warnings about any other.
+suit_outcome <- function(fit, value, observed, level, adjust) {
+  report_impossible_means(
+    fit, value$estimate, "Values: ",
+    "The models are linear, and few patients may have followed a strategy. See `plot(fit, \"overlap\")`."
+  )
+  size <- strategy_size(fit, observed)
+  if (!has_binary_outcome(fit)) {
+    report_skew(fit, length(fit$stages), size, "Values: ")
+  } else if (adjust) {
+    df <- min(fit$variance$df, score_df(fit))
+    value[c("conf.low", "conf.high")] <- risk_limits(value$estimate, value$std.error, size, level, df)
+  }
+  value
 }
 
 # Each strategy's `name`, its `policy` for the core, and any `treatment` that it gives everyone.
@@ -164,21 +185,26 @@ instability <- function(fit, scored) {
 
 # The value of column `first` less that of each column. Two rules that are the
 # same in every fold share their noise, and any others are taken not to.
-paired_differences <- function(fit, scores, first, level, gap) {
+paired_differences <- function(fit, scores, first, level, gap, adjust = TRUE) {
   differences <- scores[, first] - scores
-  mean_scores(fit, differences, level, sqrt(gap[first]^2 + gap^2) * (colSums(differences != 0) > 0))
+  mean_scores(fit, differences, level, sqrt(gap[first]^2 + gap^2) * (colSums(differences != 0) > 0), adjust)
 }
 
 # The weighted mean of each column, with a standard error by resampling unit,
 # widened by `gap`.
-mean_scores <- function(fit, scores, level, gap = 0) {
+mean_scores <- function(fit, scores, level, gap = 0, adjust = TRUE) {
   weights <- case_weights(fit) / sum(case_weights(fit))
   estimate <- unname(colSums(weights * scores))
   influence <- weights * sweep(scores, 2, estimate)
+  df <- score_df(fit, adjust)
   if (!is.null(fit$input$cluster)) {
     influence <- rowsum(influence, fit$input$cluster)
   }
+  if (is.finite(df)) {
+    # How far the mean moves without each cluster, scaled so that equal clusters are left as they are.
+    influence <- influence * (1 - 1 / nrow(influence)) / (1 - c(rowsum(weights, fit$input$cluster)))
+  }
   error <- unname(sqrt(colSums(influence^2) * nrow(influence) / (nrow(influence) - 1) + gap^2))
-  limits <- interval_limits(estimate, error, NULL, level, "wald", fit$variance$df)
+  limits <- interval_limits(estimate, error, NULL, level, "wald", min(fit$variance$df, df))
   data.frame(estimate = estimate, std.error = error, conf.low = limits[, 1], conf.high = limits[, 2])
 }

@@ -4,6 +4,11 @@
 #' Intervals come from the bootstrap if the fit has one, and otherwise from its
 #' variance. They hold for each profile alone, not for all at once.
 #'
+#' The mean of a binary outcome, such as survival at a horizon, has Wilson's interval on the
+#' effective number of patients, which stays between 0 and 1. `type = "wald"` gives the symmetric
+#' one instead; it and a bootstrap's warn where events are few. Any other mean warns if the
+#' outcome is too skewed for the patients behind it. A mean that the outcome cannot have warns too.
+#'
 #' @param fit A fit from [pats()] or one of its siblings.
 #' @param newdata `NULL` or a data frame of profiles. By default they are the
 #'   observed combinations of the discrete tailoring variables, crossed with the
@@ -18,8 +23,9 @@
 #' @param scale A string. `"difference"` is the blip. `"mean"` is the expected outcome
 #'   under each treatment, with the rule followed afterwards, and has a row for each
 #'   `treatment`. `"ratio"` is that of two means: for a binary outcome, the risk ratio.
-#'   Both come from the augmented scores, whatever the fit's method, regressed on `tailor`.
-#'   A ratio's interval is formed on the log scale.
+#'   `"odds_ratio"` is that of their odds, for a binary outcome; it is marginal over what `tailor` leaves out.
+#'   All three come from the augmented scores, whatever the fit's method, regressed on `tailor`.
+#'   A ratio's interval is formed on the log scale, and the ratio is `NA` if an arm has no event.
 #' @return A data frame: `stage`, the tailoring variables, `n` (the patients with
 #'   an observed profile), `estimate`, `std.error`, `conf.low`, `conf.high` and
 #'   `recommendation`. A tailoring variable with one of those names gets a suffix.
@@ -32,12 +38,12 @@
 #' pats_effects(fit)
 #' @export
 pats_effects <- function(fit, newdata = NULL, stage = NULL, level = 0.95, type = NULL, ..., contrast = NULL,
-                         scale = c("difference", "mean", "ratio")) {
+                         scale = c("difference", "mean", "ratio", "odds_ratio")) {
   check_no_dots(...)
   fit <- check_fit(fit)
   stages <- check_stages(fit, stage)
   level <- check_level(level)
-  scale <- check_choice(scale, "scale", c("difference", "mean", "ratio"))
+  scale <- check_choice(scale, "scale", c("difference", "mean", "ratio", "odds_ratio"))
   if (!has_variance(fit)) {
     inform_pats("no_variance", describe_inference(fit, NULL))
   }

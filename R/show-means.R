@@ -8,6 +8,12 @@ mean_measure <- function(fit, j, scale) {
   if (is.null(constant_coefficients(c(design, list(blip = fit$input$stages[[j]]$blip))))) {
     stop_pats("formula", paste0(at(j, "tailor"), "it has no intercept, which ", what, " needs."), "Refit with one.")
   }
+  if (scale == "odds_ratio" && !has_binary_outcome(fit)) {
+    stop_pats(
+      "argument", paste0(what, " needs an outcome of 0 or 1, which ", backticked(fit$outcome_label), " is not."),
+      "Use `scale = \"ratio\"`; or refit with a binary outcome, or with `scale = \"survival\"` at a `horizon`."
+    )
+  }
   function(fit, j, profiles, n, treatment, reference, level, type) {
     means <- with_means(fit, j, if (!is.null(level)) type %||% interval_type(fit, NULL))
     # A mean is the treatment's blip plus the last part, which is the reference's mean.
@@ -17,13 +23,43 @@ mean_measure <- function(fit, j, scale) {
     summarise <- function(block, by) {
       own <- list(by[, parts, drop = FALSE], by[, -parts, drop = FALSE])
       values <- vapply(own, function(contrast) rowSums(block$estimate * contrast), numeric(nrow(by)))
-      interval <- if (scale == "mean") contrast_interval(block, own[[1]], level) else ratio_interval(block, own, level)
-      cbind(interval, matrix(values, ncol = 2))
+      cbind(
+        if (scale == "mean") contrast_interval(block, own[[1]], level) else ratio_interval(block, own, level, scale),
+        matrix(values, ncol = 2)
+      )
     }
     result <- evaluate_rule(means$fit, j, profiles, n, 6, summarise, means$spread, do.call(cbind, sides))
-    report_means(fit, j, result[, c(5, if (scale == "ratio") 6)], scale)
+    used <- if (scale == "mean") 1 else 1:2
+    values <- result[, 4 + used, drop = FALSE]
+    support <- lapply(sides[used], mean_support, fit = fit, means = means$fit, j = j, profiles = profiles, n = n)
+    support <- do.call(Map, c(cbind, support))
+    report_impossible_means(fit, values, at(j), means_advice(support))
+    if (scale != "mean") {
+      result[undefined_ratios(fit, j, values, support, scale), ] <- NA
+    } else if (!is.null(level)) {
+      result[, 3:4] <- mean_limits(fit, j, result, c(support$size), level, type, means$spread)
+    }
     stats::setNames(as.data.frame(result[, 1:4, drop = FALSE]), c("estimate", "std.error", "conf.low", "conf.high"))
   }
+}
+
+means_advice <- function(support) {
+  c(
+    "They are linear in `tailor`. Use profiles nearer the data's centre, or more flexible terms.",
+    if (any(support$none | support$all)) "Where everyone in an arm has the same outcome, chance alone can do this."
+  )
+}
+
+# A risk gets Wilson's limits, unless the `type` is one that means something else.
+mean_limits <- function(fit, j, result, size, level, type, spread) {
+  if (!has_binary_outcome(fit)) {
+    report_skew(fit, j, size, at(j))
+  } else if (spread$type == "wald" && !identical(type, "wald")) {
+    return(risk_limits(result[, 1], result[, 2], size, level, spread$df))
+  } else {
+    report_few_events(fit, j, result[, 1], size)
+  }
+  result[, 3:4]
 }
 
 # The `fit` with the augmented blips and the reference's mean as its stage's parts,
@@ -54,33 +90,41 @@ with_means <- function(fit, j, type) {
 }
 
 # `sides` has the contrasts of the numerator and of the denominator.
-ratio_interval <- function(block, sides, level) {
+ratio_interval <- function(block, sides, level, scale) {
+  odds <- scale == "odds_ratio"
+  link <- function(mean) log(pmax(mean, .Machine$double.xmin)) - log(pmax(1 - odds * mean, .Machine$double.xmin))
   means <- lapply(sides, function(contrast) rowSums(block$estimate * contrast))
-  ratio <- ifelse(means[[1]] > 0 & means[[2]] > 0, means[[1]] / means[[2]], NA)
+  estimate <- link(means[[1]]) - link(means[[2]])
   if (is.null(level)) {
-    return(cbind(ratio, NA, NA, NA))
+    return(cbind(exp(estimate), NA, NA, NA))
   }
-  error <- sqrt(pmax(block$variance(sides[[1]] / means[[1]] - sides[[2]] / means[[2]]), 0))
+  slopes <- Map(function(contrast, mean) contrast / (mean * (1 - odds * mean)), sides, means)
+  error <- sqrt(pmax(block$variance(slopes[[1]] - slopes[[2]]), 0))
   draws <- if (block$type %in% c("percentile", "basic")) {
-    logs <- lapply(sides, function(contrast) log(pmax(combine_parts(block$draws, contrast), .Machine$double.xmin)))
-    t(logs[[1]] - logs[[2]])
+    t(link(combine_parts(block$draws, sides[[1]])) - link(combine_parts(block$draws, sides[[2]])))
   }
-  limits <- exp(interval_limits(log(ratio), error, draws, level, block$type, block$df))
-  cbind(ratio, ratio * error, limits + 0 * ratio)
+  cbind(exp(estimate), exp(estimate) * error, exp(interval_limits(estimate, error, draws, level, block$type, block$df)))
 }
 
-report_means <- function(fit, j, means, scale) {
+# The rows whose ratio would be one of noise or of rounding error, with a warning that says why.
+undefined_ratios <- function(fit, j, means, support, scale) {
+  odds <- scale == "odds_ratio"
   label <- backticked(fit$outcome_label)
-  if (all(fit$input$outcome %in% 0:1) && any(means < -1e-9 | means > 1 + 1e-9, na.rm = TRUE)) {
+  slack <- rounding_error(fit)
+  empty <- rowSums(support$none | (odds & support$all)) > 0
+  outside <- rowSums(means <= slack | (odds & means >= 1 - slack), na.rm = TRUE) > 0 & !empty
+  reasons <- c(
+    if (any(empty)) {
+      same <- listing(c(if (any(support$none)) 0, if (odds && any(support$all)) 1), last = "or")
+      paste0("in some profile ", label, " is ", same, " for every patient of an arm")
+    },
+    if (any(outside)) paste0("some means of ", label, " are not ", if (odds) "between 0 and 1" else "above 0")
+  )
+  if (length(reasons) > 0) {
     warn_pats(
-      "means", paste0(at(j), label, " is binary, but its means run from ", show_range(range(means, na.rm = TRUE)), "."),
-      "They are linear in `tailor`. Use profiles nearer the data's centre, or more flexible terms."
+      "means", paste0(at(j), paste(reasons, collapse = "; "), ", and their ratios are NA."),
+      "Use `scale = \"difference\"`, or `scale = \"mean\"`."
     )
   }
-  if (scale == "ratio" && any(means <= 0, na.rm = TRUE)) {
-    warn_pats(
-      "means", paste0(at(j), "some means of ", label, " are not above 0, and their ratios are NA."),
-      "Use `scale = \"difference\"`."
-    )
-  }
+  empty | outside
 }

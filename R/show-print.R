@@ -36,7 +36,8 @@ summary.pats <- function(object, level = 0.95, type = NULL, ...) {
     coefficients = coefficients, stage = table$stage, nonregularity = shares, df = interval_df(object, type),
     doubts = vapply(seq_along(object$stages), function(j) kind_of(object$stages[[j]])$doubt(object, j), character(1)),
     notes = c(
-      describe_inference(object, type), nonregularity_advice(object, shares, type), pseudo_outcome_advice(object)
+      describe_inference(object, type), nonregularity_advice(object, shares, type), pseudo_outcome_advice(object),
+      linearity_advice(object)
     )
   )
   structure(summary, class = "summary.pats")
@@ -104,9 +105,11 @@ fit_header <- function(fit) {
     paste0(kind, " adaptive treatment strategy: ", paste(c(method, fit_settings(fit)), collapse = ", ")),
     paste0("Outcome: ", fit$outcome_label, " (", if (fit$options$maximize) "larger" else "smaller", " is better)"),
     if (!is.null(fit$effect_label)) paste("Effects:", fit$effect_label),
+    fit$outcome_notes,
     paste("Data:", paste(patients, collapse = " ")),
     if (!is.null(fit$stages[[1]]$target)) {
-      paste0("Target: ", show_count(fit$stages[[1]]$target$size, "patient"), ", whose rows this fit holds too")
+      sample <- if (isTRUE(fit$stages[[1]]$target$sample)) "a sample of "
+      paste0("Target: ", sample, show_count(fit$stages[[1]]$target$size, "patient"), ", whose rows this fit holds too")
     },
     if (!is.null(fit$censoring)) {
       lost <- if (fit$censoring$type == "dropout") "Dropped out: " else "Censored: "
@@ -124,7 +127,11 @@ describe_inference <- function(fit, type) {
   source <- variance_source(fit, type)
   if (source == "sandwich") {
     fixed <- if (!is.null(fit$learnt)) ", with the learnt values held fixed"
-    return(paste0("Wald intervals from the sandwich variance", fixed, "."))
+    df <- interval_df(fit, type)
+    few <- if (!is.null(fixed) && is.finite(df)) {
+      paste0(", corrected for few effective clusters, with t quantiles on ", df, " degrees of freedom")
+    }
+    return(paste0("Wald intervals from the sandwich variance", fixed, few, "."))
   }
   if (source == "jackknife") {
     return(paste0(

@@ -23,7 +23,9 @@ generics::augment
 #' @param newdata `NULL`, or a data frame to predict for.
 #' @param stage A whole number: the stage.
 #' @param exponentiate A logical: exponentiate the estimates and limits? For a
-#'   log time that gives ratios of times.
+#'   log time that gives ratios of times. It warns unless the outcome is a logarithm.
+#' @param vcov `NULL` for the fit's own intervals; or the coefficients' covariance matrix, or a function of
+#'   the fit that returns it, for Wald tests and intervals on the fit's degrees of freedom.
 #' @param ... Ignored, with a warning.
 #' @return A data frame.
 #' * `tidy()`: a row for each coefficient, with `term`, `estimate`, `std.error`,
@@ -43,16 +45,22 @@ generics::augment
 #' glance(fit)
 #' head(augment(fit))
 #' @export
-tidy.pats <- function(x, conf.int = FALSE, conf.level = 0.95, ..., exponentiate = FALSE) { # nolint: object_name_linter.
+tidy.pats <- function(x, conf.int = FALSE, conf.level = 0.95, ..., # nolint: object_name_linter.
+                      exponentiate = FALSE, vcov = NULL) {
   # mice asks every model for its fixed, parametric terms, which are all that there are here.
   warn_unused(..., method = "tidy", harmless = c("effects", "parametric", "dfcom"))
   x <- check_fit(x)
   limits <- if (check_flag(conf.int, "conf.int")) c("conf.low", "conf.high")
-  if (!has_variance(x)) {
-    inform_pats("no_variance", describe_inference(x, NULL))
+  if (!is.null(vcov)) {
+    table <- table_with_errors(x, read_vcov(vcov, x), check_level(conf.level, "conf.level"))
+  } else {
+    if (!has_variance(x)) {
+      inform_pats("no_variance", describe_inference(x, NULL))
+    }
+    table <- coefficient_table(x, if (has_variance(x)) check_level(conf.level, "conf.level"))
   }
-  table <- coefficient_table(x, if (has_variance(x)) check_level(conf.level, "conf.level"))
   if (check_flag(exponentiate, "exponentiate")) {
+    report_exponentiated(x)
     table[c("estimate", limits)] <- exp(table[c("estimate", limits)])
   }
   table <- table[c("term", "estimate", "std.error", "statistic", "p.value", limits, "stage")]
@@ -63,6 +71,53 @@ tidy.pats <- function(x, conf.int = FALSE, conf.level = 0.95, ..., exponentiate 
     table$reference <- vapply(arms, `[`, character(1), 1)[table$stage]
   }
   table
+}
+
+# The standard errors in a user's covariance matrix.
+read_vcov <- function(vcov, fit) {
+  terms <- names(fit$coefficients)
+  given <- if (is.function(vcov)) vcov(fit) else vcov
+  if (!is.numeric(given) || !identical(dim(given), rep(length(terms), 2))) {
+    stop_argument("vcov", "a matrix with a row and a column for each coefficient, or a function that gives one", given)
+  }
+  sides <- list(rownames(given) %||% colnames(given) %||% terms, colnames(given) %||% rownames(given) %||% terms)
+  positions <- vapply(sides, function(side) match(make.unique(terms), make.unique(side)), integer(length(terms)))
+  variances <- given[matrix(positions, ncol = 2)]
+  bad <- !is.finite(variances) | variances < 0
+  if (any(bad)) {
+    stop_pats(
+      "argument", paste0(at(NULL, "vcov"), "it has no variance of zero or more for ", show_names(terms[bad]), "."),
+      "Name its rows and columns as `coef()` names the coefficients."
+    )
+  }
+  sqrt(variances)
+}
+
+table_with_errors <- function(fit, error, level) {
+  table <- coefficient_table(fit, NULL)
+  df <- interval_df(fit)
+  table$std.error <- error
+  table$statistic <- replace(table$estimate / error, fit$fixed, NA)
+  table$p.value <- 2 * stats::pt(-abs(table$statistic), df)
+  table[c("conf.low", "conf.high")] <- interval_limits(table$estimate, error, NULL, level, "wald", df)
+  table
+}
+
+report_exponentiated <- function(fit) {
+  outcome <- tryCatch(str2lang(fit$outcome_label), error = function(e) NULL)
+  if (!is_log_time(fit) && !rlang::is_call(outcome, "log", n = 1)) {
+    warn_pats(
+      "exponentiate",
+      paste0(
+        at(NULL, "exponentiate"), "the effects are differences in the mean of ", backticked(fit$outcome_label),
+        ", so their exponentials are not odds, risk or hazard ratios."
+      ),
+      paste0(
+        "For ratios, use `pats_effects()` with `scale = \"ratio\"`",
+        if (has_binary_outcome(fit)) " or `scale = \"odds_ratio\"`", "."
+      )
+    )
+  }
 }
 
 #' @rdname tidy.pats

@@ -62,6 +62,8 @@ report_variance <- function(fit) {
         "If these clusters are the only ones of interest, enter them as a factor in the formulas instead."
       )
     )
+  } else if (!is.null(fit$learnt) && is.finite(fit$variance$df)) {
+    report_effective_clusters(fit)
   } else if (clusters < 30 && fit$variance$type == "sandwich") {
     warn_pats(
       "few_clusters",
@@ -77,6 +79,19 @@ report_variance <- function(fit) {
         fit$variance$doubt, "."
       ),
       "Use `pats_bootstrap()`, or fewer terms."
+    )
+  }
+}
+
+report_effective_clusters <- function(fit) {
+  if (fit$variance$df < 5) {
+    warn_pats(
+      "few_clusters",
+      paste0(
+        at(NULL, "cluster"), "some effect rests on effectively ", round(fit$variance$df + 1), " of the ",
+        unit_count(fit), " clusters, too few to estimate a variance well."
+      ),
+      "The t intervals allow for that, but are wide and vary much. Do not tailor on what only a few clusters have."
     )
   }
 }

@@ -35,3 +35,15 @@ test_that("fits on imputed data pool by Rubin's rules", {
   expect_within(pooled$estimate, rowMeans(estimates), 1e-12)
   expect_within(pooled$std.error, sqrt(within + 1.25 * apply(estimates, 1, var)), 1e-12)
 })
+
+test_that("tidy() uses a covariance matrix by name, or refuses it", {
+  fit <- fit_with(clinic())
+  expect_equal(tidy(fit, TRUE, vcov = vcov), tidy(fit, TRUE))
+  wider <- tidy(fit, TRUE, vcov = 4 * vcov(fit)[4:1, c(2:4, 1)])
+  expect_within(wider$std.error, 2 * sqrt(diag(vcov(fit))), 1e-12)
+  expect_within(wider$conf.low, 2 * confint(fit)[, 1] - coef(fit), 1e-12)
+  expect_within(wider$p.value, 2 * pt(-abs(coef(fit) / wider$std.error), df.residual(fit)), 1e-12)
+  for (bad in list("HC3", diag(3), -vcov(fit), structure(diag(4), dimnames = list(letters[1:4], NULL)))) {
+    expect_error(tidy(fit, vcov = bad), class = "pats_error_argument")
+  }
+})

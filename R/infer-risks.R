@@ -1,0 +1,59 @@
+# Intervals for the mean of a binary outcome.
+
+# Wilson's limits on the number of patients whose plain share would have that standard `error`. Few events say
+# little about an error, so half an event is added to both variances, at the `size` that the weights alone give.
+risk_limits <- function(risk, error, size, level, df = Inf) {
+  risk <- pmin(pmax(risk, 0), 1)
+  n <- (risk * (1 - risk) + 0.5 / size) / (error^2 + 0.5 / size^2)
+  pull <- stats::qt((1 + level) / 2, df)^2 / n
+  half <- sqrt(pull * risk * (1 - risk) + pull^2 / 4)
+  cbind(pmax(risk + pull / 2 - half, 0), pmin(risk + pull / 2 + half, 1 + pull)) / (1 + pull)
+}
+
+# One over the chance of the treatment received, for all the fit's patients; 1 for those with no decision.
+inverse_chances <- function(fit, j) {
+  stage <- fit$stages[[j]]
+  model <- list(fitted = at_stage(stage$propensity, stage))
+  pad(1 / kind_of(stage)$chance(model, stage_received(fit, j)), stage$eligible, 1)
+}
+
+# What each patient's outcome adds to the coefficients of with_means(): a row for each patient.
+outcome_leverage <- function(fit, j) {
+  stage <- fit$stages[[j]]
+  design <- at_stage(as_matrix(reported_design(fit$input$stages[[j]])), stage)
+  cases <- at_stage(case_weights(fit), stage)
+  weights <- cases * at_stage(observation_weights(fit, j) * inverse_chances(fit, j), stage)
+  leverage <- weights * design %*% chol2inv(qr.R(qr(design * sqrt(cases), tol = 0)))
+  arms <- kind_of(stage)$basis(stage, stage_received(fit, j))
+  reference <- 1 - rowSums(arms)
+  do.call(cbind, lapply(asplit(cbind(arms - reference, reference), 2), function(sign) c(sign) * leverage))
+}
+
+# For the mean that each row of `contrast` gives: the effective `size` of the patients behind it, and
+# whether `none` of them has an outcome other than 0, or `all` have 1. `means` is the fit of with_means().
+mean_support <- function(fit, means, j, profiles, n, contrast) {
+  leverage <- outcome_leverage(fit, j)
+  outcome <- at_stage(fit$input$outcome, fit$stages[[j]])
+  means$stages[[j]]$coefficients <- colSums(leverage)
+  moments <- function(block, by) cbind(rowSums(block$estimate * by), block$variance(by))
+  among <- function(rows) {
+    evaluate_rule(means, j, profiles, n, 2, moments, list(variance = crossprod(leverage * rows)), contrast)
+  }
+  everyone <- among(TRUE)
+  lacks <- function(rows) (among(rows)[, 2] < 1e-11 * everyone[, 2]) %in% TRUE
+  list(size = pmax(everyone[, 1]^2 / everyone[, 2], 1), none = lacks(outcome != 0), all = lacks(outcome != 1))
+}
+
+# The effective number of patients who follow a typical strategy, or else the care `observed`.
+strategy_size <- function(fit, observed) {
+  weights <- case_weights(fit) * observation_weights(fit, 1)
+  balanced <- weights
+  arms <- 1
+  for (j in which(lengths(lapply(fit$stages, `[[`, "levels")) > 0)) {
+    stage <- fit$stages[[j]]
+    choices <- ifelse(stage$eligible %||% TRUE, length(stage$levels), 1)
+    balanced <- balanced * inverse_chances(fit, j) / choices
+    arms <- arms * choices
+  }
+  ifelse(observed, effective_size(weights), sum(balanced)^2 / sum(arms * balanced^2))
+}

@@ -1,0 +1,95 @@
+# What kind of outcome a fit has, and warnings about means that do not suit it.
+
+known_outcomes <- function(fit) {
+  fit$input$outcome[(fit$input$censoring$event %||% 1) != 0]
+}
+
+is_log_time <- function(fit) {
+  startsWith(fit$outcome_label, "log time of ")
+}
+
+has_binary_outcome <- function(fit) {
+  !is_log_time(fit) && all(known_outcomes(fit) %in% 0:1)
+}
+
+# Whole numbers that stay far from zero, as a blood pressure does, do not behave as counts.
+has_count_outcome <- function(fit) {
+  outcome <- known_outcomes(fit)
+  is.null(fit$censoring$horizon) && min(outcome) %in% 0:1 && all(outcome == round(outcome))
+}
+
+# The `ends` that a mean cannot pass, and `why`; NULL if there are none.
+outcome_bounds <- function(fit) {
+  horizon <- fit$censoring$horizon
+  if (has_binary_outcome(fit)) {
+    list(ends = 0:1, why = "is binary")
+  } else if (!is.null(horizon)) {
+    list(ends = c(0, horizon), why = paste("lies between 0 and", show_count(horizon)))
+  } else if (!is_log_time(fit) && min(known_outcomes(fit)) >= 0) {
+    list(ends = c(0, Inf), why = "is never negative")
+  }
+}
+
+rounding_error <- function(fit) {
+  1e-9 * max(abs(known_outcomes(fit)))
+}
+
+report_impossible_means <- function(fit, means, where, remedy) {
+  bounds <- outcome_bounds(fit)
+  slack <- rounding_error(fit)
+  if (any(means < bounds$ends[1] - slack | means > bounds$ends[2] + slack, na.rm = TRUE)) {
+    ends <- range(means, na.rm = TRUE)
+    found <- if (ends[1] == ends[2]) paste("mean is", signif(ends[1], 4)) else paste("means run from", show_range(ends))
+    warn_pats("means", paste0(where, backticked(fit$outcome_label), " ", bounds$why, ", but its ", found, "."), remedy)
+  }
+}
+
+# A mean of `size` patients has about the skewness of one, over the root of `size`. That of one is taken from the whole
+# stage: the patients behind a mean that misses are the very ones who lack the extreme values.
+report_skew <- function(fit, j, size, where) {
+  residuals <- stage_residuals(fit, j)
+  weights <- at_stage(case_weights(fit) * observation_weights(fit, j), fit$stages[[j]])
+  average <- function(x) stats::weighted.mean(x, weights, na.rm = TRUE)
+  residuals <- residuals - average(residuals)
+  skew <- average(residuals^3) / average(residuals^2)^1.5
+  skewed <- isTRUE(abs(skew) > 1 && sqrt(average(residuals^2)) > rounding_error(fit))
+  if (skewed && any(size < 12 * skew^2, na.rm = TRUE)) {
+    warn_pats(
+      "skew",
+      paste0(
+        where, backticked(fit$outcome_label), " is skewed (its residuals' skewness is ", signif(skew, 2), "), and a ",
+        "mean rests on effectively ", show_count(round(min(size, na.rm = TRUE)), "patient"),
+        ". Its interval may lie too ", if (skew > 0) "low." else "high."
+      ),
+      paste(
+        "It needs about", show_count(signif(12 * skew^2, 2)), "patients. Tailor on fewer variables, or analyse a",
+        "less skewed outcome, such as a logarithm or a capped value, if that answers your question."
+      )
+    )
+  }
+}
+
+report_few_events <- function(fit, j, risk, size) {
+  if (any(size * pmin(risk, 1 - risk) < 10, na.rm = TRUE)) {
+    warn_pats(
+      "few_events",
+      paste0(
+        at(j), "a mean of ", backticked(fit$outcome_label), " rests on effectively under ten patients with one of ",
+        "its two values, too few for this type of interval."
+      ),
+      "Set `type = \"sandwich\"`, for Wilson's interval from that variance."
+    )
+  }
+}
+
+# For summary(). The augmented estimator takes no dose.
+linearity_advice <- function(fit) {
+  modelled <- fit$options$reduction %in% c("ce", "integrate") && all(lengths(lapply(fit$stages, `[[`, "levels")) > 0)
+  noun <- if (!modelled) NULL else if (has_binary_outcome(fit)) "risk" else if (has_count_outcome(fit)) "mean count"
+  if (!is.null(noun)) {
+    paste0(
+      "A ", noun, " is seldom linear in the covariates, so these intervals can cover less often than the augmented ",
+      "estimator's, which need no linear blip. Compare pats_aipw_", fit$options$solver, "(), or run pats_check_blip()."
+    )
+  }
+}
