@@ -37,7 +37,7 @@ summary.pats <- function(object, level = 0.95, type = NULL, ...) {
     doubts = vapply(seq_along(object$stages), function(j) kind_of(object$stages[[j]])$doubt(object, j), character(1)),
     notes = c(
       describe_inference(object, type), nonregularity_advice(object, shares, type), pseudo_outcome_advice(object),
-      linearity_advice(object)
+      linearity_advice(object), if (is.finite(interval_df(object, type))) df_notes(object)
     )
   )
   structure(summary, class = "summary.pats")
@@ -149,6 +149,10 @@ describe_inference <- function(fit, type) {
     show_count(inference$m, if (is.null(fit$input$cluster)) "patient" else "cluster"),
     if (isTRUE(inference$alpha > 0)) paste0(", at alpha = ", inference$alpha), "."
   )
+}
+
+df_notes <- function(fit) {
+  unlist(lapply(seq_along(fit$stages), function(j) kind_of(fit$stages[[j]])$df_note(fit, j)))
 }
 
 # The figures are those of validation/non-regular.R.

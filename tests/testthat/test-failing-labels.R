@@ -12,7 +12,7 @@ test_that("a mean that the outcome cannot have warns", {
   expect_warning(means(seizures, base = 6), "is never negative", class = "pats_warning_means")
   expect_no_warning(means(seizures, base = 30))
   lived <- quietly(ats_dwols(
-    Surv(t * exp(Z), ev), A ~ 1, ~Z, ~Z, d, censoring = censoring_weights(~Z, horizon = 10)
+    Surv(t, ev), A ~ 1, ~Z, ~Z, transform(d, t = t * exp(Z)), censoring = censoring_weights(~Z, horizon = 10)
   ))
   expect_warning(means(lived, Z = 4), "between 0 and 10", class = "pats_warning_means")
   expect_no_warning(means(lived, Z = 0))
