@@ -96,22 +96,14 @@ encode_variable <- function(value, name, recipe, where) {
   known <- recipe$indicators[[name]] %||% recipe$levels[[name]]
   if (is.null(known)) {
     if (is.character(value) || is.factor(value)) {
-      stop_pats(
-        "type", paste0(where, backticked(name), " was numeric in the fit, and is text here."), "Convert it to numbers."
-      )
+      stop_type(name, "numeric", "text", where, "Convert it to numbers.")
     }
     return(if (is.matrix(value)) unclass(value) + 0 else as.double(value))
   }
   index <- level_index(value, known)
   unseen <- is.na(index) & !is.na(value)
   if (any(unseen)) {
-    stop_pats(
-      "unseen_level",
-      paste0(
-        where, backticked(name), " has a level that the fit has not seen: ", show_values(unique(value[unseen])), "."
-      ),
-      paste0("The levels are ", show_values(known), ".")
-    )
+    stop_unseen_level(name, unique(value[unseen]), known, where)
   }
   if (name %in% names(recipe$indicators)) {
     index - 1
@@ -188,7 +180,6 @@ evaluate_beside <- function(variable, recipe, training, newdata, n, where) {
 }
 
 stack_column <- function(old, new, name, where) {
-  is_text <- function(x) is.character(x) || is.factor(x)
   if (is.matrix(old)) {
     rbind(old, new)
   } else if (is.factor(old)) {

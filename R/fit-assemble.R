@@ -9,6 +9,7 @@ estimate_strategy <- function(method, frame, call, name) {
   call[[1]] <- as.symbol(name)
   fit <- remember_call(fit, call, frame, study)
   report_diagnostics(fit, study)
+  report_competing(fit, study, options$censoring)
   fit
 }
 
@@ -114,6 +115,7 @@ solve_study <- function(study, options, variance) {
   fit <- with_target_blips(fit)
   fit$outcome_label <- outcome$label
   fit$effect_label <- outcome$effect
+  fit$outcome_notes <- outcome$notes
   if (is.null(variance)) fit else add_variance(fit, variance)
 }
 

@@ -20,6 +20,7 @@ remember_call <- function(fit, call, frame, study) {
     arguments$data <- c(list(value = raw[differs], columns = names(raw)), argument_origin(call$data, caller, NULL))
   }
   fit$arguments <- if (length(arguments) > 0) arguments
+  fit$reader <- new_reader(study, frame$data)
   fit
 }
 

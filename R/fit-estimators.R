@@ -45,6 +45,9 @@ method_labels <- c(
 #' earlier treatment of two values is a covariate, it counts as 0 for its reference and 1
 #' otherwise, unless it stands inside a function such as `I()`.
 #'
+#' A list or vector with an entry for each stage is matched by its names, if it has any:
+#' the treatments' own, those of the list `treatment`, or `stage1`, `stage2` and so on.
+#'
 #' Factors, ordered ones too, get treatment contrasts unless they carry their
 #' own, and unused levels are dropped. Labelled columns count as their values.
 #' Text that looks like numbers is refused. Bases such as `poly()` and
@@ -112,7 +115,8 @@ method_labels <- c(
 #'   stay blips. It is not for a dose.
 #' @param target `NULL`, or a data frame of the variables in `blip` and `tailor`: the
 #'   patients to average over, in place of the study's. It is for CE and integrate at one
-#'   stage, and counts as fixed in the variances. **A saved fit holds these rows too.**
+#'   stage, and counts as fixed in the variances unless it is a [target_sample()].
+#'   **A saved fit holds these rows too.**
 #' @param subset `NULL`, a logical condition or row numbers: the rows to use.
 #' @param na.action A function or its name: [na.omit()], [na.exclude()] or
 #'   [na.fail()]. Dropped rows are reported in a warning.

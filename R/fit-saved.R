@@ -2,7 +2,7 @@
 
 # A change to the layout needs a new number, a step in migrate_fit() and a saved
 # fit under tests/testthat/fixtures.
-format_version <- 2L
+format_version <- 3L
 
 # Every function that takes a fit passes it through here, and uses the result.
 check_fit <- function(fit) {
@@ -15,7 +15,14 @@ check_fit <- function(fit) {
   if (fit$format_version < format_version) migrate_fit(fit) else fit
 }
 
+# Format 3 only adds fields, each of which may be absent.
 migrate_fit <- function(fit) {
+  fit <- if (fit$format_version == 1) from_format_1(fit) else fit
+  fit$format_version <- format_version
+  fit
+}
+
+from_format_1 <- function(fit) {
   fit$variance <- list(type = if (has_sandwich(fit)) "sandwich" else "none", covariance = fit$sandwich, df = Inf)
   # What a call that names no option meant when the fit was made.
   fit$defaults <- list(pseudo_outcome = "published", variance = "sandwich", stratify = FALSE)
@@ -38,6 +45,5 @@ migrate_fit <- function(fit) {
     fit$censoring[c("reports", "terms")] <- lapply(fit$censoring[c("report", "terms")], list)
     fit$censoring$type <- old$type
   }
-  fit$format_version <- 2L
   fit
 }

@@ -7,6 +7,10 @@
 #' are data that the call draws at random. That
 #' copy of the data has only the columns which the fit used.
 #'
+#' Other `data` are read as the fit read its own: factors keep the order of their levels,
+#' and so their references, and durations their units. A message names the columns that
+#' this changed. To read them afresh, run `eval(update(fit, data = , evaluate = FALSE))`.
+#'
 #' A fit saved by an earlier release keeps that release's defaults.
 #'
 #' @param object A fit from [pats()] or one of its siblings.
@@ -45,9 +49,30 @@ update.pats <- function(object, ..., evaluate = TRUE) {
   for (name in setdiff(names(given), names(changes))) {
     given[name] <- list(if (name == "data") own_data(object, env) else own_argument(object, name, given[[name]], env))
   }
+  if (is.data.frame(given$data)) {
+    given$data <- later_data(object, given$data, names(changes))
+  }
   fit <- keep_origins(eval(as.call(c(estimator, given)), env), object, given, changes)
   fit$call <- seal_call(as.call(shown), c(names(fit$columns), fit$arguments$data$columns))
   fit
+}
+
+# Data that pats_value() has already read stay as they are.
+later_data <- function(fit, data, changed) {
+  if (isTRUE(attr(data, "pats_reader")$strict)) {
+    return(data)
+  }
+  fit$reader$outcome <- if (!"outcome" %in% changed) fit$reader$outcome
+  data <- read_later(fit, data, at(NULL, "data"), strict = FALSE)
+  reread <- attr(data, "pats_reader")$changed
+  if (length(reread) > 0) {
+    inform_pats(
+      "update",
+      paste0(at(NULL, "data"), show_names(reread), " is read with the levels or units that it had in the fit."),
+      "To read it afresh, call the estimator itself."
+    )
+  }
+  data
 }
 
 # The call shows each argument in its own words, and so keeps what they stood for.
@@ -87,18 +112,22 @@ fill_dots <- function(fit, name, value) {
   if (!name %in% models || !any(vapply(if (is.list(value)) value else list(value), has_dot, logical(1)))) {
     return(NULL)
   }
-  new <- as_formula_list(value, name)
+  new <- as_formula_list(value, name, names_of_stages(fit))
   if (!length(new) %in% c(1, length(fit$stages))) {
     stop_argument(name, "one formula, or a list with one for each stage", new)
   }
-  Map(function(stage, formula) {
+  entries <- if (name == "treatment") vapply(names_of_stages(fit), `[`, character(1), 2)
+  filled <- Map(function(stage, formula) {
     old <- stage$terms[[name]] %||% stage$terms$tailor %||% stage$terms$blip
     fill_dot(old, formula, if (name == "treatment") stage$left %||% str2lang(stage$label))
   }, fit$stages, new)
+  # The other lists may go by the names of the old treatments' entries.
+  if (any(entries != seq_along(entries))) stats::setNames(filled, entries) else filled
 }
 
 fill_censoring_dot <- function(fit, censoring) {
   new <- if (inherits(censoring, "pats_censoring")) c(censoring$formula)
+  new <- if (any(vapply(new, has_dot, logical(1)))) in_stage_order(new, names_of_stages(fit), "formula")
   old <- Filter(Negate(is.null), fit$censoring$terms)
   if (any(vapply(new, has_dot, logical(1))) && length(old) > 0 && length(new) %in% c(1, length(old))) {
     censoring$formula <- Map(fill_dot, old, new)
@@ -129,13 +158,14 @@ own_data <- function(fit, env) {
   if (is.null(kept)) {
     return(expression)
   }
-  own <- as_frame(c(kept$value, fit$columns)[kept$columns], fit$data_rows)
+  own <- as_frame(c(kept$value, fit$columns)[kept$columns], fit$data_rows, fit$reader$row_names)
   stream <- globalenv()$.Random.seed
   found <- tryCatch(eval(expression, env), error = function(e) NULL)
   if (!is.data.frame(found)) {
     return(own)
   }
-  if (identical(lapply(kept$columns, function(name) found[[name]]), unname(as.list(own)))) {
+  read <- read_later(fit, found, at(NULL, "data"), strict = FALSE)
+  if (identical(lapply(kept$columns, function(name) read[[name]]), unname(as.list(own)))) {
     return(found)
   }
   label <- backticked(rlang::as_label(expression))

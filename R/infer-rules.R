@@ -10,23 +10,23 @@ given_policies <- function(rules, fit, data, taken) {
   frame <- rule_data(fit, data)
   stages <- seq_along(fit$stages)
   Map(function(rule, name) {
-    if (is.list(rule) && length(rule) != length(stages)) {
+    rule <- if (is.list(rule)) in_stage_order(rule, names_of_stages(fit), "rules") else rep(list(rule), max(stages))
+    if (length(rule) != length(stages)) {
       problem <- paste0(" has length ", length(rule), ", and the fit has ", show_count(length(stages), "stage"), ".")
       stop_pats("stages", paste0(at(NULL, "rules"), backticked(name), problem), "Give one for each stage.")
     }
-    Map(apply_rule, if (is.list(rule)) unname(rule) else list(rule), stages, name, list(fit), list(frame))
+    Map(apply_rule, unname(rule), stages, name, list(fit), list(frame))
   }, rules, names(rules))
 }
 
 # What a rule can read: the fit's patients, with all that the fit or `data` has of them.
 rule_data <- function(fit, data) {
-  check_fitted_data(fit, data)
   columns <- as.list(fitted_data(fit))
-  further <- c(as.list(data), fit$arguments$data$value)
-  for (name in setdiff(names(Filter(is.atomic, further)), c(names(columns), "", NA))) {
-    columns[[name]] <- take_rows(plain_column(further[[name]], name, at(NULL, "data")), fit$rows)
+  kept <- Filter(is.atomic, fit$arguments$data$value)
+  for (name in setdiff(names(kept), names(columns))) {
+    columns[[name]] <- take_rows(plain_column(kept[[name]], name, at(NULL, "data")), fit$rows)
   }
-  columns
+  c(columns, further_columns(fit, data, setdiff(names(data), c(names(columns), "", NA))))
 }
 
 # The outcome, the treatments from stage `j` on, and what only later stages use.
@@ -69,7 +69,15 @@ apply_rule <- function(rule, j, name, fit, columns) {
       "Use what was known before this treatment was chosen. If it was, put it in this stage's `treatment_free`."
     )
   }
-  pad(encode_rule(value, stage, at_stage(fit$rows, stage), where), stage$eligible)
+  follow_rule(value, fit, j, where)
+}
+
+# The codes of the treatments that a rule gives a stage's patients, checked.
+follow_rule <- function(value, fit, j, where) {
+  stage <- fit$stages[[j]]
+  codes <- encode_rule(value, stage, at_stage(fit$rows, stage), where)
+  kind_of(stage)$check_given(fit, j, codes, where)
+  pad(codes, stage$eligible)
 }
 
 further_columns_advice <- "If it needs a column that the fit does not keep, pass the fitted data frame as `data`."
@@ -118,8 +126,13 @@ fit_to_cohort <- function(fit, newdata, env) {
   if (!is.data.frame(newdata)) {
     stop_argument("newdata", "a data frame", newdata)
   }
-  refit <- function(data) eval(bquote(stats::update(.(fit), data = .(data), target = NULL)), env)
-  tryCatch(
+  # Row numbers picked the first cohort's patients, and say nothing of these.
+  numbered <- if (!subset_is_condition(fit, env)) list(subset = NULL)
+  refit <- function(data) {
+    data <- read_later(fit, data, "")
+    eval(bquote(stats::update(.(fit), data = .(data), target = NULL, ..(as.list(numbered))), splice = TRUE), env)
+  }
+  cohort <- tryCatch(
     {
       # A vector of the first cohort's would pass unnoticed if the sizes were equal.
       if (nrow(newdata) == fit$data_rows) {
@@ -132,6 +145,31 @@ fit_to_cohort <- function(fit, newdata, env) {
       stop_pats(sub("^pats_error_", "", class(e)[1]), paste("In `newdata`:", e$problem), remedy)
     }
   )
+  Map(check_same_treatments, fit$stages, cohort$stages, seq_along(fit$stages))
+  cohort
+}
+
+# Whether a fit's `subset` is anything but row numbers that no column gave.
+subset_is_condition <- function(fit, env) {
+  subset <- own_argument(fit, "subset", fit$call$subset, env)
+  reads <- is.language(subset) && any(all.vars(subset) %in% c(fit$arguments$data$columns, names(fit$columns)))
+  reads || !is.numeric(tryCatch(rlang::eval_tidy(subset, env = env), error = function(e) NULL))
+}
+
+# A cohort may have more arms than the fit, or fewer, but not others.
+check_same_treatments <- function(old, new, j) {
+  levels <- lapply(list(old$levels, new$levels), as.character)
+  shared <- intersect(levels[[1]], levels[[2]])
+  if (length(shared) < min(lengths(levels)) || !identical(shared, intersect(levels[[2]], shared))) {
+    stop_pats(
+      "treatment",
+      paste0(
+        at(j, "newdata"), backticked(old$name), " has the treatments ", show_values(new$levels), ", and the fit's are ",
+        show_values(old$levels), "."
+      ),
+      "Recode it to the fit's."
+    )
+  }
 }
 
 # The treatments that a fit's partial rule, if any, and its fully adaptive one give the patients of a `cohort`.
@@ -144,10 +182,8 @@ learnt_policies <- function(fit, cohort) {
   }, fit$stages, core_fit(adaptive$input, FALSE)$stages)
   lapply(c(if (fit$options$reduction != "ats") list(fit), list(adaptive)), function(learnt) {
     lapply(seq_along(fit$stages), function(j) {
-      stage <- cohort$stages[[j]]
       patients <- as_frame(stage_data(cohort, j), length(stage_received(cohort, j)))
-      where <- paste0(at(j, "newdata"), "the fitted rule")
-      pad(encode_rule(predict(learnt, patients, j), stage, at_stage(cohort$rows, stage), where), stage$eligible)
+      follow_rule(predict(learnt, patients, j), cohort, j, paste0(at(j, "newdata"), "the fitted rule"))
     })
   })
 }

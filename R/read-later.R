@@ -1,27 +1,156 @@
-# Reads later data as a fit read its own.
+# The one reader of later data: `newdata`, `data`, `target` and update().
 
-# The columns of `data` that match the `fitted` ones, in their units.
-read_like <- function(data, fitted, where, source) {
+# How a fit read its `columns` (one of each, with its type, levels and units) and its
+# `outcome`; the names that its `stages` go by; and the data's `row_names`.
+reader_of <- function(fit) {
+  columns <- c(fit$arguments$data$value, fit$columns)
+  for (stage in Filter(function(stage) !is.null(stage$levels), fit$stages)) {
+    # Text sorts otherwise in another locale.
+    unsorted <- is.character(stage$levels) && is.unsorted(stage$levels)
+    if (unsorted || is.null(columns[[stage$name]])) {
+      columns[[stage$name]] <- if (unsorted) factor(stage$levels, stage$levels) else stage$levels
+    }
+  }
+  # The labels of clusters mean nothing from one cohort to the next.
+  labels <- setdiff(c(all.vars(fit$call$cluster), Filter(rlang::is_string, list(fit$call$cluster))), names(fit$columns))
+  c(list(columns = columns[!duplicated(names(columns)) & !names(columns) %in% labels]), fit$reader)
+}
+
+# What a fit must keep for that, beside its columns.
+new_reader <- function(study, data) {
+  named <- !is.null(data) && .row_names_info(data) > 0
+  list(outcome = study$outcome_reading, stages = study$stage_names, row_names = if (named) attr(data, "row.names"))
+}
+
+# `data`, with the columns that the fit knows read as it read them. One that cannot be
+# is refused if `strict`, and otherwise left. The attribute `pats_reader` tells
+# read_study() to treat the outcome likewise, and names the columns that `changed`.
+read_later <- function(fit, data, where, strict = TRUE) {
+  reader <- reader_of(fit)
+  changed <- character()
+  for (name in intersect(names(reader$columns), names(data))) {
+    new <- .subset2(data, name)
+    read <- function() as_fitted(new, reader$columns[[name]], name, where, strict)
+    value <- if (strict) read() else tryCatch(read(), pats_error = function(e) new)
+    if (!identical(value, new)) {
+      data <- as_frame(replace(unclass(data), name, list(value)), nrow(data), attr(data, "row.names"))
+      changed <- c(changed, if (!identical(column_meaning(value), column_meaning(new))) name)
+    }
+  }
+  structure(data, pats_reader = list(outcome = reader$outcome, strict = strict, changed = changed))
+}
+
+# What an estimate depends on, beyond a column's values.
+column_meaning <- function(x) {
+  list(if (is_text(x)) levels(factor(x)), attr(x, "units"), colnames(x))
+}
+
+# The columns of `data` that match the `fitted` ones. Labels are matched to levels
+# when a design is made, so they may stay `as_typed`.
+read_like <- function(data, fitted, where, source, as_typed = TRUE) {
   lapply(rlang::set_names(as.character(names(fitted))), function(name) {
     check_unique_columns(name, data, where)
     value <- plain_column(data[[name]] %||% stop_unknown_column(name, data, where, source), name, where)
-    in_fitted_units(value, fitted[[name]], name, where)
+    typed <- as_typed && !is.matrix(value) && !is_timed(value, fitted[[name]])
+    if (typed) value else as_fitted(value, fitted[[name]], name, where)
   })
 }
 
+as_fitted <- function(new, old, name, where, strict = TRUE) {
+  if (inherits(old, c("Surv", "data.frame")) || inherits(new, c("Surv", "data.frame"))) {
+    return(new)
+  }
+  value <- plain_column(new, name, where)
+  old <- plain_column(old, name, where)
+  read <- if (is_timed(old, value)) {
+    in_fitted_units(value, old, name, where, strict)
+  } else if (is.matrix(old)) {
+    in_fitted_order(value, old, name, where)
+  } else if (is.factor(old)) {
+    with_fitted_levels(value, old, name, where, strict)
+  } else {
+    of_fitted_type(value, old, name, where, strict)
+  }
+  if (identical(read, value) && !is.object(old)) new else read
+}
+
+stop_type <- function(name, was, now, where, remedy = "Give it the type that it had in the fit.") {
+  stop_pats("type", paste0(where, backticked(name), " was ", was, " in the fit, and is ", now, " here."), remedy)
+}
+
+stop_unseen_level <- function(name, unseen, known, where) {
+  stop_pats(
+    "unseen_level",
+    paste0(where, backticked(name), " has a level that the fit has not seen: ", show_values(unseen), "."),
+    paste0("The levels are ", show_values(known), ".")
+  )
+}
+
+# New levels come last. They are refused where they may be the old ones in another code.
+with_fitted_levels <- function(new, old, name, where, strict) {
+  if (!is_text(new) && !strict) {
+    return(new)
+  }
+  present <- levels(factor(new, exclude = if (anyNA(levels(new))) NULL else NA))
+  unseen <- setdiff(present, levels(old))
+  recoded <- any(!is_text(new), is.ordered(old), !strict & !levels(old) %in% present)
+  if (length(unseen) > 0 && recoded) {
+    stop_unseen_level(name, unseen, levels(old), where)
+  }
+  levels <- c(levels(old), unseen)
+  read <- structure(match(as.character(new), levels), levels = levels, class = class(old))
+  attr(read, "contrasts") <- if (length(unseen) == 0) attr(old, "contrasts")
+  if (identical(levels, levels(new))) new else read
+}
+
+of_fitted_type <- function(new, old, name, where, strict) {
+  if (is.character(old) && any(strict, is_text(new))) {
+    as.character(new)
+  } else if (strict && any(is_text(new), is.logical(new) != is.logical(old))) {
+    as_fitted_number(new, old, name, where)
+  } else {
+    new
+  }
+}
+
+as_fitted_number <- function(new, old, name, where) {
+  text <- is_text(new)
+  value <- if (text) utils::type.convert(as.character(new), as.is = TRUE) else new
+  if (is.character(value) || (is.logical(old) && !all(value %in% c(0, 1, NA)))) {
+    stop_type(name, if (is.logical(old)) "logical" else "numeric", if (text) "text" else "numeric", where)
+  }
+  if (is.logical(old)) as.logical(value) else as.double(value)
+}
+
+in_fitted_order <- function(new, old, name, where) {
+  if (NCOL(new) != ncol(old)) {
+    stop_type(name, paste("a matrix of", ncol(old), "columns"), paste("one of", NCOL(new)), where)
+  }
+  named <- !anyDuplicated(colnames(old)) && !is.null(colnames(new)) && any(colnames(new) %in% colnames(old))
+  if (named && !setequal(colnames(new), colnames(old))) {
+    stop_type(name, paste("a matrix of", show_names(colnames(old))), paste("one of", show_names(colnames(new))), where)
+  }
+  if (named && !identical(colnames(new), colnames(old))) new[, colnames(old), drop = FALSE] else new
+}
+
+time_kind <- function(x) {
+  if (inherits(x, c("Date", "POSIXct"))) "a date" else if (inherits(x, "difftime")) "a duration" else ""
+}
+
+is_timed <- function(a, b) {
+  time_kind(a) != "" || time_kind(b) != ""
+}
+
 # Dates and durations are fitted as counts of their own unit, so new ones must have it too.
-in_fitted_units <- function(new, old, name, where) {
-  kinds <- c(Date = "a date", POSIXct = "a date", difftime = "a duration")
-  kind <- function(x) c(kinds[intersect(class(x), names(kinds))], "a plain value")[[1]]
-  if (kind(old) != "a plain value" && (all(is.na(new)) || (is.numeric(new) && inherits(old, "difftime")))) {
+in_fitted_units <- function(new, old, name, where, strict = TRUE) {
+  bare <- time_kind(new) == "" && (all(is.na(new)) || (is.numeric(new) && inherits(old, "difftime")))
+  if (bare && strict) {
     return(`attributes<-`(as.double(new), attributes(unname(old[0]))))
   }
-  if (kind(new) != kind(old)) {
-    now <- if (is.character(new) || is.factor(new)) "text" else kind(new)
-    stop_pats(
-      "type", paste0(where, backticked(name), " was ", kind(old), " in the fit, and is ", now, " here."),
-      if (kind(old) == "a date") "Convert it with `as.Date()`." else "Give it the type that it had in the fit."
-    )
+  if (time_kind(new) != time_kind(old)) {
+    kind <- function(x) if (is_text(x)) "text" else sub("^$", "a plain value", time_kind(x))
+    remedy <- if (kind(old) == "a date") "Convert it with `as.Date()`." else "Give it the type that it had in the fit."
+    stop_type(name, kind(old), kind(new), where, remedy)
   }
   on_fitted_clock(new, old)
 }
@@ -32,7 +161,7 @@ on_fitted_clock <- function(new, old) {
     `units<-`(new, units(old))
   } else if (inherits(old, "Date")) {
     as.Date(new, tz = zone)
-  } else if (inherits(old, "POSIXct") && inherits(new, "Date")) {
+  } else if (inherits(new, "Date")) {
     as.POSIXct(format(new), tz = zone)
   } else {
     new

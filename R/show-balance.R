@@ -51,8 +51,8 @@ pats_balance <- function(fit, stage = NULL, covariates = NULL, ..., data = NULL)
 # The fit's columns, and any others that a formula needs from the data that were fitted.
 with_further_columns <- function(fit, formula, data, argument) {
   where <- at(NULL, argument)
-  check_fitted_data(fit, data)
-  columns <- fit$columns
+  check_unique_columns(symbols_in(formula), data, where)
+  columns <- c(fit$columns, further_columns(fit, data, setdiff(symbols_in(formula), names(fit$columns))))
   for (name in setdiff(symbols_in(formula), c(names(columns), "."))) {
     value <- get0(name, environment(formula))
     if (is.null(data) && (is.null(value) || is.function(value))) {
@@ -66,12 +66,6 @@ with_further_columns <- function(fit, formula, data, argument) {
     columns[[name]] <- if (!is.null(value)) take_rows(plain_column(value, name, where), fit$rows)
   }
   columns
-}
-
-check_fitted_data <- function(fit, data) {
-  if (!is.null(data) && (!is.data.frame(data) || nrow(data) != fit$data_rows)) {
-    stop_argument("data", paste("the data frame that was fitted, of", show_count(fit$data_rows, "row")), data)
-  }
 }
 
 balance_columns <- function(fit, j, covariates) {
