@@ -15,15 +15,38 @@ reshape_advice <- paste(
   "Reshape the data to wide, with `reshape()` or `tidyr::pivot_wider()`."
 )
 
+columns_named <- function(data, pattern) {
+  grep(pattern, names(data), ignore.case = TRUE, perl = TRUE, value = TRUE, useBytes = TRUE)
+}
+
+patient_columns <- function(data) {
+  # A long pattern takes longer to compile than a small fit to solve.
+  if (length(columns_named(data, "id$|^patient$|^subject$|^pat(no|num)$")) > 0) {
+    kinds <- "patient|pat|pt|subject|subj|usubj|person|participant|record|p"
+    columns_named(data, paste0("^((", kinds, ")[._ ]?)?id$|^(patient|subject|patno|patnum)$"))
+  }
+}
+
+# A column whose repeats are the same patient. Numbers that each site gives anew repeat
+# too, but then no trait stays the same within them.
+repeated_patient <- function(data, rows) {
+  Find(function(name) {
+    id <- if (is.atomic(data[[name]])) take_rows(data[[name]], rows)
+    first <- match(id, id, incomparables = NA)
+    again <- which(first != seq_along(first))
+    is_trait <- function(x) {
+      x <- if (is.atomic(x) && !is.matrix(x)) x[rows]
+      identical(x[again], x[first[again]]) && length(unique(x)) > 1 && max(tabulate(match(x, x))) < 0.95 * length(x)
+    }
+    length(again) >= max(10, 0.05 * length(id)) && !is.null(Find(is_trait, data[names(data) != name]))
+  }, patient_columns(data))
+}
+
 # The columns that name the patient and the visit, if each patient has a row a visit.
 long_format_columns <- function(data, rows = NULL) {
-  named <- function(pattern) grep(pattern, names(data), ignore.case = TRUE, perl = TRUE, value = TRUE, useBytes = TRUE)
-  # A long pattern takes longer to compile than a small fit to solve.
-  if (length(named("id$|^patient$|^subject$")) == 0) {
-    return(NULL)
-  }
-  ids <- named("^((patient|pat|pt|subject|subj|usubj|person|participant|record|p)[._ ]?)?id$|^(patient|subject)$")
-  visits <- named("^(stage|a?visit|wave|period|phase|time|occasion|week|month|etype)([._ ]?n.*)?$")
+  ids <- patient_columns(data)
+  pattern <- "^(stage|a?visit|wave|period|phase|time|occasion|week|month|etype)([._ ]?n.*)?$"
+  visits <- if (length(ids) > 0) columns_named(data, pattern)
   column <- function(name) if (is.atomic(data[[name]])) take_rows(data[[name]], rows)
   for (id in ids) {
     for (visit in visits) {
@@ -46,14 +69,20 @@ long_format_advice <- function(name, data) {
 }
 
 check_not_long <- function(study, data) {
-  found <- if (is.null(study$cluster)) long_format_columns(data, unique(study$rows))
+  rows <- if (is.null(study$cluster) && length(patient_columns(data)) > 0) unique(study$rows)
+  found <- if (!is.null(rows)) long_format_columns(data, rows) %||% repeated_patient(data, rows)
   if (!is.null(found)) {
-    warn_pats(
-      "long_format",
+    sign <- if (length(found) == 2) {
+      paste0("each ", backticked(found[1]), " has a row for each ", backticked(found[2]))
+    } else {
       paste0(
-        "`data` looks long: each ", backticked(found[1]), " has a row for each ", backticked(found[2]),
-        ". The rows are fitted as different patients."
-      ),
+        "its ", show_count(length(rows)), " rows repeat ", show_count(length(unique(data[[found]][rows]))),
+        " values of ",
+        backticked(found)
+      )
+    }
+    warn_pats(
+      "long_format", paste0("`data` looks long: ", sign, ". The rows are fitted as different patients."),
       c(reshape_advice, paste0("If the rows are meant, pass ", backticked(found[1]), " as `cluster`."))
     )
   }

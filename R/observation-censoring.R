@@ -19,6 +19,11 @@
 #' With competing risks, the status is a factor whose first level is censoring. Any
 #' event makes the outcome known, and only `cause` counts as one. The scales are
 #' then the horizon less the time lost to it, and one less its cumulative incidence.
+#' A patient who dies first counts as free of the cause, so the fit counts the competing
+#' events, and warns if its rule clearly raises them.
+#'
+#' Times that differ only by rounding error are tied, with each other and with the horizon.
+#' A `start` that is a duration is converted to the units of the outcome's.
 #'
 #' With several stages, `formula` and `start` are lists. A stage's patients are
 #' those who are `eligible` and began it before the horizon. Its censoring model is
@@ -116,7 +121,10 @@ log_time_observation <- function() {
     describe = function(censoring) {
       if (censoring$type == "aft") paste(censoring$model, "accelerated failure time model") else name_weights(censoring)
     },
-    prepare = function(study, censoring) check_survival_outcome(study, censoring),
+    prepare = function(study, censoring) {
+      check_survival_outcome(study, censoring)
+      if (isTRUE(censoring$model %in% c("cox", "km"))) tie_study_times(study, NULL) else study
+    },
     outcome = log_time_outcome,
     spells = function(study, censoring, known) {
       if (censoring$type == "weights") list(timed_spell(study, 1, censoring$model, study$outcome, study$event, known))

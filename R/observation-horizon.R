@@ -28,11 +28,13 @@ horizon_observation <- function() {
 }
 
 # Reads when each stage began. The first has no entry.
-read_starts <- function(censoring, data, stages, rows) {
+read_starts <- function(censoring, data, stages, rows, outcome, label) {
   if (is.null(censoring$horizon)) {
     return(NULL)
   }
+  units <- attr(outcome$reading$time, "units") %||% censoring$unit %||% time_unit(label)
   read <- function(entry, j) {
+    entry$value <- in_outcome_units(entry$value, units, j)
     entry$value <- if (is_number(entry$value)) rep(entry$value, rows) else entry$value
     read_numbers(entry, "start", rows, j)
   }
@@ -64,6 +66,7 @@ prepare_horizon <- function(study, censoring) {
       }
     )
   }
+  study <- tie_study_times(study, censoring$horizon)
   latest <- numeric(length(study$rows))
   refuse_times(study, study$outcome < 0, at(NULL, "outcome"), "the time is negative", "Correct the times.")
   for (j in seq_along(study$stages)[-1]) {
@@ -99,13 +102,27 @@ horizon_outcome <- function(study, censoring) {
   check_horizon(study, horizon, counted & (time < horizon | censoring$scale == "survival"), known)
   unit <- censoring$unit %||% time_unit(study$outcome_label)
   when <- if (is.null(unit)) paste("time", show_count(horizon)) else paste(show_count(horizon), unit)
-  free <- if (!is.null(censoring$cause)) paste(" free of", censoring$cause)
-  if (censoring$scale == "survival") {
-    label <- paste0("survival", free, " at ", when)
-    return(list(value = 1 - counted, known = known, label = label, effect = paste("gain in the chance of", label)))
+  value <- if (censoring$scale == "survival") 1 - counted else ifelse(counted, time, horizon)
+  c(list(value = value, known = known), horizon_words(study, censoring, when))
+}
+
+# The outcome's `label`, that of an `effect`, and any `notes`. A patient who dies of
+# something else is free of the cause, so with competing events it is not survival.
+horizon_words <- function(study, censoring, when) {
+  chance <- censoring$scale == "survival"
+  competing <- competing_events(study, censoring)
+  cause <- censoring$cause
+  if (is.null(competing)) {
+    label <- paste0("survival", if (!is.null(cause)) paste(" free of", cause), if (chance) " at " else " to ", when)
+    return(list(label = label, effect = paste(if (chance) "gain in the chance of" else "gain in mean", label)))
   }
-  label <- paste0("survival", free, " to ", when)
-  list(value = ifelse(counted, time, horizon), known = known, label = label, effect = paste("gain in mean", label))
+  label <- if (chance) paste("chance of no", cause, "by", when) else paste("time not lost to", cause, "by", when)
+  counts <- table(study$states[study$event[competing == 1]])
+  found <- if (length(counts) == 0) "none" else listing(paste0(names(counts), " (", show_count(c(counts)), ")"))
+  list(
+    label = label, effect = paste(if (chance) "gain in the" else "gain in mean", label),
+    notes = paste0("Competing events by then, which count as no ", cause, ": ", found)
+  )
 }
 
 # A unit that the name of the time gives, unless it is rescaled.
@@ -184,8 +201,7 @@ horizon_spells <- function(study, censoring, known) {
   for (j in rev(seq_along(study$stages))) {
     member <- study$stages[[j]]$watched %||% rep(TRUE, length(end))
     start <- if (j == 1) numeric(length(end)) else replace(study$stages[[j]]$start, !member, 0)
-    # Rounding error in a difference of times must not break a tie.
-    time <- if (j == 1) end else signif(end - start, 12)
+    time <- if (j == 1) end else tie_times(end - start, 0)
     spells[[j]] <- timed_spell(study, j, censoring$model, time, stayed, known, member)
     spells[[j]]$start <- if (j == length(study$stages)) start
     if (length(spells[[j]]$strata) > 1) {

@@ -66,7 +66,7 @@ at_censoring <- function(x, j) {
 
 # Adds the terms of each stage's model. `dot` holds the columns that `.` means.
 add_censoring_terms <- function(study, censoring, dot) {
-  formulas <- if (!is.null(censoring$formula)) as_formula_list(censoring$formula, "formula")
+  formulas <- if (!is.null(censoring$formula)) as_formula_list(censoring$formula, "formula", study$stage_names)
   if (length(formulas) > 0 && length(formulas) != length(study$stages)) {
     if (censoring$type == "weights") {
       check_survival_outcome(study, censoring)
@@ -137,12 +137,19 @@ timed_spell <- function(study, j, model, time, stayed, known, member = rep(TRUE,
 split_strata <- function(terms, model, where) {
   is_strata <- function(x) rlang::is_call(x, "strata")
   strata <- Filter(function(x) model == "km" || is_strata(x), term_variables(terms))
-  strata <- unlist(lapply(strata, function(x) if (is_strata(x)) operands(x) else list(x)), use.names = FALSE)
+  strata <- unlist(lapply(strata, function(x) if (is_strata(x)) strata_variables(x) else list(x)), use.names = FALSE)
   labels <- Filter(function(label) !is_strata(str2lang(label)), attr(terms, "term.labels"))
   if (model == "cox" && any(vapply(labels, function(label) "strata" %in% called_in(str2lang(label)), logical(1)))) {
     stop_pats("formula", paste0(where, "`strata()` is part of another term."), "Add it as a term of its own.")
   }
   list(strata = as.list(strata), terms = if (model == "cox") terms_from_labels(labels, 1, environment(terms)))
+}
+
+# The arguments of a call to strata(), less its options.
+strata_variables <- function(call) {
+  parts <- operands(call)
+  variables <- parts[!rlang::names2(parts) %in% c("na.group", "shortlabel", "sep")]
+  if (isTRUE(parts[["na.group"]])) lapply(variables, function(x) bquote(addNA(.(x), TRUE))) else variables
 }
 
 check_strata <- function(strata, rows, where) {

@@ -20,11 +20,16 @@ eval_column_argument <- function(quosure, data, name) {
   if (is.function(value)) {
     stop_unknown_column(deparse1(source), data, at(NULL, name))
   }
+  column_argument(value, source, data, name)
+}
+
+column_argument <- function(value, source, data, name) {
   columns <- if (is.language(source)) symbols_in(source)
+  columns <- if (is.null(data)) columns else intersect(columns, names(data))
   list(
-    value = value,
+    value = if (length(columns) == 0 && name != "subset") in_row_order(value, data, name) else value,
     label = if (is.symbol(source)) as.character(source) else if (is.call(source)) rlang::as_label(source) else name,
-    columns = if (is.null(data)) columns else intersect(columns, names(data))
+    columns = columns
   )
 }
 
@@ -39,7 +44,22 @@ eval_in_data <- function(quosure, data, name) {
   }
   mask <- if (is.call(expression)) data_mask(quosure, data)
   check_text_in_call(expression, mask, at(NULL, name))
-  tryCatch(rlang::eval_tidy(quosure, mask), error = function(e) stop_unevaluated(quosure, data, name, e))
+  checked <- quosure
+  if (calls_surv(expression, rlang::quo_get_env(quosure))) {
+    expression[[1]] <- checked_surv(expression, at(NULL, name))
+    checked <- rlang::quo_set_expr(quosure, expression)
+  }
+  tryCatch(rlang::eval_tidy(checked, mask), error = function(e) {
+    if (inherits(e, "pats_error")) stop(e) else stop_unevaluated(quosure, data, name, e)
+  })
+}
+
+# `Surv()` works when the survival package is not attached.
+calls_surv <- function(expression, env) {
+  if (!rlang::is_call(expression, "Surv", ns = c("", "survival")) || !requireNamespace("survival", quietly = TRUE)) {
+    return(FALSE)
+  }
+  is.call(expression[[1]]) || identical(get0("Surv", env, "function", ifnotfound = survival::Surv), survival::Surv)
 }
 
 # In `function(d, weights) pats(..., weights = weights)` the wrapper's argument
@@ -66,15 +86,11 @@ is_argument_of <- function(name, env) {
   !is.null(owner) && name %in% names(formals(owner))
 }
 
-# Repeated or empty names do no harm unless they are used, and `Surv()` works
-# when the survival package is not attached.
+# Repeated or empty names do no harm unless they are used.
 data_mask <- function(quosure, data) {
   names <- names(data)
   mask <- as.list(data)[!duplicated(names) & !is.na(names) & nzchar(names)]
-  mask <- with_plain_columns(mask, rlang::quo_get_expr(quosure), rlang::quo_get_env(quosure))
-  wanted <- rlang::quo_is_call(quosure, "Surv", ns = "") &&
-    !exists("Surv", rlang::quo_get_env(quosure), mode = "function")
-  if (wanted && requireNamespace("survival", quietly = TRUE)) c(mask, Surv = survival::Surv) else mask
+  with_plain_columns(mask, rlang::quo_get_expr(quosure), rlang::quo_get_env(quosure))
 }
 
 # Inside a call a column is read as it is when bare: SPSS's missing codes are NA.
@@ -203,6 +219,10 @@ unlabel <- function(x) {
 
 take_rows <- function(x, rows) {
   if (is.null(rows)) x else if (is.matrix(x)) x[rows, , drop = FALSE] else x[rows]
+}
+
+is_text <- function(x) {
+  is.character(x) || is.factor(x)
 }
 
 is_missing <- function(x) {

@@ -1,9 +1,15 @@
 # Reads the model formulas, stage by stage.
 
-# A list of stages, each a named list of the formulas that were given.
+# A list of stages, each a named list of the formulas that were given. Its
+# attribute `stages` has the names that they go by.
 stage_formulas <- function(models) {
+  numbers <- stage_names(character(length(as_formula_list(unname(models$treatment), "treatment"))))
+  numbered <- is.list(models$treatment) && any(names(models$treatment) %in% unlist(numbers))
+  entries <- if (!numbered && is.list(models$treatment)) names(models$treatment)
+  models$treatment <- as_formula_list(models$treatment, "treatment", if (numbered) numbers)
+  stages <- stage_names(vapply(models$treatment, left_name, character(1)), entries)
   for (name in names(models)) {
-    models[[name]] <- as_formula_list(models[[name]], name)
+    models[[name]] <- as_formula_list(models[[name]], name, stages)
   }
   counts <- lengths(models)
   if (any(counts != counts[1])) {
@@ -16,17 +22,23 @@ stage_formulas <- function(models) {
       "Give each list one formula for every stage."
     )
   }
-  lapply(seq_len(counts[1]), function(j) {
+  structure(stages = stages, lapply(seq_len(counts[1]), function(j) {
     stage <- lapply(models, `[[`, j)
     check_sides(stage, j)
     stage
-  })
+  }))
 }
 
-as_formula_list <- function(x, name) {
+# The variable on a formula's left, or inside the call there.
+left_name <- function(formula) {
+  if (length(formula) == 3) c(all.vars(formula[[2]]), "")[1] else ""
+}
+
+as_formula_list <- function(x, name, stages = NULL) {
   if (inherits(x, "formula")) {
     return(list(x))
   }
+  x <- if (is.list(x) && !is.null(stages)) in_stage_order(x, stages, name) else x
   if (!is.list(x) || length(x) == 0 || !all(vapply(x, inherits, logical(1), "formula"))) {
     stop_argument(name, "a formula, or a list with one formula for each stage", x)
   }
@@ -181,6 +193,7 @@ term_symbols <- function(terms) {
   if (length(all.names(variables)) == length(variables)) all.vars(variables) else symbols_in(variables)
 }
 
-as_frame <- function(columns, rows) {
-  structure(columns, names = as.character(names(columns)), class = "data.frame", row.names = .set_row_names(rows))
+as_frame <- function(columns, rows, row_names = NULL) {
+  row_names <- if (is.null(row_names) || identical(row_names, seq_len(rows))) .set_row_names(rows) else row_names
+  structure(columns, names = as.character(names(columns)), class = "data.frame", row.names = row_names)
 }

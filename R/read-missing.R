@@ -64,6 +64,8 @@ drop_missing <- function(study, na_action) {
 dropout_hint <- function(study, lacking) {
   if (!is.null(study$event) && any(treatment_names(study)[-1] %in% lacking)) {
     "Only those who lived to that stage can be dropped there, so this biases the earlier stages' survival."
+  } else if (any(is.na(study$event) & !is.na(study$outcome)) && is.null(study$states)) {
+    "The status is NA where the time is not. `Surv()` does that to the zeros of a status coded 0, 1 and 2."
   } else if (is.null(study$event) && any(c(study$outcome_label, treatment_names(study)[-1]) %in% lacking)) {
     paste0("If patients dropped out, `censoring = dropout_weights(", staying_formulas(study), ")` allows for them.")
   }

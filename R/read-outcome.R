@@ -1,32 +1,33 @@
 # The outcome, and the other arguments that give a value for each patient.
 
-# Returns the outcome as numbers and, for a survival time, the event indicator.
-read_outcome <- function(outcome, rows, where = at(NULL, "outcome")) {
+# Returns the outcome as numbers; for a survival time, the event indicator; and the levels
+# and units of its `reading`. `later` is that of the fit whose later data these are.
+read_outcome <- function(outcome, rows, later = NULL, where = at(NULL, "outcome")) {
   value <- outcome$value
   check_not_data(value)
   check_length(value, "outcome", rows)
+  if (inherits(value, "Surv")) {
+    return(read_survival(value, outcome$label, later, where))
+  }
+  if (is.factor(value) || inherits(value, "difftime")) {
+    outcome$value <- value <- like_outcome(value, later, "value", outcome$label, where)
+  }
+  reading <- if (is.factor(value) || inherits(value, "difftime")) list(value = value[0])
   if (is.factor(value) && nlevels(value) == 2) {
     report_counted_level(outcome$label, levels(value)[2], "as 1, and the other as 0")
-    return(list(value = as.double(value) - 1))
+    return(list(value = as.double(value) - 1, reading = reading))
   }
-  if (!inherits(value, "Surv")) {
-    return(list(value = read_numbers(outcome, "outcome", rows)))
+  list(value = read_numbers(outcome, "outcome", rows), reading = reading)
+}
+
+# A `part` of the outcome, with the levels or units that it had in the fit.
+like_outcome <- function(value, later, part, label, where) {
+  old <- later$outcome[[part]]
+  unseen <- if (is.factor(old)) setdiff(levels(factor(value)), levels(old))
+  if (length(unseen) > 0 && later$strict) {
+    stop_unseen_level(label, unseen, levels(old), where)
   }
-  states <- if (identical(attr(value, "type"), "mright")) attr(value, "states")
-  if (length(states) == 1) {
-    report_counted_level(outcome$label, states, "as the event, and the other as censoring")
-  } else if (is.null(states) && !identical(attr(value, "type"), "right")) {
-    stop_pats(
-      "outcome", paste0(where, "the `Surv()` object is of type ", show_values(attr(value, "type")), "."),
-      if (endsWith(attr(value, "type"), "counting")) {
-        "Give each patient one row, with `Surv(time, event)`, and each stage's `start` to `censoring_weights()`."
-      } else {
-        "Only right censoring is supported. If the intervals are short, use `Surv(time, event)` with their midpoints."
-      }
-    )
-  }
-  value <- unclass(value)
-  list(value = as.vector(value[, 1]), event = as.vector(value[, 2]), states = states)
+  if (is.null(old) || length(unseen) > 0) value else as_fitted(value, old, label, where, later$strict)
 }
 
 report_counted_level <- function(label, level, meaning) {
@@ -117,12 +118,17 @@ read_subset <- function(subset, rows) {
 }
 
 # `eligible` and `propensity` have an entry for each stage; NULL is no entry.
-read_by_stage <- function(quosure, data, name, stages, read) {
+# `called` has the names that the stages go by.
+read_by_stage <- function(quosure, data, name, called, read) {
+  stages <- length(called)
   if (rlang::quo_is_null(quosure)) {
     return(vector("list", stages))
   }
   given <- eval_column_argument(quosure, data, name)
   entries <- given$value %||% vector("list", stages)
+  if (is.list(entries) || all(length(entries) <= stages, is.null(dim(entries)))) {
+    entries <- in_stage_order(entries, called, name)
+  }
   if (!is.list(entries) || all(is.data.frame(entries), stages == 1, length(entries) > 1)) {
     # A few numbers or names are one for each stage, and a single number is for all.
     spread <- is.null(dim(entries)) && length(entries) %in% c(stages, if (is.numeric(entries)) 1)

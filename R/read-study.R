@@ -10,13 +10,14 @@ study_data <- function(arguments, stages, censoring, data, na_action) {
   }
   given <- given_columns(arguments, data)
   rows <- nrow(data) %||% NROW(given$outcome$value)
-  outcome <- read_outcome(given$outcome, rows)
+  outcome <- read_outcome(given$outcome, rows, attr(data, "pats_reader"))
+  called <- attr(stages, "stages")
   by_stage <- function(name, read) {
-    read_by_stage(arguments[[name]], data, name, length(stages), function(entry, j) read(entry, j, rows))
+    read_by_stage(arguments[[name]], data, name, called, function(entry, j) read(entry, j, rows))
   }
   eligible <- by_stage("eligible", read_eligible)
   propensity <- by_stage("propensity", read_propensity)
-  starts <- read_starts(censoring, data, length(stages), rows)
+  starts <- read_starts(censoring, data, called, rows, outcome, given$outcome$label)
 
   formulas <- c(unlist(stages, use.names = FALSE), censoring$formula)
   # Without its class, each look at the data is spared a search for methods.
@@ -40,7 +41,8 @@ study_data <- function(arguments, stages, censoring, data, na_action) {
   study <- list(
     outcome = outcome$value, event = outcome$event, states = outcome$states, outcome_label = given$outcome$label,
     weights = read_weights(given$weights, rows), cluster = read_cluster(given$cluster, rows),
-    outcome_columns = given$outcome$columns, stages = stages, rows = seq_len(rows), data_rows = rows
+    outcome_columns = given$outcome$columns, stages = stages, rows = seq_len(rows), data_rows = rows,
+    outcome_reading = outcome$reading, stage_names = called
   )
   study <- add_columns(add_censoring_terms(study, censoring, dot), data, rows)
   check_leaks(study)

@@ -1,11 +1,12 @@
 # The least gain that justifies each treatment.
 
 # For each stage, a number for each arm but the reference; NULL where all are zero.
-read_thresholds <- function(threshold, stages) {
+read_thresholds <- function(threshold, stages, called = stage_names(vapply(stages, `[[`, "", "name"))) {
   count <- length(stages)
   if (identical(threshold, 0)) {
     return(vector("list", count))
   }
+  threshold <- threshold_by_stage(threshold, stages, called)
   entries <- if (is.list(threshold)) threshold else if (count == 1) list(threshold) else as.list(threshold)
   entries <- if (!is.list(threshold) && length(threshold) == 1) rep(entries, length.out = count) else entries
   usable <- function(x) is.null(x) || (is.numeric(x) && length(x) > 0 && all(is.finite(x)))
@@ -13,6 +14,21 @@ read_thresholds <- function(threshold, stages) {
     stop_argument("threshold", "one number, or a vector or list with an entry for each stage", threshold)
   }
   Map(stage_threshold, entries, stages, seq_len(count))
+}
+
+# Its names are the stages' or, with one stage, may be the arms'.
+threshold_by_stage <- function(threshold, stages, called) {
+  arms <- unlist(lapply(stages, function(stage) as.character(stage$levels)))
+  if (length(stages) == 1 && any(names(threshold) %in% arms)) {
+    return(unlist(threshold))
+  }
+  if (rlang::is_named(threshold) && all(names(threshold) %in% setdiff(arms, unlist(called)))) {
+    stop_pats(
+      "argument", paste0(at(NULL, "threshold"), "its names are treatments, and the fit has several stages."),
+      "Give a list with an entry for each stage."
+    )
+  }
+  in_stage_order(threshold, called, "threshold")
 }
 
 stage_threshold <- function(threshold, stage, j) {
@@ -26,7 +42,7 @@ stage_threshold <- function(threshold, stage, j) {
     )
   }
   arms <- as.character(stage$levels[-1])
-  if (!is.null(names(threshold)) && length(arms) > 1) {
+  if (!is.null(names(threshold)) && (length(arms) > 1 || any(names(threshold) %in% stage$levels))) {
     threshold <- if (setequal(names(threshold), arms)) threshold[match(arms, names(threshold))]
   }
   if (!length(threshold) %in% c(1, length(arms))) {

@@ -1,0 +1,122 @@
+# Survival times and their statuses.
+
+# `Surv()` turns a status that it does not know into NA, so its calls go through this.
+checked_surv <- function(expression, where) {
+  label <- backticked(rlang::as_label(expression[[length(expression)]]))
+  function(time, time2, event, type, ...) {
+    given <- mget(c("time", "time2", "event", "type")[!c(missing(time), missing(time2), missing(event), missing(type))])
+    if (is.null(given$type) || identical(given$type, "right")) {
+      check_status(given$event %||% given$time2, label, where)
+    }
+    do.call(survival::Surv, c(given, list(...)))
+  }
+}
+
+check_status <- function(status, label, where) {
+  codes <- sort(unique(status))
+  as_factor <- "a factor with censoring as its first level, and give `cause` if there are several events."
+  if (is.character(status)) {
+    stop_pats(
+      "outcome", paste0(where, "the status ", label, " is text: ", show_values(codes), "."),
+      paste("Make it", as_factor)
+    )
+  }
+  if (is.numeric(status) && !all(codes %in% 0:1) && !all(codes %in% 1:2)) {
+    stop_pats(
+      "outcome", paste0(where, "the status ", label, " has the values ", show_values(codes), ", and not just 0 and 1."),
+      c(
+        paste0("To count one event and censor the others, write `", gsub("`", "", label), " == ", max(codes), "`."),
+        paste("If the events compete, make it", as_factor)
+      )
+    )
+  }
+}
+
+# The times, the `event` (0 for censored, and otherwise a place among the `states`), and how they were read.
+read_survival <- function(value, label, later, where) {
+  if (!isTRUE(attr(value, "type") %in% c("right", "mright"))) {
+    stop_pats(
+      "outcome", paste0(where, "the `Surv()` object is of type ", show_values(attr(value, "type")), "."),
+      if (endsWith(attr(value, "type"), "counting")) {
+        "Give each patient one row, with `Surv(time, event)`, and each stage's `start` to `censoring_weights()`."
+      } else {
+        "Only right censoring is supported. If the intervals are short, use `Surv(time, event)` with their midpoints."
+      }
+    )
+  }
+  given <- attr(value, "inputAttributes")
+  read <- list(value = as.vector(unclass(value)[, 1]), event = as.vector(unclass(value)[, 2]))
+  units <- given$time$units
+  if (isTRUE(units %in% duration_units)) {
+    time <- like_outcome(as.difftime(read$value, units = units), later, "time", label, where)
+    read[c("value", "reading")] <- list(as.double(time), list(time = time[0]))
+  }
+  if (attr(value, "type") == "mright") {
+    levels <- c(c(given$event$levels, "censored")[1], attr(value, "states"))
+    blank <- looks_missing(levels) & !(levels == "-" & "+" %in% levels)
+    status <- like_outcome(factor(levels[read$event + 1], levels[!blank]), later, "status", label, where)
+    read[c("event", "states")] <- list(as.double(status) - 1, levels(status)[-1])
+    read$reading$status <- status[0]
+    report_status_levels(levels(status), label, where)
+  }
+  read
+}
+
+duration_units <- c("secs", "mins", "hours", "days", "weeks")
+
+report_status_levels <- function(levels, label, where) {
+  if (length(levels) == 2) {
+    report_counted_level(label, levels[2], "as the event, and the other as censoring")
+  }
+  roles <- paste0(
+    where, "in ", backticked(label), " the level ", show_values(levels[1]), " is censoring, and ",
+    show_values(levels[-1], most = Inf), if (length(levels) > 2) " are events that compete." else " is the event."
+  )
+  remedy <- "To have it otherwise, make censoring the first level."
+  says <- function(pattern) grepl(pattern, levels, ignore.case = TRUE, useBytes = TRUE)
+  ongoing <- says("^(censor|alive|living|ongoing|none$|no.?event|event.?free|lost)")
+  if (!ongoing[1] && (any(ongoing) || says("^(death|dead|died|deceased|relapse|recurr|progress)")[1])) {
+    warn_pats("status", paste(roles, "The names suggest otherwise."), remedy)
+  } else if (length(levels) > 2) {
+    inform_pats("outcome", roles, remedy)
+  }
+}
+
+# A stage's start, on the outcome's clock.
+in_outcome_units <- function(start, units, j) {
+  if (!inherits(start, "difftime")) {
+    return(start)
+  }
+  if (!isTRUE(units %in% duration_units)) {
+    warn_pats(
+      "units", paste0(at(j, "start"), "it is in ", units(start), ", and the outcome's times are taken to be too."),
+      "If they are not, convert it. `as.numeric()` of it silences this."
+    )
+    return(start)
+  }
+  `units<-`(start, units)
+}
+
+# Times that differ by rounding error alone become equal, at the tolerance of the
+# survival package's `timefix`. Those beside an anchor take its value.
+tie_times <- function(times, anchors = NULL) {
+  distinct <- sort(unique(c(anchors, times[is.finite(times)])))
+  near <- diff(distinct) <= sqrt(.Machine$double.eps) * mean(abs(distinct))
+  if (!any(near)) {
+    return(times)
+  }
+  group <- cumsum(c(TRUE, !near))
+  value <- replace(distinct[!duplicated(group)], group[match(anchors, distinct)], anchors)
+  ifelse(is.finite(times), value[group[match(times, distinct)]], times)
+}
+
+tie_study_times <- function(study, horizon) {
+  timed <- which(lengths(lapply(study$stages, `[[`, "start")) > 0)
+  times <- unlist(c(list(study$outcome), lapply(study$stages[timed], `[[`, "start")))
+  times <- matrix(tie_times(times, c(0, horizon)), length(study$outcome))
+  study$outcome <- times[, 1]
+  for (k in seq_along(timed)) {
+    study$stages[[timed[k]]]$start <- times[, 1 + k]
+  }
+  study
+}
