@@ -2,6 +2,9 @@
 # raised here, in the words of the fit that they concern.
 
 core_value <- function(answer, input = NULL) {
+  if (!is.null(answer$raised)) {
+    stop(replace(answer$raised, "call", list(NULL)))
+  }
   if (!is.null(answer$error)) {
     stop_core(answer$error, input)
   }

@@ -6,6 +6,7 @@
 mod from_r;
 mod to_r;
 
+use std::cell::RefCell;
 use std::ffi::{c_int, c_void};
 use std::time::Duration;
 
@@ -16,24 +17,51 @@ use from_r::Value;
 
 type Fallible<T> = std::result::Result<T, Error>;
 
+/// An R object, which C only passes on.
+type Object = *mut c_void;
+
 extern "C" {
     fn R_CheckUserInterrupt();
     fn R_ToplevelExec(function: extern "C" fn(*mut c_void), data: *mut c_void) -> c_int;
+    fn R_tryCatchError(
+        body: extern "C" fn(*mut c_void) -> Object,
+        body_data: *mut c_void,
+        handler: extern "C" fn(Object, *mut c_void) -> Object,
+        handler_data: *mut c_void,
+    ) -> Object;
+    static R_NilValue: Object;
 }
 
-/// Takes any pending interrupt, which R is then to raise again.
+// The error that R raised when it was asked about interrupts, as at a time limit.
+thread_local!(static RAISED: RefCell<Option<Robj>> = const { RefCell::new(None) });
+
+/// Takes any pending interrupt or time limit, which R is then to raise again.
 fn interrupted() -> bool {
-    extern "C" fn check(_: *mut c_void) {
+    extern "C" fn ask(_: *mut c_void) -> Object {
         // SAFETY: it jumps no further than `R_ToplevelExec`, past no frame that owns anything.
-        unsafe { R_CheckUserInterrupt() }
+        unsafe {
+            R_CheckUserInterrupt();
+            R_NilValue
+        }
+    }
+    extern "C" fn keep(condition: Object, _: *mut c_void) -> Object {
+        // SAFETY: R hands its handler a live object.
+        RAISED.set(Some(unsafe { Robj::from_sexp(condition.cast()) }));
+        condition
+    }
+    extern "C" fn check(data: *mut c_void) {
+        // SAFETY: neither function reads its data.
+        unsafe { R_tryCatchError(ask, data, keep, data) };
     }
     // SAFETY: a host calls this only on its own thread, which is R's.
-    unsafe { R_ToplevelExec(check, std::ptr::null_mut()) == 0 }
+    let jumped = unsafe { R_ToplevelExec(check, std::ptr::null_mut()) == 0 };
+    jumped || RAISED.with_borrow(Option::is_some)
 }
 
 /// An answer that may use more threads, and be interrupted.
 fn hosted(threads: f64, body: impl FnOnce() -> Fallible<Robj>) -> Robj {
-    Host { threads: threads as usize, interrupted }.run(|| answer(body))
+    let answer = Host { threads: threads as usize, interrupted }.run(|| answer(body));
+    RAISED.take().map_or(answer, |condition| list!(raised = condition).into())
 }
 
 fn answer(body: impl FnOnce() -> Fallible<Robj>) -> Robj {
