@@ -17,7 +17,7 @@ system_memory <- function(root) {
   # The number after a label; none where the file says "unlimited" or "max".
   number <- function(lines, label = "") {
     found <- grep(paste0("^", label, "[: \t]*[0-9]+"), lines, value = TRUE)
-    as.numeric(sub(paste0("^", label, "[: \t]*([0-9]+).*"), "\\1", found))
+    as.numeric(sub("^[^0-9]*([0-9]+).*", "\\1", found))
   }
   limits <- read("proc/self/limits")
   status <- read("proc/self/status")
@@ -28,9 +28,9 @@ system_memory <- function(root) {
   )
   for (line in grep("^[0-9]+:(memory)?:", read("proc/self/cgroup"), value = TRUE)) {
     files <- if (grepl(":memory:", line, fixed = TRUE)) {
-      c("sys/fs/cgroup/memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file")
+      c("sys/fs/cgroup/memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_(in)?active_file")
     } else {
-      c("sys/fs/cgroup", "memory.max", "memory.current", "inactive_file")
+      c("sys/fs/cgroup", "memory.max", "memory.current", "(in)?active_file")
     }
     # A group's ancestors limit it too. Their file cache is given back on demand.
     for (group in Reduce(file.path, strsplit(sub("^[^/]*", "", line), "/")[[1]], accumulate = TRUE)) {
@@ -108,6 +108,36 @@ check_design_size <- function(terms, frame, rows, where) {
   }
   # The model matrix, its columns, and the core's orthonormal copy.
   check_memory(3 * 8 * columns * rows, paste0(where, "the design"), remedy)
+}
+
+max_learnt_folds <- 1e5
+
+# Every split keeps each patient's fold, and four numbers for each arm.
+check_crossfit_size <- function(fit, folds, repeats) {
+  remedy <- "Use fewer `repeats` or `folds`. Ten splits remove nine tenths of the variance that splitting adds."
+  total <- as.numeric(repeats) * folds
+  if (total > max_learnt_folds) {
+    stop_pats(
+      "argument",
+      paste0(
+        "`repeats` times `folds` is ", show_count(total), ", and the limit is ", show_count(max_learnt_folds),
+        ": each of them trains every learner."
+      ),
+      remedy
+    )
+  }
+  arms <- max(lengths(lapply(fit$stages, `[[`, "levels")))
+  bytes <- as.numeric(repeats) * nobs(fit) * (8 * (2 + 4 * arms) + 4 * folds)
+  check_memory(bytes, paste("Cross-fitting with", show_count(repeats, "split")), remedy)
+}
+
+# The designs, the target's averages, and their decompositions and influences.
+check_target_size <- function(input, rows) {
+  columns <- length(unlist(c(part_designs(input, "blip"), part_designs(input)), recursive = FALSE))
+  check_memory(
+    8 * rows * (10 + 6 * columns), paste0(at(NULL, "target"), "averaging over ", show_count(rows, "row")),
+    "Draw some of its rows at random, and pass them in `target_sample()`."
+  )
 }
 
 check_bootstrap_size <- function(fit, replicates, columns, inner, threads) {

@@ -36,11 +36,22 @@ seal_value <- function(value, done) {
     }
   }
   copy <- utils::removeSource(value)
-  environment(copy) <- new.env(parent = baseenv())
+  # Past base R lie the attached packages, where glm() finds a family that it is given by name.
+  environment(copy) <- new.env(parent = .BaseNamespaceEnv)
   code <- as.call(c(quote(`{`), formals(value), body(value)))
   done <- c(done, list(list(original = value, copy = copy)))
   copy_referents(code, environment(value), names(formals(value)), environment(copy), done)
+  unnamed <- lapply(indirect_functions(code, environment(value)), function(name) call(name))
+  copy_referents(as.call(c(quote(`{`), unnamed)), environment(value), character(), environment(copy), done)
   copy
+}
+
+# The functions that code may reach without calling them: by a string, or as the user's methods of its generics.
+indirect_functions <- function(code, env) {
+  strings <- function(x) if (is.character(x)) x else if (is.call(x)) unlist(lapply(as.list(x), strings))
+  own <- unique(c(names(env), names(globalenv())))
+  methods <- lapply(paste0(unique(all.names(code)), "."), function(generic) own[startsWith(own, generic)])
+  grep("^[[:alpha:].][[:alnum:]._]{0,200}$", unique(c(strings(code), unlist(methods))), value = TRUE, useBytes = TRUE)
 }
 
 called_in <- function(expression) {

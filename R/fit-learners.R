@@ -6,15 +6,18 @@
 #' * `learner_gam()`: additive models from mgcv, by REML, with a smooth of each term that
 #'   has more than ten values.
 #' * `learner_glmnet()`: the lasso from glmnet, at the penalty that cross-validates best.
+#'   With under ten events, or ten patients without one, it gives everyone the mean.
 #' * `learner_ranger()`: random forests from ranger, on one thread. An outcome's forest
-#'   tries 20 variables at each split, or a third of them if that is more. With 2,000
+#'   tries 20 variables at each split, or a third of them if that is more. A propensity's
+#'   leaves hold the square root of the patients, and a binary outcome's ten. Before ranger
+#'   0.15, which has no `min.bucket`, rank splits come near those sizes. With 2,000
 #'   patients the intervals fell short; see `vignette("validation")`.
 #' * `learner()`: any other.
 #'
 #' @param fit A function of `x`, a data frame of the formula's numeric columns, and `y`,
 #'   a numeric vector; it returns a model. If it has such arguments, it also gets the
-#'   case `weights`, and a `family`: `"binomial"` for a treatment coded 0 or 1, and
-#'   `"gaussian"` for an outcome.
+#'   case `weights`; a `family`, which is `"binomial"` for a treatment or an outcome that
+#'   is 0 or 1, and otherwise `"gaussian"`; and its `role`, `"treatment"` or `"outcome"`.
 #' @param predict A function of that model and a new `x`, which returns a number for
 #'   each row: the mean of `y`.
 #' @param name A string, for printing.
@@ -84,13 +87,30 @@ learner_glmnet <- function(...) {
   check_installed("glmnet", "for `learner_glmnet()`")
   given <- list(...)
   # glmnet wants two columns, and ignores a constant one.
-  widened <- function(x) cbind(as.matrix(x), 0)
+  widened <- function(x) cbind(as.matrix(x), if (ncol(x) == 1) 0)
   learner(
     function(x, y, weights, family) {
+      usual <- y == y[which.max(tabulate(match(y, y)))]
+      if (sum(!usual) < if (family == "binomial") 10 else 3) {
+        return(stats::weighted.mean(y, weights))
+      }
       own <- list(x = widened(x), y = y, weights = weights, family = family, nfolds = 5)
-      do.call(glmnet::cv.glmnet, replace(own, names(given), given))
+      own <- replace(own, names(given), given)
+      if (ncol(x) == 1 && length(own$penalty.factor) == 1) {
+        own$penalty.factor <- rep(own$penalty.factor, 2)
+      }
+      # A few events are dealt out evenly, so that no fold holds them all.
+      if (sum(!usual) < min(30, sum(usual)) && is.null(own$foldid)) {
+        own$foldid <- rep_len(seq_len(own$nfolds), length(y))[order(order(usual, stats::runif(length(y))))]
+      }
+      do.call(glmnet::cv.glmnet, own)
     },
-    function(model, x) drop(stats::predict(model, widened(x), s = "lambda.min", type = "response")),
+    function(model, x) {
+      if (is.numeric(model)) {
+        return(rep(model, nrow(x)))
+      }
+      drop(stats::predict(model, widened(x), s = "lambda.min", type = "response"))
+    },
     "the lasso"
   )
 }
@@ -101,19 +121,34 @@ learner_ranger <- function(...) {
   check_installed("ranger", "for `learner_ranger()`")
   given <- list(...)
   learner(
-    function(x, y, weights, family) {
+    function(x, y, weights, family, role = if (family == "binomial") "treatment" else "outcome") {
       # Large leaves keep a propensity away from 0 and 1. With few variables to try
       # at a split, an outcome's forest smooths so much that confounding is left.
       own <- list(
         x = x, y = y, case.weights = if (any(weights != weights[1])) weights, num.threads = 1, verbose = FALSE,
-        min.node.size = if (family == "binomial") max(10, round(sqrt(length(y)))) else 5,
-        mtry = if (family == "gaussian") min(ncol(x), max(20, ncol(x) %/% 3))
+        min.node.size = 5, mtry = if (role == "outcome") min(ncol(x), max(20, ncol(x) %/% 3))
       )
+      if (family == "binomial") {
+        leaves <- forest_leaves(if (role == "treatment") max(10, round(sqrt(length(y)))) else 10, names(given))
+        own[names(leaves)] <- leaves
+      }
       do.call(ranger::ranger, replace(own, names(given), given))
     },
     function(model, x) stats::predict(model, x, num.threads = 1)$predictions,
     "random forests"
   )
+}
+
+# ranger's arguments for leaves of `size` patients. `min.node.size` is only the size to split at, so
+# without `min.bucket` each side of a split must take a share of the node, which only one rule can ask.
+forest_leaves <- function(size, given, known = names(formals(ranger::ranger))) {
+  if ("min.bucket" %in% known) {
+    list(min.node.size = size, min.bucket = size)
+  } else if ("splitrule" %in% given) {
+    list(min.node.size = size)
+  } else {
+    list(min.node.size = 3 * size, splitrule = "maxstat", minprop = 0.2, alpha = 0.999)
+  }
 }
 
 #' @export

@@ -52,6 +52,7 @@ learning_data <- function(fit, j, outcome) {
   known <- if (!is.null(input$known_propensity)) at_stage(as_matrix(input$known_propensity), stage)
   list(
     outcome = outcome, received = stage_received(fit, j), weights = at_stage(fit$input$weights, stage),
+    families = c(treatment = "binomial", outcome = if (all(outcome %in% 0:1)) "binomial" else "gaussian"),
     arms = arm_labels(fit, j), known = if (!is.null(known)) cbind(1 - rowSums(known), known),
     treatment = predictors(input[["treatment"]]), covariates = predictors(c(input$treatment_free, input$tailor))
   )
@@ -87,7 +88,10 @@ learn_fold <- function(task, shared, learners) {
   learn <- function(role, x, y, among) {
     rows <- which(among & !task$held_out)
     new <- x[task$held_out, , drop = FALSE]
-    run_learner(learners[[role]], role, x[rows, , drop = FALSE], y[rows], shared$weights[rows], new, task$where)
+    run_learner(
+      learners[[role]], role, x[rows, , drop = FALSE], y[rows], shared$weights[rows], new, task$where,
+      shared$families[[role]]
+    )
   }
   private_stream(task$seed)({
     means <- lapply(arms, function(arm) learn("outcome", shared$covariates, shared$outcome, shared$received == arm))
@@ -103,8 +107,8 @@ learn_fold <- function(task, shared, learners) {
   })
 }
 
-run_learner <- function(learner, role, x, y, weights, new, where) {
-  if (ncol(x) == 0 || all(y == y[1])) {
+run_learner <- function(learner, role, x, y, weights, new, where, family) {
+  if (all(vapply(x, function(column) all(column == column[1]), logical(1))) || all(y == y[1])) {
     return(rep(stats::weighted.mean(y, weights %||% rep(1, length(y))), nrow(new)))
   }
   refuse <- function(problem, remedy) {
@@ -114,7 +118,8 @@ run_learner <- function(learner, role, x, y, weights, new, where) {
   if (!is.null(weights) && !any(c("weights", "...") %in% wanted)) {
     refuse("cannot take `weights`.", "Give its `fit` an argument `weights`.")
   }
-  extra <- list(weights = weights %||% rep(1, length(y)), family = if (role == "treatment") "binomial" else "gaussian")
+  extra <- list(weights = weights %||% rep(1, length(y)), family = family)
+  extra$role <- if ("role" %in% wanted) role
   value <- tryCatch(
     {
       model <- rlang::exec(learner$fit, x, y, !!!extra[names(extra) %in% wanted | "..." %in% wanted])

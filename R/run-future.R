@@ -53,8 +53,8 @@ run_futures <- function(blocks, arguments, work, finish, kept) {
   invisible()
 }
 
-check_block_size <- function(given) {
-  limit <- getOption("future.globals.maxSize", 500 * 1024^2)
+check_block_size <- function(given, version = utils::packageVersion("future")) {
+  limit <- getOption("future.globals.maxSize", if (version < "1.40.0") 500 * 1024^2 else Inf)
   bytes <- as.numeric(utils::object.size(given))
   if (bytes > 0.99 * limit) {
     stop_pats(

@@ -29,7 +29,7 @@ result <- over(settings, function(estimator, design) {
   own <- designs[[design]]
   treatment <- update(own$x, A ~ .)
   tailor <- if (length(own$truth) == 1) ~1 else ~X
-  sets <- if (estimator == "gam" && design == "bent") 400 else 100
+  sets <- if (estimator == "gam" && design == "bent") 400 else if (estimator == "ranger") 70 else 100
   cbind(sets, summarise_draws(repeated(sets, 0, function() {
     d <- own$draw()
     fit <- quiet(if (estimator %in% names(learners)) {
@@ -44,3 +44,9 @@ store(result, "learners")
 additive <- result[result$estimator == "gam" & result$design == "bent", ]
 require_that(abs(additive$bias) < 0.05, "additive models have a bias under 0.05 on the bent process")
 require_that(additive$coverage >= 92, "and cover at least 92%")
+
+set.seed(1)
+fair <- transform(bent$draw(2000), A = rbinom(2000, 1, 0.5))
+forest <- list(treatment = learners$ranger, outcome = learners$glm)
+chances <- pats_crossfit(Y, A ~ X + Z + W, ~1, ~1, fair, forest)$stages[[1]]$propensity
+require_that(between(chances, 0.3, 0.7), "a forest's propensities for a fair coin lie between 0.3 and 0.7")

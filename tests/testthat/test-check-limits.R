@@ -32,6 +32,8 @@ test_that("the limits of the process and of its control groups count", {
   write("sys/fs/cgroup/outer/memory.current", "2500000")
   write("sys/fs/cgroup/outer/memory.stat", "inactive_file 100000")
   expect_identical(system_memory(root), 600000)
+  write("sys/fs/cgroup/outer/memory.stat", c("active_anon 7", "inactive_file 100000", "active_file 50000"))
+  expect_identical(system_memory(root), 650000)
 })
 
 test_that("a job beyond the address space is an error, and R lives on", {

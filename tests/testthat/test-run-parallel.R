@@ -89,6 +89,13 @@ test_that("data too large for future are named as such", {
   expect_error(pats_bootstrap(fit_with(clinic()), parallel = "future"), "globals.maxSize", class = "pats_error_worker")
 })
 
+test_that("future's default limit on globals ends with version 1.40", {
+  withr::local_options(future.globals.maxSize = NULL)
+  large <- rep(list(numeric(1e6)), 70)
+  expect_error(check_block_size(large, package_version("1.34.0")), class = "pats_error_worker")
+  expect_null(check_block_size(large, package_version("1.40.0")))
+})
+
 test_that("a private stream leaves the kind of generator alone", {
   withr::local_preserve_seed()
   old <- RNGkind("L'Ecuyer-CMRG")
