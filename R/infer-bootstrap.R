@@ -3,6 +3,7 @@
 #' Refits every model, censoring and truncation included, on resamples of the
 #' patients, or of the clusters if the fit has them. Afterwards [summary.pats()],
 #' [confint.pats()], [predict.pats()] and [pats_effects()] use the replicates.
+#' A [target_sample()] is resampled too, at its own size.
 #'
 #' With several stages, a later blip near zero makes the earlier estimates
 #' *non-regular*, and the ordinary bootstrap can then cover too little.
@@ -88,7 +89,12 @@ draw_replicates <- function(fit, count, m, seed, stream, execution) {
   size <- length(fit$coefficients)
   check_bootstrap_size(fit, count, size + rules * sum(lengths), 0, execution$threads %||% 1)
 
-  rows <- run_bootstrap(fit$input, core_run(seed, m, count, stream = stream, rules = rules), execution, "Bootstrap")
+  run <- core_run(seed, m, count, stream = stream, rules = rules)
+  rows <- if (isTRUE(fit$stages[[1]]$target$sample)) {
+    bootstrap_with_target(fit, run, execution)
+  } else {
+    run_bootstrap(fit$input, run, execution, "Bootstrap")
+  }
   rows[is.nan(rows)] <- NA
   replicates <- rows[, seq_len(size), drop = FALSE]
   replicates[, fit$fixed] <- 0 * replicates[, fit$fixed]

@@ -26,6 +26,8 @@
 #' when many later blips are near zero; [summary.pats()] reports that share.
 #' Neither exists for `density = "kernel"`.
 #'
+#' Every variance holds a `target` fixed, unless it is a [target_sample()].
+#'
 #' Replicates of size `m` below `n` are not rescaled: their extra width is the
 #' correction for non-regularity.
 #'
@@ -97,11 +99,14 @@ variance_source <- function(fit, type) {
 # The degrees of freedom of those intervals; infinite for normal quantiles.
 interval_df <- function(fit, type = NULL) {
   source <- variance_source(fit, type)
+  if (source == "bootstrap") {
+    return(Inf)
+  }
   if (source != "jackknife") {
-    return(if (source == "sandwich" && identical(fit$variance$type, source)) fit$variance$df %||% Inf else Inf)
+    return(min(if (identical(fit$variance$type, source)) fit$variance$df, target_df(fit)))
   }
   doses <- which(stage_kinds(fit$stages) == "dose")
-  min(residual_df(fit), vapply(doses, curvature_df, numeric(1), fit = fit))
+  min(residual_df(fit), target_df(fit), vapply(doses, curvature_df, numeric(1), fit = fit))
 }
 
 has_sandwich <- function(fit) {

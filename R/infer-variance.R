@@ -94,7 +94,7 @@ crowding_factor <- function(fit) {
 jackknife_variance <- function(fit, factor = 1) {
   replicates <- jackknife_replicates(fit)
   replicates[, fit$fixed] <- 0
-  covariance <- jackknife_covariance(replicates, factor)
+  covariance <- jackknife_covariance(replicates, factor) + (fit$stages[[1]]$target$variance$coefficients %||% 0)
   dimnames(covariance) <- dimnames(fit$sandwich)
   list(type = "jackknife", covariance = covariance, df = residual_df(fit), factor = factor)
 }
@@ -156,6 +156,7 @@ add_variance <- function(fit, asked) {
       fit$stages[[j]]$coefficients <- fit$coefficients[stage_positions(fit, j)]
     }
   }
+  fit <- add_target_variance(fit)
   fit$variance <- choose_variance(fit, asked)
   fit
 }

@@ -33,6 +33,7 @@ add_target <- function(built, context, options) {
   }
   where <- at(NULL, "target")
   n <- nrow(options$target)
+  check_target_size(built$input, n)
   recipes <- list(blip = built$stage$blip_recipe, tailor = built$reported$recipe)
   names <- intersect(unlist(lapply(recipes, function(recipe) term_symbols(recipe$terms))), names(context$data))
   data <- read_like(options$target, context$data[names], where, "`target`")
@@ -46,8 +47,10 @@ add_target <- function(built, context, options) {
 
   own <- list(stage = replace(built$stage, "eligible", list(NULL)), input = built$input, reported = designs$tailor)
   own <- reduction_of(options$reduction)(own, list(data = data, rows = seq_len(n), j = 1), options)
-  built$stage[c("rule", "target")] <- list(own$stage$rule, list(columns = data, size = n))
-  built$input$reduction <- target_map(built$input, designs, own$stage$rule, own$input$reduction)
+  averaging <- c(lapply(designs, function(design) as_matrix(design$columns)), list(reduction = own$input$reduction))
+  built$stage[c("rule", "target")] <- list(own$stage$rule, list(columns = data, size = n, averaging = averaging))
+  built$stage$target$sample <- if (inherits(options$target, "pats_target_sample")) TRUE
+  built$input$reduction <- target_map(built$input, averaging, own$stage$rule)
   built
 }
 
@@ -70,12 +73,13 @@ report_target_range <- function(target, study, where) {
   }
 }
 
-target_map <- function(input, designs, rule, reduction) {
-  blip <- as_matrix(designs$blip$columns)
-  averaged <- average_columns(blip, rule, reduction)
+# `averaging` has the target's `blip` and `tailor` matrices, and the `reduction`'s input. A resample has `counts`.
+target_map <- function(input, averaging, rule, counts = rep(1, nrow(averaging$blip))) {
+  blip <- averaging$blip
+  averaged <- average_columns(averaging, rule, counts)
   parts <- Map(function(full, partial) {
     own <- match(names(full), colnames(blip))
-    decomposition <- qr(as_matrix(designs$tailor$columns[names(partial)]))
+    decomposition <- qr(averaging$tailor[, names(partial), drop = FALSE] * sqrt(counts))
     if (decomposition$rank < length(partial)) {
       terms <- show_names(names(partial)[decomposition$pivot[-seq_len(decomposition$rank)]])
       stop_pats(
@@ -84,7 +88,7 @@ target_map <- function(input, designs, rule, reduction) {
       )
     }
     list(
-      coefficients = qr.coef(decomposition, averaged$values[, own, drop = FALSE]),
+      coefficients = qr.coef(decomposition, averaged$values[, own, drop = FALSE] * sqrt(counts)),
       rule = averaged$rule[if (rule$type == "marginal") own else seq_len(nrow(averaged$rule)), own, drop = FALSE]
     )
   }, part_designs(input, "blip"), part_designs(input))
@@ -100,28 +104,35 @@ target_map <- function(input, designs, rule, reduction) {
 }
 
 # Each blip column's averaged `values` in the target, and what it adds to the `rule` beyond an `offset`.
-average_columns <- function(blip, rule, reduction) {
+average_columns <- function(averaging, rule, counts) {
+  blip <- averaging$blip
+  reduction <- averaging$reduction
   none <- blip[0, , drop = FALSE]
   if (reduction$type == "ce") {
     return(list(values = blip, rule = none, offset = 0))
   }
   if (reduction$type == "marginal") {
-    means <- diag(colMeans(as_matrix(reduction$averaged)), ncol(blip))
+    means <- diag(colMeans(as_matrix(reduction$averaged) * counts), ncol(blip))
     return(list(values = as_matrix(reduction$held) %*% means, rule = means, offset = 0))
   }
-  sums <- rowsum(blip, reduction$group)
-  sizes <- tabulate(reduction$group + 1)
+  sums <- rowsum(blip * counts, reduction$group)
+  sizes <- as.vector(rowsum(counts, reduction$group))
   if (reduction$type == "kernel") {
-    kernel <- kernel_weights(rule, rule$groups, rule$count, at(NULL, "target"))
-    means <- kernel %*% sums / drop(kernel %*% sizes)
+    kernel <- averaging$kernel %||% target_kernel(rule)
+    # A group that a resample lacks has no weight, and any finite mean will do.
+    means <- kernel %*% sums / pmax(drop(kernel %*% sizes), 1)
   } else {
-    sums <- means <- sums / sizes
-    sizes[] <- 1
+    sums <- means <- sums / pmax(sizes, 1)
+    sizes <- pmin(sizes, 1)
   }
   list(
     values = means[reduction$group + 1, , drop = FALSE], offset = c(0 * sizes, sizes),
     rule = if (rule$type == "linear") none else rbind(sums, 0 * sums)
   )
+}
+
+target_kernel <- function(rule) {
+  kernel_weights(rule, rule$groups, rule$count, at(NULL, "target"))
 }
 
 block_diagonal <- function(blocks) {

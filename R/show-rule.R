@@ -59,10 +59,11 @@ evaluate_rule <- function(fit, j, profiles, n, width, summarise, spread = NULL, 
       draws = if (!is.null(spread$replicates)) form$at(spread$replicates), type = spread$type, df = spread$df %||% Inf
     )
     block$variance <- function(contrast) {
+      target <- if (is.null(spread$target)) 0 else form$variance(spread$target, contrast)
       if (is.null(block$draws)) {
-        return(form$variance(spread$variance, contrast))
+        return(target + form$variance(spread$variance, contrast))
       }
-      apply(combine_parts(block$draws, contrast), 1, stats::var, na.rm = TRUE) * (spread$factor %||% 1)
+      target + apply(combine_parts(block$draws, contrast), 1, stats::var, na.rm = TRUE) * (spread$factor %||% 1)
     }
     summarise(block, by[rows, , drop = FALSE])
   })
@@ -139,6 +140,7 @@ rule_uncertainty <- function(fit, j, type) {
     positions <- stage_positions(fit, j)
     return(c(wald, list(variance = variance_of_type(fit, source)$covariance[positions, positions, drop = FALSE])))
   }
+  wald$target <- fit$stages[[j]]$target$variance$rule
   if (source == "jackknife") {
     replicates <- t(rule_replicates(fit, jackknife_replicates(fit, rules = TRUE))[[j]])
     factor <- jackknife_factor(ncol(replicates)) * (fit$variance$factor %||% 1)
@@ -152,6 +154,6 @@ best_dose_at <- function(fit, j, profiles, n, level, type = NULL) {
   summarise <- function(block, by) best_dose_interval(fit, j, block, level)
   spread <- rule_uncertainty(fit, j, type)
   # The slope among the usual doses does not rest on the extreme ones.
-  spread$df <- if (isTRUE(is.finite(spread$df))) residual_df(fit)
+  spread$df <- if (isTRUE(is.finite(spread$df))) min(residual_df(fit), target_df(fit))
   evaluate_rule(fit, j, profiles, n, 3, summarise, spread)
 }
