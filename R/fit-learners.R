@@ -10,8 +10,9 @@
 #' * `learner_ranger()`: random forests from ranger, on one thread. An outcome's forest
 #'   tries 20 variables at each split, or a third of them if that is more. A propensity's
 #'   leaves hold the square root of the patients, and a binary outcome's ten. Before ranger
-#'   0.15, which has no `min.bucket`, rank splits come near those sizes. With 2,000
-#'   patients the intervals fell short; see `vignette("validation")`.
+#'   0.15, which has no `min.bucket`, rank splits come near those sizes. Large leaves smooth
+#'   away some strong confounding; `min.bucket = 1` allows small ones. With 1,000 or 2,000
+#'   patients the intervals fell short, on one design to 46%; see `vignette("validation")`.
 #' * `learner()`: any other.
 #'
 #' @param fit A function of `x`, a data frame of the formula's numeric columns, and `y`,
