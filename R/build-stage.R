@@ -42,6 +42,8 @@ new_stage <- function(study, j, options, known) {
     treatment_free = pad_columns(design("treatment_free")$columns, eligible),
     blip = pad_columns(blip$columns, eligible)
   ))
+  # An error in the core may have to name the rows that hold a dose's weights.
+  input$rows <- if (!is.null(given$treatment$dose)) rows
   stage$blip_recipe <- blip$recipe
   stage$rule <- list(type = "linear", recipe = blip$recipe)
   curved <- if (!is.null(given$terms$curvature)) names(blip_design(design("curvature"), at(j, "curvature"))$columns)

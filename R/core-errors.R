@@ -1,6 +1,9 @@
 # Words the errors that the core returns.
 
 stop_core <- function(error, input) {
+  if (error$kind %in% c("no_contrast", "overflow") && !isTRUE(error$separated)) {
+    lapply(error$stage %||% seq_along(input$stages), check_swamped_weights, input)
+  }
   switch(error$kind,
     collinear = ,
     no_contrast = stop_inestimable(error, input),

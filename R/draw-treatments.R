@@ -22,6 +22,29 @@ read_along <- function(along, fit, j) {
   if (is.null(along)) continuous[1] else check_choice(along, "along", continuous)
 }
 
+# At most eight of `n` profiles, in order. Each is the one whose values have been
+# used least so far, and of those the furthest from the ones already chosen.
+spread_profiles <- function(columns, n, most = 8) {
+  if (n <= most) {
+    return(seq_len(n))
+  }
+  ranks <- lapply(columns, function(x) match(x, sort(unique(x))))
+  chosen <- integer()
+  used <- numeric(n)
+  nearest <- rep(1, n)
+  for (k in seq_len(most)) {
+    chosen[k] <- order(replace(used, chosen, Inf), -nearest)[1]
+    gaps <- lapply(ranks, function(rank) abs(rank - rank[chosen[k]]) / max(rank))
+    used <- used + Reduce(`+`, lapply(gaps, `==`, 0))
+    nearest <- pmin(nearest, Reduce(`+`, gaps) / length(gaps))
+  }
+  sort(chosen)
+}
+
+profile_title <- function(what, shown, n) {
+  if (shown < n) paste(what, "for", shown, "of", show_count(n), "profiles") else paste(what, "by tailoring profile")
+}
+
 arms_blip_figure <- function(fit, j, along, level) {
   along <- read_along(along, fit, j)
   profiles <- tailoring_profiles(fit, j, function(x, name) {
@@ -48,7 +71,10 @@ arms_blip_figure <- function(fit, j, along, level) {
   x <- as.numeric(effects$profiles[[along]])
   others <- effects$profiles[names(effects$profiles) != along]
   group <- if (length(others) > 0) rounded_profiles(others, size) else character(size)
-  shown <- group %in% utils::head(unique(group), 8)
+  first <- which(!duplicated(group))
+  chosen <- first[spread_profiles(lapply(others, `[`, first), length(first))]
+  shown <- group %in% group[chosen]
+  labels$title <- profile_title("Blip", length(chosen), length(first))
   y <- blip$estimate - bounds[1]
   before <- which(!several & utils::head(shown, -1) & diff(y > 0) != 0 & group[-1] == utils::head(group, -1))
   boundary <- x[before] - y[before] * (x[before + 1] - x[before]) / (y[before + 1] - y[before])
@@ -66,18 +92,26 @@ dose_blip_figure <- function(fit, j, along, level) {
   stage <- fit$stages[[j]]
   along <- read_along(along, fit, j)
   profiles <- tailoring_profiles(fit, j, function(x, name) if (name == along) quartiles(x) else stats::median(x))
-  size <- min(profiles$size, 8)
-  shown <- lapply(profiles$columns, utils::head, size)
+  chosen <- spread_profiles(profiles$columns, profiles$size)
+  size <- length(chosen)
+  shown <- lapply(profiles$columns, `[`, chosen)
   rows <- rep(seq_len(size), each = 101)
-  doses <- rep(seq(stage$range[1], stage$range[2], length.out = 101), size)
+  ends <- coded_range(stage)
+  doses <- rep(seq(ends[1], ends[2], length.out = 101), size)
   columns <- lapply(shown, `[`, rows)
-  curve <- effect_at(fit, j, columns, length(rows), doses, stage$range[1], if (has_variance(fit)) level)
+  curve <- effect_at(fit, j, columns, length(rows), doses, ends[1], if (has_variance(fit)) level)
+  # With many variables, what the profiles share is said once, to keep the legend short.
+  shared <- size > 1 & length(shown) > 2 & lengths(lapply(shown, unique)) == 1
   new_figure(
-    "line", doses, curve$estimate, curve$conf.low, curve$conf.high, rounded_profiles(shown, size)[rows],
-    x_lines = data.frame(at = best_code(fit, j, blips_at(fit, j, shown, size))), x_label = stage$name,
-    y_label = effect_words(fit, paste("against a dose of", signif(stage$range[1], 4))),
-    title = "Dose-response by tailoring profile",
-    subtitle = paste0(interval_words(fit, level), "Dashed: each profile's best dose")
+    "line", decode_dose(stage, doses), curve$estimate, curve$conf.low, curve$conf.high,
+    rounded_profiles(shown[!shared], size)[rows],
+    x_lines = data.frame(at = decode_dose(stage, best_code(fit, j, blips_at(fit, j, shown, size)))),
+    x_label = stage$name, y_label = effect_words(fit, paste("against a dose of", signif(stage$range[1], 4))),
+    title = profile_title("Dose-response", size, profiles$size),
+    subtitle = paste0(
+      interval_words(fit, level), "Dashed: each profile's best dose",
+      if (any(shared)) paste(". At", rounded_profiles(shown[shared], size)[1])
+    )
   )
 }
 
@@ -99,9 +133,9 @@ dose_overlap_figure <- function(fit, j) {
   rows <- thinned(length(stage_received(fit, j)))
   doses <- c(stage_received(fit, j)[rows], best_code(fit, j, at_stage(stage$blip, stage))[rows])
   new_figure(
-    "point", at_stage(stage$propensity, stage)[rows], doses,
+    "point", decode_dose(stage, at_stage(stage$propensity, stage)[rows]), decode_dose(stage, doses),
     group = rep(c("Received", "Recommended"), each = length(rows)), faint = TRUE, title = "Dose overlap",
-    x_label = paste("Expected", stage$name, "given the history"), y_label = stage$name,
+    x_label = paste(if (is.null(stage[["scale"]])) "Expected" else "Typical", stage$name, "given the history"), y_label = stage$name,
     subtitle = "A recommendation outside the cloud is extrapolated"
   )
 }

@@ -60,9 +60,26 @@ equation_weights <- function(fit, j) {
   balance <- if (fit$options$solver == "dwols") fit$input$balance else "overlap"
   balance <- if (fit$options$reduction == "aipw") "iptw" else balance
   full <- treatment_model(fit, j)
-  if (fit$options$reduction != "iptw") {
-    return(kind$weights(full, received, balance))
+  weights <- if (fit$options$reduction != "iptw") {
+    kind$weights(full, received, balance)
+  } else {
+    partial <- treatment_model(fit, j, "partial_treatment")
+    kind$weights(partial, received, balance) * kind$chance(partial, received) / kind$chance(full, received)
   }
-  partial <- treatment_model(fit, j, "partial_treatment")
-  kind$weights(partial, received, balance) * kind$chance(partial, received) / kind$chance(full, received)
+  cap_weights(weights, fit, j)
+}
+
+# The core's cap: the mean over a window one patient wide, which for whole case weights is quantile()'s.
+cap_weights <- function(weights, fit, j) {
+  stage <- fit$stages[[j]]
+  if (is.null(stage$truncate) || !weighs_by_density(fit)) {
+    return(weights)
+  }
+  cases <- case_weights(fit)
+  order <- order(-weights)
+  counts <- at_stage(if (any(cases %% 1 != 0)) cases / mean(cases) else cases, stage)[order]
+  width <- min(sum(counts), 1)
+  start <- (sum(counts) - width) * (1 - stage$truncate)
+  inside <- pmin(cumsum(counts), start + width) - pmax(cumsum(counts) - counts, start)
+  pmin(weights, sum((weights[order] * inside)[inside > 0]) / width)
 }

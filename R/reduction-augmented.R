@@ -1,15 +1,21 @@
 # The augmented estimator, and what else its scores give.
 
 add_augmentation <- function(built, context, options) {
-  check_augmentable(built$stage, options$censoring, context$j, "The augmented estimator")
+  remedy <- "Use `pats_ce_dwols()` or `pats_ce_gest()`."
+  check_augmentable(built$stage, options$censoring, context$j, "The augmented estimator", remedy)
   built
 }
 
-check_augmentable <- function(stage, censoring, j, what) {
+dose_mean_advice <- paste(
+  "`pats_effects(fit, contrast = c(5, 2))` compares two doses, and `pats_value(fit, rules = list(five = ~5))` gives",
+  "the mean outcome under one."
+)
+
+check_augmentable <- function(stage, censoring, j, what, remedy = dose_mean_advice) {
   if (stage$kind == "dose") {
     stop_pats(
       "argument", paste0(at(j), what, " does not work with `dose()`: no two patients share a dose to weight by."),
-      "Use `pats_ce_dwols()` or `pats_ce_gest()`, or cut the dose into arms."
+      c(remedy, "Or cut the dose into arms, as in `cut(D, 3) ~ X`.")
     )
   }
   if (identical(censoring$type, "aft")) {

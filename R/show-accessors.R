@@ -8,6 +8,8 @@
 #'   following the rule. They are the same for a fully adaptive strategy.
 #' @param model A string: `"outcome"`, or the name of a formula argument such as `"tailor"`.
 #' @param ... Must be empty.
+#' @param complete,na.rm `TRUE` or `FALSE`. Other packages pass them. They change
+#'   nothing, since no coefficient is ever `NA`.
 #' @return
 #' * `coef()`: a vector, named as [lm()] names a treatment and its interactions.
 #' * `fitted()`: for each patient, the stage's outcome model at the treatment
@@ -34,8 +36,11 @@
 #' cor(fitted(fit), residuals(fit))
 #' formula(fit)
 #' @export
-coef.pats <- function(object, stage = NULL, which = c("partial", "full"), ...) {
+coef.pats <- function(object, stage = NULL, which = c("partial", "full"), ..., complete = TRUE,
+                      na.rm = FALSE) { # nolint: object_name_linter.
   check_no_dots(...)
+  check_flag(complete, "complete")
+  check_flag(na.rm, "na.rm")
   object <- check_fit(object)
   field <- if (check_choice(which, "which", c("partial", "full")) == "full") "full_coefficients" else "coefficients"
   if (field == "full_coefficients" && !is.null(object$learnt)) {
@@ -110,12 +115,13 @@ formula.pats <- function(x, stage = 1, model = "outcome", ...) {
   model <- check_choice(model, "model", c("outcome", names(stage$terms)))
   side <- function(name) stats::formula(stage$terms[[name]])[[2]]
   treatment <- str2lang(stage$label)
-  outcome <- bquote(.(side("treatment_free")) + .(treatment) * (.(side("blip"))))
+  coded <- if (is.null(stage[["scale"]])) treatment else call(stage$scale, treatment)
+  outcome <- bquote(.(side("treatment_free")) + .(coded) * (.(side("blip"))))
   if (!is.null(x$learnt)) {
     outcome <- bquote(.(treatment) * (.(side("covariates"))))
   } else if (stage$kind == "dose") {
     curvature <- side(if (is.null(stage$terms$curvature)) "blip" else "curvature")
-    outcome <- bquote(.(outcome) + I(.(treatment)^2) * (.(curvature)))
+    outcome <- bquote(.(outcome) + I(.(coded)^2) * (.(curvature)))
   }
   sides <- switch(model,
     outcome = list(as.symbol(x$outcome_label), outcome),

@@ -6,7 +6,7 @@
 #' @param stage A whole number: the stage.
 #' @param type A string. `"treatment"` gives the recommendation, in the data's
 #'   own coding. `"blip"` gives the mean gain from each treatment over the
-#'   reference, or from a dose over a dose of 0.
+#'   reference, or from a dose over a dose of 0 (of 1, with `dose(scale = "log")`).
 #' @param interval A string: `"none"`, or `"confidence"` for an interval around
 #'   the blip or the best dose. It comes from the bootstrap's percentiles if the fit has been
 #'   bootstrapped, and otherwise from its variance.
@@ -81,7 +81,11 @@ blip_treatments <- function(fit, j, blips, dose) {
   if (!is.null(dose) && !(is.numeric(dose) && length(dose) %in% c(1, nrow(blips)) && !any(is.infinite(dose)))) {
     stop_argument("dose", "one number, or one for each row", dose)
   }
-  list(as.double(dose %||% best_code(fit, j, blips)))
+  codes <- if (is.null(dose)) best_code(fit, j, blips) else kind_of(stage)$encode(stage, dose)
+  if (any(!is.na(dose) & !is.finite(codes))) {
+    stop_off_scale(stage$scale, paste0(at(j, "dose"), "it holds"), "Give doses that the scale can take.")
+  }
+  list(codes)
 }
 
 read_profiles <- function(fit, j, newdata) {

@@ -55,7 +55,6 @@ describe_arms <- function(value, given, j) {
   if (length(levels) > max_arms) {
     refuse(paste0(", and the limit is ", max_arms, " arms."), "Merge some, or convert it to numbers and use `dose()`.")
   }
-  check_encoding(text, given$name, at(j, "treatment"))
   counts <- tabulate(match(value, levels), length(levels))
   missing <- looks_like_missing_arm(text)
   if (any(missing)) {
@@ -119,6 +118,9 @@ known_arms <- function(stage, p, rows, j) {
   if (NCOL(p) != length(arms) || (!named && any(colnames(p) %in% arms))) {
     stop_pats("propensity", paste0(at(j, "propensity"), "it does not match the ", length(arms), " arms."), remedy)
   }
+  if (!named && !stand_in_order(colnames(p), arms)) {
+    stop_unknown_arms(colnames(p), stage, j)
+  }
   p <- if (named) p[, match(arms, colnames(p)), drop = FALSE] else p
   check_probabilities(p, rows, j, remedy)
   off <- which(abs(rowSums(p) - 1) > 1e-6)
@@ -130,6 +132,33 @@ known_arms <- function(stage, p, rows, j) {
     )
   }
   lapply(seq_along(arms)[-1], function(arm) unname(p[, arm]))
+}
+
+# Whether names claim no other order than the arms': there are none, or they are
+# numbered as in p1 and p2, or they end in the arms, as in p_low and p_high.
+stand_in_order <- function(names, arms) {
+  if (is.null(names) || all(endsWith(names, arms))) {
+    return(TRUE)
+  }
+  # cbind(1 - p, p) names some columns after its variables.
+  if (!all(nzchar(names))) {
+    return(TRUE)
+  }
+  stems <- sub("[0-9]+$", "", names)
+  numbers <- substring(names, nchar(stems) + 1)
+  all(stems == stems[1], nzchar(stems), nzchar(numbers)) && all(diff(as.numeric(numbers)) == 1) &&
+    !setequal(numbers, arms)
+}
+
+stop_unknown_arms <- function(names, stage, j) {
+  stop_pats(
+    "propensity",
+    paste0(
+      at(j, "propensity"), "it is named ", show_values(names), ", but the arms of ", backticked(stage$name), " are ",
+      show_values(as.character(stage$levels), most = Inf), "."
+    ),
+    "Name it by those arms, or give it in their order without names."
+  )
 }
 
 check_probabilities <- function(p, rows, j, remedy) {

@@ -10,11 +10,24 @@
 #' dose is at an end or far from the doses that similar patients had, if the curve
 #' is not concave, and if a few patients dominate the weights.
 #'
+#' With four or more doses, every fit tests the parabola against a cubic term, and
+#' warns if p < 0.01, as it does for a term of `blip` that `curvature` wrongly leaves out. It also warns if the doses contradict the normal model while
+#' the estimates lean on it, which they do when `treatment_free` misses a term.
+#'
 #' @param x A numeric vector: the dose.
 #' @param range `NULL` for the observed range, or two numbers: the lowest and the
 #'   highest dose that may be recommended. Observed doses may lie outside it.
 #' @param curvature `NULL` for the terms of `blip`, or a one-sided formula of some
 #'   of them. `~1` gives everyone the same curvature, which is far more stable.
+#' @param scale A string: `"identity"`, `"sqrt"`, `"log"` or `"log1p"`. That function
+#'   of the dose takes its place in the parabola and in the treatment model, which
+#'   suits an effect that levels off, and skewed doses. Coefficients are on that scale.
+#'   `range`, rules, predictions and plots stay in the dose's own units. With `"log"`,
+#'   a blip is the gain over a dose of 1, not 0.
+#' @param truncate A number above 0.5 and at most 1: the quantile at which the weights
+#'   of dWOLS and of IPTW are capped, such as `0.99`. Each replicate finds its own cap,
+#'   and the sandwich takes it as fixed. Capped weights balance less well, so
+#'   more rests on `treatment_free`.
 #' @return `x`, unchanged.
 #' @examples
 #' set.seed(1)
@@ -25,12 +38,16 @@
 #' fit
 #' predict(fit, data.frame(X = 0:1), interval = "confidence")
 #' @export
-dose <- function(x, range = NULL, curvature = NULL) {
+dose <- function(x, range = NULL, curvature = NULL, scale = c("identity", "sqrt", "log", "log1p"), truncate = 1) {
   if (!is.null(range) && !(is.numeric(range) && all(length(range) == 2, is.finite(range), diff(range) > 0))) {
     stop_argument("range", "two numbers, the lowest dose and then the highest", range)
   }
   if (!is.null(curvature) && !rlang::is_formula(curvature, lhs = FALSE)) {
     stop_argument("curvature", "a one-sided formula, such as `~1`", curvature)
+  }
+  check_choice(scale, "scale", names(dose_scales))
+  if (!is_number(truncate) || truncate <= 0.5 || truncate > 1) {
+    stop_argument("truncate", "a quantile above 0.5 and at most 1, such as 0.99", truncate)
   }
   x
 }
@@ -43,7 +60,7 @@ read_dose_call <- function(formula, j) {
   given <- tryCatch(
     {
       call <- match.call(dose, formula[[2]])
-      c(list(x = call$x), lapply(list(range = call$range, curvature = call$curvature), eval, environment(formula)))
+      c(list(x = call$x), lapply(as.list(call)[setdiff(names(call), c("", "x"))], eval, environment(formula)))
     },
     error = function(e) list(problem = conditionMessage(e))
   )
@@ -54,17 +71,20 @@ read_dose_call <- function(formula, j) {
       "Write it as in `dose(D, range = c(0, 10))`."
     )
   }
-  dose(0, given$range, given$curvature)
+  do.call(dose, replace(given, "x", 0), quote = TRUE)
   given
 }
 
 dose_kind <- function() {
   list(
     describe = describe_dose,
-    encode = function(stage, x) as.double(x),
-    decode = function(stage, x) x,
-    input = function(stage) list(range = stage$range),
-    labels = function(stage) c(stage$label, deparse1(bquote(I(.(str2lang(stage$label))^2)))),
+    encode = encode_dose,
+    decode = decode_dose,
+    input = function(stage) c(list(range = coded_range(stage)), truncate = stage$truncate),
+    labels = function(stage) {
+      label <- if (is.null(stage[["scale"]])) stage$label else paste0(stage$scale, "(", stage$label, ")")
+      c(label, deparse1(bquote(I(.(str2lang(label))^2))))
+    },
     basis = function(stage, x) cbind(x, x^2, deparse.level = 0),
     best = best_dose,
     unsure = function(stage, worth, within) worth[, 2] >= 0 | within(worth, cbind(0, rep(1, nrow(worth)))),
@@ -81,9 +101,10 @@ dose_kind <- function() {
     chance = function(model, x) stats::dnorm(x, model$fitted, model$scale),
     weights = dose_weights,
     constants = function(stage, x) {
-      unique(pmin(pmax(signif(stats::quantile(x, 1:3 / 4, names = FALSE), 3), stage$range[1]), stage$range[2]))
+      usual <- signif(stats::quantile(decode_dose(stage, x), 1:3 / 4, names = FALSE), 3)
+      encode_dose(stage, unique(pmin(pmax(usual, stage$range[1]), stage$range[2])))
     },
-    compare = function(stage, best) list(list(best, stage$range[1])),
+    compare = function(stage, best) list(list(best, coded_range(stage)[1])),
     ample = function(fit, j, weights) curvature_df(fit, j) >= 200,
     warn = report_dose,
     check_given = check_given_doses,
@@ -111,8 +132,20 @@ describe_dose <- function(value, given, j) {
       "It is fitted as a dose. Recode it to NA if it is none."
     )
   }
-  dose <- as.call(c(quote(dose), given$dose$x, Filter(Negate(is.null), given$dose[c("range", "curvature")])))
-  list(range = as.double(given$dose$range %||% range(doses)), left = seal_call(dose, given$columns))
+  options <- Filter(Negate(is.null), given$dose[c("range", "curvature", "scale", "truncate")])
+  dose <- as.call(c(quote(dose), given$dose$x, options))
+  stage <- list(range = as.double(options$range %||% range(doses)), left = seal_call(dose, given$columns))
+  stage$scale <- if (!identical(options$scale[1], "identity")) options$scale[1]
+  stage$truncate <- if (isTRUE(options$truncate < 1)) options$truncate
+  lowest <- min(doses, stage$range)
+  if (!is.finite(encode_dose(stage, lowest))) {
+    stop_off_scale(
+      stage$scale,
+      paste0(at(j, "treatment"), if (lowest < min(doses)) "`range`" else backticked(given$name), " reaches ", lowest, ","),
+      if (lowest == 0) "Use `scale = \"log1p\"` or `\"sqrt\"`." else "Correct it, or leave `scale` out."
+    )
+  }
+  stage
 }
 
 # The square's own designs, as columns of the others. Its partial blip needs all
@@ -131,7 +164,7 @@ curvature_input <- function(input, names, j) {
 }
 
 best_dose <- function(stage, worth) {
-  ends <- stage$range
+  ends <- coded_range(stage)
   vertex <- pmin(pmax(-0.5 * worth[, 1] / worth[, 2], ends[1]), ends[2])
   as.double(ifelse(worth[, 2] < 0, vertex, ends[1 + (worth[, 1] + worth[, 2] * sum(ends) > 0)]))
 }
@@ -156,81 +189,4 @@ curvature_shares <- function(fit, j) {
   weights <- at_stage(case_weights(fit) * observation_weights(fit, j), fit$stages[[j]])
   weights <- weights * if (weighs_by_density(fit)) equation_weights(fit, j) else 1
   (weights * (c(scale(stage_received(fit, j)))^2 - 1))^2
-}
-
-# A bootstrap's percentiles; or Fieller's interval, which is the doses at which
-# the slope could be zero. Unless the curve is clearly concave or clearly
-# monotone, the best dose could be anywhere.
-best_dose_interval <- function(fit, j, block, level) {
-  stage <- fit$stages[[j]]
-  best <- best_code(fit, j, block$estimate)
-  if (block$type %in% c("percentile", "basic")) {
-    draws <- matrix(best_code(fit, j, cbind(c(block$draws[[1]]), c(block$draws[[2]]))), length(best))
-    limits <- interval_limits(best, NULL, t(draws), level, block$type)
-    return(cbind(best, pmin(pmax(limits, stage$range[1]), stage$range[2])))
-  }
-  worth <- worth_of(fit, j, block$estimate)
-  bound <- stats::qt((1 + level) / 2, block$df)^2
-  ones <- rep(1, length(best))
-  # The squared slope at a dose less its bound; a quadratic, which three doses determine.
-  excess <- function(dose) (worth[, 1] + 2 * dose * worth[, 2])^2 - bound * block$variance(cbind(ones, 2 * dose))
-  half <- diff(stage$range) / 2
-  at_ends <- cbind(excess(stage$range[1]), excess(stage$range[2]))
-  constant <- excess(mean(stage$range))
-  square <- rowMeans(at_ends) - constant
-  linear <- (at_ends[, 2] - at_ends[, 1]) / 2
-  root <- sqrt(pmax(linear^2 - 4 * square * constant, 0))
-  limits <- mean(stage$range) + half * pmin(pmax(cbind(-linear - root, root - linear) / (2 * square), -1), 1)
-  slopes <- worth[, 1] + 2 * outer(worth[, 2], stage$range)
-  monotone <- slopes[, 1] * slopes[, 2] > 0 & at_ends[, 1] > 0 & at_ends[, 2] > 0
-  concave <- square > 0 & worth[, 2] < 0
-  widest <- cbind(ifelse(monotone, best, stage$range[1]), ifelse(monotone, best, stage$range[2]))
-  limits[!concave, ] <- widest[!concave, ]
-  cbind(best, limits)
-}
-
-show_range <- function(range) {
-  paste(signif(range, 4), collapse = " to ")
-}
-
-dose_in_words <- function(fit, j, digits) {
-  stage <- fit$stages[[j]]
-  worth <- worth_of(fit, j, at_stage(stage$blip, stage))
-  best <- best_dose(stage, worth)
-  rule <- vertex_in_words(fit, j, worth, digits)
-  profiles <- few_profiles(fit, j)
-  if (is.null(rule) && !is.null(profiles)) {
-    described <- describe_profiles(profiles$columns, length(profiles$rows))
-    rule <- paste0("dose = ", paste(signif(best[profiles$rows], digits), "for", described, collapse = "; "))
-  }
-  rule <- rule %||% paste0("the best dose given ", listing(rule_variables(fit, j)), see_predict)
-  c(
-    paste0("the dose ", stage$name),
-    paste0(rule, ", within ", show_range(stage$range), " (mean ", signif(mean(best), digits), ")")
-  )
-}
-
-# The vertex as a sum of the rule's terms, or else as a ratio of two.
-vertex_in_words <- function(fit, j, worth, digits) {
-  stage <- fit$stages[[j]]
-  labels <- if (stage$rule$type == "linear") column_labels(fit, j)
-  if (length(labels) == 0 || anyNA(labels) || any(worth[, 2] >= 0)) {
-    return(NULL)
-  }
-  designs <- part_designs(fit$input$stages[[j]])
-  vertex <- -0.5 * worth[, 1] / worth[, 2]
-  design <- at_stage(as_matrix(designs[[1]]), stage)
-  line <- stats::lm.fit(design, vertex)
-  # A calendar year needs more digits than were asked for.
-  close <- function(value) max(abs(value - vertex) / pmax(abs(vertex), diff(stage$range))) < 0.01
-  if (max(abs(line$residuals)) < 1e-8 * max(abs(vertex))) {
-    digits <- Find(function(digits) close(design %*% signif(line$coefficients, digits)), digits:15, nomatch = 15)
-    return(paste("dose =", sum_in_words(line$coefficients, labels, digits)))
-  }
-  part <- part_of(designs)
-  terms <- stage$coefficients * c(1, -2)[part]
-  ratio <- function(digits) at_stage(linear_blips(designs, signif(terms, digits)), stage)
-  digits <- Find(function(digits) close(ratio(digits)[, 1] / ratio(digits)[, 2]), digits:15, nomatch = 15)
-  sums <- sums_in_words(terms, designs, labels, digits)
-  paste0("dose = (", sums[1], ") / (", sums[2], ")")
 }

@@ -55,6 +55,9 @@ read_treatment <- function(formula, data, rows, j, where = at(j, "treatment")) {
 # The fields of a stage that describe its treatment. `value` is that of its patients.
 describe_treatment <- function(given, value, j) {
   distinct <- if (is_zero_one(value)) 0:1 else if (is.null(given$dose)) unique(value)
+  if (is.character(distinct) || is.factor(distinct)) {
+    check_encoding(as.character(distinct), given$name, at(j, "treatment"))
+  }
   kind <- if (!is.null(given$dose)) "dose" else if (length(distinct) > 2) "arms" else "binary"
   stage <- list(name = given$name, label = given$label, kind = kind)
   c(stage, kind_of(stage)$describe(if (kind == "binary") distinct else value, given, j))
@@ -133,9 +136,9 @@ show_treatment <- function(fit, j, code) {
   if (all(stage_kinds(fit$stages) == "dose")) value else as.character(value)
 }
 
-# The columns `treatment` and `reference`, if the fit's tables have them.
+# The columns `treatment` and `reference`, if the fit's tables have them or the reference is another.
 treatment_columns <- function(fit, j, treatment, reference = 0 * treatment) {
-  if (names_treatments(fit)) {
+  if (names_treatments(fit) || any(reference != 0, na.rm = TRUE)) {
     list(treatment = show_treatment(fit, j, treatment), reference = show_treatment(fit, j, reference))
   }
 }

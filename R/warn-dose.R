@@ -16,10 +16,13 @@ report_dose <- function(fit, j) {
       "the curve in ", backticked(stage$name), " is not ", if (fit$options$maximize) "concave" else "convex",
       ", so their best dose is just the better end of the range."
     ),
-    "Try `dose(curvature = ~1)`, or compare a few doses as arms."
+    c(
+      if (length(part_designs(fit$input$stages[[j]], "blip")[[2]]) > 1) "Try `curvature = ~1` in `dose()`.",
+      "Check `maximize`, or compare a few doses as arms."
+    )
   )
   report(
-    "dose_range", concave & best %in% stage$range,
+    "dose_range", concave & best %in% coded_range(stage),
     paste0("the best ", backticked(stage$name), " sits at an end of its range, ", show_range(stage$range), "."),
     "The curve still improves there, so `range` sets their dose, not the data."
   )
@@ -29,8 +32,12 @@ report_dose <- function(fit, j) {
     "It is extrapolated from the parabola. Narrow `range` to the doses that are used."
   )
   if (weighs_by_density(fit)) {
-    report_dose_weights(equation_weights(fit, j), stage, j)
+    report_dose_weights(fit, j)
+  } else if (!is.null(stage$truncate)) {
+    inform_pats("ignored", paste0(at(j, "truncate"), "it is ignored, since G-estimation has no weights to cap."))
   }
+  report_parabola(fit, j)
+  report_dose_model(fit, j)
 }
 
 # Whether coded doses lie more than a tenth of a standard deviation past every dose received.
@@ -88,17 +95,63 @@ heaviest_rows <- function(weights, rows) {
   paste(show_rows(rows[heavy[seq_len(count)]]), if (count == 1) "holds" else "hold", show_percent(held[count]))
 }
 
-report_dose_weights <- function(weights, stage, j) {
+report_dose_weights <- function(fit, j) {
+  stage <- fit$stages[[j]]
+  weights <- equation_weights(fit, j)
   if (effective_size(weights) < length(weights) / 4) {
     warn_pats(
       "dose_weights",
       paste0(
         at(j, "treatment"), "a few patients dominate the weights of ", backticked(stage$name), ": ",
-        show_count(length(weights)), " count as ", show_count(round(effective_size(weights))),
-        ", and the heaviest has ", show_percent(max(weights) / sum(weights)),
-        " of the weight. Estimates and intervals are unreliable."
+        show_count(length(weights)), " count as ", show_count(round(effective_size(weights))), ", and ",
+        heaviest_rows(weights, at_stage(fit$rows, stage)), " of the weight. Estimates and intervals are unreliable."
       ),
-      "`pats_ce_gest()` needs no such weights. Check also for doses that were mistyped."
+      c(
+        heavy_dose_advice(stage$truncate),
+        if (skewness(stage_received(fit, j) - treatment_model(fit, j)$fitted) > 0.5) {
+          scale_advice(fit, j, "Since the doses are skewed")
+        },
+        if (fit$options$reduction != "iptw" && !contradicts_normal(fit, j, further_terms(fit, j), shape = FALSE)) {
+          "G-estimation needs no such weights, and the data do not contradict its model of the dose."
+        }
+      )
+    )
+  }
+}
+
+skewness <- function(x) {
+  mean(c(scale(x))^3)
+}
+
+heavy_dose_advice <- function(truncate) {
+  paste(
+    "Check for a mistyped dose there. If there is none,",
+    if (is.null(truncate)) "cap the weights with `truncate = 0.99` in `dose()`." else "lower `truncate`."
+  )
+}
+
+# For a stage that the core could not solve: stops if that is because a few rows hold all of a dose's weight.
+check_swamped_weights <- function(j, input) {
+  stage <- input$stages[[j]]
+  if (is.null(stage[["rows"]]) || (input$solver != "dwols" && !identical(stage$reduction$type, "iptw"))) {
+    return(invisible())
+  }
+  own <- (stage$eligible %||% 1) == 1
+  doses <- stage$received[own]
+  cases <- (input$weights %||% rep(1, length(stage$received)))[own]
+  residuals <- stats::lm.wfit(as_matrix(stage$treatment)[own, , drop = FALSE], doses, cases)$residuals
+  standard <- function(x) x^2 / stats::weighted.mean(x^2, cases)
+  logs <- (standard(residuals) - standard(doses - stats::weighted.mean(doses, cases))) / 2
+  weights <- exp(logs - max(logs))
+  if (is.null(stage$truncate) && isTRUE(effective_size(weights) < min(5, length(weights) / 20))) {
+    stop_pats(
+      "inestimable",
+      paste0(
+        at(j, "treatment"), "the curve cannot be estimated, because ", heaviest_rows(weights, stage$rows),
+        " of the weight: a dose gets more weight the further it is from those of similar patients."
+      ),
+      c(heavy_dose_advice(NULL), if (skewness(residuals) > 0.5) "If the doses are skewed, give `dose()` a `scale`."),
+      stage = j
     )
   }
 }

@@ -126,6 +126,7 @@ fn kind(stage: Field) -> Result<TreatmentKind, Error> {
         "arms" => Ok(TreatmentKind::Arms { count: stage.field("arms").count()? }),
         "dose" => Ok(TreatmentKind::Dose {
             range: stage.field("range").numbers()?.try_into().map_err(|_| UNKNOWN)?,
+            truncate: stage.field("truncate").if_present(Field::number)?.unwrap_or(1.0),
         }),
         _ => Err(UNKNOWN),
     }

@@ -76,7 +76,7 @@ fn more_replicates_allocate_no_more() {
     let arms: Vec<f64> = three.columns[4].iter().zip(&three.columns[5]).map(|(a, b)| a + b).collect();
     let mut mixed = three.input(dwols, true);
     mixed.options.pseudo_outcome = PseudoOutcome::Consistent;
-    let kinds = [TreatmentKind::Arms { count: 3 }, TreatmentKind::Dose { range: [0.0, 4.0] }];
+    let kinds = [TreatmentKind::Arms { count: 3 }, TreatmentKind::Dose { range: [0.0, 4.0], truncate: 0.95 }];
     for ((stage, kind), treatment) in mixed.stages.iter_mut().zip(kinds).zip([&arms, &one.columns[1]]) {
         (stage.kind, stage.treatment) = (kind, treatment);
         stage.blip.push(stage.blip[0].clone());

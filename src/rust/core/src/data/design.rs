@@ -21,14 +21,18 @@ pub struct Cells {
     pub example: Arc<Vec<u32>>,
     /// The cell's case weight in the full data.
     pub weight: Vec<f64>,
+    /// The patients that a unit of case weight stands for in a quantile. Whole
+    /// weights are repeats; the scale of any others is arbitrary, so they are
+    /// brought to a mean of one.
+    pub patients_per_weight: f64,
     merge: bool,
     /// The predictors made so far, by where their columns lie in memory.
     linears: RefCell<Vec<(Places, Arc<Linear>)>>,
 }
 
 impl Cells {
-    pub fn new(example: Vec<u32>, weight: Vec<f64>, merge: bool) -> Self {
-        Self { example: Arc::new(example), weight, merge, linears: RefCell::default() }
+    pub fn new(example: Vec<u32>, weight: Vec<f64>, patients_per_weight: f64, merge: bool) -> Self {
+        Self { example: Arc::new(example), weight, patients_per_weight, merge, linears: RefCell::default() }
     }
 
     pub fn values(&self, column: &[f64]) -> Vec<f64> {

@@ -58,8 +58,8 @@ pub enum TreatmentKind {
     Binary,
     /// Numbered from 0.
     Arms { count: usize },
-    /// The best dose is sought within `range`.
-    Dose { range: [f64; 2] },
+    /// The best dose is sought within `range`. The weights are capped at their quantile `truncate`.
+    Dose { range: [f64; 2], truncate: f64 },
 }
 
 impl TreatmentKind {

@@ -34,7 +34,11 @@ impl Patients {
         for (patient, &cell) in patients.cell.iter().enumerate() {
             weight[cell as usize] += patients.weight(patient);
         }
-        (patients, Cells::new(patterns.example, weight, merge))
+        let patients_per_weight = match input.weights {
+            Some(w) if w.iter().any(|w| w.fract() != 0.0) => w.len() as f64 / w.iter().sum::<f64>(),
+            _ => 1.0,
+        };
+        (patients, Cells::new(patterns.example, weight, patients_per_weight, merge))
     }
 
     #[inline(always)]

@@ -106,9 +106,7 @@ pub struct Observation {
     /// For each stage, the cells whose weights set its cap.
     capped: Vec<Vec<u32>>,
     truncate: f64,
-    /// The patients that a unit of case weight stands for in a quantile. Whole
-    /// weights are repeats; the scale of any others is arbitrary, so they are
-    /// brought to a mean of one.
+    /// See [`Cells::patients_per_weight`].
     patients_per_weight: f64,
 }
 
@@ -138,16 +136,12 @@ impl Observation {
                 truncate < 1.0 && known[row] > 0.0 && stage.eligible.is_none_or(|x| x[row] > 0.0)
             })
         });
-        let patients_per_weight = match input.weights {
-            Some(w) if w.iter().any(|w| w.fract() != 0.0) => w.len() as f64 / w.iter().sum::<f64>(),
-            _ => 1.0,
-        };
         Ok(Self {
             spells: spells.collect::<Result<_, Error>>()?,
             known: cells.values(known),
             capped: capped.collect(),
             truncate,
-            patients_per_weight,
+            patients_per_weight: cells.patients_per_weight,
         })
     }
 }

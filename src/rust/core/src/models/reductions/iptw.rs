@@ -20,7 +20,9 @@ pub struct IptwFit<V: Lanes> {
 
 impl Iptw {
     pub fn new(source: Source, _: &FullModel, tailor: &[Columns], design: &Columns) -> Result<Self, Failure> {
-        let treatment = Treatment::new(source.cells, source.stage, &PropensityInput::Fitted(design.clone()))?;
+        // The tilt carries the full model's cap.
+        let treatment =
+            Treatment::new(source.cells, source.stage, &PropensityInput::Fitted(design.clone()))?.uncapped();
         Ok(Self { outcome: Outcome::new(source, &treatment, tailor)?, treatment })
     }
 }

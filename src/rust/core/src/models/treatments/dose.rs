@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use ndarray::Array2;
 
+use super::cap::{Cap, CapFit};
 use super::{Goal, Kind, TreatmentDerivatives, TreatmentReport};
 use crate::arithmetic::arrays::{matrix, Lines};
 use crate::arithmetic::error::{require, Error};
@@ -20,6 +21,7 @@ pub struct Dose {
     dose: Vec<f64>,
     eligible: Vec<f64>,
     range: [f64; 2],
+    pub(super) cap: Option<Cap>,
     /// The full data's mean and standard deviation. G-estimation's equations
     /// span the same space in the standardised dose, and are better conditioned.
     centre: f64,
@@ -40,8 +42,9 @@ pub struct DoseFit<V> {
     /// The same model with an intercept alone.
     marginal: Normal<V>,
     patients: V,
-    /// The density of the dose received, but for a constant.
+    /// The density of the dose received, but for a constant. A cap raises it until the weight is at the limit.
     density: Vec<V>,
+    cap: CapFit<V>,
 }
 
 /// The factor of the squared residual in a normal log density, and the density's height.
@@ -52,7 +55,8 @@ fn normal<V: Lanes>(variance: V) -> (V, V) {
 
 impl Dose {
     pub fn new(cells: &Cells, stage: &StageInput, propensity: &PropensityInput) -> Result<Self, Error> {
-        let (PropensityInput::Fitted(design), TreatmentKind::Dose { range }) = (propensity, stage.kind)
+        let (PropensityInput::Fitted(design), TreatmentKind::Dose { range, truncate }) =
+            (propensity, stage.kind)
         else {
             return Err(Error::Invalid("a dose needs a model"));
         };
@@ -68,7 +72,10 @@ impl Dose {
         let centre = mean(&|dose| dose);
         let spread = mean(&|dose| (dose - centre).powi(2)).sqrt();
         require(spread > 0.0 && range[0] < range[1], "a dose does not vary")?;
-        Ok(Self { linear: cells.linear(design)?, dose, eligible, range, centre, spread })
+        require(truncate > 0.0 && truncate <= 1.0, "a quantile is not inside (0, 1]")?;
+        let cap = (truncate < 1.0)
+            .then_some(Cap { probability: truncate, patients_per_weight: cells.patients_per_weight });
+        Ok(Self { linear: cells.linear(design)?, dose, eligible, range, cap, centre, spread })
     }
 
     /// A model that leaves no more than this predicts the dose perfectly.
@@ -139,6 +146,7 @@ impl Kind for Dose {
             marginal: Normal { mean: zero, variance: zero },
             patients: zero,
             density: zeros(cells),
+            cap: CapFit::new(if self.cap.is_some() { cells } else { 0 }),
         }
     }
 
@@ -175,6 +183,20 @@ impl Kind for Dose {
             for ((density, &dose), &mean) in fit.density.iter_mut().zip(&self.dose).zip(&fit.mean) {
                 let residual = V::splat(dose) - mean;
                 *density = height * exp(rate * residual * residual);
+            }
+            if let Some(cap) = &self.cap {
+                let (rate, height) = normal(fit.marginal.variance);
+                for ((weight, &dose), &density) in
+                    fit.cap.weights.iter_mut().zip(&self.dose).zip(&fit.density)
+                {
+                    let residual = V::splat(dose) - fit.marginal.mean;
+                    *weight = height * exp(rate * residual * residual) / density;
+                }
+                fit.cap.find(cap, cases, &self.eligible);
+                for (density, &dose) in fit.density.iter_mut().zip(&self.dose) {
+                    let residual = V::splat(dose) - fit.marginal.mean;
+                    *density = density.larger(height * exp(rate * residual * residual) / fit.cap.limit);
+                }
             }
             V::splat(self.least_variance()).below(fit.variance)
         })
@@ -223,18 +245,23 @@ impl Kind for Dose {
         let (mut d_variance, mut d_marginal) = (0.0, Normal { mean: 0.0, variance: 0.0 });
         for (cell, (d_mean, &dose)) in d_means.iter_mut().zip(&self.dose).enumerate() {
             let (mut d_log_density, mean) = (d.log_received[cell], fit.mean[cell]);
+            let mut d_log_marginal = 0.0;
             *d_mean = 0.0;
             if d.solver == Solver::Gest {
                 *d_mean -=
                     (d.weights[[0, cell]] + 2.0 * self.standard(mean) * d.weights[[1, cell]]) / self.spread;
                 d_variance -= d.weights[[1, cell]] / self.spread.powi(2);
             } else {
-                let d_log_weight = d.weights[[0, cell]] * weights[[0, cell]];
-                let marginal = slopes(dose - fit.marginal.mean, fit.marginal.variance);
-                d_marginal.mean += d_log_weight * marginal.0;
-                d_marginal.variance += d_log_weight * marginal.1;
-                d_log_density -= d_log_weight;
+                d_log_marginal = d.weights[[0, cell]] * weights[[0, cell]];
+                d_log_density -= d_log_marginal;
             }
+            // A capped density is the marginal one over the limit, which counts as a constant.
+            if fit.cap.holds(cell) {
+                d_log_marginal += std::mem::take(&mut d_log_density);
+            }
+            let marginal = slopes(dose - fit.marginal.mean, fit.marginal.variance);
+            d_marginal.mean += d_log_marginal * marginal.0;
+            d_marginal.variance += d_log_marginal * marginal.1;
             let own = slopes(dose - mean, fit.variance);
             *d_mean += d_log_density * own.0;
             d_variance += d_log_density * own.1;

@@ -5,6 +5,7 @@
 
 mod arms;
 mod binary;
+mod cap;
 mod dose;
 
 use ndarray::Array2;
@@ -170,3 +171,13 @@ macro_rules! kinds {
 }
 
 kinds!(Binary, Arms, Dose);
+
+impl Treatment {
+    /// The same model with no cap on its weights.
+    pub fn uncapped(mut self) -> Self {
+        if let Self::Dose(dose) = &mut self {
+            dose.cap = None;
+        }
+        self
+    }
+}

@@ -1,0 +1,81 @@
+# The best dose in the user's units: its interval, and the rule in words.
+
+# A bootstrap's percentiles; or Fieller's interval, which is the doses at which
+# the slope could be zero. Unless the curve is clearly concave or clearly
+# monotone, the best dose could be anywhere.
+best_dose_interval <- function(fit, j, block, level) {
+  stage <- fit$stages[[j]]
+  ends <- coded_range(stage)
+  best <- best_code(fit, j, block$estimate)
+  if (block$type %in% c("percentile", "basic")) {
+    draws <- matrix(best_code(fit, j, cbind(c(block$draws[[1]]), c(block$draws[[2]]))), length(best))
+    limits <- interval_limits(best, NULL, t(draws), level, block$type)
+    return(decode_dose(stage, cbind(best, pmin(pmax(limits, ends[1]), ends[2]))))
+  }
+  worth <- worth_of(fit, j, block$estimate)
+  bound <- stats::qt((1 + level) / 2, block$df)^2
+  ones <- rep(1, length(best))
+  # The squared slope at a dose less its bound; a quadratic, which three doses determine.
+  excess <- function(dose) (worth[, 1] + 2 * dose * worth[, 2])^2 - bound * block$variance(cbind(ones, 2 * dose))
+  half <- diff(ends) / 2
+  at_ends <- cbind(excess(ends[1]), excess(ends[2]))
+  constant <- excess(mean(ends))
+  square <- rowMeans(at_ends) - constant
+  linear <- (at_ends[, 2] - at_ends[, 1]) / 2
+  root <- sqrt(pmax(linear^2 - 4 * square * constant, 0))
+  limits <- mean(ends) + half * pmin(pmax(cbind(-linear - root, root - linear) / (2 * square), -1), 1)
+  slopes <- worth[, 1] + 2 * outer(worth[, 2], ends)
+  monotone <- slopes[, 1] * slopes[, 2] > 0 & at_ends[, 1] > 0 & at_ends[, 2] > 0
+  concave <- square > 0 & worth[, 2] < 0
+  widest <- cbind(ifelse(monotone, best, ends[1]), ifelse(monotone, best, ends[2]))
+  limits[!concave, ] <- widest[!concave, ]
+  decode_dose(stage, cbind(best, limits))
+}
+
+show_range <- function(range) {
+  paste(signif(range, 4), collapse = " to ")
+}
+
+dose_in_words <- function(fit, j, digits) {
+  stage <- fit$stages[[j]]
+  worth <- worth_of(fit, j, at_stage(stage$blip, stage))
+  best <- decode_dose(stage, best_dose(stage, worth))
+  rule <- vertex_in_words(fit, j, worth, digits)
+  profiles <- few_profiles(fit, j)
+  if ((is.null(rule) || !is.null(stage[["scale"]])) && !is.null(profiles)) {
+    described <- describe_profiles(profiles$columns, length(profiles$rows))
+    rule <- paste0("dose = ", paste(signif(best[profiles$rows], digits), "for", described, collapse = "; "))
+  }
+  rule <- rule %||% paste0("the best dose given ", listing(rule_variables(fit, j)), see_predict)
+  c(
+    paste0("the dose ", stage$name),
+    paste0(rule, ", within ", show_range(stage$range), " (mean ", signif(mean(best), digits), ")")
+  )
+}
+
+# The vertex as a sum of the rule's terms, or else as a ratio of two.
+vertex_in_words <- function(fit, j, worth, digits) {
+  stage <- fit$stages[[j]]
+  labels <- if (stage$rule$type == "linear") column_labels(fit, j)
+  if (length(labels) == 0 || anyNA(labels) || any(worth[, 2] >= 0)) {
+    return(NULL)
+  }
+  designs <- part_designs(fit$input$stages[[j]])
+  vertex <- -0.5 * worth[, 1] / worth[, 2]
+  design <- at_stage(as_matrix(designs[[1]]), stage)
+  line <- stats::lm.fit(design, vertex)
+  # A calendar year needs more digits than were asked for.
+  tolerance <- if (is.null(stage[["scale"]])) 0.01 else 0.001
+  close <- function(value) max(abs(value - vertex) / pmax(abs(vertex), diff(coded_range(stage)))) < tolerance
+  rule <- function(...) paste0("dose = ", scale_of(stage)$words[1], ..., scale_of(stage)$words[2])
+  if (max(abs(line$residuals)) < 1e-8 * max(abs(vertex))) {
+    digits <- Find(function(digits) close(design %*% signif(line$coefficients, digits)), digits:15, nomatch = 15)
+    return(rule(sum_in_words(line$coefficients, labels, digits)))
+  }
+  part <- part_of(designs)
+  terms <- stage$coefficients * c(1, -2)[part]
+  ratio <- function(digits) at_stage(linear_blips(designs, signif(terms, digits)), stage)
+  digits <- Find(function(digits) close(ratio(digits)[, 1] / ratio(digits)[, 2]), digits:15, nomatch = 15)
+  sums <- sums_in_words(terms, designs, labels, digits)
+  rule("(", sums[1], ") / (", sums[2], ")")
+}
