@@ -100,12 +100,16 @@ dose_blip_figure <- function(fit, j, along, level) {
   doses <- rep(seq(ends[1], ends[2], length.out = 101), size)
   columns <- lapply(shown, `[`, rows)
   curve <- effect_at(fit, j, columns, length(rows), doses, ends[1], if (has_variance(fit)) level)
-  # With many variables, what the profiles share is said once, to keep the legend short.
+  # With many variables, what the profiles share is said once, to keep the labels short.
   shared <- size > 1 & length(shown) > 2 & lengths(lapply(shown, unique)) == 1
+  labels <- rounded_profiles(shown[!shared], size)
+  # More than four bands would hide each other, so each then has a panel.
+  apart <- size > 4
+  best <- data.frame(at = decode_dose(stage, best_code(fit, j, blips_at(fit, j, shown, size))))
+  best$panel <- if (apart) labels
   new_figure(
     "line", decode_dose(stage, doses), curve$estimate, curve$conf.low, curve$conf.high,
-    rounded_profiles(shown[!shared], size)[rows],
-    x_lines = data.frame(at = decode_dose(stage, best_code(fit, j, blips_at(fit, j, shown, size)))),
+    group = if (apart) "" else labels[rows], panel = if (apart) labels[rows] else "", x_lines = best,
     x_label = stage$name, y_label = effect_words(fit, paste("against a dose of", signif(stage$range[1], 4))),
     title = profile_title("Dose-response", size, profiles$size),
     subtitle = paste0(

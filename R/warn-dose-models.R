@@ -136,7 +136,7 @@ any_rejects <- function(p, level) {
 report_dose_model <- function(fit, j) {
   stage <- fit$stages[[j]]
   terms <- further_terms(fit, j)
-  wrong <- contradicts_normal(fit, j, terms, shape = weighs_by_density(fit))
+  wrong <- contradicts_normal(fit, j, terms)
   if (ncol(terms) == 0 || !(wrong || (!is.null(stage$truncate) && weighs_by_density(fit)))) {
     return(invisible())
   }
@@ -186,8 +186,8 @@ column_terms <- function(columns, terms) {
   vapply(columns, function(column) c(labels[startsWith(column, labels)], "")[1], character(1))
 }
 
-# Whether the dose's mean or variance moves with `terms`; or, with `shape`, its residuals are not normal.
-contradicts_normal <- function(fit, j, terms, shape) {
+# Whether the dose's mean or variance moves with `terms`, or its residuals are not normal.
+contradicts_normal <- function(fit, j, terms) {
   if (ncol(terms) == 0) {
     return(FALSE)
   }
@@ -197,10 +197,12 @@ contradicts_normal <- function(fit, j, terms, shape) {
   left <- stats::lm.wfit(design, terms, model$cases)$residuals
   centred <- sweep(terms, 2, colSums(model$cases * terms) / sum(model$cases))
   real <- function(x) x[, colSums(x^2) > 1e-14 * colSums(terms^2), drop = FALSE]
-  scores <- cbind(
-    r * real(left), (r^2 - 1) * real(centred),
-    if (shape) cbind(r^3 - 3 * r, sign(r), (abs(r) < stats::qnorm(0.75)) - 0.5)
-  )
+  # The characteristic function is bounded, and sees a lump of untreated patients that the moments miss.
+  waves <- lapply(2:3, function(k) {
+    height <- exp(-k^2 / 2)
+    cbind(sin(k * r) - height * k * r, cos(k * r) - height * (1 - k^2 * (r^2 - 1) / 2))
+  })
+  scores <- cbind(r * real(left), (r^2 - 1) * real(centred), r^3 - 3 * r, do.call(cbind, waves))
   any_rejects(mean_zero_p(model$cases * scores, fit, j), 0.005)
 }
 

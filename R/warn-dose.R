@@ -29,7 +29,10 @@ report_dose <- function(fit, j) {
   report(
     "dose_support", beyond_doses(fit, j, best) | unlike_doses(fit, j, best),
     paste0("the best ", backticked(stage$name), " is outside the doses that similar patients got."),
-    "It is extrapolated from the parabola. Narrow `range` to the doses that are used."
+    paste0(
+      "It is extrapolated from the parabola. Narrow `range` to the doses that are used: nine in ten are ",
+      show_range(signif(decode_dose(stage, stats::quantile(stage_received(fit, j), c(0.05, 0.95))), 3)), "."
+    )
   )
   if (weighs_by_density(fit)) {
     report_dose_weights(fit, j)
@@ -111,7 +114,7 @@ report_dose_weights <- function(fit, j) {
         if (skewness(stage_received(fit, j) - treatment_model(fit, j)$fitted) > 0.5) {
           scale_advice(fit, j, "Since the doses are skewed")
         },
-        if (fit$options$reduction != "iptw" && !contradicts_normal(fit, j, further_terms(fit, j), shape = FALSE)) {
+        if (fit$options$reduction != "iptw" && !contradicts_normal(fit, j, further_terms(fit, j))) {
           "G-estimation needs no such weights, and the data do not contradict its model of the dose."
         }
       )

@@ -38,7 +38,7 @@ test_that("the profiles that are drawn are spread, and counted", {
   ))
   for (fit in fits) {
     figure <- fit_figure(fit, "blip", 1, NULL, 0.95)
-    drawn <- levels(figure$data$group)
+    drawn <- unique(paste0(figure$data$group, figure$data$panel))
     expect_match(figure$title, "8 of 27 profiles")
     expect_setequal(table(sub(",.*", "", drawn)), 2:3)
     expect_length(unique(sub(".*, ", "", drawn)), 8)

@@ -1,4 +1,4 @@
-hard <- function(name, ...) withr::with_seed(1, shared_processes()[[name]](...))$arguments
+hard <- function(name) withr::with_seed(1, shared_processes()[[name]]())$arguments
 
 says <- function(class, model, ...) {
   warns(fit_with(model, ..., quiet = FALSE), paste0("pats_warning_dose_", class))
@@ -18,15 +18,22 @@ test_that("a plateau is found, and the advised scale mends it", {
     expect_true(says("parabola", model, method = method), label = method)
   }
   expect_match(scale_advice(fit_with(model), 1, ""), "log1p")
-  expect_true(says("curvature", hard("plateau", 5000), treatment = dose(D, curvature = ~1, scale = "log1p") ~ 1))
-  expect_false(says("curvature", process_model("dose", 1000), treatment = dose(D, curvature = ~1) ~ X + Z))
   mended <- dose(D, scale = "log1p") ~ 1
   expect_false(says("parabola", model, treatment = mended))
   expect_within(predict(fit_with(model, treatment = mended), data.frame(X = 0:1)), sqrt(20 * 1:2) - 1:2, 0.75)
   expect_identical(parabola_p(fit_with(model, data = subset(model$data, D %in% c(0, 1, 10))), 1), NA_real_)
 })
 
-test_that("it is found under censoring, and at either stage", {
+test_that("a term that the curvature wrongly leaves out is named", {
+  model <- replace(process_model("dose", 1000), "treatment", list(dose(D, curvature = ~1) ~ X + Z))
+  for (method in c("ce_dwols", "ce_gest")) {
+    expect_false(says("curvature", model, method = method))
+    bent <- fit_with(with_columns(model, Y = Y - 0.2 * X * (D - 5)^2), method = method)
+    expect_warning(report_curvature(bent, 1), "changes with `X`", class = "pats_warning_dose_curvature")
+  }
+})
+
+test_that("a plateau is found under censoring, and at either stage", {
   model <- withr::with_seed(2, with_columns(
     hard("plateau"), seen = runif(1000) < 0.85, E = runif(1000, 0, 4), late = runif(1000) < 0.9
   ))
