@@ -53,7 +53,7 @@ report_skew <- function(fit, j, size, where) {
   residuals <- residuals - average(residuals)
   skew <- average(residuals^3) / average(residuals^2)^1.5
   skewed <- isTRUE(abs(skew) > 1 && sqrt(average(residuals^2)) > rounding_error(fit))
-  if (skewed && any(size < 12 * skew^2, na.rm = TRUE)) {
+  if (skewed && any(size < 10 * skew^2, na.rm = TRUE)) {
     warn_pats(
       "skew",
       paste0(
@@ -62,7 +62,7 @@ report_skew <- function(fit, j, size, where) {
         ". Its interval may lie too ", if (skew > 0) "low." else "high."
       ),
       paste(
-        "It needs about", show_count(signif(12 * skew^2, 2)), "patients. Tailor on fewer variables, or analyse a",
+        "It needs about", show_count(signif(10 * skew^2, 2)), "patients. Tailor on fewer variables, or analyse a",
         "less skewed outcome, such as a logarithm or a capped value, if that answers your question."
       )
     )
