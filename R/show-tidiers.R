@@ -144,10 +144,10 @@ augment.pats <- function(x, data = NULL, newdata = NULL, stage = 1, ...) {
   x$padding <- NULL
   added <- list(.blip = predict(x, newdata, j, "blip"), .recommendation = predict(x, newdata, j))
   if (is.null(newdata)) {
-    check_fitted_data(x, data)
+    rows <- fitted_rows(x, data)
     own <- list(.propensity = at_stage(stage$propensity, stage), .fitted = fitted_outcome(x, j))
     own <- lapply(c(own, .resid = list(stage_residuals(x, j))), pad, stage$eligible, NA_real_)
-    added <- lapply(append(added, own, 1), take_rows, if (!is.null(data)) match(seq_len(nrow(data)), x$rows))
+    added <- lapply(append(added, own, 1), take_rows, if (!is.null(data)) match(seq_len(nrow(data)), rows))
   }
   data <- newdata %||% data %||% fitted_data(x)
   named <- if (stage$kind == "binary") treatment_columns(x, j, rep(1, nrow(data)))
