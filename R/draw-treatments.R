@@ -139,8 +139,8 @@ dose_overlap_figure <- function(fit, j) {
   new_figure(
     "point", decode_dose(stage, at_stage(stage$propensity, stage)[rows]), decode_dose(stage, doses),
     group = rep(c("Received", "Recommended"), each = length(rows)), faint = TRUE, title = "Dose overlap",
-    x_label = paste(if (is.null(stage[["scale"]])) "Expected" else "Typical", stage$name, "given the history"), y_label = stage$name,
-    subtitle = "A recommendation outside the cloud is extrapolated"
+    x_label = paste(if (is.null(stage[["scale"]])) "Expected" else "Typical", stage$name, "given the history"),
+    y_label = stage$name, subtitle = "A recommendation outside the cloud is extrapolated"
   )
 }
 

@@ -15,7 +15,7 @@ check_augmentable <- function(stage, censoring, j, what, remedy = dose_mean_advi
   if (stage$kind == "dose") {
     stop_pats(
       "argument", paste0(at(j), what, " does not work with `dose()`: no two patients share a dose to weight by."),
-      c(remedy, "Or cut the dose into arms, as in `cut(D, 3) ~ X`.")
+      c(remedy, paste0("Or cut the dose into arms, as in `cut(", stage$label, ", 3)`."))
     )
   }
   if (identical(censoring$type, "aft")) {

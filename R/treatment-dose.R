@@ -11,7 +11,8 @@
 #' is not concave, and if a few patients dominate the weights.
 #'
 #' With four or more doses, every fit tests the parabola against a cubic term, and
-#' warns if p < 0.01, as it does for a term of `blip` that `curvature` wrongly leaves out. It also warns if the doses contradict the normal model while
+#' warns if p < 0.01, as it does for a term of `blip` that `curvature` wrongly
+#' leaves out. It also warns if the doses contradict the normal model while
 #' the estimates lean on it, which they do when `treatment_free` misses a term.
 #'
 #' @param x A numeric vector: the dose.
@@ -139,9 +140,9 @@ describe_dose <- function(value, given, j) {
   stage$truncate <- if (isTRUE(options$truncate < 1)) options$truncate
   lowest <- min(doses, stage$range)
   if (!is.finite(encode_dose(stage, lowest))) {
+    what <- if (lowest < min(doses)) "`range`" else backticked(given$name)
     stop_off_scale(
-      stage$scale,
-      paste0(at(j, "treatment"), if (lowest < min(doses)) "`range`" else backticked(given$name), " reaches ", lowest, ","),
+      stage$scale, paste0(at(j, "treatment"), what, " reaches ", lowest, ","),
       if (lowest == 0) "Use `scale = \"log1p\"` or `\"sqrt\"`." else "Correct it, or leave `scale` out."
     )
   }

@@ -148,8 +148,9 @@ report_dose_model <- function(fit, j) {
       "dose_model",
       paste0(
         at(j, "treatment"), "the ", if (wrong) "data contradict the normal model" else "cap unbalances the weights",
-        " of ", backticked(fit$input$stages[[j]]$labels[1]), ", and the estimates lean on ", if (wrong) "it" else "them",
-        ": further terms in `treatment_free` move them by ", round(shift, 1), " standard errors. They may be biased."
+        " of ", backticked(fit$input$stages[[j]]$labels[1]), ", and the estimates lean on ",
+        if (wrong) "it" else "them", ": further terms in `treatment_free` move the estimates by ",
+        round(shift, 1), " standard errors. They may be biased."
       ),
       c(
         paste0(
