@@ -125,6 +125,7 @@ learn_stages <- function(fit, folds, seed, settings) {
   stages <- seq_along(fit$stages)
   stream <- private_stream(seed)
   new_seed <- function() stream(sample.int(.Machine$integer.max, 1))
+  check_crossfit_size(fit, folds, settings$repeats)
   splits <- lapply(seq_len(settings$repeats), function(i) draw_folds(fit, folds, new_seed()))
   report <- progress_reporter(settings$execution$progress, "Folds", length(stages) * length(splits) * folds)
   done <- 0

@@ -87,5 +87,3 @@ further_columns <- function(fit, data, names = base::names(data)) {
     take_rows(plain_column(data[[name]], name, at(NULL, "data")), rows)
   })
 }
-
-check_fitted_data <- fitted_rows

@@ -36,7 +36,7 @@ add_target <- function(built, context, options) {
   check_target_size(built$input, n)
   recipes <- list(blip = built$stage$blip_recipe, tailor = built$reported$recipe)
   names <- intersect(unlist(lapply(recipes, function(recipe) term_symbols(recipe$terms))), names(context$data))
-  data <- read_like(options$target, context$data[names], where, "`target`")
+  data <- read_like(options$target, context$data[names], where, "`target`", as_typed = FALSE)
   Map(check_finite, data, names, where, list(seq_len(n)))
   designs <- lapply(recipes, function(recipe) {
     frame <- recipe_frame(recipe, context$data, data, n, where)

@@ -93,6 +93,9 @@ read_contrast <- function(contrast, stage, j) {
   if (identical(contrast, "pairwise") && stage$kind != "dose") {
     return(utils::combn(length(stage$levels), 2, function(pair) as.list(rev(pair) - 1), simplify = FALSE))
   }
+  if (any(names(contrast) %in% c("treatment", "reference"))) {
+    contrast <- contrast[order(rlang::names2(contrast) != "treatment", rlang::names2(contrast) == "reference")]
+  }
   usable <- if (stage$kind == "dose") is.numeric(contrast) else is.atomic(contrast) && all(contrast %in% stage$levels)
   codes <- if (usable) kind_of(stage)$encode(stage, contrast)
   if (length(codes) != 2 || !all(is.finite(codes))) {

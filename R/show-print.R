@@ -128,8 +128,9 @@ describe_inference <- function(fit, type) {
   if (source == "sandwich") {
     fixed <- if (!is.null(fit$learnt)) ", with the learnt values held fixed"
     df <- interval_df(fit, type)
-    few <- if (!is.null(fixed) && is.finite(df)) {
-      paste0(", corrected for few effective clusters, with t quantiles on ", df, " degrees of freedom")
+    few <- if (is.finite(df)) {
+      clusters <- if (!is.null(fixed)) ", corrected for few effective clusters"
+      paste0(clusters, ", with t quantiles on ", show_count(df), " degrees of freedom")
     }
     return(paste0("Wald intervals from the sandwich variance", fixed, few, "."))
   }

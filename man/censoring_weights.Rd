@@ -71,6 +71,11 @@ formula's variables.
 With competing risks, the status is a factor whose first level is censoring. Any
 event makes the outcome known, and only \code{cause} counts as one. The scales are
 then the horizon less the time lost to it, and one less its cumulative incidence.
+A patient who dies first counts as free of the cause, so the fit counts the competing
+events, and warns if its rule clearly raises them.
+
+Times that differ only by rounding error are tied, with each other and with the horizon.
+A \code{start} that is a duration is converted to the units of the outcome's.
 
 With several stages, \code{formula} and \code{start} are lists. A stage's patients are
 those who are \code{eligible} and began it before the horizon. Its censoring model is

@@ -11,7 +11,14 @@
 \alias{model.frame.pats}
 \title{Read a fit}
 \usage{
-\method{coef}{pats}(object, stage = NULL, which = c("partial", "full"), ...)
+\method{coef}{pats}(
+  object,
+  stage = NULL,
+  which = c("partial", "full"),
+  ...,
+  complete = TRUE,
+  na.rm = FALSE
+)
 
 \method{fitted}{pats}(object, stage = 1, ...)
 
@@ -38,6 +45,9 @@ stage, the first one first.}
 following the rule. They are the same for a fully adaptive strategy.}
 
 \item{...}{Must be empty.}
+
+\item{complete, na.rm}{\code{TRUE} or \code{FALSE}. Other packages pass them. They change
+nothing, since no coefficient is ever \code{NA}.}
 
 \item{model}{A string: \code{"outcome"}, or the name of a formula argument such as \code{"tailor"}.}
 }

@@ -57,6 +57,8 @@ Both take later decisions as known, so for an earlier stage they can mislead
 when many later blips are near zero; \code{\link[=summary.pats]{summary.pats()}} reports that share.
 Neither exists for \code{density = "kernel"}.
 
+Every variance holds a \code{target} fixed, unless it is a \code{\link[=target_sample]{target_sample()}}.
+
 Replicates of size \code{m} below \code{n} are not rescaled: their extra width is the
 correction for non-regularity.
 }

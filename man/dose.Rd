@@ -4,7 +4,13 @@
 \alias{dose}
 \title{Mark a treatment as a dose}
 \usage{
-dose(x, range = NULL, curvature = NULL)
+dose(
+  x,
+  range = NULL,
+  curvature = NULL,
+  scale = c("identity", "sqrt", "log", "log1p"),
+  truncate = 1
+)
 }
 \arguments{
 \item{x}{A numeric vector: the dose.}
@@ -14,6 +20,17 @@ highest dose that may be recommended. Observed doses may lie outside it.}
 
 \item{curvature}{\code{NULL} for the terms of \code{blip}, or a one-sided formula of some
 of them. \code{~1} gives everyone the same curvature, which is far more stable.}
+
+\item{scale}{A string: \code{"identity"}, \code{"sqrt"}, \code{"log"} or \code{"log1p"}. That function
+of the dose takes its place in the parabola and in the treatment model, which
+suits an effect that levels off, and skewed doses. Coefficients are on that scale.
+\code{range}, rules, predictions and plots stay in the dose's own units. With \code{"log"},
+a blip is the gain over a dose of 1, not 0.}
+
+\item{truncate}{A number above 0.5 and at most 1: the quantile at which the weights
+of dWOLS and of IPTW are capped, such as \code{0.99}. Each replicate finds its own cap,
+and the sandwich takes it as fixed. Capped weights balance less well, so
+more rests on \code{treatment_free}.}
 }
 \value{
 \code{x}, unchanged.
@@ -29,6 +46,10 @@ The best dose is the parabola's vertex if it is concave, held within \code{range
 and otherwise the better end of \code{range}. The fit warns if many patients' best
 dose is at an end or far from the doses that similar patients had, if the curve
 is not concave, and if a few patients dominate the weights.
+
+With four or more doses, every fit tests the parabola against a cubic term, and
+warns if p < 0.01, as it does for a term of \code{blip} that \code{curvature} wrongly leaves out. It also warns if the doses contradict the normal model while
+the estimates lean on it, which they do when \code{treatment_free} misses a term.
 }
 \examples{
 set.seed(1)

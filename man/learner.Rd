@@ -21,8 +21,8 @@ learner_ranger(...)
 \arguments{
 \item{fit}{A function of \code{x}, a data frame of the formula's numeric columns, and \code{y},
 a numeric vector; it returns a model. If it has such arguments, it also gets the
-case \code{weights}, and a \code{family}: \code{"binomial"} for a treatment coded 0 or 1, and
-\code{"gaussian"} for an outcome.}
+case \code{weights}; a \code{family}, which is \code{"binomial"} for a treatment or an outcome that
+is 0 or 1, and otherwise \code{"gaussian"}; and its \code{role}, \code{"treatment"} or \code{"outcome"}.}
 
 \item{predict}{A function of that model and a new \code{x}, which returns a number for
 each row: the mean of \code{y}.}
@@ -43,9 +43,13 @@ Values for the \code{learner} argument of \code{\link[=pats_crossfit]{pats_cross
 \item \code{learner_gam()}: additive models from mgcv, by REML, with a smooth of each term that
 has more than ten values.
 \item \code{learner_glmnet()}: the lasso from glmnet, at the penalty that cross-validates best.
+With under ten events, or ten patients without one, it gives everyone the mean.
 \item \code{learner_ranger()}: random forests from ranger, on one thread. An outcome's forest
-tries 20 variables at each split, or a third of them if that is more. With 2,000
-patients the intervals fell short; see \code{vignette("validation")}.
+tries 20 variables at each split, or a third of them if that is more. A propensity's
+leaves hold the square root of the patients, or a third or a ninth of that, whichever
+predicts best out of bag; a binary outcome's hold ten. Before ranger 0.15, which has no
+\code{min.bucket}, rank splits come near those sizes. With 1,000 or 2,000 patients the
+intervals fell short; see \code{vignette("validation")}.
 \item \code{learner()}: any other.
 }
 }

@@ -385,7 +385,8 @@ stay blips. It is not for a dose.}
 
 \item{target}{\code{NULL}, or a data frame of the variables in \code{blip} and \code{tailor}: the
 patients to average over, in place of the study's. It is for CE and integrate at one
-stage, and counts as fixed in the variances. \strong{A saved fit holds these rows too.}}
+stage, and counts as fixed in the variances unless it is a \code{\link[=target_sample]{target_sample()}}.
+\strong{A saved fit holds these rows too.}}
 }
 \value{
 An object of class \code{pats}, which is plain data and can be saved with
@@ -432,6 +433,9 @@ the first level (for text, the first in alphabetical order). Printing the fit
 shows it, and unless it is 0 or \code{FALSE} the tables name both values. Where an
 earlier treatment of two values is a covariate, it counts as 0 for its reference and 1
 otherwise, unless it stands inside a function such as \code{I()}.
+
+A list or vector with an entry for each stage is matched by its names, if it has any:
+the treatments' own, those of the list \code{treatment}, or \code{stage1}, \code{stage2} and so on.
 
 Factors, ordered ones too, get treatment contrasts unless they carry their
 own, and unused levels are dropped. Labelled columns count as their values.

@@ -74,6 +74,7 @@ needed); \code{path}, a data frame of each \code{alpha} tried with its \code{m} 
 Refits every model, censoring and truncation included, on resamples of the
 patients, or of the clusters if the fit has them. Afterwards \code{\link[=summary.pats]{summary.pats()}},
 \code{\link[=confint.pats]{confint.pats()}}, \code{\link[=predict.pats]{predict.pats()}} and \code{\link[=pats_effects]{pats_effects()}} use the replicates.
+A \code{\link[=target_sample]{target_sample()}} is resampled too, at its own size.
 }
 \details{
 With several stages, a later blip near zero makes the earlier estimates

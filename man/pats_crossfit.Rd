@@ -25,7 +25,8 @@ pats_crossfit(
   na.action = getOption("na.action", "na.omit"),
   seed = NULL,
   parallel = c("none", "future"),
-  progress = interactive()
+  progress = interactive(),
+  adjust = TRUE
 )
 }
 \arguments{
@@ -92,6 +93,8 @@ whole number. \code{parallel} changes no result.}
 of \code{\link[future:plan]{future::plan()}}.}
 
 \item{progress}{A logical: show a progress bar?}
+
+\item{adjust}{A logical: correct the variance for few effective clusters?}
 }
 \value{
 An object of class \code{pats}.
@@ -106,6 +109,8 @@ augmented outcome under its rule.
 \details{
 The variance is that regression's sandwich, with the learnt values held fixed. It is
 right if both learners come close to the truth, and can be too small if one does not.
+With effectively under 100 clusters, each one's influence is how far the regression moves
+without it, and intervals take t quantiles on Satterthwaite's degrees of freedom.
 With arms, the learner compares each with the reference, as a multinomial model does.
 
 The fit keeps what was learnt for its patients, and not the models. So it can be

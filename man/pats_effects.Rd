@@ -12,7 +12,7 @@ pats_effects(
   type = NULL,
   ...,
   contrast = NULL,
-  scale = c("difference", "mean", "ratio")
+  scale = c("difference", "mean", "ratio", "odds_ratio")
 )
 }
 \arguments{
@@ -37,8 +37,9 @@ with the reference, and the best dose with the lowest of its range.}
 \item{scale}{A string. \code{"difference"} is the blip. \code{"mean"} is the expected outcome
 under each treatment, with the rule followed afterwards, and has a row for each
 \code{treatment}. \code{"ratio"} is that of two means: for a binary outcome, the risk ratio.
-Both come from the augmented scores, whatever the fit's method, regressed on \code{tailor}.
-A ratio's interval is formed on the log scale.}
+\code{"odds_ratio"} is that of their odds, for a binary outcome; it is marginal over what \code{tailor} leaves out.
+All three come from the augmented scores, whatever the fit's method, regressed on \code{tailor}.
+A ratio's interval is formed on the log scale, and the ratio is \code{NA} if an arm has no event.}
 }
 \value{
 A data frame: \code{stage}, the tailoring variables, \code{n} (the patients with
@@ -52,6 +53,12 @@ interval of a recommended dose.
 The partial blip, its interval and the recommendation for each profile.
 Intervals come from the bootstrap if the fit has one, and otherwise from its
 variance. They hold for each profile alone, not for all at once.
+}
+\details{
+The mean of a binary outcome, such as survival at a horizon, has Wilson's interval on the
+effective number of patients, which stays between 0 and 1. \code{type = "wald"} gives the symmetric
+one instead; it and a bootstrap's warn where events are few. Any other mean warns if the
+outcome is too skewed for the patients behind it. A mean that the outcome cannot have warns too.
 }
 \examples{
 set.seed(1)

@@ -15,7 +15,8 @@ pats_select(
   progress = interactive(),
   criterion = c("paired", "unpaired"),
   stratify = NULL,
-  widen = TRUE
+  widen = TRUE,
+  adjust = TRUE
 )
 }
 \arguments{
@@ -47,6 +48,8 @@ prognostic variable, so that it leans to sets that are too small.}
 folds? By default yes, except for a fit saved before that was possible.}
 
 \item{widen}{A logical: allow for rules on which the folds disagree?}
+
+\item{adjust}{A logical: correct for few effective clusters and, in a value's interval, for a binary outcome?}
 }
 \value{
 A data frame with the best set first: \code{variables}, \code{size}, the value
@@ -59,7 +62,8 @@ Ranks sets of tailoring variables by the cross-validated value of their rule,
 as \code{\link[=pats_value]{pats_value()}} measures it and on the same folds for every set. It selects
 the smallest set that is not clearly worse than the best; of several that
 small, the best. A set is clearly worse if the best leads it by over 1.645
-standard errors of their paired difference, a one-sided test at 5\%.
+standard errors of their paired difference, a one-sided test at 5\%. With effectively under
+100 clusters, the errors are corrected as in \code{\link[=pats_value]{pats_value()}}, and a t quantile replaces 1.645.
 }
 \details{
 A set's rule is the CE rule (for an augmented fit, the augmented one), by the fit's

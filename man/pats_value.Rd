@@ -14,7 +14,8 @@ pats_value(
   widen = TRUE,
   rules = NULL,
   data = NULL,
-  newdata = NULL
+  newdata = NULL,
+  adjust = TRUE
 )
 }
 \arguments{
@@ -45,6 +46,8 @@ the fit does not keep.}
 
 \item{newdata}{\code{NULL}, or a second cohort with outcomes, for external validation. The
 fit's models are fitted to it, and its rules are valued there as they stand.}
+
+\item{adjust}{A logical: correct for few effective clusters and, in a value's interval, for a binary outcome?}
 }
 \value{
 A data frame with a row for each \code{strategy}: its value (\code{estimate},
@@ -75,7 +78,9 @@ Standard errors come from the spread of the scores, and honour \code{weights} an
 as when treatment does nothing. So two terms join its standard error, in
 quadrature: the gap between its cross-fitted and plug-in values, and the value
 that it would lose if its blips moved by their own sampling error. Intervals
-use t quantiles if the fit's do.
+use t quantiles if the fit's do. With effectively under 100 clusters, each one's influence is
+corrected for its share of the weight, and the degrees of freedom are Satterthwaite's.
+The value of a binary outcome has Wilson's interval, as in \code{\link[=pats_effects]{pats_effects()}}.
 
 With few patients for each coefficient, the gain from tailoring is slightly
 understated. With censoring or drop-out, a value depends on the assumptions

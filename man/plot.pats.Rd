@@ -76,7 +76,8 @@ a curve for each profile, with its best dose.
 \item \code{"overlap"}: the propensities of those who had each treatment, and of the
 others. For a dose, the doses received and recommended against the expected one.
 \item \code{"balance"}: the standardised mean differences of \code{\link[=pats_balance]{pats_balance()}}.
-\item \code{"residuals"}: residuals against fitted values, for at most 5,000 patients.
+\item \code{"residuals"}: residuals against fitted values, for at most 5,000 patients. For a
+binary outcome, everyone's are averaged in bins of the fitted value, arm by arm.
 \item \code{"bootstrap"}: each coefficient's replicates, with its estimate and interval.
 \item \code{"alpha"}: the adaptive bootstrap's inner coverage at each alpha.
 \item \code{"weights"}: the censoring or drop-out weights, and the chance of staying observed

@@ -25,7 +25,7 @@ the stage's tailoring variables; a row that lacks one gives \code{NA}.}
 
 \item{type}{A string. \code{"treatment"} gives the recommendation, in the data's
 own coding. \code{"blip"} gives the mean gain from each treatment over the
-reference, or from a dose over a dose of 0.}
+reference, or from a dose over a dose of 0 (of 1, with \code{dose(scale = "log")}).}
 
 \item{interval}{A string: \code{"none"}, or \code{"confidence"} for an interval around
 the blip or the best dose. It comes from the bootstrap's percentiles if the fit has been

@@ -6,7 +6,14 @@
 \alias{augment.pats}
 \title{Tidy a fit}
 \usage{
-\method{tidy}{pats}(x, conf.int = FALSE, conf.level = 0.95, ..., exponentiate = FALSE)
+\method{tidy}{pats}(
+  x,
+  conf.int = FALSE,
+  conf.level = 0.95,
+  ...,
+  exponentiate = FALSE,
+  vcov = NULL
+)
 
 \method{glance}{pats}(x, ...)
 
@@ -22,7 +29,10 @@
 \item{...}{Ignored, with a warning.}
 
 \item{exponentiate}{A logical: exponentiate the estimates and limits? For a
-log time that gives ratios of times.}
+log time that gives ratios of times. It warns unless the outcome is a logarithm.}
+
+\item{vcov}{\code{NULL} for the fit's own intervals; or the coefficients' covariance matrix, or a function of
+the fit that returns it, for Wald tests and intervals on the fit's degrees of freedom.}
 
 \item{data}{\code{NULL} for the fit's outcome, treatments and covariates, or the
 data frame that was fitted. Its rows that the fit left out get \code{NA}.}

@@ -26,6 +26,10 @@ are data that the call draws at random. That
 copy of the data has only the columns which the fit used.
 }
 \details{
+Other \code{data} are read as the fit read its own: factors keep the order of their levels,
+and so their references, and durations their units. A message names the columns that
+this changed. To read them afresh, run \code{eval(update(fit, data = , evaluate = FALSE))}.
+
 A fit saved by an earlier release keeps that release's defaults.
 }
 \examples{

@@ -76,7 +76,7 @@ test_that("dates in text are named as dates, and long data as long", {
 
 test_that("methods behave as lm()'s do", {
   expect_identical(is.na(predict(update(f, weights = rep(0:1, 200), na.action = na.exclude))), rep(c(TRUE, FALSE), 200))
-  expect_equal(tidy(f, exponentiate = TRUE)$estimate, unname(exp(coef(f))))
+  expect_equal(quietly(tidy(f, exponentiate = TRUE))$estimate, unname(exp(coef(f))))
   expect_warning(tidy(f, robust = TRUE), "robust", class = "pats_warning_unused")
   clustered <- quietly(update(f, cluster = site %% 8))
   expect_equal(df.residual(clustered), 7)

@@ -55,3 +55,8 @@ test_that("the options of strata() are not variables", {
   expect_same_fit(fit(~ strata(X, shortlabel = TRUE)), fit(~ strata(X)))
   expect_same_fit(fit(~ strata(X, na.group = TRUE), transform(d, X = ifelse(X == 1, NA, 0))), fit(~ strata(X)))
 })
+
+test_that("a contrast is matched by name", {
+  fit <- pats_ce_dwols(Y, drug ~ 1, ~X, ~X, ~X, d)
+  expect_equal(pats_effects(fit, contrast = c(reference = "placebo", treatment = "active")), pats_effects(fit))
+})
