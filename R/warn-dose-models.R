@@ -143,24 +143,28 @@ report_dose_model <- function(fit, j) {
   p <- if (!identical(fit$censoring$type, "aft")) omitted_p(fit, j, terms)
   shift <- if (is.null(p) || any_rejects(p, 0.01)) shift_by_terms(fit, j, terms) else 0
   if (shift > 0.5) {
-    best <- colnames(terms)[which.min(replace(p, !nzchar(colnames(terms)), NA))]
-    warn_pats(
-      "dose_model",
-      paste0(
-        at(j, "treatment"), "the ", if (wrong) "data contradict the normal model" else "cap unbalances the weights",
-        " of ", backticked(fit$input$stages[[j]]$labels[1]), ", and the estimates lean on ",
-        if (wrong) "it" else "them", ": further terms in `treatment_free` move the estimates by ",
-        round(shift, 1), " standard errors. They may be biased."
-      ),
-      c(
-        paste0(
-          "Make `treatment_free` more flexible, with squares, splines or interactions",
-          if (length(best) > 0) paste0("; start with ", backticked(best)), "."
-        ),
-        if (wrong) "Or compare a few doses as arms, whose model assumes no distribution."
-      )
-    )
+    warn_leaning(fit, j, wrong, shift, colnames(terms)[which.min(replace(p, !nzchar(colnames(terms)), NA))])
   }
+}
+
+# The cause is a `wrong` model, or else the cap. `best` is the term that matters most, if one has a name.
+warn_leaning <- function(fit, j, wrong, shift, best) {
+  cause <- if (wrong) c("data contradict the normal model", "it") else c("cap unbalances the weights", "them")
+  warn_pats(
+    "dose_model",
+    paste0(
+      at(j, "treatment"), "the ", cause[1], " of ", backticked(fit$input$stages[[j]]$labels[1]),
+      ", and the estimates lean on ", cause[2], ": further terms in `treatment_free` move the estimates by ",
+      round(shift, 1), " standard errors. They may be biased."
+    ),
+    c(
+      paste0(
+        "Make `treatment_free` more flexible, with squares, splines or interactions",
+        if (length(best) > 0) paste0("; start with ", backticked(best)), "."
+      ),
+      if (wrong) "Or compare a few doses as arms, whose model assumes no distribution."
+    )
+  )
 }
 
 # The treatment model's columns, their squares, and powers of the expected dose, which have no name.
