@@ -6,7 +6,7 @@ new_stages <- function(study, options) {
     built[[j]] <- new_stage(study, j, options, treatment_codings(stages))
     stages[[j]] <- built[[j]]$stage
   }
-  thresholds <- read_thresholds(options$threshold %||% 0, stages)
+  thresholds <- read_thresholds(options$threshold %||% 0, stages, study$stage_names)
   for (j in seq_along(built)) {
     built[[j]]$input$threshold <- thresholds[[j]]
   }
@@ -31,7 +31,7 @@ new_stage <- function(study, j, options, known) {
   design <- design_maker(given$terms, data, rows, j, known)
 
   blip <- blip_design(design("blip"), at(j, "blip"))
-  chances <- if (!is.null(given$propensity)) kind$known(stage, take_rows(given$propensity, eligible), rows, j)
+  chances <- if (!is.null(given$propensity)) kind$known(stage, named_chance(given, stage), rows, j)
   # Stages that share a treatment's column need coefficients of different names.
   suffix <- if (j > 1 && stage$name %in% treatment_names(study)[seq_len(j - 1)]) paste0(".stage", j)
   input <- c(kind$input(stage), list(
@@ -58,6 +58,16 @@ new_stage <- function(study, j, options, known) {
   arms <- kind$arm(at_stage(input$received, stage))
   built$stage$thin <- thin_profiles(built$reported, arms, stage$levels %||% "any dose", seen, jointly)
   add_blip_terms(built[c("stage", "input")], options)
+}
+
+# The known propensities of a stage's patients. A single number may name its treatment.
+named_chance <- function(given, stage) {
+  p <- at_stage(given$propensity, stage)
+  if (identical(ncol(p), 1L) && identical(colnames(p), as.character(stage$levels[1])) && length(stage$levels) == 2) {
+    1 - drop(p)
+  } else {
+    drop(p)
+  }
 }
 
 # Gives the design of a stage's model by its name. Models of the same terms

@@ -1,7 +1,7 @@
 # The least gain that justifies each treatment.
 
 # For each stage, a number for each arm but the reference; NULL where all are zero.
-read_thresholds <- function(threshold, stages, called = stage_names(vapply(stages, `[[`, "", "name"))) {
+read_thresholds <- function(threshold, stages, called) {
   count <- length(stages)
   if (identical(threshold, 0)) {
     return(vector("list", count))

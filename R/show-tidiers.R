@@ -145,7 +145,9 @@ augment.pats <- function(x, data = NULL, newdata = NULL, stage = 1, ...) {
   added <- list(.blip = predict(x, newdata, j, "blip"), .recommendation = predict(x, newdata, j))
   if (is.null(newdata)) {
     rows <- fitted_rows(x, data)
-    own <- list(.propensity = at_stage(stage$propensity, stage), .fitted = fitted_outcome(x, j))
+    own <- list(
+      .propensity = kind_of(stage)$expected(stage, at_stage(stage$propensity, stage)), .fitted = fitted_outcome(x, j)
+    )
     own <- lapply(c(own, .resid = list(stage_residuals(x, j))), pad, stage$eligible, NA_real_)
     added <- lapply(append(added, own, 1), take_rows, if (!is.null(data)) match(seq_len(nrow(data)), rows))
   }

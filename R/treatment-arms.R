@@ -18,6 +18,7 @@ arms_kind <- function() {
     arm = identity,
     known = known_arms,
     fitted = multinomial_fitted,
+    expected = function(stage, fitted) fitted,
     chance = function(model, x) model$fitted[cbind(seq_along(x), x + 1)],
     weights = function(model, x, balance) {
       1 / model$fitted[cbind(seq_along(x), x + 1)] / if (balance == "overlap") rowSums(1 / model$fitted) else 1

@@ -99,6 +99,7 @@ dose_kind <- function() {
       )
     },
     fitted = function(report, design) linear_predictor(design, report$coefficients),
+    expected = decode_dose,
     chance = function(model, x) stats::dnorm(x, model$fitted, model$scale),
     weights = dose_weights,
     constants = function(stage, x) {

@@ -12,6 +12,7 @@
 # arm(x)                       the arm, counted from 0, in which a treatment falls
 # known(stage, p, rows, j)     known propensities, as the core takes them
 # fitted(report, design)       what a treatment model predicts
+# expected(stage, fitted)      the same, in the user's units
 # chance(model, x)             the probability, or density, of x under it
 # weights(model, x, balance)   its balancing weights
 # constants(stage, x)          the treatments that everyone might be given

@@ -48,7 +48,8 @@ dose is at an end or far from the doses that similar patients had, if the curve
 is not concave, and if a few patients dominate the weights.
 
 With four or more doses, every fit tests the parabola against a cubic term, and
-warns if p < 0.01, as it does for a term of \code{blip} that \code{curvature} wrongly leaves out. It also warns if the doses contradict the normal model while
+warns if p < 0.01, as it does for a term of \code{blip} that \code{curvature} wrongly
+leaves out. It also warns if the doses contradict the normal model while
 the estimates lean on it, which they do when \code{treatment_free} misses a term.
 }
 \examples{

@@ -46,10 +46,10 @@ has more than ten values.
 With under ten events, or ten patients without one, it gives everyone the mean.
 \item \code{learner_ranger()}: random forests from ranger, on one thread. An outcome's forest
 tries 20 variables at each split, or a third of them if that is more. A propensity's
-leaves hold the square root of the patients, or a third or a ninth of that, whichever
-predicts best out of bag; a binary outcome's hold ten. Before ranger 0.15, which has no
-\code{min.bucket}, rank splits come near those sizes. With 1,000 or 2,000 patients the
-intervals fell short; see \code{vignette("validation")}.
+leaves hold the square root of the patients, and a binary outcome's ten. Before ranger
+0.15, which has no \code{min.bucket}, rank splits come near those sizes. Large leaves smooth
+away some strong confounding; \code{min.bucket = 1} allows small ones. With 1,000 or 2,000
+patients the intervals fell short, on one design to 46\%; see \code{vignette("validation")}.
 \item \code{learner()}: any other.
 }
 }

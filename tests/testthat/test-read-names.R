@@ -60,3 +60,11 @@ test_that("a contrast is matched by name", {
   fit <- pats_ce_dwols(Y, drug ~ 1, ~X, ~X, ~X, d)
   expect_equal(pats_effects(fit, contrast = c(reference = "placebo", treatment = "active")), pats_effects(fit))
 })
+
+test_that("a single propensity belongs to the treatment that it names", {
+  known <- function(p) fit_with(
+    model, treatment = list(drug ~ 1, A2 ~ 1), propensity = list(p, NULL)
+  )$stages[[1]]$propensity
+  expect_equal(unique(known(c(placebo = 0.6))), 0.4)
+  expect_equal(unique(known(c(active = 0.6))), 0.6)
+})
