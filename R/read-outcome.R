@@ -132,7 +132,7 @@ read_by_stage <- function(quosure, data, name, called, read) {
   if (!is.list(entries) || all(is.data.frame(entries), stages == 1, length(entries) > 1)) {
     # A few numbers or names are one for each stage, and a single number is for all.
     spread <- is.null(dim(entries)) && length(entries) %in% c(stages, if (is.numeric(entries)) 1)
-    entries <- if (spread) rep_len(if (length(entries) == 1) list(entries) else as.list(entries), stages) else list(entries)
+    entries <- if (spread && length(entries) > 1) as.list(entries) else rep(list(entries), ifelse(spread, stages, 1))
   }
   if (length(entries) != stages) {
     stop_pats(
@@ -169,7 +169,7 @@ read_eligible <- function(entry, j, rows) {
 read_propensity <- function(entry, j, rows) {
   value <- if (is.data.frame(entry$value)) as.matrix(entry$value) else entry$value
   if (is_number(value)) {
-    return(if (is.null(names(value))) rep(value + 0, rows) else matrix(value + 0, rows, 1, FALSE, list(NULL, names(value))))
+    return(matrix(as.double(value), rows, 1, dimnames = list(NULL, names(value))))
   } else if (is.numeric(value) && NCOL(value) > 1) {
     check_length(value, "propensity", rows, j)
     return(unclass(value) + 0)
