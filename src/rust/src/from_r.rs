@@ -66,7 +66,7 @@ impl<'a> Field<'a> {
         Ok(self.number()? as usize)
     }
 
-    fn flag(self) -> Result<bool, Error> {
+    pub fn flag(self) -> Result<bool, Error> {
         self.read(Robj::as_bool)
     }
 
@@ -213,28 +213,39 @@ fn spell(list: Field<'_>) -> Result<SpellInput<'_>, Error> {
         stayed: list.field("stayed").numbers()?,
         design: list.field("design").columns()?,
         model,
+        checkpoints: list.field("checkpoints").if_present(|own| {
+            Ok(CheckpointsInput {
+                cuts: own.field("cuts").numbers()?,
+                last: own.field("last").numbers()?,
+                design: own.field("design").columns()?,
+            })
+        })?,
     })
 }
 
 fn censoring(list: Field<'_>) -> Result<CensoringInput<'_>, Error> {
     let method = match list.field("type").text()? {
         "aft" => CensoringMethod::Aft(distribution(list.field("model"))?),
-        _ => CensoringMethod::Weights {
+        kind => CensoringMethod::FollowUp(FollowUpInput {
+            augmented: kind == "augmented",
+            earlier: list.field("earlier").if_present(Field::flag)?.unwrap_or(false),
             spells: list.field("spells").each(spell)?,
             truncate: list.field("truncate").number()?,
-        },
+        }),
     };
     Ok(CensoringInput { event: list.field("event").numbers()?, method })
 }
 
-/// A policy is a name, an alternative's number, or a list of each stage's treatments.
+/// A policy is a name, an alternative's number, a list of each stage's treatments, or such lists as `folds`.
 pub fn policies(list: Field) -> Result<Vec<Policy>, Error> {
+    let given = |own: Field| own.each(|stage| Ok(stage.numbers()?.to_vec()));
     list.each(|policy| match policy.text() {
         Ok("estimated") => Ok(Policy::Estimated),
         Ok("fully_adaptive") => Ok(Policy::FullyAdaptive),
         Ok("observed") => Ok(Policy::Observed),
         _ if policy.count().is_ok() => Ok(Policy::Alternative(policy.count()?.wrapping_sub(1))),
-        _ => Ok(Policy::Given(policy.each(|stage| Ok(stage.numbers()?.to_vec()))?)),
+        _ if policy.field("folds").0.is_some() => Ok(Policy::Folded(policy.field("folds").each(given)?)),
+        _ => Ok(Policy::Given(given(policy)?)),
     })
 }
 

@@ -89,6 +89,14 @@ fn rust_fit(input: Robj, inference: bool, threads: f64) -> Robj {
 }
 
 #[extendr]
+fn rust_augmented_outcome(input: Robj, stage: f64, threads: f64) -> Robj {
+    hosted(threads, || {
+        let outcome = pats_core::augmented_outcome(&from_r::input(&Value::new(input))?, stage as usize)?;
+        Ok(to_r::augmented_outcome(outcome))
+    })
+}
+
+#[extendr]
 fn rust_rule_variance(input: Robj, stage: f64, threads: f64) -> Robj {
     hosted(threads, || {
         Ok(to_r::list_of(pats_core::rule_variance(&problem(input)?, stage as usize)?, to_r::transposed))
@@ -100,7 +108,8 @@ fn rust_value_scores(input: Robj, request: Robj, threads: f64) -> Robj {
     hosted(threads, || {
         let request = Value::new(request);
         let policies = from_r::policies(request.field("policies"))?;
-        let scores = pats_core::value_scores(&problem(input)?, request.field("fold").numbers()?, &policies)?;
+        let (fold, treatments) = (request.field("fold").numbers()?, request.field("treatments").flag()?);
+        let scores = pats_core::value_scores(&problem(input)?, fold, &policies, treatments)?;
         Ok(to_r::list_of(scores, to_r::scores))
     })
 }
@@ -150,6 +159,7 @@ fn rust_processors() -> f64 {
 extendr_module! {
     mod pats;
     fn rust_fit;
+    fn rust_augmented_outcome;
     fn rust_rule_variance;
     fn rust_value_scores;
     fn rust_job_start;

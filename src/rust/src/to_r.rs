@@ -2,7 +2,7 @@
 
 use extendr_api::prelude::*;
 use ndarray::{Array, Array2, Dimension};
-use pats_core::{Error, Estimate, Model, ModelReport, Scores, StageEstimate};
+use pats_core::{AugmentedOutcome, Error, Estimate, Model, ModelReport, Scores, StageEstimate};
 
 fn indices(values: &[usize]) -> Robj {
     values.iter().map(|&index| index as i32 + 1).collect::<Vec<_>>().into()
@@ -116,10 +116,20 @@ pub fn estimate(estimate: Estimate) -> Robj {
     .into()
 }
 
+pub fn augmented_outcome(own: AugmentedOutcome) -> Robj {
+    list!(
+        outcome = numbers(own.outcome),
+        censoring = list_of(own.censoring, report),
+        censoring_weight = columns(own.censoring_weight)
+    )
+    .into()
+}
+
 pub fn scores(scores: Scores) -> List {
     list!(
         scores = numbers(scores.scores),
         unstable_value = or_null(scores.unstable_value),
-        fragility = scores.fragility
+        fragility = scores.fragility,
+        treatments = list_of(scores.treatments, |fold| list_of(fold, Robj::from))
     )
 }

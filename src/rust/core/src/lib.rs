@@ -22,6 +22,7 @@ pub use arithmetic::host::Host;
 pub use arithmetic::lanes::Instructions;
 pub use arithmetic::memory::guarded;
 pub use data::input::*;
+pub use inference::augmented::{augmented_outcome, AugmentedOutcome};
 pub use inference::bootstrap::{Run, Task};
 pub use inference::estimate::{fit, Estimate, PseudoOutcomeCheck, StageEstimate};
 pub use inference::job::Job;

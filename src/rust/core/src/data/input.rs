@@ -197,15 +197,35 @@ pub struct SpellInput<'a> {
     pub stayed: &'a [f64],
     pub design: Columns<'a>,
     pub model: StayingInput<'a>,
+    /// For an augmented outcome.
+    pub checkpoints: Option<CheckpointsInput<'a>>,
+}
+
+#[derive(Clone, Debug)]
+pub struct CheckpointsInput<'a> {
+    /// When each but the first begins, on the scale of the model's times.
+    pub cuts: &'a [f64],
+    /// Each member's last checkpoint, from zero.
+    pub last: &'a [f64],
+    /// Its first column is the intercept, and other patients have zeros.
+    pub design: Columns<'a>,
+}
+
+#[derive(Clone, Debug)]
+pub struct FollowUpInput<'a> {
+    /// In the order that a patient goes through them.
+    pub spells: Vec<SpellInput<'a>>,
+    /// The quantile at which each stage's weights are capped; 1 caps nothing.
+    pub truncate: f64,
+    /// Whether a stage's reduction is weighted for staying through the earlier ones.
+    pub earlier: bool,
+    /// Whether everyone gets an outcome, in place of the weights of the outcome equations.
+    pub augmented: bool,
 }
 
 #[derive(Clone, Debug)]
 pub enum CensoringMethod<'a> {
-    Weights {
-        spells: Vec<SpellInput<'a>>,
-        /// The quantile at which each stage's weights are capped; 1 caps nothing.
-        truncate: f64,
-    },
+    FollowUp(FollowUpInput<'a>),
     Aft(Distribution),
 }
 
@@ -301,6 +321,7 @@ impl<'a> StageInput<'a> {
 impl<'a> SpellInput<'a> {
     fn add_columns(&self, all: &mut Columns<'a>) {
         all.extend(self.design.iter().chain([&self.member, &self.stayed]));
+        all.extend(self.checkpoints.iter().flat_map(|own| own.design.iter().chain([&own.last])));
         match &self.model {
             StayingInput::Logistic(()) => {}
             StayingInput::Parametric(own) => all.push(own.log_time),
@@ -310,6 +331,16 @@ impl<'a> SpellInput<'a> {
 }
 
 impl<'a> Input<'a> {
+    /// Where the outcome is known, and how the others were lost, if any were.
+    pub(crate) fn follow_up(&self) -> Option<(&'a [f64], &FollowUpInput<'a>)> {
+        match self.censoring.as_ref()? {
+            CensoringInput { event, method: CensoringMethod::FollowUp(own) } if !own.spells.is_empty() => {
+                Some((event, own))
+            }
+            _ => None,
+        }
+    }
+
     /// The columns on which two patients must agree to be merged. The outcome
     /// is one of them only where it enters an equation other than by its sum.
     pub(crate) fn key_columns(&self) -> Columns<'a> {
@@ -319,7 +350,7 @@ impl<'a> Input<'a> {
         if let Some(censoring) = &self.censoring {
             all.push(censoring.event);
             match &censoring.method {
-                CensoringMethod::Weights { spells, .. } => {
+                CensoringMethod::FollowUp(FollowUpInput { spells, .. }) => {
                     spells.iter().for_each(|spell| spell.add_columns(&mut all));
                 }
                 CensoringMethod::Aft(_) => all.push(self.outcome),
@@ -354,7 +385,14 @@ impl<'a> Input<'a> {
         require(is_binary(censoring.event), "an event is not 0 or 1")?;
         require(censoring.event.contains(&1.0), "everyone is censored")?;
         match &censoring.method {
-            CensoringMethod::Weights { spells, truncate } => {
+            CensoringMethod::FollowUp(FollowUpInput { spells, truncate, augmented, .. }) => {
+                let chained = |spell: &SpellInput| {
+                    let fits = |own: &CheckpointsInput| {
+                        is_index(own.last, own.cuts.len() + 1) && !own.design.is_empty()
+                    };
+                    spell.checkpoints.as_ref().map_or(!augmented, fits)
+                };
+                require(spells.iter().all(chained), "a spell does not match its checkpoints")?;
                 require(spells.iter().all(|s| s.stage < self.stages.len()), "a spell has no stage")?;
                 require(*truncate > 0.0 && *truncate <= 1.0, "truncate is not inside (0, 1]")
             }

@@ -8,6 +8,7 @@ use crate::arithmetic::error::Error;
 use crate::arithmetic::host::checkpoint;
 use crate::arithmetic::memory::{copied, guarded};
 use crate::data::design::spread;
+use crate::data::patients::Patients;
 use crate::models::reductions::Reduce;
 use crate::models::report::ModelReport;
 use crate::models::treatments::Kind;
@@ -45,7 +46,7 @@ pub struct Estimate {
     pub stages: Vec<StageEstimate>,
     /// One for each spell.
     pub censoring: Vec<ModelReport>,
-    /// By stage and patient.
+    /// By patient, with a line for each stage and then any for the later stages' reductions.
     pub censoring_weight: Option<Array2<f64>>,
     /// The sandwich covariance of the stages' coefficients.
     pub covariance: Option<Array2<f64>>,
@@ -63,16 +64,16 @@ fn estimate(problem: &Problem, inference: bool) -> Result<Estimate, Error> {
     let stages = (0..problem.stages.len()).map(|j| stage_estimate(problem, &fit, j)).collect();
     let observation = problem.observation.as_ref().zip(fit.weights.observation.as_ref());
     let censoring = observation.map_or(Vec::new(), |(model, fit)| fit.reports(model));
-    let censoring_weight = observation.map(|(_, fit)| by_patient(problem, &fit.weights));
+    let censoring_weight = observation.map(|(_, fit)| by_patient(&problem.patients, &fit.weights));
     let checked = inference && problem.stages.len() > 1 && Plan::of(problem).published;
     let check = checked.then(|| check_pseudo_outcome(problem, &mut fit));
     Ok(Estimate { stages, censoring, censoring_weight, covariance, check })
 }
 
-fn by_patient(problem: &Problem, by_cell: &Array2<f64>) -> Array2<f64> {
+pub(super) fn by_patient(patients: &Patients, by_cell: &Array2<f64>) -> Array2<f64> {
     checkpoint();
-    let mut values = matrix(by_cell.nrows(), problem.patients.cell.len());
-    (0..by_cell.nrows()).for_each(|k| spread(&problem.patients.cell, by_cell.line(k), values.line_mut(k)));
+    let mut values = matrix(by_cell.nrows(), patients.cell.len());
+    (0..by_cell.nrows()).for_each(|k| spread(&patients.cell, by_cell.line(k), values.line_mut(k)));
     values
 }
 
@@ -87,8 +88,11 @@ fn treatment_free_report(stage: &Stage, fit: &StageFit<f64>) -> ModelReport {
 
 fn pseudo_outcome(problem: &Problem, fit: &Recursion<f64>, j: usize) -> Array1<f64> {
     let mut values = copied(&problem.patients.outcome);
-    for step in fit.steps[j + 1..].iter().rev() {
-        for (y, &cell) in values.iter_mut().zip(&problem.patients.cell) {
+    for (k, step) in fit.steps.iter().enumerate().skip(j).rev() {
+        if let (Some(model), Some(own)) = (&problem.observation, &fit.weights.observation) {
+            own.augment_patients(model, k, &problem.patients.cell, &mut values);
+        }
+        for (y, &cell) in values.iter_mut().zip(&problem.patients.cell).filter(|_| k > j) {
             *y = *y * step.carry.get(cell as usize).unwrap_or(&1.0) + step.gain[cell as usize];
         }
     }
@@ -109,8 +113,8 @@ fn stage_estimate(problem: &Problem, recursion: &Recursion<f64>, j: usize) -> St
         treatment_free: treatment_free_report(stage, fit),
         treatment: treatment.model,
         partial_treatment: tailored.and_then(|(own, fit)| own.reduction.report(&fit.reduction)),
-        propensity: by_patient(problem, &treatment.fitted),
-        blip: by_patient(problem, &fit.reported().values),
+        propensity: by_patient(&problem.patients, &treatment.fitted),
+        blip: by_patient(&problem.patients, &fit.reported().values),
         pseudo_outcome: pseudo_outcome(problem, recursion, j),
     }
 }

@@ -31,6 +31,8 @@ pub enum Policy {
     /// For each stage, one treatment for everyone or one for each patient. The
     /// latter must be among the problem's distinct columns.
     Given(Vec<Vec<f64>>),
+    /// Such treatments for each fold, and last for everyone: a rule learnt from another outcome.
+    Folded(Vec<Vec<Vec<f64>>>),
     Observed,
 }
 
@@ -44,6 +46,8 @@ pub struct Scores {
     /// as its estimate's. A fold's blips are moved away from everyone's until
     /// they differ by that much.
     pub fragility: f64,
+    /// If asked for, the policy as [`Policy::Folded`] takes it.
+    pub treatments: Vec<Vec<Vec<f64>>>,
 }
 
 /// A policy, as learnt from some patients.
@@ -54,6 +58,13 @@ struct Learnt {
 }
 
 impl Learnt {
+    /// Each patient's, by stage.
+    fn treatments(&self, problem: &Problem) -> Vec<Vec<f64>> {
+        let by_patient =
+            |own: &Vec<f64>| collected(problem.patients.cell.iter().map(|&cell| own[cell as usize]));
+        self.decisions.iter().flatten().map(by_patient).collect()
+    }
+
     fn plan(&self, policy: &Policy) -> Plan<'_> {
         Plan {
             given: &self.decisions,
@@ -64,31 +75,44 @@ impl Learnt {
     }
 }
 
-/// The scores of each policy. `fold` counts from zero.
-pub fn value_scores(problem: &Problem, fold: &[f64], policies: &[Policy]) -> Result<Vec<Scores>, Error> {
+/// The scores of each policy, and any that is learnt with its `treatments`. `fold` counts from zero.
+pub fn value_scores(
+    problem: &Problem,
+    fold: &[f64],
+    policies: &[Policy],
+    treatments: bool,
+) -> Result<Vec<Scores>, Error> {
     let n = problem.patients.cell.len();
     require(fold.len() == n && is_index(fold, n), "the folds do not match the patients")?;
+    let given = |own: &Vec<Vec<f64>>| {
+        own.len() == problem.stages.len() && own.iter().all(|x| [1, n].contains(&x.len()))
+    };
     let fits = |policy: &Policy| match policy {
-        Policy::Given(own) => {
-            own.len() == problem.stages.len() && own.iter().all(|x| [1, n].contains(&x.len()))
-        }
+        Policy::Given(own) => given(own),
+        Policy::Folded(own) => !own.is_empty() && is_index(fold, own.len() - 1) && own.iter().all(given),
         Policy::Alternative(index) => *index < problem.alternatives.len(),
         _ => true,
     };
     require(policies.iter().all(fits), "a policy does not match the stages")?;
-    guarded(|| cross_fit(problem, fold, policies))
+    guarded(|| cross_fit(problem, fold, policies, treatments))
 }
 
-fn cross_fit(problem: &Problem, fold: &[f64], policies: &[Policy]) -> Result<Vec<Scores>, Error> {
+fn cross_fit(
+    problem: &Problem,
+    fold: &[f64],
+    policies: &[Policy],
+    treatments: bool,
+) -> Result<Vec<Scores>, Error> {
     let (n, centre) = (fold.len(), problem.patients.centre);
-    let blank = |_| Scores { scores: zeros(n).into(), unstable_value: None, fragility: 0.0 };
+    let blank =
+        |_| Scores { scores: zeros(n).into(), unstable_value: None, fragility: 0.0, treatments: Vec::new() };
     let mut scores: Vec<_> = policies.iter().map(blank).collect();
     let (mut fit, mut everyone) = (Recursion::new(problem, false), Recursion::solved(problem)?);
     let mut influence = Influence::repeated(problem, &everyone);
     let weight: f64 = everyone.weights.cases.iter().sum();
     let mut plug_in = Vec::new();
     for policy in policies {
-        let learnt = learn(problem, &mut everyone, policy)?;
+        let learnt = learn(problem, &mut everyone, policy, None)?;
         everyone.solve(problem, learnt.plan(policy));
         plug_in.push((plug_in_value(problem, &mut everyone) + centre, learnt));
     }
@@ -102,7 +126,10 @@ fn cross_fit(problem: &Problem, fold: &[f64], policies: &[Policy]) -> Result<Vec
         let mut scored: Vec<Learnt> = Vec::new();
         for (k, (policy, (full_value, full))) in policies.iter().zip(&plug_in).enumerate() {
             checkpoint();
-            let own = learn(problem, &mut fit, policy)?;
+            let own = learn(problem, &mut fit, policy, Some(held_out as usize))?;
+            if treatments && !own.blips.is_empty() {
+                scores[k].treatments.push(own.treatments(problem));
+            }
             scores[k].fragility +=
                 loss_to_noise(problem, &mut everyone, (&own, full), (folds - 1.0).sqrt()) / weight / folds;
             let differs = |cell: usize| {
@@ -134,6 +161,9 @@ fn cross_fit(problem: &Problem, fold: &[f64], policies: &[Policy]) -> Result<Vec
             scored.push(Learnt { blips: Vec::new(), ..own });
         }
     }
+    for (scores, (_, full)) in scores.iter_mut().zip(&plug_in).filter(|(own, _)| !own.treatments.is_empty()) {
+        scores.treatments.push(full.treatments(problem));
+    }
     Ok(scores)
 }
 
@@ -146,17 +176,23 @@ fn by_cell(problem: &Problem, treatments: &[f64]) -> Vec<f64> {
     cells
 }
 
-fn learn(problem: &Problem, fit: &mut Recursion<f64>, policy: &Policy) -> Result<Learnt, Error> {
+fn learn(
+    problem: &Problem,
+    fit: &mut Recursion<f64>,
+    policy: &Policy,
+    fold: Option<usize>,
+) -> Result<Learnt, Error> {
     let given = |decisions| Ok(Learnt { decisions, blips: Vec::new() });
     let plan = if *policy == Policy::FullyAdaptive { Plan::FULL } else { Plan::of(problem) };
     let read = |fit: &Recursion<f64>| Learnt {
         decisions: fit.decisions(),
         blips: fit.steps.iter().map(|step| step.followed(plan).values.clone()).collect(),
     };
+    let by_cells =
+        |own: &[Vec<f64>]| own.iter().map(|treatments| Some(by_cell(problem, treatments))).collect();
     match policy {
-        Policy::Given(own) => {
-            given(own.iter().map(|treatments| Some(by_cell(problem, treatments))).collect())
-        }
+        Policy::Given(own) => given(by_cells(own)),
+        Policy::Folded(own) => given(by_cells(&own[fold.unwrap_or(own.len() - 1)])),
         Policy::Observed => {
             given(problem.stages.iter().map(|stage| Some(copied(&stage.model.received))).collect())
         }
@@ -207,6 +243,7 @@ fn adopt_blips(problem: &Problem, fit: &mut Recursion<f64>, learnt: &Recursion<f
         step.follow((&problem.stages[j], j), plan, fit.weights.at(j), &mut fit.scratch);
         if let Some(previous) = earlier.last_mut() {
             step.pass_back(&fit.weights.cases, &mut previous.sums);
+            fit.weights.augment(problem, j - 1, &mut previous.sums, &mut fit.scratch);
         }
     }
 }
@@ -241,7 +278,9 @@ fn differentiate(problem: &Problem, fit: &Recursion<f64>, plan: Plan, value: f64
         d.sums[cell] = by.observed(cell, 1.0 / weight);
         d.cases[cell] = -value * d.sums[cell];
     }
-    for (cell, d_log_seen) in influence.log_seen.line_mut(0).iter_mut().enumerate() {
+    for (cell, d_log_seen) in
+        influence.log_seen.line_mut(0).iter_mut().enumerate().filter(|_| by.seen.is_some())
+    {
         *d_log_seen = d.sums[cell] * (sums[cell] - value * by.cases[cell]);
     }
     let mut d_parameters = Vec::new();

@@ -15,6 +15,8 @@ pub struct Derivatives {
     pub sums: Vec<f64>,
     /// The log of the stage's observation weights.
     pub log_seen: Vec<f64>,
+    /// The log of its earlier weights.
+    pub log_earlier: Vec<f64>,
     /// The log of the probability of the treatment received.
     pub log_received: Vec<f64>,
     /// The weights that the treatment gives an outcome model's equations.
@@ -48,6 +50,7 @@ impl Derivatives {
             cases: zeros(cells),
             sums: zeros(cells),
             log_seen: Vec::new(),
+            log_earlier: Vec::new(),
             log_received: zeros(cells),
             weights: matrix(0, 0),
             partial: matrix(0, 0),

@@ -5,7 +5,6 @@
 
 use super::problem::{Problem, Stage};
 use super::stage::{Need, StageFit};
-use crate::arithmetic::arrays::Lines;
 use crate::arithmetic::lanes::{zeros, Lanes};
 use crate::data::design::Scratch;
 use crate::data::input::PseudoOutcome;
@@ -173,7 +172,19 @@ pub struct Weighting<V: Lanes> {
 
 impl<V: Lanes> Weighting<V> {
     pub fn at(&self, stage: usize) -> Weights<'_, V> {
-        Weights { cases: &self.cases, seen: self.observation.as_ref().map(|fit| fit.weights.line(stage)) }
+        let observation = self.observation.as_ref();
+        Weights {
+            cases: &self.cases,
+            seen: observation.and_then(|fit| fit.seen(stage)),
+            earlier: observation.and_then(|fit| fit.earlier(stage)),
+        }
+    }
+
+    /// Gives everyone in a stage an outcome, if that is how the lost are made up for.
+    pub fn augment(&mut self, problem: &Problem, stage: usize, sums: &mut [V], scratch: &mut Scratch<V>) {
+        if let (Some(model), Some(fit)) = (&problem.observation, &mut self.observation) {
+            fit.augment(model, stage, &self.cases, sums, scratch);
+        }
     }
 }
 
@@ -214,7 +225,10 @@ impl<V: Lanes> Recursion<V> {
         Self {
             weights: Weighting {
                 cases: zeros(cells),
-                observation: problem.observation.as_deref().map(ObservationFit::new),
+                observation: problem
+                    .observation
+                    .as_deref()
+                    .map(|model| ObservationFit::new(model, replicate)),
             },
             steps: steps.collect(),
             scratch: Scratch::new(problem.longest_buffer()),
@@ -265,9 +279,12 @@ impl<V: Lanes> Recursion<V> {
     pub fn solve(&mut self, problem: &Problem, plan: Plan) {
         for (j, stage) in problem.stages.iter().enumerate().rev() {
             let (earlier, rest) = self.steps.split_at_mut(j);
-            let (step, scratch, by, outcome) =
-                (&mut rest[0], &mut self.scratch, self.weights.at(j), &stage.model.outcome);
+            let (step, scratch, outcome) = (&mut rest[0], &mut self.scratch, &stage.model.outcome);
             let solved = j + 1 == problem.stages.len() && std::mem::replace(&mut self.last_solved, true);
+            if !solved {
+                self.weights.augment(problem, j, &mut step.sums, scratch);
+            }
+            let by = self.weights.at(j);
             if !solved && need(self.replicate, j).reads_full_blip(stage) {
                 step.fit.outcome.solve(outcome, by, &step.sums, &mut step.fit.full, scratch);
             }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::arithmetic::error::{Error, Model};
 use crate::arithmetic::memory::guarded;
-use crate::data::input::{CensoringInput, CensoringMethod, Input, Options, TailoringInput};
+use crate::data::input::{Input, Options, TailoringInput};
 use crate::data::parts::Parts;
 use crate::data::patients::Patients;
 use crate::models::full::FullModel;
@@ -16,6 +16,8 @@ use crate::models::report::Failure;
 pub(crate) struct Tailoring {
     pub tailor: Parts,
     pub reduction: Reduction,
+    /// Whether the stage's patients have earlier weights.
+    pub selected: bool,
 }
 
 pub(crate) struct Stage {
@@ -42,14 +44,8 @@ impl Problem {
 
     fn build(input: &Input) -> Result<Self, Error> {
         let (patients, cells) = Patients::new(input);
-        let observation = match &input.censoring {
-            Some(CensoringInput { event, method: CensoringMethod::Weights { spells, truncate } })
-                if !spells.is_empty() =>
-            {
-                Some(Arc::new(Observation::new(input, &cells, event, spells, *truncate)?))
-            }
-            _ => None,
-        };
+        let observation = input.follow_up().map(|(known, own)| Observation::new(input, &cells, known, own));
+        let observation = observation.transpose()?.map(Arc::new);
         let patients = Arc::new(patients);
         let with_stages = |stages| Self {
             options: input.options,
@@ -111,9 +107,14 @@ impl Stage {
             .map(|input| Reduction::new(source, &model, input))
             .transpose()
             .map_err(at(Model::Tailor))?;
+        let selected = index > 0 && source.input.follow_up().is_some_and(|(_, own)| own.earlier);
         Ok(Self {
             model,
-            tailoring: tailor.zip(reduction).map(|(tailor, reduction)| Tailoring { tailor, reduction }),
+            tailoring: tailor.zip(reduction).map(|(tailor, reduction)| Tailoring {
+                tailor,
+                reduction,
+                selected,
+            }),
         })
     }
 

@@ -32,7 +32,7 @@ pub enum Target<'a> {
 
 pub struct Influence {
     pub d: Derivatives,
-    /// In the log observation weights, by stage and cell.
+    /// In the log observation weights, by line and cell.
     pub log_seen: Array2<f64>,
     /// In the sums of the fully adaptive recursion; empty while it is unread.
     adaptive_sums: Vec<f64>,
@@ -48,10 +48,15 @@ impl Influence {
         let observed = if problem.observation.is_some() { problem.cells } else { 0 };
         Self {
             d: Derivatives {
-                log_seen: zeros(observed),
+                log_seen: zeros(if problem.observation.as_ref().is_some_and(|own| own.augmented) {
+                    0
+                } else {
+                    observed
+                }),
+                log_earlier: zeros(observed),
                 ..Derivatives::new(problem.cells, problem.longest_buffer())
             },
-            log_seen: matrix(problem.stages.len(), observed),
+            log_seen: matrix(problem.observation.as_ref().map_or(1, |own| own.lines()), observed),
             adaptive_sums: Vec::new(),
             gamma: matrix(0, 0),
             only: None,
@@ -87,6 +92,7 @@ impl Influence {
             Target::Coefficient { stage, .. } | Target::Rule { stage, .. } => stage,
             Target::PassedBack(_) => 0,
         };
+        let observation = problem.observation.as_deref().zip(fit.weights.observation.as_ref());
         for j in first..problem.stages.len() {
             let (stage, step, by) = (&problem.stages[j], &fit.steps[j], fit.weights.at(j));
             checkpoint();
@@ -105,7 +111,7 @@ impl Influence {
             }
             match step.solved(stage, by).zip(step.fit.partial.as_ref()) {
                 Some(((reduction, from), partial)) if plan.tailored => {
-                    reduction.pull_back(&partial.reduction, from, &partial.blip, seed, &mut self.d);
+                    partial.pull_back(reduction, from, seed, &mut self.d);
                 }
                 Some(_) => {}
                 None => add(&mut self.d.coefficients, &seed.coefficients),
@@ -115,12 +121,19 @@ impl Influence {
             if let Some(products) = self.d.products.take() {
                 self.products[j] = Some(products);
             }
-            add(self.log_seen.line_mut(j), &self.d.log_seen);
+            if let Some((model, own)) = observation {
+                add(self.log_seen.line_mut(j), &self.d.log_seen);
+                model
+                    .earlier_line(j)
+                    .into_iter()
+                    .for_each(|line| add(self.log_seen.line_mut(line), &self.d.log_earlier));
+                own.pull_back_augmentation(model, j, by.cases, &mut self.d);
+            }
         }
         let d = &mut self.d;
         add(&mut d.sums, &std::mem::take(&mut self.adaptive_sums));
-        if let (Some(model), Some(own)) = (&problem.observation, &fit.weights.observation) {
-            own.pull_back(model, &self.log_seen, (&fit.weights.cases, &mut d.cases), &mut d.scratch);
+        if let Some((model, own)) = observation {
+            own.pull_back(model, &self.log_seen, &fit.weights.cases, d);
         }
     }
 
@@ -131,6 +144,7 @@ impl Influence {
         reset(&mut self.gamma, if step.adaptive.is_some() { parts } else { 0 }, cells);
         d.log_received.fill(0.0);
         d.log_seen.fill(0.0);
+        d.log_earlier.fill(0.0);
         d.coefficients = zeros(stage.model.outcome.parts.size());
         d.parameters = zeros(stage.model.outcome.size() + 1);
     }

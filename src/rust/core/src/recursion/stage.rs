@@ -1,25 +1,77 @@
 //! One stage of the recursion: its models, then its blips.
 
 use super::problem::{Stage, Tailoring};
-use crate::arithmetic::lanes::Lanes;
+use crate::arithmetic::lanes::{zeros, Lanes};
 use crate::data::design::Scratch;
 use crate::data::parts::Blip;
+use crate::models::derivatives::Derivatives;
 use crate::models::full::Fitted;
 use crate::models::outcome::{OutcomeFit, Weights};
 use crate::models::projection::Projection;
-use crate::models::reductions::{Reads, Reduce, ReductionFit, Solved};
+use crate::models::reductions::{Reads, Reduce, Reduction, ReductionFit, Seed, Solved};
 use crate::models::treatments::{Kind, TreatmentFit};
 
 pub struct PartialFit<V: Lanes> {
     /// `gamma_star`.
     pub blip: Blip<V>,
     pub reduction: ReductionFit<V>,
+    /// For a reduction that averages: the case weights and sums, times the earlier weights.
+    cohort: Option<Cohort<V>>,
+}
+
+struct Cohort<V> {
+    cases: Vec<V>,
+    sums: Vec<V>,
+}
+
+/// Multiplies values by the earlier weights.
+fn reweigh<V: Lanes>(values: &[V], by: Weights<V>, out: &mut [V]) {
+    vectorized!(V, {
+        for ((out, &value), &earlier) in out.iter_mut().zip(values).zip(by.earlier.unwrap_or(&[])) {
+            *out = value * earlier;
+        }
+    })
+}
+
+impl<V: Lanes> Cohort<V> {
+    /// What a reduction is shown in place of `from`.
+    fn shown<'a>(cohort: &'a Option<Self>, mut from: Solved<'a, V>) -> Solved<'a, V> {
+        if let Some(own) = cohort {
+            (from.stage.by.cases, from.sums) = (&own.cases, &own.sums);
+        }
+        from
+    }
 }
 
 impl<V: Lanes> PartialFit<V> {
-    pub fn new(Tailoring { tailor, reduction }: &Tailoring) -> Self {
+    pub fn new(Tailoring { tailor, reduction, selected }: &Tailoring) -> Self {
         let shape = reduction.shape();
-        Self { blip: Blip::new(tailor, shape.parameters, shape.rule), reduction: reduction.new_fit(tailor) }
+        let blip = Blip::new(tailor, shape.parameters, shape.rule);
+        let cells = blip.values.ncols();
+        let cohort =
+            (*selected && reduction.averages()).then(|| Cohort { cases: zeros(cells), sums: zeros(cells) });
+        Self { blip, reduction: reduction.new_fit(tailor), cohort }
+    }
+}
+
+impl PartialFit<f64> {
+    pub fn pull_back(&self, reduction: &Reduction, from: Solved<f64>, seed: Seed, d: &mut Derivatives) {
+        let (Some(cohort), Some(earlier)) = (&self.cohort, from.stage.by.earlier) else {
+            return reduction.pull_back(&self.reduction, from, &self.blip, seed, d);
+        };
+        let mut other = Cohort { cases: zeros(earlier.len()), sums: zeros(earlier.len()) };
+        let mut exchange = |d: &mut Derivatives| {
+            std::mem::swap(&mut d.cases, &mut other.cases);
+            std::mem::swap(&mut d.sums, &mut other.sums);
+        };
+        exchange(d);
+        reduction.pull_back(&self.reduction, Cohort::shown(&self.cohort, from), &self.blip, seed, d);
+        exchange(d);
+        for (cell, (d_cases, d_sums)) in other.cases.iter().zip(&other.sums).enumerate() {
+            d.cases[cell] += d_cases * earlier[cell];
+            d.sums[cell] += d_sums * earlier[cell];
+            d.log_earlier[cell] += d_cases * cohort.cases[cell] + d_sums * cohort.sums[cell];
+        }
     }
 }
 
@@ -107,6 +159,8 @@ impl<V: Lanes> StageFit<V> {
         scratch: &mut Scratch<V>,
     ) -> V {
         let (Some(tailoring), Some(partial)) = (&stage.tailoring, &mut self.partial) else { return V::one() };
+        partial.cohort.iter_mut().for_each(|own| reweigh(by.cases, by, &mut own.cases));
+        let by = Weights { cases: partial.cohort.as_ref().map_or(by.cases, |own| &own.cases), ..by };
         let at = (Fitted { model: &stage.model, treatment: &self.treatment, by }, &tailoring.tailor);
         let start = start.and_then(|start| start.partial.as_ref()).map(|start| &start.reduction);
         tailoring.reduction.prepare(&mut partial.reduction, at, start, scratch)
@@ -134,10 +188,12 @@ impl<V: Lanes> StageFit<V> {
 
     /// Solves the partial blip, after the full one, for the same outcome sums.
     pub fn reduce(&mut self, stage: &Stage, by: Weights<V>, sums: &[V], scratch: &mut Scratch<V>) {
-        if let (Some(Tailoring { tailor, reduction }), Some(partial)) = (&stage.tailoring, &mut self.partial)
+        if let (Some(Tailoring { tailor, reduction, .. }), Some(partial)) =
+            (&stage.tailoring, &mut self.partial)
         {
             let stage = Fitted { model: &stage.model, treatment: &self.treatment, by };
-            let from = Solved { stage, tailor, sums, full: &self.full };
+            partial.cohort.iter_mut().for_each(|own| reweigh(sums, by, &mut own.sums));
+            let from = Cohort::shown(&partial.cohort, Solved { stage, tailor, sums, full: &self.full });
             reduction.solve(&partial.reduction, from, &mut partial.blip, scratch);
         }
     }

@@ -29,6 +29,10 @@ pub struct Cox {
     cell: Vec<u32>,
     segments: Vec<Segment>,
     product_limit: bool,
+    /// If the spell has cuts: each cell's row, and its stratum.
+    places: Vec<[u32; 2]>,
+    /// By cut and stratum, the last segment whose losses come before it.
+    before: Vec<Vec<Option<u32>>>,
 }
 
 /// What a segment's losses say.
@@ -41,10 +45,20 @@ struct Step<V> {
     hazard: V,
 }
 
+/// The bound keeps the weight of a cell outside the resample finite.
+#[inline(always)]
+fn inverse_survival<V: Lanes>(cumulative_hazard: V) -> V {
+    exp(cumulative_hazard.smaller(V::splat(30.0)))
+}
+
 pub struct CoxFit<V> {
     newton: Newton<V>,
     steps: Vec<Step<V>>,
     log_risk: Vec<V>,
+    /// Each row's relative risk, if the spell has cuts.
+    relative: Vec<V>,
+    /// After each segment's losses: the cumulative hazard, or one over the product-limit curve.
+    curve: Vec<V>,
     sums: Vec<V>,
     /// For each column, some risk sets' sums and the same times a factor.
     batch: Vec<[[V; BATCH]; 2]>,
@@ -68,6 +82,19 @@ impl Cox {
                 segment.end += 1;
             }
         }
+        let cuts = cuts_of(spell);
+        let mut places = zeros(if cuts.is_empty() { 0 } else { cells.example.len() });
+        let mut before = vec![Vec::new(); cuts.len()];
+        for (g, segment) in (0..).zip(&segments).filter(|_| !cuts.is_empty()) {
+            for (latest, &cut) in before.iter_mut().zip(cuts) {
+                latest.extend(segment.opens_stratum.then_some(None));
+                if let Some(latest) = latest.last_mut().filter(|_| rows[segment.start].0[1] < cut) {
+                    *latest = Some(g);
+                }
+            }
+            (segment.start..segment.end)
+                .for_each(|i| places[rows[i].1 as usize] = [i, before[0].len() - 1].map(|x| x as u32));
+        }
         let cell: Vec<u32> = collected(rows.into_iter().map(|(_, cell)| cell));
         let linear = cells.linear(&spell.design)?;
         let (design, width) = (&linear.design, linear.basis.rank().saturating_sub(1));
@@ -80,6 +107,8 @@ impl Cox {
             cell,
             segments,
             product_limit: spell.design.is_empty(),
+            places,
+            before,
         })
     }
 
@@ -229,6 +258,8 @@ impl Staying for Cox {
             newton: Newton::new(width),
             steps: zeros(self.segments.len()),
             log_risk: zeros(self.cell.len()),
+            relative: zeros(if self.before.is_empty() { 0 } else { self.cell.len() }),
+            curve: zeros(self.segments.len()),
             sums: zeros(width),
             batch: zeros(width),
         }
@@ -239,7 +270,8 @@ impl Staying for Cox {
         fit: &mut CoxFit<V>,
         cases: &[V],
         start: Option<&CoxFit<f64>>,
-        (inverse, scratch): (&mut [V], &mut Scratch<V>),
+        inverse: &mut [V],
+        scratch: &mut Scratch<V>,
     ) -> V {
         vectorized!(V, {
             let [weights, risk, change, expected, _] =
@@ -249,7 +281,7 @@ impl Staying for Cox {
             for segment in &self.segments {
                 lost += total(&weights[segment.start..segment.stayed]);
             }
-            let CoxFit { newton, steps, log_risk, sums, batch } = fit;
+            let CoxFit { newton, steps, log_risk, relative, curve, sums, batch } = fit;
             log_risk.fill(V::zeroed());
             let mut rows =
                 Rows { model: self, weights, log_risk, risk, change, expected, steps, sums, batch };
@@ -257,18 +289,19 @@ impl Staying for Cox {
             rows.find_hazards();
 
             let (mut cumulative, mut product) = (V::zero(), V::one());
-            for (segment, step) in self.segments.iter().zip(&*steps) {
+            relative.iter_mut().zip(&*log_risk).for_each(|(relative, &log_risk)| *relative = exp(log_risk));
+            for ((segment, step), curve) in self.segments.iter().zip(&*steps).zip(curve) {
                 if segment.opens_stratum {
                     (cumulative, product) = (V::zero(), V::one());
                 }
                 cumulative += step.hazard;
                 product = step.left.choose(product / (step.left * step.per_risk), product);
+                *curve = if self.product_limit { product } else { cumulative };
                 for i in segment.stayed..segment.end {
-                    // The bound keeps the weight of a cell outside the resample finite.
                     let own = if self.product_limit {
                         product
                     } else {
-                        exp((cumulative * exp(log_risk[i])).smaller(V::splat(30.0)))
+                        inverse_survival(cumulative * exp(log_risk[i]))
                     };
                     inverse[self.cell[i] as usize] = own;
                 }
@@ -277,11 +310,37 @@ impl Staying for Cox {
         })
     }
 
+    fn inverse_at<V: Lanes>(&self, fit: &CoxFit<V>, cut: usize, cells: &[u32], inverse: &mut [V]) {
+        vectorized!(V, {
+            for (inverse, &cell) in inverse.iter_mut().zip(cells) {
+                let [row, stratum] = self.places[cell as usize];
+                *inverse = match self.before[cut][stratum as usize] {
+                    None => V::one(),
+                    Some(g) if self.product_limit => fit.curve[g as usize],
+                    Some(g) => inverse_survival(fit.curve[g as usize] * fit.relative[row as usize]),
+                };
+            }
+        })
+    }
+
+    /// It gathers the derivatives in each row's log risk, and then in each segment's cumulative hazard.
+    fn pull_back_at(&self, fit: &CoxFit<f64>, cut: usize, cells: &[u32], d_log: &[f64], own: &mut Vec<f64>) {
+        own.resize(self.cell.len() + self.segments.len(), 0.0);
+        for (&cell, d_log) in cells.iter().zip(d_log) {
+            let [row, stratum] = self.places[cell as usize].map(|x| x as usize);
+            if let Some(g) = self.before[cut][stratum].map(|g| g as usize) {
+                own[row] += d_log * fit.relative[row] * fit.curve[g];
+                own[self.cell.len() + g] += d_log * fit.relative[row];
+            }
+        }
+    }
+
     fn pull_back(
         &self,
         fit: &CoxFit<f64>,
-        d_log: &[f64],
-        (cases, d_cases): (&[f64], &mut [f64]),
+        StayingDerivatives { log: d_log, own }: &StayingDerivatives,
+        cases: &[f64],
+        d_cases: &mut [f64],
         scratch: &mut Scratch<f64>,
     ) {
         let [relative, risk, d_cumulative, along, _] =
@@ -292,14 +351,20 @@ impl Staying for Cox {
         }
         // The derivative in the weight that each segment loses, with its risk set fixed.
         let (steps, mut d_lost) = (&fit.steps, zeros::<f64>(self.segments.len()));
+        let mut at_cuts = 0.0;
         self.risk_sets(d_cumulative, |g, sum, _| {
+            at_cuts += own.get(self.cell.len() + g).unwrap_or(&0.0);
+            let sum = sum + at_cuts;
+            if self.segments[g].opens_stratum {
+                at_cuts = 0.0;
+            }
             d_lost[g] =
                 if self.product_limit && sum != 0.0 { sum / steps[g].left } else { sum * steps[g].per_risk };
         });
         let cumulative = self.accumulated(|g| steps[g].hazard);
         let d_risk = self.accumulated(|g| -d_lost[g] * steps[g].hazard);
         for (i, d_log_risk) in along.iter_mut().enumerate() {
-            *d_log_risk = d_cumulative[i] * cumulative[i] + d_risk[i] * risk[i];
+            *d_log_risk = d_cumulative[i] * cumulative[i] + d_risk[i] * risk[i] + own.get(i).unwrap_or(&0.0);
         }
         let mut direction = zeros(self.table.width());
         self.table.add_transposed(0, 0, along, &mut direction);

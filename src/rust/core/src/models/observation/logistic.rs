@@ -23,7 +23,8 @@ impl Staying for Logistic {
         fit: &mut LogisticFit<V>,
         cases: &[V],
         start: Option<&LogisticFit<f64>>,
-        (inverse, scratch): (&mut [V], &mut Scratch<V>),
+        inverse: &mut [V],
+        scratch: &mut Scratch<V>,
     ) -> V {
         vectorized!(V, {
             fit.fit(&self.0, cases, start, scratch);
@@ -37,8 +38,9 @@ impl Staying for Logistic {
     fn pull_back(
         &self,
         fit: &LogisticFit<f64>,
-        d_log: &[f64],
-        (_, d_cases): (&[f64], &mut [f64]),
+        StayingDerivatives { log: d_log, .. }: &StayingDerivatives,
+        _: &[f64],
+        d_cases: &mut [f64],
         scratch: &mut Scratch<f64>,
     ) {
         let d_log_odds = |cell: usize| -d_log[cell] * self.0.residual(cell, fit.likelihood[cell]);

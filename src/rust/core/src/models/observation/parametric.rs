@@ -12,11 +12,15 @@ pub struct Parametric {
     survival: Survival,
     member: Vec<f64>,
     stayed: Vec<f64>,
+    log_time: Vec<f64>,
+    cuts: Vec<f64>,
 }
 
 pub struct ParametricFit<V> {
     survival: SurvivalFit<V>,
     member: Vec<V>,
+    /// Each cell's standardised residual.
+    residuals: Vec<V>,
 }
 
 impl Parametric {
@@ -35,7 +39,20 @@ impl Parametric {
             survival,
             member: cells.values(spell.member),
             stayed: cells.values(spell.stayed),
+            log_time: cells.values(input.log_time),
+            cuts: cuts_of(spell).to_vec(),
         })
+    }
+
+    /// The bound keeps the weight of a cell outside the resample finite.
+    fn inverse(&self, residual: f64) -> f64 {
+        (-self.survival.distribution.term(residual, false).value).min(30.0).exp()
+    }
+
+    /// The residual that a cell would have with its time at a cut.
+    fn residual_at<V: Lanes>(&self, fit: &ParametricFit<V>, cut: usize, cell: usize) -> V {
+        let precision = fit.survival.parameters[self.basis.rank()];
+        precision.times_plus(V::splat(self.cuts[cut] - self.log_time[cell]), fit.residuals[cell])
     }
 }
 
@@ -44,15 +61,20 @@ impl Staying for Parametric {
 
     fn new_fit<V: Lanes>(&self) -> ParametricFit<V> {
         let member = collected(self.member.iter().map(|&member| V::splat(member)));
-        ParametricFit { survival: SurvivalFit::new(&self.design), member }
+        ParametricFit {
+            survival: SurvivalFit::new(&self.design),
+            member,
+            residuals: zeros(self.member.len()),
+        }
     }
 
     fn fit<V: Lanes>(
         &self,
-        ParametricFit { survival: fit, member }: &mut ParametricFit<V>,
+        ParametricFit { survival: fit, member, residuals }: &mut ParametricFit<V>,
         cases: &[V],
         start: Option<&ParametricFit<f64>>,
-        (inverse, scratch): (&mut [V], &mut Scratch<V>),
+        inverse: &mut [V],
+        scratch: &mut Scratch<V>,
     ) -> V {
         vectorized!(V, {
             fit.fit(
@@ -62,28 +84,54 @@ impl Staying for Parametric {
                 start.map(|start| &start.survival),
                 scratch,
             );
-            self.design.predict(0, &fit.parameters, &mut scratch.0[0], inverse);
-            // The bound keeps the weight of a cell outside the resample finite.
-            let inverse_survival = |z| (-self.survival.distribution.term(z, false).value).min(30.0).exp();
-            for (inverse, _) in inverse.iter_mut().zip(&self.stayed).filter(|(_, &stayed)| stayed > 0.0) {
-                *inverse = inverse.map(inverse_survival);
+            self.design.predict(0, &fit.parameters, &mut scratch.0[0], residuals);
+            for cell in (0..self.stayed.len()).filter(|&cell| self.stayed[cell] > 0.0) {
+                inverse[cell] = residuals[cell].map(|z| self.inverse(z));
             }
             fit.converged
         })
     }
 
+    fn inverse_at<V: Lanes>(&self, fit: &ParametricFit<V>, cut: usize, cells: &[u32], inverse: &mut [V]) {
+        vectorized!(V, {
+            for (inverse, &cell) in inverse.iter_mut().zip(cells) {
+                *inverse = self.residual_at(fit, cut, cell as usize).map(|z| self.inverse(z));
+            }
+        })
+    }
+
+    /// It gathers the derivatives in each cell's residual, and then a further one in the last parameter.
+    fn pull_back_at(
+        &self,
+        fit: &ParametricFit<f64>,
+        cut: usize,
+        cells: &[u32],
+        d_log: &[f64],
+        own: &mut Vec<f64>,
+    ) {
+        let last = self.member.len();
+        own.resize(last + 1, 0.0);
+        for (cell, d_log) in cells.iter().map(|&cell| cell as usize).zip(d_log) {
+            let d = -d_log * self.survival.distribution.term(self.residual_at(fit, cut, cell), false).slope;
+            own[cell] += d;
+            own[last] += d * (self.cuts[cut] - self.log_time[cell]);
+        }
+    }
+
     fn pull_back(
         &self,
         fit: &ParametricFit<f64>,
-        d_log: &[f64],
-        (_, d_cases): (&[f64], &mut [f64]),
+        StayingDerivatives { log: d_log, own }: &StayingDerivatives,
+        _: &[f64],
+        d_cases: &mut [f64],
         scratch: &mut Scratch<f64>,
     ) {
-        let (fit, [first, second, ..]) = (&fit.survival, &mut scratch.0);
-        let residual = self.design.values(0, &fit.parameters, first);
-        let d_parameters = self.design.moments_of(fit.parameters.len(), second, move |cell| {
-            -d_log[cell] * self.survival.distribution.term(residual(cell), false).slope
+        let (residuals, fit, [first, second, ..]) = (&fit.residuals, &fit.survival, &mut scratch.0);
+        let mut d_parameters = self.design.moments_of(fit.parameters.len(), second, |cell| {
+            own.get(cell).unwrap_or(&0.0)
+                - d_log[cell] * self.survival.distribution.term(residuals[cell], false).slope
         });
+        d_parameters[self.basis.rank()] += own.last().unwrap_or(&0.0);
         let score = fit.pull_back((&self.survival, &self.design), d_parameters, [first, second]);
         d_cases.iter_mut().enumerate().for_each(|(cell, d)| *d += self.member[cell] * score(cell));
     }

@@ -62,7 +62,7 @@ impl Outcome {
         let (mut known, mut aft) = (None, None);
         if let Some(censoring) = &input.censoring {
             match censoring.method {
-                CensoringMethod::Weights { .. } => known = Some(censoring.event),
+                CensoringMethod::FollowUp(ref own) => known = (!own.augmented).then_some(censoring.event),
                 CensoringMethod::Aft(distribution) => {
                     aft = Some((distribution, censoring.event));
                     key.extend([input.outcome, censoring.event]);
@@ -164,6 +164,8 @@ pub struct Weights<'a, V> {
     pub cases: &'a [V],
     /// The stage's observation weights, which only outcome equations have.
     pub seen: Option<&'a [V]>,
+    /// One over the chance of reaching the stage observed, which only its reduction has.
+    pub earlier: Option<&'a [V]>,
 }
 
 impl<V: Lanes> Weights<'_, V> {

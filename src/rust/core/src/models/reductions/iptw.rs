@@ -1,5 +1,5 @@
 //! IPTW: an outcome model on the tailoring design, with the weights of a partial
-//! treatment model times the tilt `p*(a) / p(a)`.
+//! treatment model times the tilt `p*(a) / p(a)`, and times any earlier weight.
 
 use super::*;
 use crate::arithmetic::arrays::add;
@@ -56,6 +56,11 @@ impl Reduce for Iptw {
                 {
                     *weight = *weight * partial / full;
                 }
+                for (weight, &earlier) in
+                    fit.outcome.weights.line_mut(k).iter_mut().zip(stage.by.earlier.unwrap_or(&[]))
+                {
+                    *weight = *weight * earlier;
+                }
             }
             good * fit.outcome.prepare(&self.outcome, stage.by, start.map(|s| &s.outcome), scratch)
                 * (V::one() - fit.outcome.lacks_blip(&self.outcome))
@@ -93,7 +98,7 @@ impl Reduce for Iptw {
             {
                 if *d_weight != 0.0 {
                     d_log_tilt[cell] += *d_weight * weight / by.observed(cell, 1.0);
-                    *d_weight *= own[cell] / full[cell];
+                    *d_weight *= own[cell] / full[cell] * by.earlier.map_or(1.0, |earlier| earlier[cell]);
                 }
             }
         }
@@ -104,6 +109,7 @@ impl Reduce for Iptw {
             log_received: &d_log_tilt,
         };
         self.treatment.pull_back(&fit.treatment, back, &mut d.cases, &mut d.scratch);
+        add(&mut d.log_earlier, &d_log_tilt);
         d_log_tilt.iter_mut().for_each(|d| *d = -*d);
         add(&mut d.log_received, &d_log_tilt);
     }

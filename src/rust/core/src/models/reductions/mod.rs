@@ -97,6 +97,12 @@ pub trait Reduce {
 
     fn failure(&self, fit: &Self::Fit<f64>, tailor: &Parts) -> Option<Failure>;
 
+    /// Whether it only averages over the patients. It is then shown their case weights
+    /// and sums times their earlier weights; any other applies those itself.
+    fn averages(&self) -> bool {
+        false
+    }
+
     /// Whether it has a pseudo-outcome of its own.
     fn amends(&self) -> bool {
         false
@@ -145,6 +151,10 @@ fn pull_back_summary(
 macro_rules! projected {
     () => {
         type Fit<V: Lanes> = Projection<V>;
+
+        fn averages(&self) -> bool {
+            true
+        }
 
         fn new_fit<V: Lanes>(&self, tailor: &Parts) -> Projection<V> {
             Projection::new(tailor)
@@ -216,6 +226,10 @@ macro_rules! reductions {
 
             fn report(&self, fit: &Self::Fit<f64>) -> Option<ModelReport> {
                 paired!(self, fit, ReductionFit [$($kind)*], |own, fit| own.report(fit))
+            }
+
+            fn averages(&self) -> bool {
+                match self { $(Self::$kind(own) => own.averages()),* }
             }
 
             fn amends(&self) -> bool {

@@ -1,0 +1,311 @@
+//! A study's spells together: each stage's weights, or its augmented outcome.
+
+use ndarray::Array2;
+
+use super::chain::{Chain, ChainFit, Chances, Following};
+use super::*;
+use crate::arithmetic::arrays::{add, matrix, Lines};
+use crate::arithmetic::quantile::weighted_quantile;
+use crate::data::input::{FollowUpInput, Input};
+use crate::models::derivatives::Derivatives;
+
+struct Spell {
+    stage: usize,
+    model: Model,
+    /// The lines of weights that its inverse multiplies, each in these cells.
+    weighted: Vec<(usize, Vec<u32>)>,
+    lost: Vec<u32>,
+    /// The others, if their inverses are capped.
+    stayed: Vec<u32>,
+    chain: Option<Chain>,
+}
+
+/// Its weights have a line for each stage's outcome equations and then, if they
+/// are wanted, one for each later stage's reduction.
+pub struct Observation {
+    spells: Vec<Spell>,
+    known: Vec<f64>,
+    stages: usize,
+    pub augmented: bool,
+    /// For each line, the cells whose weights set its cap.
+    capped: Vec<Vec<u32>>,
+    truncate: f64,
+    /// See [`Cells::patients_per_weight`].
+    patients_per_weight: f64,
+}
+
+impl Observation {
+    pub fn new(
+        input: &Input,
+        cells: &Cells,
+        known: &[f64],
+        follow_up: &FollowUpInput,
+    ) -> Result<Self, Error> {
+        let cells_where = |holds: &dyn Fn(usize) -> bool| -> Vec<u32> {
+            collected(
+                (0..).zip(&*cells.example).filter(|(_, &row)| holds(row as usize)).map(|(cell, _)| cell),
+            )
+        };
+        let patients_per_weight = cells.patients_per_weight;
+        let stages = input.stages.len();
+        let lines = if follow_up.earlier { 2 * stages - 1 } else { stages };
+        let stage_of = |line: usize| if line < stages { line } else { line + 1 - stages };
+        let decides =
+            |line: usize, row: usize| input.stages[stage_of(line)].eligible.is_none_or(|x| x[row] > 0.0);
+        let counts =
+            |line: usize, row: usize| if line < stages { known[row] > 0.0 } else { decides(line, row) };
+        let spells = follow_up.spells.iter().map(|spell| {
+            let weighted = (0..lines).filter(|&line| (line < stages) == (stage_of(line) <= spell.stage));
+            let chain =
+                spell.checkpoints.as_ref().map(|own| Chain::new(cells, spell, own, patients_per_weight));
+            Ok(Spell {
+                stage: spell.stage,
+                model: Model::new(cells, spell)?,
+                weighted: weighted
+                    .map(|line| {
+                        (
+                            line,
+                            cells_where(&|row| {
+                                spell.member[row] * spell.stayed[row] > 0.0 && counts(line, row)
+                            }),
+                        )
+                    })
+                    .collect(),
+                lost: cells_where(&|row| spell.member[row] > 0.0 && spell.stayed[row] == 0.0),
+                stayed: cells_where(&|row| {
+                    follow_up.truncate < 1.0 && spell.member[row] * spell.stayed[row] > 0.0
+                }),
+                chain: chain.transpose()?,
+            })
+        });
+        let capped =
+            |line| cells_where(&|row| follow_up.truncate < 1.0 && counts(line, row) && decides(line, row));
+        Ok(Self {
+            spells: spells.collect::<Result<_, Error>>()?,
+            known: cells.values(known),
+            stages,
+            augmented: follow_up.augmented,
+            capped: (0..lines).map(capped).collect(),
+            truncate: follow_up.truncate,
+            patients_per_weight,
+        })
+    }
+
+    pub fn lines(&self) -> usize {
+        self.capped.len()
+    }
+
+    /// The line of a stage's earlier weights, if it has any.
+    pub fn earlier_line(&self, stage: usize) -> Option<usize> {
+        Some(self.stages + stage - 1).filter(|&line| stage > 0 && line < self.lines())
+    }
+
+    /// In each lane, the quantile of these cells' values at which they are capped.
+    fn cap<V: Lanes>(&self, cells: &[u32], values: &[V], cases: &[V], pairs: &mut Vec<(f64, f64)>) -> V {
+        let mut caps = V::splat(f64::INFINITY);
+        for (lane, cap) in caps.lanes_mut().iter_mut().enumerate().filter(|_| self.truncate < 1.0) {
+            pairs.clear();
+            cells.iter().for_each(|&cell| {
+                let weight = cases[cell as usize].lanes()[lane] * self.patients_per_weight;
+                pairs.extend((weight > 0.0).then(|| (values[cell as usize].lanes()[lane], weight)));
+            });
+            if !pairs.is_empty() {
+                *cap = weighted_quantile(pairs, self.truncate);
+            }
+        }
+        caps
+    }
+}
+
+struct SpellFit<V: Lanes> {
+    model: ModelFit<V>,
+    chain: Option<ChainFit<V>>,
+    /// The cap on the chain's inverses.
+    cap: V,
+}
+
+pub struct ObservationFit<V: Lanes> {
+    /// By line and cell.
+    pub weights: Array2<V>,
+    stages: usize,
+    augmented: bool,
+    spells: Vec<SpellFit<V>>,
+    /// A value for each cell.
+    buffer: Vec<V>,
+    caps: Vec<V>,
+    pairs: Vec<(f64, f64)>,
+}
+
+impl<V: Lanes> ObservationFit<V> {
+    pub fn new(model: &Observation, replicate: bool) -> Self {
+        let spell = |spell: &Spell| SpellFit {
+            model: spell.model.new_fit(),
+            chain: spell.chain.as_ref().map(|chain| ChainFit::new(chain, replicate)),
+            cap: V::zeroed(),
+        };
+        Self {
+            weights: matrix(model.lines(), model.known.len()),
+            stages: model.stages,
+            augmented: model.augmented,
+            spells: model.spells.iter().map(spell).collect(),
+            buffer: zeros(model.known.len()),
+            caps: zeros(model.lines()),
+            pairs: with_capacity(if model.truncate < 1.0 { model.known.len() } else { 0 }),
+        }
+    }
+
+    /// The weights of a stage's outcome equations.
+    pub fn seen(&self, stage: usize) -> Option<&[V]> {
+        (!self.augmented).then(|| self.weights.line(stage))
+    }
+
+    /// Those of its reduction.
+    pub fn earlier(&self, stage: usize) -> Option<&[V]> {
+        (stage > 0 && self.weights.nrows() > self.stages).then(|| self.weights.line(self.stages + stage - 1))
+    }
+
+    /// Returns a flag for the lanes that converged.
+    pub fn fit(
+        &mut self,
+        model: &Observation,
+        cases: &[V],
+        start: Option<&ObservationFit<f64>>,
+        scratch: &mut Scratch<V>,
+    ) -> V {
+        vectorized!(V, {
+            for line in 0..model.lines() {
+                for (weight, &known) in self.weights.line_mut(line).iter_mut().zip(&model.known) {
+                    *weight = V::splat(if line < model.stages { known } else { 1.0 });
+                }
+            }
+            let (mut good, inverse) = (V::one(), &mut self.buffer[..]);
+            for (k, (spell, fit)) in model.spells.iter().zip(&mut self.spells).enumerate() {
+                let start = start.map(|start| &start.spells[k].model);
+                let converged = spell.model.fit(&mut fit.model, cases, start, inverse, scratch);
+                // A resample that loses nobody needs no model.
+                let mut lost = V::zero();
+                for &cell in &spell.lost {
+                    lost += cases[cell as usize];
+                }
+                good = good * lost.choose(converged, V::one());
+                for (line, cells) in &spell.weighted {
+                    let weights = self.weights.line_mut(*line);
+                    for cell in cells.iter().map(|&cell| cell as usize) {
+                        weights[cell] = weights[cell] * lost.choose(inverse[cell], V::one());
+                    }
+                }
+                if let (Some(chain), Some(own)) = (&spell.chain, &mut fit.chain) {
+                    let cap = model.cap(&spell.stayed, inverse, cases, &mut self.pairs);
+                    fit.cap = lost.choose(cap, V::one());
+                    own.prepare(chain, cases, inverse, fit.cap, scratch);
+                }
+            }
+            for (line, cells) in model.capped.iter().enumerate() {
+                let weights = self.weights.line_mut(line);
+                self.caps[line] = model.cap(cells, weights, cases, &mut self.pairs);
+                for weight in weights.iter_mut().filter(|_| model.truncate < 1.0) {
+                    *weight = weight.smaller(self.caps[line]);
+                }
+            }
+            good
+        })
+    }
+
+    /// Replaces the sums of what follows a stage by those of its augmented outcome, if it has one.
+    pub fn augment(
+        &mut self,
+        model: &Observation,
+        stage: usize,
+        cases: &[V],
+        sums: &mut [V],
+        scratch: &mut Scratch<V>,
+    ) {
+        if !model.augmented {
+            return;
+        }
+        self.buffer.copy_from_slice(sums);
+        let mut following = Following { outcome: sums, expected: &mut self.buffer };
+        for (spell, fit) in
+            model.spells.iter().zip(&mut self.spells).rev().filter(|(own, _)| own.stage == stage)
+        {
+            if let (Some(chain), Some(own)) = (&spell.chain, &mut fit.chain) {
+                let chances = Chances { model: &spell.model, fit: &fit.model, cap: fit.cap };
+                own.augment(chain, chances, cases, &mut following, scratch);
+            }
+        }
+    }
+}
+
+impl ObservationFit<f64> {
+    /// A stage's chains, in order.
+    fn chains<'a>(
+        &'a self,
+        model: &'a Observation,
+        stage: usize,
+    ) -> impl DoubleEndedIterator<Item = (&'a Chain, &'a ChainFit<f64>, Chances<'a, Model, f64>)> {
+        let spells = model.spells.iter().zip(&self.spells).filter(move |(spell, _)| spell.stage == stage);
+        spells.filter_map(|(spell, fit)| {
+            let chances = Chances { model: &spell.model, fit: &fit.model, cap: fit.cap };
+            Some((spell.chain.as_ref()?, fit.chain.as_ref()?, chances))
+        })
+    }
+
+    /// [`Self::augment`] for single patients, after it has run on their cells.
+    pub fn augment_patients(&self, model: &Observation, stage: usize, cell_of: &[u32], outcomes: &mut [f64]) {
+        for (chain, fit, _) in self.chains(model, stage).rev() {
+            fit.augment_patients(chain, cell_of, model.known.len(), outcomes);
+        }
+    }
+
+    /// Pulls the derivatives in a stage's sums back through [`Self::augment`].
+    pub fn pull_back_augmentation(
+        &self,
+        model: &Observation,
+        stage: usize,
+        cases: &[f64],
+        d: &mut Derivatives,
+    ) {
+        let mut d_expected = zeros(if model.augmented { cases.len() } else { 0 });
+        let mut following = Following { outcome: &mut d.sums, expected: &mut d_expected };
+        for (chain, fit, chances) in self.chains(model, stage) {
+            let (model, model_fit) = (chances.model, chances.fit);
+            let staying = fit.pull_back(chain, chances, cases, &mut following, &mut d.cases);
+            model.pull_back(model_fit, &staying, cases, &mut d.cases, &mut d.scratch);
+        }
+        add(&mut d.sums, &d_expected);
+    }
+
+    /// Adds to the derivatives in the case weights what follows from those in the logs
+    /// of the weights. A cap counts as a constant: a quantile is not smooth in them.
+    pub fn pull_back(
+        &self,
+        model: &Observation,
+        d_log_weights: &Array2<f64>,
+        cases: &[f64],
+        d: &mut Derivatives,
+    ) {
+        for (spell, fit) in model.spells.iter().zip(&self.spells) {
+            let mut staying = StayingDerivatives::new(cases.len());
+            for (line, cells) in &spell.weighted {
+                let (weights, d_own) = (self.weights.line(*line), d_log_weights.line(*line));
+                for cell in cells.iter().map(|&cell| cell as usize) {
+                    staying.log[cell] += d_own[cell] * f64::from(weights[cell] < self.caps[*line]);
+                }
+            }
+            if staying.log.iter().any(|&d| d != 0.0) {
+                spell.model.pull_back(&fit.model, &staying, cases, &mut d.cases, &mut d.scratch);
+            }
+        }
+    }
+
+    pub fn reports(&self, model: &Observation) -> Vec<ModelReport> {
+        model.spells.iter().zip(&self.spells).map(|(spell, fit)| spell.model.report(&fit.model)).collect()
+    }
+
+    /// Whether a model of censoring times has failed. A logistic model that has
+    /// not converged is reported, not refused.
+    pub fn failed(&self, model: &Observation) -> bool {
+        let mut spells = model.spells.iter().zip(self.reports(model));
+        spells.any(|(spell, report)| !report.converged && !matches!(spell.model, Model::Logistic(_)))
+    }
+}
