@@ -47,7 +47,7 @@ check_leaks <- function(study) {
       }
     }
     if (!is.null(study$stages[[j]]$censoring)) {
-      used <- term_symbols(study$stages[[j]]$censoring)
+      used <- unlist(lapply(c(list(study$stages[[j]]$censoring), study$stages[[j]]$interim), term_symbols))
       refuse(outcome_in(used), at_censoring(study, j), "the outcome")
       later <- setdiff(treatment_names(study)[-seq_len(j)], treatment_names(study)[j])
       refuse(intersect(later, used), at_censoring(study, j), "a later stage's treatment")

@@ -20,6 +20,12 @@ core_fit <- function(input, inference) {
   core_value(.Call(wrap__rust_fit, input, inference, core_threads(input)), input)
 }
 
+# The augmented outcome of a stage, where the input's is what follows it.
+core_augmented_outcome <- function(input, stage) {
+  input[c("solver", "maximize", "merge")] <- list("gest", TRUE, TRUE)
+  core_value(.Call(wrap__rust_augmented_outcome, input, stage - 1, core_threads(input)), input)
+}
+
 core_rule_variance <- function(input, stage) {
   core_value(.Call(wrap__rust_rule_variance, input, stage - 1, core_threads(input)), input)
 }
@@ -27,14 +33,16 @@ core_rule_variance <- function(input, stage) {
 # A policy is a name, the number of one of the input's `alternatives`, or
 # a list of each stage's treatments: one, or one for each patient.
 # `scores` has a row for each patient and a column for each policy.
-# `unstable_value` is the plug-in value of each rule on which the folds disagree.
-core_value_scores <- function(input, fold, policies) {
-  request <- list(fold = fold - 1, policies = as.list(policies))
+# `unstable_value` is the plug-in value of each rule on which the folds disagree. With `treatments`,
+# `folded` has each learnt rule as a policy for another outcome: its treatments in each fold.
+core_value_scores <- function(input, fold, policies, treatments = FALSE) {
+  request <- list(fold = fold - 1, policies = as.list(policies), treatments = treatments)
   answers <- core_value(.Call(wrap__rust_value_scores, input, request, core_threads(input)), input)
   list(
     scores = as_matrix(lapply(answers, `[[`, "scores")),
     unstable_value = vapply(answers, function(answer) answer$unstable_value %||% NA_real_, numeric(1)),
-    fragility = vapply(answers, `[[`, numeric(1), "fragility")
+    fragility = vapply(answers, `[[`, numeric(1), "fragility"),
+    folded = if (treatments) lapply(answers, function(own) if (length(own$treatments) > 0) list(folds = own$treatments))
   )
 }
 

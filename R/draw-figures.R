@@ -114,7 +114,7 @@ weights_figure <- function(fit, j) {
   }
   spells <- fit$input$censoring$spells
   chances <- lapply(which(vapply(spells, `[[`, numeric(1), "stage") == j), chance_of_finishing, fit = fit)
-  weights <- at_stage(observation_weights(fit, j), fit$stages[[j]])
+  weights <- at_stage(staying_weights(fit, j), fit$stages[[j]])
   bars <- histograms(list(
     "Weight, where the outcome is known" = weights[weights > 0], "Chance of staying observed" = unlist(chances) %||% 1
   ))

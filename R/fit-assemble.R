@@ -106,17 +106,23 @@ solve_study <- function(study, options, variance) {
     weights = study$weights,
     cluster = cluster_numbers(study),
     stages = lapply(built, `[[`, "input"),
-    censoring = censoring_input(study, options$censoring, outcome, treatment_codings(stages)),
+    censoring = censoring_input(study, options$censoring, outcome, built),
     solver = options$solver, balance = options$balance, pseudo_outcome = options$pseudo_outcome,
     maximize = options$maximize, merge = !isFALSE(getOption("pats.merge"))
   )
   input$centre <- outcome_centre(input)
   fit <- new_fit(core_fit(input, !is.null(variance)), input, stages, study, options)
   fit <- with_target_blips(fit)
+  fit <- with_outcome_words(fit, outcome)
+  if (is.null(variance)) fit else add_variance(fit, variance)
+}
+
+with_outcome_words <- function(fit, outcome) {
   fit$outcome_label <- outcome$label
   fit$effect_label <- outcome$effect
   fit$outcome_notes <- outcome$notes
-  if (is.null(variance)) fit else add_variance(fit, variance)
+  fit$survival <- outcome$survival
+  fit
 }
 
 cluster_numbers <- function(study) {
@@ -182,14 +188,7 @@ new_fit <- function(estimate, input, stages, study, options) {
     bound <- pmax.int(sqrt(diag(sandwich, names = FALSE)), 1e-8 * max(abs(coefficients)))
     check$differing <- names(which(abs(check$coefficients - coefficients) > bound))
   }
-  censoring <- if (!is.null(options$censoring)) {
-    list(
-      description = describe_censoring(options$censoring),
-      reports = Map(name_report, estimate$censoring, lapply(input$censoring$spells, `[[`, "design")),
-      weight = estimate$censoring_weight, terms = lapply(study$stages, `[[`, "censoring"),
-      type = options$censoring$type, horizon = options$censoring$horizon
-    )
-  }
+  censoring <- if (!is.null(options$censoring)) fitted_censoring(options$censoring, input$censoring, study, estimate)
   fit <- list(
     format_version = format_version, method = options$method, coefficients = coefficients,
     sandwich = sandwich, inference = NULL, pseudo_outcome_check = check, stages = stages, censoring = censoring,

@@ -16,7 +16,7 @@
 #' read, plotted and used to predict, but whatever refits it says why it cannot.
 #'
 #' @inheritParams pats
-#' @param outcome The final outcome, as in [pats()], but not a survival time.
+#' @param outcome The final outcome, as in [pats()].
 #' @param treatment A formula `A ~ predictors`, or a list with one for each stage.
 #'   The treatment has two values or arms.
 #' @param covariates A one-sided formula, or a list of them: the outcome's predictors.
@@ -32,6 +32,8 @@
 #'   of [future::plan()].
 #' @param progress A logical: show a progress bar?
 #' @param adjust A logical: correct the variance for few effective clusters?
+#' @param censoring `NULL`, [censoring_augmented()] or [dropout_augmented()]. The augmented outcome is
+#'   then the one that is learnt, and its regressions use `covariates`.
 #' @return An object of class `pats`.
 #' @examplesIf requireNamespace("mgcv", quietly = TRUE)
 #' set.seed(1)
@@ -44,7 +46,8 @@ pats_crossfit <- function(outcome, treatment, covariates, tailor, data = NULL, l
                           repeats = 1, bound = 0.01, weights = NULL, cluster = NULL, eligible = NULL,
                           propensity = NULL, maximize = TRUE, threshold = 0, subset = NULL,
                           na.action = getOption("na.action", "na.omit"), # nolint: object_name_linter.
-                          seed = NULL, parallel = c("none", "future"), progress = interactive(), adjust = TRUE) {
+                          seed = NULL, parallel = c("none", "future"), progress = interactive(), adjust = TRUE,
+                          censoring = NULL) {
   check_crossfit_dots(...)
   frame <- environment()
   call <- match.call()
@@ -56,13 +59,15 @@ pats_crossfit <- function(outcome, treatment, covariates, tailor, data = NULL, l
     adjust = check_flag(adjust, "adjust")
   )
   options <- list(
-    reduction = "aipw", solver = "learnt", maximize = check_flag(maximize, "maximize"), threshold = threshold
+    reduction = "aipw", solver = "learnt", maximize = check_flag(maximize, "maximize"), threshold = threshold,
+    censoring = check_learnt_censoring(censoring)
   )
   study <- read_study(frame, options, mget(c("treatment", "covariates", "tailor"), frame))
   fit <- unlearnt_fit(study, options)
   fit <- learn_stages(fit, check_whole(folds, "folds", 2, unit_count(fit)), read_seed(seed), settings)
   call[[1]] <- quote(pats_crossfit)
   fit <- remember_call(fit, call, frame, study)
+  report_censoring(fit, study)
   lapply(seq_along(fit$stages), report_thin_profiles, fit = fit)
   report_variance(fit)
   fit
@@ -76,6 +81,16 @@ check_crossfit_dots <- function(...) {
     )
   }
   check_no_dots(..., .known = names(formals(pats_crossfit)))
+}
+
+check_learnt_censoring <- function(censoring) {
+  if (!is.null(check_censoring(censoring, "learnt")) && !is_augmented(censoring)) {
+    stop_pats(
+      "censoring", "`pats_crossfit()` needs an outcome for every patient, which weights do not give.",
+      "Use `censoring_augmented()` or `dropout_augmented()`, with the same arguments."
+    )
+  }
+  censoring
 }
 
 check_bound <- function(bound) {
@@ -98,27 +113,31 @@ check_refittable <- function(fit, what) {
 
 # A fit with its designs, and no estimate yet.
 unlearnt_fit <- function(study, options) {
-  if (!is.null(study$event)) {
-    stop_pats(
-      "argument", "`pats_crossfit()` does not work with a survival time.",
-      "Use `pats_aipw_dwols()`, with `censoring_weights()` and a `horizon`."
-    )
+  if (!is.null(study$event) && is.null(options$censoring)) {
+    stop_pats("censoring", "`pats_crossfit()` needs a horizon for a survival time.", horizon_advice(study))
   }
+  outcome <- observation_of(options$censoring, FALSE)$outcome(study, options$censoring)
+  study$known <- outcome$known
   for (j in seq_along(study$stages)) {
     terms <- study$stages[[j]]$terms
     study$stages[[j]]$terms[c("treatment_free", "blip")] <- terms[c("covariates", "tailor")]
   }
   built <- new_stages(study, options)
   input <- list(
-    outcome = study$outcome, weights = study$weights, cluster = cluster_numbers(study),
-    stages = lapply(built, `[[`, "input"), solver = "learnt", balance = "iptw", pseudo_outcome = "consistent"
+    outcome = as.double(outcome$value), weights = study$weights, cluster = cluster_numbers(study),
+    stages = lapply(built, `[[`, "input"), solver = "learnt", balance = "iptw", pseudo_outcome = "consistent",
+    censoring = censoring_input(study, options$censoring, outcome, built)
   )
   fit <- list(
     format_version = format_version, method = "crossfit", stages = lapply(built, `[[`, "stage"), options = options,
-    outcome_label = study$outcome_label, columns = study$columns, rows = study$rows, data_rows = study$data_rows,
+    outcome_columns = study$outcome_columns, columns = study$columns, rows = study$rows, data_rows = study$data_rows,
     na.action = study$omitted, padding = study$padding, input = input
   )
-  structure(fit, class = "pats")
+  if (!is.null(options$censoring)) {
+    estimate <- if (length(input$censoring$spells) > 0) core_augmented_outcome(input, length(built))
+    fit$censoring <- fitted_censoring(options$censoring, input$censoring, study, estimate)
+  }
+  structure(with_outcome_words(fit, outcome), class = "pats")
 }
 
 learn_stages <- function(fit, folds, seed, settings) {
@@ -134,6 +153,7 @@ learn_stages <- function(fit, folds, seed, settings) {
   regressions <- list()
   for (j in rev(stages)) {
     stage <- fit$stages[[j]]
+    outcome <- augmented_outcome(fit$input, j, outcome)
     learnt <- learn_stage(fit, j, at_stage(outcome, stage), lapply(splits, at_stage, stage), new_seed, settings, tick)
     solved <- regressions[[j]] <- regress_scores(fit, j, learnt$scores)
     stage[c("coefficients", "blip", "pseudo_outcome")] <- list(solved$coefficients, solved$blip, outcome)
@@ -158,8 +178,7 @@ learnt_variance <- function(fit, regressions, adjust) {
   df <- if (adjust && !is.null(cluster)) cluster_df(joined(function(x) x$leverage), cluster) else Inf
   few <- df < ample_cluster_df
   influence <- if (few) {
-    root <- sqrt(case_weights(fit))
-    joined(function(x) deletion_influence(root * x$design, root * x$residuals, cluster))
+    joined(function(x) deletion_influence(x$root * x$design, x$root * x$residuals, cluster))
   } else {
     own <- function(x) do.call(cbind, lapply(seq_len(ncol(x$residuals)), function(k) x$leverage * x$residuals[, k]))
     rowsum(joined(own), cluster %||% seq_len(nobs(fit)))
@@ -173,7 +192,7 @@ regress_scores <- function(fit, j, scores) {
   input <- fit$input$stages[[j]]
   design <- as_matrix(input$tailor)
   differences <- pad(scores[, -1, drop = FALSE] - scores[, 1], fit$stages[[j]]$eligible)
-  weights <- case_weights(fit)
+  weights <- cohort_weights(fit, j)
   decomposition <- qr(design * sqrt(weights))
   if (decomposition$rank < ncol(design)) {
     columns <- decomposition$pivot[-seq_len(decomposition$rank)]
@@ -185,6 +204,6 @@ regress_scores <- function(fit, j, scores) {
   list(
     coefficients = stats::setNames(c(coefficients), blip_names(part_designs(input), input$labels)),
     blip = if (ncol(blip) == 1) drop(blip) else unname(blip),
-    design = design, leverage = leverage, residuals = differences - blip
+    design = design, root = sqrt(weights), leverage = leverage, residuals = differences - blip
   )
 }

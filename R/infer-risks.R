@@ -21,8 +21,8 @@ inverse_chances <- function(fit, j) {
 outcome_leverage <- function(fit, j) {
   stage <- fit$stages[[j]]
   design <- at_stage(as_matrix(reported_design(fit$input$stages[[j]])), stage)
-  cases <- at_stage(case_weights(fit), stage)
-  weights <- cases * at_stage(observation_weights(fit, j) * inverse_chances(fit, j), stage)
+  cases <- at_stage(cohort_weights(fit, j), stage)
+  weights <- cases * at_stage(staying_weights(fit, j) * inverse_chances(fit, j), stage)
   leverage <- weights * design %*% chol2inv(qr.R(qr(design * sqrt(cases), tol = 0)))
   arms <- kind_of(stage)$basis(stage, stage_received(fit, j))
   reference <- 1 - rowSums(arms)
@@ -46,7 +46,7 @@ mean_support <- function(fit, means, j, profiles, n, contrast) {
 
 # The effective number of patients who follow a typical strategy, or else the care `observed`.
 strategy_size <- function(fit, observed) {
-  weights <- case_weights(fit) * observation_weights(fit, 1)
+  weights <- case_weights(fit) * staying_weights(fit, 1)
   balanced <- weights
   arms <- 1
   for (j in which(lengths(lapply(fit$stages, `[[`, "levels")) > 0)) {

@@ -37,7 +37,11 @@ later_variables <- function(fit, j) {
   }
   stages <- seq_along(fit$stages)
   treatments <- lapply(fit$stages[stages >= j], function(stage) c(stage$name, all.vars(str2lang(stage$label))))
-  setdiff(c(fit$outcome_label, fit$outcome_columns, unlist(treatments), uses(stages > j)), uses(stages <= j))
+  interim <- function(stages) unlist(lapply(unlist(fit$censoring$interim[stages]), term_symbols))
+  later <- c(uses(stages > j), interim(stages >= j))
+  setdiff(
+    c(fit$outcome_label, fit$outcome_columns, unlist(treatments), later), c(uses(stages <= j), interim(stages < j))
+  )
 }
 
 # The coded treatment that a rule gives each patient.

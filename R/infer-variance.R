@@ -38,7 +38,7 @@ sandwich_is_sound <- function(fit) {
   enough && all(vapply(seq_along(fit$stages), function(j) {
     stage <- fit$stages[[j]]
     plain <- is.null(fit$input$weights) && is.null(fit$censoring$weight)
-    weights <- if (plain) 1 else at_stage(case_weights(fit) * observation_weights(fit, j), stage)
+    weights <- if (plain) 1 else at_stage(case_weights(fit) * staying_weights(fit, j), stage)
     patients <- if (plain) length(at_stage(fit$rows, stage)) else sum(weights > 0)
     patients >= 20 * outcome_size(stage) && all(stage$thin$count >= 10) && kind_of(stage)$ample(fit, j, weights)
   }, logical(1)))

@@ -1,9 +1,10 @@
-#' Handle a censored outcome
+#' Weight for a censored outcome
 #'
 #' Values for the `censoring` argument of [pats()], with `outcome = Surv(time, event)`.
 #' `censoring_weights()` solves the outcome equations on the patients whose outcome
 #' is known, each weighted by one over the chance of that. The propensity model and
-#' the CE or integrate step use everyone.
+#' the CE or integrate step use everyone. Everything then rests on the model of
+#' censoring, so **start with [censoring_augmented()]**, which has two chances to be right.
 #'
 #' @section To a horizon:
 #' Give a `horizon` wherever you can. The outcome is then the time lived up to it,
@@ -28,7 +29,9 @@
 #' With several stages, `formula` and `start` are lists. A stage's patients are
 #' those who are `eligible` and began it before the horizon. Its censoring model is
 #' fitted to their time in it, which ends when they begin another. The outcome is
-#' the total from time 0.
+#' the total from time 0. A patient who has a `start` but is not `eligible` there, as one
+#' who refuses, is modelled apart from then on, with the formula of their last decision.
+#' A later stage's partial blip is weighted to stand for those censored before it too.
 #'
 #' @section Log time:
 #' Without a `horizon` there is one stage, and a blip is a difference in mean log
@@ -70,9 +73,12 @@
 #' @param cause `NULL` or a string: the level of a factor status that counts.
 #' @param unit `NULL` or a string, such as `"months"`, for printing. By default it
 #'   is read from the name of the time.
+#' @param corrected A logical. `FALSE` gives the results of pats 0.2.0 with several stages,
+#'   which are biased: it left those who refuse a stage in the earlier one's model, and
+#'   averaged a later blip over those who stayed.
 #' @param dist A string: `"weibull"`, `"lognormal"` or `"loglogistic"`.
 #' @return An object of class `pats_censoring`.
-#' @seealso [dropout_weights()] for an outcome that is missing.
+#' @seealso [dropout_augmented()] for an outcome that is missing.
 #' @examplesIf requireNamespace("survival", quietly = TRUE)
 #' patients <- transform(survival::rotterdam, er_pos = er >= 10, pr_pos = pgr >= 10)
 #' patients$months <- patients$dtime / 30.44
@@ -89,8 +95,9 @@
 #' coef(update(fit, censoring = censoring_aft("weibull")))
 #' @export
 censoring_weights <- function(formula, model = c("logistic", "weibull", "lognormal", "cox", "km"), truncate = 1,
-                              horizon = NULL, scale = c("rmst", "survival"), start = NULL, cause = NULL, unit = NULL) {
-  weights <- new_weights("weights", if (!missing(formula)) formula, truncate)
+                              horizon = NULL, scale = c("rmst", "survival"), start = NULL, cause = NULL, unit = NULL,
+                              corrected = TRUE) {
+  weights <- new_weights("weights", if (!missing(formula)) formula, truncate, corrected)
   model <- if (missing(model) && !is.null(horizon)) "cox" else model
   weights$model <- check_choice(model, "model", c("logistic", "weibull", "lognormal"), c("cox", "km"))
   if (!is.null(horizon)) {
@@ -127,7 +134,8 @@ log_time_observation <- function() {
     },
     outcome = log_time_outcome,
     spells = function(study, censoring, known) {
-      if (censoring$type == "weights") list(timed_spell(study, 1, censoring$model, study$outcome, study$event, known))
+      terms <- study$stages[[1]]$censoring
+      if (censoring$type == "weights") list(timed_spell(study, 1, censoring, terms, study$outcome, study$event, known))
     },
     warn = report_censoring_fit
   )
@@ -139,13 +147,13 @@ check_survival_outcome <- function(study, censoring) {
   if (is.null(study$event)) {
     refuse(
       " is not a survival time, yet `censoring` is for one.",
-      "Use `outcome = Surv(time, event)`; or, for an outcome that is missing for some, `dropout_weights()`."
+      "Use `outcome = Surv(time, event)`; or, for an outcome that is missing for some, `dropout_augmented()`."
     )
   }
   if (length(study$states) > 1 && is.null(censoring$cause)) {
     refuse(
       paste0(" has competing events: ", show_values(study$states), "."),
-      "Give `censoring_weights()` a `horizon` and the `cause` that counts."
+      "Give `censoring_augmented()` a `horizon` and the `cause` that counts."
     )
   }
   if (length(study$stages) > 1 && is.null(censoring$horizon)) {
@@ -170,7 +178,7 @@ log_time_outcome <- function(study, censoring) {
   if (is.null(censoring) && any(study$event == 0)) {
     refuse(
       paste0(" is censored for ", show_count(sum(study$event == 0), "patient"), ", and `censoring` is not set."),
-      c(horizon_advice(study), "For mean log time instead, leave `horizon` out, or use `censoring_aft()`.")
+      c(horizon_advice(study), "For mean log time instead, use `censoring_weights()` or `censoring_aft()`.")
     )
   }
   if (length(early) > 0) {

@@ -1,22 +1,29 @@
-#' Keep the patients who drop out
+#' Weight for the patients who drop out
 #'
 #' A value for the `censoring` argument of [pats()], for an outcome that is `NA` for
 #' some. Deleting those patients can bias every stage. These weights let the patients
-#' who stayed stand in for them, which is right if, given `formula`, leaving says
-#' nothing of the outcome.
+#' who stayed stand in for them: in a stage's outcome equations, a complete patient weighs one
+#' over their chance of staying through it and the later ones, and the others nothing.
+#' Everything then rests on `formula`, so **start with [dropout_augmented()]**, which has two
+#' chances to be right.
 #'
+#' @section Drop-out:
 #' A patient *stayed* through a stage if the next stage's treatment, or at the last
 #' stage the outcome, is recorded. A logistic model of that is fitted to those who
-#' began the stage. In a stage's outcome equations, a complete patient weighs one over
-#' their chance of staying through it and the later ones, and the others nothing.
-#' Propensities and reductions use everyone who began the stage.
+#' began the stage. Propensities and reductions use all of them, and a later stage's
+#' partial blip is weighted to stand for those who left before it too.
+#'
+#' A stage may have several *visits*, each with a formula and a model of its own. A patient
+#' stayed through one if the next formula's variables are recorded. So a measurement taken
+#' after the treatment belongs to a later formula, as in `list(~ A + baseline, ~ A + month2)`.
 #'
 #' A patient whose `eligible` is `FALSE` at a stage has not dropped out. Their staying
-#' through it is modelled apart, with the formula of their last decision. One who
-#' misses a stage and returns counts as gone from then on, with a message.
+#' through it is modelled apart, with their last formula. One who misses a stage or a
+#' visit and returns counts as gone from then on, with a message.
 #'
-#' @param formula A one-sided formula, or a list with one for each stage: the
-#'   predictors of staying, which may include the stage's treatment.
+#' @param formula A one-sided formula, or a list with an entry for each stage: the
+#'   predictors of staying, which may include the stage's treatment. An entry may be a
+#'   list, with a formula for each visit; with one stage, `formula` is that list.
 #' @inheritParams censoring_weights
 #' @return An object of class `pats_censoring`.
 #' @examples
@@ -25,8 +32,8 @@
 #' d$Y[runif(2000) < 0.1 + 0.4 * d$X2] <- NA
 #' pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, d, censoring = dropout_weights(~ X2 + A))
 #' @export
-dropout_weights <- function(formula, truncate = 1) {
-  replace(new_weights("dropout", if (!missing(formula)) formula, truncate), "model", "logistic")
+dropout_weights <- function(formula, truncate = 1, corrected = TRUE) {
+  replace(new_weights("dropout", if (!missing(formula)) formula, truncate, corrected), "model", "logistic")
 }
 
 dropout_observation <- function() {
@@ -37,6 +44,7 @@ dropout_observation <- function() {
 }
 
 # Adds `reached`: the stages that each patient was present for, and one more if they have an outcome.
+# A stage gains `attended`: how many of its visits they were present for.
 prepare_dropout <- function(study, censoring) {
   if (!is.null(study$event)) {
     stop_pats(
@@ -48,13 +56,20 @@ prepare_dropout <- function(study, censoring) {
   present <- rep(TRUE, length(study$rows))
   returned <- !present
   study$reached <- present + 0
-  for (j in seq_along(study$stages)[-1]) {
+  for (j in seq_along(study$stages)) {
     eligible <- study$stages[[j]]$eligible %||% TRUE
-    recorded <- !is.na(study$stages[[j]]$treatment$value) & !eligible %in% FALSE
-    returned <- returned | (recorded & !present)
-    present <- present & (recorded | eligible %in% FALSE)
-    study$reached <- study$reached + present
-    study$stages[[j]]$eligible <- study$stages[[j]]$watched <- present & eligible
+    if (j > 1) {
+      recorded <- !is.na(study$stages[[j]]$treatment$value) & !eligible %in% FALSE
+      returned <- returned | (recorded & !present)
+      present <- present & (recorded | eligible %in% FALSE)
+      study$reached <- study$reached + present
+      study$stages[[j]]$eligible <- study$stages[[j]]$watched <- present & eligible
+    }
+    study$stages[[j]]$attended <- present * (eligible %in% TRUE)
+    for (terms in study$stages[[j]]$interim) {
+      present <- present & (is_recorded(terms, study) | !eligible %in% TRUE)
+      study$stages[[j]]$attended <- study$stages[[j]]$attended + present * (eligible %in% TRUE)
+    }
   }
   returned <- returned | (!is.na(study$outcome) & !present)
   complete <- present & !is.na(study$outcome)
@@ -65,13 +80,14 @@ prepare_dropout <- function(study, censoring) {
     inform_pats(
       "returned",
       paste0(
-        at(NULL, "censoring"), show_count(sum(returned), "patient"), " missed a stage and returned (",
+        at(NULL, "censoring"), show_count(sum(returned), "patient"), " missed a stage or a visit and returned (",
         show_rows(study$rows[returned]), "). They count as gone from then on."
       ),
       "If they had no decision at that stage, say so with `eligible`."
     )
   }
   study$reached <- study$reached + complete
+  lapply(seq_along(study$stages), check_keeps_leavers, study = study, censoring = censoring)
   # An unknown outcome has no weight, so any value will do.
   study$outcome[!complete] <- study$outcome[complete][1]
   study
@@ -82,24 +98,39 @@ dropout_outcome <- function(study, censoring) {
 }
 
 dropout_spells <- function(study, censoring, known) {
-  last <- rep(1, length(study$rows))
+  decided <- rep(1, length(study$rows))
   spells <- list()
   for (j in seq_along(study$stages)) {
-    deciding <- study$stages[[j]]$eligible %||% rep(TRUE, length(last))
-    last[deciding] <- j
-    group <- ifelse(study$reached >= j, ifelse(deciding, 0, last), NA)
-    for (own in sort(unique(group[study$reached == j]))) {
-      member <- group %in% own
-      if (!any(study$reached[member] > j)) {
-        whom <- if (own == 0) "who had a decision there" else "who were ineligible there"
-        stop_pats(
-          "censoring", paste0(at(j, "censoring"), "none of the patients ", whom, " stayed, so none can stand in."),
-          "`eligible` should be FALSE only where there was no decision, and NA or TRUE for those who had left."
-        )
-      }
-      terms <- study$stages[[last[member][1]]]$censoring
-      spells <- c(spells, list(new_spell(study, j, "logistic", terms, member, study$reached > j, known)))
+    stage <- study$stages[[j]]
+    spell <- function(terms, own, visit, member, stayed, whom) {
+      check_someone_stays(stayed[member], whom, j)
+      make <- function(terms) new_spell(study, j, "logistic", terms, member, stayed, known)
+      c(with_enough_losses(make, terms, study$stages[[own]]$alone), decided = own, visit = visit)
+    }
+    visits <- c(list(stage$censoring), stage$interim)
+    for (k in seq_along(visits)[any(study$reached == j & stage$attended > 0)]) {
+      stayed <- if (k < length(visits)) stage$attended > k else study$reached > j
+      whom <- if (k == 1) "who had a decision there" else paste("who came to visit", k)
+      spells <- c(spells, list(spell(visits[[k]], j, k, stage$attended >= k, stayed, whom)))
+    }
+    decided[stage$attended > 0] <- j
+    passing <- study$reached >= j & stage$attended == 0
+    for (own in sort(unique(decided[passing & study$reached == j]))) {
+      last <- c(list(study$stages[[own]]$censoring), if (own < j) study$stages[[own]]$interim)
+      member <- passing & decided == own
+      # Those who have had no decision have been to no visit.
+      terms <- last[[if (all(study$stages[[own]]$attended[member] > 0)) length(last) else 1]]
+      spells <- c(spells, list(spell(terms, own, 0, member, study$reached > j, "who were ineligible there")))
     }
   }
   spells
+}
+
+check_someone_stays <- function(stayed, whom, j) {
+  if (!any(stayed)) {
+    stop_pats(
+      "censoring", paste0(at(j, "censoring"), "none of the patients ", whom, " stayed, so none can stand in."),
+      "`eligible` should be FALSE only where there was no decision, and NA or TRUE for those who had left."
+    )
+  }
 }

@@ -42,7 +42,7 @@ read_starts <- function(censoring, data, stages, rows, outcome, label) {
   for (j in setdiff(which(lengths(starts) == 0), 1)) {
     stop_pats(
       "censoring", paste0(at(j, "start"), "the time at which the stage began is not given."),
-      "Give `censoring_weights()` a list such as `start = list(NULL, ~ relapse_time)`."
+      "Give the censoring a list such as `start = list(NULL, ~ relapse_time)`."
     )
   }
   if (any(starts[[1]] != 0, na.rm = TRUE)) {
@@ -82,6 +82,9 @@ prepare_horizon <- function(study, censoring) {
     refuse(stage$start < latest, "the stage starts before an earlier one", same_clock)
     refuse(stage$start > study$outcome, "the stage starts after the patient's own follow-up ends", same_clock)
     began <- eligible & !is.na(stage$start) & stage$start < censoring$horizon
+    # Those who reach the stage and have no decision there begin a spell all the same.
+    passing <- !eligible & stage$start > latest & stage$start <= study$outcome & stage$start < censoring$horizon
+    study$stages[[j]]$passing <- passing %in% TRUE & is.null(censoring$uncorrected)
     latest <- ifelse((eligible & !is.na(stage$start)) %in% TRUE, stage$start, latest)
     study$stages[[j]]$eligible <- study$stages[[j]]$watched <- began
   }
@@ -103,7 +106,10 @@ horizon_outcome <- function(study, censoring) {
   unit <- censoring$unit %||% time_unit(study$outcome_label)
   when <- if (is.null(unit)) paste("time", show_count(horizon)) else paste(show_count(horizon), unit)
   value <- if (censoring$scale == "survival") 1 - counted else ifelse(counted, time, horizon)
-  c(list(value = value, known = known), horizon_words(study, censoring, when))
+  survival <- list(
+    time = ifelse(counted, time, Inf), unit = unit, cause = censoring$cause, competing = length(study$states) > 1
+  )
+  c(list(value = value, known = known, survival = survival), horizon_words(study, censoring, when))
 }
 
 # The outcome's `label`, that of an `effect`, and any `notes`. A patient who dies of
@@ -146,19 +152,10 @@ supported_horizon <- function(study) {
 horizon_advice <- function(study) {
   several <- length(study$stages) > 1
   paste0(
-    "For mean survival to a horizon that the follow-up supports, set `censoring = censoring_weights(",
-    staying_formulas(study), ", horizon = ", supported_horizon(study),
+    "For mean survival to a horizon that the follow-up supports, set `censoring = censoring_augmented(horizon = ",
+    supported_horizon(study),
     if (several) paste0(", start = list(NULL, ", toString(paste0("~start", seq_along(study$stages)[-1])), ")"), ")`."
   )
-}
-
-# Formulas to suggest for staying observed: each treatment, and its model's terms if they are few.
-staying_formulas <- function(study) {
-  formulas <- vapply(study$stages, function(stage) {
-    labels <- attr(stage$terms$treatment, "term.labels")
-    paste("~", paste(c(stage$treatment$label, if (length(labels) > 4) "..." else labels), collapse = " + "))
-  }, character(1))
-  if (length(formulas) > 1) paste0("list(", toString(formulas), ")") else formulas
 }
 
 check_horizon <- function(study, horizon, counted, known) {
@@ -199,19 +196,49 @@ horizon_spells <- function(study, censoring, known) {
   stayed <- study$event > 0 | study$outcome >= censoring$horizon
   spells <- list()
   for (j in rev(seq_along(study$stages))) {
-    member <- study$stages[[j]]$watched %||% rep(TRUE, length(end))
-    start <- if (j == 1) numeric(length(end)) else replace(study$stages[[j]]$start, !member, 0)
+    decided <- spell_groups(study, j, stayed)
+    start <- if (j == 1) numeric(length(end)) else replace(study$stages[[j]]$start, is.na(decided), 0)
     time <- if (j == 1) end else tie_times(end - start, 0)
-    spells[[j]] <- timed_spell(study, j, censoring$model, time, stayed, known, member)
-    spells[[j]]$start <- if (j == length(study$stages)) start
-    if (length(spells[[j]]$strata) > 1) {
-      # A later spell is timed from its own start, so its longest can be censored by chance.
-      where <- paste0(at_censoring(study, j), "the `horizon` of ", show_count(censoring$horizon), " is ")
-      report <- if (length(study$stages) == 1) stop_pats else warn_pats
-      check_reach(time, stayed, replace(spells[[j]]$stratum, !member, NA), spells[[j]]$strata, where, report)
+    for (own in sort(unique(decided))) {
+      spell <- horizon_spell(study, j, own, censoring, time, stayed, known, decided %in% own)
+      spells <- c(list(c(spell, list(start = if (j == length(study$stages)) start))), spells)
     }
-    end[member] <- start[member]
-    stayed[member] <- TRUE
+    end[!is.na(decided)] <- start[!is.na(decided)]
+    stayed[!is.na(decided)] <- TRUE
   }
   spells
+}
+
+# For each patient who has a spell in stage `j`, the stage of their latest decision.
+spell_groups <- function(study, j, stayed) {
+  decided <- rep(1, length(stayed))
+  for (k in seq_len(j)[-1]) {
+    decided[study$stages[[k]]$watched] <- k
+  }
+  passing <- study$stages[[j]]$passing %||% FALSE
+  stranded <- passing & !decided %in% decided[passing & stayed]
+  if (any(stranded)) {
+    warn_pats(
+      "censoring_weights",
+      paste0(
+        at(j, "start"), "all ", show_count(sum(stranded), "patient"), " who reached the stage with no decision were ",
+        "censored, so those in the stage before stand in for them. That is biased if reaching it predicts survival."
+      ),
+      "To keep them there without this warning, set their `start` to NA."
+    )
+  }
+  replace(decided, decided < j & (!passing | stranded), NA)
+}
+
+horizon_spell <- function(study, j, decided, censoring, time, stayed, known, member) {
+  stage <- study$stages[[decided]]
+  make <- function(terms) timed_spell(study, j, censoring, terms, time, stayed, known, member)
+  spell <- c(with_enough_losses(make, stage$censoring, stage$alone), decided = decided, visit = 1)
+  if (length(spell$strata) > 1) {
+    # A later spell is timed from its own start, so its longest can be censored by chance.
+    where <- paste0(at_censoring(study, j), "the `horizon` of ", show_count(censoring$horizon), " is ")
+    report <- if (length(study$stages) == 1) stop_pats else warn_pats
+    check_reach(time, stayed, replace(spell$stratum, !member, NA), spell$strata, where, report)
+  }
+  spell
 }

@@ -7,7 +7,7 @@
 # warn(fit, study)                 says where the data contradict them
 #
 # A stage of a study has the terms of its `censoring` model, and the patients who
-# are `watched` by it; NULL for all.
+# are `watched` by it; NULL for all. Any later visits have their terms in `interim`.
 observation_of <- function(censoring, survival = TRUE) {
   if (identical(censoring$type, "dropout")) {
     dropout_observation()
@@ -23,8 +23,9 @@ observation_of <- function(censoring, survival = TRUE) {
   }
 }
 
-new_weights <- function(type, formula, truncate) {
+new_weights <- function(type, formula, truncate, corrected) {
   formulas <- if (is.list(formula)) formula else list(formula)
+  formulas <- if (type == "dropout" && all(lengths(formulas) > 0)) unlist(formulas) else formulas
   if (length(formulas) == 0 || !all(vapply(formulas, rlang::is_formula, logical(1), lhs = FALSE))) {
     stop_argument("formula", "a one-sided formula, such as `~ age + A`, or a list of them", formula)
   }
@@ -32,7 +33,8 @@ new_weights <- function(type, formula, truncate) {
   if (!is_number(truncate) || truncate <= 0 || truncate > 1) {
     stop_argument("truncate", "a quantile above 0 and at most 1, such as 0.999", truncate)
   }
-  structure(list(type = type, formula = formula, truncate = truncate), class = "pats_censoring")
+  weights <- list(type = type, formula = formula, truncate = truncate)
+  structure(c(weights, if (!check_flag(corrected, "corrected")) list(uncorrected = TRUE)), class = "pats_censoring")
 }
 
 describe_censoring <- function(censoring) {
@@ -42,18 +44,18 @@ describe_censoring <- function(censoring) {
 name_weights <- function(censoring, noun = "censoring") {
   capped <- if (censoring$truncate < 1) paste(", capped at their", censoring$truncate, "quantile")
   model <- switch(censoring$model, cox = "Cox", km = "Kaplan-Meier", censoring$model)
-  paste0(model, " ", noun, " weights", capped)
+  paste0(if (is_augmented(censoring)) "augmented ", model, " ", noun, " weights", capped)
 }
 
 check_censoring <- function(censoring, solver) {
   if (!is.null(censoring) && !inherits(censoring, "pats_censoring")) {
-    makers <- "the result of `censoring_weights()`, `censoring_aft()` or `dropout_weights()`"
+    makers <- "the result of `censoring_augmented()`, `dropout_augmented()` or one of their siblings"
     stop_argument("censoring", makers, censoring)
   }
   if (identical(censoring$type, "aft") && solver == "gest") {
     stop_pats(
       "censoring", "`censoring_aft()` works with the dWOLS estimators, not with G-estimation.",
-      "Use a dWOLS estimator, or `censoring_weights()`."
+      "Use a dWOLS estimator, or `censoring_augmented()`."
     )
   }
   censoring
@@ -66,7 +68,13 @@ at_censoring <- function(x, j) {
 
 # Adds the terms of each stage's model. `dot` holds the columns that `.` means.
 add_censoring_terms <- function(study, censoring, dot) {
-  formulas <- if (!is.null(censoring$formula)) as_formula_list(censoring$formula, "formula", study$stage_names)
+  if (is_augmented(censoring) && is.null(censoring$formula)) {
+    for (j in seq_along(study$stages)) {
+      study$stages[[j]][c("censoring", "alone")] <- default_staying(study$stages[[j]], censoring$model)
+    }
+    return(study)
+  }
+  formulas <- staying_by_stage(censoring, study$stage_names)
   if (length(formulas) > 0 && length(formulas) != length(study$stages)) {
     if (censoring$type == "weights") {
       check_survival_outcome(study, censoring)
@@ -82,129 +90,62 @@ add_censoring_terms <- function(study, censoring, dot) {
   }
   for (j in seq_along(formulas)) {
     allowed <- if (censoring$model %in% c("cox", "km")) "strata"
-    study$stages[[j]]$censoring <- right_terms(formulas[[j]], at_censoring(study, j), dot, allowed)
+    terms <- lapply(formulas[[j]], right_terms, at_censoring(study, j), dot, allowed)
+    study$stages[[j]][c("censoring", "interim")] <- list(terms[[1]], terms[-1])
   }
   study
 }
 
-# The core's description of the censoring.
-censoring_input <- function(study, censoring, outcome, known) {
+# For each stage, a list with a formula for each visit.
+staying_by_stage <- function(censoring, stages) {
+  formulas <- c(censoring$formula)
+  if (identical(censoring$type, "dropout") && length(stages) == 1 && length(formulas) > 1) {
+    return(list(unname(unlist(formulas))))
+  }
+  lapply(unname(in_stage_order(formulas, stages, "formula")), as_formula_list, "formula")
+}
+
+# The core's description of the censoring. `built` holds the stages.
+censoring_input <- function(study, censoring, outcome, built) {
   if (is.null(censoring)) {
     return(NULL)
   }
-  spells <- observation_of(censoring)$spells(study, censoring, known)
+  known <- treatment_codings(lapply(built, `[[`, "stage"))
+  spells <- as.list(observation_of(censoring)$spells(study, censoring, known))
+  spells <- if (is_augmented(censoring)) add_checkpoints(spells, built) else spells
   list(
-    type = if (censoring$type == "aft") "aft" else "weights", model = censoring$model, truncate = censoring$truncate,
-    event = as.double(outcome$known), spells = Filter(loses_someone, as.list(spells))
+    type = if (censoring$type == "aft") "aft" else if (is_augmented(censoring)) "augmented" else "weights",
+    model = censoring$model, truncate = censoring$truncate, earlier = is.null(censoring$uncorrected),
+    event = as.double(outcome$known), spells = Filter(loses_someone, spells)
   )
 }
 
-loses_someone <- function(spell) {
-  any(spell$member > spell$stayed)
+# What a fit keeps of it, from the core's `estimate`.
+fitted_censoring <- function(censoring, input, study, estimate) {
+  stages <- seq_along(study$stages)
+  weights <- estimate$censoring_weight
+  later <- NCOL(weights) > length(stages)
+  list(
+    description = paste0(describe_censoring(censoring), describe_defaults(input$spells)),
+    reports = Map(name_report, estimate$censoring, lapply(input$spells, `[[`, "design")),
+    weight = if (later) weights[, stages] else weights, earlier = if (later) weights[, -stages, drop = FALSE],
+    terms = lapply(study$stages, `[[`, "censoring"), interim = lapply(study$stages, `[[`, "interim"),
+    type = censoring$type, horizon = censoring$horizon, augmented = censoring$augmented
+  )
 }
 
-# A model of the `member`s' staying through stage `j`.
-new_spell <- function(study, j, model, terms, member, stayed, known) {
-  among <- if (!all(member)) member
-  design <- if (!is.null(terms)) {
-    data <- lapply(study$columns, take_rows, among)
-    pad_columns(new_design(terms, data, take_rows(study$rows, among), at_censoring(study, j), known)$columns, among)
-  }
-  list(stage = j, model = model, member = member + 0, stayed = (stayed | !member) + 0, design = design %||% list())
-}
-
-# The same for a model of the `time` to censoring.
-timed_spell <- function(study, j, model, time, stayed, known, member = rep(TRUE, length(time))) {
-  terms <- study$stages[[j]]$censoring
-  if (!model %in% c("cox", "km")) {
-    # A spell of no length has no logarithm, and nobody could be lost during it.
-    member <- member & time > 0
-    return(c(new_spell(study, j, model, terms, member, stayed, known), list(time = log(replace(time, !member, 1)))))
-  }
-  split <- split_strata(terms, model, at_censoring(study, j))
-  data <- lapply(study$columns, take_rows, member)
-  strata <- lapply(split$strata, evaluate_variable, data, environment(terms), sum(member), at_censoring(study, j))
-  names(strata) <- vapply(split$strata, variable_name, character(1))
-  check_strata(strata, study$rows[member], at_censoring(study, j))
-  spell <- new_spell(study, j, model, split$terms, member, stayed, known)
-  spell$time <- replace(time, !member, 0)
-  spell$stratum <- pad(group_numbers(strata, sum(member)), member)
-  spell$strata <- describe_profiles(lapply(strata, `[`, !duplicated(spell$stratum[member])), max(spell$stratum))
-  spell
-}
-
-# The variables of the `strata`, and the other `terms`. A Kaplan-Meier model has only the former.
-split_strata <- function(terms, model, where) {
-  is_strata <- function(x) rlang::is_call(x, "strata")
-  strata <- Filter(function(x) model == "km" || is_strata(x), term_variables(terms))
-  strata <- unlist(lapply(strata, function(x) if (is_strata(x)) strata_variables(x) else list(x)), use.names = FALSE)
-  labels <- Filter(function(label) !is_strata(str2lang(label)), attr(terms, "term.labels"))
-  if (model == "cox" && any(vapply(labels, function(label) "strata" %in% called_in(str2lang(label)), logical(1)))) {
-    stop_pats("formula", paste0(where, "`strata()` is part of another term."), "Add it as a term of its own.")
-  }
-  list(strata = as.list(strata), terms = if (model == "cox") terms_from_labels(labels, 1, environment(terms)))
-}
-
-# The arguments of a call to strata(), less its options.
-strata_variables <- function(call) {
-  parts <- operands(call)
-  variables <- parts[!rlang::names2(parts) %in% c("na.group", "shortlabel", "sep")]
-  if (isTRUE(parts[["na.group"]])) lapply(variables, function(x) bquote(addNA(.(x), TRUE))) else variables
-}
-
-check_strata <- function(strata, rows, where) {
-  for (name in names(strata)) {
-    check_finite(strata[[name]], name, where, rows)
-    if (is.matrix(strata[[name]]) || (is_continuous(strata[[name]]) && any(strata[[name]] != round(strata[[name]])))) {
-      stop_pats(
-        "censoring", paste0(where, backticked(name), " is continuous, and each of its values would be a stratum."),
-        "Cut it into a few groups, or make it an ordinary term of `model = \"cox\"`."
-      )
-    }
-    check_not_identifier(strata[[name]], name, where)
-  }
-}
-
-# A stage's observation weights, for all the fit's patients.
-observation_weights <- function(fit, j) {
+# For all the fit's patients, one over their chance of staying through a stage and the later ones; 0 if they did not.
+staying_weights <- function(fit, j) {
   weights <- fit$censoring$weight
   if (is.matrix(weights)) weights[, j] else weights %||% rep(1, nobs(fit))
 }
 
-# Each member's chance of staying through a spell; through the last one, that is to the horizon.
-chance_of_finishing <- function(fit, k) {
-  start <- fit$input$censoring$spells[[k]]$start
-  chance_of_staying(fit, k, if (!is.null(start)) fit$censoring$horizon - start)
+# Their weights in a stage's outcome equations.
+observation_weights <- function(fit, j) {
+  if (is_augmented(fit$censoring)) rep(1, nobs(fit)) else staying_weights(fit, j)
 }
 
-# Each member's chance of staying to the end of a spell or, if it is timed, to `time`.
-chance_of_staying <- function(fit, k, time = NULL) {
-  spell <- fit$input$censoring$spells[[k]]
-  report <- fit$censoring$reports[[k]]
-  member <- spell$member == 1
-  predictor <- (linear_predictor(spell$design, report$coefficients) + 0 * member)[member]
-  if (spell$model == "logistic") {
-    return(stats::plogis(predictor))
-  }
-  if (!spell$model %in% c("cox", "km")) {
-    z <- ((if (is.null(time)) spell$time else log(time))[member] - predictor) / report$scale
-    return(if (spell$model == "weibull") exp(-exp(z)) else stats::pnorm(-z))
-  }
-  own <- lapply(c(spell[c("time", "stayed", "stratum")], list(to = time %||% spell$time)), `[`, member)
-  cases <- case_weights(fit)[member]
-  chance <- numeric(sum(member))
-  for (rows in split(seq_along(chance), as.integer(own$stratum))) {
-    rows <- rows[order(own$time[rows], -own$stayed[rows])]
-    risk <- exp(predictor[rows])
-    at_risk <- rev(cumsum(rev(cases[rows] * risk)))
-    lost <- own$stayed[rows] == 0
-    times <- own$time[rows][lost]
-    before <- 1 + findInterval(own$to[rows], times, left.open = TRUE)
-    chance[rows] <- if (spell$model == "km") {
-      c(1, cumprod(1 - (cases[rows] / at_risk)[lost]))[before]
-    } else {
-      exp(-risk * c(0, cumsum(cases[rows][lost] / at_risk[lost][match(times, times)]))[before])
-    }
-  }
-  chance
+# Their weights in its reduction, which stands for the whole cohort.
+cohort_weights <- function(fit, j) {
+  case_weights(fit) * if (j > 1 && !is.null(fit$censoring[["earlier"]])) fit$censoring$earlier[, j - 1] else 1
 }

@@ -67,7 +67,7 @@ dropout_hint <- function(study, lacking) {
   } else if (any(is.na(study$event) & !is.na(study$outcome)) && is.null(study$states)) {
     "The status is NA where the time is not. `Surv()` does that to the zeros of a status coded 0, 1 and 2."
   } else if (is.null(study$event) && any(c(study$outcome_label, treatment_names(study)[-1]) %in% lacking)) {
-    paste0("If patients dropped out, `censoring = dropout_weights(", staying_formulas(study), ")` allows for them.")
+    "If patients dropped out, `censoring = dropout_augmented()` allows for them."
   }
 }
 

@@ -19,7 +19,7 @@ study_data <- function(arguments, stages, censoring, data, na_action) {
   propensity <- by_stage("propensity", read_propensity)
   starts <- read_starts(censoring, data, called, rows, outcome, given$outcome$label)
 
-  formulas <- c(unlist(stages, use.names = FALSE), censoring$formula)
+  formulas <- unlist(c(stages, censoring$formula), use.names = FALSE)
   # Without its class, each look at the data is spared a search for methods.
   data <- unclass(data)
   read <- lapply(seq_along(stages), function(j) read_treatment(stages[[j]]$treatment, data, rows, j))
@@ -113,6 +113,7 @@ add_columns <- function(study, data, rows) {
     study$stages[[j]]$terms <- map_once(study$stages[[j]]$terms, function(terms, name) collect(terms, at(j, name)))
     if (!is.null(study$stages[[j]]$censoring)) {
       study$stages[[j]]$censoring <- collect(study$stages[[j]]$censoring, at_censoring(study, j))
+      study$stages[[j]]$interim <- lapply(study$stages[[j]]$interim, collect, at_censoring(study, j))
     }
   }
   study$columns <- columns
@@ -128,7 +129,7 @@ keep_rows <- function(study, rows) {
   study$columns <- lapply(study$columns, take_rows, rows)
   study$stages <- lapply(study$stages, function(stage) {
     stage$treatment$value <- stage$treatment$value[rows]
-    own <- c("eligible", "propensity", "start", "watched")
+    own <- c("eligible", "propensity", "start", "watched", "passing", "attended")
     stage[own] <- lapply(stage[own], take_rows, rows)
     stage
   })
@@ -176,6 +177,9 @@ visit_terms <- function(study, visit, when = TRUE) {
     Map(function(terms, name) visit(terms, j, at(j, name), stage$eligible), stage$terms, names(stage$terms))
     if (!is.null(stage$censoring)) {
       visit(stage$censoring, j, at_censoring(study, j), stage$watched)
+    }
+    for (k in seq_along(stage$interim)) {
+      visit(stage$interim[[k]], j, at_censoring(study, j), stage$attended > k)
     }
   }
 }

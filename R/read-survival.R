@@ -38,7 +38,7 @@ read_survival <- function(value, label, later, where) {
     stop_pats(
       "outcome", paste0(where, "the `Surv()` object is of type ", show_values(attr(value, "type")), "."),
       if (endsWith(attr(value, "type"), "counting")) {
-        "Give each patient one row, with `Surv(time, event)`, and each stage's `start` to `censoring_weights()`."
+        "Give each patient one row, with `Surv(time, event)`, and each stage's `start` to `censoring_augmented()`."
       } else {
         "Only right censoring is supported. If the intervals are short, use `Surv(time, event)` with their midpoints."
       }

@@ -15,7 +15,8 @@
 #' * `fitted()`: for each patient, the stage's outcome model at the treatment
 #'   received. The model has the treatment-free terms and the full blip.
 #' * `residuals()`: the stage's pseudo-outcome less `fitted()`. The last stage's
-#'   pseudo-outcome is the outcome. A censored patient gets `NA`, as does, in
+#'   pseudo-outcome is the outcome. A censored patient gets `NA`, unless
+#'   the outcome is augmented. So does, in
 #'   both, one with no decision at the stage.
 #' * `nobs()`: the number of patients in the fit.
 #' * `df.residual()`: the clusters less one; without clusters, a stage's patients
@@ -80,7 +81,8 @@ fitted_outcome <- function(fit, j) {
 
 stage_residuals <- function(fit, j) {
   residuals <- at_stage(fit$stages[[j]]$pseudo_outcome, fit$stages[[j]]) - fitted_outcome(fit, j)
-  replace(residuals, at_stage(fit$input$censoring$event, fit$stages[[j]]) == 0, NA)
+  unknown <- if (!is_augmented(fit$censoring)) at_stage(fit$input$censoring$event, fit$stages[[j]]) == 0
+  replace(residuals, unknown, NA)
 }
 
 #' @rdname coef.pats

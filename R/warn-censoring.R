@@ -5,8 +5,12 @@ report_censoring <- function(fit, study) {
     return(invisible())
   }
   spells <- fit$input$censoring$spells
-  Map(function(report, spell) report_model(report, at_censoring(fit, spell$stage)), fit$censoring$reports, spells)
-  report_censoring_weights(observation_weights(fit, 1))
+  Map(function(report, spell) {
+    # The user wrote no formula for these patients.
+    unasked <- if (!is.null(spell$default) || isTRUE(spell$decided < spell$stage)) report$collinear
+    report_model(report, at_censoring(fit, spell$stage), unasked)
+  }, fit$censoring$reports, spells)
+  report_censoring_weights(staying_weights(fit, 1))
   observation_of(fit$censoring)$warn(fit, study)
 }
 

@@ -3,7 +3,7 @@
 \name{censoring_weights}
 \alias{censoring_weights}
 \alias{censoring_aft}
-\title{Handle a censored outcome}
+\title{Weight for a censored outcome}
 \usage{
 censoring_weights(
   formula,
@@ -13,7 +13,8 @@ censoring_weights(
   scale = c("rmst", "survival"),
   start = NULL,
   cause = NULL,
-  unit = NULL
+  unit = NULL,
+  corrected = TRUE
 )
 
 censoring_aft(dist = c("weibull", "lognormal", "loglogistic"))
@@ -44,6 +45,10 @@ for the first, and then a one-sided formula, a column name or a vector, with
 \item{unit}{\code{NULL} or a string, such as \code{"months"}, for printing. By default it
 is read from the name of the time.}
 
+\item{corrected}{A logical. \code{FALSE} gives the results of pats 0.2.0 with several stages,
+which are biased: it left those who refuse a stage in the earlier one's model, and
+averaged a later blip over those who stayed.}
+
 \item{dist}{A string: \code{"weibull"}, \code{"lognormal"} or \code{"loglogistic"}.}
 }
 \value{
@@ -53,7 +58,8 @@ An object of class \code{pats_censoring}.
 Values for the \code{censoring} argument of \code{\link[=pats]{pats()}}, with \code{outcome = Surv(time, event)}.
 \code{censoring_weights()} solves the outcome equations on the patients whose outcome
 is known, each weighted by one over the chance of that. The propensity model and
-the CE or integrate step use everyone.
+the CE or integrate step use everyone. Everything then rests on the model of
+censoring, so \strong{start with \code{\link[=censoring_augmented]{censoring_augmented()}}}, which has two chances to be right.
 }
 \section{To a horizon}{
 
@@ -80,7 +86,9 @@ A \code{start} that is a duration is converted to the units of the outcome's.
 With several stages, \code{formula} and \code{start} are lists. A stage's patients are
 those who are \code{eligible} and began it before the horizon. Its censoring model is
 fitted to their time in it, which ends when they begin another. The outcome is
-the total from time 0.
+the total from time 0. A patient who has a \code{start} but is not \code{eligible} there, as one
+who refuses, is modelled apart from then on, with the formula of their last decision.
+A later stage's partial blip is weighted to stand for those censored before it too.
 }
 
 \section{Log time}{
@@ -127,5 +135,5 @@ coef(update(fit, censoring = censoring_aft("weibull")))
 \dontshow{\}) # examplesIf}
 }
 \seealso{
-\code{\link[=dropout_weights]{dropout_weights()}} for an outcome that is missing.
+\code{\link[=dropout_augmented]{dropout_augmented()}} for an outcome that is missing.
 }

@@ -57,7 +57,8 @@ nothing, since no coefficient is ever \code{NA}.}
 \item \code{fitted()}: for each patient, the stage's outcome model at the treatment
 received. The model has the treatment-free terms and the full blip.
 \item \code{residuals()}: the stage's pseudo-outcome less \code{fitted()}. The last stage's
-pseudo-outcome is the outcome. A censored patient gets \code{NA}, as does, in
+pseudo-outcome is the outcome. A censored patient gets \code{NA}, unless
+the outcome is augmented. So does, in
 both, one with no decision at the stage.
 \item \code{nobs()}: the number of patients in the fit.
 \item \code{df.residual()}: the clusters less one; without clusters, a stage's patients

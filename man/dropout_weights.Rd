@@ -2,18 +2,23 @@
 % Please edit documentation in R/observation-dropout.R
 \name{dropout_weights}
 \alias{dropout_weights}
-\title{Keep the patients who drop out}
+\title{Weight for the patients who drop out}
 \usage{
-dropout_weights(formula, truncate = 1)
+dropout_weights(formula, truncate = 1, corrected = TRUE)
 }
 \arguments{
-\item{formula}{A one-sided formula, or a list with one for each stage: the
-predictors of staying, which may include the stage's treatment.}
+\item{formula}{A one-sided formula, or a list with an entry for each stage: the
+predictors of staying, which may include the stage's treatment. An entry may be a
+list, with a formula for each visit; with one stage, \code{formula} is that list.}
 
 \item{truncate}{A number above 0 and at most 1, or \code{NULL}. The weights are
 capped at this quantile (type 7) of the uncensored patients' weights. 1 and
 \code{NULL} cap nothing. The sandwich variance takes the cap as fixed; a
 bootstrap finds it again in each replicate.}
+
+\item{corrected}{A logical. \code{FALSE} gives the results of pats 0.2.0 with several stages,
+which are biased: it left those who refuse a stage in the earlier one's model, and
+averaged a later blip over those who stayed.}
 }
 \value{
 An object of class \code{pats_censoring}.
@@ -21,20 +26,27 @@ An object of class \code{pats_censoring}.
 \description{
 A value for the \code{censoring} argument of \code{\link[=pats]{pats()}}, for an outcome that is \code{NA} for
 some. Deleting those patients can bias every stage. These weights let the patients
-who stayed stand in for them, which is right if, given \code{formula}, leaving says
-nothing of the outcome.
+who stayed stand in for them: in a stage's outcome equations, a complete patient weighs one
+over their chance of staying through it and the later ones, and the others nothing.
+Everything then rests on \code{formula}, so \strong{start with \code{\link[=dropout_augmented]{dropout_augmented()}}}, which has two
+chances to be right.
 }
-\details{
+\section{Drop-out}{
+
 A patient \emph{stayed} through a stage if the next stage's treatment, or at the last
 stage the outcome, is recorded. A logistic model of that is fitted to those who
-began the stage. In a stage's outcome equations, a complete patient weighs one over
-their chance of staying through it and the later ones, and the others nothing.
-Propensities and reductions use everyone who began the stage.
+began the stage. Propensities and reductions use all of them, and a later stage's
+partial blip is weighted to stand for those who left before it too.
+
+A stage may have several \emph{visits}, each with a formula and a model of its own. A patient
+stayed through one if the next formula's variables are recorded. So a measurement taken
+after the treatment belongs to a later formula, as in \code{list(~ A + baseline, ~ A + month2)}.
 
 A patient whose \code{eligible} is \code{FALSE} at a stage has not dropped out. Their staying
-through it is modelled apart, with the formula of their last decision. One who
-misses a stage and returns counts as gone from then on, with a message.
+through it is modelled apart, with their last formula. One who misses a stage or a
+visit and returns counts as gone from then on, with a message.
 }
+
 \examples{
 set.seed(1)
 d <- pats_simulate(2000)

@@ -26,11 +26,12 @@ pats_crossfit(
   seed = NULL,
   parallel = c("none", "future"),
   progress = interactive(),
-  adjust = TRUE
+  adjust = TRUE,
+  censoring = NULL
 )
 }
 \arguments{
-\item{outcome}{The final outcome, as in \code{\link[=pats]{pats()}}, but not a survival time.}
+\item{outcome}{The final outcome, as in \code{\link[=pats]{pats()}}.}
 
 \item{treatment}{A formula \code{A ~ predictors}, or a list with one for each stage.
 The treatment has two values or arms.}
@@ -95,6 +96,9 @@ of \code{\link[future:plan]{future::plan()}}.}
 \item{progress}{A logical: show a progress bar?}
 
 \item{adjust}{A logical: correct the variance for few effective clusters?}
+
+\item{censoring}{\code{NULL}, \code{\link[=censoring_augmented]{censoring_augmented()}} or \code{\link[=dropout_augmented]{dropout_augmented()}}. The augmented outcome is
+then the one that is learnt, and its regressions use \code{covariates}.}
 }
 \value{
 An object of class \code{pats}.

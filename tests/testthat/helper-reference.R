@@ -87,7 +87,7 @@ numerical_variance <- function(estimate, weights, unit = seq_along(weights)) {
     step <- 1e-4 * weights * (unit == u)
     (estimate(weights + step) - estimate(weights - step)) / 2e-4
   }, estimate(weights))
-  unname(tcrossprod(influence))
+  unname(tcrossprod(rbind(influence)))
 }
 
 stacked_coefficients <- function(stages) unlist(lapply(stages, `[[`, "coefficients"))

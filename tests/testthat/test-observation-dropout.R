@@ -49,3 +49,42 @@ test_that("dropping them points here, and what cannot be weighted is named", {
   censoring <- dropout_weights(list(~Z1, ~ I(Z2 > 1.2)))
   expect_report(fit_with(never, censoring = censoring, quiet = FALSE), "pats_warning_censoring_weights")
 })
+
+test_that("a later blip stands for those who left before it too", {
+  severe <- withr::with_seed(1, shared_processes()$severe_leave(40000))
+  fit <- function(method, ...) fit_with(
+    severe$arguments, method = method, censoring = dropout_weights(severe$censoring, ...)
+  )
+  for (method in c("ce_dwols", "integrate_gest", "iptw_dwols", "iptw_gest", "aipw_gest")) {
+    expect_within(coef(fit(method)), severe$truth, 0.06, label = method)
+  }
+  expect_lt(coef(fit("ce_dwols", corrected = FALSE))[["A2"]], 0)
+})
+
+test_that("each visit has its own model, and their chances multiply", {
+  expect_reference_values("interim")
+  study <- withr::with_seed(1, shared_processes()$interim_visit(300))
+  d <- study$arguments$data
+  second <- glm(!is.na(Y) ~ A * v2, binomial, d, na.action = na.exclude)
+  chance <- fitted(glm(!is.na(v2) ~ A * v1, binomial, d)) * fitted(second)
+  fit <- expect_silent(fit_with(study$arguments, censoring = dropout_weights(study$censoring), quiet = FALSE))
+  expect_within(fit$censoring$weight, ifelse(is.na(d$Y), 0, 1 / chance), 1e-6)
+  expect_differentiated(fit)
+  expect_error(pats_value(fit, rules = list(later = ~ is.na(v2))), class = "pats_error_leak")
+  # A visit within the second of two stages.
+  visited <- with_columns(leaving, interim = ifelse(is.na(Y) & Z2 > 0, NA, Z2 + sin(seq_along(Y))))
+  censoring <- dropout_augmented(list(~Z1, list(~A2, ~interim)))
+  expect_identical(nobs(fit_with(visited, censoring = censoring)), 500L)
+  expect_fresh_replicates(visited, censoring = censoring)
+})
+
+test_that("an interim measurement never deletes the leavers, and the advice runs", {
+  study <- withr::with_seed(1, shared_processes()$interim_visit(300))
+  attempt <- function(censoring) fit_with(study$arguments, censoring = censoring)
+  expect_report(attempt(dropout_weights(~ A * (v1 + v2))), "pats_error_interim")
+  advice <- tryCatch(attempt(dropout_augmented(~ A * (v1 + v2))), error = function(e) e$remedy[1])
+  expect_identical(nobs(attempt(eval(str2lang(sub(".*`(.*)`.*", "\\1", advice))))), 300L)
+  # A baseline that is missing by chance is dropped as any covariate is.
+  by_chance <- with_columns(study$arguments, v1 = replace(v1, 1:30, NA))
+  expect_identical(nobs(fit_with(by_chance, censoring = dropout_weights(~v1))), 270L)
+})

@@ -129,3 +129,23 @@ test_that("starts that cannot be are refused", {
   later <- censoring_weights(list(~A2, ~1), horizon = 5, start = list(NULL, ~start2))
   expect_report(fit_with(two_spells, censoring = later), "pats_error_leak")
 })
+
+test_that("those who refuse a stage are censored as their own group", {
+  study <- withr::with_seed(1, shared_processes()$refusers(40000))
+  survival <- function(maker, ...) {
+    censoring <- maker(study$censoring, "km", horizon = 12, scale = "survival", start = list(NULL, ~began), ...)
+    fit <- fit_with(study$arguments, eligible = list(NULL, ~agreed), censoring = censoring)
+    rev(pats_effects(fit, stage = 1, scale = "mean")$estimate)
+  }
+  expect_within(survival(censoring_weights), study$truth, 0.015)
+  expect_within(survival(censoring_augmented), study$truth, 0.015)
+  expect_lt(survival(censoring_weights, corrected = FALSE)[1], study$truth[1] - 0.025)
+  small <- withr::with_seed(1, shared_processes()$refusers(200))$arguments
+  small$eligible <- list(NULL, ~agreed)
+  small$censoring <- censoring_weights(study$censoring, horizon = 6, start = list(NULL, ~began))
+  expect_differentiated(fit_with(small))
+  withdrawn <- with_columns(
+    small, time = ifelse(!agreed & !is.na(began), 2, time), event = event & (agreed | is.na(began))
+  )
+  expect_report(fit_with(withdrawn, quiet = FALSE), "pats_warning_censoring_weights")
+})

@@ -1,0 +1,160 @@
+#' Stay doubly robust when patients are lost
+#'
+#' Values for the `censoring` argument of [pats()] and [pats_crossfit()]:
+#' `censoring_augmented()` for `outcome = Surv(time, event)`, and `dropout_augmented()` for
+#' an outcome that is `NA` for some. `censoring_augmented(horizon = 60)` is a whole answer.
+#'
+#' They give every patient an outcome, from two models: one of staying observed, and
+#' regressions of what became of those who stayed. It is unbiased if the first is right, and
+#' nearly so if the second is. [censoring_weights()] and [dropout_weights()] rest on the first
+#' alone, and are less precise. Both need that, given the variables in the fit, being lost
+#' says nothing of the outcome.
+#'
+#' A stage is a chain of *checkpoints*: its visits or, for survival, 20 spans of time with
+#' equal shares of the censoring times. At each, what follows is regressed on the stage's
+#' outcome model and the columns of `formula`, with a light ridge penalty.
+#' Every variance and bootstrap refits both models. `vignette("methods")` has the formulas.
+#'
+#' With no `formula`, staying depends on the treatment (as a stratum, in a Cox model) and the
+#' terms of `treatment_free`. Where under ten patients are lost for each of those columns, and
+#' for `"km"`, it depends on the treatment alone. Printing the fit says which.
+#'
+#' @inheritSection censoring_weights To a horizon
+#' @inheritSection dropout_weights Drop-out
+#' @param formula `NULL`, or the predictors of staying, which may include the stage's
+#'   treatment: a one-sided formula, or a list with an entry for each stage. For drop-out an
+#'   entry may be a list, with a formula for each visit.
+#' @param model A string: `"cox"`, `"km"`, `"weibull"` or `"lognormal"`.
+#' @param horizon A positive number, in the units of the times.
+#' @param truncate A number above 0 and at most 1, or `NULL`. One over the chance of staying
+#'   is capped at this quantile of those who stayed.
+#' @inheritParams censoring_weights
+#' @return An object of class `pats_censoring`.
+#' @examplesIf requireNamespace("survival", quietly = TRUE)
+#' deaths <- transform(subset(survival::colon, etype == 2), months = time / 30.44)
+#' pats_ce_dwols(
+#'   survival::Surv(months, status), rx ~ 1, ~ age + sex + node4, ~ sex + node4, ~sex, deaths,
+#'   censoring = censoring_augmented(horizon = 72)
+#' )
+#'
+#' # Patients leave before an interim measurement, and after it.
+#' set.seed(1)
+#' d <- transform(pats_simulate(1000), interim = Y + rnorm(1000))
+#' d$Y[runif(1000) < plogis(d$interim - 3)] <- NA
+#' d[runif(1000) < 0.2 * d$X2, c("interim", "Y")] <- NA
+#' pats_ce_dwols(
+#'   Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, d,
+#'   censoring = dropout_augmented(list(~X2, ~interim))
+#' )
+#' @export
+censoring_augmented <- function(formula = NULL, model = c("cox", "km", "weibull", "lognormal"), truncate = 1,
+                                horizon = NULL, scale = c("rmst", "survival"), start = NULL, cause = NULL,
+                                unit = NULL) {
+  if (is.null(horizon)) {
+    stop_pats(
+      "argument", "`censoring_augmented()` needs a `horizon`.",
+      "Give the time up to which survival counts, by name: `censoring_augmented(horizon = 60)`."
+    )
+  }
+  model <- check_choice(model, "model", c("cox", "km", "weibull", "lognormal"))
+  augmented(censoring_weights(formula %||% ~1, model, truncate, horizon, scale, start, cause, unit), formula)
+}
+
+#' @rdname censoring_augmented
+#' @export
+dropout_augmented <- function(formula = NULL, truncate = 1) {
+  augmented(dropout_weights(formula %||% ~1, truncate), formula)
+}
+
+augmented <- function(weights, formula) {
+  replace(weights, c("formula", "augmented"), list(formula, TRUE))
+}
+
+is_augmented <- function(censoring) {
+  isTRUE(censoring$augmented)
+}
+
+# The terms on which staying through a stage depends by default, and those of its treatment `alone`.
+default_staying <- function(stage, model) {
+  free <- stage$terms$treatment_free %||% stage$terms$covariates
+  treatment <- stage$treatment$label
+  if (model %in% c("cox", "km") && is.null(stage$treatment$dose)) {
+    treatment <- paste0("strata(", treatment, ")")
+  } else if (model == "km") {
+    treatment <- NULL
+  }
+  labels <- c(treatment, if (model != "km") attr(free, "term.labels"))
+  list(terms = terms_from_labels(labels, 1, environment(free)), alone = as.character(treatment))
+}
+
+# `make(terms)` gives a spell. Default terms give way to the treatment alone if few are lost.
+with_enough_losses <- function(make, terms, alone) {
+  spell <- make(terms)
+  if (is.null(alone)) {
+    return(spell)
+  }
+  few <- sum(spell$member > spell$stayed) < 10 * (length(spell$design) - 1)
+  only <- few || length(alone) == length(attr(terms, "term.labels"))
+  c(if (few) make(terms_from_labels(alone, 1, environment(terms))) else spell, default = only)
+}
+
+# What the default models of staying came to depend on; NULL if there is none.
+describe_defaults <- function(spells) {
+  spells <- Filter(function(spell) !is.null(spell$default) && spell$stage == spell$decided, spells)
+  on <- vapply(spells, function(spell) if (spell$default) "alone" else "and the outcome's predictors", character(1))
+  at <- if (length(unique(on)) > 1) paste(" at stage", vapply(spells, `[[`, numeric(1), "stage"))
+  if (length(on) > 0) paste0("; staying depends on ", listing(unique(paste0("the treatment ", on, at)), "and on", Inf))
+}
+
+# Gives each spell its checkpoints. `built` holds the stages.
+add_checkpoints <- function(spells, built) {
+  lapply(spells, function(spell) {
+    before <- function(other) {
+      other$stage == spell$stage && other$decided == spell$decided && other$visit <= spell$visit
+    }
+    own <- lapply(Filter(before, spells), function(other) c(other$design, other$grouping))
+    design <- c(list(spell$member), outcome_columns_of(built[[spell$decided]]), unlist(own, recursive = FALSE))
+    design <- distinct_columns(if (all(spell$member == 1)) design else lapply(design, `*`, spell$member))
+    spell$checkpoints <- c(spell_cuts(spell), list(design = design))
+    spell
+  })
+}
+
+# The design of a stage's outcome model.
+outcome_columns_of <- function(built) {
+  basis <- kind_of(built$stage)$basis(built$stage, built$input$received)
+  blips <- Map(
+    function(design, k) lapply(design, `*`, basis[, k]), part_designs(built$input, "blip"), seq_len(ncol(basis))
+  )
+  c(built$input$treatment_free, unlist(blips, recursive = FALSE))
+}
+
+# Without repeats and zeros, the core can take its quick way to a basis.
+distinct_columns <- function(columns) {
+  probe <- cos(seq_along(columns[[1]]))
+  first <- vapply(columns, function(x) sum(x * probe), numeric(1))
+  twin <- match(first, first)
+  repeated <- twin < seq_along(twin) & mapply(identical, columns, columns[twin])
+  unname(columns[!repeated & (first != 0 | seq_along(twin) == 1)])
+}
+
+# When the later checkpoints begin, and each patient's last. Somebody must pass the last of all.
+spell_cuts <- function(spell) {
+  if (is.null(spell$time)) {
+    return(list(cuts = numeric(), last = 0 * spell$member))
+  }
+  time <- spell$time[spell$member == 1]
+  stayed <- spell$stayed[spell$member == 1] == 1
+  cuts <- if (!all(stayed)) unique(stats::quantile(unique(time[!stayed]), 1:19 / 20, names = FALSE, type = 1))
+  origin <- if (spell$model %in% c("cox", "km")) 0 else -Inf
+  cuts <- as.double(cuts[cuts > origin & cuts <= max(time[stayed], origin)])
+  list(cuts = cuts, last = findInterval(spell$time, cuts) * spell$member)
+}
+
+# A stage's outcome, given what follows it.
+augmented_outcome <- function(input, j, following) {
+  if (length(input$censoring$spells) == 0) {
+    return(following)
+  }
+  core_augmented_outcome(replace(input, "outcome", list(following)), j)$outcome
+}
