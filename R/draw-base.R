@@ -3,7 +3,7 @@
 draw_base <- function(figure) {
   data <- figure$data
   panels <- levels(data$panel)
-  columns <- min(length(panels), if (length(panels) == 4) 2 else 3)
+  columns <- figure[["columns"]] %||% min(length(panels), if (length(panels) == 4) 2 else 3)
   labels <- names(figure$y_ticks)
   # Category labels stand once, left of all the panels.
   left <- if (is.null(labels)) 0 else min(14, 0.5 * max(nchar(labels, "width")))
@@ -13,7 +13,7 @@ draw_base <- function(figure) {
   on.exit(graphics::par(old))
   grid <- c(ceiling(length(panels) / columns), columns)
   outer <- c(1.3 * legend_rows + 0.3, left, 3, 0)
-  cex <- if (length(panels) > 2) 0.75 else 1
+  cex <- if (!is.null(figure[["columns"]])) 0.5 else if (length(panels) > 2) 0.75 else 1
   inches <- graphics::par("din", "cin")
   # The characters that fit across a panel's box, and up it.
   room <- (inches$din / inches$cin[2] / cex - c(left, sum(outer[c(1, 3)]))) / rev(grid) - c(3, 3.5)
@@ -95,6 +95,9 @@ draw_marks <- function(figure, data, k) {
       graphics::segments(data$x, data$low, data$x, data$high, col = colour, lwd = 1.5)
     } else {
       graphics::segments(data$low, data$y, data$high, data$y, col = colour, lwd = 1.5)
+    }
+    if (isTRUE(figure$dotted)) {
+      graphics::lines(data$x, data$y, col = colour, lty = 3)
     }
     graphics::points(data$x, data$y, pch = group_shapes(k)[k], col = paste0(colour, if (isTRUE(figure$faint)) "70"))
   }

@@ -2,7 +2,7 @@
 
 # `mark` is "line", "point" or "bar". `x` and `y` are numbers, or `y` is a factor
 # of categories, and then `low` and `high` lie along `x`. `x_lines` and
-# `y_lines` are data frames of reference lines: `at`, and optionally `panel`.
+# `y_lines` are data frames of reference lines: `at`, and optionally `panel`. `dotted` joins a group's points.
 new_figure <- function(mark, x, y, low = NA_real_, high = NA_real_, group = "", panel = "", ...) {
   in_order <- function(values) if (is.factor(values)) droplevels(values) else factor(values, unique(values))
   data <- data.frame(x = x, y = y, low = low, high = high, group = in_order(group), panel = in_order(panel))
@@ -164,8 +164,12 @@ table_figure <- function(x) {
   if (inherits(x, "pats_value")) {
     given <- x[["treatment"]] %||% NA
     labels <- ifelse(x$strategy %in% c("treat everyone", "treat no one") & !is.na(given), paste(given, "for all"), NA)
+    labels <- ifelse(is.na(labels), x$strategy, labels)
+    if (!is.null(x[["time"]])) {
+      return(curves_figure(x, labels))
+    }
     return(new_figure(
-      "point", x$estimate, as_categories(ifelse(is.na(labels), x$strategy, labels)), x$conf.low, x$conf.high,
+      "point", x$estimate, as_categories(labels), x$conf.low, x$conf.high,
       x_label = value, title = "Value of each strategy", subtitle = "Cross-fitted, with confidence intervals"
     ))
   }

@@ -57,6 +57,7 @@ ggplot_marks <- function(figure) {
       ggplot2::geom_line(ggplot2::aes(colour = .data$group))
     ),
     point = list(
+      if (isTRUE(figure$dotted)) ggplot2::geom_line(ggplot2::aes(colour = .data$group), linetype = 3),
       ggplot2::geom_point(
         ggplot2::aes(colour = .data$group, shape = .data$group), size = 2,
         alpha = if (isTRUE(figure$faint)) 0.45 else 1

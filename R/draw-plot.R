@@ -24,6 +24,8 @@
 #'
 #' [pats_value()] is drawn as each strategy's value, [pats_select()] as value
 #' against the number of variables, and [pats_study()] as each method's bias.
+#' With `times`, each strategy's survival curve has a panel, beside the first strategy's.
+#' Sixteen or more evenly spaced times make a curve with a band, and fewer are points.
 #'
 #' @param x,object A fit, or the result of one of those three functions.
 #' @param type A string: which picture of a fit.

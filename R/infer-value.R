@@ -27,6 +27,17 @@
 #' understated. With censoring or drop-out, a value depends on the assumptions
 #' about them more than a difference does.
 #'
+#' @section Survival curves:
+#' With `times`, the outcome is being free of the event at each time, or of the `cause` if
+#' events compete. The rules stay those learnt from the fit's own outcome, and the fit's
+#' model of censoring serves every time. So the area under a curve is the strategy's
+#' restricted mean. Intervals are pointwise, and a rule's errors are widened by the same
+#' factor as that of its value. Each time has its own linear models, which need `blip` to
+#' be right for that time, so a curve can rise a little or pass 1.
+#'
+#' With no covariates, the noise that the folds add to a fixed strategy is taken out. Its curve is
+#' then Kaplan and Meier's under `"km"` by arm, and its area differs from its value by that noise.
+#'
 #' @param fit A fit from [pats()] or one of its siblings.
 #' @param folds `NULL` or a whole number, at least 2: the folds of the
 #'   cross-fitting. By default 10, or one for each cluster if there are fewer.
@@ -46,7 +57,9 @@
 #' @param newdata `NULL`, or a second cohort with outcomes, for external validation. The
 #'   fit's models are fitted to it, and its rules are valued there as they stand.
 #' @param adjust A logical: correct for few effective clusters and, in a value's interval, for a binary outcome?
-#' @return A data frame with a row for each `strategy`: its value (`estimate`,
+#' @param times `NULL`, or numbers from 0 to the horizon of a survival fit: the times of the curves.
+#' @return A data frame with a row for each `strategy`, at each `time` if there are `times`:
+#'   its value (`estimate`,
 #'   `std.error`, `conf.low`, `conf.high`), and the first row's value less its
 #'   own, paired by patient (`difference`, `difference.std.error`,
 #'   `difference.low`, `difference.high`). A fully adaptive fit has no row for a
@@ -57,15 +70,24 @@
 #' fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(1000))
 #' pats_value(fit, rules = list(guideline = ~ X2 == 1))
 #' pats_value(fit, newdata = pats_simulate(1000))
+#' @examplesIf requireNamespace("survival", quietly = TRUE)
+#' deaths <- transform(subset(survival::colon, etype == 2), months = time / 30.44)
+#' fit <- pats_ce_dwols(
+#'   survival::Surv(months, status), rx ~ 1, ~ age + sex + node4, ~ sex + node4, ~sex, deaths,
+#'   censoring = censoring_augmented(horizon = 72)
+#' )
+#' pats_value(fit, times = c(24, 60))
+#' plot(pats_value(fit, times = seq(0, 72, 4)))
 #' @export
 pats_value <- function(fit, folds = NULL, level = 0.95, ..., seed = NULL, stratify = NULL, widen = TRUE,
-                       rules = NULL, data = NULL, newdata = NULL, adjust = TRUE) {
+                       rules = NULL, data = NULL, newdata = NULL, adjust = TRUE, times = NULL) {
   check_no_dots(...)
   fit <- check_refittable(fit, "`pats_value()`")
   level <- check_level(level)
   adjust <- check_flag(adjust, "adjust")
   learnt <- if (!is.null(newdata)) fit
   fit <- if (is.null(newdata)) check_untargeted(fit, "`pats_value()`") else fit_to_cohort(fit, newdata, parent.frame())
+  curves <- if (!is.null(times)) read_curves(fit, times)
   strategies <- value_strategies(fit)
   if (!is.null(learnt)) {
     own <- seq_len(1 + (learnt$options$reduction != "ats"))
@@ -73,30 +95,49 @@ pats_value <- function(fit, folds = NULL, level = 0.95, ..., seed = NULL, strati
   }
   given <- given_policies(rules, fit, newdata %||% data, strategies$name)
   strategies <- Map(c, strategies, list(names(given), unname(given), rep(NA, length(given))))
-  scored <- cross_fit(fit$input, draw_folds(fit, folds, seed, stratify), strategies$policy)
+  fold <- draw_folds(fit, folds, seed, stratify)
+  scored <- cross_fit(fit$input, fold, strategies$policy, treatments = !is.null(curves))
   gap <- check_flag(widen, "widen") * instability(fit, scored)
-  value <- mean_scores(fit, scored$scores, level, gap, adjust)
-  value <- suit_outcome(fit, value, strategies$name == "observed care", level, adjust)
-  difference <- paired_differences(fit, scored$scores, 1, level, gap, adjust)
-  names(difference) <- c("difference", "difference.std.error", "difference.low", "difference.high")
-  table <- cbind(strategy = strategies$name, value, difference)
-  table$treatment <- if (names_treatments(fit)) strategies$treatment
-  structure(table, class = c("pats_value", "data.frame"), outcome = fit$outcome_label, level = level)
+  values <- if (is.null(curves)) {
+    value <- mean_scores(fit, scored$scores, level, gap, adjust)
+    value <- suit_outcome(fit, value, strategies$name == "observed care", level, adjust)
+    cbind(value, value_differences(fit, scored$scores, level, gap, adjust))
+  } else {
+    curve_values(fit, curves, fold, strategies, scored, gap, level, adjust)
+  }
+  table <- cbind(strategy = strategies$name, values)
+  table$treatment <- if (names_treatments(fit)) rep_len(strategies$treatment, nrow(table))
+  outcome <- curves$label %||% fit$outcome_label
+  structure(table, class = c("pats_value", "data.frame"), outcome = outcome, level = level, unit = curves$unit)
+}
+
+value_differences <- function(fit, scores, level, gap, adjust) {
+  names <- c("difference", "difference.std.error", "difference.low", "difference.high")
+  rlang::set_names(paired_differences(fit, scores, 1, level, gap, adjust), names)
 }
 
 # The values with limits that suit a binary outcome, and warnings about any other.
 suit_outcome <- function(fit, value, observed, level, adjust) {
+  report_impossible_values(fit, value$estimate)
+  if (!has_binary_outcome(fit)) {
+    report_skew(fit, length(fit$stages), strategy_size(fit, observed), "Values: ")
+  } else if (adjust) {
+    value <- with_risk_limits(fit, value, observed, level)
+  }
+  value
+}
+
+report_impossible_values <- function(fit, values) {
   report_impossible_means(
-    fit, value$estimate, "Values: ",
+    fit, values, "Values: ",
     "The models are linear, and few patients may have followed a strategy. See `plot(fit, \"overlap\")`."
   )
+}
+
+with_risk_limits <- function(fit, value, observed, level) {
   size <- strategy_size(fit, observed)
-  if (!has_binary_outcome(fit)) {
-    report_skew(fit, length(fit$stages), size, "Values: ")
-  } else if (adjust) {
-    df <- min(fit$variance$df, score_df(fit))
-    value[c("conf.low", "conf.high")] <- risk_limits(value$estimate, value$std.error, size, level, df)
-  }
+  df <- min(fit$variance$df, score_df(fit))
+  value[c("conf.low", "conf.high")] <- risk_limits(value$estimate, value$std.error, size, level, df)
   value
 }
 
@@ -126,24 +167,36 @@ value_strategies <- function(fit) {
 
 #' @export
 print.pats_value <- function(x, digits = 3, ...) {
-  shown <- c("estimate", "conf.low", "conf.high", "difference", "difference.low", "difference.high")
-  if (!all(c("strategy", shown) %in% names(x)) || is.null(attr(x, "level")) || !isTRUE(x$difference[1] == 0)) {
+  # Differences are from the first row, of each time if there are times.
+  first <- if (is.null(x[["time"]])) 1 else !duplicated(x$time)
+  whole <- all(c("strategy", printed_values) %in% names(x)) && !is.null(attr(x, "level")) && nrow(x) > 0
+  if (!whole || !isTRUE(all(x$difference[first] == 0))) {
     return(NextMethod())
   }
-  # Enough decimals to show the narrowest interval, and the same in each column.
-  decimals <- min(max(digits - 2 - floor(log10(min(x$std.error[x$std.error > 0], 1e3))), 0), 10)
-  number <- function(values) format(round(values, decimals), nsmall = decimals, scientific = FALSE)
-  interval <- function(columns) do.call(sprintf, c("%s (%s to %s)", unname(lapply(as.list(x)[columns], number))))
-  named <- !is.na(x[["treatment"]]) & !endsWith(x$strategy, "for all")
-  strategy <- paste0(x$strategy, ifelse(named, paste0(" (", x[["treatment"]], ")"), ""))
-  table <- cbind(interval(shown[1:3]), replace(interval(shown[4:6]), 1, ""))
-  dimnames(table) <- list(strategy, c("Value", "First row less this"))
+  if (!is.null(x[["time"]])) {
+    return(print_curves(x, digits))
+  }
   writeLines(paste0(
     "Mean ", attr(x, "outcome"), " under each strategy, cross-fitted, with ", show_percent(attr(x, "level")),
     " intervals\n"
   ))
-  print(table, quote = FALSE)
+  print(value_lines(x, digits, "Value"), quote = FALSE)
   invisible(x)
+}
+
+printed_values <- c("estimate", "conf.low", "conf.high", "difference", "difference.low", "difference.high")
+
+value_lines <- function(x, digits, heading) {
+  # Enough decimals to show the narrowest interval, and the same in each column.
+  widest <- if (is.null(x[["time"]])) 1e3 else 0.01
+  decimals <- min(max(digits - 2 - floor(log10(min(x$std.error[x$std.error > 0], widest))), 0), 10)
+  number <- function(values) format(round(values, decimals), nsmall = decimals, scientific = FALSE)
+  interval <- function(columns) do.call(sprintf, c("%s (%s to %s)", unname(lapply(as.list(x)[columns], number))))
+  named <- !is.na(x[["treatment"]]) & !endsWith(x$strategy, "for all")
+  strategy <- paste0(x$strategy, ifelse(named, paste0(" (", x[["treatment"]], ")"), ""))
+  table <- cbind(interval(printed_values[1:3]), replace(interval(printed_values[4:6]), 1, ""))
+  dimnames(table) <- list(strategy, c(heading, "First row less this"))
+  table
 }
 
 # Units are dealt to the folds in turn, in an order that is random within each
@@ -166,10 +219,16 @@ draw_folds <- function(fit, folds, seed, stratify = NULL) {
   as.double(if (is.null(fit$input$cluster)) fold else fold[fit$input$cluster + 1])
 }
 
-cross_fit <- function(input, fold, policies) {
+is_folded <- function(policy) {
+  is.list(policy) && identical(names(policy), "folds")
+}
+
+cross_fit <- function(input, fold, policies, treatments = FALSE) {
   force(fold)
-  input$distinct <- Filter(function(x) length(x) > 1, unlist(Filter(is.list, policies), recursive = FALSE))
-  tryCatch(core_value_scores(input, fold, policies), pats_error_inestimable = function(e) {
+  # A learnt rule treats alike the patients whom the core merges.
+  given <- Filter(function(policy) is.list(policy) && !is_folded(policy), policies)
+  input$distinct <- Filter(function(x) length(x) > 1, unlist(given, recursive = FALSE))
+  tryCatch(core_value_scores(input, fold, policies, treatments), pats_error_inestimable = function(e) {
     stop_pats(
       "inestimable", paste("With one fold held out, the fit fails.", e$problem),
       c("More `folds` leave more patients to learn from.", utils::tail(e$remedy, 1))

@@ -1,0 +1,132 @@
+# Survival curves by strategy: the value of being free of the event at each of several times.
+
+# The sorted `times`, each patient's `event` time, and the words for them.
+read_curves <- function(fit, times) {
+  horizon <- fit$censoring$horizon
+  if (is.null(horizon)) {
+    stop_pats(
+      "horizon", "`times` needs a fit of survival to a horizon, and this fit has none.",
+      "Refit with `outcome = Surv(time, event)` and `censoring = censoring_augmented(horizon = )`, at the last time."
+    )
+  }
+  if (!is.numeric(times) || length(times) == 0 || !all(is.finite(times) & times >= 0)) {
+    stop_argument("times", "numbers that are not negative or missing, in the units of the horizon", times)
+  }
+  times <- sort(unique(as.double(times)))
+  if (max(times) > horizon * (1 + 1e-12)) {
+    stop_pats(
+      "horizon", paste0("`times` goes to ", format(max(times)), ", past the fit's horizon of ", format(horizon), "."),
+      "Ask for earlier times, or refit with a later `horizon`."
+    )
+  }
+  survival <- fit$survival %||% saved_survival(fit, times)
+  label <- if (survival$competing) {
+    paste("chance of no", survival$cause)
+  } else {
+    paste(c("survival", if (!is.null(survival$cause)) paste("free of", survival$cause)), collapse = " ")
+  }
+  list(times = times, event = survival$time, label = label, unit = survival$unit)
+}
+
+# An older fit has its outcome alone. A restricted time tells of every time before the horizon, and a chance of
+# that one.
+saved_survival <- function(fit, times) {
+  horizon <- fit$censoring$horizon
+  form <- "^(survival(?: free of .*)?|(?:chance of no|time not lost to) .*) (at|to|by) (?:time \\S+|\\S+ (.*))$"
+  words <- regmatches(fit$outcome_label, regexec(form, fit$outcome_label, perl = TRUE))[[1]]
+  chance <- words[3] == "at" || startsWith(words[2], "chance")
+  if (any((times < horizon) == chance)) {
+    stop_pats(
+      "version",
+      paste0(
+        "This fit was saved by an earlier version of pats, and knows of survival only ", if (chance) "at" else "before",
+        " its horizon of ", format(horizon), "."
+      ),
+      "Refit it, as by `update(fit)`."
+    )
+  }
+  outcome <- fit$input$outcome
+  list(
+    time = if (chance) ifelse(outcome == 1, Inf, horizon) else replace(outcome, outcome >= horizon, Inf),
+    unit = if (nzchar(words[4])) words[4], competing = words[3] == "by",
+    cause = if (words[2] != "survival") sub("^(survival free of|chance of no|time not lost to) ", "", words[2])
+  )
+}
+
+# The columns of pats_value() for each time and policy. `scored` and `gap` are those of the fit's own outcome.
+curve_values <- function(fit, curves, fold, strategies, scored, gap, level, adjust) {
+  policies <- Map(`%||%`, scored$folded, strategies$policy)
+  widening <- gap / mean_scores(fit, scored$scores, level, 0, adjust)$std.error
+  widening[!is.finite(widening)] <- 0
+  at_time <- function(time) {
+    scores <- survival_scores(fit, as.double(curves$event > time), fold, policies)
+    gap <- widening * mean_scores(fit, scores, level, 0, adjust)$std.error
+    cbind(mean_scores(fit, scores, level, gap, adjust), value_differences(fit, scores, level, gap, adjust))
+  }
+  # Times with no event between them have the same outcome.
+  events <- findInterval(curves$times, sort(curves$event))
+  values <- do.call(rbind, lapply(curves$times[!duplicated(events)], at_time)[match(events, unique(events))])
+  # Before any event, only rounding is left.
+  values$estimate[rep(events == 0, each = length(policies))] <- 1
+  values$std.error[rep(events == 0, each = length(policies))] <- 0
+  fit$input$outcome <- as.double(curves$event > fit$censoring$horizon)
+  fit$outcome_label <- curves$label
+  report_impossible_values(fit, values$estimate)
+  if (adjust) {
+    values <- with_risk_limits(fit, values, rep(strategies$name == "observed care", length(curves$times)), level)
+  }
+  cbind(time = rep(curves$times, each = length(policies)), values, row.names = NULL)
+}
+
+survival_scores <- function(fit, alive, fold, policies) {
+  if (all(alive == 1)) {
+    return(matrix(1, length(alive), length(policies)))
+  }
+  input <- replace(fit$input, c("outcome", "centre"), list(alive, NULL))
+  scores <- cross_fit(input, fold, policies)$scores
+  if (has_covariates(input)) scores else sweep(scores, 2, folding_noise(input, fold, policies, case_weights(fit)))
+}
+
+has_covariates <- function(input) {
+  any(
+    unlist(
+      lapply(input$stages, function(stage) lengths(c(list(stage$treatment_free), part_designs(stage, "blip"))))
+    ) > 1
+  )
+}
+
+# Even for treatments that are fixed, the cross-fitted value strays from the whole sample's by a term of
+# order 1/n, since folds do not share the weight equally. With no covariates there is nothing to overfit,
+# and the whole sample's value is Kaplan and Meier's. A learnt rule is measured as learnt from everyone.
+folding_noise <- function(input, fold, policies, weights) {
+  given <- vapply(policies, is.list, logical(1))
+  fixed <- lapply(policies[given], function(policy) if (is_folded(policy)) rev(policy$folds)[[1]] else policy)
+  # The core gives the whole sample's value of a policy from which the folds depart.
+  received <- rep(list(lapply(input$stages, `[[`, "received")), max(fold))
+  scored <- cross_fit(input, fold, c(fixed, lapply(fixed, function(own) list(folds = c(received, list(own))))))
+  own <- seq_along(fixed)
+  noise <- colSums(weights * scored$scores[, own, drop = FALSE]) / sum(weights) - scored$unstable_value[-own]
+  replace(numeric(length(policies)), given, replace(noise, is.na(noise), 0))
+}
+
+# What the times are, as in "Time, months".
+time_heading <- function(x) {
+  paste(c("Time", attr(x, "unit")), collapse = ", ")
+}
+
+curve_heading <- function(x) {
+  sub("^(.)", "\\U\\1", attr(x, "outcome") %||% "chance of no event", perl = TRUE)
+}
+
+print_curves <- function(x, digits) {
+  writeLines(paste0(
+    curve_heading(x), " under each strategy, cross-fitted, with pointwise ", show_percent(attr(x, "level")),
+    " intervals"
+  ))
+  for (time in unique(x$time)) {
+    when <- if (is.null(attr(x, "unit"))) paste("time", format(time)) else paste(format(time), attr(x, "unit"))
+    writeLines(paste0("\nAt ", when))
+    print(value_lines(x[x$time == time, ], digits, "Chance"), quote = FALSE)
+  }
+  invisible(x)
+}
