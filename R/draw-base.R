@@ -12,8 +12,9 @@ draw_base <- function(figure) {
   old <- graphics::par(no.readonly = TRUE)
   on.exit(graphics::par(old))
   grid <- c(ceiling(length(panels) / columns), columns)
-  outer <- c(1.3 * legend_rows + 0.3, left, 3, 0)
-  cex <- if (!is.null(figure[["columns"]])) 0.5 else if (length(panels) > 2) 0.75 else 1
+  crowded <- !is.null(figure[["columns"]])
+  outer <- c(1.3 * legend_rows + 0.3, left, 3, 0) * if (crowded) 1.5 else 1
+  cex <- if (crowded) 0.5 else if (length(panels) > 2) 0.75 else 1
   inches <- graphics::par("din", "cin")
   # The characters that fit across a panel's box, and up it.
   room <- (inches$din / inches$cin[2] / cex - c(left, sum(outer[c(1, 3)]))) / rev(grid) - c(3, 3.5)
@@ -32,7 +33,7 @@ draw_base <- function(figure) {
     draw_panel(figure, panels[k], first_column = (k - 1) %% columns == 0)
     graphics::title(titles[k], cex.main = 1, font.main = 1)
   }
-  graphics::mtext(figure$title, 3, 1.5, outer = TRUE, font = 2, cex = 1.1)
+  graphics::mtext(figure$title, 3, if (crowded) 2.2 else 1.5, outer = TRUE, font = 2, cex = 1.1)
   width <- graphics::strwidth(figure$subtitle, "inches", cex = 1 / cex)
   fitting <- 0.95 * (inches$din[1] - left * inches$cin[2]) / width
   graphics::mtext(figure$subtitle, 3, 0.3, outer = TRUE, cex = min(0.8, fitting))

@@ -48,7 +48,7 @@ saved_survival <- function(fit, times) {
   outcome <- fit$input$outcome
   list(
     time = if (chance) ifelse(outcome == 1, Inf, horizon) else replace(outcome, outcome >= horizon, Inf),
-    unit = if (nzchar(words[4])) words[4], competing = words[3] == "by",
+    unit = if (nzchar(words[4])) words[4], competing = words[2] != "survival",
     cause = if (words[2] != "survival") sub("^(survival free of|chance of no|time not lost to) ", "", words[2])
   )
 }
