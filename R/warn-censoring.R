@@ -10,8 +10,47 @@ report_censoring <- function(fit, study) {
     unasked <- if (!is.null(spell$default) || isTRUE(spell$decided < spell$stage)) report$collinear
     report_model(report, at_censoring(fit, spell$stage), unasked)
   }, fit$censoring$reports, spells)
-  report_censoring_weights(staying_weights(fit, 1))
+  report_censoring_weights(staying_weights(fit, 1), if (can_augment(fit)) augmented_advice(fit))
   observation_of(fit$censoring)$warn(fit, study)
+  if (can_augment(fit)) {
+    report_plain_weights(fit)
+  }
+}
+
+can_augment <- function(fit) {
+  !is_augmented(fit$censoring) && (fit$censoring$type == "dropout" || !is.null(fit$censoring$horizon))
+}
+
+augmented_advice <- function(fit) {
+  paste0("Use `update(fit, censoring = ", paste(trimws(deparse(augmented_call(fit), 500)), collapse = " "), ")`.")
+}
+
+# The augmented form of a fit's plain weights, in the user's own words if the call has them.
+augmented_call <- function(fit) {
+  makers <- paste0(if (fit$censoring$type == "dropout") "dropout" else "censoring", c("_weights", "_augmented"))
+  written <- fit$call$censoring
+  if (rlang::is_call(written, makers[1]) && !any(startsWith(all.names(written), "..")) &&
+        !isTRUE(fit$arguments$censoring$local)) {
+    given <- as.list(match.call(get(makers[1]), written))[-1]
+  } else {
+    given <- censoring_arguments(fit, written)
+  }
+  given <- given[names(given) %in% names(formals(makers[2]))]
+  names(given)[names(given) == "formula"] <- ""
+  as.call(c(as.symbol(makers[2]), given))
+}
+
+# The arguments that would make the same weights, less those at their defaults.
+censoring_arguments <- function(fit, written) {
+  given <- unclass(fit$arguments$censoring$value %||% if (is.list(written)) written)
+  given <- given[!vapply(given, function(x) is.null(x) || identical(x, "cox") || identical(x, "rmst"), logical(1))]
+  given$truncate <- if (isTRUE(given$truncate < 1)) given$truncate
+  # A column of times is too long to print.
+  if (any(vapply(given$start, function(x) is.atomic(x) && length(x) > 1, logical(1)))) {
+    given$start <- call("$", if (is.language(written)) written else quote(fit$call$censoring), quote(start))
+  }
+  given$horizon <- fit$censoring$horizon
+  given
 }
 
 # The weights cannot show patients whose like never stays, but their model can.
@@ -36,7 +75,7 @@ report_staying <- function(fit, study) {
   }
 }
 
-report_censoring_weights <- function(weight) {
+report_censoring_weights <- function(weight, advice = NULL) {
   if (any(weight > 100)) {
     warn_pats(
       "censoring_weights",
@@ -44,7 +83,7 @@ report_censoring_weights <- function(weight) {
         at(NULL, "censoring"), "the weight is above 100 for ", show_count(sum(weight > 100), "patient"),
         ", whose chance of being uncensored is near 0."
       ),
-      "Lower `truncate`, or simplify the model."
+      c(advice, "Lower `truncate`, or simplify the model.")
     )
   }
 }
