@@ -86,7 +86,7 @@ check_crossfit_dots <- function(...) {
 check_learnt_censoring <- function(censoring) {
   if (!is.null(check_censoring(censoring, "learnt")) && !is_augmented(censoring)) {
     stop_pats(
-      "censoring", "`pats_crossfit()` needs an outcome for every patient, which weights do not give.",
+      "argument", "`pats_crossfit()` needs an outcome for every patient, which weights do not give.",
       "Use `censoring_augmented()` or `dropout_augmented()`, with the same arguments."
     )
   }
@@ -114,7 +114,7 @@ check_refittable <- function(fit, what) {
 # A fit with its designs, and no estimate yet.
 unlearnt_fit <- function(study, options) {
   if (!is.null(study$event) && is.null(options$censoring)) {
-    stop_pats("censoring", "`pats_crossfit()` needs a horizon for a survival time.", horizon_advice(study))
+    stop_pats("argument", "`pats_crossfit()` needs a horizon for a survival time.", horizon_advice(study))
   }
   outcome <- observation_of(options$censoring, FALSE)$outcome(study, options$censoring)
   study$known <- outcome$known

@@ -91,7 +91,8 @@ method_labels <- c(
 #' @param partial_treatment `NULL`, a formula or a list of them, for the IPTW
 #'   estimators: the propensity model on the tailoring variables. By default it
 #'   is `tailor`.
-#' @param censoring `NULL`, [censoring_weights()], [censoring_aft()] or [dropout_weights()].
+#' @param censoring `NULL`; [censoring_augmented()] or [dropout_augmented()]; or [censoring_weights()],
+#'   [censoring_aft()] or [dropout_weights()].
 #' @param weights `NULL` or numeric case weights. Whole numbers give the same
 #'   estimates as repeated rows, but variances treat them as sampling weights.
 #'   Rows of weight zero are left out, as by `subset`.

@@ -100,7 +100,7 @@ with_enough_losses <- function(make, terms, alone) {
 
 # What the default models of staying came to depend on; NULL if there is none.
 describe_defaults <- function(spells) {
-  spells <- Filter(function(spell) !is.null(spell$default) && spell$stage == spell$decided, spells)
+  spells <- Filter(function(spell) !is.null(spell$default) && spell$visit == 1 && spell$stage == spell$decided, spells)
   on <- vapply(spells, function(spell) if (spell$default) "alone" else "and the outcome's predictors", character(1))
   at <- if (length(unique(on)) > 1) paste(" at stage", vapply(spells, `[[`, numeric(1), "stage"))
   if (length(on) > 0) paste0("; staying depends on ", listing(unique(paste0("the treatment ", on, at)), "and on", Inf))
@@ -112,7 +112,7 @@ add_checkpoints <- function(spells, built) {
     before <- function(other) {
       other$stage == spell$stage && other$decided == spell$decided && other$visit <= spell$visit
     }
-    own <- lapply(Filter(before, spells), function(other) c(other$design, other$grouping))
+    own <- lapply(Filter(before, spells), function(other) c(other$design, stratum_columns(other)))
     design <- c(list(spell$member), outcome_columns_of(built[[spell$decided]]), unlist(own, recursive = FALSE))
     design <- distinct_columns(if (all(spell$member == 1)) design else lapply(design, `*`, spell$member))
     spell$checkpoints <- c(spell_cuts(spell), list(design = design))

@@ -36,11 +36,11 @@ timed_spell <- function(study, j, censoring, terms, time, stayed, known, member 
   spell$time <- replace(time, !member, 0)
   spell$stratum <- pad(group_numbers(strata, sum(member)), member)
   spell$strata <- describe_profiles(lapply(strata, `[`, !duplicated(spell$stratum[member])), max(spell$stratum))
-  # The strata as columns, for the checkpoints' regressions.
-  spell$grouping <- if (is_augmented(censoring)) lapply(
-    seq_along(spell$strata)[-1], function(k) (spell$stratum == k) + 0
-  )
   spell
+}
+
+stratum_columns <- function(spell) {
+  stats::setNames(lapply(seq_along(spell$strata)[-1], function(k) (spell$stratum == k) + 0), spell$strata[-1])
 }
 
 # The variables of the `strata`, and the other `terms`. A Kaplan-Meier model has only the former.

@@ -21,7 +21,7 @@ check_augmentable <- function(stage, censoring, j, what, remedy = dose_mean_advi
   if (identical(censoring$type, "aft")) {
     stop_pats(
       "argument", paste(what, "does not work with `censoring_aft()`, which leaves the censored without a residual."),
-      "Use `censoring_weights()` with a `horizon`."
+      "Use `censoring_augmented()` with a `horizon`."
     )
   }
 }

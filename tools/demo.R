@@ -22,7 +22,7 @@ fit <- pats_ce_dwols(
   blip = ~ er_pos + meno + pr_pos,
   tailor = ~ er_pos + meno,
   data = patients,
-  censoring = censoring_weights(~ age + year + hormon, horizon = 84)
+  censoring = censoring_augmented(horizon = 84)
 )
 fit <- timed(pats_bootstrap(fit, B = 5000))
 print(summary(fit))

@@ -93,7 +93,7 @@ test_that("a learner that misbehaves is named, with its stage and fold", {
   expect_report(crossfit(giving(0), bound = 0), "pats_error_learner")
   expect_report(pats_crossfit(Y, A ~ Z, ~Z, ~X, bent, giving(c(0.001, 0.5))), "pats_warning_bounded")
   expect_report(crossfit("gam"), "pats_error_argument")
-  expect_report(crossfit(censoring = dropout_weights(~Z)), "pats_error_argument")
+  expect_report(crossfit(balance = "iptw"), "pats_error_argument")
   expect_report(crossfit(repeets = 2), "pats_error_argument")
   expect_report(check_installed("not.a.package", "for a learner"), "pats_error_package")
 })

@@ -138,7 +138,7 @@ test_that("a cross-fitted fit learns the augmented outcome", {
   censoring <- censoring_augmented(horizon = 5)
   z <- fit_with(study, blip = ~X, censoring = censoring)$stages[[1]]$pseudo_outcome
   expect_within(learnt(study, censoring = censoring)$stages[[1]]$pseudo_outcome, z, 1e-10)
-  expect_report(learnt(study, censoring = censoring_weights(~A, horizon = 5)), "pats_error_censoring")
+  expect_report(learnt(study, censoring = censoring_weights(~A, horizon = 5)), "pats_error_argument")
   severe <- withr::with_seed(1, studies$severe_leave(20000))
   fit <- learnt(severe$arguments, censoring = dropout_augmented(severe$censoring))
   expect_lt(max(abs(coef(fit) - severe$truth) / sqrt(diag(vcov(fit)))), 3)

@@ -52,9 +52,9 @@ test_that("dropping them points here, and what cannot be weighted is named", {
 
 test_that("a later blip stands for those who left before it too", {
   severe <- withr::with_seed(1, shared_processes()$severe_leave(40000))
-  fit <- function(method, ...) fit_with(
-    severe$arguments, method = method, censoring = dropout_weights(severe$censoring, ...)
-  )
+  fit <- function(method, ...) {
+    fit_with(severe$arguments, method = method, censoring = dropout_weights(severe$censoring, ...))
+  }
   for (method in c("ce_dwols", "integrate_gest", "iptw_dwols", "iptw_gest", "aipw_gest")) {
     expect_within(coef(fit(method)), severe$truth, 0.06, label = method)
   }

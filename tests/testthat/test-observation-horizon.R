@@ -144,8 +144,20 @@ test_that("those who refuse a stage are censored as their own group", {
   small$eligible <- list(NULL, ~agreed)
   small$censoring <- censoring_weights(study$censoring, horizon = 6, start = list(NULL, ~began))
   expect_differentiated(fit_with(small))
-  withdrawn <- with_columns(
-    small, time = ifelse(!agreed & !is.na(began), 2, time), event = event & (agreed | is.na(began))
+})
+
+test_that("if all who refuse are censored, those who agreed stand in for them", {
+  study <- withr::with_seed(1, shared_processes()$refusers(40000))
+  model <- with_columns(
+    study$arguments, time = ifelse(!agreed & !is.na(began), 1, time), event = event & (agreed | is.na(began))
   )
-  expect_report(fit_with(withdrawn, quiet = FALSE), "pats_warning_censoring_weights")
+  model$eligible <- list(NULL, ~agreed)
+  settings <- list(horizon = 12, scale = "survival", start = list(NULL, ~began))
+  for (maker in c(censoring_weights, censoring_augmented)) {
+    model$censoring <- do.call(maker, c(list(study$censoring, "km"), settings))
+    expect_within(rev(pats_effects(fit_with(model), stage = 1, scale = "mean")$estimate), study$truth, 0.015)
+  }
+  model$censoring <- do.call(censoring_augmented, settings)
+  expect_report(fit_with(model, quiet = FALSE), "pats_message_withdrawn")
+  expect_differentiated(fit_with(model, subset = 1:200))
 })
