@@ -93,6 +93,7 @@ those who are \code{eligible} and began it before the horizon. Its censoring mod
 fitted to their time in it, which ends when they begin another. The outcome is
 the total from time 0. A patient who has a \code{start} but is not \code{eligible} there, as one
 who refuses, is modelled apart from then on, with the formula of their last decision.
+If all such patients are censored, those who had the decision stand in for them.
 A later stage's partial blip is weighted to stand for those censored before it too.
 }
 

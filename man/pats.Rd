@@ -346,7 +346,8 @@ standard deviations of the Gaussian kernel.}
 estimators: the propensity model on the tailoring variables. By default it
 is \code{tailor}.}
 
-\item{censoring}{\code{NULL}, \code{\link[=censoring_weights]{censoring_weights()}}, \code{\link[=censoring_aft]{censoring_aft()}} or \code{\link[=dropout_weights]{dropout_weights()}}.}
+\item{censoring}{\code{NULL}; \code{\link[=censoring_augmented]{censoring_augmented()}} or \code{\link[=dropout_augmented]{dropout_augmented()}}; or \code{\link[=censoring_weights]{censoring_weights()}},
+\code{\link[=censoring_aft]{censoring_aft()}} or \code{\link[=dropout_weights]{dropout_weights()}}.}
 
 \item{weights}{\code{NULL} or numeric case weights. Whole numbers give the same
 estimates as repeated rows, but variances treat them as sampling weights.

@@ -15,7 +15,8 @@ pats_value(
   rules = NULL,
   data = NULL,
   newdata = NULL,
-  adjust = TRUE
+  adjust = TRUE,
+  times = NULL
 )
 }
 \arguments{
@@ -48,9 +49,12 @@ the fit does not keep.}
 fit's models are fitted to it, and its rules are valued there as they stand.}
 
 \item{adjust}{A logical: correct for few effective clusters and, in a value's interval, for a binary outcome?}
+
+\item{times}{\code{NULL}, or numbers from 0 to the horizon of a survival fit: the times of the curves.}
 }
 \value{
-A data frame with a row for each \code{strategy}: its value (\code{estimate},
+A data frame with a row for each \code{strategy}, at each \code{time} if there are \code{times}:
+its value (\code{estimate},
 \code{std.error}, \code{conf.low}, \code{conf.high}), and the first row's value less its
 own, paired by patient (\code{difference}, \code{difference.std.error},
 \code{difference.low}, \code{difference.high}). A fully adaptive fit has no row for a
@@ -86,9 +90,31 @@ With few patients for each coefficient, the gain from tailoring is slightly
 understated. With censoring or drop-out, a value depends on the assumptions
 about them more than a difference does.
 }
+\section{Survival curves}{
+
+With \code{times}, the outcome is being free of the event at each time, or of the \code{cause} if
+events compete. The rules stay those learnt from the fit's own outcome, and the fit's
+model of censoring serves every time. So the area under a curve is the strategy's
+restricted mean. Intervals are pointwise, and a rule's errors are widened by the same
+factor as that of its value. Each time has its own linear models, which need \code{blip} to
+be right for that time, so a curve can rise a little or pass 1.
+
+With no covariates, the noise that the folds add to a fixed strategy is taken out. Its curve is
+then Kaplan and Meier's under \code{"km"} by arm, and its area differs from its value by that noise.
+}
+
 \examples{
 set.seed(1)
 fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(1000))
 pats_value(fit, rules = list(guideline = ~ X2 == 1))
 pats_value(fit, newdata = pats_simulate(1000))
+\dontshow{if (requireNamespace("survival", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+deaths <- transform(subset(survival::colon, etype == 2), months = time / 30.44)
+fit <- pats_ce_dwols(
+  survival::Surv(months, status), rx ~ 1, ~ age + sex + node4, ~ sex + node4, ~sex, deaths,
+  censoring = censoring_augmented(horizon = 72)
+)
+pats_value(fit, times = c(24, 60))
+plot(pats_value(fit, times = seq(0, 72, 4)))
+\dontshow{\}) # examplesIf}
 }

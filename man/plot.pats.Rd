@@ -88,6 +88,8 @@ through the stage. In the last stage before a horizon, that is to the horizon.
 
 \code{\link[=pats_value]{pats_value()}} is drawn as each strategy's value, \code{\link[=pats_select]{pats_select()}} as value
 against the number of variables, and \code{\link[=pats_study]{pats_study()}} as each method's bias.
+With \code{times}, each strategy's survival curve has a panel, beside the first strategy's.
+Sixteen or more evenly spaced times make a curve with a band, and fewer are points.
 }
 \examples{
 set.seed(1)

@@ -36,7 +36,8 @@ others <- list(
     maker <- if (option == "weights") censoring_weights else censoring_augmented
     censoring <- maker(own$censoring, "km", horizon = 12, scale = "survival", start = list(NULL, ~began))
     fit <- quiet(do.call(pats, c(own$arguments, list(censoring = censoring, eligible = list(NULL, ~agreed)))))
-    means <- quiet(pats_effects(fit, stage = 1, scale = "mean"))[2:1, ]
+    # Fixed regimes. The second treatment does nothing, so a mean under its estimated rule is 0.005 too high.
+    means <- quiet(pats_value(fit, 5))[3:4, ]
     c(setNames(means$estimate, c("A = 1", "A = 0")), between(own$truth, means$conf.low, means$conf.high))
   },
   "two stages, wrong formulas" = function(option) {
