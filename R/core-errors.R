@@ -27,7 +27,7 @@ stop_core <- function(error, input) {
 
 stop_inestimable <- function(error, input) {
   stage <- input$stages[[error$stage]]
-  binary <- stage$kind == "binary"
+  binary <- kind_of(stage)$single
   terms <- if (binary) names(stage[[error$model]]) else blip_names(part_designs(stage, error$model), stage$labels)
   terms <- show_names(terms[unique(error$columns)])
   patients <- if (is.null(input$censoring)) "patients" else "uncensored patients"

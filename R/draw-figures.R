@@ -27,7 +27,7 @@ fit_figure <- function(fit, type, stage, along, level) {
   level <- check_level(level)
   types <- eval(formals(plot.pats)$type)
   figure <- switch(check_choice(type, "type", types[1:6], types[-(1:6)]),
-    blip = kind_of(fit$stages[[j]])$blip_figure(fit, j, along, level),
+    blip = shape_of(fit$stages[[j]])$figure(fit, j, along, level),
     overlap = kind_of(fit$stages[[j]])$overlap_figure(fit, j),
     balance = balance_figure(fit, j),
     residuals = residual_figure(fit, j, level),
@@ -54,7 +54,7 @@ balance_figure <- function(fit, j) {
     group = rep(c("Before weighting", "After weighting"), each = nrow(balance)),
     panel = if (length(stage$levels) > 2) factor(rep(balance$treatment, 2), stage$levels) else "",
     x_lines = data.frame(at = c(-0.1, 0.1)), title = "Covariate balance", subtitle = "Dashed: the usual bound of 0.1",
-    x_label = if (stage$kind == "dose") "Correlation with the dose" else "Standardised mean difference"
+    x_label = kind_of(stage)$imbalance
   )
 }
 

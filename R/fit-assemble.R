@@ -132,7 +132,7 @@ cluster_numbers <- function(study) {
 # The paper defines its pseudo-outcome for two values and a final outcome only.
 check_published <- function(options, stages) {
   arms <- lengths(lapply(stages, `[[`, "levels"))
-  beyond <- c(if (any(arms > 2)) "several arms", if ("dose" %in% stage_kinds(stages)) "`dose()`")
+  beyond <- c(if (any(arms > 2)) "several arms", if (any(kinds_are(stages, "continuous"))) "`dose()`")
   beyond <- c(beyond, if (!is.null(options$censoring)) "`censoring`", if (options$reduction == "aipw") "AIPW")
   if (options$pseudo_outcome == "published" && length(stages) > 1 && length(beyond) > 0) {
     stop_pats(
@@ -207,7 +207,7 @@ add_estimates <- function(stage, estimate, input, centre) {
   named <- function(values, designs) stats::setNames(values, blip_names(designs, input$labels))
   stage$coefficients <- named(estimate$coefficients, part_designs(input))
   stage$full_coefficients <- named(estimate$full_coefficients, part_designs(input, "blip"))
-  stage$rule$parameters <- if (stage$rule$type != "linear") estimate$rule
+  stage$rule$parameters <- if (!shape_of(stage)$linear) estimate$rule
   stage$rule$length <- length(estimate$rule)
   stage$models <- estimate$models
   for (name in names(stage$models)) {

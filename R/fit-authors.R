@@ -84,7 +84,7 @@ PATS <- function(outcome, partial.blip.mod, full.blip.mod, partial.treat.mod = N
     partial_treatment = partial.treat.mod, na.action = stats::na.fail, pseudo_outcome = "published",
     variance = "sandwich"
   ))
-  for (j in which(stage_kinds(fit$stages) != "binary")) {
+  for (j in which(!kinds_are(fit$stages, "single"))) {
     stop_pats(
       "treatment", paste0(at(j, "treatment"), backticked(fit$stages[[j]]$name), " must be binary for `PATS()`."),
       "Use `pats_ce_dwols()` for arms and doses."

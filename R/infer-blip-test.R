@@ -25,7 +25,7 @@ pats_check_blip <- function(fit, ...) {
   check_no_dots(...)
   fit <- check_refittable(fit, "`pats_check_blip()`")
   stages <- seq_along(fit$stages)
-  testable <- stage_kinds(fit$stages) != "dose"
+  testable <- !kinds_are(fit$stages, "continuous")
   check_augmentable(fit$stages[[which.max(testable)]], fit$censoring, which.max(testable), "`pats_check_blip()`")
   input <- replace(fit$input, "pseudo_outcome", "consistent")
   input$stages <- lapply(input$stages, reduced_by, "ce")

@@ -105,8 +105,8 @@ interval_df <- function(fit, type = NULL) {
   if (source != "jackknife") {
     return(min(if (identical(fit$variance$type, source)) fit$variance$df, target_df(fit)))
   }
-  doses <- which(stage_kinds(fit$stages) == "dose")
-  min(residual_df(fit), target_df(fit), vapply(doses, curvature_df, numeric(1), fit = fit))
+  own <- vapply(seq_along(fit$stages), function(j) kind_of(fit$stages[[j]])$df(fit, j), numeric(1))
+  min(residual_df(fit), target_df(fit), own)
 }
 
 has_sandwich <- function(fit) {

@@ -111,15 +111,15 @@ encode_rule <- function(value, stage, rows, where) {
   if (anyNA(value)) {
     stop_pats("rule", paste0(where, " gives NA in ", show_rows(rows[is.na(value)]), "."), "Give everyone a treatment.")
   }
-  if (is.logical(value) && stage$kind == "binary") {
+  if (is.logical(value) && kind_of(stage)$single) {
     return(as.double(value))
   }
-  known <- if (stage$kind == "dose") is.numeric(value) & is.finite(value) else value %in% stage$levels
+  known <- kind_of(stage)$knows(stage, value)
   if (!all(known) || is.logical(value)) {
     unknown <- show_values(unique(value[!known | is.logical(value)]))
     stop_pats(
       "rule", paste0(where, " gives ", unknown, ", which is not a treatment of ", backticked(stage$name), "."),
-      if (stage$kind == "dose") "Give numbers." else paste0("Its treatments are ", show_values(stage$levels), ".")
+      paste0("Its treatments are ", kind_of(stage)$choices(stage), ".")
     )
   }
   as.double(kind_of(stage)$encode(stage, value))

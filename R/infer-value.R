@@ -145,7 +145,7 @@ with_risk_limits <- function(fit, value, observed, level) {
 value_strategies <- function(fit) {
   stages <- seq_along(fit$stages)
   choices <- lapply(stages, function(j) kind_of(fit$stages[[j]])$constants(fit$stages[[j]], stage_received(fit, j)))
-  binary <- all(stage_kinds(fit$stages) == "binary")
+  binary <- all(kinds_are(fit$stages, "single"))
   constants <- if (binary) {
     lapply(c(1, 0), rep, length(stages))
   } else if (prod(lengths(choices)) <= 24) {

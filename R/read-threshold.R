@@ -35,7 +35,7 @@ stage_threshold <- function(threshold, stage, j) {
   if (all(threshold == 0)) {
     return(NULL)
   }
-  if (stage$kind == "dose") {
+  if (kind_of(stage)$continuous) {
     stop_pats(
       "argument", paste0(at(j, "threshold"), "it does not work with `dose()`, which has no one gain to weigh."),
       "Give 0 for this stage, and take the dose's harm off the outcome."

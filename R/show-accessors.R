@@ -121,7 +121,7 @@ formula.pats <- function(x, stage = 1, model = "outcome", ...) {
   outcome <- bquote(.(side("treatment_free")) + .(coded) * (.(side("blip"))))
   if (!is.null(x$learnt)) {
     outcome <- bquote(.(treatment) * (.(side("covariates"))))
-  } else if (stage$kind == "dose") {
+  } else if (kind_of(stage)$continuous) {
     curvature <- side(if (is.null(stage$terms$curvature)) "blip" else "curvature")
     outcome <- bquote(.(outcome) + I(.(coded)^2) * (.(curvature)))
   }

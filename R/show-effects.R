@@ -82,7 +82,7 @@ stage_effects <- function(fit, j, profiles, contrast, level, type = NULL, scale 
     if (scale == "mean") list(treatment = kind_of(stage)$decode(stage, side(1))),
     if (scale != "mean") treatment_columns(fit, j, side(1), side(2))
   )
-  if (stage$kind == "dose" && !is.null(level)) {
+  if (kind_of(stage)$continuous && !is.null(level)) {
     results[c("dose.low", "dose.high")] <- as.data.frame(best_dose_at(fit, j, columns, length(rows), level, type))[2:3]
   }
   list(profiles = columns, results = results)
@@ -90,16 +90,16 @@ stage_effects <- function(fit, j, profiles, contrast, level, type = NULL, scale 
 
 # Pairs of coded treatments.
 read_contrast <- function(contrast, stage, j) {
-  if (identical(contrast, "pairwise") && stage$kind != "dose") {
+  if (identical(contrast, "pairwise") && !kind_of(stage)$continuous) {
     return(utils::combn(length(stage$levels), 2, function(pair) as.list(rev(pair) - 1), simplify = FALSE))
   }
   if (any(names(contrast) %in% c("treatment", "reference"))) {
     contrast <- contrast[order(rlang::names2(contrast) != "treatment", rlang::names2(contrast) == "reference")]
   }
-  usable <- if (stage$kind == "dose") is.numeric(contrast) else is.atomic(contrast) && all(contrast %in% stage$levels)
+  usable <- is.atomic(contrast) && all(kind_of(stage)$knows(stage, contrast))
   codes <- if (usable) kind_of(stage)$encode(stage, contrast)
   if (length(codes) != 2 || !all(is.finite(codes))) {
-    choices <- if (stage$kind == "dose") "doses" else paste("of", show_values(stage$levels, most = Inf))
+    choices <- if (kind_of(stage)$continuous) "doses" else paste("of", show_values(stage$levels, most = Inf))
     stop_pats(
       "argument", paste0(at(j, "contrast"), "it must be two ", choices, "."),
       "Give a treatment and then its reference, and choose their `stage`."

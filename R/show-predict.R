@@ -60,7 +60,7 @@ predict.pats <- function(object, newdata = NULL, stage = 1, type = c("treatment"
 
 # A `dose`, or an interval for anything but a dose, can only mean the blip.
 prediction_type <- function(type, given, stage, with_interval, dose) {
-  implied <- !is.null(dose) || (with_interval && stage$kind != "dose")
+  implied <- !is.null(dose) || (with_interval && !kind_of(stage)$continuous)
   type <- if (implied && !given) "blip" else check_choice(type, "type", c("treatment", "blip"))
   if (implied && type == "treatment") {
     what <- if (is.null(dose)) "has no interval" else "takes no `dose`"
@@ -72,7 +72,7 @@ prediction_type <- function(type, given, stage, with_interval, dose) {
 # The coded treatments whose blips predict() gives.
 blip_treatments <- function(fit, j, blips, dose) {
   stage <- fit$stages[[j]]
-  if (stage$kind != "dose") {
+  if (!kind_of(stage)$continuous) {
     if (!is.null(dose)) {
       stop_pats("argument", paste0(at(j, "dose"), backticked(stage$name), " is not a dose."), "Leave `dose` out.")
     }

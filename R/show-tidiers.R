@@ -152,7 +152,7 @@ augment.pats <- function(x, data = NULL, newdata = NULL, stage = 1, ...) {
     added <- lapply(append(added, own, 1), take_rows, if (!is.null(data)) match(seq_len(nrow(data)), rows))
   }
   data <- newdata %||% data %||% fitted_data(x)
-  named <- if (stage$kind == "binary") treatment_columns(x, j, rep(1, nrow(data)))
+  named <- if (kind_of(stage)$single) treatment_columns(x, j, rep(1, nrow(data)))
   added[sub("^", ".", names(named))] <- named
   for (name in names(added)) {
     data[[name]] <- added[[name]]

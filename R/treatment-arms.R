@@ -5,7 +5,13 @@ max_arms <- 20
 
 arms_kind <- function() {
   list(
+    continuous = FALSE,
+    single = FALSE,
     describe = describe_arms,
+    knows = function(stage, x) x %in% stage$levels,
+    choices = function(stage) show_values(stage$levels, most = Inf),
+    df = function(fit, j) Inf,
+    imbalance = "Standardised mean difference",
     encode = function(stage, x) match(x, stage$levels) - 1,
     decode = function(stage, x) stage$levels[1 + x],
     input = function(stage) list(arms = length(stage$levels)),

@@ -2,6 +2,7 @@
 
 binary_kind <- function() {
   utils::modifyList(arms_kind(), list(
+    single = TRUE,
     describe = describe_binary,
     encode = function(stage, x) {
       levels <- as.vector(stage$levels)

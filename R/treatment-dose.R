@@ -78,7 +78,13 @@ read_dose_call <- function(formula, j) {
 
 dose_kind <- function() {
   list(
+    continuous = TRUE,
+    single = FALSE,
     describe = describe_dose,
+    knows = function(stage, x) is.numeric(x) & is.finite(x),
+    choices = function(stage) "numbers",
+    df = curvature_df,
+    imbalance = "Correlation with the dose",
     encode = encode_dose,
     decode = decode_dose,
     input = function(stage) c(list(range = coded_range(stage)), truncate = stage$truncate),

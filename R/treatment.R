@@ -1,8 +1,12 @@
 # What a treatment is. Each kind has a file, and a list of these:
 #
+# continuous                   whether it has no levels, so that no two patients share a treatment
+# single                       whether it has one comparison, so that TRUE can mean "treat"
 # describe(value, given, j)    the stage's `levels` or `range`, once checked
 # encode, decode(stage, x)     from the user's coding to the core's, and back
 # input(stage)                 what the core needs to know of the kind
+# knows(stage, x)              which of the user's values are treatments
+# choices(stage)               what those are, in words
 # labels(stage)                a name for each part, which is a function in the basis
 # basis(stage, x)              those functions at coded treatments, a column each
 # best(stage, worth)           the coded best treatment, given each part's worth
@@ -20,6 +24,8 @@
 # ample(fit, j, weights)       whether the weighted patients are enough for the sandwich
 # check_given(fit, j, codes, where)  warns if a rule gives the stage's patients treatments that the data do not support
 # df_note(fit, j)              why the stage leaves few degrees of freedom, or NULL
+# df(fit, j)                   the most degrees of freedom that its effects can have
+# imbalance                    the name of its measure of balance
 # warn, words, balance, blip_figure, overlap_figure(fit, j, ...)
 kind_of <- function(stage) {
   kind <- stage$kind
@@ -31,8 +37,9 @@ kind_of <- function(stage) {
 
 kinds <- new.env()
 
-stage_kinds <- function(stages) {
-  vapply(stages, `[[`, character(1), "kind")
+# For each stage, whether its kind has that property.
+kinds_are <- function(stages, property) {
+  vapply(stages, function(stage) kind_of(stage)[[property]], logical(1))
 }
 
 read_treatment <- function(formula, data, rows, j, where = at(j, "treatment")) {
@@ -134,7 +141,7 @@ names_treatments <- function(fit) {
 # Coded treatments of stage `j` as text, or as numbers if every stage has a dose.
 show_treatment <- function(fit, j, code) {
   value <- kind_of(fit$stages[[j]])$decode(fit$stages[[j]], code)
-  if (all(stage_kinds(fit$stages) == "dose")) value else as.character(value)
+  if (all(kinds_are(fit$stages, "continuous"))) value else as.character(value)
 }
 
 # The columns `treatment` and `reference`, if the fit's tables have them or the reference is another.
