@@ -160,7 +160,7 @@ learn_stages <- function(fit, folds, seed, settings) {
     stage[c("propensity", "fitted")] <- lapply(learnt[c("propensity", "fitted")], pad, stage$eligible)
     stage$bounded <- learnt$bounded
     fit$stages[[j]] <- stage
-    best <- best_code(fit, j, at_stage(stage$blip, stage))
+    best <- rule_codes(fit, j)
     outcome[stage$eligible %||% TRUE] <- learnt$scores[cbind(seq_along(best), best + 1)]
   }
   fit$coefficients <- unlist(lapply(fit$stages, `[[`, "coefficients"))

@@ -49,11 +49,11 @@ pats_effects <- function(fit, newdata = NULL, stage = NULL, level = 0.95, type =
   }
   tables <- lapply(stages, function(j) {
     profiles <- if (is.null(newdata)) {
-      tailoring_profiles(fit, j, function(x, name) quartiles(x))
+      shape_of(fit$stages[[j]])$profiles(fit, j)
     } else {
       list(columns = read_newdata(fit, j, newdata), size = nrow(newdata), patients = rep(NA_integer_, nrow(newdata)))
     }
-    stage_effects(fit, j, profiles, contrast, if (has_variance(fit)) level, type, scale)
+    stage_effects(fit, j, profiles, contrast, if (has_intervals(fit, j)) level, type, scale)
   })
   sizes <- vapply(tables, function(table) length(table$results$stage), integer(1))
   results <- stack_tables(lapply(tables, `[[`, "results"), sizes)
@@ -65,7 +65,7 @@ pats_effects <- function(fit, newdata = NULL, stage = NULL, level = 0.95, type =
 # A row for each profile and pair of treatments.
 stage_effects <- function(fit, j, profiles, contrast, level, type = NULL, scale = "difference") {
   stage <- fit$stages[[j]]
-  best <- best_code(fit, j, blips_at(fit, j, profiles$columns, profiles$size))
+  best <- rule_codes(fit, j, profiles$columns, profiles$size)
   pairs <- if (is.null(contrast)) kind_of(stage)$compare(stage, best) else read_contrast(contrast, stage, j)
   if (scale == "mean") {
     arms <- if (is.null(contrast)) seq_along(stage$levels) - 1 else unique(unlist(pairs))

@@ -84,7 +84,9 @@ with_means <- function(fit, j, type) {
     list(type = "wald", df = interval_df(fit, type), variance = refit$covariance[own, own, drop = FALSE])
   }
   fit$stages[[j]]$coefficients <- refit$coefficients[[j]]
-  fit$stages[[j]]$rule <- list(type = "linear", recipe = fit$stages[[j]]$rule$recipe)
+  if (!shape_of(fit$stages[[j]])$linear) {
+    fit$stages[[j]]$rule <- list(type = "linear", recipe = fit$stages[[j]]$rule$recipe)
+  }
   fit$input$stages[[j]]$labels <- c(input$stages[[j]]$labels, "reference")
   list(fit = fit, spread = spread)
 }

@@ -42,7 +42,7 @@ predict.pats <- function(object, newdata = NULL, stage = 1, type = c("treatment"
   blips <- if (is.null(newdata)) at_stage(stage$blip, stage) else blips_at(object, j, profiles, n)
   placed <- function(x) if (is.null(newdata)) by_row(x, object, stage) else x
   if (type == "treatment" && !with_interval) {
-    return(kind_of(stage)$decode(stage, placed(best_code(object, j, blips))))
+    return(kind_of(stage)$decode(stage, placed(rule_codes(object, j, if (!is.null(newdata)) profiles, n, blips))))
   }
   treatments <- blip_treatments(object, j, blips, dose)
   if (!with_interval) {

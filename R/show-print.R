@@ -37,6 +37,7 @@ summary.pats <- function(object, level = 0.95, type = NULL, ...) {
     doubts = vapply(seq_along(object$stages), function(j) kind_of(object$stages[[j]])$doubt(object, j), character(1)),
     notes = c(
       describe_inference(object, type), nonregularity_advice(object, shares, type), pseudo_outcome_advice(object),
+      unlist(lapply(seq_along(object$stages), function(j) shape_of(object$stages[[j]])$notes(object, j))),
       linearity_advice(object), if (is.finite(interval_df(object, type))) df_notes(object)
     )
   )

@@ -53,7 +53,8 @@ evaluate_rule <- function(fit, j, profiles, n, width, summarise, spread = NULL, 
   size <- if (is.null(spread$replicates) && stage$rule$type != "kernel") 100000 else 1000
   blocks <- lapply(split(distinct, (seq_along(distinct) - 1) %/% size), function(rows) {
     take <- function(columns) lapply(columns, take_rows, rows)
-    form <- blip_form(stage, fit$input$stages[[j]], training, take(profiles), take(frame), length(rows), where)
+    own <- list(training = training, profiles = take(profiles), frame = take(frame), n = length(rows), where = where)
+    form <- shape_of(stage)$form(stage, fit$input$stages[[j]], own)
     block <- list(
       estimate = do.call(cbind, form$at(stage$rule$parameters %||% stage$coefficients)),
       draws = if (!is.null(spread$replicates)) form$at(spread$replicates), type = spread$type, df = spread$df %||% Inf
@@ -74,61 +75,13 @@ evaluate_rule <- function(fit, j, profiles, n, width, summarise, spread = NULL, 
   result
 }
 
-# `at` maps the rule's parameters, a set to each column, to each part's blips.
-# `variance` maps their variance to that of a contrast of the parts.
-blip_form <- function(stage, input, training, profiles, frame, n, where) {
-  rule <- stage$rule
-  if (rule$type %in% c("linear", "marginal")) {
-    if (rule$type == "linear") {
-      columns <- design_columns(rule$recipe, frame, n, where)
-      designs <- part_designs(input)
-    } else {
-      others <- setdiff(intersect(term_symbols(stage$blip_recipe$terms), names(training)), rule$held)
-      columns <- anchored_columns(stage$blip_recipe, training, profiles, others, rule$anchors, n, where)
-      designs <- part_designs(input, "blip")
-    }
-    own <- function(design) if (length(design) == length(columns)) TRUE else match(names(design), names(designs[[1]]))
-    return(linear_form(lapply(designs, function(design) as_matrix(columns[own(design)]))))
-  }
-  coordinates <- group_coordinates(rule$recipe, frame, profiles)
-  parts <- length(input$labels)
-  # A part's parameters are each group's sum, then each group's weight.
-  ratios <- function(x, pool) {
-    half <- function(k) pool(as.matrix(x)[(k - 1) * NROW(x) / (2 * parts) + seq_len(rule$count), , drop = FALSE])
-    lapply(seq_len(parts), function(k) half(2 * k - 1) / half(2 * k))
-  }
-  if (rule$type == "kernel") {
-    weights <- kernel_weights(rule, coordinates, n, where)
-    return(list(at = function(x) ratios(x, function(part) weights %*% part)))
-  }
-  group <- matching_groups(rule, coordinates, n, where)
-  list(
-    at = function(x) ratios(x, function(part) part[group, , drop = FALSE]),
-    variance = function(v, contrast) {
-      vapply(seq_len(n), function(i) drop(contrast[i, ] %*% v[[group[i]]] %*% contrast[i, ]), numeric(1))
-    }
-  )
-}
-
-# The same for parts that are linear in these matrices.
-linear_form <- function(designs) {
-  part <- rep(seq_along(designs), vapply(designs, ncol, integer(1)))
-  list(
-    at = function(x) lapply(seq_along(designs), function(k) designs[[k]] %*% as.matrix(x)[part == k, , drop = FALSE]),
-    variance = function(v, contrast) {
-      design <- do.call(cbind, designs) * contrast[, part, drop = FALSE]
-      rowSums((design %*% v) * design)
-    }
-  )
-}
-
 # Replicates of the rule's parameters, or their variance.
 rule_uncertainty <- function(fit, j, type) {
   type <- interval_type(fit, type)
   rule <- fit$stages[[j]]$rule
   source <- variance_source(fit, type)
   if (source == "bootstrap") {
-    replicates <- if (rule$type == "linear") {
+    replicates <- if (shape_of(fit$stages[[j]])$linear) {
       fit$inference$replicates[, stage_positions(fit, j), drop = FALSE]
     } else {
       fit$inference$rules[[j]]
@@ -136,7 +89,7 @@ rule_uncertainty <- function(fit, j, type) {
     return(list(type = type, replicates = t(replicates[stats::complete.cases(replicates), , drop = FALSE])))
   }
   wald <- list(type = "wald", df = interval_df(fit, type))
-  if (rule$type %in% c("linear", "kernel")) {
+  if (shape_of(fit$stages[[j]])$linear || rule$type == "kernel") {
     positions <- stage_positions(fit, j)
     return(c(wald, list(variance = variance_of_type(fit, source)$covariance[positions, positions, drop = FALSE])))
   }

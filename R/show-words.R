@@ -3,14 +3,14 @@
 describe_rule <- function(fit, j, digits) {
   stage <- fit$stages[[j]]
   deciding <- if (!is.null(stage$eligible)) paste0(", ", show_count(sum(stage$eligible)), " eligible")
-  words <- kind_of(stage)$words(fit, j, digits)
+  words <- shape_of(stage)$words(fit, j, digits)
   threshold <- fit$input$stages[[j]]$threshold
   if (length(threshold) > 1) {
     threshold <- listing(paste(threshold, "for", stage$levels[-1]), most = Inf)
   }
   c(
     paste0("Stage ", j, ": ", words[1], deciding),
-    if (!is.null(threshold)) paste("Threshold: a gain of", threshold), paste("Rule:", words[2])
+    if (!is.null(threshold)) paste("Threshold: a gain of", threshold), paste("Rule:", words[2]), words[-(1:2)]
   )
 }
 

@@ -16,7 +16,7 @@ report_competing <- function(fit, study, censoring) {
   }
   strategies <- value_strategies(fit)
   fixed <- which(vapply(strategies$policy, is.list, logical(1)))
-  rule <- lapply(seq_along(fit$stages), function(j) best_code(fit, j, fit$stages[[j]]$blip))
+  rule <- lapply(seq_along(fit$stages), function(j) pad(rule_codes(fit, j), fit$stages[[j]]$eligible))
   fit$input[c("outcome", "centre")] <- list(competing, NULL)
   fit$input$stages <- lapply(fit$input$stages, replace, "tailor", list(NULL))
   policies <- c(list(rule), strategies$policy[fixed])
