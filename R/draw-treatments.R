@@ -146,17 +146,17 @@ dose_overlap_figure <- function(fit, j) {
 
 # The share treated and the cross-fitted value, with one threshold for all the stage's arms.
 threshold_figure <- function(fit, j, level) {
-  fit <- check_untargeted(check_refittable(fit, "The picture of thresholds"), "The picture of thresholds")
+  fit <- check_untargeted(check_valuable(fit, "The picture of thresholds"), "The picture of thresholds")
   stage <- fit$stages[[j]]
   stage_threshold(1, stage, j)
   own <- fit$input$stages[[j]]$threshold %||% 0
   gains <- row_maxima(as.matrix(at_stage(stage$blip, stage)) * goal_sign(fit))
   ends <- range(0, own, stats::quantile(gains, c(0.01, 0.99)))
   thresholds <- seq(ends[1], ends[2] + 0.1 * diff(ends), length.out = 21)
-  fold <- draw_folds(fit, NULL, 1)
+  fold <- engine_of(fit)$folds(fit, NULL, 1)
   values <- do.call(rbind, lapply(thresholds, function(threshold) {
     fit$input$stages[[j]]$threshold <- rep(threshold, length(stage$levels) - 1)
-    scored <- cross_fit(fit$input, fold, list("estimated"))
+    scored <- engine_of(fit)$value(fit, fold, list("estimated"))
     mean_scores(fit, scored$scores, level, instability(fit, scored))
   }))
   weights <- at_stage(case_weights(fit), stage)

@@ -100,17 +100,6 @@ check_bound <- function(bound) {
   bound
 }
 
-check_refittable <- function(fit, what) {
-  fit <- check_fit(fit)
-  if (!is.null(fit$learnt)) {
-    stop_pats(
-      "crossfit", paste(what, "refits every model, and a cross-fitted fit does not keep its learners' models."),
-      "Its own intervals need no refit. Otherwise use `pats_aipw_dwols()`, with flexible terms such as splines."
-    )
-  }
-  fit
-}
-
 # A fit with its designs, and no estimate yet.
 unlearnt_fit <- function(study, options) {
   if (!is.null(study$event) && is.null(options$censoring)) {

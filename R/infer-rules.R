@@ -178,13 +178,7 @@ check_same_treatments <- function(old, new, j) {
 
 # The treatments that a fit's partial rule, if any, and its fully adaptive one give the patients of a `cohort`.
 learnt_policies <- function(fit, cohort) {
-  adaptive <- fit
-  adaptive$input$stages <- lapply(fit$input$stages, replace, "tailor", list(NULL))
-  adaptive$stages <- Map(function(stage, estimate) {
-    stage[c("rule", "coefficients")] <- list(list(type = "linear", recipe = stage$blip_recipe), estimate$coefficients)
-    stage
-  }, fit$stages, core_fit(adaptive$input, FALSE)$stages)
-  lapply(c(if (fit$options$reduction != "ats") list(fit), list(adaptive)), function(learnt) {
+  lapply(engine_of(fit)$as_fits(fit), function(learnt) {
     lapply(seq_along(fit$stages), function(j) {
       patients <- as_frame(stage_data(cohort, j), length(stage_received(cohort, j)))
       follow_rule(predict(learnt, patients, j), cohort, j, paste0(at(j, "newdata"), "the fitted rule"))

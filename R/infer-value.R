@@ -82,7 +82,7 @@
 pats_value <- function(fit, folds = NULL, level = 0.95, ..., seed = NULL, stratify = NULL, widen = TRUE,
                        rules = NULL, data = NULL, newdata = NULL, adjust = TRUE, times = NULL) {
   check_no_dots(...)
-  fit <- check_refittable(fit, "`pats_value()`")
+  fit <- check_valuable(fit, "`pats_value()`")
   level <- check_level(level)
   adjust <- check_flag(adjust, "adjust")
   learnt <- if (!is.null(newdata)) fit
@@ -90,13 +90,13 @@ pats_value <- function(fit, folds = NULL, level = 0.95, ..., seed = NULL, strati
   curves <- if (!is.null(times)) read_curves(fit, times)
   strategies <- value_strategies(fit)
   if (!is.null(learnt)) {
-    own <- seq_len(1 + (learnt$options$reduction != "ats"))
+    own <- seq_along(engine_of(fit)$rules(fit))
     strategies$policy[own] <- learnt_policies(learnt, fit)
   }
   given <- given_policies(rules, fit, newdata %||% data, strategies$name)
   strategies <- Map(c, strategies, list(names(given), unname(given), rep(NA, length(given))))
-  fold <- draw_folds(fit, folds, seed, stratify)
-  scored <- cross_fit(fit$input, fold, strategies$policy, treatments = !is.null(curves))
+  fold <- engine_of(fit)$folds(fit, folds, seed, stratify)
+  scored <- engine_of(fit)$value(fit, fold, strategies$policy, treatments = !is.null(curves))
   gap <- check_flag(widen, "widen") * instability(fit, scored)
   values <- if (is.null(curves)) {
     value <- mean_scores(fit, scored$scores, level, gap, adjust)
@@ -156,7 +156,7 @@ value_strategies <- function(fit) {
   given <- vapply(constants, function(codes) {
     paste(mapply(show_treatment, list(fit), stages, codes), collapse = ", then ")
   }, character(1))
-  rules <- c("partial rule" = if (fit$options$reduction != "ats") "estimated", "fully adaptive rule" = "fully_adaptive")
+  rules <- engine_of(fit)$rules(fit)
   names <- if (binary) c("treat everyone", "treat no one") else paste(given, "for all")
   list(
     name = c(names(rules), names, "observed care"),

@@ -44,7 +44,7 @@ coef.pats <- function(object, stage = NULL, which = c("partial", "full"), ..., c
   check_flag(na.rm, "na.rm")
   object <- check_fit(object)
   field <- if (check_choice(which, "which", c("partial", "full")) == "full") "full_coefficients" else "coefficients"
-  if (field == "full_coefficients" && !is.null(object$learnt)) {
+  if (is.null(object$stages[[1]][[field]])) {
     stop_pats("crossfit", "A cross-fitted fit has no full blip: its outcome models were learnt.", "Leave `which` out.")
   }
   unlist(lapply(object$stages[check_stages(object, stage)], `[[`, field))
@@ -69,14 +69,7 @@ residuals.pats <- function(object, stage = 1, ...) {
 }
 
 fitted_outcome <- function(fit, j) {
-  stage <- fit$stages[[j]]
-  if (!is.null(fit$learnt)) {
-    return(at_stage(stage$fitted, stage))
-  }
-  input <- fit$input$stages[[j]]
-  free <- linear_predictor(input$treatment_free, stage$models$treatment_free$coefficients)
-  blips <- linear_blips(part_designs(input, "blip"), stage$full_coefficients)
-  at_stage(free + effect_of(stage, input$received, blips), stage)
+  engine_of(fit)$fitted(fit, j)
 }
 
 stage_residuals <- function(fit, j) {
@@ -117,16 +110,8 @@ formula.pats <- function(x, stage = 1, model = "outcome", ...) {
   model <- check_choice(model, "model", c("outcome", names(stage$terms)))
   side <- function(name) stats::formula(stage$terms[[name]])[[2]]
   treatment <- str2lang(stage$label)
-  coded <- if (is.null(stage[["scale"]])) treatment else call(stage$scale, treatment)
-  outcome <- bquote(.(side("treatment_free")) + .(coded) * (.(side("blip"))))
-  if (!is.null(x$learnt)) {
-    outcome <- bquote(.(treatment) * (.(side("covariates"))))
-  } else if (kind_of(stage)$continuous) {
-    curvature <- side(if (is.null(stage$terms$curvature)) "blip" else "curvature")
-    outcome <- bquote(.(outcome) + I(.(coded)^2) * (.(curvature)))
-  }
   sides <- switch(model,
-    outcome = list(as.symbol(x$outcome_label), outcome),
+    outcome = list(as.symbol(x$outcome_label), engine_of(x)$formula(stage, side)),
     treatment = list(stage$left %||% treatment, side(model)),
     list(side(model))
   )

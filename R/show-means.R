@@ -3,7 +3,7 @@
 # A function like effect_at(), for that scale.
 mean_measure <- function(fit, j, scale) {
   what <- paste0("`scale = \"", scale, "\"`")
-  check_augmentable(fit$stages[[j]], check_untargeted(check_refittable(fit, what), what)$censoring, j, what)
+  check_augmentable(fit$stages[[j]], check_untargeted(check_valuable(fit, what), what)$censoring, j, what)
   design <- list(treatment_free = reported_design(fit$input$stages[[j]]))
   if (is.null(constant_coefficients(c(design, list(blip = fit$input$stages[[j]]$blip))))) {
     stop_pats("formula", paste0(at(j, "tailor"), "it has no intercept, which ", what, " needs."), "Refit with one.")
@@ -15,7 +15,7 @@ mean_measure <- function(fit, j, scale) {
     )
   }
   function(fit, j, profiles, n, treatment, reference, level, type) {
-    means <- with_means(fit, j, if (!is.null(level)) type %||% interval_type(fit, NULL))
+    means <- engine_of(fit)$means(fit, j, if (!is.null(level)) type %||% interval_type(fit, NULL))
     # A mean is the treatment's blip plus the last part, which is the reference's mean.
     stage <- fit$stages[[j]]
     sides <- lapply(list(treatment, reference), function(x) cbind(kind_of(stage)$basis(stage, x), rep(1, n)))

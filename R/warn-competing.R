@@ -18,7 +18,7 @@ report_competing <- function(fit, study, censoring) {
   fixed <- which(vapply(strategies$policy, is.list, logical(1)))
   rule <- lapply(seq_along(fit$stages), function(j) pad(rule_codes(fit, j), fit$stages[[j]]$eligible))
   fit$input[c("outcome", "centre")] <- list(competing, NULL)
-  fit$input$stages <- lapply(fit$input$stages, replace, "tailor", list(NULL))
+  fit$input <- untailored(fit$input)
   policies <- c(list(rule), strategies$policy[fixed])
   scored <- tryCatch(cross_fit(fit$input, draw_folds(fit, NULL, 1), policies), pats_error = function(e) NULL)
   if (is.null(scored)) {

@@ -77,11 +77,6 @@ refitted_cubic_p <- function(fit, j) {
   2 * stats::pt(-abs(z), min(residual_df(fit), curvature_df(fit, j)))
 }
 
-untailored <- function(input) {
-  input$stages <- lapply(input$stages, replace, "tailor", list(NULL))
-  input
-}
-
 try_refit <- function(fit, input) {
   tryCatch(refit_input(fit, input, "sandwich"), pats_error = function(e) NULL)
 }

@@ -69,3 +69,14 @@ test_that("what has no augmented form is refused by name", {
     "pats_error_argument"
   )
 })
+
+test_that("a fit's scores give its partial blip", {
+  model <- process_model("dropout", 400)
+  for (method in c("ce_gest", "aipw_dwols")) {
+    fit <- fit_with(model, method = method)
+    scores <- pad(engine_of(fit)$scores(fit, 2), fit$stages[[2]]$eligible)
+    expect_within(
+      learn_blips(fit, 2, fit$input$stages[[2]], scores, cohort_weights(fit, 2)), fit$stages[[2]]$blip, 1e-9
+    )
+  }
+})
