@@ -1,11 +1,14 @@
 //! The arithmetic that the time goes to. Nothing here knows of statistics.
 
 mod expit;
+mod products;
 mod single;
 mod system;
 mod table;
+mod tiles;
 
 pub use expit::{exp, exp_pair, expit_begin, expit_finish};
 pub use single::dot;
 pub use system::System;
-pub use table::{Table, TILE};
+pub use table::Table;
+pub use tiles::TILE;

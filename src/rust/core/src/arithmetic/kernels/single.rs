@@ -7,20 +7,13 @@ use std::ops::Range;
 use ndarray::linalg::general_mat_mul;
 use ndarray::{s, Array2, ArrayViewMut2};
 
-use super::table::Table;
+use super::table::{Table, STREAMS};
 use crate::arithmetic::arrays::{add, matrix};
 use crate::arithmetic::host::{share, threads};
 use crate::arithmetic::memory::with_capacity;
 
-/// The values in a block, which then stays in the second-level cache.
-pub(super) const BLOCK_VALUES: usize = 1 << 16;
-
 /// Narrower products gain nothing from a blocked multiplication.
 pub(super) const WIDE: usize = 16;
-
-/// The places in a block that are read in turn. The processor fetches ahead in
-/// each, so memory delivers several faster than one.
-const STREAMS: usize = 8;
 
 /// The lines of a triangle that are multiplied together.
 const PANEL: usize = 32;
@@ -43,10 +36,6 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
 }
 
 impl Table {
-    pub fn block_rows(&self) -> usize {
-        (BLOCK_VALUES / self.width().max(1)).max(256).next_multiple_of(STREAMS)
-    }
-
     pub(super) fn multiply_single(&self, first_column: usize, coefficients: &[f64], out: &mut [f64]) {
         let size = self.block_rows();
         if coefficients.iter().all(|&x| x == 0.0) {
