@@ -225,10 +225,24 @@ impl Design {
 
 /// Working space, shared by all the models of a recursion. Each buffer can hold
 /// a value for every row of any design.
-pub struct Scratch<V>(pub [Vec<V>; 5]);
+pub struct Scratch<V> {
+    /// What designs sum and predict through, and the first that any other work takes.
+    pub rows: Vec<V>,
+    /// For work that needs several at once. It names them as it takes them.
+    pub spare_a: Vec<V>,
+    pub spare_b: Vec<V>,
+    pub spare_c: Vec<V>,
+    pub spare_d: Vec<V>,
+}
 
 impl<V: Lanes> Scratch<V> {
     pub fn new(rows: usize) -> Self {
-        Self(std::array::from_fn(|_| zeros(rows)))
+        Self {
+            rows: zeros(rows),
+            spare_a: zeros(rows),
+            spare_b: zeros(rows),
+            spare_c: zeros(rows),
+            spare_d: zeros(rows),
+        }
     }
 }

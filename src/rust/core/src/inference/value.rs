@@ -15,6 +15,7 @@ use crate::arithmetic::arrays::Lines;
 use crate::arithmetic::error::{require, Error};
 use crate::arithmetic::host::checkpoint;
 use crate::arithmetic::memory::{collected, copied, filled, guarded, zeros};
+use crate::data::design::Scratch;
 use crate::data::input::is_index;
 use crate::models::treatments::Kind;
 use crate::recursion::forward::{Decisions, Plan, Recursion};
@@ -211,7 +212,8 @@ fn loss_to_noise(
     (own, all): (&Learnt, &Learnt),
     times: f64,
 ) -> f64 {
-    let [moved, before, after, ..] = fit.scratch.0.each_mut().map(|buffer| &mut buffer[..problem.cells]);
+    let Scratch { rows: moved, spare_a: before, spare_b: after, .. } = &mut fit.scratch;
+    let [moved, before, after] = [moved, before, after].map(|buffer| &mut buffer[..problem.cells]);
     let stages =
         problem.stages.iter().zip(all.decisions.iter().flatten()).zip(own.blips.iter().zip(&all.blips));
     let losses = stages.map(|((stage, decision), (own, all))| {
@@ -249,10 +251,10 @@ fn adopt_blips(problem: &Problem, fit: &mut Recursion<f64>, learnt: &Recursion<f
 }
 
 /// The mean of the outcome plus every stage's gain. Leaves each cell's sum of
-/// it in the first scratch buffer.
+/// it in [`Scratch::rows`].
 fn plug_in_value(problem: &Problem, fit: &mut Recursion<f64>) -> f64 {
     let (first, outcome, by) = (&fit.steps[0], &problem.stages[0].model.outcome, fit.weights.at(0));
-    let [sums, buffer, ..] = &mut fit.scratch.0;
+    let Scratch { rows: sums, spare_a: buffer, .. } = &mut fit.scratch;
     let sums = &mut sums[..problem.cells];
     first.pass_back(by.cases, sums);
     // An AFT model has no outcome for the censored, so its own mean stands in.
@@ -273,7 +275,7 @@ fn differentiate(problem: &Problem, fit: &Recursion<f64>, plan: Plan, value: f64
     let (first, outcome, by) = (&fit.steps[0], &problem.stages[0].model.outcome, fit.weights.at(0));
     let weight: f64 = by.cases.iter().enumerate().map(|(cell, &x)| by.observed(cell, x)).sum();
     influence.reset();
-    let (d, sums) = (&mut influence.d, &fit.scratch.0[0]);
+    let (d, sums) = (&mut influence.d, &fit.scratch.rows);
     for cell in 0..problem.cells {
         d.sums[cell] = by.observed(cell, 1.0 / weight);
         d.cases[cell] = -value * d.sums[cell];
@@ -289,7 +291,7 @@ fn differentiate(problem: &Problem, fit: &Recursion<f64>, plan: Plan, value: f64
             *d += (sums[cell] / by.cases[cell] - first.gain[cell]) / weight;
         }
         d_parameters =
-            outcome.design.moments_of(outcome.size(), &mut d.scratch.0[0], |cell| by.cases[cell] / weight);
+            outcome.design.moments_of(outcome.size(), &mut d.scratch.rows, |cell| by.cases[cell] / weight);
         d_parameters.push(model.distribution.mean());
     }
     influence.pull_back(problem, fit, plan, Target::PassedBack(&d_parameters));

@@ -71,7 +71,8 @@ impl<V: Lanes> MultinomialFit<V> {
         (out, scratch): (&mut Array2<V>, &mut Scratch<V>),
     ) -> V {
         vectorized!(V, {
-            let (design, [trials, buffer, ..]) = (&model.linear.design, &mut scratch.0);
+            let (design, Scratch { rows: trials, spare_a: buffer, .. }) =
+                (&model.linear.design, &mut *scratch);
             let trials = design.by_row(trials, cases);
             self.successes.fill(V::zeroed());
             for ((&cases, &class), &row) in cases.iter().zip(&model.response).zip(&design.row_of) {

@@ -38,7 +38,7 @@ impl<V: Lanes> Projection<V> {
         vectorized!(V, {
             let mut good = V::one();
             for (k, part) in parts.iter().enumerate().filter(|(k, part)| part.twin == *k) {
-                factor_gram(&part.linear.design, cases, &mut self.0[k], &mut scratch.0[0]);
+                factor_gram(&part.linear.design, cases, &mut self.0[k], &mut scratch.rows);
                 good = good * (V::one() - self.0[k].any_dropped(0..part.range.len()));
             }
             good
@@ -120,7 +120,7 @@ impl Projection<f64> {
         (d_cases, d_values): (&mut [f64], &mut Array2<f64>),
         scratch: &mut Scratch<f64>,
     ) {
-        let [first, second, ..] = &mut scratch.0;
+        let Scratch { rows: first, spare_a: second, .. } = scratch;
         for k in 0..parts.len() {
             let along = self.pull_back((parts, k), coefficients, d_cases, [first, second]);
             for (cell, (d_value, value)) in d_values.line_mut(k).iter_mut().zip(values.line(k)).enumerate() {

@@ -86,7 +86,8 @@ impl<V: Lanes> SurvivalFit<V> {
         scratch: &mut Scratch<V>,
     ) {
         vectorized!(V, {
-            let [weights, residuals, slopes, curvatures, _] = &mut scratch.0;
+            let Scratch { rows: weights, spare_a: residuals, spare_b: slopes, spare_c: curvatures, .. } =
+                scratch;
             let weights = design.sum_rows(weights, |cell| factors[cell] * cases[cell]);
             let residuals = &mut residuals[..weights.len()];
             match start {

@@ -153,7 +153,7 @@ impl<V: Lanes> Step<V> {
     fn pass_back_adaptive(&self, stage: &Stage, cases: &[V], sums: &mut [V], scratch: &mut Scratch<V>) {
         vectorized!(V, {
             let (model, gamma, decision) =
-                (&stage.model, &self.gamma().values, &mut scratch.0[0][..cases.len()]);
+                (&stage.model, &self.gamma().values, &mut scratch.rows[..cases.len()]);
             model.treatment.decide(gamma, &model.goal, decision);
             model.write_gain(decision, gamma, gamma, sums);
             let own = self.adaptive.as_ref().map_or(&self.sums, |adaptive| &adaptive.sums);

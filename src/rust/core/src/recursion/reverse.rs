@@ -13,6 +13,7 @@ use super::problem::{Problem, Stage};
 use crate::arithmetic::arrays::{add, matrix, Lines};
 use crate::arithmetic::host::checkpoint;
 use crate::arithmetic::lanes::zeros;
+use crate::data::design::Scratch;
 use crate::models::derivatives::{reset, Derivatives};
 use crate::models::outcome::{Products, Weights};
 use crate::models::reductions::{Reduce, Seed};
@@ -164,7 +165,7 @@ impl Influence {
             if plan.published { &mut d.partial } else { &mut d.full },
         );
         if model.treatment.is_continuous() && plan.given(j).is_none() {
-            let d_gains = &mut d.scratch.0[0];
+            let d_gains = &mut d.scratch.rows;
             (0..d.sums.len()).for_each(|cell| d_gains[cell] = d_gain(cell));
             let blips = (&step.followed(plan).values, &step.fit.full.values);
             let d_followed = if plan.tailored { &mut d.partial } else { &mut d.full };
@@ -174,8 +175,8 @@ impl Influence {
         model.pull_back_effect(&model.received, |cell| -d_gain(cell), d_gamma);
 
         if !self.adaptive_sums.is_empty() {
-            let (gamma, d_sums, [decision, gain, ..]) =
-                (&step.gamma().values, &self.adaptive_sums, &mut d.scratch.0);
+            let (gamma, d_sums, Scratch { rows: decision, spare_a: gain, .. }) =
+                (&step.gamma().values, &self.adaptive_sums, &mut d.scratch);
             let (decision, gain) = (&mut decision[..d_sums.len()], &mut gain[..d_sums.len()]);
             model.treatment.decide(gamma, &model.goal, decision);
             model.write_gain(decision, gamma, gamma, gain);
@@ -196,11 +197,11 @@ impl Influence {
         let (mut d_coefficients, d_parameters) =
             (std::mem::take(&mut d.coefficients), std::mem::take(&mut d.parameters));
         fit.begin_pull_back(d);
-        model.parts.pull_back(&d.full, &mut d_coefficients, &mut d.scratch.0[0]);
+        model.parts.pull_back(&d.full, &mut d_coefficients, &mut d.scratch.rows);
         fit.pull_back(model, (by, &step.sums, &step.fit.full), (&d_coefficients, &d_parameters), d);
         if let Some(adaptive) = step.adaptive.as_ref().filter(|_| !self.adaptive_sums.is_empty()) {
             d_coefficients.fill(0.0);
-            model.parts.pull_back(&self.gamma, &mut d_coefficients, &mut d.scratch.0[0]);
+            model.parts.pull_back(&self.gamma, &mut d_coefficients, &mut d.scratch.rows);
             std::mem::swap(&mut d.sums, &mut self.adaptive_sums);
             fit.pull_back(model, (by, &adaptive.sums, &adaptive.blip), (&d_coefficients, &[]), d);
             std::mem::swap(&mut d.sums, &mut self.adaptive_sums);

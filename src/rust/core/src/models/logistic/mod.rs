@@ -91,7 +91,13 @@ impl<V: Lanes> LogisticFit<V> {
     ) {
         vectorized!(V, {
             let design = &model.linear.design;
-            let [trials, successes, log_odds, probability, buffer] = &mut scratch.0;
+            let Scratch {
+                rows: trials,
+                spare_a: successes,
+                spare_b: log_odds,
+                spare_c: probability,
+                spare_d: buffer,
+            } = scratch;
             let count = design.table.rows();
             let mut rows = Rows {
                 trials: design.by_row(trials, cases),

@@ -274,8 +274,9 @@ impl Staying for Cox {
         scratch: &mut Scratch<V>,
     ) -> V {
         vectorized!(V, {
-            let [weights, risk, change, expected, _] =
-                scratch.0.each_mut().map(|own| &mut own[..self.cell.len()]);
+            let Scratch { rows: weights, spare_a: risk, spare_b: change, spare_c: expected, .. } = scratch;
+            let [weights, risk, change, expected] =
+                [weights, risk, change, expected].map(|own| &mut own[..self.cell.len()]);
             weights.iter_mut().zip(&self.cell).for_each(|(weight, &cell)| *weight = cases[cell as usize]);
             let mut lost = V::zero();
             for segment in &self.segments {
@@ -343,8 +344,9 @@ impl Staying for Cox {
         d_cases: &mut [f64],
         scratch: &mut Scratch<f64>,
     ) {
-        let [relative, risk, d_cumulative, along, _] =
-            scratch.0.each_mut().map(|own| &mut own[..self.cell.len()]);
+        let Scratch { rows: relative, spare_a: risk, spare_b: d_cumulative, spare_c: along, .. } = scratch;
+        let [relative, risk, d_cumulative, along] =
+            [relative, risk, d_cumulative, along].map(|own| &mut own[..self.cell.len()]);
         for (i, cell) in self.cell.iter().map(|&cell| cell as usize).enumerate() {
             relative[i] = exp(fit.log_risk[i]);
             (risk[i], d_cumulative[i]) = (cases[cell] * relative[i], d_log[cell] * relative[i]);

@@ -84,7 +84,7 @@ impl Staying for Parametric {
                 start.map(|start| &start.survival),
                 scratch,
             );
-            self.design.predict(0, &fit.parameters, &mut scratch.0[0], residuals);
+            self.design.predict(0, &fit.parameters, &mut scratch.rows, residuals);
             for cell in (0..self.stayed.len()).filter(|&cell| self.stayed[cell] > 0.0) {
                 inverse[cell] = residuals[cell].map(|z| self.inverse(z));
             }
@@ -126,7 +126,8 @@ impl Staying for Parametric {
         d_cases: &mut [f64],
         scratch: &mut Scratch<f64>,
     ) {
-        let (residuals, fit, [first, second, ..]) = (&fit.residuals, &fit.survival, &mut scratch.0);
+        let (residuals, fit, Scratch { rows: first, spare_a: second, .. }) =
+            (&fit.residuals, &fit.survival, &mut *scratch);
         let mut d_parameters = self.design.moments_of(fit.parameters.len(), second, |cell| {
             own.get(cell).unwrap_or(&0.0)
                 - d_log[cell] * self.survival.distribution.term(residuals[cell], false).slope

@@ -213,7 +213,7 @@ impl<V: Lanes> OutcomeFit<V> {
             }
 
             self.system.clear();
-            let (buffer, matrix) = (&mut scratch.0[0], &mut self.system.matrix);
+            let (buffer, matrix) = (&mut scratch.rows, &mut self.system.matrix);
             let gest = model.solver == Solver::Gest;
             if gest {
                 let rows = design.sum_rows(buffer, |cell| by.observed(cell, cases[cell]));
@@ -270,7 +270,7 @@ impl<V: Lanes> OutcomeFit<V> {
         scratch: &mut Scratch<V>,
     ) {
         vectorized!(V, {
-            let (design, buffer, parameters) = (&model.design, &mut scratch.0[0], &mut blip.parameters);
+            let (design, buffer, parameters) = (&model.design, &mut scratch.rows, &mut blip.parameters);
             if let Some(fit) = &self.aft {
                 fit.coefficients(parameters);
             } else {

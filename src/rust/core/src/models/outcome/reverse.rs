@@ -5,6 +5,7 @@ use ndarray::Array2;
 use super::{Outcome, OutcomeFit, Weights};
 use crate::arithmetic::arrays::{add, matrix, Lines};
 use crate::arithmetic::lanes::zeros;
+use crate::data::design::Scratch;
 use crate::data::parts::Blip;
 use crate::models::derivatives::{reset, Derivatives};
 
@@ -67,7 +68,7 @@ impl OutcomeFit<f64> {
         direction[model.blip()].copy_from_slice(d_coefficients);
         model.whole.iter().for_each(|whole| whole.express(&mut direction));
         add(&mut direction, d_parameters);
-        let [first, second, ..] = &mut d.scratch.0;
+        let Scratch { rows: first, spare_a: second, .. } = &mut d.scratch;
         if let (Some(survival), Some(fit)) = (&model.aft, &self.aft) {
             let along: f64 = direction.iter().zip(&blip.parameters).map(|(d, x)| d * x).sum();
             direction[size] = along + direction[size] * fit.scale();

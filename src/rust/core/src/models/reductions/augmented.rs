@@ -97,7 +97,8 @@ impl Reduce for Augmented {
         scratch: &mut Scratch<V>,
     ) {
         vectorized!(V, {
-            let (by, [buffer, residuals, spare, ..]) = (from.stage.by, &mut scratch.0);
+            let (by, Scratch { rows: buffer, spare_a: residuals, spare_b: spare, .. }) =
+                (from.stage.by, &mut *scratch);
             write_fitted(from.stage, from.full, buffer, residuals);
             for (cell, (residual, &chance)) in residuals.iter_mut().zip(from.stage.chance()).enumerate() {
                 *residual = by.observed(cell, from.sums[cell] - by.cases[cell] * *residual) / chance;
@@ -121,7 +122,8 @@ impl Reduce for Augmented {
         seed: Seed,
         d: &mut Derivatives,
     ) {
-        let (by, [first, second, spare, fitted, _]) = (from.stage.by, &mut d.scratch.0);
+        let (by, Scratch { rows: first, spare_a: second, spare_b: spare, spare_c: fitted, .. }) =
+            (from.stage.by, &mut d.scratch);
         let mut d_residuals: Vec<f64> = zeros(d.cases.len());
         for (k, score) in self.parts.iter().enumerate() {
             let predicted = self.predicted(score.predicted, from.full, first, spare);
@@ -168,7 +170,8 @@ impl Reduce for Augmented {
         scratch: &mut Scratch<V>,
     ) {
         vectorized!(V, {
-            let ([buffer, fitted, ..], received) = (&mut scratch.0, &from.stage.model.received);
+            let (Scratch { rows: buffer, spare_a: fitted, .. }, received) =
+                (&mut *scratch, &from.stage.model.received);
             write_fitted(from.stage, from.full, buffer, fitted);
             for (cell, &chance) in from.stage.chance().iter().enumerate() {
                 let agrees = (decision[cell] - V::splat(received[cell])).magnitude().below(V::splat(0.5));
@@ -179,7 +182,7 @@ impl Reduce for Augmented {
     }
 
     fn pull_back_amendment(&self, from: Solved<f64>, carry: &[f64], d: &mut Derivatives) {
-        let (cases, [buffer, fitted, ..]) = (from.stage.by.cases, &mut d.scratch.0);
+        let (cases, Scratch { rows: buffer, spare_a: fitted, .. }) = (from.stage.by.cases, &mut d.scratch);
         write_fitted(from.stage, from.full, buffer, fitted);
         for (cell, (d_sum, fitted)) in d.sums.iter_mut().zip(fitted.iter_mut()).enumerate() {
             d.log_received[cell] -= *d_sum

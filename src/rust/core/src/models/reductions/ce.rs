@@ -24,7 +24,7 @@ impl Reduce for Ce {
         partial: &mut Blip<V>,
         scratch: &mut Scratch<V>,
     ) {
-        let buffer = &mut scratch.0[0];
+        let buffer = &mut scratch.rows;
         fit.solve_values(
             from.tailor,
             from.stage.by.cases,
@@ -43,7 +43,7 @@ impl Reduce for Ce {
         mut seed: Seed,
         d: &mut Derivatives,
     ) {
-        from.tailor.pull_back(&d.partial, &mut seed.coefficients, &mut d.scratch.0[0]);
+        from.tailor.pull_back(&d.partial, &mut seed.coefficients, &mut d.scratch.rows);
         let (values, coefficients) =
             ((from.stage.by.cases, &from.full.values), (&partial.coefficients[..], &seed.coefficients[..]));
         fit.pull_back_values(from.tailor, values, coefficients, (&mut d.cases, &mut d.full), &mut d.scratch);

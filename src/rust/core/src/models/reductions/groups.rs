@@ -70,7 +70,7 @@ impl Reduce for Groups {
         scratch: &mut Scratch<V>,
     ) {
         vectorized!(V, {
-            let (cases, [means, reach, ..]) = (from.stage.by.cases, &mut scratch.0);
+            let (cases, Scratch { rows: means, spare_a: reach, .. }) = (from.stage.by.cases, &mut *scratch);
             for (k, rule) in partial.rule.chunks_exact_mut(2 * self.count).enumerate() {
                 let (blip, (sums, weights)) = (from.full.values.line(k), rule.split_at_mut(self.count));
                 sum_by(&self.of_cell, sums, |cell| cases[cell] * blip[cell]);

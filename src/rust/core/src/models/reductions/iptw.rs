@@ -86,7 +86,7 @@ impl Reduce for Iptw {
         d: &mut Derivatives,
     ) {
         let by = from.stage.by;
-        from.tailor.pull_back(&d.partial, &mut seed.coefficients, &mut d.scratch.0[0]);
+        from.tailor.pull_back(&d.partial, &mut seed.coefficients, &mut d.scratch.rows);
         fit.outcome.begin_pull_back(d);
         fit.outcome.pull_back(&self.outcome, (by, from.sums, partial), (&seed.coefficients, &[]), d);
 

@@ -43,7 +43,7 @@ impl Reduce for Marginal {
     ) {
         vectorized!(V, {
             let (cases, parts) = (from.stage.by.cases, &from.stage.model.outcome.parts);
-            let [buffer, totals, ..] = &mut scratch.0;
+            let Scratch { rows: buffer, spare_a: totals, .. } = scratch;
             partial.rule.copy_from_slice(&from.full.coefficients);
             parts.restore(&mut partial.rule);
             for (k, (held, averaged)) in self.factors.iter().enumerate() {
@@ -69,7 +69,7 @@ impl Reduce for Marginal {
         d: &mut Derivatives,
     ) {
         pull_back_summary(fit, from, partial, &seed, d);
-        let (cases, buffer) = (from.stage.by.cases, &mut d.scratch.0[0]);
+        let (cases, buffer) = (from.stage.by.cases, &mut d.scratch.rows);
         for (k, (part, (held, averaged))) in
             from.stage.model.outcome.parts.iter().zip(&self.factors).enumerate()
         {

@@ -63,7 +63,7 @@ impl Reduce for Target {
         self.coefficients.multiply(0, &from.full.coefficients, &mut partial.coefficients);
         self.rule.multiply(0, &from.full.coefficients, &mut partial.rule);
         partial.rule.iter_mut().zip(&self.offset).for_each(|(x, &offset)| *x += V::splat(offset));
-        from.tailor.predict(partial, &mut scratch.0[0]);
+        from.tailor.predict(partial, &mut scratch.rows);
     }
 
     fn pull_back(&self, (): &(), _: Solved<f64>, _: &Blip<f64>, seed: Seed, d: &mut Derivatives) {

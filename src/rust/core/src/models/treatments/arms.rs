@@ -159,7 +159,7 @@ impl Kind for Arms {
             let total = d_log.sum();
             (0..self.arms).for_each(|t| d_log[t] -= total * chances[t]);
         }
-        own.pull_back(model, |equation, cell| d_log[[equation + 1, cell]], d_cases, &mut scratch.0[0]);
+        own.pull_back(model, |equation, cell| d_log[[equation + 1, cell]], d_cases, &mut scratch.rows);
     }
 
     fn report(&self, fit: &ArmsFit<f64>) -> TreatmentReport {

@@ -158,7 +158,7 @@ impl Kind for Dose {
         scratch: &mut Scratch<V>,
     ) -> V {
         vectorized!(V, {
-            let (design, buffer) = (&self.linear.design, &mut scratch.0[0]);
+            let (design, buffer) = (&self.linear.design, &mut scratch.rows);
             factor_gram(design, cases, &mut fit.system, buffer);
             design.moments(0, buffer, &mut fit.coefficients, |cell| cases[cell] * V::splat(self.dose[cell]));
             fit.system.solve(&mut fit.coefficients);
@@ -235,7 +235,7 @@ impl Kind for Dose {
         d_cases: &mut [f64],
         scratch: &mut Scratch<f64>,
     ) {
-        let [d_means, buffer, ..] = &mut scratch.0;
+        let Scratch { rows: d_means, spare_a: buffer, .. } = scratch;
         let mut weights = matrix(d.weights.nrows(), d_cases.len());
         self.weigh(fit, d.solver, &mut weights);
         // The slopes of a log density in its mean and its variance.

@@ -136,7 +136,7 @@ impl<V: Lanes> ChainFit<V> {
     pub fn prepare(&mut self, chain: &Chain, cases: &[V], inverse: &[V], cap: V, scratch: &mut Scratch<V>) {
         vectorized!(V, {
             let (table, width) = (&chain.table, chain.table.width());
-            let (weights, gram) = (&*chain.gather(cases, &mut scratch.0[0]), &mut self.penalty);
+            let (weights, gram) = (&*chain.gather(cases, &mut scratch.rows), &mut self.penalty);
             gram.fill(V::zeroed());
             let mut passing = V::zero();
             for (k, Checkpoint { finished, lost }) in chain.checkpoints.iter().enumerate().rev() {
@@ -174,7 +174,7 @@ impl<V: Lanes> ChainFit<V> {
         scratch: &mut Scratch<V>,
     ) {
         vectorized!(V, {
-            let [weights, expected, means, inverses, _] = &mut scratch.0;
+            let Scratch { rows: weights, spare_a: expected, spare_b: means, spare_c: inverses, .. } = scratch;
             let (weights, expected) =
                 (&*chain.gather(cases, weights), chain.gather(following.expected, expected));
             if !self.before.is_empty() {
