@@ -132,7 +132,7 @@ fn cross_fit(
                 scores[k].treatments.push(own.treatments(problem));
             }
             scores[k].fragility +=
-                loss_to_noise(problem, &mut everyone, (&own, full), (folds - 1.0).sqrt()) / weight / folds;
+                loss_to_noise(problem, &mut everyone, &own, full, (folds - 1.0).sqrt()) / weight / folds;
             let differs = |cell: usize| {
                 own.decisions
                     .iter()
@@ -206,12 +206,7 @@ fn learn(
 }
 
 /// What `all` loses in total if its blips move `times` as far as to those of `own`.
-fn loss_to_noise(
-    problem: &Problem,
-    fit: &mut Recursion<f64>,
-    (own, all): (&Learnt, &Learnt),
-    times: f64,
-) -> f64 {
+fn loss_to_noise(problem: &Problem, fit: &mut Recursion<f64>, own: &Learnt, all: &Learnt, times: f64) -> f64 {
     let Scratch { rows: moved, spare_a: before, spare_b: after, .. } = &mut fit.scratch;
     let [moved, before, after] = [moved, before, after].map(|buffer| &mut buffer[..problem.cells]);
     let stages =
@@ -242,7 +237,7 @@ fn adopt_blips(problem: &Problem, fit: &mut Recursion<f64>, learnt: &Recursion<f
         if let (Some(own), Some(learnt)) = (&mut step.fit.outcome.aft, &learnt.fit.outcome.aft) {
             own.parameters.clone_from(&learnt.parameters);
         }
-        step.follow((&problem.stages[j], j), plan, fit.weights.at(j), &mut fit.scratch);
+        step.follow(&problem.stages[j], j, plan, fit.weights.at(j), &mut fit.scratch);
         if let Some(previous) = earlier.last_mut() {
             step.pass_back(&fit.weights.cases, &mut previous.sums);
             fit.weights.augment(problem, j - 1, &mut previous.sums, &mut fit.scratch);

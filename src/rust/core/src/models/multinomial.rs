@@ -68,7 +68,8 @@ impl<V: Lanes> MultinomialFit<V> {
         model: &Multinomial,
         cases: &[V],
         start: Option<&MultinomialFit<f64>>,
-        (out, scratch): (&mut Array2<V>, &mut Scratch<V>),
+        out: &mut Array2<V>,
+        scratch: &mut Scratch<V>,
     ) -> V {
         vectorized!(V, {
             let (design, Scratch { rows: trials, spare_a: buffer, .. }) =

@@ -13,6 +13,14 @@ use crate::data::parts::{Part, Parts};
 
 const PIVOT_TOLERANCE: f64 = 1e-11;
 
+/// The coefficients of a projection on `parts`, with the derivatives in them.
+#[derive(Clone, Copy)]
+pub struct Projected<'a> {
+    pub parts: &'a Parts,
+    pub coefficients: &'a [f64],
+    pub d_coefficients: &'a [f64],
+}
+
 /// Forms and factors `X' W X`.
 pub fn factor_gram<V: Lanes>(design: &Design, cases: &[V], system: &mut System<V>, buffer: &mut [V]) {
     vectorized!(V, {
@@ -97,11 +105,13 @@ impl Projection<f64> {
     /// with the sums held fixed, and returns that in a cell's sum.
     pub fn pull_back<'a>(
         &self,
-        (parts, k): (&'a Parts, usize),
-        (coefficients, d_coefficients): (&[f64], &[f64]),
+        projected: Projected<'a>,
+        k: usize,
         d_cases: &mut [f64],
-        [first, second]: [&'a mut [f64]; 2],
+        first: &'a mut [f64],
+        second: &'a mut [f64],
     ) -> impl Fn(usize) -> f64 + 'a {
+        let Projected { parts, coefficients, d_coefficients } = projected;
         let (design, range) = (&parts[k].linear.design, &parts[k].range);
         let mut direction = d_coefficients[range.clone()].to_vec();
         self.system(parts, k).solve(&mut direction);
@@ -114,15 +124,16 @@ impl Projection<f64> {
     /// Pulls back [`Self::solve_values`].
     pub fn pull_back_values(
         &self,
-        parts: &Parts,
-        (cases, values): (&[f64], &Array2<f64>),
-        coefficients: (&[f64], &[f64]),
-        (d_cases, d_values): (&mut [f64], &mut Array2<f64>),
+        projected: Projected,
+        cases: &[f64],
+        values: &Array2<f64>,
+        d_cases: &mut [f64],
+        d_values: &mut Array2<f64>,
         scratch: &mut Scratch<f64>,
     ) {
         let Scratch { rows: first, spare_a: second, .. } = scratch;
-        for k in 0..parts.len() {
-            let along = self.pull_back((parts, k), coefficients, d_cases, [first, second]);
+        for k in 0..projected.parts.len() {
+            let along = self.pull_back(projected, k, d_cases, first, second);
             for (cell, (d_value, value)) in d_values.line_mut(k).iter_mut().zip(values.line(k)).enumerate() {
                 *d_value += along(cell) * cases[cell];
                 d_cases[cell] += along(cell) * value;

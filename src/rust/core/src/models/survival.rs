@@ -48,6 +48,13 @@ pub struct SurvivalFit<V> {
     next_step: Vec<V>,
 }
 
+/// Room for what each row gives to a Newton step.
+struct Terms<'a, V> {
+    residuals: &'a mut [V],
+    slopes: &'a mut [V],
+    curvatures: &'a mut [V],
+}
+
 impl<V: Lanes> SurvivalFit<V> {
     pub fn new(design: &Design) -> Self {
         let size = design.table.width();
@@ -81,7 +88,8 @@ impl<V: Lanes> SurvivalFit<V> {
         &mut self,
         model: &Survival,
         design: &Design,
-        (factors, cases): (&[V], &[V]),
+        factors: &[V],
+        cases: &[V],
         start: Option<&SurvivalFit<f64>>,
         scratch: &mut Scratch<V>,
     ) {
@@ -114,7 +122,7 @@ impl<V: Lanes> SurvivalFit<V> {
                     *trial = length.times_plus(step, x);
                 }
                 let likelihood =
-                    self.newton_step(model, design, weights, events, [residuals, slopes, curvatures]);
+                    self.newton_step(model, design, weights, events, Terms { residuals, slopes, curvatures });
                 let better = active * (reached - slack).below(likelihood);
                 let settled =
                     better * largest(design, weights, &self.next_step, residuals).below(V::splat(1e-6));
@@ -163,9 +171,10 @@ impl<V: Lanes> SurvivalFit<V> {
         design: &Design,
         weights: &[V],
         events: V,
-        buffers: [&mut [V]; 3],
+        terms: Terms<V>,
     ) -> V {
-        let [residuals, slopes, curvatures] = buffers.map(|buffer| &mut buffer[..weights.len()]);
+        let [residuals, slopes, curvatures] =
+            [terms.residuals, terms.slopes, terms.curvatures].map(|buffer| &mut buffer[..weights.len()]);
         let size = self.trial.len();
         let precision = self.trial[size - 1];
         let mut likelihood = events * precision.map(f64::ln);
@@ -206,9 +215,11 @@ impl SurvivalFit<f64> {
     /// The derivative in a cell's weight, given those in the parameters.
     pub fn pull_back<'a>(
         &self,
-        (model, design): (&'a Survival, &'a Design),
+        model: &'a Survival,
+        design: &'a Design,
         mut d_parameters: Vec<f64>,
-        [first, second]: [&'a mut [f64]; 2],
+        first: &'a mut [f64],
+        second: &'a mut [f64],
     ) -> impl Fn(usize) -> f64 + 'a {
         self.information.solve(&mut d_parameters);
         let from_scale = d_parameters[d_parameters.len() - 1] * self.scale();

@@ -100,13 +100,7 @@ impl<V: Lanes> Step<V> {
     }
 
     /// Writes the decisions and gains of stage `j`.
-    pub fn follow(
-        &mut self,
-        (stage, j): (&Stage, usize),
-        plan: Plan,
-        by: Weights<V>,
-        scratch: &mut Scratch<V>,
-    ) {
+    pub fn follow(&mut self, stage: &Stage, j: usize, plan: Plan, by: Weights<V>, scratch: &mut Scratch<V>) {
         vectorized!(V, {
             let (mut decision, mut gain) =
                 (std::mem::take(&mut self.decision), std::mem::take(&mut self.gain));
@@ -129,7 +123,7 @@ impl<V: Lanes> Step<V> {
             let mut carry = std::mem::take(&mut self.carry);
             carry.fill(V::one());
             if let Some((reduction, from)) = self.solved(stage, by).filter(|_| !plan.observed) {
-                reduction.amend(from, &decision, (&mut carry, &mut gain), scratch);
+                reduction.amend(from, &decision, &mut carry, &mut gain, scratch);
             }
             (self.decision, self.gain, self.carry) = (decision, gain, carry);
         })
@@ -295,7 +289,7 @@ impl<V: Lanes> Recursion<V> {
                 step.fit.outcome.solve(outcome, by, &adaptive.sums, &mut adaptive.blip, scratch);
             }
             if j > 0 || !self.replicate {
-                step.follow((stage, j), plan, by, scratch);
+                step.follow(stage, j, plan, by, scratch);
             }
             let Some(previous) = earlier.last_mut() else { break };
             step.pass_back(by.cases, &mut previous.sums);

@@ -15,7 +15,7 @@ use crate::arithmetic::host::checkpoint;
 use crate::arithmetic::lanes::zeros;
 use crate::data::design::Scratch;
 use crate::models::derivatives::{reset, Derivatives};
-use crate::models::outcome::{Products, Weights};
+use crate::models::outcome::{Products, Solve, Weights};
 use crate::models::reductions::{Reduce, Seed};
 use crate::models::treatments::{Kind, TreatmentDerivatives};
 
@@ -167,9 +167,9 @@ impl Influence {
         if model.treatment.is_continuous() && plan.given(j).is_none() {
             let d_gains = &mut d.scratch.rows;
             (0..d.sums.len()).for_each(|cell| d_gains[cell] = d_gain(cell));
-            let blips = (&step.followed(plan).values, &step.fit.full.values);
+            let (followed, full) = (&step.followed(plan).values, &step.fit.full.values);
             let d_followed = if plan.tailored { &mut d.partial } else { &mut d.full };
-            model.treatment.pull_back_decision(blips, &step.decision, d_gains, d_followed);
+            model.treatment.pull_back_decision(followed, full, &step.decision, d_gains, d_followed);
         }
         let d_gamma = if separate { &mut self.gamma } else { &mut d.full };
         model.pull_back_effect(&model.received, |cell| -d_gain(cell), d_gamma);
@@ -198,12 +198,14 @@ impl Influence {
             (std::mem::take(&mut d.coefficients), std::mem::take(&mut d.parameters));
         fit.begin_pull_back(d);
         model.parts.pull_back(&d.full, &mut d_coefficients, &mut d.scratch.rows);
-        fit.pull_back(model, (by, &step.sums, &step.fit.full), (&d_coefficients, &d_parameters), d);
+        let solve = Solve { by, sums: &step.sums, blip: &step.fit.full };
+        fit.pull_back(model, solve, &d_coefficients, &d_parameters, d);
         if let Some(adaptive) = step.adaptive.as_ref().filter(|_| !self.adaptive_sums.is_empty()) {
             d_coefficients.fill(0.0);
             model.parts.pull_back(&self.gamma, &mut d_coefficients, &mut d.scratch.rows);
             std::mem::swap(&mut d.sums, &mut self.adaptive_sums);
-            fit.pull_back(model, (by, &adaptive.sums, &adaptive.blip), (&d_coefficients, &[]), d);
+            let solve = Solve { by, sums: &adaptive.sums, blip: &adaptive.blip };
+            fit.pull_back(model, solve, &d_coefficients, &[], d);
             std::mem::swap(&mut d.sums, &mut self.adaptive_sums);
         }
         let back = TreatmentDerivatives {

@@ -161,9 +161,9 @@ impl<V: Lanes> StageFit<V> {
         let (Some(tailoring), Some(partial)) = (&stage.tailoring, &mut self.partial) else { return V::one() };
         partial.cohort.iter_mut().for_each(|own| reweigh(by.cases, by, &mut own.cases));
         let by = Weights { cases: partial.cohort.as_ref().map_or(by.cases, |own| &own.cases), ..by };
-        let at = (Fitted { model: &stage.model, treatment: &self.treatment, by }, &tailoring.tailor);
+        let fitted = Fitted { model: &stage.model, treatment: &self.treatment, by };
         let start = start.and_then(|start| start.partial.as_ref()).map(|start| &start.reduction);
-        tailoring.reduction.prepare(&mut partial.reduction, at, start, scratch)
+        tailoring.reduction.prepare(&mut partial.reduction, fitted, &tailoring.tailor, start, scratch)
     }
 
     /// A resample that has nobody in a rare level of a non-tailoring modifier

@@ -33,9 +33,9 @@ fn split<V: Lanes>(x: V, bound: f64) -> (V, V) {
 /// (5, 5) Padé approximant, whose division merges with the function's own. That
 /// takes as long as all the rest, so two values share it.
 #[inline(always)]
-pub fn expit_finish<V: Lanes>(first: (V, V), second: (V, V)) -> (V, V) {
-    let ((top, bottom), (other_top, other_bottom)) = (pade(first.0), pade(second.0));
-    let (sum, other_sum) = (bottom.times_plus(first.1, top), other_bottom.times_plus(second.1, other_top));
+pub fn expit_finish<V: Lanes>(minus_r: V, power: V, other_minus_r: V, other_power: V) -> (V, V) {
+    let ((top, bottom), (other_top, other_bottom)) = (pade(minus_r), pade(other_minus_r));
+    let (sum, other_sum) = (bottom.times_plus(power, top), other_bottom.times_plus(other_power, other_top));
     let reciprocal = V::one() / (sum * other_sum);
     (top * other_sum * reciprocal, other_top * sum * reciprocal)
 }
@@ -69,7 +69,9 @@ fn pade<V: Lanes>(minus_r: V) -> (V, V) {
 #[cfg(test)]
 mod tests {
     fn expit(x: f64) -> f64 {
-        super::expit_finish(super::expit_begin(x), super::expit_begin(x / 3.0)).0
+        let (minus_r, power) = super::expit_begin(x);
+        let (other_minus_r, other_power) = super::expit_begin(x / 3.0);
+        super::expit_finish(minus_r, power, other_minus_r, other_power).0
     }
 
     #[test]

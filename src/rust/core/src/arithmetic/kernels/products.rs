@@ -78,7 +78,8 @@ impl Table {
         if self.is_single::<V>(weights.len()) {
             return self.add_product_single(
                 first_row,
-                (0..lines, true),
+                0..lines,
+                true,
                 size,
                 cast_slice(weights),
                 cast_slice_mut(matrix),
@@ -92,7 +93,8 @@ impl Table {
         if self.is_single::<V>(weights.len()) {
             return self.add_product_single(
                 0,
-                (left, false),
+                left,
+                false,
                 size,
                 cast_slice(weights),
                 cast_slice_mut(matrix),

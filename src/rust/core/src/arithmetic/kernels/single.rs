@@ -127,7 +127,8 @@ impl Table {
     pub(super) fn add_product_single(
         &self,
         first_row: usize,
-        (left, upper): (Range<usize>, bool),
+        left: Range<usize>,
+        upper: bool,
         size: usize,
         weights: &[f64],
         out: &mut [f64],

@@ -259,7 +259,8 @@ impl LogisticFit<f64> {
         &self,
         model: &Logistic,
         d_log_odds: impl Fn(usize) -> f64,
-        (d_cases, only): (&mut [f64], Option<&[u32]>),
+        d_cases: &mut [f64],
+        only: Option<&[u32]>,
         buffer: &mut [f64],
     ) {
         let design = &model.linear.design;

@@ -148,8 +148,7 @@ impl<V: Lanes> Rows<'_, V> {
         // An odd row in the middle is paired with itself.
         for i in 0..count.div_ceil(2) {
             let j = count - 1 - i;
-            let (p, q) =
-                expit_finish((own.probability[i], own.buffer[i]), (own.probability[j], own.buffer[j]));
+            let (p, q) = expit_finish(own.probability[i], own.buffer[i], own.probability[j], own.buffer[j]);
             (own.probability[i], own.probability[j]) = (p, q);
             (own.buffer[i], own.buffer[j]) = (own.residual(i), own.residual(j));
         }

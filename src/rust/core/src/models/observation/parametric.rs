@@ -77,13 +77,7 @@ impl Staying for Parametric {
         scratch: &mut Scratch<V>,
     ) -> V {
         vectorized!(V, {
-            fit.fit(
-                &self.survival,
-                &self.design,
-                (member, cases),
-                start.map(|start| &start.survival),
-                scratch,
-            );
+            fit.fit(&self.survival, &self.design, member, cases, start.map(|start| &start.survival), scratch);
             self.design.predict(0, &fit.parameters, &mut scratch.rows, residuals);
             for cell in (0..self.stayed.len()).filter(|&cell| self.stayed[cell] > 0.0) {
                 inverse[cell] = residuals[cell].map(|z| self.inverse(z));
@@ -133,7 +127,7 @@ impl Staying for Parametric {
                 - d_log[cell] * self.survival.distribution.term(residuals[cell], false).slope
         });
         d_parameters[self.basis.rank()] += own.last().unwrap_or(&0.0);
-        let score = fit.pull_back((&self.survival, &self.design), d_parameters, [first, second]);
+        let score = fit.pull_back(&self.survival, &self.design, d_parameters, first, second);
         d_cases.iter_mut().enumerate().for_each(|(cell, d)| *d += self.member[cell] * score(cell));
     }
 

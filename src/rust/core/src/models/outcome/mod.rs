@@ -10,7 +10,7 @@ use std::ops::Range;
 
 use ndarray::Array2;
 
-pub use self::reverse::Products;
+pub use self::reverse::{Products, Solve};
 use super::report::Failure;
 use super::survival::{Survival, SurvivalFit};
 use super::treatments::{Kind, Treatment};
@@ -208,7 +208,7 @@ impl<V: Lanes> OutcomeFit<V> {
             let (design, size, cases) = (&model.design, model.size(), by.cases);
             if let (Some(survival), Some(fit)) = (&model.aft, &mut self.aft) {
                 let (weights, start) = (self.weights.line(0), start.and_then(|start| start.aft.as_ref()));
-                fit.fit(survival, design, (weights, cases), start, scratch);
+                fit.fit(survival, design, weights, cases, start, scratch);
                 return fit.converged;
             }
 

@@ -49,6 +49,13 @@ impl Products {
     }
 }
 
+/// What one solve was given, and the blip that it found.
+pub struct Solve<'a> {
+    pub by: Weights<'a, f64>,
+    pub sums: &'a [f64],
+    pub blip: &'a Blip<f64>,
+}
+
 impl OutcomeFit<f64> {
     /// Sets the derivatives in the weights to zero, before the solves are pulled back.
     pub fn begin_pull_back(&self, d: &mut Derivatives) {
@@ -59,10 +66,12 @@ impl OutcomeFit<f64> {
     pub fn pull_back(
         &self,
         model: &Outcome,
-        (by, sums, blip): (Weights<f64>, &[f64], &Blip<f64>),
-        (d_coefficients, d_parameters): (&[f64], &[f64]),
+        solve: Solve,
+        d_coefficients: &[f64],
+        d_parameters: &[f64],
         d: &mut Derivatives,
     ) {
+        let Solve { by, sums, blip } = solve;
         let (design, size) = (&model.design, model.size());
         let mut direction: Vec<f64> = zeros(size + 1);
         direction[model.blip()].copy_from_slice(d_coefficients);
@@ -73,7 +82,7 @@ impl OutcomeFit<f64> {
             let along: f64 = direction.iter().zip(&blip.parameters).map(|(d, x)| d * x).sum();
             direction[size] = along + direction[size] * fit.scale();
             direction.iter_mut().for_each(|d| *d *= -fit.scale());
-            let score = fit.pull_back((survival, design), direction, [first, second]);
+            let score = fit.pull_back(survival, design, direction, first, second);
             for (cell, (d_weight, weight)) in d.weights.iter_mut().zip(&self.weights).enumerate() {
                 d.cases[cell] += score(cell) * weight;
                 *d_weight += score(cell) * by.cases[cell];

@@ -124,11 +124,15 @@ impl Reduce for Augmented {
     ) {
         let (by, Scratch { rows: first, spare_a: second, spare_b: spare, spare_c: fitted, .. }) =
             (from.stage.by, &mut d.scratch);
+        let projected = Projected {
+            parts: from.tailor,
+            coefficients: &partial.coefficients,
+            d_coefficients: &seed.coefficients,
+        };
         let mut d_residuals: Vec<f64> = zeros(d.cases.len());
         for (k, score) in self.parts.iter().enumerate() {
             let predicted = self.predicted(score.predicted, from.full, first, spare);
-            let coefficients = (&partial.coefficients[..], &seed.coefficients[..]);
-            let along = fit.pull_back((from.tailor, k), coefficients, &mut d.cases, [first, second]);
+            let along = fit.pull_back(projected, k, &mut d.cases, first, second);
             for (cell, d_residual) in d_residuals.iter_mut().enumerate() {
                 *d_residual += along(cell) * score.signs[cell];
                 d.cases[cell] += along(cell) * predicted[cell];
@@ -166,7 +170,8 @@ impl Reduce for Augmented {
         &self,
         from: Solved<V>,
         decision: &[V],
-        (carry, gain): (&mut [V], &mut [V]),
+        carry: &mut [V],
+        gain: &mut [V],
         scratch: &mut Scratch<V>,
     ) {
         vectorized!(V, {

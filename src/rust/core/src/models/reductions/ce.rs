@@ -44,8 +44,18 @@ impl Reduce for Ce {
         d: &mut Derivatives,
     ) {
         from.tailor.pull_back(&d.partial, &mut seed.coefficients, &mut d.scratch.rows);
-        let (values, coefficients) =
-            ((from.stage.by.cases, &from.full.values), (&partial.coefficients[..], &seed.coefficients[..]));
-        fit.pull_back_values(from.tailor, values, coefficients, (&mut d.cases, &mut d.full), &mut d.scratch);
+        let projected = Projected {
+            parts: from.tailor,
+            coefficients: &partial.coefficients,
+            d_coefficients: &seed.coefficients,
+        };
+        fit.pull_back_values(
+            projected,
+            from.stage.by.cases,
+            &from.full.values,
+            &mut d.cases,
+            &mut d.full,
+            &mut d.scratch,
+        );
     }
 }

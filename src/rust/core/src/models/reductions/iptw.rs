@@ -5,7 +5,7 @@ use super::*;
 use crate::arithmetic::arrays::add;
 use crate::arithmetic::lanes::zeros;
 use crate::data::input::PropensityInput;
-use crate::models::outcome::{Outcome, OutcomeFit};
+use crate::models::outcome::{Outcome, OutcomeFit, Solve};
 use crate::models::treatments::{Kind, Treatment, TreatmentDerivatives, TreatmentFit};
 
 pub struct Iptw {
@@ -41,7 +41,8 @@ impl Reduce for Iptw {
     fn prepare<V: Lanes>(
         &self,
         fit: &mut IptwFit<V>,
-        (stage, _): (Fitted<V>, &Parts),
+        stage: Fitted<V>,
+        _: &Parts,
         start: Option<&IptwFit<f64>>,
         scratch: &mut Scratch<V>,
     ) -> V {
@@ -88,7 +89,8 @@ impl Reduce for Iptw {
         let by = from.stage.by;
         from.tailor.pull_back(&d.partial, &mut seed.coefficients, &mut d.scratch.rows);
         fit.outcome.begin_pull_back(d);
-        fit.outcome.pull_back(&self.outcome, (by, from.sums, partial), (&seed.coefficients, &[]), d);
+        let solve = Solve { by, sums: from.sums, blip: partial };
+        fit.outcome.pull_back(&self.outcome, solve, &seed.coefficients, &[], d);
 
         let (own, full) = (self.treatment.received(&fit.treatment), from.stage.chance());
         let mut d_log_tilt: Vec<f64> = zeros(own.len());

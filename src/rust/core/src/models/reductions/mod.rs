@@ -11,7 +11,7 @@ mod target;
 use super::derivatives::Derivatives;
 use super::full::{Fitted, FullModel};
 use super::outcome::Source;
-use super::projection::Projection;
+use super::projection::{Projected, Projection};
 use super::report::{Failure, ModelReport};
 use crate::arithmetic::arrays::Lines;
 use crate::arithmetic::lanes::Lanes;
@@ -73,7 +73,8 @@ pub trait Reduce {
     fn prepare<V: Lanes>(
         &self,
         fit: &mut Self::Fit<V>,
-        at: (Fitted<V>, &Parts),
+        stage: Fitted<V>,
+        tailor: &Parts,
         start: Option<&Self::Fit<f64>>,
         scratch: &mut Scratch<V>,
     ) -> V;
@@ -110,14 +111,7 @@ pub trait Reduce {
 
     /// For these decisions, writes the factor that carries each cell's
     /// pseudo-outcome to the stage before, and amends what it gains.
-    fn amend<V: Lanes>(
-        &self,
-        _: Solved<V>,
-        _: &[V],
-        _carry_and_gain: (&mut [V], &mut [V]),
-        _: &mut Scratch<V>,
-    ) {
-    }
+    fn amend<V: Lanes>(&self, _: Solved<V>, _: &[V], _carry: &mut [V], _gain: &mut [V], _: &mut Scratch<V>) {}
 
     /// Pulls the derivatives in the earlier stage's sums back through that.
     fn pull_back_amendment(&self, _: Solved<f64>, _carry: &[f64], _: &mut Derivatives) {}
@@ -142,9 +136,19 @@ fn pull_back_summary(
     seed: &Seed,
     d: &mut Derivatives,
 ) {
-    let (values, coefficients) =
-        ((from.stage.by.cases, &partial.values), (&partial.coefficients[..], &seed.coefficients[..]));
-    fit.pull_back_values(from.tailor, values, coefficients, (&mut d.cases, &mut d.partial), &mut d.scratch);
+    let projected = Projected {
+        parts: from.tailor,
+        coefficients: &partial.coefficients,
+        d_coefficients: &seed.coefficients,
+    };
+    fit.pull_back_values(
+        projected,
+        from.stage.by.cases,
+        &partial.values,
+        &mut d.cases,
+        &mut d.partial,
+        &mut d.scratch,
+    );
 }
 
 /// The items of [`Reduce`] for a reduction whose coefficients are a projection.
@@ -163,7 +167,8 @@ macro_rules! projected {
         fn prepare<V: Lanes>(
             &self,
             fit: &mut Projection<V>,
-            (stage, tailor): (Fitted<V>, &Parts),
+            stage: Fitted<V>,
+            tailor: &Parts,
             _start: Option<&Projection<f64>>,
             scratch: &mut Scratch<V>,
         ) -> V {
@@ -206,10 +211,12 @@ macro_rules! reductions {
             }
 
             fn prepare<V: Lanes>(
-                &self, fit: &mut Self::Fit<V>, at: (Fitted<V>, &Parts), start: Option<&Self::Fit<f64>>,
-                scratch: &mut Scratch<V>,
+                &self, fit: &mut Self::Fit<V>, stage: Fitted<V>, tailor: &Parts,
+                start: Option<&Self::Fit<f64>>, scratch: &mut Scratch<V>,
             ) -> V {
-                paired!(self, fit, ReductionFit [$($kind)*], |own, fit, start = start| own.prepare(fit, at, start, scratch))
+                paired!(self, fit, ReductionFit [$($kind)*], |own, fit, start = start| {
+                    own.prepare(fit, stage, tailor, start, scratch)
+                })
             }
 
             fn solve<V: Lanes>(&self, fit: &Self::Fit<V>, from: Solved<V>, out: &mut Blip<V>, scratch: &mut Scratch<V>) {
@@ -236,8 +243,10 @@ macro_rules! reductions {
                 match self { $(Self::$kind(own) => own.amends()),* }
             }
 
-            fn amend<V: Lanes>(&self, from: Solved<V>, decision: &[V], out: (&mut [V], &mut [V]), scratch: &mut Scratch<V>) {
-                match self { $(Self::$kind(own) => own.amend(from, decision, out, scratch)),* }
+            fn amend<V: Lanes>(
+                &self, from: Solved<V>, decision: &[V], carry: &mut [V], gain: &mut [V], scratch: &mut Scratch<V>,
+            ) {
+                match self { $(Self::$kind(own) => own.amend(from, decision, carry, gain, scratch)),* }
             }
 
             fn pull_back_amendment(&self, from: Solved<f64>, carry: &[f64], d: &mut Derivatives) {

@@ -52,7 +52,8 @@ impl Reduce for Target {
     fn prepare<V: Lanes>(
         &self,
         (): &mut (),
-        _: (Fitted<V>, &Parts),
+        _: Fitted<V>,
+        _: &Parts,
         _: Option<&()>,
         _: &mut Scratch<V>,
     ) -> V {

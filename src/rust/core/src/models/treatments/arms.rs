@@ -90,7 +90,7 @@ impl Kind for Arms {
             let mut converged = V::one();
             if let (Some(model), Some(own)) = (&self.model, &mut fit.multinomial) {
                 let start = start.and_then(|start| start.multinomial.as_ref());
-                converged = own.fit(model, cases, start, (&mut fit.chances, scratch));
+                converged = own.fit(model, cases, start, &mut fit.chances, scratch);
             }
             for (cell, (received, &arm)) in fit.received.iter_mut().zip(&self.treatment).enumerate() {
                 *received = fit.chances[[arm as usize, cell]];

@@ -117,7 +117,7 @@ impl Kind for Binary {
             };
             (d.log_received[cell] + d_weights[cell] * weight_slope) * model.residual(cell, received)
         };
-        fit.pull_back(model, d_log_odds, (d_cases, d.only), &mut scratch.rows);
+        fit.pull_back(model, d_log_odds, d_cases, d.only, &mut scratch.rows);
     }
 
     fn report(&self, fit: &BinaryFit<f64>) -> TreatmentReport {

@@ -122,7 +122,8 @@ impl Kind for Dose {
     /// A vertex moves smoothly with the blips that it follows.
     fn pull_back_decision(
         &self,
-        (followed, full): (&Array2<f64>, &Array2<f64>),
+        followed: &Array2<f64>,
+        full: &Array2<f64>,
         decision: &[f64],
         d_gain: &[f64],
         d_followed: &mut Array2<f64>,

@@ -71,7 +71,14 @@ pub trait Kind {
 
     /// For a continuous treatment: adds to the derivatives in the blips that a
     /// decision followed what follows from those in its gain by the full blips.
-    fn pull_back_decision(&self, _: (&Array2<f64>, &Array2<f64>), _: &[f64], _: &[f64], _: &mut Array2<f64>) {
+    fn pull_back_decision(
+        &self,
+        _followed: &Array2<f64>,
+        _full: &Array2<f64>,
+        _decision: &[f64],
+        _d_gain: &[f64],
+        _d_followed: &mut Array2<f64>,
+    ) {
     }
 
     fn new_fit<V: Lanes>(&self) -> Self::Fit<V>;
@@ -125,9 +132,10 @@ macro_rules! kinds {
             }
 
             fn pull_back_decision(
-                &self, blips: (&Array2<f64>, &Array2<f64>), decision: &[f64], d_gain: &[f64], d: &mut Array2<f64>,
+                &self, followed: &Array2<f64>, full: &Array2<f64>, decision: &[f64], d_gain: &[f64],
+                d: &mut Array2<f64>,
             ) {
-                match self { $(Self::$kind(own) => own.pull_back_decision(blips, decision, d_gain, d)),* }
+                match self { $(Self::$kind(own) => own.pull_back_decision(followed, full, decision, d_gain, d)),* }
             }
 
             #[inline(always)]
