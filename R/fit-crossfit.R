@@ -144,10 +144,13 @@ learn_stages <- function(fit, folds, seed, settings) {
     stage <- fit$stages[[j]]
     outcome <- augmented_outcome(fit$input, j, outcome)
     learnt <- learn_stage(fit, j, at_stage(outcome, stage), lapply(splits, at_stage, stage), new_seed, settings, tick)
-    solved <- regressions[[j]] <- regress_scores(fit, j, learnt$scores)
+    differences <- score_differences(learnt$scores, stage)
+    fit <- shape_of(stage)$settle(fit, j, differences)
+    stage <- fit$stages[[j]]
+    solved <- regressions[[j]] <- regress_scores(fit, j, differences)
     stage[c("coefficients", "blip", "pseudo_outcome")] <- list(solved$coefficients, solved$blip, outcome)
     stage[c("propensity", "fitted")] <- lapply(learnt[c("propensity", "fitted")], pad, stage$eligible)
-    stage$bounded <- learnt$bounded
+    stage[c("bounded", "scores")] <- learnt[c("bounded", "scores")]
     fit$stages[[j]] <- stage
     best <- rule_codes(fit, j)
     outcome[stage$eligible %||% TRUE] <- learnt$scores[cbind(seq_along(best), best + 1)]
@@ -157,7 +160,10 @@ learn_stages <- function(fit, folds, seed, settings) {
   fit$sandwich <- fit$variance$covariance
   names <- unique(vapply(settings$learners, `[[`, character(1), "name"))
   times <- if (settings$repeats > 1) paste0(", ", settings$repeats, " times")
-  fit$learnt <- list(description = paste0(listing(names), " on ", folds, " folds", times))
+  fit$learnt <- c(
+    list(description = paste0(listing(names), " on ", folds, " folds", times), splits = lapply(splits, as.integer)),
+    list(seed = seed, learners = seal_call(settings$learners, character())), settings[c("adjust", "execution")]
+  )
   fit
 }
 
@@ -172,15 +178,19 @@ learnt_variance <- function(fit, regressions, adjust) {
     own <- function(x) do.call(cbind, lapply(seq_len(ncol(x$residuals)), function(k) x$leverage * x$residuals[, k]))
     rowsum(joined(own), cluster %||% seq_len(nobs(fit)))
   }
-  covariance <- structure(crossprod(influence), dimnames = rep(list(names(fit$coefficients)), 2))
+  names <- names(unlist(lapply(regressions, `[[`, "coefficients")))
+  covariance <- structure(crossprod(influence), dimnames = list(names, names))
   list(type = "sandwich", covariance = covariance, df = if (few) df else Inf)
 }
 
-# `scores` has each patient's augmented outcome under each arm.
-regress_scores <- function(fit, j, scores) {
+# `scores` has the augmented outcome of a stage's patients under each arm. The result has a row for every patient.
+score_differences <- function(scores, stage) {
+  pad(scores[, -1, drop = FALSE] - scores[, 1], stage$eligible)
+}
+
+regress_scores <- function(fit, j, differences) {
   input <- fit$input$stages[[j]]
   design <- as_matrix(input$tailor)
-  differences <- pad(scores[, -1, drop = FALSE] - scores[, 1], fit$stages[[j]]$eligible)
   weights <- cohort_weights(fit, j)
   decomposition <- qr(design * sqrt(weights))
   if (decomposition$rank < ncol(design)) {

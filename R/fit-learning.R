@@ -54,7 +54,7 @@ learning_data <- function(fit, j, outcome) {
     outcome = outcome, received = stage_received(fit, j), weights = at_stage(fit$input$weights, stage),
     families = c(treatment = "binomial", outcome = if (all(outcome %in% 0:1)) "binomial" else "gaussian"),
     arms = arm_labels(fit, j), known = if (!is.null(known)) cbind(1 - rowSums(known), known),
-    treatment = predictors(input[["treatment"]]), covariates = predictors(c(input$treatment_free, input$tailor))
+    treatment = predictors(input[["treatment"]]), covariates = predictors(c(input$treatment_free, input$blip))
   )
 }
 
