@@ -3,6 +3,7 @@
 # refits                                    whether it can be solved again on other case weights
 # fitted(fit, j)                            the stage's outcome model, at the treatments received
 # formula(stage, side)                      that model's right side, from `side(name)` of each formula
+# scored(fit)                               optional: whether this fit has scores, if some have none
 # scores(fit, j)                            for each of the stage's patients and each treatment but the
 #                                           reference, a score whose mean given `tailor` is its effect
 # rules(fit)                                the policies that it learns, named as a value's rows
@@ -26,5 +27,13 @@ check_refittable <- function(fit, what) {
 }
 
 check_valuable <- function(fit, what) {
-  check_refittable(fit, what)
+  fit <- check_fit(fit)
+  scored <- engine_of(fit)[["scored"]]
+  if (!is.null(scored) && !scored(fit)) {
+    stop_pats(
+      "version", paste(what, "needs the scores of a cross-fitted fit, and an earlier version of pats kept none."),
+      "Refit it, as by `update(fit)`."
+    )
+  }
+  fit
 }

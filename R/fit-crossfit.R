@@ -12,8 +12,15 @@
 #' without it, and intervals take t quantiles on Satterthwaite's degrees of freedom.
 #' With arms, the learner compares each with the reference, as a multinomial model does.
 #'
-#' The fit keeps what was learnt for its patients, and not the models. So it can be
-#' read, plotted and used to predict, but whatever refits it says why it cannot.
+#' The fit keeps its scores, folds and learners, and not their models. [pats_value()],
+#' [pats_select()], the means and ratios of [pats_effects()] and the picture of thresholds
+#' read those scores. A bootstrap, the jackknife and [pats_check_blip()] refit, and say why they cannot.
+#'
+#' A rule's value is the mean of each patient's score at the treatment that the other folds'
+#' rule gives. The folds are the fit's own (its first split), whatever the `seed`, unless the value
+#' is given `folds` or `stratify`. At one stage nothing is learnt again. With several, the earlier
+#' stages' mean outcomes are learnt again for each strategy that treats differently later.
+#' [pats_select()] chooses among the variables of `tailor`.
 #'
 #' @inheritParams pats
 #' @param outcome The final outcome, as in [pats()].
@@ -144,7 +151,7 @@ learn_stages <- function(fit, folds, seed, settings) {
     stage <- fit$stages[[j]]
     outcome <- augmented_outcome(fit$input, j, outcome)
     learnt <- learn_stage(fit, j, at_stage(outcome, stage), lapply(splits, at_stage, stage), new_seed, settings, tick)
-    differences <- score_differences(learnt$scores, stage)
+    differences <- pad(score_differences(learnt$scores), stage$eligible)
     fit <- shape_of(stage)$settle(fit, j, differences)
     stage <- fit$stages[[j]]
     solved <- regressions[[j]] <- regress_scores(fit, j, differences)
@@ -183,9 +190,9 @@ learnt_variance <- function(fit, regressions, adjust) {
   list(type = "sandwich", covariance = covariance, df = if (few) df else Inf)
 }
 
-# `scores` has the augmented outcome of a stage's patients under each arm. The result has a row for every patient.
-score_differences <- function(scores, stage) {
-  pad(scores[, -1, drop = FALSE] - scores[, 1], stage$eligible)
+# `scores` has the augmented outcome of a stage's patients under each arm.
+score_differences <- function(scores) {
+  scores[, -1, drop = FALSE] - scores[, 1]
 }
 
 regress_scores <- function(fit, j, differences) {

@@ -5,6 +5,7 @@
 learn_stage <- function(fit, j, outcome, splits, new_seed, settings, tick) {
   stage <- fit$stages[[j]]
   shared <- learning_data(fit, j, outcome)
+  shared$known <- settings[["chances"]] %||% shared$known
   tasks <- unlist(lapply(seq_along(splits), function(split) {
     lapply(sort(unique(splits[[split]])), function(fold) {
       where <- paste0("Stage ", j, ", fold ", fold, if (length(splits) > 1) paste(" of split", split), ": ")
@@ -39,6 +40,17 @@ learn_stage <- function(fit, j, outcome, splits, new_seed, settings, tick) {
     scores = average(scores), fitted = average(means)[own], bounded = bounded,
     propensity = if (kind_of(stage)$single) pmin(chance[, 2], 1 - bound) else chance
   )
+}
+
+# A fitted stage's scores for another outcome, with the fit's own folds, learners and propensities.
+relearn_scores <- function(fit, j, outcome) {
+  stage <- fit$stages[[j]]
+  stream <- private_stream(fit$learnt$seed)
+  new_seed <- function() stream(sample.int(.Machine$integer.max, 1))
+  chances <- at_stage(stage$propensity, stage)
+  settings <- c(fit$learnt, list(chances = if (is.matrix(chances)) chances else cbind(1 - chances, chances)))
+  splits <- lapply(fit$learnt$splits, at_stage, stage)
+  learn_stage(fit, j, at_stage(outcome, stage), splits, new_seed, settings, function() NULL)$scores
 }
 
 learning_data <- function(fit, j, outcome) {

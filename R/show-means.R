@@ -83,12 +83,16 @@ with_means <- function(fit, j, type) {
   } else if (source != "none") {
     list(type = "wald", df = interval_df(fit, type), variance = refit$covariance[own, own, drop = FALSE])
   }
-  fit$stages[[j]]$coefficients <- refit$coefficients[[j]]
+  fit$input$stages[[j]]$labels <- c(input$stages[[j]]$labels, "reference")
+  list(fit = with_linear_parts(fit, j, refit$coefficients[[j]]), spread = spread)
+}
+
+with_linear_parts <- function(fit, j, coefficients) {
+  fit$stages[[j]]$coefficients <- coefficients
   if (!shape_of(fit$stages[[j]])$linear) {
     fit$stages[[j]]$rule <- list(type = "linear", recipe = fit$stages[[j]]$rule$recipe)
   }
-  fit$input$stages[[j]]$labels <- c(input$stages[[j]]$labels, "reference")
-  list(fit = fit, spread = spread)
+  fit
 }
 
 # `sides` has the contrasts of the numerator and of the denominator.

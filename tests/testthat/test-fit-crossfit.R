@@ -61,7 +61,7 @@ test_that("arms, eligibility and known propensities work, and so do the fit's me
   expect_output(print(summary(fit)), "regression on 5 folds, 2 times")
   expect_identical(c(nrow(pats_effects(fit)), nrow(tidy(fit)), glance(fit)$nobs), c(6L, 6L, 6000L))
   expect_identical(coef(quietly(update(fit))), coef(fit))
-  for (refit in list(pats_bootstrap, pats_adaptive_bootstrap, pats_value, pats_select, pats_check_blip)) {
+  for (refit in list(pats_bootstrap, pats_adaptive_bootstrap, pats_check_blip)) {
     expect_error(refit(fit), "cross-fitted", class = "pats_error_crossfit")
   }
   expect_report(confint(fit, type = "jackknife"), "pats_error_crossfit")
