@@ -53,38 +53,48 @@ saved_survival <- function(fit, times) {
   )
 }
 
-# The columns of pats_value() for each time and policy. `scored` and `gap` are those of the fit's own outcome.
-curve_values <- function(fit, curves, fold, strategies, scored, gap, level, adjust) {
-  policies <- Map(`%||%`, scored$folded, strategies$policy)
+# As compare_scores(), for each time and policy. `scored` and `gap` are those of the fit's own outcome.
+curve_values <- function(fit, curves, strategies, scored, first, level, gap, adjust) {
+  count <- length(strategies$name)
   widening <- gap / mean_scores(fit, scored$scores, level, 0, adjust)$std.error
   widening[!is.finite(widening)] <- 0
   at_time <- function(time) {
-    scores <- survival_scores(fit, as.double(curves$event > time), fold, policies)
-    gap <- widening * mean_scores(fit, scores, level, 0, adjust)$std.error
-    cbind(mean_scores(fit, scores, level, gap, adjust), value_differences(fit, scores, level, gap, adjust))
+    averaged <- average_scores(fit, scored$splits, function(split) {
+      survival_scores(fit, as.double(curves$event > time), split$fold, Map(`%||%`, split$treatments, strategies$policy))
+    })
+    gap <- widening * mean_scores(fit, averaged$scores, level, 0, adjust)$std.error
+    compare_scores(fit, averaged, first, level, gap, adjust)
   }
   # Times with no event between them have the same outcome.
   events <- findInterval(curves$times, sort(curves$event))
-  values <- do.call(rbind, lapply(curves$times[!duplicated(events)], at_time)[match(events, unique(events))])
+  compared <- lapply(curves$times[!duplicated(events)], at_time)[match(events, unique(events))]
+  values <- do.call(rbind, lapply(compared, `[[`, "table"))
   # Before any event, only rounding is left.
-  values$estimate[rep(events == 0, each = length(policies))] <- 1
-  values$std.error[rep(events == 0, each = length(policies))] <- 0
+  values$estimate[rep(events == 0, each = count)] <- 1
+  values$std.error[rep(events == 0, each = count)] <- 0
+  covariance <- Map(function(own, varies) own$covariance[[1]] * varies, compared, events > 0)
   fit$input$outcome <- as.double(curves$event > fit$censoring$horizon)
   fit$outcome_label <- curves$label
   report_impossible_values(fit, values$estimate)
   if (adjust) {
     values <- with_risk_limits(fit, values, rep(strategies$name == "observed care", length(curves$times)), level)
   }
-  cbind(time = rep(curves$times, each = length(policies)), values, row.names = NULL)
+  list(
+    table = cbind(time = rep(curves$times, each = count), values, row.names = NULL), covariance = covariance,
+    seed_error = unlist(lapply(compared, `[[`, "seed_error"))
+  )
 }
 
 survival_scores <- function(fit, alive, fold, policies) {
   if (all(alive == 1)) {
     return(matrix(1, length(alive), length(policies)))
   }
-  input <- replace(fit$input, c("outcome", "centre"), list(alive, NULL))
-  scores <- cross_fit(input, fold, policies)$scores
-  if (has_covariates(input)) scores else sweep(scores, 2, folding_noise(input, fold, policies, case_weights(fit)))
+  fit$input[c("outcome", "centre")] <- list(alive, NULL)
+  scores <- engine_of(fit)$value(fit, fold, policies)$scores
+  if (!engine_of(fit)$refits || has_covariates(fit$input)) {
+    return(scores)
+  }
+  sweep(scores, 2, folding_noise(fit$input, fold, policies, case_weights(fit)))
 }
 
 has_covariates <- function(input) {
@@ -128,5 +138,5 @@ print_curves <- function(x, digits) {
     writeLines(paste0("\nAt ", when))
     print(value_lines(x[x$time == time, ], digits, "Chance"), quote = FALSE)
   }
-  invisible(x)
+  print_value_notes(x)
 }

@@ -5,7 +5,8 @@ given_policies <- function(rules, fit, data, taken) {
     return(list())
   }
   if (!is.list(rules) || !rlang::is_named(rules) || anyDuplicated(c(taken, names(rules)))) {
-    stop_argument("rules", "a list with a new name for each rule, as in `list(guideline = ~ age < 70)`", rules)
+    wanted <- "\"embedded\", or a list with a new name for each rule, as in `list(guideline = ~ age < 70, none = 0)`"
+    stop_argument("rules", wanted, rules)
   }
   frame <- rule_data(fit, data)
   stages <- seq_along(fit$stages)
@@ -57,8 +58,13 @@ apply_rule <- function(rule, j, name, fit, columns) {
   } else if (is.function(rule)) {
     used <- NULL
     evaluate <- rule
+  } else if (is.atomic(rule) && length(rule) == 1) {
+    return(follow_rule(rule, fit, j, where))
   } else {
-    stop_pats("argument", paste0(where, " is ", show_object(rule), "."), "Give a one-sided formula or a function.")
+    stop_pats(
+      "argument", paste0(where, " is ", show_object(rule), "."),
+      "Give one treatment, a one-sided formula or a function; or a `list()` of those, with one for each stage."
+    )
   }
   value <- tryCatch(evaluate(frame), error = function(e) {
     stop_pats("evaluation", paste0(where, " could not be evaluated: ", conditionMessage(e)), further_columns_advice)

@@ -27,6 +27,19 @@
 #' understated. With censoring or drop-out, a value depends on the assumptions
 #' about them more than a difference does.
 #'
+#' @section The regimes of a SMART:
+#' `rules = "embedded"` lists each way to give one treatment at each stage, in place of the rows
+#' that treat everyone alike. A stage's options are those that the regime's followers received
+#' there, and a stage that none of them is `eligible` for is left out. So give responders and
+#' non-responders a stage each. Unless the fit is augmented, a later `blip` needs the earlier treatment.
+#'
+#' @section The seed:
+#' The folds are random. That hardly moves a fixed strategy in a large study, but a rule on which the
+#' folds disagree can move by much of its standard error. `repeats` averages each patient's scores
+#' over several splits, which divides that noise by its square root, and prints what is left.
+#' A rule that on all the data is a fixed strategy can have another value than that row, since some
+#' folds learn another rule.
+#'
 #' @section Survival curves:
 #' With `times`, the outcome is being free of the event at each time, or of the `cause` if
 #' events compete. The rules stay those learnt from the fit's own outcome, and the fit's
@@ -48,19 +61,24 @@
 #' @param ... Must be empty.
 #' @param seed `NULL`, to let [set.seed()] govern the folds, or a whole number.
 #' @param rules `NULL`, or a named list of further rules, such as a guideline, that get a
-#'   row each. A rule is a one-sided formula, or a function of the data, that gives
-#'   treatments; of two, `TRUE` is the non-reference one. For several stages it is a list
+#'   row each. A rule is one treatment for everyone, such as `0` or `"Lev"`, or a one-sided
+#'   formula, or a function of the data, that gives treatments; of two, `TRUE` is the non-reference one. For
+#' several stages it is a list
 #'   of them. A stage's rule may not use the outcome, a treatment from that stage on, or
-#'   a variable that only later stages' formulas have.
+#'   a variable that only later stages' formulas have. The string `"embedded"`, alone or as an
+#'   element of the list, stands for a trial's regimes.
 #' @param data `NULL`, or the data frame that was fitted, if `rules` need a column that
 #'   the fit does not keep.
 #' @param newdata `NULL`, or a second cohort with outcomes, for external validation. The
 #'   fit's models are fitted to it, and its rules are valued there as they stand.
 #' @param adjust A logical: correct for few effective clusters and, in a value's interval, for a binary outcome?
 #' @param times `NULL`, or numbers from 0 to the horizon of a survival fit: the times of the curves.
+#' @param reference A string or a whole number: the strategy, or its row, that the others are compared with.
+#' @param repeats A whole number: how many splits into folds to average over.
+#' @seealso [vcov.pats_value()] for any contrast, and [anova.pats_value()] for a test of equal values.
 #' @return A data frame with a row for each `strategy`, at each `time` if there are `times`:
 #'   its value (`estimate`,
-#'   `std.error`, `conf.low`, `conf.high`), and the first row's value less its
+#'   `std.error`, `conf.low`, `conf.high`), and the `reference`'s value less its
 #'   own, paired by patient (`difference`, `difference.std.error`,
 #'   `difference.low`, `difference.high`). A fully adaptive fit has no row for a
 #'   partial rule. Unless the treatments are 1 against 0, `treatment` names what
@@ -69,6 +87,7 @@
 #' set.seed(1)
 #' fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(1000))
 #' pats_value(fit, rules = list(guideline = ~ X2 == 1))
+#' pats_value(fit, reference = "observed care", repeats = 5)
 #' pats_value(fit, newdata = pats_simulate(1000))
 #' @examplesIf requireNamespace("survival", quietly = TRUE)
 #' deaths <- transform(subset(survival::colon, etype == 2), months = time / 30.44)
@@ -80,7 +99,8 @@
 #' plot(pats_value(fit, times = seq(0, 72, 4)))
 #' @export
 pats_value <- function(fit, folds = NULL, level = 0.95, ..., seed = NULL, stratify = NULL, widen = TRUE,
-                       rules = NULL, data = NULL, newdata = NULL, adjust = TRUE, times = NULL) {
+                       rules = NULL, data = NULL, newdata = NULL, adjust = TRUE, times = NULL, reference = 1,
+                       repeats = 1) {
   check_no_dots(...)
   fit <- check_valuable(fit, "`pats_value()`")
   level <- check_level(level)
@@ -88,32 +108,80 @@ pats_value <- function(fit, folds = NULL, level = 0.95, ..., seed = NULL, strati
   learnt <- if (!is.null(newdata)) fit
   fit <- if (is.null(newdata)) check_untargeted(fit, "`pats_value()`") else fit_to_cohort(fit, newdata, parent.frame())
   curves <- if (!is.null(times)) read_curves(fit, times)
-  strategies <- value_strategies(fit)
-  if (!is.null(learnt)) {
-    own <- seq_along(engine_of(fit)$rules(fit))
-    strategies$policy[own] <- learnt_policies(learnt, fit)
-  }
-  given <- given_policies(rules, fit, newdata %||% data, strategies$name)
-  strategies <- Map(c, strategies, list(names(given), unname(given), rep(NA, length(given))))
-  fold <- engine_of(fit)$folds(fit, folds, seed, stratify)
-  scored <- engine_of(fit)$value(fit, fold, strategies$policy, treatments = !is.null(curves))
-  gap <- check_flag(widen, "widen") * instability(fit, scored)
+  strategies <- all_strategies(fit, learnt, rules, newdata %||% data)
+  first <- read_reference(reference, strategies$name)
+  splits <- draw_splits(fit, folds, seed, stratify, check_whole(repeats, "repeats", 1))
+  scored <- score_splits(fit, splits, strategies$policy, !is.null(curves))
+  gap <- check_flag(widen, "widen") * scored$gap
   values <- if (is.null(curves)) {
-    value <- mean_scores(fit, scored$scores, level, gap, adjust)
-    value <- suit_outcome(fit, value, strategies$name == "observed care", level, adjust)
-    cbind(value, value_differences(fit, scored$scores, level, gap, adjust))
+    values <- compare_scores(fit, scored, first, level, gap, adjust)
+    values$table <- suit_outcome(fit, values$table, strategies$name == "observed care", level, adjust)
+    values
   } else {
-    curve_values(fit, curves, fold, strategies, scored, gap, level, adjust)
+    curve_values(fit, curves, strategies, scored, first, level, gap, adjust)
   }
-  table <- cbind(strategy = strategies$name, values)
+  table <- cbind(strategy = strategies$name, values$table)
   table$treatment <- if (names_treatments(fit)) rep_len(strategies$treatment, nrow(table))
-  outcome <- curves$label %||% fit$outcome_label
-  structure(table, class = c("pats_value", "data.frame"), outcome = outcome, level = level, unit = curves$unit)
+  spread <- list(
+    covariance = lapply(values$covariance, `dimnames<-`, rep(list(strategies$name), 2)), times = curves$times,
+    df = min(fit$variance$df, score_df(fit, adjust)), clustered = !is.null(fit$input$cluster), units = unit_count(fit),
+    patients = nobs(fit), fixed = strategies$name[strategies$fixed], reference = strategies$name[first]
+  )
+  unstable <- strategies$name[scored$gap > mean_scores(fit, scored$scores, level, 0, adjust)$std.error / 2]
+  structure(
+    table,
+    class = c("pats_value", "data.frame"), outcome = curves$label %||% fit$outcome_label, level = level,
+    unit = curves$unit, reference = if (first > 1) strategies$name[first], spread = spread,
+    seeds = list(repeats = length(splits), error = values$seed_error, unstable = unstable),
+    twins = if (is.null(learnt)) fixed_twins(fit, strategies, scored$scores)
+  )
 }
 
-value_differences <- function(fit, scores, level, gap, adjust) {
-  names <- c("difference", "difference.std.error", "difference.low", "difference.high")
-  rlang::set_names(paired_differences(fit, scores, 1, level, gap, adjust), names)
+read_reference <- function(reference, names) {
+  if (length(reference) != 1) {
+    stop_argument("reference", "one strategy's name or row number", reference)
+  }
+  match(pick_strategies(reference, names, "reference"), names)
+}
+
+# The first split is the seed's own, and the others have seeds drawn from it.
+draw_splits <- function(fit, folds, seed, stratify, repeats) {
+  draw <- function(seed) engine_of(fit)$folds(fit, folds, seed, stratify)
+  first <- draw(seed)
+  if (repeats == 1) {
+    return(list(first))
+  }
+  others <- lapply(private_stream(read_seed(seed))(sample.int(.Machine$integer.max, repeats - 1)), draw)
+  if (all(vapply(others, function(fold) identical(match(fold, fold), match(first, first)), logical(1)))) {
+    warn_pats(
+      "repeats", "`repeats` is ignored: every split has the same folds.",
+      "That is so when each patient or cluster is a fold, or when the fit has folds of its own."
+    )
+    others <- NULL
+  }
+  c(list(first), others)
+}
+
+# As average_scores(), with each policy's `gap`, and the `splits`: their `fold`, and any `treatments` learnt in them.
+score_splits <- function(fit, splits, policies, treatments) {
+  kept <- list()
+  averaged <- average_scores(fit, splits, function(fold) {
+    scored <- engine_of(fit)$value(fit, fold, policies, treatments = treatments)
+    kept[[length(kept) + 1]] <<- list(fold = fold, treatments = scored$folded, gap = instability(fit, scored))
+    scored$scores
+  })
+  c(averaged, list(splits = kept, gap = sqrt(rowMeans(do.call(cbind, lapply(kept, `[[`, "gap"))^2))))
+}
+
+# The `table` of values and of differences from column `first`, their `covariance`, and the noise of the seed.
+compare_scores <- function(fit, averaged, first, level, gap, adjust) {
+  differences <- paired_differences(fit, averaged$scores, first, level, gap, adjust)
+  names(differences) <- c("difference", "difference.std.error", "difference.low", "difference.high")
+  list(
+    table = cbind(mean_scores(fit, averaged$scores, level, gap, adjust), differences),
+    covariance = list(score_covariance(fit, averaged$scores, gap, adjust)),
+    seed_error = apply(averaged$estimates, 1, stats::sd) / sqrt(ncol(averaged$estimates))
+  )
 }
 
 # The values with limits that suit a binary outcome, and warnings about any other.
@@ -139,64 +207,6 @@ with_risk_limits <- function(fit, value, observed, level) {
   df <- min(fit$variance$df, score_df(fit))
   value[c("conf.low", "conf.high")] <- risk_limits(value$estimate, value$std.error, size, level, df)
   value
-}
-
-# Each strategy's `name`, its `policy` for the core, and any `treatment` that it gives everyone.
-value_strategies <- function(fit) {
-  stages <- seq_along(fit$stages)
-  choices <- lapply(stages, function(j) kind_of(fit$stages[[j]])$constants(fit$stages[[j]], stage_received(fit, j)))
-  binary <- all(kinds_are(fit$stages, "single"))
-  constants <- if (binary) {
-    lapply(c(1, 0), rep, length(stages))
-  } else if (prod(lengths(choices)) <= 24) {
-    lapply(asplit(as.matrix(rev(expand.grid(rev(choices)))), 1), as.vector)
-  } else {
-    lapply(seq_len(max(lengths(choices))), function(k) vapply(choices, function(x) x[min(k, length(x))], numeric(1)))
-  }
-  given <- vapply(constants, function(codes) {
-    paste(mapply(show_treatment, list(fit), stages, codes), collapse = ", then ")
-  }, character(1))
-  rules <- engine_of(fit)$rules(fit)
-  names <- if (binary) c("treat everyone", "treat no one") else paste(given, "for all")
-  list(
-    name = c(names(rules), names, "observed care"),
-    policy = unname(c(as.list(rules), lapply(constants, as.list), "observed")),
-    treatment = unname(c(rep(NA, length(rules)), given, NA))
-  )
-}
-
-#' @export
-print.pats_value <- function(x, digits = 3, ...) {
-  # Differences are from the first row, of each time if there are times.
-  first <- if (is.null(x[["time"]])) 1 else !duplicated(x$time)
-  whole <- all(c("strategy", printed_values) %in% names(x)) && !is.null(attr(x, "level")) && nrow(x) > 0
-  if (!whole || !isTRUE(all(x$difference[first] == 0))) {
-    return(NextMethod())
-  }
-  if (!is.null(x[["time"]])) {
-    return(print_curves(x, digits))
-  }
-  writeLines(paste0(
-    "Mean ", attr(x, "outcome"), " under each strategy, cross-fitted, with ", show_percent(attr(x, "level")),
-    " intervals\n"
-  ))
-  print(value_lines(x, digits, "Value"), quote = FALSE)
-  invisible(x)
-}
-
-printed_values <- c("estimate", "conf.low", "conf.high", "difference", "difference.low", "difference.high")
-
-value_lines <- function(x, digits, heading) {
-  # Enough decimals to show the narrowest interval, and the same in each column.
-  widest <- if (is.null(x[["time"]])) 1e3 else 0.01
-  decimals <- min(max(digits - 2 - floor(log10(min(x$std.error[x$std.error > 0], widest))), 0), 10)
-  number <- function(values) format(round(values, decimals), nsmall = decimals, scientific = FALSE)
-  interval <- function(columns) do.call(sprintf, c("%s (%s to %s)", unname(lapply(as.list(x)[columns], number))))
-  named <- !is.na(x[["treatment"]]) & !endsWith(x$strategy, "for all")
-  strategy <- paste0(x$strategy, ifelse(named, paste0(" (", x[["treatment"]], ")"), ""))
-  table <- cbind(interval(printed_values[1:3]), replace(interval(printed_values[4:6]), 1, ""))
-  dimnames(table) <- list(strategy, c(heading, "First row less this"))
-  table
 }
 
 # Units are dealt to the folds in turn, in an order that is random within each
@@ -234,36 +244,4 @@ cross_fit <- function(input, fold, policies, treatments = FALSE) {
       c("More `folds` leave more patients to learn from.", utils::tail(e$remedy, 1))
     )
   })
-}
-
-# The noise in each rule, from how far its folds disagree. It is zero for a clear rule.
-instability <- function(fit, scored) {
-  gap <- scored$unstable_value - colSums(case_weights(fit) * scored$scores) / sum(case_weights(fit))
-  unname(sqrt(replace(gap, is.na(gap), 0)^2 + scored$fragility^2))
-}
-
-# The value of column `first` less that of each column. Two rules that are the
-# same in every fold share their noise, and any others are taken not to.
-paired_differences <- function(fit, scores, first, level, gap, adjust = TRUE) {
-  differences <- scores[, first] - scores
-  mean_scores(fit, differences, level, sqrt(gap[first]^2 + gap^2) * (colSums(differences != 0) > 0), adjust)
-}
-
-# The weighted mean of each column, with a standard error by resampling unit,
-# widened by `gap`.
-mean_scores <- function(fit, scores, level, gap = 0, adjust = TRUE) {
-  weights <- case_weights(fit) / sum(case_weights(fit))
-  estimate <- unname(colSums(weights * scores))
-  influence <- weights * sweep(scores, 2, estimate)
-  df <- score_df(fit, adjust)
-  if (!is.null(fit$input$cluster)) {
-    influence <- rowsum(influence, fit$input$cluster)
-  }
-  if (is.finite(df)) {
-    # How far the mean moves without each cluster, scaled so that equal clusters are left as they are.
-    influence <- influence * (1 - 1 / nrow(influence)) / (1 - c(rowsum(weights, fit$input$cluster)))
-  }
-  error <- unname(sqrt(colSums(influence^2) * nrow(influence) / (nrow(influence) - 1) + gap^2))
-  limits <- interval_limits(estimate, error, NULL, level, "wald", min(fit$variance$df, df))
-  data.frame(estimate = estimate, std.error = error, conf.low = limits[, 1], conf.high = limits[, 2])
 }

@@ -40,7 +40,7 @@ test_that("a rule that cannot be followed is named", {
   expect_report(value(~ ifelse(age > 85, NA, TRUE)), "pats_error_rule")
   expect_report(value(~ y > 0), "pats_error_leak")
   expect_report(value(function(d) d$weight > 70), "pats_error_length")
-  expect_report(value("age > 70"), "pats_error_argument")
+  expect_report(value(c(0, 1)), "pats_error_argument")
   expect_report(pats_value(fit, rules = ~ age > 70), "pats_error_argument")
   later <- fit_with(two_stage())
   expect_report(value(list(~ X21 == 1, ~ X21 == 1), later), "pats_error_leak")

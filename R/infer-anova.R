@@ -1,0 +1,190 @@
+#' Wald tests of effects, and of equal values
+#'
+#' For a fit: does treatment have any effect at a stage, and does the effect depend on each
+#' tailoring variable? For a value: are some strategies equally good?
+#'
+#' A variable's test covers every term that involves it, in every arm or both parts of a dose,
+#' with the other variables kept. It does not depend on the coding: `~ 0 + site` and `~site` both
+#' test that the sites have one effect. For a tree, the test is that its leaves have one effect.
+#' Tests use the fit's variance, its bootstrap's if it has one, and its degrees of freedom.
+#' A coefficient that the design fixes at zero counts for nothing. An earlier stage's effects are
+#' those with the later stages following the rule, which its tests take as known.
+#'
+#' A test of values has the rank of their differences' covariance as its degrees of freedom, since
+#' the regimes of a SMART share their patients and some differences follow from others. With `n`
+#' patients, a direction with under `1 / n` of the variance of the most precise value is the
+#' noise of the folds, and is left out.
+#' With `times` there is a test at each, with no allowance for their number.
+#'
+#' Where intervals use t quantiles, the statistic over its `df` is referred to F. With clusters it
+#' is referred to Hotelling's distribution. Like any Wald test, these reject too often if an
+#' arm, or a path through a SMART, has only a few patients.
+#'
+#' @param object A fit from [pats()] or one of its siblings, or a result of [pats_value()].
+#' @param ... Must be empty.
+#' @param stage `NULL` for every stage, or a whole number.
+#' @param strategies `NULL`, or the names or row numbers of at least two strategies. By default
+#'   the embedded regimes, or without them the strategies that treat everyone alike.
+#' @return A data frame with a row for each test: its `stage` or any `time`, the `term` tested, the
+#'   chi-squared `statistic`, its `df`, the variance's `den.df`, the `p.value`, and a `note` that says
+#'   why a test is `NA`.
+#' @examples
+#' set.seed(1)
+#' fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))
+#' anova(fit)
+#' anova(pats_value(fit))
+#' anova(pats_value(fit), c("partial rule", "observed care"))
+#' @importFrom stats anova
+#' @export
+anova.pats <- function(object, ..., stage = NULL) {
+  if (any(vapply(list(...), inherits, logical(1), "pats"))) {
+    stop_pats(
+      "argument", "`anova()` tests one fit, and cannot compare two.",
+      "Run it on the larger fit, or compare sets of tailoring variables by `pats_select()`."
+    )
+  }
+  check_no_dots(...)
+  fit <- check_fit(object)
+  tests <- lapply(check_stages(fit, stage), function(j) cbind(stage = j, stage_tests(fit, j)))
+  new_anova(tests, c(
+    "Wald tests that treatment has no effect, and that its effect does not depend on a variable",
+    if (has_variance(fit)) paste("Variance:", variance_source(fit, NULL))
+  ))
+}
+
+#' @rdname anova.pats
+#' @export
+anova.pats_value <- function(object, strategies = NULL, ...) {
+  check_no_dots(...)
+  spread <- value_spread(object)
+  chosen <- if (is.null(strategies)) {
+    intersect(spread$fixed, object$strategy)
+  } else {
+    unique(pick_strategies(strategies, unique(object$strategy), "strategies"))
+  }
+  if (length(chosen) < 2) {
+    stop_pats("argument", "A test of equal values needs at least two strategies.", "Name them in `strategies`.")
+  }
+  centring <- diag(length(chosen)) - 1 / length(chosen)
+  tests <- lapply(unique(object[["time"]]) %||% list(NULL), function(time) {
+    rows <- rows_at_time(object, time)
+    rows <- rows[match(pick_strategies(chosen, rows$strategy, "strategies"), rows$strategy), ]
+    covariance <- centring %*% vcov(rows) %*% centring
+    noise <- min(rows$std.error^2, sum(diag(covariance))) / spread$patients
+    rounding <- max(1e-12 * rows$std.error^2, (1e-12 * rows$estimate)^2)
+    test <- wald_test(centring %*% rows$estimate, covariance, spread, max(noise, rounding))
+    do.call(cbind, c(if (!is.null(time)) list(time = time), list(term = "equal values", test)))
+  })
+  new_anova(tests, c("Wald test that these strategies have one value:", paste0("  ", chosen)))
+}
+
+new_anova <- function(tests, heading) {
+  structure(do.call(rbind, tests), class = c("pats_anova", "data.frame"), heading = heading)
+}
+
+#' @export
+print.pats_anova <- function(x, digits = 3, ...) {
+  if (is.null(attr(x, "heading")) || !all(c("p.value", "den.df", "note") %in% names(x))) {
+    return(NextMethod())
+  }
+  writeLines(c(attr(x, "heading"), ""))
+  table <- as.data.frame(x)[setdiff(names(x), c("note", if (!any(is.finite(x$den.df))) "den.df"))]
+  table$p.value <- vapply(x$p.value, format.pval, character(1), digits = digits, eps = 1e-4)
+  print(table, digits = digits, row.names = FALSE)
+  notes <- paste0(if (!is.null(x[["stage"]])) paste0("Stage ", x$stage, ". "), "NA: ", x$note)[!is.na(x$note)]
+  writeLines(strwrap(c(if (length(notes) > 0) "", unique(notes)), exdent = 2))
+  invisible(x)
+}
+
+stage_tests <- function(fit, j) {
+  contrasts <- stage_contrasts(fit, j)
+  if (!has_intervals(fit, j)) {
+    reason <- if (has_variance(fit)) {
+      "the same patients chose the rule's terms, so no test of them is valid. Keep some out with `holdout`."
+    } else {
+      "the fit has no variance. Run `pats_bootstrap()` on it first."
+    }
+    return(cbind(term = names(contrasts), test_row(NA_real_, NA_integer_, NA_real_, NA_real_, reason)))
+  }
+  positions <- stage_positions(fit, j)
+  free <- setdiff(positions, seq_along(fit$coefficients)[fit$fixed])
+  covariance <- wald_variance(fit, NULL)$covariance[free, free, drop = FALSE]
+  spread <- list(
+    df = interval_df(fit), clustered = !is.null(fit$input$cluster),
+    units = min(unit_count(fit), if (!is.null(fit$inference)) nrow(good_replicates(fit)))
+  )
+  tests <- lapply(contrasts, function(contrast) {
+    contrast <- contrast[, positions %in% free, drop = FALSE]
+    error <- sqrt(pmax(rowSums((contrast %*% covariance) * contrast), 0))
+    contrast <- contrast[error > 0, , drop = FALSE] / error[error > 0]
+    wald_test(contrast %*% fit$coefficients[free], contrast %*% covariance %*% t(contrast), spread, 1e-9)
+  })
+  cbind(term = names(contrasts), do.call(rbind, unname(tests)))
+}
+
+# For each hypothesis, the combinations of a stage's coefficients that it sets to zero.
+stage_contrasts <- function(fit, j) {
+  stage <- fit$stages[[j]]
+  if (stage$rule$type == "tree") {
+    parts <- length(fit$input$stages[[j]]$labels)
+    leaves <- diag(length(stage$coefficients) / parts)
+    steps <- leaves[-1, , drop = FALSE] - leaves[-nrow(leaves), , drop = FALSE]
+    return(list("any effect" = diag(parts) %x% leaves, "equal effects in the leaves" = diag(parts) %x% steps))
+  }
+  designs <- part_designs(fit$input$stages[[j]])
+  part <- part_of(designs)
+  designs <- lapply(designs, function(design) at_stage(as_matrix(design), stage))
+  nulls <- lapply(rlang::set_names(rule_variables(fit, j)), design_without, fit, j)
+  lapply(c(list("any effect" = NULL), nulls), function(null) {
+    do.call(rbind, lapply(seq_along(designs), function(k) {
+      own <- beyond_span(designs[[k]], null)
+      contrast <- matrix(0, nrow(own), length(part))
+      contrast[, part == k] <- own
+      contrast
+    }))
+  })
+}
+
+# The rule's design with a variable struck out of each term.
+design_without <- function(variable, fit, j) {
+  terms <- fit$stages[[j]]$rule$recipe$terms
+  variables <- term_variables(terms)
+  others <- !vapply(variables, function(x) variable %in% symbols_in(x), logical(1))
+  left <- lapply(asplit(attr(terms, "factors") > 0 & others, 2), function(used) {
+    Reduce(function(a, b) call(":", a, b), variables[used])
+  })
+  side <- Reduce(function(a, b) call("+", a, b), Filter(Negate(is.null), left), 1)
+  as_matrix(
+    stage_design(fit, j, stats::terms(stats::as.formula(call("~", side), environment(terms))), "tailor")$columns
+  )
+}
+
+# The combinations of coefficients that are zero just when `design` times them lies in the span of `null`.
+beyond_span <- function(design, null) {
+  both <- qr(cbind(null, design))
+  rows <- which(both$pivot[seq_len(both$rank)] > ncol(both$qr) - ncol(design))
+  contrast <- qr.qty(both, design)[rows, , drop = FALSE]
+  contrast * (abs(contrast) > 1e-11 * rep(sqrt(colSums(design^2)), each = length(rows)))
+}
+
+# Tests that `estimate` is zero, in the directions whose variance is over `least`.
+# `spread` has the variance's `df`, the `units` behind it, and whether those are `clustered`.
+wald_test <- function(estimate, covariance, spread, least) {
+  parts <- if (length(estimate) > 0) eigen(covariance, symmetric = TRUE)
+  kept <- parts$values > least
+  rank <- sum(kept)
+  if (rank == 0) {
+    return(test_row(NA_real_, 0L, spread$df, NA_real_, "nothing that varies is left to test."))
+  }
+  df <- if (spread$clustered) spread$df - rank + 1 else spread$df
+  if (df < 1 || (rank > 1 && rank >= spread$units - 1)) {
+    return(test_row(NA_real_, rank, spread$df, NA_real_, "too few clusters or replicates for so many comparisons."))
+  }
+  statistic <- sum(crossprod(parts$vectors[, kept, drop = FALSE], estimate)^2 / parts$values[kept])
+  ratio <- statistic / rank * if (is.finite(df)) df / spread$df else 1
+  test_row(statistic, rank, spread$df, stats::pf(ratio, rank, df, lower.tail = FALSE))
+}
+
+test_row <- function(statistic, df, den_df, p, note = NA_character_) {
+  data.frame(statistic = statistic, df = df, den.df = den_df, p.value = p, note = note)
+}

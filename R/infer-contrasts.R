@@ -1,0 +1,131 @@
+#' Compare the strategies of a value
+#'
+#' `vcov()` gives the covariance of the values, from which any contrast has its standard error. It
+#' agrees with the table's errors and paired differences, widening included. The one exception is
+#' a learnt rule that equals another strategy in every fold: the table gives their difference no
+#' error, and here it keeps the rule's own widening. For a joint test see [anova.pats_value()].
+#'
+#' @param object,x A result of [pats_value()], or some of its rows.
+#' @param time `NULL`, or a number: which of a value's `times`, if it has several.
+#' @param conf.int A logical: add the limits?
+#' @param conf.level `NULL`, or a number between 0 and 1: the confidence level. By default it is the
+#'   value's own, and for `type = "values"` it can be no other.
+#' @param type A string. `"values"` gives each strategy's value, `"differences"` the reference
+#'   less each other strategy, and `"pairs"` each strategy less each later one.
+#' @param ... Ignored, with a warning.
+#' @return `vcov()`: a matrix named by strategy. `tidy()`: a data frame with any `time`, the `term`, its `estimate`
+#'   and `std.error`. Differences also have the strategy that is taken away, `versus`, a `statistic`, and a
+#'   `p.value` with no allowance for their number.
+#' @examples
+#' set.seed(1)
+#' fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))
+#' value <- pats_value(fit)
+#' vcov(value)
+#' tidy(value, conf.int = TRUE, type = "pairs")
+#' @export
+vcov.pats_value <- function(object, time = NULL, ...) {
+  warn_unused(..., method = "vcov", harmless = "complete")
+  spread <- value_spread(object)
+  rows <- rows_at_time(object, time)
+  covariance <- spread$covariance[[if (is.null(spread$times)) 1 else match(rows$time[1], spread$times)]]
+  own <- match(rows$strategy, rownames(covariance))
+  if (anyNA(own) || anyDuplicated(own) || !isTRUE(all.equal(unname(sqrt(diag(covariance)))[own], rows$std.error))) {
+    stop_altered_value()
+  }
+  covariance[own, own, drop = FALSE]
+}
+
+#' @rdname vcov.pats_value
+#' @export
+tidy.pats_value <- function(x, conf.int = FALSE, conf.level = NULL, ..., # nolint: object_name_linter.
+                            type = c("values", "differences", "pairs")) {
+  warn_unused(..., method = "tidy")
+  type <- check_choice(type, "type", c("values", "differences", "pairs"))
+  limits <- c("conf.low", "conf.high")
+  if (is.null(attr(x, "level"))) {
+    stop_altered_value()
+  }
+  level <- check_level(conf.level %||% attr(x, "level"), "conf.level")
+  if (type == "values") {
+    if (isTRUE(conf.int) && level != attr(x, "level")) {
+      problem <- paste0(at(NULL, "conf.level"), "these values have ", show_percent(attr(x, "level")), " intervals.")
+      stop_pats("argument", problem, "Give that `level` to `pats_value()`.")
+    }
+    table <- data.frame(term = x$strategy, as.list(x)[c("estimate", "std.error", limits)])
+  } else {
+    df <- value_spread(x)$df
+    table <- do.call(rbind, lapply(unique(x[["time"]]) %||% list(NULL), function(time) value_pairs(x, time, type)))
+    table$statistic <- ifelse(table$std.error > 0, table$estimate / table$std.error, NA_real_)
+    table$p.value <- 2 * stats::pt(-abs(table$statistic), df)
+    table[limits] <- interval_limits(table$estimate, table$std.error, NULL, level, "wald", df)
+  }
+  if (type == "values" && !is.null(x[["time"]])) {
+    table <- cbind(time = x$time, table)
+  }
+  table[setdiff(names(table), if (!check_flag(conf.int, "conf.int")) limits)]
+}
+
+value_pairs <- function(x, time, type) {
+  rows <- rows_at_time(x, time)
+  v <- unname(vcov(rows))
+  pairs <- if (type == "pairs") {
+    which(lower.tri(v), arr.ind = TRUE)[, 2:1, drop = FALSE]
+  } else {
+    first <- match(pick_strategies(value_spread(x)$reference, rows$strategy, "reference"), rows$strategy)
+    cbind(first, seq_len(nrow(v)))[-first, , drop = FALSE]
+  }
+  total <- diag(v)[pairs[, 1]] + diag(v)[pairs[, 2]]
+  variance <- total - 2 * v[pairs]
+  table <- data.frame(
+    term = rows$strategy[pairs[, 1]], versus = rows$strategy[pairs[, 2]],
+    estimate = rows$estimate[pairs[, 1]] - rows$estimate[pairs[, 2]],
+    std.error = sqrt(variance * (variance > 1e-14 * total))
+  )
+  if (is.null(time)) table else cbind(time = rep(time, nrow(table)), table)
+}
+
+# What a value keeps for comparisons: a `covariance` for each of any `times`, and the names of its `fixed` strategies.
+value_spread <- function(x) {
+  spread <- attr(x, "spread")
+  needed <- c("strategy", "estimate", "std.error", if (!is.null(spread$times)) "time")
+  if (is.null(spread) || nrow(x) == 0 || !all(needed %in% names(x))) {
+    stop_altered_value()
+  }
+  spread
+}
+
+stop_altered_value <- function() {
+  stop_pats(
+    "value", "This value has no covariance for its rows: it was altered, or saved by an earlier version of pats.",
+    "Run `pats_value()` again. Taking some of its rows is safe."
+  )
+}
+
+rows_at_time <- function(x, time) {
+  times <- unique(x[["time"]])
+  if (is.null(time) && length(times) <= 1) {
+    return(x)
+  }
+  found <- if (is_number(time)) which(abs(times - time) <= 1e-12 * abs(time))
+  if (length(found) == 0) {
+    wanted <- if (is.null(times)) "NULL, since the value has no `times`" else paste("one of", show_values(times, "or"))
+    stop_argument("time", wanted, time)
+  }
+  x[x$time == times[found[1]], ]
+}
+
+# The names of strategies that are given by name or by number.
+pick_strategies <- function(given, names, argument) {
+  given <- if (is.factor(given)) as.character(given) else given
+  if (!is.character(given) && !is.numeric(given)) {
+    stop_argument(argument, "given by name or row number", given)
+  }
+  found <- match(given, if (is.numeric(given)) seq_along(names) else names)
+  if (anyNA(found)) {
+    stop_pats(
+      "argument", paste0(at(NULL, argument), "there is no strategy ", show_values(given[is.na(found)], "or"), "."),
+      paste0("Give a row number up to ", length(names), ", or a name among ", show_values(names, most = 30), ".")
+    )
+  }
+  names[found]
+}

@@ -1,0 +1,64 @@
+# Means of patients' scores, their differences and their covariance.
+
+# The noise in each rule, from how far its folds disagree. It is zero for a clear rule.
+instability <- function(fit, scored) {
+  gap <- scored$unstable_value - colSums(case_weights(fit) * scored$scores) / sum(case_weights(fit))
+  unname(sqrt(replace(gap, is.na(gap), 0)^2 + scored$fragility^2))
+}
+
+# The value of column `first` less that of each column. Two rules that are the
+# same in every fold share their noise, and any others are taken not to.
+paired_differences <- function(fit, scores, first, level, gap, adjust = TRUE) {
+  differences <- scores[, first] - scores
+  mean_scores(fit, differences, level, sqrt(gap[first]^2 + gap^2) * (colSums(differences != 0) > 0), adjust)
+}
+
+# The weighted mean of each column, with a standard error by resampling unit,
+# widened by `gap`.
+mean_scores <- function(fit, scores, level, gap = 0, adjust = TRUE) {
+  estimate <- score_means(fit, scores)
+  influence <- score_influence(fit, scores, adjust)
+  error <- unname(sqrt(colSums(influence^2) * nrow(influence) / (nrow(influence) - 1) + gap^2))
+  limits <- interval_limits(estimate, error, NULL, level, "wald", min(fit$variance$df, score_df(fit, adjust)))
+  data.frame(estimate = estimate, std.error = error, conf.low = limits[, 1], conf.high = limits[, 2])
+}
+
+score_means <- function(fit, scores) {
+  unname(colSums(case_weights(fit) / sum(case_weights(fit)) * scores))
+}
+
+# What each resampling unit adds to those means.
+score_influence <- function(fit, scores, adjust) {
+  weights <- case_weights(fit) / sum(case_weights(fit))
+  influence <- weights * sweep(scores, 2, score_means(fit, scores))
+  if (!is.null(fit$input$cluster)) {
+    influence <- rowsum(influence, fit$input$cluster)
+  }
+  if (is.finite(score_df(fit, adjust))) {
+    # How far the mean moves without each cluster, scaled so that equal clusters are left as they are.
+    influence <- influence * (1 - 1 / nrow(influence)) / (1 - c(rowsum(weights, fit$input$cluster)))
+  }
+  influence
+}
+
+# The covariance of the means. As in paired_differences(), only equal columns share their `gap`.
+score_covariance <- function(fit, scores, gap, adjust) {
+  influence <- score_influence(fit, scores, adjust)
+  shared <- diag(length(gap))
+  for (k in which(gap > 0)) {
+    shared[k, ] <- colSums(scores != scores[, k]) == 0
+  }
+  unname(crossprod(influence)) * nrow(influence) / (nrow(influence) - 1) + shared * outer(gap, gap)
+}
+
+# The mean `scores` over splits into folds, and each split's `estimates` in a column. `score` gives those of a split.
+average_scores <- function(fit, splits, score) {
+  total <- 0
+  estimates <- NULL
+  for (split in splits) {
+    scores <- score(split)
+    total <- total + scores
+    estimates <- cbind(estimates, score_means(fit, scores))
+  }
+  list(scores = total / length(splits), estimates = estimates)
+}

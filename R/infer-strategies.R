@@ -1,0 +1,146 @@
+# The rows of a value: learnt rules, fixed strategies, and the regimes embedded in a trial.
+
+# Each strategy's `name`, its `policy` for the core, any `treatment` that it gives everyone, and whether it is `fixed`.
+value_strategies <- function(fit) {
+  stages <- seq_along(fit$stages)
+  choices <- lapply(stages, function(j) kind_of(fit$stages[[j]])$constants(fit$stages[[j]], stage_received(fit, j)))
+  binary <- all(kinds_are(fit$stages, "single"))
+  constants <- if (binary) {
+    lapply(c(1, 0), rep, length(stages))
+  } else if (prod(lengths(choices)) <= 24) {
+    lapply(asplit(as.matrix(rev(expand.grid(rev(choices)))), 1), as.vector)
+  } else {
+    lapply(seq_len(max(lengths(choices))), function(k) vapply(choices, function(x) x[min(k, length(x))], numeric(1)))
+  }
+  given <- vapply(constants, function(codes) {
+    paste(mapply(show_treatment, list(fit), stages, codes), collapse = ", then ")
+  }, character(1))
+  rules <- engine_of(fit)$rules(fit)
+  names <- if (binary) c("treat everyone", "treat no one") else paste(given, "for all")
+  list(
+    name = c(names(rules), names, "observed care"),
+    policy = unname(c(as.list(rules), lapply(constants, as.list), "observed")),
+    treatment = unname(c(rep(NA, length(rules)), given, NA)),
+    fixed = rep(c(FALSE, TRUE, FALSE), c(length(rules), length(constants), 1))
+  )
+}
+
+# Those and the user's `rules`. If the rules were `learnt` by another fit, they are taken as they stand.
+all_strategies <- function(fit, learnt, rules, data) {
+  strategies <- value_strategies(fit)
+  if (!is.null(learnt)) {
+    strategies$policy[seq_along(engine_of(fit)$rules(fit))] <- learnt_policies(learnt, fit)
+  }
+  add <- function(policies, fixed) {
+    Map(c, strategies, list(names(policies), unname(policies), rep(NA, length(policies)), rep(fixed, length(policies))))
+  }
+  rules <- if (is.character(rules) || (is.atomic(rules) && rlang::is_named(rules))) as.list(rules) else rules
+  embedded <- if (is.list(rules)) vapply(rules, identical, logical(1), "embedded") else FALSE
+  if (any(embedded)) {
+    rules <- rules[!embedded]
+    strategies <- lapply(strategies, `[`, !strategies$fixed)
+    strategies <- add(embedded_regimes(fit), TRUE)
+  }
+  add(given_policies(rules, fit, data, strategies$name), FALSE)
+}
+
+max_regimes <- 200
+
+# Every way to give one treatment a stage, among those that the regime's followers so far received there.
+embedded_regimes <- function(fit) {
+  doses <- which(kinds_are(fit$stages, "continuous"))
+  if (length(doses) > 0) {
+    stop_pats(
+      "rule", paste0(at(doses[1], "rules"), "a dose has no list of options, so there are no \"embedded\" regimes."),
+      "Give the doses to compare, as in `rules = list(low = 2, high = 8)`."
+    )
+  }
+  regimes <- list(list(codes = numeric(), followers = seq_len(nobs(fit))))
+  for (j in seq_along(fit$stages)) {
+    regimes <- unlist(lapply(regimes, extend_regime, fit, j), recursive = FALSE)
+    if (length(regimes) > max_regimes) {
+      stop_pats(
+        "rule", paste0(at(j, "rules"), "there are over ", max_regimes, " \"embedded\" regimes."),
+        "List those that matter, as in `rules = list(switch = list(0, 1))`."
+      )
+    }
+  }
+  codes <- lapply(regimes, `[[`, "codes")
+  report_pooled_effects(fit)
+  # No follower reaches a stage whose code is NA, so any treatment will do there.
+  policies <- lapply(codes, function(own) as.list(replace(own, is.na(own), 0)))
+  rlang::set_names(policies, vapply(codes, regime_name, character(1), fit, eligibility_words(fit)))
+}
+
+extend_regime <- function(regime, fit, j) {
+  decides <- (fit$stages[[j]]$eligible %||% rep(TRUE, nobs(fit)))[regime$followers]
+  received <- fit$input$stages[[j]]$received[regime$followers]
+  lapply(if (any(decides)) sort(unique(received[decides])) else NA, function(code) {
+    list(codes = c(regime$codes, code), followers = regime$followers[!decides | received %in% code])
+  })
+}
+
+# As in "first = A; second = keep if responded, swap if !responded".
+regime_name <- function(codes, fit, conditions) {
+  reached <- which(!is.na(codes))
+  names <- vapply(fit$stages[reached], `[[`, character(1), "name")
+  starts <- names != c("", utils::head(names, -1))
+  given <- paste0(mapply(show_treatment, list(fit), reached, codes[reached]), conditions[reached])
+  sub("^; ", "", paste0(ifelse(starts, paste0("; ", names, " = "), ", "), given, collapse = ""))
+}
+
+# Who has each stage's decision, in the words of `eligible` if the fit kept them.
+eligibility_words <- function(fit) {
+  given <- fit$arguments$eligible$value %||% fit$call$eligible
+  given <- if (rlang::is_quosure(given)) rlang::quo_get_expr(given) else given
+  given <- if (rlang::is_call(given, "list")) as.list(given)[-1] else given
+  given <- if (is.list(given)) quietly(in_stage_order(given, names_of_stages(fit), "eligible"))
+  vapply(seq_along(fit$stages), function(j) {
+    own <- if (length(given) == length(fit$stages)) given[[j]]
+    own <- if (rlang::is_call(own, "~", n = 1)) own[[2]] else own
+    if (is.null(fit$stages[[j]]$eligible)) {
+      ""
+    } else if (is.language(own) && nchar(deparse1(own)) <= 60) {
+      paste(" if", gsub("\"", "'", deparse1(own), fixed = TRUE))
+    } else {
+      paste(" if eligible at stage", j)
+    }
+  }, character(1))
+}
+
+# A trial's regimes are usually compared with no model, and a blip without the earlier treatment is one.
+report_pooled_effects <- function(fit) {
+  for (j in seq_along(fit$stages)[engine_of(fit)$refits && fit$options$reduction != "aipw"]) {
+    stage <- fit$stages[[j]]
+    varied <- Filter(function(k) {
+      both <- at_stage(fit$stages[[k]]$eligible %||% rep(TRUE, nobs(fit)), stage)
+      length(unique(at_stage(fit$input$stages[[k]]$received, stage)[both])) > 1
+    }, seq_len(j - 1))
+    used <- term_symbols(stage$terms$blip)
+    absent <- Filter(function(earlier) !any(all.vars(str2lang(earlier$label)) %in% used), fit$stages[varied])
+    if (length(absent) > 0) {
+      inform_pats(
+        "pooled",
+        paste0(
+          at(j, "blip"), "it lacks ", show_names(unique(vapply(absent, `[[`, character(1), "name"))),
+          ", so the regimes' values assume that this stage's effect is the same after any earlier treatment."
+        ),
+        "Add it to `blip`, or use `pats_aipw_dwols()`, which in a trial needs no such assumption."
+      )
+    }
+  }
+}
+
+# For each learnt rule that on all the data is another row's strategy, yet has other scores: that row's name.
+fixed_twins <- function(fit, strategies, scores) {
+  own <- seq_along(engine_of(fit)$rules(fit))
+  # A rule that cannot be applied again, as a kernel's may not be, goes without its note.
+  policies <- tryCatch(quietly(learnt_policies(fit, fit)), pats_error = function(e) NULL)
+  given <- which(vapply(strategies$policy, is.list, logical(1)))
+  alike <- function(a, b, stage) all(at_stage(a == b, stage))
+  twins <- vapply(seq_along(policies), function(k) {
+    twin <- Find(function(other) all(mapply(alike, policies[[k]], strategies$policy[[other]], fit$stages)), given)
+    if (is.null(twin) || all(scores[, k] == scores[, twin])) NA_character_ else strategies$name[twin]
+  }, character(1))
+  if (!all(is.na(twins))) rlang::set_names(twins, strategies$name[own])[!is.na(twins)]
+}

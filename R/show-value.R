@@ -1,0 +1,75 @@
+# Prints a value.
+
+#' @export
+print.pats_value <- function(x, digits = 3, ...) {
+  whole <- all(c("strategy", printed_values) %in% names(x)) && !is.null(attr(x, "level")) && nrow(x) > 0
+  if (!whole || !has_reference(x)) {
+    return(NextMethod())
+  }
+  if (!is.null(x[["time"]])) {
+    return(print_curves(x, digits))
+  }
+  writeLines(paste0(
+    "Mean ", attr(x, "outcome"), " under each strategy, cross-fitted, with ", show_percent(attr(x, "level")),
+    " intervals\n"
+  ))
+  print(value_lines(x, digits, "Value"), quote = FALSE)
+  print_value_notes(x)
+}
+
+# The rows that differences are from: the first, of each time if there are times, unless another was chosen.
+reference_rows <- function(x) {
+  chosen <- attr(x, "reference")
+  if (is.null(chosen)) !duplicated(x[["time"]] %||% numeric(nrow(x))) else x$strategy == chosen
+}
+
+has_reference <- function(x) {
+  rows <- reference_rows(x)
+  sum(rows) == max(length(unique(x[["time"]])), 1) && isTRUE(all(x$difference[rows] == 0))
+}
+
+print_value_notes <- function(x) {
+  twins <- attr(x, "twins")
+  twins <- twins[names(twins) %in% x$strategy & twins %in% x$strategy]
+  notes <- vapply(unique(twins), function(twin) {
+    own <- names(twins)[twins == twin]
+    paste0(
+      "On all the data, the ", listing(own), if (length(own) > 1) " are \"" else " is \"", twin, "\". The values ",
+      "differ because a rule pays for being learnt: each patient is scored by the rule from the other folds, and ",
+      "some of those chose otherwise. The fixed strategy's row does not allow for having been picked by these data."
+    )
+  }, character(1))
+  for (note in c(notes, seed_note(x))) {
+    writeLines(c("", strwrap(note)))
+  }
+  invisible(x)
+}
+
+seed_note <- function(x) {
+  seeds <- attr(x, "seeds")
+  if (isTRUE(seeds$repeats > 1)) {
+    paste0(
+      "Averaged over ", seeds$repeats, " splits into folds. The seed moves these values with a standard deviation of ",
+      "at most ", format(signif(max(seeds$error), 2), scientific = FALSE), "."
+    )
+  } else if (any(seeds$unstable %in% x$strategy)) {
+    "The folds disagree on a rule, so its value depends on the seed. `repeats = 20` averages that out, and measures it."
+  }
+}
+
+printed_values <- c("estimate", "conf.low", "conf.high", "difference", "difference.low", "difference.high")
+
+value_lines <- function(x, digits, heading) {
+  # Enough decimals to show the narrowest interval, and the same in each column.
+  widest <- if (is.null(x[["time"]])) 1e3 else 0.01
+  decimals <- min(max(digits - 2 - floor(log10(min(x$std.error[x$std.error > 0], widest))), 0), 10)
+  number <- function(values) format(round(values, decimals), nsmall = decimals, scientific = FALSE)
+  interval <- function(columns) do.call(sprintf, c("%s (%s to %s)", unname(lapply(as.list(x)[columns], number))))
+  named <- !is.na(x[["treatment"]]) & !endsWith(x$strategy, "for all")
+  strategy <- paste0(x$strategy, ifelse(named, paste0(" (", x[["treatment"]], ")"), ""))
+  chosen <- !is.null(attr(x, "reference"))
+  differences <- replace(interval(printed_values[4:6]), reference_rows(x), if (chosen) "reference" else "")
+  table <- cbind(interval(printed_values[1:3]), differences)
+  dimnames(table) <- list(strategy, c(heading, if (chosen) "Reference less this" else "First row less this"))
+  table
+}
