@@ -169,7 +169,7 @@ learn_stages <- function(fit, folds, seed, settings) {
   times <- if (settings$repeats > 1) paste0(", ", settings$repeats, " times")
   fit$learnt <- c(
     list(description = paste0(listing(names), " on ", folds, " folds", times), splits = lapply(splits, as.integer)),
-    list(seed = seed, learners = seal_call(settings$learners, character())), settings[c("adjust", "execution")]
+    list(seed = seed, learners = seal_learners(settings$learners)), settings[c("adjust", "execution")]
   )
   fit
 }

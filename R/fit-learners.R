@@ -166,3 +166,10 @@ read_learners <- function(learner) {
   }
   learners[c("treatment", "outcome")]
 }
+
+# Copies that carry only what their code refers to. One learner in both roles is copied once.
+seal_learners <- function(learners) {
+  treatment <- seal_call(learners$treatment, character())
+  same <- identical(learners$treatment, learners$outcome)
+  list(treatment = treatment, outcome = if (same) treatment else seal_call(learners$outcome, character()))
+}

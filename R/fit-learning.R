@@ -20,7 +20,7 @@ learn_stage <- function(fit, j, outcome, splits, new_seed, settings, tick) {
     tick()
   }
   if (settings$execution$future) {
-    learners <- seal_call(settings$learners, character())
+    learners <- seal_learners(settings$learners)
     arguments <- function(i) list(tasks[[i]], shared, learners)
     run_futures(length(tasks), arguments, "learn_fold", finish, function() list())
   } else {

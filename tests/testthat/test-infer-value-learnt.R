@@ -165,3 +165,12 @@ test_that("a fit without scores, and a fold without a profile, say what to do", 
   rare <- learnt_fit(~ I(id == 1), cluster = id)
   expect_error(pats_value(rare), "With one fold held out", class = "pats_error_inestimable")
 })
+
+test_that("curves of survival", {
+  deaths <- subset(survival::colon, etype == 2)
+  fit <- pats_crossfit(
+    survival::Surv(time, status), rx ~ 1, ~ age + node4, ~node4, deaths, learner_glm(),
+    censoring = censoring_augmented(horizon = 2000), seed = 1
+  )
+  expect_error(pats_value(fit, times = c(700, 1800)), "`times`", class = "pats_error_crossfit")
+})
