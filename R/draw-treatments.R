@@ -153,7 +153,8 @@ threshold_figure <- function(fit, j, level) {
   gains <- row_maxima(as.matrix(at_stage(stage$blip, stage)) * goal_sign(fit))
   ends <- range(0, own, stats::quantile(gains, c(0.01, 0.99)))
   thresholds <- seq(ends[1], ends[2] + 0.1 * diff(ends), length.out = 21)
-  fold <- engine_of(fit)$folds(fit, NULL, 1)
+  # A cross-fitted fit has folds of its own.
+  fold <- engine_of(fit)$folds(fit, NULL, if (engine_of(fit)$refits) 1)
   values <- do.call(rbind, lapply(thresholds, function(threshold) {
     fit$input$stages[[j]]$threshold <- rep(threshold, length(stage$levels) - 1)
     scored <- engine_of(fit)$value(fit, fold, list("estimated"))

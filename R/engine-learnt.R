@@ -15,13 +15,7 @@ learnt_engine <- function() {
 # Unless others are asked for, the folds on which the scores were learnt.
 learnt_folds <- function(fit, folds, seed, stratify = NULL) {
   own <- fit$learnt$splits[[1]]
-  if (!is.null(folds) || !is.null(stratify)) {
-    return(draw_folds(fit, folds %||% max(own), seed, stratify))
-  }
-  if (!is.null(seed)) {
-    read_seed(seed)
-  }
-  as.double(own)
+  if (is.null(folds %||% seed %||% stratify)) as.double(own) else draw_folds(fit, folds %||% max(own), seed, stratify)
 }
 
 # The reference's score is regressed on `tailor` as the differences are.

@@ -17,8 +17,8 @@
 #' read those scores. A bootstrap, the jackknife and [pats_check_blip()] refit, and say why they cannot.
 #'
 #' A rule's value is the mean of each patient's score at the treatment that the other folds'
-#' rule gives. The folds are the fit's own (its first split), whatever the `seed`, unless the value
-#' is given `folds` or `stratify`. At one stage nothing is learnt again. With several, the earlier
+#' rule gives. The folds are the fit's own (its first split), unless the value is given
+#' `folds`, `seed` or `stratify`. At one stage nothing is learnt again. With several, the earlier
 #' stages' mean outcomes are learnt again for each strategy that treats differently later.
 #' [pats_select()] chooses among the variables of `tailor`.
 #'

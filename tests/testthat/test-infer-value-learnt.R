@@ -1,6 +1,6 @@
 bent <- transform(process_model("bent", 600, "both")$data, w = 1:3, id = rep(1:200, each = 3))
 learnt_fit <- function(tailor = ~ X + Z, ..., data = bent) {
-  quietly(pats_crossfit(Y, A ~ X + Z + W, ~ X + Z + W, tailor, data, learner_glm(), 3, seed = 1, bound = 0, ...))
+  quietly(pats_crossfit("Y", A ~ X + Z + W, ~ X + Z + W, tailor, data, learner_glm(), 3, seed = 1, bound = 0, ...))
 }
 
 # Each arm's cross-fitted score of `y`, by lm() and glm().
@@ -100,7 +100,7 @@ test_that("learners run again only where they must, and leave the user's seed al
   expect_length(capture_messages(value <- pats_value(two)), 8)
   expect_identical(.Random.seed, before)
   expect_identical(suppressMessages(pats_value(unserialize(serialize(two, NULL)))), value)
-  expect_false(identical(learnt_folds(two, 2, 9), learnt_folds(two, NULL, NULL)))
+  expect_false(identical(learnt_folds(two, NULL, 9), learnt_folds(two, NULL, NULL)))
 })
 
 test_that("arms, eligibility, repeats and augmented follow-up agree with the formulas' values", {
@@ -146,7 +146,9 @@ test_that("means and ratios are regressions of the scores", {
   expect_within(means$std.error, c(sapply(cells, apply, 2, error)), 1e-6)
   ratio <- pats_effects(fit, scale = "ratio")
   expect_within(ratio$estimate, risks[2, ] / risks[1, ], 1e-6)
-  expect_within(ratio$std.error / ratio$estimate, sapply(cells, function(x) error(x %*% (c(-1, 1) / colMeans(x)))), 1e-6)
+  expect_within(
+    ratio$std.error / ratio$estimate, sapply(cells, function(x) error(x %*% (c(-1, 1) / colMeans(x)))), 1e-6
+  )
   expect_within(pats_effects(fit, scale = "odds_ratio")$estimate, exp(c(diff(qlogis(risks)))), 1e-6)
   expect_error(pats_effects(fit, scale = "mean", type = "jackknife"), class = "pats_error_crossfit")
 })
