@@ -62,7 +62,7 @@ impl<'a> Field<'a> {
         self.read(|object| object.as_real().or(object.as_integer().map(f64::from)))
     }
 
-    fn count(self) -> Result<usize, Error> {
+    pub fn count(self) -> Result<usize, Error> {
         Ok(self.number()? as usize)
     }
 
@@ -90,6 +90,7 @@ pub fn input(list: &Value) -> Result<Input<'_>, Error> {
         outcome: list.field("outcome").numbers()?,
         centre: list.field("centre").if_present(Field::number)?.unwrap_or(0.0),
         weights: list.field("weights").if_present(Field::numbers)?,
+        counted: list.field("counted").if_present(Field::numbers)?,
         cluster: list.field("cluster").if_present(Field::numbers)?,
         distinct: list.field("distinct").if_present(Field::columns)?.unwrap_or_default(),
         alternatives: list
@@ -136,7 +137,24 @@ fn tailoring(stage: Field<'_>) -> Result<TailoringInput<'_>, Error> {
     let count = kind(stage)?.parts();
     let reduction = reduction(stage, count)?;
     let extra = if let ReductionInput::Augmented(extra) = reduction { extra.parts(count) } else { 0 };
-    Ok(TailoringInput { tailor: parts(stage, "tailor", count + extra)?, reduction })
+    let choice = match stage.field("search").if_present(search)? {
+        Some(search) => ChoiceInput::Search(search),
+        None => stage
+            .field("prescribed")
+            .if_present(Field::numbers)?
+            .map_or(ChoiceInput::Best, ChoiceInput::Prescribed),
+    };
+    Ok(TailoringInput { tailor: parts(stage, "tailor", count + extra)?, reduction, choice })
+}
+
+pub fn search(list: Field<'_>) -> Result<SearchInput<'_>, Error> {
+    Ok(SearchInput {
+        bins: list.field("bins").columns()?,
+        counts: list.field("counts").numbers()?,
+        per_weight: list.field("per_weight").numbers()?,
+        depth: list.field("depth").count()?,
+        min_size: list.field("min_size").number()?,
+    })
 }
 
 fn stage(list: Field<'_>) -> Result<StageInput<'_>, Error> {

@@ -97,6 +97,15 @@ fn rust_augmented_outcome(input: Robj, stage: f64, threads: f64) -> Robj {
 }
 
 #[extendr]
+fn rust_search(request: Robj, threads: f64) -> Robj {
+    hosted(threads, || {
+        let request = Value::new(request);
+        let (rows, width) = (request.field("rows").numbers()?, request.field("width").count()?);
+        Ok(pats_core::search_tree(&from_r::search(request.field("tree"))?, rows, width)?.into())
+    })
+}
+
+#[extendr]
 fn rust_rule_variance(input: Robj, stage: f64, threads: f64) -> Robj {
     hosted(threads, || {
         Ok(to_r::list_of(pats_core::rule_variance(&problem(input)?, stage as usize)?, to_r::transposed))
@@ -160,6 +169,7 @@ extendr_module! {
     mod pats;
     fn rust_fit;
     fn rust_augmented_outcome;
+    fn rust_search;
     fn rust_rule_variance;
     fn rust_value_scores;
     fn rust_job_start;

@@ -7,7 +7,8 @@
 use std::cell::{Cell, OnceCell, RefCell};
 use std::panic::resume_unwind;
 use std::rc::Rc;
-use std::sync::{Mutex, PoisonError};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use rayon_core::{ThreadPool, ThreadPoolBuilder};
@@ -61,8 +62,18 @@ fn state() -> Option<Rc<State>> {
     STATE.with_borrow(Clone::clone)
 }
 
+thread_local!(static CANCELLED: RefCell<Option<Arc<AtomicBool>>> = const { RefCell::new(None) });
+
+/// From now on, a [`checkpoint`] on this thread also unwinds once the flag is set.
+pub fn watch(cancelled: &Arc<AtomicBool>) {
+    CANCELLED.set(Some(Arc::clone(cancelled)));
+}
+
 /// Unwinds if the user has interrupted.
 pub fn checkpoint() {
+    if CANCELLED.with_borrow(|flag| flag.as_ref().is_some_and(|flag| flag.load(Relaxed))) {
+        resume_unwind(Box::new(Error::Interrupted));
+    }
     if let Some(state) = state().filter(|state| state.asked.get().elapsed() > PATIENCE) {
         state.asked.set(Instant::now());
         if (state.host.interrupted)() {

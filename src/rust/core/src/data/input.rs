@@ -146,6 +146,40 @@ pub struct TailoringInput<'a> {
     /// A design for each part.
     pub tailor: Vec<Columns<'a>>,
     pub reduction: ReductionInput<'a>,
+    pub choice: ChoiceInput<'a>,
+}
+
+/// How a stage's rule picks each patient's treatment.
+#[derive(Clone, Debug)]
+pub enum ChoiceInput<'a> {
+    /// By the partial blip.
+    Best,
+    /// By the best tree for the reduction's scores.
+    Search(SearchInput<'a>),
+    /// As a tree that was found before does.
+    Prescribed(&'a [f64]),
+}
+
+#[derive(Clone, Debug)]
+pub struct SearchInput<'a> {
+    /// Each variable's bins, from zero, and how many it has.
+    pub bins: Columns<'a>,
+    pub counts: &'a [f64],
+    /// The patients that a unit of case weight counts as in a leaf; zero with no decision.
+    pub per_weight: &'a [f64],
+    pub depth: usize,
+    pub min_size: f64,
+}
+
+impl<'a> TailoringInput<'a> {
+    fn add_columns(&self, all: &mut Columns<'a>) {
+        all.extend(self.tailor.iter().flatten());
+        match &self.choice {
+            ChoiceInput::Best => {}
+            ChoiceInput::Search(own) => all.extend(own.bins.iter().chain([&own.per_weight])),
+            ChoiceInput::Prescribed(treatments) => all.push(treatments),
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -245,6 +279,8 @@ pub struct Input<'a> {
     pub centre: f64,
     /// Positive case weights.
     pub weights: Option<&'a [f64]>,
+    /// 1 for the patients who count at all; `None` if all do.
+    pub counted: Option<&'a [f64]>,
     /// Clusters, numbered from zero.
     pub cluster: Option<&'a [f64]>,
     /// Further columns that keep patients apart, such as the treatments of a given policy.
@@ -271,7 +307,7 @@ impl<'a> StageInput<'a> {
         let (PropensityInput::Fitted(columns) | PropensityInput::Known(columns)) = &self.propensity;
         all.extend(columns.iter().chain(&self.treatment_free).chain(self.blip.iter().flatten()));
         let Some(tailoring) = &self.tailoring else { return };
-        all.extend(tailoring.tailor.iter().flatten());
+        tailoring.add_columns(all);
         match &tailoring.reduction {
             ReductionInput::Groups(GroupsInput { group, .. }) => all.push(group),
             ReductionInput::Marginal(MarginalInput { held, averaged, eligible }) => {
@@ -345,7 +381,7 @@ impl<'a> Input<'a> {
     /// is one of them only where it enters an equation other than by its sum.
     pub(crate) fn key_columns(&self) -> Columns<'a> {
         let mut all = self.distinct.clone();
-        all.extend(self.alternatives.iter().flatten().flat_map(|own| own.tailor.iter().flatten()));
+        self.alternatives.iter().flatten().for_each(|own| own.add_columns(&mut all));
         self.stages.iter().for_each(|stage| stage.add_columns(&mut all));
         if let Some(censoring) = &self.censoring {
             all.push(censoring.event);
@@ -365,7 +401,7 @@ impl<'a> Input<'a> {
         let n = self.outcome.len();
         require(n > 0 && n < i32::MAX as usize, "the number of rows is out of range")?;
         require(!self.stages.is_empty(), "there is no stage")?;
-        let others = [Some(self.outcome), self.weights, self.cluster];
+        let others = [Some(self.outcome), self.weights, self.counted, self.cluster];
         for column in self.key_columns().into_iter().chain(others.into_iter().flatten()) {
             require(column.len() == n, "columns differ in length")?;
             checkpoint();

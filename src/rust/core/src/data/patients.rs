@@ -26,7 +26,12 @@ impl Patients {
             cell: patterns.of_item,
             outcome: collected(input.outcome.iter().map(|y| y - input.centre)),
             centre: input.centre,
-            weight: input.weights.map(copied),
+            weight: match input.counted {
+                Some(counted) => {
+                    Some(collected((0..n).map(|i| counted[i] * input.weights.map_or(1.0, |w| w[i]))))
+                }
+                None => input.weights.map(copied),
+            },
             units: cluster.iter().flatten().max().map_or(n, |&last| last as usize + 1),
             cluster,
         };

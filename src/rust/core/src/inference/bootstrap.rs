@@ -1,8 +1,9 @@
 //! Bootstrap replicates, a batch of lanes at a time, on a pool of threads.
 
+use crate::arithmetic::host::watch;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use ndarray::{Array2, ArrayViewMut2, Axis};
 
@@ -51,7 +52,7 @@ pub struct Run {
 #[derive(Default)]
 pub(crate) struct Control {
     pub refits: AtomicUsize,
-    pub cancelled: AtomicBool,
+    pub cancelled: Arc<AtomicBool>,
 }
 
 impl Run {
@@ -71,6 +72,7 @@ impl Run {
     pub(crate) fn execute(&self, problem: &Problem, control: &Control) -> Result<Array2<f64>, Error> {
         require(self.size > 0 && self.size <= problem.units(), "the resample size is out of range")?;
         require(self.threads > 0, "there is no thread")?;
+        watch(&control.cancelled);
         let start = &Recursion::solved(problem)?;
         let jackknife = matches!(self.task, Task::Jackknife { .. });
         require(!jackknife || self.indices.end <= problem.units(), "a unit is out of range")?;
@@ -122,6 +124,7 @@ impl OnLanes for Context<'_> {
         // A pool of our own: rayon's global one hangs in a forked process.
         let pool = rayon_core::ThreadPoolBuilder::new().num_threads(threads).build();
         pool.map_err(|error| Error::Threads(error.to_string()))?.broadcast(|_| {
+            watch(&self.control.cancelled);
             let mut worker = Worker::<V>::new(self);
             while let Some((first, mut out)) = next().filter(|_| !self.control.cancelled.load(Relaxed)) {
                 let out = &mut out;

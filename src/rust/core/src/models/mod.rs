@@ -40,3 +40,4 @@ pub mod reductions;
 pub mod report;
 mod survival;
 pub mod treatments;
+pub mod tree;

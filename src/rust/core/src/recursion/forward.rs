@@ -105,7 +105,8 @@ impl<V: Lanes> Step<V> {
             let (mut decision, mut gain) =
                 (std::mem::take(&mut self.decision), std::mem::take(&mut self.gain));
             let model = &stage.model;
-            match plan.given(j) {
+            let prescribed = stage.tailoring.as_ref().and_then(|own| own.prescribed.as_deref());
+            match plan.given(j).or(prescribed.filter(|_| plan.tailored)) {
                 Some(given) => {
                     decision.iter_mut().zip(given).for_each(|(out, &given)| *out = V::splat(given))
                 }

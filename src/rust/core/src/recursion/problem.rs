@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::arithmetic::error::{Error, Model};
 use crate::arithmetic::memory::guarded;
-use crate::data::input::{Input, Options, TailoringInput};
+use crate::data::input::{ChoiceInput, Input, Options, TailoringInput};
 use crate::data::parts::Parts;
 use crate::data::patients::Patients;
 use crate::models::full::FullModel;
@@ -12,12 +12,23 @@ use crate::models::observation::Observation;
 use crate::models::outcome::Source;
 use crate::models::reductions::{Reads, Reduce, Reduction};
 use crate::models::report::Failure;
+use crate::models::tree::TreeModel;
 
 pub(crate) struct Tailoring {
     pub tailor: Parts,
     pub reduction: Reduction,
     /// Whether the stage's patients have earlier weights.
     pub selected: bool,
+    pub tree: Option<TreeModel>,
+    /// Each cell's treatment, if the rule is not to follow its blip.
+    pub prescribed: Option<Vec<f64>>,
+}
+
+impl Tailoring {
+    /// How many numbers describe a rule that is not linear in the coefficients.
+    pub fn rule_length(&self) -> usize {
+        self.tree.as_ref().map_or(self.reduction.shape().rule, TreeModel::length)
+    }
 }
 
 pub(crate) struct Stage {
@@ -107,6 +118,11 @@ impl Stage {
             .map(|input| Reduction::new(source, &model, input))
             .transpose()
             .map_err(at(Model::Tailor))?;
+        let (tree, prescribed) = match input.map(|own| &own.choice) {
+            Some(ChoiceInput::Search(own)) => (Some(TreeModel::new(own, &source.cells.example)?), None),
+            Some(ChoiceInput::Prescribed(own)) => (None, Some(source.cells.values(own))),
+            _ => (None, None),
+        };
         let selected = index > 0 && source.input.follow_up().is_some_and(|(_, own)| own.earlier);
         Ok(Self {
             model,
@@ -114,6 +130,8 @@ impl Stage {
                 tailor,
                 reduction,
                 selected,
+                tree,
+                prescribed,
             }),
         })
     }
@@ -128,8 +146,7 @@ impl Stage {
         self.tailoring.as_ref().map_or(Reads::Coefficients, |tailoring| tailoring.reduction.shape().reads)
     }
 
-    /// How many numbers describe a rule that is not linear in the coefficients.
     pub fn rule_length(&self) -> usize {
-        self.tailoring.as_ref().map_or(0, |tailoring| tailoring.reduction.shape().rule)
+        self.tailoring.as_ref().map_or(0, Tailoring::rule_length)
     }
 }

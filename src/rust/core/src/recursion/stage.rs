@@ -44,9 +44,9 @@ impl<V: Lanes> Cohort<V> {
 }
 
 impl<V: Lanes> PartialFit<V> {
-    pub fn new(Tailoring { tailor, reduction, selected }: &Tailoring) -> Self {
-        let shape = reduction.shape();
-        let blip = Blip::new(tailor, shape.parameters, shape.rule);
+    pub fn new(tailoring: &Tailoring) -> Self {
+        let Tailoring { tailor, reduction, selected, .. } = tailoring;
+        let blip = Blip::new(tailor, reduction.shape().parameters, tailoring.rule_length());
         let cells = blip.values.ncols();
         let cohort =
             (*selected && reduction.averages()).then(|| Cohort { cases: zeros(cells), sums: zeros(cells) });
@@ -188,13 +188,18 @@ impl<V: Lanes> StageFit<V> {
 
     /// Solves the partial blip, after the full one, for the same outcome sums.
     pub fn reduce(&mut self, stage: &Stage, by: Weights<V>, sums: &[V], scratch: &mut Scratch<V>) {
-        if let (Some(Tailoring { tailor, reduction, .. }), Some(partial)) =
+        if let (Some(Tailoring { tailor, reduction, tree, .. }), Some(partial)) =
             (&stage.tailoring, &mut self.partial)
         {
             let stage = Fitted { model: &stage.model, treatment: &self.treatment, by };
             partial.cohort.iter_mut().for_each(|own| reweigh(sums, by, &mut own.sums));
             let from = Cohort::shown(&partial.cohort, Solved { stage, tailor, sums, full: &self.full });
-            reduction.solve(&partial.reduction, from, &mut partial.blip, scratch);
+            let Some(tree) = tree else {
+                return reduction.solve(&partial.reduction, from, &mut partial.blip, scratch);
+            };
+            let Blip { values, rule, .. } = &mut partial.blip;
+            reduction.write_scores(from, values, scratch);
+            tree.solve(&stage.model.goal, from.stage.by, values, rule);
         }
     }
 }

@@ -53,6 +53,7 @@ impl Study {
                 tailoring: Some(TailoringInput {
                     tailor: vec![design[..2].to_vec()],
                     reduction: ReductionInput::Ce(()),
+                    choice: ChoiceInput::Best,
                 }),
                 blip: vec![design],
             }
@@ -62,6 +63,7 @@ impl Study {
             outcome: &self.columns[1],
             centre: 0.0,
             weights: None,
+            counted: None,
             cluster: None,
             alternatives: Vec::new(),
             distinct: Vec::new(),

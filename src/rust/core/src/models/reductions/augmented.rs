@@ -77,6 +77,16 @@ fn write_fitted<V: Lanes>(stage: Fitted<V>, full: &Blip<V>, buffer: &mut [V], ou
     stage.model.outcome.design.predict(0, &full.parameters, buffer, out);
 }
 
+/// Writes each cell's sum of residuals, over its chance of the treatment received.
+#[inline(always)]
+fn write_residuals<V: Lanes>(from: Solved<V>, buffer: &mut [V], out: &mut [V]) {
+    let by = from.stage.by;
+    write_fitted(from.stage, from.full, buffer, out);
+    for (cell, (residual, &chance)) in out.iter_mut().zip(from.stage.chance()).enumerate() {
+        *residual = by.observed(cell, from.sums[cell] - by.cases[cell] * *residual) / chance;
+    }
+}
+
 fn pull_back_fitted(stage: Fitted<f64>, d_fitted: &[f64], d_parameters: &mut [f64], buffer: &mut [f64]) {
     let outcome = &stage.model.outcome;
     add(d_parameters, &outcome.design.moments_of(outcome.size(), buffer, |cell| d_fitted[cell]));
@@ -99,10 +109,7 @@ impl Reduce for Augmented {
         vectorized!(V, {
             let (by, Scratch { rows: buffer, spare_a: residuals, spare_b: spare, .. }) =
                 (from.stage.by, &mut *scratch);
-            write_fitted(from.stage, from.full, buffer, residuals);
-            for (cell, (residual, &chance)) in residuals.iter_mut().zip(from.stage.chance()).enumerate() {
-                *residual = by.observed(cell, from.sums[cell] - by.cases[cell] * *residual) / chance;
-            }
+            write_residuals(from, buffer, residuals);
             for (k, Score { predicted, signs }) in self.parts.iter().enumerate() {
                 let predicted = self.predicted(*predicted, from.full, buffer, spare);
                 let sum = |cell: usize| {
@@ -159,6 +166,20 @@ impl Reduce for Augmented {
             *d_residual = -d_sum * by.cases[cell];
         }
         pull_back_fitted(from.stage, &d_residuals, &mut d.parameters, first);
+    }
+
+    fn write_scores<V: Lanes>(&self, from: Solved<V>, out: &mut Array2<V>, scratch: &mut Scratch<V>) {
+        Ce.write_scores(from, out, scratch);
+        vectorized!(V, {
+            let Scratch { rows: buffer, spare_a: residuals, .. } = scratch;
+            write_residuals(from, buffer, residuals);
+            for (k, score) in self.parts.iter().enumerate() {
+                for ((out, &residual), &sign) in out.line_mut(k).iter_mut().zip(&*residuals).zip(&score.signs)
+                {
+                    *out = residual.times_plus(V::splat(sign), *out);
+                }
+            }
+        })
     }
 
     fn amends(&self) -> bool {

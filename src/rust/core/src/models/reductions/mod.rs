@@ -8,6 +8,8 @@ mod iptw;
 mod marginal;
 mod target;
 
+use ndarray::Array2;
+
 use super::derivatives::Derivatives;
 use super::full::{Fitted, FullModel};
 use super::outcome::Source;
@@ -97,6 +99,19 @@ pub trait Reduce {
     );
 
     fn failure(&self, fit: &Self::Fit<f64>, tailor: &Parts) -> Option<Failure>;
+
+    /// Writes each cell's weighted sum of a score whose mean is the part's effect.
+    fn write_scores<V: Lanes>(&self, from: Solved<V>, out: &mut Array2<V>, _: &mut Scratch<V>) {
+        vectorized!(V, {
+            for k in 0..out.nrows() {
+                for ((out, &blip), &cases) in
+                    out.line_mut(k).iter_mut().zip(from.full.values.line(k)).zip(from.stage.by.cases)
+                {
+                    *out = blip * cases;
+                }
+            }
+        })
+    }
 
     /// Whether it only averages over the patients. It is then shown their case weights
     /// and sums times their earlier weights; any other applies those itself.
@@ -233,6 +248,10 @@ macro_rules! reductions {
 
             fn report(&self, fit: &Self::Fit<f64>) -> Option<ModelReport> {
                 paired!(self, fit, ReductionFit [$($kind)*], |own, fit| own.report(fit))
+            }
+
+            fn write_scores<V: Lanes>(&self, from: Solved<V>, out: &mut Array2<V>, scratch: &mut Scratch<V>) {
+                match self { $(Self::$kind(own) => own.write_scores(from, out, scratch)),* }
             }
 
             fn averages(&self) -> bool {

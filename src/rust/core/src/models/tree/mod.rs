@@ -1,0 +1,155 @@
+//! A rule that is a tree: each patient's blip is the mean score in their leaf.
+//!
+//! The lanes would not agree on a cut, so each is searched on its own.
+
+mod search;
+
+use ndarray::Array2;
+
+use self::search::{Binned, Search, Tree, MAX_DEPTH};
+use super::outcome::Weights;
+use super::treatments::Goal;
+use crate::arithmetic::arrays::{add, matrix, Lines};
+use crate::arithmetic::error::{require, Error};
+use crate::arithmetic::lanes::Lanes;
+use crate::arithmetic::memory::{collected, guarded, with_capacity, zeros};
+use crate::data::input::{is_index, SearchInput};
+
+pub struct TreeModel {
+    /// By cell.
+    variables: Vec<Binned>,
+    per_weight: Vec<f64>,
+    depth: usize,
+    min_size: f64,
+}
+
+impl TreeModel {
+    /// `rows` has a data row for each cell.
+    pub fn new(input: &SearchInput, rows: &[u32]) -> Result<Self, Error> {
+        let binned = |(bins, &count): (&&[f64], &f64)| {
+            bins.len() == input.per_weight.len() && count >= 2.0 && is_index(bins, count as usize)
+        };
+        require(
+            (1..=MAX_DEPTH).contains(&input.depth)
+                && input.min_size > 0.0
+                && input.bins.len() == input.counts.len()
+                && input.bins.iter().zip(input.counts).all(binned),
+            "a search is out of range",
+        )?;
+        let variables = input.bins.iter().zip(input.counts).map(|(bins, &count)| Binned {
+            bins: collected(rows.iter().map(|&row| bins[row as usize] as u32)),
+            count: count as usize,
+        });
+        Ok(Self {
+            variables: variables.collect(),
+            per_weight: collected(rows.iter().map(|&row| input.per_weight[row as usize])),
+            depth: input.depth,
+            // Sums of weights may fall short of a whole number by rounding error.
+            min_size: input.min_size * (1.0 - 1e-9),
+        })
+    }
+
+    /// The numbers that describe a tree. Each node has three: its variable,
+    /// counted from one, or zero; its cut; and its best treatment.
+    pub fn length(&self) -> usize {
+        3 * ((2 << self.depth) - 1)
+    }
+
+    /// Searches the cells that have patients. `row(cell, out)` writes what [`Search::rows`] holds.
+    fn find(&self, width: usize, row: &dyn Fn(usize, &mut [f64])) -> Found {
+        let cells = self.per_weight.len();
+        let (mut rows, mut present, mut own) =
+            (with_capacity(cells * width), with_capacity(cells), zeros(width));
+        for cell in 0..cells {
+            row(cell, &mut own);
+            if own[0] > 0.0 {
+                rows.extend_from_slice(&own);
+                present.push(cell);
+            }
+        }
+        let gather = |own: &Binned| Binned {
+            bins: collected(present.iter().map(|&cell| own.bins[cell])),
+            count: own.count,
+        };
+        let variables: Vec<Binned> = self.variables.iter().map(gather).collect();
+        let size: f64 = rows.chunks_exact(width).flat_map(|row| &row[1..]).map(|gain: &f64| gain.abs()).sum();
+        let search = Search {
+            variables: &variables,
+            rows: &rows,
+            width,
+            min_size: self.min_size,
+            tolerance: 1e-12 * size,
+        };
+        let tree = search.best(self.depth);
+        let leaf = collected((0..cells).map(|cell| tree.leaf_of(|k| self.variables[k].bins[cell]) as u8));
+        let mut sums: Array2<f64> = matrix(self.length() / 3, width);
+        for (&cell, row) in present.iter().zip(rows.chunks_exact(width)) {
+            add(sums.line_mut(leaf[cell].into()), row);
+        }
+        Found { tree, leaf, sums }
+    }
+
+    /// Replaces each cell's weighted sums of the scores by its leaf's means, and writes the tree to `rule`.
+    pub fn solve<V: Lanes>(&self, goal: &Goal, by: Weights<V>, values: &mut Array2<V>, rule: &mut [V]) {
+        let parts = values.nrows();
+        for lane in 0..V::WIDTH {
+            let cases = |cell: usize| by.cases[cell].lanes()[lane] * f64::from(self.per_weight[cell] > 0.0);
+            let found = self.find(parts + 1, &|cell, out| {
+                out[0] = cases(cell) * self.per_weight[cell]
+                    / by.earlier.map_or(1.0, |own| own[cell].lanes()[lane]);
+                for (k, gain) in out[1..].iter_mut().enumerate() {
+                    *gain = goal.sign * values[[k, cell]].lanes()[lane] - goal.threshold[k] * cases(cell);
+                }
+            });
+            let mut weights = vec![0.0; found.sums.nrows()];
+            found.leaf.iter().enumerate().for_each(|(cell, &leaf)| weights[usize::from(leaf)] += cases(cell));
+            for k in 0..parts {
+                let mean =
+                    |leaf: usize| goal.sign * (found.sums[[leaf, k + 1]] / weights[leaf] + goal.threshold[k]);
+                let means: Vec<f64> = (0..weights.len()).map(mean).collect();
+                for (cell, (value, &leaf)) in values.line_mut(k).iter_mut().zip(&found.leaf).enumerate() {
+                    value.lanes_mut()[lane] =
+                        if self.per_weight[cell] > 0.0 { means[usize::from(leaf)] } else { 0.0 };
+                }
+            }
+            rule.iter_mut().zip(found.numbers()).for_each(|(out, number)| out.lanes_mut()[lane] = number);
+        }
+    }
+}
+
+struct Found {
+    tree: Tree,
+    /// Each cell's node.
+    leaf: Vec<u8>,
+    /// Each node's sum of the rows that end in it.
+    sums: Array2<f64>,
+}
+
+impl Found {
+    /// See [`TreeModel::length`]. The first treatment wins a tie.
+    fn numbers(&self) -> Vec<f64> {
+        let node = |k: usize| {
+            let (split, gains) = (self.tree.splits.get(k).copied().flatten(), self.sums.line(k));
+            let best =
+                (1..gains.len())
+                    .fold((0, 0.0), |best, arm| if gains[arm] > best.1 { (arm, gains[arm]) } else { best });
+            [split.map_or(0, |own| own.variable + 1), split.map_or(0, |own| own.cut), best.0 as u32]
+                .map(f64::from)
+        };
+        (0..self.sums.nrows()).flat_map(node).collect()
+    }
+}
+
+/// The best tree for scores from outside the core. For each patient, `rows` has
+/// `width` numbers: how many they count as, and what each treatment but the reference gains them.
+pub fn search_tree(input: &SearchInput, rows: &[f64], width: usize) -> Result<Vec<f64>, Error> {
+    let n = input.per_weight.len();
+    require(
+        width > 1 && rows.len() == n * width && rows.iter().all(|x| x.is_finite()),
+        "the scores do not match",
+    )?;
+    guarded(|| {
+        let model = TreeModel::new(input, &collected(0..n as u32))?;
+        Ok(model.find(width, &|i, out| out.copy_from_slice(&rows[i * width..][..width])).numbers())
+    })
+}
