@@ -51,12 +51,18 @@ new_stage <- function(study, j, options, known) {
   built <- list(stage = stage, input = input, reported = blip)
   if (options$reduction != "ats") {
     context <- list(data = data, rows = rows, weights = take_rows(study$weights, eligible), design = design, j = j)
-    built <- add_tailoring(built, c(context, stages = length(study$stages)), options)
+    built <- add_tailoring(
+      built,
+      c(context, list(stages = length(study$stages), tree = given$tree, held = take_rows(study[["held"]], eligible))),
+      options
+    )
   }
-  seen <- if (!is.null(study$known)) take_rows(study$known, eligible) == 1
+  seen <- take_rows(if (is.null(study[["held"]])) study$known else study$held * study$known %||% 1, eligible)
   jointly <- built$stage$rule$type == "empirical"
   arms <- kind$arm(at_stage(input$received, stage))
-  built$stage$thin <- thin_profiles(built$reported, arms, stage$levels %||% "any dose", seen, jointly)
+  built$stage$thin <- thin_profiles(
+    built$reported, arms, stage$levels %||% "any dose", if (!is.null(seen)) seen == 1, jointly
+  )
   add_blip_terms(built[c("stage", "input")], options)
 }
 

@@ -22,8 +22,14 @@ core_fit <- function(input, inference) {
 
 # The augmented outcome of a stage, where the input's is what follows it.
 core_augmented_outcome <- function(input, stage) {
-  input[c("solver", "maximize", "merge")] <- list("gest", TRUE, TRUE)
+  input[c("solver", "maximize", "merge", "counted")] <- list("gest", TRUE, TRUE, NULL)
   core_value(.Call(wrap__rust_augmented_outcome, input, stage - 1, core_threads(input)), input)
+}
+
+# The best `tree`. `rows` has a column for each patient: their number, then each treatment's gain.
+core_search <- function(tree, rows) {
+  request <- list(tree = tree, rows = c(rows), width = nrow(rows))
+  core_value(.Call(wrap__rust_search, request, core_threads(list(outcome = rows))))
 }
 
 core_rule_variance <- function(input, stage) {
@@ -37,7 +43,7 @@ core_rule_variance <- function(input, stage) {
 # `folded` has each learnt rule as a policy for another outcome: its treatments in each fold.
 core_value_scores <- function(input, fold, policies, treatments = FALSE) {
   request <- list(fold = fold - 1, policies = as.list(policies), treatments = treatments)
-  answers <- core_value(.Call(wrap__rust_value_scores, input, request, core_threads(input)), input)
+  answers <- core_value(.Call(wrap__rust_value_scores, searching(input), request, core_threads(input)), input)
   list(
     scores = as_matrix(lapply(answers, `[[`, "scores")),
     unstable_value = vapply(answers, function(answer) answer$unstable_value %||% NA_real_, numeric(1)),

@@ -9,7 +9,7 @@
 #'   interval and the decision boundary. Along a continuous variable there is a
 #'   line for each combination of the discrete ones (the first eight), and other
 #'   continuous ones are held at their medians. Arms stand side by side. A dose has
-#'   a curve for each profile, with its best dose.
+#'   a curve for each profile, with its best dose. A [rule_tree()] is a flow chart.
 #' * `"overlap"`: the propensities of those who had each treatment, and of the
 #'   others. For a dose, the doses received and recommended against the expected one.
 #' * `"balance"`: the standardised mean differences of [pats_balance()].
@@ -46,7 +46,8 @@ plot.pats <- function(x,
                       type = c("blip", "overlap", "balance", "residuals", "bootstrap", "alpha", "weights", "threshold"),
                       stage = 1, along = NULL, level = 0.95, ...) {
   check_no_dots(...)
-  draw_base(fit_figure(x, type, stage, along, level))
+  figure <- fit_figure(x, type, stage, along, level)
+  if (figure$mark == "tree") draw_tree_base(figure) else draw_base(figure)
   invisible(x)
 }
 
@@ -58,7 +59,8 @@ autoplot.pats <- function(object, # nolint: object_name_linter.
                           ),
                           stage = 1, along = NULL, level = 0.95, ...) {
   check_no_dots(...)
-  draw_ggplot(fit_figure(object, type, stage, along, level))
+  figure <- fit_figure(object, type, stage, along, level)
+  if (figure$mark == "tree") draw_tree_ggplot(figure) else draw_ggplot(figure)
 }
 
 #' @rdname plot.pats

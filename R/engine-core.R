@@ -56,6 +56,7 @@ fully_adaptive <- function(fit) {
 }
 
 untailored <- function(input) {
+  input$counted <- NULL
   input$stages <- lapply(input$stages, replace, "tailor", list(NULL))
   input
 }

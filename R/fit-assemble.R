@@ -104,6 +104,7 @@ solve_study <- function(study, options, variance) {
   input <- list(
     outcome = as.double(outcome$value),
     weights = study$weights,
+    counted = if (!is.null(study[["held"]])) study$held + 0,
     cluster = cluster_numbers(study),
     stages = lapply(built, `[[`, "input"),
     censoring = censoring_input(study, options$censoring, outcome, built),
@@ -111,7 +112,8 @@ solve_study <- function(study, options, variance) {
     maximize = options$maximize, merge = !isFALSE(getOption("pats.merge"))
   )
   input$centre <- outcome_centre(input)
-  fit <- new_fit(core_fit(input, !is.null(variance)), input, stages, study, options)
+  solved <- solve_stages(stages, input, !is.null(variance))
+  fit <- new_fit(solved$estimate, solved$input, solved$stages, study, options)
   fit <- with_target_blips(fit)
   fit <- with_outcome_words(fit, outcome)
   if (is.null(variance)) fit else add_variance(fit, variance)

@@ -83,8 +83,9 @@ seal_call <- function(x, columns) {
   } else if (inherits(x, "quosure")) {
     seal_call(rlang::quo_get_expr(x), columns)
   } else if (inherits(x, "formula")) {
+    tree <- seal_call(attr(x, "tree"), columns)
     attributes(x) <- list(class = "formula", .Environment = sealed_environment(x, environment(x), columns))
-    x
+    as_tree(x, tree)
   } else if (calls(x, "function")) {
     x[1:3]
   } else if ((is.call(x) && !calls(x, c("~", "+"))) || (is.list(x) && !is.data.frame(x))) {

@@ -65,7 +65,8 @@ method_labels <- c(
 #' @param treatment_free A one-sided formula, or a list of them: the outcome
 #'   under the reference treatment. dWOLS adds any blip term that it lacks.
 #' @param blip A one-sided formula, or a list of them: every effect modifier.
-#' @param tailor A one-sided formula, or a list of them: what the rule may use.
+#' @param tailor A one-sided formula, or a list of them: what the rule may use. It is a
+#'   line in those terms, unless the formula is a [rule_tree()].
 #' @param data A data frame with a row for each patient. Variables that it lacks
 #'   are looked for in the formulas' environments.
 #' @param ... Must be empty, so that a misspelt argument is an error.

@@ -143,7 +143,7 @@ fill_dot <- function(old, new, left = NULL) {
   }
   own <- if (!identical(environment(old), baseenv())) as.list(environment(old), all.names = TRUE)
   environment(filled) <- list2env(as.list(own[setdiff(names(own), all.names(new))]), parent = environment(new))
-  filled
+  as_tree(filled, attr(new, "tree"))
 }
 
 own_argument <- function(fit, name, expression, env) {

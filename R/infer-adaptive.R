@@ -26,6 +26,7 @@ pats_adaptive_bootstrap <- function(fit, B = 500, B2 = 500, ..., # nolint: objec
     nonregularity = max(0, shares[-1]), alpha = utils::tail(c(NA, search$path$alpha), 1),
     path = search$path, failed_calibration = search$failed
   ))
+  fit$inference$stability <- tree_stability(fit, count, seed, execution)
   report_failures(fit$inference)
   report_bootstrap_clusters(fit)
   fit

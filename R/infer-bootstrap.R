@@ -47,6 +47,7 @@
 #' * `replicates`: a matrix of `B` rows, with columns as [coef.pats()]. A failed
 #'   replicate's row is `NA`.
 #' * `m`, `failed` (a count) and `seed`.
+#' * With a [rule_tree()], `stability`: how often each patient's recommendation survives a new search.
 #' * After the adaptive bootstrap: `nonregularity`; `alpha` (`NA` if none was
 #'   needed); `path`, a data frame of each `alpha` tried with its `m` and
 #'   `coverage`; and `failed_calibration`, the failures on the way to `m`.
@@ -78,6 +79,7 @@ pats_bootstrap <- function(fit, B = 1000, m = NULL, ..., seed = NULL, threads = 
   fit$inference <- c(
     list(type = if (m < n) "m_out_of_n" else "bootstrap"), draw_replicates(fit, count, m, seed, "first", execution)
   )
+  fit$inference$stability <- tree_stability(fit, count, seed, execution)
   report_failures(fit$inference)
   report_bootstrap_clusters(fit)
   fit

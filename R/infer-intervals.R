@@ -79,11 +79,13 @@ vcov.pats <- function(object, stage = NULL, type = NULL, ...) {
 # The variance behind an interval, or a vcov(), of that type.
 wald_variance <- function(fit, type) {
   source <- variance_source(fit, type)
-  if (source == "bootstrap") {
+  variance <- if (source == "bootstrap") {
     list(type = source, covariance = stats::cov(good_replicates(fit)), df = Inf)
   } else {
     variance_of_type(fit, source)
   }
+  variance$covariance[chosen_positions(fit), ] <- variance$covariance[, chosen_positions(fit)] <- NA
+  variance
 }
 
 variance_source <- function(fit, type) {
@@ -153,6 +155,7 @@ coefficient_table <- function(fit, level, type = NULL) {
     type <- interval_type(fit, type)
     error <- unname(sqrt(diag(wald_variance(fit, type)$covariance)))
     limits <- unname(interval_limits(estimate, error, fit$inference$replicates, level, type, interval_df(fit, type)))
+    limits[chosen_positions(fit), ] <- NA
   }
   statistic <- replace(estimate / error, fit$fixed, NA)
   data.frame(

@@ -11,6 +11,8 @@
 #' solver, on those terms of `blip` that need no other variable. A variable is used at every stage whose `blip`
 #' has it.
 #'
+#' Of a line and a tree in as many variables, the line counts as the smaller.
+#'
 #' With a `threshold`, the value is net of it: each treatment that a rule gives costs that much.
 #'
 #' **Intervals after selection are optimistic.** A fit with the selected
@@ -20,7 +22,8 @@
 #' @param fit A fit from [pats()] or one of its siblings.
 #' @param candidates `NULL` for every variable in `blip`; a character vector or
 #'   one-sided formula of variables to choose among; or a list of those, each a
-#'   set to compare as it is.
+#'   set to compare as it is. A set may be a [rule_tree()], to compare it with lines. For a fit
+#'   that has a tree, the default is no tailoring, the line in its variables, and each depth up to its own.
 #' @inheritParams pats_value
 #' @param criterion A string. `"paired"` is the rule above. `"unpaired"` allows a
 #'   set one standard error of the best set's own value, which grows with every
@@ -85,8 +88,15 @@ search_space <- function(fit, candidates, search, max_size) {
   symbols <- unlist(lapply(fit$stages, function(stage) term_symbols(stage$terms$blip)))
   modifiers <- intersect(symbols, names(fit$columns))
   largest <- if (is.null(max_size)) Inf else check_whole(max_size, "max_size", 0)
+  candidates <- if (inherits(candidates, "pats_tree")) {
+    beside_line(candidates, modifiers)
+  } else {
+    candidates %||% own_trees(fit, modifiers)
+  }
   if (is.list(candidates)) {
-    sets <- unique(lapply(candidates, read_candidates, modifiers))
+    sets <- unique(lapply(candidates, function(set) {
+      if (inherits(set, "pats_tree")) read_tree_candidate(set, fit) else read_candidates(set, modifiers)
+    }))
     if (!any(lengths(sets) <= largest)) {
       stop_argument("candidates", "a list with at least one set of at most `max_size` variables", candidates)
     }
@@ -154,13 +164,18 @@ set_tailoring <- function(fit) {
     needs <- term_needs(stage, names(fit$columns))
     term <- blip_column_terms(fit, j)
     function(set) {
+      tree <- tree_at_stage(set, fit, j)
+      if (!is.null(tree)) {
+        return(tree_tailoring(tree, fit, j, reduction))
+      }
+      set <- if (is.null(attr(set, "formula"))) set
       columns <- if (length(term) == length(input$blip)) {
         input$blip[term %in% c(0, which(vapply(needs, function(own) all(own %in% set), logical(1))))]
       } else {
         design <- stage_design(fit, j, terms_within(stage, set, names(fit$columns)), "tailor")
         pad_columns(design$columns, stage$eligible)
       }
-      with_tailor(input, columns, reduction)
+      with_tailor(replace(input, c("tree", "prescribed"), list(NULL)), columns, reduction)
     }
   })
   function(set) lapply(stages, function(stage) stage(set))
@@ -182,23 +197,26 @@ blip_column_terms <- function(fit, j) {
 rank_sets <- function(fit, sets, scores, gap, criterion, adjust = TRUE) {
   sign <- goal_sign(fit)
   value <- mean_scores(fit, scores, 0.95, gap, adjust)
-  rank <- order(-sign * value$estimate, lengths(sets))
+  rank <- order(-sign * value$estimate, set_sizes(sets))
   difference <- paired_differences(fit, scores, rank[1], 0.95, gap, adjust)
   df <- score_df(fit, adjust)
   allowed <- if (criterion == "paired") stats::qt(0.95, df) * difference$std.error else value$std.error[rank[1]]
   near <- rank[(sign * difference$estimate <= allowed)[rank]]
-  chosen <- near[which.min(lengths(sets)[near])]
+  chosen <- near[which.min(set_sizes(sets)[near])]
   table <- data.frame(
-    variables = vapply(
-      sets, function(set) if (length(set) == 0) "(none)" else paste(set, collapse = " + "), character(1)
-    ),
+    variables = vapply(sets, set_label, character(1)),
     size = lengths(sets), value[c("estimate", "std.error")],
     difference = difference$estimate, difference.std.error = difference$std.error, selected = seq_along(sets) == chosen
   )[rank, ]
   rownames(table) <- NULL
-  tailor <- lapply(fit$stages, function(stage) stats::formula(terms_within(stage, sets[[chosen]], names(fit$columns))))
+  tailor <- lapply(seq_along(fit$stages), function(j) {
+    line <- terms_within(
+      fit$stages[[j]], if (is.null(attr(sets[[chosen]], "formula"))) sets[[chosen]], names(fit$columns)
+    )
+    tree_at_stage(sets[[chosen]], fit, j) %||% stats::formula(line)
+  })
   structure(
-    table, class = c("pats_selection", "data.frame"), selected = sets[[chosen]], tailor = tailor,
+    table, class = c("pats_selection", "data.frame"), selected = as.vector(sets[[chosen]]), tailor = tailor,
     outcome = paste0(fit$outcome_label, if (has_threshold(fit)) ", net of the thresholds"), criterion = criterion,
     df = if (is.finite(df)) df
   )

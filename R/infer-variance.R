@@ -15,7 +15,7 @@ choose_variance <- function(fit, asked) {
   if (asked == "jackknife") {
     return(jackknife_variance(fit))
   }
-  if (asked == "sandwich" || sandwich_is_sound(fit)) {
+  if (asked == "sandwich" || all(is.na(fit$sandwich)) || sandwich_is_sound(fit)) {
     return(sandwich)
   }
   if (jackknife_work(fit) > max_jackknife_work) {
@@ -31,14 +31,14 @@ choose_variance <- function(fit, asked) {
 sandwich_is_sound <- function(fit) {
   clusters <- fit$input$cluster
   enough <- if (is.null(clusters)) {
-    nobs(fit) >= 1000
+    sum(fit$input$counted %||% nobs(fit)) >= 1000
   } else {
     nobs(fit) >= 500 && effective_size(rowsum(case_weights(fit), clusters)) >= 100
   }
   enough && all(vapply(seq_along(fit$stages), function(j) {
     stage <- fit$stages[[j]]
-    plain <- is.null(fit$input$weights) && is.null(fit$censoring$weight)
-    weights <- if (plain) 1 else at_stage(case_weights(fit) * staying_weights(fit, j), stage)
+    plain <- is.null(fit$input$weights) && is.null(fit$censoring$weight) && is.null(fit$input$counted)
+    weights <- if (plain) 1 else at_stage(case_weights(fit) * staying_weights(fit, j) * fit$input$counted %||% 1, stage)
     patients <- if (plain) length(at_stage(fit$rows, stage)) else sum(weights > 0)
     patients >= 20 * outcome_size(stage) && all(stage$thin$count >= 10) && kind_of(stage)$ample(fit, j, weights)
   }, logical(1)))
@@ -102,9 +102,10 @@ jackknife_variance <- function(fit, factor = 1) {
 # The clusters less one, or the patients that a stage's outcome model leaves over.
 residual_df <- function(fit) {
   if (!is.null(fit$input$cluster)) {
-    return(unit_count(fit) - 1)
+    return(if (is.null(fit$input$counted)) unit_count(fit) - 1 else length(unique(fit$input$cluster[fit$input$counted == 1])) - 1)
   }
-  max(1, min(vapply(fit$stages, function(stage) length(at_stage(fit$rows, stage)) - outcome_size(stage), numeric(1))))
+  patients <- function(stage) sum(at_stage(fit$input$counted, stage) %||% length(at_stage(fit$rows, stage)))
+  max(1, min(vapply(fit$stages, function(stage) patients(stage) - outcome_size(stage), numeric(1))))
 }
 
 # The variance of that type: the fit's own if it is the one, and otherwise computed.
@@ -139,7 +140,7 @@ fixed_coefficients <- function(fit) {
     size <- sqrt(vapply(unlist(designs, FALSE, FALSE), crossprod, numeric(1)))
     positions <- max(positions) + seq_along(size)
     error <- size * sqrt(fit$sandwich[cbind(positions, positions)])
-    if (!isTRUE(min(error) >= 1e-9 * max(error))) {
+    if (!anyNA(error) && !isTRUE(min(error) >= 1e-9 * max(error))) {
       estimate <- size * abs(fit$coefficients[positions])
       largest <- function(x) stats::ave(x, part_of(designs), FUN = max)
       fixed <- c(fixed, positions[error < 1e-9 * largest(error) & estimate < 1e-9 * largest(error + estimate)])

@@ -145,7 +145,7 @@ observation_weights <- function(fit, j) {
   if (is_augmented(fit$censoring)) rep(1, nobs(fit)) else staying_weights(fit, j)
 }
 
-# Their weights in its reduction, which stands for the whole cohort.
+# Their weights in its reduction, which stands for the whole cohort, or for those held out.
 cohort_weights <- function(fit, j) {
-  case_weights(fit) * if (j > 1 && !is.null(fit$censoring[["earlier"]])) fit$censoring$earlier[, j - 1] else 1
+  case_weights(fit) * (fit$input$counted %||% 1) * if (j > 1 && !is.null(fit$censoring[["earlier"]])) fit$censoring$earlier[, j - 1] else 1
 }

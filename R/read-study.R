@@ -8,10 +8,13 @@ study_data <- function(arguments, stages, censoring, data, na_action) {
   if (identical(nrow(data), 0L)) {
     stop_pats("empty", "`data` is empty: it has no rows.", "Check the steps that made it.")
   }
+  called <- attr(stages, "stages")
+  trees <- split_trees(stages)
+  stages <- trees$stages
   given <- given_columns(arguments, data)
   rows <- nrow(data) %||% NROW(given$outcome$value)
   outcome <- read_outcome(given$outcome, rows, attr(data, "pats_reader"))
-  called <- attr(stages, "stages")
+  holdout <- read_holdout(trees$holdout, data, rows)
   by_stage <- function(name, read) {
     read_by_stage(arguments[[name]], data, name, called, function(entry, j) read(entry, j, rows))
   }
@@ -35,19 +38,21 @@ study_data <- function(arguments, stages, censoring, data, na_action) {
       }),
       eligible = eligible[[j]],
       propensity = propensity[[j]],
-      start = starts[[j]]
+      start = starts[[j]],
+      tree = trees$trees[[j]]
     )
   })
   study <- list(
     outcome = outcome$value, event = outcome$event, states = outcome$states, outcome_label = given$outcome$label,
     weights = read_weights(given$weights, rows), cluster = read_cluster(given$cluster, rows),
     outcome_columns = given$outcome$columns, stages = stages, rows = seq_len(rows), data_rows = rows,
-    outcome_reading = outcome$reading, stage_names = called
+    outcome_reading = outcome$reading, stage_names = called, held = holdout$held, holdout_share = holdout$share
   )
   study <- add_columns(add_censoring_terms(study, censoring, dot), data, rows)
   check_leaks(study)
   study$used <- c(
     taken, given$subset$columns, attr(eligible, "columns"), attr(propensity, "columns"), attr(starts, "columns"),
+    holdout$columns,
     unlist(lapply(treatments, all.vars))
   )
   if (length(stages) == 1 && any(vapply(formulas, has_dot, logical(1)))) {
@@ -57,6 +62,7 @@ study_data <- function(arguments, stages, censoring, data, na_action) {
   study <- keep_rows(study, read_subset(given$subset$value, rows))
   study <- drop_rows(observation_of(censoring, !is.null(study$event))$prepare(study, censoring), na_action)
   check_study(study)
+  study["held"] <- list(if (length(holdout) > 0) held_out(study))
   check_not_long(study, data)
   study
 }
@@ -124,7 +130,7 @@ keep_rows <- function(study, rows) {
   if (is.null(rows)) {
     return(study)
   }
-  by_patient <- c("outcome", "event", "weights", "cluster", "rows", "reached")
+  by_patient <- c("outcome", "event", "weights", "cluster", "rows", "reached", "held")
   study[by_patient] <- lapply(study[by_patient], take_rows, rows)
   study$columns <- lapply(study$columns, take_rows, rows)
   study$stages <- lapply(study$stages, function(stage) {

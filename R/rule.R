@@ -14,7 +14,9 @@
 shape_of <- function(stage) {
   type <- stage$rule$type
   if (is.null(shapes[[type]])) {
-    shapes[[type]] <- switch(type, linear = line_shape(), marginal = marginal_shape(), groups_shape())
+    shapes[[type]] <- switch(
+      type, linear = line_shape(), marginal = marginal_shape(), tree = tree_shape(), groups_shape()
+    )
   }
   shapes[[type]]
 }
@@ -32,9 +34,17 @@ has_intervals <- function(fit, j) {
   has_variance(fit) && !shape_of(fit$stages[[j]])$chosen(fit$stages[[j]])
 }
 
+# The positions of the coefficients that have no valid interval.
+chosen_positions <- function(fit) {
+  stage_positions(fit, which(vapply(fit$stages, function(stage) shape_of(stage)$chosen(stage), logical(1))))
+}
+
 # The blips, for all the fit's patients, of the rule that the stage's `input` describes. It is learnt
 # from `scores`, a column for each treatment but the reference, by patients of these `weights`.
 learn_blips <- function(fit, j, input, scores, weights) {
+  if (has_tree(list(input))) {
+    return(learn_tree_blips(fit, j, input$tree, scores, weights))
+  }
   design <- as_matrix(input$tailor)
   decomposition <- qr(design * sqrt(weights))
   if (decomposition$rank < ncol(design)) {

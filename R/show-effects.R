@@ -13,6 +13,7 @@
 #' @param newdata `NULL` or a data frame of profiles. By default they are the
 #'   observed combinations of the discrete tailoring variables, crossed with the
 #'   quartiles of those that have more than ten values.
+#'   A [rule_tree()] has its leaves, named in `leaf`, and after a bootstrap their `stability`.
 #' @param stage `NULL` for every stage, or a whole number.
 #' @param level A number between 0 and 1: the confidence level.
 #' @param type `NULL` or a string: the kind of interval, as in [confint.pats()].
@@ -85,7 +86,7 @@ stage_effects <- function(fit, j, profiles, contrast, level, type = NULL, scale 
   if (kind_of(stage)$continuous && !is.null(level)) {
     results[c("dose.low", "dose.high")] <- as.data.frame(best_dose_at(fit, j, columns, length(rows), level, type))[2:3]
   }
-  list(profiles = columns, results = results)
+  list(profiles = if (is.null(profiles$shown)) columns else lapply(profiles$shown, `[`, rows), results = results)
 }
 
 # Pairs of coded treatments.

@@ -15,6 +15,7 @@ blips_at <- function(fit, j, profiles, n) {
 # `estimate`, `std.error`, `conf.low` and `conf.high`. Without a `level` the last three are NA.
 effect_at <- function(fit, j, profiles, n, treatment, reference = 0, level = NULL, type = NULL) {
   basis <- function(x) kind_of(fit$stages[[j]])$basis(fit$stages[[j]], rep_len(x, n))
+  level <- if (!shape_of(fit$stages[[j]])$chosen(fit$stages[[j]])) level
   spread <- if (!is.null(level)) rule_uncertainty(fit, j, type)
   summarise <- function(block, contrast) contrast_interval(block, contrast, level)
   result <- evaluate_rule(fit, j, profiles, n, 4, summarise, spread, basis(treatment) - basis(reference))

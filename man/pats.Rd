@@ -313,7 +313,8 @@ under the reference treatment. dWOLS adds any blip term that it lacks.}
 
 \item{blip}{A one-sided formula, or a list of them: every effect modifier.}
 
-\item{tailor}{A one-sided formula, or a list of them: what the rule may use.}
+\item{tailor}{A one-sided formula, or a list of them: what the rule may use. It is a
+line in those terms, unless the formula is a \code{\link[=rule_tree]{rule_tree()}}.}
 
 \item{data}{A data frame with a row for each patient. Variables that it lacks
 are looked for in the formulas' environments.}

@@ -65,6 +65,7 @@ clusters): the size of each resample. By default it is that number.}
 \item \code{replicates}: a matrix of \code{B} rows, with columns as \code{\link[=coef.pats]{coef.pats()}}. A failed
 replicate's row is \code{NA}.
 \item \code{m}, \code{failed} (a count) and \code{seed}.
+\item With a \code{\link[=rule_tree]{rule_tree()}}, \code{stability}: how often each patient's recommendation survives a new search.
 \item After the adaptive bootstrap: \code{nonregularity}; \code{alpha} (\code{NA} if none was
 needed); \code{path}, a data frame of each \code{alpha} tried with its \code{m} and
 \code{coverage}; and \code{failed_calibration}, the failures on the way to \code{m}.

@@ -39,7 +39,8 @@ The treatment has two values or arms.}
 \item{covariates}{A one-sided formula, or a list of them: the outcome's predictors.
 Any tailoring term that they lack is added.}
 
-\item{tailor}{A one-sided formula, or a list of them: what the rule may use.}
+\item{tailor}{A one-sided formula, or a list of them: what the rule may use. It is a
+line in those terms, unless the formula is a \code{\link[=rule_tree]{rule_tree()}}.}
 
 \item{data}{A data frame with a row for each patient. Variables that it lacks
 are looked for in the formulas' environments.}
@@ -117,8 +118,15 @@ With effectively under 100 clusters, each one's influence is how far the regress
 without it, and intervals take t quantiles on Satterthwaite's degrees of freedom.
 With arms, the learner compares each with the reference, as a multinomial model does.
 
-The fit keeps what was learnt for its patients, and not the models. So it can be
-read, plotted and used to predict, but whatever refits it says why it cannot.
+The fit keeps its scores, folds and learners, and not their models. \code{\link[=pats_value]{pats_value()}},
+\code{\link[=pats_select]{pats_select()}}, the means and ratios of \code{\link[=pats_effects]{pats_effects()}} and the picture of thresholds
+read those scores. A bootstrap, the jackknife and \code{\link[=pats_check_blip]{pats_check_blip()}} refit, and say why they cannot.
+
+A rule's value is the mean of each patient's score at the treatment that the other folds'
+rule gives. The folds are the fit's own (its first split), unless the value is given
+\code{folds}, \code{seed} or \code{stratify}. At one stage nothing is learnt again. With several, the earlier
+stages' mean outcomes are learnt again for each strategy that treats differently later.
+\code{\link[=pats_select]{pats_select()}} chooses among the variables of \code{tailor}.
 }
 \examples{
 \dontshow{if (requireNamespace("mgcv", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

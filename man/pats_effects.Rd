@@ -20,7 +20,8 @@ pats_effects(
 
 \item{newdata}{\code{NULL} or a data frame of profiles. By default they are the
 observed combinations of the discrete tailoring variables, crossed with the
-quartiles of those that have more than ten values.}
+quartiles of those that have more than ten values.
+A \code{\link[=rule_tree]{rule_tree()}} has its leaves, named in \code{leaf}, and after a bootstrap their \code{stability}.}
 
 \item{stage}{\code{NULL} for every stage, or a whole number.}
 

@@ -24,7 +24,8 @@ pats_select(
 
 \item{candidates}{\code{NULL} for every variable in \code{blip}; a character vector or
 one-sided formula of variables to choose among; or a list of those, each a
-set to compare as it is.}
+set to compare as it is. A set may be a \code{\link[=rule_tree]{rule_tree()}}, to compare it with lines. For a fit
+that has a tree, the default is no tailoring, the line in its variables, and each depth up to its own.}
 
 \item{folds}{\code{NULL} or a whole number, at least 2: the folds of the
 cross-fitting. By default 10, or one for each cluster if there are fewer.}
@@ -69,6 +70,8 @@ standard errors of their paired difference, a one-sided test at 5\%. With effect
 A set's rule is the CE rule (for an augmented fit, the augmented one), by the fit's
 solver, on those terms of \code{blip} that need no other variable. A variable is used at every stage whose \code{blip}
 has it.
+
+Of a line and a tree in as many variables, the line counts as the smaller.
 
 With a \code{threshold}, the value is net of it: each treatment that a rule gives costs that much.
 

@@ -16,7 +16,9 @@ pats_value(
   data = NULL,
   newdata = NULL,
   adjust = TRUE,
-  times = NULL
+  times = NULL,
+  reference = 1,
+  repeats = 1
 )
 }
 \arguments{
@@ -37,10 +39,12 @@ folds? By default yes, except for a fit saved before that was possible.}
 \item{widen}{A logical: allow for rules on which the folds disagree?}
 
 \item{rules}{\code{NULL}, or a named list of further rules, such as a guideline, that get a
-row each. A rule is a one-sided formula, or a function of the data, that gives
-treatments; of two, \code{TRUE} is the non-reference one. For several stages it is a list
+row each. A rule is one treatment for everyone, such as \code{0} or \code{"Lev"}, or a one-sided
+formula, or a function of the data, that gives treatments; of two, \code{TRUE} is the non-reference one. For
+several stages it is a list
 of them. A stage's rule may not use the outcome, a treatment from that stage on, or
-a variable that only later stages' formulas have.}
+a variable that only later stages' formulas have. The string \code{"embedded"}, alone or as an
+element of the list, stands for a trial's regimes.}
 
 \item{data}{\code{NULL}, or the data frame that was fitted, if \code{rules} need a column that
 the fit does not keep.}
@@ -51,11 +55,15 @@ fit's models are fitted to it, and its rules are valued there as they stand.}
 \item{adjust}{A logical: correct for few effective clusters and, in a value's interval, for a binary outcome?}
 
 \item{times}{\code{NULL}, or numbers from 0 to the horizon of a survival fit: the times of the curves.}
+
+\item{reference}{A string or a whole number: the strategy, or its row, that the others are compared with.}
+
+\item{repeats}{A whole number: how many splits into folds to average over.}
 }
 \value{
 A data frame with a row for each \code{strategy}, at each \code{time} if there are \code{times}:
 its value (\code{estimate},
-\code{std.error}, \code{conf.low}, \code{conf.high}), and the first row's value less its
+\code{std.error}, \code{conf.low}, \code{conf.high}), and the \code{reference}'s value less its
 own, paired by patient (\code{difference}, \code{difference.std.error},
 \code{difference.low}, \code{difference.high}). A fully adaptive fit has no row for a
 partial rule. Unless the treatments are 1 against 0, \code{treatment} names what
@@ -90,6 +98,23 @@ With few patients for each coefficient, the gain from tailoring is slightly
 understated. With censoring or drop-out, a value depends on the assumptions
 about them more than a difference does.
 }
+\section{The regimes of a SMART}{
+
+\code{rules = "embedded"} lists each way to give one treatment at each stage, in place of the rows
+that treat everyone alike. A stage's options are those that the regime's followers received
+there, and a stage that none of them is \code{eligible} for is left out. So give responders and
+non-responders a stage each. Unless the fit is augmented, a later \code{blip} needs the earlier treatment.
+}
+
+\section{The seed}{
+
+The folds are random. That hardly moves a fixed strategy in a large study, but a rule on which the
+folds disagree can move by much of its standard error. \code{repeats} averages each patient's scores
+over several splits, which divides that noise by its square root, and prints what is left.
+A rule that on all the data is a fixed strategy can have another value than that row, since some
+folds learn another rule.
+}
+
 \section{Survival curves}{
 
 With \code{times}, the outcome is being free of the event at each time, or of the \code{cause} if
@@ -107,6 +132,7 @@ then Kaplan and Meier's under \code{"km"} by arm, and its area differs from its 
 set.seed(1)
 fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(1000))
 pats_value(fit, rules = list(guideline = ~ X2 == 1))
+pats_value(fit, reference = "observed care", repeats = 5)
 pats_value(fit, newdata = pats_simulate(1000))
 \dontshow{if (requireNamespace("survival", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 deaths <- transform(subset(survival::colon, etype == 2), months = time / 30.44)
@@ -117,4 +143,7 @@ fit <- pats_ce_dwols(
 pats_value(fit, times = c(24, 60))
 plot(pats_value(fit, times = seq(0, 72, 4)))
 \dontshow{\}) # examplesIf}
+}
+\seealso{
+\code{\link[=vcov.pats_value]{vcov.pats_value()}} for any contrast, and \code{\link[=anova.pats_value]{anova.pats_value()}} for a test of equal values.
 }

@@ -72,7 +72,7 @@ A fit has eight pictures:
 interval and the decision boundary. Along a continuous variable there is a
 line for each combination of the discrete ones (the first eight), and other
 continuous ones are held at their medians. Arms stand side by side. A dose has
-a curve for each profile, with its best dose.
+a curve for each profile, with its best dose. A \code{\link[=rule_tree]{rule_tree()}} is a flow chart.
 \item \code{"overlap"}: the propensities of those who had each treatment, and of the
 others. For a dose, the doses received and recommended against the expected one.
 \item \code{"balance"}: the standardised mean differences of \code{\link[=pats_balance]{pats_balance()}}.

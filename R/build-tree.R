@@ -1,0 +1,186 @@
+# What the core's search for a tree needs: each variable in bins.
+
+# About two minutes of one processor.
+max_search_work <- 1e11
+
+# Takes the trees' settings off the stages' formulas. They share one `holdout`.
+split_trees <- function(stages) {
+  trees <- lapply(stages, function(stage) attr(stage$tailor, "tree"))
+  for (j in seq_along(stages)) {
+    for (name in names(Filter(function(formula) inherits(formula, "pats_tree"), stages[[j]]))) {
+      if (name != "tailor") {
+        stop_pats("argument", paste0(at(j, name), "only `tailor` can be a `rule_tree()`."), "Give a plain formula.")
+      }
+      stages[[j]]$tailor <- structure(stages[[j]]$tailor, tree = NULL, class = "formula")
+    }
+  }
+  holdouts <- Filter(Negate(is.null), lapply(trees, `[[`, "holdout"))
+  if (length(holdouts) > 1 && length(unique(lapply(holdouts, deparse))) > 1) {
+    stop_pats("argument", "The stages' trees differ in `holdout`.", "Give it once: the same patients serve them all.")
+  }
+  list(stages = stages, trees = trees, holdout = if (length(holdouts) > 0) holdouts[[1]])
+}
+
+# A `share`, or who is `held` out; and the `columns` that said so.
+read_holdout <- function(holdout, data, rows) {
+  # A second cohort only values the tree.
+  if (is.null(holdout) || isTRUE(attr(data, "pats_reader")$strict)) {
+    return(NULL)
+  }
+  given <- if (rlang::is_formula(holdout)) {
+    rlang::new_quosure(holdout[[2]], environment(holdout))
+  } else {
+    rlang::quo(!!holdout)
+  }
+  given <- eval_column_argument(given, data, "holdout")
+  value <- plain_column(given$value, given$label, at(NULL, "holdout"))
+  if (is_number(value) || is.null(value)) {
+    return(list(share = if (!is.null(value)) check_level(value, "holdout")))
+  }
+  if (length(value) != rows || is_text(value) || !all(value %in% 0:1)) {
+    stop_argument("holdout", "a share between 0 and 1, or TRUE or FALSE for each patient", given$value)
+  }
+  list(held = value == 1, columns = given$columns)
+}
+
+# Which of a study's patients are held out; NULL if none is to be.
+held_out <- function(study) {
+  units <- 1 + (cluster_numbers(study) %||% (seq_along(study$rows) - 1))
+  if (is.null(study$holdout_share)) {
+    if (!is.null(study$held) && any(study$held != study$held[match(units, units)])) {
+      stop_pats("argument", paste0(at(NULL, "holdout"), "it parts a cluster."), "Hold out whole clusters.")
+    }
+    return(study$held)
+  }
+  arms <- lapply(study$stages, function(stage) if (is.null(stage$treatment$dose)) stage$treatment$value else 0)
+  history <- group_numbers(arms, length(units))[match(seq_len(max(units)), units)]
+  turn <- order(order(history, private_stream(1)(sample.int(max(units)))))
+  (floor(turn * study$holdout_share) > floor((turn - 1) * study$holdout_share))[units]
+}
+
+check_tree_works <- function(stage, options, j) {
+  other <- c(
+    if (!options$reduction %in% c("ce", "aipw")) paste("the", toupper(options$reduction), "estimators"),
+    if (kind_of(stage)$continuous) "`dose()`", if (!is.null(options$target)) "`target`",
+    if (identical(options$pseudo_outcome, "published")) "`pseudo_outcome = \"published\"`"
+  )
+  if (length(other) > 0) {
+    stop_pats(
+      "argument", paste0(at(j, "tailor"), "`rule_tree()` does not work with ", listing(other, "or"), "."),
+      "It searches the scores that `pats_aipw_dwols()`, `pats_ce_dwols()` and their like give each arm."
+    )
+  }
+}
+
+# The `tree` of a stage's input. `design` is that of its formula; `context` has the stage's `data`, `weights`
+# and `held`.
+tree_input <- function(design, settings, stage, context) {
+  n <- length(context$rows)
+  whole <- all(context$weights == round(context$weights %||% 0))
+  patients <- (if (whole) context$weights %||% rep(1, n) else rep(1, n)) * !(context$held %||% FALSE)
+  where <- at(context$j, "tailor")
+  questions <- unlist(Map(function(x, name) {
+    variable_questions(x, name, is.ordered(context$data[[name]]), patients, settings$bins, where)
+  }, design$frame, names(design$frame)), recursive = FALSE, use.names = FALSE)
+  questions <- Filter(function(question) question$count > 1, questions)
+  counts <- vapply(questions, `[[`, numeric(1), "count")
+  check_search_size(counts, settings$depth, n, length(stage$levels), where)
+  min_size <- settings$min_size %||% max(20, ceiling(0.05 * sum(patients)))
+  if (2 * min_size > sum(patients)) {
+    warn_pats(
+      "tree", paste0(where, show_count(sum(patients), "patient"), " are too few for two leaves of ", min_size, "."),
+      "The tree is one leaf. To allow more, lower `min_size`."
+    )
+  }
+  list(
+    bins = lapply(questions, function(question) pad(question$bin, stage$eligible)), counts = counts,
+    depth = settings$depth, min_size = min_size,
+    per_weight = pad(if (whole) rep(1, n) else 1 / context$weights, stage$eligible),
+    variables = vapply(questions, `[[`, character(1), "name")
+  )
+}
+
+# The orders in which a variable may be cut: each patient's `bin`, from 0, of `count`.
+variable_questions <- function(x, name, ordered, patients, bins, where) {
+  if (is.matrix(x)) {
+    stop_pats("formula", paste0(where, backticked(name), " has several columns."), "A tree needs the bare variable.")
+  }
+  if (is.factor(x) && !ordered) {
+    levels <- seq_len(nlevels(x))
+    sets <- if (nlevels(x) > 6) {
+      as.list(levels)
+    } else {
+      lapply(seq_len(2^(nlevels(x) - 1) - 1), function(k) 1 + which(bitwAnd(k, 2^(levels - 1)) > 0))
+    }
+    return(lapply(sets, function(set) list(name = name, bin = (levels %in% set)[x] + 0, count = 2)))
+  }
+  x <- as.double(x)
+  ends <- bin_ends(x, patients, bins)
+  list(list(name = name, bin = findInterval(x, ends, left.open = TRUE) + 0, count = length(ends) + 1))
+}
+
+# The largest value of each bin but the last.
+bin_ends <- function(x, patients, bins) {
+  sorted <- order(x, method = "radix")
+  sorted <- sorted[patients[sorted] > 0]
+  x <- x[sorted]
+  ends <- x[c(x[-1] != x[-length(x)], FALSE)]
+  if (length(ends) < bins) {
+    return(ends)
+  }
+  below <- cumsum(patients[sorted])
+  ends <- unique(x[1 + findInterval(seq_len(bins - 1) * below[length(x)] / bins, below, left.open = TRUE)])
+  ends[ends < x[length(x)]]
+}
+
+check_search_size <- function(counts, depth, rows, arms, where) {
+  work <- arms * (sum(counts)^max(depth, 2) * (depth > 1) + rows * length(counts)^depth)
+  remedy <- "Lower `depth` or `bins`, or offer fewer variables."
+  if (work > max_search_work) {
+    stop_pats(
+      "too_wide",
+      paste0(
+        where, "a search of depth ", depth, " over ", show_count(sum(counts - 1), "cut"), " would take ",
+        show_count(signif(work / max_search_work, 2)), " times the most that is allowed, which is a few minutes."
+      ),
+      remedy
+    )
+  }
+  widest <- if (depth == 3) sum(counts) else max(counts, 0)
+  check_memory(
+    8 * arms * widest^(1 + (depth > 1)) * read_execution(NULL, "threads", FALSE)$threads, paste0(where, "the search"),
+    remedy
+  )
+}
+
+has_tree <- function(inputs) {
+  vapply(inputs, function(input) !is.null(input[["tree"]]) && !is.null(input[["tailor"]]), logical(1))
+}
+
+# The input with its trees to be found again: among everyone, or those whom the fit `searched`.
+searching <- function(input, searched = FALSE) {
+  open <- function(stages) {
+    stages[has_tree(stages)] <- lapply(stages[has_tree(stages)], function(stage) {
+      stage[c("tailor", "search", "prescribed")] <- list(
+        list("(Intercept)" = sign(stage$tree$per_weight)), stage$tree, NULL
+      )
+      stage
+    })
+    stages
+  }
+  input$stages <- open(input$stages)
+  input$alternatives <- if (!is.null(input$alternatives)) lapply(input$alternatives, open)
+  input$counted <- if (searched && !is.null(input$counted)) 1 - input$counted
+  input
+}
+
+# The core gives three numbers for each node: its variable or 0, its last bin on the left, and its treatment.
+tree_length <- function(search) {
+  3 * (2^(search$depth + 1) - 1)
+}
+
+# The node in which each patient ends, by those numbers.
+binned_nodes <- function(found, tree) {
+  nodes <- lapply(seq_len(ncol(found)), function(k) if (found[1, k] > 0) found[, k])
+  descend(nodes, length(tree$per_weight), function(split, rows) tree$bins[[split[1]]][rows] > split[2])
+}

@@ -1,0 +1,65 @@
+# Trees among the candidates of pats_select(). Such a set is its variables, with its `formula` as an attribute.
+
+# No tailoring, the line in a tree's variables, and that tree at each depth up to its own.
+beside_line <- function(tree, modifiers) {
+  settings <- attr(tree, "tree")
+  shallower <- lapply(seq_len(settings$depth), function(depth) as_tree(tree, replace(settings, "depth", depth)))
+  c(list(character(), intersect(modifiers, all.vars(tree))), shallower)
+}
+
+# The same for a fit's own trees; NULL if it has none.
+own_trees <- function(fit, modifiers) {
+  stages <- fit$stages[has_tree(fit$input$stages)]
+  if (length(stages) > 0) {
+    labels <- unique(unlist(lapply(stages, function(stage) attr(stage$terms$tailor, "term.labels"))))
+    formula <- stats::formula(terms_from_labels(labels, 1, environment(stages[[1]]$terms$tailor)))
+    beside_line(as_tree(formula, stages[[1]]$rule$settings), modifiers)
+  }
+}
+
+# The variables that a stage's rule is known to be able to ask about.
+askable <- function(fit, j) {
+  intersect(unlist(lapply(fit$stages[[j]]$terms, term_symbols)), names(fit$columns))
+}
+
+read_tree_candidate <- function(tree, fit) {
+  used <- Filter(function(name) name %in% names(fit$columns) || !exists(name, environment(tree)), all.vars(tree))
+  unknown <- setdiff(used, unlist(lapply(seq_along(fit$stages), askable, fit = fit)))
+  if (length(unknown) > 0) {
+    stop_pats(
+      "unknown_column", paste0(at(NULL, "candidates"), show_names(unknown), " is in no stage's formulas."),
+      suggest(unknown[1], names(fit$columns)) %||% "Refit with it in `blip`."
+    )
+  }
+  structure(used, formula = tree)
+}
+
+# A set's tree, in the terms that a stage knows of; NULL if that leaves none.
+tree_at_stage <- function(set, fit, j) {
+  tree <- attr(set, "formula")
+  labels <- if (!is.null(tree)) attr(right_terms(tree, at(j, "candidates")), "term.labels")
+  labels <- Filter(function(label) all(intersect(symbols_in(str2lang(label)), set) %in% askable(fit, j)), labels)
+  if (length(labels) > 0) as_tree(stats::formula(terms_from_labels(labels, 1, environment(tree))), attr(tree, "tree"))
+}
+
+tree_tailoring <- function(tree, fit, j, reduction) {
+  stage <- fit$stages[[j]]
+  check_tree_works(stage, list(reduction = reduction), j)
+  context <- list(
+    data = stage_data(fit, j), rows = at_stage(fit$rows, stage), weights = at_stage(fit$input$weights, stage), j = j
+  )
+  design <- stage_design(fit, j, right_terms(tree, at(j, "candidates")), "candidates")
+  input <- with_tailor(fit$input$stages[[j]], list(), reduction)
+  input$tree <- tree_input(design, attr(tree, "tree"), stage, context)
+  input
+}
+
+# A tree counts as a little larger than the line in its variables, and more so the deeper it is.
+set_sizes <- function(sets) {
+  lengths(sets) + vapply(sets, function(set) attr(attr(set, "formula"), "tree")$depth %||% 0, numeric(1)) / 4
+}
+
+set_label <- function(set) {
+  depth <- attr(attr(set, "formula"), "tree")$depth
+  paste0(if (length(set) == 0) "(none)" else paste(set, collapse = " + "), if (!is.null(depth)) paste(", tree of depth", depth))
+}
