@@ -57,13 +57,18 @@ new_stage <- function(study, j, options, known) {
       options
     )
   }
-  seen <- take_rows(if (is.null(study[["held"]])) study$known else study$held * study$known %||% 1, eligible)
   jointly <- built$stage$rule$type == "empirical"
   arms <- kind$arm(at_stage(input$received, stage))
   built$stage$thin <- thin_profiles(
-    built$reported, arms, stage$levels %||% "any dose", if (!is.null(seen)) seen == 1, jointly
+    built$reported, arms, stage$levels %||% "any dose", informing(study, eligible), jointly
   )
   add_blip_terms(built[c("stage", "input")], options)
+}
+
+# Which of a stage's patients have an outcome that its effects rest on; NULL for all.
+informing <- function(study, eligible) {
+  seen <- if (is.null(study[["held"]])) study$known else study$held * study$known %||% 1
+  if (!is.null(seen)) take_rows(seen, eligible) == 1
 }
 
 # The known propensities of a stage's patients. A single number may name its treatment.

@@ -37,7 +37,7 @@ read_holdout <- function(holdout, data, rows) {
   if (is_number(value) || is.null(value)) {
     return(list(share = if (!is.null(value)) check_level(value, "holdout")))
   }
-  if (length(value) != rows || is_text(value) || !all(value %in% 0:1)) {
+  if (any(length(value) != rows, is_text(value), !value %in% 0:1)) {
     stop_argument("holdout", "a share between 0 and 1, or TRUE or FALSE for each patient", given$value)
   }
   list(held = value == 1, columns = given$columns)

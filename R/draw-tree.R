@@ -6,7 +6,9 @@ tree_figure <- function(fit, j, along, level) {
   rule <- stage$rule
   leaves <- rule$leaves
   inner <- which(lengths(rule$nodes) > 0)
-  place <- function(node) if (node %in% inner) mean(vapply(2 * node + 0:1, place, numeric(1))) else match(node, leaves$node)
+  place <- function(node) {
+    if (node %in% inner) mean(vapply(2 * node + 0:1, place, numeric(1))) else match(node, leaves$node)
+  }
   nodes <- c(inner, leaves$node)
   frame <- stage_design(fit, j, rule$recipe$terms, "tailor")$frame
   questions <- vapply(rule$nodes[inner], function(split) {

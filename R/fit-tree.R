@@ -27,7 +27,7 @@ with_leaf_effects <- function(estimate, stages, trees) {
     estimate$stages[[j]][c("coefficients", "rule")] <- list(effects, numeric())
     kept[[j]] <- rep(NA_integer_, length(effects))
   }
-  estimate$covariance <- if (!is.null(estimate$covariance)) estimate$covariance[unlist(kept), unlist(kept), drop = FALSE]
+  estimate$covariance <- estimate$covariance[unlist(kept), unlist(kept), drop = FALSE]
   estimate
 }
 

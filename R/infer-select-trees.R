@@ -61,5 +61,6 @@ set_sizes <- function(sets) {
 
 set_label <- function(set) {
   depth <- attr(attr(set, "formula"), "tree")$depth
-  paste0(if (length(set) == 0) "(none)" else paste(set, collapse = " + "), if (!is.null(depth)) paste(", tree of depth", depth))
+  variables <- if (length(set) == 0) "(none)" else paste(set, collapse = " + ")
+  paste0(variables, if (!is.null(depth)) paste(", tree of depth", depth))
 }

@@ -102,7 +102,8 @@ jackknife_variance <- function(fit, factor = 1) {
 # The clusters less one, or the patients that a stage's outcome model leaves over.
 residual_df <- function(fit) {
   if (!is.null(fit$input$cluster)) {
-    return(if (is.null(fit$input$counted)) unit_count(fit) - 1 else length(unique(fit$input$cluster[fit$input$counted == 1])) - 1)
+    counted <- if (!is.null(fit$input$counted)) length(unique(fit$input$cluster[fit$input$counted == 1]))
+    return((counted %||% unit_count(fit)) - 1)
   }
   patients <- function(stage) sum(at_stage(fit$input$counted, stage) %||% length(at_stage(fit$rows, stage)))
   max(1, min(vapply(fit$stages, function(stage) patients(stage) - outcome_size(stage), numeric(1))))

@@ -147,5 +147,6 @@ observation_weights <- function(fit, j) {
 
 # Their weights in its reduction, which stands for the whole cohort, or for those held out.
 cohort_weights <- function(fit, j) {
-  case_weights(fit) * (fit$input$counted %||% 1) * if (j > 1 && !is.null(fit$censoring[["earlier"]])) fit$censoring$earlier[, j - 1] else 1
+  earlier <- if (j > 1 && !is.null(fit$censoring[["earlier"]])) fit$censoring$earlier[, j - 1]
+  case_weights(fit) * (fit$input$counted %||% 1) * (earlier %||% 1)
 }

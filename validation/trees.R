@@ -10,7 +10,7 @@ one_stage <- function(strength) {
     own <- shared$stepped(n)
     d <- own$arguments$data
     gain <- own$effects(d)[cbind(seq_len(n), d$A)] + 0.3 * d$Z * (d$A == "drug")
-    transform(d, Y = Y - (1 - strength) * gain)
+    replace(d, "Y", list(d$Y - (1 - strength) * gain))
   }
   effects <- function(d, stage) strength * shared$stepped(10)$effects(d)
   list(

@@ -142,9 +142,9 @@ test_that("selection sets a line against trees", {
 })
 
 test_that("a cross-fitted fit searches its own scores", {
-  learnt <- function(tailor) quietly(
-    with(model, pats_crossfit(outcome, treatment, treatment_free, tailor, data, learner_glm(), seed = 1))
-  )
+  learnt <- function(tailor) {
+    quietly(pats_crossfit(~Y, model$treatment, model$treatment_free, tailor, model$data, learner_glm(), seed = 1))
+  }
   expect_gt(mean(predict(learnt(model$tailor)) == predict(fit)), 0.9)
   held <- learnt(rule_tree(~ age + marker, holdout = 0.5))
   expect_true(all(is.finite(confint(held))) && all(is.na(confint(learnt(model$tailor)))))
