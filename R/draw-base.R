@@ -54,11 +54,11 @@ draw_panel <- function(figure, panel, first_column) {
   ends <- c(scaled$low, scaled$high)
   graphics::plot.new()
   graphics::plot.window(
-    range(scaled$x, lines[[2]], if (categories) ends, finite = TRUE),
+    range(scaled$x, lines[[2]], figure$tags$x, if (categories) ends, finite = TRUE),
     if (categories) {
       range(figure$y_ticks) + c(-0.5, 0.5)
     } else {
-      range(scaled$y, lines[[1]], ends, if (figure$mark == "bar") 0, finite = TRUE)
+      range(scaled$y, lines[[1]], figure$tags$y, ends, if (figure$mark == "bar") 0, finite = TRUE)
     }
   )
   graphics::axis(1, figure$x_ticks, names(figure$x_ticks) %||% TRUE)
@@ -68,8 +68,8 @@ draw_panel <- function(figure, panel, first_column) {
       2, figure$y_ticks, if (first_column) names(figure$y_ticks) else FALSE, xpd = NA, gap.axis = -1, cex.axis = 0.85
     )
   } else {
-    ticks <- graphics::axTicks(2)
-    graphics::axis(2, ticks, if (isTRUE(figure$mirrored)) abs(ticks) else TRUE)
+    ticks <- figure$y_breaks %||% graphics::axTicks(2)
+    graphics::axis(2, ticks, if (isTRUE(figure$mirrored)) abs(ticks) else names(ticks) %||% TRUE)
   }
   graphics::box(col = "grey40")
   graphics::title(xlab = figure$x_label, line = 2.4 + further_lines(figure$x_label))
@@ -78,6 +78,11 @@ draw_panel <- function(figure, panel, first_column) {
     draw_marks(figure, data[as.integer(data$group) == k, ], k)
   }
   graphics::abline(h = lines[[1]], v = lines[[2]], lty = 2, col = "grey25")
+  tags <- figure$tags[figure$tags$panel == panel, ]
+  if (NROW(tags) > 0) {
+    graphics::points(tags$x, tags$y, pch = 18)
+    graphics::text(tags$x, tags$y, tags$label, pos = 4, offset = 0.3, cex = 0.85, xpd = NA)
+  }
 }
 
 draw_marks <- function(figure, data, k) {

@@ -14,10 +14,11 @@ draw_ggplot <- function(figure) {
   }
   ggplot2::ggplot(data, ggplot2::aes(.data$x, .data$y)) +
     ggplot_marks(figure) +
+    ggplot_tags(figure) +
     reference(ggplot2::geom_hline, ggplot2::aes(yintercept = .data$at), figure$y_lines) +
     reference(ggplot2::geom_vline, ggplot2::aes(xintercept = .data$at), figure$x_lines) +
     ticks(ggplot2::scale_x_continuous, figure$x_ticks) +
-    ticks(ggplot2::scale_y_continuous, figure$y_ticks) +
+    ticks(ggplot2::scale_y_continuous, figure$y_ticks %||% figure$y_breaks) +
     list(
       if (!is.null(figure$y_ticks)) ggplot2::expand_limits(y = range(figure$y_ticks) + c(-0.4, 0.4)),
       if (isTRUE(figure$mirrored)) ggplot2::scale_y_continuous(labels = abs),
@@ -30,6 +31,18 @@ draw_ggplot <- function(figure) {
     ) +
     ggplot2::theme_bw() +
     ggplot2::theme(legend.position = if (groups > 1) "bottom" else "none")
+}
+
+# A figure's `tags` are labelled points: `x`, `y`, `label` and `panel`.
+ggplot_tags <- function(figure) {
+  tags <- figure$tags
+  if (NROW(tags) > 0) {
+    tags$panel <- factor(tags$panel, levels(figure$data$panel))
+    list(
+      ggplot2::geom_point(data = tags, shape = 18, size = 2),
+      ggplot2::geom_text(ggplot2::aes(label = .data$label), tags, hjust = -0.15, size = 3)
+    )
+  }
 }
 
 ggplot_panels <- function(figure) {

@@ -1,7 +1,16 @@
 #' Print or summarise a fit
 #'
-#' `print()` states each stage's rule in words. `summary()` adds standard errors,
-#' intervals and each stage's *non-regularity*: the share of its patients whose
+#' `print()` states each stage's rule in words, and how sure it is. A patient's choice is *clear* if
+#' the Wald interval of its gain over each other treatment, less any threshold, lies above zero.
+#'
+#' A cut-point has Fieller's interval: the values at which the two treatments are not told apart. Where that is
+#' unbounded, the data do not locate a cut-point, and the rule is printed without one; `predict()` follows it
+#' all the same. If the blip is curved, the interval runs to the nearest values at which each treatment is clearly the
+#' better, and is unbounded if there are none before the next cut or the end of the data. These use the fit's variance
+#' and degrees of freedom, or after a bootstrap the replicates' covariance. Each holds alone, not for all at once.
+#'
+#' `summary()` adds standard errors, intervals and, after the first stage, the
+#' *non-regularity*: the share of its patients whose
 #' 95% Wald interval for the partial blip contains zero, whose two best arms are
 #' not told apart, or whose curve in the dose is not clearly concave. Above 10% at a later
 #' stage, the earlier stages' intervals can be too narrow, and the summary says
@@ -14,7 +23,9 @@
 #' @param ... For `summary()`, must be empty.
 #' @return `summary()` returns a list with `coefficients` (a matrix of estimates,
 #'   standard errors, limits and Wald tests), the tests' degrees of freedom `df`,
-#'   `nonregularity` (by stage), `rules` and `notes`. `print()` returns `x` invisibly.
+#'   `nonregularity` (by stage), `rules`, `notes`, the share of patients whose choice is `clear` (by stage), and
+#'   `cut_points`. That is a data frame of `stage`, `variable`, the treatments `below` and `above` the cut, its
+#'   `estimate`, `conf.low` and `conf.high`, and whether it is `located`. `print()` returns `x` invisibly.
 #' @examples
 #' set.seed(1)
 #' fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))
@@ -31,15 +42,22 @@ summary.pats <- function(object, level = 0.95, type = NULL, ...) {
   dimnames(coefficients) <- list(table$term, c("Estimate", "Std. Error", limits, "z value", "Pr(>|z|)"))
   shares <- object$inference$stage_nonregularity %||%
     if (has_sandwich(object)) nonregularity(object, object$variance$covariance, object$variance$df)
+  stages <- seq_along(object$stages)
+  if (!is.null(shares)) {
+    shares[!vapply(stages, has_intervals, logical(1), fit = object)] <- NA
+  }
+  covariance <- if (has_variance(object)) wald_variance(object, type)$covariance
+  certainties <- lapply(stages, function(j) try_certainty(object, j, 3, level, type, covariance))
   summary <- list(
-    header = fit_header(object), rules = lapply(seq_along(object$stages), describe_rule, fit = object, digits = 3),
+    header = fit_header(object), rules = lapply(stages, function(j) describe_rule(object, j, 3, certainties[[j]])),
     coefficients = coefficients, stage = table$stage, nonregularity = shares, df = interval_df(object, type),
     doubts = vapply(seq_along(object$stages), function(j) kind_of(object$stages[[j]])$doubt(object, j), character(1)),
     notes = c(
       describe_inference(object, type), nonregularity_advice(object, shares, type), pseudo_outcome_advice(object),
       unlist(lapply(seq_along(object$stages), function(j) shape_of(object$stages[[j]])$notes(object, j))),
       linearity_advice(object), if (is.finite(interval_df(object, type))) df_notes(object)
-    )
+    ),
+    clear = vapply(certainties, function(x) x$clear %||% NA_real_, numeric(1)), cut_points = cuts_table(certainties)
   )
   structure(summary, class = "summary.pats")
 }
@@ -73,7 +91,7 @@ print.summary.pats <- function(x, digits = 3, ...) {
       coefficients[x$stage == j, , drop = FALSE],
       digits = digits, signif.stars = FALSE, cs.ind = 1:4, tst.ind = 5, na.print = ""
     )
-    if (!is.null(x$nonregularity)) {
+    if (j > 1 && isTRUE(x$nonregularity[j] >= 0)) {
       doubt <- x$doubts[j] %||% "the blip's interval contains 0"
       writeLines(paste0("Non-regularity: ", doubt, " for ", show_percent(x$nonregularity[j]), " of patients."))
     }
@@ -159,7 +177,7 @@ df_notes <- function(fit) {
 
 # The figures are those of validation/non-regular.R.
 nonregularity_advice <- function(fit, shares, type) {
-  if (!any(shares[-1] > 0.1)) {
+  if (!any(shares[-1] > 0.1, na.rm = TRUE)) {
     return(NULL)
   }
   problem <- "A later stage is non-regular, so the earlier stages' intervals may be too narrow."

@@ -1,16 +1,27 @@
 # A stage's rule in words.
 
-describe_rule <- function(fit, j, digits) {
+describe_rule <- function(fit, j, digits, certainty = try_certainty(fit, j, digits, quick = TRUE)) {
   stage <- fit$stages[[j]]
   deciding <- if (!is.null(stage$eligible)) paste0(", ", show_count(sum(stage$eligible)), " eligible")
-  words <- shape_of(stage)$words(fit, j, digits)
+  located <- certainty$cuts$located
+  if (all(located)) {
+    words <- shape_of(stage)$words(fit, j, digits)
+  } else {
+    words <- kind_of(stage)$words(fit, j, digits, cuts = FALSE)
+    where <- paste(if (any(located)) " at every change in" else " in", certainty$cuts$variable[1])
+    words[2] <- paste0("the data do not locate a cut-point", where, "; as fitted, ", words[2])
+  }
   threshold <- fit$input$stages[[j]]$threshold
   if (length(threshold) > 1) {
     threshold <- listing(paste(threshold, "for", stage$levels[-1]), most = Inf)
   }
+  # A last line may head the coefficients.
+  more <- words[-(1:2)]
+  heading <- seq_along(more) == length(more) & endsWith(more, ":")
   c(
     paste0("Stage ", j, ": ", words[1], deciding),
-    if (!is.null(threshold)) paste("Threshold: a gain of", threshold), paste("Rule:", words[2]), words[-(1:2)]
+    if (!is.null(threshold)) paste("Threshold: a gain of", threshold), paste("Rule:", words[2]), more[!heading],
+    certainty$lines, more[heading]
   )
 }
 
@@ -32,11 +43,21 @@ condition_in_words <- function(fit, j, margin, treated, digits) {
   if (!is.null(profiles)) {
     return(profiles_in_words(profiles$columns, treated[profiles$rows]))
   }
+  column <- cut_variable(fit, j)
+  if (!is.null(column)) {
+    cuts_in_words(column[[1]], margin, treated, names(column), digits)
+  }
+}
+
+max_cuts <- 4
+
+# The rule's one variable as a named list, if it can be cut.
+cut_variable <- function(fit, j) {
   columns <- stage_data(fit, j)[rule_variables(fit, j)]
   one_line <- length(columns) == 1 && !is.matrix(columns[[1]]) && is.numeric(unclass(columns[[1]]))
   # A step in the blip lies where its term says, not between two patients' values.
   if (one_line && !is.factor(columns[[1]]) && length(fit$stages[[j]]$rule$recipe$levels) == 0) {
-    cuts_in_words(columns[[1]], margin, treated, names(columns), digits)
+    columns
   }
 }
 
@@ -69,7 +90,7 @@ cuts_in_words <- function(x, blip, treated, name, digits) {
     ends <- if (is.object(x)) show_quantity(range(x), digits) else format(range(x), digits = digits, trim = TRUE)
     return(paste("treat", if (treated[1]) "everyone" else "no one", "with", name, "from", ends[1], "to", ends[2]))
   }
-  if (length(changes) > 4) {
+  if (length(changes) > max_cuts) {
     return(NULL)
   }
   cuts <- vapply(changes, function(k) show_cut(x[sorted[k + 0:1]], blip[sorted[k + 0:1]], digits), character(1))
@@ -85,7 +106,7 @@ cuts_in_words <- function(x, blip, treated, name, digits) {
 # Where the blip crosses zero between two neighbouring values, with the digits that tell them apart.
 show_cut <- function(x, blip, digits) {
   ends <- as.double(x)
-  cut <- ends[1] - blip[1] * diff(ends) / diff(blip)
+  cut <- crossing(ends, blip)
   if (inherits(x, c("Date", "POSIXct"))) {
     return(format(x[1] + (floor(cut) - ends[1])))
   }

@@ -20,6 +20,8 @@ arms_kind <- function() {
     best = function(stage, worth) max.col(cbind(numeric(nrow(worth)), worth), "first") - 1,
     unsure = arms_unsure,
     doubt = function(fit, j) "the two best arms are not told apart",
+    clear = arms_clear,
+    clarity = "the choice is clear",
     varied = "of that arm and the reference",
     arm = identity,
     known = known_arms,
@@ -201,11 +203,25 @@ arms_unsure <- function(stage, worth, within) {
   within(worth, basis(stage, best - 1) - basis(stage, second - 1))
 }
 
+# Whether each patient's recommended arm clearly beats every other.
+arms_clear <- function(fit, j, gains) {
+  stage <- fit$stages[[j]]
+  best <- rule_codes(fit, j)
+  clear <- rep(TRUE, length(best))
+  for (arm in unique(best)) {
+    rows <- which(best == arm)
+    for (rival in setdiff(seq_along(stage$levels) - 1, arm)) {
+      clear[rows] <- clear[rows] & gains(pair_contrast(stage, arm, rival), rows)
+    }
+  }
+  clear
+}
+
 arm_labels <- function(fit, j) {
   paste(fit$stages[[j]]$name, "=", as.character(fit$stages[[j]]$levels))
 }
 
-arms_in_words <- function(fit, j, digits) {
+arms_in_words <- function(fit, j, digits, cuts = TRUE) {
   stage <- fit$stages[[j]]
   arms <- as.character(stage$levels)
   worth <- cbind(0, worth_of(fit, j, at_stage(stage$blip, stage)))
@@ -213,7 +229,7 @@ arms_in_words <- function(fit, j, digits) {
   given <- sort(unique(best))
   conditions <- lapply(given, function(arm) {
     margin <- worth[, arm] - row_maxima(worth[, -arm, drop = FALSE])
-    condition_in_words(fit, j, margin, best == arm, digits)
+    if (cuts) condition_in_words(fit, j, margin, best == arm, digits)
   })
   net <- if (any(blip_bounds(fit, j) != 0)) " net of its threshold"
   extreme <- paste0(if (fit$options$maximize) "largest" else "smallest", " blip", net)

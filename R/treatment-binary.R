@@ -54,10 +54,11 @@ known_binary <- function(stage, p, rows, j) {
   list(p)
 }
 
-binary_in_words <- function(fit, j, digits) {
+binary_in_words <- function(fit, j, digits, cuts = TRUE) {
   option <- arm_labels(fit, j)
   margin <- drop(worth_of(fit, j, at_stage(fit$stages[[j]]$blip, fit$stages[[j]])))
-  rule <- condition_in_words(fit, j, margin, margin > 0, digits) %||% inequality_in_words(fit, j, digits)
+  rule <- if (cuts) condition_in_words(fit, j, margin, margin > 0, digits)
+  rule <- rule %||% inequality_in_words(fit, j, digits)
   c(
     paste0(option[2], " against the reference, ", option[1]),
     paste0(rule, " (", show_percent(mean(margin > 0)), " get ", option[2], ")")

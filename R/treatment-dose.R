@@ -96,6 +96,8 @@ dose_kind <- function() {
     best = best_dose,
     unsure = function(stage, worth, within) worth[, 2] >= 0 | within(worth, cbind(0, rep(1, nrow(worth)))),
     doubt = function(fit, j) "the curve does not clearly have a best dose",
+    clear = function(fit, j, gains) gains(c(0, -1), seq_along(stage_received(fit, j))),
+    clarity = "the curve clearly bends towards a best dose",
     varied = "at three or more doses",
     arm = function(x) numeric(length(x)),
     known = function(stage, p, rows, j) {

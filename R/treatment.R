@@ -12,6 +12,8 @@
 # best(stage, worth)           the coded best treatment, given each part's worth
 # unsure(stage, worth, within) whether that choice is in doubt
 # doubt(fit, j)                what that doubt is, in words
+# clear(fit, j, gains)         whose choice is clear, if `gains(contrast, rows)` says who clearly gains by a contrast
+# clarity                      what is then clear, in words
 # varied                       words for the patients that an effect needs
 # arm(x)                       the arm, counted from 0, in which a treatment falls
 # known(stage, p, rows, j)     known propensities, as the core takes them

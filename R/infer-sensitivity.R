@@ -1,0 +1,237 @@
+#' Sensitivity to a hidden confounder
+#'
+#' How strong a confounder that was not measured would have to be to change each recommendation,
+#' beside the strength of some that were.
+#'
+#' A confounder's strength is two shares. `cy` is the share of the outcome's residual variance that
+#' it explains. `cd` is the share that it explains of the variance of the effect's inverse
+#' probability weights: near zero if it hardly sways the choice of treatment. It then moves an effect by
+#' at most `scale * sqrt(cy * cd / (1 - cd))`, where `scale^2` is the mean squared residual times the mean
+#' squared weight. The method is that of Chernozhukov, Cinelli, Newey, Sharma and Syrgkanis, *Long story short*.
+#'
+#' The bound is centred on the fit's own estimate, as [pats_effects()] gives it, since that makes the
+#' recommendation. For an augmented or cross-fitted fit, that estimates what the measured confounders
+#' identify. For a CE or fully adaptive fit it does so only if `blip` is right, and the bound does not
+#' cover an error in `blip`; a warning says when the augmented estimate clearly differs.
+#'
+#' An earlier stage's result assumes no hidden confounding at later ones. Censoring and drop-out are
+#' taken to depend on measured variables alone. If they are augmented, `cy` is a share of the augmented
+#' outcome's variance, which is larger. The limits treat `scale` as known.
+#'
+#' A `benchmark`'s shares are those that it would have, had it been hidden. They compare least squares and
+#' logistic regressions on the stage's terms with and without it, whatever the fit's method; so for a
+#' cross-fitted fit they miss what only a learner finds.
+#'
+#' @param fit A CE, augmented, cross-fitted or fully adaptive fit, without a `target`.
+#' @param newdata `NULL` or a data frame of profiles, as in [pats_effects()].
+#' @param stage A whole number: a stage whose treatment has two values or arms.
+#' @param benchmark `NULL`, or the names of measured confounders. In a list, each element's are left out together.
+#' @param ... Must be empty.
+#' @param strength `NULL`, or a confounder to bound the effects for: one share, or two named `cy` and `cd`.
+#' @param level A number between 0 and 1: the confidence level.
+#' @param type `NULL` or a string: the kind of interval, as in [confint.pats()].
+#' @param x,object The result of `pats_sensitivity()`.
+#' @param digits A whole number: the significant digits to print.
+#' @return A data frame with a row for each profile and each arm that is not recommended there, which is
+#'   compared with the one that is. After `stage` and the tailoring variables, it has:
+#' * `recommendation`; and the effect of `treatment` over `reference`: `estimate`, `conf.low`, `conf.high`.
+#' * `threshold`: the effect at which the choice between the two changes.
+#' * `scale`, as above.
+#' * `robustness`: the equal share `cy = cd` that could bring the estimate to the threshold. A profile's
+#'   smallest is that of its recommendation. `robustness.limit` is the same for the nearer confidence limit:
+#'   0 if the interval holds the threshold, and `NA` if there is none.
+#' * With `strength`, the effect's bounds `bound.low` and `bound.high`, which leave out sampling error.
+#' * For each benchmark, such as `age`: `cy.age`, `cd.age`, and `bias.age`, the most that a hidden
+#'   confounder with those shares could move the effect.
+#'
+#' `plot()` and `ggplot2::autoplot()` draw the shares that could change the recommendation, with the
+#' benchmarks, for the first nine rows. Choose others with `plot(x[rows, ])`.
+#' @examples
+#' set.seed(1)
+#' fit <- pats_aipw_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(2000))
+#' doubt <- pats_sensitivity(fit, benchmark = "X2")
+#' doubt
+#' plot(doubt)
+#' @export
+pats_sensitivity <- function(fit, newdata = NULL, stage = 1, benchmark = NULL, ..., strength = NULL, level = 0.95,
+                             type = NULL) {
+  check_no_dots(...)
+  fit <- check_fit(fit)
+  j <- check_stage(fit, stage)
+  check_boundable(fit, j)
+  benchmark <- read_benchmarks(benchmark, fit, j)
+  strength <- read_strength(strength)
+  level <- check_level(level)
+  stage <- fit$stages[[j]]
+  pairs <- rival_pairs(fit, j, newdata)
+  effects <- effect_at(
+    fit, j, pairs$columns, pairs$size, pairs$treatment, pairs$reference, if (has_intervals(fit, j)) level, type
+  )
+  weights <- sensitivity_weights(fit, j)
+  lever <- profile_lever(fit, j, pairs, weights$cohort)
+  residuals <- stage_residuals(fit, j)
+  residuals[weights$seen == 0] <- 0
+  inverse <- arm_indicators(fit, j) * at_stage(inverse_chances(fit, j), stage)
+  squares <- pair_squares(lever, pairs, weights$cohort * inverse^2)
+  scale <- sqrt(sum(weights$seen * residuals^2) * squares)
+  report_scale(fit, j, lever, pairs, weights$cohort, squares)
+  report_centre(fit, j, lever, pairs, weights$seen * residuals * inverse, effects$std.error)
+
+  bounds <- c(0, rep_len(blip_bounds(fit, j), length(stage$levels) - 1))
+  threshold <- bounds[1 + pairs$treatment] - bounds[1 + pairs$reference]
+  side <- goal_sign(fit) * ifelse(pairs$best == pairs$treatment, 1, -1)
+  nearer <- ifelse(side > 0, effects$conf.low, effects$conf.high)
+  results <- c(
+    lapply(c(recommendation = "best", treatment = "treatment", reference = "reference"), function(name) {
+      kind_of(stage)$decode(stage, pairs[[name]])
+    }),
+    effects[c("estimate", "conf.low", "conf.high")],
+    list(
+      threshold = threshold, scale = scale, robustness = robustness(side * (effects$estimate - threshold), scale),
+      robustness.limit = robustness(side * (nearer - threshold), scale)
+    )
+  )
+  if (!is.null(strength)) {
+    bias <- largest_bias(scale, strength[["cy"]], strength[["cd"]])
+    results[c("bound.low", "bound.high")] <- list(effects$estimate - bias, effects$estimate + bias)
+  }
+  results <- c(results, benchmark_columns(fit, j, benchmark, weights, lever, pairs, scale))
+  profiles <- pairs$columns
+  names(profiles) <- make.unique(c("stage", names(results), names(profiles)))[-seq_len(1 + length(results))]
+  structure(
+    as_frame(c(list(stage = rep(j, pairs$size)), profiles, results), pairs$size),
+    class = c("pats_sensitivity", "data.frame"),
+    about = list(
+      variables = names(profiles), benchmarks = names(benchmark), treatment = stage$name, level = level,
+      strength = strength, stage = j, stages = length(fit$stages), arms = length(stage$levels),
+      effect = fit$effect_label, known = !is.null(fit$input$stages[[j]]$known_propensity)
+    )
+  )
+}
+
+check_boundable <- function(fit, j) {
+  what <- "`pats_sensitivity()`"
+  check_augmentable(fit$stages[[j]], fit$censoring, j, what, NULL)
+  if (!fit$options$reduction %in% c("ce", "aipw", "ats")) {
+    stop_pats(
+      "argument",
+      paste0(what, " does not work with ", method_labels[[fit$method]], ", which averages the effects in another way."),
+      "Refit with `pats_aipw_dwols()` or `pats_ce_dwols()`."
+    )
+  }
+  if (!is.null(fit$stages[[1]]$target)) {
+    stop_pats(
+      "argument", paste(what, "does not work with `target`, whose patients have no residuals."), "Refit without it."
+    )
+  }
+}
+
+read_strength <- function(strength) {
+  if (is.null(strength)) {
+    return(NULL)
+  }
+  single <- length(strength) == 1 && is.null(names(strength))
+  named <- length(strength) == 2 && setequal(names(strength), c("cy", "cd"))
+  if (!is.numeric(strength) || !(single || named) || !isTRUE(all(strength >= 0 & strength < 1))) {
+    stop_argument("strength", "one share from 0 to below 1, or two as in `c(cy = 0.05, cd = 0.02)`", strength)
+  }
+  if (single) c(cy = strength, cd = strength) else strength
+}
+
+largest_bias <- function(scale, cy, cd) {
+  scale * sqrt(cy * cd / (1 - cd))
+}
+
+# The equal shares whose largest bias is the `gap`.
+robustness <- function(gap, scale) {
+  ifelse(gap > 0, 2 / (1 + sqrt(1 + 4 * (scale / gap)^2)), 0)
+}
+
+# Each profile's `best` treatment beside each of the others, with the later arm of the two as `treatment`.
+rival_pairs <- function(fit, j, newdata) {
+  profiles <- if (is.null(newdata)) {
+    shape_of(fit$stages[[j]])$profiles(fit, j)
+  } else {
+    list(columns = read_newdata(fit, j, newdata), size = nrow(newdata))
+  }
+  others <- length(fit$stages[[j]]$levels) - 1
+  rows <- rep(seq_len(profiles$size), each = others)
+  best <- rule_codes(fit, j, profiles$columns, profiles$size)[rows]
+  rival <- rep(seq_len(others) - 1, profiles$size)
+  rival <- rival + (rival >= best)
+  list(
+    columns = lapply(profiles$columns, take_rows, rows), size = length(rows), best = best,
+    treatment = pmax(best, rival), reference = pmin(best, rival)
+  )
+}
+
+# Weights that add up to 1: for the stage's `cohort`, and for those whose outcome was `seen`.
+sensitivity_weights <- function(fit, j) {
+  cohort <- cohort_weights(fit, j)
+  seen <- cohort * observation_weights(fit, j)
+  lapply(list(cohort = cohort, seen = seen), function(weights) proportions(at_stage(weights, fit$stages[[j]])))
+}
+
+arm_indicators <- function(fit, j) {
+  outer(stage_received(fit, j), seq_along(fit$stages[[j]]$levels) - 1, `==`) + 0
+}
+
+# The rule's terms for the `patients` and the `profiles`, made orthonormal. A patient's
+# part in the effect at a profile is then the product of their rows.
+profile_lever <- function(fit, j, pairs, weights) {
+  stage <- fit$stages[[j]]
+  design <- at_stage(as_matrix(reported_design(fit$input$stages[[j]])), stage)
+  root <- backsolve(qr.R(qr(design * sqrt(weights), tol = 0)), diag(ncol(design)))
+  first <- list(replicates = rbind(root, matrix(0, length(stage$coefficients) - ncol(design), ncol(design))))
+  profiles <- evaluate_rule(fit, j, pairs$columns, pairs$size, ncol(root), function(block, by) block$draws[[1]], first)
+  list(patients = design %*% root, profiles = profiles)
+}
+
+# For each pair, the sum over the patients of their squared part, times their `values` in its two arms' columns.
+pair_squares <- function(lever, pairs, values) {
+  by_arm <- as_matrix(lapply(seq_len(ncol(values)), function(arm) {
+    rowSums((lever$profiles %*% crossprod(lever$patients, lever$patients * values[, arm])) * lever$profiles)
+  }))
+  pair_entries(by_arm, pairs$treatment) + pair_entries(by_arm, pairs$reference)
+}
+
+pair_entries <- function(by_arm, codes) {
+  by_arm[cbind(seq_along(codes), codes + 1)]
+}
+
+# A treatment that some patients almost never get has weights too rare for a sample to show.
+report_scale <- function(fit, j, lever, pairs, weights, squares) {
+  chances <- at_stage(fit$stages[[j]]$propensity, fit$stages[[j]])
+  chances <- if (is.matrix(chances)) chances else cbind(1 - chances, chances)
+  ratio <- sqrt(pair_squares(lever, pairs, weights / pmax(chances, 1e-12)) / squares)
+  if (any(ratio > 1.5, na.rm = TRUE)) {
+    warn_pats(
+      "sensitivity",
+      paste0(
+        at(j, "treatment"), "the propensities imply a `scale` up to ", signif(max(ratio, na.rm = TRUE), 2),
+        " times what these patients' weights show, so `robustness` may be too high."
+      ),
+      "Restrict the data to patients who could have had any treatment; `plot(fit, type = \"overlap\")` shows them."
+    )
+  }
+}
+
+# The weighted residuals in `terms` are what augmenting would add to an estimate.
+report_centre <- function(fit, j, lever, pairs, terms, error) {
+  if (fit$options$reduction == "aipw") {
+    return(invisible())
+  }
+  by_arm <- lever$profiles %*% crossprod(lever$patients, terms)
+  shift <- abs(pair_entries(by_arm, pairs$treatment) - pair_entries(by_arm, pairs$reference))
+  clear <- which(shift > 2 * pmax(sqrt(pair_squares(lever, pairs, terms^2)), error, na.rm = TRUE) & shift > 1e-10)
+  if (length(clear) > 0) {
+    warn_pats(
+      "sensitivity",
+      paste0(
+        at(j, "blip"), "the augmented estimate differs from this fit's by up to ", signif(max(shift[clear]), 3),
+        ", and the bound does not cover that."
+      ),
+      "`blip` may lack a term. Add it, or refit with `pats_aipw_dwols()`."
+    )
+  }
+}

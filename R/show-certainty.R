@@ -1,0 +1,190 @@
+# How sure a stage's rule is: its cut-points' intervals, and the patients whose choice is clear.
+
+# The share that is `clear`, the `cuts` and their `lines`; NULL for a rule without intervals. `covariance` is that of
+# all the coefficients. A `quick` answer leaves what would refit a large study to the summary.
+rule_certainty <- function(fit, j, digits, level = 0.95, type = NULL, covariance = NULL, quick = FALSE) {
+  if (!has_intervals(fit, j)) {
+    return(NULL)
+  }
+  stage <- fit$stages[[j]]
+  designs <- exact_designs(fit, j)
+  if (quick && is.null(designs) && nobs(fit) > 2000 && variance_source(fit, type) != "sandwich") {
+    return(list(lines = "Certainty: see summary()"))
+  }
+  gauge <- contrast_gauge(fit, j, designs, level, type, covariance)
+  clear <- kind_of(stage)$clear(fit, j, function(contrast, rows) gauge(contrast, rows)$excess > 0)
+  share <- stats::weighted.mean(clear, at_stage(case_weights(fit), stage))
+  if (is.na(share)) {
+    return(NULL)
+  }
+  cuts <- cut_points(fit, j, gauge, designs)
+  lines <- paste0(
+    "Certainty: ", kind_of(stage)$clarity, " for ", show_percent(share), " of patients, at ", show_percent(level),
+    " confidence"
+  )
+  list(clear = share, cuts = cuts, lines = c(cuts_lines(fit, j, cuts, level, digits), lines))
+}
+
+# A fit prints even if its variance cannot be had.
+try_certainty <- function(...) {
+  tryCatch(rule_certainty(...), error = function(e) {
+    list(lines = paste("Certainty: unknown.", sub("\n.*", "", conditionMessage(e))))
+  })
+}
+
+# Each part's design at the stage's patients; NULL if the coefficients only summarise the rule.
+exact_designs <- function(fit, j) {
+  stage <- fit$stages[[j]]
+  designs <- lapply(part_designs(fit$input$stages[[j]]), function(x) at_stage(as_matrix(x), stage))
+  blips <- at_stage(stage$blip, stage)
+  off <- function() max(abs(do.call(cbind, linear_form(designs)$at(stage$coefficients)) - blips))
+  if (shape_of(stage)$linear || off() <= 1e-9 * max(abs(blips))) designs
+}
+
+# A function of a contrast of the parts, and some of the stage's patients. It gives the contrast's `worth` to them, the
+# half-width of its Wald interval as `reach`, and the `excess` of the one over the other.
+contrast_gauge <- function(fit, j, designs, level, type, covariance) {
+  stage <- fit$stages[[j]]
+  type <- if (isTRUE(type %in% c("sandwich", "jackknife"))) type else "wald"
+  worth <- worth_of(fit, j, at_stage(stage$blip, stage))
+  quantile <- stats::qt((1 + level) / 2, interval_df(fit, type))
+  if (is.null(designs)) {
+    spread <- rule_uncertainty(fit, j, type)
+    profiles <- read_profiles(fit, j, NULL)
+  } else {
+    covariance <- covariance %||% wald_variance(fit, type)$covariance
+    positions <- split(stage_positions(fit, j), rep(seq_along(designs), vapply(designs, ncol, integer(1))))
+  }
+  function(contrast, rows) {
+    by <- matrix(contrast, length(rows), length(contrast), byrow = TRUE)
+    variance <- if (is.null(designs)) {
+      summarise <- function(block, by) cbind(block$variance(by))
+      drop(evaluate_rule(fit, j, lapply(profiles, take_rows, rows), length(rows), 1, summarise, spread, by))
+    } else {
+      used <- contrast != 0
+      own <- unlist(positions[used])
+      form <- linear_form(lapply(designs[used], take_rows, rows))
+      form$variance(covariance[own, own, drop = FALSE], by[, used, drop = FALSE])
+    }
+    value <- drop(worth[rows, , drop = FALSE] %*% contrast)
+    reach <- quantile * sqrt(pmax(variance, 0))
+    list(worth = value, reach = reach, excess = value - reach)
+  }
+}
+
+# The contrast of the parts that sets one coded treatment against another.
+pair_contrast <- function(stage, treatment, reference) {
+  drop(kind_of(stage)$basis(stage, treatment) - kind_of(stage)$basis(stage, reference))
+}
+
+# The columns of a table with a row for each cut that the rule's words would have; NULL if there is none.
+cut_points <- function(fit, j, gauge, designs) {
+  stage <- fit$stages[[j]]
+  column <- if (!kind_of(stage)$continuous && stage$rule$type != "tree") cut_variable(fit, j)
+  if (is.null(column) || !is.null(few_profiles(fit, j))) {
+    return(NULL)
+  }
+  sorted <- order(column[[1]])
+  x <- as.double(column[[1]])[sorted]
+  codes <- rule_codes(fit, j)[sorted]
+  changes <- which(diff(codes) != 0)
+  if (length(changes) == 0 || max(tabulate(1 + codes[c(changes, changes + 1)])) > max_cuts) {
+    return(NULL)
+  }
+  straight <- !is.null(designs) && is_straight(designs[[1]][sorted, , drop = FALSE], x)
+  bounds <- c(0, changes, length(x))
+  cuts <- vapply(seq_along(changes), function(k) {
+    pair <- changes[k] + 0:1
+    contrast <- pair_contrast(stage, codes[pair[2]], codes[pair[1]])
+    at <- function(rows) c(list(x = x[rows]), gauge(contrast, sorted[rows]))
+    limits <- if (straight) {
+      fieller_limits(at(c(1, which.min(abs(x - mean(range(x)))), length(x))))
+    } else {
+      inverted_limits(at((bounds[k] + 1):bounds[k + 2]))
+    }
+    c(crossing(x[pair], at(pair)$worth), limits)
+  }, numeric(3))
+  like <- function(values) column[[1]][sorted[1]] + (values - x[1])
+  list(
+    stage = rep(j, length(changes)), variable = rep(names(column), length(changes)),
+    below = show_treatment(fit, j, codes[changes]), above = show_treatment(fit, j, codes[changes + 1]),
+    estimate = like(cuts[1, ]), conf.low = like(cuts[2, ]), conf.high = like(cuts[3, ]),
+    located = is.finite(cuts[2, ]) & is.finite(cuts[3, ])
+  )
+}
+
+# Whether every column is a straight line in the sorted `x`.
+is_straight <- function(design, x) {
+  along <- (x - x[1]) / (x[length(x)] - x[1])
+  ends <- design[c(1, length(x)), , drop = FALSE]
+  gaps <- abs(design - cbind(1 - along, along) %*% ends)
+  all(t(gaps) <= 1e-8 * abs(ends[2, ] - ends[1, ]) + 1e-14 * abs(ends[1, ]))
+}
+
+crossing <- function(x, y) {
+  x[1] - y[1] * diff(x) / diff(y)
+}
+
+# Fieller's interval: where the squared worth is within its squared reach. Their difference
+# is a quadratic, which three `points` determine, and it is bounded only if the slope is clear.
+fieller_limits <- function(points) {
+  half <- diff(range(points$x)) / 2
+  u <- (points$x - points$x[2]) / half
+  k <- solve(cbind(1, u, u^2), points$worth^2 - points$reach^2)
+  if (k[3] <= 0) {
+    return(c(-Inf, Inf))
+  }
+  points$x[2] + half * (-k[2] + c(-1, 1) * sqrt(max(k[2]^2 - 4 * k[1] * k[3], 0))) / (2 * k[3])
+}
+
+# The same test along a curve, whose worth rises through zero: the nearest values on each side at which the choice
+# is clear. `points` reach to the neighbouring cuts, or the ends of the data.
+inverted_limits <- function(points) {
+  upper <- points$worth + points$reach
+  below <- utils::tail(which(upper < 0), 1)
+  above <- utils::head(which(points$excess > 0), 1)
+  c(
+    if (length(below) == 0) -Inf else crossing(points$x[below + 0:1], upper[below + 0:1]),
+    if (length(above) == 0) Inf else crossing(points$x[above - 1:0], points$excess[above - 1:0])
+  )
+}
+
+cuts_lines <- function(fit, j, cuts, level, digits) {
+  x <- if (any(cuts$located)) cut_variable(fit, j)[[1]]
+  vapply(which(cuts$located %||% FALSE), function(k) {
+    limits <- c(cuts$conf.low[k], cuts$conf.high[k])
+    cut <- as.double(cuts$estimate[k])
+    # The digits are those of the rule's own cut.
+    below <- which(as.double(x) <= cut)
+    above <- which(as.double(x) > cut)
+    pair <- x[c(below[which.max(x[below])], above[which.min(x[above])])]
+    shown <- if (length(pair) == 2) show_cut(pair, as.double(pair) - cut, digits) else show_quantity(pair)
+    paste0(
+      "Cut-point: ", cuts$variable[k], " = ", shown, " (", show_percent(level), " interval ",
+      paste(show_limits(limits, digits), collapse = " to "),
+      if (limits[1] < min(x) || limits[2] > max(x)) ", which reaches beyond the data", ")"
+    )
+  }, character(1))
+}
+
+# Two limits, with at least the digits that show the distance between them.
+show_limits <- function(limits, digits) {
+  if (inherits(limits, c("Date", "POSIXct"))) {
+    return(format(limits - as.double(limits) %% 1))
+  }
+  values <- as.double(limits)
+  needed <- 1 + ceiling(log10(max(abs(values), 1e-300) / max(diff(values), 1e-9 * abs(values), 1e-300)))
+  digits <- max(digits, needed, ceiling(log10(max(abs(values)) + 1)))
+  shown <- vapply(signif(values, digits), format, character(1), digits = 15)
+  if (inherits(limits, "difftime")) paste(shown, units(limits)) else shown
+}
+
+cuts_table <- function(certainties) {
+  tables <- Filter(Negate(is.null), lapply(certainties, `[[`, "cuts"))
+  sizes <- vapply(tables, function(table) length(table$stage), integer(1))
+  none <- list(
+    stage = integer(), variable = character(), below = character(), above = character(), estimate = numeric(),
+    conf.low = numeric(), conf.high = numeric(), located = logical()
+  )
+  as_frame(if (length(tables) == 0) none else stack_tables(tables, sizes), sum(sizes))
+}
