@@ -155,7 +155,7 @@ draw_splits <- function(fit, folds, seed, stratify, repeats) {
   if (all(vapply(others, function(fold) identical(match(fold, fold), match(first, first)), logical(1)))) {
     warn_pats(
       "repeats", "`repeats` is ignored: every split has the same folds.",
-      "That is so when each patient or cluster is a fold, or when the fit has folds of its own."
+      "Each patient or cluster is a fold, so the seed adds no noise."
     )
     others <- NULL
   }

@@ -56,3 +56,13 @@ test_that("a test that cannot be made says why", {
   few <- fit_with(with_columns(clinic(), family = rep(1:4, 75)), cluster = quote(family))
   expect_match(anova(few)$note[1], "too few clusters")
 })
+
+test_that("a tree's leaves are tested, unless the same patients chose them", {
+  model <- clinic(1000)
+  expect_match(anova(fit_with(model, tailor = rule_tree(~sex, depth = 1)))$note, "same patients chose")
+  fit <- fit_with(model, tailor = rule_tree(~sex, depth = 1, holdout = 0.5))
+  tests <- anova(fit)
+  expect_identical(tests$term, c("any effect", "equal effects in the leaves"))
+  step <- diff(coef(fit))^2 / sum(vcov(fit) * c(1, -1, -1, 1))
+  expect_within(tests$statistic, c(wald_by_hand(coef(fit), vcov(fit), TRUE), step), 1e-8)
+})
