@@ -20,7 +20,7 @@
 #' rule gives. The folds are the fit's own (its first split), unless the value is given
 #' `folds`, `seed` or `stratify`. At one stage nothing is learnt again. With several, the earlier
 #' stages' mean outcomes are learnt again for each strategy that treats differently later.
-#' [pats_select()] chooses among the variables of `tailor`.
+#' Each of a curve's `times` learns them again too. [pats_select()] chooses among the variables of `tailor`.
 #'
 #' @inheritParams pats
 #' @param outcome The final outcome, as in [pats()].

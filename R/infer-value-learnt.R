@@ -6,12 +6,6 @@
 
 learnt_value <- function(fit, fold, policies, treatments = FALSE) {
   force(fold)
-  if (treatments) {
-    stop_pats(
-      "crossfit", "`times` does not work with `pats_crossfit()`.",
-      "Refit with `scale = \"survival\"` and that time as the `horizon`, or use `pats_aipw_dwols()`."
-    )
-  }
   scores_of <- score_store(fit)
   answers <- lapply(policies, value_policy, fit = fit, fold = fold, scores_of = scores_of)
   each <- function(name) vapply(answers, `[[`, numeric(1), name, USE.NAMES = FALSE)

@@ -168,11 +168,15 @@ test_that("a fit without scores, and a fold without a profile, say what to do", 
   expect_error(pats_value(rare), "With one fold held out", class = "pats_error_inestimable")
 })
 
-test_that("curves of survival", {
+test_that("a trial's curves are near Kaplan and Meier's", {
   deaths <- subset(survival::colon, etype == 2)
   fit <- pats_crossfit(
     survival::Surv(time, status), rx ~ 1, ~ age + node4, ~node4, deaths, learner_glm(),
     censoring = censoring_augmented(horizon = 2000), seed = 1
   )
-  expect_error(pats_value(fit, times = c(700, 1800)), "`times`", class = "pats_error_crossfit")
+  curves <- pats_value(fit, times = c(700, 1800))
+  arms <- curves[match(paste(levels(deaths$rx), "for all"), curves$strategy) + rep(c(0, 5), each = 3), ]
+  plain <- summary(survival::survfit(survival::Surv(time, status) ~ rx, deaths), times = c(700, 1800))
+  expect_within(arms$estimate, plain$surv[order(plain$time)], 0.015)
+  expect_within(arms$std.error, plain$std.err[order(plain$time)], 0.003)
 })
