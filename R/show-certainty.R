@@ -8,7 +8,7 @@ rule_certainty <- function(fit, j, digits, level = 0.95, type = NULL, covariance
   }
   stage <- fit$stages[[j]]
   designs <- exact_designs(fit, j)
-  if (quick && is.null(designs) && nobs(fit) > 2000 && variance_source(fit, type) != "sandwich") {
+  if (all(quick, is.null(designs), nobs(fit) > 2000, variance_source(fit, type) != "sandwich")) {
     return(list(lines = "Certainty: see summary()"))
   }
   gauge <- contrast_gauge(fit, j, designs, level, type, covariance)
