@@ -121,6 +121,7 @@ unlearnt_fit <- function(study, options) {
   built <- new_stages(study, options)
   input <- list(
     outcome = as.double(outcome$value), weights = study$weights, cluster = cluster_numbers(study),
+    counted = if (!is.null(study[["held"]])) study$held + 0,
     stages = lapply(built, `[[`, "input"), solver = "learnt", balance = "iptw", pseudo_outcome = "consistent",
     censoring = censoring_input(study, options$censoring, outcome, built)
   )

@@ -51,7 +51,8 @@ indirect_functions <- function(code, env) {
   strings <- function(x) if (is.character(x)) x else if (is.call(x)) unlist(lapply(as.list(x), strings))
   own <- unique(c(names(env), names(globalenv())))
   methods <- lapply(paste0(unique(all.names(code)), "."), function(generic) own[startsWith(own, generic)])
-  grep("^[[:alpha:].][[:alnum:]._]{0,200}$", unique(c(strings(code), unlist(methods))), value = TRUE, useBytes = TRUE)
+  names <- unique(c(strings(code), unlist(methods)))
+  grep("^[[:alpha:].][[:alnum:]._]{0,200}$", names, value = TRUE, perl = TRUE, useBytes = TRUE)
 }
 
 called_in <- function(expression) {

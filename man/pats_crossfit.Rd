@@ -126,7 +126,7 @@ A rule's value is the mean of each patient's score at the treatment that the oth
 rule gives. The folds are the fit's own (its first split), unless the value is given
 \code{folds}, \code{seed} or \code{stratify}. At one stage nothing is learnt again. With several, the earlier
 stages' mean outcomes are learnt again for each strategy that treats differently later.
-\code{\link[=pats_select]{pats_select()}} chooses among the variables of \code{tailor}.
+Each of a curve's \code{times} learns them again too. \code{\link[=pats_select]{pats_select()}} chooses among the variables of \code{tailor}.
 }
 \examples{
 \dontshow{if (requireNamespace("mgcv", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
