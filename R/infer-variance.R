@@ -86,7 +86,7 @@ jackknife_covariance <- function(replicates, factor) {
 # The jackknife overstates a variance by about n / (n - p). That is a useful
 # margin while it is small, and is taken out once it is not.
 crowding_factor <- function(fit) {
-  patients <- min(vapply(fit$stages, function(stage) length(at_stage(fit$rows, stage)), numeric(1)))
+  patients <- min(vapply(fit$stages, counted_patients, numeric(1), fit))
   left <- if (is.null(fit$input$cluster)) residual_df(fit) / patients else 1
   if (left < 0.8) max(left, 0.5) else 1
 }
@@ -105,8 +105,12 @@ residual_df <- function(fit) {
     counted <- if (!is.null(fit$input$counted)) length(unique(fit$input$cluster[fit$input$counted == 1]))
     return((counted %||% unit_count(fit)) - 1)
   }
-  patients <- function(stage) sum(at_stage(fit$input$counted, stage) %||% length(at_stage(fit$rows, stage)))
-  max(1, min(vapply(fit$stages, function(stage) patients(stage) - outcome_size(stage), numeric(1))))
+  max(1, min(vapply(fit$stages, function(stage) counted_patients(stage, fit) - outcome_size(stage), numeric(1))))
+}
+
+# A stage's patients, less any that only a tree's search used.
+counted_patients <- function(stage, fit) {
+  sum(at_stage(fit$input$counted, stage) %||% length(at_stage(fit$rows, stage)))
 }
 
 # The variance of that type: the fit's own if it is the one, and otherwise computed.

@@ -161,3 +161,13 @@ test_that("what a tree cannot do is refused by name", {
   expect_report(fit_with(model, tailor = rule_tree(~ age + marker + bmi + Z, 3, bins = 1000)), "pats_error_too_wide")
   expect_report(fit_with(model, tailor = rule_tree(~age, min_size = 600), quiet = FALSE), "pats_warning_tree")
 })
+
+test_that("a held-out leaf's jackknife is that of a difference of its two means", {
+  set.seed(1)
+  d <- data.frame(x = runif(1000), A = rbinom(1000, 1, 0.5), Y = rnorm(1000), held = rep(c(TRUE, FALSE), 500))
+  fit <- quietly(pats_aipw_dwols(Y, A ~ 1, ~1, ~1, rule_tree(~x, 1, min_size = 150, holdout = held), d))
+  leaves <- split(d[d$held, ], leaf_at(fit, 1, d[d$held, ], 500))
+  by_hand <- vapply(leaves, function(own) t.test(Y ~ A, own)$stderr, numeric(1))
+  expect_equal(fit$variance$type, "jackknife")
+  expect_equal(unname(sqrt(diag(vcov(fit)))), unname(by_hand), tolerance = 0.05)
+})
