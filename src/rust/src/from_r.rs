@@ -99,6 +99,9 @@ pub fn input(list: &Value) -> Result<Input<'_>, Error> {
             .unwrap_or_default(),
         stages: list.field("stages").each(stage)?,
         censoring: list.field("censoring").if_present(censoring)?,
+        visits: list.field("visits").if_present(|own| {
+            Ok(VisitsInput { order: own.field("order").numbers()?, first: own.field("first").numbers()? })
+        })?,
         options: Options {
             solver: list
                 .field("solver")

@@ -111,7 +111,8 @@ pub fn estimate(estimate: Estimate) -> Robj {
         censoring = list_of(estimate.censoring, report),
         censoring_weight = or_null(estimate.censoring_weight.map(columns)),
         covariance = or_null(estimate.covariance.map(transposed)),
-        check = or_null(check)
+        check = or_null(check),
+        cycle = or_null(estimate.cycle.map(transposed))
     )
     .into()
 }

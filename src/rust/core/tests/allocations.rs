@@ -84,6 +84,11 @@ fn more_replicates_allocate_no_more() {
     mixed.stages[2].tailoring.as_mut().unwrap().reduction = ReductionInput::Augmented(Extra::Nothing);
     inputs.push(mixed);
 
+    let order: Vec<f64> = (0..300).map(f64::from).collect();
+    let first: Vec<f64> = order.iter().map(|row| f64::from(row % 3.0 == 0.0)).collect();
+    inputs
+        .push(Input { visits: Some(VisitsInput { order: &order, first: &first }), ..one.input(dwols, true) });
+
     // A thread pool's own count varies a little; 800 replicates are 100 batches.
     for input in &inputs {
         assert!(allocations(input, run(808, 300, 1)) < allocations(input, run(8, 300, 1)) + 20);

@@ -270,6 +270,15 @@ pub struct CensoringInput<'a> {
     pub method: CensoringMethod<'a>,
 }
 
+/// Says that the rows of the only stage are visits, which share its models and its blip.
+#[derive(Clone, Debug)]
+pub struct VisitsInput<'a> {
+    /// The rows from zero, patient by patient and visit by visit.
+    pub order: &'a [f64],
+    /// 1 for each row that is its patient's first.
+    pub first: &'a [f64],
+}
+
 #[derive(Clone, Debug)]
 pub struct Input<'a> {
     /// Log time when the outcome is censored.
@@ -289,6 +298,7 @@ pub struct Input<'a> {
     /// Other ways to tailor every stage, with the same reduction, whose values are wanted.
     pub alternatives: Vec<Vec<TailoringInput<'a>>>,
     pub censoring: Option<CensoringInput<'a>>,
+    pub visits: Option<VisitsInput<'a>>,
     pub options: Options,
 }
 
@@ -416,6 +426,11 @@ impl<'a> Input<'a> {
         }
         let tailored = self.stages.iter().filter(|s| s.tailoring.is_some()).count();
         require(tailored == 0 || tailored == self.stages.len(), "only some stages are tailored")?;
+
+        if let Some(visits) = &self.visits {
+            let whole = visits.order.len() == n && visits.first.len() == n && is_index(visits.order, n);
+            require(whole && self.stages.len() == 1, "the visits do not match the rows")?;
+        }
 
         let Some(censoring) = &self.censoring else { return Ok(()) };
         require(is_binary(censoring.event), "an event is not 0 or 1")?;

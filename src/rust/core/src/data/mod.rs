@@ -6,3 +6,4 @@ pub mod input;
 pub mod parts;
 pub mod patients;
 pub mod patterns;
+pub mod visits;

@@ -25,7 +25,7 @@ pub fn augmented_outcome(input: &Input, stage: usize) -> Result<AugmentedOutcome
     let (known, follow_up) = input.follow_up().ok_or(Error::Invalid("nobody is lost"))?;
     guarded(|| {
         let (patients, cells) = Patients::new(input);
-        let model = Observation::new(input, &cells, known, follow_up)?;
+        let model = Observation::new(input, &cells, known, follow_up, None)?;
         let (mut fit, mut scratch) =
             (ObservationFit::new(&model, false), Scratch::new(cells.weight.len() + 1));
         fit.fit(&model, &cells.weight, None, &mut scratch);

@@ -159,7 +159,11 @@ impl<'a, V: Lanes> Worker<'a, V> {
         if let Task::Coverage { inner, .. } = context.run.task {
             let mut estimates = zeros(problem.coefficients());
             context.start.write_coefficients(problem, &mut estimates);
-            estimates.truncate(estimates.len() - problem.stages[problem.stages.len() - 1].reported().size());
+            // No later rule enters the last stage's coefficients, unless visits share it.
+            if problem.visits.is_none() {
+                estimates
+                    .truncate(estimates.len() - problem.stages[problem.stages.len() - 1].reported().size());
+            }
             calibrated.extend(estimates.into_iter().map(|estimate| (estimate, with_capacity(inner))));
             outer = with_capacity(problem.units());
         }

@@ -3,7 +3,7 @@
 use ndarray::{Array1, Array2};
 
 use super::sandwich::coefficient_covariance;
-use crate::arithmetic::arrays::{matrix, Lines};
+use crate::arithmetic::arrays::{add, matrix, Lines};
 use crate::arithmetic::error::Error;
 use crate::arithmetic::host::checkpoint;
 use crate::arithmetic::memory::{copied, guarded};
@@ -51,6 +51,8 @@ pub struct Estimate {
     /// The sandwich covariance of the stages' coefficients.
     pub covariance: Option<Array2<f64>>,
     pub check: Option<PseudoOutcomeCheck>,
+    /// For a shared blip: a row of coefficients for each round of the cycle that ended it.
+    pub cycle: Option<Array2<f64>>,
 }
 
 /// Fits the full data; with `inference`, also the sandwich and the check.
@@ -65,9 +67,13 @@ fn estimate(problem: &Problem, inference: bool) -> Result<Estimate, Error> {
     let observation = problem.observation.as_ref().zip(fit.weights.observation.as_ref());
     let censoring = observation.map_or(Vec::new(), |(model, fit)| fit.reports(model));
     let censoring_weight = observation.map(|(_, fit)| by_patient(&problem.patients, &fit.weights));
+    let cycle = fit.shared.as_ref().and_then(|own| own.cycle.clone()).map(|mut rounds| {
+        rounds.iter_mut().for_each(|own| problem.stages[0].reported().restore(own));
+        Array2::from_shape_fn((rounds.len(), problem.coefficients()), |(i, k)| rounds[i][k])
+    });
     let checked = inference && problem.stages.len() > 1 && Plan::of(problem).published;
     let check = checked.then(|| check_pseudo_outcome(problem, &mut fit));
-    Ok(Estimate { stages, censoring, censoring_weight, covariance, check })
+    Ok(Estimate { stages, censoring, censoring_weight, covariance, check, cycle })
 }
 
 pub(super) fn by_patient(patients: &Patients, by_cell: &Array2<f64>) -> Array2<f64> {
@@ -96,6 +102,7 @@ fn pseudo_outcome(problem: &Problem, fit: &Recursion<f64>, j: usize) -> Array1<f
             *y = *y * step.carry.get(cell as usize).unwrap_or(&1.0) + step.gain[cell as usize];
         }
     }
+    fit.shared.iter().for_each(|own| add(&mut values, &own.later));
     Array1::from(values) + problem.patients.centre
 }
 

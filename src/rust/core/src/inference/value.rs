@@ -111,6 +111,8 @@ fn cross_fit(
     let (mut fit, mut everyone) = (Recursion::new(problem, false), Recursion::solved(problem)?);
     let mut influence = Influence::repeated(problem, &everyone);
     let weight: f64 = everyone.weights.cases.iter().sum();
+    let patients_weight: f64 =
+        everyone.weights.cases.iter().enumerate().map(|(cell, x)| x * problem.first(cell)).sum();
     let mut plug_in = Vec::new();
     for policy in policies {
         let learnt = learn(problem, &mut everyone, policy, None)?;
@@ -131,8 +133,9 @@ fn cross_fit(
             if treatments && !own.blips.is_empty() {
                 scores[k].treatments.push(own.treatments(problem));
             }
-            scores[k].fragility +=
-                loss_to_noise(problem, &mut everyone, &own, full, (folds - 1.0).sqrt()) / weight / folds;
+            scores[k].fragility += loss_to_noise(problem, &mut everyone, &own, full, (folds - 1.0).sqrt())
+                / patients_weight
+                / folds;
             let differs = |cell: usize| {
                 own.decisions
                     .iter()
@@ -238,6 +241,10 @@ fn adopt_blips(problem: &Problem, fit: &mut Recursion<f64>, learnt: &Recursion<f
             own.parameters.clone_from(&learnt.parameters);
         }
         step.follow(&problem.stages[j], j, plan, fit.weights.at(j), &mut fit.scratch);
+        if let Some((shared, at)) = fit.shared.as_mut().zip(fit.weights.stacked(problem)) {
+            shared.factor(at, &step.decision, &mut fit.scratch);
+            shared.pass_back(at, step, plan);
+        }
         if let Some(previous) = earlier.last_mut() {
             step.pass_back(&fit.weights.cases, &mut previous.sums);
             fit.weights.augment(problem, j - 1, &mut previous.sums, &mut fit.scratch);
@@ -260,19 +267,21 @@ fn plug_in_value(problem: &Problem, fit: &mut Recursion<f64>) -> f64 {
             *sum = by.cases[cell] * (fitted(cell) + shift * aft.scale() + first.gain[cell]);
         }
     }
-    let total =
-        |values: &[f64]| values.iter().enumerate().map(|(cell, &x)| by.observed(cell, x)).sum::<f64>();
+    let total = |values: &[f64]| {
+        values.iter().enumerate().map(|(cell, &x)| by.observed(cell, x * problem.first(cell))).sum::<f64>()
+    };
     total(sums) / total(by.cases)
 }
 
 /// The influence on the value that [`plug_in_value`] has just given.
 fn differentiate(problem: &Problem, fit: &Recursion<f64>, plan: Plan, value: f64, influence: &mut Influence) {
     let (first, outcome, by) = (&fit.steps[0], &problem.stages[0].model.outcome, fit.weights.at(0));
-    let weight: f64 = by.cases.iter().enumerate().map(|(cell, &x)| by.observed(cell, x)).sum();
+    let weight: f64 =
+        by.cases.iter().enumerate().map(|(cell, &x)| by.observed(cell, x * problem.first(cell))).sum();
     influence.reset();
     let (d, sums) = (&mut influence.d, &fit.scratch.rows);
     for cell in 0..problem.cells {
-        d.sums[cell] = by.observed(cell, 1.0 / weight);
+        d.sums[cell] = by.observed(cell, problem.first(cell) / weight);
         d.cases[cell] = -value * d.sums[cell];
     }
     for (cell, d_log_seen) in

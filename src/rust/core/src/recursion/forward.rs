@@ -4,6 +4,7 @@
 //! [`Recursion::solve`] then runs from the last stage to the first.
 
 use super::problem::{Problem, Stage};
+use super::shared::{Shared, Stacked};
 use super::stage::{Need, StageFit};
 use crate::arithmetic::lanes::{zeros, Lanes};
 use crate::data::design::Scratch;
@@ -175,6 +176,11 @@ impl<V: Lanes> Weighting<V> {
         }
     }
 
+    /// The stage of a problem whose visits share it.
+    pub fn stacked<'a>(&'a self, problem: &'a Problem) -> Option<Stacked<'a, V>> {
+        Some(Stacked { stage: &problem.stages[0], visits: problem.visits.as_deref()?, by: self.at(0) })
+    }
+
     /// Gives everyone in a stage an outcome, if that is how the lost are made up for.
     pub fn augment(&mut self, problem: &Problem, stage: usize, sums: &mut [V], scratch: &mut Scratch<V>) {
         if let (Some(model), Some(fit)) = (&problem.observation, &mut self.observation) {
@@ -186,6 +192,7 @@ impl<V: Lanes> Weighting<V> {
 pub struct Recursion<V: Lanes> {
     pub weights: Weighting<V>,
     pub steps: Vec<Step<V>>,
+    pub shared: Option<Shared<V>>,
     pub scratch: Scratch<V>,
     /// Whether only the reported coefficients and rules are wanted.
     pub replicate: bool,
@@ -204,11 +211,12 @@ fn need(replicate: bool, stage: usize) -> Need {
 impl<V: Lanes> Recursion<V> {
     pub fn new(problem: &Problem, replicate: bool) -> Self {
         let cells = problem.cells;
+        let followed = |j: usize| if replicate && j == 0 && problem.visits.is_none() { 0 } else { cells };
         let steps = problem.stages.iter().enumerate().map(|(j, stage)| Step {
             fit: StageFit::new(stage),
             sums: zeros(cells),
-            decision: zeros(if replicate && j == 0 { 0 } else { cells }),
-            gain: zeros(if replicate && j == 0 { 0 } else { cells }),
+            decision: zeros(followed(j)),
+            gain: zeros(followed(j)),
             carry: zeros(if stage.tailoring.as_ref().is_some_and(|own| own.reduction.amends()) {
                 cells
             } else {
@@ -226,6 +234,7 @@ impl<V: Lanes> Recursion<V> {
                     .map(|model| ObservationFit::new(model, replicate)),
             },
             steps: steps.collect(),
+            shared: problem.visits.as_ref().map(|_| Shared::new(&problem.stages[0], cells, replicate)),
             scratch: Scratch::new(problem.longest_buffer()),
             replicate,
             last_solved: false,
@@ -272,6 +281,12 @@ impl<V: Lanes> Recursion<V> {
 
     /// Solves every stage's blips. It may be repeated with another plan.
     pub fn solve(&mut self, problem: &Problem, plan: Plan) {
+        if let Some((shared, at)) = self.shared.as_mut().zip(self.weights.stacked(problem)) {
+            if !std::mem::replace(&mut self.last_solved, true) {
+                shared.prepare(at, &mut self.steps[0], &mut self.scratch);
+            }
+            return shared.solve(at, &mut self.steps[0], plan, &mut self.scratch);
+        }
         for (j, stage) in problem.stages.iter().enumerate().rev() {
             let (earlier, rest) = self.steps.split_at_mut(j);
             let (step, scratch, outcome) = (&mut rest[0], &mut self.scratch, &stage.model.outcome);

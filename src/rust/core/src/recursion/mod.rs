@@ -3,5 +3,6 @@
 pub mod forward;
 pub mod problem;
 pub mod reverse;
+pub mod shared;
 pub mod single;
 pub mod stage;

@@ -7,6 +7,7 @@ use crate::arithmetic::memory::guarded;
 use crate::data::input::{ChoiceInput, Input, Options, TailoringInput};
 use crate::data::parts::Parts;
 use crate::data::patients::Patients;
+use crate::data::visits::Visits;
 use crate::models::full::FullModel;
 use crate::models::observation::Observation;
 use crate::models::outcome::Source;
@@ -42,6 +43,8 @@ pub struct Problem {
     pub(crate) cells: usize,
     pub(crate) observation: Option<Arc<Observation>>,
     pub(crate) stages: Vec<Stage>,
+    /// If the only stage is shared among them.
+    pub(crate) visits: Option<Arc<Visits>>,
     /// The same data and models, tailored otherwise.
     pub(crate) alternatives: Vec<Problem>,
 }
@@ -55,7 +58,9 @@ impl Problem {
 
     fn build(input: &Input) -> Result<Self, Error> {
         let (patients, cells) = Patients::new(input);
-        let observation = input.follow_up().map(|(known, own)| Observation::new(input, &cells, known, own));
+        let visits = input.visits.as_ref().map(|own| Arc::new(Visits::new(own)));
+        let observation =
+            input.follow_up().map(|(known, own)| Observation::new(input, &cells, known, own, visits.clone()));
         let observation = observation.transpose()?.map(Arc::new);
         let patients = Arc::new(patients);
         let with_stages = |stages| Self {
@@ -64,6 +69,7 @@ impl Problem {
             cells: cells.example.len(),
             observation: observation.clone(),
             stages,
+            visits: visits.clone(),
             alternatives: Vec::new(),
         };
         let source = |j: usize| Source { input, stage: &input.stages[j], cells: &cells };
@@ -90,6 +96,12 @@ impl Problem {
     /// The number of partial blip coefficients, over all stages.
     pub fn coefficients(&self) -> usize {
         self.stages.iter().map(|stage| stage.reported().size()).sum()
+    }
+
+    /// 1 for a cell that starts its patients' histories.
+    #[inline]
+    pub(crate) fn first(&self, cell: usize) -> f64 {
+        self.visits.as_ref().map_or(1.0, |visits| visits.first[cell])
     }
 
     /// The length that a scratch buffer needs.
@@ -123,7 +135,8 @@ impl Stage {
             Some(ChoiceInput::Prescribed(own)) => (None, Some(source.cells.values(own))),
             _ => (None, None),
         };
-        let selected = index > 0 && source.input.follow_up().is_some_and(|(_, own)| own.earlier);
+        let selected = (index > 0 || source.input.visits.is_some())
+            && source.input.follow_up().is_some_and(|(_, own)| own.earlier);
         Ok(Self {
             model,
             tailoring: tailor.zip(reduction).map(|(tailor, reduction)| Tailoring {

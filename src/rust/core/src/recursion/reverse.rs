@@ -10,6 +10,7 @@ use ndarray::Array2;
 
 use super::forward::{Plan, Recursion, Step};
 use super::problem::{Problem, Stage};
+use super::shared::Shared;
 use crate::arithmetic::arrays::{add, matrix, Lines};
 use crate::arithmetic::host::checkpoint;
 use crate::arithmetic::lanes::zeros;
@@ -118,7 +119,9 @@ impl Influence {
                 None => add(&mut self.d.coefficients, &seed.coefficients),
             }
             self.d.products = self.products.get_mut(j).and_then(Option::take);
-            self.through_models(stage, step, by);
+            let shared = fit.shared.as_ref().zip(fit.weights.stacked(problem));
+            shared.iter().for_each(|(own, at)| own.pull_back_gains(*at, &step.decision, &mut self.d));
+            self.through_models(stage, step, by, fit.shared.as_ref());
             if let Some(products) = self.d.products.take() {
                 self.products[j] = Some(products);
             }
@@ -192,14 +195,22 @@ impl Influence {
     }
 
     /// Through the full outcome model's solves, and then the treatment model.
-    fn through_models(&mut self, stage: &Stage, step: &Step<f64>, by: Weights<f64>) {
+    fn through_models(
+        &mut self,
+        stage: &Stage,
+        step: &Step<f64>,
+        by: Weights<f64>,
+        shared: Option<&Shared<f64>>,
+    ) {
         let (model, fit, d) = (&stage.model.outcome, &step.fit.outcome, &mut self.d);
         let (mut d_coefficients, d_parameters) =
             (std::mem::take(&mut d.coefficients), std::mem::take(&mut d.parameters));
         fit.begin_pull_back(d);
         model.parts.pull_back(&d.full, &mut d_coefficients, &mut d.scratch.rows);
+        shared.iter().for_each(|own| own.pull_back_feedback(&mut d_coefficients));
         let solve = Solve { by, sums: &step.sums, blip: &step.fit.full };
         fit.pull_back(model, solve, &d_coefficients, &d_parameters, d);
+        shared.iter().for_each(|own| own.pull_back_sums(d));
         if let Some(adaptive) = step.adaptive.as_ref().filter(|_| !self.adaptive_sums.is_empty()) {
             d_coefficients.fill(0.0);
             model.parts.pull_back(&self.gamma, &mut d_coefficients, &mut d.scratch.rows);

@@ -69,6 +69,7 @@ impl Study {
             distinct: Vec::new(),
             stages: stages.collect(),
             censoring: None,
+            visits: None,
             options,
         }
     }

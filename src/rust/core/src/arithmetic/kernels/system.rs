@@ -105,25 +105,27 @@ impl<V: Lanes> System<V> {
             }
         })
     }
+
+    /// [`Self::solve`] for the transposed matrix.
+    pub fn solve_transposed(&self, x: &mut [V]) {
+        vectorized!(V, {
+            let size = self.size;
+            for i in 0..size {
+                x[i] = x[i] * self.inverse_pivots[i];
+                for j in i + 1..size {
+                    x[j] = x[j] - self.matrix[i * size + j] * x[i];
+                }
+            }
+            for i in (0..size).rev() {
+                for j in 0..i {
+                    x[j] = x[j] - self.matrix[i * size + j] * x[i];
+                }
+            }
+        })
+    }
 }
 
 impl System<f64> {
-    /// [`Self::solve`] for the transposed matrix.
-    pub fn solve_transposed(&self, x: &mut [f64]) {
-        let size = self.size;
-        for i in 0..size {
-            x[i] *= self.inverse_pivots[i];
-            for j in i + 1..size {
-                x[j] -= self.matrix[i * size + j] * x[i];
-            }
-        }
-        for i in (0..size).rev() {
-            for j in 0..i {
-                x[j] -= self.matrix[i * size + j] * x[i];
-            }
-        }
-    }
-
     /// The dropped unknowns in a range, counted from its start.
     pub fn dropped_in(&self, unknowns: std::ops::Range<usize>) -> Vec<usize> {
         let first = unknowns.start;

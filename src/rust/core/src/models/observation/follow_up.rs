@@ -1,5 +1,7 @@
 //! A study's spells together: each stage's weights, or its augmented outcome.
 
+use std::sync::Arc;
+
 use ndarray::Array2;
 
 use super::chain::{Chain, ChainFit, Chances, Following};
@@ -7,6 +9,7 @@ use super::*;
 use crate::arithmetic::arrays::{add, matrix, Lines};
 use crate::arithmetic::quantile::weighted_quantile;
 use crate::data::input::{FollowUpInput, Input};
+use crate::data::visits::Visits;
 use crate::models::derivatives::Derivatives;
 
 struct Spell {
@@ -21,11 +24,13 @@ struct Spell {
 }
 
 /// Its weights have a line for each stage's outcome equations and then, if they
-/// are wanted, one for each later stage's reduction.
+/// are wanted, one for each later stage's reduction. Visits that share a stage have
+/// one spell, and a line of each kind.
 pub struct Observation {
     spells: Vec<Spell>,
     known: Vec<f64>,
     stages: usize,
+    visits: Option<Arc<Visits>>,
     pub augmented: bool,
     /// For each line, the cells whose weights set its cap.
     capped: Vec<Vec<u32>>,
@@ -40,6 +45,7 @@ impl Observation {
         cells: &Cells,
         known: &[f64],
         follow_up: &FollowUpInput,
+        visits: Option<Arc<Visits>>,
     ) -> Result<Self, Error> {
         let cells_where = |holds: &dyn Fn(usize) -> bool| -> Vec<u32> {
             collected(
@@ -48,14 +54,16 @@ impl Observation {
         };
         let patients_per_weight = cells.patients_per_weight;
         let stages = input.stages.len();
-        let lines = if follow_up.earlier { 2 * stages - 1 } else { stages };
-        let stage_of = |line: usize| if line < stages { line } else { line + 1 - stages };
+        let stacked = usize::from(visits.is_some());
+        let lines = if follow_up.earlier || stacked > 0 { 2 * stages - 1 + stacked } else { stages };
+        let stage_of = |line: usize| if line < stages { line } else { line + 1 - stages - stacked };
         let decides =
             |line: usize, row: usize| input.stages[stage_of(line)].eligible.is_none_or(|x| x[row] > 0.0);
         let counts =
             |line: usize, row: usize| if line < stages { known[row] > 0.0 } else { decides(line, row) };
         let spells = follow_up.spells.iter().map(|spell| {
-            let weighted = (0..lines).filter(|&line| (line < stages) == (stage_of(line) <= spell.stage));
+            let weighted =
+                (0..lines).filter(|&line| (line < stages) == (stacked == 0 && stage_of(line) <= spell.stage));
             let chain =
                 spell.checkpoints.as_ref().map(|own| Chain::new(cells, spell, own, patients_per_weight));
             Ok(Spell {
@@ -66,7 +74,8 @@ impl Observation {
                         (
                             line,
                             cells_where(&|row| {
-                                spell.member[row] * spell.stayed[row] > 0.0 && counts(line, row)
+                                spell.member[row] * spell.stayed[row] > 0.0
+                                    && (stacked > 0 || counts(line, row))
                             }),
                         )
                     })
@@ -84,6 +93,7 @@ impl Observation {
             spells: spells.collect::<Result<_, Error>>()?,
             known: cells.values(known),
             stages,
+            visits,
             augmented: follow_up.augmented,
             capped: (0..lines).map(capped).collect(),
             truncate: follow_up.truncate,
@@ -97,7 +107,8 @@ impl Observation {
 
     /// The line of a stage's earlier weights, if it has any.
     pub fn earlier_line(&self, stage: usize) -> Option<usize> {
-        Some(self.stages + stage - 1).filter(|&line| stage > 0 && line < self.lines())
+        let line = self.stages + stage + usize::from(self.visits.is_some()) - 1;
+        (self.stages..self.lines()).contains(&line).then_some(line)
     }
 
     /// In each lane, the quantile of these cells' values at which they are capped.
@@ -127,7 +138,8 @@ struct SpellFit<V: Lanes> {
 pub struct ObservationFit<V: Lanes> {
     /// By line and cell.
     pub weights: Array2<V>,
-    stages: usize,
+    /// The line of each stage's earlier weights.
+    earlier: Vec<Option<usize>>,
     augmented: bool,
     spells: Vec<SpellFit<V>>,
     /// A value for each cell.
@@ -145,7 +157,7 @@ impl<V: Lanes> ObservationFit<V> {
         };
         Self {
             weights: matrix(model.lines(), model.known.len()),
-            stages: model.stages,
+            earlier: (0..model.stages).map(|stage| model.earlier_line(stage)).collect(),
             augmented: model.augmented,
             spells: model.spells.iter().map(spell).collect(),
             buffer: zeros(model.known.len()),
@@ -161,7 +173,7 @@ impl<V: Lanes> ObservationFit<V> {
 
     /// Those of its reduction.
     pub fn earlier(&self, stage: usize) -> Option<&[V]> {
-        (stage > 0 && self.weights.nrows() > self.stages).then(|| self.weights.line(self.stages + stage - 1))
+        self.earlier[stage].map(|line| self.weights.line(line))
     }
 
     /// Returns a flag for the lanes that converged.
@@ -199,6 +211,16 @@ impl<V: Lanes> ObservationFit<V> {
                     fit.cap = lost.choose(cap, V::one());
                     own.prepare(chain, cases, inverse, fit.cap, scratch);
                 }
+            }
+            if let Some(visits) = &model.visits {
+                // The spell has left each row's own inverse in the second line.
+                inverse.copy_from_slice(self.weights.line(1));
+                visits.join_later(self.weights.line_mut(1), V::one(), |a, b| a * b);
+                for (cell, &own) in inverse.iter().enumerate() {
+                    self.weights[[0, cell]] = self.weights[[0, cell]] * own * self.weights[[1, cell]];
+                }
+                self.weights.line_mut(1).copy_from_slice(inverse);
+                visits.join_earlier(self.weights.line_mut(1), V::one(), |a, b| a * b);
             }
             for (line, cells) in model.capped.iter().enumerate() {
                 let weights = self.weights.line_mut(line);
@@ -284,12 +306,23 @@ impl ObservationFit<f64> {
         cases: &[f64],
         d: &mut Derivatives,
     ) {
+        let uncapped = |line: usize, cell: usize| {
+            d_log_weights[[line, cell]] * f64::from(self.weights[[line, cell]] < self.caps[line])
+        };
+        // A visit's inverse is in the weights of the rows up to it, and the earlier weights of those after.
+        let by_visit = model.visits.as_ref().map(|visits| {
+            let [mut before, mut after] =
+                [0, 1].map(|line| collected((0..cases.len()).map(|cell| uncapped(line, cell))));
+            visits.sum_earlier(&mut before);
+            visits.sum_later(&mut after);
+            collected((0..cases.len()).map(|cell| before[cell] + uncapped(0, cell) + after[cell]))
+        });
         for (spell, fit) in model.spells.iter().zip(&self.spells) {
             let mut staying = StayingDerivatives::new(cases.len());
             for (line, cells) in &spell.weighted {
-                let (weights, d_own) = (self.weights.line(*line), d_log_weights.line(*line));
                 for cell in cells.iter().map(|&cell| cell as usize) {
-                    staying.log[cell] += d_own[cell] * f64::from(weights[cell] < self.caps[*line]);
+                    staying.log[cell] +=
+                        by_visit.as_ref().map_or_else(|| uncapped(*line, cell), |own| own[cell]);
                 }
             }
             if staying.log.iter().any(|&d| d != 0.0) {

@@ -260,6 +260,36 @@ impl<V: Lanes> OutcomeFit<V> {
         lacking
     }
 
+    /// Writes what a unit of each cell's sum adds to coefficient `k` of the blip.
+    /// `direction` has room for the parameters.
+    pub fn write_leverage(
+        &self,
+        model: &Outcome,
+        by: Weights<V>,
+        k: usize,
+        direction: &mut [V],
+        out: &mut [V],
+        scratch: &mut Scratch<V>,
+    ) {
+        vectorized!(V, {
+            let Scratch { rows: buffer, spare_a: along, .. } = scratch;
+            direction.fill(V::zeroed());
+            direction[model.free + k] = V::one();
+            self.system.solve_transposed(direction);
+            out.fill(V::zeroed());
+            if model.plain() > 0 {
+                model.design.predict(0, &direction[..model.plain()], buffer, along);
+                out.iter_mut().enumerate().for_each(|(cell, out)| *out = by.observed(cell, along[cell]));
+            }
+            for (line, (equations, column)) in model.weighted.iter().enumerate() {
+                model.design.predict(*column, &direction[equations.clone()], buffer, along);
+                for ((out, &along), &weight) in out.iter_mut().zip(&*along).zip(self.weights.line(line)) {
+                    *out = along.times_plus(weight, *out);
+                }
+            }
+        })
+    }
+
     /// Solves the blip for the cells' sums of a pseudo-outcome.
     pub fn solve(
         &self,

@@ -1,0 +1,222 @@
+//! One blip for every visit: the recursion folded onto a single stage.
+//!
+//! A visit's pseudo-outcome holds the later visits' gains, which are linear in the
+//! blip's own coefficients `psi` once the decisions are fixed. So `psi = psi0 + M psi`,
+//! where `psi0` solves the outcome alone. Rounds of solving that and deciding afresh go
+//! on until some decisions come up again.
+
+use ndarray::Array2;
+
+use super::forward::{Plan, Step};
+use super::problem::Stage;
+use crate::arithmetic::arrays::{matrix, Lines};
+use crate::arithmetic::host::checkpoint;
+use crate::arithmetic::kernels::System;
+use crate::arithmetic::lanes::{zeros, Lanes};
+use crate::arithmetic::memory::with_capacity;
+use crate::data::design::Scratch;
+use crate::data::visits::Visits;
+use crate::models::derivatives::Derivatives;
+use crate::models::outcome::Weights;
+use crate::models::treatments::Kind;
+
+const MAX_ROUNDS: usize = 100;
+
+const PIVOT_TOLERANCE: f64 = 1e-10;
+
+/// The stage that the visits share, with its weights.
+#[derive(Clone, Copy)]
+pub struct Stacked<'a, V> {
+    pub stage: &'a Stage,
+    pub visits: &'a Visits,
+    pub by: Weights<'a, V>,
+}
+
+pub struct Shared<V> {
+    /// Each row's sum of the outcome itself.
+    outcome: Vec<V>,
+    /// The gains of the patient's later rows.
+    pub later: Vec<V>,
+    /// `psi0`.
+    base: Vec<V>,
+    /// By coefficient: what a unit of gain in each row adds to it, through the earlier rows.
+    reach: Array2<V>,
+    /// `I - M`.
+    system: System<V>,
+    direction: Vec<V>,
+    /// A fingerprint of each round's decisions.
+    tried: Vec<V>,
+    /// A single fit's reported coefficients, in each round of the cycle that ended it.
+    pub cycle: Option<Vec<Vec<V>>>,
+}
+
+impl<V: Lanes> Shared<V> {
+    pub fn new(stage: &Stage, cells: usize, replicate: bool) -> Self {
+        let (outcome, size) = (&stage.model.outcome, stage.model.outcome.parts.size());
+        Self {
+            outcome: zeros(cells),
+            later: zeros(if replicate { 0 } else { cells }),
+            base: zeros(size),
+            reach: matrix(size, cells),
+            system: System::new(size),
+            direction: zeros(outcome.size()),
+            tried: with_capacity(MAX_ROUNDS),
+            cycle: (!replicate).then(Vec::new),
+        }
+    }
+
+    /// Does all that no plan changes, while the step's sums are still the outcome's.
+    pub fn prepare(&mut self, at: Stacked<V>, step: &mut Step<V>, scratch: &mut Scratch<V>) {
+        vectorized!(V, {
+            let (model, fit) = (&at.stage.model.outcome, &mut step.fit);
+            self.outcome.copy_from_slice(&step.sums);
+            fit.outcome.solve(model, at.by, &step.sums, &mut fit.full, scratch);
+            self.base.copy_from_slice(&fit.full.coefficients);
+            for k in 0..self.base.len() {
+                let reach = self.reach.line_mut(k);
+                fit.outcome.write_leverage(model, at.by, k, &mut self.direction, reach, scratch);
+                reach.iter_mut().zip(at.by.cases).for_each(|(reach, &cases)| *reach = *reach * cases);
+                at.visits.sum_earlier(reach);
+            }
+        })
+    }
+
+    /// Leaves in the step the last solve, and the decisions that it assumed.
+    pub fn solve(&mut self, at: Stacked<V>, step: &mut Step<V>, plan: Plan, scratch: &mut Scratch<V>) {
+        vectorized!(V, {
+            let model = &at.stage.model;
+            let prescribed = at.stage.tailoring.as_ref().and_then(|own| own.prescribed.as_deref());
+            let fixed = plan.given(0).or(prescribed.filter(|_| plan.tailored));
+            let start = fixed.unwrap_or(&model.received);
+            step.decision.iter_mut().zip(start).for_each(|(out, &own)| *out = V::splat(own));
+            self.tried.clear();
+            self.tried.push(fingerprint(&step.decision, at.by.cases));
+            self.cycle.iter_mut().for_each(Vec::clear);
+            let mut active = V::one();
+            loop {
+                checkpoint();
+                self.solve_given(at, step, plan, scratch);
+                self.cycle.iter_mut().for_each(|cycle| cycle.push(step.fit.reported().coefficients.clone()));
+                if fixed.is_some() {
+                    break;
+                }
+                let proposed = &mut scratch.spare_a[..step.decision.len()];
+                model.treatment.decide(&step.followed(plan).values, &model.goal, proposed);
+                let own = fingerprint(proposed, at.by.cases);
+                let mut since = self.tried.len().saturating_sub(2);
+                for (round, &tried) in self.tried.iter().enumerate() {
+                    let new = V::zero().below((own - tried).magnitude());
+                    since = if new.any() { since } else { round };
+                    active = active * new;
+                }
+                if !active.any() || self.tried.len() == MAX_ROUNDS {
+                    self.cycle.iter_mut().for_each(|cycle| drop(cycle.drain(..since)));
+                    break;
+                }
+                self.tried.push(own);
+                step.decision
+                    .iter_mut()
+                    .zip(&*proposed)
+                    .for_each(|(out, &own)| *out = active.choose(own, *out));
+            }
+            if self.cycle.is_some() {
+                self.pass_back(at, step, plan);
+                step.fit.outcome.solve(&model.outcome, at.by, &step.sums, &mut step.fit.full, scratch);
+            }
+        })
+    }
+
+    /// The full blip, and any partial one, for the step's decisions. They are NaN if those do not determine them.
+    #[inline(always)]
+    fn solve_given(&mut self, at: Stacked<V>, step: &mut Step<V>, plan: Plan, scratch: &mut Scratch<V>) {
+        self.factor(at, &step.decision, scratch);
+        let (model, psi) = (&at.stage.model, &mut step.fit.full.coefficients);
+        psi.copy_from_slice(&self.base);
+        if plan.charged {
+            step.gain.fill(V::zeroed());
+            model.charge(&step.decision, &mut step.gain);
+            for (k, psi) in psi.iter_mut().enumerate() {
+                self.reach.line(k).iter().zip(&step.gain).for_each(|(&reach, &cost)| *psi += reach * cost);
+            }
+        }
+        self.system.solve(psi);
+        let singular = self.system.any_dropped(0..psi.len());
+        psi.iter_mut().for_each(|psi| *psi = singular.choose(V::splat(f64::NAN), *psi));
+        model.outcome.parts.predict(&mut step.fit.full, &mut scratch.rows);
+        if plan.tailored {
+            step.fit.reduce(at.stage, at.by, &step.sums, scratch);
+        }
+    }
+
+    /// Forms and factors `I - M`.
+    pub fn factor(&mut self, at: Stacked<V>, decision: &[V], scratch: &mut Scratch<V>) {
+        vectorized!(V, {
+            let (model, size) = (&at.stage.model, self.base.len());
+            let Scratch { rows: buffer, spare_b: undone, .. } = scratch;
+            for (p, part) in model.outcome.parts.iter().enumerate() {
+                for ((out, &decision), &received) in undone.iter_mut().zip(decision).zip(&model.received) {
+                    *out = V::splat(model.treatment.basis(p, received)) - model.treatment.basis(p, decision);
+                }
+                for (k, line) in self.system.matrix.chunks_exact_mut(size).enumerate() {
+                    let reach = self.reach.line(k);
+                    part.linear
+                        .design
+                        .moments(0, buffer, &mut line[part.range.clone()], |cell| reach[cell] * undone[cell]);
+                }
+            }
+            self.system.matrix.iter_mut().step_by(size + 1).for_each(|entry| *entry += V::one());
+            self.system.factor(0, PIVOT_TOLERANCE, V::one());
+        })
+    }
+
+    /// Writes the gains of the step's decisions, and the sums of the pseudo-outcome that follow.
+    #[inline(always)]
+    pub fn pass_back(&mut self, at: Stacked<V>, step: &mut Step<V>, plan: Plan) {
+        let (model, blips) = (&at.stage.model, &step.fit.full.values);
+        model.write_gain(&step.decision, blips, blips, &mut step.gain);
+        if plan.charged {
+            model.charge(&step.decision, &mut step.gain);
+        }
+        self.later.copy_from_slice(&step.gain);
+        at.visits.sum_later(&mut self.later);
+        for (cell, sum) in step.sums.iter_mut().enumerate() {
+            *sum = at.by.cases[cell].times_plus(self.later[cell], self.outcome[cell]);
+        }
+    }
+}
+
+/// The same for the same decisions in the rows that count, and all but surely another for any others.
+#[inline(always)]
+fn fingerprint<V: Lanes>(decision: &[V], cases: &[V]) -> V {
+    let (mut sum, mut state) = (V::zero(), 1u64);
+    for (&decision, &cases) in decision.iter().zip(cases) {
+        state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        sum = (decision * cases).times_plus(V::splat(f64::from_bits(state >> 12 | 1f64.to_bits())), sum);
+    }
+    sum
+}
+
+impl Shared<f64> {
+    /// Before the solve is pulled back: adds to the derivatives in the full blip what
+    /// follows from those that the pseudo-outcome has already.
+    pub fn pull_back_gains(&self, at: Stacked<f64>, decision: &[f64], d: &mut Derivatives) {
+        let (model, d_gain) = (&at.stage.model, &mut d.scratch.rows);
+        (0..decision.len()).for_each(|cell| d_gain[cell] = d.sums[cell] * at.by.cases[cell]);
+        at.visits.sum_earlier(d_gain);
+        model.pull_back_effect(decision, |cell| d_gain[cell], &mut d.full);
+        model.pull_back_effect(&model.received, |cell| -d_gain[cell], &mut d.full);
+    }
+
+    /// Adds what the coefficients do through their own pseudo-outcome.
+    pub fn pull_back_feedback(&self, d_coefficients: &mut [f64]) {
+        self.system.solve_transposed(d_coefficients);
+    }
+
+    /// After the solve is pulled back: from the pseudo-outcome's sums to the outcome's.
+    pub fn pull_back_sums(&self, d: &mut Derivatives) {
+        d.cases
+            .iter_mut()
+            .zip(d.sums.iter().zip(&self.later))
+            .for_each(|(d, (d_sum, later))| *d += d_sum * later);
+    }
+}
