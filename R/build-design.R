@@ -129,14 +129,16 @@ design_columns <- function(recipe, frame, n, where, ones = rep(1, n)) {
   plain <- all(attr(terms, "order") == 1) && length(labels) == length(frame) && length(labels) < max_columns &&
     is.null(unlist(lapply(frame, attributes)))
   if (plain) {
-    return(c(if (attr(terms, "intercept") == 1) list("(Intercept)" = ones), stats::setNames(frame, labels)))
+    return(
+      c(if (attr(terms, "intercept") == 1) list("(Intercept)" = ones), stats::setNames(frame, unquote_previous(labels)))
+    )
   }
   check_design_size(terms, frame, n, where)
   factors <- names(Filter(is.factor, frame))
   contrasts <- lapply(rlang::set_names(factors), function(name) recipe$contrasts[[name]] %||% "contr.treatment")
   frame <- structure(as_frame(frame, n), terms = terms)
   design <- stats::model.matrix(terms, frame, contrasts.arg = if (length(factors) > 0) contrasts)
-  names <- colnames(design)
+  names <- unquote_previous(colnames(design))
   dimnames(design) <- NULL
   stats::setNames(lapply(seq_along(names), function(k) design[, k]), names)
 }

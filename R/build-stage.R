@@ -17,8 +17,9 @@ new_stages <- function(study, options) {
 new_stage <- function(study, j, options, known) {
   given <- study$stages[[j]]
   eligible <- if (!all(given$eligible)) given$eligible
-  rows <- take_rows(study$rows, eligible)
-  data <- if (is.null(eligible)) study$columns else lapply(study$columns, take_rows, eligible)
+  among <- if (is_widened(study)) take_rows(study$visits$index[, j], eligible) else eligible
+  rows <- take_rows(long_rows(study), among)
+  data <- lapply(study$columns, take_rows, among)
   treatment <- take_rows(given$treatment$value, eligible)
   if (length(rows) == 0) {
     stop_pats(
@@ -33,7 +34,7 @@ new_stage <- function(study, j, options, known) {
   blip <- blip_design(design("blip"), at(j, "blip"))
   chances <- if (!is.null(given$propensity)) kind$known(stage, named_chance(given, stage), rows, j)
   # Stages that share a treatment's column need coefficients of different names.
-  suffix <- if (j > 1 && stage$name %in% treatment_names(study)[seq_len(j - 1)]) paste0(".stage", j)
+  suffix <- if (is_widened(study) || stage$name %in% treatment_names(study)[seq_len(j - 1)]) paste0(".stage", j)
   input <- c(kind$input(stage), list(
     kind = stage$kind, labels = paste0(kind$labels(stage), suffix), eligible = if (!is.null(eligible)) eligible + 0,
     received = pad(kind$encode(stage, treatment), eligible),

@@ -10,10 +10,13 @@ check_not_data <- function(outcome) {
   }
 }
 
-reshape_advice <- paste(
-  "pats needs one row for each patient, and a column for each stage's variables.",
-  "Reshape the data to wide, with `reshape()` or `tidyr::pivot_wider()`."
-)
+# `found` has the columns of the patient and the visit, as far as they are known.
+visits_advice <- function(found = NULL) {
+  columns <- vapply(
+    replace(c("id", "visit"), seq_along(found), found), function(x) deparse1(as.symbol(x), backtick = TRUE), ""
+  )
+  paste0("For a row a visit, give one set of formulas and `visits = by_visit(", toString(columns), ")`.")
+}
 
 columns_named <- function(data, pattern) {
   grep(pattern, names(data), ignore.case = TRUE, perl = TRUE, value = TRUE, useBytes = TRUE)
@@ -65,7 +68,8 @@ is_long_format <- function(id, visit) {
 # For a column such as `A2`, which long data hold as `A`.
 long_format_advice <- function(name, data) {
   stem <- sub("[._]?[0-9]+$", "", name)
-  if (stem != name && stem %in% names(data) && !is.null(long_format_columns(data))) reshape_advice
+  found <- if (stem != name && stem %in% names(data)) long_format_columns(data)
+  if (!is.null(found)) visits_advice(found)
 }
 
 check_not_long <- function(study, data) {
@@ -83,7 +87,7 @@ check_not_long <- function(study, data) {
     }
     warn_pats(
       "long_format", paste0("`data` looks long: ", sign, ". The rows are fitted as different patients."),
-      c(reshape_advice, paste0("If the rows are meant, pass ", backticked(found[1]), " as `cluster`."))
+      c(visits_advice(found), paste0("If the rows are meant, pass ", backticked(found[1]), " as `cluster`."))
     )
   }
 }

@@ -8,7 +8,7 @@ check_shared_treatments <- function(study) {
     if (any(Reduce(`+`, deciding) > 1, na.rm = TRUE)) {
       stop_pats(
         "leak", paste0(at(j, "treatment"), backticked(names[j]), " is an earlier stage's treatment too."),
-        c("Give each stage a treatment column of its own, or patients of its own with `eligible`.", reshape_advice)
+        c("Give each stage a treatment column of its own, or patients of its own with `eligible`.", visits_advice())
       )
     }
   }

@@ -127,7 +127,7 @@ check_crossfit_size <- function(fit, folds, repeats) {
     )
   }
   arms <- max(lengths(lapply(fit$stages, `[[`, "levels")))
-  bytes <- as.numeric(repeats) * nobs(fit) * (8 * (2 + 4 * arms) + 4 * folds)
+  bytes <- as.numeric(repeats) * row_count(fit) * (8 * (2 + 4 * arms) + 4 * folds)
   check_memory(bytes, paste("Cross-fitting with", show_count(repeats, "split")), remedy)
 }
 
@@ -141,7 +141,7 @@ check_target_size <- function(input, rows) {
 }
 
 check_bootstrap_size <- function(fit, replicates, columns, inner, threads) {
-  rows <- nobs(fit)
+  rows <- row_count(fit)
   stages <- length(fit$stages)
   widest <- max(vapply(fit$input$stages, function(stage) {
     max(length(stage$treatment), length(stage$treatment_free) + length(stage$blip))

@@ -120,7 +120,8 @@ weights_figure <- function(fit, j) {
   ))
   new_figure(
     "bar", bars$x, bars$y,
-    panel = bars$panel, free = TRUE, y_label = "Patients", title = "Staying observed",
+    panel = bars$panel, free = TRUE, y_label = if (is_shared(fit)) "Visits" else "Patients",
+    title = "Staying observed",
     subtitle = paste0(
       "The ", show_count(sum(weights > 0)), " known outcomes count as ", show_count(round(effective_size(weights))),
       ". Chances near 0 make the estimates unstable"

@@ -5,10 +5,10 @@ estimate_strategy <- function(method, frame, call, name) {
   force_arguments(frame, names(call))
   options <- read_options(method, frame)
   study <- read_study(frame, options)
-  fit <- solve_study(study, options, options$variance)
+  fit <- with_sparse_advice(study, solve_study(study, options, options$variance))
   call[[1]] <- as.symbol(name)
   fit <- remember_call(fit, call, frame, study)
-  report_diagnostics(fit, study)
+  with_sparse_advice(study, report_diagnostics(fit, study))
   report_competing(fit, study, options$censoring)
   fit
 }
@@ -55,7 +55,14 @@ read_study <- function(frame, options, models = read_models(frame, options)) {
       arguments[[name]] <- quoted_argument(name, frame)
     }
   }
-  study_data(arguments, stage_formulas(models), options$censoring, frame$data, check_na_action(frame$na.action))
+  visits <- check_visits(frame$visits)
+  study <- study_data(
+    arguments, stage_formulas(models), options$censoring, frame$data, check_na_action(frame$na.action), visits
+  )
+  if (is_shared(study)) {
+    check_shareable(study, options)
+  }
+  study
 }
 
 read_options <- function(method, frame) {
@@ -95,7 +102,7 @@ read_models <- function(frame, options) {
 
 # Without a `variance`, it and the pseudo-outcome check are skipped.
 solve_study <- function(study, options, variance) {
-  outcome <- observation_of(options$censoring, !is.null(study$event))$outcome(study, options$censoring)
+  outcome <- observation_in(study, options$censoring)$outcome(study, options$censoring)
   study$known <- if (!identical(options$censoring$type, "aft")) outcome$known
   built <- new_stages(study, options)
   stages <- lapply(built, `[[`, "stage")
@@ -105,7 +112,7 @@ solve_study <- function(study, options, variance) {
     outcome = as.double(outcome$value),
     weights = study$weights,
     counted = if (!is.null(study[["held"]])) study$held + 0,
-    cluster = cluster_numbers(study),
+    cluster = cluster_numbers(study), visits = visits_input(study),
     stages = lapply(built, `[[`, "input"),
     censoring = censoring_input(study, options$censoring, outcome, built),
     solver = options$solver, balance = options$balance, pseudo_outcome = options$pseudo_outcome,
@@ -128,7 +135,7 @@ with_outcome_words <- function(fit, outcome) {
 }
 
 cluster_numbers <- function(study) {
-  if (!is.null(study$cluster)) group_numbers(list(study$cluster), length(study$rows)) - 1
+  study$visits$units %||% if (!is.null(study$cluster)) group_numbers(list(study$cluster), length(study$rows)) - 1
 }
 
 # The paper defines its pseudo-outcome for two values and a final outcome only.
@@ -198,6 +205,7 @@ new_fit <- function(estimate, input, stages, study, options) {
     outcome_columns = study$outcome_columns, columns = study$columns,
     rows = study$rows, data_rows = study$data_rows, na.action = study$omitted, padding = study$padding, input = input
   )
+  fit$visits <- fitted_visits(study, estimate)
   structure(fit, class = "pats")
 }
 

@@ -54,7 +54,7 @@ pats_crossfit <- function(outcome, treatment, covariates, tailor, data = NULL, l
                           propensity = NULL, maximize = TRUE, threshold = 0, subset = NULL,
                           na.action = getOption("na.action", "na.omit"), # nolint: object_name_linter.
                           seed = NULL, parallel = c("none", "future"), progress = interactive(), adjust = TRUE,
-                          censoring = NULL) {
+                          censoring = NULL, visits = NULL) {
   check_crossfit_dots(...)
   frame <- environment()
   call <- match.call()
@@ -70,13 +70,15 @@ pats_crossfit <- function(outcome, treatment, covariates, tailor, data = NULL, l
     censoring = check_learnt_censoring(censoring)
   )
   study <- read_study(frame, options, mget(c("treatment", "covariates", "tailor"), frame))
-  fit <- unlearnt_fit(study, options)
-  fit <- learn_stages(fit, check_whole(folds, "folds", 2, unit_count(fit)), read_seed(seed), settings)
+  fit <- with_sparse_advice(study, unlearnt_fit(study, options))
+  folds <- check_whole(folds, "folds", 2, unit_count(fit))
+  fit <- with_sparse_advice(study, learn_stages(fit, folds, read_seed(seed), settings))
   call[[1]] <- quote(pats_crossfit)
   fit <- remember_call(fit, call, frame, study)
   report_censoring(fit, study)
   lapply(seq_along(fit$stages), report_thin_profiles, fit = fit)
   report_variance(fit)
+  report_carry_over(fit)
   fit
 }
 
@@ -130,6 +132,7 @@ unlearnt_fit <- function(study, options) {
     outcome_columns = study$outcome_columns, columns = study$columns, rows = study$rows, data_rows = study$data_rows,
     na.action = study$omitted, padding = study$padding, input = input
   )
+  fit$visits <- fitted_visits(study)
   if (!is.null(options$censoring)) {
     estimate <- if (length(input$censoring$spells) > 0) core_augmented_outcome(input, length(built))
     fit$censoring <- fitted_censoring(options$censoring, input$censoring, study, estimate)
@@ -184,7 +187,7 @@ learnt_variance <- function(fit, regressions, adjust) {
     joined(function(x) deletion_influence(x$root * x$design, x$root * x$residuals, cluster))
   } else {
     own <- function(x) do.call(cbind, lapply(seq_len(ncol(x$residuals)), function(k) x$leverage * x$residuals[, k]))
-    rowsum(joined(own), cluster %||% seq_len(nobs(fit)))
+    rowsum(joined(own), cluster %||% seq_len(row_count(fit)))
   }
   names <- names(unlist(lapply(regressions, `[[`, "coefficients")))
   covariance <- structure(crossprod(influence), dimnames = list(names, names))

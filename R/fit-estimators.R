@@ -67,7 +67,7 @@ method_labels <- c(
 #' @param blip A one-sided formula, or a list of them: every effect modifier.
 #' @param tailor A one-sided formula, or a list of them: what the rule may use. It is a
 #'   line in those terms, unless the formula is a [rule_tree()].
-#' @param data A data frame with a row for each patient. Variables that it lacks
+#' @param data A data frame with a row for each patient, or see `visits`. Variables that it lacks
 #'   are looked for in the formulas' environments.
 #' @param ... Must be empty, so that a misspelt argument is an error.
 #' @param method A string: `"ce_dwols"`, `"ce_gest"`, `"integrate_dwols"`,
@@ -119,6 +119,7 @@ method_labels <- c(
 #'   patients to average over, in place of the study's. It is for CE and integrate at one
 #'   stage, and counts as fixed in the variances unless it is a [target_sample()].
 #'   **A saved fit holds these rows too.**
+#' @param visits `NULL`, or [by_visit()] if `data` has a row for each patient and visit.
 #' @param subset `NULL`, a logical condition or row numbers: the rows to use.
 #' @param na.action A function or its name: [na.omit()], [na.exclude()] or
 #'   [na.fail()]. Dropped rows are reported in a warning.
@@ -167,7 +168,7 @@ pats <- function(outcome, treatment, treatment_free, blip, tailor, data = NULL, 
                  weights = NULL, cluster = NULL, eligible = NULL, propensity = NULL,
                  maximize = TRUE, subset = NULL,
                  na.action = getOption("na.action", "na.omit"), # nolint: object_name_linter.
-                 variance = c("auto", "sandwich", "jackknife"), threshold = 0, target = NULL) {
+                 variance = c("auto", "sandwich", "jackknife"), threshold = 0, target = NULL, visits = NULL) {
   check_no_dots(...)
   estimate_strategy(check_choice(method, "method", names(method_labels)), environment(), match.call(), "pats")
 }

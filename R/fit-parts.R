@@ -6,13 +6,18 @@ stage_positions <- function(fit, stages) {
   which(rep(seq_along(counts), counts) %in% stages)
 }
 
+# The rows that the core has: patients, or in a shared fit visits.
+row_count <- function(fit) {
+  length(fit$rows)
+}
+
 # What a bootstrap resamples: clusters if there are any, and otherwise patients.
 unit_count <- function(fit) {
-  if (is.null(fit$input$cluster)) nobs(fit) else as.integer(max(fit$input$cluster) + 1)
+  if (is.null(fit$input$cluster)) row_count(fit) else as.integer(max(fit$input$cluster) + 1)
 }
 
 case_weights <- function(fit) {
-  fit$input$weights %||% rep(1, nobs(fit))
+  fit$input$weights %||% rep(1, row_count(fit))
 }
 
 # 1 if a larger outcome is better, and otherwise -1.
@@ -32,13 +37,13 @@ stage_received <- function(fit, j) {
 
 # The data that a stage's formulas were fitted on.
 stage_data <- function(fit, j) {
-  lapply(fit$columns, at_stage, fit$stages[[j]])
+  lapply(fit$columns, at_visit, fit, j)
 }
 
 # A further design, on the patients of a fitted stage.
 stage_design <- function(fit, j, terms, argument) {
   known <- treatment_codings(fit$stages[seq_len(j - 1)])
-  new_design(terms, stage_data(fit, j), at_stage(fit$rows, fit$stages[[j]]), at(j, argument), known)
+  new_design(terms, stage_data(fit, j), at_visit(long_rows(fit), fit, j), at(j, argument), known)
 }
 
 # What a stage's treatment model, or its partial one, predicts for its patients.

@@ -113,14 +113,16 @@ fill_dots <- function(fit, name, value) {
     return(NULL)
   }
   new <- as_formula_list(value, name, names_of_stages(fit))
-  if (!length(new) %in% c(1, length(fit$stages))) {
+  new <- if (is.null(fit$visits)) new else lapply(new, name_previous)
+  stages <- written_stages(fit)
+  if (!length(new) %in% c(1, length(stages))) {
     stop_argument(name, "one formula, or a list with one for each stage", new)
   }
-  entries <- if (name == "treatment") vapply(names_of_stages(fit), `[`, character(1), 2)
+  entries <- if (name == "treatment") vapply(names_of_stages(fit)[seq_along(stages)], `[`, character(1), 2)
   filled <- Map(function(stage, formula) {
     old <- stage$terms[[name]] %||% stage$terms$tailor %||% stage$terms$blip
     fill_dot(old, formula, if (name == "treatment") stage$left %||% str2lang(stage$label))
-  }, fit$stages, new)
+  }, stages, new)
   # The other lists may go by the names of the old treatments' entries.
   if (any(entries != seq_along(entries))) stats::setNames(filled, entries) else filled
 }
@@ -128,9 +130,9 @@ fill_dots <- function(fit, name, value) {
 fill_censoring_dot <- function(fit, censoring) {
   new <- if (inherits(censoring, "pats_censoring")) c(censoring$formula)
   new <- if (any(vapply(new, has_dot, logical(1)))) in_stage_order(new, names_of_stages(fit), "formula")
-  old <- Filter(Negate(is.null), fit$censoring$terms)
+  old <- Filter(Negate(is.null), if (is_widened(fit)) fit$visits$formulas["censoring"] else fit$censoring$terms)
   if (any(vapply(new, has_dot, logical(1))) && length(old) > 0 && length(new) %in% c(1, length(old))) {
-    censoring$formula <- Map(fill_dot, old, new)
+    censoring$formula <- Map(fill_dot, old, if (is.null(fit$visits)) new else lapply(new, name_previous))
     censoring
   }
 }

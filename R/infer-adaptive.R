@@ -16,14 +16,15 @@ pats_adaptive_bootstrap <- function(fit, B = 500, B2 = 500, ..., # nolint: objec
   inference <- draw_replicates(fit, count, n, seed, "first", execution)
   shares <- inference$stage_nonregularity
   search <- list(path = data.frame(alpha = numeric(), m = integer(), coverage = numeric()), failed = 0)
-  if (any(shares[-1] > 0)) {
-    search <- calibrate(fit, max(shares[-1]), count, inner, basic, seed, execution)
+  later <- max(0, later_shares(fit, shares))
+  if (later > 0) {
+    search <- calibrate(fit, later, count, inner, basic, seed, execution)
     search$failed <- search$failed + inference$failed
     inference <- draw_replicates(fit, count, utils::tail(search$path$m, 1), seed, "final", execution)
     inference$stage_nonregularity <- shares
   }
   fit$inference <- c(list(type = "adaptive"), inference, list(
-    nonregularity = max(0, shares[-1]), alpha = utils::tail(c(NA, search$path$alpha), 1),
+    nonregularity = later, alpha = utils::tail(c(NA, search$path$alpha), 1),
     path = search$path, failed_calibration = search$failed
   ))
   fit$inference$stability <- tree_stability(fit, count, seed, execution)

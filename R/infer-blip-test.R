@@ -8,6 +8,10 @@
 #' fault shows at its own stage. The test sees only errors that move the partial blip. A
 #' wrong treatment model, with a wrong `treatment_free`, can set it off too.
 #'
+#' @section A shared blip:
+#' For a fit with [`shared = TRUE`][by_visit] it tests instead whether the blip drifts. Each term is
+#' multiplied by the visit, or by its number if it is a date or a factor, with the fit's recommendations held fixed.
+#'
 #' @param fit A fit from [pats()] or one of its siblings, by any method. Only its
 #'   formulas and its solver matter.
 #' @param ... Must be empty.
@@ -24,6 +28,9 @@
 pats_check_blip <- function(fit, ...) {
   check_no_dots(...)
   fit <- check_refittable(fit, "`pats_check_blip()`")
+  if (is_shared(fit)) {
+    return(check_drift(fit))
+  }
   stages <- seq_along(fit$stages)
   testable <- !kinds_are(fit$stages, "continuous")
   check_augmentable(fit$stages[[which.max(testable)]], fit$censoring, which.max(testable), "`pats_check_blip()`")

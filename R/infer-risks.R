@@ -47,6 +47,14 @@ mean_support <- function(fit, means, j, profiles, n, contrast) {
 # The effective number of patients who follow a typical strategy, or else the care `observed`.
 strategy_size <- function(fit, observed) {
   weights <- case_weights(fit) * staying_weights(fit, 1)
+  # Nobody follows a strategy through many visits, and its value rests on the models.
+  if (!is.null(fit$visits)) {
+    return(
+      effective_size(take_rows(weights, patient_rows(fit))) / ifelse(
+        observed, 1, max(2, length(fit$stages[[1]]$levels))
+      )
+    )
+  }
   balanced <- weights
   arms <- 1
   for (j in which(lengths(lapply(fit$stages, `[[`, "levels")) > 0)) {

@@ -25,13 +25,16 @@ rule_data <- function(fit, data) {
   columns <- as.list(fitted_data(fit))
   kept <- Filter(is.atomic, fit$arguments$data$value)
   for (name in setdiff(names(kept), names(columns))) {
-    columns[[name]] <- take_rows(plain_column(kept[[name]], name, at(NULL, "data")), fit$rows)
+    columns[[name]] <- take_rows(plain_column(kept[[name]], name, at(NULL, "data")), long_rows(fit))
   }
   c(columns, further_columns(fit, data, setdiff(names(data), c(names(columns), "", NA))))
 }
 
 # The outcome, the treatments from stage `j` on, and what only later stages use.
 later_variables <- function(fit, j) {
+  if (!is.null(fit$visits)) {
+    return(c(fit$outcome_label, fit$outcome_columns, fit$stages[[j]]$name, all.vars(str2lang(fit$stages[[j]]$label))))
+  }
   uses <- function(stages) {
     terms <- c(unlist(lapply(fit$stages[stages], `[[`, "terms")), fit$censoring$terms[stages])
     unlist(lapply(Filter(Negate(is.null), terms), term_symbols))
@@ -47,9 +50,13 @@ later_variables <- function(fit, j) {
 
 # The coded treatment that a rule gives each patient.
 apply_rule <- function(rule, j, name, fit, columns) {
-  stage <- fit$stages[[j]]
   where <- paste0(at(j, "rules"), backticked(name))
-  frame <- as_frame(lapply(columns, at_stage, stage), length(stage_received(fit, j)))
+  if (!is.null(fit$visits) && rlang::is_formula(rule, lhs = FALSE)) {
+    check_own_row(rule[[2]], columns, environment(rule), paste0(where, ": "))
+    rule <- name_previous(rule)
+    columns <- c(columns, own_previous(fit, rule, columns))
+  }
+  frame <- as_frame(lapply(columns, at_visit, fit, j), length(stage_received(fit, j)))
   later <- intersect(later_variables(fit, j), names(frame))
   if (rlang::is_formula(rule, lhs = FALSE)) {
     used <- intersect(later, symbols_in(rule))
@@ -85,7 +92,7 @@ apply_rule <- function(rule, j, name, fit, columns) {
 # The codes of the treatments that a rule gives a stage's patients, checked.
 follow_rule <- function(value, fit, j, where) {
   stage <- fit$stages[[j]]
-  codes <- encode_rule(value, stage, at_stage(fit$rows, stage), where)
+  codes <- encode_rule(value, stage, at_visit(long_rows(fit), fit, j), where)
   kind_of(stage)$check_given(fit, j, codes, where)
   pad(codes, stage$eligible)
 }
@@ -146,7 +153,8 @@ fit_to_cohort <- function(fit, newdata, env) {
     {
       # A vector of the first cohort's would pass unnoticed if the sizes were equal.
       if (nrow(newdata) == fit$data_rows) {
-        quietly(refit(newdata[c(1, seq_len(nrow(newdata))), , drop = FALSE]))
+        rows <- if (is.null(fit$visits)) c(1, seq_len(nrow(newdata))) else layout_in(fit, newdata, "them")$patient > 1
+        quietly(refit(newdata[rows, , drop = FALSE]))
       }
       refit(newdata)
     },
@@ -155,7 +163,17 @@ fit_to_cohort <- function(fit, newdata, env) {
       stop_pats(sub("^pats_error_", "", class(e)[1]), paste("In `newdata`:", e$problem), remedy)
     }
   )
-  Map(check_same_treatments, fit$stages, cohort$stages, seq_along(fit$stages))
+  stages <- seq_along(cohort$stages)
+  if (length(stages) > length(fit$stages)) {
+    stop_pats(
+      "stages",
+      paste0(
+        at(NULL, "newdata"), "it has ", max(stages), " visits, and the fit has rules for ", length(fit$stages), "."
+      ),
+      "Keep only that many of each patient's, or refit with `shared = TRUE`."
+    )
+  }
+  Map(check_same_treatments, fit$stages[stages], cohort$stages, stages)
   cohort
 }
 
@@ -185,7 +203,7 @@ check_same_treatments <- function(old, new, j) {
 # The treatments that a fit's partial rule, if any, and its fully adaptive one give the patients of a `cohort`.
 learnt_policies <- function(fit, cohort) {
   lapply(engine_of(fit)$as_fits(fit), function(learnt) {
-    lapply(seq_along(fit$stages), function(j) {
+    lapply(seq_along(cohort$stages), function(j) {
       patients <- as_frame(stage_data(cohort, j), length(stage_received(cohort, j)))
       follow_rule(predict(learnt, patients, j), cohort, j, paste0(at(j, "newdata"), "the fitted rule"))
     })

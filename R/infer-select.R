@@ -60,12 +60,12 @@ pats_select <- function(fit, candidates = NULL, folds = NULL, ..., search = c("a
   fold <- engine_of(fit)$folds(fit, folds, seed, stratify)
   forward <- is.null(space$sets)
   total <- if (forward) 1 + sum(length(space$pool) + 1 - seq_len(space$largest)) else length(space$sets)
-  check_memory(4 * 8 * total * nobs(fit), "Comparing the sets", "Lower `max_size`, or name fewer `candidates`.")
+  check_memory(4 * 8 * total * row_count(fit), "Comparing the sets", "Lower `max_size`, or name fewer `candidates`.")
   report <- progress_reporter(check_flag(progress, "progress"), "Tailoring sets", total)
   tried <- list()
   tailor <- set_tailoring(fit)
   # Sets that go to the core together share its fits of the folds.
-  together <- max(1, min(64, 2e7 %/% (nobs(fit) * length(fit$stages))))
+  together <- max(1, min(64, 2e7 %/% (row_count(fit) * length(fit$stages))))
   try_sets <- function(sets) {
     unlist(lapply(split(sets, (seq_along(sets) - 1) %/% together), function(sets) {
       alternatives <- lapply(sets, tailor)
@@ -209,6 +209,7 @@ rank_sets <- function(fit, sets, scores, gap, criterion, adjust = TRUE) {
     difference = difference$estimate, difference.std.error = difference$std.error, selected = seq_along(sets) == chosen
   )[rank, ]
   rownames(table) <- NULL
+  fit$stages <- written_stages(fit)
   tailor <- lapply(seq_along(fit$stages), function(j) {
     line <- terms_within(
       fit$stages[[j]], if (is.null(attr(sets[[chosen]], "formula"))) sets[[chosen]], names(fit$columns)

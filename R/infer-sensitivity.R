@@ -111,6 +111,7 @@ pats_sensitivity <- function(fit, newdata = NULL, stage = 1, benchmark = NULL, .
 
 check_boundable <- function(fit, j) {
   what <- "`pats_sensitivity()`"
+  check_unshared(fit, what)
   check_augmentable(fit$stages[[j]], fit$censoring, j, what, NULL)
   if (!fit$options$reduction %in% c("ce", "aipw", "ats")) {
     stop_pats(

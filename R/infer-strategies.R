@@ -55,7 +55,7 @@ embedded_regimes <- function(fit) {
       "Give the doses to compare, as in `rules = list(low = 2, high = 8)`."
     )
   }
-  regimes <- list(list(codes = numeric(), followers = seq_len(nobs(fit))))
+  regimes <- list(list(codes = numeric(), followers = seq_len(row_count(fit))))
   for (j in seq_along(fit$stages)) {
     regimes <- unlist(lapply(regimes, extend_regime, fit, j), recursive = FALSE)
     if (length(regimes) > max_regimes) {
@@ -73,7 +73,7 @@ embedded_regimes <- function(fit) {
 }
 
 extend_regime <- function(regime, fit, j) {
-  decides <- (fit$stages[[j]]$eligible %||% rep(TRUE, nobs(fit)))[regime$followers]
+  decides <- (fit$stages[[j]]$eligible %||% rep(TRUE, row_count(fit)))[regime$followers]
   received <- fit$input$stages[[j]]$received[regime$followers]
   lapply(if (any(decides)) sort(unique(received[decides])) else NA, function(code) {
     list(codes = c(regime$codes, code), followers = regime$followers[!decides | received %in% code])
@@ -113,7 +113,7 @@ report_pooled_effects <- function(fit) {
   for (j in seq_along(fit$stages)[engine_of(fit)$refits && fit$options$reduction != "aipw"]) {
     stage <- fit$stages[[j]]
     varied <- Filter(function(k) {
-      both <- at_stage(fit$stages[[k]]$eligible %||% rep(TRUE, nobs(fit)), stage)
+      both <- at_stage(fit$stages[[k]]$eligible %||% rep(TRUE, row_count(fit)), stage)
       length(unique(at_stage(fit$input$stages[[k]]$received, stage)[both])) > 1
     }, seq_len(j - 1))
     used <- term_symbols(stage$terms$blip)

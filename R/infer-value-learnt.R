@@ -22,7 +22,7 @@ value_policy <- function(policy, fit, fold, scores_of) {
     outcome <- Reduce(augment, stages, fit$input$outcome, right = TRUE)
     return(list(scores = outcome, unstable_value = NA_real_, fragility = 0))
   }
-  n <- nobs(fit)
+  n <- row_count(fit)
   choose <- if (is.list(policy)) {
     versions <- if (is_folded(policy)) policy$folds else list(policy)
     function(j, scores) list(codes = as_matrix(lapply(versions, function(own) rep_len(own[[j]], n))), fragility = 0)

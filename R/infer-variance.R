@@ -31,9 +31,9 @@ choose_variance <- function(fit, asked) {
 sandwich_is_sound <- function(fit) {
   clusters <- fit$input$cluster
   enough <- if (is.null(clusters)) {
-    sum(fit$input$counted %||% nobs(fit)) >= 1000
+    sum(fit$input$counted %||% row_count(fit)) >= 1000
   } else {
-    nobs(fit) >= 500 && effective_size(rowsum(case_weights(fit), clusters)) >= 100
+    row_count(fit) >= 500 && effective_size(rowsum(case_weights(fit), clusters)) >= 100
   }
   enough && all(vapply(seq_along(fit$stages), function(j) {
     stage <- fit$stages[[j]]
@@ -55,7 +55,7 @@ outcome_size <- function(stage) {
 
 jackknife_work <- function(fit) {
   sizes <- vapply(fit$stages, function(stage) length(stage$models$treatment$coefficients)^2 + outcome_size(stage)^2, 0)
-  as.numeric(unit_count(fit)) * nobs(fit) * sum(sizes + 200)
+  as.numeric(unit_count(fit)) * row_count(fit) * sum(sizes + 200)
 }
 
 # A row for each unit left out. The rows' cross-product about their mean, times

@@ -71,6 +71,7 @@
 #' @param start `NULL`, or a list of the times at which each stage began: `NULL`
 #'   for the first, and then a one-sided formula, a column name or a vector, with
 #'   `NA` for a patient who never began that stage.
+#'   With [visits][by_visit] it is one formula or column name: the time of each visit.
 #' @param cause `NULL` or a string: the level of a factor status that counts.
 #' @param unit `NULL` or a string, such as `"months"`, for printing. By default it
 #'   is read from the name of the time.

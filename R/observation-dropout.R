@@ -73,9 +73,7 @@ prepare_dropout <- function(study, censoring) {
   }
   returned <- returned | (!is.na(study$outcome) & !present)
   complete <- present & !is.na(study$outcome)
-  if (!any(complete)) {
-    stop_pats("censoring", paste0(at(NULL, "outcome"), "no patient stayed to the end."), "Check the columns' NAs.")
-  }
+  check_someone_completes(complete)
   if (any(returned)) {
     inform_pats(
       "returned",
@@ -87,10 +85,16 @@ prepare_dropout <- function(study, censoring) {
     )
   }
   study$reached <- study$reached + complete
-  lapply(seq_along(study$stages), check_keeps_leavers, study = study, censoring = censoring)
+  lapply(seq_along(study$stages)[is.null(study$visits)], check_keeps_leavers, study = study, censoring = censoring)
   # An unknown outcome has no weight, so any value will do.
   study$outcome[!complete] <- study$outcome[complete][1]
   study
+}
+
+check_someone_completes <- function(complete) {
+  if (!any(complete)) {
+    stop_pats("censoring", paste0(at(NULL, "outcome"), "no patient stayed to the end."), "Check the columns' NAs.")
+  }
 }
 
 dropout_outcome <- function(study, censoring) {
@@ -104,7 +108,7 @@ dropout_spells <- function(study, censoring, known) {
     stage <- study$stages[[j]]
     spell <- function(terms, own, visit, member, stayed, whom) {
       check_someone_stays(stayed[member], whom, j)
-      make <- function(terms) new_spell(study, j, "logistic", terms, member, stayed, known)
+      make <- function(terms) new_spell(as_of(study, own), j, "logistic", terms, member, stayed, known)
       c(with_enough_losses(make, terms, study$stages[[own]]$alone), decided = own, visit = visit)
     }
     visits <- c(list(stage$censoring), stage$interim)
@@ -114,7 +118,7 @@ dropout_spells <- function(study, censoring, known) {
       spells <- c(spells, list(spell(visits[[k]], j, k, stage$attended >= k, stayed, whom)))
     }
     decided[stage$attended > 0] <- j
-    passing <- study$reached >= j & stage$attended == 0
+    passing <- study$reached >= j & stage$attended == 0 & stage$visited %||% TRUE
     for (own in sort(unique(decided[passing & study$reached == j]))) {
       last <- c(list(study$stages[[own]]$censoring), if (own < j) study$stages[[own]]$interim)
       member <- passing & decided == own

@@ -10,8 +10,8 @@ with_horizon <- function(weights, horizon, scale, start, cause, unit) {
       "Use `model = \"cox\"`."
     )
   }
-  if (!is.null(start) && !is.list(start)) {
-    stop_argument("start", "a list with an entry for each stage, as in `list(NULL, ~ relapse_time)`", start)
+  if (!any(is.null(start), is.list(start), rlang::is_formula(start), rlang::is_string(start))) {
+    stop_argument("start", "a list by stage, as in `list(NULL, ~ relapse_time)`; or with `visits`, one column", start)
   }
   words <- list(cause = cause, unit = unit)
   for (name in names(Filter(function(x) !is.null(x) && !rlang::is_string(x), words))) {
@@ -32,7 +32,7 @@ read_starts <- function(censoring, data, stages, rows, outcome, label) {
   if (is.null(censoring$horizon)) {
     return(NULL)
   }
-  units <- attr(outcome$reading$time, "units") %||% censoring$unit %||% time_unit(label)
+  units <- start_units(censoring, outcome, label)
   read <- function(entry, j) {
     entry$value <- in_outcome_units(entry$value, units, j)
     entry$value <- if (is_number(entry$value)) rep(entry$value, rows) else entry$value
@@ -54,8 +54,11 @@ read_starts <- function(censoring, data, stages, rows, outcome, label) {
   starts
 }
 
-prepare_horizon <- function(study, censoring) {
-  check_survival_outcome(study, censoring)
+start_units <- function(censoring, outcome, label) {
+  attr(outcome$reading$time, "units") %||% censoring$unit %||% time_unit(label)
+}
+
+check_cause <- function(study, censoring) {
   if (!is.null(censoring$cause) && !censoring$cause %in% study$states) {
     stop_pats(
       "censoring", paste0(at(NULL, "cause"), show_values(censoring$cause), " is not an event of the outcome's status."),
@@ -66,6 +69,11 @@ prepare_horizon <- function(study, censoring) {
       }
     )
   }
+}
+
+prepare_horizon <- function(study, censoring) {
+  check_survival_outcome(study, censoring)
+  check_cause(study, censoring)
   study <- tie_study_times(study, censoring$horizon)
   latest <- numeric(length(study$rows))
   refuse_times(study, study$outcome < 0, at(NULL, "outcome"), "the time is negative", "Correct the times.")
@@ -150,11 +158,15 @@ supported_horizon <- function(study) {
 }
 
 horizon_advice <- function(study) {
-  several <- length(study$stages) > 1
+  start <- if (!is.null(study$visits)) {
+    if (!study$visits$intervals) ", start = ~day"
+  } else if (length(study$stages) > 1) {
+    paste0(", start = list(NULL, ", toString(paste0("~start", seq_along(study$stages)[-1])), ")")
+  }
+  maker <- if (is_shared(study)) paste0("weights(~ ", study$stages[[1]]$treatment$label, ", ") else "augmented("
   paste0(
-    "For mean survival to a horizon that the follow-up supports, set `censoring = censoring_augmented(horizon = ",
-    supported_horizon(study),
-    if (several) paste0(", start = list(NULL, ", toString(paste0("~start", seq_along(study$stages)[-1])), ")"), ")`."
+    "For mean survival to a horizon that the follow-up supports, set `censoring = censoring_", maker, "horizon = ",
+    supported_horizon(study), start, ")`."
   )
 }
 

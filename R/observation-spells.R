@@ -5,6 +5,26 @@ loses_someone <- function(spell) {
   any(spell$member > spell$stayed)
 }
 
+# The study, with the columns that its patients had at stage `j`.
+as_of <- function(study, j) {
+  if (is_widened(study)) {
+    replace(study, "columns", list(lapply(study$columns, take_rows, study$visits$index[, j])))
+  } else {
+    study
+  }
+}
+
+# At a tie, an event comes before censoring. But a time at which a fifth of those at risk pass on to their next
+# stage is a scheduled visit, which the censored missed. Those who `continue` then outlast them.
+past_scheduled <- function(time, continue, member) {
+  times <- unique(time[member & !continue & time > 0])
+  passing <- tabulate(match(time[member & continue], times), length(times))
+  times <- times[passing >= 10]
+  at_risk <- vapply(times, function(own) sum(time[member] >= own), numeric(1))
+  scheduled <- times[passing[passing >= 10] >= at_risk / 5]
+  time * (1 + 1e-9 * (continue & time %in% scheduled))
+}
+
 # A model of the `member`s' staying through stage `j`. `known` holds the treatments' levels.
 new_spell <- function(study, j, model, terms, member, stayed, known) {
   design <- if (!is.null(terms)) member_design(study, j, terms, member, known)

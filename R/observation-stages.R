@@ -4,6 +4,7 @@ horizon_spells <- function(study, censoring, known) {
   end <- pmin(study$outcome, censoring$horizon)
   stayed <- study$event > 0 | study$outcome >= censoring$horizon
   spells <- list()
+  continue <- FALSE
   for (j in rev(seq_along(study$stages))) {
     before <- latest_decision(study, j - 1)
     deciding <- study$stages[[j]]$watched %||% rep(TRUE, length(end))
@@ -12,8 +13,9 @@ horizon_spells <- function(study, censoring, known) {
     decided <- ifelse(deciding, j, ifelse(reached & !withdrawn, before, NA))
     start <- if (j == 1) numeric(length(end)) else replace(study$stages[[j]]$start, !reached, 0)
     time <- if (j == 1) end else tie_times(end - start, 0)
+    time <- if (any(continue) && is.null(censoring$uncorrected)) past_scheduled(time, continue, reached) else time
     for (own in sort(unique(decided))) {
-      spell <- horizon_spell(study, j, own, censoring, time, stayed, known, decided %in% own)
+      spell <- horizon_spell(as_of(study, own), j, own, censoring, time, stayed, known, decided %in% own)
       spells <- c(list(c(spell, list(start = if (j == length(study$stages)) start))), spells)
     }
     if (any(withdrawn)) {
@@ -22,6 +24,7 @@ horizon_spells <- function(study, censoring, known) {
     }
     end[reached] <- start[reached]
     stayed[reached] <- TRUE
+    continue <- continue | reached
   }
   spells
 }
@@ -48,7 +51,7 @@ withdrawal_spell <- function(study, j, before, censoring, member, withdrawn, kno
   )
   decided <- if (all(before == j - 1)) j - 1 else 1
   make <- function(terms) {
-    spell <- timed_spell(study, j - 1, censoring, terms, member + 0, !withdrawn, known, member)
+    spell <- timed_spell(as_of(study, decided), j - 1, censoring, terms, member + 0, !withdrawn, known, member)
     design <- c(list("(Intercept)" = spell$member), spell$design[-1], stratum_columns(spell))
     c(spell[c("stage", "member", "stayed")], list(model = "logistic", design = design))
   }

@@ -111,7 +111,7 @@ censoring_input <- function(study, censoring, outcome, built) {
     return(NULL)
   }
   known <- treatment_codings(lapply(built, `[[`, "stage"))
-  spells <- as.list(observation_of(censoring)$spells(study, censoring, known))
+  spells <- as.list(observation_in(study, censoring)$spells(study, censoring, known))
   spells <- if (is_augmented(censoring)) add_checkpoints(spells, built) else spells
   list(
     type = if (censoring$type == "aft") "aft" else if (is_augmented(censoring)) "augmented" else "weights",
@@ -137,16 +137,17 @@ fitted_censoring <- function(censoring, input, study, estimate) {
 # For all the fit's patients, one over their chance of staying through a stage and the later ones; 0 if they did not.
 staying_weights <- function(fit, j) {
   weights <- fit$censoring$weight
-  if (is.matrix(weights)) weights[, j] else weights %||% rep(1, nobs(fit))
+  if (is.matrix(weights)) weights[, j] else weights %||% rep(1, row_count(fit))
 }
 
 # Their weights in a stage's outcome equations.
 observation_weights <- function(fit, j) {
-  if (is_augmented(fit$censoring)) rep(1, nobs(fit)) else staying_weights(fit, j)
+  if (is_augmented(fit$censoring)) rep(1, row_count(fit)) else staying_weights(fit, j)
 }
 
 # Their weights in its reduction, which stands for the whole cohort, or for those held out.
 cohort_weights <- function(fit, j) {
-  earlier <- if (j > 1 && !is.null(fit$censoring[["earlier"]])) fit$censoring$earlier[, j - 1]
+  line <- j - !is_shared(fit)
+  earlier <- if (line > 0 && !is.null(fit$censoring[["earlier"]])) fit$censoring$earlier[, line]
   case_weights(fit) * (fit$input$counted %||% 1) * (earlier %||% 1)
 }

@@ -44,6 +44,9 @@ eval_in_data <- function(quosure, data, name) {
   }
   mask <- if (is.call(expression)) data_mask(quosure, data)
   check_text_in_call(expression, mask, at(NULL, name))
+  if (!is.null(visit_context$before) && name %in% c("eligible", "propensity", "previous()")) {
+    check_own_row(expression, mask, rlang::quo_get_env(quosure), at(NULL, name))
+  }
   checked <- quosure
   if (calls_surv(expression, rlang::quo_get_env(quosure))) {
     expression[[1]] <- checked_surv(expression, at(NULL, name))
@@ -90,6 +93,10 @@ is_argument_of <- function(name, env) {
 data_mask <- function(quosure, data) {
   names <- names(data)
   mask <- as.list(data)[!duplicated(names) & !is.na(names) & nzchar(names)]
+  # previous() works when the package is not attached.
+  if (!is.null(visit_context$before) && is.null(mask[["previous"]])) {
+    mask$previous <- previous
+  }
   with_plain_columns(mask, rlang::quo_get_expr(quosure), rlang::quo_get_env(quosure))
 }
 

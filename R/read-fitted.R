@@ -3,7 +3,7 @@
 # For each of the fit's patients, their row in `data`.
 fitted_rows <- function(fit, data) {
   if (is.null(data)) {
-    return(fit$rows)
+    return(long_rows(fit))
   }
   if (!is.data.frame(data) || nrow(data) != fit$data_rows) {
     stop_argument("data", paste("the data frame that was fitted, of", show_count(fit$data_rows, "row")), data)
@@ -18,7 +18,7 @@ matched_rows <- function(fit, data, kept) {
   # Row names outlive a sort, and tell apart patients who are otherwise alike.
   named <- if (whole) match(fit$reader$row_names %||% seq_len(nrow(data)), attr(data, "row.names"))
   if (all(length(pairs) > 0, whole, !anyNA(named)) && all(agree(named))) {
-    return(named[fit$rows])
+    return(named[long_rows(fit)])
   }
   if (length(pairs) == 0) {
     warn_pats(
@@ -27,7 +27,7 @@ matched_rows <- function(fit, data, kept) {
       "Pass the whole data frame that was fitted, and they can be checked."
     )
   }
-  if (all(agree(kept$rows))) fit$rows else moved_rows(fit, pairs, agree(kept$rows), whole)
+  if (all(agree(kept$rows))) long_rows(fit) else moved_rows(fit, pairs, agree(kept$rows), whole)
 }
 
 # The `columns` of the data that a fit holds, and the `rows` that it holds them for.
@@ -35,7 +35,7 @@ kept_data <- function(fit) {
   kept <- fit$arguments$data
   if (is.null(kept)) {
     columns <- as.list(fitted_data(fit))[-1]
-    return(list(columns = Filter(Negate(anyNA), columns), rows = fit$rows))
+    return(list(columns = Filter(Negate(anyNA), columns), rows = long_rows(fit)))
   }
   list(columns = c(kept$value, fit$columns)[kept$columns], rows = seq_len(fit$data_rows))
 }
@@ -58,14 +58,14 @@ moved_rows <- function(fit, pairs, in_place, whole) {
   same <- function(pair) identical(sort(pair$old, method = "radix"), sort(pair$new, method = "radix"))
   intact <- in_place | (whole & vapply(pairs, same, logical(1)))
   if (mean(intact) > 0.5 && all(in_place[intact])) {
-    return(fit$rows)
+    return(long_rows(fit))
   }
   n <- fit$data_rows
   if (mean(intact) > 0.5) {
     key <- group_numbers(lapply(pairs[intact], function(pair) c(pair$old, pair$new)), 2 * n)
     rows <- match(key[seq_len(n)], key[-seq_len(n)])
     if (!anyNA(rows) && !anyDuplicated(rows)) {
-      return(rows[fit$rows])
+      return(rows[long_rows(fit)])
     }
   }
   stop_pats(

@@ -12,7 +12,8 @@ reader_of <- function(fit) {
     }
   }
   # The labels of clusters mean nothing from one cohort to the next.
-  labels <- setdiff(c(all.vars(fit$call$cluster), Filter(rlang::is_string, list(fit$call$cluster))), names(fit$columns))
+  labels <- c(all.vars(fit$call$cluster), Filter(rlang::is_string, list(fit$call$cluster)), all.vars(fit$visits$id))
+  labels <- setdiff(labels, names(fit$columns))
   c(list(columns = columns[!duplicated(names(columns)) & !names(columns) %in% labels]), fit$reader)
 }
 

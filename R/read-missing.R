@@ -43,6 +43,12 @@ drop_missing <- function(study, na_action) {
   through <- listing(paste0(backticked(names(counts)), " (", show_count(counts), ")"), most = 12)
   summary <- paste0(show_count(sum(missing)), " of ", show_count(length(missing), "row"))
   hint <- c(eligible_hint(gaps), if (!all(missing)) dropout_hint(study, names))
+  if (!is.null(study$visits)) {
+    lost <- lost_patients(study, missing, names)
+    missing <- lost$rows
+    summary <- lost$summary
+    hint <- c(lost$hint, hint)
+  }
   omitted <- omitted_rows(missing, na_action)
   if (is.null(omitted) || all(missing)) {
     remedy <- if (all(missing)) {
@@ -62,12 +68,14 @@ drop_missing <- function(study, na_action) {
 }
 
 dropout_hint <- function(study, lacking) {
-  if (!is.null(study$event) && any(treatment_names(study)[-1] %in% lacking)) {
+  later <- if (is.null(study$visits)) treatment_names(study)[-1] else treatment_names(study)
+  if (!is.null(study$event) && any(later %in% lacking)) {
     "Only those who lived to that stage can be dropped there, so this biases the earlier stages' survival."
   } else if (any(is.na(study$event) & !is.na(study$outcome)) && is.null(study$states)) {
     "The status is NA where the time is not. `Surv()` does that to the zeros of a status coded 0, 1 and 2."
-  } else if (is.null(study$event) && any(c(study$outcome_label, treatment_names(study)[-1]) %in% lacking)) {
-    "If patients dropped out, `censoring = dropout_augmented()` allows for them."
+  } else if (is.null(study$event) && any(c(study$outcome_label, later) %in% lacking)) {
+    maker <- if (is_shared(study)) "dropout_weights()`, with a formula," else "dropout_augmented()`"
+    paste0("If patients dropped out, `censoring = ", maker, " allows for them.")
   }
 }
 

@@ -7,7 +7,7 @@ read_outcome <- function(outcome, rows, later = NULL, where = at(NULL, "outcome"
   check_not_data(value)
   check_length(value, "outcome", rows)
   if (inherits(value, "Surv")) {
-    return(read_survival(value, outcome$label, later, where))
+    return(read_survival(value, outcome$label, later, where, isTRUE(outcome$intervals)))
   }
   if (is.factor(value) || inherits(value, "difftime")) {
     outcome$value <- value <- like_outcome(value, later, "value", outcome$label, where)
@@ -126,13 +126,13 @@ read_by_stage <- function(quosure, data, name, called, read) {
   }
   given <- eval_column_argument(quosure, data, name)
   entries <- given$value %||% vector("list", stages)
-  if (is.list(entries) || all(length(entries) <= stages, is.null(dim(entries)))) {
+  if (any(is.list(entries), all(length(entries) <= stages, is.null(dim(entries))))) {
     entries <- in_stage_order(entries, called, name)
   }
   if (!is.list(entries) || all(is.data.frame(entries), stages == 1, length(entries) > 1)) {
     # A few numbers or names are one for each stage, and a single number is for all.
     spread <- is.null(dim(entries)) && length(entries) %in% c(stages, if (is.numeric(entries)) 1)
-    entries <- if (spread && length(entries) > 1) as.list(entries) else rep(list(entries), ifelse(spread, stages, 1))
+    entries <- if (all(spread, length(entries) > 1)) as.list(entries) else rep(list(entries), ifelse(spread, stages, 1))
   }
   if (length(entries) != stages) {
     stop_pats(

@@ -1,34 +1,54 @@
 # Gathers everything that a fit reads from the data, on the rows that it uses.
 
 # `arguments` holds quosures, and `stages` the result of stage_formulas().
-study_data <- function(arguments, stages, censoring, data, na_action) {
+study_data <- function(arguments, stages, censoring, data, na_action, visits = NULL) {
   if (!is.null(data) && !is.data.frame(data)) {
     stop_argument("data", "a data frame", data)
   }
   if (identical(nrow(data), 0L)) {
     stop_pats("empty", "`data` is empty: it has no rows.", "Check the steps that made it.")
   }
+  if (!is.null(visits)) {
+    return(long_study(arguments, stages, censoring, data, na_action, visits))
+  }
+  study <- read_rows(arguments, stages, censoring, data)
+  check_leaks(study)
+  study <- keep_rows(study, study$subset)
+  study <- drop_rows(observation_of(censoring, !is.null(study$event))$prepare(study, censoring), na_action)
+  check_study(study)
+  study["held"] <- list(if (!is.null(study$held %||% study$holdout_share)) held_out(study))
+  check_not_long(study, unclass(data))
+  study
+}
+
+# A study of every row. If they are visits, it has their `layout`.
+read_rows <- function(arguments, stages, censoring, data, layout = NULL) {
   called <- attr(stages, "stages")
   trees <- split_trees(stages)
   stages <- trees$stages
   given <- given_columns(arguments, data)
   rows <- nrow(data) %||% NROW(given$outcome$value)
-  outcome <- read_outcome(given$outcome, rows, attr(data, "pats_reader"))
+  outcome <- read_outcome(c(given$outcome, intervals = !is.null(layout)), rows, attr(data, "pats_reader"))
   holdout <- read_holdout(trees$holdout, data, rows)
   by_stage <- function(name, read) {
     read_by_stage(arguments[[name]], data, name, called, function(entry, j) read(entry, j, rows))
   }
   eligible <- by_stage("eligible", read_eligible)
   propensity <- by_stage("propensity", read_propensity)
-  starts <- read_starts(censoring, data, called, rows, outcome, given$outcome$label)
+  starts <- if (is.null(layout)) {
+    read_starts(censoring, data, called, rows, outcome, given$outcome$label)
+  } else {
+    layout$intervals <- !is.null(outcome$start)
+    read_visit_starts(censoring, data, rows, outcome, given$outcome$label)
+  }
 
   formulas <- unlist(c(stages, censoring$formula), use.names = FALSE)
   # Without its class, each look at the data is spared a search for methods.
   data <- unclass(data)
   read <- lapply(seq_along(stages), function(j) read_treatment(stages[[j]]$treatment, data, rows, j))
   treatments <- lapply(read, function(treatment) str2lang(treatment$label))
-  taken <- c(given$outcome$columns, given$weights$columns, given$cluster$columns)
-  dot <- if (length(stages) == 1) setdiff(names(data), taken)
+  taken <- c(given$outcome$columns, given$weights$columns, given$cluster$columns, layout$columns)
+  dot <- if (length(stages) == 1) setdiff(names(data), c(taken, names(layout$previous)))
   stages <- lapply(seq_along(stages), function(j) {
     stages[[j]]$curvature <- read[[j]]$dose$curvature
     list(
@@ -46,10 +66,10 @@ study_data <- function(arguments, stages, censoring, data, na_action) {
     outcome = outcome$value, event = outcome$event, states = outcome$states, outcome_label = given$outcome$label,
     weights = read_weights(given$weights, rows), cluster = read_cluster(given$cluster, rows),
     outcome_columns = given$outcome$columns, stages = stages, rows = seq_len(rows), data_rows = rows,
-    outcome_reading = outcome$reading, stage_names = called, held = holdout$held, holdout_share = holdout$share
+    outcome_reading = outcome$reading, stage_names = called, held = holdout$held, holdout_share = holdout$share,
+    visits = layout
   )
   study <- add_columns(add_censoring_terms(study, censoring, dot), data, rows)
-  check_leaks(study)
   study$used <- c(
     taken, given$subset$columns, attr(eligible, "columns"), attr(propensity, "columns"), attr(starts, "columns"),
     holdout$columns,
@@ -58,13 +78,7 @@ study_data <- function(arguments, stages, censoring, data, na_action) {
   if (length(stages) == 1 && any(vapply(formulas, has_dot, logical(1)))) {
     report_dot(setdiff(dot, all.vars(treatments[[1]])), c(all.vars(treatments[[1]]), taken))
   }
-
-  study <- keep_rows(study, read_subset(given$subset$value, rows))
-  study <- drop_rows(observation_of(censoring, !is.null(study$event))$prepare(study, censoring), na_action)
-  check_study(study)
-  study["held"] <- list(if (length(holdout) > 0) held_out(study))
-  check_not_long(study, data)
-  study
+  replace(study, "subset", list(read_subset(given$subset$value, rows)))
 }
 
 given_columns <- function(arguments, data) {
@@ -133,26 +147,35 @@ keep_rows <- function(study, rows) {
   by_patient <- c("outcome", "event", "weights", "cluster", "rows", "reached", "held")
   study[by_patient] <- lapply(study[by_patient], take_rows, rows)
   study$columns <- lapply(study$columns, take_rows, rows)
-  study$stages <- lapply(study$stages, function(stage) {
-    stage$treatment$value <- stage$treatment$value[rows]
-    own <- c("eligible", "propensity", "start", "watched", "passing", "attended")
-    stage[own] <- lapply(stage[own], take_rows, rows)
-    stage
-  })
+  study$stages <- lapply(study$stages, stage_on_rows, rows)
+  if (!is.null(study$visits)) {
+    study$visits$by_row <- lapply(study$visits$by_row, `[`, rows)
+    study$visits <- arranged(study$visits)
+  }
   study
+}
+
+stage_on_rows <- function(stage, rows) {
+  stage$treatment$value <- stage$treatment$value[rows]
+  own <- c("eligible", "propensity", "start", "watched", "passing", "attended")
+  replace(stage, own, lapply(stage[own], take_rows, rows))
 }
 
 treatment_names <- function(study) {
   vapply(study$stages, function(stage) stage$treatment$name, character(1))
 }
 
-check_study <- function(study) {
+check_rows_left <- function(study) {
   if (length(study$rows) == 0) {
     stop_pats(
       "empty", "No rows are left once `subset`, zero weights and missing values are applied.",
       "Check `subset` and `weights`."
     )
   }
+}
+
+check_study <- function(study) {
+  check_rows_left(study)
   check_finite(study$outcome, study$outcome_label, at(NULL, "outcome"), study$rows)
   check_finite(study$weights, "weights", at(NULL, "weights"), study$rows)
   if (!is.null(study$cluster) && length(unique(study$cluster)) < 2) {

@@ -33,25 +33,28 @@ check_status <- function(status, label, where) {
 }
 
 # The times, the `event` (0 for censored, and otherwise a place among the `states`), and how they were read.
-read_survival <- function(value, label, later, where) {
-  if (!isTRUE(attr(value, "type") %in% c("right", "mright"))) {
+# If `intervals` are allowed and given, the times are their ends, and each has its `start`.
+read_survival <- function(value, label, later, where, intervals = FALSE) {
+  if (!isTRUE(attr(value, "type") %in% c("right", "mright", if (intervals) c("counting", "mcounting")))) {
     stop_pats(
       "outcome", paste0(where, "the `Surv()` object is of type ", show_values(attr(value, "type")), "."),
       if (endsWith(attr(value, "type"), "counting")) {
-        "Give each patient one row, with `Surv(time, event)`, and each stage's `start` to `censoring_augmented()`."
+        "If the rows are the intervals between a patient's visits, give `visits = by_visit(id, start)`."
       } else {
         "Only right censoring is supported. If the intervals are short, use `Surv(time, event)` with their midpoints."
       }
     )
   }
   given <- attr(value, "inputAttributes")
-  read <- list(value = as.vector(unclass(value)[, 1]), event = as.vector(unclass(value)[, 2]))
+  read <- lapply(rev(seq_len(ncol(value))), function(k) as.vector(unclass(value)[, k]))
+  names(read) <- c("event", "value", "start")[seq_along(read)]
+  times <- names(read)[-1]
   units <- given$time$units
   if (isTRUE(units %in% duration_units)) {
-    time <- like_outcome(as.difftime(read$value, units = units), later, "time", label, where)
-    read[c("value", "reading")] <- list(as.double(time), list(time = time[0]))
+    timed <- lapply(read[times], function(x) like_outcome(as.difftime(x, units = units), later, "time", label, where))
+    read[c(times, "reading")] <- c(lapply(timed, as.double), list(list(time = timed$value[0])))
   }
-  if (attr(value, "type") == "mright") {
+  if (startsWith(attr(value, "type"), "m")) {
     levels <- c(c(given$event$levels, "censored")[1], attr(value, "states"))
     blank <- looks_missing(levels) & !(levels == "-" & "+" %in% levels)
     status <- like_outcome(factor(levels[read$event + 1], levels[!blank]), later, "status", label, where)

@@ -183,7 +183,7 @@ tree_stability <- function(fit, count, seed, execution) {
   rows <- rows[!is.nan(rows[, 1]), , drop = FALSE]
   lengths <- vapply(input$stages[trees], function(stage) tree_length(stage$search), numeric(1))
   ends <- ncol(rows) - sum(lengths) + cumsum(lengths)
-  stability <- matrix(NA_real_, nobs(fit), length(fit$stages))
+  stability <- matrix(NA_real_, row_count(fit), length(fit$stages))
   for (k in seq_along(trees)) {
     own <- input$stages[[trees[k]]]
     agreeing <- 0

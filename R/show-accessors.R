@@ -55,8 +55,7 @@ coef.pats <- function(object, stage = NULL, which = c("partial", "full"), ..., c
 fitted.pats <- function(object, stage = 1, ...) {
   check_no_dots(...)
   object <- check_fit(object)
-  j <- check_stage(object, stage)
-  by_row(fitted_outcome(object, j), object, object$stages[[j]])
+  by_fitted_row(object, if (!missing(stage)) stage, fitted_outcome)
 }
 
 #' @rdname coef.pats
@@ -64,8 +63,17 @@ fitted.pats <- function(object, stage = 1, ...) {
 residuals.pats <- function(object, stage = 1, ...) {
   check_no_dots(...)
   object <- check_fit(object)
-  j <- check_stage(object, stage)
-  by_row(stage_residuals(object, j), object, object$stages[[j]])
+  by_fitted_row(object, if (!missing(stage)) stage, stage_residuals)
+}
+
+# The `values(fit, j)` of a stage, or with none given of each long row.
+by_fitted_row <- function(fit, stage, values) {
+  at_one <- function(fit, newdata, j, rows) by_row(values(fit, j), fit, fit$stages[[j]])
+  if (is_widened(fit) && is.null(stage)) {
+    by_long_rows(fit, NULL, at_one)
+  } else {
+    at_one(fit, NULL, check_stage(fit, stage %||% 1))
+  }
 }
 
 fitted_outcome <- function(fit, j) {
@@ -81,7 +89,7 @@ stage_residuals <- function(fit, j) {
 #' @rdname coef.pats
 #' @export
 nobs.pats <- function(object, ...) {
-  length(object$rows)
+  if (is_shared(object)) sum(object$visits$first) else row_count(object)
 }
 
 #' @rdname coef.pats
@@ -97,7 +105,8 @@ weights.pats <- function(object, ...) {
   check_no_dots(...)
   object <- check_fit(object)
   if (!is.null(object$input$weights)) {
-    replace(stats::naresid(object$padding, object$input$weights), attr(object$padding, "weightless"), 0)
+    weights <- by_long_row(object$input$weights, object)
+    replace(stats::naresid(object$padding, weights), attr(object$padding, "weightless"), 0)
   }
 }
 
@@ -124,6 +133,6 @@ model.frame.pats <- function(formula, ...) {
   check_no_dots(...)
   fit <- check_fit(formula)
   frame <- fitted_data(fit)
-  frame[["(weights)"]] <- fit$input$weights
-  structure(frame, row.names = make.unique(as.character(fit$rows)), na.action = fit$na.action)
+  frame[["(weights)"]] <- by_long_row(fit$input$weights, fit)
+  structure(frame, row.names = make.unique(as.character(long_rows(fit))), na.action = fit$na.action)
 }

@@ -42,6 +42,8 @@ pats_balance <- function(fit, stage = NULL, covariates = NULL, ..., data = NULL)
     stop_argument("covariates", "a one-sided formula", covariates)
   }
   if (!is.null(covariates)) {
+    covariates <- if (is.null(fit$visits)) covariates else name_previous(covariates)
+    fit$columns <- c(fit$columns, own_previous(fit, covariates, rule_data(fit, data), names(fit$columns)))
     fit$columns <- with_further_columns(fit, covariates, data, "covariates")
   }
   tables <- lapply(stages, function(j) stage_balance(fit, j, balance_columns(fit, j, covariates)))
@@ -63,7 +65,7 @@ with_further_columns <- function(fit, formula, data, argument) {
       )
     }
     value <- find_column(name, data, environment(formula), fit$data_rows, where)
-    columns[[name]] <- if (!is.null(value)) take_rows(plain_column(value, name, where), fit$rows)
+    columns[[name]] <- if (!is.null(value)) take_rows(plain_column(value, name, where), long_rows(fit))
   }
   columns
 }

@@ -8,7 +8,7 @@ rule_certainty <- function(fit, j, digits, level = 0.95, type = NULL, covariance
   }
   stage <- fit$stages[[j]]
   designs <- exact_designs(fit, j)
-  if (all(quick, is.null(designs), nobs(fit) > 2000, variance_source(fit, type) != "sandwich")) {
+  if (all(quick, is.null(designs), row_count(fit) > 2000, variance_source(fit, type) != "sandwich")) {
     return(list(lines = "Certainty: see summary()"))
   }
   gauge <- contrast_gauge(fit, j, designs, level, type, covariance)
@@ -19,7 +19,8 @@ rule_certainty <- function(fit, j, digits, level = 0.95, type = NULL, covariance
   }
   cuts <- cut_points(fit, j, gauge, designs)
   lines <- paste0(
-    "Certainty: ", kind_of(stage)$clarity, " for ", show_percent(share), " of patients, at ", show_percent(level),
+    "Certainty: ", kind_of(stage)$clarity, " for ", show_percent(share), " of ", row_noun(fit), "s, at ",
+    show_percent(level),
     " confidence"
   )
   list(clear = share, cuts = cuts, lines = c(cuts_lines(fit, j, cuts, level, digits), lines))

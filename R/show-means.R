@@ -3,6 +3,7 @@
 # A function like effect_at(), for that scale.
 mean_measure <- function(fit, j, scale) {
   what <- paste0("`scale = \"", scale, "\"`")
+  check_unshared(fit, what)
   check_augmentable(fit$stages[[j]], check_untargeted(check_valuable(fit, what), what)$censoring, j, what)
   design <- list(treatment_free = reported_design(fit$input$stages[[j]]))
   if (is.null(constant_coefficients(c(design, list(blip = fit$input$stages[[j]]$blip))))) {

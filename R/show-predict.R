@@ -3,7 +3,8 @@
 #' @param object A fit from [pats()] or one of its siblings.
 #' @param newdata `NULL` for the fitted patients, or a data frame. It needs only
 #'   the stage's tailoring variables; a row that lacks one gives `NA`.
-#' @param stage A whole number: the stage.
+#' @param stage A whole number: the stage. If it is left out, a fit with [visits][by_visit] answers for
+#'   each row at its own visit. If it is given, such a fit's patients are in the order of `id`.
 #' @param type A string. `"treatment"` gives the recommendation, in the data's
 #'   own coding. `"blip"` gives the mean gain from each treatment over the
 #'   reference, or from a dose over a dose of 0 (of 1, with `dose(scale = "log")`).
@@ -32,11 +33,26 @@ predict.pats <- function(object, newdata = NULL, stage = 1, type = c("treatment"
                          interval = c("none", "confidence"), level = 0.95, ..., dose = NULL) {
   check_no_dots(...)
   object <- check_fit(object)
+  if (is_widened(object) && missing(stage)) {
+    options <- list(type = if (!missing(type)) type, interval = interval, level = level)
+    return(predict_visits(object, newdata, dose, options[lengths(options) > 0]))
+  }
   j <- check_stage(object, stage)
-  stage <- object$stages[[j]]
   with_interval <- check_choice(interval, "interval", c("none", "confidence")) == "confidence"
-  type <- prediction_type(type, !missing(type), stage, with_interval, dose)
+  type <- prediction_type(type, !missing(type), object$stages[[j]], with_interval, dose)
   level <- check_level(level)
+  predict_stage(object, j, newdata, type, with_interval, level, dose)
+}
+
+predict_visits <- function(fit, newdata, dose, options) {
+  by_long_rows(fit, newdata, function(fit, newdata, j, rows) {
+    own <- if (length(dose) <= 1) dose else if (is.null(newdata)) at_visit(dose, fit, j) else dose[rows]
+    do.call(predict, c(list(fit, newdata, j, dose = own), options))
+  })
+}
+
+predict_stage <- function(object, j, newdata, type, with_interval, level, dose) {
+  stage <- object$stages[[j]]
   profiles <- read_profiles(object, j, newdata)
   n <- nrow(newdata) %||% length(stage_received(object, j))
   blips <- if (is.null(newdata)) at_stage(stage$blip, stage) else blips_at(object, j, profiles, n)
@@ -96,10 +112,11 @@ read_newdata <- function(fit, j, newdata) {
   if (!is.data.frame(newdata)) {
     stop_argument("newdata", "a data frame", newdata)
   }
-  read_like(newdata, fit$columns[rule_variables(fit, j)], at(j, "newdata"), "`newdata`")
+  variables <- rule_variables(fit, j)
+  read_like(with_previous(fit, newdata, variables), fit$columns[variables], at(j, "newdata"), "`newdata`")
 }
 
 # Spreads a stage's values over the fit's rows, and those that na.exclude keeps.
 by_row <- function(x, fit, stage) {
-  stats::naresid(fit$padding, pad(x, stage$eligible, NA_real_))
+  stats::naresid(if (!is_widened(fit)) fit$padding, pad(x, stage$eligible, NA_real_))
 }

@@ -113,11 +113,12 @@ fit_settings <- function(fit) {
 
 fit_header <- function(fit) {
   kind <- if (fit$options$reduction == "ats") "Fully" else "Partially"
+  dropped <- if (is.null(fit$visits)) " more" else " visits of others"
   patients <- c(
     show_count(nobs(fit), "patient"),
-    if (!is.null(fit$input$cluster)) paste("in", show_count(unit_count(fit), "cluster")),
+    if (is_clustered(fit)) paste("in", show_count(unit_count(fit), "cluster")),
     if (!is.null(fit$input$weights)) "with case weights",
-    if (!is.null(fit$na.action)) paste0("(", show_count(length(fit$na.action)), " more dropped for missing values)")
+    if (!is.null(fit$na.action)) paste0("(", show_count(length(fit$na.action)), dropped, " dropped for missing values)")
   )
   method <- c(method_labels, crossfit = "cross-fitted")[[fit$method]]
   c(
@@ -125,14 +126,17 @@ fit_header <- function(fit) {
     paste0("Outcome: ", fit$outcome_label, " (", if (fit$options$maximize) "larger" else "smaller", " is better)"),
     if (!is.null(fit$effect_label)) paste("Effects:", fit$effect_label),
     fit$outcome_notes,
-    paste("Data:", paste(patients, collapse = " ")),
+    paste("Data:", paste(patients, collapse = " ")), describe_visits(fit),
     if (!is.null(fit$stages[[1]]$target)) {
       sample <- if (isTRUE(fit$stages[[1]]$target$sample)) "a sample of "
       paste0("Target: ", sample, show_count(fit$stages[[1]]$target$size, "patient"), ", whose rows this fit holds too")
     },
     if (!is.null(fit$censoring)) {
       lost <- if (fit$censoring$type == "dropout") "Dropped out: " else "Censored: "
-      paste0(lost, show_count(sum(fit$input$censoring$event == 0)), "; ", fit$censoring$description)
+      paste0(
+        lost, show_count(sum(take_rows(fit$input$censoring$event, patient_rows(fit)) == 0)), "; ",
+        fit$censoring$description
+      )
     }
   )
 }
@@ -166,7 +170,7 @@ describe_inference <- function(fit, type) {
   paste0(
     c(percentile = "Percentile", basic = "Basic", wald = "Wald")[[type]], " intervals from ", name[[inference$type]],
     ": ", show_count(nrow(inference$replicates), "replicate"), " (", show_count(inference$failed), " failed) of m = ",
-    show_count(inference$m, if (is.null(fit$input$cluster)) "patient" else "cluster"),
+    show_count(inference$m, if (is_clustered(fit)) "cluster" else "patient"),
     if (isTRUE(inference$alpha > 0)) paste0(", at alpha = ", inference$alpha), "."
   )
 }

@@ -139,25 +139,44 @@ glance.pats <- function(x, ...) {
 augment.pats <- function(x, data = NULL, newdata = NULL, stage = 1, ...) {
   warn_unused(..., method = "augment")
   x <- check_fit(x)
-  j <- check_stage(x, stage)
-  stage <- x$stages[[j]]
   x$padding <- NULL
-  added <- list(.blip = predict(x, newdata, j, "blip"), .recommendation = predict(x, newdata, j))
-  if (is.null(newdata)) {
-    rows <- fitted_rows(x, data)
-    own <- list(
-      .propensity = kind_of(stage)$expected(stage, at_stage(stage$propensity, stage)), .fitted = fitted_outcome(x, j)
-    )
-    own <- lapply(c(own, .resid = list(stage_residuals(x, j))), pad, stage$eligible, NA_real_)
-    added <- lapply(append(added, own, 1), take_rows, if (!is.null(data)) match(seq_len(nrow(data)), rows))
+  added <- if (is_widened(x) && (missing(stage) || is.null(newdata))) {
+    long <- by_long_rows(x, newdata, function(fit, newdata, j, rows) {
+      c(added_columns(fit, newdata, j), list(.stage = rep(j, length(rows))))
+    })
+    if (missing(stage)) {
+      long
+    } else {
+      lapply(long, take_rows, ifelse(long$.stage == check_stage(x, stage), seq_along(long$.stage), NA))
+    }
+  } else {
+    added_columns(x, newdata, check_stage(x, stage))
+  }
+  if (is.null(newdata) && !is.null(data)) {
+    added <- lapply(added, take_rows, match(seq_len(NROW(data)), fitted_rows(x, data)))
   }
   data <- newdata %||% data %||% fitted_data(x)
-  named <- if (kind_of(stage)$single) treatment_columns(x, j, rep(1, nrow(data)))
+  j <- check_stage(x, stage)
+  named <- if (kind_of(x$stages[[j]])$single) treatment_columns(x, j, rep(1, nrow(data)))
   added[sub("^", ".", names(named))] <- named
   for (name in names(added)) {
     data[[name]] <- added[[name]]
   }
   data
+}
+
+added_columns <- function(fit, newdata, j) {
+  stage <- fit$stages[[j]]
+  own <- if (is.null(newdata)) {
+    list(
+      .propensity = kind_of(stage)$expected(stage, at_stage(stage$propensity, stage)), .fitted = fitted_outcome(fit, j),
+      .resid = stage_residuals(fit, j)
+    )
+  }
+  c(
+    list(.blip = predict(fit, newdata, j, "blip")), lapply(own, pad, stage$eligible, NA_real_),
+    list(.recommendation = predict(fit, newdata, j))
+  )
 }
 
 # lmtest would otherwise take t quantiles whatever the variance.
@@ -179,6 +198,12 @@ fitted_data <- function(fit) {
   placeholders <- !is.null(fit$censoring$horizon) || identical(fit$censoring$type, "dropout")
   unknown <- if (placeholders) fit$input$censoring$event == 0
   columns <- stats::setNames(list(replace(fit$input$outcome, unknown, NA)), fit$outcome_label)
+  if (!is.null(fit$visits)) {
+    columns <- c(
+      lapply(columns, by_long_row, fit), stats::setNames(fit$visits$by_row[c("id", "visit")], fit$visits$labels)
+    )
+    return(as_frame(replace(columns, names(fit$columns), fit$columns), length(long_rows(fit))))
+  }
   for (j in seq_along(fit$stages)) {
     stage <- fit$stages[[j]]
     received <- kind_of(stage)$decode(stage, pad(stage_received(fit, j), stage$eligible, NA_real_))
@@ -189,5 +214,5 @@ fitted_data <- function(fit) {
     columns[[stage$name]] <- received
   }
   columns[names(fit$columns)] <- fit$columns
-  as_frame(columns, nobs(fit))
+  as_frame(columns, row_count(fit))
 }

@@ -10,19 +10,21 @@ report_censoring <- function(fit, study) {
     unasked <- if (!is.null(spell$default) || isTRUE(spell$decided < spell$stage)) report$collinear
     report_model(report, at_censoring(fit, spell$stage), unasked)
   }, fit$censoring$reports, spells)
-  report_censoring_weights(staying_weights(fit, 1), if (can_augment(fit)) augmented_advice(fit))
+  report_censoring_weights(take_rows(staying_weights(fit, 1), patient_rows(fit)), augmented_advice(fit))
   observation_of(fit$censoring)$warn(fit, study)
-  if (can_augment(fit)) {
+  if (has_plain_weights(fit)) {
     report_plain_weights(fit)
   }
 }
 
-can_augment <- function(fit) {
+has_plain_weights <- function(fit) {
   !is_augmented(fit$censoring) && (fit$censoring$type == "dropout" || !is.null(fit$censoring$horizon))
 }
 
 augmented_advice <- function(fit) {
-  paste0("Use `update(fit, censoring = ", paste(trimws(deparse(augmented_call(fit), 500)), collapse = " "), ")`.")
+  if (has_plain_weights(fit) && !is_shared(fit)) {
+    paste0("Use `update(fit, censoring = ", paste(trimws(deparse(augmented_call(fit), 500)), collapse = " "), ")`.")
+  }
 }
 
 # The augmented form of a fit's plain weights, in the user's own words if the call has them.
@@ -64,7 +66,7 @@ report_staying <- function(fit, study) {
         "censoring_weights",
         paste0(
           at_censoring(fit, spells[[k]]$stage), "the chance of staying observed is under 2% for ",
-          show_count(sum(chance < 0.02), "patient"), ", so almost nobody can stand in for them."
+          show_count(sum(chance < 0.02), row_noun(fit)), ", so almost nobody can stand in for them."
         ),
         c(
           if (is.null(horizon)) "Leave out the kind of patient who never stays." else "Choose an earlier `horizon`.",

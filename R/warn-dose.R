@@ -86,7 +86,7 @@ dose_df_note <- function(fit, j) {
   paste0(
     "The degrees of freedom are few (", df, ") because the curve in ", backticked(stage$name),
     " rests on a few patients with extreme doses", if (weighs_by_density(fit)) " or large weights", ": ",
-    heaviest_rows(shares, at_stage(fit$rows, stage)), " of the curvature's variance."
+    heaviest_rows(shares, at_visit(long_rows(fit), fit, j)), " of the curvature's variance."
   )
 }
 
@@ -107,7 +107,8 @@ report_dose_weights <- function(fit, j) {
       paste0(
         at(j, "treatment"), "a few patients dominate the weights of ", backticked(stage$name), ": ",
         show_count(length(weights)), " count as ", show_count(round(effective_size(weights))), ", and ",
-        heaviest_rows(weights, at_stage(fit$rows, stage)), " of the weight. Estimates and intervals are unreliable."
+        heaviest_rows(weights, at_visit(long_rows(fit), fit, j)),
+        " of the weight. Estimates and intervals are unreliable."
       ),
       c(
         heavy_dose_advice(stage$truncate),

@@ -12,6 +12,8 @@ report_diagnostics <- function(fit, study) {
   report_censoring(fit, study)
   lapply(seq_along(fit$stages), report_thin_profiles, fit = fit)
   report_variance(fit)
+  report_cycle(fit)
+  report_carry_over(fit)
   check <- pseudo_outcome_advice(fit)
   if (!is.null(check)) {
     warn_pats("pseudo_outcome", check[1], check[-1])
@@ -83,7 +85,7 @@ report_positivity <- function(fit, j) {
       "separation",
       paste0(
         where, "the model predicts ", backticked(stage$name), " perfectly for ",
-        show_count(sum(margin < 1e-8), "patient"), " (separation): their propensities are 0 or 1",
+        show_count(sum(margin < 1e-8), row_noun(fit)), " (separation): their propensities are 0 or 1",
         strongest_term(fit, j), "."
       ),
       remedy
@@ -94,8 +96,8 @@ report_positivity <- function(fit, j) {
   extreme <- sum(margin < 0.001)
   if (any(extreme > 0.05 * length(margin), min(margin) < 1e-5, heavy > 0)) {
     found <- c(
-      if (extreme > 0) paste(show_count(extreme, "patient"), "within 0.001"),
-      if (heavy > 0) paste(show_count(heavy, "patient"), "with an inverse weight above 100")
+      if (extreme > 0) paste(show_count(extreme, row_noun(fit)), "within 0.001"),
+      if (heavy > 0) paste(show_count(heavy, row_noun(fit)), "with an inverse weight above 100")
     )
     warn_pats(
       "positivity",
@@ -174,7 +176,7 @@ pseudo_outcome_advice <- function(fit) {
     paste0(
       "The published and the consistent pseudo-outcome differ by more than a standard error in ",
       show_names(check$differing), "; the recommendation changes for ", show_count(check$changed), " of ",
-      show_count(nobs(fit), "patient"), "."
+      show_count(row_count(fit), "patient"), "."
     ),
     "The published one loses any effect of a treatment that passes through a later non-tailoring modifier.",
     "Set `pseudo_outcome = \"consistent\"` to keep it."

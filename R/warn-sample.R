@@ -37,7 +37,7 @@ report_thin_profiles <- function(fit, j) {
   stage <- fit$stages[[j]]
   thin <- stage$thin[stage$thin$count < 5, ]
   if (NROW(thin) > 0) {
-    noun <- if (is.null(fit$censoring$weight)) "patient" else "uncensored patient"
+    noun <- paste0(if (!is.null(fit$censoring$weight)) "uncensored ", row_noun(fit))
     among <- ifelse(thin$profile == "everyone", "", paste0(" among those with ", thin$profile))
     found <- paste0(show_count(thin$count, noun), " with ", stage$name, " = ", thin$arm, among)
     warn_pats(

@@ -7,10 +7,15 @@ report_plain_weights <- function(fit) {
   tests <- lapply(seq_along(fit$input$censoring$spells), spell_tests, fit = fit)
   evidence <- c(worst_imbalance(fit, tests), worst_trend(fit, tests))
   if (length(evidence) > 0) {
+    remedy <- if (is_shared(fit)) {
+      "Add it to the formula, or the visit; or with a `horizon`, put it in `strata()`."
+    } else {
+      c(augmented_advice(fit), "It has a second chance to be right. Mend the formula too, if you can.")
+    }
     warn_pats(
       "censoring_fit",
       paste(c(evidence, "The effects rest on these weights alone, and can be badly biased."), collapse = "\n"),
-      c(augmented_advice(fit), "It has a second chance to be right. Mend the formula too, if you can.")
+      remedy
     )
   }
 }

@@ -35,7 +35,8 @@ is capped at this quantile of those who stayed.}
 
 \item{start}{\code{NULL}, or a list of the times at which each stage began: \code{NULL}
 for the first, and then a one-sided formula, a column name or a vector, with
-\code{NA} for a patient who never began that stage.}
+\code{NA} for a patient who never began that stage.
+With \link[=by_visit]{visits} it is one formula or column name: the time of each visit.}
 
 \item{cause}{\code{NULL} or a string: the level of a factor status that counts.}
 

@@ -38,7 +38,8 @@ pats(
   na.action = getOption("na.action", "na.omit"),
   variance = c("auto", "sandwich", "jackknife"),
   threshold = 0,
-  target = NULL
+  target = NULL,
+  visits = NULL
 )
 
 pats_ce_dwols(
@@ -64,7 +65,8 @@ pats_ce_dwols(
   na.action = getOption("na.action", "na.omit"),
   variance = c("auto", "sandwich", "jackknife"),
   threshold = 0,
-  target = NULL
+  target = NULL,
+  visits = NULL
 )
 
 pats_ce_gest(
@@ -90,7 +92,8 @@ pats_ce_gest(
   na.action = getOption("na.action", "na.omit"),
   variance = c("auto", "sandwich", "jackknife"),
   threshold = 0,
-  target = NULL
+  target = NULL,
+  visits = NULL
 )
 
 pats_integrate_dwols(
@@ -116,7 +119,8 @@ pats_integrate_dwols(
   na.action = getOption("na.action", "na.omit"),
   variance = c("auto", "sandwich", "jackknife"),
   threshold = 0,
-  target = NULL
+  target = NULL,
+  visits = NULL
 )
 
 pats_integrate_gest(
@@ -142,7 +146,8 @@ pats_integrate_gest(
   na.action = getOption("na.action", "na.omit"),
   variance = c("auto", "sandwich", "jackknife"),
   threshold = 0,
-  target = NULL
+  target = NULL,
+  visits = NULL
 )
 
 pats_iptw_dwols(
@@ -168,7 +173,8 @@ pats_iptw_dwols(
   na.action = getOption("na.action", "na.omit"),
   variance = c("auto", "sandwich", "jackknife"),
   threshold = 0,
-  target = NULL
+  target = NULL,
+  visits = NULL
 )
 
 pats_iptw_gest(
@@ -194,7 +200,8 @@ pats_iptw_gest(
   na.action = getOption("na.action", "na.omit"),
   variance = c("auto", "sandwich", "jackknife"),
   threshold = 0,
-  target = NULL
+  target = NULL,
+  visits = NULL
 )
 
 pats_aipw_dwols(
@@ -220,7 +227,8 @@ pats_aipw_dwols(
   na.action = getOption("na.action", "na.omit"),
   variance = c("auto", "sandwich", "jackknife"),
   threshold = 0,
-  target = NULL
+  target = NULL,
+  visits = NULL
 )
 
 pats_aipw_gest(
@@ -246,7 +254,8 @@ pats_aipw_gest(
   na.action = getOption("na.action", "na.omit"),
   variance = c("auto", "sandwich", "jackknife"),
   threshold = 0,
-  target = NULL
+  target = NULL,
+  visits = NULL
 )
 
 ats_dwols(
@@ -271,7 +280,8 @@ ats_dwols(
   na.action = getOption("na.action", "na.omit"),
   variance = c("auto", "sandwich", "jackknife"),
   threshold = 0,
-  target = NULL
+  target = NULL,
+  visits = NULL
 )
 
 ats_gest(
@@ -296,7 +306,8 @@ ats_gest(
   na.action = getOption("na.action", "na.omit"),
   variance = c("auto", "sandwich", "jackknife"),
   threshold = 0,
-  target = NULL
+  target = NULL,
+  visits = NULL
 )
 }
 \arguments{
@@ -316,7 +327,7 @@ under the reference treatment. dWOLS adds any blip term that it lacks.}
 \item{tailor}{A one-sided formula, or a list of them: what the rule may use. It is a
 line in those terms, unless the formula is a \code{\link[=rule_tree]{rule_tree()}}.}
 
-\item{data}{A data frame with a row for each patient. Variables that it lacks
+\item{data}{A data frame with a row for each patient, or see \code{visits}. Variables that it lacks
 are looked for in the formulas' environments.}
 
 \item{...}{Must be empty, so that a misspelt argument is an error.}
@@ -389,6 +400,8 @@ stay blips. It is not for a dose.}
 patients to average over, in place of the study's. It is for CE and integrate at one
 stage, and counts as fixed in the variances unless it is a \code{\link[=target_sample]{target_sample()}}.
 \strong{A saved fit holds these rows too.}}
+
+\item{visits}{\code{NULL}, or \code{\link[=by_visit]{by_visit()}} if \code{data} has a row for each patient and visit.}
 }
 \value{
 An object of class \code{pats}, which is plain data and can be saved with

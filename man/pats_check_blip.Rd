@@ -27,6 +27,12 @@ Each stage is tested with the later ones fitted by the augmented estimator, so t
 fault shows at its own stage. The test sees only errors that move the partial blip. A
 wrong treatment model, with a wrong \code{treatment_free}, can set it off too.
 }
+\section{A shared blip}{
+
+For a fit with \code{\link[=by_visit]{shared = TRUE}} it tests instead whether the blip drifts. Each term is
+multiplied by the visit, or by its number if it is a date or a factor, with the fit's recommendations held fixed.
+}
+
 \examples{
 set.seed(1)
 d <- data.frame(X = rbinom(4000, 1, 0.5), Z = runif(4000, -2, 2))

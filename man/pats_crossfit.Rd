@@ -27,7 +27,8 @@ pats_crossfit(
   parallel = c("none", "future"),
   progress = interactive(),
   adjust = TRUE,
-  censoring = NULL
+  censoring = NULL,
+  visits = NULL
 )
 }
 \arguments{
@@ -42,7 +43,7 @@ Any tailoring term that they lack is added.}
 \item{tailor}{A one-sided formula, or a list of them: what the rule may use. It is a
 line in those terms, unless the formula is a \code{\link[=rule_tree]{rule_tree()}}.}
 
-\item{data}{A data frame with a row for each patient. Variables that it lacks
+\item{data}{A data frame with a row for each patient, or see \code{visits}. Variables that it lacks
 are looked for in the formulas' environments.}
 
 \item{learner}{A \code{\link[=learner]{learner()}}, or a list of two named \code{treatment} and \code{outcome}.}
@@ -100,6 +101,8 @@ of \code{\link[future:plan]{future::plan()}}.}
 
 \item{censoring}{\code{NULL}, \code{\link[=censoring_augmented]{censoring_augmented()}} or \code{\link[=dropout_augmented]{dropout_augmented()}}. The augmented outcome is
 then the one that is learnt, and its regressions use \code{covariates}.}
+
+\item{visits}{\code{NULL}, or \code{\link[=by_visit]{by_visit()}} if \code{data} has a row for each patient and visit.}
 }
 \value{
 An object of class \code{pats}.

@@ -21,7 +21,8 @@
 \item{newdata}{\code{NULL} for the fitted patients, or a data frame. It needs only
 the stage's tailoring variables; a row that lacks one gives \code{NA}.}
 
-\item{stage}{A whole number: the stage.}
+\item{stage}{A whole number: the stage. If it is left out, a fit with \link[=by_visit]{visits} answers for
+each row at its own visit. If it is given, such a fit's patients are in the order of \code{id}.}
 
 \item{type}{A string. \code{"treatment"} gives the recommendation, in the data's
 own coding. \code{"blip"} gives the mean gain from each treatment over the

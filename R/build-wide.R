@@ -1,0 +1,118 @@
+# Lays the visits of a long study out as stages. Its columns stay long, and `visits$index` has
+# each patient's row in them at each stage.
+
+widened_study <- function(study, censoring) {
+  layout <- study$visits
+  long <- study$stages[[1]]
+  rank <- running_count(layout)
+  count <- max(1, rank[long$eligible %||% TRUE])
+  used <- which(rank <= count & layout$by_row$live %||% TRUE)
+  first <- first_rows(layout)
+  index <- replace(matrix(NA_integer_, length(first), count), cbind(layout$patient, rank)[used, , drop = FALSE], used)
+  layout[c("index", "rows", "schedule")] <- list(index, study$rows, visit_schedule(layout, index))
+  layout$formulas <- list(terms = long$terms, censoring = long$censoring)
+  wide <- keep_rows(replace(study, c("columns", "stages", "visits"), list(list(), list(), NULL)), first)
+  wide[c("columns", "visits", "stage_names")] <- list(
+    study$columns, layout, stage_names(rep(long$treatment$name, count))
+  )
+  gone <- layout$by_row$gone[first] %||% FALSE
+  wide$outcome[gone] <- NA
+  wide$stages <- lapply(seq_len(count), function(j) {
+    stage <- stage_on_rows(long, index[, j])
+    visited <- !is.na(index[, j])
+    eligible <- visited & stage$eligible %||% TRUE
+    stage <- without_constants(stage, lapply(study$columns, take_rows, index[eligible, j]))
+    # Those who left would have had the stage, and those whose visits were over cannot leave.
+    stage[c("eligible", "watched", "visited")] <- list(eligible | (gone & !visited), NULL, visited)
+    replace(stage, "start", list(if (j > 1) stage$start))
+  })
+  report_constants(lapply(wide$stages, `[[`, "constant"), names(layout$previous))
+  observation_of(censoring, FALSE)$prepare(wide, censoring)
+}
+
+# Each stage's visit, if that is the same for everyone.
+visit_schedule <- function(layout, index) {
+  visit <- xtfrm(layout$by_row$visit)
+  usual <- apply(index, 2, function(rows) {
+    rows <- rows[!is.na(rows)]
+    rows[which.max(tabulate(match(visit[rows], visit[rows])))]
+  })
+  off <- visit[index] != visit[usual][col(index)]
+  if (!any(off, na.rm = TRUE)) {
+    return(layout$by_row$visit[usual])
+  }
+  if (mean(visit[index] %in% visit[usual]) >= 0.95 * mean(!is.na(index))) {
+    warn_pats(
+      "visits",
+      paste0(
+        at(NULL, "visits"), "a visit was skipped before that of ", name_visits(layout, index[which(off)]),
+        ". Stages count a patient's own visits, so theirs are fitted with the others' earlier ones."
+      ),
+      "To keep to the schedule, add a row for each skipped visit, with `eligible` FALSE there."
+    )
+  }
+  NULL
+}
+
+# Notes in `constant` the columns that the stage's terms lose.
+without_constants <- function(stage, columns) {
+  same <- function(x) NROW(x) > 1 && isTRUE(all(if (is.matrix(x)) t(x) == x[1, ] else x == x[1]))
+  constant <- setdiff(names(Filter(same, columns)), stage$treatment$columns)
+  used <- function() unlist(lapply(c(stage$terms, stage$censoring), term_symbols))
+  before <- used()
+  stage$terms <- map_once(stage$terms, function(terms, name) varying_terms(terms, columns, constant))
+  stage$censoring <- if (!is.null(stage$censoring)) varying_terms(stage$censoring, columns, constant)
+  replace(stage, "constant", list(intersect(constant, setdiff(before, used()))))
+}
+
+# A constant drops out of a product, and a zero takes the product with it.
+varying_terms <- function(terms, columns, constant) {
+  variables <- term_variables(terms)
+  fixed <- vapply(variables, function(x) all(intersect(symbols_in(x), names(columns)) %in% constant), logical(1))
+  if (!any(fixed)) {
+    return(terms)
+  }
+  row <- lapply(columns, take_rows, 1)
+  zero <- vapply(variables[fixed], function(x) {
+    value <- tryCatch(suppressWarnings(eval(x, row, environment(terms))), error = function(e) NULL)
+    is.numeric(value) && isTRUE(all(value == 0))
+  }, logical(1))
+  uses <- attr(terms, "factors") > 0
+  uses <- uses[!fixed, colSums(uses[which(fixed)[zero], , drop = FALSE]) == 0, drop = FALSE]
+  labels <- vapply(seq_len(ncol(uses)), function(k) paste(rownames(uses)[uses[, k]], collapse = ":"), character(1))
+  terms_from_labels(setdiff(labels, ""), max(attr(terms, "intercept"), "" %in% labels), environment(terms))
+}
+
+report_constants <- function(constants, previous) {
+  constants[[1]] <- setdiff(constants[[1]], previous)
+  stages <- split(rep(seq_along(constants), lengths(constants)), as.character(unlist(constants)))
+  if (length(stages) > 0) {
+    at_stages <- vapply(stages, function(j) paste(if (length(j) > 1) "stages" else "stage", listing(j)), character(1))
+    found <- listing(paste(backticked(names(stages)), "at", at_stages))
+    inform_pats("constant", paste0(at(NULL, "visits"), "left out where everyone has the same value: ", found, "."))
+  }
+}
+
+# Runs `code`, adding to what is said of a stage with too few patients.
+with_sparse_advice <- function(study, code) {
+  if (is.null(study$visits$index)) {
+    return(code)
+  }
+  advice <- paste(
+    "If too few patients have that visit, `shared = TRUE` in `by_visit()` pools them all,",
+    "and `eligible` can leave the late ones to usual care."
+  )
+  advised <- FALSE
+  withCallingHandlers(
+    code,
+    pats_error = function(e) {
+      if (grepl("^Stage ([2-9]|[1-9][0-9])", e$problem)) {
+        stop_pats(sub("^pats_error_", "", class(e)[1]), e$problem, c(e$remedy, advice))
+      }
+    },
+    pats_warning_thin = function(w) {
+      if (!advised) inform_pats("sparse", advice)
+      advised <<- TRUE
+    }
+  )
+}

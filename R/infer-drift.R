@@ -1,0 +1,64 @@
+# Whether a shared blip drifts with the visit.
+
+# Refits with each blip term times the visit, holding the fit's own recommendations.
+check_drift <- function(fit) {
+  stage <- fit$stages[[1]]
+  input <- fit$input
+  own <- input$stages[[1]]
+  visit <- fit$visits$by_row$visit
+  time <- if (is.numeric(visit)) visit else running_count(fit$visits)
+  drifting <- lapply(own$blip, `*`, time - mean(time))
+  both <- qr(at_stage(as_matrix(c(own$blip, drifting)), stage))
+  drifting <- drifting[sort(setdiff(both$pivot[seq_len(both$rank)], seq_along(own$blip))) - length(own$blip)]
+  label <- if (is.numeric(visit)) fit$visits$labels[["visit"]] else "visit number"
+  test <- c(NA, 0, NA)
+  estimates <- NULL
+  if (length(drifting) > 0) {
+    names(drifting) <- sub("^[(]Intercept[)]:", "", paste0(names(drifting), ":", label))
+    own[c("blip", "treatment_free")] <- lapply(own[c("blip", "treatment_free")], c, drifting)
+    input$stages[[1]] <- c(with_tailor(own, own$blip, "ce"), list(prescribed = pad(rule_codes(fit, 1), stage$eligible)))
+    refit <- refit_input(fit, input, fit$variance$type)
+    tested <- rep(seq_along(own$blip) > length(own$blip) - length(drifting), length(own$labels))
+    drift <- refit$coefficients[[1]][tested]
+    covariance <- refit$covariance[tested, tested, drop = FALSE]
+    error <- sqrt(diag(covariance))
+    statistic <- sum(drift / error * solve(stats::cov2cor(covariance), drift / error))
+    test <- c(
+      statistic, sum(tested), stats::pf(statistic / sum(tested), sum(tested), fit$variance$df, lower.tail = FALSE)
+    )
+    terms <- blip_names(part_designs(own, "blip"), own$labels)[tested]
+    estimates <- data.frame(term = terms, estimate = drift, std.error = error)
+  }
+  structure(
+    data.frame(stage = 1L, statistic = test[1], df = test[2], p.value = test[3]),
+    class = c("pats_drift_check", "pats_blip_check", "data.frame"), estimates = estimates,
+    visit = label, counted = !is.numeric(visit)
+  )
+}
+
+#' @export
+print.pats_drift_check <- function(x, digits = 3, ...) {
+  visit <- attr(x, "visit")
+  if (is.null(visit) || is.null(x[["p.value"]])) {
+    return(print(as.data.frame(x), digits = digits, ...))
+  }
+  if (x$df == 0) {
+    writeLines(paste0("There is no drift to test: each term of `blip` already changes with ", visit, "."))
+    return(invisible(x))
+  }
+  writeLines(paste0("The drift of the shared blip, for each unit of ", visit, "\n"))
+  print(attr(x, "estimates"), digits = digits, row.names = FALSE)
+  writeLines("")
+  print(as.data.frame(x)[-1], digits = digits, row.names = FALSE)
+  column <- if (attr(x, "counted")) "number" else visit
+  verdict <- if (x$p.value < 0.05) {
+    paste0(
+      "The blip drifts. ", if (attr(x, "counted")) "Make a column `number` that counts each patient's visits. ",
+      "Put the visit in it, with update(fit, blip = ~ . * ", column, "), and in `tailor` if the rule may change too."
+    )
+  } else {
+    "No sign that the blip drifts, though a small study could miss it."
+  }
+  writeLines(c("", strwrap(verdict)))
+  invisible(x)
+}

@@ -1,0 +1,225 @@
+# Long data are read as one stage, with a row for each visit. A shared fit keeps them so.
+
+# As study_data(). The study's `visits` are those of read_layout(), and say which rows are `live`:
+# attended, and before any horizon.
+long_study <- function(arguments, stages, censoring, data, na_action, visits) {
+  check_one_formula(stages, censoring)
+  layout <- read_layout(visits, data)
+  stages[[1]][-1] <- lapply(stages[[1]][-1], name_previous)
+  stages[[1]]$treatment[[3]] <- name_previous(stages[[1]]$treatment[[3]])
+  if (!is.null(censoring$formula)) {
+    censoring$formula <- name_previous(unlist(c(censoring$formula))[[1]])
+  }
+  layout$previous <- previous_sources(c(stages[[1]], censoring$formula), names(data))
+  data <- with_columns(data, previous_columns(layout$previous, data, layout$by_row$before))
+  study <- among_visits(layout$by_row$before, read_rows(arguments, stages, censoring, data, layout))
+  study$used <- c(study$used, layout$columns, unlist(lapply(layout$previous, all.vars)))
+  visit_terms(study, function(terms, j, where, patients) {
+    lapply(term_variables(terms), check_own_row, study$columns, environment(terms), where)
+  })
+  study <- keep_rows(by_patient(study), study$subset)
+  refuse_visits(
+    study$visits, which(duplicated(study$rows)), at(NULL, "subset"), "a visit is repeated", "Pick each row once."
+  )
+  check_rows_left(study)
+  study <- mark_live(long_outcome(study, censoring), censoring)
+  check_leaks(study)
+  study <- drop_rows(study, na_action)
+  check_study(study)
+  treatment <- study$stages[[1]]$treatment
+  study$columns[[treatment$name]] <- study$columns[[treatment$name]] %||% treatment$value
+  study <- if (visits$shared) stacked_study(study, censoring) else widened_study(study, censoring)
+  replace(study, "held", list(if (!is.null(study$held %||% study$holdout_share)) held_out(study)))
+}
+
+check_one_formula <- function(stages, censoring) {
+  several <- c(treatment = length(stages) > 1, censoring = length(unlist(c(censoring$formula))) > 1)
+  if (any(several)) {
+    stop_pats(
+      "stages", paste0(at(NULL, names(which(several))[1]), "with `visits`, one formula serves every visit."),
+      "Give one, in the long data's columns, with `previous()` for the last visit's."
+    )
+  }
+}
+
+# Spreads over a patient's rows what must be the same in them all.
+by_patient <- function(study) {
+  layout <- study$visits
+  spread <- function(x, argument, label = argument, remedy = "Give each patient one value, in one row or in all.") {
+    if (is.null(x)) {
+      return(NULL)
+    }
+    seen <- if (anyNA(x)) which(!is.na(x)) else seq_along(x)
+    source <- replace(rep(NA_integer_, max(layout$patient)), layout$patient[seen], seen)
+    own <- x[source[layout$patient]]
+    problem <- paste(backticked(label), "varies from visit to visit")
+    refuse_visits(layout, which(x != own), at(NULL, argument), problem, remedy, FALSE)
+    own
+  }
+  study[c("weights", "cluster", "held")] <- Map(spread, study[c("weights", "cluster", "held")], c(
+    "weights", "cluster", "holdout"
+  ))
+  if (is.null(layout$total) && !layout$intervals) {
+    remedy <- if (is.null(study$event)) {
+      "If it is measured at each visit, give `by_visit()` a `total`: \"sum\", \"mean\" or \"last\"."
+    } else {
+      "For the intervals between visits, use `Surv(start, stop, event)`."
+    }
+    study[c("outcome", "event")] <- lapply(study[c("outcome", "event")], spread, "outcome", study$outcome_label, remedy)
+    check_previous_outcome(study)
+  }
+  study
+}
+
+check_previous_outcome <- function(study) {
+  for (name in names(study$visits$previous)) {
+    if (length(study$outcome_columns) > 0 && all(study$outcome_columns %in% all.vars(str2lang(name)))) {
+      stop_pats(
+        "leak",
+        paste0(backticked(name), " is the outcome, which is the same at every visit, so it cannot be a covariate."),
+        "Keep only what was known before the visit's treatment was chosen."
+      )
+    }
+  }
+}
+
+# Gives every row its patient's outcome.
+long_outcome <- function(study, censoring) {
+  layout <- study$visits
+  if (!is.null(study$event)) {
+    return(long_survival(study, censoring))
+  }
+  if (is.null(layout$total)) {
+    return(study)
+  }
+  last <- last_rows(layout)
+  total <- if (layout$total == "last") study$outcome[last] else c(rowsum(study$outcome, layout$patient))
+  # If the last row holds no decision, the earlier measurements came before the outcome.
+  if (layout$total == "last" && !any((study$stages[[1]]$eligible[last] %||% TRUE) & !is.na(total), na.rm = TRUE)) {
+    study$outcome_columns <- character()
+  }
+  study$outcome <- (total / if (layout$total == "mean") tabulate(layout$patient) else 1)[layout$patient]
+  study$outcome_label <- paste(c(sum = "total", mean = "mean", last = "last")[[layout$total]], study$outcome_label)
+  study
+}
+
+# Times, and the visits' starts, run from the patient's first visit.
+long_survival <- function(study, censoring) {
+  layout <- study$visits
+  where <- at(NULL, if (layout$intervals) "outcome" else "start")
+  if (!is.null(layout$total)) {
+    stop_pats("argument", "`total` does not work with a survival time.", "Leave it out of `by_visit()`.")
+  }
+  start <- study$stages[[1]]$start
+  last <- last_rows(layout)
+  if (is.null(censoring$horizon) || is.null(start)) {
+    study$outcome <- study$outcome[last][layout$patient] - (start[first_rows(layout)][layout$patient] %||% 0)
+    stop_pats(
+      "censoring",
+      paste0("With `visits`, a survival time needs a `horizon`", if (is.null(start)) " and a `start`", "."),
+      horizon_advice(keep_rows(study, first_rows(layout)))
+    )
+  }
+  times <- matrix(tie_times(c(start, study$outcome), 0), ncol = 2)
+  refuse <- function(rows, problem, remedy) refuse_visits(layout, rows, where, problem, remedy)
+  refuse(
+    which(is.na(start)), if (layout$intervals) "an interval is missing or has no length" else "the time is missing",
+    "Give its times, or leave that row out with `subset`."
+  )
+  later <- layout$order[!layout$first[layout$order]]
+  earlier <- layout$order[c(!layout$first[layout$order][-1], FALSE)]
+  refuse(later[times[later, 1] <= times[earlier, 1]], "a visit starts no later than the last one", "Correct the times.")
+  if (layout$intervals) {
+    joined <- "Each interval must start where the last one stopped."
+    refuse(later[which(times[later, 1] < times[earlier, 2])], "the intervals overlap", joined)
+    refuse(later[which(times[later, 1] > times[earlier, 2])], "the intervals leave a gap", joined)
+    refuse(later[which(study$event[earlier] > 0)], "a visit follows the event", "Keep the rows up to the first event.")
+    study$outcome_columns <- Filter(function(name) !identical(study$columns[[name]], start), study$outcome_columns)
+  }
+  refuse(
+    which(times[, 1] > times[, 2]), "the visit comes after follow-up ends",
+    "Measure the visits' times on the outcome's clock, in its units."
+  )
+  origin <- times[first_rows(layout), 1][layout$patient]
+  if (any(origin != 0)) {
+    inform_pats("origin", paste0(where, "time is counted from each patient's first visit, which is not always at 0."))
+  }
+  times <- matrix(tie_times(c(times[, 1], times[last, 2][layout$patient]) - origin, c(0, censoring$horizon)), ncol = 2)
+  study$stages[[1]]$start <- times[, 1]
+  replace(study, c("outcome", "event"), list(times[, 2], study$event[last][layout$patient]))
+}
+
+# Rows that are not live need no values. A patient who left has `gone`, and any outcome will do for them.
+mark_live <- function(study, censoring) {
+  stage <- study$stages[[1]]
+  layout <- study$visits
+  live <- if (!is.null(censoring$horizon)) stage$start < censoring$horizon
+  if (identical(censoring$type, "dropout")) {
+    absent <- is.na(stage$treatment$value) & !(stage$eligible %||% TRUE) %in% FALSE & !layout$first
+    live <- running_count(layout, absent) == 0
+    report_returned(study, which(!live & !(is.na(stage$treatment$value) & is.na(study$outcome))))
+    gone <- is.na(study$outcome) | !live[last_rows(layout)][layout$patient]
+    check_someone_completes(!gone)
+    study$outcome[gone] <- study$outcome[!gone][1]
+    study$visits$by_row$gone <- gone
+  } else if (!is.null(censoring)) {
+    check_survival_outcome(replace(study, "stages", list(list(list()))), censoring)
+  }
+  if (length(live) > 0) {
+    stage$eligible <- live & stage$eligible %||% TRUE
+    stage$watched <- if (layout$shared) live else stage$eligible | (layout$first & !is.null(censoring$horizon))
+    study$visits$by_row$live <- live
+  }
+  replace(study, "stages", list(list(stage)))
+}
+
+report_returned <- function(study, rows) {
+  if (length(rows) > 0) {
+    inform_pats(
+      "returned",
+      paste0(
+        at(NULL, "censoring"), "a visit has no treatment, yet a later one or the outcome is recorded, for ",
+        name_visits(study$visits, rows, FALSE), ". They count as gone from that visit on."
+      ),
+      "If they had no decision there, say so with `eligible`."
+    )
+  }
+}
+
+# When each visit was, by row.
+read_visit_starts <- function(censoring, data, rows, outcome, label) {
+  given <- if (is.list(censoring$start) && length(censoring$start) == 1) censoring$start[[1]] else censoring$start
+  if (is.null(given)) {
+    return(list(outcome$start))
+  }
+  if (is.list(given) || !is.null(outcome$start)) {
+    stop_pats(
+      "censoring", paste0(at(NULL, "start"), "with `visits` it is one column, which `Surv(start, stop, event)` has."),
+      "Give `start = ~ day` with `Surv(time, event)`, and otherwise leave it out."
+    )
+  }
+  entry <- eval_column_argument(rlang::new_quosure(given, globalenv()), data, "start")
+  entry$value <- in_outcome_units(entry$value, start_units(censoring, outcome, label), NULL)
+  structure(list(read_numbers(entry, "start", rows)), columns = entry$columns)
+}
+
+# A value that is missing at one visit is needed for the pseudo-outcomes of all the earlier ones.
+lost_patients <- function(study, missing, names) {
+  layout <- study$visits
+  lost <- layout$patient %in% layout$patient[missing]
+  covariates <- intersect(names, names(study$columns))
+  present <- paste0("!is.na(", covariates, ")", collapse = " & ")
+  list(
+    rows = lost,
+    summary = paste0(
+      show_count(sum(lost & layout$first)), " of ", show_count(sum(layout$first), "patient"), " (with all ",
+      show_count(sum(lost)), " of their visits)"
+    ),
+    hint = c(
+      paste0("A value is missing for ", name_visits(layout, which(missing)), "."),
+      if (length(covariates) > 0) {
+        paste0("`eligible = ~ ", present, "`, joined to any condition of yours, keeps their other visits.")
+      }
+    )
+  )
+}

@@ -1,0 +1,178 @@
+#' Read a row for each visit
+#'
+#' `visits = by_visit(id, visit)` tells an estimator, or [pats_crossfit()], that `data` has a
+#' row for each patient and visit, in any order. Each formula then serves every visit, and
+#' `previous()` in it gives the patient's own value at their last one.
+#'
+#' A patient's stages are their visits in order, however many they have. Without `shared`, the fit
+#' is that of the same data laid out wide, with a rule for each stage. A term that is constant at a
+#' stage, as `previous(x)` is at the first, is left out there.
+#'
+#' With `shared = TRUE` the visits have one treatment model, one treatment-free model, one
+#' blip and one rule. [pats_check_blip()] tests whether the blip drifts; if so, put the visit in
+#' `blip`. The patient is the unit of every variance, resample and fold. Sharing is for the CE and
+#' the fully adaptive estimators, two treatments or arms, and rules that are lines. It has no `target`,
+#' means or sensitivity analysis.
+#'
+#' `eligible`, `propensity`, `weights` and `cluster` are read by row. The last two and the outcome must
+#' be constant within a patient, or recorded once. `previous()` looks at the rows before `subset`
+#' picks any, so a baseline row can serve the first visit and then be left out.
+#'
+#' @section Follow-up:
+#' For survival, give `outcome = Surv(start, stop, event)`, or `Surv(time, event)` and the time of each
+#' visit as `start = ~ day` in the `censoring`. Time runs from each patient's first visit, and visits from
+#' the horizon on are ignored. For drop-out, a patient has left if their outcome is missing; or, from
+#' that visit on, if a treatment is.
+#'
+#' A shared fit takes [censoring_weights()] or [dropout_weights()], with one model for all the spells
+#' between visits. Each spell is timed from its own start, so put the visit in that formula if
+#' leaving grows more common with time.
+#'
+#' @param id,visit Each is a bare column or expression, a column name as a string, or a one-sided
+#'   formula. `id` labels the patient. `visit` holds numbers, dates or an ordered factor.
+#' @param shared A logical: do the visits share one blip and one rule?
+#' @param total `NULL`, or for an outcome that varies by visit a string: whether the patient's is its
+#'   `"sum"`, its `"mean"` or the `"last"`.
+#' @param x A column, or an expression in columns.
+#' @param first One value, for a patient's first visit. By default it is 0, `FALSE` or the first level.
+#' @return `by_visit()` gives an object for the argument `visits`, and `previous()` a value for each row.
+#' @seealso `vignette("visits")`.
+#' @examples
+#' set.seed(1)
+#' d <- data.frame(id = rep(1:300, each = 6), visit = 1:6, symptom = rnorm(1800), lab = rnorm(1800))
+#' d$A <- rbinom(1800, 1, plogis(d$lab))
+#' d$gain <- with(d, lab + A * (0.2 + symptom + 0.5 * lab) + rnorm(1800))
+#' x <- ~ symptom + lab + previous(A)
+#' fit <- pats_ce_dwols(
+#'   gain, update(x, A ~ .), x, ~ symptom + lab, ~symptom, d,
+#'   visits = by_visit(id, visit, shared = TRUE, total = "sum")
+#' )
+#' fit
+#' pats_check_blip(fit)
+#' head(augment(fit, d))
+#' @export
+by_visit <- function(id, visit, shared = FALSE, total = NULL) {
+  check_given(c("id", "visit"), environment(), "by_visit")
+  columns <- lapply(list(id = rlang::enquo(id), visit = rlang::enquo(visit)), function(given) {
+    rlang::new_formula(NULL, rlang::quo_get_expr(given), rlang::quo_get_env(given))
+  })
+  total <- if (!is.null(total)) check_choice(total, "total", c("sum", "mean", "last"))
+  structure(c(columns, list(shared = check_flag(shared, "shared"), total = total)), class = "pats_visits")
+}
+
+#' @export
+print.pats_visits <- function(x, ...) {
+  rule <- if (x$shared) "one rule for every visit" else "a rule for each visit"
+  cat("Visits: ", deparse1(x$visit[[2]]), " within ", deparse1(x$id[[2]]), "; ", rule, "\n", sep = "")
+  invisible(x)
+}
+
+check_visits <- function(visits) {
+  if (!is.null(visits) && !inherits(visits, "pats_visits")) {
+    stop_argument("visits", "the result of `by_visit(id, visit)`", visits)
+  }
+  visits
+}
+
+# Which patient and visit each row of `data` is. `by_row` has their `id` and `visit`, their `place` once
+# sorted, and the row that came `before`, or 0.
+read_layout <- function(visits, data, where = at(NULL, "visits")) {
+  if (is.null(data)) {
+    stop_pats("argument", "`visits` needs `data`.", "Give the data frame that has a row for each visit.")
+  }
+  given <- lapply(visits[c("id", "visit")], function(formula) {
+    eval_column_argument(rlang::new_quosure(formula[[2]], environment(formula)), data, "visits")
+  })
+  by_row <- lapply(given, function(own) {
+    check_length(own$value, "visits", nrow(data))
+    value <- plain_column(own$value, own$label, where)
+    if (is.matrix(value)) stop_argument("visits", "one column for each of `id` and `visit`", value) else value
+  })
+  layout <- list(
+    shared = visits$shared, total = visits$total, by_row = by_row, labels = vapply(given, `[[`, "", "label"),
+    columns = unlist(lapply(given, `[[`, "columns"), use.names = FALSE)
+  )
+  # Later data are read by these.
+  layout[c("id", "visit")] <- Map(function(own, formula) {
+    if (own$label %in% names(data)) rlang::new_formula(NULL, as.symbol(own$label), baseenv()) else formula
+  }, given, seal_call(visits[c("id", "visit")], names(data)))
+  check_labelled(layout, where)
+  order <- order(by_row$id, by_row$visit, method = "radix")
+  layout$by_row$place <- replace(order, order, seq_along(order))
+  layout <- arranged(layout, order)
+  before <- replace(order, order, c(0L, order[-length(order)])) * !layout$first
+  layout$by_row$before <- before
+  later <- which(before > 0)
+  refuse_visits(
+    layout, later[unclass(by_row$visit)[later] == unclass(by_row$visit)[before[later]]], where, "a visit is repeated",
+    "Keep one row for each patient and visit. If each site numbers its own patients, use `paste(site, id)`."
+  )
+  layout
+}
+
+check_labelled <- function(layout, where) {
+  visit <- layout$by_row$visit
+  labels <- backticked(layout$labels)
+  if (is_text(visit) && !is.ordered(visit)) {
+    stop_pats(
+      "visits", paste0(where, labels[2], " is text, whose order need not be that of time."),
+      "Make it numbers, dates with `as.Date()`, or an ordered factor with its levels in the order of the visits."
+    )
+  }
+  id <- layout$by_row$id
+  nameless <- if (anyNA(id) || is_text(id)) which(is.na(id) | id %in% "")
+  if (length(nameless) > 0) {
+    problem <- paste0(where, labels[1], " is missing in ", show_rows(nameless), ".")
+    stop_pats("visits", problem, "Say whose visits those are, or remove them from `data`.")
+  }
+  refuse_visits(
+    layout, which(is.na(visit)), where, paste(labels[2], "is missing"),
+    "Say when those visits were, or remove them from `data`."
+  )
+}
+
+# Adds the `order` of the rows, and for each whether it is its patient's `first`, and that `patient`'s number.
+arranged <- function(layout, order = base::order(layout$by_row$place)) {
+  id <- unclass(layout$by_row$id)[order]
+  first <- c(TRUE, id[-1] != id[-length(id)])[seq_along(id)]
+  layout$order <- order
+  layout$first <- replace(first, order, first)
+  layout$patient <- replace(order, order, cumsum(first))
+  layout
+}
+
+# Each patient's first row, and their last.
+first_rows <- function(layout) {
+  layout$order[layout$first[layout$order]]
+}
+
+last_rows <- function(layout) {
+  layout$order[c(layout$first[layout$order][-1], TRUE)]
+}
+
+# For each row, how many of its patient's rows up to it are `counted`.
+running_count <- function(layout, counted = TRUE) {
+  counted <- rep_len(counted, length(layout$order))[layout$order]
+  total <- cumsum(counted)
+  replace(total, layout$order, total) - (total - counted)[layout$first[layout$order]][layout$patient]
+}
+
+# As in "patient 7 at visit 3".
+name_visits <- function(layout, rows, visit = TRUE) {
+  own <- lapply(layout$by_row[c("id", "visit")], `[`, rows)
+  own <- lapply(own, `[`, !duplicated(own$id))
+  shown <- seq_len(min(3, length(own$id)))
+  each <- function(x) vapply(shown, function(k) if (is.numeric(x)) show_number(x[k]) else show_values(x[k]), "")
+  named <- paste0("patient ", each(own$id), if (visit) paste(" at", layout$labels[2], each(own$visit)))
+  listing(c(named, if (length(own$id) > 3) paste(show_count(length(own$id) - 3), "more")))
+}
+
+show_number <- function(x) {
+  format(x, scientific = FALSE, digits = 15)
+}
+
+refuse_visits <- function(layout, rows, where, problem, remedy, visit = TRUE) {
+  if (length(rows) > 0) {
+    stop_pats("visits", paste0(where, problem, " for ", name_visits(layout, rows, visit), "."), remedy)
+  }
+}
