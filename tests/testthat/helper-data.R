@@ -192,3 +192,24 @@ cohort <- function(seed, n = 2000) {
   d$what <- ifelse(d$t == end, "ongoing", ifelse(d$t == relapse, "relapse", "death"))
   cbind(d, ev = d$what != "ongoing", marker = d$X)
 }
+
+# The arguments of a fit of `many_visits()`, with that study's `truth`.
+visits_model <- function(n = 300, most = 4, shared = TRUE, ...) {
+  model <- shared_processes()$many_visits(n, most, ...)$arguments
+  c(model, list(visits = by_visit(~id, ~visit, shared = shared)))
+}
+
+# Long data laid out wide: `x` at visit 2 is `x2`, and `came2` says whether there was one.
+laid_wide <- function(long, constant) {
+  long$came <- TRUE
+  varying <- setdiff(names(long), c("id", "visit", constant))
+  wide <- reshape(long, direction = "wide", idvar = "id", timevar = "visit", sep = "", v.names = varying)
+  came <- startsWith(names(wide), "came")
+  wide[came] <- lapply(wide[came], `%in%`, TRUE)
+  wide[order(wide$id), ]
+}
+
+# A formula for each visit, from text in which `#` stands for its number.
+each_visit <- function(text, visits = 3) {
+  lapply(seq_len(visits), function(j) as.formula(gsub("#", j, text[min(j, length(text))])))
+}

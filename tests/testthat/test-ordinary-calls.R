@@ -70,8 +70,8 @@ test_that("dates in text are named as dates, and long data as long", {
     expect_error(ats_dwols(Y, A ~ day, ~x, ~1, transform(d, day = format(days, spelling))), "dates stored as text")
   }
   long <- transform(d, id = rep(1:200, each = 2), visit = 1:2)
-  expect_warning(ats_dwols(Y, A ~ x, ~x, ~1, long), "Reshape", class = "pats_warning_long_format")
-  expect_error(ats_dwols(Y, list(A ~ x, A ~ x), list(~x, ~x), list(~1, ~1), long), "Reshape")
+  expect_warning(ats_dwols(Y, A ~ x, ~x, ~1, long), "by_visit[(]id, visit[)]", class = "pats_warning_long_format")
+  expect_error(ats_dwols(Y, list(A ~ x, A ~ x), list(~x, ~x), list(~1, ~1), long), "by_visit")
 })
 
 test_that("methods behave as lm()'s do", {
