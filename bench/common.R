@@ -3,6 +3,7 @@
 
 library(pats)
 source("bench/workloads.R")
+source("tests/testthat/helper-processes.R")
 
 # As system.time(), which counts only whole milliseconds. Collecting first keeps
 # one job from paying for another's garbage.
@@ -35,6 +36,12 @@ fit_workload <- function(w, method = "ce_dwols", pseudo_outcome = "published", s
   suppressWarnings(if (named) fit(variance = "sandwich") else fit(), classes = "pats_warning")
 }
 
+studies <- shared_processes("tests/testthat/fixtures")
+
+visits_workload <- function(n, most = 12) studies$many_visits(n, most)$arguments
+
+fit_shared <- function(w) do.call(pats_ce_dwols, c(w, list(visits = by_visit(~id, ~visit, shared = TRUE))))
+
 registry_horizon <- 5
 
 fit_with_cox <- function(w) {
@@ -55,6 +62,15 @@ bootstrap_job <- function(name, fit, threads = 2, instructions = "best") {
       seconds(pats_bootstrap(fit, B = 5000, seed = 1, threads = threads)) / 5000
     }
   }
+}
+
+# Each figure comes from a new process, whose peak memory is its own.
+in_process <- function(job, n, replicates = 0) {
+  runs <- replicate(3, scan(
+    text = system2(file.path(R.home("bin"), "Rscript"), c("bench/one-job.R", job, n, replicates), stdout = TRUE),
+    quiet = TRUE
+  ))
+  data.frame(job = job, n = n, B = replicates, seconds = median(runs[1, ]), megabytes = median(runs[2, ]))
 }
 
 show_table <- function(title, table) {

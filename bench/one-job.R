@@ -1,5 +1,5 @@
 # Prints the seconds that one job takes, and the megabytes that it adds at its peak.
-# Arguments: "baseline", "fit", "cox" or "bootstrap"; the patients; the replicates.
+# Arguments: "baseline", "fit", "cox", "bootstrap" or "shared"; the patients; the replicates, or the most visits.
 
 source("bench/common.R")
 
@@ -13,10 +13,14 @@ if (arguments[1] == "cox") {
   draw <- registry_workload
   fit <- fit_with_cox
 }
+if (arguments[1] == "shared") {
+  draw <- function(n) visits_workload(n, as.numeric(arguments[3]))
+  fit <- fit_shared
+}
 
 set.seed(2026)
 # R compiles a function on its second call.
-warm_up <- replicate(3, fit(draw(2000)), simplify = FALSE)
+warm_up <- replicate(3, fit(draw(if (arguments[1] == "shared") 100 else 2000)), simplify = FALSE)
 w <- draw(as.numeric(arguments[2]))
 fitted <- if (arguments[1] == "bootstrap") fit(w)
 invisible(gc())

@@ -16,14 +16,6 @@ show_table("One fit at n = 300, formulas included, in milliseconds", data.frame(
   t(1e3 * small), baseline_over_pats = small[["baseline"]] / small[["pats"]]
 ))
 
-# Each figure comes from a new process, whose peak memory is its own.
-in_process <- function(job, n, replicates = 0) {
-  runs <- replicate(3, scan(
-    text = system2(file.path(R.home("bin"), "Rscript"), c("bench/one-job.R", job, n, replicates), stdout = TRUE),
-    quiet = TRUE
-  ))
-  data.frame(job = job, n = n, B = replicates, seconds = median(runs[1, ]), megabytes = median(runs[2, ]))
-}
 large <- rbind(in_process("baseline", 1e6), in_process("fit", 1e6), in_process("fit", 1e5))
 large$n <- format(large$n, scientific = FALSE, big.mark = ",")
 show_table("One two-stage continuous fit: time, and peak memory beyond the data", large[-3])
