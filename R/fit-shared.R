@@ -63,7 +63,7 @@ fitted_visits <- function(study, estimate = NULL) {
   opening <- unique(layout$by_row$visit[layout$by_row$before == 0])
   c(kept, list(
     by_row = c(layout$by_row[c("id", "visit")], list(before = before)), opening = if (length(opening) == 1) opening,
-    cycle = estimate$cycle
+    cycle = estimate$cycle, feedback = estimate$feedback
   ))
 }
 
@@ -72,9 +72,7 @@ report_cycle <- function(fit) {
   if (!is_shared(fit)) {
     return(invisible())
   }
-  moved <- apply(
-    matrix(fit$visits$cycle, ncol = length(fit$coefficients)), 2, function(x) diff(range(x))
-  ) / sqrt(diag(fit$variance$covariance))
+  moved <- apply(fit$visits$cycle, 1, function(x) diff(range(x))) / sqrt(diag(fit$variance$covariance))
   if (any(moved > 0.25, na.rm = TRUE)) {
     warn_pats(
       "cycle",
@@ -83,6 +81,35 @@ report_cycle <- function(fit) {
         " moves by ", signif(max(moved, na.rm = TRUE), 2), " standard errors. The last round is reported."
       ),
       "The treatments are close for many visits. Tailor on fewer variables, and use `pats_bootstrap()` for intervals."
+    )
+  }
+}
+
+steepest_feedback <- function(fit) {
+  slopes <- fit$visits$feedback$slopes
+  if (all(is.finite(slopes))) max(Re(eigen(slopes, only.values = TRUE)$values)) else Inf
+}
+
+# The jackknife holds a partial rule's decisions, so its `replicates` lack the feedback that the core's sandwich has.
+with_feedback <- function(replicates, fit) {
+  if (!is_shared(fit) || fit$options$reduction == "ats" || steepest_feedback(fit) > 0.999) {
+    return(replicates)
+  }
+  own <- fit$visits$feedback
+  moved <- backsolve(own$basis, t(replicates) - fit$coefficients)
+  t(fit$coefficients + own$basis %*% solve(diag(nrow(moved)) - t(own$slopes), moved))
+}
+
+# The variances allow for the rule's effect on its own estimates, as a slope. That will not do for a steep one.
+report_feedback <- function(fit) {
+  if (is_shared(fit) && steepest_feedback(fit) > 0.5) {
+    warn_pats(
+      "feedback",
+      paste(
+        "The shared blip depends strongly on the rule that later visits follow, so another rule may suit the data",
+        "as well, and the intervals may be wrong."
+      ),
+      "Use `pats_bootstrap()`, and compare the rule with its rivals by `pats_value()`."
     )
   }
 }

@@ -92,7 +92,7 @@ crowding_factor <- function(fit) {
 }
 
 jackknife_variance <- function(fit, factor = 1) {
-  replicates <- jackknife_replicates(fit)
+  replicates <- with_feedback(jackknife_replicates(fit), fit)
   replicates[, fit$fixed] <- 0
   covariance <- jackknife_covariance(replicates, factor) + (fit$stages[[1]]$target$variance$coefficients %||% 0)
   dimnames(covariance) <- dimnames(fit$sandwich)

@@ -13,6 +13,7 @@ report_diagnostics <- function(fit, study) {
   lapply(seq_along(fit$stages), report_thin_profiles, fit = fit)
   report_variance(fit)
   report_cycle(fit)
+  report_feedback(fit)
   report_carry_over(fit)
   check <- pseudo_outcome_advice(fit)
   if (!is.null(check)) {

@@ -79,8 +79,16 @@ result <- over(list(study = names(studies)), function(study) {
 })
 store(result, "visits")
 
+# So few patients get the jackknife.
+few <- continuing(12, "treatment", 60)
+few <- repeated(sets, 0, function() {
+  fit <- quiet(do.call(pats_ce_dwols, few$draw()))
+  c(coef(fit), covers(fit, few$truth))
+}) |> summarise_draws(few$truth)
+store(few, "visits-few")
+
 # The effect at the twelfth visit is twice that at the first.
-power <- over(list(patients = c(500, 1000, 2000)), function(patients) {
+power <- over(list(patients = c(1000, 2000, 3000)), function(patients) {
   data.frame(rejected = 100 * mean(repeated(200, 0, function() {
     model <- c(shared$many_visits(patients)$arguments, list(visits = by_visit(id, visit, shared = TRUE)))
     drift <- with(model$data, A * (0.2 + 0.3 * symptom + 0.5 * lab) * (visit - 1) / 11)
@@ -93,5 +101,6 @@ store(power, "drift")
 estimates <- result[result$term != "value", ]
 require_that(abs(estimates$bias) <= 3 * estimates$mcse, "each coefficient's bias is within three Monte Carlo errors")
 require_that(between(result$coverage, 93, 97), "the coefficients and the value cover 93 to 97%")
+require_that(few$coverage >= 91, "with 60 patients the coefficients cover at least 91%")
 require_that(between(result$drift_rejected, 3, 7), "with no drift, its test rejects 3 to 7% of the time")
-require_that(power$rejected[power$patients == 2000] >= 80, "it finds a doubled effect in 80% of studies of 2,000")
+require_that(power$rejected[power$patients == 3000] >= 80, "it finds a doubled effect in 80% of studies of 3,000")

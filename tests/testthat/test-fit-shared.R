@@ -74,13 +74,27 @@ test_that("the sandwich is the sum of each patient's squared derivative", {
   )
   for (case in cases) {
     case$data <- case$data %||% d[!is.na(d$Y), ]
-    refit <- function(...) do.call(fit_with, c(list(model, variance = "sandwich", ...), case))
+    # No later visit is then treated, so no decision can move.
+    refit <- function(...) do.call(fit_with, c(list(model, variance = "sandwich", threshold = 100, ...), case))
     fit <- refit()
     slopes <- sapply(unique(case$data$id), function(id) {
       (coef(refit(weights = 1 + 1e-6 * (case$data$id == id))) - coef(fit)) / 1e-6
     })
     expect_equal(unname(vcov(fit)), unname(tcrossprod(slopes)), tolerance = 1e-4)
   }
+})
+
+test_that("the sandwich allows for the rule's effect on its own estimates", {
+  set.seed(11)
+  fit <- fit_with(visits_model(6000, 6))
+  # Treating raises the next visit's blip by 0.25, and seven visits in nine have a next.
+  expect_equal(fit$visits$feedback$slopes[1, 1], 7 / 9 * 0.25 * dnorm(0.34) / 0.5, tolerance = 0.3)
+  replicates <- pats_bootstrap(fit, 1500, seed = 1)$inference$replicates
+  expect_equal(sqrt(vcov(fit)[1, 1]), sd(replicates[, 1]), tolerance = 0.07)
+  small <- fit_with(visits_model(500, 6), tailor = ~ I(symptom + 5))
+  expect_equal(vcov(small, type = "jackknife"), vcov(small), tolerance = 0.05)
+  fit$visits$feedback$slopes[1, 1] <- 0.7
+  expect_warning(report_feedback(fit), class = "pats_warning_feedback")
 })
 
 test_that("a replicate is the fit of its own patients, on any threads", {
@@ -148,8 +162,11 @@ test_that("a shared fit prints, plots and keeps clusters whole", {
 
 test_that("a cycle warns only if its rules differ by much", {
   set.seed(8)
-  fit <- fit_with(visits_model(200, 4))
-  fit$visits$cycle <- rbind(coef(fit), coef(fit) + 0.1 * sqrt(diag(vcov(fit))))
+  fits <- replicate(12, fit_with(visits_model(300, 12), variance = "sandwich"), simplify = FALSE)
+  fit <- Find(function(fit) ncol(fit$visits$cycle) > 1, fits)
+  expect_equal(fit$visits$cycle[, ncol(fit$visits$cycle)], unname(coef(fit)))
+  expect_no_warning(lapply(fits, report_cycle))
+  fit$visits$cycle <- cbind(coef(fit), coef(fit) + 0.1 * sqrt(diag(vcov(fit))))
   expect_no_warning(report_cycle(fit))
   fit$visits$cycle[2, 2] <- coef(fit)[2] + sqrt(vcov(fit)[2, 2])
   expect_warning(report_cycle(fit), "`A:symptom` moves by 1 standard", class = "pats_warning_cycle")

@@ -112,7 +112,12 @@ pub fn estimate(estimate: Estimate) -> Robj {
         censoring_weight = or_null(estimate.censoring_weight.map(columns)),
         covariance = or_null(estimate.covariance.map(transposed)),
         check = or_null(check),
-        cycle = or_null(estimate.cycle.map(transposed))
+        cycle = or_null(estimate.cycle.map(transposed)),
+        feedback = or_null(
+            estimate
+                .feedback
+                .map(|own| list!(slopes = transposed(own.slopes), basis = transposed(own.basis)))
+        )
     )
     .into()
 }

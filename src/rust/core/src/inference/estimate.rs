@@ -2,7 +2,7 @@
 
 use ndarray::{Array1, Array2};
 
-use super::sandwich::coefficient_covariance;
+use super::sandwich::{coefficient_covariance, shared_covariance, Feedback};
 use crate::arithmetic::arrays::{add, matrix, Lines};
 use crate::arithmetic::error::Error;
 use crate::arithmetic::host::checkpoint;
@@ -53,6 +53,7 @@ pub struct Estimate {
     pub check: Option<PseudoOutcomeCheck>,
     /// For a shared blip: a row of coefficients for each round of the cycle that ended it.
     pub cycle: Option<Array2<f64>>,
+    pub feedback: Option<Feedback>,
 }
 
 /// Fits the full data; with `inference`, also the sandwich and the check.
@@ -62,7 +63,8 @@ pub fn fit(problem: &Problem, inference: bool) -> Result<Estimate, Error> {
 
 fn estimate(problem: &Problem, inference: bool) -> Result<Estimate, Error> {
     let mut fit = Recursion::solved(problem)?;
-    let covariance = inference.then(|| coefficient_covariance(problem, &fit));
+    let shared = problem.visits.is_some();
+    let mut covariance = (inference && !shared).then(|| coefficient_covariance(problem, &fit));
     let stages = (0..problem.stages.len()).map(|j| stage_estimate(problem, &fit, j)).collect();
     let observation = problem.observation.as_ref().zip(fit.weights.observation.as_ref());
     let censoring = observation.map_or(Vec::new(), |(model, fit)| fit.reports(model));
@@ -71,9 +73,14 @@ fn estimate(problem: &Problem, inference: bool) -> Result<Estimate, Error> {
         rounds.iter_mut().for_each(|own| problem.stages[0].reported().restore(own));
         Array2::from_shape_fn((rounds.len(), problem.coefficients()), |(i, k)| rounds[i][k])
     });
+    let feedback = (inference && shared).then(|| {
+        let (own, feedback) = shared_covariance(problem, &mut fit);
+        covariance = Some(own);
+        feedback
+    });
     let checked = inference && problem.stages.len() > 1 && Plan::of(problem).published;
     let check = checked.then(|| check_pseudo_outcome(problem, &mut fit));
-    Ok(Estimate { stages, censoring, censoring_weight, covariance, check, cycle })
+    Ok(Estimate { stages, censoring, censoring_weight, covariance, check, cycle, feedback })
 }
 
 pub(super) fn by_patient(patients: &Patients, by_cell: &Array2<f64>) -> Array2<f64> {

@@ -2,11 +2,12 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use ndarray::Array2;
+use ndarray::{aview1, Array2};
 
-use crate::arithmetic::arrays::matrix;
+use crate::arithmetic::arrays::{matrix, Lines};
 use crate::arithmetic::error::Error;
 use crate::arithmetic::host::{checkpoint, share, threads, Finally};
+use crate::arithmetic::kernels::System;
 use crate::arithmetic::memory::guarded;
 use crate::models::reductions::Reduce;
 use crate::recursion::forward::{Plan, Recursion};
@@ -54,6 +55,58 @@ pub(crate) fn coefficient_covariance(problem: &Problem, fit: &Recursion<f64>) ->
         (0..own.reported().size()).map(move |index| Target::Coefficient { stage: j, index })
     });
     covariance(problem, fit, &targets.collect::<Vec<_>>(), &mut workspaces(problem))
+}
+
+/// The slopes of a shared blip's estimates in the rule that later visits follow.
+#[derive(Clone, Debug)]
+pub struct Feedback {
+    /// In the design's orthonormal basis: a row for each estimate.
+    pub slopes: Array2<f64>,
+    /// A row for each vector of that basis, as coefficients of the design.
+    pub basis: Array2<f64>,
+}
+
+/// [`coefficient_covariance`] for a shared blip, with its feedback.
+/// A partial rule is not the best for each patient, so moving it changes their outcomes at first order, and the
+/// estimates with them. That multiplies the errors by `(I - feedback)^-1`. The slopes are secants over two
+/// standard errors each way, since a decision is a step. `fit` is left unsolved.
+pub(crate) fn shared_covariance(problem: &Problem, fit: &mut Recursion<f64>) -> (Array2<f64>, Feedback) {
+    let (stage, size) = (&problem.stages[0], problem.coefficients());
+    let targets: Vec<_> = (0..size).map(Target::Coordinate).collect();
+    let mut spread = covariance(problem, fit, &targets, &mut workspaces(problem));
+    let mut feedback: Array2<f64> = matrix(size, size);
+    let decides = stage.tailoring.as_ref().is_none_or(|own| own.prescribed.is_none());
+    if let Some((shared, at)) = fit.shared.as_mut().zip(fit.weights.stacked(problem)).filter(|_| decides) {
+        let step = &mut fit.steps[0];
+        let estimate = step.fit.reported().coefficients.clone();
+        for k in (0..size).filter(|&k| spread[[k, k]] > 0.0) {
+            for shift in [2.0, -2.0].map(|times| times * spread[[k, k]].sqrt()) {
+                let mut rule = estimate.clone();
+                rule[k] += shift;
+                shared.respond(at, step, Plan::of(problem), &rule, &mut fit.scratch);
+                feedback.column_mut(k).scaled_add(0.5 / shift, &aview1(&step.fit.reported().coefficients));
+            }
+        }
+    }
+    let mut system = System::new(size);
+    system.matrix.iter_mut().zip(&(Array2::<f64>::eye(size) - &feedback)).for_each(|(out, &x)| *out = x);
+    system.factor(0, 1e-3, 1.0);
+    // R warns of a feedback so strong that it cannot be undone.
+    let sound = system.any_dropped(0..size) == 0.0 && feedback.iter().all(|x| x.is_finite());
+    for _side in 0..2 {
+        for mut line in spread.outer_iter_mut() {
+            let mut own = line.to_vec();
+            if sound {
+                system.solve(&mut own);
+            }
+            stage.reported().restore(&mut own);
+            line.assign(&aview1(&own));
+        }
+        spread.swap_axes(0, 1);
+    }
+    let mut basis = Array2::eye(size);
+    (0..size).for_each(|k| stage.reported().restore(basis.line_mut(k)));
+    ((&spread + &spread.t()) / 2.0, Feedback { slopes: feedback, basis })
 }
 
 /// For a stage whose rule is not linear in its coefficients: the covariance of

@@ -25,6 +25,8 @@ use crate::models::treatments::{Kind, TreatmentDerivatives};
 pub enum Target<'a> {
     /// A reported coefficient of a stage.
     Coefficient { stage: usize, index: usize },
+    /// The same of the first stage, in its design's orthonormal basis.
+    Coordinate(usize),
     /// One number of a stage's rule.
     Rule { stage: usize, index: usize },
     /// A function of what the first stage passes back, whose derivatives the
@@ -92,7 +94,7 @@ impl Influence {
     pub fn pull_back(&mut self, problem: &Problem, fit: &Recursion<f64>, plan: Plan, target: Target) {
         let first = match target {
             Target::Coefficient { stage, .. } | Target::Rule { stage, .. } => stage,
-            Target::PassedBack(_) => 0,
+            Target::Coordinate(_) | Target::PassedBack(_) => 0,
         };
         let observation = problem.observation.as_deref().zip(fit.weights.observation.as_ref());
         for j in first..problem.stages.len() {
@@ -105,6 +107,7 @@ impl Influence {
                     seed.coefficients[index] = 1.0;
                     stage.reported().express(&mut seed.coefficients);
                 }
+                Target::Coordinate(index) if j == first => seed.coefficients[index] = 1.0,
                 Target::Rule { index, .. } if j == first => seed.rule = Some(index),
                 _ => self.through_gains(stage, step, by, plan, j),
             }

@@ -197,6 +197,24 @@ fn fingerprint<V: Lanes>(decision: &[V], cases: &[V]) -> V {
 }
 
 impl Shared<f64> {
+    /// Leaves in the step what is estimated when later visits follow the rule with these coefficients.
+    pub fn respond(
+        &mut self,
+        at: Stacked<f64>,
+        step: &mut Step<f64>,
+        plan: Plan,
+        rule: &[f64],
+        scratch: &mut Scratch<f64>,
+    ) {
+        checkpoint();
+        let (model, fit) = (&at.stage.model, &mut step.fit);
+        let blip = fit.partial.as_mut().map_or(&mut fit.full, |own| &mut own.blip);
+        blip.coefficients.copy_from_slice(rule);
+        at.stage.reported().predict(blip, &mut scratch.rows);
+        model.treatment.decide(&blip.values, &model.goal, &mut step.decision);
+        self.solve_given(at, step, plan, scratch);
+    }
+
     /// Before the solve is pulled back: adds to the derivatives in the full blip what
     /// follows from those that the pseudo-outcome has already.
     pub fn pull_back_gains(&self, at: Stacked<f64>, decision: &[f64], d: &mut Derivatives) {
