@@ -13,7 +13,7 @@ generics::augment
 #' Tidy a fit
 #'
 #' Methods for the generics that broom uses. With them `mice::pool()` combines
-#' fits on multiply imputed data; `lmtest::coeftest()` works too.
+#' fits on multiply imputed data; `lmtest::coeftest()` works too. For emmeans and others, see [terms.pats()].
 #'
 #' @param x A fit from [pats()] or one of its siblings.
 #' @param conf.int A logical: add the limits of [confint.pats()]?
@@ -103,9 +103,12 @@ table_with_errors <- function(fit, error, level) {
   table
 }
 
+has_log_outcome <- function(fit) {
+  is_log_time(fit) || rlang::is_call(tryCatch(str2lang(fit$outcome_label), error = function(e) NULL), "log", n = 1)
+}
+
 report_exponentiated <- function(fit) {
-  outcome <- tryCatch(str2lang(fit$outcome_label), error = function(e) NULL)
-  if (!is_log_time(fit) && !rlang::is_call(outcome, "log", n = 1)) {
+  if (!has_log_outcome(fit)) {
     warn_pats(
       "exponentiate",
       paste0(

@@ -1,0 +1,145 @@
+#' Use a fit with other packages
+#'
+#' Other packages see a fit's partial blip, so what they call a mean or a prediction is a **treatment effect**.
+#'
+#' * `emmeans::emmeans(fit, ~ sex, stage = 1)` gives a stage's effects, ready for `pairs()` or `emtrends()`.
+#'   It holds the other tailoring variables at their means, and weighs their levels equally unless told
+#'   otherwise; for the effect in all the men and all the women, refit with `tailor = ~ sex`. Its intervals
+#'   are those of [pats_effects()] with `type = "wald"`.
+#' * `ggeffects::ggpredict()` and `ggemmeans()` take `stage` too. The first has the intervals of [predict.pats()].
+#' * `parameters::model_parameters()` gives the numbers of [tidy.pats()].
+#' * `lmtest::waldtest()` tests the coefficients that one fit has and another lacks.
+#' * gtsummary reads `terms()`, `model.matrix()` and `model.frame()`. It has not been tested.
+#'
+#' In emmeans and ggeffects, three or more arms are a factor, as in `~ sex | arm`, and each is compared with the
+#' reference. A dose is a variable, and is compared with a dose of 0 (of 1, with `dose(scale = "log")`).
+#' A [rule_tree()] has one variable, `leaf`; emmeans needs it to have a `holdout`. An integrate estimator gives
+#' the averages that its rule follows, which its coefficients may only summarise.
+#'
+#' @param x,object A fit from [pats()] or one of its siblings.
+#' @param stage `NULL` for every stage, or a whole number.
+#' @param ... Ignored, with a warning.
+#' @return
+#' * `terms()`: the partial blip's terms, each multiplied by its treatment. A tree has one, in all that it splits on.
+#' * `model.matrix()`: a row for each of [model.frame.pats()]'s, and a column for each of [coef.pats()]'s
+#'   coefficients, at the treatment received. A patient with no decision at a stage has zeros there.
+#' @examples
+#' set.seed(1)
+#' fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))
+#' labels(terms(fit))
+#' head(model.matrix(fit))
+#' if (requireNamespace("emmeans", quietly = TRUE)) {
+#'   emmeans::emmeans(fit, pairwise ~ X1)
+#' }
+#' @importFrom stats model.matrix terms
+#' @export
+terms.pats <- function(x, stage = NULL, ...) {
+  warn_unused(..., method = "terms")
+  fit <- check_fit(x)
+  blip_terms(fit, check_stages(fit, stage))$terms
+}
+
+#' @rdname terms.pats
+#' @export
+model.matrix.pats <- function(object, stage = NULL, ...) {
+  if (any(c("data", "newdata") %in% ...names())) {
+    stop_pats("argument", "`model.matrix()` is for the fit's own patients.", "For others, use `predict()`.")
+  }
+  warn_unused(..., method = "model.matrix")
+  fit <- check_fit(object)
+  stages <- check_stages(fit, stage)
+  design <- do.call(cbind, lapply(stages, function(j) {
+    input <- fit$input$stages[[j]]
+    designs <- part_designs(input)
+    basis <- kind_of(fit$stages[[j]])$basis(fit$stages[[j]], input$received)
+    own <- do.call(cbind, lapply(designs, as_matrix)) * basis[, part_of(designs), drop = FALSE]
+    long <- matrix(0, length(long_rows(fit)), ncol(own))
+    long[at_visit(seq_len(nrow(long)), fit, j), ] <- at_stage(own, fit$stages[[j]])
+    long
+  }))
+  dimnames(design) <- list(make.unique(as.character(long_rows(fit))), names(coef(fit, stage)))
+  blip <- blip_terms(fit, stages)
+  structure(design, assign = blip$assign, contrasts = if (length(blip$contrasts) > 0) blip$contrasts)
+}
+
+# The `terms` of some stages, the one that each coefficient belongs to, and the factors' `contrasts`.
+blip_terms <- function(fit, stages) {
+  own <- lapply(stages, coefficient_variables, fit = fit)
+  products <- do.call(c, lapply(own, `[[`, "products"))
+  # The treatments come first, so that a term has the same label in every fit.
+  treatments <- unique(lapply(products, `[[`, 1))
+  wanted <- unique(lapply(products, Reduce, f = function(a, b) call(":", a, b)))
+  side <- Reduce(function(a, b) call("+", a, b), unique(c(treatments, wanted)))
+  side <- Reduce(function(a, b) call("-", a, b), c(treatments[!treatments %in% wanted], 1), side)
+  env <- environment(fit$stages[[stages[1]]]$rule$recipe$terms)
+  terms <- stats::terms(stats::as.formula(call("~", as.symbol(fit$outcome_label), side), env), keep.order = TRUE)
+  names <- vapply(term_variables(terms), variable_name, character(1))
+  key <- function(used) paste(which(used), collapse = " ")
+  keys <- vapply(products, function(product) key(names %in% vapply(product, variable_name, character(1))), "")
+  contrasts <- do.call(c, lapply(own, `[[`, "contrasts"))
+  list(
+    terms = with_bases(terms, lapply(fit$stages[stages], function(stage) stage$rule$recipe)),
+    assign = match(keys, apply(attr(terms, "factors") > 0, 2, key)),
+    contrasts = contrasts[intersect(names, names(contrasts))]
+  )
+}
+
+# For each of a stage's coefficients, the variables whose product it multiplies, the treatment first.
+coefficient_variables <- function(fit, j) {
+  stage <- fit$stages[[j]]
+  recipe <- stage$rule$recipe
+  designs <- part_designs(fit$input$stages[[j]])
+  variables <- term_variables(recipe$terms)
+  data <- stage_data(fit, j)
+  n <- length(stage_received(fit, j))
+  frame <- recipe_frame(recipe, data, data, n, at(j, "tailor"))
+  contrasts <- Map(function(x, name) recipe$contrasts[[name]] %||% "contr.treatment", frame, names(frame))
+  contrasts <- contrasts[vapply(frame, is.factor, logical(1))]
+  used <- if (has_leaves(stage)) {
+    rep(list(names(frame) %in% unlist(lapply(stage$rule$nodes, `[[`, "variable"))), length(designs[[1]]))
+  } else {
+    frame <- structure(as_frame(lapply(frame, take_rows, 1), 1), terms = recipe$terms)
+    assign <- attr(stats::model.matrix(recipe$terms, frame, if (length(contrasts) > 0) contrasts), "assign")
+    lapply(assign, function(k) if (k > 0) attr(recipe$terms, "factors")[, k] > 0)
+  }
+  labels <- if (kind_of(stage)$continuous) kind_of(stage)$labels(stage) else rep(stage$label, length(designs))
+  products <- Map(function(design, label) {
+    own <- if (length(design) == length(used)) used else used[match(names(design), names(designs[[1]]))]
+    lapply(own, function(used) c(as_variable(str2lang(label)), variables[used]))
+  }, designs, labels)
+  list(products = do.call(c, products), contrasts = contrasts)
+}
+
+has_leaves <- function(stage) {
+  !is.null(stage$rule$leaves)
+}
+
+# A formula would take `a > 0` or `a / 10` apart.
+as_variable <- function(x) {
+  if (is.call(x) && !grepl("^[[:alpha:].]", deparse1(x[[1]]))) call("I", x) else x
+}
+
+# Terms that evaluate a basis, such as poly(), as these recipes fixed it.
+with_bases <- function(terms, recipes) {
+  written <- do.call(c, lapply(recipes, function(recipe) term_variables(recipe$terms)))
+  fixed <- do.call(c, lapply(recipes, `[[`, "variables"))
+  variables <- term_variables(terms)
+  found <- match(vapply(variables, variable_name, character(1)), vapply(written, variable_name, character(1)))
+  variables[!is.na(found)] <- fixed[found[!is.na(found)]]
+  structure(terms, predvars = as.call(c(quote(list), variables)))
+}
+
+# lmtest would name each fit by its outcome model, which `tailor` does not change.
+#' @exportS3Method lmtest::waldtest
+waldtest.pats <- function(object, ..., vcov = NULL, test = c("Chisq", "F"), name = NULL) { # nolint: object_name_linter.
+  if (...length() == 0 || !all(vapply(list(...), inherits, logical(1), "pats"))) {
+    stop_pats(
+      "argument", "`waldtest()` needs two or more fits.",
+      "Make the smaller with `update(fit, tailor = )`, or test each variable by `anova(fit)`."
+    )
+  }
+  blip <- function(fit) {
+    paste(fit$outcome_label, "~", paste(unquote_previous(labels(stats::terms(fit))), collapse = " + "))
+  }
+  lmtest::waldtest.default(object, ..., vcov = vcov, test = test, name = name %||% blip)
+}
