@@ -13,11 +13,7 @@ method_labels <- c(
 #' `ats_*()` estimators find the fully adaptive rule, which uses all of `blip`.
 #' `pats()` picks one by name. Start with `pats_ce_dwols()`.
 #'
-#' **One default departs from the paper.** With several stages, its pseudo-outcome
-#' gives answers that depend on which later treatment is called the reference, and
-#' can give the wrong rule. So the default is `pseudo_outcome = "consistent"`;
-#' `"published"` gives the paper's. The consistent one had 1.3 times the standard
-#' deviation in `vignette("validation")`.
+#' With several stages **one default departs from the paper**: see `pseudo_outcome`.
 #'
 #' A *blip* is the mean gain in outcome from a stage's treatment over its
 #' reference, with the best rule followed afterwards. Each stage's full blip is
@@ -76,10 +72,12 @@ method_labels <- c(
 #' @param balance A string: the weights of dWOLS, `"overlap"` or `"iptw"`.
 #'   G-estimation has none, and a dose has its own.
 #' @param pseudo_outcome A string, for several stages: `"consistent"`, or the
-#'   paper's `"published"`. That one is biased when a treatment acts through a
+#'   paper's `"published"`. That one depends on which later treatment is the reference,
+#'   and can give the wrong rule: it is biased when a treatment acts through a
 #'   later modifier that the rule leaves out, or moves a tailoring variable that
 #'   is related to one. A published fit warns if the two differ by more than a
-#'   standard error, which misses smaller biases.
+#'   standard error, which misses smaller biases. The consistent one had 1.3 times the
+#'   standard deviation in `vignette("validation")`.
 #' @param variance A string: `"sandwich"`, `"jackknife"`, or `"auto"` for the
 #'   sandwich in large samples and the jackknife elsewhere. See [confint.pats()].
 #' @param density A string, for the integrate estimators. `"empirical"` averages
@@ -124,9 +122,7 @@ method_labels <- c(
 #' @param na.action A function or its name: [na.omit()], [na.exclude()] or
 #'   [na.fail()]. Dropped rows are reported in a warning.
 #' @return An object of class `pats`, which is plain data and can be saved with
-#'   [saveRDS()]. Read it with [summary.pats()], [coef.pats()], [confint.pats()],
-#'   [predict.pats()], [plot.pats()], [pats_effects()] and [pats_value()].
-#' @seealso [pats_bootstrap()] for bootstrap intervals, and [pats_crossfit()] for learnt models.
+#'   [saveRDS()]. [pats-package] lists what reads it.
 #' @examples
 #' set.seed(1)
 #' patients <- pats_simulate(1000, stages = 2)

@@ -17,7 +17,8 @@
 #' @param ... Must be empty.
 #' @return A data frame with a row for each `stage`: the chi-squared `statistic`, its
 #'   `df` and the `p.value`. With nothing to test, `df` is 0 and the others are `NA`; for
-#'   a dose all three are. Its attribute `estimates` has both estimators' coefficients.
+#'   a dose all three are. Its attribute `estimates` has both estimators' coefficients, or for a
+#'   shared blip the drifts.
 #' @examples
 #' set.seed(1)
 #' d <- data.frame(X = rbinom(4000, 1, 0.5), Z = runif(4000, -2, 2))

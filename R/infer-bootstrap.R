@@ -8,10 +8,8 @@
 #' With several stages, a later blip near zero makes the earlier estimates
 #' *non-regular*, and the ordinary bootstrap can then cover too little.
 #' `pats_adaptive_bootstrap()` draws smaller resamples, of a size `m` that a
-#' double bootstrap calibrates; `vignette("methods")` gives its steps. Talbot,
-#' Moodie and Diorio use it for two stages. Its use for more is this package's
-#' extension: it takes the largest non-regularity of stages 2 and later, and
-#' calibrates on the coefficients of all stages but the last. One stage is
+#' double bootstrap calibrates. Talbot, Moodie and Diorio use it for two stages;
+#' `vignette("methods")` gives its steps, and this package's extension to more. One stage is
 #' regular, so `m` is then `n`. In the least regular models of
 #' `vignette("validation")` it mended only a part of the shortfall, and the
 #' jackknife covered better.

@@ -22,8 +22,9 @@
 #' for each of the `p` coefficients of an outcome model, and no clusters, that is
 #' too large, and `"auto"` multiplies it by `(n - p) / n`, or at least by a half.
 #'
-#' Both take later decisions as known, so for an earlier stage they can mislead
-#' when many later blips are near zero; [summary.pats()] reports that share.
+#' With separate stages both hold the later decisions fixed, so for an earlier stage they
+#' can mislead when many later blips are near zero; [summary.pats()] reports that share.
+#' For a [shared blip][by_visit], both allow for the rule's effect on its own estimates.
 #' Neither exists for `density = "kernel"`.
 #'
 #' Every variance holds a `target` fixed, unless it is a [target_sample()].

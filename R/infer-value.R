@@ -13,6 +13,7 @@
 #' rules learnt from the training folds, which is a little below the value of the
 #' best rule. It is doubly robust as the blips are, and needs `blip` to be right. An
 #' augmented fit's scores are augmented too, so in a trial they need no model to be right.
+#' A [pats_crossfit()] fit is valued by its own scores.
 #'
 #' Standard errors come from the spread of the scores, and honour `weights` and
 #' `cluster`. That spread misses the noise in a rule on which the folds disagree,
@@ -63,8 +64,7 @@
 #' @param rules `NULL`, or a named list of further rules, such as a guideline, that get a
 #'   row each. A rule is one treatment for everyone, such as `0` or `"Lev"`, or a one-sided
 #'   formula, or a function of the data, that gives treatments; of two, `TRUE` is the non-reference one. For
-#' several stages it is a list
-#'   of them. A stage's rule may not use the outcome, a treatment from that stage on, or
+#'   several stages it is a list of them. A stage's rule may not use the outcome, a treatment from that stage on, or
 #'   a variable that only later stages' formulas have. The string `"embedded"`, alone or as an
 #'   element of the list, stands for a trial's regimes.
 #' @param data `NULL`, or the data frame that was fitted, if `rules` need a column that

@@ -19,8 +19,48 @@
 #' terms of `treatment_free`. Where under ten patients are lost for each of those columns, and
 #' for `"km"`, it depends on the treatment alone. Printing the fit says which.
 #'
-#' @inheritSection censoring_weights To a horizon
-#' @inheritSection dropout_weights Drop-out
+#' @section To a horizon:
+#' The outcome is the time lived up to the `horizon`,
+#' or being alive at it, which can be estimated however follow-up ends. Censoring
+#' exactly at the horizon counts as survival.
+#'
+#' * `"cox"`, the default, is a Cox model of the time to censoring, with Breslow's
+#'   ties and baseline. Its formula may hold `strata()`.
+#' * `"km"` is the Kaplan-Meier curve of censoring, within each combination of the
+#'   formula's variables.
+#' * `"weibull"` and `"lognormal"` are parametric models of that time.
+#'
+#' With competing risks, the status is a factor whose first level is censoring. Any
+#' event makes the outcome known, and only `cause` counts as one. The scales are
+#' then the horizon less the time lost to it, and one less its cumulative incidence.
+#' A patient who dies first counts as free of the cause, so the fit counts the competing
+#' events, and warns if its rule clearly raises them.
+#'
+#' Times that differ only by rounding error are tied, with each other and with the horizon.
+#' A `start` that is a duration is converted to the units of the outcome's.
+#'
+#' With several stages, `formula` and `start` are lists. A stage's patients are
+#' those who are `eligible` and began it before the horizon. Its censoring model is
+#' fitted to their time in it, which ends when they begin another. The outcome is
+#' the total from time 0. A patient who has a `start` but is not `eligible` there, as one
+#' who refuses, is modelled apart from then on, with the formula of their last decision.
+#' If all such patients are censored, those who had the decision stand in for them.
+#' A later stage's partial blip is weighted to stand for those censored before it too.
+#'
+#' @section Drop-out:
+#' A patient *stayed* through a stage if the next stage's treatment, or at the last
+#' stage the outcome, is recorded. A logistic model of that is fitted to those who
+#' began the stage. Propensities and reductions use all of them, and a later stage's
+#' partial blip is weighted to stand for those who left before it too.
+#'
+#' A stage may have several *visits* between its decision and the next, each with a formula and a model of its own. A patient
+#' stayed through one if the next formula's variables are recorded. So a measurement taken
+#' after the treatment belongs to a later formula, as in `list(~ A + baseline, ~ A + month2)`.
+#'
+#' A patient whose `eligible` is `FALSE` at a stage has not dropped out. Their staying
+#' through it is modelled apart, with their last formula. One who misses a stage or a
+#' visit and returns counts as gone from then on, with a message.
+#'
 #' @param formula `NULL`, or the predictors of staying, which may include the stage's
 #'   treatment: a one-sided formula, or a list with an entry for each stage. For drop-out an
 #'   entry may be a list, with a formula for each visit.

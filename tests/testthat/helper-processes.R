@@ -185,7 +185,7 @@ warns <- function(code, class) {
   })), "found"), "found")
 }
 
-# Nine generative models, after Chakraborty, Laber and Zhao (Biometrics, 2013).
+# Nine generative models, adapted from Chakraborty, Laber and Zhao (Biometrics, 2013); model 4 may differ from theirs.
 # Their variables are -1 or 1. The truths are the first stage's, for a 0/1 treatment.
 chakraborty <- function(model) {
   gamma <- list(
