@@ -10,10 +10,8 @@
 #' alone, and are less precise. Both need that, given the variables in the fit, being lost
 #' says nothing of the outcome.
 #'
-#' A stage is a chain of *checkpoints*: its visits or, for survival, 20 spans of time with
-#' equal shares of the censoring times. At each, what follows is regressed on the stage's
-#' outcome model and the columns of `formula`, with a light ridge penalty.
-#' Every variance and bootstrap refits both models. `vignette("methods")` has the formulas.
+#' The regressions use the stage's outcome model and the columns of `formula`. Every variance and
+#' bootstrap refits both models; `vignette("methods")` has the formulas.
 #'
 #' With no `formula`, staying depends on the treatment (as a stratum, in a Cox model) and the
 #' terms of `treatment_free`. Where under ten patients are lost for each of those columns, and
@@ -53,8 +51,8 @@
 #' began the stage. Propensities and reductions use all of them, and a later stage's
 #' partial blip is weighted to stand for those who left before it too.
 #'
-#' A stage may have several *visits* between its decision and the next, each with a formula and a model of its own. A patient
-#' stayed through one if the next formula's variables are recorded. So a measurement taken
+#' A stage may have several *visits* before the next decision, each with its own formula and model.
+#' A patient stayed through one if the next formula's variables are recorded. So a measurement taken
 #' after the treatment belongs to a later formula, as in `list(~ A + baseline, ~ A + month2)`.
 #'
 #' A patient whose `eligible` is `FALSE` at a stage has not dropped out. Their staying

@@ -20,8 +20,8 @@
 #'   biased, in either direction.
 #' * `"weibull"` and `"lognormal"` model the censoring time, and use the
 #'   probability that it exceeds the patient's own survival time. They suit
-#'   end-of-study censoring, provided that follow-up can outlast the survival
-#'   times.
+#'   end-of-study censoring, provided that follow-up is independent of the survival
+#'   times, given the covariates, and can outlast them.
 #'
 #' A fit warns when its data contradict the weights.
 #'

@@ -5,50 +5,43 @@
 #' `vignette("pats")` takes one study from its data to a table and a figure.
 #'
 #' @section How do I fit a rule?:
-#' | I want | use |
-#' | --- | --- |
-#' | the usual fit | [pats_ce_dwols()], or [pats_ce_gest()] |
-#' | not to lean on the blip model | [pats_aipw_dwols()], [pats_aipw_gest()] |
-#' | not to lean on any formula | [pats_crossfit()] |
-#' | to choose its learners | [learner_gam()], [learner_glm()], [learner_glmnet()], [learner_ranger()], [learner()] |
-#' | a few yes-or-no questions | [rule_tree()] |
-#' | a rule that uses every modifier | [ats_dwols()], [ats_gest()] |
-#' | effects that are not a line in the traits | [pats_integrate_dwols()], [pats_integrate_gest()] |
-#' | the paper's weighted estimators | [pats_iptw_dwols()], [pats_iptw_gest()] |
-#' | to pick one by name, or change a fit | [pats()], [update()][update.pats] |
-#' | to move from the authors' script, or DTRreg | [PATS()] |
+#' * The usual fit: [pats_ce_dwols()], or [pats_ce_gest()].
+#' * Without leaning on the blip model: [pats_aipw_dwols()], [pats_aipw_gest()].
+#' * Without leaning on any formula: [pats_crossfit()], with [learner_gam()], [learner_glm()],
+#'   [learner_glmnet()], [learner_ranger()] or your own [learner()].
+#' * As a few yes-or-no questions: [rule_tree()].
+#' * With every modifier in the rule: [ats_dwols()], [ats_gest()].
+#' * By the paper's other estimators: [pats_integrate_dwols()], [pats_integrate_gest()],
+#'   [pats_iptw_dwols()], [pats_iptw_gest()].
+#' * By name, or from another fit: [pats()], [`update()`][update.pats].
+#' * From the authors' script, or DTRreg: [PATS()].
 #'
 #' With several stages one default departs from the paper: see `pseudo_outcome` in [pats()].
 #'
 #' @section What if my data are not so simple?:
-#' | I have | use | vignette |
-#' | --- | --- | --- |
-#' | arms, a dose or a SMART | a factor, [dose()], `eligible` | `"treatments"` |
-#' | survival times | [censoring_augmented()]; or [censoring_weights()], [censoring_aft()] | `"rotterdam"` |
-#' | drop-out | [dropout_augmented()]; or [dropout_weights()] | `"follow-up"` |
-#' | a row for each visit | [by_visit()], [previous()] | `"visits"` |
-#' | another population to serve | `target`, [target_sample()] | `"choosing"` |
+#' * Arms, a [dose()], several stages or a SMART: `vignette("treatments")`.
+#' * Survival: [censoring_augmented()]; or [censoring_weights()], [censoring_aft()]. See `vignette("rotterdam")`.
+#' * Drop-out: [dropout_augmented()]; or [dropout_weights()]. See `vignette("follow-up")`.
+#' * A row for each visit: [by_visit()], [previous()]. See `vignette("visits")`.
+#' * Another population to serve: `target` in [pats()], and [target_sample()].
 #'
 #' @section What does the fit say?:
-#' | question | use |
-#' | --- | --- |
-#' | What is the rule, and how sure is it? | [summary()][summary.pats], [plot()][plot.pats] |
-#' | Who gains, and by how much? | [pats_effects()], [coef()][coef.pats] |
-#' | What should this patient get? | [predict()][predict.pats] |
-#' | Is there an effect, and does it vary? | [anova()][anova.pats] |
-#' | How wide are the intervals? | [confint()][confint.pats], [pats_bootstrap()], [pats_adaptive_bootstrap()] |
-#' | Does the rule beat a guideline, or a trial's regimes? | [pats_value()], [vcov()][vcov.pats_value] |
-#' | What is worth tailoring on? | [pats_select()] |
-#' | Can I have data frames? | [tidy()][tidy.pats], [glance()][tidy.pats], [augment()][tidy.pats] |
+#' * What is the rule, and how sure is it? [`summary()`][summary.pats], [`plot()`][plot.pats].
+#' * Who gains, and by how much? [pats_effects()], [`coef()`][coef.pats].
+#' * What should this patient get? [`predict()`][predict.pats].
+#' * Is there an effect, and does it vary? [`anova()`][anova.pats].
+#' * How wide are the intervals? [`confint()`][confint.pats], [pats_bootstrap()], [pats_adaptive_bootstrap()].
+#' * Does the rule beat a guideline, or a trial's regimes? [pats_value()], and its [`vcov()`][vcov.pats_value].
+#' * What is worth tailoring on? [pats_select()]. See `vignette("choosing")`.
+#' * Can I have data frames? [`tidy()`][tidy.pats], [`glance()`][tidy.pats], [`augment()`][tidy.pats].
+#' * Can I use emmeans, parameters or ggeffects? Yes: see [`terms()`][terms.pats] and [`model.matrix()`][terms.pats].
 #'
 #' @section Can I trust it?:
-#' | question | use |
-#' | --- | --- |
-#' | Are the treatment groups alike? | [pats_balance()] |
-#' | Is the blip model right? | [pats_check_blip()] |
-#' | Could a hidden confounder explain it? | [pats_sensitivity()] |
-#' | Would it work in a study of my size? | [pats_study()], [pats_simulate()] |
-#' | What is assumed, and where do the intervals hold? | `vignette("methods")`, `vignette("validation")` |
+#' * Are the treatment groups alike? [pats_balance()].
+#' * Is the blip model right? [pats_check_blip()].
+#' * Could a hidden confounder explain it? [pats_sensitivity()].
+#' * Would it work in a study of my size? [pats_study()], [pats_simulate()].
+#' * What is assumed, and where do the intervals hold? `vignette("methods")`, `vignette("validation")`.
 #'
 #' @section Limits:
 #' These are checked before anything large is allocated.
