@@ -1,0 +1,50 @@
+saved_fits <- function(format) readRDS(test_path("fixtures", paste0("fits-format-", format, ".rds")))
+
+test_that("fits saved in format 3 open whole", {
+  fits <- saved_fits(3)
+  expect_named(fits, c("survival", "dropout", "tree", "crossfit", "shared", "visits", "dose", "target"))
+  for (name in names(fits)) {
+    saved <- fits[[name]]
+    expect_identical(saved$fit$format_version, 3L)
+    for (reader in names(saved$results)) {
+      then <- saved$results[[reader]]
+      now <- quietly(format_3_readers[[reader]](saved$fit, saved$newdata))
+      expect_equal(if (is.list(then)) now[names(then)] else now, then, tolerance = 1e-6, label = paste(name, reader))
+    }
+    expect_output(print(summary(saved$fit)), "Rule: ")
+  }
+})
+
+test_that("the current format has a fixture", {
+  expect_identical(saved_fits(format_version)[[1]]$fit$format_version, format_version)
+})
+
+test_that("fits of formats 1 and 2 work with the methods that came later", {
+  for (saved in c(saved_fits(1), saved_fits(2))) {
+    fit <- saved$fit
+    design <- model.matrix(fit)
+    expect_identical(dimnames(design), list(rownames(model.frame(fit)), names(saved$results$coef)))
+    expect_setequal(attr(design, "assign"), seq_along(labels(terms(fit))))
+
+    first <- coef(fit, 1)
+    expect_equal(quietly(anova(fit, stage = 1))$statistic[1], drop(first %*% solve(vcov(fit, 1), first)))
+  }
+})
+
+test_that("fits of formats 1 and 2 have the sensitivity of a fresh fit", {
+  for (saved in c(saved_fits(1)[c(1, 6, 8)], saved_fits(2)[c("arms", "survival", "dropout")])) {
+    fresh <- quietly(update(saved$fit))
+    expect_identical(fresh$format_version, format_version)
+    columns <- c("estimate", "scale", "robustness")
+    expect_equal(c(quietly(pats_sensitivity(saved$fit)))[columns], c(quietly(pats_sensitivity(fresh)))[columns])
+  }
+})
+
+test_that("emmeans reads fits of formats 1 and 2", {
+  skip_if_not_installed("emmeans")
+  for (saved in c(saved_fits(1), saved_fits(2))) {
+    stage <- length(saved$fit$stages)
+    averaged <- !is.null(saved$fit$stages[[stage]]$rule$groups)
+    expect_grid_effects(if (averaged) quietly(pats_bootstrap(saved$fit, 20, seed = 1)) else saved$fit, stage)
+  }
+})
