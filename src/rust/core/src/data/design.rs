@@ -7,6 +7,7 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
+use crate::arithmetic::arrays::update;
 use crate::arithmetic::error::Error;
 use crate::arithmetic::kernels::Table;
 use crate::arithmetic::lanes::{zeros, Lanes};
@@ -15,6 +16,8 @@ use crate::data::basis::Basis;
 use crate::data::patterns::Patterns;
 
 type Places = Vec<*const f64>;
+
+type Made<Key, T> = RefCell<Vec<(Key, Arc<T>)>>;
 
 pub struct Cells {
     /// One data row of each cell.
@@ -27,16 +30,37 @@ pub struct Cells {
     pub patients_per_weight: f64,
     merge: bool,
     /// The predictors made so far, by where their columns lie in memory.
-    linears: RefCell<Vec<(Places, Arc<Linear>)>>,
+    linears: Made<Places, Linear>,
+    /// The same for the treatments.
+    treatments: Made<*const f64, Vec<f64>>,
+    /// Each cell's own number, which designs that merge none share.
+    numbers: Arc<Vec<u32>>,
 }
 
 impl Cells {
     pub fn new(example: Vec<u32>, weight: Vec<f64>, patients_per_weight: f64, merge: bool) -> Self {
-        Self { example: Arc::new(example), weight, patients_per_weight, merge, linears: RefCell::default() }
+        let example = Arc::new(example);
+        let in_order = example.last().is_some_and(|&last| last as usize + 1 == example.len());
+        let numbers =
+            if in_order { Arc::clone(&example) } else { Arc::new(collected(0..example.len() as u32)) };
+        let (linears, treatments) = Default::default();
+        Self { example, weight, patients_per_weight, merge, linears, treatments, numbers }
     }
 
     pub fn values(&self, column: &[f64]) -> Vec<f64> {
-        collected(self.example.iter().map(|&row| column[row as usize]))
+        let (mut values, example) = (zeros(self.example.len()), &self.example[..]);
+        update(&mut values, |cell, _| column[example[cell] as usize]);
+        values
+    }
+
+    /// The same for a column of the input that several models keep.
+    pub fn treatment(&self, column: &[f64]) -> Arc<Vec<f64>> {
+        let mut known = self.treatments.borrow_mut();
+        let place = known.iter().position(|(place, _)| *place == column.as_ptr()).unwrap_or_else(|| {
+            known.push((column.as_ptr(), Arc::new(self.values(column))));
+            known.len() - 1
+        });
+        Arc::clone(&known[place].1)
     }
 
     /// A design of `width` columns, whose rows `write` fills from a data row.
@@ -50,10 +74,10 @@ impl Cells {
         write: &(dyn Fn(usize, &mut [f64]) + Sync),
     ) -> Design {
         let (row_of, example) = match included {
-            None => {
-                let patterns = Patterns::find(key, &self.example, self.merge);
-                (patterns.of_item, patterns.example)
-            }
+            None => match self.merge.then(|| Patterns::merged(key, &self.example)).flatten() {
+                Some(patterns) => (Arc::new(patterns.of_item), Arc::new(patterns.example)),
+                None => (Arc::clone(&self.numbers), Arc::clone(&self.example)),
+            },
             Some(included) => {
                 let keeps = |row: &u32| included[*row as usize] > 0.0;
                 let rows: Vec<u32> = collected(self.example.iter().copied().filter(keeps));
@@ -61,7 +85,7 @@ impl Cells {
                 let zero_row = patterns.example.len() as u32;
                 let mut found = patterns.of_item.into_iter();
                 let row_of = self.example.iter().map(|row| keeps(row).then(|| found.next()).flatten());
-                (collected(row_of.map(|row| row.unwrap_or(zero_row))), patterns.example)
+                (Arc::new(collected(row_of.map(|row| row.unwrap_or(zero_row)))), Arc::new(patterns.example))
             }
         };
         let rows = example.len() + usize::from(included.is_some());
@@ -88,9 +112,9 @@ impl Cells {
             return Ok(Arc::clone(linear));
         }
         let mut design = self.plain_design(columns);
-        let mut weights = zeros(design.table.rows());
-        sum_by(&design.row_of, &mut weights, |cell| self.weight[cell]);
-        let basis = match Basis::by_cross_products(&mut design.table, &weights) {
+        let mut merged = zeros(if design.unmerged { 0 } else { design.table.rows() });
+        let weights = design.by_row(&mut merged, &self.weight);
+        let basis = match Basis::by_cross_products(&mut design.table, weights) {
             Some(basis) => basis,
             None => {
                 drop(design);
@@ -114,6 +138,20 @@ pub struct Linear {
 }
 
 impl Linear {
+    /// Every `step`th row of a design that merges no cells.
+    pub fn thinned(&self, step: usize) -> Self {
+        let whole = &self.design.table;
+        let table = Table::from_rows(whole.rows() / step, whole.width(), &|i, out| {
+            out.copy_from_slice(whole.row(i * step))
+        });
+        let example = Arc::new(collected(0..table.rows() as u32));
+        Self {
+            basis: self.basis.clone(),
+            design: Design { table, row_of: Arc::clone(&example), unmerged: true },
+            example,
+        }
+    }
+
     /// Writes, to the front of `out`, the row of the cell that has this data row for its example.
     #[inline]
     pub fn write_row(&self, row: usize, out: &mut [f64]) {
@@ -127,7 +165,7 @@ impl Linear {
 pub struct Design {
     pub table: Table,
     /// The table row of each cell.
-    pub row_of: Vec<u32>,
+    pub row_of: Arc<Vec<u32>>,
     /// Whether row and cell are the same thing, which spares a pass.
     pub unmerged: bool,
 }
@@ -152,12 +190,18 @@ pub fn spread<V: Lanes>(row_of: &[u32], rows: &[V], cells: &mut [V]) {
 impl Design {
     /// Sums `value(cell)` by table row, into the front of `buffer`.
     #[inline(always)]
-    pub fn sum_rows<'a, V: Lanes>(&self, buffer: &'a mut [V], value: impl Fn(usize) -> V) -> &'a mut [V] {
+    pub fn sum_rows<'a, V: Lanes>(
+        &self,
+        buffer: &'a mut [V],
+        value: impl Fn(usize) -> V + Sync,
+    ) -> &'a mut [V] {
         let rows = &mut buffer[..self.table.rows()];
         if self.unmerged {
-            for (cell, row) in rows.iter_mut().enumerate() {
-                *row = value(cell);
-            }
+            update(
+                rows,
+                #[inline(always)]
+                |cell, _| value(cell),
+            );
         } else {
             sum_by(&self.row_of, rows, value);
         }
@@ -181,7 +225,7 @@ impl Design {
         first_column: usize,
         buffer: &mut [V],
         out: &mut [V],
-        value: impl Fn(usize) -> V,
+        value: impl Fn(usize) -> V + Sync,
     ) {
         out.fill(V::zeroed());
         self.table.add_transposed(0, first_column, self.sum_rows(buffer, value), out);
@@ -205,7 +249,12 @@ impl Design {
     }
 
     /// [`Self::moments`] of a single fit, over the first `columns`.
-    pub fn moments_of(&self, columns: usize, buffer: &mut [f64], value: impl Fn(usize) -> f64) -> Vec<f64> {
+    pub fn moments_of(
+        &self,
+        columns: usize,
+        buffer: &mut [f64],
+        value: impl Fn(usize) -> f64 + Sync,
+    ) -> Vec<f64> {
         let mut out = vec![0.0; columns];
         self.moments(0, buffer, &mut out, value);
         out
@@ -217,7 +266,7 @@ impl Design {
         first_column: usize,
         coefficients: &[f64],
         buffer: &'a mut [f64],
-    ) -> impl Fn(usize) -> f64 + 'a {
+    ) -> impl Fn(usize) -> f64 + Sync + 'a {
         self.table.multiply(first_column, coefficients, buffer);
         |cell| buffer[self.row_of[cell] as usize]
     }
@@ -233,6 +282,8 @@ pub struct Scratch<V> {
     pub spare_b: Vec<V>,
     pub spare_c: Vec<V>,
     pub spare_d: Vec<V>,
+    /// Whether refits will start from this fit, so that its models must keep what those need.
+    pub for_refits: bool,
 }
 
 impl<V: Lanes> Scratch<V> {
@@ -243,6 +294,7 @@ impl<V: Lanes> Scratch<V> {
             spare_b: zeros(rows),
             spare_c: zeros(rows),
             spare_d: zeros(rows),
+            for_refits: true,
         }
     }
 }

@@ -25,7 +25,8 @@ impl Patterns {
         merged.unwrap_or_else(|| Self { of_item: collected(0..rows.len() as u32), example: copied(rows) })
     }
 
-    fn merged(columns: &[&[f64]], rows: &[u32]) -> Option<Self> {
+    /// `None` if too few are equal to be worth it.
+    pub fn merged(columns: &[&[f64]], rows: &[u32]) -> Option<Self> {
         let mut seen: HashMap<u64, u32> = HashMap::new();
         let mut of_item = with_capacity(rows.len());
         let mut example: Vec<u32> = with_capacity(rows.len());

@@ -3,7 +3,7 @@
 use ndarray::{Array1, Array2};
 
 use super::sandwich::{coefficient_covariance, shared_covariance, Feedback};
-use crate::arithmetic::arrays::{add, matrix, Lines};
+use crate::arithmetic::arrays::{add, in_blocks, matrix, Lines};
 use crate::arithmetic::error::Error;
 use crate::arithmetic::host::checkpoint;
 use crate::arithmetic::memory::{copied, guarded};
@@ -62,7 +62,7 @@ pub fn fit(problem: &Problem, inference: bool) -> Result<Estimate, Error> {
 }
 
 fn estimate(problem: &Problem, inference: bool) -> Result<Estimate, Error> {
-    let mut fit = Recursion::solved(problem)?;
+    let mut fit = Recursion::solved_for(problem, false)?;
     let shared = problem.visits.is_some();
     let mut covariance = (inference && !shared).then(|| coefficient_covariance(problem, &fit));
     let stages = (0..problem.stages.len()).map(|j| stage_estimate(problem, &fit, j)).collect();
@@ -86,7 +86,9 @@ fn estimate(problem: &Problem, inference: bool) -> Result<Estimate, Error> {
 pub(super) fn by_patient(patients: &Patients, by_cell: &Array2<f64>) -> Array2<f64> {
     checkpoint();
     let mut values = matrix(by_cell.nrows(), patients.cell.len());
-    (0..by_cell.nrows()).for_each(|k| spread(&patients.cell, by_cell.line(k), values.line_mut(k)));
+    for k in 0..by_cell.nrows() {
+        in_blocks(values.line_mut(k), |first, out| spread(&patients.cell[first..], by_cell.line(k), out));
+    }
     values
 }
 

@@ -1,18 +1,20 @@
 //! What every stage has: a treatment model, and an outcome model with the full blip.
 
+use std::sync::Arc;
+
 use ndarray::Array2;
 
 use super::outcome::{Outcome, Source, Weights};
 use super::report::Failure;
 use super::treatments::{Goal, Kind, Treatment, TreatmentFit};
-use crate::arithmetic::arrays::Lines;
+use crate::arithmetic::arrays::{in_blocks, update, Lines};
 use crate::arithmetic::lanes::Lanes;
 use crate::data::basis::Basis;
 
 pub struct FullModel {
     pub treatment: Treatment,
     /// The treatment that each cell had.
-    pub received: Vec<f64>,
+    pub received: Arc<Vec<f64>>,
     eligible: Option<Vec<f64>>,
     pub goal: Goal,
     pub treatment_free: Basis,
@@ -26,7 +28,7 @@ impl FullModel {
         let treatment_free = cells.linear(&stage.treatment_free)?.basis.clone();
         Ok(Self {
             outcome: Outcome::new(source, &treatment, &stage.blip)?,
-            received: cells.values(stage.treatment),
+            received: cells.treatment(stage.treatment),
             eligible: stage.eligible.map(|eligible| cells.values(eligible)),
             goal: Goal {
                 sign: if input.options.maximize { 1.0 } else { -1.0 },
@@ -49,14 +51,22 @@ impl FullModel {
     pub fn write_gain<V: Lanes>(&self, decision: &[V], planned: &Array2<V>, had: &Array2<V>, gain: &mut [V]) {
         vectorized!(V, {
             for k in 0..self.parts() {
-                let blips = planned.line(k).iter().zip(had.line(k));
-                for ((gain, (&decision, &received)), (&planned, &had)) in
-                    gain.iter_mut().zip(decision.iter().zip(&self.received)).zip(blips)
-                {
-                    let own = self.treatment.basis(k, decision) * planned
-                        - V::splat(self.treatment.basis(k, received)) * had;
-                    *gain = if k == 0 { own } else { *gain + own };
-                }
+                in_blocks(
+                    gain,
+                    #[inline(always)]
+                    |first, gain| {
+                        let blips = planned.line(k)[first..].iter().zip(&had.line(k)[first..]);
+                        for ((gain, (&decision, &received)), (&planned, &had)) in gain
+                            .iter_mut()
+                            .zip(decision[first..].iter().zip(&self.received[first..]))
+                            .zip(blips)
+                        {
+                            let own = self.treatment.basis(k, decision) * planned
+                                - V::splat(self.treatment.basis(k, received)) * had;
+                            *gain = if k == 0 { own } else { *gain + own };
+                        }
+                    },
+                );
             }
         })
     }
@@ -84,13 +94,13 @@ impl FullModel {
     pub fn pull_back_effect(
         &self,
         treatment: &[f64],
-        d_effect: impl Fn(usize) -> f64,
+        d_effect: impl Fn(usize) -> f64 + Sync,
         d_blips: &mut Array2<f64>,
     ) {
         for k in 0..self.parts() {
-            for (cell, (d, &treatment)) in d_blips.line_mut(k).iter_mut().zip(treatment).enumerate() {
-                *d += d_effect(cell) * self.treatment.basis(k, treatment);
-            }
+            update(d_blips.line_mut(k), |cell, d| {
+                d + d_effect(cell) * self.treatment.basis(k, treatment[cell])
+            });
         }
     }
 }

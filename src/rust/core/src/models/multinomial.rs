@@ -76,7 +76,7 @@ impl<V: Lanes> MultinomialFit<V> {
                 (&model.linear.design, &mut *scratch);
             let trials = design.by_row(trials, cases);
             self.successes.fill(V::zeroed());
-            for ((&cases, &class), &row) in cases.iter().zip(&model.response).zip(&design.row_of) {
+            for ((&cases, &class), &row) in cases.iter().zip(&model.response).zip(design.row_of.iter()) {
                 if class > 0.0 {
                     self.successes[[class as usize - 1, row as usize]] += cases;
                 }
@@ -213,7 +213,7 @@ impl MultinomialFit<f64> {
     pub fn pull_back(
         &self,
         model: &Multinomial,
-        d_log_odds: impl Fn(usize, usize) -> f64,
+        d_log_odds: impl Fn(usize, usize) -> f64 + Sync,
         d_cases: &mut [f64],
         buffer: &mut [f64],
     ) {
@@ -224,7 +224,7 @@ impl MultinomialFit<f64> {
         self.newton.information.solve(&mut direction);
         for (k, direction) in direction.chunks_exact(width.max(1)).enumerate() {
             let (along, chance) = (design.values(0, direction, buffer), self.chances.line(k + 1));
-            for (cell, (d, &row)) in d_cases.iter_mut().zip(&design.row_of).enumerate() {
+            for (cell, (d, &row)) in d_cases.iter_mut().zip(design.row_of.iter()).enumerate() {
                 *d +=
                     along(cell) * (f64::from(model.response[cell] == (k + 1) as f64) - chance[row as usize]);
             }

@@ -67,7 +67,7 @@ impl<V: Lanes> Projection<V> {
         k: usize,
         coefficients: &mut [V],
         buffer: &mut [V],
-        sum: impl Fn(usize) -> V,
+        sum: impl Fn(usize) -> V + Sync,
     ) {
         let own = &mut coefficients[parts[k].range.clone()];
         parts[k].linear.design.moments(0, buffer, own, sum);

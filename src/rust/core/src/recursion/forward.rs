@@ -6,6 +6,7 @@
 use super::problem::{Problem, Stage};
 use super::shared::{Shared, Stacked};
 use super::stage::{Need, StageFit};
+use crate::arithmetic::arrays::in_blocks;
 use crate::arithmetic::lanes::{zeros, Lanes};
 use crate::data::design::Scratch;
 use crate::data::input::PseudoOutcome;
@@ -134,11 +135,17 @@ impl<V: Lanes> Step<V> {
     /// Writes the sums of the previous stage's pseudo-outcome.
     pub fn pass_back(&self, cases: &[V], sums: &mut [V]) {
         vectorized!(V, {
-            for ((sum, &cases), (&gain, &own)) in
-                sums.iter_mut().zip(cases).zip(self.gain.iter().zip(&self.sums))
-            {
-                *sum = cases.times_plus(gain, own);
-            }
+            let (gain, own) = (&self.gain[..], &self.sums[..]);
+            in_blocks(
+                sums,
+                #[inline(always)]
+                |first, sums| {
+                    let parts = gain[first..].iter().zip(&own[first..]);
+                    for ((sum, &cases), (&gain, &own)) in sums.iter_mut().zip(&cases[first..]).zip(parts) {
+                        *sum = cases.times_plus(gain, own);
+                    }
+                },
+            );
             for ((sum, &carry), &own) in sums.iter_mut().zip(&self.carry).zip(&self.sums) {
                 *sum = (carry - V::one()).times_plus(own, *sum);
             }

@@ -11,7 +11,7 @@ use ndarray::Array2;
 use super::forward::{Plan, Recursion, Step};
 use super::problem::{Problem, Stage};
 use super::shared::Shared;
-use crate::arithmetic::arrays::{add, matrix, Lines};
+use crate::arithmetic::arrays::{add, clear, matrix, Lines};
 use crate::arithmetic::host::checkpoint;
 use crate::arithmetic::lanes::zeros;
 use crate::data::design::Scratch;
@@ -149,7 +149,7 @@ impl Influence {
         reset(&mut d.full, parts, cells);
         reset(&mut d.partial, step.fit.partial.as_ref().map_or(0, |own| own.blip.values.nrows()), cells);
         reset(&mut self.gamma, if step.adaptive.is_some() { parts } else { 0 }, cells);
-        d.log_received.fill(0.0);
+        clear(&mut d.log_received);
         d.log_seen.fill(0.0);
         d.log_earlier.fill(0.0);
         d.coefficients = zeros(stage.model.outcome.parts.size());

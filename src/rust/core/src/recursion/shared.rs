@@ -9,7 +9,7 @@ use ndarray::Array2;
 
 use super::forward::{Plan, Step};
 use super::problem::Stage;
-use crate::arithmetic::arrays::{matrix, Lines};
+use crate::arithmetic::arrays::{matrix, update, Lines};
 use crate::arithmetic::host::checkpoint;
 use crate::arithmetic::kernels::System;
 use crate::arithmetic::lanes::{zeros, Lanes};
@@ -154,9 +154,13 @@ impl<V: Lanes> Shared<V> {
             let (model, size) = (&at.stage.model, self.base.len());
             let Scratch { rows: buffer, spare_b: undone, .. } = scratch;
             for (p, part) in model.outcome.parts.iter().enumerate() {
-                for ((out, &decision), &received) in undone.iter_mut().zip(decision).zip(&model.received) {
-                    *out = V::splat(model.treatment.basis(p, received)) - model.treatment.basis(p, decision);
-                }
+                let (kind, received) = (&model.treatment, &model.received[..]);
+                let undone = &mut undone[..decision.len()];
+                update(
+                    undone,
+                    #[inline(always)]
+                    |cell, _| V::splat(kind.basis(p, received[cell])) - kind.basis(p, decision[cell]),
+                );
                 for (k, line) in self.system.matrix.chunks_exact_mut(size).enumerate() {
                     let reach = self.reach.line(k);
                     part.linear

@@ -13,7 +13,13 @@ use crate::models::treatments::Kind;
 impl Recursion<f64> {
     /// The recursion on the full data.
     pub fn solved(problem: &Problem) -> Result<Self, Error> {
+        Self::solved_for(problem, true)
+    }
+
+    /// The same, which is smaller if no `refits` will start from it.
+    pub fn solved_for(problem: &Problem, refits: bool) -> Result<Self, Error> {
         let mut fit = Self::new(problem, false);
+        fit.scratch.for_refits = refits;
         fit.refit(problem, |_| 1.0, None)?;
         Ok(fit)
     }

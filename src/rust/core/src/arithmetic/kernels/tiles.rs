@@ -97,7 +97,8 @@ impl Table {
         })
     }
 
-    pub(super) fn add_gram_lanes<V: Lanes>(
+    /// [`Self::add_gram`] on this thread.
+    pub fn add_gram_lanes<V: Lanes>(
         &self,
         first_row: usize,
         lines: usize,

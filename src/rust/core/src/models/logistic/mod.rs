@@ -4,9 +4,12 @@ mod rows;
 
 use std::sync::Arc;
 
+use bytemuck::cast_slice;
+
 use self::rows::{Movement, Rows};
 use super::newton::{safe_length, Information, Pace, SAFE_MOVE};
 use super::report::ModelReport;
+use crate::arithmetic::arrays::{in_blocks, update};
 use crate::arithmetic::error::Error;
 use crate::arithmetic::kernels::{dot, System, Table};
 use crate::arithmetic::lanes::{total, zeros, Lanes};
@@ -25,21 +28,38 @@ const PIVOT_TOLERANCE: f64 = 1e-13;
 /// A response that is this unlikely to have been otherwise is predicted perfectly.
 const CERTAIN: f64 = 1e-9;
 
+/// A rough fit takes one row in so many. It is prime, so as not to keep step with the rows' order.
+const THINNING: usize = 31;
+
 pub struct Logistic {
     pub linear: Arc<Linear>,
-    response: Vec<f64>,
+    response: Arc<Vec<f64>>,
     /// The largest sum of squares in a row of the design.
     reach: f64,
 }
 
 impl Logistic {
-    pub fn new(cells: &Cells, design: &[&[f64]], response: &[f64]) -> Result<Self, Error> {
+    pub fn new(cells: &Cells, design: &[&[f64]], response: Arc<Vec<f64>>) -> Result<Self, Error> {
         let linear = cells.linear(design)?;
         let table = &linear.design.table;
         // A large table is not read for it.
         let rows = (0..table.rows()).map(|i| dot(table.row(i), table.row(i)));
         let reach = if table.is_large::<f64>() { f64::INFINITY } else { rows.fold(0.0, f64::max) };
-        Ok(Self { linear, response: cells.values(response), reach })
+        Ok(Self { linear, response, reach })
+    }
+
+    /// Where a long single fit starts: at the fit of some of its rows, unless those are nearly separated.
+    fn rough_fit(&self, cases: &[f64]) -> Option<Vec<f64>> {
+        let design = &self.linear.design;
+        (design.unmerged && design.table.rows() >= THINNING << 11).then_some(())?;
+        let linear = Arc::new(self.linear.thinned(THINNING));
+        let rows = linear.design.table.rows();
+        let thin = |values: &[f64]| collected((0..rows).map(|i| values[i * THINNING]));
+        let model = Self { linear, response: Arc::new(thin(&self.response)), reach: f64::INFINITY };
+        let mut fit = LogisticFit::new(&model);
+        fit.fit(&model, &thin(cases), None, &mut Scratch::new(rows));
+        let sound = fit.converged.any() && !fit.information.any_dropped(0..fit.step.len()).any();
+        (sound && fit.solution.iter().all(|(log_odds, _)| log_odds.abs() < 12.0)).then_some(fit.coefficients)
     }
 
     /// Response less fitted probability, given the response's own probability.
@@ -59,6 +79,8 @@ pub struct LogisticFit<V> {
     /// The coefficients after a whole step.
     proposed: Vec<V>,
     gradient: Vec<V>,
+    /// The information at the latest coefficients, if the passes form it as they go.
+    ahead: Vec<V>,
     /// Each row's, kept by a large single fit.
     residuals: Vec<V>,
     /// Each row's log odds and probability, kept for replicates to start from.
@@ -77,6 +99,7 @@ impl<V: Lanes> LogisticFit<V> {
             step: zeros(columns),
             proposed: zeros(columns),
             gradient: zeros(columns),
+            ahead: Vec::new(),
             residuals: Vec::new(),
             solution: Vec::new(),
         }
@@ -97,6 +120,7 @@ impl<V: Lanes> LogisticFit<V> {
                 spare_b: log_odds,
                 spare_c: probability,
                 spare_d: buffer,
+                for_refits,
             } = scratch;
             let count = design.table.rows();
             let mut rows = Rows {
@@ -116,19 +140,26 @@ impl<V: Lanes> LogisticFit<V> {
                 *coefficient = V::splat(start.map_or(0.0, |start| start.coefficients[k]));
             }
             self.iterate(model, &mut rows, start);
-            if start.is_none() {
+            if start.is_none() && *for_refits {
                 self.solution =
                     collected(rows.log_odds.iter().copied().zip(rows.probability.iter().copied()));
                 if design.table.is_large::<V>() {
                     self.residuals = collected((0..count).map(|i| rows.residual(i)));
                 }
             }
-            for ((likelihood, &row), &y) in
-                self.likelihood.iter_mut().zip(&design.row_of).zip(&model.response)
-            {
-                *likelihood =
-                    rows.probability[row as usize].times_plus(V::splat(2.0 * y - 1.0), V::splat(1.0 - y));
-            }
+            let probability = &*rows.probability;
+            in_blocks(
+                &mut self.likelihood,
+                #[inline(always)]
+                |first, out| {
+                    for ((out, &row), &y) in
+                        out.iter_mut().zip(&design.row_of[first..]).zip(&model.response[first..])
+                    {
+                        *out =
+                            probability[row as usize].times_plus(V::splat(2.0 * y - 1.0), V::splat(1.0 - y));
+                    }
+                },
+            );
         })
     }
 
@@ -148,7 +179,17 @@ impl<V: Lanes> LogisticFit<V> {
         for (k, gradient) in self.gradient.iter_mut().enumerate() {
             *gradient = V::splat(known.map_or(0.0, |start| start.gradient[k]));
         }
-        rows.begin(table, solution, known.map_or(&[], |start| &start.residuals), &mut self.gradient);
+        // Each step of a long and narrow fit needs a new matrix, and has no time to read the rows twice.
+        let long = table.is_large::<V>() && pace.is_none() && start.is_none();
+        self.ahead.resize(if long { self.information.matrix.len() } else { 0 }, V::zeroed());
+        if long {
+            if let Some(rough) = model.rough_fit(cast_slice(rows.trials)) {
+                self.coefficients.copy_from_slice(cast_slice(&rough));
+            }
+            rows.move_to(table, &self.coefficients, &mut self.gradient, &mut self.ahead);
+        } else {
+            rows.begin(table, solution, known.map_or(&[], |start| &start.residuals), &mut self.gradient);
+        }
         for iteration in 0..MAX_ITERATIONS {
             let source = match &pace {
                 Some(pace) => pace.source,
@@ -180,14 +221,14 @@ impl<V: Lanes> LogisticFit<V> {
             {
                 *proposed = active.times_plus(step, coefficient);
             }
-            let movement = rows.move_to(table, &self.proposed, &mut self.gradient);
+            let movement = rows.move_to(table, &self.proposed, &mut self.gradient, &mut self.ahead);
             let length = active * step_length(&movement, source);
             for (coefficient, &step) in self.coefficients.iter_mut().zip(&self.step) {
                 *coefficient = length.times_plus(step, *coefficient);
             }
             // The lanes that took the whole step come to the same values again.
             if length.below(active).any() {
-                rows.move_to(table, &self.coefficients, &mut self.gradient);
+                rows.move_to(table, &self.coefficients, &mut self.gradient, &mut self.ahead);
             }
             // The error left is at most the step times the relative error of
             // its matrix, which is at most the drift of the log odds since.
@@ -222,7 +263,11 @@ impl<V: Lanes> LogisticFit<V> {
         match (source, start) {
             (Information::Fresh, _) => {
                 self.information.clear();
-                rows.add_information(table, &mut self.information.matrix);
+                if self.ahead.is_empty() {
+                    rows.add_information(table, &mut self.information.matrix);
+                } else {
+                    self.information.matrix.copy_from_slice(&self.ahead);
+                }
                 self.information.factor(table.width(), PIVOT_TOLERANCE, V::zero());
             }
             (Information::FullData, Some(start)) => {
@@ -258,7 +303,7 @@ impl LogisticFit<f64> {
     pub fn pull_back(
         &self,
         model: &Logistic,
-        d_log_odds: impl Fn(usize) -> f64,
+        d_log_odds: impl Fn(usize) -> f64 + Sync,
         d_cases: &mut [f64],
         only: Option<&[u32]>,
         buffer: &mut [f64],
@@ -277,9 +322,7 @@ impl LogisticFit<f64> {
             return;
         }
         let along = design.values(0, &direction, buffer);
-        for (cell, d) in d_cases.iter_mut().enumerate() {
-            *d += along(cell) * model.residual(cell, self.likelihood[cell]);
-        }
+        update(d_cases, |cell, d| d + along(cell) * model.residual(cell, self.likelihood[cell]));
     }
 
     pub fn report(&self, model: &Logistic) -> ModelReport {

@@ -7,10 +7,10 @@
 use bytemuck::{cast_slice, cast_slice_mut};
 use ndarray::Array2;
 
-use crate::arithmetic::arrays::{add, matrix};
+use crate::arithmetic::arrays::{add, matrix, Lines};
 use crate::arithmetic::host::share;
 use crate::arithmetic::kernels::{expit_begin, expit_finish, Table, TILE};
-use crate::arithmetic::lanes::Lanes;
+use crate::arithmetic::lanes::{zeros, Lanes};
 use crate::models::newton::SAFE_MOVE;
 
 /// Rows with log odds beyond this count as separated. Theirs grow without end
@@ -74,18 +74,29 @@ impl<V: Lanes> Rows<'_, V> {
         vectorized!(V, {
             let size = table.tile::<V>();
             for first in (0..table.rows()).step_by(size) {
-                let own = self.part(first, 0, size);
-                for ((curvature, &p), &trials) in own.buffer.iter_mut().zip(&*own.probability).zip(own.trials)
-                {
-                    *curvature = trials * (p - p * p);
-                }
+                let mut own = self.part(first, 0, size);
+                own.write_curvature();
                 table.add_gram(first, table.width(), table.width(), own.buffer, matrix);
             }
         })
     }
 
-    /// Moves to `coefficients`, and writes the gradient there.
-    pub fn move_to(&mut self, table: &Table, coefficients: &[V], gradient: &mut [V]) -> Movement<V> {
+    #[inline(always)]
+    fn write_curvature(&mut self) {
+        for ((curvature, &p), &trials) in self.buffer.iter_mut().zip(&*self.probability).zip(self.trials) {
+            *curvature = trials * (p - p * p);
+        }
+    }
+
+    /// Moves to `coefficients`, and writes the gradient there. A large single fit also writes
+    /// the upper triangle of the `information`, unless that is empty.
+    pub fn move_to(
+        &mut self,
+        table: &Table,
+        coefficients: &[V],
+        gradient: &mut [V],
+        information: &mut [V],
+    ) -> Movement<V> {
         vectorized!(V, {
             gradient.fill(V::zeroed());
             if table.is_large::<V>() {
@@ -97,7 +108,13 @@ impl<V: Lanes> Rows<'_, V> {
                     probability: cast_slice_mut(self.probability),
                     buffer: cast_slice_mut(self.buffer),
                 };
-                let moved = move_in_blocks(rows, table, cast_slice(coefficients), cast_slice_mut(gradient));
+                let moved = move_in_blocks(
+                    rows,
+                    table,
+                    cast_slice(coefficients),
+                    cast_slice_mut(gradient),
+                    cast_slice_mut(information),
+                );
                 return Movement { largest: V::splat(moved.largest), inward: V::splat(moved.inward) };
             }
             let mut moved = Movement { largest: V::zero(), inward: V::zero() };
@@ -173,14 +190,16 @@ fn move_in_blocks(
     table: &Table,
     coefficients: &[f64],
     gradient: &mut [f64],
+    information: &mut [f64],
 ) -> Movement<f64> {
     let size = table.block_rows();
-    // Each block's two moves, and then its gradient.
-    let mut results: Array2<f64> = matrix(table.rows().div_ceil(size), 2 + gradient.len());
+    // Each block's two moves, its gradient, and then its information.
+    let width = gradient.len();
+    let mut results: Array2<f64> = matrix(table.rows().div_ceil(size), 2 + width + information.len());
     let blocks = rows.log_odds.chunks_mut(size).zip(rows.probability.chunks_mut(size));
-    let blocks = blocks.zip(rows.buffer.chunks_mut(size)).zip(results.outer_iter_mut());
-    share(blocks, |block, (((log_odds, probability), buffer), result)| {
-        let (first, count) = (block * size, buffer.len());
+    share(blocks.zip(results.outer_iter_mut()), |block, ((log_odds, probability), result)| {
+        let (first, count) = (block * size, log_odds.len());
+        let buffer = &mut zeros(count)[..];
         let (trials, successes) = (&rows.trials[first..], rows.successes.get(first..).unwrap_or(&[]));
         let mut own = Rows {
             trials: &trials[..count],
@@ -202,10 +221,17 @@ fn move_in_blocks(
                 moved
             },
         );
-        table.add_transposed_block(first, 0, own.buffer, &mut result[2..]);
+        let (gradient, information) = result[2..].split_at_mut(width);
+        table.add_transposed_block(first, 0, own.buffer, gradient);
+        if !information.is_empty() {
+            own.write_curvature();
+            table.add_gram_lanes(first, width, width, own.buffer, information);
+        }
     });
-    for result in results.outer_iter() {
-        add(gradient, &result.to_slice().expect("a row is contiguous")[2..]);
+    information.fill(0.0);
+    for block in 0..results.nrows() {
+        add(gradient, &results.line(block)[2..]);
+        add(information, &results.line(block)[2 + width..]);
     }
     let most = |k: usize| results.column(k).fold(0.0, |most, &moved| most.larger(moved));
     Movement { largest: most(0), inward: most(1) }

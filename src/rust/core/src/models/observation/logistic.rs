@@ -7,7 +7,7 @@ pub struct Logistic(logistic::Logistic);
 
 impl Logistic {
     pub fn new(cells: &Cells, spell: &SpellInput, (): &()) -> Result<Self, Error> {
-        logistic::Logistic::new(cells, &spell.design, spell.stayed).map(Self)
+        logistic::Logistic::new(cells, &spell.design, cells.values(spell.stayed).into()).map(Self)
     }
 }
 

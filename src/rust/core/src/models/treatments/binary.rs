@@ -1,9 +1,11 @@
 //! A treatment of two values, 0 and 1, with a logistic model.
 
+use std::sync::Arc;
+
 use ndarray::Array2;
 
 use super::{Goal, Kind, TreatmentDerivatives, TreatmentReport};
-use crate::arithmetic::arrays::{matrix, Lines};
+use crate::arithmetic::arrays::{in_blocks, matrix, update, Lines};
 use crate::arithmetic::error::Error;
 use crate::arithmetic::lanes::Lanes;
 use crate::arithmetic::memory::collected;
@@ -12,7 +14,7 @@ use crate::data::input::{Balance, PropensityInput, Solver, StageInput};
 use crate::models::logistic::{Logistic, LogisticFit};
 
 pub struct Binary {
-    treatment: Vec<f64>,
+    treatment: Arc<Vec<f64>>,
     model: Option<Logistic>,
     /// Without a model, each cell's probability of the treatment received.
     known: Vec<f64>,
@@ -36,14 +38,14 @@ impl Binary {
     pub fn new(cells: &Cells, stage: &StageInput, propensity: &PropensityInput) -> Result<Self, Error> {
         let (model, known) = match propensity {
             PropensityInput::Fitted(design) => {
-                (Some(Logistic::new(cells, design, stage.treatment)?), Vec::new())
+                (Some(Logistic::new(cells, design, cells.treatment(stage.treatment))?), Vec::new())
             }
             PropensityInput::Known(known) => {
                 let rows = cells.example.iter().map(|&row| row as usize);
                 (None, collected(rows.map(|row| flip_if_untreated(stage.treatment[row], known[0][row]))))
             }
         };
-        Ok(Self { treatment: cells.values(stage.treatment), model, known })
+        Ok(Self { treatment: cells.treatment(stage.treatment), model, known })
     }
 }
 
@@ -58,9 +60,15 @@ impl Kind for Binary {
     /// The reference wins a tie.
     fn decide<V: Lanes>(&self, blips: &Array2<V>, goal: &Goal, out: &mut [V]) {
         vectorized!(V, {
-            for (out, &blip) in out.iter_mut().zip(blips.line(0)) {
-                *out = V::zero().below(goal.worth(0, blip));
-            }
+            in_blocks(
+                out,
+                #[inline(always)]
+                |first, out| {
+                    for (out, &blip) in out.iter_mut().zip(&blips.line(0)[first..]) {
+                        *out = V::zero().below(goal.worth(0, blip));
+                    }
+                },
+            );
         })
     }
 
@@ -87,15 +95,22 @@ impl Kind for Binary {
 
     fn weigh<V: Lanes>(&self, fit: &BinaryFit<V>, solver: Solver, out: &mut Array2<V>) {
         vectorized!(V, {
-            for ((out, &received), &treatment) in
-                out.line_mut(0).iter_mut().zip(self.received(fit)).zip(&self.treatment)
-            {
-                *out = match solver {
-                    Solver::Dwols(Balance::Overlap) => V::one() - received,
-                    Solver::Dwols(Balance::Iptw) => V::one() / received,
-                    Solver::Gest => (V::one() - received) * V::splat(2.0 * treatment - 1.0),
-                };
-            }
+            let (received, treatment) = (self.received(fit), &self.treatment[..]);
+            in_blocks(
+                out.line_mut(0),
+                #[inline(always)]
+                |first, out| {
+                    for ((out, &received), &treatment) in
+                        out.iter_mut().zip(&received[first..]).zip(&treatment[first..])
+                    {
+                        *out = match solver {
+                            Solver::Dwols(Balance::Overlap) => V::one() - received,
+                            Solver::Dwols(Balance::Iptw) => V::one() / received,
+                            Solver::Gest => (V::one() - received) * V::splat(2.0 * treatment - 1.0),
+                        };
+                    }
+                },
+            );
         })
     }
 
@@ -122,9 +137,8 @@ impl Kind for Binary {
 
     fn report(&self, fit: &BinaryFit<f64>) -> TreatmentReport {
         let mut fitted = matrix(1, self.treatment.len());
-        for ((out, &treatment), &received) in fitted.iter_mut().zip(&self.treatment).zip(self.received(fit)) {
-            *out = flip_if_untreated(treatment, received);
-        }
+        let (received, treatment) = (self.received(fit), &self.treatment[..]);
+        update(fitted.line_mut(0), |cell, _| flip_if_untreated(treatment[cell], received[cell]));
         TreatmentReport {
             model: self.model.as_ref().zip(fit.logistic.as_ref()).map(|(model, fit)| fit.report(model)),
             fitted,
