@@ -33,7 +33,8 @@ sandwich_is_sound <- function(fit) {
   enough <- if (is.null(clusters)) {
     sum(fit$input$counted %||% row_count(fit)) >= 1000
   } else {
-    row_count(fit) >= 500 && effective_size(rowsum(case_weights(fit), clusters)) >= 100
+    sizes <- if (is.null(fit$input$weights)) tabulate(clusters + 1) else rowsum(fit$input$weights, clusters)
+    row_count(fit) >= 500 && effective_size(sizes) >= 100
   }
   enough && all(vapply(seq_along(fit$stages), function(j) {
     stage <- fit$stages[[j]]

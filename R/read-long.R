@@ -49,9 +49,9 @@ by_patient <- function(study) {
     if (is.null(x)) {
       return(NULL)
     }
-    seen <- if (anyNA(x)) which(!is.na(x)) else seq_along(x)
-    source <- replace(rep(NA_integer_, max(layout$patient)), layout$patient[seen], seen)
-    own <- x[source[layout$patient]]
+    source <- first_rows(layout)
+    seen <- if (anyNA(x)) which(!is.na(x))
+    own <- x[replace(source, layout$patient[seen], seen)][layout$patient]
     problem <- paste(backticked(label), "varies from visit to visit")
     refuse_visits(layout, which(x != own), at(NULL, argument), problem, remedy, FALSE)
     own

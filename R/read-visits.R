@@ -98,13 +98,13 @@ read_layout <- function(visits, data, where = at(NULL, "visits")) {
   }, given, seal_call(visits[c("id", "visit")], names(data)))
   check_labelled(layout, where)
   order <- order(by_row$id, by_row$visit, method = "radix")
-  layout$by_row$place <- replace(order, order, seq_along(order))
+  layout$by_row$place <- unsorted(seq_along(order), order)
   layout <- arranged(layout, order)
-  before <- replace(order, order, c(0L, order[-length(order)])) * !layout$first
-  layout$by_row$before <- before
-  later <- which(before > 0)
+  layout$by_row$before <- unsorted(shifted(order), order) * !layout$first
+  visit <- sorted(unclass(by_row$visit), order)
+  repeated <- order[visit == shifted(visit)]
   refuse_visits(
-    layout, later[unclass(by_row$visit)[later] == unclass(by_row$visit)[before[later]]], where, "a visit is repeated",
+    layout, repeated[!layout$first[repeated]], where, "a visit is repeated",
     "Keep one row for each patient and visit. If each site numbers its own patients, use `paste(site, id)`."
   )
   layout
@@ -126,24 +126,36 @@ check_labelled <- function(layout, where) {
     stop_pats("visits", problem, "Say whose visits those are, or remove them from `data`.")
   }
   refuse_visits(
-    layout, which(is.na(visit)), where, paste(labels[2], "is missing"),
+    layout, if (anyNA(visit)) which(is.na(visit)), where, paste(labels[2], "is missing"),
     "Say when those visits were, or remove them from `data`."
   )
 }
 
 # Adds the `order` of the rows, and for each whether it is its patient's `first`, and that `patient`'s number.
 arranged <- function(layout, order = base::order(layout$by_row$place)) {
-  id <- unclass(layout$by_row$id)[order]
-  first <- c(TRUE, id[-1] != id[-length(id)])[seq_along(id)]
-  layout$order <- order
-  layout$first <- replace(first, order, first)
-  layout$patient <- replace(order, order, cumsum(first))
-  layout
+  id <- sorted(as.vector(unclass(layout$by_row$id)), order)
+  first <- id != shifted(id)
+  first[min(1, length(first))] <- TRUE
+  replace(layout, c("order", "first", "patient"), list(order, unsorted(first, order), unsorted(cumsum(first), order)))
+}
+
+# Rows that are in order already are not copied.
+sorted <- function(x, order) {
+  if (is.unsorted(order)) x[order] else x
+}
+
+unsorted <- function(x, order) {
+  if (is.unsorted(order)) replace(x, order, x) else x
+}
+
+# Each value's predecessor; the first has itself.
+shifted <- function(x) {
+  rep_len(c(x[1], x), length(x))
 }
 
 # Each patient's first row, and their last.
 first_rows <- function(layout) {
-  layout$order[layout$first[layout$order]]
+  layout$order[sorted(layout$first, layout$order)]
 }
 
 last_rows <- function(layout) {
