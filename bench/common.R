@@ -25,15 +25,11 @@ fit_workload <- function(w, method = "ce_dwols", pseudo_outcome = "published", s
                          censoring = censoring_weights(w$censoring, "logistic", truncate = 0.999)) {
   outcome <- if (is.null(w$censoring)) ~Y else ~ survival::Surv(exp(Y), event)
   censoring <- if (!is.null(w$censoring)) censoring
-  fit <- function(...) {
-    pats(
-      outcome, w$treatment, w$treatment_free, w$blip, w$tailor, w$data,
-      method = method, pseudo_outcome = pseudo_outcome, censoring = censoring, ...
-    )
-  }
-  # The first release has only the sandwich, and no argument for it.
-  named <- sandwich && "variance" %in% names(formals(pats))
-  suppressWarnings(if (named) fit(variance = "sandwich") else fit(), classes = "pats_warning")
+  suppressWarnings(classes = "pats_warning", pats(
+    outcome, w$treatment, w$treatment_free, w$blip, w$tailor, w$data,
+    method = method, pseudo_outcome = pseudo_outcome, censoring = censoring,
+    variance = if (sandwich) "sandwich" else "auto"
+  ))
 }
 
 studies <- shared_processes("tests/testthat/fixtures")
@@ -70,7 +66,7 @@ in_process <- function(job, n, replicates = 0) {
     text = system2(file.path(R.home("bin"), "Rscript"), c("bench/one-job.R", job, n, replicates), stdout = TRUE),
     quiet = TRUE
   ))
-  data.frame(job = job, n = n, B = replicates, seconds = median(runs[1, ]), megabytes = median(runs[2, ]))
+  data.frame(job = job, n = n, B = replicates, seconds = median(runs[1, ]), megabytes = median(runs[2, ]), warm = median(runs[3, ]))
 }
 
 show_table <- function(title, table) {

@@ -1,4 +1,4 @@
-# What a bootstrap refit costs beyond the paper's: arms, doses, the augmented estimator and Cox weights.
+# What a bootstrap refit costs beyond the paper's: arms, doses, the augmented estimator, Cox weights and their augmenting.
 
 source("bench/common.R")
 
@@ -36,13 +36,18 @@ cox_baseline <- function(w, d) {
 }
 w <- workload("registry")
 cox <- fit_with_cox(w)
+augmented <- fit_workload(w, censoring = censoring_augmented(w$censoring, horizon = registry_horizon))
 stopifnot(max(abs(coef(cox) - cox_baseline(w, w$data))) < 1e-3)
 times <- medians(list(
   logistic = bootstrap_job("registry", fit_workload(w)), cox = bootstrap_job("registry", cox),
+  augmented = bootstrap_job("registry", augmented),
   baseline = function() seconds(for (b in 1:3) cox_baseline(w, w$data[sample(5444, replace = TRUE), ])) / 3
-), 5)
+), 3)
 ratios <- setNames(times[c("cox", "baseline")] / times[c("logistic", "cox")], c("over_logistic", "baseline_over_it"))
 show_table("A `registry` refit with Cox weights", data.frame(microseconds = 1e6 * times[["cox"]], t(ratios)))
 target(ratios[1] <= 2.5, "Cox weights cost at most 2.5 times the logistic ones")
 target(ratios[2] >= 100, "they are at least 100 times as fast as plain R")
+cost <- times[["augmented"]] / times[["cox"]]
+show_table("With `censoring_augmented()`", data.frame(microseconds = 1e6 * times[["augmented"]], over_cox = cost))
+target(cost <= 3, "augmenting costs at most 3 times the Cox weights")
 finish()

@@ -1,4 +1,4 @@
-# Prints the seconds that one job takes, and the megabytes that it adds at its peak.
+# Prints the seconds that one job takes, the megabytes that it adds at its peak and, for a plain fit, a second one's seconds.
 # Arguments: "baseline", "fit", "cox", "bootstrap" or "shared"; the patients; the replicates, or the most visits.
 
 source("bench/common.R")
@@ -28,4 +28,5 @@ invisible(gc())
 writeLines("5", "/proc/self/clear_refs")
 before <- megabytes("^VmRSS")
 time <- seconds(if (is.null(fitted)) fit(w) else pats_bootstrap(fitted, as.numeric(arguments[3]), threads = 2))
-cat(time, megabytes("^VmHWM") - before, "\n")
+peak <- megabytes("^VmHWM") - before
+cat(time, peak, if (arguments[1] %in% c("baseline", "fit")) seconds(fit(w)) else NA, "\n")

@@ -18,21 +18,22 @@ show_table("One fit at n = 300, formulas included, in milliseconds", data.frame(
 
 large <- rbind(in_process("baseline", 1e6), in_process("fit", 1e6), in_process("fit", 1e5))
 large$n <- format(large$n, scientific = FALSE, big.mark = ",")
-show_table("One two-stage continuous fit: time, and peak memory beyond the data", large[-3])
-cost <- as.matrix(large[c("seconds", "megabytes")])
+show_table("One two-stage continuous fit: the first time, its peak memory beyond the data, and the second time", large[-3])
+cost <- as.matrix(large[c("seconds", "megabytes", "warm")])
 ratios <- rbind(cost[1, ] / cost[2, ], cost[2, ] / cost[3, ])
 show_table("Their ratios", data.frame(ratio = c("baseline over pats", "ten times the rows"), ratios))
 
 cox <- rbind(in_process("cox", 1e5), in_process("cox", 1e6))
-show_table("One fit like `registry`, with Cox weights", cox[-3])
+show_table("One fit like `registry`, with Cox weights", cox[c(2, 4, 5)])
 target(cox[2, 4:5] / cox[1, 4:5] <= 13, "with Cox weights, ten times the rows cost at most 13 times as much")
 
 bootstrap <- rbind(in_process("bootstrap", 20000, 100), in_process("bootstrap", 20000, 10000))
-show_table("A bootstrap on two threads: time, and peak memory beyond the fit", bootstrap[-1])
+show_table("A bootstrap on two threads: time, and peak memory beyond the fit", bootstrap[2:5])
 
 target(small[["baseline"]] >= 2 * small[["pats"]], "a small fit is at least twice as fast as the baseline")
-target(ratios[1, ] >= c(10, 1), "a large fit is at least 10 times as fast, in less memory")
-target(ratios[2, ] <= 12, "ten times the rows cost at most twelve times the time and memory")
+target(ratios[1, 1:2] >= c(10, 1), "a process's first large fit is at least 10 times as fast, in less memory")
+target(ratios[1, 3] >= 15, "warmed up, it is at least 15 times as fast")
+target(ratios[2, 1:2] <= 12, "ten times the rows cost at most twelve times the time and memory")
 # One byte for each patient of each replicate would be 200 MB.
 target(diff(bootstrap$megabytes) < 20, "a bootstrap's memory does not grow with B times n")
 finish()

@@ -26,6 +26,6 @@ choice <- medians(lapply(list(value = function() pats_value(fit), select = funct
 show_table("Seconds on `registry`, with six modifiers", data.frame(t(choice), ratio = choice[[2]] / choice[[1]]))
 
 target(times$baseline_over_fit >= 4, "a fit is at least 4 times as fast as the baseline")
-target(times$value_over_fit <= 4, "a value costs at most 4 fits")
+target(times$value_over_fit <= c(3, 4), "a value costs at most 3 fits of `tall`, and 4 of `wide`")
 target(choice[[2]] <= 8 * choice[[1]], "a selection among 64 sets costs at most 8 values")
 finish()
