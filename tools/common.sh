@@ -19,7 +19,21 @@ quietly() {
   }
 }
 
+usage() {
+  echo "usage: $0 $1" >&2
+  exit 2
+}
+
+# PATS_LIBRARY names a library that holds these sources, already installed.
 install_pats() {
+  if [ -n "${PATS_LIBRARY:-}" ]; then
+    [ -d "$PATS_LIBRARY/pats/Meta" ] || {
+      echo "pats is not installed in $PATS_LIBRARY." >&2
+      exit 1
+    }
+    R_LIBS="$PATS_LIBRARY:$R_LIBS"
+    return
+  fi
   echo "Installing pats in .build/library (the first time takes a minute or two)" >&2
   quietly R CMD INSTALL --library="$build/library" --clean .
 }
