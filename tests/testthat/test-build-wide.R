@@ -19,6 +19,7 @@ expect_same_fit <- function(long, wide) {
 }
 
 test_that("every estimator gives the wide fit, in any order of the rows", {
+  skip_on_cran()
   set.seed(1)
   model <- three_visits()
   wide <- wide_model(model$data)
@@ -41,6 +42,7 @@ test_that("every estimator gives the wide fit, in any order of the rows", {
 })
 
 test_that("eligibility, propensities, weights and clusters are read by row", {
+  skip_on_cran()
   set.seed(2)
   model <- three_visits(400)
   d <- transform(model$data, w = 1 + id %% 3, site = id %% 50, p = plogis(-0.5 + before + 0.5 * symptom + 0.5 * lab))
@@ -57,6 +59,7 @@ test_that("eligibility, propensities, weights and clusters are read by row", {
 })
 
 test_that("drop-out is that of the wide fit, with or without rows for the missed visits", {
+  skip_on_cran()
   set.seed(3)
   model <- three_visits(600)
   d <- leaving_visits(model$data)
@@ -71,6 +74,7 @@ test_that("drop-out is that of the wide fit, with or without rows for the missed
 })
 
 test_that("intervals, or times and starts, give the wide fit of survival", {
+  skip_on_cran()
   skip_if_not_installed("survival")
   set.seed(4)
   d <- dying_visits(700, 4)
@@ -117,6 +121,7 @@ test_that("patients censored at a scheduled visit are stood in for by those who 
 })
 
 test_that("results come back as long rows", {
+  skip_on_cran()
   set.seed(6)
   model <- three_visits()
   d <- model$data[sample(nrow(model$data)), ]
@@ -146,6 +151,7 @@ test_that("results come back as long rows", {
 })
 
 test_that("a sparse stage suggests sharing, and a skipped visit is pointed out", {
+  skip_on_cran()
   set.seed(7)
   model <- three_visits(100)
   d <- model$data

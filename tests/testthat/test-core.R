@@ -11,6 +11,7 @@ large <- withr::with_seed(1, {
 })
 
 test_that("a large fit is the plain-R one, with its derivative", {
+  skip_on_cran()
   for (method in c("ce_dwols", "ce_gest", "iptw_gest")) {
     expect_within(coef(fit_with(large, method = method)), reference_with(large, method = method)$coefficients, 1e-10)
     expect_differentiated(fit_with(large, method = method, cluster = rep(1:3, 4000), variance = "sandwich"))
@@ -41,6 +42,7 @@ test_that("a study twice over, which is large, has the fit and the scores that i
 })
 
 test_that("the number of threads changes no large fit, value or selection", {
+  skip_on_cran()
   results <- lapply(1:2, function(threads) {
     withr::local_options(pats.threads = threads)
     fit <- fit_with(large)
@@ -52,6 +54,7 @@ test_that("the number of threads changes no large fit, value or selection", {
 })
 
 test_that("a set's value is that of the fit tailored on it", {
+  skip_on_cran()
   for (model in list(large, process_model("arms", 500), replace(clinic(), "blip", list(~ sex * site + age:site)))) {
     choice <- pats_select(fit_with(model), seed = 1)
     value <- pats_value(fit_with(model, tailor = attr(choice, "tailor")), seed = 1)
@@ -60,6 +63,7 @@ test_that("a set's value is that of the fit tailored on it", {
 })
 
 test_that("AVX-512 and AVX2 give the same replicates", {
+  skip_on_cran()
   fit <- fit_with(process_model("arms", 300))
   replicates <- function(instructions) {
     withr::local_options(pats.instructions = instructions)

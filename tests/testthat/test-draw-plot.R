@@ -1,4 +1,5 @@
 test_that("every picture draws, in base graphics and as a ggplot", {
+  skip_on_cran()
   skip_if_not_installed("ggplot2")
   withr::local_pdf(NULL)
   margins <- par("mar", "mfrow")

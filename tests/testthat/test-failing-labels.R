@@ -43,6 +43,7 @@ test_that("only a logarithm is exponentiated in silence", {
 })
 
 test_that("a ratio to a cell with no event is NA, with the reason", {
+  skip_on_cran()
   for (cut in -2:2 / 2) {
     for (free in list(~X, ~ X + Z)) {
       fit <- fit_with(model, outcome = d$Y > cut & (d$A == 1 | d$X == 0), treatment_free = free)

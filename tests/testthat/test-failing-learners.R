@@ -10,6 +10,7 @@ run_script <- function(lines, before = "") {
 }
 
 test_that("a learner finds on a worker what it names by a string, and its own methods", {
+  skip_on_cran()
   local_workers()
   own <- learner(
     function(x, y, family) glm(y ~ ., family, cbind(x, y = y)), function(m, x) predict(m, x, type = "response")
@@ -22,6 +23,7 @@ test_that("a learner finds on a worker what it names by a string, and its own me
 })
 
 test_that("the lasso fits a few events, and takes a penalty for each column", {
+  skip_on_cran()
   skip_if_not_installed("glmnet")
   few <- transform(d[1:600, ], A = rep(0:1, 300), Y = +(1:600 <= 6))
   expect_within(coef(cross(learner_glmnet(), data = few)), 0, 0.002)

@@ -4,6 +4,7 @@ crossfit <- function(learner = learner_glm(), ..., data = bent) {
 }
 
 test_that("two stages come out as in plain R, with weights and clusters", {
+  skip_on_cran()
   d <- transform(process_model("dropout", 900)$data, w = 1:3, id = rep(1:300, each = 3))
   d <- d[!is.na(d$Y), ]
   fit <- pats_crossfit(
@@ -34,6 +35,7 @@ test_that("two stages come out as in plain R, with weights and clusters", {
 })
 
 test_that("each learner comes near the truth where it can", {
+  skip_on_cran()
   for (package in c("mgcv", "glmnet", "ranger")) skip_if_not_installed(package)
   withr::local_seed(1)
   d <- transform(pats_simulate(1500), Z = rnorm(1500), w = 1:2)
@@ -46,6 +48,7 @@ test_that("each learner comes near the truth where it can", {
 })
 
 test_that("arms, eligibility and known propensities work, and so do the fit's methods", {
+  skip_on_cran()
   model <- process_model("arms", 6000)
   fit <- quietly(pats_crossfit(
     Y, model$treatment, model$treatment_free, model$tailor, model$data, learner_glm(),
@@ -69,6 +72,7 @@ test_that("arms, eligibility and known propensities work, and so do the fit's me
 })
 
 test_that("set.seed() governs a random learner, whatever the back end, and no model is kept", {
+  skip_on_cran()
   skip_if_not_installed("future")
   bulky <- function(x, y) list(mean(y) + rnorm(1, sd = 0.01), runif(1e5))
   noisy <- learner(bulky, function(model, x) rep(model[[1]], nrow(x)))
@@ -84,6 +88,7 @@ test_that("set.seed() governs a random learner, whatever the back end, and no mo
 })
 
 test_that("a learner that misbehaves is named, with its stage and fold", {
+  skip_on_cran()
   giving <- function(value) learner(function(x, y) NULL, function(model, x) rep_len(value, nrow(x)))
   expect_report(crossfit(learner(function(x, y) stop("100% {broken}"), identity)), "pats_error_learner")
   expect_report(crossfit(giving(NA_real_)), "pats_error_learner")

@@ -25,6 +25,7 @@ test_that("a case worked by hand comes out", {
 })
 
 test_that("random designs of one to four stages agree with plain R", {
+  skip_on_cran()
   withr::local_seed(1)
   for (stages in rep(1:4, 3)) {
     model <- random_design(stages, discrete = runif(1) < 0.3)
@@ -45,6 +46,7 @@ test_that("random designs of one to four stages agree with plain R", {
 })
 
 test_that("whole weights are repeated rows, and zero weights absent ones", {
+  skip_on_cran()
   withr::local_seed(2)
   model <- with_columns(random_design(2), count = count - 1)
   repeated <- model$data[rep(seq_len(400), model$data$count), ]
@@ -86,6 +88,7 @@ test_that("a calendar year and its square, and income in dollars, give lm()'s an
 })
 
 test_that("only the consistent pseudo-outcome recovers an effect through a later modifier", {
+  skip_on_cran()
   withr::local_seed(5)
   model <- c(mediated$model, list(data = mediated$generator(400000)))
   expect_within(mediated$truth[1:2], c(0.424, 1.5), 0.0005)
@@ -105,6 +108,7 @@ test_that("only the consistent pseudo-outcome recovers an effect through a later
 })
 
 test_that("the pseudo-outcome check fires when it should, and seldom otherwise", {
+  skip_on_cran()
   withr::local_seed(6)
   expect_gte(mean(replicate(100, published_warns(mediated, 2000))), 0.95)
   expect_lte(mean(replicate(2000, published_warns(paper_two_stage, 1000))), 0.12)
@@ -142,6 +146,7 @@ test_that("fitting draws no random number", {
 })
 
 test_that("a wrong call is refused with its cause", {
+  skip_on_cran()
   model <- clinic()
   expect_report(fit_with(model, weight = "age"), "pats_error_argument")
   expect_report(fit_with(model, method = "ce"), "pats_error_argument")
@@ -158,6 +163,7 @@ test_that("a wrong call is refused with its cause", {
 })
 
 test_that("by default, relabelling any treatment changes no recommendation", {
+  skip_on_cran()
   withr::local_seed(8)
   for (stages in c(1, 2, 2, 3, 3)) {
     model <- random_design(stages)

@@ -3,6 +3,7 @@ test_that("the reference values are matched", {
 })
 
 test_that("a shared fit is the one that plain R finds, in any order of the rows", {
+  skip_on_cran()
   for (seed in 1:4) {
     set.seed(seed)
     model <- visits_model(120, 6)
@@ -17,6 +18,7 @@ test_that("a shared fit is the one that plain R finds, in any order of the rows"
 })
 
 test_that("with later decisions held at the reference, G-estimation is that of a structural nested model", {
+  skip_on_cran()
   set.seed(1)
   model <- visits_model(200, 6)
   d <- model$data
@@ -33,6 +35,7 @@ test_that("with later decisions held at the reference, G-estimation is that of a
 })
 
 test_that("drop-out and censoring weights are products along the visits", {
+  skip_on_cran()
   set.seed(2)
   model <- visits_model(400, 6)
   d <- leaving_visits(model$data)
@@ -64,6 +67,7 @@ test_that("drop-out and censoring weights are products along the visits", {
 })
 
 test_that("the sandwich is the sum of each patient's squared derivative", {
+  skip_on_cran()
   set.seed(3)
   model <- visits_model(60, 4)
   d <- leaving_visits(model$data, 2)
@@ -85,6 +89,7 @@ test_that("the sandwich is the sum of each patient's squared derivative", {
 })
 
 test_that("the sandwich allows for the rule's effect on its own estimates", {
+  skip_on_cran()
   set.seed(11)
   fit <- fit_with(visits_model(6000, 6))
   # Treating raises the next visit's blip by 0.25, and seven visits in nine have a next.
@@ -98,6 +103,7 @@ test_that("the sandwich allows for the rule's effect on its own estimates", {
 })
 
 test_that("a replicate is the fit of its own patients, on any threads", {
+  skip_on_cran()
   set.seed(4)
   model <- visits_model(100, 4)
   d <- leaving_visits(model$data)
@@ -116,6 +122,7 @@ test_that("a replicate is the fit of its own patients, on any threads", {
 })
 
 test_that("a value is per patient, and recovers the truth", {
+  skip_on_cran()
   set.seed(5)
   model <- visits_model(4000, 4)
   fit <- fit_with(model)
@@ -133,6 +140,7 @@ test_that("a value is per patient, and recovers the truth", {
 })
 
 test_that("the drift test finds a drift, and its remedy leaves none", {
+  skip_on_cran()
   set.seed(6)
   model <- visits_model(1500, 6)
   expect_gt(pats_check_blip(fit_with(model))$p.value, 0.01)
@@ -148,6 +156,7 @@ test_that("the drift test finds a drift, and its remedy leaves none", {
 })
 
 test_that("a shared fit prints, plots and keeps clusters whole", {
+  skip_on_cran()
   set.seed(7)
   model <- visits_model(200, 4)
   fit <- fit_with(model, cluster = ~ id %% 40, threshold = 0.1, variance = "sandwich")
@@ -161,6 +170,7 @@ test_that("a shared fit prints, plots and keeps clusters whole", {
 })
 
 test_that("a cycle warns only if its rules differ by much", {
+  skip_on_cran()
   set.seed(8)
   fits <- replicate(12, fit_with(visits_model(300, 12), variance = "sandwich"), simplify = FALSE)
   fit <- Find(function(fit) ncol(fit$visits$cycle) > 1, fits)
@@ -173,6 +183,7 @@ test_that("a cycle warns only if its rules differ by much", {
 })
 
 test_that("what cannot be shared is refused by name", {
+  skip_on_cran()
   set.seed(9)
   model <- visits_model(100, 4)
   refused <- function(code, name) expect_error(code, name, class = "pats_error_shared")
@@ -187,6 +198,7 @@ test_that("what cannot be shared is refused by name", {
 })
 
 test_that("a treatment that is carried over warns, and the advice mends it", {
+  skip_on_cran()
   set.seed(10)
   for (shared in c(TRUE, FALSE)) {
     model <- visits_model(600, 3, shared)

@@ -1,4 +1,5 @@
 test_that("each step of the adaptive bootstrap agrees with refits in plain R", {
+  skip_on_cran()
   model <- c(two_stage(400), method = "ce_dwols")
   fit <- pats_adaptive_bootstrap(fit_with(model), B = 10, B2 = 20, seed = 4)
   inference <- fit$inference
@@ -57,6 +58,7 @@ test_that("three stages take the largest later non-regularity, and calibrate the
 })
 
 test_that("it warns when no alpha is enough", {
+  skip_on_cran()
   # An interval between two replicates cannot cover 95% of the time.
   fit <- fit_with(two_stage(5000), outcome = ~ Y + 0.04 * A2 * X21)
   expect_warning(

@@ -32,6 +32,7 @@ test_that("tests do not depend on the coding, and agree with a coefficient's own
 })
 
 test_that("a dose's parts are tested together, and stages apart", {
+  skip_on_cran()
   fit <- fit_with(process_model("dose", 500))
   variable <- anova(fit)$term[2]
   expect_equal(anova(fit)$statistic[2], wald_by_hand(coef(fit), vcov(fit), grep(variable, names(coef(fit)))))

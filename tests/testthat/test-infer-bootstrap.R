@@ -7,6 +7,7 @@ expect_fresh_fits <- function(model, ..., m = NULL, count = 10) {
 }
 
 test_that("a replicate is a fresh fit on its resample, with merged rows and without", {
+  skip_on_cran()
   withr::local_seed(1)
   models <- list(random_design(2, discrete = TRUE), random_design(3))
   for (merge in c(TRUE, FALSE)) {
@@ -32,6 +33,7 @@ test_that("a replicate agrees with plain R on its resample", {
 })
 
 test_that("a replicate refits the censoring model and its truncation", {
+  skip_on_cran()
   skip_if_not_installed("survival")
   model <- replace(clinic(), "outcome", list(~ survival::Surv(time, event)))
   for (name in c("logistic", "weibull", "lognormal")) {
@@ -46,6 +48,7 @@ test_that("a replicate refits the censoring model and its truncation", {
 })
 
 test_that("a wide design's replicates are fresh fits too", {
+  skip_on_cran()
   skip_if_not_installed("survival")
   model <- rotterdam_model()
   # A fresh fit would move the knots, so the basis becomes columns of the data.
@@ -57,6 +60,7 @@ test_that("a wide design's replicates are fresh fits too", {
 })
 
 test_that("one seed gives identical results on one and two threads", {
+  skip_on_cran()
   withr::local_seed(3)
   for (model in list(two_stage(), random_design(2))) {
     fit <- fit_with(model)
@@ -85,6 +89,7 @@ test_that("a replicate does not depend on those that share its batch", {
 })
 
 test_that("the portable and scalar paths agree with the vector one", {
+  skip_on_cran()
   withr::local_seed(4)
   model <- random_design(3)
   for (method in all_methods) {
@@ -111,6 +116,7 @@ test_that("set.seed() governs a bootstrap, and a given seed leaves R's stream al
 })
 
 test_that("a resample that loses a rare level goes on, unless the blip needs it", {
+  skip_on_cran()
   model <- with_columns(clinic(), rare = ifelse(seq_along(a) %in% c(which(a == 0)[1], which(a == 1)[1]), "yes", "no"))
   arms <- function(fit, b) {
     length(unique(model$data$a[intersect(resampled_rows(fit, b), which(model$data$rare == "yes"))]))
@@ -140,6 +146,7 @@ test_that("a resample that loses a rare level goes on, unless the blip needs it"
 })
 
 test_that("5,000 replicates of the Rotterdam fit finish and report their failures", {
+  skip_on_cran()
   skip_if_not_installed("survival")
   fit <- quietly(pats_bootstrap(fit_with(rotterdam_model()), 5000, seed = 1))
   expect_identical(dim(fit$inference$replicates), c(5000L, 3L))
@@ -148,6 +155,7 @@ test_that("5,000 replicates of the Rotterdam fit finish and report their failure
 })
 
 test_that("cluster intervals cover where plain ones fall short", {
+  skip_on_cran()
   coverage <- function(...) {
     study_process(
       clustered, "ce_dwols", n = 1500, replications = 150, coverage = "bootstrap", B = 200, seed = 1, ...
@@ -159,6 +167,7 @@ test_that("cluster intervals cover where plain ones fall short", {
 })
 
 test_that("a nonsensical B, m or option is refused", {
+  skip_on_cran()
   fit <- fit_with(clinic())
   for (count in list(1, -5, 2.5, NA, "many", c(10, 20), Inf, 1e12)) {
     expect_report(pats_bootstrap(fit, count), "pats_error_argument")

@@ -8,6 +8,7 @@ expect_consistent <- function(value, first, time = NULL) {
 }
 
 test_that("the covariance agrees with the table, from any reference", {
+  skip_on_cran()
   withr::local_seed(1)
   model <- with_columns(clinic(), y = rnorm(300), w = runif(300, 1, 3), family = sample(30, 300, TRUE))
   for (fit in list(fit_with(model), fit_with(model, weights = quote(w), cluster = quote(family)))) {
@@ -30,6 +31,7 @@ test_that("the covariance agrees with the table, from any reference", {
 })
 
 test_that("repeats average the splits, and measure the seed's noise", {
+  skip_on_cran()
   fit <- fit_with(clinic())
   singles <- vapply(1:60, function(seed) pats_value(fit, seed = seed)$estimate[1], numeric(1))
   value <- pats_value(fit, seed = 1, repeats = 60)

@@ -24,6 +24,7 @@ test_that("with no covariates the fixed strategies' curves are survfit()'s", {
 })
 
 test_that("the area under each curve is the strategy's restricted mean", {
+  skip_on_cran()
   expect_areas <- function(fit, step, ...) {
     curves <- valued(fit, times = seq(0, fit$censoring$horizon - step, step), ...)
     value <- valued(fit, ...)
@@ -68,6 +69,7 @@ test_that("times that the fit cannot speak of are refused", {
 })
 
 test_that("curves are drawn in the fit's words, and only close times are joined by a band", {
+  skip_on_cran()
   fit <- fit_with(
     list(outcome = ~ survival::Surv(t, state), treatment = A ~ 1, treatment_free = ~X, blip = ~X, tailor = ~X),
     data = transform(cohort(1, 500), state = factor(what, c("ongoing", "relapse", "death"))),

@@ -1,4 +1,5 @@
 test_that("the sandwich is the variance from differentiating in each case weight", {
+  skip_on_cran()
   withr::local_seed(1)
   for (stages in 1:4) {
     model <- random_design(stages, 160)
@@ -15,6 +16,7 @@ test_that("the sandwich is the variance from differentiating in each case weight
 })
 
 test_that("it also matches differentiating the plain-R estimator", {
+  skip_on_cran()
   withr::local_seed(2)
   model <- c(random_design(2, 100), method = "ce_dwols", weights = "w")
   refit <- function(weights) reference_with(with_columns(model, w = weights))$coefficients
@@ -23,6 +25,7 @@ test_that("it also matches differentiating the plain-R estimator", {
 })
 
 test_that("the sandwich carries the censoring model, eligibility and known propensities", {
+  skip_on_cran()
   skip_if_not_installed("survival")
   model <- replace(clinic(150), "outcome", list(~ survival::Surv(time, event)))
   for (method in all_methods) {
@@ -60,6 +63,7 @@ test_that("a predicted blip's interval has the variance of the averaged blip its
 })
 
 test_that("sandwich intervals cover with either nuisance model wrong", {
+  skip_on_cran()
   for (wrong in c("treatment", "treatment_free")) {
     study <- study_process(
       regular_two_stage(wrong), c("ce_dwols", "ce_gest"), n = 1000, replications = 300, coverage = "sandwich", seed = 1

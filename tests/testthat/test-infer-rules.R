@@ -3,6 +3,7 @@ fit <- fit_with(model)
 numbers <- c("estimate", "std.error", "difference", "difference.std.error")
 
 test_that("a rule that treats everyone, or as the data did, is that row", {
+  skip_on_cran()
   rules <- list(all = ~TRUE, none = function(d) rep(0, nrow(d)), men = ~ sex == 1, too = function(d) d$sex)
   value <- pats_value(fit, seed = 1, rules = rules)
   expect_identical(value$strategy[6:9], names(rules))

@@ -1,4 +1,5 @@
 test_that("two true tailoring variables are found among ten", {
+  skip_on_cran()
   withr::local_seed(1)
   found <- replicate(
     12, identical(attr(pats_select(ten_modifiers(2000, c(1, 1)), folds = 5), "selected"), c("X1", "X2"))
@@ -7,6 +8,7 @@ test_that("two true tailoring variables are found among ten", {
 })
 
 test_that("a set's value is that of the fit tailored on it", {
+  skip_on_cran()
   model <- clinic()
   choice <- pats_select(fit_with(model), seed = 1)
   expect_identical(nrow(choice), 16L)
@@ -42,6 +44,7 @@ test_that("each stage uses its own variables of a set", {
 })
 
 test_that("noise is seldom chosen, and a modelled prognostic term changes no choice", {
+  skip_on_cran()
   withr::local_seed(5)
   draw <- shared_processes()$draw_no_effect
   choose <- function(d) attr(pats_select(ats_dwols(Y, A ~ X1 + X2, ~ X1 + X2 + P, ~ X1 + X2, d), seed = 1), "selected")

@@ -16,6 +16,7 @@ test_that("the average effect's bound agrees with DoubleML", {
 })
 
 test_that("arms, thresholds, eligibility and drop-out follow the formula", {
+  skip_on_cran()
   fits <- list(
     fit_with(process_model("arms", 600), threshold = 0.1, maximize = FALSE), fit_with(process_model("dropout", 800)),
     fit_with(process_model("survival", 800), method = "aipw_dwols")
@@ -38,6 +39,7 @@ test_that("arms, thresholds, eligibility and drop-out follow the formula", {
 })
 
 test_that("a known confounder's shares and scale are recovered, and case weights count as copies", {
+  skip_on_cran()
   d <- withr::with_seed(2, draw_confounded(40000, 1.5))
   truth <- confounded_truth(1, 1.5)
   doubt <- function(x, d, ...) {
@@ -66,6 +68,7 @@ test_that("it prints and draws, with missing profiles too", {
 })
 
 test_that("what has no bound is refused, and an unsafe one warns", {
+  skip_on_cran()
   refused <- function(fit, words, ...) expect_error(pats_sensitivity(fit, ...), words, class = "pats_error_argument")
   refused(fit_with(process_model("dose", 300)), "dose")
   refused(fit_with(clinic(), method = "iptw_dwols"), "IPTW")

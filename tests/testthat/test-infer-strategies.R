@@ -22,6 +22,7 @@ test_that("embedded regimes follow `eligible`, and have the values of plain weig
 })
 
 test_that("a stage's options are those of the regime's followers", {
+  skip_on_cran()
   withr::local_seed(2)
   d <- data.frame(a = rbinom(600, 1, 0.5), y = rnorm(600))
   d$b <- factor(ifelse(runif(600) < 0.5, "stay", ifelse(d$a == 1, "up", "down")), c("stay", "up", "down"))

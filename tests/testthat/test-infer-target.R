@@ -55,6 +55,7 @@ test_that("a replicate is the fit of both resamples", {
 })
 
 test_that("for arms and doses, the added variance is near that of leaving out each row", {
+  skip_on_cran()
   arms <- c(lapply(process_model("arms", 300)[1:4], `[[`, 1), process_model("arms", 300)[5:6])
   curved <- replace(process_model("dose", 300), "treatment", list(dose(D, curvature = ~1) ~ X + Z))
   for (own in list(arms, curved)) {

@@ -55,6 +55,7 @@ test_that("one stage's values, selection and noise are those of plain R", {
 })
 
 test_that("an earlier stage is learnt again for each policy", {
+  skip_on_cran()
   d <- transform(process_model("dropout", 900)$data, w = 1:3)
   d <- d[!is.na(d$Y), ]
   fit <- pats_crossfit(
@@ -86,6 +87,7 @@ test_that("an earlier stage is learnt again for each policy", {
 })
 
 test_that("learners run again only where they must, and leave the user's seed alone", {
+  skip_on_cran()
   counted <- learner(function(x, y) {
     message("learning")
     mean(y) + rnorm(1, sd = 0.01)
@@ -104,6 +106,7 @@ test_that("learners run again only where they must, and leave the user's seed al
 })
 
 test_that("arms, eligibility, repeats and augmented follow-up agree with the formulas' values", {
+  skip_on_cran()
   survival <- process_model("survival", 3000)
   survival$outcome <- with(survival$data, survival::Surv(time, event))
   studies <- list(
@@ -124,6 +127,7 @@ test_that("arms, eligibility, repeats and augmented follow-up agree with the for
 })
 
 test_that("a second cohort values the rule as it stands", {
+  skip_on_cran()
   fit <- pats_crossfit(Y, A ~ X + Z + W, ~ X + Z + W, ~ X + Z, bent, learner_glm(), 3, seed = 1, bound = 0)
   other <- transform(withr::with_seed(2, shared_processes()$bent_process$draw(500)), w = 1)
   scores <- plain_scores(other, other$Y, A ~ X + Z + W, ~ X + Z + W, learnt_folds(learnt_fit(data = other), NULL, NULL))

@@ -26,6 +26,7 @@ test_that("with saturated models the scores are the augmented inverse-weighted o
 })
 
 test_that("a first treatment's effect through a later modifier counts, for every estimator", {
+  skip_on_cran()
   withr::local_seed(2)
   model <- c(mediated$model, list(data = mediated$generator(50000), pseudo_outcome = "consistent"))
   for (method in all_methods) {
@@ -38,6 +39,7 @@ test_that("a first treatment's effect through a later modifier counts, for every
 })
 
 test_that("intervals cover, and tailoring on noise gains nothing", {
+  skip_on_cran()
   withr::local_seed(3)
   covered <- replicate(
     150,
@@ -79,6 +81,7 @@ test_that("folds keep clusters whole, and the seed governs them", {
 })
 
 test_that("differences cover when treatment does nothing", {
+  skip_on_cran()
   withr::local_seed(4)
   draw <- shared_processes()$draw_no_effect
   covered <- replicate(300, {

@@ -1,4 +1,5 @@
 test_that("the jackknife is that of fits without each patient or cluster", {
+  skip_on_cran()
   withr::local_seed(1)
   model <- random_design(1, 120)
   for (method in c("ce_dwols", "iptw_gest", "ats_dwols")) {
@@ -56,6 +57,7 @@ test_that("a large sample keeps the sandwich only if each arm's weighted patient
 })
 
 test_that("default intervals cover with few clusters", {
+  skip_on_cran()
   withr::local_seed(1)
   study <- shared_processes()$small_samples$clusters_5
   covered <- replicate(400, {

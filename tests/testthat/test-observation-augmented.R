@@ -54,6 +54,7 @@ test_that("a Weibull model's outcome is the chain written out, capped or not", {
 })
 
 test_that("the sandwich is the numerical derivative", {
+  skip_on_cran()
   small <- with_columns(process_model("survival", 220), time = ceiling(time * 4) / 4)
   small$weights <- 0.7 + small$data$X1
   for (method in c("ce_dwols", "integrate_gest", "iptw_dwols", "iptw_gest", "aipw_dwols", "ats_gest")) {
@@ -72,6 +73,7 @@ test_that("the sandwich is the numerical derivative", {
 })
 
 test_that("a replicate refits both models, with the fit's own cuts", {
+  skip_on_cran()
   for (censoring in list(augment_spells(horizon = 5), augment_spells("weibull", 0.9, 5), augment_spells("km", 1, 5))) {
     fit <- quietly(pats_bootstrap(fit_with(two_spells, censoring = censoring, variance = "sandwich"), 10, seed = 1))
     rows <- resampled_rows(fit, 10)
@@ -93,6 +95,7 @@ test_that("with the model of censoring wrong, the truth is still found", {
 })
 
 test_that("with no formula, the fit chooses one and says which", {
+  skip_on_cran()
   fit <- function(horizon, ...) {
     fit_with(by_arm, treatment_free = ~ age + sex, censoring = censoring_augmented(..., horizon = horizon))
   }
@@ -108,6 +111,7 @@ test_that("with no formula, the fit chooses one and says which", {
 })
 
 test_that("no recoding, scale of the weights or shift of the outcome changes it", {
+  skip_on_cran()
   leaving <- c(process_model("dropout", 400)[-6], list(censoring = dropout_augmented(list(~Z1, ~ Z2 + A2))))
   weights <- withr::with_seed(1, runif(400, 0.5, 2))
   fit <- fit_with(leaving, weights = weights)
@@ -120,6 +124,7 @@ test_that("no recoding, scale of the weights or shift of the outcome changes it"
 })
 
 test_that("everything that reads a fit works", {
+  skip_on_cran()
   expect_readable(fit_with(two_spells, censoring = augment_spells(horizon = 5)))
   arms <- fit_with(by_arm, blip = ~ sex + node4, tailor = ~sex, censoring = censoring_augmented(horizon = 72))
   expect_readable(arms)
@@ -131,6 +136,7 @@ test_that("everything that reads a fit works", {
 })
 
 test_that("a cross-fitted fit learns the augmented outcome", {
+  skip_on_cran()
   learnt <- function(model, ...) {
     quietly(with(model, pats_crossfit(outcome, treatment, treatment_free, tailor, data, learner_glm(), seed = 1, ...)))
   }

@@ -91,6 +91,7 @@ test_that("under end-of-study censoring the logistic weights shrink the blip and
 })
 
 test_that("what cannot be done with a censored outcome is refused", {
+  skip_on_cran()
   model <- replace(clinic(), c("outcome", "censoring"), list(~ Surv(time, event), censoring_weights(~marker)))
   expect_report(fit_with(with_columns(model, time = replace(time, c(4, 9), c(0, -1)))), "pats_error_censoring")
   expect_report(fit_with(with_columns(model, event = 0)), "pats_error_censoring")
@@ -116,6 +117,7 @@ test_that("what cannot be done with a censored outcome is refused", {
 })
 
 test_that("weights that the data contradict warn, and suitable ones do not", {
+  skip_on_cran()
   skip_if_not_installed("survival")
   withr::local_seed(1)
   draw <- shared_processes()$draw_study_end

@@ -20,6 +20,7 @@ test_that("those with no decision have not left, and are modelled apart", {
 })
 
 test_that("the sandwich is the numerical derivative, and a replicate a fresh fit", {
+  skip_on_cran()
   for (method in all_methods) {
     expect_differentiated(fit_with(partly, method = method, subset = 1:220, variance = "sandwich"))
     expect_fresh_replicates(partly, method = method)
@@ -27,6 +28,7 @@ test_that("the sandwich is the numerical derivative, and a replicate a fresh fit
 })
 
 test_that("everything that reads a fit works, with arms too", {
+  skip_on_cran()
   expect_readable(fit_with(leaving))
   arms <- with_columns(process_model("arms", 300), Y = replace(Y, seq_along(Y) %% 5 == 0, NA))
   expect_differentiated(fit_with(arms, censoring = dropout_weights(list(~1, ~ A1 + Z2))))
@@ -51,6 +53,7 @@ test_that("dropping them points here, and what cannot be weighted is named", {
 })
 
 test_that("a later blip stands for those who left before it too", {
+  skip_on_cran()
   severe <- withr::with_seed(1, shared_processes()$severe_leave(40000))
   fit <- function(method, ...) {
     fit_with(severe$arguments, method = method, censoring = dropout_weights(severe$censoring, ...))
@@ -62,6 +65,7 @@ test_that("a later blip stands for those who left before it too", {
 })
 
 test_that("each visit has its own model, and their chances multiply", {
+  skip_on_cran()
   expect_reference_values("interim")
   study <- withr::with_seed(1, shared_processes()$interim_visit(300))
   d <- study$arguments$data
@@ -79,6 +83,7 @@ test_that("each visit has its own model, and their chances multiply", {
 })
 
 test_that("an interim measurement never deletes the leavers, and the advice runs", {
+  skip_on_cran()
   study <- withr::with_seed(1, shared_processes()$interim_visit(300))
   attempt <- function(censoring) fit_with(study$arguments, censoring = censoring)
   expect_report(attempt(dropout_weights(~ A * (v1 + v2))), "pats_error_interim")

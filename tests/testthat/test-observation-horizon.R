@@ -53,6 +53,7 @@ test_that("the Cox model is coxph()'s, with weights and strata", {
 })
 
 test_that("the sandwich is the numerical derivative, and a replicate a fresh fit", {
+  skip_on_cran()
   small <- with_columns(process_model("survival", 260), time = ceiling(time * 4) / 4)
   for (method in all_methods) {
     expect_differentiated(fit_with(small, method = method, variance = "sandwich"))
@@ -80,6 +81,7 @@ test_that("a stage begun at the horizon has no decision", {
 })
 
 test_that("everything that reads a fit works, in the user's units", {
+  skip_on_cran()
   expect_readable(fit_with(two_spells))
   arms <- replace(by_arm, c("treatment", "blip", "tailor"), list(rx ~ age, ~ sex + node4, ~sex))
   fit <- fit_with(arms, censoring = censoring_weights(~ rx + age, horizon = 60))
@@ -99,6 +101,7 @@ test_that("the value of observed care is the Kaplan-Meier mean", {
 })
 
 test_that("a horizon that the follow-up cannot answer is refused", {
+  skip_on_cran()
   to <- function(..., data = colon) fit_with(by_arm, data = data, censoring = censoring_weights(...), quiet = FALSE)
   expect_report(fit_with(by_arm), "pats_error_censoring")
   expect_report(to(~rx, horizon = 200), "pats_error_horizon")
@@ -131,6 +134,7 @@ test_that("starts that cannot be are refused", {
 })
 
 test_that("those who refuse a stage are censored as their own group", {
+  skip_on_cran()
   study <- withr::with_seed(1, shared_processes()$refusers(40000))
   survival <- function(maker, ...) {
     censoring <- maker(study$censoring, "km", horizon = 12, scale = "survival", start = list(NULL, ~began), ...)
@@ -147,6 +151,7 @@ test_that("those who refuse a stage are censored as their own group", {
 })
 
 test_that("if all who refuse are censored, those who agreed stand in for them", {
+  skip_on_cran()
   study <- withr::with_seed(1, shared_processes()$refusers(40000))
   model <- with_columns(
     study$arguments, time = ifelse(!agreed & !is.na(began), 1, time), event = event & (agreed | is.na(began))

@@ -126,6 +126,7 @@ test_that("intercept-only and no-intercept formulas work", {
 })
 
 test_that("an unknown or unusable column is named", {
+  skip_on_cran()
   model <- clinic()
   expect_report(fit_with(model, blip = ~ sex + markr), "pats_error_unknown_column")
   expect_report(fit_with(model, treatment = drug ~ age), "pats_error_unknown_column")

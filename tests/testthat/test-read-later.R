@@ -17,6 +17,7 @@ test_that("a cohort whose treatment is text has the fit's reference", {
 })
 
 test_that("a cohort's times, statuses and outcome levels are the fit's", {
+  skip_on_cran()
   weekly <- ats_dwols(Surv(t, ev), A ~ 1, ~X, ~X, timed(d, "weeks"), censoring = km())
   expect_equal(value(weekly, newdata = timed(new, "days")), value(weekly, newdata = timed(new, "weeks")))
   stored <- function(d, levels, units) {
@@ -77,6 +78,7 @@ test_that("update() keeps the fit's reference and units, and says so", {
 })
 
 test_that("no order of levels, rows or columns, and no unit, changes a result", {
+  skip_on_cran()
   draw <- function(seed) {
     d <- cohort(seed, 400)
     d$site <- factor(c("east", "north", "west")[1 + (d$mg > 3) + (d$mg > 6)], c("north", "west", "east"))

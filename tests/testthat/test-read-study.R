@@ -1,4 +1,5 @@
 test_that("ineligible patients may lack a stage, and stay in the others", {
+  skip_on_cran()
   withr::local_seed(1)
   model <- with_columns(random_design(3), second = w > 0.9)
   model$treatment_free[[3]] <- model$blip[[3]] <- ~ t3 + g3 + m3
@@ -90,6 +91,7 @@ test_that("what is known only later cannot be a covariate", {
 })
 
 test_that("unusable data is refused with the cause", {
+  skip_on_cran()
   model <- clinic()
   expect_report(fit_with(model, data = model$data[0, ]), "pats_error_empty")
   expect_report(fit_with(model, subset = quote(age > 200)), "pats_error_empty")

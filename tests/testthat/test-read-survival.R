@@ -24,6 +24,7 @@ test_that("a status that Surv() would misread is refused, with advice that works
 })
 
 test_that("a drug that only kills is not said to raise survival", {
+  skip_on_cran()
   fit <- function(cause) suppressMessages(by_arm(d$t, factor(d$what, events), cause = cause, scale = "survival"))
   expect_report(fit("relapse"), "pats_warning_competing")
   printed <- capture.output(print(quietly(fit("relapse"))))

@@ -16,6 +16,7 @@ test_that("a threshold moves the rule and leaves the blip", {
 })
 
 test_that("earlier stages assume the later rule with its threshold", {
+  skip_on_cran()
   model <- process_model("arms", 400)
   d <- model$data
   for (method in c("ce_dwols", "iptw_gest", "ats_dwols")) {
@@ -51,6 +52,7 @@ test_that("the picture follows the share treated and the value", {
 })
 
 test_that("a threshold that does not fit is refused", {
+  skip_on_cran()
   arms <- process_model("arms", 200)
   expect_report(fit_with(arms, threshold = 1:3), "pats_error_argument")
   expect_report(fit_with(arms, threshold = list(c(lwo = 1, high = 2), 0)), "pats_error_argument")

@@ -1,4 +1,5 @@
 test_that("previous() is the patient's own last value, whatever the type", {
+  skip_on_cran()
   set.seed(1)
   model <- visits_model(150)
   d <- transform(model$data, drug = c("no", "yes")[A + 1], day = as.Date("2020-01-01") + 30 * visit + id)
@@ -20,6 +21,7 @@ test_that("previous() is the patient's own last value, whatever the type", {
 })
 
 test_that("previous() sees the rows that subset leaves out", {
+  skip_on_cran()
   set.seed(2)
   model <- visits_model(150)
   later <- function(x) coef(fit_with(model, treatment_free = x, subset = ~ visit > 1))
@@ -27,6 +29,7 @@ test_that("previous() sees the rows that subset leaves out", {
 })
 
 test_that("an outcome may be recorded once, or totalled", {
+  skip_on_cran()
   set.seed(3)
   model <- visits_model(150)
   d <- transform(model$data, once = ifelse(visit == 2, Y, NA), so_far = ave(gain, id, FUN = cumsum))
@@ -47,6 +50,7 @@ test_that("an outcome may be recorded once, or totalled", {
 })
 
 test_that("bad rows are refused, with their patient", {
+  skip_on_cran()
   set.seed(4)
   model <- visits_model(50)
   d <- model$data
@@ -92,6 +96,7 @@ test_that("bad intervals are refused, with their patient", {
 })
 
 test_that("a missing value at one visit says what it costs, and its remedy keeps the rest", {
+  skip_on_cran()
   set.seed(6)
   model <- visits_model(150)
   d <- model$data
@@ -106,6 +111,7 @@ test_that("a missing value at one visit says what it costs, and its remedy keeps
 })
 
 test_that("a saved fit of visits opens, predicts and refits", {
+  skip_on_cran()
   set.seed(7)
   make <- function(d, who) {
     pats_ce_dwols(

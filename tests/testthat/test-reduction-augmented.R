@@ -8,6 +8,7 @@ test_that("the augmented estimators give the reference values", {
 })
 
 test_that("the sandwich is the numerical derivative, and a replicate a fresh fit", {
+  skip_on_cran()
   skip_if_not_installed("survival")
   withr::local_seed(1)
   three <- c(random_design(3, 200), list(eligible = list(NULL, ~ w > 0.8, NULL), weights = "w", cluster = "family"))
@@ -35,6 +36,7 @@ test_that("a trial's value needs no model to be right", {
 })
 
 test_that("the blip test is the Wald test of the difference, by its own derivative", {
+  skip_on_cran()
   fit <- fit_with(bent, variance = "sandwich")
   other <- fit_with(bent, method = "aipw_dwols", variance = "sandwich")
   difference <- function(weights) {
@@ -60,6 +62,7 @@ test_that("the test finds the stage whose blip is wrong, and says when it cannot
 })
 
 test_that("what has no augmented form is refused by name", {
+  skip_on_cran()
   expect_report(fit_with(process_model("dose", 100), method = "aipw_gest"), "pats_error_argument")
   expect_report(pats_check_blip(fit_with(process_model("dose", 100))), "pats_error_argument")
   expect_report(fit_with(two_stage(), method = "aipw_gest", pseudo_outcome = "published"), "pats_error_argument")
@@ -71,6 +74,7 @@ test_that("what has no augmented form is refused by name", {
 })
 
 test_that("a fit's scores give its partial blip", {
+  skip_on_cran()
   model <- process_model("dropout", 400)
   for (method in c("ce_gest", "aipw_dwols")) {
     fit <- fit_with(model, method = method)

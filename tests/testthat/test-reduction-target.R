@@ -3,6 +3,7 @@ older <- subset(clinic(1000)$data, marker > 0 & marker < 1.5 & abs(age - 60) < 1
 densities <- c("empirical", "marginal", "kernel")
 
 test_that("the study's own rows give the usual estimate", {
+  skip_on_cran()
   for (own in list(model, process_model("dose", 300))) {
     expect_within(coef(fit_with(own, target = own$data)), coef(fit_with(own)), 1e-9)
   }
@@ -43,6 +44,7 @@ test_that("the variances hold the target fixed", {
 })
 
 test_that("a target that does not fit is named", {
+  skip_on_cran()
   expect_report(fit_with(model, target = older[names(older) != "marker"]), "pats_error_unknown_column")
   expect_report(fit_with(model, target = transform(older, site = "south")), "pats_error_unseen_level")
   expect_report(fit_with(model, target = transform(older, age = replace(age, 2, NA))), "pats_error_not_finite")

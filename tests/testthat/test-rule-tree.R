@@ -18,6 +18,7 @@ best_gain <- function(gains, x, depth, min_size) {
 }
 
 test_that("the tree is the best there is, with weights, thresholds and either goal", {
+  skip_on_cran()
   for (depth in 1:3) {
     own <- with_columns(as_model(stepped(90, depth), depth, 8), age = round(age / 12), marker = pmin(round(marker), 2))
     own$tailor <- rule_tree(~ age + marker, depth, 8)
@@ -33,6 +34,7 @@ test_that("the tree is the best there is, with weights, thresholds and either go
 })
 
 test_that("it finds the steps, in words that are the rule", {
+  skip_on_cran()
   study <- stepped(4000)
   found <- fit_with(as_model(study))
   effects <- study$effects(study$arguments$data)
@@ -104,6 +106,7 @@ test_that("folds and resamples search again", {
 })
 
 test_that("it works at either of two stages, with drop-out and a horizon", {
+  skip_on_cran()
   leaving <- process_model("dropout", 600)
   for (first in list(~X1, rule_tree(~ X1 + Z1))) {
     tailor <- list(first, rule_tree(~ X2 + Z2, holdout = 0.5))
@@ -152,6 +155,7 @@ test_that("a cross-fitted fit searches its own scores", {
 })
 
 test_that("what a tree cannot do is refused by name", {
+  skip_on_cran()
   expect_report(rule_tree(~age, depth = 4), "pats_error_argument")
   expect_report(fit_with(model, method = "iptw_dwols"), "pats_error_argument")
   expect_report(fit_with(process_model("dose", 100), tailor = rule_tree(~X)), "pats_error_argument")

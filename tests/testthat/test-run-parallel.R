@@ -1,4 +1,5 @@
 test_that("worker processes give the threaded run's results", {
+  skip_on_cran()
   local_workers()
   fit <- fit_with(two_stage(), method = "integrate_dwols", density = "marginal")
   expect_identical(
@@ -14,6 +15,7 @@ test_that("worker processes give the threaded run's results", {
 })
 
 test_that("a worker that dies gives a clear error, and finished blocks are kept", {
+  skip_on_cran()
   skip_on_os("windows")
   local_workers()
   folder <- withr::local_tempdir()
@@ -44,6 +46,7 @@ test_that("a worker that dies gives a clear error, and finished blocks are kept"
 })
 
 test_that("a worker that dies during a bootstrap gives the same error", {
+  skip_on_cran()
   skip_on_os("windows")
   local_workers()
   worker <- future::value(future::future(Sys.getpid()))
@@ -58,6 +61,7 @@ test_that("a worker that dies during a bootstrap gives the same error", {
 })
 
 test_that("a bootstrap works inside mclapply(), after one in the parent", {
+  skip_on_cran()
   skip_on_os("windows")
   fit <- fit_with(two_stage())
   run <- function(seed) pats_adaptive_bootstrap(fit, 30, 200, seed = seed, threads = 2)$inference
@@ -66,6 +70,7 @@ test_that("a bootstrap works inside mclapply(), after one in the parent", {
 })
 
 test_that("an interrupt ends a run that would otherwise take hours", {
+  skip_on_cran()
   skip_on_os("windows")
   # A process of its own has no handler left by other tests, and can be given a deadline.
   script <- withr::local_tempfile(lines = c(
@@ -78,18 +83,21 @@ test_that("an interrupt ends a run that would otherwise take hours", {
 })
 
 test_that("a worker stops when its caller has", {
+  skip_on_cran()
   lease <- withr::local_tempfile()
   run <- core_run(1, 300, 1e5, step = 1, inner = 1e5)
   expect_false(run_leased("core_bootstrap", list(fit_with(two_stage())$input, run), lease))
 })
 
 test_that("data too large for future are named as such", {
+  skip_on_cran()
   local_workers()
   withr::local_options(future.globals.maxSize = 1000)
   expect_error(pats_bootstrap(fit_with(clinic()), parallel = "future"), "globals.maxSize", class = "pats_error_worker")
 })
 
 test_that("future's default limit on globals ends with version 1.40", {
+  skip_on_cran()
   withr::local_options(future.globals.maxSize = NULL)
   large <- rep(list(numeric(1e6)), 70)
   expect_error(check_block_size(large, package_version("1.34.0")), class = "pats_error_worker")

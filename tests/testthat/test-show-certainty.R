@@ -28,6 +28,7 @@ test_that("dates and durations keep their units", {
 })
 
 test_that("a cut is located only if the slope is clear, and is otherwise not printed", {
+  skip_on_cran()
   withr::local_seed(1)
   located <- replicate(20, {
     summary <- summary(fit_with(shared_processes()$no_cut_point(1000, -0.01)$arguments))

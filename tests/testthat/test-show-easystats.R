@@ -1,4 +1,5 @@
 test_that("model_parameters() has the fit's own intervals and tests", {
+  skip_on_cran()
   skip_if_not_installed("parameters")
   fit <- fit_with(two_stage(), variance = "sandwich")
   for (fit in list(fit, fit_with(clinic(), variance = "jackknife"), quietly(pats_bootstrap(fit, 30, seed = 1)))) {
@@ -27,6 +28,7 @@ expect_ggeffects <- function(fit, terms, expected, ...) {
 }
 
 test_that("ggeffects gives effects, at the level and stage asked for", {
+  skip_on_cran()
   skip_if_not_installed("ggeffects")
   skip_if_not_installed("emmeans")
   for (outcome in c(~ log(time), ~ sqrt(time))) {

@@ -34,6 +34,7 @@ test_that("bases, contrasts, each variance, cross-fitting and targets carry over
 })
 
 test_that("stages, arms, earlier treatments, doses and visits have their effects", {
+  skip_on_cran()
   fit <- fit_with(process_model("arms", 400), blip = list(~ X1 + Z1, ~ X2 + A1), tailor = list(~X1, ~A1))
   expect_grid_effects(fit)
   expect_grid_effects(fit, 2)
@@ -66,6 +67,7 @@ test_that("a tree's variable is its leaf, and it needs a holdout", {
 })
 
 test_that("an integrate rule gives the averages that it follows", {
+  skip_on_cran()
   model <- c(clinic(), method = "integrate_dwols")
   model$blip <- ~ sex * site + marker
   for (variance in c("sandwich", "jackknife")) {

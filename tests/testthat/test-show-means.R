@@ -15,6 +15,7 @@ augmented_means <- function(d, w = rep(1, nrow(d))) {
 }
 
 test_that("means and ratios are those of the augmented scores, with their derivative", {
+  skip_on_cran()
   d <- risks[1:200, ]
   fit <- fit_with(model, data = d, variance = "sandwich")
   means <- pats_effects(fit, scale = "mean")
@@ -36,6 +37,7 @@ test_that("after a bootstrap they use its resamples", {
 })
 
 test_that("their differences are the augmented effects, at every stage and with censoring", {
+  skip_on_cran()
   skip_if_not_installed("survival")
   for (name in c("arms", "survival")) {
     fit <- fit_with(process_model(name, 500), method = "aipw_gest")
@@ -53,6 +55,7 @@ test_that("their differences are the augmented effects, at every stage and with 
 })
 
 test_that("means that cannot be are named", {
+  skip_on_cran()
   fit <- fit_with(model, tailor = ~Z)
   expect_report(pats_effects(fit, data.frame(Z = c(0, 5)), scale = "mean"), "pats_warning_means")
   ratios <- quietly(pats_effects(fit, data.frame(Z = c(0, -5)), scale = "ratio"))

@@ -43,6 +43,7 @@ test_that("newdata may be reordered, one row, empty or incomplete", {
 })
 
 test_that("intervals come from the variance, or from the replicates", {
+  skip_on_cran()
   model <- clinic()
   new <- data.frame(sex = 1, site = c("west", NA))
   contrast <- c(1, 1, 0, 1)

@@ -21,6 +21,7 @@ test_that("the terms and the design are lm()'s for the treatment and its interac
 })
 
 test_that("stages, arms, doses and trees have their terms", {
+  skip_on_cran()
   model <- process_model("arms", 400)
   d <- model$data
   fit <- fit_with(model, eligible = list(NULL, ~ Z1 > -1))
@@ -39,6 +40,7 @@ test_that("stages, arms, doses and trees have their terms", {
 })
 
 test_that("a fit of visits has a row for each, in the data's order", {
+  skip_on_cran()
   withr::local_seed(1)
   for (shared in c(TRUE, FALSE)) {
     model <- visits_model(200, 3, shared)

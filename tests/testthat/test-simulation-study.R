@@ -12,6 +12,7 @@ test_that("the paper's n = 100 tables are reproduced", {
 })
 
 test_that("the table holds the summaries of the single fits", {
+  skip_on_cran()
   process <- regular_two_stage("none")
   # A truth of zero has no relative bias, and a false one makes the rules lose.
   process$truth[c(1, 3)] <- c(0, 0.3)
@@ -35,6 +36,7 @@ test_that("the table holds the summaries of the single fits", {
 })
 
 test_that("an interrupted study goes on from its checkpoint", {
+  skip_on_cran()
   folder <- withr::local_tempdir()
   drawn <- 0
   limit <- 12

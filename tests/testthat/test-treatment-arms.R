@@ -18,6 +18,7 @@ test_that("the multinomial model is nnet's", {
 })
 
 test_that("the sandwich is the numerical derivative, and a replicate a fresh fit", {
+  skip_on_cran()
   model <- process_model("arms", 150)
   for (method in all_methods) {
     expect_differentiated(fit_with(model, method = method, variance = "sandwich"))
@@ -55,6 +56,7 @@ test_that("effects compare any pair, as a refit with that reference does", {
 })
 
 test_that("an averaged rule's contrasts have the variance of their own derivative", {
+  skip_on_cran()
   model <- c(process_model("arms", 200)[5:6], treatment = A1 ~ Z1, treatment_free = ~ X1 + Z1, blip = ~ X1 * X2 + Z1)
   for (density in c("empirical", "marginal")) {
     fit <- fit_with(model, method = "integrate_gest", density = density, tailor = ~ X1 + X2, variance = "sandwich")
@@ -75,6 +77,7 @@ test_that("known propensities are one for each arm, or a matrix", {
 })
 
 test_that("everything that reads a fit works, with censoring too", {
+  skip_on_cran()
   fit <- fit_with(arms)
   expect_readable(fit)
   expect_snapshot(fit, cran = TRUE)
@@ -91,6 +94,7 @@ test_that("everything that reads a fit works, with censoring too", {
 })
 
 test_that("each arm for all is worth the mean that a saturated model gives it", {
+  skip_on_cran()
   d <- process_model("arms", 4000)$data
   value <- pats_value(ats_dwols(Y, A1 ~ X1, ~X1, ~X1, d), seed = 1)
   expect_identical(value$strategy[2:4], paste(levels(d$A1), "for all"))

@@ -33,6 +33,7 @@ test_that("its own curvature is that of a weighted regression, at any scale of d
 })
 
 test_that("the sandwich is the numerical derivative, and a replicate a fresh fit", {
+  skip_on_cran()
   for (method in all_methods) {
     expect_differentiated(fit_with(mixed, method = method, density = "marginal", variance = "sandwich"))
     expect_fresh_replicates(mixed, method = method, treatment = replace(mixed$treatment, 1, list(doses$treatment)))
@@ -69,6 +70,7 @@ test_that("the best dose is the best on a grid, and its interval is where the cu
 })
 
 test_that("everything that reads a fit works", {
+  skip_on_cran()
   expect_readable(fit_with(doses))
   expect_readable(fit_with(mixed, method = "integrate_gest", density = "marginal"))
   expect_snapshot(fit_with(doses), cran = TRUE)

@@ -8,6 +8,7 @@ skewed_doses <- function(n) {
 skewed <- skewed_doses(400)
 
 test_that("a scale is the fit to the transformed dose, shown in the user's units", {
+  skip_on_cran()
   new <- data.frame(X = 0:1)
   inverses <- list(sqrt = function(x) x^2, log = exp, log1p = expm1)
   for (scale in names(inverses)) {

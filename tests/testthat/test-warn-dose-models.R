@@ -5,6 +5,7 @@ says <- function(class, model, ...) {
 }
 
 test_that("the parabola's test is the robust score test of a cubic term", {
+  skip_on_cran()
   model <- with_columns(process_model("dose", 300), w = 1 + (Z > 0), site = rep(1:60, 5))
   fit <- fit_with(model, weights = ~w, cluster = ~site)
   d <- cbind(model$data, all = model$data$w * equation_weights(fit, 1))
@@ -13,6 +14,7 @@ test_that("the parabola's test is the robust score test of a cubic term", {
 })
 
 test_that("a plateau is found, and the advised scale mends it", {
+  skip_on_cran()
   model <- hard("plateau")
   for (method in all_methods) {
     expect_true(says("parabola", model, method = method), label = method)
@@ -25,6 +27,7 @@ test_that("a plateau is found, and the advised scale mends it", {
 })
 
 test_that("a term that the curvature wrongly leaves out is named", {
+  skip_on_cran()
   model <- replace(process_model("dose", 1000), "treatment", list(dose(D, curvature = ~1) ~ X + Z))
   for (method in c("ce_dwols", "ce_gest")) {
     expect_false(says("curvature", model, method = method))
@@ -34,6 +37,7 @@ test_that("a term that the curvature wrongly leaves out is named", {
 })
 
 test_that("a plateau is found under censoring, and at either stage", {
+  skip_on_cran()
   model <- withr::with_seed(2, with_columns(
     hard("plateau"), seen = runif(1000) < 0.85, E = runif(1000, 0, 4), late = runif(1000) < 0.9
   ))
@@ -54,6 +58,7 @@ test_that("a plateau is found under censoring, and at either stage", {
 })
 
 test_that("a dose that is not normal is named only if the estimate leans on it", {
+  skip_on_cran()
   model <- hard("many_untreated")
   warning <- tryCatch(
     withCallingHandlers(fit_with(model, method = "ce_gest", quiet = FALSE), warning = function(w) {
@@ -70,6 +75,7 @@ test_that("a dose that is not normal is named only if the estimate leans on it",
 })
 
 test_that("heavy rows are named, and so is the cause of few degrees of freedom", {
+  skip_on_cran()
   model <- with_columns(process_model("dose", 500), D = replace(D + 3 * Z, 9, 11), Z = replace(Z, 9, -0.7))
   model$data$Y[1] <- NA
   fit <- fit_with(model, na.action = na.omit)

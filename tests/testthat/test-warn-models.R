@@ -11,6 +11,7 @@ test_that("a collinear or constant nuisance term is dropped by name", {
 })
 
 test_that("a blip term that cannot be estimated is an error", {
+  skip_on_cran()
   model <- with_columns(clinic(), female = 1 - sex, country = "NL")
   expect_report(fit_with(model, tailor = ~ sex + female), "pats_error_inestimable")
   expect_report(fit_with(model, blip = ~ sex + country), "pats_error_inestimable")
@@ -52,6 +53,7 @@ test_that("a logistic model that has not converged is reported", {
 })
 
 test_that("heavy tails and rare treatments do not stop the logistic fit", {
+  skip_on_cran()
   withr::local_seed(1)
   for (i in 1:20) {
     d <- data.frame(x = rcauchy(500), z = rlnorm(500, 0, 3), y = rnorm(500))

@@ -24,6 +24,7 @@ test_that("the test of proportional hazards is cox.zph()'s, with strata and ties
 })
 
 test_that("each model's contrast is that of the fit's weights, and its variance allows for fitting", {
+  skip_on_cran()
   for (model in c("cox", "km", "weibull", "lognormal")) {
     set.seed(2)
     study <- shared$treatment_left_out()
