@@ -134,10 +134,20 @@ report_pooled_effects <- function(fit) {
 # For each learnt rule that on all the data is another row's strategy, yet has other scores: that row's name.
 fixed_twins <- function(fit, strategies, scores) {
   own <- seq_along(engine_of(fit)$rules(fit))
-  # A rule that cannot be applied again, as a kernel's may not be, goes without its note.
-  policies <- tryCatch(quietly(learnt_policies(fit, fit)), pats_error = function(e) NULL)
   given <- which(vapply(strategies$policy, is.list, logical(1)))
   alike <- function(a, b, stage) all(at_stage(a == b, stage))
+  # The last stage's choices need no refit, and mostly show that there is no twin.
+  j <- length(fit$stages)
+  last <- fit$stages[[j]]
+  could_match <- function(codes) {
+    any(vapply(strategies$policy[given], function(other) alike(pad(codes, last$eligible), other[[j]], last), TRUE))
+  }
+  full <- if (!is.null(last$full_coefficients)) list(best_code(fit, j, at_stage(full_blips(fit, j), last)))
+  # A rule that cannot be applied again, as a kernel's may not be, goes without its note.
+  policies <- tryCatch(
+    quietly(if (any(vapply(c(list(rule_codes(fit, j)), full), could_match, TRUE))) learnt_policies(fit, fit)),
+    pats_error = function(e) NULL
+  )
   twins <- vapply(seq_along(policies), function(k) {
     twin <- Find(function(other) all(mapply(alike, policies[[k]], strategies$policy[[other]], fit$stages)), given)
     if (is.null(twin) || all(scores[, k] == scores[, twin])) NA_character_ else strategies$name[twin]

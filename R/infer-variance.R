@@ -46,7 +46,7 @@ sandwich_is_sound <- function(fit) {
 }
 
 effective_size <- function(weights) {
-  sum(weights)^2 / sum(weights^2)
+  sum(weights)^2 / drop(crossprod(as.double(weights)))
 }
 
 # The coefficients of a stage's outcome model.
