@@ -66,7 +66,10 @@ in_process <- function(job, n, replicates = 0) {
     text = system2(file.path(R.home("bin"), "Rscript"), c("bench/one-job.R", job, n, replicates), stdout = TRUE),
     quiet = TRUE
   ))
-  data.frame(job = job, n = n, B = replicates, seconds = median(runs[1, ]), megabytes = median(runs[2, ]), warm = median(runs[3, ]))
+  data.frame(
+    job = job, n = n, B = replicates, seconds = median(runs[1, ]), megabytes = median(runs[2, ]),
+    warm = median(runs[3, ])
+  )
 }
 
 show_table <- function(title, table) {

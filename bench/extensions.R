@@ -1,4 +1,5 @@
-# What a bootstrap refit costs beyond the paper's: arms, doses, the augmented estimator, Cox weights and their augmenting.
+# What a bootstrap refit costs beyond the paper's: arms, doses, the augmented estimator, Cox weights and their
+# augmenting.
 
 source("bench/common.R")
 

@@ -1,4 +1,5 @@
-# Prints the seconds that one job takes, the megabytes that it adds at its peak and, for a plain fit, a second one's seconds.
+# Prints the seconds that one job takes, the megabytes that it adds at its peak and, for a plain fit, a second
+# one's seconds.
 # Arguments: "baseline", "fit", "cox", "bootstrap" or "shared"; the patients; the replicates, or the most visits.
 
 source("bench/common.R")

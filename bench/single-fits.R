@@ -18,7 +18,9 @@ show_table("One fit at n = 300, formulas included, in milliseconds", data.frame(
 
 large <- rbind(in_process("baseline", 1e6), in_process("fit", 1e6), in_process("fit", 1e5))
 large$n <- format(large$n, scientific = FALSE, big.mark = ",")
-show_table("One two-stage continuous fit: the first time, its peak memory beyond the data, and the second time", large[-3])
+show_table(
+  "One two-stage continuous fit: the first time, its peak memory beyond the data, and the second time", large[-3]
+)
 cost <- as.matrix(large[c("seconds", "megabytes", "warm")])
 ratios <- rbind(cost[1, ] / cost[2, ], cost[2, ] / cost[3, ])
 show_table("Their ratios", data.frame(ratio = c("baseline over pats", "ten times the rows"), ratios))

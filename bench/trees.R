@@ -23,7 +23,9 @@ if (requireNamespace("policytree", quietly = TRUE)) {
   show_table("Milliseconds for a tree of depth 2", data.frame(t(1e3 * times), ratio = times[[1]] / times[[2]]))
   target(times[[1]] >= 20 * times[[2]], "the search is at least 20 times as fast as policytree's")
 } else {
-  cat("\nA tree of depth 2 takes", signif(1e3 * median(replicate(9, ours())), 3), "ms. Install policytree to compare.\n")
+  cat(
+    "\nA tree of depth 2 takes", signif(1e3 * median(replicate(9, ours())), 3), "ms. Install policytree to compare.\n"
+  )
 }
 
 w <- studies$stepped(1e5)$arguments

@@ -58,10 +58,8 @@ nearly so if the second is. \code{\link[=censoring_weights]{censoring_weights()}
 alone, and are less precise. Both need that, given the variables in the fit, being lost
 says nothing of the outcome.
 
-A stage is a chain of \emph{checkpoints}: its visits or, for survival, 20 spans of time with
-equal shares of the censoring times. At each, what follows is regressed on the stage's
-outcome model and the columns of \code{formula}, with a light ridge penalty.
-Every variance and bootstrap refits both models. \code{vignette("methods")} has the formulas.
+The regressions use the stage's outcome model and the columns of \code{formula}. Every variance and
+bootstrap refits both models; \code{vignette("methods")} has the formulas.
 
 With no \code{formula}, staying depends on the treatment (as a stratum, in a Cox model) and the
 terms of \code{treatment_free}. Where under ten patients are lost for each of those columns, and
@@ -69,7 +67,7 @@ for \code{"km"}, it depends on the treatment alone. Printing the fit says which.
 }
 \section{To a horizon}{
 
-Give a \code{horizon} wherever you can. The outcome is then the time lived up to it,
+The outcome is the time lived up to the \code{horizon},
 or being alive at it, which can be estimated however follow-up ends. Censoring
 exactly at the horizon counts as survival.
 \itemize{
@@ -105,8 +103,8 @@ stage the outcome, is recorded. A logistic model of that is fitted to those who
 began the stage. Propensities and reductions use all of them, and a later stage's
 partial blip is weighted to stand for those who left before it too.
 
-A stage may have several \emph{visits}, each with a formula and a model of its own. A patient
-stayed through one if the next formula's variables are recorded. So a measurement taken
+A stage may have several \emph{visits} before the next decision, each with its own formula and model.
+A patient stayed through one if the next formula's variables are recorded. So a measurement taken
 after the treatment belongs to a later formula, as in \code{list(~ A + baseline, ~ A + month2)}.
 
 A patient whose \code{eligible} is \code{FALSE} at a stage has not dropped out. Their staying

@@ -62,37 +62,10 @@ is known, each weighted by one over the chance of that. The propensity model and
 the CE or integrate step use everyone. Everything then rests on the model of
 censoring, so \strong{start with \code{\link[=censoring_augmented]{censoring_augmented()}}}, which has two chances to be right.
 }
-\section{To a horizon}{
-
-Give a \code{horizon} wherever you can. The outcome is then the time lived up to it,
-or being alive at it, which can be estimated however follow-up ends. Censoring
-exactly at the horizon counts as survival.
-\itemize{
-\item \code{"cox"}, the default, is a Cox model of the time to censoring, with Breslow's
-ties and baseline. Its formula may hold \code{strata()}.
-\item \code{"km"} is the Kaplan-Meier curve of censoring, within each combination of the
-formula's variables.
-\item \code{"weibull"} and \code{"lognormal"} are parametric models of that time.
+\details{
+Give a \code{horizon} wherever you can. That page describes the models of censoring up
+to one, competing risks and several stages, which are the same here.
 }
-
-With competing risks, the status is a factor whose first level is censoring. Any
-event makes the outcome known, and only \code{cause} counts as one. The scales are
-then the horizon less the time lost to it, and one less its cumulative incidence.
-A patient who dies first counts as free of the cause, so the fit counts the competing
-events, and warns if its rule clearly raises them.
-
-Times that differ only by rounding error are tied, with each other and with the horizon.
-A \code{start} that is a duration is converted to the units of the outcome's.
-
-With several stages, \code{formula} and \code{start} are lists. A stage's patients are
-those who are \code{eligible} and began it before the horizon. Its censoring model is
-fitted to their time in it, which ends when they begin another. The outcome is
-the total from time 0. A patient who has a \code{start} but is not \code{eligible} there, as one
-who refuses, is modelled apart from then on, with the formula of their last decision.
-If all such patients are censored, those who had the decision stand in for them.
-A later stage's partial blip is weighted to stand for those censored before it too.
-}
-
 \section{Log time}{
 
 Without a \code{horizon} there is one stage, and a blip is a difference in mean log
@@ -105,8 +78,8 @@ study}, which censors the long survivors, and the blips are then
 biased, in either direction.
 \item \code{"weibull"} and \code{"lognormal"} model the censoring time, and use the
 probability that it exceeds the patient's own survival time. They suit
-end-of-study censoring, provided that follow-up can outlast the survival
-times.
+end-of-study censoring, provided that follow-up is independent of the survival
+times, given the covariates, and can outlast them.
 }
 
 A fit warns when its data contradict the weights.

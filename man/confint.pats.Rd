@@ -53,8 +53,9 @@ Otherwise it takes the jackknife. With under five patients
 for each of the \code{p} coefficients of an outcome model, and no clusters, that is
 too large, and \code{"auto"} multiplies it by \code{(n - p) / n}, or at least by a half.
 
-Both take later decisions as known, so for an earlier stage they can mislead
-when many later blips are near zero; \code{\link[=summary.pats]{summary.pats()}} reports that share.
+With separate stages both hold the later decisions fixed, so for an earlier stage they
+can mislead when many later blips are near zero; \code{\link[=summary.pats]{summary.pats()}} reports that share.
+For a \link[=by_visit]{shared blip}, both allow for the rule's effect on its own estimates.
 Neither exists for \code{density = "kernel"}.
 
 Every variance holds a \code{target} fixed, unless it is a \code{\link[=target_sample]{target_sample()}}.

@@ -29,24 +29,8 @@ some. Deleting those patients can bias every stage. These weights let the patien
 who stayed stand in for them: in a stage's outcome equations, a complete patient weighs one
 over their chance of staying through it and the later ones, and the others nothing.
 Everything then rests on \code{formula}, so \strong{start with \code{\link[=dropout_augmented]{dropout_augmented()}}}, which has two
-chances to be right.
+chances to be right. That page says who counts as having stayed, which is the same here.
 }
-\section{Drop-out}{
-
-A patient \emph{stayed} through a stage if the next stage's treatment, or at the last
-stage the outcome, is recorded. A logistic model of that is fitted to those who
-began the stage. Propensities and reductions use all of them, and a later stage's
-partial blip is weighted to stand for those who left before it too.
-
-A stage may have several \emph{visits}, each with a formula and a model of its own. A patient
-stayed through one if the next formula's variables are recorded. So a measurement taken
-after the treatment belongs to a later formula, as in \code{list(~ A + baseline, ~ A + month2)}.
-
-A patient whose \code{eligible} is \code{FALSE} at a stage has not dropped out. Their staying
-through it is modelled apart, with their last formula. One who misses a stage or a
-visit and returns counts as gone from then on, with a message.
-}
-
 \examples{
 set.seed(1)
 d <- pats_simulate(2000)

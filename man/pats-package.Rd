@@ -6,12 +6,64 @@
 \title{pats: partially adaptive treatment strategies}
 \description{
 Estimates treatment rules that use only a few patient traits, yet stay doubly
-robust to the confounders and effect modifiers that they leave out. Start
-with \code{\link[=pats_ce_dwols]{pats_ce_dwols()}} and \code{vignette("pats")}.
+robust to the confounders and effect modifiers that they leave out.
+\code{vignette("pats")} takes one study from its data to a table and a figure.
 }
-\details{
-One default departs from the paper: see \code{pseudo_outcome} in \code{\link[=pats]{pats()}}.
+\section{How do I fit a rule?}{
+
+\itemize{
+\item The usual fit: \code{\link[=pats_ce_dwols]{pats_ce_dwols()}}, or \code{\link[=pats_ce_gest]{pats_ce_gest()}}.
+\item Without leaning on the blip model: \code{\link[=pats_aipw_dwols]{pats_aipw_dwols()}}, \code{\link[=pats_aipw_gest]{pats_aipw_gest()}}.
+\item Without leaning on any formula: \code{\link[=pats_crossfit]{pats_crossfit()}}, with \code{\link[=learner_gam]{learner_gam()}}, \code{\link[=learner_glm]{learner_glm()}},
+\code{\link[=learner_glmnet]{learner_glmnet()}}, \code{\link[=learner_ranger]{learner_ranger()}} or your own \code{\link[=learner]{learner()}}.
+\item As a few yes-or-no questions: \code{\link[=rule_tree]{rule_tree()}}.
+\item With every modifier in the rule: \code{\link[=ats_dwols]{ats_dwols()}}, \code{\link[=ats_gest]{ats_gest()}}.
+\item By the paper's other estimators: \code{\link[=pats_integrate_dwols]{pats_integrate_dwols()}}, \code{\link[=pats_integrate_gest]{pats_integrate_gest()}},
+\code{\link[=pats_iptw_dwols]{pats_iptw_dwols()}}, \code{\link[=pats_iptw_gest]{pats_iptw_gest()}}.
+\item By name, or from another fit: \code{\link[=pats]{pats()}}, \code{\link[=update.pats]{update()}}.
+\item From the authors' script, or DTRreg: \link[=pats]{PATS()}.
 }
+
+With several stages one default departs from the paper: see \code{pseudo_outcome} in \code{\link[=pats]{pats()}}.
+}
+
+\section{What if my data are not so simple?}{
+
+\itemize{
+\item Arms, a \code{\link[=dose]{dose()}}, several stages or a SMART: \code{vignette("treatments")}.
+\item Survival: \code{\link[=censoring_augmented]{censoring_augmented()}}; or \code{\link[=censoring_weights]{censoring_weights()}}, \code{\link[=censoring_aft]{censoring_aft()}}. See \code{vignette("rotterdam")}.
+\item Drop-out: \code{\link[=dropout_augmented]{dropout_augmented()}}; or \code{\link[=dropout_weights]{dropout_weights()}}. See \code{vignette("follow-up")}.
+\item A row for each visit: \code{\link[=by_visit]{by_visit()}}, \code{\link[=previous]{previous()}}. See \code{vignette("visits")}.
+\item Another population to serve: \code{target} in \code{\link[=pats]{pats()}}, and \code{\link[=target_sample]{target_sample()}}.
+}
+}
+
+\section{What does the fit say?}{
+
+\itemize{
+\item What is the rule, and how sure is it? \code{\link[=summary.pats]{summary()}}, \code{\link[=plot.pats]{plot()}}.
+\item Who gains, and by how much? \code{\link[=pats_effects]{pats_effects()}}, \code{\link[=coef.pats]{coef()}}.
+\item What should this patient get? \code{\link[=predict.pats]{predict()}}.
+\item Is there an effect, and does it vary? \code{\link[=anova.pats]{anova()}}.
+\item How wide are the intervals? \code{\link[=confint.pats]{confint()}}, \code{\link[=pats_bootstrap]{pats_bootstrap()}}, \code{\link[=pats_adaptive_bootstrap]{pats_adaptive_bootstrap()}}.
+\item Does the rule beat a guideline, or a trial's regimes? \code{\link[=pats_value]{pats_value()}}, and its \code{\link[=vcov.pats_value]{vcov()}}.
+\item What is worth tailoring on? \code{\link[=pats_select]{pats_select()}}. See \code{vignette("choosing")}.
+\item Can I have data frames? \code{\link[=tidy.pats]{tidy()}}, \code{\link[=tidy.pats]{glance()}}, \code{\link[=tidy.pats]{augment()}}.
+\item Can I use emmeans, parameters or ggeffects? Yes: see \code{\link[=terms.pats]{terms()}} and \code{\link[=terms.pats]{model.matrix()}}.
+}
+}
+
+\section{Can I trust it?}{
+
+\itemize{
+\item Are the treatment groups alike? \code{\link[=pats_balance]{pats_balance()}}.
+\item Is the blip model right? \code{\link[=pats_check_blip]{pats_check_blip()}}.
+\item Could a hidden confounder explain it? \code{\link[=pats_sensitivity]{pats_sensitivity()}}.
+\item Would it work in a study of my size? \code{\link[=pats_study]{pats_study()}}, \code{\link[=pats_simulate]{pats_simulate()}}.
+\item What is assumed, and where do the intervals hold? \code{vignette("methods")}, \code{vignette("validation")}.
+}
+}
+
 \section{Limits}{
 
 These are checked before anything large is allocated.
@@ -56,4 +108,3 @@ partially adaptive treatment strategies.
 \strong{Maintainer}: The pats authors \email{pats@example.org} [copyright holder]
 
 }
-\keyword{internal}

@@ -340,10 +340,12 @@ are looked for in the formulas' environments.}
 G-estimation has none, and a dose has its own.}
 
 \item{pseudo_outcome}{A string, for several stages: \code{"consistent"}, or the
-paper's \code{"published"}. That one is biased when a treatment acts through a
+paper's \code{"published"}. That one depends on which later treatment is the reference,
+and can give the wrong rule: it is biased when a treatment acts through a
 later modifier that the rule leaves out, or moves a tailoring variable that
 is related to one. A published fit warns if the two differ by more than a
-standard error, which misses smaller biases.}
+standard error, which misses smaller biases. The consistent one had 1.3 times the
+standard deviation in \code{vignette("validation")}.}
 
 \item{density}{A string, for the integrate estimators. \code{"empirical"} averages
 within each combination of the tailoring variables. \code{"marginal"} averages
@@ -405,8 +407,7 @@ stage, and counts as fixed in the variances unless it is a \code{\link[=target_s
 }
 \value{
 An object of class \code{pats}, which is plain data and can be saved with
-\code{\link[=saveRDS]{saveRDS()}}. Read it with \code{\link[=summary.pats]{summary.pats()}}, \code{\link[=coef.pats]{coef.pats()}}, \code{\link[=confint.pats]{confint.pats()}},
-\code{\link[=predict.pats]{predict.pats()}}, \code{\link[=plot.pats]{plot.pats()}}, \code{\link[=pats_effects]{pats_effects()}} and \code{\link[=pats_value]{pats_value()}}.
+\code{\link[=saveRDS]{saveRDS()}}. \link{pats-package} lists what reads it.
 }
 \description{
 The eight \verb{pats_*()} estimators find the best rule that uses only the variables
@@ -415,11 +416,7 @@ in \code{tailor}, while adjusting for every effect modifier in \code{blip}. The 
 \code{pats()} picks one by name. Start with \code{pats_ce_dwols()}.
 }
 \details{
-\strong{One default departs from the paper.} With several stages, its pseudo-outcome
-gives answers that depend on which later treatment is called the reference, and
-can give the wrong rule. So the default is \code{pseudo_outcome = "consistent"};
-\code{"published"} gives the paper's. The consistent one had 1.3 times the standard
-deviation in \code{vignette("validation")}.
+With several stages \strong{one default departs from the paper}: see \code{pseudo_outcome}.
 
 A \emph{blip} is the mean gain in outcome from a stage's treatment over its
 reference, with the best rule followed afterwards. Each stage's full blip is
@@ -492,7 +489,4 @@ coef(do.call(pats_aipw_gest, partial))
 coef(do.call(pats, c(partial, method = "ce_dwols")))
 coef(do.call(ats_dwols, model))
 coef(do.call(ats_gest, model))
-}
-\seealso{
-\code{\link[=pats_bootstrap]{pats_bootstrap()}} for bootstrap intervals, and \code{\link[=pats_crossfit]{pats_crossfit()}} for learnt models.
 }

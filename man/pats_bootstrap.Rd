@@ -81,10 +81,8 @@ A \code{\link[=target_sample]{target_sample()}} is resampled too, at its own siz
 With several stages, a later blip near zero makes the earlier estimates
 \emph{non-regular}, and the ordinary bootstrap can then cover too little.
 \code{pats_adaptive_bootstrap()} draws smaller resamples, of a size \code{m} that a
-double bootstrap calibrates; \code{vignette("methods")} gives its steps. Talbot,
-Moodie and Diorio use it for two stages. Its use for more is this package's
-extension: it takes the largest non-regularity of stages 2 and later, and
-calibrates on the coefficients of all stages but the last. One stage is
+double bootstrap calibrates. Talbot, Moodie and Diorio use it for two stages;
+\code{vignette("methods")} gives its steps, and this package's extension to more. One stage is
 regular, so \code{m} is then \code{n}. In the least regular models of
 \code{vignette("validation")} it mended only a part of the shortfall, and the
 jackknife covered better.

@@ -15,7 +15,8 @@ formulas and its solver matter.}
 \value{
 A data frame with a row for each \code{stage}: the chi-squared \code{statistic}, its
 \code{df} and the \code{p.value}. With nothing to test, \code{df} is 0 and the others are \code{NA}; for
-a dose all three are. Its attribute \code{estimates} has both estimators' coefficients.
+a dose all three are. Its attribute \code{estimates} has both estimators' coefficients, or for a
+shared blip the drifts.
 }
 \description{
 CE needs \code{blip} to be right, and the augmented estimator does not. So the two agree

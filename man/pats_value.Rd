@@ -41,8 +41,7 @@ folds? By default yes, except for a fit saved before that was possible.}
 \item{rules}{\code{NULL}, or a named list of further rules, such as a guideline, that get a
 row each. A rule is one treatment for everyone, such as \code{0} or \code{"Lev"}, or a one-sided
 formula, or a function of the data, that gives treatments; of two, \code{TRUE} is the non-reference one. For
-several stages it is a list
-of them. A stage's rule may not use the outcome, a treatment from that stage on, or
+several stages it is a list of them. A stage's rule may not use the outcome, a treatment from that stage on, or
 a variable that only later stages' formulas have. The string \code{"embedded"}, alone or as an
 element of the list, stands for a trial's regimes.}
 
@@ -84,6 +83,7 @@ rule has followed earns it nothing. The value of a rule is thus that of the
 rules learnt from the training folds, which is a little below the value of the
 best rule. It is doubly robust as the blips are, and needs \code{blip} to be right. An
 augmented fit's scores are augmented too, so in a trial they need no model to be right.
+A \code{\link[=pats_crossfit]{pats_crossfit()}} fit is valued by its own scores.
 
 Standard errors come from the spread of the scores, and honour \code{weights} and
 \code{cluster}. That spread misses the noise in a rule on which the folds disagree,

@@ -33,5 +33,6 @@ The rows are taken to be independent, of each other and of the study. The fit's
 set.seed(1)
 study <- pats_simulate(2000)
 clinic <- pats_simulate(60)
-confint(pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, study, target = target_sample(clinic)))
+target <- target_sample(clinic)
+confint(pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, study, target = target))
 }

@@ -58,7 +58,7 @@ the expected dose.
 }
 \description{
 Methods for the generics that broom uses. With them \code{mice::pool()} combines
-fits on multiply imputed data; \code{lmtest::coeftest()} works too.
+fits on multiply imputed data; \code{lmtest::coeftest()} works too. For emmeans and others, see \code{\link[=terms.pats]{terms.pats()}}.
 }
 \examples{
 set.seed(1)

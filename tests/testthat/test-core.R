@@ -84,3 +84,20 @@ test_that("an interrupt ends a value that would take hours, and R goes on", {
   output <- system2(file.path(R.home("bin"), "Rscript"), shQuote(script), TRUE, FALSE, timeout = 120)
   expect_identical(output, "stopped 5")
 })
+
+test_that("a long treatment model is glm()'s on any threads, also if its thinned rows are separated", {
+  set.seed(1)
+  n <- 70000
+  d <- data.frame(x = rnorm(n), rare = +(seq_len(n) %% 3100 %in% 1:2))
+  d$A <- rbinom(n, 1, plogis(d$x - 1))
+  # One row in 31 starts the fit, and among those the rare patients are all treated.
+  d$A[d$rare == 1 & seq_len(n) %% 31 == 1] <- 1
+  d$Y <- d$x + d$A * d$x + rnorm(n)
+  for (treatment in c(A ~ x, A ~ x + rare)) {
+    fits <- lapply(1:2, function(threads) {
+      withr::with_options(list(pats.threads = threads), ats_dwols(Y, treatment, ~x, ~x, d))
+    })
+    expect_within(fits[[1]]$stages[[1]]$propensity, fitted(glm(treatment, binomial, d, epsilon = 1e-14)), 1e-10)
+    expect_identical(fits[[1]][c("coefficients", "sandwich")], fits[[2]][c("coefficients", "sandwich")])
+  }
+})
