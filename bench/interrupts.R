@@ -15,7 +15,7 @@ delay <- function(after, job) {
 set.seed(2026)
 w <- wide_workload(50000, 20)
 deep <- function() {
-  pats_aipw_dwols(Y, A ~ X1, ~ X1 + X2, ~X2, rule_tree(w$treatment_free[[1]], depth = 3, bins = 48), w$data)
+  pats_aipw_dwols(~Y, A ~ X1, ~ X1 + X2, ~X2, rule_tree(w$treatment_free[[1]], depth = 3, bins = 48), w$data)
 }
 visits <- visits_workload(2e5)
 delays <- rbind(
