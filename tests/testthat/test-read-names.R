@@ -62,9 +62,9 @@ test_that("a contrast is matched by name", {
 })
 
 test_that("a single propensity belongs to the treatment that it names", {
-  known <- function(p) fit_with(
-    model, treatment = list(drug ~ 1, A2 ~ 1), propensity = list(p, NULL)
-  )$stages[[1]]$propensity
+  known <- function(p) {
+    fit_with(model, treatment = list(drug ~ 1, A2 ~ 1), propensity = list(p, NULL))$stages[[1]]$propensity
+  }
   expect_equal(unique(known(c(placebo = 0.6))), 0.4)
   expect_equal(unique(known(c(active = 0.6))), 0.6)
 })

@@ -7,8 +7,9 @@
 use std::cell::{Cell, OnceCell, RefCell};
 use std::panic::resume_unwind;
 use std::rc::Rc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
+use std::thread::{current, park_timeout};
 use std::time::{Duration, Instant};
 
 use rayon_core::{ThreadPool, ThreadPoolBuilder};
@@ -109,8 +110,23 @@ fn together(helpers: usize, drain: &(dyn Fn() + Sync)) {
     let Some(pool) = state.pool.get_or_init(start) else { return drain() };
     state.sharing.set(true);
     let _done = Finally(|| state.sharing.set(false));
-    pool.in_place_scope(|scope| {
-        (0..helpers).for_each(|_| scope.spawn(|_| drain()));
+    let (stop, running, own) = (Arc::new(AtomicBool::new(false)), AtomicUsize::new(helpers), current());
+    let help = || {
+        let _done = Finally(|| {
+            running.fetch_sub(1, Relaxed);
+            own.unpark();
+        });
+        watch(&stop);
         drain();
+    };
+    pool.in_place_scope(|scope| {
+        // An item may be long, so the helpers must hear of an interrupt, and this thread go on asking for one.
+        let _stop = Finally(|| stop.store(true, Relaxed));
+        (0..helpers).for_each(|_| scope.spawn(|_| help()));
+        drain();
+        while running.load(Relaxed) > 0 {
+            park_timeout(PATIENCE);
+            checkpoint();
+        }
     });
 }
