@@ -6,4 +6,5 @@ pub mod input;
 pub mod parts;
 pub mod patients;
 pub mod patterns;
+pub mod validate;
 pub mod visits;

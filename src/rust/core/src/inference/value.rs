@@ -16,7 +16,7 @@ use crate::arithmetic::error::{require, Error};
 use crate::arithmetic::host::checkpoint;
 use crate::arithmetic::memory::{collected, copied, filled, guarded, zeros};
 use crate::data::design::Scratch;
-use crate::data::input::is_index;
+use crate::data::validate::is_index;
 use crate::models::treatments::Kind;
 use crate::recursion::forward::{Decisions, Plan, Recursion};
 use crate::recursion::problem::Problem;

@@ -13,7 +13,8 @@ use crate::arithmetic::arrays::{add, matrix, Lines};
 use crate::arithmetic::error::{require, Error};
 use crate::arithmetic::lanes::Lanes;
 use crate::arithmetic::memory::{collected, guarded, with_capacity, zeros};
-use crate::data::input::{is_index, SearchInput};
+use crate::data::input::SearchInput;
+use crate::data::validate::is_index;
 
 pub struct TreeModel {
     /// By cell.
