@@ -158,7 +158,7 @@ threshold_figure <- function(fit, j, level) {
   values <- do.call(rbind, lapply(thresholds, function(threshold) {
     fit$input$stages[[j]]$threshold <- rep(threshold, length(stage$levels) - 1)
     scored <- engine_of(fit)$value(fit, fold, list("estimated"))
-    mean_scores(fit, scored$scores, level, instability(fit, scored))
+    mean_scores(fit, scored$scores, level, instability(fit, scored)$alone)
   }))
   weights <- at_stage(case_weights(fit), stage)
   shares <- vapply(thresholds, function(threshold) 100 * stats::weighted.mean(gains > threshold, weights), numeric(1))

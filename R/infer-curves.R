@@ -57,7 +57,7 @@ saved_survival <- function(fit, times) {
 curve_values <- function(fit, curves, strategies, scored, first, level, gap, adjust) {
   count <- length(strategies$name)
   widening <- gap / mean_scores(fit, scored$scores, level, 0, adjust)$std.error
-  widening[!is.finite(widening)] <- 0
+  widening[!is.finite(as.matrix(widening))] <- 0
   at_time <- function(time) {
     averaged <- average_scores(fit, scored$splits, function(split) {
       survival_scores(fit, as.double(curves$event > time), split$fold, Map(`%||%`, split$treatments, strategies$policy))

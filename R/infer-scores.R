@@ -1,9 +1,17 @@
 # Means of patients' scores, their differences and their covariance.
 
-# The noise in each rule, from how far its folds disagree. It is zero for a clear rule.
+# The noise in each rule, from how far its folds disagree: a row for each, which is zero for a clear rule.
+# `alone` widens its value, and `paired` its differences from others.
+#
+# A shared rule decides so many visits that its value is smooth in its coefficients. By Stein's identity the
+# squared gap then estimates the missing variance, or more, and the fragility is only a floor. A difference
+# needs both, since its spread and its gap vanish together as the rule nears its rival.
 instability <- function(fit, scored) {
   gap <- scored$unstable_value - colSums(case_weights(fit) * scored$scores) / sum(case_weights(fit))
-  unname(sqrt(replace(gap, is.na(gap), 0)^2 + scored$fragility^2))
+  gap <- unname(replace(gap, is.na(gap), 0))
+  fragility <- unname(scored$fragility)
+  both <- sqrt(gap^2 + fragility^2)
+  data.frame(alone = if (is_shared(fit)) pmax(abs(gap), fragility) else both, paired = both)
 }
 
 # The value of column `first` less that of each column. Two rules that are the
@@ -41,14 +49,17 @@ score_influence <- function(fit, scores, adjust) {
   influence
 }
 
-# The covariance of the means. As in paired_differences(), only equal columns share their `gap`.
+# The covariance of the means, with their instability() `gap`. As in paired_differences(), only equal columns share it.
 score_covariance <- function(fit, scores, gap, adjust) {
   influence <- score_influence(fit, scores, adjust)
-  shared <- diag(length(gap))
-  for (k in which(gap > 0)) {
+  shared <- diag(nrow(gap))
+  for (k in which(gap$paired > 0)) {
     shared[k, ] <- colSums(scores != scores[, k]) == 0
   }
-  unname(crossprod(influence)) * nrow(influence) / (nrow(influence) - 1) + shared * outer(gap, gap)
+  # Taken off in this way, it leaves every contrast as it is.
+  spare <- (gap$paired^2 - gap$alone^2) / 2
+  widening <- shared * outer(gap$paired, gap$paired) - outer(spare, spare, "+")
+  unname(crossprod(influence)) * nrow(influence) / (nrow(influence) - 1) + widening
 }
 
 # The mean `scores` over splits into folds, and each split's `estimates` in a column. `score` gives those of a split.

@@ -80,7 +80,7 @@ pats_select <- function(fit, candidates = NULL, folds = NULL, ..., search = c("a
   if (forward) search_forward(space$pool, space$largest, try_sets) else try_sets(space$sets)
   each <- function(name) lapply(tried, `[[`, name)
   scores <- do.call(cbind, each("scores"))
-  rank_sets(fit, unlist(each("sets"), FALSE), scores, unlist(each("gap")), criterion, adjust)
+  rank_sets(fit, unlist(each("sets"), FALSE), scores, do.call(rbind, each("gap")), criterion, adjust)
 }
 
 # The `sets` to compare; or, for a forward search, the `pool` of variables and the `largest` size.
@@ -196,9 +196,9 @@ blip_column_terms <- function(fit, j) {
 
 rank_sets <- function(fit, sets, scores, gap, criterion, adjust = TRUE) {
   sign <- goal_sign(fit)
-  value <- mean_scores(fit, scores, 0.95, gap, adjust)
+  value <- mean_scores(fit, scores, 0.95, gap$alone, adjust)
   rank <- order(-sign * value$estimate, set_sizes(sets))
-  difference <- paired_differences(fit, scores, rank[1], 0.95, gap, adjust)
+  difference <- paired_differences(fit, scores, rank[1], 0.95, gap$paired, adjust)
   df <- score_df(fit, adjust)
   allowed <- if (criterion == "paired") stats::qt(0.95, df) * difference$std.error else value$std.error[rank[1]]
   near <- rank[(sign * difference$estimate <= allowed)[rank]]

@@ -19,7 +19,8 @@
 #' `cluster`. That spread misses the noise in a rule on which the folds disagree,
 #' as when treatment does nothing. So two terms join its standard error, in
 #' quadrature: the gap between its cross-fitted and plug-in values, and the value
-#' that it would lose if its blips moved by their own sampling error. Intervals
+#' that it would lose if its blips moved by their own sampling error. For a rule that
+#' visits share, its value takes only the larger of the two, and its differences both. Intervals
 #' use t quantiles if the fit's do. With effectively under 100 clusters, each one's influence is
 #' corrected for its share of the weight, and the degrees of freedom are Satterthwaite's.
 #' The value of a binary outcome has Wilson's interval, as in [pats_effects()].
@@ -127,7 +128,7 @@ pats_value <- function(fit, folds = NULL, level = 0.95, ..., seed = NULL, strati
     df = min(fit$variance$df, score_df(fit, adjust)), clustered = !is.null(fit$input$cluster), units = unit_count(fit),
     patients = nobs(fit), fixed = strategies$name[strategies$fixed], reference = strategies$name[first]
   )
-  unstable <- strategies$name[scored$gap > mean_scores(fit, scored$scores, level, 0, adjust)$std.error / 2]
+  unstable <- strategies$name[scored$gap$paired > mean_scores(fit, scored$scores, level, 0, adjust)$std.error / 2]
   structure(
     table,
     class = c("pats_value", "data.frame"), outcome = curves$label %||% fit$outcome_label, level = level,
@@ -170,15 +171,16 @@ score_splits <- function(fit, splits, policies, treatments) {
     kept[[length(kept) + 1]] <<- list(fold = fold, treatments = scored$folded, gap = instability(fit, scored))
     scored$scores
   })
-  c(averaged, list(splits = kept, gap = sqrt(rowMeans(do.call(cbind, lapply(kept, `[[`, "gap"))^2))))
+  squares <- lapply(kept, function(split) split$gap^2)
+  c(averaged, list(splits = kept, gap = sqrt(Reduce(`+`, squares) / length(kept))))
 }
 
 # The `table` of values and of differences from column `first`, their `covariance`, and the noise of the seed.
 compare_scores <- function(fit, averaged, first, level, gap, adjust) {
-  differences <- paired_differences(fit, averaged$scores, first, level, gap, adjust)
+  differences <- paired_differences(fit, averaged$scores, first, level, gap$paired, adjust)
   names(differences) <- c("difference", "difference.std.error", "difference.low", "difference.high")
   list(
-    table = cbind(mean_scores(fit, averaged$scores, level, gap, adjust), differences),
+    table = cbind(mean_scores(fit, averaged$scores, level, gap$alone, adjust), differences),
     covariance = list(score_covariance(fit, averaged$scores, gap, adjust)),
     seed_error = apply(averaged$estimates, 1, stats::sd) / sqrt(ncol(averaged$estimates))
   )

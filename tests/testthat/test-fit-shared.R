@@ -139,6 +139,31 @@ test_that("a value is per patient, and recovers the truth", {
   expect_lt(abs(cohort$estimate[1] - value$estimate[1]), 3 * sqrt(2) * value$std.error[1])
 })
 
+test_that("a noisy rule's value is widened by the larger measure of its noise, and its differences by both", {
+  skip_on_cran()
+  set.seed(8)
+  model <- visits_model(150, 6)
+  fit <- quietly(fit_with(model))
+  value <- quietly(pats_value(fit, seed = 1))
+  plain <- quietly(pats_value(fit, seed = 1, widen = FALSE))
+  # In plain R: the rule's plug-in value, and what it loses if each fold's rule is three times as far from it.
+  d <- model$data
+  fold <- draw_folds(fit, NULL, 1)
+  blip <- predict(fit, type = "blip")
+  lost <- vapply(unique(fold), function(k) {
+    moved <- drop(cbind(1, d$symptom) %*% plain_shared(d[fold != k, ], model))
+    sum(abs(blip)[(blip + 3 * (moved - blip) > 0) != (blip > 0)]) / 150
+  }, numeric(1))
+  gap <- cross_fit(fit$input, fold, list("estimated"))$unstable_value - value$estimate[1]
+  expect_gt(min(abs(gap), mean(lost)), 0.01)
+  expect_equal(value$std.error[1]^2, plain$std.error[1]^2 + max(gap^2, mean(lost)^2))
+  expect_equal(value$difference.std.error[3:5]^2, plain$difference.std.error[3:5]^2 + gap^2 + mean(lost)^2)
+  covariance <- unname(vcov(value))
+  expect_equal(diag(covariance), value$std.error^2)
+  expect_equal(covariance[1, 1] + diag(covariance) - 2 * covariance[1, ], value$difference.std.error^2)
+  expect_gt(min(eigen(covariance)$values), 0)
+})
+
 test_that("the drift test finds a drift, and its remedy leaves none", {
   skip_on_cran()
   set.seed(6)
