@@ -61,7 +61,8 @@ new_stage <- function(study, j, options, known) {
   jointly <- built$stage$rule$type == "empirical"
   arms <- kind$arm(at_stage(input$received, stage))
   built$stage$thin <- thin_profiles(
-    built$reported, arms, stage$levels %||% "any dose", informing(study, eligible), jointly
+    built$reported, arms, stage$levels %||% "any dose", informing(study, eligible), jointly,
+    take_rows(thin_units(cluster_numbers(study), study$visits)$unit, eligible)
   )
   add_blip_terms(built[c("stage", "input")], options)
 }

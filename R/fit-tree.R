@@ -155,8 +155,9 @@ thin_leaves <- function(stage, input, whole, j) {
     )
   }
   seen <- estimating & (at_stage(whole$censoring$event, stage) %||% 1) == 1
-  counts <- tabulate(
-    (stage$rule$leaf + length(labels) * at_stage(input$received, stage))[seen], length(labels) * length(stage$levels)
+  counts <- count_units(
+    (stage$rule$leaf + length(labels) * at_stage(input$received, stage))[seen], length(labels) * length(stage$levels),
+    at_stage(thin_units(whole$cluster, NULL)$unit, stage)[seen]
   )
   thin <- data.frame(profile = labels, arm = rep(as.character(stage$levels), each = length(labels)), count = counts)
   thin[counts < 10, ]

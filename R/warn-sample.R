@@ -3,8 +3,8 @@
 # The tailoring profiles that have a coefficient of their own, and under ten
 # patients in an arm: a data frame of `profile`, `arm` and `count`. They are the
 # cells of each term's categorical variables or, `jointly`, of all the variables.
-# Only the patients who are `seen`, if that is given, count.
-thin_profiles <- function(design, received, levels, seen, jointly) {
+# Only the patients who are `seen`, if that is given, count. The rows of one `unit` count once.
+thin_profiles <- function(design, received, levels, seen, jointly, unit) {
   frame <- design$frame
   uses <- attr(design$recipe$terms, "factors")
   categorical <- seq_along(frame)[vapply(frame, function(x) is.factor(x) || is_two_valued(x), logical(1))]
@@ -13,7 +13,7 @@ thin_profiles <- function(design, received, levels, seen, jointly) {
   found <- lapply(sets, function(set) {
     cell <- if (length(set) == 0) 1 else group_numbers(frame[set], length(received))
     cells <- max(cell)
-    counts <- tabulate(take_rows(cell + cells * received, seen), cells * length(levels))
+    counts <- count_units(take_rows(cell + cells * received, seen), cells * length(levels), take_rows(unit, seen))
     thin <- which(counts < 10)
     if (length(thin) > 0) {
       values <- lapply(frame[set], `[`, match((thin - 1) %% cells + 1, cell))
@@ -29,6 +29,28 @@ thin_profiles <- function(design, received, levels, seen, jointly) {
   if (any(lengths(found) > 0)) do.call(rbind, found)
 }
 
+# What an interval rests on, from a fit's `cluster` numbers: each row's `unit` if rows share them, and its `noun`.
+# Under ten clusters in all have a warning of their own, so then the patients are counted.
+thin_units <- function(cluster, visits) {
+  if (!is.null(cluster) && !isFALSE(visits$clustered) && max(cluster) >= 9) {
+    list(unit = cluster + 1, noun = "cluster")
+  } else {
+    list(unit = if (isTRUE(visits$shared)) visits$patient, noun = "patient")
+  }
+}
+
+# How many units have a row in each of the `cells`. It is exact under ten.
+count_units <- function(cell, cells, unit) {
+  counts <- tabulate(cell, cells)
+  if (length(unit) == 0) {
+    return(counts)
+  }
+  doubtful <- counts < 10 * max(tabulate(unit))
+  rows <- which(doubtful[cell])
+  rows <- rows[!duplicated(cell[rows] + as.double(cells) * unit[rows])]
+  ifelse(doubtful, tabulate(cell[rows], cells), counts)
+}
+
 is_two_valued <- function(x) {
   !is.matrix(x) && (length(x) < 1000 || length(unique(x[1:20])) <= 2) && length(unique(x)) == 2
 }
@@ -37,29 +59,36 @@ report_thin_profiles <- function(fit, j) {
   stage <- fit$stages[[j]]
   thin <- stage$thin[stage$thin$count < 5, ]
   if (NROW(thin) > 0) {
-    noun <- paste0(if (!is.null(fit$censoring$weight)) "uncensored ", row_noun(fit))
+    unit <- thin_units(fit$input$cluster, fit$visits)$noun
+    noun <- paste0(if (!is.null(fit$censoring$weight) && unit == "patient") "uncensored ", unit)
     among <- ifelse(thin$profile == "everyone", "", paste0(" among those with ", thin$profile))
     found <- paste0(show_count(thin$count, noun), " with ", stage$name, " = ", thin$arm, among)
     warn_pats(
       "thin",
       paste0(
-        at(j, if (is.null(stage$terms$tailor)) "blip" else "tailor"), "an effect rests on under five patients in an ",
-        "arm: ", listing(found, most = 4), ". Neither it nor its interval can be trusted."
+        at(j, if (is.null(stage$terms$tailor)) "blip" else "tailor"), "an effect rests on under five ", unit,
+        "s in an arm: ", listing(found, most = 4), ". Neither it nor its interval can be trusted."
       ),
       "Merge that profile with another, or leave the term out."
     )
   }
 }
 
+show_units <- function(fit) {
+  show_count(unit_count(fit), if (is_clustered(fit)) "cluster" else "patient")
+}
+
 report_variance <- function(fit) {
   clusters <- if (is.null(fit$input$cluster)) Inf else unit_count(fit)
+  where <- at(NULL, if (is_clustered(fit)) "cluster" else "visits")
   if (clusters < 10 && is.null(fit$learnt)) {
     warn_pats(
-      "few_clusters",
-      paste0(at(NULL, "cluster"), "there are only ", clusters, " clusters, too few to estimate a variance well."),
+      "few_clusters", paste0(where, "there are only ", show_units(fit), ", too few to estimate a variance well."),
       c(
         "Keep to the jackknife, whose t intervals allow for that but are wide and vary much.",
-        "If these clusters are the only ones of interest, enter them as a factor in the formulas instead."
+        if (is_clustered(fit)) {
+          "If these clusters are the only ones of interest, enter them as a factor in the formulas instead."
+        }
       )
     )
   } else if (!is.null(fit$learnt) && is.finite(fit$variance$df)) {
@@ -67,7 +96,7 @@ report_variance <- function(fit) {
   } else if (clusters < 30 && fit$variance$type == "sandwich") {
     warn_pats(
       "few_clusters",
-      paste0(at(NULL, "cluster"), "with ", clusters, " clusters the sandwich's intervals are too narrow."),
+      paste0(where, "with ", show_units(fit), " the sandwich's intervals are too narrow."),
       paste0(if (is.null(fit$learnt)) "Set" else "Use `pats_aipw_dwols()` with", " `variance = \"jackknife\"`.")
     )
   }
@@ -100,7 +129,7 @@ report_bootstrap_clusters <- function(fit) {
   if (!is.null(fit$input$cluster) && unit_count(fit) < 30) {
     warn_pats(
       "few_clusters",
-      paste0("A bootstrap of only ", unit_count(fit), " clusters gives intervals that are too narrow."),
+      paste0("A bootstrap of only ", show_units(fit), " gives intervals that are too narrow."),
       "Use the jackknife: `confint(fit, type = \"jackknife\")`."
     )
   }

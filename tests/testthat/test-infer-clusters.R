@@ -17,7 +17,8 @@ test_that("a cross-fitted variance is that of leaving each clinic's scores out",
   expect_match(summary(fit)$notes[1], paste(df, "degrees of freedom"))
   plain <- crossfit(adjust = FALSE)
   expect_true(all(diag(vcov(plain)) < diag(vcov(fit))) && summary(plain)$df == Inf)
-  expect_warning(crossfit(~ I(clinic <= 2)), "effectively", class = "pats_warning_few_clusters")
+  expect_warning(crossfit(~ I(clinic <= 2)), "effectively", class = "pats_warning_few_clusters") |>
+    expect_warning("2 clusters with A = 0", class = "pats_warning_thin")
 })
 
 test_that("so is a value's, and a selection's", {

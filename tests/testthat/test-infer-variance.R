@@ -39,6 +39,35 @@ test_that("few clusters are named", {
   expect_report(pats_bootstrap(fit_with(clinic(), cluster = rep(1:20, 15)), 20), "pats_warning_few_clusters")
 })
 
+test_that("an effect that few patients or clusters carry is not trusted for their many rows", {
+  skip_on_cran()
+  withr::local_seed(1)
+  d <- data.frame(id = rep(1:150, each = 30), visit = 1:30, x = rnorm(4500), a = 0:1)[sample(4500), ]
+  d$a <- ave(d$a, d$id, FUN = sample)
+  d$y <- d$a + rnorm(4500)
+  fit <- function(few, ...) pats_ce_dwols(y, a ~ x, ~ x + rare, ~ x + rare, ~rare, transform(d, rare = id <= few), ...)
+  visits <- by_visit(id, visit, shared = TRUE, total = "sum")
+  expect_warning(fit(3, visits = visits), "3 patients with a = 0 among", class = "pats_warning_thin")
+  expect_warning(fit(3, cluster = id), "3 clusters with a = 0 among", class = "pats_warning_thin")
+  expect_warning(fit(8, visits = visits, cluster = (id + 1) %/% 2), "4 clusters", class = "pats_warning_thin")
+  for (few in 9:10) {
+    expected <- if (few < 10) "jackknife" else "sandwich"
+    expect_equal(expect_silent(fit(few, visits = visits))$variance$type, expected)
+    expect_equal(expect_silent(fit(few, cluster = id))$variance$type, expected)
+  }
+  expect_warning(pats_ce_dwols(y, a ~ x, ~x, ~x, ~1, d, visits = visits, subset = id <= 8), "only 8 patients")
+})
+
+test_that("units are counted as plain R counts them, up to ten", {
+  withr::local_seed(1)
+  for (k in 1:50) {
+    cell <- sample(6, 300, TRUE, runif(6)^4)
+    unit <- sample(40, 300, TRUE, runif(40)^8)
+    expected <- vapply(1:7, function(own) length(unique(unit[cell == own])), numeric(1))
+    expect_equal(pmin(count_units(cell, 7, unit), 10), pmin(expected, 10))
+  }
+})
+
 test_that("a large sample keeps the sandwich only if each arm's weighted patients count for 50", {
   withr::local_seed(1)
   keeps_sandwich <- function(arm, weights = NULL) {
