@@ -22,8 +22,13 @@ new_stage <- function(study, j, options, known) {
   data <- lapply(study$columns, take_rows, among)
   treatment <- take_rows(given$treatment$value, eligible)
   if (length(rows) == 0) {
+    remedy <- if (is_widened(study)) {
+      "that visit out with `subset`; `previous()` will still see it."
+    } else {
+      "the stage out."
+    }
     stop_pats(
-      "empty", paste0(at(j, "eligible"), "no patient is eligible."), "Check the condition, or leave the stage out."
+      "empty", paste0(at(j, "eligible"), "no patient is eligible."), paste("Check the condition, or leave", remedy)
     )
   }
   check_finite(treatment, given$treatment$name, at(j, "treatment"), rows)

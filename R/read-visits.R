@@ -10,7 +10,8 @@
 #'
 #' With `shared = TRUE` the visits have one treatment model, one treatment-free model, one
 #' blip and one rule. [pats_check_blip()] tests whether the blip drifts; if so, put the visit in
-#' `blip`. The patient is the unit of every variance, resample and fold. Sharing is for the CE and
+#' `blip`. Messages and tables call all the visits stage 1. The patient is the unit of every variance, resample
+#' and fold. Sharing is for the CE and
 #' the fully adaptive estimators, two treatments or arms, and rules that are lines. It has no `target`,
 #' means or sensitivity analysis.
 #'
@@ -22,7 +23,8 @@
 #' For survival, give `outcome = Surv(start, stop, event)`, or `Surv(time, event)` and the time of each
 #' visit as `start = ~ day` in the `censoring`. Time runs from each patient's first visit, and visits from
 #' the horizon on are ignored. For drop-out, a patient has left if their outcome is missing; or, from
-#' that visit on, if a treatment is.
+#' that visit on, if a treatment is. Without `shared`, leaving after a visit that is not `eligible` is
+#' modelled by the covariates of the patient's last decision.
 #'
 #' A shared fit takes [censoring_weights()] or [dropout_weights()], with one model for all the spells
 #' between visits. Each spell is timed from its own start, so put the visit in that formula if

@@ -7,7 +7,7 @@ report_censoring <- function(fit, study) {
   spells <- fit$input$censoring$spells
   Map(function(report, spell) {
     # The user wrote no formula for these patients.
-    unasked <- if (!is.null(spell$default) || isTRUE(spell$decided < spell$stage)) report$collinear
+    unasked <- if (!is.null(spell$default) || isTRUE(spell$decided < spell$stage || spell$visit == 0)) report$collinear
     report_model(report, at_censoring(fit, spell$stage), unasked)
   }, fit$censoring$reports, spells)
   report_censoring_weights(take_rows(staying_weights(fit, 1), patient_rows(fit)), augmented_advice(fit))
@@ -59,14 +59,14 @@ censoring_arguments <- function(fit, written) {
 report_staying <- function(fit, study) {
   spells <- fit$input$censoring$spells
   horizon <- fit$censoring$horizon
-  for (k in seq_along(spells)) {
-    chance <- chance_of_finishing(fit, k)
-    if (mean(chance < 0.02) >= 0.01) {
+  for (own in split(seq_along(spells), vapply(spells, `[[`, numeric(1), "stage"))) {
+    unlikely <- lapply(own, function(k) chance_of_finishing(fit, k) < 0.02)
+    if (any(vapply(unlikely, mean, numeric(1)) >= 0.01)) {
       warn_pats(
         "censoring_weights",
         paste0(
-          at_censoring(fit, spells[[k]]$stage), "the chance of staying observed is under 2% for ",
-          show_count(sum(chance < 0.02), row_noun(fit)), ", so almost nobody can stand in for them."
+          at_censoring(fit, spells[[own[1]]]$stage), "the chance of staying observed is under 2% for ",
+          show_count(sum(unlist(unlikely)), row_noun(fit)), ", so almost nobody can stand in for them."
         ),
         c(
           if (is.null(horizon)) "Leave out the kind of patient who never stays." else "Choose an earlier `horizon`.",

@@ -150,6 +150,36 @@ test_that("results come back as long rows", {
   expect_error(predict(fit, late["symptom"]), "`id`", class = "pats_error_unknown_column")
 })
 
+test_that("a visit at which nobody is eligible can be left out, as its error says", {
+  skip_on_cran()
+  set.seed(7)
+  model <- three_visits()
+  model$treatment <- A ~ lab + previous(A)
+  model$eligible <- ~ visit > 1
+  expect_error(fit_with(model), "that visit out with `subset`", class = "pats_error_empty")
+  fit <- fit_with(model, subset = ~ visit > 1)
+  second <- model$data[model$data$visit == 2, ]
+  expected <- fitted(glm(A ~ lab + before, binomial, second, epsilon = 1e-13))
+  expect_within(fit$stages[[1]]$propensity, expected, 1e-8)
+})
+
+test_that("where treatment starts once, drop-out warns once a stage, and not of the ineligible's constant terms", {
+  skip_on_cran()
+  set.seed(8)
+  d <- data.frame(id = rep(1:1500, each = 4), visit = 1:4, x = rep(rnorm(1500), each = 4))
+  d$A <- ave(rbinom(6000, 1, 0.25), d$id, FUN = cummax)
+  d$Y <- ave(d$A + rnorm(6000), d$id)
+  leaves <- rbinom(6000, 1, ifelse(d$visit == 4, plogis(4 * d$x - 2), 0.1))
+  d$Y[ave(leaves, d$id, FUN = sum) > 0] <- NA
+  d <- d[ave(leaves, d$id, FUN = cumsum) - leaves == 0, ]
+  said <- capture_warnings(suppressMessages(pats_ce_dwols(
+    Y, A ~ x, ~x, ~x, ~x, d,
+    visits = by_visit(id, visit), subset = visit > 1, eligible = previous(A) == 0, censoring = dropout_weights(~ A + x)
+  )))
+  expect_length(grep("under 2%", said), 1)
+  expect_length(grep("dropped", said), 0)
+})
+
 test_that("a sparse stage suggests sharing, and a skipped visit is pointed out", {
   skip_on_cran()
   set.seed(7)
