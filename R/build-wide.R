@@ -92,27 +92,3 @@ report_constants <- function(constants, previous) {
     inform_pats("constant", paste0(at(NULL, "visits"), "left out where everyone has the same value: ", found, "."))
   }
 }
-
-# Runs `code`, adding to what is said of a stage with too few patients.
-with_sparse_advice <- function(study, code) {
-  if (is.null(study$visits$index)) {
-    return(code)
-  }
-  advice <- paste(
-    "If too few patients have that visit, `shared = TRUE` in `by_visit()` pools them all,",
-    "and `eligible` can leave the late ones to usual care."
-  )
-  advised <- FALSE
-  withCallingHandlers(
-    code,
-    pats_error = function(e) {
-      if (grepl("^Stage ([2-9]|[1-9][0-9])", e$problem)) {
-        stop_pats(sub("^pats_error_", "", class(e)[1]), e$problem, c(e$remedy, advice))
-      }
-    },
-    pats_warning_thin = function(w) {
-      if (!advised) inform_pats("sparse", advice)
-      advised <<- TRUE
-    }
-  )
-}

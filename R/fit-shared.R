@@ -67,24 +67,6 @@ fitted_visits <- function(study, estimate = NULL) {
   ))
 }
 
-# The rounds can end by going to and fro between rules that are nearly the same.
-report_cycle <- function(fit) {
-  if (!is_shared(fit)) {
-    return(invisible())
-  }
-  moved <- apply(fit$visits$cycle, 1, function(x) diff(range(x))) / sqrt(diag(fit$variance$covariance))
-  if (any(moved > 0.25, na.rm = TRUE)) {
-    warn_pats(
-      "cycle",
-      paste0(
-        "The shared rule does not settle: from round to round, ", backticked(names(fit$coefficients)[which.max(moved)]),
-        " moves by ", signif(max(moved, na.rm = TRUE), 2), " standard errors. The last round is reported."
-      ),
-      "The treatments are close for many visits. Tailor on fewer variables, and use `pats_bootstrap()` for intervals."
-    )
-  }
-}
-
 steepest_feedback <- function(fit) {
   slopes <- fit$visits$feedback$slopes
   if (all(is.finite(slopes))) max(Re(eigen(slopes, only.values = TRUE)$values)) else Inf
@@ -98,20 +80,6 @@ with_feedback <- function(replicates, fit) {
   own <- fit$visits$feedback
   moved <- backsolve(own$basis, t(replicates) - fit$coefficients)
   t(fit$coefficients + own$basis %*% solve(diag(nrow(moved)) - t(own$slopes), moved))
-}
-
-# The variances allow for the rule's effect on its own estimates, as a slope. That will not do for a steep one.
-report_feedback <- function(fit) {
-  if (is_shared(fit) && steepest_feedback(fit) > 0.5) {
-    warn_pats(
-      "feedback",
-      paste(
-        "The shared blip depends strongly on the rule that later visits follow, so another rule may suit the data",
-        "as well, and the intervals may be wrong."
-      ),
-      "Use `pats_bootstrap()`, and compare the rule with its rivals by `pats_value()`."
-    )
-  }
 }
 
 # One row for each patient; NULL if every row is one.

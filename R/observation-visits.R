@@ -24,7 +24,7 @@ stacked_spells <- function(study, censoring, known) {
   layout <- study$visits
   stage <- study$stages[[1]]
   live <- layout$by_row$live
-  following <- replace(layout$order, layout$order, c(layout$order[-1], NA))
+  following <- unsorted(c(layout$order[-1], NA), layout$order)
   continues <- (!layout$first[following] & live[following]) %in% TRUE
   stayed <- continues | study$known
   if (is.null(censoring$horizon)) {

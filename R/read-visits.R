@@ -168,7 +168,7 @@ last_rows <- function(layout) {
 running_count <- function(layout, counted = TRUE) {
   counted <- rep_len(counted, length(layout$order))[layout$order]
   total <- cumsum(counted)
-  replace(total, layout$order, total) - (total - counted)[layout$first[layout$order]][layout$patient]
+  unsorted(total, layout$order) - (total - counted)[layout$first[layout$order]][layout$patient]
 }
 
 # As in "patient 7 at visit 3".

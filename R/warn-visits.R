@@ -1,4 +1,60 @@
-# Warnings about a treatment that is carried over from visit to visit.
+# Warnings about a fit of visits.
+
+# Runs `code`, adding to what is said of a stage with too few patients.
+with_sparse_advice <- function(study, code) {
+  if (!is_widened(study)) {
+    return(code)
+  }
+  advice <- paste(
+    "If too few patients have that visit, `shared = TRUE` in `by_visit()` pools them all,",
+    "and `eligible` can leave the late ones to usual care."
+  )
+  advised <- FALSE
+  withCallingHandlers(
+    code,
+    pats_error = function(e) {
+      if (grepl("^Stage ([2-9]|[1-9][0-9])", e$problem)) {
+        stop_pats(sub("^pats_error_", "", class(e)[1]), e$problem, c(e$remedy, advice))
+      }
+    },
+    pats_warning_thin = function(w) {
+      if (!advised) inform_pats("sparse", advice)
+      advised <<- TRUE
+    }
+  )
+}
+
+# The rounds can end by going to and fro between rules that are nearly the same.
+report_cycle <- function(fit) {
+  if (!is_shared(fit)) {
+    return(invisible())
+  }
+  moved <- apply(fit$visits$cycle, 1, function(x) diff(range(x))) / sqrt(diag(fit$variance$covariance))
+  if (any(moved > 0.25, na.rm = TRUE)) {
+    warn_pats(
+      "cycle",
+      paste0(
+        "The shared rule does not settle: from round to round, ", backticked(names(fit$coefficients)[which.max(moved)]),
+        " moves by ", signif(max(moved, na.rm = TRUE), 2), " standard errors. The last round is reported."
+      ),
+      "The treatments are close for many visits. Tailor on fewer variables, and use `pats_bootstrap()` for intervals."
+    )
+  }
+}
+
+# The variances allow for the rule's effect on its own estimates, as a slope. That will not do for a steep one.
+report_feedback <- function(fit) {
+  if (is_shared(fit) && steepest_feedback(fit) > 0.5) {
+    warn_pats(
+      "feedback",
+      paste(
+        "The shared blip depends strongly on the rule that later visits follow, so another rule may suit the data",
+        "as well, and the intervals may be wrong."
+      ),
+      "Use `pats_bootstrap()`, and compare the rule with its rivals by `pats_value()`."
+    )
+  }
+}
 
 # Says so once: a treatment that is not really decided afresh, or else models that forget the last one.
 report_carry_over <- function(fit) {

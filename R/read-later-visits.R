@@ -1,0 +1,73 @@
+# Later data with a row for each visit: each row's stage, and the columns of previous().
+
+# The stage of each row of `newdata`.
+stages_in <- function(fit, newdata, where = at(NULL, "newdata")) {
+  schedule <- fit$visits$schedule
+  stage <- if (is.null(schedule)) {
+    layout <- layout_in(fit, newdata)
+    running_count(layout) * ifelse(starts_late(fit, layout)[first_rows(layout)][layout$patient], NA, 1)
+  } else {
+    check_has_columns(fit$visits$visit, newdata, "each row's visit, or give a `stage`")
+    visit <- eval(fit$visits$visit[[2]], newdata, environment(fit$visits$visit))
+    match(as_fitted(visit, schedule, fit$visits$labels[["visit"]], where), schedule)
+  }
+  beyond <- which(!stage %in% seq_along(fit$stages))
+  if (length(beyond) > 0) {
+    warn_pats(
+      "visits", paste0(where, "the fit has no stage for the visit in ", show_rows(beyond), ", so the result is NA."),
+      "Give each patient's rows from their first visit on. A fit with `shared = TRUE` has a rule for any visit."
+    )
+  }
+  stage
+}
+
+check_has_columns <- function(formula, newdata, wanted) {
+  absent <- Filter(function(name) !exists(name, environment(formula), inherits = FALSE), all.vars(formula))
+  absent <- setdiff(absent, names(newdata))
+  if (length(absent) > 0) {
+    problem <- paste0(at(NULL, "newdata"), "it has no column ", show_names(absent, last = "or"), ".")
+    stop_pats("unknown_column", problem, paste0("It needs ", wanted, "."))
+  }
+}
+
+layout_in <- function(fit, newdata, wanted = "each patient's rows, or give a `stage`") {
+  lapply(fit$visits[c("id", "visit")], check_has_columns, newdata, wanted)
+  read_layout(fit$visits, newdata, at(NULL, "newdata"))
+}
+
+# The rows that are a patient's first here, though everyone's first visit was another.
+starts_late <- function(fit, layout) {
+  opening <- fit$visits$opening
+  layout$first & if (is.null(opening)) FALSE else layout$by_row$visit > opening
+}
+
+# `newdata`, with those of the `wanted` columns that previous() makes, unless it has them.
+with_previous <- function(fit, newdata, wanted) {
+  sources <- fit$visits$previous[setdiff(intersect(wanted, names(fit$visits$previous)), names(newdata))]
+  if (length(sources) == 0 || nrow(newdata) == 0) {
+    return(with_columns(newdata, lapply(fit$columns[names(sources)], `[`, 0)))
+  }
+  wanted <- paste("each patient's rows, or a column called", show_names(names(sources)))
+  layout <- layout_in(fit, newdata, wanted)
+  lapply(sources, check_has_columns, newdata, wanted)
+  late <- which(starts_late(fit, layout))
+  if (length(late) > 0) {
+    problem <- paste0(at(NULL, "newdata"), "no earlier row is given for ", name_visits(layout, late))
+    warn_pats("visits", paste0(problem, ", so the result is NA."), paste0("It needs ", wanted, "."))
+  }
+  data <- read_later(fit, newdata[intersect(names(newdata), unlist(lapply(sources, all.vars)))], at(NULL, "newdata"))
+  # Text gets the fit's levels, so that the first is the same.
+  for (name in names(Filter(is.character, data))) {
+    data[[name]] <- factor(data[[name]], union(levels(factor(reader_of(fit)$columns[[name]])), data[[name]]))
+  }
+  with_columns(newdata, previous_columns(sources, data, replace(layout$by_row$before, late, NA)))
+}
+
+# For the fit's own rows, the columns of previous() that a formula names, beyond those `known`.
+own_previous <- function(fit, formula, columns, known = names(columns)) {
+  sources <- previous_sources(list(formula), names(columns))
+  sources <- sources[setdiff(names(sources), known)]
+  if (length(sources) > 0) {
+    previous_columns(sources, as_frame(columns, length(long_rows(fit))), fit$visits$by_row$before)
+  }
+}
