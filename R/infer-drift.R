@@ -11,7 +11,7 @@ check_drift <- function(fit) {
   both <- qr(at_stage(as_matrix(c(own$blip, drifting)), stage))
   drifting <- drifting[sort(setdiff(both$pivot[seq_len(both$rank)], seq_along(own$blip))) - length(own$blip)]
   label <- if (is.numeric(visit)) fit$visits$labels[["visit"]] else "visit number"
-  test <- c(NA, 0, NA)
+  test <- test_row(NA_real_, 0L, Inf, NA_real_)
   estimates <- NULL
   if (length(drifting) > 0) {
     names(drifting) <- sub("^[(]Intercept[)]:", "", paste0(names(drifting), ":", label))
@@ -22,15 +22,20 @@ check_drift <- function(fit) {
     drift <- refit$coefficients[[1]][tested]
     covariance <- refit$covariance[tested, tested, drop = FALSE]
     error <- sqrt(diag(covariance))
-    statistic <- sum(drift / error * solve(stats::cov2cor(covariance), drift / error))
-    test <- c(
-      statistic, sum(tested), stats::pf(statistic / sum(tested), sum(tested), fit$variance$df, lower.tail = FALSE)
-    )
+    spread <- list(df = fit$variance$df, clustered = TRUE, units = unit_count(fit))
+    test <- wald_test(drift / error, stats::cov2cor(covariance), spread, 1e-9)
+    if (is.na(test$p.value)) {
+      stop_pats(
+        "inestimable",
+        paste0(show_units(fit), " are too few to test the drift of ", show_count(sum(tested), "term"), "."),
+        "Use fewer terms in `blip`."
+      )
+    }
     terms <- blip_names(part_designs(own, "blip"), own$labels)[tested]
     estimates <- data.frame(term = terms, estimate = drift, std.error = error)
   }
   structure(
-    data.frame(stage = 1L, statistic = test[1], df = test[2], p.value = test[3]),
+    data.frame(stage = 1L, test[c("statistic", "df", "p.value")]),
     class = c("pats_drift_check", "pats_blip_check", "data.frame"), estimates = estimates,
     visit = label, counted = !is.numeric(visit)
   )

@@ -180,6 +180,16 @@ test_that("the drift test finds a drift, and its remedy leaves none", {
   expect_output(print(pats_check_blip(quietly(update(fit, blip = ~ . * factor(visit))))), "no drift to test")
 })
 
+test_that("with few patients the drift test is Hotelling's, or is refused", {
+  skip_on_cran()
+  set.seed(6)
+  model <- visits_model(15, 30)
+  check <- pats_check_blip(fit_with(model))
+  expect_equal(check$p.value, pf(check$statistic * (15 - 3) / (3 * 14), 3, 15 - 3, lower.tail = FALSE))
+  few <- fit_with(model, subset = ~ id <= 4)
+  expect_error(pats_check_blip(few), "4 patients are too few", class = "pats_error_inestimable")
+})
+
 test_that("a shared fit prints, plots and keeps clusters whole", {
   skip_on_cran()
   set.seed(7)
