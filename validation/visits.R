@@ -58,26 +58,54 @@ studies <- list(
   survival = dying
 )
 
+# The error in the value of the fitted rule. Then whether it is covered, and its gains over treating always and never.
+valued <- function(fit, true_value) {
+  value <- quiet(pats_value(fit))
+  truth <- true_value(coef(fit))
+  gains <- truth - c(true_value(c(1, 0)), true_value(c(-1, 0)))
+  c(
+    value$estimate[1] - truth, between(truth, value$conf.low[1], value$conf.high[1]),
+    between(gains, value$difference.low[3:4] - 1e-12, value$difference.high[3:4] + 1e-12)
+  )
+}
+
 result <- over(list(study = names(studies)), function(study) {
   own <- studies[[study]]
   draws <- repeated(sets, 0, function() {
     model <- own$draw()
     fits <- lapply(c(pats_ce_dwols, pats_ce_gest), function(estimator) quiet(do.call(estimator, model)))
-    value <- quiet(pats_value(fits[[1]]))[1, ]
-    truth <- own$value(coef(fits[[1]]))
+    value <- valued(fits[[1]], own$value)
     c(
-      sapply(fits, coef) - own$truth, value$estimate - truth, sapply(fits, covers, own$truth),
-      between(truth, value$conf.low, value$conf.high), pats_check_blip(fits[[1]])$p.value < 0.05
+      sapply(fits, coef) - own$truth, value[1], sapply(fits, covers, own$truth), value[-1],
+      pats_check_blip(fits[[1]])$p.value < 0.05
     )
   })
   spread <- apply(draws[, 1:5], 2, sd)
+  percent <- 100 * unname(colMeans(draws))
   data.frame(
     method = rep(c("ce_dwols", "ce_gest", "ce_dwols"), c(2, 2, 1)), term = c(rep(c("A", "A:symptom"), 2), "value"),
-    bias = colMeans(draws[, 1:5]), mcse = spread / sqrt(sets), sd = spread, coverage = 100 * colMeans(draws[, 6:10]),
-    drift_rejected = 100 * mean(draws[, 11])
+    bias = colMeans(draws[, 1:5]), mcse = spread / sqrt(sets), sd = spread, coverage = percent[6:10],
+    over_everyone = percent[11], over_no_one = percent[12], drift_rejected = percent[13]
   )
 })
 store(result, "visits")
+
+# With only a `share` of every effect, the rule is mostly noise.
+weak <- over(list(share = c(0, 0.3)), function(share) {
+  untreated <- true_value(c(-1, 0), 12)
+  draws <- repeated(sets, 0, function() {
+    model <- studies[["12 visits, treatment-free wrong"]]$draw()
+    effects <- with(model$data, ave(A * (0.2 + 0.3 * symptom + 0.5 * lab) - 0.16 * before, id, FUN = sum))
+    model$data$Y <- model$data$Y - (1 - share) * effects
+    valued(quiet(do.call(pats_ce_dwols, model)), function(b) untreated + share * (true_value(b, 12) - untreated))
+  })
+  percent <- 100 * unname(colMeans(draws))
+  data.frame(
+    bias = mean(draws[, 1]), mcse = sd(draws[, 1]) / sqrt(sets), coverage = percent[2], over_everyone = percent[3],
+    over_no_one = percent[4]
+  )
+})
+store(weak, "visits-weak")
 
 # So few patients get the jackknife.
 few <- continuing(12, "treatment", 60)
@@ -101,6 +129,8 @@ store(power, "drift")
 estimates <- result[result$term != "value", ]
 require_that(abs(estimates$bias) <= 3 * estimates$mcse, "each coefficient's bias is within three Monte Carlo errors")
 require_that(between(result$coverage, 93, 97), "the coefficients and the value cover 93 to 97%")
+require_that(unlist(result[c("over_everyone", "over_no_one")]) >= 92, "the rule's gains are covered at least 92%")
+require_that(unlist(weak[c("coverage", "over_everyone", "over_no_one")]) >= 93, "with little or no effect, 93%")
 require_that(few$coverage >= 91, "with 60 patients the coefficients cover at least 91%")
 require_that(between(result$drift_rejected, 3, 7), "with no drift, its test rejects 3 to 7% of the time")
 require_that(power$rejected[power$patients == 3000] >= 80, "it finds a doubled effect in 80% of studies of 3,000")
