@@ -98,6 +98,24 @@ check_levels <- function(x, name, where) {
   }
 }
 
+# The labels of patients or clusters. Inner spaces count, as in paste(site, id).
+check_distinct_labels <- function(x, name, where, units) {
+  if (!is_text(x)) {
+    return(invisible())
+  }
+  values <- as.character(unique(x))
+  values <- enc2utf8(values[!is.na(values) & validEnc(values)])
+  key <- tolower(trimws(values, whitespace = "[\\h\\v]"))
+  alike <- which(key %in% key[duplicated(key)])
+  if (length(alike) > 0) {
+    shown <- show_values(values[alike[order(match(key[alike], key))]])
+    warn_pats(
+      "levels", paste0(where, backticked(name), " has labels that differ only by case or outer spaces: ", shown, "."),
+      paste0("They are read as different ", units, ". If they are the same, use `toupper(trimws(", name, "))`.")
+    )
+  }
+}
+
 reads_as_text <- function(call, values) {
   against_text <- any(vapply(operands(call), function(x) is.character(x) || rlang::is_call(x, "c"), logical(1)))
   if (rlang::is_call(call, c("==", "!=", "%in%"))) {

@@ -93,6 +93,7 @@ long_outcome <- function(study, censoring) {
     return(study)
   }
   last <- last_rows(layout)
+  report_repeated_total(study, last)
   total <- if (layout$total == "last") study$outcome[last] else c(rowsum(study$outcome, layout$patient))
   # If the last row holds no decision, the earlier measurements came before the outcome.
   if (layout$total == "last" && !any((study$stages[[1]]$eligible[last] %||% TRUE) & !is.na(total), na.rm = TRUE)) {

@@ -95,7 +95,11 @@ read_cluster <- function(cluster, rows) {
   if (!is.null(cluster$value)) {
     check_length(cluster$value, "cluster", rows)
     value <- plain_column(cluster$value, cluster$label, at(NULL, "cluster"))
-    if (NCOL(value) == 1) value else stop_argument("cluster", "one column", cluster$value)
+    if (NCOL(value) != 1) {
+      stop_argument("cluster", "one column", cluster$value)
+    }
+    check_distinct_labels(value, cluster$label, at(NULL, "cluster"), "clusters")
+    value
   }
 }
 

@@ -98,7 +98,8 @@ read_layout <- function(visits, data, where = at(NULL, "visits")) {
   layout[c("id", "visit")] <- Map(function(own, formula) {
     if (own$label %in% names(data)) rlang::new_formula(NULL, as.symbol(own$label), baseenv()) else formula
   }, given, seal_call(visits[c("id", "visit")], names(data)))
-  check_labelled(layout, where)
+  check_patient_labels(layout, where)
+  check_visit_labels(layout, where)
   order <- order(by_row$id, by_row$visit, method = "radix")
   layout$by_row$place <- unsorted(seq_along(order), order)
   layout <- arranged(layout, order)
@@ -110,27 +111,6 @@ read_layout <- function(visits, data, where = at(NULL, "visits")) {
     "Keep one row for each patient and visit. If each site numbers its own patients, use `paste(site, id)`."
   )
   layout
-}
-
-check_labelled <- function(layout, where) {
-  visit <- layout$by_row$visit
-  labels <- backticked(layout$labels)
-  if (is_text(visit) && !is.ordered(visit)) {
-    stop_pats(
-      "visits", paste0(where, labels[2], " is text, whose order need not be that of time."),
-      "Make it numbers, dates with `as.Date()`, or an ordered factor with its levels in the order of the visits."
-    )
-  }
-  id <- layout$by_row$id
-  nameless <- if (anyNA(id) || is_text(id)) which(is.na(id) | id %in% "")
-  if (length(nameless) > 0) {
-    problem <- paste0(where, labels[1], " is missing in ", show_rows(nameless), ".")
-    stop_pats("visits", problem, "Say whose visits those are, or remove them from `data`.")
-  }
-  refuse_visits(
-    layout, if (anyNA(visit)) which(is.na(visit)), where, paste(labels[2], "is missing"),
-    "Say when those visits were, or remove them from `data`."
-  )
 }
 
 # Adds the `order` of the rows, and for each whether it is its patient's `first`, and that `patient`'s number.

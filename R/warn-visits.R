@@ -24,6 +24,24 @@ with_sparse_advice <- function(study, code) {
   )
 }
 
+# An outcome that is the patient's already would be multiplied by their number of visits. `last` are their last rows.
+report_repeated_total <- function(study, last) {
+  layout <- study$visits
+  if (layout$total != "sum") {
+    return(invisible())
+  }
+  own <- study$outcome[last][layout$patient]
+  if (all(study$outcome == own, na.rm = TRUE) && sum(study$outcome[!layout$first] != 0, na.rm = TRUE) >= 20) {
+    warn_pats(
+      "visits",
+      paste0(
+        at(NULL, "outcome"), backticked(study$outcome_label), " never changes within a patient, yet it is summed."
+      ),
+      "If it is the patient's outcome already, leave `total` out of `by_visit()`."
+    )
+  }
+}
+
 # The rounds can end by going to and fro between rules that are nearly the same.
 report_cycle <- function(fit) {
   if (!is_shared(fit)) {

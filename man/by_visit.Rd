@@ -37,7 +37,8 @@ stage, as \code{previous(x)} is at the first, is left out there.
 
 With \code{shared = TRUE} the visits have one treatment model, one treatment-free model, one
 blip and one rule. \code{\link[=pats_check_blip]{pats_check_blip()}} tests whether the blip drifts; if so, put the visit in
-\code{blip}. The patient is the unit of every variance, resample and fold. Sharing is for the CE and
+\code{blip}. Messages and tables call all the visits stage 1. The patient is the unit of every variance, resample
+and fold. Sharing is for the CE and
 the fully adaptive estimators, two treatments or arms, and rules that are lines. It has no \code{target},
 means or sensitivity analysis.
 
@@ -50,7 +51,8 @@ picks any, so a baseline row can serve the first visit and then be left out.
 For survival, give \code{outcome = Surv(start, stop, event)}, or \code{Surv(time, event)} and the time of each
 visit as \code{start = ~ day} in the \code{censoring}. Time runs from each patient's first visit, and visits from
 the horizon on are ignored. For drop-out, a patient has left if their outcome is missing; or, from
-that visit on, if a treatment is.
+that visit on, if a treatment is. Without \code{shared}, leaving after a visit that is not \code{eligible} is
+modelled by the covariates of the patient's last decision.
 
 A shared fit takes \code{\link[=censoring_weights]{censoring_weights()}} or \code{\link[=dropout_weights]{dropout_weights()}}, with one model for all the spells
 between visits. Each spell is timed from its own start, so put the visit in that formula if

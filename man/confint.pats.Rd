@@ -47,7 +47,7 @@ Satterthwaite's degrees of freedom for those patients.
 
 \code{variance = "auto"} takes the sandwich if there are at least 1,000 patients
 (or 500, in effectively 100 clusters), and each stage has 20 patients for each
-coefficient, an effective 50 in each arm, and 10 in each arm of each
+coefficient, an effective 50 in each arm, and 10 patients and clusters in each arm of each
 tailoring profile. For a dose it needs 200 of those degrees of freedom.
 Otherwise it takes the jackknife. With under five patients
 for each of the \code{p} coefficients of an outcome model, and no clusters, that is

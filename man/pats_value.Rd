@@ -89,7 +89,8 @@ Standard errors come from the spread of the scores, and honour \code{weights} an
 \code{cluster}. That spread misses the noise in a rule on which the folds disagree,
 as when treatment does nothing. So two terms join its standard error, in
 quadrature: the gap between its cross-fitted and plug-in values, and the value
-that it would lose if its blips moved by their own sampling error. Intervals
+that it would lose if its blips moved by their own sampling error. For a rule that
+visits share, its value takes only the larger of the two, and its differences both. Intervals
 use t quantiles if the fit's do. With effectively under 100 clusters, each one's influence is
 corrected for its share of the weight, and the degrees of freedom are Satterthwaite's.
 The value of a binary outcome has Wilson's interval, as in \code{\link[=pats_effects]{pats_effects()}}.

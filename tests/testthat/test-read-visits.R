@@ -76,6 +76,40 @@ test_that("bad rows are refused, with their patient", {
   expect_error(by_visit(id), "`visit` must be given", class = "pats_error_argument")
 })
 
+test_that("a label typed two ways, or a date read without its format, does not pass in silence", {
+  set.seed(4)
+  model <- visits_model(120, 4)
+  expected <- coef(fit_with(model))
+  d <- transform(model$data, id = paste0("p", id), day = format(as.Date("2021-01-01") + 20 * visit, "%d/%m/%Y"))
+  fit <- function(visits, ...) fit_with(model, data = d, visits = visits, quiet = FALSE, ...)
+  expect_error(fit(by_visit(id, as.Date(day), TRUE)), "before the year 1000.*\"p1\"", class = "pats_error_visits")
+  expect_equal(coef(fit(by_visit(id, as.Date(day, "%d/%m/%Y"), TRUE))), expected)
+  d$id[2] <- "P1 "
+  expect_warning(fit(by_visit(id, visit, TRUE)), "\"p1\" and \"P1 \"", class = "pats_warning_levels")
+  expect_equal(coef(expect_silent(fit(by_visit(toupper(trimws(id)), visit, TRUE)))), expected)
+  expect_warning(read_cluster(list(value = factor(d$id), label = "id"), nrow(d)), "different clusters")
+  expect_silent(check_distinct_labels(c("1 11", "11 1", NA, "\xff"), "id", "", "patients"))
+})
+
+test_that("visits that ordered() has sorted as text are pointed out", {
+  layout <- function(visit) read_layout(by_visit(id, visit), data.frame(id = 1, visit = visit))
+  for (visit in list(c("baseline", paste0("V", 1:11)), c("3 months", "12 months"), c("20/01/2021", "03/02/2021"))) {
+    expect_warning(layout(ordered(visit)), "alphabetical order", class = "pats_warning_visits")
+    expect_equal(expect_silent(layout(ordered(visit, visit)))$order, seq_along(visit))
+  }
+  for (visit in list(paste0("V", 1:9), c("day 7", "week 2"), c("early", "late"), c("2021-01-20", "2021-02-03"))) {
+    expect_equal(expect_silent(layout(ordered(visit)))$order, seq_along(visit))
+  }
+})
+
+test_that("an outcome that is a total already is not summed in silence", {
+  set.seed(4)
+  model <- visits_model(120, 4)
+  model$visits <- by_visit(id, visit, TRUE, total = "sum")
+  expect_warning(fit_with(model, quiet = FALSE), "`Y` never changes", class = "pats_warning_visits")
+  expect_silent(fit_with(model, outcome = ~gain, quiet = FALSE))
+})
+
 test_that("bad intervals are refused, with their patient", {
   skip_if_not_installed("survival")
   set.seed(5)
