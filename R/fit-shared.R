@@ -63,7 +63,7 @@ fitted_visits <- function(study, estimate = NULL) {
   opening <- unique(layout$by_row$visit[layout$by_row$before == 0])
   c(kept, list(
     by_row = c(layout$by_row[c("id", "visit")], list(before = before)), opening = if (length(opening) == 1) opening,
-    cycle = estimate$cycle, feedback = estimate$feedback
+    cycle = estimate$cycle, feedback = estimate$feedback, smooth = is_shared(study)
   ))
 }
 
