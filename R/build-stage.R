@@ -2,8 +2,9 @@
 
 new_stages <- function(study, options) {
   built <- stages <- list()
+  unit <- thin_units(cluster_numbers(study), study$visits)$unit
   for (j in seq_along(study$stages)) {
-    built[[j]] <- new_stage(study, j, options, treatment_codings(stages))
+    built[[j]] <- new_stage(study, j, options, treatment_codings(stages), unit)
     stages[[j]] <- built[[j]]$stage
   }
   thresholds <- read_thresholds(options$threshold %||% 0, stages, study$stage_names)
@@ -13,8 +14,8 @@ new_stages <- function(study, options) {
   built
 }
 
-# `known` holds the levels of the earlier stages' treatments.
-new_stage <- function(study, j, options, known) {
+# `known` holds the levels of the earlier stages' treatments, and `unit` is that of thin_units().
+new_stage <- function(study, j, options, known, unit) {
   given <- study$stages[[j]]
   eligible <- if (!all(given$eligible)) given$eligible
   among <- if (is_widened(study)) take_rows(study$visits$index[, j], eligible) else eligible
@@ -66,8 +67,7 @@ new_stage <- function(study, j, options, known) {
   jointly <- built$stage$rule$type == "empirical"
   arms <- kind$arm(at_stage(input$received, stage))
   built$stage$thin <- thin_profiles(
-    built$reported, arms, stage$levels %||% "any dose", informing(study, eligible), jointly,
-    take_rows(thin_units(cluster_numbers(study), study$visits)$unit, eligible)
+    built$reported, arms, stage$levels %||% "any dose", informing(study, eligible), jointly, take_rows(unit, eligible)
   )
   add_blip_terms(built[c("stage", "input")], options)
 }

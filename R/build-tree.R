@@ -45,9 +45,12 @@ read_holdout <- function(holdout, data, rows) {
 
 # Which of a study's patients are held out; NULL if none is to be.
 held_out <- function(study) {
+  if (is.null(study$held %||% study$holdout_share)) {
+    return(NULL)
+  }
   units <- 1 + (cluster_numbers(study) %||% (seq_along(study$rows) - 1))
   if (is.null(study$holdout_share)) {
-    if (!is.null(study$held) && any(study$held != study$held[match(units, units)])) {
+    if (any(study$held != study$held[match(units, units)])) {
       stop_pats("argument", paste0(at(NULL, "holdout"), "it parts a cluster."), "Hold out whole clusters.")
     }
     return(study$held)

@@ -203,11 +203,7 @@ regress_scores <- function(fit, j, differences) {
   input <- fit$input$stages[[j]]
   design <- as_matrix(input$tailor)
   weights <- cohort_weights(fit, j)
-  decomposition <- qr(design * sqrt(weights))
-  if (decomposition$rank < ncol(design)) {
-    columns <- decomposition$pivot[-seq_len(decomposition$rank)]
-    stop_inestimable(list(kind = "collinear", stage = j, model = "tailor", columns = columns), fit$input)
-  }
+  decomposition <- tailor_qr(fit, j, design, weights)
   coefficients <- qr.coef(decomposition, differences * sqrt(weights))
   blip <- design %*% coefficients
   leverage <- (design * weights) %*% chol2inv(qr.R(decomposition))

@@ -47,8 +47,7 @@ relearn_scores <- function(fit, j, outcome) {
   stage <- fit$stages[[j]]
   stream <- private_stream(fit$learnt$seed)
   new_seed <- function() stream(sample.int(.Machine$integer.max, 1))
-  chances <- at_stage(stage$propensity, stage)
-  settings <- c(fit$learnt, list(chances = if (is.matrix(chances)) chances else cbind(1 - chances, chances)))
+  settings <- c(fit$learnt, list(chances = arm_chances(fit, j)))
   splits <- lapply(fit$learnt$splits, at_stage, stage)
   learn_stage(fit, j, at_stage(outcome, stage), splits, new_seed, settings, function() NULL)$scores
 }
@@ -61,11 +60,10 @@ learning_data <- function(fit, j, outcome) {
     safe <- make.names(c("y", "weights", names(columns)), unique = TRUE)[-(1:2)]
     as_frame(stats::setNames(lapply(columns, at_stage, stage), safe), length(outcome))
   }
-  known <- if (!is.null(input$known_propensity)) at_stage(as_matrix(input$known_propensity), stage)
   list(
     outcome = outcome, received = stage_received(fit, j), weights = at_stage(fit$input$weights, stage),
     families = c(treatment = "binomial", outcome = if (all(outcome %in% 0:1)) "binomial" else "gaussian"),
-    arms = arm_labels(fit, j), known = if (!is.null(known)) cbind(1 - rowSums(known), known),
+    arms = arm_labels(fit, j), known = known_chances(fit, j),
     treatment = predictors(input[["treatment"]]), covariates = predictors(c(input$treatment_free, input$blip))
   )
 }

@@ -88,3 +88,18 @@ cap_weights <- function(weights, fit, j) {
   inside <- pmin(cumsum(counts), start + width) - pmax(cumsum(counts) - counts, start)
   pmin(weights, sum((weights[order] * inside)[inside > 0]) / width)
 }
+
+# The propensities of a stage's patients, with a column for each arm.
+arm_chances <- function(fit, j) {
+  chances <- at_stage(fit$stages[[j]]$propensity, fit$stages[[j]])
+  if (is.matrix(chances)) chances else cbind(1 - chances, chances)
+}
+
+# The same for those that were given; NULL if none were.
+known_chances <- function(fit, j) {
+  known <- fit$input$stages[[j]]$known_propensity
+  if (!is.null(known)) {
+    known <- at_stage(as_matrix(known), fit$stages[[j]])
+    cbind(1 - rowSums(known), known)
+  }
+}

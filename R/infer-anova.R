@@ -125,7 +125,7 @@ stage_tests <- function(fit, j) {
 # For each hypothesis, the combinations of a stage's coefficients that it sets to zero.
 stage_contrasts <- function(fit, j) {
   stage <- fit$stages[[j]]
-  if (stage$rule$type == "tree") {
+  if (has_leaves(stage)) {
     parts <- length(fit$input$stages[[j]]$labels)
     leaves <- diag(length(stage$coefficients) / parts)
     steps <- leaves[-1, , drop = FALSE] - leaves[-nrow(leaves), , drop = FALSE]

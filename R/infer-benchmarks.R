@@ -64,11 +64,9 @@ working_variance <- function(fit, j, free, blip, weights) {
 
 # A column for each arm, from its logistic regression against the reference.
 working_chances <- function(fit, j, columns, weights) {
-  stage <- fit$stages[[j]]
-  known <- fit$input$stages[[j]]$known_propensity
+  known <- known_chances(fit, j)
   if (!is.null(known)) {
-    known <- at_stage(as_matrix(known), stage)
-    return(cbind(1 - rowSums(known), known))
+    return(known)
   }
   design <- columns("treatment")
   arms <- arm_indicators(fit, j)

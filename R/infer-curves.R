@@ -94,7 +94,7 @@ survival_scores <- function(fit, alive, fold, policies) {
   if (!engine_of(fit)$refits || has_covariates(fit$input)) {
     return(scores)
   }
-  sweep(scores, 2, folding_noise(fit$input, fold, policies, case_weights(fit)))
+  sweep(scores, 2, folding_noise(fit, fold, policies))
 }
 
 has_covariates <- function(input) {
@@ -108,14 +108,15 @@ has_covariates <- function(input) {
 # Even for treatments that are fixed, the cross-fitted value strays from the whole sample's by a term of
 # order 1/n, since folds do not share the weight equally. With no covariates there is nothing to overfit,
 # and the whole sample's value is Kaplan and Meier's. A learnt rule is measured as learnt from everyone.
-folding_noise <- function(input, fold, policies, weights) {
+folding_noise <- function(fit, fold, policies) {
+  input <- fit$input
   given <- vapply(policies, is.list, logical(1))
   fixed <- lapply(policies[given], function(policy) if (is_folded(policy)) rev(policy$folds)[[1]] else policy)
   # The core gives the whole sample's value of a policy from which the folds depart.
   received <- rep(list(lapply(input$stages, `[[`, "received")), max(fold))
   scored <- cross_fit(input, fold, c(fixed, lapply(fixed, function(own) list(folds = c(received, list(own))))))
   own <- seq_along(fixed)
-  noise <- colSums(weights * scored$scores[, own, drop = FALSE]) / sum(weights) - scored$unstable_value[-own]
+  noise <- score_means(fit, scored$scores[, own, drop = FALSE]) - scored$unstable_value[-own]
   replace(numeric(length(policies)), given, replace(noise, is.na(noise), 0))
 }
 

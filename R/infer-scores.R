@@ -8,7 +8,7 @@
 # needs both, since its spread and its gap vanish together as the rule nears its rival. A fit that was saved
 # without `smooth` keeps both for its value too.
 instability <- function(fit, scored) {
-  gap <- scored$unstable_value - colSums(case_weights(fit) * scored$scores) / sum(case_weights(fit))
+  gap <- scored$unstable_value - score_means(fit, scored$scores)
   gap <- unname(replace(gap, is.na(gap), 0))
   fragility <- unname(scored$fragility)
   both <- sqrt(gap^2 + fragility^2)

@@ -202,9 +202,7 @@ pair_entries <- function(by_arm, codes) {
 
 # A treatment that some patients almost never get has weights too rare for a sample to show.
 report_scale <- function(fit, j, lever, pairs, weights, squares) {
-  chances <- at_stage(fit$stages[[j]]$propensity, fit$stages[[j]])
-  chances <- if (is.matrix(chances)) chances else cbind(1 - chances, chances)
-  ratio <- sqrt(pair_squares(lever, pairs, weights / pmax(chances, 1e-12)) / squares)
+  ratio <- sqrt(pair_squares(lever, pairs, weights / pmax(arm_chances(fit, j), 1e-12)) / squares)
   if (any(ratio > 1.5, na.rm = TRUE)) {
     warn_pats(
       "sensitivity",

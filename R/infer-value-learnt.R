@@ -103,12 +103,7 @@ learn_versions <- function(fit, j, input, scores, fold) {
     at_stage(as.matrix(learn_blips(fit, j, input, differences, weights * (fold != k))), stage)
   }
   everyone <- learn(folds + 1)
-  blips <- tryCatch(lapply(seq_len(folds), learn), pats_error_inestimable = function(e) {
-    stop_pats(
-      "inestimable", paste("With one fold held out, the fit fails.", e$problem),
-      c("More `folds` leave more patients to learn from.", utils::tail(e$remedy, 1))
-    )
-  })
+  blips <- tryCatch(lapply(seq_len(folds), learn), pats_error_inestimable = stop_fold_fails)
   worth <- cbind(0, worth_of(fit, j, everyone))
   earned <- function(blips) worth[cbind(seq_len(nrow(worth)), best_code(fit, j, blips) + 1)]
   best <- earned(everyone)

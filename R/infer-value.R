@@ -240,10 +240,12 @@ cross_fit <- function(input, fold, policies, treatments = FALSE) {
   # A learnt rule treats alike the patients whom the core merges.
   given <- Filter(function(policy) is.list(policy) && !is_folded(policy), policies)
   input$distinct <- Filter(function(x) length(x) > 1, unlist(given, recursive = FALSE))
-  tryCatch(core_value_scores(input, fold, policies, treatments), pats_error_inestimable = function(e) {
-    stop_pats(
-      "inestimable", paste("With one fold held out, the fit fails.", e$problem),
-      c("More `folds` leave more patients to learn from.", utils::tail(e$remedy, 1))
-    )
-  })
+  tryCatch(core_value_scores(input, fold, policies, treatments), pats_error_inestimable = stop_fold_fails)
+}
+
+stop_fold_fails <- function(error) {
+  stop_pats(
+    "inestimable", paste("With one fold held out, the fit fails.", error$problem),
+    c("More `folds` leave more patients to learn from.", utils::tail(error$remedy, 1))
+  )
 }

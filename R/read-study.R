@@ -16,7 +16,7 @@ study_data <- function(arguments, stages, censoring, data, na_action, visits = N
   study <- keep_rows(study, study$subset)
   study <- drop_rows(observation_of(censoring, !is.null(study$event))$prepare(study, censoring), na_action)
   check_study(study)
-  study["held"] <- list(if (!is.null(study$held %||% study$holdout_share)) held_out(study))
+  study["held"] <- list(held_out(study))
   check_not_long(study, unclass(data))
   study
 }

@@ -46,10 +46,15 @@ learn_blips <- function(fit, j, input, scores, weights) {
     return(learn_tree_blips(fit, j, input$tree, scores, weights))
   }
   design <- as_matrix(input$tailor)
+  unname(design %*% qr.coef(tailor_qr(fit, j, design, weights), scores * sqrt(weights)))
+}
+
+# The decomposition of a stage's weighted tailoring `design`, which must have full rank.
+tailor_qr <- function(fit, j, design, weights) {
   decomposition <- qr(design * sqrt(weights))
   if (decomposition$rank < ncol(design)) {
     columns <- decomposition$pivot[-seq_len(decomposition$rank)]
     stop_inestimable(list(kind = "collinear", stage = j, model = "tailor", columns = columns), fit$input)
   }
-  unname(design %*% qr.coef(decomposition, scores * sqrt(weights)))
+  decomposition
 }

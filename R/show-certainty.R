@@ -81,7 +81,7 @@ pair_contrast <- function(stage, treatment, reference) {
 # The columns of a table with a row for each cut that the rule's words would have; NULL if there is none.
 cut_points <- function(fit, j, gauge, designs) {
   stage <- fit$stages[[j]]
-  column <- if (!kind_of(stage)$continuous && stage$rule$type != "tree") cut_variable(fit, j)
+  column <- if (!kind_of(stage)$continuous && !has_leaves(stage)) cut_variable(fit, j)
   if (is.null(column) || !is.null(few_profiles(fit, j))) {
     return(NULL)
   }

@@ -170,7 +170,7 @@ describe_inference <- function(fit, type) {
   paste0(
     c(percentile = "Percentile", basic = "Basic", wald = "Wald")[[type]], " intervals from ", name[[inference$type]],
     ": ", show_count(nrow(inference$replicates), "replicate"), " (", show_count(inference$failed), " failed) of m = ",
-    show_count(inference$m, if (is_clustered(fit)) "cluster" else "patient"),
+    show_units(fit, inference$m),
     if (isTRUE(inference$alpha > 0)) paste0(", at alpha = ", inference$alpha), "."
   )
 }

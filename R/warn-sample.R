@@ -74,8 +74,8 @@ report_thin_profiles <- function(fit, j) {
   }
 }
 
-show_units <- function(fit) {
-  show_count(unit_count(fit), if (is_clustered(fit)) "cluster" else "patient")
+show_units <- function(fit, count = unit_count(fit)) {
+  show_count(count, if (is_clustered(fit)) "cluster" else "patient")
 }
 
 report_variance <- function(fit) {
