@@ -1,5 +1,7 @@
 //! Quantiles of type 7, the default of R's `quantile()`.
 
+use super::lanes::Lanes;
+
 /// The quantile of values that all count once. Reorders them.
 pub fn quantile(values: &mut [f64], probability: f64) -> f64 {
     let position = (values.len() - 1) as f64 * probability;
@@ -31,6 +33,25 @@ pub fn weighted_quantile(pairs: &mut [(f64, f64)], probability: f64) -> f64 {
         passed += weight;
     }
     sum / width
+}
+
+/// In each lane, the [`weighted_quantile`] of the `items` that have weight there; infinite if none has.
+/// `pair(item, lane)` gives a value and its weight, and `pairs` has room for them all.
+pub fn lane_quantiles<V: Lanes>(
+    items: impl Iterator<Item = usize> + Clone,
+    probability: f64,
+    pairs: &mut Vec<(f64, f64)>,
+    pair: impl Fn(usize, usize) -> (f64, f64),
+) -> V {
+    let mut quantiles = V::splat(f64::INFINITY);
+    for (lane, out) in quantiles.lanes_mut().iter_mut().enumerate() {
+        pairs.clear();
+        pairs.extend(items.clone().map(|item| pair(item, lane)).filter(|pair| pair.1 > 0.0));
+        if !pairs.is_empty() {
+            *out = weighted_quantile(pairs, probability);
+        }
+    }
+    quantiles
 }
 
 #[cfg(test)]

@@ -1,6 +1,5 @@
 //! Bootstrap replicates, a batch of lanes at a time, on a pool of threads.
 
-use crate::arithmetic::host::watch;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -10,6 +9,7 @@ use ndarray::{Array2, ArrayViewMut2, Axis};
 use super::resample::{outer_units, Sampler, Stream};
 use crate::arithmetic::arrays::matrix;
 use crate::arithmetic::error::{require, Error};
+use crate::arithmetic::host::watch;
 use crate::arithmetic::lanes::{zeros, Instructions, Lanes, OnLanes};
 use crate::arithmetic::memory::with_capacity;
 use crate::arithmetic::quantile::quantile;

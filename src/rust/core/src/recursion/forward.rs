@@ -50,6 +50,12 @@ impl<'a> Plan<'a> {
     pub fn given(&self, stage: usize) -> Option<&'a [f64]> {
         self.given.get(stage)?.as_deref()
     }
+
+    /// The treatments of stage `j`, if they do not follow its blip: those given, or else those it prescribes.
+    pub fn fixed(&self, stage: &'a Stage, j: usize) -> Option<&'a [f64]> {
+        let prescribed = stage.tailoring.as_ref().and_then(|own| own.prescribed.as_deref());
+        self.given(j).or(prescribed.filter(|_| self.tailored))
+    }
 }
 
 /// The fully adaptive recursion, which the published pseudo-outcome reads at
@@ -107,8 +113,7 @@ impl<V: Lanes> Step<V> {
             let (mut decision, mut gain) =
                 (std::mem::take(&mut self.decision), std::mem::take(&mut self.gain));
             let model = &stage.model;
-            let prescribed = stage.tailoring.as_ref().and_then(|own| own.prescribed.as_deref());
-            match plan.given(j).or(prescribed.filter(|_| plan.tailored)) {
+            match plan.fixed(stage, j) {
                 Some(given) => {
                     decision.iter_mut().zip(given).for_each(|(out, &given)| *out = V::splat(given))
                 }

@@ -85,8 +85,7 @@ impl<V: Lanes> Shared<V> {
     pub fn solve(&mut self, at: Stacked<V>, step: &mut Step<V>, plan: Plan, scratch: &mut Scratch<V>) {
         vectorized!(V, {
             let model = &at.stage.model;
-            let prescribed = at.stage.tailoring.as_ref().and_then(|own| own.prescribed.as_deref());
-            let fixed = plan.given(0).or(prescribed.filter(|_| plan.tailored));
+            let fixed = plan.fixed(at.stage, 0);
             let start = fixed.unwrap_or(&model.received);
             step.decision.iter_mut().zip(start).for_each(|(out, &own)| *out = V::splat(own));
             self.tried.clear();

@@ -7,7 +7,7 @@ use ndarray::Array2;
 use super::chain::{Chain, ChainFit, Chances, Following};
 use super::*;
 use crate::arithmetic::arrays::{add, matrix, Lines};
-use crate::arithmetic::quantile::weighted_quantile;
+use crate::arithmetic::quantile::lane_quantiles;
 use crate::data::input::{FollowUpInput, Input};
 use crate::data::visits::Visits;
 use crate::models::derivatives::Derivatives;
@@ -52,7 +52,6 @@ impl Observation {
                 (0..).zip(&*cells.example).filter(|(_, &row)| holds(row as usize)).map(|(cell, _)| cell),
             )
         };
-        let patients_per_weight = cells.patients_per_weight;
         let stages = input.stages.len();
         let stacked = usize::from(visits.is_some());
         let lines = if follow_up.earlier || stacked > 0 { 2 * stages - 1 + stacked } else { stages };
@@ -64,8 +63,7 @@ impl Observation {
         let spells = follow_up.spells.iter().map(|spell| {
             let weighted =
                 (0..lines).filter(|&line| (line < stages) == (stacked == 0 && stage_of(line) <= spell.stage));
-            let chain =
-                spell.checkpoints.as_ref().map(|own| Chain::new(cells, spell, own, patients_per_weight));
+            let chain = spell.checkpoints.as_ref().map(|own| Chain::new(cells, spell, own));
             Ok(Spell {
                 stage: spell.stage,
                 model: Model::new(cells, spell)?,
@@ -97,7 +95,7 @@ impl Observation {
             augmented: follow_up.augmented,
             capped: (0..lines).map(capped).collect(),
             truncate: follow_up.truncate,
-            patients_per_weight,
+            patients_per_weight: cells.patients_per_weight,
         })
     }
 
@@ -113,18 +111,12 @@ impl Observation {
 
     /// In each lane, the quantile of these cells' values at which they are capped.
     fn cap<V: Lanes>(&self, cells: &[u32], values: &[V], cases: &[V], pairs: &mut Vec<(f64, f64)>) -> V {
-        let mut caps = V::splat(f64::INFINITY);
-        for (lane, cap) in caps.lanes_mut().iter_mut().enumerate().filter(|_| self.truncate < 1.0) {
-            pairs.clear();
-            cells.iter().for_each(|&cell| {
-                let weight = cases[cell as usize].lanes()[lane] * self.patients_per_weight;
-                pairs.extend((weight > 0.0).then(|| (values[cell as usize].lanes()[lane], weight)));
-            });
-            if !pairs.is_empty() {
-                *cap = weighted_quantile(pairs, self.truncate);
-            }
+        if self.truncate >= 1.0 {
+            return V::splat(f64::INFINITY);
         }
-        caps
+        lane_quantiles(cells.iter().map(|&cell| cell as usize), self.truncate, pairs, |cell, lane| {
+            (values[cell].lanes()[lane], cases[cell].lanes()[lane] * self.patients_per_weight)
+        })
     }
 }
 

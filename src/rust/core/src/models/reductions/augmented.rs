@@ -131,11 +131,7 @@ impl Reduce for Augmented {
     ) {
         let (by, Scratch { rows: first, spare_a: second, spare_b: spare, spare_c: fitted, .. }) =
             (from.stage.by, &mut d.scratch);
-        let projected = Projected {
-            parts: from.tailor,
-            coefficients: &partial.coefficients,
-            d_coefficients: &seed.coefficients,
-        };
+        let projected = seed.projected(from.tailor, partial);
         let mut d_residuals: Vec<f64> = zeros(d.cases.len());
         for (k, score) in self.parts.iter().enumerate() {
             let predicted = self.predicted(score.predicted, from.full, first, spare);

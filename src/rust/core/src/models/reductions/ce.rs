@@ -44,11 +44,7 @@ impl Reduce for Ce {
         d: &mut Derivatives,
     ) {
         from.tailor.pull_back(&d.partial, &mut seed.coefficients, &mut d.scratch.rows);
-        let projected = Projected {
-            parts: from.tailor,
-            coefficients: &partial.coefficients,
-            d_coefficients: &seed.coefficients,
-        };
+        let projected = seed.projected(from.tailor, partial);
         fit.pull_back_values(
             projected,
             from.stage.by.cases,

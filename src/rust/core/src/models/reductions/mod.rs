@@ -63,6 +63,13 @@ pub struct Seed {
     pub rule: Option<usize>,
 }
 
+impl Seed {
+    /// The partial blip's coefficients as a projection, with these derivatives.
+    fn projected<'a>(&'a self, parts: &'a Parts, partial: &'a Blip<f64>) -> Projected<'a> {
+        Projected { parts, coefficients: &partial.coefficients, d_coefficients: &self.coefficients }
+    }
+}
+
 pub trait Reduce {
     type Fit<V: Lanes>;
 
@@ -137,7 +144,7 @@ pub trait Reduce {
     }
 
     /// The numbers of the rule that have a variance, in sets whose covariance
-    /// is wanted..
+    /// is wanted.
     fn rule_sets(&self) -> Vec<Vec<usize>> {
         Vec::new()
     }
@@ -151,11 +158,7 @@ fn pull_back_summary(
     seed: &Seed,
     d: &mut Derivatives,
 ) {
-    let projected = Projected {
-        parts: from.tailor,
-        coefficients: &partial.coefficients,
-        d_coefficients: &seed.coefficients,
-    };
+    let projected = seed.projected(from.tailor, partial);
     fit.pull_back_values(
         projected,
         from.stage.by.cases,

@@ -2,7 +2,7 @@
 
 use crate::arithmetic::lanes::{zeros, Lanes};
 use crate::arithmetic::memory::filled;
-use crate::arithmetic::quantile::weighted_quantile;
+use crate::arithmetic::quantile::lane_quantiles;
 
 pub struct Cap {
     pub probability: f64,
@@ -24,20 +24,10 @@ impl<V: Lanes> CapFit<V> {
 
     /// Finds each lane's limit, among the eligible patients that it counts.
     pub fn find(&mut self, cap: &Cap, cases: &[V], eligible: &[f64]) {
-        for (lane, limit) in self.limit.lanes_mut().iter_mut().enumerate() {
-            let pairs = self.weights.iter().zip(cases).zip(eligible).map(|((weight, cases), eligible)| {
-                (weight.lanes()[lane], cases.lanes()[lane] * eligible * cap.patients_per_weight)
-            });
-            self.pairs.clear();
-            self.pairs.extend(
-                pairs.filter(|pair| pair.1 > 0.0).map(|(weight, count)| (weight.min(f64::MAX), count)),
-            );
-            *limit = if self.pairs.is_empty() {
-                f64::INFINITY
-            } else {
-                weighted_quantile(&mut self.pairs, cap.probability)
-            };
-        }
+        self.limit = lane_quantiles(0..self.weights.len(), cap.probability, &mut self.pairs, |cell, lane| {
+            let count = cases[cell].lanes()[lane] * eligible[cell] * cap.patients_per_weight;
+            (self.weights[cell].lanes()[lane].min(f64::MAX), count)
+        });
     }
 }
 

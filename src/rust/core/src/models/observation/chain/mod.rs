@@ -79,12 +79,7 @@ pub struct ChainFit<V> {
 }
 
 impl Chain {
-    pub fn new(
-        cells: &Cells,
-        spell: &SpellInput,
-        input: &CheckpointsInput,
-        patients_per_weight: f64,
-    ) -> Result<Self, Error> {
+    pub fn new(cells: &Cells, spell: &SpellInput, input: &CheckpointsInput) -> Result<Self, Error> {
         let members = (0..).zip(&*cells.example).filter(|(_, &row)| spell.member[row as usize] > 0.0);
         let mut rows: Vec<(usize, u32)> = collected(members.map(|(cell, &row)| {
             (2 * input.last[row as usize] as usize + usize::from(spell.stayed[row as usize] == 0.0), cell)
@@ -99,7 +94,7 @@ impl Chain {
         let table = Table::from_rows(cell.len(), linear.basis.rank(), &|i, out| {
             out.copy_from_slice(linear.design.table.row(linear.design.row_of[cell[i] as usize] as usize));
         });
-        Ok(Self { table, checkpoints: checkpoints.collect(), cell, ridge: RIDGE / patients_per_weight })
+        Ok(Self { table, checkpoints: checkpoints.collect(), cell, ridge: RIDGE / cells.patients_per_weight })
     }
 
     /// The rows that are at a checkpoint.
