@@ -78,13 +78,13 @@ evaluate_variable <- function(variable, data, env, n, where, rows = NULL) {
   label <- backticked(variable_name(variable))
   value <- tryCatch(eval(variable, data, env), error = function(e) {
     stop_pats(
-      "evaluation", paste0(where, label, " could not be evaluated: ", conditionMessage(e)),
+      "evaluation", locate(where, label, " could not be evaluated: ", conditionMessage(e)),
       "Check the term, the types of its variables, and that its package is loaded."
     )
   })
   if (!is.atomic(value) || NROW(value) != n) {
     stop_pats(
-      "evaluation", paste0(where, label, " does not give one value for each patient."),
+      "evaluation", locate(where, label, " does not give one value for each patient."),
       "Check that its variables are columns of the data."
     )
   }
@@ -172,7 +172,7 @@ evaluate_beside <- function(variable, recipe, training, newdata, n, where) {
     remedy <- if (any(incomplete)) "Leave out the rows with missing values, or refit" else "Refit"
     stop_pats(
       "not_predictable",
-      paste0(
+      locate(
         where, backticked(variable_name(variable)), " depends on the other rows, so it would mean something else here."
       ),
       paste(remedy, "with its centre or cut points written as numbers; `scale()`, `poly()` and `ns()` are safe.")

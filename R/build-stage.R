@@ -29,7 +29,7 @@ new_stage <- function(study, j, options, known, unit) {
       "the stage out."
     }
     stop_pats(
-      "empty", paste0(at(j, "eligible"), "no patient is eligible."), paste("Check the condition, or leave", remedy)
+      "empty", locate(at(j, "eligible"), "no patient is eligible."), paste("Check the condition, or leave", remedy)
     )
   }
   check_finite(treatment, given$treatment$name, at(j, "treatment"), rows)
@@ -114,7 +114,7 @@ same_terms <- function(a, b) {
 
 blip_design <- function(design, where) {
   if (length(design$columns) == 0) {
-    stop_pats("inestimable", paste0(where, "the formula has no term."), "Use `~ 1` for one effect common to everyone.")
+    stop_pats("inestimable", locate(where, "the formula has no term."), "Use `~ 1` for one effect common to everyone.")
   }
   design
 }

@@ -9,7 +9,7 @@ split_trees <- function(stages) {
   for (j in seq_along(stages)) {
     for (name in names(Filter(function(formula) inherits(formula, "pats_tree"), stages[[j]]))) {
       if (name != "tailor") {
-        stop_pats("argument", paste0(at(j, name), "only `tailor` can be a `rule_tree()`."), "Give a plain formula.")
+        stop_pats("argument", locate(at(j, name), "only `tailor` can be a `rule_tree()`."), "Give a plain formula.")
       }
       stages[[j]]$tailor <- structure(stages[[j]]$tailor, tree = NULL, class = "formula")
     }
@@ -51,7 +51,7 @@ held_out <- function(study) {
   units <- 1 + (cluster_numbers(study) %||% (seq_along(study$rows) - 1))
   if (is.null(study$holdout_share)) {
     if (any(study$held != study$held[match(units, units)])) {
-      stop_pats("argument", paste0(at(NULL, "holdout"), "it parts a cluster."), "Hold out whole clusters.")
+      stop_pats("argument", locate(at(NULL, "holdout"), "it parts a cluster."), "Hold out whole clusters.")
     }
     return(study$held)
   }
@@ -69,7 +69,7 @@ check_tree_works <- function(stage, options, j) {
   )
   if (length(other) > 0) {
     stop_pats(
-      "argument", paste0(at(j, "tailor"), "`rule_tree()` does not work with ", listing(other, "or"), "."),
+      "argument", locate(at(j, "tailor"), "`rule_tree()` does not work with ", listing(other, "or"), "."),
       "It searches the scores that `pats_aipw_dwols()`, `pats_ce_dwols()` and their like give each arm."
     )
   }
@@ -91,7 +91,7 @@ tree_input <- function(design, settings, stage, context) {
   min_size <- settings$min_size %||% max(20, ceiling(0.05 * sum(patients)))
   if (2 * min_size > sum(patients)) {
     warn_pats(
-      "tree", paste0(where, show_count(sum(patients), "patient"), " are too few for two leaves of ", min_size, "."),
+      "tree", locate(where, show_count(sum(patients), "patient"), " are too few for two leaves of ", min_size, "."),
       "The tree is one leaf. To allow more, lower `min_size`."
     )
   }
@@ -106,7 +106,7 @@ tree_input <- function(design, settings, stage, context) {
 # The orders in which a variable may be cut: each patient's `bin`, from 0, of `count`.
 variable_questions <- function(x, name, ordered, patients, bins, where) {
   if (is.matrix(x)) {
-    stop_pats("formula", paste0(where, backticked(name), " has several columns."), "A tree needs the bare variable.")
+    stop_pats("formula", locate(where, backticked(name), " has several columns."), "A tree needs the bare variable.")
   }
   if (is.factor(x) && !ordered) {
     levels <- seq_len(nlevels(x))
@@ -142,7 +142,7 @@ check_search_size <- function(counts, depth, rows, arms, where) {
   if (work > max_search_work) {
     stop_pats(
       "too_wide",
-      paste0(
+      locate(
         where, "a search of depth ", depth, " over ", show_count(sum(counts - 1), "cut"), " would take ",
         show_count(signif(work / max_search_work, 2)), " times the most that is allowed, which is a few minutes."
       ),
@@ -151,7 +151,7 @@ check_search_size <- function(counts, depth, rows, arms, where) {
   }
   widest <- if (depth == 3) sum(counts) else max(counts, 0)
   check_memory(
-    8 * arms * widest^(1 + (depth > 1)) * read_execution(NULL, "threads", FALSE)$threads, paste0(where, "the search"),
+    8 * arms * widest^(1 + (depth > 1)) * read_execution(NULL, "threads", FALSE)$threads, locate(where, "the search"),
     remedy
   )
 }

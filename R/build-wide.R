@@ -44,7 +44,7 @@ visit_schedule <- function(layout, index) {
   if (mean(visit[index] %in% visit[usual]) >= 0.95 * mean(!is.na(index))) {
     warn_pats(
       "visits",
-      paste0(
+      locate(
         at(NULL, "visits"), "a visit was skipped before that of ", name_visits(layout, index[which(off)]),
         ". Stages count a patient's own visits, so theirs are fitted with the others' earlier ones."
       ),
@@ -89,6 +89,6 @@ report_constants <- function(constants, previous) {
   if (length(stages) > 0) {
     at_stages <- vapply(stages, function(j) paste(if (length(j) > 1) "stages" else "stage", listing(j)), character(1))
     found <- listing(paste(backticked(names(stages)), "at", at_stages))
-    inform_pats("constant", paste0(at(NULL, "visits"), "left out where everyone has the same value: ", found, "."))
+    inform_pats("constant", locate(at(NULL, "visits"), "left out where everyone has the same value: ", found, "."))
   }
 }

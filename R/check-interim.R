@@ -28,7 +28,7 @@ check_keeps_leavers <- function(j, study, censoring) {
     maker <- if (is_augmented(censoring)) "dropout_augmented" else "dropout_weights"
     stop_pats(
       "interim",
-      paste0(
+      locate(
         at_censoring(study, j), "its formula would delete ", sum(Reduce(`|`, interim) & left), " of the ",
         show_count(sum(left), "patient"), " who left, since they lack ", show_names(names(interim), last = "or"), "."
       ),

@@ -7,7 +7,7 @@ check_shared_treatments <- function(study) {
     deciding <- lapply(study$stages[which(names[seq_len(j)] == names[j])], function(stage) stage$eligible %||% TRUE)
     if (any(Reduce(`+`, deciding) > 1, na.rm = TRUE)) {
       stop_pats(
-        "leak", paste0(at(j, "treatment"), backticked(names[j]), " is an earlier stage's treatment too."),
+        "leak", locate(at(j, "treatment"), backticked(names[j]), " is an earlier stage's treatment too."),
         c("Give each stage a treatment column of its own, or patients of its own with `eligible`.", visits_advice())
       )
     }
@@ -22,7 +22,7 @@ check_leaks <- function(study) {
   refuse <- function(found, where, what) {
     if (length(found) > 0) {
       stop_pats(
-        "leak", paste0(where, show_names(found), " is ", what, ", so it cannot be a covariate here."),
+        "leak", locate(where, show_names(found), " is ", what, ", so it cannot be a covariate here."),
         "Keep only what was known before this stage's treatment was chosen."
       )
     }

@@ -71,7 +71,7 @@ check_not_identifier <- function(x, name, where) {
   if (is_identifier(distinct, length(x))) {
     stop_pats(
       "identifier",
-      paste0(
+      locate(
         where, backticked(name), " has ", show_count(distinct, "level"), " among ",
         show_count(length(x), "patient"), ", so it looks like an identifier."
       ),
@@ -99,7 +99,7 @@ check_design_size <- function(terms, frame, rows, where) {
   if (columns > max_columns) {
     stop_pats(
       "too_wide",
-      paste0(
+      locate(
         where, "the design would have ", show_count(columns, "column"), ", and the limit is ", show_count(max_columns),
         ". The widest term is ", backticked(attr(terms, "term.labels")[which.max(widths)]), "."
       ),
@@ -107,7 +107,7 @@ check_design_size <- function(terms, frame, rows, where) {
     )
   }
   # The model matrix, its columns, and the core's orthonormal copy.
-  check_memory(3 * 8 * columns * rows, paste0(where, "the design"), remedy)
+  check_memory(3 * 8 * columns * rows, locate(where, "the design"), remedy)
 }
 
 max_learnt_folds <- 1e5
@@ -135,7 +135,7 @@ check_crossfit_size <- function(fit, folds, repeats) {
 check_target_size <- function(input, rows) {
   columns <- length(unlist(c(part_designs(input, "blip"), part_designs(input)), recursive = FALSE))
   check_memory(
-    8 * rows * (10 + 6 * columns), paste0(at(NULL, "target"), "averaging over ", show_count(rows, "row")),
+    8 * rows * (10 + 6 * columns), locate(at(NULL, "target"), "averaging over ", show_count(rows, "row")),
     "Draw some of its rows at random, and pass them in `target_sample()`."
   )
 }

@@ -25,7 +25,7 @@ looks_missing <- function(text) {
 check_encoding <- function(values, name, where) {
   if (!all(validEnc(values))) {
     stop_pats(
-      "encoding", paste0(where, backticked(name), " holds text that is not valid in its encoding."),
+      "encoding", locate(where, backticked(name), " holds text that is not valid in its encoding."),
       "Read the file again with the right `fileEncoding`."
     )
   }
@@ -110,7 +110,7 @@ check_distinct_labels <- function(x, name, where, units) {
   if (length(alike) > 0) {
     shown <- show_values(values[alike[order(match(key[alike], key))]])
     warn_pats(
-      "levels", paste0(where, backticked(name), " has labels that differ only by case or outer spaces: ", shown, "."),
+      "levels", locate(where, backticked(name), " has labels that differ only by case or outer spaces: ", shown, "."),
       paste0("They are read as different ", units, ". If they are the same, use `toupper(trimws(", name, "))`.")
     )
   }
@@ -140,7 +140,7 @@ check_not_numbers <- function(x, values, name, where, sure = !is.factor(x), bare
   }
   check_not_identifier(if (all(bare, !all(dates), grepl("^[0-9]+$", values))) x, name, where)
   kind <- if (mean(dates) > 0.5) "dates" else "numbers"
-  problem <- paste0(
+  problem <- locate(
     where, backticked(name), " holds ", kind, " stored as text, such as ",
     show_values(utils::head(c(unreadable, setdiff(values, unreadable)), 3)), "."
   )
@@ -166,7 +166,7 @@ check_distinct_levels <- function(values, name, where) {
   if (length(alike) > 0) {
     warn_pats(
       "levels",
-      paste0(
+      locate(
         where, backticked(name), " has levels that differ only by case, spaces or typing: ", show_values(alike), "."
       ),
       "They are fitted as different groups. Recode them if they are the same."
@@ -176,7 +176,7 @@ check_distinct_levels <- function(values, name, where) {
   if (length(blank) > 0) {
     warn_pats(
       "levels",
-      paste0(where, backticked(name), " has a level that looks like a missing value: ", show_values(blank), "."),
+      locate(where, backticked(name), " has a level that looks like a missing value: ", show_values(blank), "."),
       "It is fitted as a group of its own. Recode it to NA, or give it a name such as \"unknown\"."
     )
   }

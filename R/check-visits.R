@@ -4,7 +4,7 @@ check_patient_labels <- function(layout, where) {
   id <- layout$by_row$id
   nameless <- if (anyNA(id) || is_text(id)) which(is.na(id) | id %in% "")
   if (length(nameless) > 0) {
-    problem <- paste0(where, backticked(layout$labels[[1]]), " is missing in ", show_rows(nameless), ".")
+    problem <- locate(where, backticked(layout$labels[[1]]), " is missing in ", show_rows(nameless), ".")
     stop_pats("visits", problem, "Say whose visits those are, or remove them from `data`.")
   }
   check_distinct_labels(id, layout$labels[[1]], where, "patients")
@@ -15,10 +15,10 @@ check_visit_labels <- function(layout, where) {
   label <- backticked(layout$labels[[2]])
   remedy <- "Make it numbers, dates with `as.Date(format =)`, or an ordered factor with its `levels` in order of time."
   if (is_text(visit) && !is.ordered(visit)) {
-    stop_pats("visits", paste0(where, label, " is text, whose order need not be that of time."), remedy)
+    stop_pats("visits", locate(where, label, " is text, whose order need not be that of time."), remedy)
   }
   if (is.ordered(visit) && sorted_as_text(levels(visit))) {
-    problem <- paste0(where, "the levels of ", label, " are in alphabetical order, which need not be that of time: ")
+    problem <- locate(where, "the levels of ", label, " are in alphabetical order, which need not be that of time: ")
     warn_pats("visits", paste0(problem, show_values(levels(visit)), "."), remedy)
   }
   refuse_visits(

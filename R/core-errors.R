@@ -9,7 +9,7 @@ stop_core <- function(error, input) {
     no_contrast = stop_inestimable(error, input),
     not_converged = stop_pats(
       "convergence",
-      paste0(at(NULL, "censoring"), "the survival model of the ", error$model, " did not converge."),
+      locate(at(NULL, "censoring"), "the survival model of the ", error$model, " did not converge."),
       "Use fewer terms, or another distribution, and check that the times are not nearly all equal."
     ),
     interrupted = rlang::interrupt(),
@@ -43,14 +43,13 @@ stop_inestimable <- function(error, input) {
   }
   stop_pats(
     "inestimable",
-    paste0(at(error$stage, error$model), "the effect for ", terms, " cannot be estimated: ", cause),
+    locate(at(error$stage, error$model), "the effect for ", terms, " cannot be estimated: ", cause),
     c(
       if (binary && error$kind != "collinear" && marks_both_treatments(error, input)) {
         "Both treatments occur where that column is 1. If it is a factor's level, look at the reference level."
       },
       "Remove the term, merge its rare levels, or restrict the data to patients who could have had either treatment."
-    ),
-    stage = error$stage
+    )
   )
 }
 

@@ -46,7 +46,7 @@ balance_figure <- function(fit, j) {
   balance <- pats_balance(fit, j)
   stage <- fit$stages[[j]]
   if (anyNA(balance$term)) {
-    stop_pats("plot", paste0(at(j), "there is no covariate to balance."))
+    stop_pats("plot", locate(at(j), "there is no covariate to balance."))
   }
   balance <- balance[order(-abs(balance$smd_before)), ]
   new_figure(

@@ -42,7 +42,7 @@ stop_unevaluated_argument <- function(name, error) {
     stop(error)
   }
   stop_pats(
-    "evaluation", paste0(at(NULL, name), "it could not be evaluated: ", conditionMessage(error)),
+    "evaluation", locate(at(NULL, name), "it could not be evaluated: ", conditionMessage(error)),
     "Check its spelling. A formula needs its `~`, and an option its quotes."
   )
 }

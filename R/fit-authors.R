@@ -86,7 +86,7 @@ PATS <- function(outcome, partial.blip.mod, full.blip.mod, partial.treat.mod = N
   ))
   for (j in which(!kinds_are(fit$stages, "single"))) {
     stop_pats(
-      "treatment", paste0(at(j, "treatment"), backticked(fit$stages[[j]]$name), " must be binary for `PATS()`."),
+      "treatment", locate(at(j, "treatment"), backticked(fit$stages[[j]]$name), " must be binary for `PATS()`."),
       "Use `pats_ce_dwols()` for arms and doses."
     )
   }

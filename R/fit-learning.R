@@ -9,6 +9,7 @@ learn_stage <- function(fit, j, outcome, splits, new_seed, settings, tick) {
   tasks <- unlist(lapply(seq_along(splits), function(split) {
     lapply(sort(unique(splits[[split]])), function(fold) {
       where <- paste0("Stage ", j, ", fold ", fold, if (length(splits) > 1) paste(" of split", split), ": ")
+      attr(where, "stage") <- j
       list(split = split, held_out = splits[[split]] == fold, where = where, seed = new_seed())
     })
   }), recursive = FALSE)
@@ -69,15 +70,15 @@ learning_data <- function(fit, j, outcome) {
 }
 
 report_bounded <- function(bounded, bound, scores, stage, j) {
-  where <- paste0(at(j, "treatment"), "a learnt propensity of ", backticked(stage$name))
+  where <- locate(at(j, "treatment"), "a learnt propensity of ", backticked(stage$name))
   remedy <- "Restrict the data to patients who could have had any treatment, or use a smoother learner."
   if (!all(is.finite(scores))) {
-    stop_pats("learner", paste(where, "is 0 for a patient who had that treatment."), c("Set `bound` above 0.", remedy))
+    stop_pats("learner", locate(where, " is 0 for a patient who had that treatment."), c("Set `bound` above 0.", remedy))
   }
   if (bounded > 0) {
     warn_pats(
       "bounded",
-      paste0(where, " is below `bound` for ", show_count(bounded, "patient"), ", and is taken to be ", bound, "."),
+      locate(where, " is below `bound` for ", show_count(bounded, "patient"), ", and is taken to be ", bound, "."),
       remedy,
       count = bounded
     )
@@ -91,7 +92,7 @@ learn_fold <- function(task, shared, learners) {
   absent <- setdiff(arms, shared$received[!task$held_out])
   if (length(absent) > 0) {
     stop_pats(
-      "learner", paste0(task$where, "no patient of the other folds has ", listing(shared$arms[absent + 1]), "."),
+      "learner", locate(task$where, "no patient of the other folds has ", listing(shared$arms[absent + 1]), "."),
       "Use more `folds`, or merge that arm with another."
     )
   }
@@ -122,7 +123,7 @@ run_learner <- function(learner, role, x, y, weights, new, where, family) {
     return(rep(stats::weighted.mean(y, weights %||% rep(1, length(y))), nrow(new)))
   }
   refuse <- function(problem, remedy) {
-    stop_pats("learner", paste0(where, "the ", role, " learner (", learner$name, ") ", problem), remedy)
+    stop_pats("learner", locate(where, "the ", role, " learner (", learner$name, ") ", problem), remedy)
   }
   wanted <- names(formals(learner$fit))
   if (!is.null(weights) && !any(c("weights", "...") %in% wanted)) {

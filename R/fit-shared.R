@@ -9,7 +9,7 @@ stacked_study <- function(study, censoring) {
   first <- first_rows(layout)
   units <- if (is.null(study$cluster)) seq_along(first) else group_numbers(list(study$cluster[first]), length(first))
   if (length(first) < 2) {
-    stop_pats("visits", paste0(at(NULL, "visits"), "every row is the same patient's."), "Check `id` in `by_visit()`.")
+    stop_pats("visits", locate(at(NULL, "visits"), "every row is the same patient's."), "Check `id` in `by_visit()`.")
   }
   study$visits[c("units", "clustered")] <- list(units[layout$patient] - 1, !is.null(study$cluster))
   if (!is.null(censoring$horizon)) {

@@ -150,7 +150,7 @@ thin_leaves <- function(stage, input, whole, j) {
   empty <- setdiff(seq_along(labels), stage$rule$leaf[estimating])
   if (length(empty) > 0) {
     stop_pats(
-      "inestimable", paste0(at(j, "holdout"), "nobody is held out in the leaf ", show_names(labels[empty]), "."),
+      "inestimable", locate(at(j, "holdout"), "nobody is held out in the leaf ", show_names(labels[empty]), "."),
       "Hold out more patients, or raise `min_size`."
     )
   }

@@ -68,7 +68,7 @@ later_data <- function(fit, data, changed) {
   if (length(reread) > 0) {
     inform_pats(
       "update",
-      paste0(at(NULL, "data"), show_names(reread), " is read with the levels or units that it had in the fit."),
+      locate(at(NULL, "data"), show_names(reread), " is read with the levels or units that it had in the fit."),
       "To read it afresh, call the estimator itself."
     )
   }

@@ -14,7 +14,7 @@ read_benchmarks <- function(benchmark, fit, j) {
   unknown <- setdiff(unlist(benchmark), measured)
   if (length(unknown) > 0) {
     stop_pats(
-      "argument", paste0(at(j, "benchmark"), "the stage's models do not have ", show_names(unknown), "."),
+      "argument", locate(at(j, "benchmark"), "the stage's models do not have ", show_names(unknown), "."),
       if (length(measured) > 0) paste0("Choose among ", listing(backticked(measured), most = Inf), ".")
     )
   }

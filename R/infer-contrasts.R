@@ -48,7 +48,7 @@ tidy.pats_value <- function(x, conf.int = FALSE, conf.level = NULL, ..., # nolin
   level <- check_level(conf.level %||% attr(x, "level"), "conf.level")
   if (type == "values") {
     if (isTRUE(conf.int) && level != attr(x, "level")) {
-      problem <- paste0(at(NULL, "conf.level"), "these values have ", show_percent(attr(x, "level")), " intervals.")
+      problem <- locate(at(NULL, "conf.level"), "these values have ", show_percent(attr(x, "level")), " intervals.")
       stop_pats("argument", problem, "Give that `level` to `pats_value()`.")
     }
     table <- data.frame(term = x$strategy, as.list(x)[c("estimate", "std.error", limits)])
@@ -123,7 +123,7 @@ pick_strategies <- function(given, names, argument) {
   found <- match(given, if (is.numeric(given)) seq_along(names) else names)
   if (anyNA(found)) {
     stop_pats(
-      "argument", paste0(at(NULL, argument), "there is no strategy ", show_values(given[is.na(found)], "or"), "."),
+      "argument", locate(at(NULL, argument), "there is no strategy ", show_values(given[is.na(found)], "or"), "."),
       paste0("Give a row number up to ", length(names), ", or a name among ", show_values(names, most = 30), ".")
     )
   }

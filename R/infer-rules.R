@@ -14,7 +14,7 @@ given_policies <- function(rules, fit, data, taken) {
     rule <- if (is.list(rule)) in_stage_order(rule, names_of_stages(fit), "rules") else rep(list(rule), max(stages))
     if (length(rule) != length(stages)) {
       problem <- paste0(" has length ", length(rule), ", and the fit has ", show_count(length(stages), "stage"), ".")
-      stop_pats("stages", paste0(at(NULL, "rules"), backticked(name), problem), "Give one for each stage.")
+      stop_pats("stages", locate(at(NULL, "rules"), backticked(name), problem), "Give one for each stage.")
     }
     Map(apply_rule, unname(rule), stages, name, list(fit), list(frame))
   }, rules, names(rules))
@@ -50,9 +50,9 @@ later_variables <- function(fit, j) {
 
 # The coded treatment that a rule gives each patient.
 apply_rule <- function(rule, j, name, fit, columns) {
-  where <- paste0(at(j, "rules"), backticked(name))
+  where <- locate(at(j, "rules"), backticked(name))
   if (!is.null(fit$visits) && rlang::is_formula(rule, lhs = FALSE)) {
-    check_own_row(rule[[2]], columns, environment(rule), paste0(where, ": "))
+    check_own_row(rule[[2]], columns, environment(rule), locate(where, ": "))
     rule <- name_previous(rule)
     columns <- c(columns, own_previous(fit, rule, columns))
   }
@@ -69,12 +69,12 @@ apply_rule <- function(rule, j, name, fit, columns) {
     return(follow_rule(rule, fit, j, where))
   } else {
     stop_pats(
-      "argument", paste0(where, " is ", show_object(rule), "."),
+      "argument", locate(where, " is ", show_object(rule), "."),
       "Give one treatment, a one-sided formula or a function; or a `list()` of those, with one for each stage."
     )
   }
   value <- tryCatch(evaluate(frame), error = function(e) {
-    stop_pats("evaluation", paste0(where, " could not be evaluated: ", conditionMessage(e)), further_columns_advice)
+    stop_pats("evaluation", locate(where, " could not be evaluated: ", conditionMessage(e)), further_columns_advice)
   })
   # A function shows what it reads by its answer without that variable.
   used <- used %||% Filter(function(variable) {
@@ -82,7 +82,7 @@ apply_rule <- function(rule, j, name, fit, columns) {
   }, later)
   if (length(used) > 0) {
     stop_pats(
-      "leak", paste0(where, " uses ", show_names(used), ", which is known only later."),
+      "leak", locate(where, " uses ", show_names(used), ", which is known only later."),
       "Use what was known before this treatment was chosen. If it was, put it in this stage's `treatment_free`."
     )
   }
@@ -104,25 +104,25 @@ check_rule_variables <- function(rule, frame, where) {
     value <- get0(name, environment(rule) %||% globalenv())
     if (is.null(value) || is.function(value)) {
       stop_pats(
-        "unknown_column", paste0(where, " uses ", backticked(name), ", which the fit does not have."),
+        "unknown_column", locate(where, " uses ", backticked(name), ", which the fit does not have."),
         c(suggest(name, names(frame)), further_columns_advice)
       )
     }
   }
-  check_text_in_call(rule[[2]], frame, paste0(where, ": "))
+  check_text_in_call(rule[[2]], frame, locate(where, ": "))
 }
 
 encode_rule <- function(value, stage, rows, where) {
   if (!is.atomic(value) || !length(value) %in% c(1, length(rows))) {
     counts <- paste(show_count(length(value), "value"), "for", show_count(length(rows), "patient"))
     stop_pats(
-      "length", paste0(where, " gives ", counts, "."),
+      "length", locate(where, " gives ", counts, "."),
       c("It must give one treatment for each.", further_columns_advice)
     )
   }
   value <- rep(value, length.out = length(rows))
   if (anyNA(value)) {
-    stop_pats("rule", paste0(where, " gives NA in ", show_rows(rows[is.na(value)]), "."), "Give everyone a treatment.")
+    stop_pats("rule", locate(where, " gives NA in ", show_rows(rows[is.na(value)]), "."), "Give everyone a treatment.")
   }
   if (is.logical(value) && kind_of(stage)$single) {
     return(as.double(value))
@@ -131,7 +131,7 @@ encode_rule <- function(value, stage, rows, where) {
   if (!all(known) || is.logical(value)) {
     unknown <- show_values(unique(value[!known | is.logical(value)]))
     stop_pats(
-      "rule", paste0(where, " gives ", unknown, ", which is not a treatment of ", backticked(stage$name), "."),
+      "rule", locate(where, " gives ", unknown, ", which is not a treatment of ", backticked(stage$name), "."),
       paste0("Its treatments are ", kind_of(stage)$choices(stage), ".")
     )
   }
@@ -160,14 +160,14 @@ fit_to_cohort <- function(fit, newdata, env) {
     },
     pats_error = function(e) {
       remedy <- c(e$remedy, "`newdata` needs every column of the fit, whose call must name columns and not vectors.")
-      stop_pats(sub("^pats_error_", "", class(e)[1]), paste("In `newdata`:", e$problem), remedy)
+      reword_error(e, paste("In `newdata`:", e$problem), remedy)
     }
   )
   stages <- seq_along(cohort$stages)
   if (length(stages) > length(fit$stages)) {
     stop_pats(
       "stages",
-      paste0(
+      locate(
         at(NULL, "newdata"), "it has ", max(stages), " visits, and the fit has rules for ", length(fit$stages), "."
       ),
       "Keep only that many of each patient's, or refit with `shared = TRUE`."
@@ -191,7 +191,7 @@ check_same_treatments <- function(old, new, j) {
   if (length(shared) < min(lengths(levels)) || !identical(shared, intersect(levels[[2]], shared))) {
     stop_pats(
       "treatment",
-      paste0(
+      locate(
         at(j, "newdata"), backticked(old$name), " has the treatments ", show_values(new$levels), ", and the fit's are ",
         show_values(old$levels), "."
       ),
@@ -205,7 +205,7 @@ learnt_policies <- function(fit, cohort) {
   lapply(engine_of(fit)$as_fits(fit), function(learnt) {
     lapply(seq_along(cohort$stages), function(j) {
       patients <- as_frame(stage_data(cohort, j), length(stage_received(cohort, j)))
-      follow_rule(predict(learnt, patients, j), cohort, j, paste0(at(j, "newdata"), "the fitted rule"))
+      follow_rule(predict(learnt, patients, j), cohort, j, locate(at(j, "newdata"), "the fitted rule"))
     })
   })
 }

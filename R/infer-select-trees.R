@@ -27,7 +27,7 @@ read_tree_candidate <- function(tree, fit) {
   unknown <- setdiff(used, unlist(lapply(seq_along(fit$stages), askable, fit = fit)))
   if (length(unknown) > 0) {
     stop_pats(
-      "unknown_column", paste0(at(NULL, "candidates"), show_names(unknown), " is in no stage's formulas."),
+      "unknown_column", locate(at(NULL, "candidates"), show_names(unknown), " is in no stage's formulas."),
       suggest(unknown[1], names(fit$columns)) %||% "Refit with it in `blip`."
     )
   }

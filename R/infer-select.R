@@ -116,7 +116,7 @@ read_candidates <- function(candidates, modifiers) {
   unknown <- setdiff(names, modifiers)
   if (length(unknown) > 0) {
     stop_pats(
-      "unknown_column", paste0(at(NULL, "candidates"), show_names(unknown), " is in no stage's `blip`."),
+      "unknown_column", locate(at(NULL, "candidates"), show_names(unknown), " is in no stage's `blip`."),
       suggest(unknown[1], modifiers) %||% "Refit with it in `blip` or, if the fit is cross-fitted, in `tailor`."
     )
   }

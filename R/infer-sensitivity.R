@@ -206,7 +206,7 @@ report_scale <- function(fit, j, lever, pairs, weights, squares) {
   if (any(ratio > 1.5, na.rm = TRUE)) {
     warn_pats(
       "sensitivity",
-      paste0(
+      locate(
         at(j, "treatment"), "the propensities imply a `scale` up to ", signif(max(ratio, na.rm = TRUE), 2),
         " times what these patients' weights show, so `robustness` may be too high."
       ),
@@ -226,7 +226,7 @@ report_centre <- function(fit, j, lever, pairs, terms, error) {
   if (length(clear) > 0) {
     warn_pats(
       "sensitivity",
-      paste0(
+      locate(
         at(j, "blip"), "the augmented estimate differs from this fit's by up to ", signif(max(shift[clear]), 3),
         ", and the bound does not cover that."
       ),

@@ -51,7 +51,7 @@ embedded_regimes <- function(fit) {
   doses <- which(kinds_are(fit$stages, "continuous"))
   if (length(doses) > 0) {
     stop_pats(
-      "rule", paste0(at(doses[1], "rules"), "a dose has no list of options, so there are no \"embedded\" regimes."),
+      "rule", locate(at(doses[1], "rules"), "a dose has no list of options, so there are no \"embedded\" regimes."),
       "Give the doses to compare, as in `rules = list(low = 2, high = 8)`."
     )
   }
@@ -60,7 +60,7 @@ embedded_regimes <- function(fit) {
     regimes <- unlist(lapply(regimes, extend_regime, fit, j), recursive = FALSE)
     if (length(regimes) > max_regimes) {
       stop_pats(
-        "rule", paste0(at(j, "rules"), "there are over ", max_regimes, " \"embedded\" regimes."),
+        "rule", locate(at(j, "rules"), "there are over ", max_regimes, " \"embedded\" regimes."),
         "List those that matter, as in `rules = list(switch = list(0, 1))`."
       )
     }
@@ -121,7 +121,7 @@ report_pooled_effects <- function(fit) {
     if (length(absent) > 0) {
       inform_pats(
         "pooled",
-        paste0(
+        locate(
           at(j, "blip"), "it lacks ", show_names(unique(vapply(absent, `[[`, character(1), "name"))),
           ", so the regimes' values assume that this stage's effect is the same after any earlier treatment."
         ),

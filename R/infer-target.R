@@ -112,7 +112,7 @@ report_lone_targets <- function(rows) {
   if (length(rows) > 0) {
     warn_pats(
       "target",
-      paste0(
+      locate(
         at(NULL, "target"), "nobody else in the sample has the tailoring profile of ", show_rows(sort(unique(rows))),
         ", so the intervals for that profile leave out how its patients vary."
       ),
@@ -125,7 +125,7 @@ report_fixed_target <- function(target, term) {
   if (target$widening > 1.1 && is.finite(target$widening)) {
     inform_pats(
       "fixed_target",
-      paste0(
+      locate(
         at(NULL, "target"), "the intervals are for these ", show_count(target$size, "patient"), " alone. For a ",
         "population that they are a sample of, that of ", backticked(term), " would be about ",
         signif(target$widening, 2), " times as wide."
@@ -166,7 +166,7 @@ bootstrap_with_target <- function(fit, run, execution) {
   if (target_df(fit) < 20) {
     warn_pats(
       "target",
-      paste0(at(NULL, "target"), "an effect rests on so few of its rows that a bootstrap's intervals are too narrow."),
+      locate(at(NULL, "target"), "an effect rests on so few of its rows that a bootstrap's intervals are too narrow."),
       if (has_sandwich(fit)) "Use the jackknife: `confint(fit, type = \"jackknife\")`." else "Use a CE estimator."
     )
   }

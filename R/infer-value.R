@@ -244,8 +244,8 @@ cross_fit <- function(input, fold, policies, treatments = FALSE) {
 }
 
 stop_fold_fails <- function(error) {
-  stop_pats(
-    "inestimable", paste("With one fold held out, the fit fails.", error$problem),
+  reword_error(
+    error, paste("With one fold held out, the fit fails.", error$problem),
     c("More `folds` leave more patients to learn from.", utils::tail(error$remedy, 1))
   )
 }

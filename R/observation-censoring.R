@@ -119,8 +119,8 @@ log_time_observation <- function() {
 }
 
 check_survival_outcome <- function(study, censoring) {
-  where <- paste0(at(NULL, "outcome"), backticked(study$outcome_label))
-  refuse <- function(problem, remedy) stop_pats("censoring", paste0(where, problem), remedy)
+  where <- locate(at(NULL, "outcome"), backticked(study$outcome_label))
+  refuse <- function(problem, remedy) stop_pats("censoring", locate(where, problem), remedy)
   if (is.null(study$event)) {
     refuse(
       " is not a survival time, yet `censoring` is for one.",
@@ -138,7 +138,7 @@ check_survival_outcome <- function(study, censoring) {
   }
   if (length(study$stages) == 1 && isFALSE(all(study$stages[[1]]$eligible)) && !is.null(censoring)) {
     stop_pats(
-      "censoring", paste0(at(1, "eligible"), "with one stage, ineligible patients have no part in the fit."),
+      "censoring", locate(at(1, "eligible"), "with one stage, ineligible patients have no part in the fit."),
       "Leave them out with `subset`, so that the censoring model does too."
     )
   }
@@ -146,8 +146,8 @@ check_survival_outcome <- function(study, censoring) {
 }
 
 log_time_outcome <- function(study, censoring) {
-  where <- paste0(at(NULL, "outcome"), backticked(study$outcome_label))
-  refuse <- function(problem, remedy) stop_pats("censoring", paste0(where, problem), remedy)
+  where <- locate(at(NULL, "outcome"), backticked(study$outcome_label))
+  refuse <- function(problem, remedy) stop_pats("censoring", locate(where, problem), remedy)
   early <- study$rows[study$outcome <= 0]
   if (!any(study$event == 1)) {
     refuse(" has no event: everyone is censored.", "Check that the event is coded 1 or TRUE.")

@@ -35,7 +35,7 @@ prepare_dropout <- function(study, censoring) {
   if (!is.null(study$event)) {
     stop_pats(
       "censoring",
-      paste0(at(NULL, "outcome"), backticked(study$outcome_label), " is a survival time, not one that is missing."),
+      locate(at(NULL, "outcome"), backticked(study$outcome_label), " is a survival time, not one that is missing."),
       horizon_advice(study)
     )
   }
@@ -63,7 +63,7 @@ prepare_dropout <- function(study, censoring) {
   if (any(returned)) {
     inform_pats(
       "returned",
-      paste0(
+      locate(
         at(NULL, "censoring"), show_count(sum(returned), "patient"), " missed a stage or a visit and returned (",
         show_rows(study$rows[returned]), "). They count as gone from then on."
       ),
@@ -79,7 +79,7 @@ prepare_dropout <- function(study, censoring) {
 
 check_someone_completes <- function(complete) {
   if (!any(complete)) {
-    stop_pats("censoring", paste0(at(NULL, "outcome"), "no patient stayed to the end."), "Check the columns' NAs.")
+    stop_pats("censoring", locate(at(NULL, "outcome"), "no patient stayed to the end."), "Check the columns' NAs.")
   }
 }
 
@@ -119,7 +119,7 @@ dropout_spells <- function(study, censoring, known) {
 check_someone_stays <- function(stayed, whom, j) {
   if (!any(stayed)) {
     stop_pats(
-      "censoring", paste0(at(j, "censoring"), "none of the patients ", whom, " stayed, so none can stand in."),
+      "censoring", locate(at(j, "censoring"), "none of the patients ", whom, " stayed, so none can stand in."),
       "`eligible` should be FALSE only where there was no decision, and NA or TRUE for those who had left."
     )
   }

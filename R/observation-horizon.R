@@ -41,13 +41,13 @@ read_starts <- function(censoring, data, stages, rows, outcome, label) {
   starts <- read_by_stage(rlang::new_quosure(censoring$start, globalenv()), data, "start", stages, read)
   for (j in setdiff(which(lengths(starts) == 0), 1)) {
     stop_pats(
-      "censoring", paste0(at(j, "start"), "the time at which the stage began is not given."),
+      "censoring", locate(at(j, "start"), "the time at which the stage began is not given."),
       "Give the censoring a list such as `start = list(NULL, ~ relapse_time)`."
     )
   }
   if (any(starts[[1]] != 0, na.rm = TRUE)) {
     stop_pats(
-      "censoring", paste0(at(1, "start"), "the first stage begins at time 0."),
+      "censoring", locate(at(1, "start"), "the first stage begins at time 0."),
       "Give NULL for it, and measure every time from there."
     )
   }
@@ -61,7 +61,7 @@ start_units <- function(censoring, outcome, label) {
 check_cause <- function(study, censoring) {
   if (!is.null(censoring$cause) && !censoring$cause %in% study$states) {
     stop_pats(
-      "censoring", paste0(at(NULL, "cause"), show_values(censoring$cause), " is not an event of the outcome's status."),
+      "censoring", locate(at(NULL, "cause"), show_values(censoring$cause), " is not an event of the outcome's status."),
       if (is.null(study$states)) {
         "Make the status a factor, with censoring as its first level."
       } else {
@@ -101,7 +101,7 @@ prepare_horizon <- function(study, censoring) {
 
 refuse_times <- function(study, bad, where, problem, remedy) {
   if (any(bad, na.rm = TRUE)) {
-    stop_pats("censoring", paste0(where, problem, " in ", show_rows(study$rows[which(bad)]), "."), remedy)
+    stop_pats("censoring", locate(where, problem, " in ", show_rows(study$rows[which(bad)]), "."), remedy)
   }
 }
 
@@ -171,13 +171,13 @@ horizon_advice <- function(study) {
 }
 
 check_horizon <- function(study, horizon, counted, known) {
-  where <- paste0(at(NULL, "censoring"), "the `horizon` of ", show_count(horizon), " is ")
+  where <- locate(at(NULL, "censoring"), "the `horizon` of ", show_count(horizon), " is ")
   remedy <- paste0("Choose another, in the units of the times. The follow-up supports ", supported_horizon(study), ".")
   if (!any(counted)) {
-    stop_pats("horizon", paste0(where, "before any event, so every outcome is the same."), remedy)
+    stop_pats("horizon", locate(where, "before any event, so every outcome is the same."), remedy)
   }
   if (max(study$outcome) < horizon && !all(known)) {
-    problem <- paste0(where, "past everyone's follow-up, which ends at ", signif(max(study$outcome), 4), ".")
+    problem <- locate(where, "past everyone's follow-up, which ends at ", signif(max(study$outcome), 4), ".")
     stop_pats("horizon", problem, remedy)
   }
   first <- study$stages[[1]]$treatment
@@ -194,7 +194,7 @@ check_reach <- function(time, known, group, names, where, report = stop_pats) {
   if (length(longest) > 0) {
     report(
       "horizon",
-      paste0(
+      locate(
         where, "past the follow-up of the patients with ",
         listing(paste0(names[group[longest]], " (", signif(time[longest], 4), ")")), "."
       ),

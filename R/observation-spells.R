@@ -70,7 +70,7 @@ split_strata <- function(terms, model, where) {
   strata <- unlist(lapply(strata, function(x) if (is_strata(x)) strata_variables(x) else list(x)), use.names = FALSE)
   labels <- Filter(function(label) !is_strata(str2lang(label)), attr(terms, "term.labels"))
   if (model == "cox" && any(vapply(labels, function(label) "strata" %in% called_in(str2lang(label)), logical(1)))) {
-    stop_pats("formula", paste0(where, "`strata()` is part of another term."), "Add it as a term of its own.")
+    stop_pats("formula", locate(where, "`strata()` is part of another term."), "Add it as a term of its own.")
   }
   list(strata = as.list(strata), terms = if (model == "cox") terms_from_labels(labels, 1, environment(terms)))
 }
@@ -87,7 +87,7 @@ check_strata <- function(strata, rows, where) {
     check_finite(strata[[name]], name, where, rows)
     if (is.matrix(strata[[name]]) || (is_continuous(strata[[name]]) && any(strata[[name]] != round(strata[[name]])))) {
       stop_pats(
-        "censoring", paste0(where, backticked(name), " is continuous, and each of its values would be a stratum."),
+        "censoring", locate(where, backticked(name), " is continuous, and each of its values would be a stratum."),
         "Cut it into a few groups, or make it an ordinary term of `model = \"cox\"`."
       )
     }

@@ -43,7 +43,7 @@ latest_decision <- function(study, j) {
 withdrawal_spell <- function(study, j, before, censoring, member, withdrawn, known) {
   inform_pats(
     "withdrawn",
-    paste0(
+    locate(
       at(j, "start"), "all ", show_count(sum(withdrawn), "patient"), " who reached the stage with no decision were ",
       "censored, so those who had one stand in for them."
     ),
@@ -67,7 +67,7 @@ horizon_spell <- function(study, j, decided, censoring, time, stayed, known, mem
   spell <- c(with_enough_losses(make, stage$censoring, stage$alone), decided = decided, visit = 1)
   if (length(spell$strata) > 1) {
     # A later spell is timed from its own start, so its longest can be censored by chance.
-    where <- paste0(at_censoring(study, j), "the `horizon` of ", show_count(censoring$horizon), " is ")
+    where <- locate(at_censoring(study, j), "the `horizon` of ", show_count(censoring$horizon), " is ")
     report <- if (length(study$stages) == 1) stop_pats else warn_pats
     check_reach(time, stayed, replace(spell$stratum, !member, NA), spell$strata, where, report)
   }

@@ -81,7 +81,7 @@ add_censoring_terms <- function(study, censoring, dot) {
     }
     stop_pats(
       "stages",
-      paste0(
+      locate(
         at(NULL, "censoring"), "it has ", show_count(length(formulas), "formula"), ", and the fit has ",
         show_count(length(study$stages), "stage"), "."
       ),

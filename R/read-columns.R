@@ -128,7 +128,7 @@ check_unique_columns <- function(used, data, where) {
   found <- names(data)[names(data) %in% used]
   repeated <- if (length(found) > 1) unique(found[duplicated(found)])
   if (length(repeated) > 0) {
-    stop_pats("column", paste0(where, "`data` has several columns called ", show_names(repeated), "."), "Rename them.")
+    stop_pats("column", locate(where, "`data` has several columns called ", show_names(repeated), "."), "Rename them.")
   }
 }
 
@@ -141,7 +141,7 @@ stop_unevaluated <- function(quosure, data, name, error) {
   }
   stop_pats(
     "evaluation",
-    paste0(at(NULL, name), backticked(rlang::as_label(quosure)), " could not be evaluated: ", conditionMessage(error)),
+    locate(at(NULL, name), backticked(rlang::as_label(quosure)), " could not be evaluated: ", conditionMessage(error)),
     "From inside a function, pass a column as a string or a one-sided formula."
   )
 }
@@ -151,7 +151,7 @@ stop_unknown_column <- function(name, data, where, source = "`data`") {
     "There is only one column. If the data came from a file, check the separator that it was read with."
   }
   stop_pats(
-    "unknown_column", paste0(where, "there is no column ", backticked(name), " in ", source, "."),
+    "unknown_column", locate(where, "there is no column ", backticked(name), " in ", source, "."),
     long_format_advice(name, data) %||% suggest(name, as.character(names(data))) %||% unsplit %||%
       "Check its spelling, or add it to the data."
   )
@@ -170,7 +170,7 @@ find_column <- function(name, data, env, rows, where) {
   }
   if (is.data.frame(value) && nrow(value) == rows) {
     stop_pats(
-      "column", paste0(where, "the formula reads from the data frame ", backticked(name), "."),
+      "column", locate(where, "the formula reads from the data frame ", backticked(name), "."),
       "Pass it as `data`, and name its columns without `$`."
     )
   }
@@ -194,7 +194,7 @@ plain_column <- function(x, name, where) {
     return(plain_column(without_class(x, name), name, where))
   }
   stop_pats(
-    "column", paste0(where, backticked(name), " is ", show_object(x), "."),
+    "column", locate(where, backticked(name), " is ", show_object(x), "."),
     "Make it a column of numbers, logicals, text or a factor."
   )
 }
@@ -247,7 +247,7 @@ check_finite <- function(x, name, where, rows) {
     kind <- if (any(is.infinite(x))) "infinite" else "not a number (NA or NaN)"
     stop_pats(
       "not_finite",
-      paste0(where, backticked(name), " is ", kind, " in ", show_rows(rows[bad]), "."),
+      locate(where, backticked(name), " is ", kind, " in ", show_rows(rows[bad]), "."),
       "Correct those values, change the transformation, or leave the rows out with `subset`."
     )
   }

@@ -23,7 +23,7 @@ matched_rows <- function(fit, data, kept) {
   if (length(pairs) == 0) {
     warn_pats(
       "rows",
-      paste0(at(NULL, "data"), "it has none of the fit's columns, so its rows are taken to be in the fit's order."),
+      locate(at(NULL, "data"), "it has none of the fit's columns, so its rows are taken to be in the fit's order."),
       "Pass the whole data frame that was fitted, and they can be checked."
     )
   }
@@ -70,7 +70,7 @@ moved_rows <- function(fit, pairs, in_place, whole) {
   }
   stop_pats(
     "rows",
-    paste0(
+    locate(
       at(NULL, "data"), "its rows cannot be matched to the fit's patients: the rows of ",
       show_names(names(which(!in_place))),
       " have other values, or another order."

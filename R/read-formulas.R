@@ -48,7 +48,7 @@ as_formula_list <- function(x, name, stages = NULL) {
 check_sides <- function(stage, j) {
   if (length(stage$treatment) != 3) {
     stop_pats(
-      "formula", paste0(at(j, "treatment"), "the formula does not name the treatment."),
+      "formula", locate(at(j, "treatment"), "the formula does not name the treatment."),
       "Put it on the left, as in `A ~ age + sex`."
     )
   }
@@ -56,7 +56,7 @@ check_sides <- function(stage, j) {
     repeats_treatment <- name == "partial_treatment" && identical(stage[[name]][[2]], stage$treatment[[2]])
     if (length(stage[[name]]) == 3 && !repeats_treatment) {
       stop_pats(
-        "formula", paste0(at(j, name), "the formula has ", backticked(deparse1(stage[[name]][[2]])), " on its left."),
+        "formula", locate(at(j, name), "the formula has ", backticked(deparse1(stage[[name]][[2]])), " on its left."),
         "Write it one-sided, as in `~ age + sex`."
       )
     }
@@ -77,7 +77,7 @@ right_terms <- function(formula, where, dot = NULL, allowed = NULL) {
   dotted <- has_dot(formula)
   if (dotted && length(dot) == 0) {
     stop_pats(
-      "formula", paste0(where, "`.` needs `data` and a single stage, or it could take in later variables."),
+      "formula", locate(where, "`.` needs `data` and a single stage, or it could take in later variables."),
       "Name the variables."
     )
   }
@@ -86,10 +86,10 @@ right_terms <- function(formula, where, dot = NULL, allowed = NULL) {
   }
   terms <- withCallingHandlers(
     stats::terms(formula),
-    error = function(e) stop_pats("formula", paste0(where, "the formula is not valid: ", conditionMessage(e)))
+    error = function(e) stop_pats("formula", locate(where, "the formula is not valid: ", conditionMessage(e)))
   )
   if (!is.null(attr(terms, "offset"))) {
-    stop_pats("formula", paste0(where, "`offset()` is not supported."), "Enter the variable as an ordinary term.")
+    stop_pats("formula", locate(where, "`offset()` is not supported."), "Enter the variable as an ordinary term.")
   }
   names <- all.names(formula)
   if (any(names %in% names(special_remedies))) {
@@ -144,7 +144,7 @@ check_special_terms <- function(terms, where, refused) {
 stop_special_term <- function(variable, where) {
   stop_pats(
     "formula",
-    paste0(where, backticked(deparse1(variable)), " is another package's special term, and means nothing here."),
+    locate(where, backticked(deparse1(variable)), " is another package's special term, and means nothing here."),
     special_remedies[[rlang::call_name(variable)]]
   )
 }

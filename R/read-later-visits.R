@@ -14,7 +14,7 @@ stages_in <- function(fit, newdata, where = at(NULL, "newdata")) {
   beyond <- which(!stage %in% seq_along(fit$stages))
   if (length(beyond) > 0) {
     warn_pats(
-      "visits", paste0(where, "the fit has no stage for the visit in ", show_rows(beyond), ", so the result is NA."),
+      "visits", locate(where, "the fit has no stage for the visit in ", show_rows(beyond), ", so the result is NA."),
       "Give each patient's rows from their first visit on. A fit with `shared = TRUE` has a rule for any visit."
     )
   }
@@ -25,7 +25,7 @@ check_has_columns <- function(formula, newdata, wanted) {
   absent <- Filter(function(name) !exists(name, environment(formula), inherits = FALSE), all.vars(formula))
   absent <- setdiff(absent, names(newdata))
   if (length(absent) > 0) {
-    problem <- paste0(at(NULL, "newdata"), "it has no column ", show_names(absent, last = "or"), ".")
+    problem <- locate(at(NULL, "newdata"), "it has no column ", show_names(absent, last = "or"), ".")
     stop_pats("unknown_column", problem, paste0("It needs ", wanted, "."))
   }
 }
@@ -52,7 +52,7 @@ with_previous <- function(fit, newdata, wanted) {
   lapply(sources, check_has_columns, newdata, wanted)
   late <- which(starts_late(fit, layout))
   if (length(late) > 0) {
-    problem <- paste0(at(NULL, "newdata"), "no earlier row is given for ", name_visits(layout, late))
+    problem <- locate(at(NULL, "newdata"), "no earlier row is given for ", name_visits(layout, late))
     warn_pats("visits", paste0(problem, ", so the result is NA."), paste0("It needs ", wanted, "."))
   }
   data <- read_later(fit, newdata[intersect(names(newdata), unlist(lapply(sources, all.vars)))], at(NULL, "newdata"))

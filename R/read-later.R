@@ -76,13 +76,13 @@ as_fitted <- function(new, old, name, where, strict = TRUE) {
 }
 
 stop_type <- function(name, was, now, where, remedy = "Give it the type that it had in the fit.") {
-  stop_pats("type", paste0(where, backticked(name), " was ", was, " in the fit, and is ", now, " here."), remedy)
+  stop_pats("type", locate(where, backticked(name), " was ", was, " in the fit, and is ", now, " here."), remedy)
 }
 
 stop_unseen_level <- function(name, unseen, known, where) {
   stop_pats(
     "unseen_level",
-    paste0(where, backticked(name), " has a level that the fit has not seen: ", show_values(unseen), "."),
+    locate(where, backticked(name), " has a level that the fit has not seen: ", show_values(unseen), "."),
     paste0("The levels are ", show_values(known), ".")
   )
 }

@@ -36,7 +36,7 @@ check_one_formula <- function(stages, censoring) {
   several <- c(treatment = length(stages) > 1, censoring = length(unlist(c(censoring$formula))) > 1)
   if (any(several)) {
     stop_pats(
-      "stages", paste0(at(NULL, names(which(several))[1]), "with `visits`, one formula serves every visit."),
+      "stages", locate(at(NULL, names(which(several))[1]), "with `visits`, one formula serves every visit."),
       "Give one, in the long data's columns, with `previous()` for the last visit's."
     )
   }
@@ -143,7 +143,7 @@ long_survival <- function(study, censoring) {
   )
   origin <- times[first_rows(layout), 1][layout$patient]
   if (any(origin != 0)) {
-    inform_pats("origin", paste0(where, "time is counted from each patient's first visit, which is not always at 0."))
+    inform_pats("origin", locate(where, "time is counted from each patient's first visit, which is not always at 0."))
   }
   times <- matrix(tie_times(c(times[, 1], times[last, 2][layout$patient]) - origin, c(0, censoring$horizon)), ncol = 2)
   study$stages[[1]]$start <- times[, 1]
@@ -178,7 +178,7 @@ report_returned <- function(study, rows) {
   if (length(rows) > 0) {
     inform_pats(
       "returned",
-      paste0(
+      locate(
         at(NULL, "censoring"), "a visit has no treatment, yet a later one or the outcome is recorded, for ",
         name_visits(study$visits, rows, FALSE), ". They count as gone from that visit on."
       ),
@@ -195,7 +195,7 @@ read_visit_starts <- function(censoring, data, rows, outcome, label) {
   }
   if (is.list(given) || !is.null(outcome$start)) {
     stop_pats(
-      "censoring", paste0(at(NULL, "start"), "with `visits` it is one column, which `Surv(start, stop, event)` has."),
+      "censoring", locate(at(NULL, "start"), "with `visits` it is one column, which `Surv(start, stop, event)` has."),
       "Give `start = ~ day` with `Surv(time, event)`, and otherwise leave it out."
     )
   }

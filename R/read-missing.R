@@ -9,7 +9,7 @@ drop_rows <- function(study, na_action) {
   if (length(unseen) > 0) {
     inform_pats(
       "time_zero",
-      paste0(
+      locate(
         at(NULL, "outcome"), "left out ", show_count(length(unseen), "patient"), " censored at time 0 (",
         show_rows(study$rows[unseen]), "), who add nothing."
       )

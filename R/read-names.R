@@ -26,7 +26,7 @@ in_stage_order <- function(x, stages, argument) {
   if (all(lengths(found) == 0)) {
     if (length(x) > 1 && length(stages) > 1) {
       problem <- paste0("no stage is called ", show_names(setdiff(given, ""), last = "or"), ", so it is read in order.")
-      warn_pats("names", paste0(at(NULL, argument), problem), remedy)
+      warn_pats("names", locate(at(NULL, argument), problem), remedy)
     }
     return(x)
   }
@@ -35,7 +35,7 @@ in_stage_order <- function(x, stages, argument) {
   wrong <- is.na(stage) | duplicated(stage)
   if (any(wrong)) {
     entries <- ifelse(given == "", "an entry with no name", backticked(given))[wrong]
-    stop_pats("stages", paste0(at(NULL, argument), listing(unique(entries)), " does not pick one stage."), remedy)
+    stop_pats("stages", locate(at(NULL, argument), listing(unique(entries)), " does not pick one stage."), remedy)
   }
   replace(vector("list", length(stages)), stage, as.list(x))
 }
@@ -52,7 +52,7 @@ in_row_order <- function(value, data, argument) {
   }
   warn_pats(
     "names",
-    paste0(at(NULL, argument), "its names are the rows' numbers in another order, and it is read as it stands."),
+    locate(at(NULL, argument), "its names are the rows' numbers in another order, and it is read as it stands."),
     "If it was made from sorted data, put it in the order of `data`. Otherwise drop its names, with `unname()`."
   )
   value

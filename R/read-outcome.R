@@ -33,7 +33,7 @@ like_outcome <- function(value, later, part, label, where) {
 report_counted_level <- function(label, level, meaning) {
   inform_pats(
     "outcome",
-    paste0(at(NULL, "outcome"), "in ", backticked(label), " the level ", show_values(level), " counts ", meaning, "."),
+    locate(at(NULL, "outcome"), "in ", backticked(label), " the level ", show_values(level), " counts ", meaning, "."),
     "To have it the other way, reorder the levels."
   )
 }
@@ -42,7 +42,7 @@ check_length <- function(value, name, rows, stage = NULL) {
   if (NROW(value) != rows) {
     stop_pats(
       "length",
-      paste0(
+      locate(
         at(stage, name), "it has ", show_count(NROW(value), "value"), ", and the data have ", show_count(rows, "row"),
         "."
       ),
@@ -59,7 +59,7 @@ read_numbers <- function(argument, name, rows, stage = NULL, where = at(stage, n
     odd <- text[is.na(suppressWarnings(as.numeric(text)))]
     stop_pats(
       "text",
-      paste0(
+      locate(
         where, backticked(argument$label), " must be numeric; it holds text, such as ",
         show_values(utils::head(union(odd, text), 3)), "."
       ),
@@ -81,7 +81,7 @@ read_weights <- function(weights, rows) {
   if (length(negative) > 0) {
     stop_pats(
       "weights",
-      paste0(
+      locate(
         at(NULL, "weights"), backticked(weights$label), " is negative in ", show_count(length(negative), "row"),
         ", first row ", negative[1], "."
       ),
@@ -162,7 +162,7 @@ read_eligible <- function(entry, j, rows) {
   check_length(value, "eligible", rows, j)
   if (!is.logical(value) && !(is.numeric(value) && all(value %in% c(0, 1, NA)))) {
     stop_pats(
-      "argument", paste0(at(j, "eligible"), "it must be TRUE or FALSE for each patient."),
+      "argument", locate(at(j, "eligible"), "it must be TRUE or FALSE for each patient."),
       "Write a condition, as in `~ relapsed == 1`."
     )
   }

@@ -19,7 +19,7 @@ previous <- function(x, first = 0) {
   where <- paste0("`previous(", label, ")`: ")
   x <- plain_column(x, label, where)
   if (is.matrix(x) || length(x) != length(before)) {
-    stop_pats("visits", paste0(where, "it needs one value for each row."), "Give it a column of the data.")
+    stop_pats("visits", locate(where, "it needs one value for each row."), "Give it a column of the data.")
   }
   x <- if (is.character(x)) factor(x) else x
   opening <- opening_value(x, if (!missing(first)) first, where)
@@ -33,7 +33,7 @@ opening_value <- function(x, first, where) {
   first <- first %||% if (is.factor(x)) levels(x)[1] else if (time_kind(x) == "a date") NULL else 0
   suits <- if (is.factor(x)) TRUE else if (is.logical(x)) first %in% 0:1 else !is_text(first)
   if (!is.atomic(first) || length(first) != 1 || !(suits || is.na(first))) {
-    stop_pats("argument", paste0(where, "`first` must be one value of its type."), "Give the value for a first visit.")
+    stop_pats("argument", locate(where, "`first` must be one value of its type."), "Give the value for a first visit.")
   }
   if (is.factor(x)) as.character(first) else if (is.logical(x)) as.logical(first) else first
 }
@@ -114,7 +114,7 @@ check_own_row <- function(expression, columns, env, where) {
   if (named || (!"previous" %in% names && reads_other_rows(expression, columns, env))) {
     stop_pats(
       "visits",
-      paste0(where, backticked(deparse1(expression)), " reads other rows, which may be another patient's, or later."),
+      locate(where, backticked(deparse1(expression)), " reads other rows, which may be another patient's, or later."),
       "Use `previous(x)` for the patient's last visit. For anything else, make a column of `data`, patient by patient."
     )
   }

@@ -179,7 +179,7 @@ check_study <- function(study) {
   check_finite(study$outcome, study$outcome_label, at(NULL, "outcome"), study$rows)
   check_finite(study$weights, "weights", at(NULL, "weights"), study$rows)
   if (!is.null(study$cluster) && length(unique(study$cluster)) < 2) {
-    stop_pats("cluster", paste0(at(NULL, "cluster"), "every patient is in the same cluster."), "Leave `cluster` out.")
+    stop_pats("cluster", locate(at(NULL, "cluster"), "every patient is in the same cluster."), "Leave `cluster` out.")
   }
   text <- vapply(study$columns, function(x) is.character(x) || is.factor(x), logical(1))
   unchecked <- if (any(text)) setdiff(names(which(text)), treatment_names(study))

@@ -17,13 +17,13 @@ check_status <- function(status, label, where) {
   as_factor <- "a factor with censoring as its first level, and give `cause` if there are several events."
   if (is.character(status)) {
     stop_pats(
-      "outcome", paste0(where, "the status ", label, " is text: ", show_values(codes), "."),
+      "outcome", locate(where, "the status ", label, " is text: ", show_values(codes), "."),
       paste("Make it", as_factor)
     )
   }
   if (is.numeric(status) && !all(codes %in% 0:1) && !all(codes %in% 1:2)) {
     stop_pats(
-      "outcome", paste0(where, "the status ", label, " has the values ", show_values(codes), ", and not just 0 and 1."),
+      "outcome", locate(where, "the status ", label, " has the values ", show_values(codes), ", and not just 0 and 1."),
       c(
         paste0("To count one event and censor the others, write `", gsub("`", "", label), " == ", max(codes), "`."),
         paste("If the events compete, make it", as_factor)
@@ -37,7 +37,7 @@ check_status <- function(status, label, where) {
 read_survival <- function(value, label, later, where, intervals = FALSE) {
   if (!isTRUE(attr(value, "type") %in% c("right", "mright", if (intervals) c("counting", "mcounting")))) {
     stop_pats(
-      "outcome", paste0(where, "the `Surv()` object is of type ", show_values(attr(value, "type")), "."),
+      "outcome", locate(where, "the `Surv()` object is of type ", show_values(attr(value, "type")), "."),
       if (endsWith(attr(value, "type"), "counting")) {
         "If the rows are the intervals between a patient's visits, give `visits = by_visit(id, start)`."
       } else {
@@ -71,7 +71,7 @@ report_status_levels <- function(levels, label, where) {
   if (length(levels) == 2) {
     report_counted_level(label, levels[2], "as the event, and the other as censoring")
   }
-  roles <- paste0(
+  roles <- locate(
     where, "in ", backticked(label), " the level ", show_values(levels[1]), " is censoring, and ",
     show_values(levels[-1], most = Inf), if (length(levels) > 2) " are events that compete." else " is the event."
   )
@@ -92,7 +92,7 @@ in_outcome_units <- function(start, units, j) {
   }
   if (!isTRUE(units %in% duration_units)) {
     warn_pats(
-      "units", paste0(at(j, "start"), "it is in ", units(start), ", and the outcome's times are taken to be too."),
+      "units", locate(at(j, "start"), "it is in ", units(start), ", and the outcome's times are taken to be too."),
       "If they are not, convert it. `as.numeric()` of it silences this."
     )
     return(start)

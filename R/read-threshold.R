@@ -24,7 +24,7 @@ threshold_by_stage <- function(threshold, stages, called) {
   }
   if (rlang::is_named(threshold) && all(names(threshold) %in% setdiff(arms, unlist(called)))) {
     stop_pats(
-      "argument", paste0(at(NULL, "threshold"), "its names are treatments, and the fit has several stages."),
+      "argument", locate(at(NULL, "threshold"), "its names are treatments, and the fit has several stages."),
       "Give a list with an entry for each stage."
     )
   }
@@ -37,7 +37,7 @@ stage_threshold <- function(threshold, stage, j) {
   }
   if (kind_of(stage)$continuous) {
     stop_pats(
-      "argument", paste0(at(j, "threshold"), "it does not work with `dose()`, which has no one gain to weigh."),
+      "argument", locate(at(j, "threshold"), "it does not work with `dose()`, which has no one gain to weigh."),
       "Give 0 for this stage, and take the dose's harm off the outcome."
     )
   }
@@ -47,7 +47,7 @@ stage_threshold <- function(threshold, stage, j) {
   }
   if (!length(threshold) %in% c(1, length(arms))) {
     stop_pats(
-      "argument", paste0(at(j, "threshold"), "it does not match the arms."),
+      "argument", locate(at(j, "threshold"), "it does not match the arms."),
       paste0("Give one number, or one for each of ", show_values(arms, most = Inf), ".")
     )
   }

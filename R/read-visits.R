@@ -167,6 +167,6 @@ show_number <- function(x) {
 
 refuse_visits <- function(layout, rows, where, problem, remedy, visit = TRUE) {
   if (length(rows) > 0) {
-    stop_pats("visits", paste0(where, problem, " for ", name_visits(layout, rows, visit), "."), remedy)
+    stop_pats("visits", locate(where, problem, " for ", name_visits(layout, rows, visit), "."), remedy)
   }
 }

@@ -69,7 +69,7 @@ match_rows <- function(columns, n, table, size) {
 
 check_group_sizes <- function(sizes, names, where) {
   alone <- sum(sizes == 1)
-  problem <- paste0(
+  problem <- locate(
     where, show_count(alone), " of ", show_count(sum(sizes), "patient"), " share their values of ", show_names(names),
     " with nobody, so `density = \"empirical\"` averages nothing for them."
   )
@@ -103,7 +103,7 @@ kernel_grid <- function(coordinates, weights, bandwidth, where) {
       if (any(spacing[given] > chosen[given])) {
         warn_pats(
           "density",
-          paste0(
+          locate(
             where, "the bandwidth was widened to the spacing of the kernel's grid, ",
             listing(signif(spacing[given], 3)), "."
           )
@@ -115,7 +115,7 @@ kernel_grid <- function(coordinates, weights, bandwidth, where) {
   }
   stop_pats(
     "density",
-    paste0(
+    locate(
       where, "the kernel is limited to ", show_count(max_kernel_points), " points, too few for ",
       show_names(c(names(discrete), names(chosen))), "."
     ),
@@ -138,7 +138,7 @@ matching_groups <- function(rule, coordinates, n, where) {
     values <- vapply(coordinates[exact], function(x) show_values(x[which(is.na(found))[1]]), character(1))
     stop_pats(
       "unseen_level",
-      paste0(
+      locate(
         where, "no patient in the fit has ", listing(paste(backticked(exact), "=", values)),
         ", so there is nothing to average."
       ),

@@ -4,7 +4,7 @@ add_partial_treatment <- function(built, context, options) {
   terms <- built$stage$terms
   partial <- if (is.null(terms$partial_treatment)) built$reported else context$design("partial_treatment")
   if (length(partial$columns) == 0) {
-    stop_pats("formula", paste0(at(context$j, "partial_treatment"), "the formula has no term."), "Use `~ 1`.")
+    stop_pats("formula", locate(at(context$j, "partial_treatment"), "the formula has no term."), "Use `~ 1`.")
   }
   check_partial_treatment(terms, names(context$data), context$j)
   built$input$partial_treatment <- pad_columns(partial$columns, built$stage$eligible)
@@ -18,7 +18,7 @@ check_partial_treatment <- function(terms, columns, j) {
   if (length(extra) > 0) {
     warn_pats(
       "partial_treatment",
-      paste0(
+      locate(
         at(j, "partial_treatment"), "it uses ", show_names(extra),
         ", which `tailor` does not, so the partial blip can be biased."
       ),

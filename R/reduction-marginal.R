@@ -29,7 +29,7 @@ marginal_rule <- function(tailor, stage, context, options) {
   if (!all(product)) {
     stop_pats(
       "density",
-      paste0(
+      locate(
         where, "`density = \"marginal\"` cannot average ", show_names(names(observed)[!product]),
         ", which mixes tailoring and other variables other than by a product."
       ),
@@ -41,7 +41,7 @@ marginal_rule <- function(tailor, stage, context, options) {
   if (any(finer)) {
     stop_pats(
       "density",
-      paste0(
+      locate(
         where, show_names(names(observed)[finer]),
         " uses a tailoring variable more finely than `tailor` does, so it cannot be held fixed."
       ),

@@ -67,7 +67,7 @@ report_target_range <- function(target, study, where) {
   if (any(beyond > 0)) {
     shares <- paste(backticked(names(beyond)), "for", show_percent(beyond))[beyond > 0]
     warn_pats(
-      "target", paste0(where, "it lies outside the study's range in ", listing(shares), " of its patients."),
+      "target", locate(where, "it lies outside the study's range in ", listing(shares), " of its patients."),
       "Their blips are extrapolated. Check the units, or leave them out of `target`."
     )
   }
@@ -83,7 +83,7 @@ target_map <- function(input, averaging, rule, counts = rep(1, nrow(averaging$bl
     if (decomposition$rank < length(partial)) {
       terms <- show_names(names(partial)[decomposition$pivot[-seq_len(decomposition$rank)]])
       stop_pats(
-        "inestimable", paste0(at(NULL, "target"), terms, " is constant there, or collinear with earlier terms."),
+        "inestimable", locate(at(NULL, "target"), terms, " is constant there, or collinear with earlier terms."),
         "Leave it out of `tailor`."
       )
     }
@@ -155,7 +155,7 @@ with_target_blips <- function(fit) {
     pats_error_unseen_level = function(e) {
       names <- show_names(rule_variables(fit, 1))
       stop_pats(
-        "unseen_level", paste0(at(NULL, "target"), "it lacks some of the study's values of ", names, "."),
+        "unseen_level", locate(at(NULL, "target"), "it lacks some of the study's values of ", names, "."),
         "A CE estimator, or `density = \"marginal\"`, does not need them all."
       )
     }

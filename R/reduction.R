@@ -52,7 +52,7 @@ check_tailor_in_blip <- function(terms, columns, j) {
   if (length(absent) > 0) {
     warn_pats(
       "tailor",
-      paste0(
+      locate(
         at(j, "tailor"), show_names(absent), " is not in `blip`, so the fit assumes that it does not modify the ",
         "effect, and only stands in for what does."
       ),

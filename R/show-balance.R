@@ -60,7 +60,7 @@ with_further_columns <- function(fit, formula, data, argument) {
     if (is.null(data) && (is.null(value) || is.function(value))) {
       stop_pats(
         "unknown_column",
-        paste0(where, "the fit keeps only the columns that its formulas use, not ", backticked(name), "."),
+        locate(where, "the fit keeps only the columns that its formulas use, not ", backticked(name), "."),
         c(suggest(name, names(columns)), "Pass the data frame that was fitted as `data`.")
       )
     }

@@ -119,7 +119,7 @@ check_asked <- function(asked, variables, j) {
   absent <- if (is.character(asked$terms)) setdiff(trimws(sub("[[].*", "", asked$terms)), variables)
   if (length(absent) > 0) {
     stop_pats(
-      "unknown_column", paste0(at(j, "terms"), "the effects do not depend on ", show_names(absent, last = "or"), "."),
+      "unknown_column", locate(at(j, "terms"), "the effects do not depend on ", show_names(absent, last = "or"), "."),
       c(if (length(variables) > 0) paste0("They depend on ", show_names(variables), "."), "Check `stage` and `tailor`.")
     )
   }

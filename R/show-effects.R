@@ -102,7 +102,7 @@ read_contrast <- function(contrast, stage, j) {
   if (length(codes) != 2 || !all(is.finite(codes))) {
     choices <- if (kind_of(stage)$continuous) "doses" else paste("of", show_values(stage$levels, most = Inf))
     stop_pats(
-      "argument", paste0(at(j, "contrast"), "it must be two ", choices, "."),
+      "argument", locate(at(j, "contrast"), "it must be two ", choices, "."),
       "Give a treatment and then its reference, and choose their `stage`."
     )
   }

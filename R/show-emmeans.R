@@ -110,7 +110,7 @@ effect_basis <- function(fit, j, profiles, n, treatments) {
   stage <- fit$stages[[j]]
   if (shape_of(stage)$chosen(stage)) {
     stop_pats(
-      "no_variance", paste0(at(j, "tailor"), "these patients chose the tree, so its effects have no valid intervals."),
+      "no_variance", locate(at(j, "tailor"), "these patients chose the tree, so its effects have no valid intervals."),
       "Give `rule_tree()` a `holdout`, or see the estimates with `pats_effects()`."
     )
   }
@@ -134,7 +134,7 @@ effect_basis <- function(fit, j, profiles, n, treatments) {
     list(X = diag(n * length(treatments)), bhat = c(effects(parameters)), V = spread_of(effects(spread$replicates)))
   } else {
     stop_pats(
-      "no_variance", paste0(at(j, "density"), "the rule follows group averages, whose covariance the fit lacks."),
+      "no_variance", locate(at(j, "density"), "the rule follows group averages, whose covariance the fit lacks."),
       "Run `pats_bootstrap()` on it first."
     )
   }

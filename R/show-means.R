@@ -7,7 +7,7 @@ mean_measure <- function(fit, j, scale) {
   check_augmentable(fit$stages[[j]], check_untargeted(check_valuable(fit, what), what)$censoring, j, what)
   design <- list(treatment_free = reported_design(fit$input$stages[[j]]))
   if (is.null(constant_coefficients(c(design, list(blip = fit$input$stages[[j]]$blip))))) {
-    stop_pats("formula", paste0(at(j, "tailor"), "it has no intercept, which ", what, " needs."), "Refit with one.")
+    stop_pats("formula", locate(at(j, "tailor"), "it has no intercept, which ", what, " needs."), "Refit with one.")
   }
   if (scale == "odds_ratio" && !has_binary_outcome(fit)) {
     stop_pats(
@@ -129,7 +129,7 @@ undefined_ratios <- function(fit, j, means, support, scale) {
   )
   if (length(reasons) > 0) {
     warn_pats(
-      "means", paste0(at(j), paste(reasons, collapse = "; "), ", and their ratios are NA."),
+      "means", locate(at(j), paste(reasons, collapse = "; "), ", and their ratios are NA."),
       "Use `scale = \"difference\"`, or `scale = \"mean\"`."
     )
   }

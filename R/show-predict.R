@@ -90,7 +90,7 @@ blip_treatments <- function(fit, j, blips, dose) {
   stage <- fit$stages[[j]]
   if (!kind_of(stage)$continuous) {
     if (!is.null(dose)) {
-      stop_pats("argument", paste0(at(j, "dose"), backticked(stage$name), " is not a dose."), "Leave `dose` out.")
+      stop_pats("argument", locate(at(j, "dose"), backticked(stage$name), " is not a dose."), "Leave `dose` out.")
     }
     return(stats::setNames(as.list(seq_along(stage$levels[-1])), stage$levels[-1]))
   }
@@ -99,7 +99,7 @@ blip_treatments <- function(fit, j, blips, dose) {
   }
   codes <- if (is.null(dose)) best_code(fit, j, blips) else kind_of(stage)$encode(stage, dose)
   if (any(!is.na(dose) & !is.finite(codes))) {
-    stop_off_scale(stage$scale, paste0(at(j, "dose"), "it holds"), "Give doses that the scale can take.")
+    stop_off_scale(stage$scale, locate(at(j, "dose"), "it holds"), "Give doses that the scale can take.")
   }
   list(codes)
 }

@@ -11,7 +11,7 @@ tailoring_profiles <- function(fit, j, values) {
   columns <- population$columns[rule_variables(fit, j)]
   if (any(vapply(columns, is.matrix, logical(1)))) {
     stop_pats(
-      "profiles", paste0(at(j, "tailor"), "a tailoring variable is a matrix."), "Give the profiles as `newdata`."
+      "profiles", locate(at(j, "tailor"), "a tailoring variable is a matrix."), "Give the profiles as `newdata`."
     )
   }
   # A group's average exists only at the values that were observed.
@@ -44,7 +44,7 @@ check_profile_count <- function(count, continuous, j) {
   if (count > 1e5 && length(continuous) > 0) {
     stop_pats(
       "profiles",
-      paste0(
+      locate(
         at(j, "tailor"), "crossing the values of ", show_names(continuous), " would give ", show_count(count),
         " profiles, and the limit is 100,000."
       ),

@@ -86,7 +86,7 @@ read_vcov <- function(vcov, fit) {
   bad <- !is.finite(variances) | variances < 0
   if (any(bad)) {
     stop_pats(
-      "argument", paste0(at(NULL, "vcov"), "it has no variance of zero or more for ", show_names(terms[bad]), "."),
+      "argument", locate(at(NULL, "vcov"), "it has no variance of zero or more for ", show_names(terms[bad]), "."),
       "Name its rows and columns as `coef()` names the coefficients."
     )
   }
@@ -111,7 +111,7 @@ report_exponentiated <- function(fit) {
   if (!has_log_outcome(fit)) {
     warn_pats(
       "exponentiate",
-      paste0(
+      locate(
         at(NULL, "exponentiate"), "the effects are differences in the mean of ", backticked(fit$outcome_label),
         ", so their exponentials are not odds, risk or hazard ratios."
       ),

@@ -52,8 +52,8 @@ arms_kind <- function() {
 describe_arms <- function(value, given, j) {
   levels <- sort(unique(value))
   text <- as.character(levels)
-  has <- paste0(at(j, "treatment"), backticked(given$name), " has ", show_count(length(levels), "value"))
-  refuse <- function(problem, remedy) stop_pats("treatment", paste0(has, problem), remedy)
+  has <- locate(at(j, "treatment"), backticked(given$name), " has ", show_count(length(levels), "value"))
+  refuse <- function(problem, remedy) stop_pats("treatment", locate(has, problem), remedy)
   if (!is.factor(value) && (!is.character(value) || all(looks_numeric(text)))) {
     shown <- show_values(if (is.numeric(levels)) signif(levels, 6) else levels)
     refuse(paste0(" (", shown, "), which could be arms or doses."), c(
@@ -125,7 +125,7 @@ known_arms <- function(stage, p, rows, j) {
   }
   named <- setequal(colnames(p), arms)
   if (NCOL(p) != length(arms) || (!named && any(colnames(p) %in% arms))) {
-    stop_pats("propensity", paste0(at(j, "propensity"), "it does not match the ", length(arms), " arms."), remedy)
+    stop_pats("propensity", locate(at(j, "propensity"), "it does not match the ", length(arms), " arms."), remedy)
   }
   if (!named && !stand_in_order(colnames(p), arms)) {
     stop_unknown_arms(colnames(p), stage, j)
@@ -136,7 +136,7 @@ known_arms <- function(stage, p, rows, j) {
   if (length(off) > 0) {
     stop_pats(
       "propensity",
-      paste0(at(j, "propensity"), "it adds up to ", signif(sum(p[off[1], ]), 7), " in row ", rows[off[1]], ", not 1."),
+      locate(at(j, "propensity"), "it adds up to ", signif(sum(p[off[1], ]), 7), " in row ", rows[off[1]], ", not 1."),
       remedy
     )
   }
@@ -162,7 +162,7 @@ stand_in_order <- function(names, arms) {
 stop_unknown_arms <- function(names, stage, j) {
   stop_pats(
     "propensity",
-    paste0(
+    locate(
       at(j, "propensity"), "it is named ", show_values(names), ", but the arms of ", backticked(stage$name), " are ",
       show_values(as.character(stage$levels), most = Inf), "."
     ),
@@ -175,7 +175,7 @@ check_probabilities <- function(p, rows, j, remedy) {
   if (length(outside) > 0) {
     stop_pats(
       "propensity",
-      paste0(
+      locate(
         at(j, "propensity"), "it must lie strictly between 0 and 1, but is ", p[outside[1]], " in row ",
         rows[(outside[1] - 1) %% length(rows) + 1], "."
       ),

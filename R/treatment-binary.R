@@ -35,7 +35,7 @@ describe_binary <- function(value, given, j) {
   if (length(levels) < 2) {
     has <- if (length(levels) == 0) "no patient has it" else paste("it has 1 value:", show_values(levels))
     stop_pats(
-      "treatment", paste0(at(j, "treatment"), backticked(given$name), " must vary, but ", has, "."),
+      "treatment", locate(at(j, "treatment"), backticked(given$name), " must vary, but ", has, "."),
       "At least two treatments must occur."
     )
   }

@@ -68,7 +68,7 @@ read_dose_call <- function(formula, j) {
   if (is.null(given$x)) {
     stop_pats(
       "treatment",
-      paste0(at(j, "treatment"), "`dose()` could not be read: ", given$problem %||% "it names no variable"),
+      locate(at(j, "treatment"), "`dose()` could not be read: ", given$problem %||% "it names no variable"),
       "Write it as in `dose(D, range = c(0, 10))`."
     )
   }
@@ -102,7 +102,7 @@ dose_kind <- function() {
     arm = function(x) numeric(length(x)),
     known = function(stage, p, rows, j) {
       stop_pats(
-        "propensity", paste0(at(j, "propensity"), "it cannot be given for a `dose()`."),
+        "propensity", locate(at(j, "propensity"), "it cannot be given for a `dose()`."),
         "For a randomised dose, write `dose(D) ~ 1`."
       )
     },
@@ -129,16 +129,16 @@ dose_kind <- function() {
 describe_dose <- function(value, given, j) {
   value <- read_numbers(list(value = value, label = given$name), "treatment", length(value), j)
   doses <- unique(value)
-  has <- paste0(at(j, "treatment"), "the dose ", backticked(given$name), " has ")
+  has <- locate(at(j, "treatment"), "the dose ", backticked(given$name), " has ")
   if (length(doses) < 3) {
     stop_pats(
-      "treatment", paste0(has, show_count(length(doses), "value"), ", and a curve needs three."), "Leave `dose()` out."
+      "treatment", locate(has, show_count(length(doses), "value"), ", and a curve needs three."), "Leave `dose()` out."
     )
   }
   codes <- doses[is_missing_code(doses)]
   if (length(codes) > 0) {
     warn_pats(
-      "dose", paste0(has, "the value ", show_values(codes), ", which looks like a code for missing."),
+      "dose", locate(has, "the value ", show_values(codes), ", which looks like a code for missing."),
       "It is fitted as a dose. Recode it to NA if it is none."
     )
   }
@@ -151,7 +151,7 @@ describe_dose <- function(value, given, j) {
   if (!is.finite(encode_dose(stage, lowest))) {
     what <- if (lowest < min(doses)) "`range`" else backticked(given$name)
     stop_off_scale(
-      stage$scale, paste0(at(j, "treatment"), what, " reaches ", lowest, ","),
+      stage$scale, locate(at(j, "treatment"), what, " reaches ", lowest, ","),
       if (lowest == 0) "Use `scale = \"log1p\"` or `\"sqrt\"`." else "Correct it, or leave `scale` out."
     )
   }
@@ -167,7 +167,7 @@ curvature_input <- function(input, names, j) {
   absent <- setdiff(names, names(input$blip))
   if (length(absent) > 0) {
     stop_pats(
-      "formula", paste0(at(j, "curvature"), show_names(absent), " is not a term of `blip`."), "Add it to `blip`."
+      "formula", locate(at(j, "curvature"), show_names(absent), " is not a term of `blip`."), "Add it to `blip`."
     )
   }
   list(blip = input$blip[names], tailor = if (all(names %in% names(input$tailor))) input$tailor[names])

@@ -32,7 +32,7 @@ coded_range <- function(stage) {
 
 stop_off_scale <- function(scale, subject, remedy) {
   needs <- paste0("`scale = \"", scale, "\"` cannot take: it needs doses ", dose_scales[[scale]]$needs, ".")
-  stop_pats("dose_scale", paste(subject, "a dose that", needs), remedy)
+  stop_pats("dose_scale", locate(subject, " a dose that ", needs), remedy)
 }
 
 # Advice to try the scales that would take the stage's doses, other than its own; NULL if there is none.

@@ -56,7 +56,7 @@ read_treatment <- function(formula, data, rows, j, where = at(j, "treatment")) {
   }
   value <- plain_column(evaluate_variable(expression, columns, environment(formula), rows, where), name, where)
   if (NCOL(value) != 1) {
-    stop_pats("treatment", paste0(where, backticked(name), " has several columns."), "Give one treatment a stage.")
+    stop_pats("treatment", locate(where, backticked(name), " has several columns."), "Give one treatment a stage.")
   }
   label <- if (is.symbol(expression) && name == make.names(name)) name else deparse1(expression, backtick = TRUE)
   list(name = name, label = label, columns = names(columns), value = drop(value), dose = dose)
@@ -82,7 +82,7 @@ report_text_reference <- function(levels, name, j) {
   if (is.character(levels)) {
     inform_pats(
       "reference",
-      paste0(
+      locate(
         at(j, "treatment"), backticked(name), " is text, so its reference is the first value in alphabetical order, ",
         show_values(levels[1]), ". Effects are those of ", show_values(levels[-1]), "."
       ),

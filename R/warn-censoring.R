@@ -64,7 +64,7 @@ report_staying <- function(fit, study) {
     if (any(vapply(unlikely, mean, numeric(1)) >= 0.01)) {
       warn_pats(
         "censoring_weights",
-        paste0(
+        locate(
           at_censoring(fit, spells[[own[1]]]$stage), "the chance of staying observed is under 2% for ",
           show_count(sum(unlist(unlikely)), row_noun(fit)), ", so almost nobody can stand in for them."
         ),
@@ -81,7 +81,7 @@ report_censoring_weights <- function(weight, advice = NULL) {
   if (any(weight > 100)) {
     warn_pats(
       "censoring_weights",
-      paste0(
+      locate(
         at(NULL, "censoring"), "the weight is above 100 for ", show_count(sum(weight > 100), "patient"),
         ", whose chance of being uncensored is near 0."
       ),
@@ -103,7 +103,7 @@ report_censoring_fit <- function(fit, study) {
   if (!is.null(evidence)) {
     warn_pats(
       "censoring_fit",
-      paste0(
+      locate(
         at(NULL, "censoring"), "the data contradict the ", censoring$model, " weights: ", evidence,
         ". The effects on mean log time can be badly biased, in either direction."
       ),

@@ -32,7 +32,7 @@ report_competing <- function(fit, study, censoring) {
     others <- show_values(setdiff(study$states, censoring$cause), last = "or")
     warn_pats(
       "competing",
-      paste0(
+      locate(
         at(NULL, "cause"), "the rule raises the chance of ", others, " by ", round(100 * rise$estimate[worst], 1),
         " percentage points, against ", given, " for everyone. Those patients count as spared ",
         show_values(censoring$cause), "."

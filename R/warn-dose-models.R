@@ -5,7 +5,7 @@ report_parabola <- function(fit, j) {
   if (isTRUE(p < 0.01)) {
     warn_pats(
       "dose_parabola",
-      paste0(
+      locate(
         at(j), "the effect of ", backticked(fit$input$stages[[j]]$labels[1]), " is not a parabola (p = ", signif(p, 2),
         " for a cubic term), so the best dose and its interval may be far off."
       ),
@@ -32,7 +32,7 @@ report_curvature <- function(fit, j) {
   if (any_rejects(p, 0.01)) {
     warn_pats(
       "dose_curvature",
-      paste0(
+      locate(
         at(j, "curvature"), "the curve's bend changes with ", backticked(names(absent)[which.min(p)]), " (p = ",
         signif(min(p, na.rm = TRUE), 2), "), which it leaves out, so the best dose may be off."
       ),
@@ -147,7 +147,7 @@ warn_leaning <- function(fit, j, wrong, shift, best) {
   cause <- if (wrong) c("data contradict the normal model", "it") else c("cap unbalances the weights", "them")
   warn_pats(
     "dose_model",
-    paste0(
+    locate(
       at(j, "treatment"), "the ", cause[1], " of ", backticked(fit$input$stages[[j]]$labels[1]),
       ", and the estimates lean on ", cause[2], ": further terms in `treatment_free` move the estimates by ",
       round(shift, 1), " standard errors. They may be biased."

@@ -7,7 +7,7 @@ report_dose <- function(fit, j) {
   concave <- worth_of(fit, j, blips)[, 2] < 0
   report <- function(class, affected, problem, remedy) {
     if (mean(affected) >= 0.05) {
-      warn_pats(class, paste0(at(j), "for ", show_percent(mean(affected)), " of patients ", problem), remedy)
+      warn_pats(class, locate(at(j), "for ", show_percent(mean(affected)), " of patients ", problem), remedy)
     }
   }
   report(
@@ -37,7 +37,7 @@ report_dose <- function(fit, j) {
   if (weighs_by_density(fit)) {
     report_dose_weights(fit, j)
   } else if (!is.null(stage$truncate)) {
-    inform_pats("ignored", paste0(at(j, "truncate"), "it is ignored, since G-estimation has no weights to cap."))
+    inform_pats("ignored", locate(at(j, "truncate"), "it is ignored, since G-estimation has no weights to cap."))
   }
   report_parabola(fit, j)
   report_dose_model(fit, j)
@@ -58,7 +58,7 @@ unlike_doses <- function(fit, j, codes) {
 check_given_doses <- function(fit, j, codes, where) {
   stage <- fit$stages[[j]]
   if (!all(is.finite(codes))) {
-    stop_off_scale(stage$scale, paste(where, "gives"), "Give doses that the scale can take.")
+    stop_off_scale(stage$scale, locate(where, " gives"), "Give doses that the scale can take.")
   }
   beyond <- beyond_doses(fit, j, codes)
   outside <- beyond | unlike_doses(fit, j, codes)
@@ -66,7 +66,7 @@ check_given_doses <- function(fit, j, codes, where) {
     shown <- function(x) show_range(unique(signif(kind_of(stage)$decode(stage, range(x)), 4)))
     warn_pats(
       "dose_support",
-      paste0(
+      locate(
         where, " gives ", show_count(sum(outside)), " of ", show_count(length(codes), "patient"), " a ",
         backticked(stage$name), " of ", shown(codes[outside]), ", outside the doses that ",
         if (any(beyond)) paste0("were given, ", shown(stage_received(fit, j)), ".") else "similar patients got."
@@ -104,7 +104,7 @@ report_dose_weights <- function(fit, j) {
   if (effective_size(weights) < length(weights) / 4) {
     warn_pats(
       "dose_weights",
-      paste0(
+      locate(
         at(j, "treatment"), "a few patients dominate the weights of ", backticked(stage$name), ": ",
         show_count(length(weights)), " count as ", show_count(round(effective_size(weights))), ", and ",
         heaviest_rows(weights, at_visit(long_rows(fit), fit, j)),
@@ -150,12 +150,11 @@ check_swamped_weights <- function(j, input) {
   if (is.null(stage$truncate) && isTRUE(effective_size(weights) < min(5, length(weights) / 20))) {
     stop_pats(
       "inestimable",
-      paste0(
+      locate(
         at(j, "treatment"), "the curve cannot be estimated, because ", heaviest_rows(weights, stage$rows),
         " of the weight: a dose gets more weight the further it is from those of similar patients."
       ),
-      c(heavy_dose_advice(NULL), if (skewness(residuals) > 0.5) "If the doses are skewed, give `dose()` a `scale`."),
-      stage = j
+      c(heavy_dose_advice(NULL), if (skewness(residuals) > 0.5) "If the doses are skewed, give `dose()` a `scale`.")
     )
   }
 }

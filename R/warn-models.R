@@ -26,7 +26,7 @@ report_model <- function(report, where, ignored = NULL) {
   if (length(report$nearly_collinear) > 0) {
     warn_pats(
       "collinear",
-      paste0(
+      locate(
         where, "dropped ", show_names(terms[report$nearly_collinear]), ": nearly constant, or nearly collinear with ",
         "earlier terms. The estimates are not adjusted for what is left of it, and may be wrong."
       ),
@@ -37,14 +37,14 @@ report_model <- function(report, where, ignored = NULL) {
   if (length(collinear) > 0) {
     warn_pats(
       "collinear",
-      paste0(where, "dropped ", show_names(terms[collinear]), ": constant, or collinear with earlier terms."),
+      locate(where, "dropped ", show_names(terms[collinear]), ": constant, or collinear with earlier terms."),
       "The estimates do not change. Remove the term to silence this."
     )
   }
   if (length(report$uninformed) > 0) {
     warn_pats(
       "collinear",
-      paste0(
+      locate(
         where, "dropped ", show_names(terms[report$uninformed]), ": collinear with earlier terms among the ",
         "patients who carry weight (the uncensored, who could have had either treatment)."
       ),
@@ -53,7 +53,7 @@ report_model <- function(report, where, ignored = NULL) {
   }
   if (isFALSE(report$converged)) {
     warn_pats(
-      "convergence", paste0(where, "the model did not converge, so the estimates may be wrong."),
+      "convergence", locate(where, "the model did not converge, so the estimates may be wrong."),
       "Use fewer terms, or transform those with extreme values."
     )
   }
@@ -67,7 +67,7 @@ report_treatment_free <- function(stage, j) {
   if (length(added) > 0) {
     inform_pats(
       "added",
-      paste0(at(j, "treatment_free"), "added ", show_names(added), ", since dWOLS needs each blip term there too.")
+      locate(at(j, "treatment_free"), "added ", show_names(added), ", since dWOLS needs each blip term there too.")
     )
   }
 }
@@ -84,7 +84,7 @@ report_positivity <- function(fit, j) {
   if (min(margin) < 1e-8 && !is.null(stage$models$treatment)) {
     return(warn_pats(
       "separation",
-      paste0(
+      locate(
         where, "the model predicts ", backticked(stage$name), " perfectly for ",
         show_count(sum(margin < 1e-8), row_noun(fit)), " (separation): their propensities are 0 or 1",
         strongest_term(fit, j), "."
@@ -102,7 +102,7 @@ report_positivity <- function(fit, j) {
     )
     warn_pats(
       "positivity",
-      paste0(where, "propensities of ", backticked(stage$name), " are near 0 or 1 (", listing(found), ")."),
+      locate(where, "propensities of ", backticked(stage$name), " are near 0 or 1 (", listing(found), ")."),
       c(remedy, "`plot(fit, type = \"overlap\")` shows them.")
     )
   }
@@ -128,7 +128,7 @@ report_known_propensity <- function(fit, j) {
     arms <- arm_labels(fit, j)
     warn_pats(
       "propensity",
-      paste0(
+      locate(
         at(j, "propensity"), "it is taken as the probability of ", arms[2], ", but ",
         if (flipped) {
           paste0("the treatments received fit it better as that of ", arms[1], ".")
@@ -147,7 +147,7 @@ report_known_arms <- function(p, had, weights, unit, arms, j) {
     arm <- which.max(z)
     warn_pats(
       "propensity",
-      paste0(
+      locate(
         at(j, "propensity"), "that of ", arms[arm], " averages ", show_percent(mean(p[, arm])), ", and ",
         show_percent(mean(had[, arm])), " had that treatment."
       ),

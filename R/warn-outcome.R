@@ -40,7 +40,7 @@ report_impossible_means <- function(fit, means, where, remedy) {
   if (any(means < bounds$ends[1] - slack | means > bounds$ends[2] + slack, na.rm = TRUE)) {
     ends <- range(means, na.rm = TRUE)
     found <- if (ends[1] == ends[2]) paste("mean is", signif(ends[1], 4)) else paste("means run from", show_range(ends))
-    warn_pats("means", paste0(where, backticked(fit$outcome_label), " ", bounds$why, ", but its ", found, "."), remedy)
+    warn_pats("means", locate(where, backticked(fit$outcome_label), " ", bounds$why, ", but its ", found, "."), remedy)
   }
 }
 
@@ -56,7 +56,7 @@ report_skew <- function(fit, j, size, where) {
   if (skewed && any(size < 10 * skew^2, na.rm = TRUE)) {
     warn_pats(
       "skew",
-      paste0(
+      locate(
         where, backticked(fit$outcome_label), " is skewed (its residuals' skewness is ", signif(skew, 2), "), and a ",
         "mean rests on effectively ", show_count(round(min(size, na.rm = TRUE)), "patient"),
         ". Its interval may lie too ", if (skew > 0) "low." else "high."
@@ -73,7 +73,7 @@ report_few_events <- function(fit, j, risk, size) {
   if (any(size * pmin(risk, 1 - risk) < 10, na.rm = TRUE)) {
     warn_pats(
       "few_events",
-      paste0(
+      locate(
         at(j), "a mean of ", backticked(fit$outcome_label), " rests on effectively under ten patients with one of ",
         "its two values, too few for this type of interval."
       ),

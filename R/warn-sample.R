@@ -65,7 +65,7 @@ report_thin_profiles <- function(fit, j) {
     found <- paste0(show_count(thin$count, noun), " with ", stage$name, " = ", thin$arm, among)
     warn_pats(
       "thin",
-      paste0(
+      locate(
         at(j, if (is.null(stage$terms$tailor)) "blip" else "tailor"), "an effect rests on under five ", unit,
         "s in an arm: ", listing(found, most = 4), ". Neither it nor its interval can be trusted."
       ),
@@ -83,7 +83,7 @@ report_variance <- function(fit) {
   where <- at(NULL, if (is_clustered(fit)) "cluster" else "visits")
   if (clusters < 10 && is.null(fit$learnt)) {
     warn_pats(
-      "few_clusters", paste0(where, "there are only ", show_units(fit), ", too few to estimate a variance well."),
+      "few_clusters", locate(where, "there are only ", show_units(fit), ", too few to estimate a variance well."),
       c(
         "Keep to the jackknife, whose t intervals allow for that but are wide and vary much.",
         if (is_clustered(fit)) {
@@ -96,7 +96,7 @@ report_variance <- function(fit) {
   } else if (clusters < 30 && fit$variance$type == "sandwich") {
     warn_pats(
       "few_clusters",
-      paste0(where, "with ", show_units(fit), " the sandwich's intervals are too narrow."),
+      locate(where, "with ", show_units(fit), " the sandwich's intervals are too narrow."),
       paste0(if (is.null(fit$learnt)) "Set" else "Use `pats_aipw_dwols()` with", " `variance = \"jackknife\"`.")
     )
   }
@@ -116,7 +116,7 @@ report_effective_clusters <- function(fit) {
   if (fit$variance$df < 5) {
     warn_pats(
       "few_clusters",
-      paste0(
+      locate(
         at(NULL, "cluster"), "some effect rests on effectively ", round(fit$variance$df + 1), " of the ",
         unit_count(fit), " clusters, too few to estimate a variance well."
       ),

@@ -13,8 +13,8 @@ with_sparse_advice <- function(study, code) {
   withCallingHandlers(
     code,
     pats_error = function(e) {
-      if (grepl("^Stage ([2-9]|[1-9][0-9])", e$problem)) {
-        stop_pats(sub("^pats_error_", "", class(e)[1]), e$problem, c(e$remedy, advice))
+      if (isTRUE(e$stage > 1)) {
+        reword_error(e, remedy = c(e$remedy, advice))
       }
     },
     pats_warning_thin = function(w) {
@@ -34,7 +34,7 @@ report_repeated_total <- function(study, last) {
   if (all(study$outcome == own, na.rm = TRUE) && sum(study$outcome[!layout$first] != 0, na.rm = TRUE) >= 20) {
     warn_pats(
       "visits",
-      paste0(
+      locate(
         at(NULL, "outcome"), backticked(study$outcome_label), " never changes within a patient, yet it is summed."
       ),
       "If it is the patient's outcome already, leave `total` out of `by_visit()`."
@@ -84,21 +84,21 @@ report_carry_over <- function(fit) {
   changed <- joined("changed")
   treated <- joined("treated")
   stage <- fit$stages[[1]]
-  where <- paste0(at(NULL, "treatment"), backticked(stage$name))
+  where <- locate(at(NULL, "treatment"), backticked(stage$name))
   last <- paste0("previous(", stage$label, ")")
   if (length(changed) >= 20 && !any(changed)) {
     warn_pats(
-      "carry_over", paste(where, "never changes within a patient, yet is fitted as if it were decided at every visit."),
+      "carry_over", locate(where, " never changes within a patient, yet is fitted as if it were decided at every visit."),
       "If it was decided once, fit each patient's first row, without `visits`."
     )
   } else if (sum(treated) >= 20 && !any(changed[treated])) {
     warn_pats(
-      "carry_over", paste(where, "never stops once it has started, yet is fitted as if it could."),
+      "carry_over", locate(where, " never stops once it has started, yet is fitted as if it could."),
       paste0("If the decision is when to start, set `eligible = ~ ", last, " == ", show_values(stage$levels[1]), "`.")
     )
   } else if (abs(z_score(as.double(joined("score")))) > 4) {
     warn_pats(
-      "carry_over", paste(where, "depends on the last visit's, which no model has. It confounds the effects."),
+      "carry_over", locate(where, " depends on the last visit's, which no model has. It confounds the effects."),
       paste0("Add `", last, "` to `treatment` and `treatment_free`.")
     )
   }

@@ -5,7 +5,8 @@ weights_alarm <- 0.01
 
 report_plain_weights <- function(fit) {
   tests <- lapply(seq_along(fit$input$censoring$spells), spell_tests, fit = fit)
-  evidence <- c(worst_imbalance(fit, tests), worst_trend(fit, tests))
+  evidence <- Filter(Negate(is.null), list(worst_imbalance(fit, tests), worst_trend(fit, tests)))
+  consequence <- "The effects rest on these weights alone, and can be badly biased."
   if (length(evidence) > 0) {
     remedy <- if (is_shared(fit)) {
       "Add it to the formula, or the visit; or with a `horizon`, put it in `strata()`."
@@ -14,7 +15,7 @@ report_plain_weights <- function(fit) {
     }
     warn_pats(
       "censoring_fit",
-      paste(c(evidence, "The effects rest on these weights alone, and can be badly biased."), collapse = "\n"),
+      locate(evidence[[1]], paste0("\n", c(evidence[-1], consequence), collapse = "")),
       remedy
     )
   }
@@ -35,7 +36,7 @@ worst_column <- function(tests, check) {
 worst_imbalance <- function(fit, tests) {
   worst <- worst_column(tests, "balance")
   if (!is.null(worst)) {
-    paste0(
+    locate(
       at_censoring(fit, worst$stage), "once weighted, the patients who stayed still differ from the cohort in ",
       worst$name, ", by ", signif(abs(worst$gap), 2), " standard deviations."
     )
@@ -45,7 +46,7 @@ worst_imbalance <- function(fit, tests) {
 worst_trend <- function(fit, tests) {
   worst <- worst_column(tests, "trend")
   if (!is.null(worst)) {
-    paste0(
+    locate(
       at_censoring(fit, worst$stage), "the hazard ratio of censoring for ", worst$name,
       if (worst$z > 0) " rises" else " falls", " with time, and the Cox model holds it constant."
     )
