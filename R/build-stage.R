@@ -1,10 +1,10 @@
 # Builds one stage: its description, and the columns that the core reads.
 
-new_stages <- function(study, options) {
+build_stages <- function(study, options) {
   built <- stages <- list()
   unit <- thin_units(cluster_numbers(study), study$visits)$unit
   for (j in seq_along(study$stages)) {
-    built[[j]] <- new_stage(study, j, options, treatment_codings(stages), unit)
+    built[[j]] <- build_stage(study, j, options, treatment_codings(stages), unit)
     stages[[j]] <- built[[j]]$stage
   }
   thresholds <- read_thresholds(options$threshold %||% 0, stages, study$stage_names)
@@ -15,7 +15,7 @@ new_stages <- function(study, options) {
 }
 
 # `known` holds the levels of the earlier stages' treatments, and `unit` is that of thin_units().
-new_stage <- function(study, j, options, known, unit) {
+build_stage <- function(study, j, options, known, unit) {
   given <- study$stages[[j]]
   eligible <- if (!all(given$eligible)) given$eligible
   among <- if (is_widened(study)) take_rows(study$visits$index[, j], eligible) else eligible
@@ -33,17 +33,16 @@ new_stage <- function(study, j, options, known, unit) {
     )
   }
   check_finite(treatment, given$treatment$name, at(j, "treatment"), rows)
-  stage <- c(describe_treatment(given$treatment, treatment, j), list(eligible = eligible, terms = given$terms))
-  kind <- kind_of(stage)
+  stage <- describe_treatment(given$treatment, treatment, j, eligible, given$terms)
   design <- design_maker(given$terms, data, rows, j, known)
 
   blip <- blip_design(design("blip"), at(j, "blip"))
-  chances <- if (!is.null(given$propensity)) kind$known(stage, named_chance(given, stage), rows, j)
+  chances <- if (!is.null(given$propensity)) read_known_propensity(stage, named_chance(given, stage), rows, j)
   # Stages that share a treatment's column need coefficients of different names.
   suffix <- if (is_widened(study) || stage$name %in% treatment_names(study)[seq_len(j - 1)]) paste0(".stage", j)
-  input <- c(kind$input(stage), list(
-    kind = stage$kind, labels = paste0(kind$labels(stage), suffix), eligible = if (!is.null(eligible)) eligible + 0,
-    received = pad(kind$encode(stage, treatment), eligible),
+  input <- c(treatment_input(stage), list(
+    kind = stage$kind, labels = paste0(basis_labels(stage), suffix), eligible = if (!is.null(eligible)) eligible + 0,
+    received = pad(encode_treatment(stage, treatment), eligible),
     known_propensity = if (!is.null(chances)) lapply(chances, pad, eligible, 1 / length(stage$levels)),
     treatment = if (is.null(given$propensity)) pad_columns(design("treatment")$columns, eligible),
     treatment_free = pad_columns(design("treatment_free")$columns, eligible),
@@ -52,7 +51,7 @@ new_stage <- function(study, j, options, known, unit) {
   # An error in the core may have to name the rows that hold a dose's weights.
   input$rows <- if (!is.null(given$treatment$dose)) rows
   stage$blip_recipe <- blip$recipe
-  stage$rule <- list(type = "linear", recipe = blip$recipe)
+  stage$rule <- new_rule("linear", blip$recipe)
   curved <- if (!is.null(given$terms$curvature)) names(blip_design(design("curvature"), at(j, "curvature"))$columns)
   input$curvature <- curvature_input(input, curved, j)
   built <- list(stage = stage, input = input, reported = blip)
@@ -65,7 +64,7 @@ new_stage <- function(study, j, options, known, unit) {
     )
   }
   jointly <- built$stage$rule$type == "empirical"
-  arms <- kind$arm(at_stage(input$received, stage))
+  arms <- treatment_arm(stage, at_stage(input$received, stage))
   built$stage$thin <- thin_profiles(
     built$reported, arms, stage$levels %||% "any dose", informing(study, eligible), jointly, take_rows(unit, eligible)
   )
@@ -147,7 +146,17 @@ pad_columns <- function(columns, eligible) {
   if (is.null(eligible)) columns else lapply(columns, pad, eligible)
 }
 
-# The values of the patients who have a decision at a stage.
-at_stage <- function(x, stage) {
-  take_rows(x, stage$eligible)
+#' @export
+treatment_input.pats_arms <- function(stage) {
+  list(arms = length(stage$levels))
+}
+
+#' @export
+treatment_input.pats_binary <- function(stage) {
+  list()
+}
+
+#' @export
+treatment_input.pats_dose <- function(stage) {
+  c(list(range = coded_range(stage)), truncate = stage$truncate)
 }

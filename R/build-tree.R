@@ -64,7 +64,7 @@ held_out <- function(study) {
 check_tree_works <- function(stage, options, j) {
   other <- c(
     if (!options$reduction %in% c("ce", "aipw")) paste("the", toupper(options$reduction), "estimators"),
-    if (kind_of(stage)$continuous) "`dose()`", if (!is.null(options$target)) "`target`",
+    if (!has_arms(stage)) "`dose()`", if (!is.null(options$target)) "`target`",
     if (identical(options$pseudo_outcome, "published")) "`pseudo_outcome = \"published\"`"
   )
   if (length(other) > 0) {

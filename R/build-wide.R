@@ -27,7 +27,7 @@ widened_study <- function(study, censoring) {
     replace(stage, "start", list(if (j > 1) stage$start))
   })
   report_constants(lapply(wide$stages, `[[`, "constant"), names(layout$previous))
-  observation_of(censoring, FALSE)$prepare(wide, censoring)
+  prepare_follow_up(wide, censoring)
 }
 
 # Each stage's visit, if that is the same for everyone.

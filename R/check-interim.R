@@ -50,3 +50,8 @@ formulas_by_visit <- function(study, j, gaps) {
   stages[[j]] <- c(lapply(sort(unique(c(0, lacking))), function(most) labels[lacking <= most]), stages[[j]][-1])
   as_list(vapply(stages, function(visits) as_list(vapply(visits, as_text, character(1))), character(1)))
 }
+
+#' @export
+check_follow_up.pats_dropout <- function(study, censoring) {
+  lapply(seq_along(study$stages), check_keeps_leavers, study = study, censoring = censoring)
+}

@@ -94,3 +94,7 @@ locate <- function(where, ...) {
 show_rows <- function(rows) {
   paste(if (length(rows) > 1) "rows" else "row", listing(rows))
 }
+
+stop_internal <- function(what) {
+  stop_pats("internal", paste0("pats met ", what, "."), "This is a bug in pats; please report it.")
+}

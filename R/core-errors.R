@@ -27,7 +27,8 @@ stop_core <- function(error, input) {
 
 stop_inestimable <- function(error, input) {
   stage <- input$stages[[error$stage]]
-  binary <- kind_of(stage)$single
+  described <- new_stage(stage$kind, "", "", levels = if (stage$kind == "binary") 0:1)
+  binary <- has_two_arms(described)
   terms <- if (binary) names(stage[[error$model]]) else blip_names(part_designs(stage, error$model), stage$labels)
   terms <- show_names(terms[unique(error$columns)])
   patients <- if (is.null(input$censoring)) "patients" else "uncensored patients"
@@ -39,7 +40,7 @@ stop_inestimable <- function(error, input) {
       "compare."
     )
   } else {
-    paste("it lacks", patients, kind_of(stage)$varied, "to compare, or `treatment_free` already holds its effect.")
+    paste("it lacks", patients, treatment_phrases(described)$comparison, "to compare, or `treatment_free` already holds its effect.")
   }
   stop_pats(
     "inestimable",

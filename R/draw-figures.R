@@ -27,8 +27,8 @@ fit_figure <- function(fit, type, stage, along, level) {
   level <- check_level(level)
   types <- eval(formals(plot.pats)$type)
   figure <- switch(check_choice(type, "type", types[1:6], types[-(1:6)]),
-    blip = shape_of(fit$stages[[j]])$figure(fit, j, along, level),
-    overlap = kind_of(fit$stages[[j]])$overlap_figure(fit, j),
+    blip = rule_figure(fit, j, along, level),
+    overlap = overlap_figure(fit, j),
     balance = balance_figure(fit, j),
     residuals = residual_figure(fit, j, level),
     bootstrap = bootstrap_figure(fit, j, level),
@@ -54,7 +54,7 @@ balance_figure <- function(fit, j) {
     group = rep(c("Before weighting", "After weighting"), each = nrow(balance)),
     panel = if (length(stage$levels) > 2) factor(rep(balance$treatment, 2), stage$levels) else "",
     x_lines = data.frame(at = c(-0.1, 0.1)), title = "Covariate balance", subtitle = "Dashed: the usual bound of 0.1",
-    x_label = kind_of(stage)$imbalance
+    x_label = treatment_phrases(stage)$imbalance
   )
 }
 
@@ -62,7 +62,7 @@ residual_figure <- function(fit, j, level) {
   residuals <- stage_residuals(fit, j)
   rows <- which(!is.na(residuals))
   arms <- arm_labels(fit, j)
-  group <- factor(arms[1 + kind_of(fit$stages[[j]])$arm(stage_received(fit, j))], arms)
+  group <- factor(arms[1 + treatment_arm(fit$stages[[j]], stage_received(fit, j))], arms)
   if (has_binary_outcome(fit)) {
     weights <- at_stage(case_weights(fit) * observation_weights(fit, j), fit$stages[[j]])
     return(binned_figure(data.frame(fitted = fitted_outcome(fit, j), residuals, weights, group)[rows, ], level))

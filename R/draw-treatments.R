@@ -45,7 +45,8 @@ profile_title <- function(what, shown, n) {
   if (shown < n) paste(what, "for", shown, "of", show_count(n), "profiles") else paste(what, "by tailoring profile")
 }
 
-arms_blip_figure <- function(fit, j, along, level) {
+#' @export
+blip_figure.pats_arms <- function(fit, j, along, level) {
   along <- read_along(along, fit, j)
   profiles <- tailoring_profiles(fit, j, function(x, name) {
     if (name == along) seq(min(x), max(x), length.out = 101) else stats::median(x)
@@ -88,7 +89,8 @@ arms_blip_figure <- function(fit, j, along, level) {
   ))
 }
 
-dose_blip_figure <- function(fit, j, along, level) {
+#' @export
+blip_figure.pats_dose <- function(fit, j, along, level) {
   stage <- fit$stages[[j]]
   along <- read_along(along, fit, j)
   profiles <- tailoring_profiles(fit, j, function(x, name) if (name == along) quartiles(x) else stats::median(x))
@@ -105,10 +107,10 @@ dose_blip_figure <- function(fit, j, along, level) {
   labels <- rounded_profiles(shown[!shared], size)
   # More than four bands would hide each other, so each then has a panel.
   apart <- size > 4
-  best <- data.frame(at = decode_dose(stage, best_code(fit, j, blips_at(fit, j, shown, size))))
+  best <- data.frame(at = decode_treatment(stage, best_code(fit, j, blips_at(fit, j, shown, size))))
   best$panel <- if (apart) labels
   new_figure(
-    "line", decode_dose(stage, doses), curve$estimate, curve$conf.low, curve$conf.high,
+    "line", decode_treatment(stage, doses), curve$estimate, curve$conf.low, curve$conf.high,
     group = if (apart) "" else labels[rows], panel = if (apart) labels[rows] else "", x_lines = best,
     x_label = stage$name, y_label = effect_words(fit, paste("against a dose of", signif(stage$range[1], 4))),
     title = profile_title("Dose-response", size, profiles$size),
@@ -132,12 +134,13 @@ mirrored_figure <- function(propensities, had, groups, panels = "", ...) {
   )
 }
 
-dose_overlap_figure <- function(fit, j) {
+#' @export
+overlap_figure.pats_dose <- function(fit, j) {
   stage <- fit$stages[[j]]
   rows <- thinned(length(stage_received(fit, j)))
   doses <- c(stage_received(fit, j)[rows], best_code(fit, j, at_stage(stage$blip, stage))[rows])
   new_figure(
-    "point", decode_dose(stage, at_stage(stage$propensity, stage)[rows]), decode_dose(stage, doses),
+    "point", decode_treatment(stage, at_stage(stage$propensity, stage)[rows]), decode_treatment(stage, doses),
     group = rep(c("Received", "Recommended"), each = length(rows)), faint = TRUE, title = "Dose overlap",
     x_label = paste(if (is.null(stage[["scale"]])) "Expected" else "Typical", stage$name, "given the history"),
     y_label = stage$name, subtitle = "A recommendation outside the cloud is extrapolated"
@@ -170,4 +173,31 @@ threshold_figure <- function(fit, j, level) {
     title = "As the threshold moves",
     subtitle = paste0("Cross-fitted value, with ", show_percent(level), " intervals. Dashed: the fit's threshold")
   )
+}
+
+#' @export
+overlap_figure.pats_arms <- function(fit, j) {
+  stage <- fit$stages[[j]]
+  arms <- seq_along(stage$levels)
+  mirrored_figure(
+    asplit(at_stage(stage$propensity, stage), 2), lapply(arms - 1, `==`, stage_received(fit, j)),
+    c("Had another arm", "Had this arm"),
+    panels = arm_labels(fit, j), x_label = "Probability of the arm",
+    subtitle = "Patients compare only where every arm occurs"
+  )
+}
+
+#' @export
+overlap_figure.pats_binary <- function(fit, j) {
+  stage <- fit$stages[[j]]
+  arms <- arm_labels(fit, j)
+  mirrored_figure(
+    list(at_stage(stage$propensity, stage)), list(stage_received(fit, j) == 1), arms,
+    x_label = paste("Probability of", arms[2]), subtitle = "Patients compare only where both treatments occur"
+  )
+}
+
+#' @export
+rule_figure.pats_rule <- function(fit, j, along, level) {
+  blip_figure(fit, j, along, level)
 }

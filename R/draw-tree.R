@@ -1,7 +1,8 @@
 # A tree as a flow chart.
 
 # Its `boxes` have a place, a label and, for a leaf, a treatment. Its `edges` have two ends and an answer.
-tree_figure <- function(fit, j, along, level) {
+#' @export
+rule_figure.pats_leaves <- function(fit, j, along, level) {
   stage <- fit$stages[[j]]
   rule <- stage$rule
   leaves <- rule$leaves
@@ -46,7 +47,7 @@ leaf_boxes <- function(fit, j, level, room) {
   )
   if (has_intervals(fit, j)) {
     # The reference is compared with the best of the others, and they with it.
-    profiles <- leaf_profiles(fit, j)
+    profiles <- rule_profiles(fit, j)
     rival <- max.col(worth_of(fit, j, blips_at(fit, j, profiles$columns, profiles$size)), "first")
     other <- ifelse(leaves$treatment == 0, rival, 0)
     effect <- lapply(effect_at(fit, j, profiles$columns, profiles$size, leaves$treatment, other, level), signif, 2)

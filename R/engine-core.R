@@ -28,7 +28,7 @@ outcome_side <- function(stage, side) {
   treatment <- str2lang(stage$label)
   coded <- if (is.null(stage[["scale"]])) treatment else call(stage$scale, treatment)
   outcome <- bquote(.(side("treatment_free")) + .(coded) * (.(side("blip"))))
-  if (!kind_of(stage)$continuous) {
+  if (has_arms(stage)) {
     return(outcome)
   }
   bquote(.(outcome) + I(.(coded)^2) * (.(side(if (is.null(stage$terms$curvature)) "blip" else "curvature"))))
@@ -43,13 +43,13 @@ modelled_scores <- function(fit, j) {
   }
   residuals <- stage_residuals(fit, j) * at_stage(observation_weights(fit, j) * inverse_chances(fit, j), stage)
   received <- stage_received(fit, j)
-  scores + (kind_of(stage)$basis(stage, received) - (received == 0)) * replace(residuals, is.na(residuals), 0)
+  scores + (treatment_basis(stage, received) - (received == 0)) * replace(residuals, is.na(residuals), 0)
 }
 
 fully_adaptive <- function(fit) {
   fit$input <- untailored(fit$input)
   fit$stages <- Map(function(stage, estimate) {
-    stage[c("rule", "coefficients")] <- list(list(type = "linear", recipe = stage$blip_recipe), estimate$coefficients)
+    stage[c("rule", "coefficients")] <- list(new_rule("linear", stage$blip_recipe), estimate$coefficients)
     stage
   }, fit$stages, core_fit(fit$input, FALSE)$stages)
   fit

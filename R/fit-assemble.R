@@ -103,8 +103,8 @@ read_models <- function(frame, options) {
 # Without a `variance`, it and the pseudo-outcome check are skipped.
 solve_study <- function(study, options, variance) {
   outcome <- observation_in(study, options$censoring)$outcome(study, options$censoring)
-  study$known <- if (!identical(options$censoring$type, "aft")) outcome$known
-  built <- new_stages(study, options)
+  study$known <- if (has_residuals(options$censoring)) outcome$known
+  built <- build_stages(study, options)
   stages <- lapply(built, `[[`, "stage")
   check_bandwidth(options$bandwidth, stages)
   check_published(options, stages)
@@ -141,7 +141,7 @@ cluster_numbers <- function(study) {
 # The paper defines its pseudo-outcome for two values and a final outcome only.
 check_published <- function(options, stages) {
   arms <- lengths(lapply(stages, `[[`, "levels"))
-  beyond <- c(if (any(arms > 2)) "several arms", if (any(kinds_are(stages, "continuous"))) "`dose()`")
+  beyond <- c(if (any(arms > 2)) "several arms", if (any(arms == 0)) "`dose()`")
   beyond <- c(beyond, if (!is.null(options$censoring)) "`censoring`", if (options$reduction == "aipw") "AIPW")
   if (options$pseudo_outcome == "published" && length(stages) > 1 && length(beyond) > 0) {
     stop_pats(
@@ -170,16 +170,6 @@ constant_coefficients <- function(input) {
   present <- as.numeric(Reduce(`|`, lapply(c(columns, input$blip), `!=`, 0)))
   fit <- if (length(columns) > 0) stats::lm.fit(as_matrix(columns), present)
   if (!is.null(fit) && max(abs(fit$residuals)) < 1e-12) replace(fit$coefficients, is.na(fit$coefficients), 0)
-}
-
-# The levels of the treatments that count as 0 or 1 where they are covariates.
-treatment_codings <- function(stages) {
-  if (length(stages) == 0) {
-    return(list())
-  }
-  names <- vapply(stages, `[[`, character(1), "name")
-  codings <- stats::setNames(lapply(stages, `[[`, "levels"), names)
-  codings[lengths(codings) == 2 & !names %in% names[duplicated(names)]]
 }
 
 new_fit <- function(estimate, input, stages, study, options) {
@@ -217,7 +207,7 @@ add_estimates <- function(stage, estimate, input, centre) {
   named <- function(values, designs) stats::setNames(values, blip_names(designs, input$labels))
   stage$coefficients <- named(estimate$coefficients, part_designs(input))
   stage$full_coefficients <- named(estimate$full_coefficients, part_designs(input, "blip"))
-  stage$rule$parameters <- if (!shape_of(stage)$linear) estimate$rule
+  stage$rule$parameters <- if (!is_linear_rule(stage)) estimate$rule
   stage$rule$length <- length(estimate$rule)
   stage$models <- estimate$models
   for (name in names(stage$models)) {

@@ -84,7 +84,7 @@ PATS <- function(outcome, partial.blip.mod, full.blip.mod, partial.treat.mod = N
     partial_treatment = partial.treat.mod, na.action = stats::na.fail, pseudo_outcome = "published",
     variance = "sandwich"
   ))
-  for (j in which(!kinds_are(fit$stages, "single"))) {
+  for (j in which(!vapply(fit$stages, has_two_arms, logical(1)))) {
     stop_pats(
       "treatment", locate(at(j, "treatment"), backticked(fit$stages[[j]]$name), " must be binary for `PATS()`."),
       "Use `pats_ce_dwols()` for arms and doses."

@@ -99,7 +99,7 @@ check_learnt_censoring <- function(censoring) {
       "Use `censoring_augmented()` or `dropout_augmented()`, with the same arguments."
     )
   }
-  censoring
+  as_follow_up(censoring)
 }
 
 check_bound <- function(bound) {
@@ -114,13 +114,13 @@ unlearnt_fit <- function(study, options) {
   if (!is.null(study$event) && is.null(options$censoring)) {
     stop_pats("argument", "`pats_crossfit()` needs a horizon for a survival time.", horizon_advice(study))
   }
-  outcome <- observation_of(options$censoring, FALSE)$outcome(study, options$censoring)
+  outcome <- follow_up_outcome(study, options$censoring)
   study$known <- outcome$known
   for (j in seq_along(study$stages)) {
     terms <- study$stages[[j]]$terms
     study$stages[[j]]$terms[c("treatment_free", "blip")] <- terms[c("covariates", "tailor")]
   }
-  built <- new_stages(study, options)
+  built <- build_stages(study, options)
   input <- list(
     outcome = as.double(outcome$value), weights = study$weights, cluster = cluster_numbers(study),
     counted = if (!is.null(study[["held"]])) study$held + 0,
@@ -156,7 +156,7 @@ learn_stages <- function(fit, folds, seed, settings) {
     outcome <- augmented_outcome(fit$input, j, outcome)
     learnt <- learn_stage(fit, j, at_stage(outcome, stage), lapply(splits, at_stage, stage), new_seed, settings, tick)
     differences <- pad(score_differences(learnt$scores), stage$eligible)
-    fit <- shape_of(stage)$settle(fit, j, differences)
+    fit <- settle_rule(fit, j, differences)
     stage <- fit$stages[[j]]
     solved <- regressions[[j]] <- regress_scores(fit, j, differences)
     stage[c("coefficients", "blip", "pseudo_outcome")] <- list(solved$coefficients, solved$blip, outcome)

@@ -39,7 +39,7 @@ learn_stage <- function(fit, j, outcome, splits, new_seed, settings, tick) {
   chance <- structure(pmax(average(chances), bound), dimnames = list(NULL, as.character(stage$levels)))
   list(
     scores = average(scores), fitted = average(means)[own], bounded = bounded,
-    propensity = if (kind_of(stage)$single) pmin(chance[, 2], 1 - bound) else chance
+    propensity = if (has_two_arms(stage)) pmin(chance[, 2], 1 - bound) else chance
   )
 }
 

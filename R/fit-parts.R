@@ -52,7 +52,7 @@ treatment_model <- function(fit, j, name = "treatment") {
   fitted <- if (name == "treatment") {
     stage$propensity
   } else {
-    kind_of(stage)$fitted(stage$models[[name]], fit$input$stages[[j]][[name]])
+    predict_treatment(stage, stage$models[[name]]$coefficients, fit$input$stages[[j]][[name]])
   }
   list(fitted = at_stage(fitted, stage), scale = stage$models[[name]]$scale, cases = at_stage(case_weights(fit), stage))
 }
@@ -60,18 +60,31 @@ treatment_model <- function(fit, j, name = "treatment") {
 # The weights that a stage's estimating equations give its patients, before case
 # and censoring weights. IPTW's are tilted towards its partial treatment model.
 equation_weights <- function(fit, j) {
-  kind <- kind_of(fit$stages[[j]])
+  stage <- fit$stages[[j]]
   received <- stage_received(fit, j)
   balance <- if (fit$options$solver == "dwols") fit$input$balance else "overlap"
   balance <- if (fit$options$reduction == "aipw") "iptw" else balance
   full <- treatment_model(fit, j)
   weights <- if (fit$options$reduction != "iptw") {
-    kind$weights(full, received, balance)
+    balancing_weights(stage, full, received, balance)
   } else {
     partial <- treatment_model(fit, j, "partial_treatment")
-    kind$weights(partial, received, balance) * kind$chance(partial, received) / kind$chance(full, received)
+    balancing_weights(stage, partial, received, balance) * treatment_probability(stage, partial, received) /
+      treatment_probability(stage, full, received)
   }
   cap_weights(weights, fit, j)
+}
+
+balancing_weights <- function(stage, model, x, balance) {
+  if (!has_arms(stage)) {
+    dose_weights(model, x, balance)
+  } else if (balance != "overlap") {
+    1 / treatment_probability(stage, model, x)
+  } else if (has_two_arms(stage)) {
+    abs(x - model$fitted)
+  } else {
+    1 / treatment_probability(stage, model, x) / rowSums(1 / model$fitted)
+  }
 }
 
 # The core's cap: the mean over a window one patient wide, which for whole case weights is quantile()'s.

@@ -2,7 +2,7 @@
 
 # A change to the layout needs a new number, a step in migrate_fit() and a saved
 # fit under tests/testthat/fixtures.
-format_version <- 3L
+format_version <- 4L
 
 # Every function that takes a fit passes it through here, and uses the result.
 check_fit <- function(fit) {
@@ -15,10 +15,21 @@ check_fit <- function(fit) {
   if (fit$format_version < format_version) migrate_fit(fit) else fit
 }
 
-# Format 3 only adds fields, each of which may be absent.
+# Format 3 only added fields to format 2, each of which may be absent.
 migrate_fit <- function(fit) {
   fit <- if (fit$format_version == 1) from_format_1(fit) else fit
+  fit <- from_format_3(fit)
   fit$format_version <- format_version
+  fit
+}
+
+# Format 4 gives each kind its class.
+from_format_3 <- function(fit) {
+  fit$stages <- lapply(fit$stages, function(stage) {
+    class(stage$rule) <- rule_classes[[stage$rule$type]]
+    `class<-`(stage, treatment_classes[[stage$kind]])
+  })
+  fit["censoring"] <- list(as_follow_up(fit$censoring))
   fit
 }
 

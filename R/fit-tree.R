@@ -38,7 +38,8 @@ search_scores <- function(fit, j, tree, scores, weights) {
   core_search(tree, rbind(sizes, t(counted * weights * worth_of(fit, j, scores))))
 }
 
-settle_tree <- function(fit, j, scores) {
+#' @export
+settle_rule.pats_leaves <- function(fit, j, scores) {
   weights <- cohort_weights(replace(fit, "input", list(searching(fit$input, searched = TRUE))), j)
   grown <- grow_tree(fit$stages[[j]], fit$input, j, search_scores(fit, j, fit$input$stages[[j]]$tree, scores, weights))
   fit$stages[[j]] <- grown$stage
@@ -161,4 +162,9 @@ thin_leaves <- function(stage, input, whole, j) {
   )
   thin <- data.frame(profile = labels, arm = rep(as.character(stage$levels), each = length(labels)), count = counts)
   thin[counts < 10, ]
+}
+
+#' @export
+settle_rule.pats_rule <- function(fit, j, scores) {
+  fit
 }

@@ -33,7 +33,7 @@ pats_check_blip <- function(fit, ...) {
     return(check_drift(fit))
   }
   stages <- seq_along(fit$stages)
-  testable <- !kinds_are(fit$stages, "continuous")
+  testable <- stages_have_arms(fit)
   check_augmentable(fit$stages[[which.max(testable)]], fit$censoring, which.max(testable), "`pats_check_blip()`")
   input <- replace(fit$input, "pseudo_outcome", "consistent")
   input$stages <- lapply(input$stages, reduced_by, "ce")

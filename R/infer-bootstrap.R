@@ -85,7 +85,7 @@ pats_bootstrap <- function(fit, B = 1000, m = NULL, ..., seed = NULL, threads = 
 
 draw_replicates <- function(fit, count, m, seed, stream, execution) {
   lengths <- vapply(fit$stages, function(stage) stage$rule$length, numeric(1))
-  rules <- any(vapply(fit$stages, function(stage) !shape_of(stage)$linear, logical(1)))
+  rules <- !all(vapply(fit$stages, is_linear_rule, logical(1)))
   size <- length(fit$coefficients)
   check_bootstrap_size(fit, count, size + rules * sum(lengths), 0, execution$threads %||% 1)
 

@@ -108,16 +108,8 @@ interval_df <- function(fit, type = NULL) {
   if (source != "jackknife") {
     return(min(if (identical(fit$variance$type, source)) fit$variance$df, target_df(fit)))
   }
-  own <- vapply(seq_along(fit$stages), function(j) kind_of(fit$stages[[j]])$df(fit, j), numeric(1))
+  own <- vapply(seq_along(fit$stages), function(j) treatment_df(fit, j), numeric(1))
   min(residual_df(fit), target_df(fit), own)
-}
-
-has_sandwich <- function(fit) {
-  !any(vapply(fit$stages, function(stage) stage$rule$type == "kernel", logical(1)))
-}
-
-has_variance <- function(fit) {
-  !is.null(fit$inference) || has_sandwich(fit)
 }
 
 good_replicates <- function(fit) {
@@ -176,7 +168,7 @@ nonregularity <- function(fit, covariance, df = Inf) {
       variance <- form$variance(covariance[positions, positions, drop = FALSE], matrix(contrast, nrow(worth)))
       rowSums(worth * contrast)^2 <= stats::qt(0.975, df)^2 * variance
     }
-    unsure <- kind_of(stage)$unsure(stage, worth_of(fit, j, do.call(cbind, form$at(stage$coefficients))), within)
+    unsure <- choice_in_doubt(stage, worth_of(fit, j, do.call(cbind, form$at(stage$coefficients))), within)
     stats::weighted.mean(unsure, at_stage(case_weights(fit), stage))
   }, numeric(1))
 }

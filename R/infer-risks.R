@@ -14,7 +14,7 @@ risk_limits <- function(risk, error, size, level, df = Inf) {
 inverse_chances <- function(fit, j) {
   stage <- fit$stages[[j]]
   model <- list(fitted = at_stage(stage$propensity, stage))
-  pad(1 / kind_of(stage)$chance(model, stage_received(fit, j)), stage$eligible, 1)
+  pad(1 / treatment_probability(stage, model, stage_received(fit, j)), stage$eligible, 1)
 }
 
 # What each patient's outcome adds to the coefficients of with_means(): a row for each patient.
@@ -24,7 +24,7 @@ outcome_leverage <- function(fit, j) {
   cases <- at_stage(cohort_weights(fit, j), stage)
   weights <- cases * at_stage(staying_weights(fit, j) * inverse_chances(fit, j), stage)
   leverage <- weights * design %*% chol2inv(qr.R(qr(design * sqrt(cases), tol = 0)))
-  arms <- kind_of(stage)$basis(stage, stage_received(fit, j))
+  arms <- treatment_basis(stage, stage_received(fit, j))
   reference <- 1 - rowSums(arms)
   do.call(cbind, lapply(asplit(cbind(arms - reference, reference), 2), function(sign) c(sign) * leverage))
 }
@@ -57,7 +57,7 @@ strategy_size <- function(fit, observed) {
   }
   balanced <- weights
   arms <- 1
-  for (j in which(lengths(lapply(fit$stages, `[[`, "levels")) > 0)) {
+  for (j in which(stages_have_arms(fit))) {
     stage <- fit$stages[[j]]
     choices <- ifelse(stage$eligible %||% TRUE, length(stage$levels), 1)
     balanced <- balanced * inverse_chances(fit, j) / choices

@@ -93,7 +93,7 @@ apply_rule <- function(rule, j, name, fit, columns) {
 follow_rule <- function(value, fit, j, where) {
   stage <- fit$stages[[j]]
   codes <- encode_rule(value, stage, at_visit(long_rows(fit), fit, j), where)
-  kind_of(stage)$check_given(fit, j, codes, where)
+  check_support(fit, j, codes, where)
   pad(codes, stage$eligible)
 }
 
@@ -124,18 +124,18 @@ encode_rule <- function(value, stage, rows, where) {
   if (anyNA(value)) {
     stop_pats("rule", locate(where, " gives NA in ", show_rows(rows[is.na(value)]), "."), "Give everyone a treatment.")
   }
-  if (is.logical(value) && kind_of(stage)$single) {
+  if (is.logical(value) && has_two_arms(stage)) {
     return(as.double(value))
   }
-  known <- kind_of(stage)$knows(stage, value)
+  known <- is_treatment(stage, value)
   if (!all(known) || is.logical(value)) {
     unknown <- show_values(unique(value[!known | is.logical(value)]))
     stop_pats(
       "rule", locate(where, " gives ", unknown, ", which is not a treatment of ", backticked(stage$name), "."),
-      paste0("Its treatments are ", kind_of(stage)$choices(stage), ".")
+      paste0("Its treatments are ", treatment_phrases(stage)$values, ".")
     )
   }
-  as.double(kind_of(stage)$encode(stage, value))
+  as.double(encode_treatment(stage, value))
 }
 
 # The fit's models on another cohort.

@@ -83,7 +83,7 @@ pats_sensitivity <- function(fit, newdata = NULL, stage = 1, benchmark = NULL, .
   nearer <- ifelse(side > 0, effects$conf.low, effects$conf.high)
   results <- c(
     lapply(c(recommendation = "best", treatment = "treatment", reference = "reference"), function(name) {
-      kind_of(stage)$decode(stage, pairs[[name]])
+      decode_treatment(stage, pairs[[name]])
     }),
     effects[c("estimate", "conf.low", "conf.high")],
     list(
@@ -151,7 +151,7 @@ robustness <- function(gap, scale) {
 # Each profile's `best` treatment beside each of the others, with the later arm of the two as `treatment`.
 rival_pairs <- function(fit, j, newdata) {
   profiles <- if (is.null(newdata)) {
-    shape_of(fit$stages[[j]])$profiles(fit, j)
+    rule_profiles(fit, j)
   } else {
     list(columns = read_newdata(fit, j, newdata), size = nrow(newdata))
   }

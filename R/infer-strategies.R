@@ -3,8 +3,8 @@
 # Each strategy's `name`, its `policy` for the core, any `treatment` that it gives everyone, and whether it is `fixed`.
 value_strategies <- function(fit) {
   stages <- seq_along(fit$stages)
-  choices <- lapply(stages, function(j) kind_of(fit$stages[[j]])$constants(fit$stages[[j]], stage_received(fit, j)))
-  binary <- all(kinds_are(fit$stages, "single"))
+  choices <- lapply(stages, function(j) constant_treatments(fit$stages[[j]], stage_received(fit, j)))
+  binary <- all(vapply(fit$stages, has_two_arms, logical(1)))
   constants <- if (binary) {
     lapply(c(1, 0), rep, length(stages))
   } else if (prod(lengths(choices)) <= 24) {
@@ -48,7 +48,7 @@ max_regimes <- 200
 
 # Every way to give one treatment a stage, among those that the regime's followers so far received there.
 embedded_regimes <- function(fit) {
-  doses <- which(kinds_are(fit$stages, "continuous"))
+  doses <- which(!stages_have_arms(fit))
   if (length(doses) > 0) {
     stop_pats(
       "rule", locate(at(doses[1], "rules"), "a dose has no list of options, so there are no \"embedded\" regimes."),

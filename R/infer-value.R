@@ -219,8 +219,8 @@ draw_folds <- function(fit, folds, seed, stratify = NULL) {
   stratify <- check_flag(stratify %||% fit$defaults$stratify %||% TRUE, "stratify")
   stream <- private_stream(read_seed(seed))
   if (stratify) {
-    histories <- lapply(fit$input$stages, function(stage) {
-      arm <- kind_of(stage)$arm(stage$received)
+    histories <- lapply(seq_along(fit$stages), function(j) {
+      arm <- treatment_arm(fit$stages[[j]], fit$input$stages[[j]]$received)
       if (is.null(fit$input$cluster)) arm else round(2 * tapply(arm, fit$input$cluster, mean))
     })
     fold <- integer(units)

@@ -41,7 +41,7 @@ sandwich_is_sound <- function(fit) {
     plain <- is.null(fit$input$weights) && is.null(fit$censoring$weight) && is.null(fit$input$counted)
     weights <- if (plain) 1 else at_stage(case_weights(fit) * staying_weights(fit, j) * fit$input$counted %||% 1, stage)
     patients <- if (plain) length(at_stage(fit$rows, stage)) else sum(weights > 0)
-    patients >= 20 * outcome_size(stage) && all(stage$thin$count >= 10) && kind_of(stage)$ample(fit, j, weights)
+    patients >= 20 * outcome_size(stage) && all(stage$thin$count >= 10) && suits_sandwich(fit, j, weights)
   }, logical(1)))
 }
 

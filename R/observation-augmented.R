@@ -108,10 +108,6 @@ augmented <- function(weights, formula) {
   replace(weights, c("formula", "augmented"), list(formula, TRUE))
 }
 
-is_augmented <- function(censoring) {
-  isTRUE(censoring$augmented)
-}
-
 # The terms on which staying through a stage depends by default, and those of its treatment `alone`.
 default_staying <- function(stage, model) {
   free <- stage$terms$treatment_free %||% stage$terms$covariates
@@ -160,7 +156,7 @@ add_checkpoints <- function(spells, built) {
 
 # The design of a stage's outcome model.
 outcome_columns_of <- function(built) {
-  basis <- kind_of(built$stage)$basis(built$stage, built$input$received)
+  basis <- treatment_basis(built$stage, built$input$received)
   blips <- Map(
     function(design, k) lapply(design, `*`, basis[, k]), part_designs(built$input, "blip"), seq_len(ncol(basis))
   )

@@ -96,26 +96,8 @@ censoring_aft <- function(dist = c("weibull", "lognormal", "loglogistic")) {
 
 #' @export
 print.pats_censoring <- function(x, ...) {
-  cat("Censoring: ", describe_censoring(x), "\n", sep = "")
+  cat("Censoring: ", describe_follow_up(as_follow_up(x)), "\n", sep = "")
   invisible(x)
-}
-
-log_time_observation <- function() {
-  list(
-    describe = function(censoring) {
-      if (censoring$type == "aft") paste(censoring$model, "accelerated failure time model") else name_weights(censoring)
-    },
-    prepare = function(study, censoring) {
-      check_survival_outcome(study, censoring)
-      if (isTRUE(censoring$model %in% c("cox", "km"))) tie_study_times(study, NULL) else study
-    },
-    outcome = log_time_outcome,
-    spells = function(study, censoring, known) {
-      terms <- study$stages[[1]]$censoring
-      if (censoring$type == "weights") list(timed_spell(study, 1, censoring, terms, study$outcome, study$event, known))
-    },
-    warn = report_censoring_fit
-  )
 }
 
 check_survival_outcome <- function(study, censoring) {
@@ -165,4 +147,26 @@ log_time_outcome <- function(study, censoring) {
     )
   }
   list(value = log(study$outcome), known = study$event, label = paste("log time of", study$outcome_label))
+}
+
+# With no `censoring`, a survival time must be observed for everyone.
+#' @export
+prepare_follow_up.default <- function(study, censoring) {
+  if (is.null(study$event)) study else check_survival_outcome(study, censoring)
+}
+
+#' @export
+prepare_follow_up.pats_log_time <- function(study, censoring) {
+  check_survival_outcome(study, censoring)
+  if (censoring$model %in% c("cox", "km")) tie_study_times(study, NULL) else study
+}
+
+#' @export
+check_follow_up.default <- function(study, censoring) {
+  invisible()
+}
+
+#' @export
+follow_up_outcome.default <- function(study, censoring) {
+  if (is.null(study$event)) list(value = study$outcome, label = study$outcome_label) else log_time_outcome(study, censoring)
 }

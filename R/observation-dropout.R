@@ -22,16 +22,10 @@ dropout_weights <- function(formula, truncate = 1, corrected = TRUE) {
   replace(new_weights("dropout", if (!missing(formula)) formula, truncate, corrected), "model", "logistic")
 }
 
-dropout_observation <- function() {
-  list(
-    describe = function(censoring) name_weights(censoring, "drop-out"),
-    prepare = prepare_dropout, outcome = dropout_outcome, spells = dropout_spells, warn = report_staying
-  )
-}
-
 # Adds `reached`: the stages that each patient was present for, and one more if they have an outcome.
 # A stage gains `attended`: how many of its visits they were present for.
-prepare_dropout <- function(study, censoring) {
+#' @export
+prepare_follow_up.pats_dropout <- function(study, censoring) {
   if (!is.null(study$event)) {
     stop_pats(
       "censoring",
@@ -71,7 +65,6 @@ prepare_dropout <- function(study, censoring) {
     )
   }
   study$reached <- study$reached + complete
-  lapply(seq_along(study$stages)[is.null(study$visits)], check_keeps_leavers, study = study, censoring = censoring)
   # An unknown outcome has no weight, so any value will do.
   study$outcome[!complete] <- study$outcome[complete][1]
   study
@@ -83,11 +76,13 @@ check_someone_completes <- function(complete) {
   }
 }
 
-dropout_outcome <- function(study, censoring) {
+#' @export
+follow_up_outcome.pats_dropout <- function(study, censoring) {
   list(value = study$outcome, known = study$reached > length(study$stages), label = study$outcome_label)
 }
 
-dropout_spells <- function(study, censoring, known) {
+#' @export
+follow_up_intervals.pats_dropout <- function(study, censoring, known) {
   decided <- rep(1, length(study$rows))
   spells <- list()
   for (j in seq_along(study$stages)) {

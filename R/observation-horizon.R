@@ -20,13 +20,6 @@ with_horizon <- function(weights, horizon, scale, start, cause, unit) {
   replace(weights, c("horizon", "scale", "start", names(words)), c(list(horizon, scale, start), words))
 }
 
-horizon_observation <- function() {
-  list(
-    describe = function(censoring) paste(name_weights(censoring), "to a horizon of", censoring$horizon),
-    prepare = prepare_horizon, outcome = horizon_outcome, spells = horizon_spells, warn = report_staying
-  )
-}
-
 # Reads when each stage began. The first has no entry.
 read_starts <- function(censoring, data, stages, rows, outcome, label) {
   if (is.null(censoring$horizon)) {
@@ -71,7 +64,8 @@ check_cause <- function(study, censoring) {
   }
 }
 
-prepare_horizon <- function(study, censoring) {
+#' @export
+prepare_follow_up.pats_horizon <- function(study, censoring) {
   check_survival_outcome(study, censoring)
   check_cause(study, censoring)
   study <- tie_study_times(study, censoring$horizon)
@@ -105,7 +99,8 @@ refuse_times <- function(study, bad, where, problem, remedy) {
   }
 }
 
-horizon_outcome <- function(study, censoring) {
+#' @export
+follow_up_outcome.pats_horizon <- function(study, censoring) {
   horizon <- censoring$horizon
   time <- study$outcome
   counted <- time <= horizon & study$event == if (is.null(censoring$cause)) 1 else match(censoring$cause, study$states)

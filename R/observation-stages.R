@@ -1,6 +1,7 @@
 # Cuts follow-up to a horizon into spells, stage by stage.
 
-horizon_spells <- function(study, censoring, known) {
+#' @export
+follow_up_intervals.pats_horizon <- function(study, censoring, known) {
   end <- pmin(study$outcome, censoring$horizon)
   stayed <- study$event > 0 | study$outcome >= censoring$horizon
   spells <- list()
@@ -72,4 +73,14 @@ horizon_spell <- function(study, j, decided, censoring, time, stayed, known, mem
     check_reach(time, stayed, replace(spell$stratum, !member, NA), spell$strata, where, report)
   }
   spell
+}
+
+#' @export
+follow_up_intervals.pats_log_time <- function(study, censoring, known) {
+  list(timed_spell(study, 1, censoring, study$stages[[1]]$censoring, study$outcome, study$event, known))
+}
+
+#' @export
+follow_up_intervals.pats_aft <- function(study, censoring, known) {
+  list()
 }

@@ -1,19 +1,19 @@
 # Follow-up in a shared fit: one model of staying, with a spell from each live visit to the next.
 
-# As observation_of(), for that study.
+# Follow-up in that study: the functions that give its `outcome` and its `spells`.
 observation_in <- function(study, censoring) {
-  own <- observation_of(censoring, !is.null(study$event))
   if (is_shared(study) && !is.null(censoring)) {
-    own[c("outcome", "spells")] <- list(stacked_outcome, stacked_spells)
+    list(outcome = stacked_outcome, spells = stacked_spells)
+  } else {
+    list(outcome = follow_up_outcome, spells = follow_up_intervals)
   }
-  own
 }
 
 stacked_outcome <- function(study, censoring) {
   if (is.null(censoring$horizon)) {
     return(list(value = study$outcome, known = !study$visits$by_row$gone, label = study$outcome_label))
   }
-  outcome <- horizon_outcome(keep_rows(study, first_rows(study$visits)), censoring)
+  outcome <- follow_up_outcome(keep_rows(study, first_rows(study$visits)), censoring)
   patient <- study$visits$patient
   outcome[c("value", "known")] <- lapply(outcome[c("value", "known")], `[`, patient)
   outcome$survival$time <- outcome$survival$time[patient]

@@ -1,28 +1,3 @@
-# How outcomes come to be observed. Each way has a file, and a list of these functions:
-#
-# describe(censoring)              its name, for printing
-# prepare(study, censoring)        the study with each stage's patients, before rows are dropped
-# outcome(study, censoring)        the `value` to model, where it is `known`, and its `label`
-# spells(study, censoring, known)  the models of staying observed, for the core
-# warn(fit, study)                 says where the data contradict them
-#
-# A stage of a study has the terms of its `censoring` model, and the patients who
-# are `watched` by it; NULL for all. Any later visits have their terms in `interim`.
-observation_of <- function(censoring, survival = TRUE) {
-  if (identical(censoring$type, "dropout")) {
-    dropout_observation()
-  } else if (!is.null(censoring$horizon)) {
-    horizon_observation()
-  } else if (survival || !is.null(censoring)) {
-    log_time_observation()
-  } else {
-    list(
-      prepare = function(study, censoring) study,
-      outcome = function(study, censoring) list(value = study$outcome, label = study$outcome_label)
-    )
-  }
-}
-
 new_weights <- function(type, formula, truncate, corrected) {
   formulas <- if (is.list(formula)) formula else list(formula)
   formulas <- if (type == "dropout" && all(lengths(formulas) > 0)) unlist(formulas) else formulas
@@ -37,16 +12,6 @@ new_weights <- function(type, formula, truncate, corrected) {
   structure(c(weights, if (!check_flag(corrected, "corrected")) list(uncorrected = TRUE)), class = "pats_censoring")
 }
 
-describe_censoring <- function(censoring) {
-  observation_of(censoring)$describe(censoring)
-}
-
-name_weights <- function(censoring, noun = "censoring") {
-  capped <- if (censoring$truncate < 1) paste(", capped at their", censoring$truncate, "quantile")
-  model <- switch(censoring$model, cox = "Cox", km = "Kaplan-Meier", censoring$model)
-  paste0(if (is_augmented(censoring)) "augmented ", model, " ", noun, " weights", capped)
-}
-
 check_censoring <- function(censoring, solver) {
   if (!is.null(censoring) && !inherits(censoring, "pats_censoring")) {
     makers <- "the result of `censoring_augmented()`, `dropout_augmented()` or one of their siblings"
@@ -58,12 +23,7 @@ check_censoring <- function(censoring, solver) {
       "Use a dWOLS estimator, or `censoring_augmented()`."
     )
   }
-  censoring
-}
-
-# A fit of one stage does not number it in messages about censoring.
-at_censoring <- function(x, j) {
-  at(if (length(x$stages) > 1) j, "censoring")
+  as_follow_up(censoring)
 }
 
 # Adds the terms of each stage's model. `dot` holds the columns that `.` means.
@@ -125,13 +85,15 @@ fitted_censoring <- function(censoring, input, study, estimate) {
   stages <- seq_along(study$stages)
   weights <- estimate$censoring_weight
   later <- NCOL(weights) > length(stages)
-  list(
-    description = paste0(describe_censoring(censoring), describe_defaults(input$spells)),
-    reports = Map(name_report, estimate$censoring, lapply(input$spells, `[[`, "design")),
-    weight = if (later) weights[, stages] else weights, earlier = if (later) weights[, -stages, drop = FALSE],
-    terms = lapply(study$stages, `[[`, "censoring"), interim = lapply(study$stages, `[[`, "interim"),
-    type = censoring$type, horizon = censoring$horizon, augmented = censoring$augmented
+  fitted <- new_follow_up(
+    censoring, paste0(describe_follow_up(censoring), describe_defaults(input$spells)),
+    lapply(study$stages, `[[`, "censoring"), lapply(study$stages, `[[`, "interim")
   )
+  fitted[c("reports", "weight", "earlier")] <- list(
+    Map(name_report, estimate$censoring, lapply(input$spells, `[[`, "design")),
+    if (later) weights[, stages] else weights, if (later) weights[, -stages, drop = FALSE]
+  )
+  fitted
 }
 
 # For all the fit's patients, one over their chance of staying through a stage and the later ones; 0 if they did not.

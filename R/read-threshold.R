@@ -35,7 +35,7 @@ stage_threshold <- function(threshold, stage, j) {
   if (all(threshold == 0)) {
     return(NULL)
   }
-  if (kind_of(stage)$continuous) {
+  if (!has_arms(stage)) {
     stop_pats(
       "argument", locate(at(j, "threshold"), "it does not work with `dose()`, which has no one gain to weigh."),
       "Give 0 for this stage, and take the dose's harm off the outcome."

@@ -12,7 +12,7 @@ dose_mean_advice <- paste(
 )
 
 check_augmentable <- function(stage, censoring, j, what, remedy = dose_mean_advice) {
-  if (kind_of(stage)$continuous) {
+  if (!has_arms(stage)) {
     stop_pats(
       "argument", locate(at(j), what, " does not work with `dose()`: no two patients share a dose to weight by."),
       c(remedy, paste0("Or cut the dose into arms, as in `cut(", stage$label, ", 3)`."))

@@ -6,7 +6,7 @@ grouped_rule <- function(tailor, stage, context, options) {
   n <- length(context$rows)
   where <- at(context$j, "tailor")
   coordinates <- group_coordinates(tailor$recipe, tailor$frame, context$data)
-  rule <- list(type = options$density, recipe = tailor$recipe)
+  rule <- new_rule(options$density, tailor$recipe)
   if (rule$type == "kernel") {
     rule <- c(rule, kernel_grid(coordinates, context$weights %||% rep(1, n), options$bandwidth, where))
     coordinates <- snap(coordinates, rule$spacing)
@@ -26,7 +26,7 @@ grouped_rule <- function(tailor, stage, context, options) {
     check_group_sizes(tabulate(group), names(coordinates), where)
     # With a coefficient for each group, the average is linear in them.
     if (rule$count == length(tailor$columns)) {
-      rule <- list(type = "linear", recipe = tailor$recipe)
+      rule <- new_rule("linear", tailor$recipe)
     }
   }
   list(rule = rule, input = input)

@@ -11,7 +11,7 @@ marginal_rule <- function(tailor, stage, context, options) {
   where <- at(context$j, "blip")
   recipe <- stage$blip_recipe
   data <- context$data[intersect(term_symbols(recipe$terms), names(context$data))]
-  rule <- list(type = "marginal", recipe = tailor$recipe)
+  rule <- new_rule("marginal", tailor$recipe)
   rule$held <- intersect(term_symbols(tailor$recipe$terms), names(data))
   others <- setdiff(names(data), rule$held)
 

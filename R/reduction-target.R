@@ -163,8 +163,3 @@ with_target_blips <- function(fit) {
   fit$stages[[1]]$blip <- pad(if (ncol(blips) == 1) drop(blips) else blips, stage$eligible)
   fit
 }
-
-# The patients that a stage's rule averages over.
-rule_population <- function(fit, j) {
-  fit$stages[[j]]$target %||% list(columns = stage_data(fit, j), size = length(stage_received(fit, j)))
-}

@@ -15,13 +15,13 @@ add_tailoring <- function(built, context, options) {
   }
   built$reported <- tailor
   built$input <- with_tailor(built$input, pad_columns(tailor$columns, built$stage$eligible), options$reduction)
-  built$stage$rule <- list(type = "linear", recipe = tailor$recipe)
+  built$stage$rule <- new_rule("linear", tailor$recipe)
   if (!is.null(context$tree)) {
     check_tree_works(built$stage, options, context$j)
     built$input$tree <- tree_input(tailor, context$tree, built$stage, context)
     units <- lapply(Filter(function(x) time_kind(x) != "", context$data), `[`, 0)
-    built$stage$rule <- list(
-      type = "tree", recipe = tailor$recipe, frame = tailor$frame, units = units,
+    built$stage$rule <- new_rule(
+      "tree", tailor$recipe, frame = tailor$frame, units = units,
       settings = context$tree[c("depth", "bins", "min_size")]
     )
   }

@@ -63,30 +63,6 @@ print.pats_tree <- function(x, ...) {
   invisible(x)
 }
 
-# A tree's `nodes` are numbered from 1 at the root, and node `k` leads to `2k` and `2k + 1`. Each has its
-# `variable`, and the `cut` below which, or the `levels` for which, patients go left. Its `leaves` have a
-# `node`, `conditions`, a `treatment` and a number of `patients`.
-tree_shape <- function() {
-  list(
-    linear = TRUE,
-    form = function(stage, input, at) {
-      linear_form(
-        rep(
-          list(outer(leaf_of(stage$rule, at$frame, at$n), seq_along(stage$rule$leaves$node), `==`) + 0),
-          length(input$labels)
-        )
-      )
-    },
-    codes = function(fit, j, blips, profiles, n) {
-      rule <- fit$stages[[j]]$rule
-      leaf <- if (is.null(profiles)) rule$leaf else leaf_at(fit, j, profiles, n)
-      replace(rule$leaves$treatment[leaf], is.na(as.matrix(blips)[, 1]), NA)
-    },
-    chosen = function(stage) is.null(stage$rule$searched),
-    profiles = leaf_profiles, words = tree_in_words, notes = tree_notes, figure = tree_figure, settle = settle_tree
-  )
-}
-
 # The node in which each of `n` rows ends. `goes_right(split, rows)` asks a node's question.
 descend <- function(nodes, n, goes_right) {
   node <- rep(1, n)
@@ -105,71 +81,6 @@ leaf_of <- function(rule, frame, n) {
   match(
     descend(rule$nodes, n, function(split, rows) answers_no(split, frame[[split$variable]][rows])), rule$leaves$node
   )
-}
-
-leaf_at <- function(fit, j, profiles, n) {
-  rule <- fit$stages[[j]]$rule
-  leaf_of(rule, recipe_frame(rule$recipe, stage_data(fit, j), profiles, n, at(j, "newdata")), n)
-}
-
-# A patient of each leaf stands for it.
-leaf_profiles <- function(fit, j) {
-  rule <- fit$stages[[j]]$rule
-  first <- match(seq_along(rule$leaves$node), rule$leaf)
-  shown <- list(leaf = leaf_labels(rule, " and "))
-  shown$stability <- leaf_stability(fit, j)
-  list(
-    columns = lapply(read_profiles(fit, j, NULL), take_rows, first), size = length(first), shown = shown,
-    patients = tabulate(rule$leaf[!(rule$searched %||% FALSE)], length(first))
-  )
-}
-
-leaf_labels <- function(rule, and) {
-  label <- function(conditions) {
-    several <- length(conditions) > 1 & grepl(" or ", conditions, fixed = TRUE)
-    if (length(conditions) == 0) {
-      "everyone"
-    } else {
-      paste(ifelse(several, paste0("(", conditions, ")"), conditions), collapse = and)
-    }
-  }
-  vapply(rule$leaves$conditions, label, character(1))
-}
-
-leaf_stability <- function(fit, j) {
-  if (!is.null(fit$inference$stability)) {
-    as.vector(tapply(at_stage(fit$inference$stability[, j], fit$stages[[j]]), fit$stages[[j]]$rule$leaf, mean))
-  }
-}
-
-tree_in_words <- function(fit, j, digits) {
-  stage <- fit$stages[[j]]
-  leaves <- stage$rule$leaves
-  arms <- arm_labels(fit, j)
-  whom <- if (length(leaves$node) == 1) "to everyone" else paste("when", leaf_labels(stage$rule, " and "))
-  stability <- leaf_stability(fit, j)
-  stability <- if (!is.null(stability)) paste("; so do", show_percent(round(stability, 2)), "of new searches")
-  shares <- paste0(" (", show_percent(leaves$patients / sum(leaves$patients)), " of patients", stability, ")")
-  held <- sum(!stage$rule$searched %||% TRUE)
-  c(
-    paste0(stage$name, " = ", listing(as.character(stage$levels[-1]), most = Inf), " against the reference, ", arms[1]),
-    paste0("a tree in ", listing(rule_variables(fit, j))),
-    paste0("  Give ", arms[1 + leaves$treatment], " ", whom, shares, "."),
-    if (held == 0) {
-      "Effects in the leaves, exaggerated because these patients chose them:"
-    } else {
-      paste("Effects in the leaves, among the", show_count(held, "patient"), "held out of the search:")
-    }
-  )
-}
-
-tree_notes <- function(fit, j) {
-  if (is.null(fit$stages[[j]]$rule$searched)) {
-    paste0(
-      "Stage ", j, "'s leaves have no valid intervals. For those, set `holdout` in rule_tree(); pats_value() says ",
-      "what the tree is worth, and pats_bootstrap() how stable it is."
-    )
-  }
 }
 
 # For each patient and stage, the share of resamples whose own tree gives them the fit's treatment.

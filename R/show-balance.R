@@ -88,7 +88,7 @@ stage_balance <- function(fit, j, columns) {
   before <- at_stage(case_weights(fit), stage)
   # A stage with no covariate keeps one row, for its sizes.
   columns <- if (length(columns) == 0) stats::setNames(list(NA_real_ * before), NA) else columns
-  kind_of(stage)$balance(fit, j, columns, before, before * equation_weights(fit, j))
+  treatment_balance(fit, j, columns, before, before * equation_weights(fit, j))
 }
 
 # `measure(x, weights)` is zero for a covariate in balance.
@@ -107,7 +107,8 @@ balance_table <- function(fit, j, columns, measure, weights, groups, arm) {
   replace(table, names(named), named)
 }
 
-arms_balance <- function(fit, j, columns, before, after) {
+#' @export
+treatment_balance.pats_arms <- function(fit, j, columns, before, after) {
   received <- stage_received(fit, j)
   do.call(rbind, lapply(seq_along(fit$stages[[j]]$levels[-1]), function(arm) {
     groups <- list(received == 0, received == arm)
@@ -120,7 +121,8 @@ arms_balance <- function(fit, j, columns, before, after) {
   }))
 }
 
-dose_balance <- function(fit, j, columns, before, after) {
+#' @export
+treatment_balance.pats_dose <- function(fit, j, columns, before, after) {
   correlation <- function(x, weights) stats::cov.wt(cbind(x, stage_received(fit, j)), weights, cor = TRUE)$cor[1, 2]
   weights <- list(before = before, after = after)
   balance_table(fit, j, columns, correlation, weights, list(NA, rep(TRUE, length(before))), NA_real_)

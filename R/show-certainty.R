@@ -12,14 +12,14 @@ rule_certainty <- function(fit, j, digits, level = 0.95, type = NULL, covariance
     return(list(lines = "Certainty: see summary()"))
   }
   gauge <- contrast_gauge(fit, j, designs, level, type, covariance)
-  clear <- kind_of(stage)$clear(fit, j, function(contrast, rows) gauge(contrast, rows)$excess > 0)
+  clear <- choice_is_clear(fit, j, function(contrast, rows) gauge(contrast, rows)$excess > 0)
   share <- stats::weighted.mean(clear, at_stage(case_weights(fit), stage))
   if (is.na(share)) {
     return(NULL)
   }
   cuts <- cut_points(fit, j, gauge, designs)
   lines <- paste0(
-    "Certainty: ", kind_of(stage)$clarity, " for ", show_percent(share), " of ", row_noun(fit), "s, at ",
+    "Certainty: ", treatment_phrases(stage)$clear, " for ", show_percent(share), " of ", row_noun(fit), "s, at ",
     show_percent(level),
     " confidence"
   )
@@ -39,7 +39,7 @@ exact_designs <- function(fit, j) {
   designs <- lapply(part_designs(fit$input$stages[[j]]), function(x) at_stage(as_matrix(x), stage))
   blips <- at_stage(stage$blip, stage)
   off <- function() max(abs(do.call(cbind, linear_form(designs)$at(stage$coefficients)) - blips))
-  if (shape_of(stage)$linear || off() <= 1e-9 * max(abs(blips))) designs
+  if (is_linear_rule(stage) || off() <= 1e-9 * max(abs(blips))) designs
 }
 
 # A function of a contrast of the parts, and some of the stage's patients. It gives the contrast's `worth` to them, the
@@ -75,13 +75,13 @@ contrast_gauge <- function(fit, j, designs, level, type, covariance) {
 
 # The contrast of the parts that sets one coded treatment against another.
 pair_contrast <- function(stage, treatment, reference) {
-  drop(kind_of(stage)$basis(stage, treatment) - kind_of(stage)$basis(stage, reference))
+  drop(treatment_basis(stage, treatment) - treatment_basis(stage, reference))
 }
 
 # The columns of a table with a row for each cut that the rule's words would have; NULL if there is none.
 cut_points <- function(fit, j, gauge, designs) {
   stage <- fit$stages[[j]]
-  column <- if (!kind_of(stage)$continuous && !has_leaves(stage)) cut_variable(fit, j)
+  column <- if (has_arms(stage) && !has_leaves(stage)) cut_variable(fit, j)
   if (is.null(column) || !is.null(few_profiles(fit, j))) {
     return(NULL)
   }

@@ -10,7 +10,7 @@ best_dose_interval <- function(fit, j, block, level) {
   if (block$type %in% c("percentile", "basic")) {
     draws <- matrix(best_code(fit, j, cbind(c(block$draws[[1]]), c(block$draws[[2]]))), length(best))
     limits <- interval_limits(best, NULL, t(draws), level, block$type)
-    return(decode_dose(stage, cbind(best, pmin(pmax(limits, ends[1]), ends[2]))))
+    return(decode_treatment(stage, cbind(best, pmin(pmax(limits, ends[1]), ends[2]))))
   }
   worth <- worth_of(fit, j, block$estimate)
   bound <- stats::qt((1 + level) / 2, block$df)^2
@@ -29,17 +29,18 @@ best_dose_interval <- function(fit, j, block, level) {
   concave <- square > 0 & worth[, 2] < 0
   widest <- cbind(ifelse(monotone, best, ends[1]), ifelse(monotone, best, ends[2]))
   limits[!concave, ] <- widest[!concave, ]
-  decode_dose(stage, cbind(best, limits))
+  decode_treatment(stage, cbind(best, limits))
 }
 
 show_range <- function(range) {
   paste(signif(range, 4), collapse = " to ")
 }
 
-dose_in_words <- function(fit, j, digits) {
+#' @export
+treatment_words.pats_dose <- function(fit, j, digits, ...) {
   stage <- fit$stages[[j]]
   worth <- worth_of(fit, j, at_stage(stage$blip, stage))
-  best <- decode_dose(stage, best_dose(stage, worth))
+  best <- decode_treatment(stage, best_treatment(stage, worth))
   rule <- vertex_in_words(fit, j, worth, digits)
   profiles <- few_profiles(fit, j)
   if ((is.null(rule) || !is.null(stage[["scale"]])) && !is.null(profiles)) {
@@ -78,4 +79,9 @@ vertex_in_words <- function(fit, j, worth, digits) {
   digits <- Find(function(digits) close(ratio(digits)[, 1] / ratio(digits)[, 2]), digits:15, nomatch = 15)
   sums <- sums_in_words(terms, designs, labels, digits)
   rule("(", sums[1], ") / (", sums[2], ")")
+}
+
+#' @export
+doubt_words.pats_dose <- function(fit, j) {
+  "the curve does not clearly have a best dose"
 }

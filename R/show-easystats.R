@@ -83,10 +83,9 @@ get_predicted.pats <- function(x, data = NULL, ci = NULL, stage = 1, ...) {
   level <- if (!identical(level, NA) && has_variance(fit)) check_level(level, "ci")
   data <- data %||% insight::get_data(fit, stage = j)
   name <- grid_model(fit, j)$treatment
-  kind <- kind_of(fit$stages[[j]])
-  treatment <- if (kind$continuous) {
+  treatment <- if (!has_arms(fit$stages[[j]])) {
     grid_doses(fit, j, data, name)
-  } else if (kind$single) {
+  } else if (has_two_arms(fit$stages[[j]])) {
     1
   } else {
     grid_codes(data, name, fit$stages[[j]]$levels, j) - 1

@@ -50,7 +50,7 @@ pats_effects <- function(fit, newdata = NULL, stage = NULL, level = 0.95, type =
   }
   tables <- lapply(stages, function(j) {
     profiles <- if (is.null(newdata)) {
-      shape_of(fit$stages[[j]])$profiles(fit, j)
+      rule_profiles(fit, j)
     } else {
       list(columns = read_newdata(fit, j, newdata), size = nrow(newdata), patients = rep(NA_integer_, nrow(newdata)))
     }
@@ -67,7 +67,7 @@ pats_effects <- function(fit, newdata = NULL, stage = NULL, level = 0.95, type =
 stage_effects <- function(fit, j, profiles, contrast, level, type = NULL, scale = "difference") {
   stage <- fit$stages[[j]]
   best <- rule_codes(fit, j, profiles$columns, profiles$size)
-  pairs <- if (is.null(contrast)) kind_of(stage)$compare(stage, best) else read_contrast(contrast, stage, j)
+  pairs <- if (is.null(contrast)) default_contrasts(stage, best) else read_contrast(contrast, stage, j)
   if (scale == "mean") {
     arms <- if (is.null(contrast)) seq_along(stage$levels) - 1 else unique(unlist(pairs))
     pairs <- lapply(arms, function(arm) list(arm, 0))
@@ -79,11 +79,11 @@ stage_effects <- function(fit, j, profiles, contrast, level, type = NULL, scale 
   results <- c(
     list(stage = rep(j, length(rows)), n = profiles$patients[rows]),
     measure(fit, j, columns, length(rows), side(1), side(2), level, type),
-    list(recommendation = kind_of(stage)$decode(stage, best[rows])),
-    if (scale == "mean") list(treatment = kind_of(stage)$decode(stage, side(1))),
+    list(recommendation = decode_treatment(stage, best[rows])),
+    if (scale == "mean") list(treatment = decode_treatment(stage, side(1))),
     if (scale != "mean") treatment_columns(fit, j, side(1), side(2))
   )
-  if (kind_of(stage)$continuous && !is.null(level)) {
+  if (!has_arms(stage) && !is.null(level)) {
     results[c("dose.low", "dose.high")] <- as.data.frame(best_dose_at(fit, j, columns, length(rows), level, type))[2:3]
   }
   list(profiles = if (is.null(profiles$shown)) columns else lapply(profiles$shown, `[`, rows), results = results)
@@ -91,16 +91,16 @@ stage_effects <- function(fit, j, profiles, contrast, level, type = NULL, scale 
 
 # Pairs of coded treatments.
 read_contrast <- function(contrast, stage, j) {
-  if (identical(contrast, "pairwise") && !kind_of(stage)$continuous) {
+  if (identical(contrast, "pairwise") && has_arms(stage)) {
     return(utils::combn(length(stage$levels), 2, function(pair) as.list(rev(pair) - 1), simplify = FALSE))
   }
   if (any(names(contrast) %in% c("treatment", "reference"))) {
     contrast <- contrast[order(rlang::names2(contrast) != "treatment", rlang::names2(contrast) == "reference")]
   }
-  usable <- is.atomic(contrast) && all(kind_of(stage)$knows(stage, contrast))
-  codes <- if (usable) kind_of(stage)$encode(stage, contrast)
+  usable <- is.atomic(contrast) && all(is_treatment(stage, contrast))
+  codes <- if (usable) encode_treatment(stage, contrast)
   if (length(codes) != 2 || !all(is.finite(codes))) {
-    choices <- if (kind_of(stage)$continuous) "doses" else paste("of", show_values(stage$levels, most = Inf))
+    choices <- if (!has_arms(stage)) "doses" else paste("of", show_values(stage$levels, most = Inf))
     stop_pats(
       "argument", locate(at(j, "contrast"), "it must be two ", choices, "."),
       "Give a treatment and then its reference, and choose their `stage`."

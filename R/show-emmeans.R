@@ -15,15 +15,15 @@ grid_model <- function(fit, j) {
     discrete <- intersect(discrete_variables(recipe), names(columns))
     columns[discrete] <- lapply(columns[discrete], as.factor)
   }
-  if (!shape_of(stage)$linear && length(recipe$variables) > 1) {
+  if (!is_linear_rule(stage) && length(recipe$variables) > 1) {
     # An average need not be additive in its variables.
     side <- bquote((.(side))^.(length(recipe$variables)))
   }
   inner <- symbols_in(str2lang(stage$label))
-  treatment <- if (!kind_of(stage)$continuous && length(inner) == 1) inner else stage$name
+  treatment <- if (has_arms(stage) && length(inner) == 1) inner else stage$name
   treatment <- make.unique(c(names(columns), make.names(treatment)))[length(columns) + 1]
-  if (kind_of(stage)$continuous) {
-    doses <- kind_of(stage)$decode(stage, stage_received(fit, j))
+  if (!has_arms(stage)) {
+    doses <- decode_treatment(stage, stage_received(fit, j))
     columns[[treatment]] <- if (is.null(stage$target)) doses else rep(mean(doses), population$size)
     side <- bquote(.(as.symbol(treatment)) * (1 + .(side)))
   }
@@ -47,7 +47,7 @@ grid_profiles <- function(fit, j, grid) {
     return(read_newdata(fit, j, grid))
   }
   leaf <- grid_codes(grid, "leaf", leaf_labels(stage$rule, " and "), j)
-  lapply(leaf_profiles(fit, j)$columns, take_rows, leaf)
+  lapply(rule_profiles(fit, j)$columns, take_rows, leaf)
 }
 
 grid_codes <- function(grid, name, known, j) {
@@ -82,7 +82,7 @@ emm_basis.pats <- function(object, trms, xlev, grid, stage = 1, vcov. = NULL, ..
   }
   name <- grid_model(fit, j)$treatment
   arms <- as.character(stage$levels[-1])
-  treatments <- if (kind_of(stage)$continuous) list(grid_doses(fit, j, grid, name)) else as.list(seq_along(arms))
+  treatments <- if (!has_arms(stage)) list(grid_doses(fit, j, grid, name)) else as.list(seq_along(arms))
   basis <- effect_basis(fit, j, grid_profiles(fit, j, grid), nrow(grid), treatments)
   misc <- list(initMesg = describe_grid(fit, j))
   misc$ylevs <- if (length(arms) > 1) stats::setNames(list(arms), name)
@@ -108,7 +108,7 @@ grid_data <- function(fit, stage, data) {
 # The effects of each of the coded `treatments` in turn are `X %*% bhat`, and `V` is the variance of `bhat`.
 effect_basis <- function(fit, j, profiles, n, treatments) {
   stage <- fit$stages[[j]]
-  if (shape_of(stage)$chosen(stage)) {
+  if (chose_own_terms(stage)) {
     stop_pats(
       "no_variance", locate(at(j, "tailor"), "these patients chose the tree, so its effects have no valid intervals."),
       "Give `rule_tree()` a `holdout`, or see the estimates with `pats_effects()`."
@@ -118,11 +118,11 @@ effect_basis <- function(fit, j, profiles, n, treatments) {
   own <- list(training = rule_population(fit, j)$columns, profiles = profiles, n = n, where = at(j, "newdata"))
   own$frame <- recipe_frame(stage$rule$recipe, own$training, profiles, n, own$where)
   Map(check_finite, own$frame, names(own$frame), own$where, list(seq_len(n)))
-  form <- shape_of(stage)$form(stage, fit$input$stages[[j]], own)
+  form <- rule_form(fit, j, own)
   effects <- function(parameters) {
     parts <- form$at(parameters)
     unname(do.call(rbind, lapply(treatments, function(x) {
-      combine_parts(parts, kind_of(stage)$basis(stage, rep_len(x, n)))
+      combine_parts(parts, treatment_basis(stage, rep_len(x, n)))
     })))
   }
   spread_of <- function(draws) stats::cov(t(draws), use = "complete.obs") * (spread$factor %||% 1)
@@ -143,11 +143,11 @@ effect_basis <- function(fit, j, profiles, n, treatments) {
 
 describe_grid <- function(fit, j) {
   stage <- fit$stages[[j]]
-  reference <- paste(stage$name, "=", as.character(kind_of(stage)$decode(stage, 0)))
+  reference <- paste(stage$name, "=", as.character(decode_treatment(stage, 0)))
   c(
     paste0(
       if (length(fit$stages) > 1) paste0("Stage ", j, ", effects") else "Effects", " of ",
-      if (kind_of(stage)$single) arm_labels(fit, j)[2] else paste("each", stage$name), " against ", reference,
+      if (has_two_arms(stage)) arm_labels(fit, j)[2] else paste("each", stage$name), " against ", reference,
       if (is.null(fit$effect_label)) paste(", on", fit$outcome_label) else paste0(": ", fit$effect_label)
     ),
     if (!is.null(fit$inference)) "Wald intervals from the bootstrap's variance, not its percentiles"

@@ -19,7 +19,7 @@ mean_measure <- function(fit, j, scale) {
     means <- engine_of(fit)$means(fit, j, if (!is.null(level)) type %||% interval_type(fit, NULL))
     # A mean is the treatment's blip plus the last part, which is the reference's mean.
     stage <- fit$stages[[j]]
-    sides <- lapply(list(treatment, reference), function(x) cbind(kind_of(stage)$basis(stage, x), rep(1, n)))
+    sides <- lapply(list(treatment, reference), function(x) cbind(treatment_basis(stage, x), rep(1, n)))
     parts <- seq_len(ncol(sides[[1]]))
     summarise <- function(block, by) {
       own <- list(by[, parts, drop = FALSE], by[, -parts, drop = FALSE])
@@ -90,8 +90,8 @@ with_means <- function(fit, j, type) {
 
 with_linear_parts <- function(fit, j, coefficients) {
   fit$stages[[j]]$coefficients <- coefficients
-  if (!shape_of(fit$stages[[j]])$linear) {
-    fit$stages[[j]]$rule <- list(type = "linear", recipe = fit$stages[[j]]$rule$recipe)
+  if (!is_linear_rule(fit$stages[[j]])) {
+    fit$stages[[j]]$rule <- new_rule("linear", fit$stages[[j]]$rule$recipe)
   }
   fit
 }

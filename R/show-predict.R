@@ -58,7 +58,7 @@ predict_stage <- function(object, j, newdata, type, with_interval, level, dose) 
   blips <- if (is.null(newdata)) at_stage(stage$blip, stage) else blips_at(object, j, profiles, n)
   placed <- function(x) if (is.null(newdata)) by_row(x, object, stage) else x
   if (type == "treatment" && !with_interval) {
-    return(kind_of(stage)$decode(stage, placed(rule_codes(object, j, if (!is.null(newdata)) profiles, n, blips))))
+    return(decode_treatment(stage, placed(rule_codes(object, j, if (!is.null(newdata)) profiles, n, blips))))
   }
   treatments <- blip_treatments(object, j, blips, dose)
   if (!with_interval) {
@@ -76,7 +76,7 @@ predict_stage <- function(object, j, newdata, type, with_interval, level, dose) 
 
 # A `dose`, or an interval for anything but a dose, can only mean the blip.
 prediction_type <- function(type, given, stage, with_interval, dose) {
-  implied <- !is.null(dose) || (with_interval && !kind_of(stage)$continuous)
+  implied <- !is.null(dose) || (with_interval && has_arms(stage))
   type <- if (implied && !given) "blip" else check_choice(type, "type", c("treatment", "blip"))
   if (implied && type == "treatment") {
     what <- if (is.null(dose)) "has no interval" else "takes no `dose`"
@@ -88,7 +88,7 @@ prediction_type <- function(type, given, stage, with_interval, dose) {
 # The coded treatments whose blips predict() gives.
 blip_treatments <- function(fit, j, blips, dose) {
   stage <- fit$stages[[j]]
-  if (!kind_of(stage)$continuous) {
+  if (has_arms(stage)) {
     if (!is.null(dose)) {
       stop_pats("argument", locate(at(j, "dose"), backticked(stage$name), " is not a dose."), "Leave `dose` out.")
     }
@@ -97,7 +97,7 @@ blip_treatments <- function(fit, j, blips, dose) {
   if (!is.null(dose) && !(is.numeric(dose) && length(dose) %in% c(1, nrow(blips)) && !any(is.infinite(dose)))) {
     stop_argument("dose", "one number, or one for each row", dose)
   }
-  codes <- if (is.null(dose)) best_code(fit, j, blips) else kind_of(stage)$encode(stage, dose)
+  codes <- if (is.null(dose)) best_code(fit, j, blips) else encode_treatment(stage, dose)
   if (any(!is.na(dose) & !is.finite(codes))) {
     stop_off_scale(stage$scale, locate(at(j, "dose"), "it holds"), "Give doses that the scale can take.")
   }

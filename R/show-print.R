@@ -51,10 +51,10 @@ summary.pats <- function(object, level = 0.95, type = NULL, ...) {
   summary <- list(
     header = fit_header(object), rules = lapply(stages, function(j) describe_rule(object, j, 3, certainties[[j]])),
     coefficients = coefficients, stage = table$stage, nonregularity = shares, df = interval_df(object, type),
-    doubts = vapply(seq_along(object$stages), function(j) kind_of(object$stages[[j]])$doubt(object, j), character(1)),
+    doubts = vapply(seq_along(object$stages), function(j) doubt_words(object, j), character(1)),
     notes = c(
       describe_inference(object, type), nonregularity_advice(object, shares, type), pseudo_outcome_advice(object),
-      unlist(lapply(seq_along(object$stages), function(j) shape_of(object$stages[[j]])$notes(object, j))),
+      unlist(lapply(seq_along(object$stages), function(j) rule_notes(object, j))),
       linearity_advice(object), if (is.finite(interval_df(object, type))) df_notes(object)
     ),
     clear = vapply(certainties, function(x) x$clear %||% NA_real_, numeric(1)), cut_points = cuts_table(certainties)
@@ -103,7 +103,7 @@ print.summary.pats <- function(x, digits = 3, ...) {
 fit_settings <- function(fit) {
   c(
     fit$learnt$description,
-    if (fit$options$solver == "dwols" && any(lengths(lapply(fit$stages, `[[`, "levels")) > 0)) {
+    if (fit$options$solver == "dwols" && any(stages_have_arms(fit))) {
       paste(fit$input$balance, "weights")
     },
     if (fit$options$reduction == "integrate") paste(fit$options$density, "density"),
@@ -132,7 +132,7 @@ fit_header <- function(fit) {
       paste0("Target: ", sample, show_count(fit$stages[[1]]$target$size, "patient"), ", whose rows this fit holds too")
     },
     if (!is.null(fit$censoring)) {
-      lost <- if (fit$censoring$type == "dropout") "Dropped out: " else "Censored: "
+      lost <- paste0(follow_up_phrases(fit$censoring)$lost, ": ")
       paste0(
         lost, show_count(sum(take_rows(fit$input$censoring$event, patient_rows(fit)) == 0)), "; ",
         fit$censoring$description
@@ -176,7 +176,7 @@ describe_inference <- function(fit, type) {
 }
 
 df_notes <- function(fit) {
-  unlist(lapply(seq_along(fit$stages), function(j) kind_of(fit$stages[[j]])$df_note(fit, j)))
+  unlist(lapply(seq_along(fit$stages), function(j) df_note(fit, j)))
 }
 
 # The figures are those of validation/non-regular.R.

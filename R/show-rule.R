@@ -1,113 +1,68 @@
-# Evaluates a stage's partial blip, and its uncertainty, at new profiles.
+# Each shape of rule in words. The generics are in object-rule.R.
 
-# The columns that a stage's rule reads.
-rule_variables <- function(fit, j) {
-  as.character(intersect(term_symbols(fit$stages[[j]]$rule$recipe$terms), names(fit$columns)))
-}
-
-# The blip at each profile, with a column for each part. `profiles` is a list of
-# `n` values of the rule's variables.
-blips_at <- function(fit, j, profiles, n) {
-  evaluate_rule(fit, j, profiles, n, length(fit$input$stages[[j]]$labels), function(block, by) block$estimate)
-}
-
-# The effect of one coded treatment over another at each profile: a data frame of
-# `estimate`, `std.error`, `conf.low` and `conf.high`. Without a `level` the last three are NA.
-effect_at <- function(fit, j, profiles, n, treatment, reference = 0, level = NULL, type = NULL) {
-  basis <- function(x) kind_of(fit$stages[[j]])$basis(fit$stages[[j]], rep_len(x, n))
-  level <- if (!shape_of(fit$stages[[j]])$chosen(fit$stages[[j]])) level
-  spread <- if (!is.null(level)) rule_uncertainty(fit, j, type)
-  summarise <- function(block, contrast) contrast_interval(block, contrast, level)
-  result <- evaluate_rule(fit, j, profiles, n, 4, summarise, spread, basis(treatment) - basis(reference))
-  stats::setNames(as.data.frame(result), c("estimate", "std.error", "conf.low", "conf.high"))
-}
-
-contrast_interval <- function(block, contrast, level) {
-  estimate <- rowSums(block$estimate * contrast)
-  if (is.null(level)) {
-    return(cbind(estimate, NA, NA, NA))
-  }
-  error <- sqrt(pmax(block$variance(contrast), 0))
-  draws <- if (block$type %in% c("percentile", "basic")) t(combine_parts(block$draws, contrast))
-  cbind(estimate, error, interval_limits(estimate, error, draws, level, block$type, block$df))
-}
-
-combine_parts <- function(parts, contrast) {
-  Reduce(`+`, lapply(seq_along(parts), function(k) parts[[k]] * contrast[, k]))
-}
-
-# Binds the `width` columns that `summarise(block, by)` gives. A block has some
-# profiles' `estimate` and, with a `spread`, any `draws` and the `variance()` of a contrast.
-evaluate_rule <- function(fit, j, profiles, n, width, summarise, spread = NULL, by = matrix(0, n, 0)) {
+describe_rule <- function(fit, j, digits, certainty = try_certainty(fit, j, digits, quick = TRUE)) {
   stage <- fit$stages[[j]]
-  where <- at(j, "newdata")
-  training <- rule_population(fit, j)$columns
-  frame <- recipe_frame(stage$rule$recipe, training, profiles, n, where)
-  complete <- which(!Reduce(`|`, lapply(frame, is_missing), is_missing(by)))
-  Map(function(x, name) check_finite(take_rows(x, complete), name, where, complete), frame, names(frame))
-
-  # Each distinct profile is evaluated once, in blocks that bound the memory.
-  split_columns <- function(x) if (is.matrix(x)) lapply(seq_len(ncol(x)), function(k) x[, k]) else list(x)
-  key <- unlist(lapply(c(profiles, list(by)), split_columns), recursive = FALSE)
-  profile <- group_numbers(lapply(key, `[`, complete), length(complete))
-  distinct <- complete[!duplicated(profile)]
-  size <- if (is.null(spread$replicates) && stage$rule$type != "kernel") 100000 else 1000
-  blocks <- lapply(split(distinct, (seq_along(distinct) - 1) %/% size), function(rows) {
-    take <- function(columns) lapply(columns, take_rows, rows)
-    own <- list(training = training, profiles = take(profiles), frame = take(frame), n = length(rows), where = where)
-    form <- shape_of(stage)$form(stage, fit$input$stages[[j]], own)
-    block <- list(
-      estimate = do.call(cbind, form$at(stage$rule$parameters %||% stage$coefficients)),
-      draws = if (!is.null(spread$replicates)) form$at(spread$replicates), type = spread$type, df = spread$df %||% Inf
-    )
-    block$variance <- function(contrast) {
-      target <- if (is.null(spread$target)) 0 else form$variance(spread$target, contrast)
-      if (is.null(block$draws)) {
-        return(target + form$variance(spread$variance, contrast))
-      }
-      target + apply(combine_parts(block$draws, contrast), 1, stats::var, na.rm = TRUE) * (spread$factor %||% 1)
-    }
-    summarise(block, by[rows, , drop = FALSE])
-  })
-  result <- matrix(NA_real_, n, width)
-  if (length(complete) > 0) {
-    result[complete, ] <- do.call(rbind, blocks)[profile, ]
+  deciding <- if (!is.null(stage$eligible)) paste0(", ", show_count(sum(stage$eligible)), " eligible")
+  located <- certainty$cuts$located
+  if (all(located)) {
+    words <- rule_words(fit, j, digits)
+  } else {
+    words <- treatment_words(fit, j, digits, cuts = FALSE)
+    where <- paste(if (any(located)) " at every change in" else " in", certainty$cuts$variable[1])
+    words[2] <- paste0("the data do not locate a cut-point", where, "; as fitted, ", words[2])
   }
-  result
+  threshold <- fit$input$stages[[j]]$threshold
+  if (length(threshold) > 1) {
+    threshold <- listing(paste(threshold, "for", stage$levels[-1]), most = Inf)
+  }
+  # A last line may head the coefficients.
+  more <- words[-(1:2)]
+  heading <- seq_along(more) == length(more) & endsWith(more, ":")
+  c(
+    paste0(if (is_shared(fit)) "Every visit" else paste("Stage", j), ": ", words[1], deciding),
+    if (!is.null(threshold)) paste("Threshold: a gain of", threshold), paste("Rule:", words[2]), more[!heading],
+    certainty$lines, more[heading]
+  )
 }
 
-# Replicates of the rule's parameters, or their variance.
-rule_uncertainty <- function(fit, j, type) {
-  type <- interval_type(fit, type)
-  rule <- fit$stages[[j]]$rule
-  source <- variance_source(fit, type)
-  if (source == "bootstrap") {
-    replicates <- if (shape_of(fit$stages[[j]])$linear) {
-      fit$inference$replicates[, stage_positions(fit, j), drop = FALSE]
+#' @export
+rule_words.pats_rule <- function(fit, j, digits) {
+  treatment_words(fit, j, digits)
+}
+
+#' @export
+rule_words.pats_leaves <- function(fit, j, digits) {
+  stage <- fit$stages[[j]]
+  leaves <- stage$rule$leaves
+  arms <- arm_labels(fit, j)
+  whom <- if (length(leaves$node) == 1) "to everyone" else paste("when", leaf_labels(stage$rule, " and "))
+  stability <- leaf_stability(fit, j)
+  stability <- if (!is.null(stability)) paste("; so do", show_percent(round(stability, 2)), "of new searches")
+  shares <- paste0(" (", show_percent(leaves$patients / sum(leaves$patients)), " of patients", stability, ")")
+  held <- sum(!stage$rule$searched %||% TRUE)
+  c(
+    paste0(stage$name, " = ", listing(as.character(stage$levels[-1]), most = Inf), " against the reference, ", arms[1]),
+    paste0("a tree in ", listing(rule_variables(fit, j))),
+    paste0("  Give ", arms[1 + leaves$treatment], " ", whom, shares, "."),
+    if (held == 0) {
+      "Effects in the leaves, exaggerated because these patients chose them:"
     } else {
-      fit$inference$rules[[j]]
+      paste("Effects in the leaves, among the", show_count(held, "patient"), "held out of the search:")
     }
-    return(list(type = type, replicates = t(replicates[stats::complete.cases(replicates), , drop = FALSE])))
-  }
-  wald <- list(type = "wald", df = interval_df(fit, type))
-  if (shape_of(fit$stages[[j]])$linear || rule$type == "kernel") {
-    positions <- stage_positions(fit, j)
-    return(c(wald, list(variance = variance_of_type(fit, source)$covariance[positions, positions, drop = FALSE])))
-  }
-  wald$target <- fit$stages[[j]]$target$variance$rule
-  if (source == "jackknife") {
-    replicates <- t(rule_replicates(fit, jackknife_replicates(fit, rules = TRUE))[[j]])
-    factor <- jackknife_factor(ncol(replicates)) * (fit$variance$factor %||% 1)
-    return(c(wald, list(replicates = replicates, factor = factor)))
-  }
-  variance <- core_rule_variance(fit$input, j)
-  c(wald, list(variance = if (rule$type == "marginal") variance[[1]] else variance))
+  )
 }
 
-best_dose_at <- function(fit, j, profiles, n, level, type = NULL) {
-  summarise <- function(block, by) best_dose_interval(fit, j, block, level)
-  spread <- rule_uncertainty(fit, j, type)
-  # The slope among the usual doses does not rest on the extreme ones.
-  spread$df <- if (isTRUE(is.finite(spread$df))) min(residual_df(fit), target_df(fit))
-  evaluate_rule(fit, j, profiles, n, 3, summarise, spread)
+#' @export
+rule_notes.pats_rule <- function(fit, j) {
+  NULL
+}
+
+#' @export
+rule_notes.pats_leaves <- function(fit, j) {
+  if (is.null(fit$stages[[j]]$rule$searched)) {
+    paste0(
+      "Stage ", j, "'s leaves have no valid intervals. For those, set `holdout` in rule_tree(); pats_value() says ",
+      "what the tree is worth, and pats_bootstrap() how stable it is."
+    )
+  }
 }

@@ -51,7 +51,7 @@ model.matrix.pats <- function(object, stage = NULL, ...) {
   design <- do.call(cbind, lapply(stages, function(j) {
     input <- fit$input$stages[[j]]
     designs <- part_designs(input)
-    basis <- kind_of(fit$stages[[j]])$basis(fit$stages[[j]], input$received)
+    basis <- treatment_basis(fit$stages[[j]], input$received)
     own <- do.call(cbind, lapply(designs, as_matrix)) * basis[, part_of(designs), drop = FALSE]
     long <- matrix(0, length(long_rows(fit)), ncol(own))
     long[at_visit(seq_len(nrow(long)), fit, j), ] <- at_stage(own, fit$stages[[j]])
@@ -102,16 +102,12 @@ coefficient_variables <- function(fit, j) {
     assign <- attr(stats::model.matrix(recipe$terms, frame, if (length(contrasts) > 0) contrasts), "assign")
     lapply(assign, function(k) if (k > 0) attr(recipe$terms, "factors")[, k] > 0)
   }
-  labels <- if (kind_of(stage)$continuous) kind_of(stage)$labels(stage) else rep(stage$label, length(designs))
+  labels <- if (!has_arms(stage)) basis_labels(stage) else rep(stage$label, length(designs))
   products <- Map(function(design, label) {
     own <- if (length(design) == length(used)) used else used[match(names(design), names(designs[[1]]))]
     lapply(own, function(used) c(as_variable(str2lang(label)), variables[used]))
   }, designs, labels)
   list(products = do.call(c, products), contrasts = contrasts)
-}
-
-has_leaves <- function(stage) {
-  !is.null(stage$rule$leaves)
 }
 
 # A formula would take `a > 0` or `a / 10` apart.

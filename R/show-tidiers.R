@@ -64,7 +64,7 @@ tidy.pats <- function(x, conf.int = FALSE, conf.level = 0.95, ..., # nolint: obj
     table[c("estimate", limits)] <- exp(table[c("estimate", limits)])
   }
   table <- table[c("term", "estimate", "std.error", "statistic", "p.value", limits, "stage")]
-  if (names_treatments(x) && any(lengths(lapply(x$stages, `[[`, "levels")) > 0)) {
+  if (names_treatments(x) && any(stages_have_arms(x))) {
     arms <- lapply(x$stages, function(stage) as.character(stage$levels))
     parts <- lapply(x$input$stages, function(input) part_of(part_designs(input)))
     table$treatment <- unlist(Map(function(arms, part) arms[1 + part], arms, parts))
@@ -160,7 +160,7 @@ augment.pats <- function(x, data = NULL, newdata = NULL, stage = 1, ...) {
   }
   data <- newdata %||% data %||% fitted_data(x)
   j <- check_stage(x, stage)
-  named <- if (kind_of(x$stages[[j]])$single) treatment_columns(x, j, rep(1, nrow(data)))
+  named <- if (has_two_arms(x$stages[[j]])) treatment_columns(x, j, rep(1, nrow(data)))
   added[sub("^", ".", names(named))] <- named
   for (name in names(added)) {
     data[[name]] <- added[[name]]
@@ -172,7 +172,7 @@ added_columns <- function(fit, newdata, j) {
   stage <- fit$stages[[j]]
   own <- if (is.null(newdata)) {
     list(
-      .propensity = kind_of(stage)$expected(stage, at_stage(stage$propensity, stage)), .fitted = fitted_outcome(fit, j),
+      .propensity = decode_fitted(stage, at_stage(stage$propensity, stage)), .fitted = fitted_outcome(fit, j),
       .resid = stage_residuals(fit, j)
     )
   }
@@ -198,8 +198,7 @@ coefci.pats <- function(x, parm = NULL, level = 0.95, vcov. = NULL, df = NULL, .
 # nolint end
 
 fitted_data <- function(fit) {
-  placeholders <- !is.null(fit$censoring$horizon) || identical(fit$censoring$type, "dropout")
-  unknown <- if (placeholders) fit$input$censoring$event == 0
+  unknown <- if (has_augmented_form(fit$censoring)) fit$input$censoring$event == 0
   columns <- stats::setNames(list(replace(fit$input$outcome, unknown, NA)), fit$outcome_label)
   if (!is.null(fit$visits)) {
     columns <- c(
@@ -209,7 +208,7 @@ fitted_data <- function(fit) {
   }
   for (j in seq_along(fit$stages)) {
     stage <- fit$stages[[j]]
-    received <- kind_of(stage)$decode(stage, pad(stage_received(fit, j), stage$eligible, NA_real_))
+    received <- decode_treatment(stage, pad(stage_received(fit, j), stage$eligible, NA_real_))
     earlier <- columns[[stage$name]]
     if (!is.null(earlier)) {
       received <- replace(received, !stage$eligible, earlier[!stage$eligible])

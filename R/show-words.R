@@ -1,30 +1,5 @@
 # A stage's rule in words.
 
-describe_rule <- function(fit, j, digits, certainty = try_certainty(fit, j, digits, quick = TRUE)) {
-  stage <- fit$stages[[j]]
-  deciding <- if (!is.null(stage$eligible)) paste0(", ", show_count(sum(stage$eligible)), " eligible")
-  located <- certainty$cuts$located
-  if (all(located)) {
-    words <- shape_of(stage)$words(fit, j, digits)
-  } else {
-    words <- kind_of(stage)$words(fit, j, digits, cuts = FALSE)
-    where <- paste(if (any(located)) " at every change in" else " in", certainty$cuts$variable[1])
-    words[2] <- paste0("the data do not locate a cut-point", where, "; as fitted, ", words[2])
-  }
-  threshold <- fit$input$stages[[j]]$threshold
-  if (length(threshold) > 1) {
-    threshold <- listing(paste(threshold, "for", stage$levels[-1]), most = Inf)
-  }
-  # A last line may head the coefficients.
-  more <- words[-(1:2)]
-  heading <- seq_along(more) == length(more) & endsWith(more, ":")
-  c(
-    paste0(if (is_shared(fit)) "Every visit" else paste("Stage", j), ": ", words[1], deciding),
-    if (!is.null(threshold)) paste("Threshold: a gain of", threshold), paste("Rule:", words[2]), more[!heading],
-    certainty$lines, more[heading]
-  )
-}
-
 see_predict <- "; see predict() or pats_effects()"
 
 # The rule's variables in their distinct `rows`, if there are at most eight.

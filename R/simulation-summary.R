@@ -20,7 +20,7 @@ score_fit <- function(fit, truth, intervals) {
     lost <- effect_of(stage, best_code(fit, j, blips), worth) - effect_of(stage, best_code(fit, j, stage$blip), worth)
     lost <- lost * (stage$eligible %||% 1)
     # Where the true blips tie, either treatment is right. No dose is exactly right.
-    right <- right & if (kind_of(stage)$continuous) NA else lost == 0
+    right <- right & if (!has_arms(stage)) NA else lost == 0
     loss <- loss + abs(lost)
   }
   limits <- if (intervals$type == "none") matrix(NA, length(truth), 2) else confint(fit, names(truth), intervals$level)

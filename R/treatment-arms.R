@@ -1,55 +1,8 @@
 # Three or more arms, coded from 0, the reference. A propensity is a matrix with
 # a column for each arm.
 
-max_arms <- 20
-
-arms_kind <- function() {
-  list(
-    continuous = FALSE,
-    single = FALSE,
-    describe = describe_arms,
-    knows = function(stage, x) x %in% stage$levels,
-    choices = function(stage) show_values(stage$levels, most = Inf),
-    df = function(fit, j) Inf,
-    imbalance = "Standardised mean difference",
-    encode = function(stage, x) match(x, stage$levels) - 1,
-    decode = function(stage, x) stage$levels[1 + x],
-    input = function(stage) list(arms = length(stage$levels)),
-    labels = function(stage) paste0(stage$label, stage$levels[-1]),
-    basis = function(stage, x) outer(x, seq_along(stage$levels[-1]), `==`) + 0,
-    best = function(stage, worth) max.col(cbind(numeric(nrow(worth)), worth), "first") - 1,
-    unsure = arms_unsure,
-    doubt = function(fit, j) "the two best arms are not told apart",
-    clear = arms_clear,
-    clarity = "the choice is clear",
-    varied = "of that arm and the reference",
-    arm = identity,
-    known = known_arms,
-    fitted = multinomial_fitted,
-    expected = function(stage, fitted) fitted,
-    chance = function(model, x) model$fitted[cbind(seq_along(x), x + 1)],
-    weights = function(model, x, balance) {
-      1 / model$fitted[cbind(seq_along(x), x + 1)] / if (balance == "overlap") rowSums(1 / model$fitted) else 1
-    },
-    constants = function(stage, x) seq_along(stage$levels) - 1,
-    compare = function(stage, best) lapply(seq_along(stage$levels[-1]), function(arm) list(arm, 0)),
-    ample = function(fit, j, weights) {
-      weights <- weights * equation_weights(fit, j)
-      received <- stage_received(fit, j)
-      arms <- seq_along(fit$stages[[j]]$levels) - 1
-      min(vapply(arms, function(arm) effective_size(weights[received == arm]), numeric(1))) >= 50
-    },
-    warn = function(fit, j) c(report_positivity(fit, j), report_known_propensity(fit, j)),
-    check_given = function(fit, j, codes, where) NULL,
-    df_note = function(fit, j) NULL,
-    words = arms_in_words,
-    balance = arms_balance,
-    blip_figure = arms_blip_figure,
-    overlap_figure = arms_overlap_figure
-  )
-}
-
-describe_arms <- function(value, given, j) {
+#' @export
+read_treatment_values.pats_arms <- function(stage, value, given, j) {
   levels <- sort(unique(value))
   text <- as.character(levels)
   has <- locate(at(j, "treatment"), backticked(given$name), " has ", show_count(length(levels), "value"))
@@ -87,7 +40,8 @@ describe_arms <- function(value, given, j) {
     )
   }
   report_text_reference(levels, given$name, j)
-  list(levels = levels)
+  stage$levels <- levels
+  stage
 }
 
 looks_like_missing_arm <- function(text) {
@@ -117,7 +71,8 @@ stray_spellings <- function(text, counts) {
 }
 
 # `p` has a column for each arm, in order or by name.
-known_arms <- function(stage, p, rows, j) {
+#' @export
+read_known_propensity.pats_arms <- function(stage, p, rows, j) {
   arms <- as.character(stage$levels)
   remedy <- paste0("Give a probability, or a column of them, for each of ", show_values(arms, most = Inf), ".")
   if (!is.matrix(p) && isTRUE(all(abs(p * length(arms) - 1) < 1e-6))) {
@@ -184,77 +139,6 @@ check_probabilities <- function(p, rows, j, remedy) {
   }
 }
 
-multinomial_fitted <- function(report, design) {
-  log_odds <- cbind(0, as_matrix(design) %*% matrix(report$coefficients, length(design)))
-  odds <- exp(log_odds - row_maxima(log_odds))
-  odds / rowSums(odds)
-}
-
 row_maxima <- function(x) {
   x[cbind(seq_len(nrow(x)), max.col(x, "first"))]
-}
-
-# Whether the best and the second-best arm are not told apart.
-arms_unsure <- function(stage, worth, within) {
-  all <- cbind(0, worth)
-  best <- max.col(all, "first")
-  second <- max.col(replace(all, cbind(seq_along(best), best), -Inf), "first")
-  basis <- kind_of(stage)$basis
-  within(worth, basis(stage, best - 1) - basis(stage, second - 1))
-}
-
-# Whether each patient's recommended arm clearly beats every other.
-arms_clear <- function(fit, j, gains) {
-  stage <- fit$stages[[j]]
-  best <- rule_codes(fit, j)
-  clear <- rep(TRUE, length(best))
-  for (arm in unique(best)) {
-    rows <- which(best == arm)
-    for (rival in setdiff(seq_along(stage$levels) - 1, arm)) {
-      clear[rows] <- clear[rows] & gains(pair_contrast(stage, arm, rival), rows)
-    }
-  }
-  clear
-}
-
-arm_labels <- function(fit, j) {
-  paste(fit$stages[[j]]$name, "=", as.character(fit$stages[[j]]$levels))
-}
-
-arms_in_words <- function(fit, j, digits, cuts = TRUE) {
-  stage <- fit$stages[[j]]
-  arms <- as.character(stage$levels)
-  worth <- cbind(0, worth_of(fit, j, at_stage(stage$blip, stage)))
-  best <- max.col(worth, "first")
-  given <- sort(unique(best))
-  conditions <- lapply(given, function(arm) {
-    margin <- worth[, arm] - row_maxima(worth[, -arm, drop = FALSE])
-    if (cuts) condition_in_words(fit, j, margin, best == arm, digits)
-  })
-  net <- if (any(blip_bounds(fit, j) != 0)) " net of its threshold"
-  extreme <- paste0(if (fit$options$maximize) "largest" else "smallest", " blip", net)
-  sums <- if (any(lengths(conditions) == 0)) blips_in_words(fit, j, digits)
-  rule <- if (all(lengths(conditions) > 0)) {
-    paste("give", arms[given], sub("^everyone", "to everyone", sub("^treat ", "", conditions)), collapse = "; ")
-  } else if (!is.null(sums)) {
-    paste0("give the arm with the ", extreme, ", of ", paste0(arms, ": ", c("0", sums), collapse = "; "))
-  } else {
-    paste0("give the arm with the ", extreme, " in ", listing(rule_variables(fit, j)), see_predict)
-  }
-  shares <- paste(show_percent(tabulate(best)[given] / length(best)), "get", arms[given], collapse = ", ")
-  c(
-    paste0(stage$name, " = ", listing(arms[-1], most = Inf), " against the reference, ", arm_labels(fit, j)[1]),
-    paste0(rule, " (", shares, ")")
-  )
-}
-
-arms_overlap_figure <- function(fit, j) {
-  stage <- fit$stages[[j]]
-  arms <- seq_along(stage$levels)
-  mirrored_figure(
-    asplit(at_stage(stage$propensity, stage), 2), lapply(arms - 1, `==`, stage_received(fit, j)),
-    c("Had another arm", "Had this arm"),
-    panels = arm_labels(fit, j), x_label = "Probability of the arm",
-    subtitle = "Patients compare only where every arm occurs"
-  )
 }

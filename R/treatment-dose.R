@@ -76,57 +76,8 @@ read_dose_call <- function(formula, j) {
   given
 }
 
-dose_kind <- function() {
-  list(
-    continuous = TRUE,
-    single = FALSE,
-    describe = describe_dose,
-    knows = function(stage, x) is.numeric(x) & is.finite(x),
-    choices = function(stage) "numbers",
-    df = curvature_df,
-    imbalance = "Correlation with the dose",
-    encode = encode_dose,
-    decode = decode_dose,
-    input = function(stage) c(list(range = coded_range(stage)), truncate = stage$truncate),
-    labels = function(stage) {
-      label <- if (is.null(stage[["scale"]])) stage$label else paste0(stage$scale, "(", stage$label, ")")
-      c(label, deparse1(bquote(I(.(str2lang(label))^2))))
-    },
-    basis = function(stage, x) cbind(x, x^2, deparse.level = 0),
-    best = best_dose,
-    unsure = function(stage, worth, within) worth[, 2] >= 0 | within(worth, cbind(0, rep(1, nrow(worth)))),
-    doubt = function(fit, j) "the curve does not clearly have a best dose",
-    clear = function(fit, j, gains) gains(c(0, -1), seq_along(stage_received(fit, j))),
-    clarity = "the curve clearly bends towards a best dose",
-    varied = "at three or more doses",
-    arm = function(x) numeric(length(x)),
-    known = function(stage, p, rows, j) {
-      stop_pats(
-        "propensity", locate(at(j, "propensity"), "it cannot be given for a `dose()`."),
-        "For a randomised dose, write `dose(D) ~ 1`."
-      )
-    },
-    fitted = function(report, design) linear_predictor(design, report$coefficients),
-    expected = decode_dose,
-    chance = function(model, x) stats::dnorm(x, model$fitted, model$scale),
-    weights = dose_weights,
-    constants = function(stage, x) {
-      usual <- signif(stats::quantile(decode_dose(stage, x), 1:3 / 4, names = FALSE), 3)
-      encode_dose(stage, unique(pmin(pmax(usual, stage$range[1]), stage$range[2])))
-    },
-    compare = function(stage, best) list(list(best, coded_range(stage)[1])),
-    ample = function(fit, j, weights) curvature_df(fit, j) >= 200,
-    warn = report_dose,
-    check_given = check_given_doses,
-    df_note = dose_df_note,
-    words = dose_in_words,
-    balance = dose_balance,
-    blip_figure = dose_blip_figure,
-    overlap_figure = dose_overlap_figure
-  )
-}
-
-describe_dose <- function(value, given, j) {
+#' @export
+read_treatment_values.pats_dose <- function(stage, value, given, j) {
   value <- read_numbers(list(value = value, label = given$name), "treatment", length(value), j)
   doses <- unique(value)
   has <- locate(at(j, "treatment"), "the dose ", backticked(given$name), " has ")
@@ -144,11 +95,12 @@ describe_dose <- function(value, given, j) {
   }
   options <- Filter(Negate(is.null), given$dose[c("range", "curvature", "scale", "truncate")])
   dose <- as.call(c(quote(dose), given$dose$x, options))
-  stage <- list(range = as.double(options$range %||% range(doses)), left = seal_call(dose, given$columns))
+  stage$range <- as.double(options$range %||% range(doses))
+  stage$left <- seal_call(dose, given$columns)
   stage$scale <- if (!identical(options$scale[1], "identity")) options$scale[1]
   stage$truncate <- if (isTRUE(options$truncate < 1)) options$truncate
   lowest <- min(doses, stage$range)
-  if (!is.finite(encode_dose(stage, lowest))) {
+  if (!is.finite(encode_treatment(stage, lowest))) {
     what <- if (lowest < min(doses)) "`range`" else backticked(given$name)
     stop_off_scale(
       stage$scale, locate(at(j, "treatment"), what, " reaches ", lowest, ","),
@@ -173,12 +125,6 @@ curvature_input <- function(input, names, j) {
   list(blip = input$blip[names], tailor = if (all(names %in% names(input$tailor))) input$tailor[names])
 }
 
-best_dose <- function(stage, worth) {
-  ends <- coded_range(stage)
-  vertex <- pmin(pmax(-0.5 * worth[, 1] / worth[, 2], ends[1]), ends[2])
-  as.double(ifelse(worth[, 2] < 0, vertex, ends[1 + (worth[, 1] + worth[, 2] * sum(ends) > 0)]))
-}
-
 dose_weights <- function(model, x, balance) {
   mean <- stats::weighted.mean(x, model$cases)
   spread <- sqrt(stats::weighted.mean((x - mean)^2, model$cases))
@@ -189,14 +135,10 @@ weighs_by_density <- function(fit) {
   fit$options$solver == "dwols" || inverts_propensity(fit)
 }
 
-# The curvature rests on the patients with extreme doses, who also have the largest weights. These
-# are Satterthwaite's degrees of freedom for its variance, were the residuals alike.
-curvature_df <- function(fit, j) {
-  max(4, round(effective_size(curvature_shares(fit, j))))
-}
-
-curvature_shares <- function(fit, j) {
-  weights <- at_stage(case_weights(fit) * observation_weights(fit, j), fit$stages[[j]])
-  weights <- weights * if (weighs_by_density(fit)) equation_weights(fit, j) else 1
-  (weights * (c(scale(stage_received(fit, j)))^2 - 1))^2
+#' @export
+read_known_propensity.pats_dose <- function(stage, p, rows, j) {
+  stop_pats(
+    "propensity", locate(at(j, "propensity"), "it cannot be given for a `dose()`."),
+    "For a randomised dose, write `dose(D) ~ 1`."
+  )
 }

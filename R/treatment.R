@@ -1,49 +1,3 @@
-# What a treatment is. Each kind has a file, and a list of these:
-#
-# continuous                   whether it has no levels, so that no two patients share a treatment
-# single                       whether it has one comparison, so that TRUE can mean "treat"
-# describe(value, given, j)    the stage's `levels` or `range`, once checked
-# encode, decode(stage, x)     from the user's coding to the core's, and back
-# input(stage)                 what the core needs to know of the kind
-# knows(stage, x)              which of the user's values are treatments
-# choices(stage)               what those are, in words
-# labels(stage)                a name for each part, which is a function in the basis
-# basis(stage, x)              those functions at coded treatments, a column each
-# best(stage, worth)           the coded best treatment, given each part's worth
-# unsure(stage, worth, within) whether that choice is in doubt
-# doubt(fit, j)                what that doubt is, in words
-# clear(fit, j, gains)         whose choice is clear, if `gains(contrast, rows)` says who clearly gains by a contrast
-# clarity                      what is then clear, in words
-# varied                       words for the patients that an effect needs
-# arm(x)                       the arm, counted from 0, in which a treatment falls
-# known(stage, p, rows, j)     known propensities, as the core takes them
-# fitted(report, design)       what a treatment model predicts
-# expected(stage, fitted)      the same, in the user's units
-# chance(model, x)             the probability, or density, of x under it
-# weights(model, x, balance)   its balancing weights
-# constants(stage, x)          the treatments that everyone might be given
-# compare(stage, best)         the pairs of treatments that effects are shown for
-# ample(fit, j, weights)       whether the weighted patients are enough for the sandwich
-# check_given(fit, j, codes, where)  warns if a rule gives the stage's patients treatments that the data do not support
-# df_note(fit, j)              why the stage leaves few degrees of freedom, or NULL
-# df(fit, j)                   the most degrees of freedom that its effects can have
-# imbalance                    the name of its measure of balance
-# warn, words, balance, blip_figure, overlap_figure(fit, j, ...)
-kind_of <- function(stage) {
-  kind <- stage$kind
-  if (is.null(kinds[[kind]])) {
-    kinds[[kind]] <- switch(kind, binary = binary_kind(), arms = arms_kind(), dose = dose_kind())
-  }
-  kinds[[kind]]
-}
-
-kinds <- new.env()
-
-# For each stage, whether its kind has that property.
-kinds_are <- function(stages, property) {
-  vapply(stages, function(stage) kind_of(stage)[[property]], logical(1))
-}
-
 read_treatment <- function(formula, data, rows, j, where = at(j, "treatment")) {
   dose <- read_dose_call(formula, j)
   expression <- dose$x %||% formula[[2]]
@@ -62,15 +16,14 @@ read_treatment <- function(formula, data, rows, j, where = at(j, "treatment")) {
   list(name = name, label = label, columns = names(columns), value = drop(value), dose = dose)
 }
 
-# The fields of a stage that describe its treatment. `value` is that of its patients.
-describe_treatment <- function(given, value, j) {
+# A stage for the treatment that read_treatment() has `given`, whose patients had this `value` of it.
+describe_treatment <- function(given, value, j, ...) {
   distinct <- if (is_zero_one(value)) 0:1 else if (is.null(given$dose)) unique(value)
   if (is.character(distinct) || is.factor(distinct)) {
     check_encoding(as.character(distinct), given$name, at(j, "treatment"))
   }
   kind <- if (!is.null(given$dose)) "dose" else if (length(distinct) > 2) "arms" else "binary"
-  stage <- list(name = given$name, label = given$label, kind = kind)
-  c(stage, kind_of(stage)$describe(if (kind == "binary") distinct else value, given, j))
+  read_treatment_values(new_stage(kind, given$name, given$label, ...), if (kind == "binary") distinct else value, given, j)
 }
 
 # Whether integers hold both 0 and 1 and nothing else, which is quick to tell.
@@ -98,12 +51,12 @@ worth_of <- function(fit, j, blips) {
 
 # The coded best treatment for each row of blips.
 best_code <- function(fit, j, blips) {
-  kind_of(fit$stages[[j]])$best(fit$stages[[j]], worth_of(fit, j, blips))
+  best_treatment(fit$stages[[j]], worth_of(fit, j, blips))
 }
 
 # The effect of coded treatments over the reference.
 effect_of <- function(stage, treatment, blips) {
-  rowSums(kind_of(stage)$basis(stage, treatment) * blips)
+  rowSums(treatment_basis(stage, treatment) * blips)
 }
 
 # The designs of `blip` or `tailor` in a stage's input, one for each part.
@@ -142,8 +95,8 @@ names_treatments <- function(fit) {
 
 # Coded treatments of stage `j` as text, or as numbers if every stage has a dose.
 show_treatment <- function(fit, j, code) {
-  value <- kind_of(fit$stages[[j]])$decode(fit$stages[[j]], code)
-  if (all(kinds_are(fit$stages, "continuous"))) value else as.character(value)
+  value <- decode_treatment(fit$stages[[j]], code)
+  if (!any(stages_have_arms(fit))) value else as.character(value)
 }
 
 # The columns `treatment` and `reference`, if the fit's tables have them or the reference is another.

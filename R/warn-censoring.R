@@ -11,14 +11,14 @@ report_censoring <- function(fit, study) {
     report_model(report, at_censoring(fit, spell$stage), unasked)
   }, fit$censoring$reports, spells)
   report_censoring_weights(take_rows(staying_weights(fit, 1), patient_rows(fit)), augmented_advice(fit))
-  observation_of(fit$censoring)$warn(fit, study)
+  report_follow_up(fit, study)
   if (has_plain_weights(fit)) {
     report_plain_weights(fit)
   }
 }
 
 has_plain_weights <- function(fit) {
-  !is_augmented(fit$censoring) && (fit$censoring$type == "dropout" || !is.null(fit$censoring$horizon))
+  has_augmented_form(fit$censoring) && !is_augmented(fit$censoring)
 }
 
 augmented_advice <- function(fit) {
@@ -29,7 +29,7 @@ augmented_advice <- function(fit) {
 
 # The augmented form of a fit's plain weights, in the user's own words if the call has them.
 augmented_call <- function(fit) {
-  makers <- paste0(if (fit$censoring$type == "dropout") "dropout" else "censoring", c("_weights", "_augmented"))
+  makers <- unlist(follow_up_phrases(fit$censoring)[c("weights", "augmented")], use.names = FALSE)
   written <- fit$call$censoring
   if (rlang::is_call(written, makers[1]) && !any(startsWith(all.names(written), "..")) &&
         !isTRUE(fit$arguments$censoring$local)) {
@@ -56,7 +56,8 @@ censoring_arguments <- function(fit, written) {
 }
 
 # The weights cannot show patients whose like never stays, but their model can.
-report_staying <- function(fit, study) {
+#' @export
+report_follow_up.default <- function(fit, study) {
   spells <- fit$input$censoring$spells
   horizon <- fit$censoring$horizon
   for (own in split(seq_along(spells), vapply(spells, `[[`, numeric(1), "stage"))) {
@@ -92,7 +93,8 @@ report_censoring_weights <- function(weight, advice = NULL) {
 
 # Weights for log time stand in for everyone only if the uncensored can have any
 # survival time. Each check below is one-sided, and finds survivors whom they miss.
-report_censoring_fit <- function(fit, study) {
+#' @export
+report_follow_up.pats_log_time <- function(fit, study) {
   censoring <- fit$input$censoring
   cases <- case_weights(fit) / mean(case_weights(fit))
   evidence <- if (censoring$model == "logistic") {

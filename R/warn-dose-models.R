@@ -24,7 +24,7 @@ report_curvature <- function(fit, j) {
   stage <- fit$stages[[j]]
   parts <- part_designs(fit$input$stages[[j]], "blip")
   absent <- parts[[1]][setdiff(names(parts[[1]]), names(parts[[2]]))]
-  if (length(absent) == 0 || identical(fit$censoring$type, "aft")) {
+  if (length(absent) == 0 || !has_residuals(fit$censoring)) {
     return(invisible())
   }
   square <- if (fit$options$solver == "gest") centred_square(fit, j) else c(scale(stage_received(fit, j)))^2
@@ -54,7 +54,7 @@ parabola_p <- function(fit, j) {
   if (length(unique(received[at_stage(observation_weights(fit, j), fit$stages[[j]]) > 0])) < 4) {
     return(NA_real_)
   }
-  if (identical(fit$censoring$type, "aft")) {
+  if (!has_residuals(fit$censoring)) {
     return(refitted_cubic_p(fit, j))
   }
   # G-estimation needs a term whose mean does not move with the history.
@@ -135,7 +135,7 @@ report_dose_model <- function(fit, j) {
   if (ncol(terms) == 0 || !(wrong || (!is.null(stage$truncate) && weighs_by_density(fit)))) {
     return(invisible())
   }
-  p <- if (!identical(fit$censoring$type, "aft")) omitted_p(fit, j, terms)
+  p <- if (has_residuals(fit$censoring)) omitted_p(fit, j, terms)
   shift <- if (is.null(p) || any_rejects(p, 0.01)) shift_by_terms(fit, j, terms) else 0
   if (shift > 0.5) {
     warn_leaning(fit, j, wrong, shift, colnames(terms)[which.min(replace(p, !nzchar(colnames(terms)), NA))])

@@ -1,6 +1,7 @@
 # Warnings about a best dose that the data do not support.
 
-report_dose <- function(fit, j) {
+#' @export
+report_treatment.pats_dose <- function(fit, j) {
   stage <- fit$stages[[j]]
   blips <- at_stage(stage$blip, stage)
   best <- best_code(fit, j, blips)
@@ -31,7 +32,7 @@ report_dose <- function(fit, j) {
     paste0("the best ", backticked(stage$name), " is outside the doses that similar patients got."),
     paste0(
       "It is extrapolated from the parabola. Narrow `range` to the doses that are used: nine in ten are ",
-      show_range(signif(decode_dose(stage, stats::quantile(stage_received(fit, j), c(0.05, 0.95))), 3)), "."
+      show_range(signif(decode_treatment(stage, stats::quantile(stage_received(fit, j), c(0.05, 0.95))), 3)), "."
     )
   )
   if (weighs_by_density(fit)) {
@@ -43,40 +44,8 @@ report_dose <- function(fit, j) {
   report_dose_model(fit, j)
 }
 
-# Whether coded doses lie more than a tenth of a standard deviation past every dose received.
-beyond_doses <- function(fit, j, codes) {
-  received <- stage_received(fit, j)
-  pmax(codes - max(received), min(received) - codes) > 0.1 * stats::sd(received)
-}
-
-unlike_doses <- function(fit, j, codes) {
-  model <- treatment_model(fit, j)
-  abs(codes - model$fitted) > 2.58 * model$scale
-}
-
-# One dose far past the data is enough to move a value.
-check_given_doses <- function(fit, j, codes, where) {
-  stage <- fit$stages[[j]]
-  if (!all(is.finite(codes))) {
-    stop_off_scale(stage$scale, locate(where, " gives"), "Give doses that the scale can take.")
-  }
-  beyond <- beyond_doses(fit, j, codes)
-  outside <- beyond | unlike_doses(fit, j, codes)
-  if (any(beyond) || mean(outside) >= 0.05) {
-    shown <- function(x) show_range(unique(signif(kind_of(stage)$decode(stage, range(x)), 4)))
-    warn_pats(
-      "dose_support",
-      locate(
-        where, " gives ", show_count(sum(outside)), " of ", show_count(length(codes), "patient"), " a ",
-        backticked(stage$name), " of ", shown(codes[outside]), ", outside the doses that ",
-        if (any(beyond)) paste0("were given, ", shown(stage_received(fit, j)), ".") else "similar patients got."
-      ),
-      "Its value is extrapolated from the parabola. Check the rule's units, and keep it to the doses that are used."
-    )
-  }
-}
-
-dose_df_note <- function(fit, j) {
+#' @export
+df_note.pats_dose <- function(fit, j) {
   df <- curvature_df(fit, j)
   if (df >= min(30, residual_df(fit))) {
     return(NULL)

@@ -84,7 +84,7 @@ report_few_events <- function(fit, j, risk, size) {
 
 # For summary(). The augmented estimator takes no dose.
 linearity_advice <- function(fit) {
-  modelled <- fit$options$reduction %in% c("ce", "integrate") && all(lengths(lapply(fit$stages, `[[`, "levels")) > 0)
+  modelled <- fit$options$reduction %in% c("ce", "integrate") && all(stages_have_arms(fit))
   noun <- if (!modelled) NULL else if (has_binary_outcome(fit)) "risk" else if (has_count_outcome(fit)) "mean count"
   if (!is.null(noun)) {
     paste0(

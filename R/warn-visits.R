@@ -76,7 +76,7 @@ report_feedback <- function(fit) {
 
 # Says so once: a treatment that is not really decided afresh, or else models that forget the last one.
 report_carry_over <- function(fit) {
-  if (is.null(fit$visits) || any(kinds_are(fit$stages, "continuous"))) {
+  if (is.null(fit$visits) || !all(stages_have_arms(fit))) {
     return(invisible())
   }
   parts <- lapply(seq_along(fit$stages), carried_over, fit = fit)
@@ -120,7 +120,7 @@ carried_over <- function(fit, j) {
     qr.resid(qr(cbind(1, design)), as.double(last > 0))
   }
   forgotten <- length(rows) > 0 && max(abs(unexplained("treatment_free"))) > 1e-6
-  untreated <- kind_of(stage)$chance(list(fitted = take_rows(stage$propensity, among)), 0 * received)
+  untreated <- treatment_probability(stage, list(fitted = take_rows(stage$propensity, among)), 0 * received)
   score <- if (forgotten) ((received == 0) - untreated) * round(unexplained("treatment"), 9)
   list(treated = last > 0, changed = last != received, score = score)
 }

@@ -91,7 +91,7 @@ tested_rows <- function(member, most = 50000) {
 cohort_columns <- function(fit, j, rows) {
   stage <- fit$stages[[j]]
   input <- fit$input$stages[[j]]
-  basis <- kind_of(stage)$basis(stage, input$received[rows])
+  basis <- treatment_basis(stage, input$received[rows])
   treatment <- lapply(seq_len(ncol(basis)), function(k) basis[, k])
   c(stats::setNames(treatment, rep(stage$name, ncol(basis))), lapply(input$treatment_free, `[`, rows))
 }

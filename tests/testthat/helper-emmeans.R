@@ -6,7 +6,7 @@ expect_grid_effects <- function(fit, stage = 1, ...) {
   for (i in unique(c(1, ceiling(nrow(table) / 2), nrow(table)))) {
     point <- grid@grid[i, ]
     treatment <- as.vector(point[[own$name]] %||% own$levels[2])
-    contrast <- c(treatment, as.vector(kind_of(own)$decode(own, 0)))
+    contrast <- c(treatment, as.vector(decode_treatment(own, 0)))
     expected <- if (is.null(point$leaf)) {
       pats_effects(fit, point, stage, type = "wald", contrast = contrast)
     } else {

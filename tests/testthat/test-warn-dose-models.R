@@ -81,7 +81,7 @@ test_that("heavy rows are named, and so is the cause of few degrees of freedom",
   fit <- fit_with(model, na.action = na.omit)
   advice <- conditionMessage(expect_warning(report_dose_weights(fit, 1), "row 9 holds"))
   expect_match(advice, "truncate = 0.99")
-  expect_match(kind_of(fit$stages[[1]])$df_note(fit, 1), "few \\(4\\).*row 9 holds")
+  expect_match(df_note(fit, 1), "few \\(4\\).*row 9 holds")
   fit <- fit_with(model, treatment = dose(D, truncate = 0.99) ~ X + Z, na.action = na.omit)
   expect_no_warning(report_dose_weights(fit, 1))
   expect_null(dose_df_note(fit_with(hard("plateau")), 1))

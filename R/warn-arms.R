@@ -1,0 +1,103 @@
+# Warnings about the propensity scores of a treatment with two or more arms.
+
+#' @export
+report_treatment.pats_arms <- function(fit, j) {
+  report_positivity(fit, j)
+  report_known_propensity(fit, j)
+}
+
+report_positivity <- function(fit, j) {
+  stage <- fit$stages[[j]]
+  p <- at_stage(stage$propensity, stage)
+  margin <- if (is.matrix(p)) -row_maxima(-p) else pmin.int(p, 1 - p)
+  if (min(margin) >= 0.01) {
+    return(invisible())
+  }
+  where <- at(j, if (is.null(stage$models$treatment)) "propensity" else "treatment")
+  remedy <- "Restrict the data to patients who could have had either treatment, or simplify the model."
+  if (min(margin) < 1e-8 && !is.null(stage$models$treatment)) {
+    return(warn_pats(
+      "separation",
+      locate(
+        where, "the model predicts ", backticked(stage$name), " perfectly for ",
+        show_count(sum(margin < 1e-8), row_noun(fit)), " (separation): their propensities are 0 or 1",
+        strongest_term(fit, j), "."
+      ),
+      remedy
+    ))
+  }
+  chance <- if (inverts_propensity(fit)) treatment_probability(stage, list(fitted = p), stage_received(fit, j))
+  heavy <- sum(chance < 0.01)
+  extreme <- sum(margin < 0.001)
+  if (any(extreme > 0.05 * length(margin), min(margin) < 1e-5, heavy > 0)) {
+    found <- c(
+      if (extreme > 0) paste(show_count(extreme, row_noun(fit)), "within 0.001"),
+      if (heavy > 0) paste(show_count(heavy, row_noun(fit)), "with an inverse weight above 100")
+    )
+    warn_pats(
+      "positivity",
+      locate(where, "propensities of ", backticked(stage$name), " are near 0 or 1 (", listing(found), ")."),
+      c(remedy, "`plot(fit, type = \"overlap\")` shows them.")
+    )
+  }
+}
+
+# Names the term that spreads the log odds most, the likely cause of separation.
+strongest_term <- function(fit, j) {
+  stage <- fit$stages[[j]]
+  spread <- vapply(fit$input$stages[[j]]$treatment, function(x) diff(range(at_stage(x, stage))), numeric(1))
+  paste0("; the strongest term is ", backticked(names(which.max(spread * abs(stage$models$treatment$coefficients)))))
+}
+
+# A true propensity passes both tests all but once in a thousand times.
+report_known_propensity <- function(fit, j) {
+  stage <- fit$stages[[j]]
+  if (!is.null(stage$models$treatment)) {
+    return(invisible())
+  }
+  p <- at_stage(stage$propensity, stage)
+  received <- stage_received(fit, j)
+  weights <- at_stage(case_weights(fit), stage)
+  # A cluster may have been randomised as a whole, so it counts once.
+  unit <- at_stage(fit$input$cluster, stage) %||% seq_along(received)
+  if (is.matrix(p)) {
+    return(report_known_arms(p, outer(received, seq_len(ncol(p)) - 1, `==`), weights, unit, arm_labels(fit, j), j))
+  }
+  sums <- rowsum(cbind(1, weights * (received - p), (1 - 2 * received) * stats::qlogis(p)), unit, reorder = FALSE)
+  flipped <- sum(sums[, 3] / sums[, 1]) > log(1000)
+  if (flipped || abs(sum(sums[, 2])) > 4 * sqrt(sum(sums[, 2]^2))) {
+    arms <- arm_labels(fit, j)
+    warn_pats(
+      "propensity",
+      locate(
+        at(j, "propensity"), "it is taken as the probability of ", arms[2], ", but ",
+        if (flipped) {
+          paste0("the treatments received fit it better as that of ", arms[1], ".")
+        } else {
+          paste0("it averages ", show_percent(mean(p)), ", and ", show_percent(mean(received)), " had that treatment.")
+        }
+      ),
+      paste0("Give the probability of ", arms[2], ", or make that the reference, or leave `propensity` out.")
+    )
+  }
+}
+
+report_known_arms <- function(p, had, weights, unit, arms, j) {
+  z <- abs(apply(rowsum(weights * (had - p), unit), 2, z_score))
+  if (max(z) > 4) {
+    arm <- which.max(z)
+    warn_pats(
+      "propensity",
+      locate(
+        at(j, "propensity"), "that of ", arms[arm], " averages ", show_percent(mean(p[, arm])), ", and ",
+        show_percent(mean(had[, arm])), " had that treatment."
+      ),
+      "Name the probabilities by arm, or leave `propensity` out."
+    )
+  }
+}
+
+#' @export
+df_note.pats_arms <- function(fit, j) {
+  NULL
+}
