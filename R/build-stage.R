@@ -40,14 +40,10 @@ build_stage <- function(study, j, options, known, unit) {
   chances <- if (!is.null(given$propensity)) read_known_propensity(stage, named_chance(given, stage), rows, j)
   # Stages that share a treatment's column need coefficients of different names.
   suffix <- if (is_widened(study) || stage$name %in% treatment_names(study)[seq_len(j - 1)]) paste0(".stage", j)
-  input <- c(treatment_input(stage), list(
-    kind = stage$kind, labels = paste0(basis_labels(stage), suffix), eligible = if (!is.null(eligible)) eligible + 0,
-    received = pad(encode_treatment(stage, treatment), eligible),
-    known_propensity = if (!is.null(chances)) lapply(chances, pad, eligible, 1 / length(stage$levels)),
-    treatment = if (is.null(given$propensity)) pad_columns(design("treatment")$columns, eligible),
-    treatment_free = pad_columns(design("treatment_free")$columns, eligible),
-    blip = pad_columns(blip$columns, eligible)
-  ))
+  input <- new_stage_input(
+    stage, treatment_input(stage), paste0(basis_labels(stage), suffix), encode_treatment(stage, treatment), chances,
+    if (is.null(chances)) design("treatment")$columns, design("treatment_free")$columns, blip$columns
+  )
   # An error in the core may have to name the rows that hold a dose's weights.
   input$rows <- if (!is.null(given$treatment$dose)) rows
   stage$blip_recipe <- blip$recipe

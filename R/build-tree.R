@@ -44,7 +44,7 @@ read_holdout <- function(holdout, data, rows) {
 }
 
 # Which of a study's patients are held out; NULL if none is to be.
-held_out <- function(study) {
+draw_holdout <- function(study) {
   if (is.null(study$held %||% study$holdout_share)) {
     return(NULL)
   }
@@ -154,27 +154,6 @@ check_search_size <- function(counts, depth, rows, arms, where) {
     8 * arms * widest^(1 + (depth > 1)) * read_execution(NULL, "threads", FALSE)$threads, locate(where, "the search"),
     remedy
   )
-}
-
-has_tree <- function(inputs) {
-  vapply(inputs, function(input) !is.null(input[["tree"]]) && !is.null(input[["tailor"]]), logical(1))
-}
-
-# The input with its trees to be found again: among everyone, or those whom the fit `searched`.
-searching <- function(input, searched = FALSE) {
-  open <- function(stages) {
-    stages[has_tree(stages)] <- lapply(stages[has_tree(stages)], function(stage) {
-      stage[c("tailor", "search", "prescribed")] <- list(
-        list("(Intercept)" = sign(stage$tree$per_weight)), stage$tree, NULL
-      )
-      stage
-    })
-    stages
-  }
-  input$stages <- open(input$stages)
-  input$alternatives <- if (!is.null(input$alternatives)) lapply(input$alternatives, open)
-  input$counted <- if (searched && !is.null(input$counted)) 1 - input$counted
-  input
 }
 
 # The core gives three numbers for each node: its variable or 0, its last bin on the left, and its treatment.

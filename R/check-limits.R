@@ -143,8 +143,9 @@ check_target_size <- function(input, rows) {
 check_bootstrap_size <- function(fit, replicates, columns, inner, threads) {
   rows <- row_count(fit)
   stages <- length(fit$stages)
-  widest <- max(vapply(fit$input$stages, function(stage) {
-    max(length(stage$treatment), length(stage$treatment_free) + length(stage$blip))
+  widest <- max(vapply(seq_len(stages), function(j) {
+    width <- function(model) length(model_columns(fit, j, model))
+    max(width("treatment"), width("treatment_free") + width("blip"))
   }, numeric(1)))
   lanes <- if (rows > 250000) 1 else 8
   workspace <- lanes * (rows * (9 + 6 * stages) + 3 * stages * widest^2) + as.numeric(inner) * length(fit$coefficients)

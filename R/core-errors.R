@@ -1,12 +1,12 @@
 # Words the errors that the core returns.
 
-stop_core <- function(error, input) {
+stop_core <- function(error, fit) {
   if (error$kind %in% c("no_contrast", "overflow") && !isTRUE(error$separated)) {
-    lapply(error$stage %||% seq_along(input$stages), check_swamped_weights, input)
+    lapply(error$stage %||% seq_along(fit$stages), check_swamped_weights, fit$input)
   }
   switch(error$kind,
     collinear = ,
-    no_contrast = stop_inestimable(error, input),
+    no_contrast = stop_inestimable(error, fit),
     not_converged = stop_pats(
       "convergence",
       locate(at(NULL, "censoring"), "the survival model of the ", error$model, " did not converge."),
@@ -25,9 +25,10 @@ stop_core <- function(error, input) {
   )
 }
 
-stop_inestimable <- function(error, input) {
+stop_inestimable <- function(error, fit) {
+  input <- fit$input
   stage <- input$stages[[error$stage]]
-  described <- new_stage(stage$kind, "", "", levels = if (stage$kind == "binary") 0:1)
+  described <- fit$stages[[error$stage]]
   binary <- has_two_arms(described)
   terms <- if (binary) names(stage[[error$model]]) else blip_names(part_designs(stage, error$model), stage$labels)
   terms <- show_names(terms[unique(error$columns)])

@@ -1,49 +1,55 @@
 # The only file that calls Rust. The core returns its errors as values; they are
 # raised here, in the words of the fit that they concern.
 
-core_value <- function(answer, input = NULL) {
+core_value <- function(answer, fit = NULL) {
   if (!is.null(answer$raised)) {
     stop(replace(answer$raised, "call", list(NULL)))
   }
   if (!is.null(answer$error)) {
-    stop_core(answer$error, input)
+    stop_core(answer$error, fit)
   }
   answer$value
 }
 
 # Asking how many processors there are costs a small fit more than they would save.
-core_threads <- function(input) {
-  if (length(input$outcome) < 1000) 1 else read_execution(NULL, "threads", FALSE)$threads
+core_threads <- function(rows) {
+  if (rows < 1000) 1 else read_execution(NULL, "threads", FALSE)$threads
 }
 
-core_fit <- function(input, inference) {
-  core_value(.Call(wrap__rust_fit, input, inference, core_threads(input)), input)
+# The estimates of every stage and, with `inference`, their sandwich covariance.
+core_fit <- function(fit, inference) {
+  input <- fit$input
+  core_value(.Call(wrap__rust_fit, input, inference, core_threads(length(input$outcome))), fit)
 }
 
-# The augmented outcome of a stage, where the input's is what follows it.
-core_augmented_outcome <- function(input, stage) {
-  input[c("solver", "maximize", "merge", "counted")] <- list("gest", TRUE, TRUE, NULL)
-  core_value(.Call(wrap__rust_augmented_outcome, input, stage - 1, core_threads(input)), input)
+# The augmented outcome of a stage, where the fit's outcome is what follows the stage. No blip is solved.
+core_augmented_outcome <- function(fit, stage) {
+  input <- replace(fit$input, c("solver", "maximize", "merge", "counted"), list("gest", TRUE, TRUE, NULL))
+  core_value(.Call(wrap__rust_augmented_outcome, input, stage - 1, core_threads(length(input$outcome))), fit)
 }
 
 # The best `tree`. `rows` has a column for each patient: their number, then each treatment's gain.
 core_search <- function(tree, rows) {
   request <- list(tree = tree, rows = c(rows), width = nrow(rows))
-  core_value(.Call(wrap__rust_search, request, core_threads(list(outcome = rows))))
+  core_value(.Call(wrap__rust_search, request, core_threads(length(rows))))
 }
 
-core_rule_variance <- function(input, stage) {
-  core_value(.Call(wrap__rust_rule_variance, input, stage - 1, core_threads(input)), input)
+core_rule_variance <- function(fit, stage) {
+  core_value(.Call(wrap__rust_rule_variance, fit$input, stage - 1, core_threads(row_count(fit))), fit)
 }
 
-# A policy is a name, the number of one of the input's `alternatives`, or
+# A policy is a name, the number of one of the fit's candidates, or
 # a list of each stage's treatments: one, or one for each patient.
 # `scores` has a row for each patient and a column for each policy.
 # `unstable_value` is the plug-in value of each rule on which the folds disagree. With `treatments`,
 # `folded` has each learnt rule as a policy for another outcome: its treatments in each fold.
-core_value_scores <- function(input, fold, policies, treatments = FALSE) {
+core_value_scores <- function(fit, fold, policies, treatments = FALSE) {
   request <- list(fold = fold - 1, policies = as.list(policies), treatments = treatments)
-  answers <- core_value(.Call(wrap__rust_value_scores, searching(input), request, core_threads(input)), input)
+  # The core merges equal patients, but must not merge those whom a given policy treats differently.
+  given <- Filter(function(policy) is.list(policy) && !is_folded(policy), policies)
+  input <- fit$input
+  input$distinct <- Filter(function(x) length(x) > 1, unlist(given, recursive = FALSE))
+  answers <- core_value(.Call(wrap__rust_value_scores, input, request, core_threads(row_count(fit))), fit)
   list(
     scores = as_matrix(lapply(answers, `[[`, "scores")),
     unstable_value = vapply(answers, function(answer) answer$unstable_value %||% NA_real_, numeric(1)),
@@ -66,8 +72,8 @@ core_run <- function(seed, size, to, from = 0, stream = "first", rules = FALSE, 
 
 # A row for each resample. The threads work in the background while R waits
 # here, where it can report progress and be interrupted.
-core_bootstrap <- function(input, run, report = function(refits) NULL) {
-  job <- core_value(.Call(wrap__rust_job_start, input, run, run$threads), input)
+core_bootstrap <- function(fit, run, report = function(refits) NULL) {
+  job <- core_value(.Call(wrap__rust_job_start, fit$input, run, run$threads), fit)
   on.exit(.Call(wrap__rust_job_cancel, job))
   repeat {
     state <- core_value(.Call(wrap__rust_job_wait, job, 0.1))
@@ -79,7 +85,7 @@ core_bootstrap <- function(input, run, report = function(refits) NULL) {
     # R answers an interrupt while it sleeps, but on Windows not in a sleep of zero.
     Sys.sleep(0.001)
   }
-  t(core_value(.Call(wrap__rust_job_finish, job), input))
+  t(core_value(.Call(wrap__rust_job_finish, job), fit))
 }
 
 # How often each unit is in the run's first resample.

@@ -112,7 +112,7 @@ weights_figure <- function(fit, j) {
   if (is.null(fit$censoring$weight)) {
     stop_pats("plot", "The fit has no censoring or drop-out weights.", "They need `censoring`, and someone lost.")
   }
-  spells <- fit$input$censoring$spells
+  spells <- fitted_intervals(fit)
   chances <- lapply(which(vapply(spells, `[[`, numeric(1), "stage") == j), chance_of_finishing, fit = fit)
   weights <- at_stage(staying_weights(fit, j), fit$stages[[j]])
   bars <- histograms(list(

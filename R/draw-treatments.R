@@ -152,15 +152,15 @@ threshold_figure <- function(fit, j, level) {
   fit <- check_untargeted(check_valuable(fit, "The picture of thresholds"), "The picture of thresholds")
   stage <- fit$stages[[j]]
   stage_threshold(1, stage, j)
-  own <- fit$input$stages[[j]]$threshold %||% 0
+  own <- stage_thresholds(fit, j) %||% 0
   gains <- row_maxima(as.matrix(at_stage(stage$blip, stage)) * goal_sign(fit))
   ends <- range(0, own, stats::quantile(gains, c(0.01, 0.99)))
   thresholds <- seq(ends[1], ends[2] + 0.1 * diff(ends), length.out = 21)
   # A cross-fitted fit has folds of its own.
-  fold <- engine_of(fit)$folds(fit, NULL, if (engine_of(fit)$refits) 1)
+  fold <- value_folds(fit, NULL, if (can_refit(fit)) 1)
   values <- do.call(rbind, lapply(thresholds, function(threshold) {
-    fit$input$stages[[j]]$threshold <- rep(threshold, length(stage$levels) - 1)
-    scored <- engine_of(fit)$value(fit, fold, list("estimated"))
+    fit <- with_threshold(fit, j, rep(threshold, length(stage$levels) - 1))
+    scored <- policy_scores(fit, fold, list("estimated"))
     mean_scores(fit, scored$scores, level, instability(fit, scored)$alone)
   }))
   weights <- at_stage(case_weights(fit), stage)

@@ -112,16 +112,14 @@ rounded_down <- function(x, name) {
 
 authors_result <- function(fit) {
   stages <- seq_along(fit$stages)
-  columns <- lapply(fit$input$stages, function(stage) names(stage$tailor))
+  columns <- lapply(stages, function(j) names(rule_columns(fit, j)))
   replicates <- lapply(if (!is.null(fit$inference)) stages, function(j) {
     structure(good_replicates(fit)[, stage_positions(fit, j), drop = FALSE], dimnames = list(NULL, columns[[j]]))
   })
   # The published pseudo-outcome, carried through the first stage as well.
-  untailored <- fit$input
-  untailored$stages <- lapply(untailored$stages, replace, "tailor", list(NULL))
-  adaptive <- core_fit(untailored, inference = FALSE)$stages
+  adaptive <- core_fit(without_tailoring(fit), inference = FALSE)$stages
   regret <- Reduce(`+`, lapply(stages, function(j) {
-    pmax(fit$stages[[j]]$blip, 0) - fit$input$stages[[j]]$received * adaptive[[j]]$blip
+    pmax(fit$stages[[j]]$blip, 0) - received_codes(fit, j) * adaptive[[j]]$blip
   }))
   nonreg <- fit$inference[["nonregularity"]]
   if (is.null(nonreg) && !is.null(fit$inference)) {
@@ -131,7 +129,7 @@ authors_result <- function(fit) {
     psi = Map(function(stage, names) stats::setNames(stage$coefficients, names), fit$stages, columns),
     opt.treat = lapply(stages, function(j) predict(fit, stage = j)),
     covmat = lapply(replicates, stats::cov), psi.boot = replicates,
-    regret = regret, opt.Y = fit$input$outcome + regret,
+    regret = regret, opt.Y = outcome_values(fit) + regret,
     nonreg = nonreg, M = fit$inference$m, alpha = fit$inference$alpha
   )
 }

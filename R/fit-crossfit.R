@@ -56,30 +56,7 @@ pats_crossfit <- function(outcome, treatment, covariates, tailor, data = NULL, l
                           seed = NULL, parallel = c("none", "future"), progress = interactive(), adjust = TRUE,
                           censoring = NULL, visits = NULL) {
   check_crossfit_dots(...)
-  frame <- environment()
-  call <- match.call()
-  force_arguments(frame, names(call))
-  check_given(c("outcome", "treatment", "covariates", "tailor"), frame, "pats_crossfit")
-  settings <- list(
-    learners = read_learners(learner), repeats = check_whole(repeats, "repeats", 1), bound = check_bound(bound),
-    execution = read_execution(NULL, check_choice(parallel, "parallel", c("none", "future"), "threads"), progress),
-    adjust = check_flag(adjust, "adjust")
-  )
-  options <- list(
-    reduction = "aipw", solver = "learnt", maximize = check_flag(maximize, "maximize"), threshold = threshold,
-    censoring = check_learnt_censoring(censoring)
-  )
-  study <- read_study(frame, options, mget(c("treatment", "covariates", "tailor"), frame))
-  fit <- with_sparse_advice(study, unlearnt_fit(study, options))
-  folds <- check_whole(folds, "folds", 2, unit_count(fit))
-  fit <- with_sparse_advice(study, learn_stages(fit, folds, read_seed(seed), settings))
-  call[[1]] <- quote(pats_crossfit)
-  fit <- remember_call(fit, call, frame, study)
-  report_censoring(fit, study)
-  lapply(seq_along(fit$stages), report_thin_profiles, fit = fit)
-  report_variance(fit)
-  report_carry_over(fit)
-  fit
+  estimate_strategy("crossfit", environment(), match.call(), "pats_crossfit")
 }
 
 check_crossfit_dots <- function(...) {
@@ -92,124 +69,7 @@ check_crossfit_dots <- function(...) {
   check_no_dots(..., .known = names(formals(pats_crossfit)))
 }
 
-check_learnt_censoring <- function(censoring) {
-  if (!is.null(check_censoring(censoring, "learnt")) && !is_augmented(censoring)) {
-    stop_pats(
-      "argument", "`pats_crossfit()` needs an outcome for every patient, which weights do not give.",
-      "Use `censoring_augmented()` or `dropout_augmented()`, with the same arguments."
-    )
-  }
-  as_follow_up(censoring)
-}
-
-check_bound <- function(bound) {
-  if (!is_number(bound) || bound < 0 || bound >= 0.5) {
-    stop_argument("bound", "one number from 0 to below 0.5", bound)
-  }
-  bound
-}
-
-# A fit with its designs, and no estimate yet.
-unlearnt_fit <- function(study, options) {
-  if (!is.null(study$event) && is.null(options$censoring)) {
-    stop_pats("argument", "`pats_crossfit()` needs a horizon for a survival time.", horizon_advice(study))
-  }
-  outcome <- follow_up_outcome(study, options$censoring)
-  study$known <- outcome$known
-  for (j in seq_along(study$stages)) {
-    terms <- study$stages[[j]]$terms
-    study$stages[[j]]$terms[c("treatment_free", "blip")] <- terms[c("covariates", "tailor")]
-  }
-  built <- build_stages(study, options)
-  input <- list(
-    outcome = as.double(outcome$value), weights = study$weights, cluster = cluster_numbers(study),
-    counted = if (!is.null(study[["held"]])) study$held + 0,
-    stages = lapply(built, `[[`, "input"), solver = "learnt", balance = "iptw", pseudo_outcome = "consistent",
-    censoring = censoring_input(study, options$censoring, outcome, built)
-  )
-  fit <- list(
-    format_version = format_version, method = "crossfit", stages = lapply(built, `[[`, "stage"), options = options,
-    outcome_columns = study$outcome_columns, columns = study$columns, rows = study$rows, data_rows = study$data_rows,
-    na.action = study$omitted, padding = study$padding, input = input
-  )
-  fit$visits <- fitted_visits(study)
-  if (!is.null(options$censoring)) {
-    estimate <- if (length(input$censoring$spells) > 0) core_augmented_outcome(input, length(built))
-    fit$censoring <- fitted_censoring(options$censoring, input$censoring, study, estimate)
-  }
-  structure(with_outcome_words(fit, outcome), class = "pats")
-}
-
-learn_stages <- function(fit, folds, seed, settings) {
-  stages <- seq_along(fit$stages)
-  stream <- private_stream(seed)
-  new_seed <- function() stream(sample.int(.Machine$integer.max, 1))
-  check_crossfit_size(fit, folds, settings$repeats)
-  splits <- lapply(seq_len(settings$repeats), function(i) draw_folds(fit, folds, new_seed()))
-  report <- progress_reporter(settings$execution$progress, "Folds", length(stages) * length(splits) * folds)
-  done <- 0
-  tick <- function() report(done <<- done + 1)
-  outcome <- fit$input$outcome
-  regressions <- list()
-  for (j in rev(stages)) {
-    stage <- fit$stages[[j]]
-    outcome <- augmented_outcome(fit$input, j, outcome)
-    learnt <- learn_stage(fit, j, at_stage(outcome, stage), lapply(splits, at_stage, stage), new_seed, settings, tick)
-    differences <- pad(score_differences(learnt$scores), stage$eligible)
-    fit <- settle_rule(fit, j, differences)
-    stage <- fit$stages[[j]]
-    solved <- regressions[[j]] <- regress_scores(fit, j, differences)
-    stage[c("coefficients", "blip", "pseudo_outcome")] <- list(solved$coefficients, solved$blip, outcome)
-    stage[c("propensity", "fitted")] <- lapply(learnt[c("propensity", "fitted")], pad, stage$eligible)
-    stage[c("bounded", "scores")] <- learnt[c("bounded", "scores")]
-    fit$stages[[j]] <- stage
-    best <- rule_codes(fit, j)
-    outcome[stage$eligible %||% TRUE] <- learnt$scores[cbind(seq_along(best), best + 1)]
-  }
-  fit$coefficients <- unlist(lapply(fit$stages, `[[`, "coefficients"))
-  fit$variance <- learnt_variance(fit, regressions, settings$adjust)
-  fit$sandwich <- fit$variance$covariance
-  names <- unique(vapply(settings$learners, `[[`, character(1), "name"))
-  times <- if (settings$repeats > 1) paste0(", ", settings$repeats, " times")
-  fit$learnt <- c(
-    list(description = paste0(listing(names), " on ", folds, " folds", times), splits = lapply(splits, as.integer)),
-    list(seed = seed, learners = seal_learners(settings$learners)), settings[c("adjust", "execution")]
-  )
-  fit
-}
-
-learnt_variance <- function(fit, regressions, adjust) {
-  joined <- function(part) do.call(cbind, lapply(regressions, part))
-  cluster <- fit$input$cluster
-  df <- if (adjust && !is.null(cluster)) cluster_df(joined(function(x) x$leverage), cluster) else Inf
-  few <- df < ample_cluster_df
-  influence <- if (few) {
-    joined(function(x) deletion_influence(x$root * x$design, x$root * x$residuals, cluster))
-  } else {
-    own <- function(x) do.call(cbind, lapply(seq_len(ncol(x$residuals)), function(k) x$leverage * x$residuals[, k]))
-    rowsum(joined(own), cluster %||% seq_len(row_count(fit)))
-  }
-  names <- names(unlist(lapply(regressions, `[[`, "coefficients")))
-  covariance <- structure(crossprod(influence), dimnames = list(names, names))
-  list(type = "sandwich", covariance = covariance, df = if (few) df else Inf)
-}
-
 # `scores` has the augmented outcome of a stage's patients under each arm.
 score_differences <- function(scores) {
   scores[, -1, drop = FALSE] - scores[, 1]
-}
-
-regress_scores <- function(fit, j, differences) {
-  input <- fit$input$stages[[j]]
-  design <- as_matrix(input$tailor)
-  weights <- cohort_weights(fit, j)
-  decomposition <- tailor_qr(fit, j, design, weights)
-  coefficients <- qr.coef(decomposition, differences * sqrt(weights))
-  blip <- design %*% coefficients
-  leverage <- (design * weights) %*% chol2inv(qr.R(decomposition))
-  list(
-    coefficients = stats::setNames(c(coefficients), blip_names(part_designs(input), input$labels)),
-    blip = if (ncol(blip) == 1) drop(blip) else unname(blip),
-    design = design, root = sqrt(weights), leverage = leverage, residuals = differences - blip
-  )
 }

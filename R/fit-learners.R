@@ -158,15 +158,6 @@ print.pats_learner <- function(x, ...) {
   invisible(x)
 }
 
-read_learners <- function(learner) {
-  learners <- if (inherits(learner, "pats_learner")) list(treatment = learner, outcome = learner) else learner
-  named <- is.list(learners) && length(learners) == 2 && setequal(names(learners), c("treatment", "outcome"))
-  if (!named || !all(vapply(learners, inherits, logical(1), "pats_learner"))) {
-    stop_argument("learner", "a learner such as `learner_gam()`, or a list of two: `treatment` and `outcome`", learner)
-  }
-  learners[c("treatment", "outcome")]
-}
-
 # Copies that carry only what their code refers to. One learner in both roles is copied once.
 seal_learners <- function(learners) {
   treatment <- seal_call(learners$treatment, character())

@@ -1,11 +1,14 @@
 # Learns one stage's propensities and mean outcomes, fold by fold.
 
-# Each of `splits` gives the stage's patients a fold. Returns, averaged over them,
-# the `scores`, the `propensity` and the `fitted` outcome; and the number `bounded`.
-learn_stage <- function(fit, j, outcome, splits, new_seed, settings, tick) {
+# For a stage's patients, averaged over the splits into folds: the `scores`, the `propensity` and the `fitted` outcome;
+# and the number `bounded`. The propensity scores are learnt unless they are `known`. `tick()` is called after each fold.
+learn_stage <- function(fit, j, outcome, new_seed, tick, known = known_chances(fit, j)) {
   stage <- fit$stages[[j]]
+  settings <- fit$engine
+  outcome <- at_stage(outcome, stage)
+  splits <- lapply(settings$splits, at_stage, stage)
   shared <- learning_data(fit, j, outcome)
-  shared$known <- settings[["chances"]] %||% shared$known
+  shared$known <- known
   tasks <- unlist(lapply(seq_along(splits), function(split) {
     lapply(sort(unique(splits[[split]])), function(fold) {
       where <- paste0("Stage ", j, ", fold ", fold, if (length(splits) > 1) paste(" of split", split), ": ")
@@ -45,27 +48,21 @@ learn_stage <- function(fit, j, outcome, splits, new_seed, settings, tick) {
 
 # A fitted stage's scores for another outcome, with the fit's own folds, learners and propensities.
 relearn_scores <- function(fit, j, outcome) {
-  stage <- fit$stages[[j]]
-  stream <- private_stream(fit$learnt$seed)
-  new_seed <- function() stream(sample.int(.Machine$integer.max, 1))
-  settings <- c(fit$learnt, list(chances = arm_chances(fit, j)))
-  splits <- lapply(fit$learnt$splits, at_stage, stage)
-  learn_stage(fit, j, at_stage(outcome, stage), splits, new_seed, settings, function() NULL)$scores
+  learn_stage(fit, j, outcome, seed_source(fit$engine$seed), function() NULL, arm_chances(fit, j))$scores
 }
 
 learning_data <- function(fit, j, outcome) {
   stage <- fit$stages[[j]]
-  input <- fit$input$stages[[j]]
   predictors <- function(columns) {
     columns <- columns[!duplicated(names(columns)) & names(columns) != "(Intercept)"]
     safe <- make.names(c("y", "weights", names(columns)), unique = TRUE)[-(1:2)]
     as_frame(stats::setNames(lapply(columns, at_stage, stage), safe), length(outcome))
   }
   list(
-    outcome = outcome, received = stage_received(fit, j), weights = at_stage(fit$input$weights, stage),
+    outcome = outcome, received = stage_received(fit, j), weights = at_stage(given_weights(fit), stage),
     families = c(treatment = "binomial", outcome = if (all(outcome %in% 0:1)) "binomial" else "gaussian"),
-    arms = arm_labels(fit, j), known = known_chances(fit, j),
-    treatment = predictors(input[["treatment"]]), covariates = predictors(c(input$treatment_free, input$blip))
+    arms = arm_labels(fit, j), treatment = predictors(model_columns(fit, j, "treatment")),
+    covariates = predictors(c(model_columns(fit, j, "treatment_free"), model_columns(fit, j, "blip")))
   )
 }
 

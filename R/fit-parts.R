@@ -13,11 +13,11 @@ row_count <- function(fit) {
 
 # What a bootstrap resamples: clusters if there are any, and otherwise patients.
 unit_count <- function(fit) {
-  if (is.null(fit$input$cluster)) row_count(fit) else as.integer(max(fit$input$cluster) + 1)
+  if (is.null(cluster_index(fit))) row_count(fit) else as.integer(max(cluster_index(fit)) + 1)
 }
 
 case_weights <- function(fit) {
-  fit$input$weights %||% rep(1, row_count(fit))
+  given_weights(fit) %||% rep(1, row_count(fit))
 }
 
 # 1 if a larger outcome is better, and otherwise -1.
@@ -25,14 +25,9 @@ goal_sign <- function(fit) {
   if (fit$options$maximize) 1 else -1
 }
 
-# The columns of the first part that coef() refers to, from a stage's input.
-reported_design <- function(input) {
-  input[["tailor"]] %||% input$blip
-}
-
 # The coded treatments of the patients who have a decision at a stage.
 stage_received <- function(fit, j) {
-  at_stage(fit$input$stages[[j]]$received, fit$stages[[j]])
+  at_stage(received_codes(fit, j), fit$stages[[j]])
 }
 
 # The data that a stage's formulas were fitted on.
@@ -52,7 +47,7 @@ treatment_model <- function(fit, j, name = "treatment") {
   fitted <- if (name == "treatment") {
     stage$propensity
   } else {
-    predict_treatment(stage, stage$models[[name]]$coefficients, fit$input$stages[[j]][[name]])
+    predict_treatment(stage, stage$models[[name]]$coefficients, model_columns(fit, j, name))
   }
   list(fitted = at_stage(fitted, stage), scale = stage$models[[name]]$scale, cases = at_stage(case_weights(fit), stage))
 }
@@ -62,7 +57,7 @@ treatment_model <- function(fit, j, name = "treatment") {
 equation_weights <- function(fit, j) {
   stage <- fit$stages[[j]]
   received <- stage_received(fit, j)
-  balance <- if (fit$options$solver == "dwols") fit$input$balance else "overlap"
+  balance <- if (fit$options$solver == "dwols") fit$options$balance else "overlap"
   balance <- if (fit$options$reduction == "aipw") "iptw" else balance
   full <- treatment_model(fit, j)
   weights <- if (fit$options$reduction != "iptw") {
@@ -106,13 +101,4 @@ cap_weights <- function(weights, fit, j) {
 arm_chances <- function(fit, j) {
   chances <- at_stage(fit$stages[[j]]$propensity, fit$stages[[j]])
   if (is.matrix(chances)) chances else cbind(1 - chances, chances)
-}
-
-# The same for those that were given; NULL if none were.
-known_chances <- function(fit, j) {
-  known <- fit$input$stages[[j]]$known_propensity
-  if (!is.null(known)) {
-    known <- at_stage(as_matrix(known), fit$stages[[j]])
-    cbind(1 - rowSums(known), known)
-  }
 }

@@ -23,13 +23,16 @@ migrate_fit <- function(fit) {
   fit
 }
 
-# Format 4 gives each kind its class.
+# Format 4 gives each kind its class, and every fit an engine and the same options.
 from_format_3 <- function(fit) {
   fit$stages <- lapply(fit$stages, function(stage) {
     class(stage$rule) <- rule_classes[[stage$rule$type]]
     `class<-`(stage, treatment_classes[[stage$kind]])
   })
   fit["censoring"] <- list(as_follow_up(fit$censoring))
+  fit$options[c("balance", "pseudo_outcome")] <- fit$input[c("balance", "pseudo_outcome")]
+  fit$engine <- if (is.null(fit$learnt)) core_engine() else `class<-`(fit$learnt, "pats_crossfit")
+  fit$learnt <- NULL
   fit
 }
 

@@ -25,7 +25,7 @@ check_shareable <- function(study, options) {
   refuse <- function(asked, what, remedy = unshared) {
     if (asked) stop_pats("shared", paste0("`shared = TRUE` does not work with ", what, "."), remedy)
   }
-  refuse(options$solver == "learnt", "`pats_crossfit()`")
+  refuse(options$method == "crossfit", "`pats_crossfit()`")
   refuse(
     !options$reduction %in% c("ce", "ats"), method_labels[options$method],
     paste0("Use `pats_ce_", options$solver, "()`, or `shared = FALSE`.")
@@ -50,7 +50,7 @@ visits_input <- function(study) {
 }
 
 # What a fit keeps of its study's visits. `before` then counts among the fit's own rows.
-fitted_visits <- function(study, estimate = NULL) {
+fitted_visits <- function(study) {
   layout <- study$visits
   if (is.null(layout)) {
     return(NULL)
@@ -63,7 +63,7 @@ fitted_visits <- function(study, estimate = NULL) {
   opening <- unique(layout$by_row$visit[layout$by_row$before == 0])
   c(kept, list(
     by_row = c(layout$by_row[c("id", "visit")], list(before = before)), opening = if (length(opening) == 1) opening,
-    cycle = estimate$cycle, feedback = estimate$feedback, smooth = is_shared(study)
+    smooth = is_shared(study)
   ))
 }
 
@@ -89,10 +89,18 @@ patient_rows <- function(fit) {
 
 # Whether the units are clusters of patients.
 is_clustered <- function(fit) {
-  !is.null(fit$input$cluster) && !isFALSE(fit$visits$clustered)
+  !is.null(cluster_index(fit)) && !isFALSE(fit$visits$clustered)
 }
 
 # Of a share for each stage, those that bear on earlier decisions.
 later_shares <- function(fit, shares) {
   if (is_shared(fit)) shares else shares[-1]
+}
+
+# Keeps what the core says of the rounds in which it solved a shared rule.
+with_rounds <- function(fit, estimate) {
+  if (!is.null(estimate$cycle)) {
+    fit$visits[c("cycle", "feedback")] <- estimate[c("cycle", "feedback")]
+  }
+  fit
 }

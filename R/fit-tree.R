@@ -1,38 +1,8 @@
 # From the tree that the core found to a stage whose terms are its leaves.
 
-# Returns the `stages`, the `input` and the core's `estimate`, once any trees are found.
-solve_stages <- function(stages, input, inference) {
-  trees <- which(has_tree(input$stages))
-  if (length(trees) == 0) {
-    return(list(stages = stages, input = input, estimate = core_fit(input, inference)))
-  }
-  estimate <- core_fit(searching(input, searched = TRUE), inference && is.null(input$counted))
-  for (j in trees) {
-    grown <- grow_tree(stages[[j]], input, j, estimate$stages[[j]]$rule)
-    stages[[j]] <- grown$stage
-    input$stages[[j]] <- grown$input
-  }
-  estimate <- if (is.null(input$counted)) with_leaf_effects(estimate, stages, trees) else core_fit(input, inference)
-  list(stages = stages, input = input, estimate = estimate)
-}
-
-# The search has the leaves' effects already, and they have no variance.
-with_leaf_effects <- function(estimate, stages, trees) {
-  sizes <- lengths(lapply(estimate$stages, `[[`, "coefficients"))
-  kept <- split(seq_len(sum(sizes)), rep(seq_along(sizes), sizes))
-  for (j in trees) {
-    rule <- stages[[j]]$rule
-    blips <- as.matrix(at_stage(estimate$stages[[j]]$blip, stages[[j]]))
-    effects <- c(blips[match(seq_along(rule$leaves$node), rule$leaf), ])
-    estimate$stages[[j]][c("coefficients", "rule")] <- list(effects, numeric())
-    kept[[j]] <- rep(NA_integer_, length(effects))
-  }
-  estimate$covariance <- estimate$covariance[unlist(kept), unlist(kept), drop = FALSE]
-  estimate
-}
-
 # The tree that these scores, for all the fit's patients, choose.
-search_scores <- function(fit, j, tree, scores, weights) {
+search_scores <- function(fit, j, scores, weights) {
+  tree <- tree_search(fit, j)
   counted <- weights > 0 & tree$per_weight > 0
   sizes <- counted * case_weights(fit) * tree$per_weight
   core_search(tree, rbind(sizes, t(counted * weights * worth_of(fit, j, scores))))
@@ -40,28 +10,27 @@ search_scores <- function(fit, j, tree, scores, weights) {
 
 #' @export
 settle_rule.pats_leaves <- function(fit, j, scores) {
-  weights <- cohort_weights(replace(fit, "input", list(searching(fit$input, searched = TRUE))), j)
-  grown <- grow_tree(fit$stages[[j]], fit$input, j, search_scores(fit, j, fit$input$stages[[j]]$tree, scores, weights))
-  fit$stages[[j]] <- grown$stage
-  fit$input$stages[[j]] <- grown$input
-  fit
+  weights <- cohort_weights(with_open_trees(fit, searched = TRUE), j)
+  grow_tree(fit, j, search_scores(fit, j, scores, weights))
 }
 
 # Each patient's leaf means, in a tree that is found afresh.
-learn_tree_blips <- function(fit, j, tree, scores, weights) {
-  node <- binned_nodes(matrix(search_scores(fit, j, tree, scores, weights), 3), tree)
+learn_tree_blips <- function(fit, j, scores, weights) {
+  tree <- tree_search(fit, j)
+  node <- binned_nodes(matrix(search_scores(fit, j, scores, weights), 3), tree)
   weights <- weights * sign(tree$per_weight)
   means <- rowsum(weights * as.matrix(scores), node) / c(rowsum(weights, node))
   unname(means[match(node, sort(unique(node))), , drop = FALSE] * sign(tree$per_weight))
 }
 
-# The `stage` with its rule, and its `input` with the leaves for `tailor`.
-grow_tree <- function(stage, whole, j, found) {
+# The fit, with the tree that was `found` as a stage's rule, and the leaves as its `tailor` design.
+grow_tree <- function(fit, j, found) {
+  stage <- fit$stages[[j]]
   found <- matrix(found, 3)
-  input <- whole$stages[[j]]
+  input <- fit$input$stages[[j]]
   frame <- stage$rule$frame
   n <- length(at_stage(input$received, stage))
-  searched <- if (!is.null(whole$counted)) at_stage(whole$counted, stage) == 0
+  searched <- if (!is.null(held_out(fit))) at_stage(held_out(fit), stage) == 0
   nodes <- vector("list", ncol(found))
   node <- rep(1, n)
   for (k in which(found[1, ] > 0)) {
@@ -81,8 +50,10 @@ grow_tree <- function(stage, whole, j, found) {
   names <- if (length(ends) == 1) "(Intercept)" else leaf_labels(stage$rule, " & ")
   input$tailor <- pad_columns(stats::setNames(lapply(ends, function(k) (node == k) + 0), names), stage$eligible)
   input$prescribed <- pad(found[3, node], stage$eligible)
-  stage$thin <- thin_leaves(stage, input, whole, j)
-  list(stage = stage, input = input)
+  stage$thin <- thin_leaves(stage, fit, j)
+  fit$stages[[j]] <- stage
+  fit$input$stages[[j]] <- input
+  fit
 }
 
 # A question that parts the patients of these `rows` as `right` does.
@@ -145,7 +116,7 @@ in_own_units <- function(x, like) {
   show_quantity(`attributes<-`(if (inherits(like, "Date")) ceiling(x) else x, attributes(like)))
 }
 
-thin_leaves <- function(stage, input, whole, j) {
+thin_leaves <- function(stage, fit, j) {
   labels <- leaf_labels(stage$rule, " and ")
   estimating <- !(stage$rule$searched %||% logical(length(stage$rule$leaf)))
   empty <- setdiff(seq_along(labels), stage$rule$leaf[estimating])
@@ -155,10 +126,10 @@ thin_leaves <- function(stage, input, whole, j) {
       "Hold out more patients, or raise `min_size`."
     )
   }
-  seen <- estimating & (at_stage(whole$censoring$event, stage) %||% 1) == 1
+  seen <- estimating & (at_stage(outcome_observed(fit), stage) %||% 1) == 1
   counts <- count_units(
-    (stage$rule$leaf + length(labels) * at_stage(input$received, stage))[seen], length(labels) * length(stage$levels),
-    at_stage(thin_units(whole$cluster, NULL)$unit, stage)[seen]
+    (stage$rule$leaf + length(labels) * stage_received(fit, j))[seen], length(labels) * length(stage$levels),
+    at_stage(thin_units(cluster_index(fit), NULL)$unit, stage)[seen]
   )
   thin <- data.frame(profile = labels, arm = rep(as.character(stage$levels), each = length(labels)), count = counts)
   thin[counts < 10, ]

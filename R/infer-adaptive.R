@@ -45,7 +45,7 @@ calibrate <- function(fit, nonregularity, count, inner, basic, seed, execution) 
     alpha <- step / 40
     m <- resample_size(unit_count(fit), alpha, nonregularity)
     run <- core_run(seed, m, count, step = step, inner = inner, basic = basic)
-    totals <- colSums(run_bootstrap(fit$input, run, execution, paste("Alpha", alpha)))
+    totals <- colSums(run_bootstrap(fit, run, execution, paste("Alpha", alpha)))
     names(totals) <- c("covering", "intervals", "failed")
     if (totals[["intervals"]] == 0) {
       stop_pats(

@@ -110,7 +110,7 @@ stage_tests <- function(fit, j) {
   free <- setdiff(positions, seq_along(fit$coefficients)[fit$fixed])
   covariance <- wald_variance(fit, NULL)$covariance[free, free, drop = FALSE]
   spread <- list(
-    df = interval_df(fit), clustered = !is.null(fit$input$cluster),
+    df = interval_df(fit), clustered = !is.null(cluster_index(fit)),
     units = min(unit_count(fit), if (!is.null(fit$inference)) nrow(good_replicates(fit)))
   )
   tests <- lapply(contrasts, function(contrast) {
@@ -126,12 +126,12 @@ stage_tests <- function(fit, j) {
 stage_contrasts <- function(fit, j) {
   stage <- fit$stages[[j]]
   if (has_leaves(stage)) {
-    parts <- length(fit$input$stages[[j]]$labels)
+    parts <- length(part_labels(fit, j))
     leaves <- diag(length(stage$coefficients) / parts)
     steps <- leaves[-1, , drop = FALSE] - leaves[-nrow(leaves), , drop = FALSE]
     return(list("any effect" = diag(parts) %x% leaves, "equal effects in the leaves" = diag(parts) %x% steps))
   }
-  designs <- part_designs(fit$input$stages[[j]])
+  designs <- blip_designs(fit, j)
   part <- part_of(designs)
   designs <- lapply(designs, function(design) at_stage(as_matrix(design), stage))
   nulls <- lapply(rlang::set_names(rule_variables(fit, j)), design_without, fit, j)

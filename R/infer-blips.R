@@ -3,7 +3,7 @@
 # The blip at each profile, with a column for each part. `profiles` is a list of
 # `n` values of the rule's variables.
 blips_at <- function(fit, j, profiles, n) {
-  evaluate_rule(fit, j, profiles, n, length(fit$input$stages[[j]]$labels), function(block, by) block$estimate)
+  evaluate_rule(fit, j, profiles, n, length(part_labels(fit, j)), function(block, by) block$estimate)
 }
 
 # The effect of one coded treatment over another at each profile: a data frame of
@@ -95,7 +95,7 @@ rule_uncertainty <- function(fit, j, type) {
     factor <- jackknife_factor(ncol(replicates)) * (fit$variance$factor %||% 1)
     return(c(wald, list(replicates = replicates, factor = factor)))
   }
-  variance <- core_rule_variance(fit$input, j)
+  variance <- core_rule_variance(fit, j)
   c(wald, list(variance = if (rule$type == "marginal") variance[[1]] else variance))
 }
 

@@ -93,7 +93,7 @@ draw_replicates <- function(fit, count, m, seed, stream, execution) {
   rows <- if (isTRUE(fit$stages[[1]]$target$sample)) {
     bootstrap_with_target(fit, run, execution)
   } else {
-    run_bootstrap(fit$input, run, execution, "Bootstrap")
+    run_bootstrap(fit, run, execution, "Bootstrap")
   }
   rows[is.nan(rows)] <- NA
   replicates <- rows[, seq_len(size), drop = FALSE]
@@ -137,11 +137,11 @@ report_failures <- function(inference) {
   }
 }
 
-run_bootstrap <- function(input, run, execution, label) {
+run_bootstrap <- function(fit, run, execution, label) {
   report <- progress_reporter(execution$progress, label, run$to * as.numeric(run$inner %||% 1))
   if (!execution$future) {
     run$threads <- execution$threads
-    return(core_bootstrap(input, run, report))
+    return(core_bootstrap(fit, run, report))
   }
   # A few blocks a worker even out their speeds without resending the data often.
   edges <- unique(round(seq(0, run$to, length.out = 1 + min(4 * future::nbrOfWorkers(), 200))))
@@ -149,7 +149,7 @@ run_bootstrap <- function(input, run, execution, label) {
   run_futures(
     length(blocks),
     arguments = function(i) {
-      list(input, utils::modifyList(run, list(from = edges[i], to = edges[i + 1])), execution$threads)
+      list(for_worker(fit), utils::modifyList(run, list(from = edges[i], to = edges[i + 1])), execution$threads)
     },
     work = "bootstrap_block",
     finish = function(i, rows) {
@@ -163,7 +163,7 @@ run_bootstrap <- function(input, run, execution, label) {
   do.call(rbind, blocks)
 }
 
-bootstrap_block <- function(input, run, threads) {
+bootstrap_block <- function(fit, run, threads) {
   run$threads <- worker_threads(threads)
-  core_bootstrap(input, run)
+  core_bootstrap(fit, run)
 }

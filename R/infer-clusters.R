@@ -27,6 +27,6 @@ deletion_influence <- function(design, residuals, cluster) {
 
 # The degrees of freedom of a mean of scores; infinite unless it needs correcting.
 score_df <- function(fit, adjust = TRUE) {
-  df <- if (adjust && !is.null(fit$input$cluster)) cluster_df(cbind(case_weights(fit)), fit$input$cluster) else Inf
+  df <- if (adjust && !is.null(cluster_index(fit))) cluster_df(cbind(case_weights(fit)), cluster_index(fit)) else Inf
   if (df < ample_cluster_df) df else Inf
 }

@@ -45,7 +45,7 @@ saved_survival <- function(fit, times) {
       "Refit it, as by `update(fit)`."
     )
   }
-  outcome <- fit$input$outcome
+  outcome <- outcome_values(fit)
   list(
     time = if (chance) ifelse(outcome == 1, Inf, horizon) else replace(outcome, outcome >= horizon, Inf),
     unit = if (nzchar(words[4])) words[4], competing = words[2] != "survival",
@@ -73,7 +73,7 @@ curve_values <- function(fit, curves, strategies, scored, first, level, gap, adj
   values$estimate[rep(events == 0, each = count)] <- 1
   values$std.error[rep(events == 0, each = count)] <- 0
   covariance <- Map(function(own, varies) own$covariance[[1]] * varies, compared, events > 0)
-  fit$input$outcome <- as.double(curves$event > fit$censoring$horizon)
+  fit <- with_outcome(fit, as.double(curves$event > fit$censoring$horizon))
   fit$outcome_label <- curves$label
   report_impossible_values(fit, values$estimate)
   if (adjust) {
@@ -89,32 +89,28 @@ survival_scores <- function(fit, alive, fold, policies) {
   if (all(alive == 1)) {
     return(matrix(1, length(alive), length(policies)))
   }
-  fit$input[c("outcome", "centre")] <- list(alive, NULL)
-  scores <- engine_of(fit)$value(fit, fold, policies)$scores
-  if (!engine_of(fit)$refits || has_covariates(fit$input)) {
+  fit <- with_outcome(fit, alive)
+  scores <- policy_scores(fit, fold, policies)$scores
+  if (!can_refit(fit) || has_covariates(fit)) {
     return(scores)
   }
   sweep(scores, 2, folding_noise(fit, fold, policies))
 }
 
-has_covariates <- function(input) {
-  any(
-    unlist(
-      lapply(input$stages, function(stage) lengths(c(list(stage$treatment_free), part_designs(stage, "blip"))))
-    ) > 1
-  )
+has_covariates <- function(fit) {
+  designs <- function(j) c(list(model_columns(fit, j, "treatment_free")), blip_designs(fit, j, "blip"))
+  any(unlist(lapply(seq_along(fit$stages), function(j) lengths(designs(j)))) > 1)
 }
 
 # Even for treatments that are fixed, the cross-fitted value strays from the whole sample's by a term of
 # order 1/n, since folds do not share the weight equally. With no covariates there is nothing to overfit,
 # and the whole sample's value is Kaplan and Meier's. A learnt rule is measured as learnt from everyone.
 folding_noise <- function(fit, fold, policies) {
-  input <- fit$input
   given <- vapply(policies, is.list, logical(1))
   fixed <- lapply(policies[given], function(policy) if (is_folded(policy)) rev(policy$folds)[[1]] else policy)
   # The core gives the whole sample's value of a policy from which the folds depart.
-  received <- rep(list(lapply(input$stages, `[[`, "received")), max(fold))
-  scored <- cross_fit(input, fold, c(fixed, lapply(fixed, function(own) list(folds = c(received, list(own))))))
+  received <- rep(list(lapply(seq_along(fit$stages), received_codes, fit = fit)), max(fold))
+  scored <- policy_scores(fit, fold, c(fixed, lapply(fixed, function(own) list(folds = c(received, list(own))))))
   own <- seq_along(fixed)
   noise <- score_means(fit, scored$scores[, own, drop = FALSE]) - scored$unstable_value[-own]
   replace(numeric(length(policies)), given, replace(noise, is.na(noise), 0))

@@ -3,22 +3,20 @@
 # Refits with each blip term times the visit, holding the fit's own recommendations.
 check_drift <- function(fit) {
   stage <- fit$stages[[1]]
-  input <- fit$input
-  own <- input$stages[[1]]
+  blip <- model_columns(fit, 1, "blip")
   visit <- fit$visits$by_row$visit
   time <- if (is.numeric(visit)) visit else running_count(fit$visits)
-  drifting <- lapply(own$blip, `*`, time - mean(time))
-  both <- qr(at_stage(as_matrix(c(own$blip, drifting)), stage))
-  drifting <- drifting[sort(setdiff(both$pivot[seq_len(both$rank)], seq_along(own$blip))) - length(own$blip)]
+  drifting <- lapply(blip, `*`, time - mean(time))
+  both <- qr(at_stage(as_matrix(c(blip, drifting)), stage))
+  drifting <- drifting[sort(setdiff(both$pivot[seq_len(both$rank)], seq_along(blip))) - length(blip)]
   label <- if (is.numeric(visit)) fit$visits$labels[["visit"]] else "visit number"
   test <- test_row(NA_real_, 0L, Inf, NA_real_)
   estimates <- NULL
   if (length(drifting) > 0) {
     names(drifting) <- sub("^[(]Intercept[)]:", "", paste0(names(drifting), ":", label))
-    own[c("blip", "treatment_free")] <- lapply(own[c("blip", "treatment_free")], c, drifting)
-    input$stages[[1]] <- c(with_tailor(own, own$blip, "ce"), list(prescribed = pad(rule_codes(fit, 1), stage$eligible)))
-    refit <- refit_input(fit, input, fit$variance$type)
-    tested <- rep(seq_along(own$blip) > length(own$blip) - length(drifting), length(own$labels))
+    variant <- with_added_columns(fit, 1, c("blip", "treatment_free"), drifting)
+    refit <- solve_again(with_fixed_rule(variant, 1, pad(rule_codes(fit, 1), stage$eligible)), fit$variance$type)
+    tested <- rep(seq_along(c(blip, drifting)) > length(blip), length(part_labels(fit, 1)))
     drift <- refit$coefficients[[1]][tested]
     covariance <- refit$covariance[tested, tested, drop = FALSE]
     error <- sqrt(diag(covariance))
@@ -31,7 +29,7 @@ check_drift <- function(fit) {
         "Use fewer terms in `blip`."
       )
     }
-    terms <- blip_names(part_designs(own, "blip"), own$labels)[tested]
+    terms <- blip_names(blip_designs(variant, 1, "blip"), part_labels(fit, 1))[tested]
     estimates <- data.frame(term = terms, estimate = drift, std.error = error)
   }
   structure(

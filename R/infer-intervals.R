@@ -162,7 +162,7 @@ coefficient_table <- function(fit, level, type = NULL) {
 nonregularity <- function(fit, covariance, df = Inf) {
   vapply(seq_along(fit$stages), function(j) {
     stage <- fit$stages[[j]]
-    form <- linear_form(lapply(part_designs(fit$input$stages[[j]]), function(x) at_stage(as_matrix(x), stage)))
+    form <- linear_form(lapply(blip_designs(fit, j), function(x) at_stage(as_matrix(x), stage)))
     positions <- stage_positions(fit, j)
     within <- function(worth, contrast) {
       variance <- form$variance(covariance[positions, positions, drop = FALSE], matrix(contrast, nrow(worth)))

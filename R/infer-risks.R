@@ -17,10 +17,10 @@ inverse_chances <- function(fit, j) {
   pad(1 / treatment_probability(stage, model, stage_received(fit, j)), stage$eligible, 1)
 }
 
-# What each patient's outcome adds to the coefficients of with_means(): a row for each patient.
+# What each patient's outcome adds to the coefficients of mean_model(): a row for each patient.
 outcome_leverage <- function(fit, j) {
   stage <- fit$stages[[j]]
-  design <- at_stage(as_matrix(reported_design(fit$input$stages[[j]])), stage)
+  design <- at_stage(as_matrix(rule_columns(fit, j)), stage)
   cases <- at_stage(cohort_weights(fit, j), stage)
   weights <- cases * at_stage(staying_weights(fit, j) * inverse_chances(fit, j), stage)
   leverage <- weights * design %*% chol2inv(qr.R(qr(design * sqrt(cases), tol = 0)))
@@ -30,10 +30,10 @@ outcome_leverage <- function(fit, j) {
 }
 
 # For the mean that each row of `contrast` gives: the effective `size` of the patients behind it, and
-# whether `none` of them has an outcome other than 0, or `all` have 1. `means` is the fit of with_means().
+# whether `none` of them has an outcome other than 0, or `all` have 1. `means` is the fit of mean_model().
 mean_support <- function(fit, means, j, profiles, n, contrast) {
   leverage <- outcome_leverage(fit, j)
-  outcome <- at_stage(fit$input$outcome, fit$stages[[j]])
+  outcome <- at_stage(outcome_values(fit), fit$stages[[j]])
   means$stages[[j]]$coefficients <- colSums(leverage)
   moments <- function(block, by) cbind(rowSums(block$estimate * by), block$variance(by))
   among <- function(rows) {

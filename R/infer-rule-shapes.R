@@ -3,7 +3,7 @@
 #' @export
 rule_form.pats_rule <- function(fit, j, at) {
   columns <- design_columns(fit$stages[[j]]$rule$recipe, at$frame, at$n, at$where)
-  columns_form(columns, part_designs(fit$input$stages[[j]]))
+  columns_form(columns, blip_designs(fit, j))
 }
 
 #' @export
@@ -11,7 +11,7 @@ rule_form.pats_marginal <- function(fit, j, at) {
   stage <- fit$stages[[j]]
   others <- setdiff(intersect(term_symbols(stage$blip_recipe$terms), names(at$training)), stage$rule$held)
   columns <- anchored_columns(stage$blip_recipe, at$training, at$profiles, others, stage$rule$anchors, at$n, at$where)
-  columns_form(columns, part_designs(fit$input$stages[[j]], "blip"))
+  columns_form(columns, blip_designs(fit, j, "blip"))
 }
 
 #' @export
@@ -19,7 +19,7 @@ rule_form.pats_groups <- function(fit, j, at) {
   stage <- fit$stages[[j]]
   rule <- stage$rule
   coordinates <- group_coordinates(rule$recipe, at$frame, at$profiles)
-  parts <- length(fit$input$stages[[j]]$labels)
+  parts <- length(part_labels(fit, j))
   # A part's parameters are each group's sum, then each group's weight.
   ratios <- function(x, pool) {
     half <- function(k) pool(as.matrix(x)[(k - 1) * NROW(x) / (2 * parts) + seq_len(rule$count), , drop = FALSE])
@@ -42,7 +42,7 @@ rule_form.pats_groups <- function(fit, j, at) {
 rule_form.pats_leaves <- function(fit, j, at) {
   rule <- fit$stages[[j]]$rule
   indicators <- outer(leaf_of(rule, at$frame, at$n), seq_along(rule$leaves$node), `==`) + 0
-  linear_form(rep(list(indicators), length(fit$input$stages[[j]]$labels)))
+  linear_form(rep(list(indicators), length(part_labels(fit, j))))
 }
 
 # The form of parts that have these `designs`, each of them some of the `columns`.

@@ -202,7 +202,7 @@ check_same_treatments <- function(old, new, j) {
 
 # The treatments that a fit's partial rule, if any, and its fully adaptive one give the patients of a `cohort`.
 learnt_policies <- function(fit, cohort) {
-  lapply(engine_of(fit)$as_fits(fit), function(learnt) {
+  lapply(rules_as_fits(fit), function(learnt) {
     lapply(seq_along(cohort$stages), function(j) {
       patients <- as_frame(stage_data(cohort, j), length(stage_received(cohort, j)))
       follow_rule(predict(learnt, patients, j), cohort, j, locate(at(j, "newdata"), "the fitted rule"))

@@ -40,12 +40,12 @@ score_means <- function(fit, scores) {
 score_influence <- function(fit, scores, adjust) {
   weights <- case_weights(fit) / sum(case_weights(fit))
   influence <- weights * sweep(scores, 2, score_means(fit, scores))
-  if (!is.null(fit$input$cluster)) {
-    influence <- rowsum(influence, fit$input$cluster)
+  if (!is.null(cluster_index(fit))) {
+    influence <- rowsum(influence, cluster_index(fit))
   }
   if (is.finite(score_df(fit, adjust))) {
     # How far the mean moves without each cluster, scaled so that equal clusters are left as they are.
-    influence <- influence * (1 - 1 / nrow(influence)) / (1 - c(rowsum(weights, fit$input$cluster)))
+    influence <- influence * (1 - 1 / nrow(influence)) / (1 - c(rowsum(weights, cluster_index(fit))))
   }
   influence
 }

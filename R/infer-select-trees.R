@@ -9,7 +9,7 @@ beside_line <- function(tree, modifiers) {
 
 # The same for a fit's own trees; NULL if it has none.
 own_trees <- function(fit, modifiers) {
-  stages <- fit$stages[has_tree(fit$input$stages)]
+  stages <- fit$stages[has_tree(fit)]
   if (length(stages) > 0) {
     labels <- unique(unlist(lapply(stages, function(stage) attr(stage$terms$tailor, "term.labels"))))
     formula <- stats::formula(terms_from_labels(labels, 1, environment(stages[[1]]$terms$tailor)))
@@ -46,12 +46,10 @@ tree_tailoring <- function(tree, fit, j, reduction) {
   stage <- fit$stages[[j]]
   check_tree_works(stage, list(reduction = reduction), j)
   context <- list(
-    data = stage_data(fit, j), rows = at_stage(fit$rows, stage), weights = at_stage(fit$input$weights, stage), j = j
+    data = stage_data(fit, j), rows = at_stage(fit$rows, stage), weights = at_stage(given_weights(fit), stage), j = j
   )
   design <- stage_design(fit, j, right_terms(tree, at(j, "candidates")), "candidates")
-  input <- with_tailor(fit$input$stages[[j]], list(), reduction)
-  input$tree <- tree_input(design, attr(tree, "tree"), stage, context)
-  input
+  list(tree = tree_input(design, attr(tree, "tree"), stage, context))
 }
 
 # A tree counts as a little larger than the line in its variables, and more so the deeper it is.

@@ -57,21 +57,19 @@ pats_select <- function(fit, candidates = NULL, folds = NULL, ..., search = c("a
   widen <- check_flag(widen, "widen")
   adjust <- check_flag(adjust, "adjust")
   space <- search_space(fit, candidates, search, max_size)
-  fold <- engine_of(fit)$folds(fit, folds, seed, stratify)
+  fold <- value_folds(fit, folds, seed, stratify)
   forward <- is.null(space$sets)
   total <- if (forward) 1 + sum(length(space$pool) + 1 - seq_len(space$largest)) else length(space$sets)
   check_memory(4 * 8 * total * row_count(fit), "Comparing the sets", "Lower `max_size`, or name fewer `candidates`.")
   report <- progress_reporter(check_flag(progress, "progress"), "Tailoring sets", total)
   tried <- list()
-  tailor <- set_tailoring(fit)
+  reduction <- if (fit$options$reduction == "aipw") "aipw" else "ce"
+  tailor <- set_tailoring(fit, reduction)
   # Sets that go to the core together share its fits of the folds.
   together <- max(1, min(64, 2e7 %/% (row_count(fit) * length(fit$stages))))
   try_sets <- function(sets) {
     unlist(lapply(split(sets, (seq_along(sets) - 1) %/% together), function(sets) {
-      alternatives <- lapply(sets, tailor)
-      input <- replace(fit$input, "stages", alternatives[1])
-      input$alternatives <- lapply(alternatives, lapply, `[<-`, c("treatment", "treatment_free"), NULL)
-      scored <- engine_of(fit)$value(replace(fit, "input", list(input)), fold, as.list(seq_along(sets)))
+      scored <- policy_scores(with_candidates(fit, lapply(sets, tailor), reduction), fold, as.list(seq_along(sets)))
       tried[[length(tried) + 1]] <<- list(sets = sets, scores = scored$scores, gap = widen * instability(fit, scored))
       report(sum(lengths(lapply(tried, `[[`, "sets"))))
       goal_sign(fit) * colSums(case_weights(fit) * scored$scores)
@@ -155,12 +153,11 @@ terms_within <- function(stage, set, columns) {
   terms_from_labels(labels[within], 1, environment(stage$terms$blip))
 }
 
-# A function of a set of variables that gives each stage's input, tailored on them.
-set_tailoring <- function(fit) {
-  reduction <- if (fit$options$reduction == "aipw") "aipw" else "ce"
+# A function of a set of variables that gives their candidate, for with_candidates().
+set_tailoring <- function(fit, reduction) {
   stages <- lapply(seq_along(fit$stages), function(j) {
     stage <- fit$stages[[j]]
-    input <- fit$input$stages[[j]]
+    blip <- model_columns(fit, j, "blip")
     needs <- term_needs(stage, names(fit$columns))
     term <- blip_column_terms(fit, j)
     function(set) {
@@ -169,13 +166,13 @@ set_tailoring <- function(fit) {
         return(tree_tailoring(tree, fit, j, reduction))
       }
       set <- if (is.null(attr(set, "formula"))) set
-      columns <- if (length(term) == length(input$blip)) {
-        input$blip[term %in% c(0, which(vapply(needs, function(own) all(own %in% set), logical(1))))]
+      columns <- if (length(term) == length(blip)) {
+        blip[term %in% c(0, which(vapply(needs, function(own) all(own %in% set), logical(1))))]
       } else {
         design <- stage_design(fit, j, terms_within(stage, set, names(fit$columns)), "tailor")
         pad_columns(design$columns, stage$eligible)
       }
-      with_tailor(replace(input, c("tree", "prescribed"), list(NULL)), columns, reduction)
+      list(columns = columns)
     }
   })
   function(set) lapply(stages, function(stage) stage(set))

@@ -104,7 +104,7 @@ pats_sensitivity <- function(fit, newdata = NULL, stage = 1, benchmark = NULL, .
     about = list(
       variables = names(profiles), benchmarks = names(benchmark), treatment = stage$name, level = level,
       strength = strength, stage = j, stages = length(fit$stages), arms = length(stage$levels),
-      effect = fit$effect_label, known = !is.null(fit$input$stages[[j]]$known_propensity)
+      effect = fit$effect_label, known = !is.null(known_chances(fit, j))
     )
   )
 }
@@ -181,7 +181,7 @@ arm_indicators <- function(fit, j) {
 # part in the effect at a profile is then the product of their rows.
 profile_lever <- function(fit, j, pairs, weights) {
   stage <- fit$stages[[j]]
-  design <- at_stage(as_matrix(reported_design(fit$input$stages[[j]])), stage)
+  design <- at_stage(as_matrix(rule_columns(fit, j)), stage)
   root <- backsolve(qr.R(qr(design * sqrt(weights), tol = 0)), diag(ncol(design)))
   first <- list(replicates = rbind(root, matrix(0, length(stage$coefficients) - ncol(design), ncol(design))))
   profiles <- evaluate_rule(fit, j, pairs$columns, pairs$size, ncol(root), function(block, by) block$draws[[1]], first)

@@ -15,7 +15,7 @@ value_strategies <- function(fit) {
   given <- vapply(constants, function(codes) {
     paste(mapply(show_treatment, list(fit), stages, codes), collapse = ", then ")
   }, character(1))
-  rules <- engine_of(fit)$rules(fit)
+  rules <- estimated_policies(fit)
   names <- if (binary) c("treat everyone", "treat no one") else paste(given, "for all")
   list(
     name = c(names(rules), names, "observed care"),
@@ -29,7 +29,7 @@ value_strategies <- function(fit) {
 all_strategies <- function(fit, learnt, rules, data) {
   strategies <- value_strategies(fit)
   if (!is.null(learnt)) {
-    strategies$policy[seq_along(engine_of(fit)$rules(fit))] <- learnt_policies(learnt, fit)
+    strategies$policy[seq_along(estimated_policies(fit))] <- learnt_policies(learnt, fit)
   }
   add <- function(policies, fixed) {
     Map(c, strategies, list(names(policies), unname(policies), rep(NA, length(policies)), rep(fixed, length(policies))))
@@ -74,7 +74,7 @@ embedded_regimes <- function(fit) {
 
 extend_regime <- function(regime, fit, j) {
   decides <- (fit$stages[[j]]$eligible %||% rep(TRUE, row_count(fit)))[regime$followers]
-  received <- fit$input$stages[[j]]$received[regime$followers]
+  received <- received_codes(fit, j)[regime$followers]
   lapply(if (any(decides)) sort(unique(received[decides])) else NA, function(code) {
     list(codes = c(regime$codes, code), followers = regime$followers[!decides | received %in% code])
   })
@@ -110,11 +110,11 @@ eligibility_words <- function(fit) {
 
 # A trial's regimes are usually compared with no model, and a blip without the earlier treatment is one.
 report_pooled_effects <- function(fit) {
-  for (j in seq_along(fit$stages)[engine_of(fit)$refits && fit$options$reduction != "aipw"]) {
+  for (j in seq_along(fit$stages)[can_refit(fit) && fit$options$reduction != "aipw"]) {
     stage <- fit$stages[[j]]
     varied <- Filter(function(k) {
       both <- at_stage(fit$stages[[k]]$eligible %||% rep(TRUE, row_count(fit)), stage)
-      length(unique(at_stage(fit$input$stages[[k]]$received, stage)[both])) > 1
+      length(unique(at_stage(received_codes(fit, k), stage)[both])) > 1
     }, seq_len(j - 1))
     used <- term_symbols(stage$terms$blip)
     absent <- Filter(function(earlier) !any(all.vars(str2lang(earlier$label)) %in% used), fit$stages[varied])
@@ -133,7 +133,7 @@ report_pooled_effects <- function(fit) {
 
 # For each learnt rule that on all the data is another row's strategy, yet has other scores: that row's name.
 fixed_twins <- function(fit, strategies, scores) {
-  own <- seq_along(engine_of(fit)$rules(fit))
+  own <- seq_along(estimated_policies(fit))
   given <- which(vapply(strategies$policy, is.list, logical(1)))
   alike <- function(a, b, stage) all(at_stage(a == b, stage))
   # The last stage's choices need no refit, and mostly show that there is no twin.

@@ -68,7 +68,7 @@ target_variance <- function(fit) {
   averaging <- stage$target$averaging
   reduction <- averaging$reduction
   n <- stage$target$size
-  full <- part_designs(fit$input$stages[[1]], "blip")
+  full <- blip_designs(fit, 1, "blip")
   parts <- Map(function(full, partial, coefficients) {
     own <- match(names(full), colnames(averaging$blip))
     tailor <- averaging$tailor[, names(partial), drop = FALSE]
@@ -91,7 +91,7 @@ target_variance <- function(fit) {
       part$influence <- part$influence + part$rule %*% crossprod(held, lever)
     }
     part
-  }, full, part_designs(fit$input$stages[[1]]), split(unname(stage$full_coefficients), part_of(full)))
+  }, full, blip_designs(fit, 1), split(unname(stage$full_coefficients), part_of(full)))
   bound <- function(name) do.call(cbind, lapply(parts, `[[`, name))
   gathered <- function(name) unlist(lapply(parts, `[[`, name), use.names = FALSE)
   variance <- list(coefficients = unname(crossprod(bound("influence"))), df = gathered("df"), alone = gathered("alone"))
@@ -140,22 +140,17 @@ report_fixed_target <- function(target, term) {
 bootstrap_with_target <- function(fit, run, execution) {
   stage <- fit$stages[[1]]
   size <- length(fit$coefficients)
-  unit <- diag(length(stage$full_coefficients))
-  input <- fit$input
-  reduction <- input$stages[[1]]$reduction
-  input$stages[[1]]$reduction[c("map", "offset", "sets")] <- list(
-    lapply(seq_len(ncol(unit)), function(k) c(reduction$map[[k]][seq_len(size)], unit[, k])), 0 * unit[, 1], list()
-  )
-  full <- run_bootstrap(input, replace(run, "rules", TRUE), execution, "Bootstrap")[, -seq_len(size), drop = FALSE]
+  full <- run_bootstrap(with_full_blip_as_rule(fit), replace(run, "rules", TRUE), execution, "Bootstrap")
+  full <- full[, -seq_len(size), drop = FALSE]
   averaging <- stage$target$averaging
   averaging$kernel <- if (stage$rule$type == "kernel") target_kernel(stage$rule)
   report <- progress_reporter(execution$progress, "Target", nrow(full))
-  rows <- matrix(NA_real_, nrow(full), size + length(reduction$offset))
+  rows <- matrix(NA_real_, nrow(full), size + stage$rule$length)
   n <- stage$target$size
   private_stream(run$seed)(for (i in seq_len(nrow(full))) {
     counts <- as.double(tabulate(sample.int(n, n, replace = TRUE), n))
     own <- tryCatch(
-      target_map(input$stages[[1]], averaging, stage$rule, counts),
+      target_map(blip_designs(fit, 1, "blip"), blip_designs(fit, 1), averaging, stage$rule, counts),
       pats_error_inestimable = function(e) NULL
     )
     if (!is.null(own) && !anyNA(full[i, ])) {

@@ -4,7 +4,8 @@
 # and last as learnt from everyone. Each passes back its score at the treatment that it gives, and a
 # patient's value comes from the version that was learnt without them.
 
-learnt_value <- function(fit, fold, policies, treatments = FALSE) {
+#' @export
+policy_scores.pats_crossfit <- function(fit, fold, policies, treatments = FALSE) {
   force(fold)
   scores_of <- score_store(fit)
   answers <- lapply(policies, value_policy, fit = fit, fold = fold, scores_of = scores_of)
@@ -18,8 +19,8 @@ learnt_value <- function(fit, fold, policies, treatments = FALSE) {
 value_policy <- function(policy, fit, fold, scores_of) {
   if (identical(policy, "observed")) {
     stages <- seq_along(fit$stages)
-    augment <- function(j, later) augmented_outcome(fit$input, j, later)
-    outcome <- Reduce(augment, stages, fit$input$outcome, right = TRUE)
+    augment <- function(j, later) augmented_outcome(fit, j, later)
+    outcome <- Reduce(augment, stages, outcome_values(fit), right = TRUE)
     return(list(scores = outcome, unstable_value = NA_real_, fragility = 0))
   }
   n <- row_count(fit)
@@ -27,8 +28,8 @@ value_policy <- function(policy, fit, fold, scores_of) {
     versions <- if (is_folded(policy)) policy$folds else list(policy)
     function(j, scores) list(codes = as_matrix(lapply(versions, function(own) rep_len(own[[j]], n))), fragility = 0)
   } else {
-    inputs <- if (is.numeric(policy)) fit$input$alternatives[[policy]] else fit$input$stages
-    function(j, scores) learn_versions(fit, j, inputs[[j]], scores, fold)
+    ruled <- if (is.numeric(policy)) with_candidate(fit, policy) else fit
+    function(j, scores) learn_versions(ruled, j, scores, fold)
   }
   followed <- follow_back(fit, choose, scores_of)
   rules <- followed$rules
@@ -50,11 +51,11 @@ value_policy <- function(policy, fit, fold, scores_of) {
 # `choose(j, scores)` gives a stage's rule, whose `codes` have a column for each version. `scores(k)` are those of
 # version k. Returns the `rules`, and each version's `outcomes`, which if `charged` are net of the thresholds.
 follow_back <- function(fit, choose, scores_of, charged = FALSE) {
-  outcomes <- list(fit$input$outcome)
+  outcomes <- list(outcome_values(fit))
   rules <- list()
   for (j in rev(seq_along(fit$stages))) {
     stage <- fit$stages[[j]]
-    outcomes <- lapply(outcomes, augmented_outcome, input = fit$input, j = j)
+    outcomes <- lapply(outcomes, augmented_outcome, fit = fit, j = j)
     scores <- version_scores(fit, j, outcomes, scores_of)
     rules[[j]] <- choose(j, scores)
     costs <- c(0, rep_len(charged * blip_bounds(fit, j), length(stage$levels) - 1))
@@ -94,13 +95,13 @@ score_store <- function(fit) {
 
 # A stage's rule as learnt without each fold, and from everyone. Its `fragility` is what the last would lose, by
 # its own blips, if they moved towards a fold's by as much as their sampling error.
-learn_versions <- function(fit, j, input, scores, fold) {
+learn_versions <- function(fit, j, scores, fold) {
   stage <- fit$stages[[j]]
   folds <- max(fold)
   weights <- cohort_weights(fit, j) * (stage$eligible %||% TRUE)
   learn <- function(k) {
     differences <- pad(score_differences(scores(k)), stage$eligible)
-    at_stage(as.matrix(learn_blips(fit, j, input, differences, weights * (fold != k))), stage)
+    at_stage(as.matrix(learn_blips(fit, j, differences, weights * (fold != k))), stage)
   }
   everyone <- learn(folds + 1)
   blips <- tryCatch(lapply(seq_len(folds), learn), pats_error_inestimable = stop_fold_fails)

@@ -125,7 +125,7 @@ pats_value <- function(fit, folds = NULL, level = 0.95, ..., seed = NULL, strati
   table$treatment <- if (names_treatments(fit)) rep_len(strategies$treatment, nrow(table))
   spread <- list(
     covariance = lapply(values$covariance, `dimnames<-`, rep(list(strategies$name), 2)), times = curves$times,
-    df = min(fit$variance$df, score_df(fit, adjust)), clustered = !is.null(fit$input$cluster), units = unit_count(fit),
+    df = min(fit$variance$df, score_df(fit, adjust)), clustered = !is.null(cluster_index(fit)), units = unit_count(fit),
     patients = nobs(fit), fixed = strategies$name[strategies$fixed], reference = strategies$name[first]
   )
   unstable <- strategies$name[scored$gap$paired > mean_scores(fit, scored$scores, level, 0, adjust)$std.error / 2]
@@ -147,7 +147,7 @@ read_reference <- function(reference, names) {
 
 # The first split is the seed's own, and the others have seeds drawn from it.
 draw_splits <- function(fit, folds, seed, stratify, repeats) {
-  draw <- function(seed) engine_of(fit)$folds(fit, folds, seed, stratify)
+  draw <- function(seed) value_folds(fit, folds, seed, stratify)
   first <- draw(seed)
   if (repeats == 1) {
     return(list(first))
@@ -167,7 +167,7 @@ draw_splits <- function(fit, folds, seed, stratify, repeats) {
 score_splits <- function(fit, splits, policies, treatments) {
   kept <- list()
   averaged <- average_scores(fit, splits, function(fold) {
-    scored <- engine_of(fit)$value(fit, fold, policies, treatments = treatments)
+    scored <- policy_scores(fit, fold, policies, treatments = treatments)
     kept[[length(kept) + 1]] <<- list(fold = fold, treatments = scored$folded, gap = instability(fit, scored))
     scored$scores
   })
@@ -220,27 +220,19 @@ draw_folds <- function(fit, folds, seed, stratify = NULL) {
   stream <- private_stream(read_seed(seed))
   if (stratify) {
     histories <- lapply(seq_along(fit$stages), function(j) {
-      arm <- treatment_arm(fit$stages[[j]], fit$input$stages[[j]]$received)
-      if (is.null(fit$input$cluster)) arm else round(2 * tapply(arm, fit$input$cluster, mean))
+      arm <- treatment_arm(fit$stages[[j]], received_codes(fit, j))
+      if (is.null(cluster_index(fit))) arm else round(2 * tapply(arm, cluster_index(fit), mean))
     })
     fold <- integer(units)
     fold[order(group_numbers(histories, units), stream(sample.int(units)))] <- rep_len(seq_len(folds), units)
   } else {
     fold <- stream(sample(rep_len(seq_len(folds), units)))
   }
-  as.double(if (is.null(fit$input$cluster)) fold else fold[fit$input$cluster + 1])
+  as.double(if (is.null(cluster_index(fit))) fold else fold[cluster_index(fit) + 1])
 }
 
 is_folded <- function(policy) {
   is.list(policy) && identical(names(policy), "folds")
-}
-
-cross_fit <- function(input, fold, policies, treatments = FALSE) {
-  force(fold)
-  # A learnt rule treats alike the patients whom the core merges.
-  given <- Filter(function(policy) is.list(policy) && !is_folded(policy), policies)
-  input$distinct <- Filter(function(x) length(x) > 1, unlist(given, recursive = FALSE))
-  tryCatch(core_value_scores(input, fold, policies, treatments), pats_error_inestimable = stop_fold_fails)
 }
 
 stop_fold_fails <- function(error) {

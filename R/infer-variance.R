@@ -29,17 +29,17 @@ choose_variance <- function(fit, asked) {
 # Judged from the design and the weights alone. A choice that looked at the
 # residuals would favour whichever interval happened to be narrow.
 sandwich_is_sound <- function(fit) {
-  clusters <- fit$input$cluster
+  clusters <- cluster_index(fit)
   enough <- if (is.null(clusters)) {
-    sum(fit$input$counted %||% row_count(fit)) >= 1000
+    sum(held_out(fit) %||% row_count(fit)) >= 1000
   } else {
-    sizes <- if (is.null(fit$input$weights)) tabulate(clusters + 1) else rowsum(fit$input$weights, clusters)
+    sizes <- if (is.null(given_weights(fit))) tabulate(clusters + 1) else rowsum(given_weights(fit), clusters)
     row_count(fit) >= 500 && effective_size(sizes) >= 100
   }
   enough && all(vapply(seq_along(fit$stages), function(j) {
     stage <- fit$stages[[j]]
-    plain <- is.null(fit$input$weights) && is.null(fit$censoring$weight) && is.null(fit$input$counted)
-    weights <- if (plain) 1 else at_stage(case_weights(fit) * staying_weights(fit, j) * fit$input$counted %||% 1, stage)
+    plain <- is.null(given_weights(fit)) && is.null(fit$censoring$weight) && is.null(held_out(fit))
+    weights <- if (plain) 1 else at_stage(case_weights(fit) * staying_weights(fit, j) * held_out(fit) %||% 1, stage)
     patients <- if (plain) length(at_stage(fit$rows, stage)) else sum(weights > 0)
     patients >= 20 * outcome_size(stage) && all(stage$thin$count >= 10) && suits_sandwich(fit, j, weights)
   }, logical(1)))
@@ -66,7 +66,7 @@ jackknife_replicates <- function(fit, rules = FALSE) {
   # Starting a second thread costs more than a small jackknife does.
   threads <- if (jackknife_work(fit) < 1e8) 1 else read_execution(NULL, "threads", FALSE)$threads
   run <- core_run(0, units, units, stream = "jackknife", rules = rules)
-  rows <- core_bootstrap(fit$input, replace(run, "threads", threads))
+  rows <- core_bootstrap(fit, replace(run, "threads", threads))
   if (anyNA(rows)) {
     stop_pats(
       "jackknife", "The jackknife failed: a model does not converge when a patient or cluster is left out.",
@@ -88,7 +88,7 @@ jackknife_covariance <- function(replicates, factor) {
 # margin while it is small, and is taken out once it is not.
 crowding_factor <- function(fit) {
   patients <- min(vapply(fit$stages, counted_patients, numeric(1), fit))
-  left <- if (is.null(fit$input$cluster)) residual_df(fit) / patients else 1
+  left <- if (is.null(cluster_index(fit))) residual_df(fit) / patients else 1
   if (left < 0.8) max(left, 0.5) else 1
 }
 
@@ -102,8 +102,8 @@ jackknife_variance <- function(fit, factor = 1) {
 
 # The clusters less one, or the patients that a stage's outcome model leaves over.
 residual_df <- function(fit) {
-  if (!is.null(fit$input$cluster)) {
-    counted <- if (!is.null(fit$input$counted)) length(unique(fit$input$cluster[fit$input$counted == 1]))
+  if (!is.null(cluster_index(fit))) {
+    counted <- if (!is.null(held_out(fit))) length(unique(cluster_index(fit)[held_out(fit) == 1]))
     return((counted %||% unit_count(fit)) - 1)
   }
   max(1, min(vapply(fit$stages, function(stage) counted_patients(stage, fit) - outcome_size(stage), numeric(1))))
@@ -111,7 +111,7 @@ residual_df <- function(fit) {
 
 # A stage's patients, less any that only a tree's search used.
 counted_patients <- function(stage, fit) {
-  sum(at_stage(fit$input$counted, stage) %||% length(at_stage(fit$rows, stage)))
+  sum(at_stage(held_out(fit), stage) %||% length(at_stage(fit$rows, stage)))
 }
 
 # The variance of that type: the fit's own if it is the one, and otherwise computed.
@@ -141,8 +141,8 @@ stop_no_variance <- function() {
 fixed_coefficients <- function(fit) {
   fixed <- integer()
   positions <- 0L
-  for (input in fit$input$stages) {
-    designs <- part_designs(input)
+  for (j in seq_along(fit$stages)) {
+    designs <- blip_designs(fit, j)
     size <- sqrt(vapply(unlist(designs, FALSE, FALSE), crossprod, numeric(1)))
     positions <- max(positions) + seq_along(size)
     error <- size * sqrt(fit$sandwich[cbind(positions, positions)])
@@ -166,4 +166,19 @@ add_variance <- function(fit, asked) {
   fit <- add_target_variance(fit)
   fit$variance <- choose_variance(fit, asked)
   fit
+}
+
+# Solves a variant of a fit (build-variants.R). Returns its `coefficients` by stage, each one's `stage`, and their
+# `covariance` of that type.
+solve_again <- function(fit, type) {
+  estimate <- core_fit(fit, TRUE)
+  coefficients <- lapply(estimate$stages, `[[`, "coefficients")
+  list(
+    coefficients = coefficients, stage = rep(seq_along(coefficients), lengths(coefficients)),
+    covariance = if (type == "jackknife") {
+      jackknife_covariance(jackknife_replicates(fit), fit$variance$factor %||% 1)
+    } else {
+      estimate$covariance
+    }
+  )
 }

@@ -186,9 +186,6 @@ spell_cuts <- function(spell) {
 }
 
 # A stage's outcome, given what follows it.
-augmented_outcome <- function(input, j, following) {
-  if (length(input$censoring$spells) == 0) {
-    return(following)
-  }
-  core_augmented_outcome(replace(input, "outcome", list(following)), j)$outcome
+augmented_outcome <- function(fit, j, following) {
+  if (length(fitted_intervals(fit)) == 0) following else core_augmented_outcome(with_outcome(fit, following), j)$outcome
 }

@@ -97,13 +97,13 @@ check_strata <- function(strata, rows, where) {
 
 # Each member's chance of staying through a spell; through the last one, that is to the horizon.
 chance_of_finishing <- function(fit, k) {
-  start <- fit$input$censoring$spells[[k]]$start
+  start <- fitted_intervals(fit)[[k]]$start
   chance_of_staying(fit, k, if (!is.null(start)) fit$censoring$horizon - start)
 }
 
 # Each member's chance of staying to the end of a spell or, if it is timed, to `time`.
 chance_of_staying <- function(fit, k, time = NULL) {
-  spell <- fit$input$censoring$spells[[k]]
+  spell <- fitted_intervals(fit)[[k]]
   report <- fit$censoring$reports[[k]]
   member <- spell$member == 1
   predictor <- (linear_predictor(spell$design, report$coefficients) + 0 * member)[member]

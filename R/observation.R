@@ -12,20 +12,6 @@ new_weights <- function(type, formula, truncate, corrected) {
   structure(c(weights, if (!check_flag(corrected, "corrected")) list(uncorrected = TRUE)), class = "pats_censoring")
 }
 
-check_censoring <- function(censoring, solver) {
-  if (!is.null(censoring) && !inherits(censoring, "pats_censoring")) {
-    makers <- "the result of `censoring_augmented()`, `dropout_augmented()` or one of their siblings"
-    stop_argument("censoring", makers, censoring)
-  }
-  if (identical(censoring$type, "aft") && solver == "gest") {
-    stop_pats(
-      "censoring", "`censoring_aft()` works with the dWOLS estimators, not with G-estimation.",
-      "Use a dWOLS estimator, or `censoring_augmented()`."
-    )
-  }
-  as_follow_up(censoring)
-}
-
 # Adds the terms of each stage's model. `dot` holds the columns that `.` means.
 add_censoring_terms <- function(study, censoring, dot) {
   if (is_augmented(censoring) && is.null(censoring$formula)) {
@@ -80,22 +66,6 @@ censoring_input <- function(study, censoring, outcome, built) {
   )
 }
 
-# What a fit keeps of it, from the core's `estimate`.
-fitted_censoring <- function(censoring, input, study, estimate) {
-  stages <- seq_along(study$stages)
-  weights <- estimate$censoring_weight
-  later <- NCOL(weights) > length(stages)
-  fitted <- new_follow_up(
-    censoring, paste0(describe_follow_up(censoring), describe_defaults(input$spells)),
-    lapply(study$stages, `[[`, "censoring"), lapply(study$stages, `[[`, "interim")
-  )
-  fitted[c("reports", "weight", "earlier")] <- list(
-    Map(name_report, estimate$censoring, lapply(input$spells, `[[`, "design")),
-    if (later) weights[, stages] else weights, if (later) weights[, -stages, drop = FALSE]
-  )
-  fitted
-}
-
 # For all the fit's patients, one over their chance of staying through a stage and the later ones; 0 if they did not.
 staying_weights <- function(fit, j) {
   weights <- fit$censoring$weight
@@ -111,5 +81,5 @@ observation_weights <- function(fit, j) {
 cohort_weights <- function(fit, j) {
   line <- j - !is_shared(fit)
   earlier <- if (line > 0 && !is.null(fit$censoring[["earlier"]])) fit$censoring$earlier[, line]
-  case_weights(fit) * (fit$input$counted %||% 1) * (earlier %||% 1)
+  case_weights(fit) * (held_out(fit) %||% 1) * (earlier %||% 1)
 }

@@ -29,7 +29,7 @@ long_study <- function(arguments, stages, censoring, data, na_action, visits) {
   treatment <- study$stages[[1]]$treatment
   study$columns[[treatment$name]] <- study$columns[[treatment$name]] %||% treatment$value
   study <- if (visits$shared) stacked_study(study, censoring) else widened_study(study, censoring)
-  replace(study, "held", list(held_out(study)))
+  replace(study, "held", list(draw_holdout(study)))
 }
 
 check_one_formula <- function(stages, censoring) {

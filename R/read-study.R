@@ -18,7 +18,7 @@ study_data <- function(arguments, stages, censoring, data, na_action, visits = N
   check_follow_up(study, censoring)
   study <- drop_rows(study, na_action)
   check_study(study)
-  study["held"] <- list(held_out(study))
+  study["held"] <- list(draw_holdout(study))
   check_not_long(study, unclass(data))
   study
 }

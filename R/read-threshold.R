@@ -56,9 +56,5 @@ stage_threshold <- function(threshold, stage, j) {
 
 # Each part's threshold on the scale of its blip: the blip beyond which it is worth giving.
 blip_bounds <- function(fit, j) {
-  (fit$input$stages[[j]]$threshold %||% 0) * goal_sign(fit)
-}
-
-has_threshold <- function(fit) {
-  any(lengths(lapply(fit$input$stages, `[[`, "threshold")) > 0)
+  (stage_thresholds(fit, j) %||% 0) * goal_sign(fit)
 }

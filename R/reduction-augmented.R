@@ -25,26 +25,3 @@ check_augmentable <- function(stage, censoring, j, what, remedy = dose_mean_advi
     )
   }
 }
-
-# A stage's input with that reduction. The `extra` parts follow the blip's own:
-# "reference" for the mean outcome under it, or "corrections" for what the residuals add to CE.
-reduced_by <- function(input, reduction, extra = NULL) {
-  input <- with_tailor(input, reported_design(input), reduction)
-  input$reduction$extra <- extra
-  input
-}
-
-# The coefficients of other input on a fit's patients, by stage, with their covariance of that type.
-refit_input <- function(fit, input, type) {
-  estimate <- core_fit(input, TRUE)
-  coefficients <- lapply(estimate$stages, `[[`, "coefficients")
-  fit$input <- input
-  list(
-    coefficients = coefficients, stage = rep(seq_along(coefficients), lengths(coefficients)),
-    covariance = if (type == "jackknife") {
-      jackknife_covariance(jackknife_replicates(fit), fit$variance$factor %||% 1)
-    } else {
-      estimate$covariance
-    }
-  )
-}

@@ -8,7 +8,8 @@ grouped_rule <- function(tailor, stage, context, options) {
   coordinates <- group_coordinates(tailor$recipe, tailor$frame, context$data)
   rule <- new_rule(options$density, tailor$recipe)
   if (rule$type == "kernel") {
-    rule <- c(rule, kernel_grid(coordinates, context$weights %||% rep(1, n), options$bandwidth, where))
+    grid <- kernel_grid(coordinates, context$weights %||% rep(1, n), options$bandwidth, where)
+    rule[names(grid)] <- grid
     coordinates <- snap(coordinates, rule$spacing)
   }
   group <- group_numbers(coordinates, n)
@@ -158,22 +159,4 @@ kernel_weights <- function(rule, coordinates, n, where) {
   }
   # Far from all the data, the nearest groups still count.
   exp(-0.5 * (square - apply(square, 1, min)))
-}
-
-check_bandwidth <- function(bandwidth, stages) {
-  if (is.null(bandwidth)) {
-    return(NULL)
-  }
-  if (!is.numeric(bandwidth) || !rlang::is_named(bandwidth) || !all(is.finite(bandwidth) & bandwidth > 0)) {
-    stop_argument("bandwidth", "positive numbers named by tailoring variable, as in `c(age = 5)`", bandwidth)
-  }
-  known <- unlist(lapply(stages, function(stage) names(stage$rule$bandwidth)))
-  unused <- setdiff(names(bandwidth), known)
-  if (length(stages) > 0 && length(unused) > 0) {
-    stop_pats(
-      "argument", paste0("`bandwidth` names ", show_names(unused), ", which no kernel smooths over."),
-      "Name numeric tailoring variables, and use an integrate estimator with `density = \"kernel\"`."
-    )
-  }
-  bandwidth
 }

@@ -1,19 +1,6 @@
 # CE or integrate over a target population. Either is then a fixed linear map of
 # the full blip's coefficients, which is worked out here, a column at a time.
 
-check_target <- function(target, reduction) {
-  if (!is.null(target) && !(is.data.frame(target) && nrow(target) > 0)) {
-    stop_argument("target", "a data frame with a row for each patient", target)
-  }
-  if (!is.null(target) && !reduction %in% c("ce", "integrate")) {
-    stop_pats(
-      "argument", paste0("`target` does not work with the ", toupper(reduction), " estimators."),
-      "Use a CE or an integrate estimator."
-    )
-  }
-  target
-}
-
 check_untargeted <- function(fit, what) {
   if (!is.null(fit$stages[[1]]$target)) {
     stop_pats(
@@ -50,7 +37,7 @@ add_target <- function(built, context, options) {
   averaging <- c(lapply(designs, function(design) as_matrix(design$columns)), list(reduction = own$input$reduction))
   built$stage[c("rule", "target")] <- list(own$stage$rule, list(columns = data, size = n, averaging = averaging))
   built$stage$target$sample <- if (inherits(options$target, "pats_target_sample")) TRUE
-  built$input$reduction <- target_map(built$input, averaging, own$stage$rule)
+  built$input$reduction <- target_map(part_designs(built$input, "blip"), part_designs(built$input), averaging, own$stage$rule)
   built
 }
 
@@ -73,8 +60,9 @@ report_target_range <- function(target, study, where) {
   }
 }
 
+# `full` and `partial` are the designs of the blip's parts.
 # `averaging` has the target's `blip` and `tailor` matrices, and the `reduction`'s input. A resample has `counts`.
-target_map <- function(input, averaging, rule, counts = rep(1, nrow(averaging$blip))) {
+target_map <- function(full, partial, averaging, rule, counts = rep(1, nrow(averaging$blip))) {
   blip <- averaging$blip
   averaged <- average_columns(averaging, rule, counts)
   parts <- Map(function(full, partial) {
@@ -91,7 +79,7 @@ target_map <- function(input, averaging, rule, counts = rep(1, nrow(averaging$bl
       coefficients = qr.coef(decomposition, averaged$values[, own, drop = FALSE] * sqrt(counts)),
       rule = averaged$rule[if (rule$type == "marginal") own else seq_len(nrow(averaged$rule)), own, drop = FALSE]
     )
-  }, part_designs(input, "blip"), part_designs(input))
+  }, full, partial)
   rules <- block_diagonal(lapply(parts, `[[`, "rule"))
   map <- rbind(block_diagonal(lapply(parts, `[[`, "coefficients")), rules)
   firsts <- length(averaged$offset) * (seq_along(parts) - 1)
@@ -142,24 +130,4 @@ block_diagonal <- function(blocks) {
     whole[owner(nrow) == k, owner(ncol) == k] <- blocks[[k]]
   }
   whole
-}
-
-# The core gives the study's patients only the linear summary of an averaged rule.
-with_target_blips <- function(fit) {
-  stage <- fit$stages[[1]]
-  if (is.null(stage$target) || stage$rule$type == "linear") {
-    return(fit)
-  }
-  blips <- tryCatch(
-    blips_at(fit, 1, read_profiles(fit, 1, NULL), length(stage_received(fit, 1))),
-    pats_error_unseen_level = function(e) {
-      names <- show_names(rule_variables(fit, 1))
-      stop_pats(
-        "unseen_level", locate(at(NULL, "target"), "it lacks some of the study's values of ", names, "."),
-        "A CE estimator, or `density = \"marginal\"`, does not need them all."
-      )
-    }
-  )
-  fit$stages[[1]]$blip <- pad(if (ncol(blips) == 1) drop(blips) else blips, stage$eligible)
-  fit
 }

@@ -28,12 +28,6 @@ add_tailoring <- function(built, context, options) {
   (if (is.null(options$target)) reduction_of(options$reduction) else add_target)(built, context, options)
 }
 
-with_tailor <- function(input, columns, reduction) {
-  input[c("tailor", "reduction")] <- list(columns, list(type = reduction))
-  input$curvature <- curvature_input(input, names(input$curvature$blip))
-  input
-}
-
 add_average <- function(built, context, options) {
   setup <- if (options$density == "marginal") marginal_rule else grouped_rule
   averaging <- setup(built$reported, built$stage, context, options)

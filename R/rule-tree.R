@@ -85,24 +85,25 @@ leaf_of <- function(rule, frame, n) {
 
 # For each patient and stage, the share of resamples whose own tree gives them the fit's treatment.
 tree_stability <- function(fit, count, seed, execution) {
-  trees <- which(has_tree(fit$input$stages))
+  trees <- which(has_tree(fit))
   if (length(trees) == 0) {
     return(NULL)
   }
-  input <- searching(fit$input, searched = TRUE)
-  rows <- run_bootstrap(input, core_run(seed, unit_count(fit), count, rules = TRUE), execution, "Searches")
+  run <- core_run(seed, unit_count(fit), count, rules = TRUE)
+  rows <- run_bootstrap(with_open_trees(fit, searched = TRUE), run, execution, "Searches")
   rows <- rows[!is.nan(rows[, 1]), , drop = FALSE]
-  lengths <- vapply(input$stages[trees], function(stage) tree_length(stage$search), numeric(1))
+  lengths <- vapply(trees, function(j) tree_length(tree_search(fit, j)), numeric(1))
   ends <- ncol(rows) - sum(lengths) + cumsum(lengths)
   stability <- matrix(NA_real_, row_count(fit), length(fit$stages))
   for (k in seq_along(trees)) {
-    own <- input$stages[[trees[k]]]
+    stage <- fit$stages[[trees[k]]]
+    fitted <- pad(rule_codes(fit, trees[k]), stage$eligible, NA)
     agreeing <- 0
     for (i in seq_len(nrow(rows))) {
       found <- matrix(rows[i, ends[k] - lengths[k] + seq_len(lengths[k])], 3)
-      agreeing <- agreeing + (found[3, binned_nodes(found, own$search)] == fit$input$stages[[trees[k]]]$prescribed)
+      agreeing <- agreeing + (found[3, binned_nodes(found, tree_search(fit, trees[k]))] == fitted)
     }
-    stability[, trees[k]] <- replace(agreeing / nrow(rows), own$eligible == 0, NA)
+    stability[, trees[k]] <- agreeing / nrow(rows)
   }
   stability
 }

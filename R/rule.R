@@ -5,13 +5,13 @@ rule_codes <- function(fit, j, profiles = NULL, n = NULL, blips = NULL) {
   recommend(fit, j, blips, profiles, n)
 }
 
-# The blips, for all the fit's patients, of the rule that the stage's `input` describes. It is learnt
+# The blips, for all the fit's patients, of the rule of a stage. It is learnt
 # from `scores`, a column for each treatment but the reference, by patients of these `weights`.
-learn_blips <- function(fit, j, input, scores, weights) {
-  if (has_tree(list(input))) {
-    return(learn_tree_blips(fit, j, input$tree, scores, weights))
+learn_blips <- function(fit, j, scores, weights) {
+  if (has_tree(fit)[j]) {
+    return(learn_tree_blips(fit, j, scores, weights))
   }
-  design <- as_matrix(input$tailor)
+  design <- as_matrix(rule_columns(fit, j))
   unname(design %*% qr.coef(tailor_qr(fit, j, design, weights), scores * sqrt(weights)))
 }
 
@@ -20,7 +20,7 @@ tailor_qr <- function(fit, j, design, weights) {
   decomposition <- qr(design * sqrt(weights))
   if (decomposition$rank < ncol(design)) {
     columns <- decomposition$pivot[-seq_len(decomposition$rank)]
-    stop_inestimable(list(kind = "collinear", stage = j, model = "tailor", columns = columns), fit$input)
+    stop_inestimable(list(kind = "collinear", stage = j, model = "tailor", columns = columns), fit)
   }
   decomposition
 }

@@ -60,3 +60,9 @@ progress_reporter <- function(show, label, total, env = parent.frame()) {
   id <- cli::cli_progress_bar(label, total = total, .envir = env, .auto_close = TRUE, auto_terminate = FALSE)
   function(done) cli::cli_progress_update(set = done, id = id, .envir = env)
 }
+
+# A function that gives a new seed each time that it is called, all of them determined by `seed`.
+seed_source <- function(seed) {
+  stream <- private_stream(seed)
+  function() stream(sample.int(.Machine$integer.max, 1))
+}

@@ -76,19 +76,16 @@ by_fitted_row <- function(fit, stage, values) {
   }
 }
 
-fitted_outcome <- function(fit, j) {
-  engine_of(fit)$fitted(fit, j)
-}
-
 stage_residuals <- function(fit, j) {
   residuals <- at_stage(fit$stages[[j]]$pseudo_outcome, fit$stages[[j]]) - fitted_outcome(fit, j)
-  unknown <- if (!is_augmented(fit$censoring)) at_stage(fit$input$censoring$event, fit$stages[[j]]) == 0
+  unknown <- if (!is_augmented(fit$censoring)) at_stage(outcome_observed(fit), fit$stages[[j]]) == 0
   replace(residuals, unknown, NA)
 }
 
 #' @rdname coef.pats
 #' @export
 nobs.pats <- function(object, ...) {
+  object <- check_fit(object)
   if (is_shared(object)) sum(object$visits$first) else row_count(object)
 }
 
@@ -104,8 +101,8 @@ df.residual.pats <- function(object, ...) {
 weights.pats <- function(object, ...) {
   check_no_dots(...)
   object <- check_fit(object)
-  if (!is.null(object$input$weights)) {
-    weights <- by_long_row(object$input$weights, object)
+  if (!is.null(given_weights(object))) {
+    weights <- by_long_row(given_weights(object), object)
     replace(stats::naresid(object$padding, weights), attr(object$padding, "weightless"), 0)
   }
 }
@@ -120,7 +117,7 @@ formula.pats <- function(x, stage = 1, model = "outcome", ...) {
   side <- function(name) stats::formula(stage$terms[[name]])[[2]]
   treatment <- str2lang(stage$label)
   sides <- switch(model,
-    outcome = list(as.symbol(x$outcome_label), engine_of(x)$formula(stage, side)),
+    outcome = list(as.symbol(x$outcome_label), outcome_formula(x, stage, side)),
     treatment = list(stage$left %||% treatment, side(model)),
     list(side(model))
   )
@@ -133,6 +130,6 @@ model.frame.pats <- function(formula, ...) {
   check_no_dots(...)
   fit <- check_fit(formula)
   frame <- fitted_data(fit)
-  frame[["(weights)"]] <- by_long_row(fit$input$weights, fit)
+  frame[["(weights)"]] <- by_long_row(given_weights(fit), fit)
   structure(frame, row.names = make.unique(as.character(long_rows(fit))), na.action = fit$na.action)
 }

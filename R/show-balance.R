@@ -75,7 +75,7 @@ balance_columns <- function(fit, j, covariates) {
   columns <- if (is.null(covariates)) {
     c(
       stage_design(fit, j, stage$terms$treatment, "treatment")$columns,
-      lapply(fit$input$stages[[j]]$treatment_free, at_stage, stage)
+      lapply(model_columns(fit, j, "treatment_free"), at_stage, stage)
     )
   } else {
     stage_design(fit, j, right_terms(covariates, at(j, "covariates")), "covariates")$columns

@@ -36,7 +36,7 @@ try_certainty <- function(...) {
 # Each part's design at the stage's patients; NULL if the coefficients only summarise the rule.
 exact_designs <- function(fit, j) {
   stage <- fit$stages[[j]]
-  designs <- lapply(part_designs(fit$input$stages[[j]]), function(x) at_stage(as_matrix(x), stage))
+  designs <- lapply(blip_designs(fit, j), function(x) at_stage(as_matrix(x), stage))
   blips <- at_stage(stage$blip, stage)
   off <- function() max(abs(do.call(cbind, linear_form(designs)$at(stage$coefficients)) - blips))
   if (is_linear_rule(stage) || off() <= 1e-9 * max(abs(blips))) designs

@@ -61,7 +61,7 @@ vertex_in_words <- function(fit, j, worth, digits) {
   if (length(labels) == 0 || anyNA(labels) || any(worth[, 2] >= 0)) {
     return(NULL)
   }
-  designs <- part_designs(fit$input$stages[[j]])
+  designs <- blip_designs(fit, j)
   vertex <- -0.5 * worth[, 1] / worth[, 2]
   design <- at_stage(as_matrix(designs[[1]]), stage)
   line <- stats::lm.fit(design, vertex)

@@ -5,8 +5,7 @@ mean_measure <- function(fit, j, scale) {
   what <- paste0("`scale = \"", scale, "\"`")
   check_unshared(fit, what)
   check_augmentable(fit$stages[[j]], check_untargeted(check_valuable(fit, what), what)$censoring, j, what)
-  design <- list(treatment_free = reported_design(fit$input$stages[[j]]))
-  if (is.null(constant_coefficients(c(design, list(blip = fit$input$stages[[j]]$blip))))) {
+  if (is.null(constant_coefficients(rule_columns(fit, j), model_columns(fit, j, "blip")))) {
     stop_pats("formula", locate(at(j, "tailor"), "it has no intercept, which ", what, " needs."), "Refit with one.")
   }
   if (scale == "odds_ratio" && !has_binary_outcome(fit)) {
@@ -16,7 +15,7 @@ mean_measure <- function(fit, j, scale) {
     )
   }
   function(fit, j, profiles, n, treatment, reference, level, type) {
-    means <- engine_of(fit)$means(fit, j, if (!is.null(level)) type %||% interval_type(fit, NULL))
+    means <- mean_model(fit, j, if (!is.null(level)) type %||% interval_type(fit, NULL))
     # A mean is the treatment's blip plus the last part, which is the reference's mean.
     stage <- fit$stages[[j]]
     sides <- lapply(list(treatment, reference), function(x) cbind(treatment_basis(stage, x), rep(1, n)))
@@ -61,31 +60,6 @@ mean_limits <- function(fit, j, result, size, level, type, spread) {
     report_few_events(fit, j, result[, 1], size)
   }
   result[, 3:4]
-}
-
-# The `fit` with the augmented blips and the reference's mean as its stage's parts,
-# and their `spread` for that type of interval.
-with_means <- function(fit, j, type) {
-  input <- replace(fit$input, "centre", list(NULL))
-  if (fit$options$reduction == "ats") {
-    input$stages <- lapply(input$stages, reduced_by, "ce")
-    input$pseudo_outcome <- "consistent"
-  }
-  input$stages[[j]] <- reduced_by(input$stages[[j]], "aipw", "reference")
-  source <- if (is.null(type)) "none" else variance_source(fit, interval_type(fit, type))
-  refit <- refit_input(fit, input, source)
-  own <- refit$stage == j
-  spread <- if (source == "bootstrap") {
-    done <- fit$inference
-    run <- core_run(done$seed, done$m, nrow(good_replicates(fit)) + done$failed)
-    run$stream <- if (NROW(done$path) > 0) "final" else "first"
-    rows <- run_bootstrap(input, run, read_execution(NULL, "threads", FALSE), "Means")
-    list(type = type, replicates = t(rows[stats::complete.cases(rows), own, drop = FALSE]))
-  } else if (source != "none") {
-    list(type = "wald", df = interval_df(fit, type), variance = refit$covariance[own, own, drop = FALSE])
-  }
-  fit$input$stages[[j]]$labels <- c(input$stages[[j]]$labels, "reference")
-  list(fit = with_linear_parts(fit, j, refit$coefficients[[j]]), spread = spread)
 }
 
 with_linear_parts <- function(fit, j, coefficients) {

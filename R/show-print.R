@@ -102,12 +102,12 @@ print.summary.pats <- function(x, digits = 3, ...) {
 
 fit_settings <- function(fit) {
   c(
-    fit$learnt$description,
+    fit$engine$description,
     if (fit$options$solver == "dwols" && any(stages_have_arms(fit))) {
-      paste(fit$input$balance, "weights")
+      paste(fit$options$balance, "weights")
     },
     if (fit$options$reduction == "integrate") paste(fit$options$density, "density"),
-    if (fit$options$reduction != "ats" && length(fit$stages) > 1) paste(fit$input$pseudo_outcome, "pseudo-outcome")
+    if (fit$options$reduction != "ats" && length(fit$stages) > 1) paste(fit$options$pseudo_outcome, "pseudo-outcome")
   )
 }
 
@@ -117,7 +117,7 @@ fit_header <- function(fit) {
   patients <- c(
     show_count(nobs(fit), "patient"),
     if (is_clustered(fit)) paste("in", show_count(unit_count(fit), "cluster")),
-    if (!is.null(fit$input$weights)) "with case weights",
+    if (!is.null(given_weights(fit))) "with case weights",
     if (!is.null(fit$na.action)) paste0("(", show_count(length(fit$na.action)), dropped, " dropped for missing values)")
   )
   method <- c(method_labels, crossfit = "cross-fitted")[[fit$method]]
@@ -134,7 +134,7 @@ fit_header <- function(fit) {
     if (!is.null(fit$censoring)) {
       lost <- paste0(follow_up_phrases(fit$censoring)$lost, ": ")
       paste0(
-        lost, show_count(sum(take_rows(fit$input$censoring$event, patient_rows(fit)) == 0)), "; ",
+        lost, show_count(sum(take_rows(outcome_observed(fit), patient_rows(fit)) == 0)), "; ",
         fit$censoring$description
       )
     }
@@ -149,7 +149,7 @@ describe_inference <- function(fit, type) {
   type <- interval_type(fit, type)
   source <- variance_source(fit, type)
   if (source == "sandwich") {
-    fixed <- if (!is.null(fit$learnt)) ", with the learnt values held fixed"
+    fixed <- if (!can_refit(fit)) ", with the learnt values held fixed"
     df <- interval_df(fit, type)
     few <- if (is.finite(df)) {
       clusters <- if (!is.null(fixed)) ", corrected for few effective clusters"
@@ -185,7 +185,7 @@ nonregularity_advice <- function(fit, shares, type) {
     return(NULL)
   }
   problem <- "A later stage is non-regular, so the earlier stages' intervals may be too narrow."
-  if (!is.null(fit$learnt)) {
+  if (!can_refit(fit)) {
     return(problem)
   }
   paste(

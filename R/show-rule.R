@@ -11,7 +11,7 @@ describe_rule <- function(fit, j, digits, certainty = try_certainty(fit, j, digi
     where <- paste(if (any(located)) " at every change in" else " in", certainty$cuts$variable[1])
     words[2] <- paste0("the data do not locate a cut-point", where, "; as fitted, ", words[2])
   }
-  threshold <- fit$input$stages[[j]]$threshold
+  threshold <- stage_thresholds(fit, j)
   if (length(threshold) > 1) {
     threshold <- listing(paste(threshold, "for", stage$levels[-1]), most = Inf)
   }

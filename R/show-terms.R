@@ -49,9 +49,8 @@ model.matrix.pats <- function(object, stage = NULL, ...) {
   fit <- check_fit(object)
   stages <- check_stages(fit, stage)
   design <- do.call(cbind, lapply(stages, function(j) {
-    input <- fit$input$stages[[j]]
-    designs <- part_designs(input)
-    basis <- treatment_basis(fit$stages[[j]], input$received)
+    designs <- blip_designs(fit, j)
+    basis <- treatment_basis(fit$stages[[j]], received_codes(fit, j))
     own <- do.call(cbind, lapply(designs, as_matrix)) * basis[, part_of(designs), drop = FALSE]
     long <- matrix(0, length(long_rows(fit)), ncol(own))
     long[at_visit(seq_len(nrow(long)), fit, j), ] <- at_stage(own, fit$stages[[j]])
@@ -88,7 +87,7 @@ blip_terms <- function(fit, stages) {
 coefficient_variables <- function(fit, j) {
   stage <- fit$stages[[j]]
   recipe <- stage$rule$recipe
-  designs <- part_designs(fit$input$stages[[j]])
+  designs <- blip_designs(fit, j)
   variables <- term_variables(recipe$terms)
   data <- stage_data(fit, j)
   n <- length(stage_received(fit, j))

@@ -66,7 +66,7 @@ tidy.pats <- function(x, conf.int = FALSE, conf.level = 0.95, ..., # nolint: obj
   table <- table[c("term", "estimate", "std.error", "statistic", "p.value", limits, "stage")]
   if (names_treatments(x) && any(stages_have_arms(x))) {
     arms <- lapply(x$stages, function(stage) as.character(stage$levels))
-    parts <- lapply(x$input$stages, function(input) part_of(part_designs(input)))
+    parts <- lapply(seq_along(x$stages), function(j) part_of(blip_designs(x, j)))
     table$treatment <- unlist(Map(function(arms, part) arms[1 + part], arms, parts))
     table$reference <- vapply(arms, `[`, character(1), 1)[table$stage]
   }
@@ -198,8 +198,8 @@ coefci.pats <- function(x, parm = NULL, level = 0.95, vcov. = NULL, df = NULL, .
 # nolint end
 
 fitted_data <- function(fit) {
-  unknown <- if (has_augmented_form(fit$censoring)) fit$input$censoring$event == 0
-  columns <- stats::setNames(list(replace(fit$input$outcome, unknown, NA)), fit$outcome_label)
+  unknown <- if (has_augmented_form(fit$censoring)) outcome_observed(fit) == 0
+  columns <- stats::setNames(list(replace(outcome_values(fit), unknown, NA)), fit$outcome_label)
   if (!is.null(fit$visits)) {
     columns <- c(
       lapply(columns, by_long_row, fit), stats::setNames(fit$visits$by_row[c("id", "visit")], fit$visits$labels)

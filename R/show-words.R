@@ -104,7 +104,7 @@ column_labels <- function(fit, j) {
       stats::setNames(c(outer(left, right, paste, sep = " * ")), outer(names(left), names(right), paste, sep = ":"))
     }, factors[uses[, term] > 0]))
   }
-  unname(labels[names(reported_design(fit$input$stages[[j]]))])
+  unname(labels[names(rule_columns(fit, j))])
 }
 
 # What each column that a variable can give means, named as the design names it.
@@ -140,7 +140,7 @@ blips_in_words <- function(fit, j, digits) {
   if (length(labels) == 0 || anyNA(labels)) {
     return(NULL)
   }
-  designs <- part_designs(fit$input$stages[[j]])
+  designs <- blip_designs(fit, j)
   best <- best_code(fit, j, stage$blip)
   agrees <- function(digits) {
     mean(at_stage(best_code(fit, j, linear_blips(designs, signif(stage$coefficients, digits))) != best, stage)) <= 0.002

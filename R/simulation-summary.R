@@ -15,7 +15,7 @@ score_fit <- function(fit, truth, intervals) {
   loss <- 0
   for (j in seq_along(fit$stages)) {
     stage <- fit$stages[[j]]
-    blips <- linear_blips(part_designs(fit$input$stages[[j]]), truth[names(stage$coefficients)])
+    blips <- linear_blips(blip_designs(fit, j), truth[names(stage$coefficients)])
     worth <- worth_of(fit, j, blips)
     lost <- effect_of(stage, best_code(fit, j, blips), worth) - effect_of(stage, best_code(fit, j, stage$blip), worth)
     lost <- lost * (stage$eligible %||% 1)

@@ -110,21 +110,6 @@ read_treatment_values.pats_dose <- function(stage, value, given, j) {
   stage
 }
 
-# The square's own designs, as columns of the others. Its partial blip needs all
-# of `tailor`, unless it uses nothing else.
-curvature_input <- function(input, names, j) {
-  if (is.null(names)) {
-    return(NULL)
-  }
-  absent <- setdiff(names, names(input$blip))
-  if (length(absent) > 0) {
-    stop_pats(
-      "formula", locate(at(j, "curvature"), show_names(absent), " is not a term of `blip`."), "Add it to `blip`."
-    )
-  }
-  list(blip = input$blip[names], tailor = if (all(names %in% names(input$tailor))) input$tailor[names])
-}
-
 dose_weights <- function(model, x, balance) {
   mean <- stats::weighted.mean(x, model$cases)
   spread <- sqrt(stats::weighted.mean((x - mean)^2, model$cases))

@@ -59,13 +59,6 @@ effect_of <- function(stage, treatment, blips) {
   rowSums(treatment_basis(stage, treatment) * blips)
 }
 
-# The designs of `blip` or `tailor` in a stage's input, one for each part.
-part_designs <- function(input, name = if (is.null(input[["tailor"]])) "blip" else "tailor") {
-  designs <- rep(list(input[[name]]), length(input$labels))
-  designs[[length(designs)]] <- input$curvature[[name]] %||% input[[name]]
-  designs
-}
-
 # The part that each coefficient belongs to.
 part_of <- function(designs) {
   rep(seq_along(designs), lengths(designs))

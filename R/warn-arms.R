@@ -45,7 +45,7 @@ report_positivity <- function(fit, j) {
 # Names the term that spreads the log odds most, the likely cause of separation.
 strongest_term <- function(fit, j) {
   stage <- fit$stages[[j]]
-  spread <- vapply(fit$input$stages[[j]]$treatment, function(x) diff(range(at_stage(x, stage))), numeric(1))
+  spread <- vapply(model_columns(fit, j, "treatment"), function(x) diff(range(at_stage(x, stage))), numeric(1))
   paste0("; the strongest term is ", backticked(names(which.max(spread * abs(stage$models$treatment$coefficients)))))
 }
 
@@ -59,7 +59,7 @@ report_known_propensity <- function(fit, j) {
   received <- stage_received(fit, j)
   weights <- at_stage(case_weights(fit), stage)
   # A cluster may have been randomised as a whole, so it counts once.
-  unit <- at_stage(fit$input$cluster, stage) %||% seq_along(received)
+  unit <- at_stage(cluster_index(fit), stage) %||% seq_along(received)
   if (is.matrix(p)) {
     return(report_known_arms(p, outer(received, seq_len(ncol(p)) - 1, `==`), weights, unit, arm_labels(fit, j), j))
   }

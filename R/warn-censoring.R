@@ -4,7 +4,7 @@ report_censoring <- function(fit, study) {
   if (is.null(fit$censoring$weight)) {
     return(invisible())
   }
-  spells <- fit$input$censoring$spells
+  spells <- fitted_intervals(fit)
   Map(function(report, spell) {
     # The user wrote no formula for these patients.
     unasked <- if (!is.null(spell$default) || isTRUE(spell$decided < spell$stage || spell$visit == 0)) report$collinear
@@ -58,7 +58,7 @@ censoring_arguments <- function(fit, written) {
 # The weights cannot show patients whose like never stays, but their model can.
 #' @export
 report_follow_up.default <- function(fit, study) {
-  spells <- fit$input$censoring$spells
+  spells <- fitted_intervals(fit)
   horizon <- fit$censoring$horizon
   for (own in split(seq_along(spells), vapply(spells, `[[`, numeric(1), "stage"))) {
     unlikely <- lapply(own, function(k) chance_of_finishing(fit, k) < 0.02)
@@ -95,18 +95,18 @@ report_censoring_weights <- function(weight, advice = NULL) {
 # survival time. Each check below is one-sided, and finds survivors whom they miss.
 #' @export
 report_follow_up.pats_log_time <- function(fit, study) {
-  censoring <- fit$input$censoring
+  model <- censoring_model(fit)
   cases <- case_weights(fit) / mean(case_weights(fit))
-  evidence <- if (censoring$model == "logistic") {
-    missed_survivors(fit$input$outcome, fit$censoring$weight, cases)
+  evidence <- if (model == "logistic") {
+    missed_survivors(outcome_values(fit), fit$censoring$weight, cases)
   } else {
-    missed_weight(fit$censoring$weight, cases) %||% survival_plateau(fit$input$outcome, censoring$event, cases)
+    missed_weight(fit$censoring$weight, cases) %||% survival_plateau(outcome_values(fit), outcome_observed(fit), cases)
   }
   if (!is.null(evidence)) {
     warn_pats(
       "censoring_fit",
       locate(
-        at(NULL, "censoring"), "the data contradict the ", censoring$model, " weights: ", evidence,
+        at(NULL, "censoring"), "the data contradict the ", model, " weights: ", evidence,
         ". The effects on mean log time can be badly biased, in either direction."
       ),
       c("No weights can estimate it if follow-up ends before the survival times do.", horizon_advice(study))

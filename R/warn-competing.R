@@ -11,16 +11,15 @@ competing_events <- function(study, censoring) {
 # Compares the rule with each fixed strategy, on the chance of a competing event.
 report_competing <- function(fit, study, censoring) {
   competing <- competing_events(study, censoring)
-  if (!any(competing == 1)) {
+  if (!any(competing == 1) || !can_refit(fit)) {
     return(invisible())
   }
   strategies <- value_strategies(fit)
   fixed <- which(vapply(strategies$policy, is.list, logical(1)))
   rule <- lapply(seq_along(fit$stages), function(j) pad(rule_codes(fit, j), fit$stages[[j]]$eligible))
-  fit$input[c("outcome", "centre")] <- list(competing, NULL)
-  fit$input <- untailored(fit$input)
+  fit <- without_tailoring(with_outcome(fit, competing))
   policies <- c(list(rule), strategies$policy[fixed])
-  scored <- tryCatch(cross_fit(fit$input, draw_folds(fit, NULL, 1), policies), pats_error = function(e) NULL)
+  scored <- tryCatch(policy_scores(fit, draw_folds(fit, NULL, 1), policies), pats_error = function(e) NULL)
   if (is.null(scored)) {
     return(invisible())
   }

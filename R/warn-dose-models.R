@@ -6,7 +6,7 @@ report_parabola <- function(fit, j) {
     warn_pats(
       "dose_parabola",
       locate(
-        at(j), "the effect of ", backticked(fit$input$stages[[j]]$labels[1]), " is not a parabola (p = ", signif(p, 2),
+        at(j), "the effect of ", backticked(part_labels(fit, j)[1]), " is not a parabola (p = ", signif(p, 2),
         " for a cubic term), so the best dose and its interval may be far off."
       ),
       c(
@@ -22,7 +22,7 @@ report_parabola <- function(fit, j) {
 # Tests the terms of `blip` that `curvature` leaves out. A wrong shape would fail this too, so it comes second.
 report_curvature <- function(fit, j) {
   stage <- fit$stages[[j]]
-  parts <- part_designs(fit$input$stages[[j]], "blip")
+  parts <- blip_designs(fit, j, "blip")
   absent <- parts[[1]][setdiff(names(parts[[1]]), names(parts[[2]]))]
   if (length(absent) == 0 || !has_residuals(fit$censoring)) {
     return(invisible())
@@ -64,11 +64,8 @@ parabola_p <- function(fit, j) {
 
 # A censored time has no residual, so the cubic is fitted: the square's design gains the dose.
 refitted_cubic_p <- function(fit, j) {
-  input <- untailored(fit$input)
-  own <- input$stages[[j]]
   cubic <- pad(c(scale(stage_received(fit, j))), fit$stages[[j]]$eligible)
-  input$stages[[j]]$curvature <- list(blip = c(part_designs(own, "blip")[[2]], list(cubic)))
-  refit <- try_refit(fit, input)
+  refit <- try_refit(with_added_curvature(without_tailoring(fit), j, list(cubic)))
   if (is.null(refit)) {
     return(NA_real_)
   }
@@ -77,15 +74,15 @@ refitted_cubic_p <- function(fit, j) {
   2 * stats::pt(-abs(z), min(residual_df(fit), curvature_df(fit, j)))
 }
 
-try_refit <- function(fit, input) {
-  tryCatch(refit_input(fit, input, "sandwich"), pats_error = function(e) NULL)
+try_refit <- function(fit) {
+  tryCatch(solve_again(fit, "sandwich"), pats_error = function(e) NULL)
 }
 
 # For each column of `terms`, a score test of adding it to the stage's outcome model.
 # It takes the weights and the later stages' estimates as known.
 omitted_p <- function(fit, j, terms) {
   stage <- fit$stages[[j]]
-  input <- fit$input$stages[[j]]
+  free <- model_columns(fit, j, "treatment_free")
   residuals <- stage_residuals(fit, j)
   gest <- fit$options$solver == "gest"
   weights <- at_stage(case_weights(fit) * observation_weights(fit, j), stage) * !is.na(residuals)
@@ -94,8 +91,8 @@ omitted_p <- function(fit, j, terms) {
   if (!isTRUE(sum(residuals^2) > 1e-24 * sum((root * at_stage(stage$pseudo_outcome, stage))^2))) {
     return(rep(NA_real_, ncol(terms)))
   }
-  parts <- lapply(part_designs(input, "blip"), function(design) at_stage(as_matrix(design), stage))
-  free <- if (length(input$treatment_free) > 0) at_stage(as_matrix(input$treatment_free), stage)
+  parts <- lapply(blip_designs(fit, j, "blip"), function(design) at_stage(as_matrix(design), stage))
+  free <- if (length(free) > 0) at_stage(as_matrix(free), stage)
   design <- function(linear, square) root * cbind(free, linear * parts[[1]], square * parts[[2]])
   dose <- stage_received(fit, j)
   regressors <- qr(design(dose, dose^2), tol = 1e-11)
@@ -113,7 +110,7 @@ omitted_p <- function(fit, j, terms) {
 
 # For each column of a stage's `scores`, a t test over patients or clusters that its mean is zero.
 mean_zero_p <- function(scores, fit, j) {
-  cluster <- at_stage(fit$input$cluster, fit$stages[[j]])
+  cluster <- at_stage(cluster_index(fit), fit$stages[[j]])
   sums <- if (is.null(cluster)) scores else rowsum(scores, cluster)
   if (nrow(sums) < 2) {
     return(rep(NA_real_, ncol(sums)))
@@ -148,7 +145,7 @@ warn_leaning <- function(fit, j, wrong, shift, best) {
   warn_pats(
     "dose_model",
     locate(
-      at(j, "treatment"), "the ", cause[1], " of ", backticked(fit$input$stages[[j]]$labels[1]),
+      at(j, "treatment"), "the ", cause[1], " of ", backticked(part_labels(fit, j)[1]),
       ", and the estimates lean on ", cause[2], ": further terms in `treatment_free` move the estimates by ",
       round(shift, 1), " standard errors. They may be biased."
     ),
@@ -165,7 +162,7 @@ warn_leaning <- function(fit, j, wrong, shift, best) {
 # The treatment model's columns, their squares, and powers of the expected dose, which have no name.
 further_terms <- function(fit, j) {
   stage <- fit$stages[[j]]
-  columns <- Filter(function(x) min(x) < max(x), lapply(fit$input$stages[[j]]$treatment, at_stage, stage))
+  columns <- Filter(function(x) min(x) < max(x), lapply(model_columns(fit, j, "treatment"), at_stage, stage))
   if (length(columns) == 0) {
     return(matrix(0, length(stage_received(fit, j)), 0))
   }
@@ -193,7 +190,7 @@ contradicts_normal <- function(fit, j, terms) {
   }
   model <- treatment_model(fit, j)
   r <- (stage_received(fit, j) - model$fitted) / model$scale
-  design <- at_stage(as_matrix(fit$input$stages[[j]]$treatment), fit$stages[[j]])
+  design <- at_stage(as_matrix(model_columns(fit, j, "treatment")), fit$stages[[j]])
   left <- stats::lm.wfit(design, terms, model$cases)$residuals
   centred <- sweep(terms, 2, colSums(model$cases * terms) / sum(model$cases))
   real <- function(x) x[, colSums(x^2) > 1e-14 * colSums(terms^2), drop = FALSE]
@@ -208,11 +205,10 @@ contradicts_normal <- function(fit, j, terms) {
 
 # The most that a coefficient of the stage moves when `treatment_free` gains `terms`, in standard errors.
 shift_by_terms <- function(fit, j, terms) {
-  input <- if (has_sandwich(fit)) fit$input else untailored(fit$input)
-  before <- try_refit(fit, input)
+  variant <- if (has_sandwich(fit)) fit else without_tailoring(fit)
+  before <- try_refit(variant)
   added <- lapply(seq_len(ncol(terms)), function(k) pad(terms[, k], fit$stages[[j]]$eligible))
-  input$stages[[j]]$treatment_free <- c(input$stages[[j]]$treatment_free, added)
-  after <- try_refit(fit, input)
+  after <- try_refit(with_added_columns(variant, j, "treatment_free", added))
   if (is.null(before) || is.null(after)) {
     return(0)
   }

@@ -18,7 +18,7 @@ report_treatment.pats_dose <- function(fit, j) {
       ", so their best dose is just the better end of the range."
     ),
     c(
-      if (length(part_designs(fit$input$stages[[j]], "blip")[[2]]) > 1) "Try `curvature = ~1` in `dose()`.",
+      if (length(blip_designs(fit, j, "blip")[[2]]) > 1) "Try `curvature = ~1` in `dose()`.",
       "Check `maximize`, or compare a few doses as arms."
     )
   )

@@ -1,16 +1,10 @@
 # Turns what the core found into warnings and messages.
 
-report_diagnostics <- function(fit, study) {
-  for (j in seq_along(fit$stages)) {
-    stage <- fit$stages[[j]]
-    for (model in c("treatment", "partial_treatment")) {
-      report_model(stage$models[[model]], at(j, model))
-    }
-    report_treatment(fit, j)
-    report_treatment_free(stage, j)
-  }
+report_diagnostics <- function(fit, study, options) {
+  stages <- seq_along(fit$stages)
+  lapply(stages, report_models, fit = fit)
   report_censoring(fit, study)
-  lapply(seq_along(fit$stages), report_thin_profiles, fit = fit)
+  lapply(stages, report_thin_profiles, fit = fit)
   report_variance(fit)
   report_cycle(fit)
   report_feedback(fit)
@@ -19,6 +13,17 @@ report_diagnostics <- function(fit, study) {
   if (!is.null(check)) {
     warn_pats("pseudo_outcome", check[1], check[-1])
   }
+  report_competing(fit, study, options$censoring)
+}
+
+#' @export
+report_models.pats_core <- function(fit, j) {
+  stage <- fit$stages[[j]]
+  for (model in c("treatment", "partial_treatment")) {
+    report_model(stage$models[[model]], at(j, model))
+  }
+  report_treatment(fit, j)
+  report_treatment_free(stage, j)
 }
 
 report_model <- function(report, where, ignored = NULL) {
@@ -73,7 +78,7 @@ report_treatment_free <- function(stage, j) {
 }
 
 inverts_propensity <- function(fit) {
-  fit$options$reduction %in% c("iptw", "aipw") || (fit$input$balance == "iptw" && fit$input$solver == "dwols")
+  fit$options$reduction %in% c("iptw", "aipw") || (fit$options$balance == "iptw" && fit$options$solver == "dwols")
 }
 
 # The warning's lines, or NULL if the two pseudo-outcomes agree well enough.
@@ -91,4 +96,10 @@ pseudo_outcome_advice <- function(fit) {
     "The published one loses any effect of a treatment that passes through a later non-tailoring modifier.",
     "Set `pseudo_outcome = \"consistent\"` to keep it."
   )
+}
+
+# The learners' models are not kept. Their propensity scores are checked as they are learnt.
+#' @export
+report_models.pats_crossfit <- function(fit, j) {
+  invisible()
 }

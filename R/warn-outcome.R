@@ -1,7 +1,7 @@
 # What kind of outcome a fit has, and warnings about means that do not suit it.
 
 known_outcomes <- function(fit) {
-  fit$input$outcome[(fit$input$censoring$event %||% 1) != 0]
+  outcome_values(fit)[(outcome_observed(fit) %||% 1) != 0]
 }
 
 is_log_time <- function(fit) {

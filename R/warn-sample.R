@@ -59,7 +59,7 @@ report_thin_profiles <- function(fit, j) {
   stage <- fit$stages[[j]]
   thin <- stage$thin[stage$thin$count < 5, ]
   if (NROW(thin) > 0) {
-    unit <- thin_units(fit$input$cluster, fit$visits)$noun
+    unit <- thin_units(cluster_index(fit), fit$visits)$noun
     noun <- paste0(if (!is.null(fit$censoring$weight) && unit == "patient") "uncensored ", unit)
     among <- ifelse(thin$profile == "everyone", "", paste0(" among those with ", thin$profile))
     found <- paste0(show_count(thin$count, noun), " with ", stage$name, " = ", thin$arm, among)
@@ -79,9 +79,9 @@ show_units <- function(fit, count = unit_count(fit)) {
 }
 
 report_variance <- function(fit) {
-  clusters <- if (is.null(fit$input$cluster)) Inf else unit_count(fit)
+  clusters <- if (is.null(cluster_index(fit))) Inf else unit_count(fit)
   where <- at(NULL, if (is_clustered(fit)) "cluster" else "visits")
-  if (clusters < 10 && is.null(fit$learnt)) {
+  if (clusters < 10 && can_refit(fit)) {
     warn_pats(
       "few_clusters", locate(where, "there are only ", show_units(fit), ", too few to estimate a variance well."),
       c(
@@ -91,13 +91,13 @@ report_variance <- function(fit) {
         }
       )
     )
-  } else if (!is.null(fit$learnt) && is.finite(fit$variance$df)) {
+  } else if (!can_refit(fit) && is.finite(fit$variance$df)) {
     report_effective_clusters(fit)
   } else if (clusters < 30 && fit$variance$type == "sandwich") {
     warn_pats(
       "few_clusters",
       locate(where, "with ", show_units(fit), " the sandwich's intervals are too narrow."),
-      paste0(if (is.null(fit$learnt)) "Set" else "Use `pats_aipw_dwols()` with", " `variance = \"jackknife\"`.")
+      paste0(if (can_refit(fit)) "Set" else "Use `pats_aipw_dwols()` with", " `variance = \"jackknife\"`.")
     )
   }
   if (!is.null(fit$variance$doubt)) {
@@ -126,7 +126,7 @@ report_effective_clusters <- function(fit) {
 }
 
 report_bootstrap_clusters <- function(fit) {
-  if (!is.null(fit$input$cluster) && unit_count(fit) < 30) {
+  if (!is.null(cluster_index(fit)) && unit_count(fit) < 30) {
     warn_pats(
       "few_clusters",
       paste0("A bootstrap of only ", show_units(fit), " gives intervals that are too narrow."),

@@ -116,7 +116,7 @@ carried_over <- function(fit, j) {
   received <- stage_received(fit, j)[rows]
   among <- if (is.null(stage$eligible)) rows else which(stage$eligible)[rows]
   unexplained <- function(model) {
-    design <- as_matrix(lapply(fit$input$stages[[j]][[model]], `[`, among), length(rows))
+    design <- as_matrix(lapply(model_columns(fit, j, model), `[`, among), length(rows))
     qr.resid(qr(cbind(1, design)), as.double(last > 0))
   }
   forgotten <- length(rows) > 0 && max(abs(unexplained("treatment_free"))) > 1e-6

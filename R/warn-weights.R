@@ -4,7 +4,7 @@
 weights_alarm <- 0.01
 
 report_plain_weights <- function(fit) {
-  tests <- lapply(seq_along(fit$input$censoring$spells), spell_tests, fit = fit)
+  tests <- lapply(seq_along(fitted_intervals(fit)), spell_tests, fit = fit)
   evidence <- Filter(Negate(is.null), list(worst_imbalance(fit, tests), worst_trend(fit, tests)))
   consequence <- "The effects rest on these weights alone, and can be badly biased."
   if (length(evidence) > 0) {
@@ -54,14 +54,14 @@ worst_trend <- function(fit, tests) {
 }
 
 spell_tests <- function(fit, k) {
-  spell <- fit$input$censoring$spells[[k]]
+  spell <- fitted_intervals(fit)[[k]]
   report <- fit$censoring$reports[[k]]
   rows <- tested_rows(spell$member == 1 & case_weights(fit) > 0)
   if (sum(spell$stayed[rows] == 0) < 10) {
     return(NULL)
   }
   cases <- case_weights(fit)[rows] / mean(case_weights(fit)[rows])
-  cluster <- fit$input$cluster[rows]
+  cluster <- cluster_index(fit)[rows]
   x <- standardised(cohort_columns(fit, spell$decided, rows), cases)
   design <- lapply(spell$design, `[`, rows)
   own <- list(stayed = spell$stayed[rows], time = spell$time[rows], stratum = spell$stratum[rows], cases = cases)
@@ -90,10 +90,9 @@ tested_rows <- function(member, most = 50000) {
 # The treatment and the treatment-free columns of a stage.
 cohort_columns <- function(fit, j, rows) {
   stage <- fit$stages[[j]]
-  input <- fit$input$stages[[j]]
-  basis <- treatment_basis(stage, input$received[rows])
+  basis <- treatment_basis(stage, received_codes(fit, j)[rows])
   treatment <- lapply(seq_len(ncol(basis)), function(k) basis[, k])
-  c(stats::setNames(treatment, rep(stage$name, ncol(basis))), lapply(input$treatment_free, `[`, rows))
+  c(stats::setNames(treatment, rep(stage$name, ncol(basis))), lapply(model_columns(fit, j, "treatment_free"), `[`, rows))
 }
 
 # A matrix of the columns that vary, each with mean 0 and variance 1.

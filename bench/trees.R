@@ -8,9 +8,9 @@ w <- studies$stepped(10000)$arguments
 w$data[paste0("noise", 1:6)] <- rnorm(60000)
 w$tailor <- rule_tree(reformulate(c("age", "marker", "bmi", "Z", paste0("noise", 1:6))), depth = 2, min_size = 1)
 fit <- suppressWarnings(do.call(pats_aipw_dwols, w), classes = "pats_warning")
-tree <- pats:::searching(fit$input)$stages[[1]]$tree
-scores <- cbind(0, pats:::modelled_scores(fit, 1))
-ours <- function() seconds(pats:::search_scores(fit, 1, tree, scores[, -1], rep(1, 10000)))
+tree <- pats:::tree_search(fit, 1)
+scores <- cbind(0, pats:::stage_scores(fit, 1))
+ours <- function() seconds(pats:::search_scores(fit, 1, scores[, -1], rep(1, 10000)))
 if (requireNamespace("policytree", quietly = TRUE)) {
   bins <- do.call(cbind, tree$bins)
   theirs <- function() {

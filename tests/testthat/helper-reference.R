@@ -95,7 +95,7 @@ stacked_coefficients <- function(stages) unlist(lapply(stages, `[[`, "coefficien
 # The core alone is refitted, which keeps the many refits quick; test-fit-estimators.R
 # shows that its estimates are right for any weights.
 expect_differentiated <- function(fit, estimate = stacked_coefficients, variance = vcov(fit, type = "sandwich")) {
-  refit <- function(weights) estimate(core_fit(replace(fit$input, "weights", list(weights)), FALSE)$stages)
+  refit <- function(weights) estimate(core_fit(reweighted(fit, weights), FALSE)$stages)
   unit <- if (is.null(fit$input$cluster)) seq_len(nobs(fit)) else fit$input$cluster
   numerical <- numerical_variance(refit, case_weights(fit), unit)
   if (!is.matrix(variance)) {
@@ -103,4 +103,10 @@ expect_differentiated <- function(fit, estimate = stacked_coefficients, variance
   }
   scale <- sqrt(outer(diag(numerical), diag(numerical)))
   expect_within(variance / scale, numerical / scale, 1e-4, label = fit$method)
+}
+
+# A fit whose core would be given other case weights.
+reweighted <- function(fit, weights) {
+  fit$input$weights <- weights
+  fit
 }

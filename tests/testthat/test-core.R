@@ -34,7 +34,7 @@ test_that("a study twice over, which is large, has the fit and the scores that i
   for (model in list(once, separated)) {
     results <- lapply(1:2, function(times) {
       fit <- suppressWarnings(fit_with(model, data = model$data[rep(1:2100, times), ]), classes = "pats_warning")
-      scored <- cross_fit(fit$input, rep_len(as.double(1:3), 2100 * times), value_strategies(fit)$policy)
+      scored <- policy_scores(fit, rep_len(as.double(1:3), 2100 * times), value_strategies(fit)$policy)
       c(coef(fit), scored$scores[1:2100, ])
     })
     expect_within(results[[2]], results[[1]], 1e-6)
@@ -47,7 +47,7 @@ test_that("the number of threads changes no large fit, value or selection", {
     withr::local_options(pats.threads = threads)
     fit <- fit_with(large)
     estimates <- fit[c("coefficients", "sandwich")]
-    list(core_threads(fit$input), estimates, pats_value(fit, seed = 1), pats_select(fit, seed = 1)[1:6])
+    list(core_threads(nobs(fit)), estimates, pats_value(fit, seed = 1), pats_select(fit, seed = 1)[1:6])
   })
   expect_identical(vapply(results, `[[`, integer(1), 1), 1:2)
   expect_identical(results[[2]][-1], results[[1]][-1])

@@ -82,10 +82,10 @@ test_that("a time limit that ends inside the core is R's own error", {
   skip_on_os("windows")
   output <- run_script(c(
     "d <- transform(pats_simulate(2e5), Z = rnorm(2e5), site = factor(sample(40, 2e5, TRUE)))",
-    "input <- ats_dwols(Y, A ~ Z + site, ~ Z + site, ~Z, d)$input",
+    "fit <- ats_dwols(Y, A ~ Z + site, ~ Z + site, ~Z, d)",
     "limited <- function() {",
     "  setTimeLimit(elapsed = 0.2, transient = TRUE)",
-    "  for (i in 1:1000) pats:::core_fit(input, TRUE)",
+    "  for (i in 1:1000) pats:::core_fit(fit, TRUE)",
     "}",
     "cat(conditionMessage(attr(try(limited(), silent = TRUE), 'condition')))"
   ), before = "LANGUAGE=en")

@@ -154,7 +154,7 @@ test_that("a noisy rule's value is widened by the larger measure of its noise, a
     moved <- drop(cbind(1, d$symptom) %*% plain_shared(d[fold != k, ], model))
     sum(abs(blip)[(blip + 3 * (moved - blip) > 0) != (blip > 0)]) / 150
   }, numeric(1))
-  gap <- cross_fit(fit$input, fold, list("estimated"))$unstable_value - value$estimate[1]
+  gap <- policy_scores(fit, fold, list("estimated"))$unstable_value - value$estimate[1]
   expect_gt(min(abs(gap), mean(lost)), 0.01)
   expect_equal(value$std.error[1]^2, plain$std.error[1]^2 + max(gap^2, mean(lost)^2))
   expect_equal(value$difference.std.error[3:5]^2, plain$difference.std.error[3:5]^2 + gap^2 + mean(lost)^2)

@@ -31,7 +31,7 @@ test_that("each step of the adaptive bootstrap agrees with refits in plain R", {
   }, logical(4))
   expect_equal(inference$path$coverage[1], mean(covered[1:2, ]))
   basic <- core_run(4, inference$path$m[1], 10, step = 1, inner = 20, basic = TRUE)
-  expect_equal(core_bootstrap(fit$input, basic)[, 1], colSums(covered[3:4, ]))
+  expect_equal(core_bootstrap(fit, basic)[, 1], colSums(covered[3:4, ]))
   expect_identical(inference$path$coverage >= 0.95, alpha == max(alpha))
   expect_identical(inference[c("alpha", "m")], as.list(tail(inference$path, 1)[c("alpha", "m")]))
   expect_within(inference$replicates, refits(10, "final", inference$m), 1e-6)
@@ -54,7 +54,7 @@ test_that("three stages take the largest later non-regularity, and calibrate the
   inference <- pats_adaptive_bootstrap(fit, 100, 200, seed = 1)$inference
   expect_identical(inference$nonregularity, max(shares[2:3]))
   expect_lt(inference$m, 400)
-  expect_identical(core_bootstrap(fit$input, core_run(1, 300, 3, step = 1, inner = 10))[, 2], rep(4, 3))
+  expect_identical(core_bootstrap(fit, core_run(1, 300, 3, step = 1, inner = 10))[, 2], rep(4, 3))
 })
 
 test_that("it warns when no alpha is enough", {

@@ -81,9 +81,9 @@ test_that("a replicate does not depend on those that share its batch", {
   for (censoring in list(
     censoring_weights(~ marker + site, truncate = 0.9), censoring_weights(~site, "weibull"), censoring_aft()
   )) {
-    input <- fit_with(model, censoring = censoring)$input
+    fit <- fit_with(model, censoring = censoring)
     expect_identical(
-      core_bootstrap(input, core_run(1, 50, 200, from = 3)), core_bootstrap(input, core_run(1, 50, 200))[-(1:3), ]
+      core_bootstrap(fit, core_run(1, 50, 200, from = 3)), core_bootstrap(fit, core_run(1, 50, 200))[-(1:3), ]
     )
   }
 })

@@ -77,8 +77,8 @@ test_that("a replicate refits both models, with the fit's own cuts", {
   for (censoring in list(augment_spells(horizon = 5), augment_spells("weibull", 0.9, 5), augment_spells("km", 1, 5))) {
     fit <- quietly(pats_bootstrap(fit_with(two_spells, censoring = censoring, variance = "sandwich"), 10, seed = 1))
     rows <- resampled_rows(fit, 10)
-    input <- rapply(fit$input, function(x) if (length(x) == nobs(fit)) x[rows] else x, how = "replace")
-    expect_within(fit$inference$replicates[10, ], stacked_coefficients(core_fit(input, FALSE)$stages), 1e-6)
+    fit$input <- rapply(fit$input, function(x) if (length(x) == nobs(fit)) x[rows] else x, how = "replace")
+    expect_within(fit$inference$replicates[10, ], stacked_coefficients(core_fit(fit, FALSE)$stages), 1e-6)
   }
   leaving <- process_model("dropout", 400)
   expect_fresh_replicates(leaving, censoring = dropout_augmented(leaving$censoring$formula), method = "aipw_gest")

@@ -40,7 +40,7 @@ test_that("the blip test is the Wald test of the difference, by its own derivati
   fit <- fit_with(bent, variance = "sandwich")
   other <- fit_with(bent, method = "aipw_dwols", variance = "sandwich")
   difference <- function(weights) {
-    refit <- function(fit) stacked_coefficients(core_fit(replace(fit$input, "weights", list(weights)), FALSE)$stages)
+    refit <- function(fit) stacked_coefficients(core_fit(reweighted(fit, weights), FALSE)$stages)
     refit(other) - refit(fit)
   }
   gap <- difference(rep(1, 400))
@@ -78,9 +78,9 @@ test_that("a fit's scores give its partial blip", {
   model <- process_model("dropout", 400)
   for (method in c("ce_gest", "aipw_dwols")) {
     fit <- fit_with(model, method = method)
-    scores <- pad(engine_of(fit)$scores(fit, 2), fit$stages[[2]]$eligible)
+    scores <- pad(stage_scores(fit, 2), fit$stages[[2]]$eligible)
     expect_within(
-      learn_blips(fit, 2, fit$input$stages[[2]], scores, cohort_weights(fit, 2)), fit$stages[[2]]$blip, 1e-9
+      learn_blips(fit, 2, scores, cohort_weights(fit, 2)), fit$stages[[2]]$blip, 1e-9
     )
   }
 })

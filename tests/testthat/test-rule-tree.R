@@ -92,9 +92,9 @@ test_that("held-out patients take no part in the search, and alone give the effe
 test_that("folds and resamples search again", {
   boot <- pats_bootstrap(fit, 9, seed = 1, threads = 2)
   fresh <- vapply(1:9, function(index) {
-    input <- searching(fit$input)
-    input$counted <- tabulate(resampled_rows(boot, index), 1000) + 0
-    best_code(fit, 1, core_fit(input, FALSE)$stages[[1]]$blip) == rule_codes(fit, 1)
+    open <- with_open_trees(fit)
+    open$input$counted <- tabulate(resampled_rows(boot, index), 1000) + 0
+    best_code(fit, 1, core_fit(open, FALSE)$stages[[1]]$blip) == rule_codes(fit, 1)
   }, logical(1000))
   expect_equal(boot$inference$stability[, 1], rowMeans(fresh))
   expect_output(print(boot), "of new searches")

@@ -74,10 +74,10 @@ test_that("an interrupt ends a run that would otherwise take hours", {
   skip_on_os("windows")
   # A process of its own has no handler left by other tests, and can be given a deadline.
   script <- withr::local_tempfile(lines = c(
-    "input <- pats::ats_dwols(Y, A ~ X1, ~X1, ~X1, pats::pats_simulate(1000))$input",
+    "fit <- pats::ats_dwols(Y, A ~ X1, ~X1, ~X1, pats::pats_simulate(1000))",
     "interrupt <- function(refits) tools::pskill(Sys.getpid(), tools::SIGINT)",
     "run <- pats:::core_run(1, 1000, 1e5, step = 1, inner = 1e5)",
-    "cat(tryCatch(pats:::core_bootstrap(input, run, interrupt), interrupt = function(i) 'stopped'))"
+    "cat(tryCatch(pats:::core_bootstrap(fit, run, interrupt), interrupt = function(i) 'stopped'))"
   ))
   expect_identical(system2(file.path(R.home("bin"), "Rscript"), shQuote(script), TRUE, timeout = 120), "stopped")
 })
@@ -86,7 +86,7 @@ test_that("a worker stops when its caller has", {
   skip_on_cran()
   lease <- withr::local_tempfile()
   run <- core_run(1, 300, 1e5, step = 1, inner = 1e5)
-  expect_false(run_leased("core_bootstrap", list(fit_with(two_stage())$input, run), lease))
+  expect_false(run_leased("core_bootstrap", list(fit_with(two_stage()), run), lease))
 })
 
 test_that("data too large for future are named as such", {

@@ -76,7 +76,7 @@ test_that("a damaged fit gives an error, not a crash", {
   for (change in damage) {
     broken <- fit
     broken$input[names(change)] <- change
-    expect_error(core_bootstrap(broken$input, core_run(1, 300, 10)), class = "pats_error_internal")
+    expect_error(core_bootstrap(broken, core_run(1, 300, 10)), class = "pats_error_internal")
   }
 })
 

@@ -1,0 +1,115 @@
+# Solves a fit in the core, and puts the estimates in it.
+
+# Without `inference`, the sandwich and the check of the pseudo-outcome are skipped.
+solve_in_core <- function(fit, inference) {
+  fit$input$centre <- outcome_centre(fit$input)
+  trees <- which(has_tree(fit))
+  if (length(trees) == 0) {
+    return(with_estimates(fit, core_fit(fit, inference)))
+  }
+  estimate <- core_fit(with_open_trees(fit, searched = TRUE), inference && is.null(held_out(fit)))
+  for (j in trees) {
+    fit <- grow_tree(fit, j, estimate$stages[[j]]$rule)
+  }
+  estimate <- if (is.null(held_out(fit))) with_leaf_effects(estimate, fit$stages, trees) else core_fit(fit, inference)
+  with_estimates(fit, estimate)
+}
+
+# An offset far beyond the outcome's spread would cost digits. The core takes it
+# off, if every treatment-free model can absorb it.
+outcome_centre <- function(input) {
+  ends <- c(min(input$outcome), max(input$outcome))
+  if (diff(ends) * 100 >= abs(ends[1]) || identical(input$censoring$type, "aft")) {
+    return(NULL)
+  }
+  absorbs <- function(own) !is.null(constant_coefficients(own$treatment_free, own$blip))
+  if (all(vapply(input$stages, absorbs, logical(1)))) ends[1]
+}
+
+# The coefficients of some `columns` that give 1 to each of a stage's patients, if any do. The patients are the rows
+# in which those columns or the `others` are not all zero.
+constant_coefficients <- function(columns, others) {
+  if ("(Intercept)" %in% names(columns)) {
+    return(as.numeric(names(columns) == "(Intercept)"))
+  }
+  present <- as.numeric(Reduce(`|`, lapply(c(columns, others), `!=`, 0)))
+  fit <- if (length(columns) > 0) stats::lm.fit(as_matrix(columns), present)
+  if (!is.null(fit) && max(abs(fit$residuals)) < 1e-12) replace(fit$coefficients, is.na(fit$coefficients), 0)
+}
+
+# The search has the leaves' effects already, and they have no variance.
+with_leaf_effects <- function(estimate, stages, trees) {
+  sizes <- lengths(lapply(estimate$stages, `[[`, "coefficients"))
+  kept <- split(seq_len(sum(sizes)), rep(seq_along(sizes), sizes))
+  for (j in trees) {
+    rule <- stages[[j]]$rule
+    blips <- as.matrix(at_stage(estimate$stages[[j]]$blip, stages[[j]]))
+    effects <- c(blips[match(seq_along(rule$leaves$node), rule$leaf), ])
+    estimate$stages[[j]][c("coefficients", "rule")] <- list(effects, numeric())
+    kept[[j]] <- rep(NA_integer_, length(effects))
+  }
+  estimate$covariance <- estimate$covariance[unlist(kept), unlist(kept), drop = FALSE]
+  estimate
+}
+
+with_estimates <- function(fit, estimate) {
+  stages <- fit$stages
+  input <- fit$input
+  for (j in seq_along(stages)) {
+    stages[[j]] <- add_estimates(stages[[j]], estimate$stages[[j]], input$stages[[j]], input$centre)
+  }
+  coefficients <- unlist(lapply(stages, `[[`, "coefficients"))
+  sandwich <- if (!is.null(estimate$covariance)) {
+    matrix(estimate$covariance, length(coefficients), dimnames = rep(list(names(coefficients)), 2))
+  }
+  check <- estimate$check
+  if (!is.null(check)) {
+    names(check$coefficients) <- names(coefficients)
+    # The second bound keeps rounding error in an exact fit from counting.
+    bound <- pmax.int(sqrt(diag(sandwich, names = FALSE)), 1e-8 * max(abs(coefficients)))
+    check$differing <- names(which(abs(check$coefficients - coefficients) > bound))
+  }
+  fit[c("stages", "coefficients", "sandwich", "pseudo_outcome_check")] <- list(stages, coefficients, sandwich, check)
+  fit <- with_rounds(fit, estimate)
+  if (is.null(input$censoring)) fit else with_censoring_estimates(fit, estimate)
+}
+
+add_estimates <- function(stage, estimate, input, centre) {
+  if (!is.null(centre)) {
+    free <- estimate$models$treatment_free$coefficients
+    estimate$models$treatment_free$coefficients <- free + centre * constant_coefficients(input$treatment_free, input$blip)
+  }
+  named <- function(values, designs) stats::setNames(values, blip_names(designs, input$labels))
+  stage$coefficients <- named(estimate$coefficients, part_designs(input))
+  stage$full_coefficients <- named(estimate$full_coefficients, part_designs(input, "blip"))
+  stage$rule$parameters <- if (!is_linear_rule(stage)) estimate$rule
+  stage$rule$length <- length(estimate$rule)
+  stage$models <- estimate$models
+  for (name in names(stage$models)) {
+    stage$models[name] <- list(name_report(stage$models[[name]], input[[name]]))
+  }
+  stage[c("propensity", "blip", "pseudo_outcome")] <- estimate[c("propensity", "blip", "pseudo_outcome")]
+  if (is.matrix(stage$propensity)) {
+    colnames(stage$propensity) <- as.character(stage$levels)
+  }
+  stage
+}
+
+name_report <- function(report, design) {
+  if (!is.null(report)) {
+    names(report$coefficients) <- rep_len(as.character(names(design)), length(report$coefficients))
+  }
+  report
+}
+
+# The core's weights have a column for each stage, and then any for the later stages' reductions.
+with_censoring_estimates <- function(fit, estimate) {
+  stages <- seq_along(fit$stages)
+  weights <- estimate$censoring_weight
+  later <- NCOL(weights) > length(stages)
+  fit$censoring[c("reports", "weight", "earlier")] <- list(
+    Map(name_report, estimate$censoring, lapply(fitted_intervals(fit), `[[`, "design")),
+    if (later) weights[, stages] else weights, if (later) weights[, -stages, drop = FALSE]
+  )
+  fit
+}

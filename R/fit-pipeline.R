@@ -1,0 +1,13 @@
+# The one path from an estimator's arguments to a fit: read, build, solve, diagnose.
+
+# `frame` is the estimator's own frame, which holds its arguments. The fit's call will have that `name`.
+estimate_strategy <- function(method, frame, call, name) {
+  force_arguments(frame, names(call))
+  options <- read_options(method, frame)
+  study <- read_study(frame, options)
+  fit <- with_sparse_advice(study, solve_fit(build_fit(study, options), options$variance))
+  call[[1]] <- as.symbol(name)
+  fit <- remember_call(fit, call, frame, study)
+  with_sparse_advice(study, report_diagnostics(fit, study, options))
+  fit
+}

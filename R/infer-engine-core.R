@@ -1,0 +1,116 @@
+# A fit whose models are formulas, which the core solves. The generics are in object-engine.R.
+
+#' @export
+solve_fit.pats_core <- function(fit, variance) {
+  fit <- with_target_blips(solve_in_core(fit, !is.null(variance)))
+  if (is.null(variance)) fit else add_variance(fit, variance)
+}
+
+# The core gives the study's patients only the linear summary of an averaged rule.
+with_target_blips <- function(fit) {
+  stage <- fit$stages[[1]]
+  if (is.null(stage$target) || stage$rule$type == "linear") {
+    return(fit)
+  }
+  blips <- tryCatch(
+    blips_at(fit, 1, read_profiles(fit, 1, NULL), length(stage_received(fit, 1))),
+    pats_error_unseen_level = function(e) {
+      names <- show_names(rule_variables(fit, 1))
+      stop_pats(
+        "unseen_level", locate(at(NULL, "target"), "it lacks some of the study's values of ", names, "."),
+        "A CE estimator, or `density = \"marginal\"`, does not need them all."
+      )
+    }
+  )
+  fit$stages[[1]]$blip <- pad(if (ncol(blips) == 1) drop(blips) else blips, stage$eligible)
+  fit
+}
+
+full_blips <- function(fit, j) {
+  linear_blips(blip_designs(fit, j, "blip"), fit$stages[[j]]$full_coefficients)
+}
+
+#' @export
+fitted_outcome.pats_core <- function(fit, j) {
+  stage <- fit$stages[[j]]
+  free <- linear_predictor(model_columns(fit, j, "treatment_free"), stage$models$treatment_free$coefficients)
+  at_stage(free + effect_of(stage, received_codes(fit, j), full_blips(fit, j)), stage)
+}
+
+#' @export
+outcome_formula.pats_core <- function(fit, stage, side) {
+  treatment <- str2lang(stage$label)
+  coded <- if (is.null(stage[["scale"]])) treatment else call(stage$scale, treatment)
+  outcome <- bquote(.(side("treatment_free")) + .(coded) * (.(side("blip"))))
+  if (has_arms(stage)) {
+    return(outcome)
+  }
+  bquote(.(outcome) + I(.(coded)^2) * (.(side(if (is.null(stage$terms$curvature)) "blip" else "curvature"))))
+}
+
+# The full blips, and for the augmented estimator the weighted residuals too.
+#' @export
+stage_scores.pats_core <- function(fit, j) {
+  stage <- fit$stages[[j]]
+  scores <- at_stage(full_blips(fit, j), stage)
+  if (fit$options$reduction != "aipw") {
+    return(scores)
+  }
+  residuals <- stage_residuals(fit, j) * at_stage(observation_weights(fit, j) * inverse_chances(fit, j), stage)
+  received <- stage_received(fit, j)
+  scores + (treatment_basis(stage, received) - (received == 0)) * replace(residuals, is.na(residuals), 0)
+}
+
+#' @export
+estimated_policies.pats_core <- function(fit) {
+  c("partial rule" = if (fit$options$reduction != "ats") "estimated", "fully adaptive rule" = "fully_adaptive")
+}
+
+#' @export
+rules_as_fits.pats_core <- function(fit) {
+  c(if (fit$options$reduction != "ats") list(fit), list(fully_adaptive(fit)))
+}
+
+fully_adaptive <- function(fit) {
+  fit <- without_tailoring(fit)
+  fit$stages <- Map(function(stage, estimate) {
+    stage[c("rule", "coefficients")] <- list(new_rule("linear", stage$blip_recipe), estimate$coefficients)
+    stage
+  }, fit$stages, core_fit(fit, FALSE)$stages)
+  fit
+}
+
+#' @export
+value_folds.pats_core <- function(fit, folds, seed, stratify = NULL) {
+  draw_folds(fit, folds, seed, stratify)
+}
+
+#' @export
+policy_scores.pats_core <- function(fit, fold, policies, treatments = FALSE) {
+  force(fold)
+  tryCatch(core_value_scores(with_open_trees(fit), fold, policies, treatments), pats_error_inestimable = stop_fold_fails)
+}
+
+# The `fit` with the augmented blips and the reference's mean as its stage's parts,
+# and their `spread` for that type of interval.
+#' @export
+mean_model.pats_core <- function(fit, j, type) {
+  variant <- with_outcome(fit, outcome_values(fit))
+  if (fit$options$reduction == "ats") {
+    variant <- with_consistent_pseudo_outcome(with_reduction(variant, seq_along(fit$stages), "ce"))
+  }
+  variant <- with_reduction(variant, j, "aipw", "reference")
+  source <- if (is.null(type)) "none" else variance_source(fit, interval_type(fit, type))
+  refit <- solve_again(variant, source)
+  own <- refit$stage == j
+  spread <- if (source == "bootstrap") {
+    done <- fit$inference
+    run <- core_run(done$seed, done$m, nrow(good_replicates(fit)) + done$failed)
+    run$stream <- if (NROW(done$path) > 0) "final" else "first"
+    rows <- run_bootstrap(variant, run, read_execution(NULL, "threads", FALSE), "Means")
+    list(type = type, replicates = t(rows[stats::complete.cases(rows), own, drop = FALSE]))
+  } else if (source != "none") {
+    list(type = "wald", df = interval_df(fit, type), variance = refit$covariance[own, own, drop = FALSE])
+  }
+  list(fit = with_linear_parts(with_reference_part(fit, j), j, refit$coefficients[[j]]), spread = spread)
+}

@@ -1,0 +1,49 @@
+# A fit: what every estimator returns. It is plain data, of class `pats`. ?pats lists the components that users may
+# rely on; the others may change with `format_version` (object-saved.R).
+
+# The fields that building sets:
+#
+# format_version    the number of this layout
+# method            the estimator's name, such as "ce_dwols" or "crossfit"
+# engine            what solves the fit (object-engine.R)
+# options           those of read_options() that matter after building
+# stages            a list of new_stage()
+# censoring         from new_follow_up(); NULL if every outcome is observed
+# visits            how the data's rows make up patients and stages
+# input             the numbers that the core reads (object-input.R)
+# columns           the variables that the formulas use, on the rows that the fit uses
+# rows, data_rows   each of the fit's rows' number in the data, and how many rows the data had
+# na.action         the rows dropped for missing values, as na.omit() marks them
+# padding           the same for every dropped row, if results are to be padded with NA
+# outcome_columns   the data's columns that the outcome came from
+# outcome_label     the outcome in words; `effect_label` and `outcome_notes` add to it for a survival time
+# survival          for a fit to a horizon: each patient's `time` of the event, its `unit` and its `cause`
+#
+# The fields that solving sets:
+#
+# coefficients          of the partial blips, stage by stage
+# sandwich              their sandwich covariance
+# variance              the `type`, `covariance` and `df` that intervals use
+# fixed                 the positions of the coefficients that are zero whatever the data
+# pseudo_outcome_check  how the consistent pseudo-outcome differs, if the published one was used
+#
+# The fields that are set later:
+#
+# call, arguments, reader  what update() and later data need (fit-call.R)
+# inference                the result of a bootstrap
+# defaults                 in a migrated fit: what the options that its call does not name meant then
+new_fit <- function(study, options, stages, censoring, visits, outcome, input) {
+  if (length(stages) != length(input$stages) || length(study$rows) != length(input$outcome)) {
+    stop_internal("a fit whose input does not match its study")
+  }
+  fit <- list(
+    format_version = format_version, method = options$method, engine = options$engine,
+    options = options[c("reduction", "solver", "balance", "pseudo_outcome", "density", "bandwidth", "maximize")],
+    stages = stages, censoring = censoring, visits = visits, input = input, columns = study$columns,
+    rows = study$rows, data_rows = study$data_rows, na.action = study$omitted, padding = study$padding,
+    outcome_columns = study$outcome_columns, outcome_label = outcome$label, effect_label = outcome$effect,
+    outcome_notes = outcome$notes, survival = outcome$survival,
+    coefficients = NULL, sandwich = NULL, variance = NULL, fixed = NULL, pseudo_outcome_check = NULL, inference = NULL
+  )
+  `class<-`(fit, "pats")
+}

@@ -1,0 +1,137 @@
+# Reads an estimator's arguments, other than those that come from the data.
+
+# The choices of each option; the first is the default.
+option_choices <- list(
+  balance = c("overlap", "iptw"), pseudo_outcome = c("consistent", "published"),
+  density = c("empirical", "marginal", "kernel"), variance = c("auto", "sandwich", "jackknife")
+)
+
+# The options of a fit. A `method` has a `reduction` of the full blip to the partial one, and a `solver` of the full
+# blip. `models` names the arguments that hold formulas. The others are the user's arguments, once checked.
+read_options <- function(method, frame) {
+  if (method == "crossfit") read_crossfit_options(frame) else read_core_options(method, frame)
+}
+
+read_core_options <- function(method, frame) {
+  parts <- strsplit(method, "_", fixed = TRUE)[[1]]
+  choice <- function(name) check_choice(frame[[name]], name, option_choices[[name]])
+  options <- list(
+    method = method, engine = core_engine(), reduction = parts[1], solver = parts[2],
+    models = c("treatment", "treatment_free", "blip", if (parts[1] != "ats") "tailor"),
+    balance = choice("balance"), pseudo_outcome = choice("pseudo_outcome"), density = choice("density"),
+    variance = choice("variance"), bandwidth = check_bandwidth(frame$bandwidth, list()),
+    censoring = check_censoring(frame$censoring, parts[2]),
+    maximize = check_flag(frame$maximize, "maximize"), threshold = frame$threshold,
+    target = check_target(frame$target, parts[1])
+  )
+  check_given(c("outcome", options$models), frame, "pats")
+  if (options$reduction == "ats" && is_given("tailor", frame) && !is.null(frame$tailor)) {
+    inform_pats("ignored", "`tailor` is ignored: a fully adaptive strategy tailors on all of `blip`.")
+  }
+  if (options$reduction == "iptw" && !is.null(frame$partial_treatment)) {
+    options$models <- c(options$models, "partial_treatment")
+  }
+  options
+}
+
+# Cross-fitting is the augmented estimator, with learners in place of the formulas' models.
+read_crossfit_options <- function(frame) {
+  models <- c("treatment", "covariates", "tailor")
+  check_given(c("outcome", models), frame, "pats_crossfit")
+  parallel <- check_choice(frame$parallel, "parallel", c("none", "future"), "threads")
+  engine <- crossfit_engine(
+    read_learners(frame$learner), frame$folds, check_whole(frame$repeats, "repeats", 1), check_bound(frame$bound),
+    frame$seed, check_flag(frame$adjust, "adjust"), read_execution(NULL, parallel, frame$progress)
+  )
+  censoring <- check_censoring(frame$censoring, "crossfit")
+  if (!is.null(censoring) && !is_augmented(censoring)) {
+    stop_pats(
+      "argument", "`pats_crossfit()` needs an outcome for every patient, which weights do not give.",
+      "Use `censoring_augmented()` or `dropout_augmented()`, with the same arguments."
+    )
+  }
+  list(
+    method = "crossfit", engine = engine, reduction = "aipw", solver = "crossfit", models = models, balance = "iptw",
+    pseudo_outcome = "consistent", density = NULL, variance = "sandwich", bandwidth = NULL, censoring = censoring,
+    maximize = check_flag(frame$maximize, "maximize"), threshold = frame$threshold, target = NULL
+  )
+}
+
+check_bound <- function(bound) {
+  if (!is_number(bound) || bound < 0 || bound >= 0.5) {
+    stop_argument("bound", "one number from 0 to below 0.5", bound)
+  }
+  bound
+}
+
+read_learners <- function(learner) {
+  learners <- if (inherits(learner, "pats_learner")) list(treatment = learner, outcome = learner) else learner
+  named <- is.list(learners) && length(learners) == 2 && setequal(names(learners), c("treatment", "outcome"))
+  if (!named || !all(vapply(learners, inherits, logical(1), "pats_learner"))) {
+    stop_argument("learner", "a learner such as `learner_gam()`, or a list of two: `treatment` and `outcome`", learner)
+  }
+  learners[c("treatment", "outcome")]
+}
+
+check_censoring <- function(censoring, solver) {
+  if (!is.null(censoring) && !inherits(censoring, "pats_censoring")) {
+    makers <- "the result of `censoring_augmented()`, `dropout_augmented()` or one of their siblings"
+    stop_argument("censoring", makers, censoring)
+  }
+  if (identical(censoring$type, "aft") && solver == "gest") {
+    stop_pats(
+      "censoring", "`censoring_aft()` works with the dWOLS estimators, not with G-estimation.",
+      "Use a dWOLS estimator, or `censoring_augmented()`."
+    )
+  }
+  as_follow_up(censoring)
+}
+
+check_target <- function(target, reduction) {
+  if (!is.null(target) && !(is.data.frame(target) && nrow(target) > 0)) {
+    stop_argument("target", "a data frame with a row for each patient", target)
+  }
+  if (!is.null(target) && !reduction %in% c("ce", "integrate")) {
+    stop_pats(
+      "argument", paste0("`target` does not work with the ", toupper(reduction), " estimators."),
+      "Use a CE or an integrate estimator."
+    )
+  }
+  target
+}
+
+check_bandwidth <- function(bandwidth, stages) {
+  if (is.null(bandwidth)) {
+    return(NULL)
+  }
+  if (!is.numeric(bandwidth) || !rlang::is_named(bandwidth) || !all(is.finite(bandwidth) & bandwidth > 0)) {
+    stop_argument("bandwidth", "positive numbers named by tailoring variable, as in `c(age = 5)`", bandwidth)
+  }
+  known <- unlist(lapply(stages, function(stage) names(stage$rule$bandwidth)))
+  unused <- setdiff(names(bandwidth), known)
+  if (length(stages) > 0 && length(unused) > 0) {
+    stop_pats(
+      "argument", paste0("`bandwidth` names ", show_names(unused), ", which no kernel smooths over."),
+      "Name numeric tailoring variables, and use an integrate estimator with `density = \"kernel\"`."
+    )
+  }
+  bandwidth
+}
+
+#' @export
+complete_models.pats_core <- function(study, options) {
+  study
+}
+
+# The learners' predictors stand in for the treatment-free model, and the tailoring variables for the blip.
+#' @export
+complete_models.pats_crossfit <- function(study, options) {
+  if (!is.null(study$event) && is.null(options$censoring)) {
+    stop_pats("argument", "`pats_crossfit()` needs a horizon for a survival time.", horizon_advice(study))
+  }
+  for (j in seq_along(study$stages)) {
+    terms <- study$stages[[j]]$terms
+    study$stages[[j]]$terms[c("treatment_free", "blip")] <- terms[c("covariates", "tailor")]
+  }
+  study
+}
