@@ -2,7 +2,7 @@
 
 build_stages <- function(study, options) {
   built <- stages <- list()
-  unit <- thin_units(cluster_numbers(study), study$visits)$unit
+  unit <- thin_units(study, cluster_numbers(study))$unit
   for (j in seq_along(study$stages)) {
     built[[j]] <- build_stage(study, j, options, treatment_codings(stages), unit)
     stages[[j]] <- built[[j]]$stage
@@ -18,30 +18,26 @@ build_stages <- function(study, options) {
 build_stage <- function(study, j, options, known, unit) {
   given <- study$stages[[j]]
   eligible <- if (!all(given$eligible)) given$eligible
-  among <- if (is_widened(study)) take_rows(study$visits$index[, j], eligible) else eligible
+  among <- eligible_index(study, j, eligible)
   rows <- take_rows(long_rows(study), among)
   data <- lapply(study$columns, take_rows, among)
   treatment <- take_rows(given$treatment$value, eligible)
   if (length(rows) == 0) {
-    remedy <- if (is_widened(study)) {
-      "that visit out with `subset`; `previous()` will still see it."
-    } else {
-      "the stage out."
-    }
-    stop_pats(
-      "empty", locate(at(j, "eligible"), "no patient is eligible."), paste("Check the condition, or leave", remedy)
-    )
+    stop_pats("empty", locate(at(j, "eligible"), "no patient is eligible."), skip_advice(study))
   }
   check_finite(treatment, given$treatment$name, at(j, "treatment"), rows)
   stage <- describe_treatment(given$treatment, treatment, j, eligible, given$terms)
+  own <- c(stage_features(stage), if (!is.null(given$tree)) "tree", if (!is.null(given$propensity)) "propensity")
+  if (!is.null(own)) {
+    check_compatible(c(study_features(study, options), own), j)
+  }
   design <- design_maker(given$terms, data, rows, j, known)
 
   blip <- blip_design(design("blip"), at(j, "blip"))
   chances <- if (!is.null(given$propensity)) read_known_propensity(stage, named_chance(given, stage), rows, j)
-  # Stages that share a treatment's column need coefficients of different names.
-  suffix <- if (is_widened(study) || stage$name %in% treatment_names(study)[seq_len(j - 1)]) paste0(".stage", j)
   input <- new_stage_input(
-    stage, treatment_input(stage), paste0(basis_labels(stage), suffix), encode_treatment(stage, treatment), chances,
+    stage, treatment_input(stage), paste0(basis_labels(stage), coefficient_suffix(study, j)),
+    encode_treatment(stage, treatment), chances,
     if (is.null(chances)) design("treatment")$columns, design("treatment_free")$columns, blip$columns
   )
   # An error in the core may have to name the rows that hold a dose's weights.
@@ -55,7 +51,7 @@ build_stage <- function(study, j, options, known, unit) {
     context <- list(data = data, rows = rows, weights = take_rows(study$weights, eligible), design = design, j = j)
     built <- add_tailoring(
       built,
-      c(context, list(stages = length(study$stages), tree = given$tree, held = take_rows(study[["held"]], eligible))),
+      c(context, list(tree = given$tree, held = take_rows(study[["held"]], eligible))),
       options
     )
   }

@@ -61,20 +61,6 @@ draw_holdout <- function(study) {
   (floor(turn * study$holdout_share) > floor((turn - 1) * study$holdout_share))[units]
 }
 
-check_tree_works <- function(stage, options, j) {
-  other <- c(
-    if (!options$reduction %in% c("ce", "aipw")) paste("the", toupper(options$reduction), "estimators"),
-    if (!has_arms(stage)) "`dose()`", if (!is.null(options$target)) "`target`",
-    if (identical(options$pseudo_outcome, "published")) "`pseudo_outcome = \"published\"`"
-  )
-  if (length(other) > 0) {
-    stop_pats(
-      "argument", locate(at(j, "tailor"), "`rule_tree()` does not work with ", listing(other, "or"), "."),
-      "It searches the scores that `pats_aipw_dwols()`, `pats_ce_dwols()` and their like give each arm."
-    )
-  }
-}
-
 # The `tree` of a stage's input. `design` is that of its formula; `context` has the stage's `data`, `weights`
 # and `held`.
 tree_input <- function(design, settings, stage, context) {

@@ -1,8 +1,9 @@
 # Lays the visits of a long study out as stages. Its columns stay long, and `visits$index` has
 # each patient's row in them at each stage.
 
-widened_study <- function(study, censoring) {
-  layout <- study$visits
+#' @export
+arrange_visits.pats_staged <- function(study, censoring) {
+  layout <- study$layout
   long <- study$stages[[1]]
   rank <- running_count(layout)
   count <- max(1, rank[long$eligible %||% TRUE])
@@ -11,8 +12,8 @@ widened_study <- function(study, censoring) {
   index <- replace(matrix(NA_integer_, length(first), count), cbind(layout$patient, rank)[used, , drop = FALSE], used)
   layout[c("index", "rows", "schedule")] <- list(index, study$rows, visit_schedule(layout, index))
   layout$formulas <- list(terms = long$terms, censoring = long$censoring)
-  wide <- keep_rows(replace(study, c("columns", "stages", "visits"), list(list(), list(), NULL)), first)
-  wide[c("columns", "visits", "stage_names")] <- list(
+  wide <- keep_rows(replace(study, c("columns", "stages", "layout"), list(list(), list(), new_layout("wide"))), first)
+  wide[c("columns", "layout", "stage_names")] <- list(
     study$columns, layout, stage_names(rep(long$treatment$name, count))
   )
   gone <- layout$by_row$gone[first] %||% FALSE

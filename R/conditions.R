@@ -98,3 +98,14 @@ show_rows <- function(rows) {
 stop_internal <- function(what) {
   stop_pats("internal", paste0("pats met ", what, "."), "This is a bug in pats; please report it.")
 }
+
+capitalised <- function(text) {
+  sub("^(.)", "\\U\\1", text, perl = TRUE)
+}
+
+# Runs `code` without the messages that some `arguments` are ignored, since this package supplied them.
+supplying <- function(arguments, code) {
+  withCallingHandlers(code, pats_message_ignored = function(m) {
+    if (m$argument %in% arguments) invokeRestart("muffleMessage")
+  })
+}

@@ -120,7 +120,7 @@ weights_figure <- function(fit, j) {
   ))
   new_figure(
     "bar", bars$x, bars$y,
-    panel = bars$panel, free = TRUE, y_label = if (is_shared(fit)) "Visits" else "Patients",
+    panel = bars$panel, free = TRUE, y_label = capitalised(paste0(row_noun(fit), "s")),
     title = "Staying observed",
     subtitle = paste0(
       "The ", show_count(sum(weights > 0)), " known outcomes count as ", show_count(round(effective_size(weights))),

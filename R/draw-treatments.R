@@ -149,7 +149,7 @@ overlap_figure.pats_dose <- function(fit, j) {
 
 # The share treated and the cross-fitted value, with one threshold for all the stage's arms.
 threshold_figure <- function(fit, j, level) {
-  fit <- check_untargeted(check_valuable(fit, "The picture of thresholds"), "The picture of thresholds")
+  fit <- check_use(check_valuable(fit, "The plot of thresholds"), "threshold_plot")
   stage <- fit$stages[[j]]
   stage_threshold(1, stage, j)
   own <- stage_thresholds(fit, j) %||% 0

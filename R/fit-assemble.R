@@ -42,13 +42,31 @@ read_study <- function(frame, options) {
     }
   }
   visits <- check_visits(frame$visits)
-  study <- study_data(
-    arguments, stage_formulas(mget(options$models, frame)), options$censoring, frame$data, check_na_action(frame$na.action), visits
-  )
-  if (is_shared(study)) {
-    check_shareable(study, options)
+  stages <- stage_formulas(mget(options$models, frame))
+  data <- frame$data
+  if (!is.null(data) && !is.data.frame(data)) {
+    stop_argument("data", "a data frame", data)
   }
+  if (identical(nrow(data), 0L)) {
+    stop_pats("empty", "`data` is empty: it has no rows.", "Check the steps that made it.")
+  }
+  layout <- if (is.null(visits)) new_layout("wide") else read_layout(visits, data)
+  study <- read_patients(layout, arguments, stages, options$censoring, data, check_na_action(frame$na.action))
+  check_compatible(study_features(study, options))
   complete_models(study, options)
+}
+
+#' @export
+read_patients.pats_wide <- function(layout, arguments, stages, censoring, data, na_action) {
+  study <- read_rows(arguments, stages, censoring, data, layout)
+  check_leaks(study)
+  study <- prepare_follow_up(keep_rows(study, study$subset), censoring)
+  check_follow_up(study, censoring)
+  study <- drop_rows(study, na_action)
+  check_study(study)
+  study["held"] <- list(draw_holdout(study))
+  check_not_long(study, unclass(data))
+  study
 }
 
 is_given <- function(name, frame) {
@@ -61,8 +79,4 @@ check_given <- function(names, frame, topic) {
     remedy <- paste0("See `?", topic, "` for what each one holds.")
     stop_pats("argument", paste0(show_names(absent), " must be given."), remedy)
   }
-}
-
-cluster_numbers <- function(study) {
-  study$visits$units %||% if (!is.null(study$cluster)) group_numbers(list(study$cluster), length(study$rows)) - 1
 }

@@ -78,12 +78,13 @@ PATS <- function(outcome, partial.blip.mod, full.blip.mod, partial.treat.mod = N
   check_flag(verbose, "verbose")
   check_flag(interrupt, "interrupt")
   outcome <- if (missing(outcome)) rlang::quo("outcome") else rlang::enquo(outcome)
-  fit <- rlang::inject(pats(
+  supplied <- c("pseudo_outcome", "partial_treatment", if (weight == "default") "balance")
+  fit <- supplying(supplied, rlang::inject(pats(
     !!outcome, full.treat.mod, tf.mod, full.blip.mod, partial.blip.mod, data,
     method = sub(" ", "_", method), balance = if (weight == "iptw") "iptw" else "overlap",
     partial_treatment = partial.treat.mod, na.action = stats::na.fail, pseudo_outcome = "published",
     variance = "sandwich"
-  ))
+  )))
   for (j in which(!vapply(fit$stages, has_two_arms, logical(1)))) {
     stop_pats(
       "treatment", locate(at(j, "treatment"), backticked(fit$stages[[j]]$name), " must be binary for `PATS()`."),

@@ -5,9 +5,10 @@ estimate_strategy <- function(method, frame, call, name) {
   force_arguments(frame, names(call))
   options <- read_options(method, frame)
   study <- read_study(frame, options)
-  fit <- with_sparse_advice(study, solve_fit(build_fit(study, options), options$variance))
+  report_idle_arguments(names(call), frame, study, options)
+  fit <- with_layout_advice(study, solve_fit(build_fit(study, options), options$variance))
   call[[1]] <- as.symbol(name)
   fit <- remember_call(fit, call, frame, study)
-  with_sparse_advice(study, report_diagnostics(fit, study, options))
+  with_layout_advice(study, report_diagnostics(fit, study, options))
   fit
 }

@@ -23,7 +23,7 @@ migrate_fit <- function(fit) {
   fit
 }
 
-# Format 4 gives each kind its class, and every fit an engine and the same options.
+# Format 4 gives each kind its class, and every fit an engine, a layout and the same options.
 from_format_3 <- function(fit) {
   fit$stages <- lapply(fit$stages, function(stage) {
     class(stage$rule) <- rule_classes[[stage$rule$type]]
@@ -32,7 +32,9 @@ from_format_3 <- function(fit) {
   fit["censoring"] <- list(as_follow_up(fit$censoring))
   fit$options[c("balance", "pseudo_outcome")] <- fit$input[c("balance", "pseudo_outcome")]
   fit$engine <- if (is.null(fit$learnt)) core_engine() else `class<-`(fit$learnt, "pats_crossfit")
-  fit$learnt <- NULL
+  kind <- if (is.null(fit$visits)) "wide" else if (fit$visits$shared) "shared" else "staged"
+  fit$layout <- `class<-`(as.list(fit$visits), layout_classes[[kind]])
+  fit[c("learnt", "visits")] <- NULL
   fit
 }
 

@@ -129,7 +129,7 @@ thin_leaves <- function(stage, fit, j) {
   seen <- estimating & (at_stage(outcome_observed(fit), stage) %||% 1) == 1
   counts <- count_units(
     (stage$rule$leaf + length(labels) * stage_received(fit, j))[seen], length(labels) * length(stage$levels),
-    at_stage(thin_units(cluster_index(fit), NULL)$unit, stage)[seen]
+    at_stage(thin_units(fit)$unit, stage)[seen]
   )
   thin <- data.frame(profile = labels, arm = rep(as.character(stage$levels), each = length(labels)), count = counts)
   thin[counts < 10, ]

@@ -36,7 +36,8 @@ update.pats <- function(object, ..., evaluate = TRUE) {
   }
   estimator <- call("::", quote(pats), shown[[1]])
   defaults <- object$defaults[intersect(c("pseudo_outcome", "variance"), names(object$defaults))]
-  shown[setdiff(names(defaults), names(shown))] <- defaults[setdiff(names(defaults), names(shown))]
+  defaults <- defaults[setdiff(names(defaults), names(shown))]
+  shown[names(defaults)] <- defaults
   given <- shown[-1]
   for (name in names(changes)) {
     change <- changed_argument(object, name, changes[[name]])
@@ -52,7 +53,8 @@ update.pats <- function(object, ..., evaluate = TRUE) {
   if (is.data.frame(given$data)) {
     given$data <- later_data(object, given$data, names(changes))
   }
-  fit <- keep_origins(eval(as.call(c(estimator, given)), env), object, given, changes)
+  fit <- supplying(setdiff(names(defaults), names(changes)), eval(as.call(c(estimator, given)), env))
+  fit <- keep_origins(fit, object, given, changes)
   fit$call <- seal_call(as.call(shown), c(names(fit$columns), fit$arguments$data$columns))
   fit
 }
@@ -113,7 +115,7 @@ fill_dots <- function(fit, name, value) {
     return(NULL)
   }
   new <- as_formula_list(value, name, names_of_stages(fit))
-  new <- if (is.null(fit$visits)) new else lapply(new, name_previous)
+  new <- lapply(new, later_formula, fit = fit)
   stages <- written_stages(fit)
   if (!length(new) %in% c(1, length(stages))) {
     stop_argument(name, "one formula, or a list with one for each stage", new)
@@ -130,9 +132,9 @@ fill_dots <- function(fit, name, value) {
 fill_censoring_dot <- function(fit, censoring) {
   new <- if (inherits(censoring, "pats_censoring")) c(censoring$formula)
   new <- if (any(vapply(new, has_dot, logical(1)))) in_stage_order(new, names_of_stages(fit), "formula")
-  old <- Filter(Negate(is.null), if (is_widened(fit)) fit$visits$formulas["censoring"] else fit$censoring$terms)
+  old <- Filter(Negate(is.null), written_censoring(fit))
   if (any(vapply(new, has_dot, logical(1))) && length(old) > 0 && length(new) %in% c(1, length(old))) {
-    censoring$formula <- Map(fill_dot, old, if (is.null(fit$visits)) new else lapply(new, name_previous))
+    censoring$formula <- Map(fill_dot, old, lapply(new, later_formula, fit = fit))
     censoring
   }
 }

@@ -4,7 +4,7 @@ pats_adaptive_bootstrap <- function(fit, B = 500, B2 = 500, ..., # nolint: objec
                                     calibration = c("percentile", "basic"), seed = NULL, threads = NULL,
                                     parallel = c("threads", "future", "none"), progress = interactive()) {
   check_no_dots(...)
-  fit <- check_refittable(fit, "A bootstrap")
+  fit <- check_use(check_fit(fit), "bootstrap")
   n <- unit_count(fit)
   count <- check_whole(B, "B", 2)
   inner <- check_whole(B2, "B2", 2)
@@ -16,7 +16,7 @@ pats_adaptive_bootstrap <- function(fit, B = 500, B2 = 500, ..., # nolint: objec
   inference <- draw_replicates(fit, count, n, seed, "first", execution)
   shares <- inference$stage_nonregularity
   search <- list(path = data.frame(alpha = numeric(), m = integer(), coverage = numeric()), failed = 0)
-  later <- max(0, later_shares(fit, shares))
+  later <- max(0, shares[later_stages(fit)])
   if (later > 0) {
     search <- calibrate(fit, later, count, inner, basic, seed, execution)
     search$failed <- search$failed + inference$failed

@@ -28,13 +28,16 @@
 #' @export
 pats_check_blip <- function(fit, ...) {
   check_no_dots(...)
-  fit <- check_refittable(fit, "`pats_check_blip()`")
-  if (is_shared(fit)) {
-    return(check_drift(fit))
-  }
+  fit <- check_fit(fit)
+  check_use(fit, "check_blip")
+  test_blip(fit)
+}
+
+#' @export
+test_blip.default <- function(fit) {
   stages <- seq_along(fit$stages)
   testable <- stages_have_arms(fit)
-  check_augmentable(fit$stages[[which.max(testable)]], fit$censoring, which.max(testable), "`pats_check_blip()`")
+  check_use(fit, "check_blip", which.max(testable))
   variant <- with_reduction(with_consistent_pseudo_outcome(fit), stages, "ce")
   ce <- lapply(core_fit(variant, FALSE)$stages, `[[`, "coefficients")
   augmented <- solve_again(with_reduction(variant, testable, "aipw", "corrections"), fit$variance$type)

@@ -68,7 +68,7 @@
 pats_bootstrap <- function(fit, B = 1000, m = NULL, ..., seed = NULL, threads = NULL, # nolint: object_name_linter.
                            parallel = c("threads", "future", "none"), progress = interactive()) {
   check_no_dots(...)
-  fit <- check_refittable(fit, "A bootstrap")
+  fit <- check_use(check_fit(fit), "bootstrap")
   n <- unit_count(fit)
   count <- check_whole(B, "B", 2)
   m <- check_whole(m %||% n, "m", 2, n)

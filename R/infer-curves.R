@@ -122,7 +122,7 @@ time_heading <- function(x) {
 }
 
 curve_heading <- function(x) {
-  sub("^(.)", "\\U\\1", attr(x, "outcome") %||% "chance of no event", perl = TRUE)
+  capitalised(attr(x, "outcome") %||% "chance of no event")
 }
 
 print_curves <- function(x, digits) {

@@ -112,7 +112,7 @@ mean_model.pats_crossfit <- function(fit, j, type) {
   solved <- regress_scores(fit, j, pad(cbind(score_differences(stage$scores), stage$scores[, 1]), stage$eligible))
   spread <- if (!is.null(type)) {
     if (interval_type(fit, type) == "jackknife") {
-      check_refittable(fit, "The jackknife")
+      check_use(fit, "jackknife")
     }
     variance <- learnt_variance(fit, list(solved), fit$engine$adjust)
     list(type = "wald", df = min(variance$df, interval_df(fit, type)), variance = variance$covariance)

@@ -43,25 +43,3 @@ mean_support <- function(fit, means, j, profiles, n, contrast) {
   lacks <- function(rows) (among(rows)[, 2] < 1e-11 * everyone[, 2]) %in% TRUE
   list(size = pmax(everyone[, 1]^2 / everyone[, 2], 1), none = lacks(outcome != 0), all = lacks(outcome != 1))
 }
-
-# The effective number of patients who follow a typical strategy, or else the care `observed`.
-strategy_size <- function(fit, observed) {
-  weights <- case_weights(fit) * staying_weights(fit, 1)
-  # Nobody follows a strategy through many visits, and its value rests on the models.
-  if (!is.null(fit$visits)) {
-    return(
-      effective_size(take_rows(weights, patient_rows(fit))) / ifelse(
-        observed, 1, max(2, length(fit$stages[[1]]$levels))
-      )
-    )
-  }
-  balanced <- weights
-  arms <- 1
-  for (j in which(stages_have_arms(fit))) {
-    stage <- fit$stages[[j]]
-    choices <- ifelse(stage$eligible %||% TRUE, length(stage$levels), 1)
-    balanced <- balanced * inverse_chances(fit, j) / choices
-    arms <- arms * choices
-  }
-  ifelse(observed, effective_size(weights), sum(balanced)^2 / sum(arms * balanced^2))
-}

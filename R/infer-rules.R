@@ -30,31 +30,13 @@ rule_data <- function(fit, data) {
   c(columns, further_columns(fit, data, setdiff(names(data), c(names(columns), "", NA))))
 }
 
-# The outcome, the treatments from stage `j` on, and what only later stages use.
-later_variables <- function(fit, j) {
-  if (!is.null(fit$visits)) {
-    return(c(fit$outcome_label, fit$outcome_columns, fit$stages[[j]]$name, all.vars(str2lang(fit$stages[[j]]$label))))
-  }
-  uses <- function(stages) {
-    terms <- c(unlist(lapply(fit$stages[stages], `[[`, "terms")), fit$censoring$terms[stages])
-    unlist(lapply(Filter(Negate(is.null), terms), term_symbols))
-  }
-  stages <- seq_along(fit$stages)
-  treatments <- lapply(fit$stages[stages >= j], function(stage) c(stage$name, all.vars(str2lang(stage$label))))
-  interim <- function(stages) unlist(lapply(unlist(fit$censoring$interim[stages]), term_symbols))
-  later <- c(uses(stages > j), interim(stages >= j))
-  setdiff(
-    c(fit$outcome_label, fit$outcome_columns, unlist(treatments), later), c(uses(stages <= j), interim(stages < j))
-  )
-}
-
 # The coded treatment that a rule gives each patient.
 apply_rule <- function(rule, j, name, fit, columns) {
   where <- locate(at(j, "rules"), backticked(name))
-  if (!is.null(fit$visits) && rlang::is_formula(rule, lhs = FALSE)) {
-    check_own_row(rule[[2]], columns, environment(rule), locate(where, ": "))
-    rule <- name_previous(rule)
-    columns <- c(columns, own_previous(fit, rule, columns))
+  if (rlang::is_formula(rule, lhs = FALSE)) {
+    read <- read_rule_formula(fit, rule, columns, where)
+    rule <- read$formula
+    columns <- read$columns
   }
   frame <- as_frame(lapply(columns, at_visit, fit, j), length(stage_received(fit, j)))
   later <- intersect(later_variables(fit, j), names(frame))
@@ -153,8 +135,7 @@ fit_to_cohort <- function(fit, newdata, env) {
     {
       # A vector of the first cohort's would pass unnoticed if the sizes were equal.
       if (nrow(newdata) == fit$data_rows) {
-        rows <- if (is.null(fit$visits)) c(1, seq_len(nrow(newdata))) else layout_in(fit, newdata, "them")$patient > 1
-        quietly(refit(newdata[rows, , drop = FALSE]))
+        quietly(refit(newdata[resized_rows(fit, newdata), , drop = FALSE]))
       }
       refit(newdata)
     },

@@ -2,17 +2,11 @@
 
 # The noise in each rule, from how far its folds disagree: a row for each, which is zero for a clear rule.
 # `alone` widens its value, and `paired` its differences from others.
-#
-# A shared rule decides so many visits that its value is smooth in its coefficients. By Stein's identity the
-# squared gap then estimates the missing variance, or more, and the fragility is only a floor. A difference
-# needs both, since its spread and its gap vanish together as the rule nears its rival. A fit that was saved
-# without `smooth` keeps both for its value too.
 instability <- function(fit, scored) {
   gap <- scored$unstable_value - score_means(fit, scored$scores)
   gap <- unname(replace(gap, is.na(gap), 0))
   fragility <- unname(scored$fragility)
-  both <- sqrt(gap^2 + fragility^2)
-  data.frame(alone = if (isTRUE(fit$visits$smooth)) pmax(abs(gap), fragility) else both, paired = both)
+  data.frame(alone = value_noise(fit, gap, fragility), paired = sqrt(gap^2 + fragility^2))
 }
 
 # The value of column `first` less that of each column. Two rules that are the

@@ -42,9 +42,9 @@ tree_at_stage <- function(set, fit, j) {
   if (length(labels) > 0) as_tree(stats::formula(terms_from_labels(labels, 1, environment(tree))), attr(tree, "tree"))
 }
 
-tree_tailoring <- function(tree, fit, j, reduction) {
+tree_tailoring <- function(tree, fit, j) {
   stage <- fit$stages[[j]]
-  check_tree_works(stage, list(reduction = reduction), j)
+  check_compatible(c("tree", stage_features(stage)), j)
   context <- list(
     data = stage_data(fit, j), rows = at_stage(fit$rows, stage), weights = at_stage(given_weights(fit), stage), j = j
   )

@@ -51,7 +51,7 @@ pats_select <- function(fit, candidates = NULL, folds = NULL, ..., search = c("a
                         max_size = NULL, seed = NULL, progress = interactive(),
                         criterion = c("paired", "unpaired"), stratify = NULL, widen = TRUE, adjust = TRUE) {
   check_no_dots(...)
-  fit <- check_untargeted(check_valuable(fit, "`pats_select()`"), "`pats_select()`")
+  fit <- check_use(check_valuable(fit, "`pats_select()`"), "select")
   search <- check_choice(search, "search", c("auto", "all", "forward"))
   criterion <- check_choice(criterion, "criterion", c("paired", "unpaired"))
   widen <- check_flag(widen, "widen")
@@ -64,7 +64,7 @@ pats_select <- function(fit, candidates = NULL, folds = NULL, ..., search = c("a
   report <- progress_reporter(check_flag(progress, "progress"), "Tailoring sets", total)
   tried <- list()
   reduction <- if (fit$options$reduction == "aipw") "aipw" else "ce"
-  tailor <- set_tailoring(fit, reduction)
+  tailor <- set_tailoring(fit)
   # Sets that go to the core together share its fits of the folds.
   together <- max(1, min(64, 2e7 %/% (row_count(fit) * length(fit$stages))))
   try_sets <- function(sets) {
@@ -154,7 +154,7 @@ terms_within <- function(stage, set, columns) {
 }
 
 # A function of a set of variables that gives their candidate, for with_candidates().
-set_tailoring <- function(fit, reduction) {
+set_tailoring <- function(fit) {
   stages <- lapply(seq_along(fit$stages), function(j) {
     stage <- fit$stages[[j]]
     blip <- model_columns(fit, j, "blip")
@@ -163,7 +163,7 @@ set_tailoring <- function(fit, reduction) {
     function(set) {
       tree <- tree_at_stage(set, fit, j)
       if (!is.null(tree)) {
-        return(tree_tailoring(tree, fit, j, reduction))
+        return(tree_tailoring(tree, fit, j))
       }
       set <- if (is.null(attr(set, "formula"))) set
       columns <- if (length(term) == length(blip)) {

@@ -58,7 +58,7 @@ pats_sensitivity <- function(fit, newdata = NULL, stage = 1, benchmark = NULL, .
   check_no_dots(...)
   fit <- check_fit(fit)
   j <- check_stage(fit, stage)
-  check_boundable(fit, j)
+  check_use(fit, "sensitivity", j)
   benchmark <- read_benchmarks(benchmark, fit, j)
   strength <- read_strength(strength)
   level <- check_level(level)
@@ -107,24 +107,6 @@ pats_sensitivity <- function(fit, newdata = NULL, stage = 1, benchmark = NULL, .
       effect = fit$effect_label, known = !is.null(known_chances(fit, j))
     )
   )
-}
-
-check_boundable <- function(fit, j) {
-  what <- "`pats_sensitivity()`"
-  check_unshared(fit, what)
-  check_augmentable(fit$stages[[j]], fit$censoring, j, what, NULL)
-  if (!fit$options$reduction %in% c("ce", "aipw", "ats")) {
-    stop_pats(
-      "argument",
-      paste0(what, " does not work with ", method_labels[[fit$method]], ", which averages the effects in another way."),
-      "Refit with `pats_aipw_dwols()` or `pats_ce_dwols()`."
-    )
-  }
-  if (!is.null(fit$stages[[1]]$target)) {
-    stop_pats(
-      "argument", paste(what, "does not work with `target`, whose patients have no residuals."), "Refit without it."
-    )
-  }
 }
 
 read_strength <- function(strength) {

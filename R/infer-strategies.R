@@ -48,13 +48,7 @@ max_regimes <- 200
 
 # Every way to give one treatment a stage, among those that the regime's followers so far received there.
 embedded_regimes <- function(fit) {
-  doses <- which(!stages_have_arms(fit))
-  if (length(doses) > 0) {
-    stop_pats(
-      "rule", locate(at(doses[1], "rules"), "a dose has no list of options, so there are no \"embedded\" regimes."),
-      "Give the doses to compare, as in `rules = list(low = 2, high = 8)`."
-    )
-  }
+  lapply(seq_along(fit$stages), check_use, fit = fit, use = "embedded")
   regimes <- list(list(codes = numeric(), followers = seq_len(row_count(fit))))
   for (j in seq_along(fit$stages)) {
     regimes <- unlist(lapply(regimes, extend_regime, fit, j), recursive = FALSE)

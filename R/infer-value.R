@@ -107,7 +107,7 @@ pats_value <- function(fit, folds = NULL, level = 0.95, ..., seed = NULL, strati
   level <- check_level(level)
   adjust <- check_flag(adjust, "adjust")
   learnt <- if (!is.null(newdata)) fit
-  fit <- if (is.null(newdata)) check_untargeted(fit, "`pats_value()`") else fit_to_cohort(fit, newdata, parent.frame())
+  fit <- if (is.null(newdata)) check_use(fit, "value") else fit_to_cohort(fit, newdata, parent.frame())
   curves <- if (!is.null(times)) read_curves(fit, times)
   strategies <- all_strategies(fit, learnt, rules, newdata %||% data)
   first <- read_reference(reference, strategies$name)

@@ -62,7 +62,7 @@ jackknife_work <- function(fit) {
 # A row for each unit left out. The rows' cross-product about their mean, times
 # jackknife_factor(), is the variance.
 jackknife_replicates <- function(fit, rules = FALSE) {
-  units <- unit_count(check_refittable(fit, "The jackknife"))
+  units <- unit_count(check_use(fit, "jackknife"))
   # Starting a second thread costs more than a small jackknife does.
   threads <- if (jackknife_work(fit) < 1e8) 1 else read_execution(NULL, "threads", FALSE)$threads
   run <- core_run(0, units, units, stream = "jackknife", rules = rules)
@@ -93,7 +93,7 @@ crowding_factor <- function(fit) {
 }
 
 jackknife_variance <- function(fit, factor = 1) {
-  replicates <- with_feedback(jackknife_replicates(fit), fit)
+  replicates <- with_feedback(fit, jackknife_replicates(fit))
   replicates[, fit$fixed] <- 0
   covariance <- jackknife_covariance(replicates, factor) + (fit$stages[[1]]$target$variance$coefficients %||% 0)
   dimnames(covariance) <- dimnames(fit$sandwich)

@@ -28,17 +28,6 @@ can_refit <- function(fit) {
   inherits(fit$engine, "pats_core")
 }
 
-check_refittable <- function(fit, what) {
-  fit <- check_fit(fit)
-  if (!can_refit(fit)) {
-    stop_pats(
-      "crossfit", paste(what, "refits every model, and a cross-fitted fit does not keep its learners' models."),
-      "Its own intervals need no refit. Otherwise use `pats_aipw_dwols()`, with flexible terms such as splines."
-    )
-  }
-  fit
-}
-
 # A cross-fitted fit of format 2 kept no scores.
 check_valuable <- function(fit, what) {
   fit <- check_fit(fit)

@@ -9,7 +9,7 @@
 # options           those of read_options() that matter after building
 # stages            a list of new_stage()
 # censoring         from new_follow_up(); NULL if every outcome is observed
-# visits            how the data's rows make up patients and stages
+# layout            how the data's rows make up patients and stages (object-layout.R)
 # input             the numbers that the core reads (object-input.R)
 # columns           the variables that the formulas use, on the rows that the fit uses
 # rows, data_rows   each of the fit's rows' number in the data, and how many rows the data had
@@ -32,14 +32,14 @@
 # call, arguments, reader  what update() and later data need (fit-call.R)
 # inference                the result of a bootstrap
 # defaults                 in a migrated fit: what the options that its call does not name meant then
-new_fit <- function(study, options, stages, censoring, visits, outcome, input) {
+new_fit <- function(study, options, stages, censoring, layout, outcome, input) {
   if (length(stages) != length(input$stages) || length(study$rows) != length(input$outcome)) {
     stop_internal("a fit whose input does not match its study")
   }
   fit <- list(
     format_version = format_version, method = options$method, engine = options$engine,
     options = options[c("reduction", "solver", "balance", "pseudo_outcome", "density", "bandwidth", "maximize")],
-    stages = stages, censoring = censoring, visits = visits, input = input, columns = study$columns,
+    stages = stages, censoring = censoring, layout = layout, input = input, columns = study$columns,
     rows = study$rows, data_rows = study$data_rows, na.action = study$omitted, padding = study$padding,
     outcome_columns = study$outcome_columns, outcome_label = outcome$label, effect_label = outcome$effect,
     outcome_notes = outcome$notes, survival = outcome$survival,

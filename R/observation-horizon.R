@@ -21,7 +21,8 @@ with_horizon <- function(weights, horizon, scale, start, cause, unit) {
 }
 
 # Reads when each stage began. The first has no entry.
-read_starts <- function(censoring, data, stages, rows, outcome, label) {
+#' @export
+read_starts.pats_wide <- function(layout, censoring, data, called, rows, outcome, label) {
   if (is.null(censoring$horizon)) {
     return(NULL)
   }
@@ -31,7 +32,7 @@ read_starts <- function(censoring, data, stages, rows, outcome, label) {
     entry$value <- if (is_number(entry$value)) rep(entry$value, rows) else entry$value
     read_numbers(entry, "start", rows, j)
   }
-  starts <- read_by_stage(rlang::new_quosure(censoring$start, globalenv()), data, "start", stages, read)
+  starts <- read_by_stage(rlang::new_quosure(censoring$start, globalenv()), data, "start", called, read)
   for (j in setdiff(which(lengths(starts) == 0), 1)) {
     stop_pats(
       "censoring", locate(at(j, "start"), "the time at which the stage began is not given."),
@@ -153,15 +154,10 @@ supported_horizon <- function(study) {
 }
 
 horizon_advice <- function(study) {
-  start <- if (!is.null(study$visits)) {
-    if (!study$visits$intervals) ", start = ~day"
-  } else if (length(study$stages) > 1) {
-    paste0(", start = list(NULL, ", toString(paste0("~start", seq_along(study$stages)[-1])), ")")
-  }
-  maker <- if (is_shared(study)) paste0("weights(~ ", study$stages[[1]]$treatment$label, ", ") else "augmented("
+  maker <- if (allows(study, "augmented")) "augmented(" else paste0("weights(~ ", study$stages[[1]]$treatment$label, ", ")
   paste0(
     "For mean survival to a horizon that the follow-up supports, set `censoring = censoring_", maker, "horizon = ",
-    supported_horizon(study), start, ")`."
+    supported_horizon(study), start_advice(study), ")`."
   )
 }
 

@@ -5,15 +5,6 @@ loses_someone <- function(spell) {
   any(spell$member > spell$stayed)
 }
 
-# The study, with the columns that its patients had at stage `j`.
-as_of <- function(study, j) {
-  if (is_widened(study)) {
-    replace(study, "columns", list(lapply(study$columns, take_rows, study$visits$index[, j])))
-  } else {
-    study
-  }
-}
-
 # At a tie, an event comes before censoring. But a time at which a fifth of those at risk pass on to their next
 # stage is a scheduled visit, which the censored missed. Those who `continue` then outlast them.
 past_scheduled <- function(time, continue, member) {

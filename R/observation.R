@@ -57,7 +57,7 @@ censoring_input <- function(study, censoring, outcome, built) {
     return(NULL)
   }
   known <- treatment_codings(lapply(built, `[[`, "stage"))
-  spells <- as.list(observation_in(study, censoring)$spells(study, censoring, known))
+  spells <- as.list(layout_intervals(study, censoring, known))
   spells <- if (is_augmented(censoring)) add_checkpoints(spells, built) else spells
   list(
     type = if (censoring$type == "aft") "aft" else if (is_augmented(censoring)) "augmented" else "weights",
@@ -79,7 +79,7 @@ observation_weights <- function(fit, j) {
 
 # Their weights in its reduction, which stands for the whole cohort, or for those held out.
 cohort_weights <- function(fit, j) {
-  line <- j - !is_shared(fit)
+  line <- match(j, later_stages(fit), 0)
   earlier <- if (line > 0 && !is.null(fit$censoring[["earlier"]])) fit$censoring$earlier[, line]
   case_weights(fit) * (held_out(fit) %||% 1) * (earlier %||% 1)
 }

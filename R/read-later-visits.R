@@ -2,14 +2,14 @@
 
 # The stage of each row of `newdata`.
 stages_in <- function(fit, newdata, where = at(NULL, "newdata")) {
-  schedule <- fit$visits$schedule
+  schedule <- fit$layout$schedule
   stage <- if (is.null(schedule)) {
     layout <- layout_in(fit, newdata)
     running_count(layout) * ifelse(starts_late(fit, layout)[first_rows(layout)][layout$patient], NA, 1)
   } else {
-    check_has_columns(fit$visits$visit, newdata, "each row's visit, or give a `stage`")
-    visit <- eval(fit$visits$visit[[2]], newdata, environment(fit$visits$visit))
-    match(as_fitted(visit, schedule, fit$visits$labels[["visit"]], where), schedule)
+    check_has_columns(fit$layout$visit, newdata, "each row's visit, or give a `stage`")
+    visit <- eval(fit$layout$visit[[2]], newdata, environment(fit$layout$visit))
+    match(as_fitted(visit, schedule, fit$layout$labels[["visit"]], where), schedule)
   }
   beyond <- which(!stage %in% seq_along(fit$stages))
   if (length(beyond) > 0) {
@@ -31,19 +31,19 @@ check_has_columns <- function(formula, newdata, wanted) {
 }
 
 layout_in <- function(fit, newdata, wanted = "each patient's rows, or give a `stage`") {
-  lapply(fit$visits[c("id", "visit")], check_has_columns, newdata, wanted)
-  read_layout(fit$visits, newdata, at(NULL, "newdata"))
+  lapply(fit$layout[c("id", "visit")], check_has_columns, newdata, wanted)
+  read_layout(c(fit$layout[c("id", "visit")], shared = TRUE), newdata, at(NULL, "newdata"))
 }
 
 # The rows that are a patient's first here, though everyone's first visit was another.
 starts_late <- function(fit, layout) {
-  opening <- fit$visits$opening
+  opening <- fit$layout$opening
   layout$first & if (is.null(opening)) FALSE else layout$by_row$visit > opening
 }
 
 # `newdata`, with those of the `wanted` columns that previous() makes, unless it has them.
 with_previous <- function(fit, newdata, wanted) {
-  sources <- fit$visits$previous[setdiff(intersect(wanted, names(fit$visits$previous)), names(newdata))]
+  sources <- fit$layout$previous[setdiff(intersect(wanted, names(fit$layout$previous)), names(newdata))]
   if (length(sources) == 0 || nrow(newdata) == 0) {
     return(with_columns(newdata, lapply(fit$columns[names(sources)], `[`, 0)))
   }
@@ -68,6 +68,6 @@ own_previous <- function(fit, formula, columns, known = names(columns)) {
   sources <- previous_sources(list(formula), names(columns))
   sources <- sources[setdiff(names(sources), known)]
   if (length(sources) > 0) {
-    previous_columns(sources, as_frame(columns, length(long_rows(fit))), fit$visits$by_row$before)
+    previous_columns(sources, as_frame(columns, length(long_rows(fit))), fit$layout$by_row$before)
   }
 }

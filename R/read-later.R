@@ -12,7 +12,7 @@ reader_of <- function(fit) {
     }
   }
   # The labels of clusters mean nothing from one cohort to the next.
-  labels <- c(all.vars(fit$call$cluster), Filter(rlang::is_string, list(fit$call$cluster)), all.vars(fit$visits$id))
+  labels <- c(all.vars(fit$call$cluster), Filter(rlang::is_string, list(fit$call$cluster)), id_columns(fit))
   labels <- setdiff(labels, names(fit$columns))
   c(list(columns = columns[!duplicated(names(columns)) & !names(columns) %in% labels]), fit$reader)
 }

@@ -1,10 +1,10 @@
 # Long data are read as one stage, with a row for each visit. A shared fit keeps them so.
 
-# As study_data(). The study's `visits` are those of read_layout(), and say which rows are `live`:
+# The study's layout says which rows are `live`:
 # attended, and before any horizon.
-long_study <- function(arguments, stages, censoring, data, na_action, visits) {
+#' @export
+read_patients.pats_long <- function(layout, arguments, stages, censoring, data, na_action) {
   check_one_formula(stages, censoring)
-  layout <- read_layout(visits, data)
   stages[[1]][-1] <- lapply(stages[[1]][-1], name_previous)
   stages[[1]]$treatment[[3]] <- name_previous(stages[[1]]$treatment[[3]])
   if (!is.null(censoring$formula)) {
@@ -12,14 +12,14 @@ long_study <- function(arguments, stages, censoring, data, na_action, visits) {
   }
   layout$previous <- previous_sources(c(stages[[1]], censoring$formula), names(data))
   data <- with_columns(data, previous_columns(layout$previous, data, layout$by_row$before))
-  study <- among_visits(layout$by_row$before, read_rows(arguments, stages, censoring, data, layout))
+  study <- among_visits(layout$by_row$before, read_rows(arguments, stages, censoring, data, layout, intervals = TRUE))
   study$used <- c(study$used, layout$columns, unlist(lapply(layout$previous, all.vars)))
   visit_terms(study, function(terms, j, where, patients) {
     lapply(term_variables(terms), check_own_row, study$columns, environment(terms), where)
   })
   study <- keep_rows(by_patient(study), study$subset)
   refuse_visits(
-    study$visits, which(duplicated(study$rows)), at(NULL, "subset"), "a visit is repeated", "Pick each row once."
+    study$layout, which(duplicated(study$rows)), at(NULL, "subset"), "a visit is repeated", "Pick each row once."
   )
   check_rows_left(study)
   study <- mark_live(long_outcome(study, censoring), censoring)
@@ -28,7 +28,7 @@ long_study <- function(arguments, stages, censoring, data, na_action, visits) {
   check_study(study)
   treatment <- study$stages[[1]]$treatment
   study$columns[[treatment$name]] <- study$columns[[treatment$name]] %||% treatment$value
-  study <- if (visits$shared) stacked_study(study, censoring) else widened_study(study, censoring)
+  study <- arrange_visits(study, censoring)
   replace(study, "held", list(draw_holdout(study)))
 }
 
@@ -44,7 +44,7 @@ check_one_formula <- function(stages, censoring) {
 
 # Spreads over a patient's rows what must be the same in them all.
 by_patient <- function(study) {
-  layout <- study$visits
+  layout <- study$layout
   spread <- function(x, argument, label = argument, remedy = "Give each patient one value, in one row or in all.") {
     if (is.null(x)) {
       return(NULL)
@@ -72,7 +72,7 @@ by_patient <- function(study) {
 }
 
 check_previous_outcome <- function(study) {
-  for (name in names(study$visits$previous)) {
+  for (name in names(study$layout$previous)) {
     if (length(study$outcome_columns) > 0 && all(study$outcome_columns %in% all.vars(str2lang(name)))) {
       stop_pats(
         "leak",
@@ -85,7 +85,7 @@ check_previous_outcome <- function(study) {
 
 # Gives every row its patient's outcome.
 long_outcome <- function(study, censoring) {
-  layout <- study$visits
+  layout <- study$layout
   if (!is.null(study$event)) {
     return(long_survival(study, censoring))
   }
@@ -106,7 +106,7 @@ long_outcome <- function(study, censoring) {
 
 # Times, and the visits' starts, run from the patient's first visit.
 long_survival <- function(study, censoring) {
-  layout <- study$visits
+  layout <- study$layout
   where <- at(NULL, if (layout$intervals) "outcome" else "start")
   if (!is.null(layout$total)) {
     stop_pats("argument", "`total` does not work with a survival time.", "Leave it out of `by_visit()`.")
@@ -153,7 +153,7 @@ long_survival <- function(study, censoring) {
 # Rows that are not live need no values. A patient who left has `gone`, and any outcome will do for them.
 mark_live <- function(study, censoring) {
   stage <- study$stages[[1]]
-  layout <- study$visits
+  layout <- study$layout
   live <- if (!is.null(censoring$horizon)) stage$start < censoring$horizon
   if (identical(censoring$type, "dropout")) {
     absent <- is.na(stage$treatment$value) & !(stage$eligible %||% TRUE) %in% FALSE & !layout$first
@@ -162,14 +162,14 @@ mark_live <- function(study, censoring) {
     gone <- is.na(study$outcome) | !live[last_rows(layout)][layout$patient]
     check_someone_completes(!gone)
     study$outcome[gone] <- study$outcome[!gone][1]
-    study$visits$by_row$gone <- gone
+    study$layout$by_row$gone <- gone
   } else if (!is.null(censoring)) {
     check_survival_outcome(replace(study, "stages", list(list(list()))), censoring)
   }
   if (length(live) > 0) {
     stage$eligible <- live & stage$eligible %||% TRUE
-    stage$watched <- if (layout$shared) live else stage$eligible | (layout$first & !is.null(censoring$horizon))
-    study$visits$by_row$live <- live
+    stage$watched <- if (inherits(layout, "pats_shared")) live else stage$eligible | (layout$first & !is.null(censoring$horizon))
+    study$layout$by_row$live <- live
   }
   replace(study, "stages", list(list(stage)))
 }
@@ -180,7 +180,7 @@ report_returned <- function(study, rows) {
       "returned",
       locate(
         at(NULL, "censoring"), "a visit has no treatment, yet a later one or the outcome is recorded, for ",
-        name_visits(study$visits, rows, FALSE), ". They count as gone from that visit on."
+        name_visits(study$layout, rows, FALSE), ". They count as gone from that visit on."
       ),
       "If they had no decision there, say so with `eligible`."
     )
@@ -188,7 +188,8 @@ report_returned <- function(study, rows) {
 }
 
 # When each visit was, by row.
-read_visit_starts <- function(censoring, data, rows, outcome, label) {
+#' @export
+read_starts.pats_long <- function(layout, censoring, data, called, rows, outcome, label) {
   given <- if (is.list(censoring$start) && length(censoring$start) == 1) censoring$start[[1]] else censoring$start
   if (is.null(given)) {
     return(list(outcome$start))
@@ -204,23 +205,20 @@ read_visit_starts <- function(censoring, data, rows, outcome, label) {
   structure(list(read_numbers(entry, "start", rows)), columns = entry$columns)
 }
 
-# A value that is missing at one visit is needed for the pseudo-outcomes of all the earlier ones.
-lost_patients <- function(study, missing, names) {
-  layout <- study$visits
-  lost <- layout$patient %in% layout$patient[missing]
-  covariates <- intersect(names, names(study$columns))
-  present <- paste0("!is.na(", covariates, ")", collapse = " & ")
-  list(
-    rows = lost,
-    summary = paste0(
-      show_count(sum(lost & layout$first)), " of ", show_count(sum(layout$first), "patient"), " (with all ",
-      show_count(sum(lost)), " of their visits)"
-    ),
-    hint = c(
-      paste0("A value is missing for ", name_visits(layout, which(missing)), "."),
-      if (length(covariates) > 0) {
-        paste0("`eligible = ~ ", present, "`, joined to any condition of yours, keeps their other visits.")
-      }
+# An outcome that is the patient's already would be multiplied by their number of visits. `last` are their last rows.
+report_repeated_total <- function(study, last) {
+  layout <- study$layout
+  if (layout$total != "sum") {
+    return(invisible())
+  }
+  own <- study$outcome[last][layout$patient]
+  if (all(study$outcome == own, na.rm = TRUE) && sum(study$outcome[!layout$first] != 0, na.rm = TRUE) >= 20) {
+    warn_pats(
+      "visits",
+      locate(
+        at(NULL, "outcome"), backticked(study$outcome_label), " never changes within a patient, yet it is summed."
+      ),
+      "If it is the patient's outcome already, leave `total` out of `by_visit()`."
     )
-  )
+  }
 }

@@ -41,14 +41,10 @@ drop_missing <- function(study, na_action) {
     unique(names), function(name) sum(Reduce(`|`, lapply(gaps[names == name], `[[`, "rows"))), numeric(1)
   )
   through <- listing(paste0(backticked(names(counts)), " (", show_count(counts), ")"), most = 12)
-  summary <- paste0(show_count(sum(missing)), " of ", show_count(length(missing), "row"))
-  hint <- c(eligible_hint(gaps), if (!all(missing)) dropout_hint(study, names))
-  if (!is.null(study$visits)) {
-    lost <- lost_patients(study, missing, names)
-    missing <- lost$rows
-    summary <- lost$summary
-    hint <- c(lost$hint, hint)
-  }
+  dropped <- rows_to_drop(study, missing, names)
+  hint <- c(dropped$hint, eligible_hint(gaps), if (!all(missing)) dropout_hint(study, names))
+  missing <- dropped$rows
+  summary <- dropped$summary
   omitted <- omitted_rows(missing, na_action)
   if (is.null(omitted) || all(missing)) {
     remedy <- if (all(missing)) {
@@ -68,13 +64,13 @@ drop_missing <- function(study, na_action) {
 }
 
 dropout_hint <- function(study, lacking) {
-  later <- if (is.null(study$visits)) treatment_names(study)[-1] else treatment_names(study)
+  later <- later_treatments(study)
   if (!is.null(study$event) && any(later %in% lacking)) {
     "Only those who lived to that stage can be dropped there, so this biases the earlier stages' survival."
   } else if (any(is.na(study$event) & !is.na(study$outcome)) && is.null(study$states)) {
     "The status is NA where the time is not. `Surv()` does that to the zeros of a status coded 0, 1 and 2."
   } else if (is.null(study$event) && any(c(study$outcome_label, later) %in% lacking)) {
-    maker <- if (is_shared(study)) "dropout_weights()`, with a formula," else "dropout_augmented()`"
+    maker <- if (allows(study, "augmented")) "dropout_augmented()`" else "dropout_weights()`, with a formula,"
     paste0("If patients dropped out, `censoring = ", maker, " allows for them.")
   }
 }

@@ -9,7 +9,9 @@ option_choices <- list(
 # The options of a fit. A `method` has a `reduction` of the full blip to the partial one, and a `solver` of the full
 # blip. `models` names the arguments that hold formulas. The others are the user's arguments, once checked.
 read_options <- function(method, frame) {
-  if (method == "crossfit") read_crossfit_options(frame) else read_core_options(method, frame)
+  options <- if (method == "crossfit") read_crossfit_options(frame) else read_core_options(method, frame)
+  check_compatible(call_features(options))
+  options
 }
 
 read_core_options <- function(method, frame) {
@@ -20,14 +22,11 @@ read_core_options <- function(method, frame) {
     models = c("treatment", "treatment_free", "blip", if (parts[1] != "ats") "tailor"),
     balance = choice("balance"), pseudo_outcome = choice("pseudo_outcome"), density = choice("density"),
     variance = choice("variance"), bandwidth = check_bandwidth(frame$bandwidth, list()),
-    censoring = check_censoring(frame$censoring, parts[2]),
+    censoring = check_censoring(frame$censoring),
     maximize = check_flag(frame$maximize, "maximize"), threshold = frame$threshold,
-    target = check_target(frame$target, parts[1])
+    target = check_target(frame$target)
   )
   check_given(c("outcome", options$models), frame, "pats")
-  if (options$reduction == "ats" && is_given("tailor", frame) && !is.null(frame$tailor)) {
-    inform_pats("ignored", "`tailor` is ignored: a fully adaptive strategy tailors on all of `blip`.")
-  }
   if (options$reduction == "iptw" && !is.null(frame$partial_treatment)) {
     options$models <- c(options$models, "partial_treatment")
   }
@@ -43,13 +42,7 @@ read_crossfit_options <- function(frame) {
     read_learners(frame$learner), frame$folds, check_whole(frame$repeats, "repeats", 1), check_bound(frame$bound),
     frame$seed, check_flag(frame$adjust, "adjust"), read_execution(NULL, parallel, frame$progress)
   )
-  censoring <- check_censoring(frame$censoring, "crossfit")
-  if (!is.null(censoring) && !is_augmented(censoring)) {
-    stop_pats(
-      "argument", "`pats_crossfit()` needs an outcome for every patient, which weights do not give.",
-      "Use `censoring_augmented()` or `dropout_augmented()`, with the same arguments."
-    )
-  }
+  censoring <- check_censoring(frame$censoring)
   list(
     method = "crossfit", engine = engine, reduction = "aipw", solver = "crossfit", models = models, balance = "iptw",
     pseudo_outcome = "consistent", density = NULL, variance = "sandwich", bandwidth = NULL, censoring = censoring,
@@ -73,29 +66,17 @@ read_learners <- function(learner) {
   learners[c("treatment", "outcome")]
 }
 
-check_censoring <- function(censoring, solver) {
+check_censoring <- function(censoring) {
   if (!is.null(censoring) && !inherits(censoring, "pats_censoring")) {
     makers <- "the result of `censoring_augmented()`, `dropout_augmented()` or one of their siblings"
     stop_argument("censoring", makers, censoring)
   }
-  if (identical(censoring$type, "aft") && solver == "gest") {
-    stop_pats(
-      "censoring", "`censoring_aft()` works with the dWOLS estimators, not with G-estimation.",
-      "Use a dWOLS estimator, or `censoring_augmented()`."
-    )
-  }
   as_follow_up(censoring)
 }
 
-check_target <- function(target, reduction) {
+check_target <- function(target) {
   if (!is.null(target) && !(is.data.frame(target) && nrow(target) > 0)) {
     stop_argument("target", "a data frame with a row for each patient", target)
-  }
-  if (!is.null(target) && !reduction %in% c("ce", "integrate")) {
-    stop_pats(
-      "argument", paste0("`target` does not work with the ", toupper(reduction), " estimators."),
-      "Use a CE or an integrate estimator."
-    )
   }
   target
 }
@@ -134,4 +115,16 @@ complete_models.pats_crossfit <- function(study, options) {
     study$stages[[j]]$terms[c("treatment_free", "blip")] <- terms[c("covariates", "tailor")]
   }
   study
+}
+
+# Says which of the arguments that the call `names` do nothing in this study.
+report_idle_arguments <- function(names, frame, study, options) {
+  # A wrapper may pass on a default, which chooses nothing.
+  is_chosen <- function(name) !is.null(frame[[name]]) && !identical(frame[[name]], option_choices[[name]])
+  given <- names[names %in% names(idle_arguments) & !names %in% options$models]
+  if (length(given) > 0) {
+    doses <- vapply(study$stages, function(stage) !is.null(stage$treatment$dose), logical(1))
+    present <- c(call_features(options), if (length(doses) == 1) "one_stage", if (all(doses)) "only_doses")
+    report_idle(Filter(is_chosen, given), present)
+  }
 }

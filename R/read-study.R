@@ -1,48 +1,21 @@
 # Gathers everything that a fit reads from the data, on the rows that it uses.
 
-# `arguments` holds quosures, and `stages` the result of stage_formulas().
-study_data <- function(arguments, stages, censoring, data, na_action, visits = NULL) {
-  if (!is.null(data) && !is.data.frame(data)) {
-    stop_argument("data", "a data frame", data)
-  }
-  if (identical(nrow(data), 0L)) {
-    stop_pats("empty", "`data` is empty: it has no rows.", "Check the steps that made it.")
-  }
-  if (!is.null(visits)) {
-    return(long_study(arguments, stages, censoring, data, na_action, visits))
-  }
-  study <- read_rows(arguments, stages, censoring, data)
-  check_leaks(study)
-  study <- keep_rows(study, study$subset)
-  study <- prepare_follow_up(study, censoring)
-  check_follow_up(study, censoring)
-  study <- drop_rows(study, na_action)
-  check_study(study)
-  study["held"] <- list(draw_holdout(study))
-  check_not_long(study, unclass(data))
-  study
-}
-
-# A study of every row. If they are visits, it has their `layout`.
-read_rows <- function(arguments, stages, censoring, data, layout = NULL) {
+# A study of every row. If the outcome may be `intervals` of time, each row is one.
+read_rows <- function(arguments, stages, censoring, data, layout, intervals = FALSE) {
   called <- attr(stages, "stages")
   trees <- split_trees(stages)
   stages <- trees$stages
   given <- given_columns(arguments, data)
   rows <- nrow(data) %||% NROW(given$outcome$value)
-  outcome <- read_outcome(c(given$outcome, intervals = !is.null(layout)), rows, attr(data, "pats_reader"))
+  outcome <- read_outcome(c(given$outcome, intervals = intervals), rows, attr(data, "pats_reader"))
   holdout <- read_holdout(trees$holdout, data, rows)
   by_stage <- function(name, read) {
     read_by_stage(arguments[[name]], data, name, called, function(entry, j) read(entry, j, rows))
   }
   eligible <- by_stage("eligible", read_eligible)
   propensity <- by_stage("propensity", read_propensity)
-  starts <- if (is.null(layout)) {
-    read_starts(censoring, data, called, rows, outcome, given$outcome$label)
-  } else {
-    layout$intervals <- !is.null(outcome$start)
-    read_visit_starts(censoring, data, rows, outcome, given$outcome$label)
-  }
+  starts <- read_starts(layout, censoring, data, called, rows, outcome, given$outcome$label)
+  layout$intervals <- if (intervals) !is.null(outcome$start)
 
   formulas <- unlist(c(stages, censoring$formula), use.names = FALSE)
   # Without its class, each look at the data is spared a search for methods.
@@ -53,23 +26,14 @@ read_rows <- function(arguments, stages, censoring, data, layout = NULL) {
   dot <- if (length(stages) == 1) setdiff(names(data), c(taken, names(layout$previous)))
   stages <- lapply(seq_along(stages), function(j) {
     stages[[j]]$curvature <- read[[j]]$dose$curvature
-    list(
-      treatment = read[[j]],
-      terms = map_once(lapply(stages[[j]], right_side), function(formula, name) {
-        right_terms(formula, at(j, name), setdiff(dot, all.vars(treatments[[j]])))
-      }),
-      eligible = eligible[[j]],
-      propensity = propensity[[j]],
-      start = starts[[j]],
-      tree = trees$trees[[j]]
-    )
+    terms <- map_once(lapply(stages[[j]], right_side), function(formula, name) {
+      right_terms(formula, at(j, name), setdiff(dot, all.vars(treatments[[j]])))
+    })
+    new_decision(read[[j]], terms, eligible[[j]], propensity[[j]], starts[[j]], trees$trees[[j]])
   })
-  study <- list(
-    outcome = outcome$value, event = outcome$event, states = outcome$states, outcome_label = given$outcome$label,
-    weights = read_weights(given$weights, rows), cluster = read_cluster(given$cluster, rows),
-    outcome_columns = given$outcome$columns, stages = stages, rows = seq_len(rows), data_rows = rows,
-    outcome_reading = outcome$reading, stage_names = called, held = holdout$held, holdout_share = holdout$share,
-    visits = layout
+  study <- new_study(
+    outcome, given$outcome, read_weights(given$weights, rows), read_cluster(given$cluster, rows), holdout, stages,
+    called, layout
   )
   study <- add_columns(add_censoring_terms(study, censoring, dot), data, rows)
   study$used <- c(
@@ -142,31 +106,6 @@ add_columns <- function(study, data, rows) {
   study
 }
 
-keep_rows <- function(study, rows) {
-  if (is.null(rows)) {
-    return(study)
-  }
-  by_patient <- c("outcome", "event", "weights", "cluster", "rows", "reached", "held")
-  study[by_patient] <- lapply(study[by_patient], take_rows, rows)
-  study$columns <- lapply(study$columns, take_rows, rows)
-  study$stages <- lapply(study$stages, stage_on_rows, rows)
-  if (!is.null(study$visits)) {
-    study$visits$by_row <- lapply(study$visits$by_row, `[`, rows)
-    study$visits <- arranged(study$visits)
-  }
-  study
-}
-
-stage_on_rows <- function(stage, rows) {
-  stage$treatment$value <- stage$treatment$value[rows]
-  own <- c("eligible", "propensity", "start", "watched", "passing", "attended")
-  replace(stage, own, lapply(stage[own], take_rows, rows))
-}
-
-treatment_names <- function(study) {
-  vapply(study$stages, function(stage) stage$treatment$name, character(1))
-}
-
 check_rows_left <- function(study) {
   if (length(study$rows) == 0) {
     stop_pats(
@@ -199,18 +138,4 @@ check_study <- function(study) {
       }
     }
   }, when = length(unchecked) > 0)
-}
-
-# Calls `visit(terms, stage, where, patients)` on every formula. The patients are those who need it, or NULL for all.
-visit_terms <- function(study, visit, when = TRUE) {
-  for (j in seq_along(study$stages)[when]) {
-    stage <- study$stages[[j]]
-    Map(function(terms, name) visit(terms, j, at(j, name), stage$eligible), stage$terms, names(stage$terms))
-    if (!is.null(stage$censoring)) {
-      visit(stage$censoring, j, at_censoring(study, j), stage$watched)
-    }
-    for (k in seq_along(stage$interim)) {
-      visit(stage$interim[[k]], j, at_censoring(study, j), stage$attended > k)
-    }
-  }
 }

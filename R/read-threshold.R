@@ -35,12 +35,7 @@ stage_threshold <- function(threshold, stage, j) {
   if (all(threshold == 0)) {
     return(NULL)
   }
-  if (!has_arms(stage)) {
-    stop_pats(
-      "argument", locate(at(j, "threshold"), "it does not work with `dose()`, which has no one gain to weigh."),
-      "Give 0 for this stage, and take the dose's harm off the outcome."
-    )
-  }
+  check_compatible(c("threshold", stage_features(stage)), j)
   arms <- as.character(stage$levels[-1])
   if (!is.null(names(threshold)) && (length(arms) > 1 || any(names(threshold) %in% stage$levels))) {
     threshold <- if (setequal(names(threshold), arms)) threshold[match(arms, names(threshold))]

@@ -90,8 +90,9 @@ read_layout <- function(visits, data, where = at(NULL, "visits")) {
     value <- plain_column(own$value, own$label, where)
     if (is.matrix(value)) stop_argument("visits", "one column for each of `id` and `visit`", value) else value
   })
-  layout <- list(
-    shared = visits$shared, total = visits$total, by_row = by_row, labels = vapply(given, `[[`, "", "label"),
+  layout <- new_layout(
+    if (visits$shared) "shared" else "staged",
+    total = visits$total, by_row = by_row, labels = vapply(given, `[[`, "", "label"),
     columns = unlist(lapply(given, `[[`, "columns"), use.names = FALSE)
   )
   # Later data are read by these.
@@ -111,44 +112,6 @@ read_layout <- function(visits, data, where = at(NULL, "visits")) {
     "Keep one row for each patient and visit. If each site numbers its own patients, use `paste(site, id)`."
   )
   layout
-}
-
-# Adds the `order` of the rows, and for each whether it is its patient's `first`, and that `patient`'s number.
-arranged <- function(layout, order = base::order(layout$by_row$place)) {
-  id <- sorted(as.vector(unclass(layout$by_row$id)), order)
-  first <- id != shifted(id)
-  first[min(1, length(first))] <- TRUE
-  replace(layout, c("order", "first", "patient"), list(order, unsorted(first, order), unsorted(cumsum(first), order)))
-}
-
-# Rows that are in order already are not copied.
-sorted <- function(x, order) {
-  if (is.unsorted(order)) x[order] else x
-}
-
-unsorted <- function(x, order) {
-  if (is.unsorted(order)) replace(x, order, x) else x
-}
-
-# Each value's predecessor; the first has itself.
-shifted <- function(x) {
-  rep_len(c(x[1], x), length(x))
-}
-
-# Each patient's first row, and their last.
-first_rows <- function(layout) {
-  layout$order[sorted(layout$first, layout$order)]
-}
-
-last_rows <- function(layout) {
-  layout$order[c(layout$first[layout$order][-1], TRUE)]
-}
-
-# For each row, how many of its patient's rows up to it are `counted`.
-running_count <- function(layout, counted = TRUE) {
-  counted <- rep_len(counted, length(layout$order))[layout$order]
-  total <- cumsum(counted)
-  unsorted(total, layout$order) - (total - counted)[layout$first[layout$order]][layout$patient]
 }
 
 # As in "patient 7 at visit 3".

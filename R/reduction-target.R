@@ -1,23 +1,7 @@
 # CE or integrate over a target population. Either is then a fixed linear map of
 # the full blip's coefficients, which is worked out here, a column at a time.
 
-check_untargeted <- function(fit, what) {
-  if (!is.null(fit$stages[[1]]$target)) {
-    stop_pats(
-      "argument", paste(what, "does not work with `target`, whose patients have no outcomes."),
-      "Refit without it. To value this rule on a cohort with outcomes, use `pats_value(fit, newdata = )`."
-    )
-  }
-  fit
-}
-
 add_target <- function(built, context, options) {
-  if (context$stages > 1) {
-    stop_pats(
-      "argument", "`target` does not work with several stages: the later histories depend on the earlier treatments.",
-      "Fit one stage."
-    )
-  }
   where <- at(NULL, "target")
   n <- nrow(options$target)
   check_target_size(built$input, n)

@@ -3,8 +3,8 @@
 
 reduction_of <- function(name) {
   switch(name,
-    ce = function(built, context, options) built,
-    integrate = add_average, iptw = add_partial_treatment, aipw = add_augmentation
+    ce = , aipw = function(built, context, options) built,
+    integrate = add_average, iptw = add_partial_treatment
   )
 }
 
@@ -17,7 +17,6 @@ add_tailoring <- function(built, context, options) {
   built$input <- with_tailor(built$input, pad_columns(tailor$columns, built$stage$eligible), options$reduction)
   built$stage$rule <- new_rule("linear", tailor$recipe)
   if (!is.null(context$tree)) {
-    check_tree_works(built$stage, options, context$j)
     built$input$tree <- tree_input(tailor, context$tree, built$stage, context)
     units <- lapply(Filter(function(x) time_kind(x) != "", context$data), `[`, 0)
     built$stage$rule <- new_rule(

@@ -69,11 +69,7 @@ residuals.pats <- function(object, stage = 1, ...) {
 # The `values(fit, j)` of a stage, or with none given of each long row.
 by_fitted_row <- function(fit, stage, values) {
   at_one <- function(fit, newdata, j, rows) by_row(values(fit, j), fit, fit$stages[[j]])
-  if (is_widened(fit) && is.null(stage)) {
-    by_long_rows(fit, NULL, at_one)
-  } else {
-    at_one(fit, NULL, check_stage(fit, stage %||% 1))
-  }
+  if (is.null(stage)) without_stage(fit, NULL, at_one) else at_one(fit, NULL, check_stage(fit, stage))
 }
 
 stage_residuals <- function(fit, j) {
@@ -85,8 +81,7 @@ stage_residuals <- function(fit, j) {
 #' @rdname coef.pats
 #' @export
 nobs.pats <- function(object, ...) {
-  object <- check_fit(object)
-  if (is_shared(object)) sum(object$visits$first) else row_count(object)
+  patient_count(check_fit(object))
 }
 
 #' @rdname coef.pats

@@ -42,7 +42,7 @@ pats_balance <- function(fit, stage = NULL, covariates = NULL, ..., data = NULL)
     stop_argument("covariates", "a one-sided formula", covariates)
   }
   if (!is.null(covariates)) {
-    covariates <- if (is.null(fit$visits)) covariates else name_previous(covariates)
+    covariates <- later_formula(fit, covariates)
     fit$columns <- c(fit$columns, own_previous(fit, covariates, rule_data(fit, data), names(fit$columns)))
     fit$columns <- with_further_columns(fit, covariates, data, "covariates")
   }

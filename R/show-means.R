@@ -3,8 +3,7 @@
 # A function like effect_at(), for that scale.
 mean_measure <- function(fit, j, scale) {
   what <- paste0("`scale = \"", scale, "\"`")
-  check_unshared(fit, what)
-  check_augmentable(fit$stages[[j]], check_untargeted(check_valuable(fit, what), what)$censoring, j, what)
+  check_use(check_valuable(fit, what), "means", j)
   if (is.null(constant_coefficients(rule_columns(fit, j), model_columns(fit, j, "blip")))) {
     stop_pats("formula", locate(at(j, "tailor"), "it has no intercept, which ", what, " needs."), "Refit with one.")
   }

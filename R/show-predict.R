@@ -33,22 +33,16 @@ predict.pats <- function(object, newdata = NULL, stage = 1, type = c("treatment"
                          interval = c("none", "confidence"), level = 0.95, ..., dose = NULL) {
   check_no_dots(...)
   object <- check_fit(object)
-  if (is_widened(object) && missing(stage)) {
-    options <- list(type = if (!missing(type)) type, interval = interval, level = level)
-    return(predict_visits(object, newdata, dose, options[lengths(options) > 0]))
-  }
-  j <- check_stage(object, stage)
   with_interval <- check_choice(interval, "interval", c("none", "confidence")) == "confidence"
-  type <- prediction_type(type, !missing(type), object$stages[[j]], with_interval, dose)
   level <- check_level(level)
-  predict_stage(object, j, newdata, type, with_interval, level, dose)
-}
-
-predict_visits <- function(fit, newdata, dose, options) {
-  by_long_rows(fit, newdata, function(fit, newdata, j, rows) {
-    own <- if (length(dose) <= 1) dose else if (is.null(newdata)) at_visit(dose, fit, j) else dose[rows]
-    do.call(predict, c(list(fit, newdata, j, dose = own), options))
-  })
+  given <- !missing(type)
+  at_one <- function(fit, newdata, j, rows = NULL) {
+    # `dose` may have a value for each long row.
+    own <- if (length(dose) <= 1 || is.null(rows)) dose else if (is.null(newdata)) at_visit(dose, fit, j) else dose[rows]
+    type <- prediction_type(type, given, fit$stages[[j]], with_interval, own)
+    predict_stage(fit, j, newdata, type, with_interval, level, own)
+  }
+  if (missing(stage)) without_stage(object, newdata, at_one) else at_one(object, newdata, check_stage(object, stage))
 }
 
 predict_stage <- function(object, j, newdata, type, with_interval, level, dose) {
@@ -118,5 +112,6 @@ read_newdata <- function(fit, j, newdata) {
 
 # Spreads a stage's values over the fit's rows, and those that na.exclude keeps.
 by_row <- function(x, fit, stage) {
-  stats::naresid(if (!is_widened(fit)) fit$padding, pad(x, stage$eligible, NA_real_))
+  # Where the data are long and the rows are patients, there is no row to pad.
+  stats::naresid(if (is.null(stage_index(fit, 1))) fit$padding, pad(x, stage$eligible, NA_real_))
 }

@@ -113,7 +113,7 @@ fit_settings <- function(fit) {
 
 fit_header <- function(fit) {
   kind <- if (fit$options$reduction == "ats") "Fully" else "Partially"
-  dropped <- if (is.null(fit$visits)) " more" else " visits of others"
+  dropped <- layout_phrases(fit)$dropped
   patients <- c(
     show_count(nobs(fit), "patient"),
     if (is_clustered(fit)) paste("in", show_count(unit_count(fit), "cluster")),
@@ -126,7 +126,7 @@ fit_header <- function(fit) {
     paste0("Outcome: ", fit$outcome_label, " (", if (fit$options$maximize) "larger" else "smaller", " is better)"),
     if (!is.null(fit$effect_label)) paste("Effects:", fit$effect_label),
     fit$outcome_notes,
-    paste("Data:", paste(patients, collapse = " ")), describe_visits(fit),
+    paste("Data:", paste(patients, collapse = " ")), layout_phrases(fit)$visits,
     if (!is.null(fit$stages[[1]]$target)) {
       sample <- if (isTRUE(fit$stages[[1]]$target$sample)) "a sample of "
       paste0("Target: ", sample, show_count(fit$stages[[1]]$target$size, "patient"), ", whose rows this fit holds too")

@@ -19,7 +19,7 @@ describe_rule <- function(fit, j, digits, certainty = try_certainty(fit, j, digi
   more <- words[-(1:2)]
   heading <- seq_along(more) == length(more) & endsWith(more, ":")
   c(
-    paste0(if (is_shared(fit)) "Every visit" else paste("Stage", j), ": ", words[1], deciding),
+    paste0(layout_phrases(fit)$title[j], ": ", words[1], deciding),
     if (!is.null(threshold)) paste("Threshold: a gain of", threshold), paste("Rule:", words[2]), more[!heading],
     certainty$lines, more[heading]
   )

@@ -143,18 +143,7 @@ augment.pats <- function(x, data = NULL, newdata = NULL, stage = 1, ...) {
   warn_unused(..., method = "augment")
   x <- check_fit(x)
   x$padding <- NULL
-  added <- if (is_widened(x) && (missing(stage) || is.null(newdata))) {
-    long <- by_long_rows(x, newdata, function(fit, newdata, j, rows) {
-      c(added_columns(fit, newdata, j), list(.stage = rep(j, length(rows))))
-    })
-    if (missing(stage)) {
-      long
-    } else {
-      lapply(long, take_rows, ifelse(long$.stage == check_stage(x, stage), seq_along(long$.stage), NA))
-    }
-  } else {
-    added_columns(x, newdata, check_stage(x, stage))
-  }
+  added <- augmented_columns(x, newdata, if (!missing(stage)) check_stage(x, stage))
   if (is.null(newdata) && !is.null(data)) {
     added <- lapply(added, take_rows, match(seq_len(NROW(data)), fitted_rows(x, data)))
   }
@@ -196,25 +185,3 @@ coefci.pats <- function(x, parm = NULL, level = 0.95, vcov. = NULL, df = NULL, .
 }
 
 # nolint end
-
-fitted_data <- function(fit) {
-  unknown <- if (has_augmented_form(fit$censoring)) outcome_observed(fit) == 0
-  columns <- stats::setNames(list(replace(outcome_values(fit), unknown, NA)), fit$outcome_label)
-  if (!is.null(fit$visits)) {
-    columns <- c(
-      lapply(columns, by_long_row, fit), stats::setNames(fit$visits$by_row[c("id", "visit")], fit$visits$labels)
-    )
-    return(as_frame(replace(columns, names(fit$columns), fit$columns), length(long_rows(fit))))
-  }
-  for (j in seq_along(fit$stages)) {
-    stage <- fit$stages[[j]]
-    received <- decode_treatment(stage, pad(stage_received(fit, j), stage$eligible, NA_real_))
-    earlier <- columns[[stage$name]]
-    if (!is.null(earlier)) {
-      received <- replace(received, !stage$eligible, earlier[!stage$eligible])
-    }
-    columns[[stage$name]] <- received
-  }
-  columns[names(fit$columns)] <- fit$columns
-  as_frame(columns, row_count(fit))
-}

@@ -119,11 +119,3 @@ dose_weights <- function(model, x, balance) {
 weighs_by_density <- function(fit) {
   fit$options$solver == "dwols" || inverts_propensity(fit)
 }
-
-#' @export
-read_known_propensity.pats_dose <- function(stage, p, rows, j) {
-  stop_pats(
-    "propensity", locate(at(j, "propensity"), "it cannot be given for a `dose()`."),
-    "For a randomised dose, write `dose(D) ~ 1`."
-  )
-}

@@ -22,7 +22,7 @@ has_plain_weights <- function(fit) {
 }
 
 augmented_advice <- function(fit) {
-  if (has_plain_weights(fit) && !is_shared(fit)) {
+  if (has_plain_weights(fit) && allows(fit, "augmented")) {
     paste0("Use `update(fit, censoring = ", paste(trimws(deparse(augmented_call(fit), 500)), collapse = " "), ")`.")
   }
 }

@@ -38,7 +38,7 @@ report_treatment.pats_dose <- function(fit, j) {
   if (weighs_by_density(fit)) {
     report_dose_weights(fit, j)
   } else if (!is.null(stage$truncate)) {
-    inform_pats("ignored", locate(at(j, "truncate"), "it is ignored, since G-estimation has no weights to cap."))
+    report_idle("truncate", fit_features(fit), j)
   }
   report_parabola(fit, j)
   report_dose_model(fit, j)

@@ -6,9 +6,7 @@ report_diagnostics <- function(fit, study, options) {
   report_censoring(fit, study)
   lapply(stages, report_thin_profiles, fit = fit)
   report_variance(fit)
-  report_cycle(fit)
-  report_feedback(fit)
-  report_carry_over(fit)
+  report_layout(fit)
   check <- pseudo_outcome_advice(fit)
   if (!is.null(check)) {
     warn_pats("pseudo_outcome", check[1], check[-1])

@@ -29,16 +29,6 @@ thin_profiles <- function(design, received, levels, seen, jointly, unit) {
   if (any(lengths(found) > 0)) do.call(rbind, found)
 }
 
-# What an interval rests on, from a fit's `cluster` numbers: each row's `unit` if rows share them, and its `noun`.
-# Under ten clusters in all have a warning of their own, so then the patients are counted.
-thin_units <- function(cluster, visits) {
-  if (!is.null(cluster) && !isFALSE(visits$clustered) && max(cluster) >= 9) {
-    list(unit = cluster + 1, noun = "cluster")
-  } else {
-    list(unit = if (isTRUE(visits$shared)) visits$patient, noun = "patient")
-  }
-}
-
 # How many units have a row in each of the `cells`. It is exact under ten.
 count_units <- function(cell, cells, unit) {
   counts <- tabulate(cell, cells)
@@ -59,7 +49,7 @@ report_thin_profiles <- function(fit, j) {
   stage <- fit$stages[[j]]
   thin <- stage$thin[stage$thin$count < 5, ]
   if (NROW(thin) > 0) {
-    unit <- thin_units(cluster_index(fit), fit$visits)$noun
+    unit <- thin_units(fit)$noun
     noun <- paste0(if (!is.null(fit$censoring$weight) && unit == "patient") "uncensored ", unit)
     among <- ifelse(thin$profile == "everyone", "", paste0(" among those with ", thin$profile))
     found <- paste0(show_count(thin$count, noun), " with ", stage$name, " = ", thin$arm, among)

@@ -8,7 +8,7 @@ report_plain_weights <- function(fit) {
   evidence <- Filter(Negate(is.null), list(worst_imbalance(fit, tests), worst_trend(fit, tests)))
   consequence <- "The effects rest on these weights alone, and can be badly biased."
   if (length(evidence) > 0) {
-    remedy <- if (is_shared(fit)) {
+    remedy <- if (!allows(fit, "augmented")) {
       "Add it to the formula, or the visit; or with a `horizon`, put it in `strata()`."
     } else {
       c(augmented_advice(fit), "It has a second chance to be right. Mend the formula too, if you can.")

@@ -93,12 +93,12 @@ test_that("the sandwich allows for the rule's effect on its own estimates", {
   set.seed(11)
   fit <- fit_with(visits_model(6000, 6))
   # Treating raises the next visit's blip by 0.25, and seven visits in nine have a next.
-  expect_equal(fit$visits$feedback$slopes[1, 1], 7 / 9 * 0.25 * dnorm(0.34) / 0.5, tolerance = 0.3)
+  expect_equal(fit$layout$feedback$slopes[1, 1], 7 / 9 * 0.25 * dnorm(0.34) / 0.5, tolerance = 0.3)
   replicates <- pats_bootstrap(fit, 1500, seed = 1)$inference$replicates
   expect_equal(sqrt(vcov(fit)[1, 1]), sd(replicates[, 1]), tolerance = 0.07)
   small <- fit_with(visits_model(500, 6), tailor = ~ I(symptom + 5))
   expect_equal(vcov(small, type = "jackknife"), vcov(small), tolerance = 0.05)
-  fit$visits$feedback$slopes[1, 1] <- 0.7
+  fit$layout$feedback$slopes[1, 1] <- 0.7
   expect_warning(report_feedback(fit), class = "pats_warning_feedback")
 })
 
@@ -208,12 +208,12 @@ test_that("a cycle warns only if its rules differ by much", {
   skip_on_cran()
   set.seed(8)
   fits <- replicate(12, fit_with(visits_model(300, 12), variance = "sandwich"), simplify = FALSE)
-  fit <- Find(function(fit) ncol(fit$visits$cycle) > 1, fits)
-  expect_equal(fit$visits$cycle[, ncol(fit$visits$cycle)], unname(coef(fit)))
+  fit <- Find(function(fit) ncol(fit$layout$cycle) > 1, fits)
+  expect_equal(fit$layout$cycle[, ncol(fit$layout$cycle)], unname(coef(fit)))
   expect_no_warning(lapply(fits, report_cycle))
-  fit$visits$cycle <- cbind(coef(fit), coef(fit) + 0.1 * sqrt(diag(vcov(fit))))
+  fit$layout$cycle <- cbind(coef(fit), coef(fit) + 0.1 * sqrt(diag(vcov(fit))))
   expect_no_warning(report_cycle(fit))
-  fit$visits$cycle[2, 2] <- coef(fit)[2] + sqrt(vcov(fit)[2, 2])
+  fit$layout$cycle[2, 2] <- coef(fit)[2] + sqrt(vcov(fit)[2, 2])
   expect_warning(report_cycle(fit), "`A:symptom` moves by 1 standard", class = "pats_warning_cycle")
 })
 

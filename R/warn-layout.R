@@ -1,10 +1,13 @@
-# Warnings about a fit of visits.
+# Warnings about a fit of visits. The generics are in object-layout-generics.R.
+
+#' @export
+with_layout_advice.default <- function(study, code) {
+  code
+}
 
 # Runs `code`, adding to what is said of a stage with too few patients.
-with_sparse_advice <- function(study, code) {
-  if (!is_widened(study)) {
-    return(code)
-  }
+#' @export
+with_layout_advice.pats_staged <- function(study, code) {
   advice <- paste(
     "If too few patients have that visit, `shared = TRUE` in `by_visit()` pools them all,",
     "and `eligible` can leave the late ones to usual care."
@@ -24,30 +27,26 @@ with_sparse_advice <- function(study, code) {
   )
 }
 
-# An outcome that is the patient's already would be multiplied by their number of visits. `last` are their last rows.
-report_repeated_total <- function(study, last) {
-  layout <- study$visits
-  if (layout$total != "sum") {
-    return(invisible())
-  }
-  own <- study$outcome[last][layout$patient]
-  if (all(study$outcome == own, na.rm = TRUE) && sum(study$outcome[!layout$first] != 0, na.rm = TRUE) >= 20) {
-    warn_pats(
-      "visits",
-      locate(
-        at(NULL, "outcome"), backticked(study$outcome_label), " never changes within a patient, yet it is summed."
-      ),
-      "If it is the patient's outcome already, leave `total` out of `by_visit()`."
-    )
-  }
+#' @export
+report_layout.pats_wide <- function(fit) {
+  invisible()
+}
+
+#' @export
+report_layout.pats_long <- function(fit) {
+  report_carry_over(fit)
+}
+
+#' @export
+report_layout.pats_shared <- function(fit) {
+  report_cycle(fit)
+  report_feedback(fit)
+  NextMethod()
 }
 
 # The rounds can end by going to and fro between rules that are nearly the same.
 report_cycle <- function(fit) {
-  if (!is_shared(fit)) {
-    return(invisible())
-  }
-  moved <- apply(fit$visits$cycle, 1, function(x) diff(range(x))) / sqrt(diag(fit$variance$covariance))
+  moved <- apply(fit$layout$cycle, 1, function(x) diff(range(x))) / sqrt(diag(fit$variance$covariance))
   if (any(moved > 0.25, na.rm = TRUE)) {
     warn_pats(
       "cycle",
@@ -62,7 +61,7 @@ report_cycle <- function(fit) {
 
 # The variances allow for the rule's effect on its own estimates, as a slope. That will not do for a steep one.
 report_feedback <- function(fit) {
-  if (is_shared(fit) && steepest_feedback(fit) > 0.5) {
+  if (steepest_feedback(fit) > 0.5) {
     warn_pats(
       "feedback",
       paste(
@@ -76,7 +75,7 @@ report_feedback <- function(fit) {
 
 # Says so once: a treatment that is not really decided afresh, or else models that forget the last one.
 report_carry_over <- function(fit) {
-  if (is.null(fit$visits) || !all(stages_have_arms(fit))) {
+  if (!all(stages_have_arms(fit))) {
     return(invisible())
   }
   parts <- lapply(seq_along(fit$stages), carried_over, fit = fit)
@@ -108,7 +107,7 @@ report_carry_over <- function(fit) {
 # and their `score` for adding it to the treatment model, if the outcome's lacks it too.
 carried_over <- function(fit, j) {
   stage <- fit$stages[[j]]
-  before <- at_visit(fit$visits$by_row$before, fit, j)
+  before <- at_visit(fit$layout$by_row$before, fit, j)
   rows <- tested_rows(!is.na(before) & before > 0, 5000)
   last <- fit$columns[[stage$name]][before[rows]]
   rows <- rows[!is.na(last)]

@@ -1,0 +1,97 @@
+# The parts of inference that depend on the data's layout. The generics are in object-layout-generics.R.
+
+#' @export
+with_feedback.default <- function(fit, replicates) {
+  replicates
+}
+
+# The jackknife holds a partial rule's decisions, so its `replicates` lack the feedback that the core's sandwich has.
+#' @export
+with_feedback.pats_shared <- function(fit, replicates) {
+  if (fit$options$reduction == "ats" || steepest_feedback(fit) > 0.999) {
+    return(replicates)
+  }
+  own <- fit$layout$feedback
+  moved <- backsolve(own$basis, t(replicates) - fit$coefficients)
+  t(fit$coefficients + own$basis %*% solve(diag(nrow(moved)) - t(own$slopes), moved))
+}
+
+steepest_feedback <- function(fit) {
+  slopes <- fit$layout$feedback$slopes
+  if (all(is.finite(slopes))) max(Re(eigen(slopes, only.values = TRUE)$values)) else Inf
+}
+
+#' @export
+value_noise.default <- function(fit, gap, fragility) {
+  sqrt(gap^2 + fragility^2)
+}
+
+# A shared rule decides so many visits that its value is smooth in its coefficients. By Stein's identity the
+# squared gap then estimates the missing variance, or more, and the fragility is only a floor. A difference
+# needs both, since its spread and its gap vanish together as the rule nears its rival. A fit that was saved
+# without `smooth` keeps both for its value too.
+#' @export
+value_noise.pats_shared <- function(fit, gap, fragility) {
+  if (isTRUE(fit$layout$smooth)) pmax(abs(gap), fragility) else NextMethod()
+}
+
+#' @export
+strategy_size.pats_wide <- function(fit, observed) {
+  weights <- case_weights(fit) * staying_weights(fit, 1)
+  balanced <- weights
+  arms <- 1
+  for (j in which(stages_have_arms(fit))) {
+    stage <- fit$stages[[j]]
+    choices <- ifelse(stage$eligible %||% TRUE, length(stage$levels), 1)
+    balanced <- balanced * inverse_chances(fit, j) / choices
+    arms <- arms * choices
+  }
+  ifelse(observed, effective_size(weights), sum(balanced)^2 / sum(arms * balanced^2))
+}
+
+# Nobody follows a strategy through many visits, and its value rests on the models.
+#' @export
+strategy_size.pats_long <- function(fit, observed) {
+  weights <- take_rows(case_weights(fit) * staying_weights(fit, 1), patient_rows(fit))
+  effective_size(weights) / ifelse(observed, 1, max(2, length(fit$stages[[1]]$levels)))
+}
+
+# Refits with each blip term times the visit, holding the fit's own recommendations.
+#' @export
+test_blip.pats_shared <- function(fit) {
+  stage <- fit$stages[[1]]
+  blip <- model_columns(fit, 1, "blip")
+  visit <- fit$layout$by_row$visit
+  time <- if (is.numeric(visit)) visit else running_count(fit$layout)
+  drifting <- lapply(blip, `*`, time - mean(time))
+  both <- qr(at_stage(as_matrix(c(blip, drifting)), stage))
+  drifting <- drifting[sort(setdiff(both$pivot[seq_len(both$rank)], seq_along(blip))) - length(blip)]
+  label <- if (is.numeric(visit)) fit$layout$labels[["visit"]] else "visit number"
+  test <- test_row(NA_real_, 0L, Inf, NA_real_)
+  estimates <- NULL
+  if (length(drifting) > 0) {
+    names(drifting) <- sub("^[(]Intercept[)]:", "", paste0(names(drifting), ":", label))
+    variant <- with_added_columns(fit, 1, c("blip", "treatment_free"), drifting)
+    refit <- solve_again(with_fixed_rule(variant, 1, pad(rule_codes(fit, 1), stage$eligible)), fit$variance$type)
+    tested <- rep(seq_along(c(blip, drifting)) > length(blip), length(part_labels(fit, 1)))
+    drift <- refit$coefficients[[1]][tested]
+    covariance <- refit$covariance[tested, tested, drop = FALSE]
+    error <- sqrt(diag(covariance))
+    spread <- list(df = fit$variance$df, clustered = TRUE, units = unit_count(fit))
+    test <- wald_test(drift / error, stats::cov2cor(covariance), spread, 1e-9)
+    if (is.na(test$p.value)) {
+      stop_pats(
+        "inestimable",
+        paste0(show_units(fit), " are too few to test the drift of ", show_count(sum(tested), "term"), "."),
+        "Use fewer terms in `blip`."
+      )
+    }
+    terms <- blip_names(blip_designs(variant, 1, "blip"), part_labels(fit, 1))[tested]
+    estimates <- data.frame(term = terms, estimate = drift, std.error = error)
+  }
+  structure(
+    data.frame(stage = 1L, test[c("statistic", "df", "p.value")]),
+    class = c("pats_drift_check", "pats_blip_check", "data.frame"), estimates = estimates,
+    visit = label, counted = !is.numeric(visit)
+  )
+}

@@ -1,0 +1,200 @@
+# What works with what. The refusals, the messages about ignored arguments and ?"pats-compatibility" all come from the
+# tables here.
+
+# Each feature, as a message names it. The first group is set by a fit's call, the second by one of its stages, and the
+# third is what a fit can be used for.
+features <- c(
+  ce = "a CE estimator", integrate = "an integrate estimator", iptw = "an IPTW estimator",
+  aipw = "an augmented estimator", ats = "a fully adaptive estimator", gest = "G-estimation",
+  crossfit = "`pats_crossfit()`", shared = "`shared = TRUE`", target = "`target`",
+  one_stage = "one stage", stages = "several stages",
+  published = "`pseudo_outcome = \"published\"`",
+  published_stages = "`pseudo_outcome = \"published\"` at several stages",
+  censoring = "`censoring`", aft = "`censoring_aft()`", augmented = "`censoring_augmented()` or `dropout_augmented()`",
+  ipcw = "`censoring_weights()` or `dropout_weights()`", uncorrected = "`corrected = FALSE`",
+  only_doses = "a `dose()` at every stage",
+  dose = "`dose()`", arms = "three or more arms", tree = "`rule_tree()`", threshold = "`threshold`",
+  propensity = "`propensity`",
+  bootstrap = "a bootstrap", jackknife = "the jackknife", check_blip = "`pats_check_blip()`",
+  value = "`pats_value()`", select = "`pats_select()`", threshold_plot = "the plot of thresholds",
+  sensitivity = "`pats_sensitivity()`", means = "a `scale` of means or ratios", embedded = "`rules = \"embedded\"`"
+)
+
+# Each of the `first` features is refused beside each of the `second`, by an error of that `class`.
+refuse <- function(first, second, class, reason, remedy) {
+  pairs <- expand.grid(second = second, first = first, stringsAsFactors = FALSE)
+  data.frame(pairs[2:1], class = class, reason = reason, remedy = remedy)
+}
+
+# If several pairs apply, the first is reported.
+refusals <- as.list(rbind(
+  refuse(
+    "shared", c("crossfit", "dose", "tree", "sensitivity", "means"), "shared", "it is not implemented for a shared blip",
+    "Fit each visit apart, with `shared = FALSE`."
+  ),
+  refuse(
+    "shared", c("integrate", "iptw", "aipw"), "shared", "only CE can reduce a shared blip",
+    "Use `pats_ce_dwols()` or `pats_ce_gest()`, or `shared = FALSE`."
+  ),
+  refuse(
+    "shared", "augmented", "shared", "it is not implemented for a shared blip",
+    "Use `censoring_weights()` or `dropout_weights()`, with a formula."
+  ),
+  refuse("shared", c("uncorrected", "published"), "shared", "it reproduces results that had no visits", "Leave it out."),
+  refuse("shared", "target", "shared", "later visits depend on the earlier treatments", "Leave `target` out."),
+  refuse(
+    c("bootstrap", "jackknife", "check_blip"), "crossfit", "crossfit",
+    "it refits every model, and a cross-fitted fit does not keep its learners' models",
+    "The fit's own intervals need no refit. Otherwise use `pats_aipw_dwols()`, with flexible terms such as splines."
+  ),
+  refuse(
+    "crossfit", c("ipcw", "aft"), "argument", "the learners need an outcome for every patient",
+    "Use `censoring_augmented()` or `dropout_augmented()`."
+  ),
+  refuse(
+    "aft", "gest", "censoring", "its model takes the place of least squares",
+    "Use a dWOLS estimator, or `censoring_augmented()`."
+  ),
+  refuse(
+    "target", c("iptw", "aipw", "ats"), "argument", "only a full blip can be averaged over other patients",
+    "Use a CE or an integrate estimator."
+  ),
+  refuse("target", "stages", "argument", "the later histories depend on the earlier treatments", "Fit one stage."),
+  refuse(
+    c("aipw", "crossfit"), "dose", "argument", "no two patients share a dose to weight by",
+    "Use `pats_ce_dwols()` or `pats_ce_gest()`, or make arms of the dose with `cut()`."
+  ),
+  refuse(
+    c("check_blip", "sensitivity"), "dose", "argument", "no two patients share a dose to weight by",
+    "Make arms of the dose with `cut()`."
+  ),
+  refuse(
+    "means", "dose", "argument", "no two patients share a dose to weight by",
+    paste(
+      "`pats_effects(fit, contrast = c(5, 2))` compares two doses, and `pats_value(fit, rules = list(five = ~5))` gives",
+      "the mean outcome under one."
+    )
+  ),
+  refuse(
+    c("aipw", "check_blip", "sensitivity", "means"), "aft", "argument", "a censored patient has no residual",
+    "Use `censoring_augmented()` with a `horizon`."
+  ),
+  refuse(
+    "propensity", "dose", "propensity", "a dose has a density, not a probability",
+    "For a randomised dose, write `dose(D) ~ 1`."
+  ),
+  refuse(
+    "tree", c("integrate", "iptw", "dose", "target", "published"), "argument",
+    "the search needs each patient's score for each arm",
+    "Use a plain formula for `tailor`, or a tree with `pats_aipw_dwols()` or `pats_ce_dwols()` and their defaults."
+  ),
+  refuse(
+    "threshold", "dose", "argument", "a dose has no single gain to compare it with",
+    "Give 0 for this stage, and take the dose's harm off the outcome."
+  ),
+  refuse(
+    "published_stages", c("arms", "dose", "censoring", "aipw"), "argument", "the paper has no such form",
+    "Leave `pseudo_outcome` out."
+  ),
+  refuse(
+    c("value", "select", "threshold_plot", "means"), "target", "argument", "the target's patients have no outcomes",
+    "Refit without it. To value this rule on a cohort with outcomes, use `pats_value(fit, newdata = )`."
+  ),
+  refuse("sensitivity", "target", "argument", "the target's patients have no residuals", "Refit without it."),
+  refuse(
+    "sensitivity", c("integrate", "iptw"), "argument", "it averages the effects in another way",
+    "Refit with `pats_aipw_dwols()` or `pats_ce_dwols()`."
+  ),
+  refuse(
+    "embedded", "dose", "rule", "a dose has no list of options",
+    "Give the doses to compare, as in `rules = list(low = 2, high = 8)`."
+  )
+))
+
+# The arguments that do nothing `beside` any of some features, and the `reason`.
+idle_arguments <- list(
+  tailor = list(beside = "ats", reason = "the rule uses all of `blip`"),
+  density = list(beside = c("ce", "iptw", "aipw", "ats"), reason = "only the integrate estimators average with it"),
+  partial_treatment = list(
+    beside = c("ce", "integrate", "aipw", "ats"), reason = "only the IPTW estimators have that model"
+  ),
+  balance = list(beside = c("gest", "only_doses"), reason = "it chooses the weights of dWOLS for arms"),
+  pseudo_outcome = list(beside = c("ats", "one_stage"), reason = "it matters only before a later partial rule"),
+  truncate = list(beside = "gest", reason = "only dWOLS and IPTW weight by the dose's density")
+)
+
+## The features that are present
+
+# Those of an estimator's `options`, with that follow-up.
+option_features <- function(method, options, censoring) {
+  c(
+    if (method == "crossfit") "crossfit" else c(options$reduction, options$solver),
+    if (options$pseudo_outcome == "published") "published",
+    if (!is.null(censoring)) {
+      form <- if (is_augmented(censoring)) "augmented" else if (has_residuals(censoring)) "ipcw" else "aft"
+      c("censoring", form, if (isTRUE(censoring$uncorrected)) "uncorrected")
+    }
+  )
+}
+
+# Those of a call, as far as they are known before the data are read.
+call_features <- function(options) {
+  c(option_features(options$method, options, options$censoring), if (!is.null(options$target)) "target")
+}
+
+study_features <- function(study, options) {
+  several <- length(study$stages) > 1
+  c(
+    call_features(options), layout_feature(study), if (several) "stages",
+    if (several && options$pseudo_outcome == "published") "published_stages"
+  )
+}
+
+stage_features <- function(stage) {
+  if (!has_arms(stage)) "dose" else if (!has_two_arms(stage)) "arms"
+}
+
+fit_features <- function(fit) {
+  c(
+    option_features(fit$method, fit$options, fit$censoring), layout_feature(fit),
+    if (!is.null(fit$stages[[1]]$target)) "target"
+  )
+}
+
+## Asking the tables
+
+# Stops if two of the features that are `present` do not work together. Some may be those of stage `j`.
+check_compatible <- function(present, j = NULL) {
+  found <- which(refusals$first %in% present & refusals$second %in% present)
+  if (length(found) > 0) {
+    own <- lapply(refusals, `[`, found[1])
+    problem <- paste0(features[[own$first]], " does not work with ", features[[own$second]], ": ", own$reason, ".")
+    stop_pats(own$class, if (is.null(j)) capitalised(problem) else locate(at(j), problem), own$remedy)
+  }
+}
+
+# Stops unless a fit, and any stage `j` of it, can be put to that `use`.
+check_use <- function(fit, use, j = NULL) {
+  check_compatible(c(use, fit_features(fit)))
+  if (!is.null(j)) {
+    check_compatible(c(use, stage_features(fit$stages[[j]])), j)
+  }
+  invisible(fit)
+}
+
+# Whether the layout of a study or a fit works with a `feature`, so that advice may offer it.
+allows <- function(x, feature) {
+  present <- c(layout_feature(x), feature)
+  !any(refusals$first %in% present & refusals$second %in% present)
+}
+
+# Says which of the `given` arguments do nothing beside the features that are `present`.
+report_idle <- function(given, present, j = NULL) {
+  for (name in given) {
+    cause <- intersect(idle_arguments[[name]]$beside, present)
+    if (length(cause) > 0) {
+      problem <- paste0("`", name, "` is ignored with ", features[[cause[1]]], ": ", idle_arguments[[name]]$reason, ".")
+      inform_pats("ignored", if (is.null(j)) problem else locate(at(j), problem), argument = name)
+    }
+  }
+}
