@@ -1,6 +1,7 @@
 //! Reads R's lists as the core's types, borrowing every numeric vector.
 
 use extendr_api::prelude::{Conversions, Rinternals, Robj};
+use ndarray::Array2;
 use pats_core::*;
 
 /// An R value, with a list's elements kept alive for as long as it is.
@@ -54,6 +55,13 @@ impl<'a> Field<'a> {
         self.read(Robj::as_real_slice)
     }
 
+    /// The transpose of a matrix of R, as [`crate::to_r::transposed`] would have been given it.
+    pub fn transposed(self) -> Result<Array2<f64>, Error> {
+        let shape = self.read(|object| object.is_matrix().then(|| (object.ncols(), object.nrows())))?;
+        Array2::from_shape_vec(shape, self.numbers()?.to_vec())
+            .map_err(|_| Error::Invalid("a matrix has the wrong length"))
+    }
+
     fn columns(self) -> Result<Columns<'a>, Error> {
         self.each(Self::numbers)
     }
@@ -82,8 +90,12 @@ impl<'a> Field<'a> {
 
 const UNKNOWN: Error = Error::Invalid("an option has an unknown value");
 
+fn balance(name: Field) -> Result<Balance, Error> {
+    name.choice(&[("overlap", Balance::Overlap), ("iptw", Balance::Iptw)])
+}
+
 pub fn input(list: &Value) -> Result<Input<'_>, Error> {
-    let balance = list.field("balance").choice(&[("overlap", Balance::Overlap), ("iptw", Balance::Iptw)])?;
+    let balance = balance(list.field("balance"))?;
     let pseudo_outcomes =
         [("published", PseudoOutcome::Published), ("consistent", PseudoOutcome::Consistent)];
     Ok(Input {
@@ -304,4 +316,49 @@ pub fn run(list: &Value) -> Result<Run, Error> {
             ("scalar", Instructions::Scalar),
         ])?,
     })
+}
+
+fn predictions(model: Field<'_>) -> Result<Predictions<'_>, Error> {
+    Ok(Predictions {
+        fitted: model.field("fitted").numbers()?,
+        scale: model.field("scale").if_present(Field::number)?,
+    })
+}
+
+pub fn balancing(list: &Value) -> Result<BalancingInput<'_>, Error> {
+    Ok(BalancingInput {
+        kind: kind(Field(Some(list)))?,
+        balance: balance(list.field("balance"))?,
+        received: list.field("received").numbers()?,
+        cases: list.field("cases").if_present(Field::numbers)?,
+        counts: list.field("counts").if_present(Field::numbers)?,
+        model: predictions(list.field("model"))?,
+        partial: list.field("partial").if_present(predictions)?,
+    })
+}
+
+pub fn fitted_censoring(list: &Value) -> Result<FittedCensoring<'_>, Error> {
+    let predictor = || list.field("predictor").numbers();
+    let to = || list.field("to").if_present(Field::numbers)?.map_or_else(|| list.field("time").numbers(), Ok);
+    Ok(match list.field("model").text()? {
+        "logistic" => FittedCensoring::Logistic { predictor: predictor()? },
+        model @ ("cox" | "km") => FittedCensoring::Cox(FittedCox {
+            predictor: (model == "cox").then(predictor).transpose()?,
+            time: list.field("time").numbers()?,
+            uncensored: list.field("uncensored").numbers()?,
+            stratum: list.field("stratum").if_present(Field::numbers)?,
+            cases: list.field("cases").if_present(Field::numbers)?,
+            to: to()?,
+        }),
+        _ => FittedCensoring::Parametric {
+            distribution: distribution(list.field("model"))?,
+            predictor: predictor()?,
+            scale: list.field("scale").number()?,
+            log_to: to()?,
+        },
+    })
+}
+
+pub fn feedback(list: &Value) -> Result<Feedback, Error> {
+    Ok(Feedback { slopes: list.field("slopes").transposed()?, basis: list.field("basis").transposed()? })
 }

@@ -124,6 +124,26 @@ fn rust_value_scores(input: Robj, request: Robj, threads: f64) -> Robj {
 }
 
 #[extendr]
+fn rust_balancing_weights(request: Robj) -> Robj {
+    answer(|| Ok(pats_core::balancing_weights(&from_r::balancing(&Value::new(request))?)?.into()))
+}
+
+#[extendr]
+fn rust_censoring_survival(request: Robj) -> Robj {
+    answer(|| Ok(pats_core::censoring_survival(&from_r::fitted_censoring(&Value::new(request))?)?.into()))
+}
+
+#[extendr]
+fn rust_with_feedback(request: Robj) -> Robj {
+    answer(|| {
+        let request = Value::new(request);
+        let mut replicates = request.field("replicates").transposed()?.reversed_axes();
+        from_r::feedback(&request)?.apply(request.field("coefficients").numbers()?, &mut replicates)?;
+        Ok(to_r::transposed(replicates.reversed_axes()))
+    })
+}
+
+#[extendr]
 fn rust_job_start(input: Robj, run: Robj, threads: f64) -> Robj {
     hosted(threads, || {
         Ok(ExternalPtr::new(Job::start(problem(input)?, from_r::run(&Value::new(run))?)?).into())
@@ -172,6 +192,9 @@ extendr_module! {
     fn rust_search;
     fn rust_rule_variance;
     fn rust_value_scores;
+    fn rust_balancing_weights;
+    fn rust_censoring_survival;
+    fn rust_with_feedback;
     fn rust_job_start;
     fn rust_job_wait;
     fn rust_job_finish;

@@ -23,13 +23,17 @@ pub use arithmetic::lanes::Instructions;
 pub use arithmetic::memory::guarded;
 pub use data::input::*;
 pub use inference::augmented::{augmented_outcome, AugmentedOutcome};
+pub use inference::balancing::{balancing_weights, BalancingInput};
 pub use inference::bootstrap::{Run, Task};
+pub use inference::censoring::{censoring_survival, FittedCensoring, FittedCox};
 pub use inference::estimate::{fit, Estimate, PseudoOutcomeCheck, StageEstimate};
+pub use inference::feedback::Feedback;
 pub use inference::job::Job;
 pub use inference::resample::{resample_counts, Stream};
 pub use inference::sandwich::rule_variance;
 pub use inference::value::{value_scores, Policy, Scores};
 pub use models::report::ModelReport;
+pub use models::treatments::Predictions;
 pub use models::tree::search_tree;
 pub use recursion::problem::Problem;
 

@@ -53,7 +53,7 @@ impl Basis {
         // Squares this small have lost digits.
         (condition < WELL_CONDITIONED && squares.iter().all(|&square| square > 1e-250)).then(|| {
             table.transform(&inverse);
-            Self { columns, kept: (0..columns).collect(), nearly_collinear: Vec::new(), inverse }
+            Self::from_vectors(inverse)
         })
     }
 
@@ -77,6 +77,12 @@ impl Basis {
         let triangle = Array2::from_shape_fn((kept.len(), kept.len()), upright);
         let inverse = invert_lower(&triangle).ok_or(Error::Overflow)?;
         Ok(Self { columns: columns.len(), kept, nearly_collinear, inverse })
+    }
+
+    /// The basis whose vectors, as coefficients of the design, are the rows of a lower triangle.
+    pub fn from_vectors(inverse: Array2<f64>) -> Self {
+        let columns = inverse.nrows();
+        Self { columns, kept: (0..columns).collect(), nearly_collinear: Vec::new(), inverse }
     }
 
     pub fn rank(&self) -> usize {

@@ -68,6 +68,14 @@ impl TreatmentKind {
             Self::Dose { .. } => 2,
         }
     }
+
+    /// The same kind of treatment, with no truncation of its weights.
+    pub(crate) fn untruncated(self) -> Self {
+        match self {
+            Self::Dose { range, .. } => Self::Dose { range, truncate: 1.0 },
+            other => other,
+        }
+    }
 }
 
 /// Where each group of patients lies, for local averaging.

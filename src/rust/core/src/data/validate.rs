@@ -4,7 +4,7 @@ use super::input::*;
 use crate::arithmetic::error::{require, Error};
 use crate::arithmetic::host::checkpoint;
 
-fn is_binary(column: &[f64]) -> bool {
+pub(crate) fn is_binary(column: &[f64]) -> bool {
     column.iter().all(|&x| x == 0.0 || x == 1.0)
 }
 

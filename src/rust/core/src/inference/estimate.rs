@@ -2,7 +2,8 @@
 
 use ndarray::{Array1, Array2};
 
-use super::sandwich::{coefficient_covariance, shared_covariance, Feedback};
+use super::feedback::Feedback;
+use super::sandwich::{coefficient_covariance, shared_covariance};
 use crate::arithmetic::arrays::{add, in_blocks, matrix, Lines};
 use crate::arithmetic::error::Error;
 use crate::arithmetic::host::checkpoint;

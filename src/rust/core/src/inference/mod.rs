@@ -1,8 +1,11 @@
 //! What is made of the recursion: estimates, variances, bootstraps and values.
 
 pub mod augmented;
+pub mod balancing;
 pub mod bootstrap;
+pub mod censoring;
 pub mod estimate;
+pub mod feedback;
 pub mod job;
 pub mod resample;
 pub mod sandwich;

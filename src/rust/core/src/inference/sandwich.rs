@@ -4,10 +4,10 @@ use std::sync::{Mutex, PoisonError};
 
 use ndarray::{aview1, Array2};
 
+use super::feedback::Feedback;
 use crate::arithmetic::arrays::{matrix, Lines};
 use crate::arithmetic::error::Error;
 use crate::arithmetic::host::{checkpoint, share, threads, Finally};
-use crate::arithmetic::kernels::System;
 use crate::arithmetic::memory::guarded;
 use crate::models::reductions::Reduce;
 use crate::recursion::forward::{Plan, Recursion};
@@ -57,15 +57,6 @@ pub(crate) fn coefficient_covariance(problem: &Problem, fit: &Recursion<f64>) ->
     covariance(problem, fit, &targets.collect::<Vec<_>>(), &mut workspaces(problem))
 }
 
-/// The slopes of a shared blip's estimates in the rule that later visits follow.
-#[derive(Clone, Debug)]
-pub struct Feedback {
-    /// In the design's orthonormal basis: a row for each estimate.
-    pub slopes: Array2<f64>,
-    /// A row for each vector of that basis, as coefficients of the design.
-    pub basis: Array2<f64>,
-}
-
 /// [`coefficient_covariance`] for a shared blip, with its feedback.
 /// A partial rule is not the best for each patient, so moving it changes their outcomes at first order, and the
 /// estimates with them. That multiplies the errors by `(I - feedback)^-1`. The slopes are secants over two
@@ -88,15 +79,14 @@ pub(crate) fn shared_covariance(problem: &Problem, fit: &mut Recursion<f64>) -> 
             }
         }
     }
-    let mut system = System::new(size);
-    system.matrix.iter_mut().zip(&(Array2::<f64>::eye(size) - &feedback)).for_each(|(out, &x)| *out = x);
-    system.factor(0, 1e-3, 1.0);
-    // R warns of a feedback so strong that it cannot be undone.
-    let sound = system.any_dropped(0..size) == 0.0 && feedback.iter().all(|x| x.is_finite());
+    let mut basis = Array2::eye(size);
+    (0..size).for_each(|k| stage.reported().restore(basis.line_mut(k)));
+    let feedback = Feedback { slopes: feedback, basis };
+    let system = feedback.factored();
     for _side in 0..2 {
         for mut line in spread.outer_iter_mut() {
             let mut own = line.to_vec();
-            if sound {
+            if let Some(system) = &system {
                 system.solve(&mut own);
             }
             stage.reported().restore(&mut own);
@@ -104,9 +94,7 @@ pub(crate) fn shared_covariance(problem: &Problem, fit: &mut Recursion<f64>) -> 
         }
         spread.swap_axes(0, 1);
     }
-    let mut basis = Array2::eye(size);
-    (0..size).for_each(|k| stage.reported().restore(basis.line_mut(k)));
-    ((&spread + &spread.t()) / 2.0, Feedback { slopes: feedback, basis })
+    ((&spread + &spread.t()) / 2.0, feedback)
 }
 
 /// For a stage whose rule is not linear in its coefficients: the covariance of

@@ -40,6 +40,11 @@ impl Distribution {
         }
     }
 
+    /// One over the survival function at `z`. The bound keeps the weight of a cell outside the resample finite.
+    pub(crate) fn inverse_survival(self, z: f64) -> f64 {
+        (-self.term(z, false).value).min(30.0).exp()
+    }
+
     pub(crate) fn mean(self) -> f64 {
         match self {
             Self::Weibull => -EULER_GAMMA,

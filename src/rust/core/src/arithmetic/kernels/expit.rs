@@ -40,6 +40,12 @@ pub fn expit_finish<V: Lanes>(minus_r: V, power: V, other_minus_r: V, other_powe
     (top * other_sum * reciprocal, other_top * sum * reciprocal)
 }
 
+/// `1 / (1 + exp(-x))`, for a caller that has one value at a time.
+pub fn expit(x: f64) -> f64 {
+    let (minus_r, power) = expit_begin(x);
+    expit_finish(minus_r, power, minus_r, power).0
+}
+
 /// `exp(x)`, with `x` held within 150 of zero so that a few products stay finite.
 #[inline(always)]
 pub fn exp<V: Lanes>(x: V) -> V {

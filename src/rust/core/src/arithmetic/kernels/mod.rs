@@ -7,7 +7,7 @@ mod system;
 mod table;
 mod tiles;
 
-pub use expit::{exp, exp_pair, expit_begin, expit_finish};
+pub use expit::{exp, exp_pair, expit, expit_begin, expit_finish};
 pub use single::dot;
 pub use system::System;
 pub use table::Table;

@@ -17,6 +17,7 @@ use crate::arithmetic::lanes::{zeros, Lanes};
 use crate::arithmetic::memory::{collected, with_capacity};
 use crate::data::design::{Cells, Scratch};
 use crate::data::input::{SpellInput, StayingInput};
+pub use cox::risk_sets::{survival as cox_survival, Exit};
 use cox::Cox;
 pub use follow_up::{Observation, ObservationFit};
 use logistic::Logistic;

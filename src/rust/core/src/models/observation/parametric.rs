@@ -44,11 +44,6 @@ impl Parametric {
         })
     }
 
-    /// The bound keeps the weight of a cell outside the resample finite.
-    fn inverse(&self, residual: f64) -> f64 {
-        (-self.survival.distribution.term(residual, false).value).min(30.0).exp()
-    }
-
     /// The residual that a cell would have with its time at a cut.
     fn residual_at<V: Lanes>(&self, fit: &ParametricFit<V>, cut: usize, cell: usize) -> V {
         let precision = fit.survival.parameters[self.basis.rank()];
@@ -80,7 +75,7 @@ impl Staying for Parametric {
             fit.fit(&self.survival, &self.design, member, cases, start.map(|start| &start.survival), scratch);
             self.design.predict(0, &fit.parameters, &mut scratch.rows, residuals);
             for cell in (0..self.stayed.len()).filter(|&cell| self.stayed[cell] > 0.0) {
-                inverse[cell] = residuals[cell].map(|z| self.inverse(z));
+                inverse[cell] = residuals[cell].map(|z| self.survival.distribution.inverse_survival(z));
             }
             fit.converged
         })
@@ -89,7 +84,9 @@ impl Staying for Parametric {
     fn inverse_at<V: Lanes>(&self, fit: &ParametricFit<V>, cut: usize, cells: &[u32], inverse: &mut [V]) {
         vectorized!(V, {
             for (inverse, &cell) in inverse.iter_mut().zip(cells) {
-                *inverse = self.residual_at(fit, cut, cell as usize).map(|z| self.inverse(z));
+                *inverse = self
+                    .residual_at(fit, cut, cell as usize)
+                    .map(|z| self.survival.distribution.inverse_survival(z));
             }
         })
     }

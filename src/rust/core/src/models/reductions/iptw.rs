@@ -18,6 +18,15 @@ pub struct IptwFit<V: Lanes> {
     outcome: OutcomeFit<V>,
 }
 
+/// Multiplies weights by the ratio of two probabilities of the treatment received: that under the
+/// partial treatment model, over that under the full one.
+#[inline(always)]
+pub fn tilt<V: Lanes>(weights: &mut [V], partial: &[V], full: &[V]) {
+    for (weight, (&partial, &full)) in weights.iter_mut().zip(partial.iter().zip(full)) {
+        *weight = *weight * partial / full;
+    }
+}
+
 impl Iptw {
     pub fn new(source: Source, _: &FullModel, tailor: &[Columns], design: &Columns) -> Result<Self, Failure> {
         // The tilt carries the full model's cap.
@@ -50,13 +59,9 @@ impl Reduce for Iptw {
             let good =
                 self.treatment.fit(&mut fit.treatment, stage.by.cases, start.map(|s| &s.treatment), scratch);
             self.treatment.weigh(&fit.treatment, self.outcome.solver, &mut fit.outcome.weights);
-            let chances = self.treatment.received(&fit.treatment).iter().zip(stage.chance());
+            let partial = self.treatment.received(&fit.treatment);
             for k in 0..fit.outcome.weights.nrows() {
-                for (weight, (&partial, &full)) in
-                    fit.outcome.weights.line_mut(k).iter_mut().zip(chances.clone())
-                {
-                    *weight = *weight * partial / full;
-                }
+                tilt(fit.outcome.weights.line_mut(k), partial, stage.chance());
                 for (weight, &earlier) in
                     fit.outcome.weights.line_mut(k).iter_mut().zip(stage.by.earlier.unwrap_or(&[]))
                 {

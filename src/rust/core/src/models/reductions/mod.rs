@@ -23,6 +23,7 @@ use crate::data::parts::{Blip, Parts};
 use augmented::Augmented;
 use ce::Ce;
 use groups::Groups;
+pub use iptw::tilt;
 use iptw::Iptw;
 use marginal::Marginal;
 use target::Target;

@@ -3,10 +3,11 @@
 
 use ndarray::Array2;
 
-use super::{Goal, Kind, TreatmentDerivatives, TreatmentReport};
+use super::{Balancing, Goal, Kind, Predictions, TreatedPatients, TreatmentDerivatives, TreatmentReport};
 use crate::arithmetic::arrays::{matrix, Lines};
 use crate::arithmetic::error::Error;
 use crate::arithmetic::lanes::{zeros, Lanes};
+use crate::arithmetic::memory::copied;
 use crate::data::design::{Cells, Scratch};
 use crate::data::input::{Balance, PropensityInput, Solver, StageInput};
 use crate::models::multinomial::{Multinomial, MultinomialFit};
@@ -26,6 +27,29 @@ pub struct ArmsFit<V> {
     received: Vec<V>,
 }
 
+/// Writes each cell's probability of the arm that it received.
+#[inline(always)]
+fn write_received<V: Lanes>(chances: &Array2<V>, treatment: &[f64], out: &mut [V]) {
+    for (cell, (received, &arm)) in out.iter_mut().zip(treatment).enumerate() {
+        *received = chances[[arm as usize, cell]];
+    }
+}
+
+/// Writes the dWOLS weights: the inverse probability of the arm received, which overlap weights
+/// divide by the sum of the inverse probabilities of all the arms.
+#[inline(always)]
+fn write_balancing_weights<V: Lanes>(balance: Balance, chances: &Array2<V>, received: &[V], out: &mut [V]) {
+    out.fill(V::splat(f64::from(balance == Balance::Iptw)));
+    for arm in (0..chances.nrows()).filter(|_| balance == Balance::Overlap) {
+        for (sum, &chance) in out.iter_mut().zip(chances.line(arm)) {
+            *sum += V::one() / chance;
+        }
+    }
+    for (out, &received) in out.iter_mut().zip(received) {
+        *out = V::one() / (received * *out);
+    }
+}
+
 impl Arms {
     pub fn new(cells: &Cells, stage: &StageInput, propensity: &PropensityInput) -> Result<Self, Error> {
         let (arms, treatment) = (stage.kind.parts() + 1, cells.values(stage.treatment));
@@ -43,6 +67,16 @@ impl Arms {
             }
         };
         Ok(Self { treatment, arms, model, known })
+    }
+
+    pub fn balancing(patients: &TreatedPatients, model: Predictions) -> Result<Balancing, Error> {
+        let (arms, n) = (patients.kind.parts() + 1, patients.received.len());
+        let chances = Array2::from_shape_vec((arms, n), copied(model.fitted))
+            .map_err(|_| Error::Invalid("the propensities do not match the patients"))?;
+        let (mut weights, mut received) = (zeros(n), zeros(n));
+        write_received(&chances, patients.received, &mut received);
+        write_balancing_weights(patients.balance, &chances, &received, &mut weights);
+        Ok(Balancing { weights, received })
     }
 }
 
@@ -92,9 +126,7 @@ impl Kind for Arms {
                 let start = start.and_then(|start| start.multinomial.as_ref());
                 converged = own.fit(model, cases, start, &mut fit.chances, scratch);
             }
-            for (cell, (received, &arm)) in fit.received.iter_mut().zip(&self.treatment).enumerate() {
-                *received = fit.chances[[arm as usize, cell]];
-            }
+            write_received(&fit.chances, &self.treatment, &mut fit.received);
             converged
         })
     }
@@ -115,16 +147,7 @@ impl Kind for Arms {
                 }
                 return;
             };
-            let out = out.line_mut(0);
-            out.fill(V::splat(f64::from(balance == Balance::Iptw)));
-            for arm in (0..self.arms).filter(|_| balance == Balance::Overlap) {
-                for (sum, &chance) in out.iter_mut().zip(fit.chances.line(arm)) {
-                    *sum += V::one() / chance;
-                }
-            }
-            for (out, &received) in out.iter_mut().zip(&fit.received) {
-                *out = V::one() / (received * *out);
-            }
+            write_balancing_weights(balance, &fit.chances, &fit.received, out.line_mut(0));
         })
     }
 

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use ndarray::Array2;
 
-use super::{Goal, Kind, TreatmentDerivatives, TreatmentReport};
+use super::{Balancing, Goal, Kind, Predictions, TreatedPatients, TreatmentDerivatives, TreatmentReport};
 use crate::arithmetic::arrays::{in_blocks, matrix, update, Lines};
-use crate::arithmetic::error::Error;
+use crate::arithmetic::error::{require, Error};
 use crate::arithmetic::lanes::Lanes;
 use crate::arithmetic::memory::collected;
 use crate::data::design::{Cells, Scratch};
@@ -34,6 +34,15 @@ fn flip_if_untreated(treatment: f64, probability: f64) -> f64 {
     }
 }
 
+/// The dWOLS weight of a patient who had this probability of the treatment that they received.
+#[inline(always)]
+fn balancing_weight<V: Lanes>(balance: Balance, received: V) -> V {
+    match balance {
+        Balance::Overlap => V::one() - received,
+        Balance::Iptw => V::one() / received,
+    }
+}
+
 impl Binary {
     pub fn new(cells: &Cells, stage: &StageInput, propensity: &PropensityInput) -> Result<Self, Error> {
         let (model, known) = match propensity {
@@ -46,6 +55,14 @@ impl Binary {
             }
         };
         Ok(Self { treatment: cells.treatment(stage.treatment), model, known })
+    }
+
+    pub fn balancing(patients: &TreatedPatients, model: Predictions) -> Result<Balancing, Error> {
+        require(model.fitted.len() == patients.received.len(), "the propensities do not match the patients")?;
+        let rows = patients.received.iter().zip(model.fitted);
+        let received = collected(rows.map(|(&treatment, &fitted)| flip_if_untreated(treatment, fitted)));
+        let weights = collected(received.iter().map(|&own| balancing_weight(patients.balance, own)));
+        Ok(Balancing { weights, received })
     }
 }
 
@@ -104,8 +121,7 @@ impl Kind for Binary {
                         out.iter_mut().zip(&received[first..]).zip(&treatment[first..])
                     {
                         *out = match solver {
-                            Solver::Dwols(Balance::Overlap) => V::one() - received,
-                            Solver::Dwols(Balance::Iptw) => V::one() / received,
+                            Solver::Dwols(balance) => balancing_weight(balance, received),
                             Solver::Gest => (V::one() - received) * V::splat(2.0 * treatment - 1.0),
                         };
                     }

@@ -5,10 +5,11 @@ use std::sync::Arc;
 use ndarray::Array2;
 
 use super::cap::{Cap, CapFit};
-use super::{Goal, Kind, TreatmentDerivatives, TreatmentReport};
+use super::normal::{write_densities, write_stabilised_weights, Moments, Normal};
+use super::{Balancing, Goal, Kind, Predictions, TreatedPatients, TreatmentDerivatives, TreatmentReport};
 use crate::arithmetic::arrays::{matrix, Lines};
 use crate::arithmetic::error::{require, Error};
-use crate::arithmetic::kernels::{exp, System};
+use crate::arithmetic::kernels::System;
 use crate::arithmetic::lanes::{zeros, Lanes};
 use crate::arithmetic::memory::{collected, filled};
 use crate::data::design::{Cells, Linear, Scratch};
@@ -28,12 +29,6 @@ pub struct Dose {
     spread: f64,
 }
 
-#[derive(Clone, Copy)]
-struct Normal<V> {
-    mean: V,
-    variance: V,
-}
-
 pub struct DoseFit<V> {
     system: System<V>,
     coefficients: Vec<V>,
@@ -45,12 +40,6 @@ pub struct DoseFit<V> {
     /// The density of the dose received, but for a constant. A cap raises it until the weight is at the limit.
     density: Vec<V>,
     cap: CapFit<V>,
-}
-
-/// The factor of the squared residual in a normal log density, and the density's height.
-#[inline(always)]
-fn normal<V: Lanes>(variance: V) -> (V, V) {
-    (V::splat(-0.5) / variance, variance.map(|variance| 1.0 / variance.sqrt()))
 }
 
 impl Dose {
@@ -72,10 +61,30 @@ impl Dose {
         let centre = mean(&|dose| dose);
         let spread = mean(&|dose| (dose - centre).powi(2)).sqrt();
         require(spread > 0.0 && range[0] < range[1], "a dose does not vary")?;
-        require(truncate > 0.0 && truncate <= 1.0, "a quantile is not inside (0, 1]")?;
-        let cap = (truncate < 1.0)
-            .then_some(Cap { probability: truncate, patients_per_weight: cells.patients_per_weight });
+        let cap = Cap::new(truncate, cells.patients_per_weight)?;
         Ok(Self { linear: cells.linear(design)?, dose, eligible, range, cap, centre, spread })
+    }
+
+    pub fn balancing(patients: &TreatedPatients, model: Predictions) -> Result<Balancing, Error> {
+        let (TreatmentKind::Dose { truncate, .. }, Some(scale)) = (patients.kind, model.scale) else {
+            return Err(Error::Invalid("a dose's model has no scale"));
+        };
+        let (doses, n) = (patients.received, patients.received.len());
+        require(model.fitted.len() == n, "the expected doses do not match the patients")?;
+        require(scale > 0.0 && scale.is_finite(), "a scale is not positive")?;
+        let marginal_about = |centre| {
+            let mut moments = Moments::about(centre);
+            doses.iter().zip(patients.cases).for_each(|(&dose, &cases)| moments.add(dose, cases));
+            moments.normal()
+        };
+        let marginal = marginal_about(marginal_about(0.0).mean);
+        let (mut weights, mut densities) = (zeros(n), zeros(n));
+        write_densities(doses, model.fitted, scale * scale, &mut densities);
+        if let Some(cap) = Cap::new(truncate, 1.0)? {
+            CapFit::new(n).truncate(&cap, doses, marginal, patients.counts, &filled(1.0, n), &mut densities);
+        }
+        write_stabilised_weights(doses, marginal, &densities, &mut weights);
+        Ok(Balancing { weights, received: densities })
     }
 
     /// A model that leaves no more than this predicts the dose perfectly.
@@ -165,39 +174,19 @@ impl Kind for Dose {
             fit.system.solve(&mut fit.coefficients);
             design.predict(0, &fit.coefficients, buffer, &mut fit.mean);
 
-            let [mut patients, mut sum, mut squares, mut residual_squares] = [V::zero(); 4];
+            let (mut moments, mut residual_squares) = (Moments::about(self.centre), V::zero());
             for (((&cases, &eligible), &dose), &mean) in
                 cases.iter().zip(&self.eligible).zip(&self.dose).zip(&fit.mean)
             {
-                let (weight, centred, residual) =
-                    (cases * V::splat(eligible), V::splat(dose - self.centre), V::splat(dose) - mean);
-                patients += weight;
-                sum = weight.times_plus(centred, sum);
-                squares = (weight * centred).times_plus(centred, squares);
+                let (weight, residual) = (cases * V::splat(eligible), V::splat(dose) - mean);
+                moments.add(dose, weight);
                 residual_squares = (weight * residual).times_plus(residual, residual_squares);
             }
-            let shift = sum / patients;
-            (fit.patients, fit.variance) = (patients, residual_squares / patients);
-            fit.marginal =
-                Normal { mean: shift + V::splat(self.centre), variance: squares / patients - shift * shift };
-            let (rate, height) = normal(fit.variance);
-            for ((density, &dose), &mean) in fit.density.iter_mut().zip(&self.dose).zip(&fit.mean) {
-                let residual = V::splat(dose) - mean;
-                *density = height * exp(rate * residual * residual);
-            }
+            (fit.patients, fit.variance) = (moments.total, residual_squares / moments.total);
+            fit.marginal = moments.normal();
+            write_densities(&self.dose, &fit.mean, fit.variance, &mut fit.density);
             if let Some(cap) = &self.cap {
-                let (rate, height) = normal(fit.marginal.variance);
-                for ((weight, &dose), &density) in
-                    fit.cap.weights.iter_mut().zip(&self.dose).zip(&fit.density)
-                {
-                    let residual = V::splat(dose) - fit.marginal.mean;
-                    *weight = height * exp(rate * residual * residual) / density;
-                }
-                fit.cap.find(cap, cases, &self.eligible);
-                for (density, &dose) in fit.density.iter_mut().zip(&self.dose) {
-                    let residual = V::splat(dose) - fit.marginal.mean;
-                    *density = density.larger(height * exp(rate * residual * residual) / fit.cap.limit);
-                }
+                fit.cap.truncate(cap, &self.dose, fit.marginal, cases, &self.eligible, &mut fit.density);
             }
             V::splat(self.least_variance()).below(fit.variance)
         })
@@ -221,11 +210,7 @@ impl Kind for Dose {
                 }
                 return;
             }
-            let (rate, height) = normal(fit.marginal.variance);
-            for ((out, &dose), &density) in out.line_mut(0).iter_mut().zip(&self.dose).zip(&fit.density) {
-                let residual = V::splat(dose) - fit.marginal.mean;
-                *out = height * exp(rate * residual * residual) / density;
-            }
+            write_stabilised_weights(&self.dose, fit.marginal, &fit.density, out.line_mut(0));
         })
     }
 

@@ -7,6 +7,8 @@ mod arms;
 mod binary;
 mod cap;
 mod dose;
+mod normal;
+mod predictions;
 
 use ndarray::Array2;
 
@@ -18,6 +20,7 @@ use crate::data::input::{PropensityInput, Solver, StageInput, TreatmentKind};
 use arms::Arms;
 use binary::Binary;
 use dose::Dose;
+pub use predictions::{Balancing, Predictions, TreatedPatients};
 
 /// What makes one treatment better than another.
 #[derive(Clone)]
@@ -121,6 +124,11 @@ macro_rules! kinds {
         impl Treatment {
             pub fn new(cells: &Cells, stage: &StageInput, propensity: &PropensityInput) -> Result<Self, Error> {
                 Ok(match stage.kind { $(TreatmentKind::$kind { .. } => Self::$kind($kind::new(cells, stage, propensity)?)),* })
+            }
+
+            /// The dWOLS weights that follow from the predictions of a treatment model that was fitted earlier.
+            pub fn balancing(patients: &TreatedPatients, model: Predictions) -> Result<Balancing, Error> {
+                match patients.kind { $(TreatmentKind::$kind { .. } => $kind::balancing(patients, model)),* }
             }
         }
 

@@ -1,0 +1,224 @@
+//! Cox's model of the time to censoring, or its product-limit curve.
+
+mod likelihood;
+pub mod risk_sets;
+
+use super::*;
+use crate::arithmetic::kernels::{exp, Table};
+use crate::arithmetic::lanes::total;
+use crate::data::basis::Basis;
+use crate::data::input::CoxInput;
+use crate::models::newton::Newton;
+use likelihood::{PartialLikelihood, BATCH};
+use risk_sets::{sorted, Exit, Jump, RiskSets};
+
+pub struct Cox {
+    basis: Basis,
+    /// The design less its intercept, which leaves it centred.
+    table: Table,
+    cell: Vec<u32>,
+    risk_sets: RiskSets,
+    /// If the spell has cuts: each cell's row, and its stratum.
+    places: Vec<[u32; 2]>,
+    /// By cut and stratum, the last segment whose losses come before it.
+    before: Vec<Vec<Option<u32>>>,
+}
+
+pub struct CoxFit<V> {
+    newton: Newton<V>,
+    jumps: Vec<Jump<V>>,
+    log_risk: Vec<V>,
+    /// Each row's relative risk, if the spell has cuts.
+    relative: Vec<V>,
+    /// After each segment's losses: the cumulative hazard, or one over the product-limit curve.
+    curve: Vec<V>,
+    sums: Vec<V>,
+    /// For each column, some risk sets' sums and the same times a factor.
+    batch: Vec<[[V; BATCH]; 2]>,
+}
+
+impl Cox {
+    pub fn new(cells: &Cells, spell: &SpellInput, input: &CoxInput) -> Result<Self, Error> {
+        let members = (0..).zip(&*cells.example).filter(|(_, &row)| spell.member[row as usize] > 0.0);
+        let rows = sorted(members.map(|(index, &row)| {
+            let row = row as usize;
+            Exit {
+                stratum: input.stratum[row],
+                time: input.time[row],
+                censored: spell.stayed[row] == 0.0,
+                index,
+            }
+        }));
+        let risk_sets = RiskSets::new(&rows, spell.design.is_empty());
+        let cuts = cuts_of(spell);
+        let mut places = zeros(if cuts.is_empty() { 0 } else { cells.example.len() });
+        let mut before = vec![Vec::new(); cuts.len()];
+        for (number, stratum) in (0..).zip(risk_sets.strata()).filter(|_| !cuts.is_empty()) {
+            for (latest, &cut) in before.iter_mut().zip(cuts) {
+                latest.push(risk_sets.last_before(&rows, &stratum, cut).map(|g| g as u32));
+            }
+            risk_sets.rows(&stratum).for_each(|i| places[rows[i].index as usize] = [i as u32, number]);
+        }
+        let cell: Vec<u32> = collected(rows.into_iter().map(|row| row.index));
+        let linear = cells.linear(&spell.design)?;
+        let (design, width) = (&linear.design, linear.basis.rank().saturating_sub(1));
+        let table = Table::from_rows(cell.len(), width, &|i, out| {
+            out.copy_from_slice(&design.table.row(design.row_of[cell[i] as usize] as usize)[1..]);
+        });
+        Ok(Self { basis: linear.basis.clone(), table, cell, risk_sets, places, before })
+    }
+}
+
+impl Staying for Cox {
+    type Fit<V: Lanes> = CoxFit<V>;
+
+    fn new_fit<V: Lanes>(&self) -> CoxFit<V> {
+        let width = self.table.width();
+        CoxFit {
+            newton: Newton::new(width),
+            jumps: zeros(self.risk_sets.segments.len()),
+            log_risk: zeros(self.cell.len()),
+            relative: zeros(if self.before.is_empty() { 0 } else { self.cell.len() }),
+            curve: zeros(self.risk_sets.segments.len()),
+            sums: zeros(width),
+            batch: zeros(width),
+        }
+    }
+
+    fn fit<V: Lanes>(
+        &self,
+        fit: &mut CoxFit<V>,
+        cases: &[V],
+        start: Option<&CoxFit<f64>>,
+        inverse: &mut [V],
+        scratch: &mut Scratch<V>,
+    ) -> V {
+        vectorized!(V, {
+            let Scratch { rows: weights, spare_a: risk, spare_b: change, spare_c: expected, .. } = scratch;
+            let [weights, risk, change, expected] =
+                [weights, risk, change, expected].map(|own| &mut own[..self.cell.len()]);
+            weights.iter_mut().zip(&self.cell).for_each(|(weight, &cell)| *weight = cases[cell as usize]);
+            let mut lost = V::zero();
+            for segment in &self.risk_sets.segments {
+                lost += total(&weights[segment.start..segment.uncensored]);
+            }
+            let CoxFit { newton, jumps, log_risk, relative, curve, sums, batch } = fit;
+            log_risk.fill(V::zeroed());
+            let (table, risk_sets) = (&self.table, &self.risk_sets);
+            let mut rows = PartialLikelihood {
+                table,
+                risk_sets,
+                weights,
+                log_risk,
+                risk,
+                change,
+                expected,
+                jumps,
+                sums,
+                batch,
+            };
+            newton.maximise(&mut rows, lost, start.map(|start| &start.newton));
+            rows.find_hazards();
+
+            relative.iter_mut().zip(&*log_risk).for_each(|(relative, &log_risk)| *relative = exp(log_risk));
+            risk_sets.write_curve(jumps, curve);
+            for (segment, &curve) in risk_sets.segments.iter().zip(&*curve) {
+                for i in segment.uncensored..segment.end {
+                    inverse[self.cell[i] as usize] = risk_sets.inverse_survival(
+                        curve,
+                        #[inline(always)]
+                        || exp(log_risk[i]),
+                    );
+                }
+            }
+            newton.converged
+        })
+    }
+
+    fn inverse_at<V: Lanes>(&self, fit: &CoxFit<V>, cut: usize, cells: &[u32], inverse: &mut [V]) {
+        vectorized!(V, {
+            for (inverse, &cell) in inverse.iter_mut().zip(cells) {
+                let [row, stratum] = self.places[cell as usize];
+                *inverse = match self.before[cut][stratum as usize] {
+                    None => V::one(),
+                    Some(g) => self.risk_sets.inverse_survival(
+                        fit.curve[g as usize],
+                        #[inline(always)]
+                        || fit.relative[row as usize],
+                    ),
+                };
+            }
+        })
+    }
+
+    /// It gathers the derivatives in each row's log risk, and then in each segment's cumulative hazard.
+    fn pull_back_at(&self, fit: &CoxFit<f64>, cut: usize, cells: &[u32], d_log: &[f64], own: &mut Vec<f64>) {
+        own.resize(self.cell.len() + self.risk_sets.segments.len(), 0.0);
+        for (&cell, d_log) in cells.iter().zip(d_log) {
+            let [row, stratum] = self.places[cell as usize].map(|x| x as usize);
+            if let Some(g) = self.before[cut][stratum].map(|g| g as usize) {
+                own[row] += d_log * fit.relative[row] * fit.curve[g];
+                own[self.cell.len() + g] += d_log * fit.relative[row];
+            }
+        }
+    }
+
+    fn pull_back(
+        &self,
+        fit: &CoxFit<f64>,
+        StayingDerivatives { log: d_log, own }: &StayingDerivatives,
+        cases: &[f64],
+        d_cases: &mut [f64],
+        scratch: &mut Scratch<f64>,
+    ) {
+        let Scratch { rows: relative, spare_a: risk, spare_b: d_cumulative, spare_c: along, .. } = scratch;
+        let [relative, risk, d_cumulative, along] =
+            [relative, risk, d_cumulative, along].map(|own| &mut own[..self.cell.len()]);
+        for (i, cell) in self.cell.iter().map(|&cell| cell as usize).enumerate() {
+            relative[i] = exp(fit.log_risk[i]);
+            (risk[i], d_cumulative[i]) = (cases[cell] * relative[i], d_log[cell] * relative[i]);
+        }
+        // The derivative in the weight that each segment loses, with its risk set fixed.
+        let (jumps, mut d_lost) = (&fit.jumps, zeros::<f64>(self.risk_sets.segments.len()));
+        let mut at_cuts = 0.0;
+        self.risk_sets.sum(d_cumulative, |g, sum, _| {
+            at_cuts += own.get(self.cell.len() + g).unwrap_or(&0.0);
+            let sum = sum + at_cuts;
+            if self.risk_sets.segments[g].opens_stratum {
+                at_cuts = 0.0;
+            }
+            d_lost[g] = if self.risk_sets.product_limit && sum != 0.0 {
+                sum / jumps[g].left
+            } else {
+                sum * jumps[g].per_risk
+            };
+        });
+        let cumulative = self.risk_sets.accumulated(|g| jumps[g].hazard);
+        let d_risk = self.risk_sets.accumulated(|g| -d_lost[g] * jumps[g].hazard);
+        for (i, d_log_risk) in along.iter_mut().enumerate() {
+            *d_log_risk = d_cumulative[i] * cumulative[i] + d_risk[i] * risk[i] + own.get(i).unwrap_or(&0.0);
+        }
+        let mut direction = zeros(self.table.width());
+        self.table.add_transposed(0, 0, along, &mut direction);
+        fit.newton.information.solve(&mut direction);
+        self.table.multiply(0, &direction, along);
+
+        // A row's score is its distance from the mean of each risk set that it is in.
+        let mut means = zeros::<f64>(self.risk_sets.segments.len());
+        risk.iter_mut().zip(&*along).for_each(|(risk, along)| *risk *= along);
+        self.risk_sets.sum(risk, |g, _, sum| means[g] = sum * jumps[g].per_risk);
+        let mean_hazard = self.risk_sets.accumulated(|g| means[g] * jumps[g].hazard);
+        for (g, segment) in self.risk_sets.segments.iter().enumerate() {
+            for i in segment.start..segment.end {
+                let own = if i < segment.uncensored { d_lost[g] + along[i] - means[g] } else { 0.0 };
+                d_cases[self.cell[i] as usize] +=
+                    own + relative[i] * (d_risk[i] + mean_hazard[i] - along[i] * cumulative[i]);
+            }
+        }
+    }
+
+    fn report(&self, fit: &CoxFit<f64>) -> ModelReport {
+        let coefficients = [&[0.0], &fit.newton.coefficients[..]].concat();
+        ModelReport { converged: fit.newton.converged.any(), ..ModelReport::new(&self.basis, &coefficients) }
+    }
+}
