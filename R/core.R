@@ -96,3 +96,29 @@ core_resample_counts <- function(run, units) {
 core_processors <- function() {
   .Call(wrap__rust_processors)
 }
+
+# The balancing weights of a stage's patients under a treatment `model` (see treatment_model()), capped at any
+# `truncate`. With a `partial` model they are IPTW's: that model's weights, times the ratio of the two probabilities.
+core_balancing_weights <- function(fit, j, balance, model, partial, truncate) {
+  stage <- fit$stages[[j]]
+  cases <- given_weights(fit)
+  # In the cap's quantile, whole case weights count as that many patients, and others as shares of the sample.
+  counts <- if (!is.null(truncate) && any(cases %% 1 != 0)) cases / mean(cases)
+  request <- c(replace(treatment_input(stage), "truncate", list(truncate)), list(
+    kind = stage$kind, received = stage_received(fit, j), cases = at_stage(cases, stage),
+    counts = at_stage(counts, stage), balance = balance, model = model, partial = partial
+  ))
+  core_value(.Call(wrap__rust_balancing_weights, request))
+}
+
+# The probability of remaining uncensored under a `model` of censoring, for some `rows` at risk. They have the model's
+# linear `predictor`, and as it needs them their `time`, `uncensored`, `stratum`, `cases` and `scale`. The curve is
+# read just before each row's own time, or before `to`. For a parametric model both are log times.
+core_censoring_survival <- function(model, rows, to = NULL) {
+  core_value(.Call(wrap__rust_censoring_survival, c(rows, list(model = model, to = to))))
+}
+
+# Replicates that held a shared rule fixed, moved by that rule's `feedback` on its own estimates.
+core_with_feedback <- function(feedback, coefficients, replicates) {
+  core_value(.Call(wrap__rust_with_feedback, c(feedback, list(coefficients = coefficients, replicates = replicates))))
+}

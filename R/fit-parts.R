@@ -55,46 +55,12 @@ treatment_model <- function(fit, j, name = "treatment") {
 # The weights that a stage's estimating equations give its patients, before case
 # and censoring weights. IPTW's are tilted towards its partial treatment model.
 equation_weights <- function(fit, j) {
-  stage <- fit$stages[[j]]
-  received <- stage_received(fit, j)
   balance <- if (fit$options$solver == "dwols") fit$options$balance else "overlap"
-  balance <- if (fit$options$reduction == "aipw") "iptw" else balance
-  full <- treatment_model(fit, j)
-  weights <- if (fit$options$reduction != "iptw") {
-    balancing_weights(stage, full, received, balance)
-  } else {
-    partial <- treatment_model(fit, j, "partial_treatment")
-    balancing_weights(stage, partial, received, balance) * treatment_probability(stage, partial, received) /
-      treatment_probability(stage, full, received)
-  }
-  cap_weights(weights, fit, j)
-}
-
-balancing_weights <- function(stage, model, x, balance) {
-  if (!has_arms(stage)) {
-    dose_weights(model, x, balance)
-  } else if (balance != "overlap") {
-    1 / treatment_probability(stage, model, x)
-  } else if (has_two_arms(stage)) {
-    abs(x - model$fitted)
-  } else {
-    1 / treatment_probability(stage, model, x) / rowSums(1 / model$fitted)
-  }
-}
-
-# The core's cap: the mean over a window one patient wide, which for whole case weights is quantile()'s.
-cap_weights <- function(weights, fit, j) {
-  stage <- fit$stages[[j]]
-  if (is.null(stage$truncate) || !weighs_by_density(fit)) {
-    return(weights)
-  }
-  cases <- case_weights(fit)
-  order <- order(-weights)
-  counts <- at_stage(if (any(cases %% 1 != 0)) cases / mean(cases) else cases, stage)[order]
-  width <- min(sum(counts), 1)
-  start <- (sum(counts) - width) * (1 - stage$truncate)
-  inside <- pmin(cumsum(counts), start + width) - pmax(cumsum(counts) - counts, start)
-  pmin(weights, sum((weights[order] * inside)[inside > 0]) / width)
+  core_balancing_weights(
+    fit, j, if (fit$options$reduction == "aipw") "iptw" else balance, treatment_model(fit, j),
+    if (fit$options$reduction == "iptw") treatment_model(fit, j, "partial_treatment"),
+    if (weighs_by_density(fit)) fit$stages[[j]]$truncate
+  )
 }
 
 # The propensities of a stage's patients, with a column for each arm.

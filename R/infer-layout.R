@@ -11,9 +11,7 @@ with_feedback.pats_shared <- function(fit, replicates) {
   if (fit$options$reduction == "ats" || steepest_feedback(fit) > 0.999) {
     return(replicates)
   }
-  own <- fit$layout$feedback
-  moved <- backsolve(own$basis, t(replicates) - fit$coefficients)
-  t(fit$coefficients + own$basis %*% solve(diag(nrow(moved)) - t(own$slopes), moved))
+  core_with_feedback(fit$layout$feedback, fit$coefficients, replicates)
 }
 
 steepest_feedback <- function(fit) {

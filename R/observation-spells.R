@@ -97,29 +97,10 @@ chance_of_staying <- function(fit, k, time = NULL) {
   spell <- fitted_intervals(fit)[[k]]
   report <- fit$censoring$reports[[k]]
   member <- spell$member == 1
-  predictor <- (linear_predictor(spell$design, report$coefficients) + 0 * member)[member]
-  if (spell$model == "logistic") {
-    return(stats::plogis(predictor))
-  }
-  if (!spell$model %in% c("cox", "km")) {
-    z <- ((if (is.null(time)) spell$time else log(time))[member] - predictor) / report$scale
-    return(if (spell$model == "weibull") exp(-exp(z)) else stats::pnorm(-z))
-  }
-  own <- lapply(c(spell[c("time", "stayed", "stratum")], list(to = time %||% spell$time)), `[`, member)
-  cases <- case_weights(fit)[member]
-  chance <- numeric(sum(member))
-  for (rows in split(seq_along(chance), as.integer(own$stratum))) {
-    rows <- rows[order(own$time[rows], -own$stayed[rows])]
-    risk <- exp(predictor[rows])
-    at_risk <- rev(cumsum(rev(cases[rows] * risk)))
-    lost <- own$stayed[rows] == 0
-    times <- own$time[rows][lost]
-    before <- 1 + findInterval(own$to[rows], times, left.open = TRUE)
-    chance[rows] <- if (spell$model == "km") {
-      c(1, cumprod(1 - (cases[rows] / at_risk)[lost]))[before]
-    } else {
-      exp(-risk * c(0, cumsum(cases[rows][lost] / at_risk[lost][match(times, times)]))[before])
-    }
-  }
-  chance
+  rows <- list(
+    predictor = linear_predictor(spell$design, report$coefficients) + 0 * member, time = spell$time,
+    uncensored = spell$stayed, stratum = spell$stratum, cases = case_weights(fit)
+  )
+  to <- if (!is.null(time)) (if (spell$model %in% c("cox", "km")) time else log(time))[member]
+  core_censoring_survival(spell$model, c(lapply(rows, `[`, member), scale = report$scale), to)
 }

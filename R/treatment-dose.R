@@ -110,12 +110,6 @@ read_treatment_values.pats_dose <- function(stage, value, given, j) {
   stage
 }
 
-dose_weights <- function(model, x, balance) {
-  mean <- stats::weighted.mean(x, model$cases)
-  spread <- sqrt(stats::weighted.mean((x - mean)^2, model$cases))
-  exp(stats::dnorm(x, mean, spread, log = TRUE) - stats::dnorm(x, model$fitted, model$scale, log = TRUE))
-}
-
 weighs_by_density <- function(fit) {
   fit$options$solver == "dwols" || inverts_propensity(fit)
 }

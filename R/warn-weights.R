@@ -64,10 +64,12 @@ spell_tests <- function(fit, k) {
   cluster <- cluster_index(fit)[rows]
   x <- standardised(cohort_columns(fit, spell$decided, rows), cases)
   design <- lapply(spell$design, `[`, rows)
-  own <- list(stayed = spell$stayed[rows], time = spell$time[rows], stratum = spell$stratum[rows], cases = cases)
+  own <- list(uncensored = spell$stayed[rows], time = spell$time[rows], stratum = spell$stratum[rows], cases = cases)
   own$predictor <- linear_predictor(design, report$coefficients) + 0 * cases
+  probability <- core_censoring_survival(spell$model, c(own, scale = report$scale))
+  own$weight <- ifelse(own$uncensored == 1, 1 / probability, 0)
   parts <- if (spell$model %in% c("cox", "km")) {
-    cox_parts(own, standardised(design, cases), x, spell$model == "km")
+    cox_parts(own, standardised(design, cases), x)
   } else {
     parametric_parts(own, as_matrix(design), x, spell$model, report$scale)
   }
@@ -105,45 +107,41 @@ standardised <- function(columns, cases) {
 
 # Each patient's `weight`, `score`, and part in the `contrast` of `x` between the weighted and the cohort.
 parametric_parts <- function(own, design, x, model, scale) {
-  lost <- 1 - own$stayed
+  lost <- 1 - own$uncensored
   if (model == "logistic") {
-    chance <- stats::plogis(own$predictor)
-    score <- design * (own$stayed - chance)
+    score <- design * (own$uncensored - stats::plogis(own$predictor))
   } else {
     z <- (own$time - own$predictor) / scale
-    log_chance <- if (model == "weibull") -exp(z) else stats::pnorm(-z, log.p = TRUE)
     slope <- if (model == "weibull") {
       exp(z) - lost
     } else {
-      ifelse(lost == 1, z, exp(stats::dnorm(z, log = TRUE) - log_chance))
+      ifelse(lost == 1, z, exp(stats::dnorm(z, log = TRUE) - stats::pnorm(-z, log.p = TRUE)))
     }
-    chance <- exp(log_chance)
     score <- cbind(design * slope, z * slope - lost)
   }
-  weight <- ifelse(lost == 1, 0, 1 / chance)
-  list(weight = weight, score = score, contrast = x * (weight - 1))
+  list(weight = own$weight, score = score, contrast = x * (own$weight - 1))
 }
 
 # The same for a Cox model, whose contrast allows for the fitted baseline. `trend` holds the scores of
 # each column of `z` times the rank of time, and `information` is for `score` and `trend` together.
-cox_parts <- function(own, z, x, product_limit) {
-  rank <- stats::ecdf(own$time[own$stayed == 0])(own$time) - 0.5
-  sorted <- order(own$stratum, own$time, -own$stayed)
+cox_parts <- function(own, z, x) {
+  rank <- stats::ecdf(own$time[own$uncensored == 0])(own$time) - 0.5
+  sorted <- order(own$stratum, own$time, -own$uncensored)
   strata <- lapply(split(sorted, as.integer(own$stratum[sorted])), function(rows) {
-    cox_stratum(lapply(own, `[`, rows), rank[rows], z[rows, , drop = FALSE], x[rows, , drop = FALSE], product_limit)
+    cox_stratum(lapply(own, `[`, rows), rank[rows], z[rows, , drop = FALSE], x[rows, , drop = FALSE])
   })
   back <- order(sorted)
   stacked <- function(name) do.call(rbind, lapply(strata, `[[`, name))[back, , drop = FALSE]
   list(
-    weight = drop(stacked("weight")), contrast = stacked("contrast"), score = stacked("score"),
+    weight = own$weight, contrast = stacked("contrast"), score = stacked("score"),
     trend = stacked("trend"), information = Reduce(`+`, lapply(strata, `[[`, "information"))
   )
 }
 
 # The rows are in order of time. At a tie those who stayed come first, and are no longer at risk.
-cox_stratum <- function(own, rank, z, x, product_limit) {
+cox_stratum <- function(own, rank, z, x) {
   n <- length(rank)
-  lost <- which(own$stayed == 0)
+  lost <- which(own$uncensored == 0)
   first <- lost[match(own$time[lost], own$time[lost])]
   passed <- 1 + findInterval(seq_len(n), first)
   risk <- exp(own$predictor - max(own$predictor))
@@ -153,19 +151,14 @@ cox_stratum <- function(own, rank, z, x, product_limit) {
   so_far <- function(v) risk * c(0, cumsum(hazard * v))[passed]
   # The integral of a function of time against each patient's martingale.
   integral <- function(v) replace(numeric(n), lost, v) - so_far(v)
-  chance <- if (product_limit) {
-    c(1, cumprod(1 - (own$cases / rev(cumsum(rev(own$cases))))[lost]))[passed]
-  } else {
-    exp(-so_far(1))
-  }
-  weight <- replace(1 / chance, lost, 0)
+  weight <- own$weight
   means <- by_column(z, length(lost), onwards) / at_risk
   g <- rank[lost]
   score <- function(g) z * integral(g) - by_column(g * means, n, integral)
   block <- function(g) crossprod(z, own$cases * so_far(g) * z) - crossprod(means, own$cases[lost] * g * means)
   cross <- block(g)
   list(
-    weight = cbind(weight), score = score(1), trend = score(g),
+    score = score(1), trend = score(g),
     contrast = x * (weight - 1) + by_column(x * weight, n, function(v) integral(onwards(v) / at_risk)),
     information = rbind(cbind(block(1), cross), cbind(cross, block(g^2)))
   )
