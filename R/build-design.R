@@ -46,51 +46,6 @@ add_levels <- function(recipe, value, name, where) {
   recipe
 }
 
-variable_name <- function(variable) {
-  if (is.symbol(variable)) as.character(variable) else paste(deparse(variable, width.cutoff = 500), collapse = " ")
-}
-
-# What is quicker to refuse, or clearer, before a term's call is evaluated.
-check_term_inputs <- function(variable, data, where, rows) {
-  for (name in intersect(symbols_in(variable), names(data))) {
-    if (any(is.infinite(data[[name]]))) {
-      check_finite(replace(data[[name]], is.na(data[[name]]), 0), name, where, rows)
-    }
-  }
-  if (rlang::is_call(variable, "|")) {
-    sides <- data[as.character(Filter(is.symbol, operands(variable)))]
-    if (!all(vapply(sides, function(x) !is.factor(x) && all(x %in% c(0, 1, NA)), logical(1)))) {
-      stop_special_term(variable, where)
-    }
-  }
-  if (rlang::is_call(variable, c("factor", "as.factor"), n = 1) && is.symbol(variable[[2]])) {
-    check_not_identifier(data[[as.character(variable[[2]])]], variable_name(variable), where)
-  }
-}
-
-evaluate_variable <- function(variable, data, env, n, where, rows = NULL) {
-  if (is.symbol(variable)) {
-    return(data[[as.character(variable)]] %||% stop_unknown_column(as.character(variable), data, where))
-  }
-  if (!is.null(rows)) {
-    check_term_inputs(variable, data, where, rows)
-  }
-  label <- backticked(variable_name(variable))
-  value <- tryCatch(eval(variable, data, env), error = function(e) {
-    stop_pats(
-      "evaluation", locate(where, label, " could not be evaluated: ", conditionMessage(e)),
-      "Check the term, the types of its variables, and that its package is loaded."
-    )
-  })
-  if (!is.atomic(value) || NROW(value) != n) {
-    stop_pats(
-      "evaluation", locate(where, label, " does not give one value for each patient."),
-      "Check that its variables are columns of the data."
-    )
-  }
-  value
-}
-
 # Gives a factor its fitted levels, and an earlier treatment its 0/1 coding.
 encode_variable <- function(value, name, recipe, where) {
   known <- recipe$indicators[[name]] %||% recipe$levels[[name]]
@@ -196,10 +151,45 @@ stack_column <- function(old, new, name, where) {
   }
 }
 
-as_matrix <- function(columns, n = length(columns[[1]])) {
-  matrix(as.double(unlist(columns, use.names = FALSE)), n, length(columns), dimnames = list(NULL, names(columns)))
+# Counts each term's columns from its variables, before the design is built.
+term_widths <- function(terms, frame) {
+  uses <- attr(terms, "factors")
+  vapply(seq_along(attr(terms, "term.labels")), function(term) {
+    used <- which(uses[, term] > 0)
+    # A factor loses a level to the contrasts where `uses` is 1.
+    prod(vapply(used, function(v) {
+      if (is.factor(frame[[v]])) nlevels(frame[[v]]) - (uses[v, term] == 1) else NCOL(frame[[v]])
+    }, numeric(1)))
+  }, numeric(1))
 }
 
-linear_predictor <- function(columns, coefficients) {
-  Reduce(`+`, Map(`*`, columns, unname(coefficients)), 0)
+check_design_size <- function(terms, frame, rows, where) {
+  widths <- term_widths(terms, frame)
+  columns <- 1 + sum(widths)
+  remedy <- "Merge rare levels, or use fewer interactions."
+  if (columns > max_columns) {
+    stop_pats(
+      "too_wide",
+      locate(
+        where, "the design would have ", show_count(columns, "column"), ", and the limit is ", show_count(max_columns),
+        ". The widest term is ", backticked(attr(terms, "term.labels")[which.max(widths)]), "."
+      ),
+      remedy
+    )
+  }
+  # The model matrix, its columns, and the core's orthonormal copy.
+  check_memory(3 * 8 * columns * rows, locate(where, "the design"), remedy)
+}
+
+# A further design, on the patients of a fitted stage.
+stage_design <- function(fit, j, terms, argument) {
+  known <- treatment_codings(fit$stages[seq_len(j - 1)])
+  new_design(terms, stage_data(fit, j), at_visit(long_rows(fit), fit, j), at(j, argument), known)
+}
+
+blip_design <- function(design, where) {
+  if (length(design$columns) == 0) {
+    stop_pats("inestimable", locate(where, "the formula has no term."), "Use `~ 1` for one effect common to everyone.")
+  }
+  design
 }

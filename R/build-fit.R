@@ -19,3 +19,26 @@ build_fit <- function(study, options) {
   }
   new_fit(study, options, stages, follow_up, fitted_layout(study), outcome, input)
 }
+
+# The core's description of the censoring. `built` holds the stages.
+censoring_input <- function(study, censoring, outcome, built) {
+  if (is.null(censoring)) {
+    return(NULL)
+  }
+  known <- treatment_codings(lapply(built, `[[`, "stage"))
+  spells <- as.list(layout_intervals(study, censoring, known))
+  spells <- if (is_augmented(censoring)) add_checkpoints(spells, built) else spells
+  list(
+    type = if (censoring$type == "aft") "aft" else if (is_augmented(censoring)) "augmented" else "weights",
+    model = censoring$model, truncate = censoring$truncate, earlier = is.null(censoring$uncorrected),
+    event = as.double(outcome$known), spells = Filter(loses_someone, spells)
+  )
+}
+
+# What the default models of staying came to depend on; NULL if there is none.
+describe_defaults <- function(spells) {
+  spells <- Filter(function(spell) !is.null(spell$default) && spell$visit == 1 && spell$stage == spell$decided, spells)
+  on <- vapply(spells, function(spell) if (spell$default) "alone" else "and the outcome's predictors", character(1))
+  at <- if (length(unique(on)) > 1) paste(" at stage", vapply(spells, `[[`, numeric(1), "stage"))
+  if (length(on) > 0) paste0("; staying depends on ", listing(unique(paste0("the treatment ", on, at)), "and on", Inf))
+}

@@ -69,16 +69,6 @@ informing <- function(study, eligible) {
   if (!is.null(seen)) take_rows(seen, eligible) == 1
 }
 
-# The known propensities of a stage's patients. A single number may name its treatment.
-named_chance <- function(given, stage) {
-  p <- at_stage(given$propensity, stage)
-  if (identical(ncol(p), 1L) && identical(colnames(p), as.character(stage$levels[1])) && length(stage$levels) == 2) {
-    1 - drop(p)
-  } else {
-    drop(p)
-  }
-}
-
 # Gives the design of a stage's model by its name. Models of the same terms
 # share their columns, and so the core's work on them.
 design_maker <- function(terms, data, rows, j, known) {
@@ -103,13 +93,6 @@ same_terms <- function(a, b) {
   identical(attributes(a)[form], attributes(b)[form]) && identical(referents(a), referents(b))
 }
 
-blip_design <- function(design, where) {
-  if (length(design$columns) == 0) {
-    stop_pats("inestimable", locate(where, "the formula has no term."), "Use `~ 1` for one effect common to everyone.")
-  }
-  design
-}
-
 # dWOLS is doubly robust only if the treatment-free model spans the blip.
 add_blip_terms <- function(built, options) {
   free <- built$input$treatment_free
@@ -121,21 +104,6 @@ add_blip_terms <- function(built, options) {
   }
   built$stage$added <- length(free) + seq_len(length(built$input$treatment_free) - length(free))
   built
-}
-
-# The core takes a value for every patient, and zero where there is no decision.
-pad <- function(x, eligible, fill = 0) {
-  if (is.null(eligible)) {
-    x
-  } else if (is.matrix(x)) {
-    replace(matrix(fill, length(eligible), ncol(x), dimnames = list(NULL, colnames(x))), eligible, x)
-  } else {
-    replace(rep(fill, length(eligible)), eligible, x)
-  }
-}
-
-pad_columns <- function(columns, eligible) {
-  if (is.null(eligible)) columns else lapply(columns, pad, eligible)
 }
 
 #' @export

@@ -3,64 +3,6 @@
 # About two minutes of one processor.
 max_search_work <- 1e11
 
-# Takes the trees' settings off the stages' formulas. They share one `holdout`.
-split_trees <- function(stages) {
-  trees <- lapply(stages, function(stage) attr(stage$tailor, "tree"))
-  for (j in seq_along(stages)) {
-    for (name in names(Filter(function(formula) inherits(formula, "pats_tree"), stages[[j]]))) {
-      if (name != "tailor") {
-        stop_pats("argument", locate(at(j, name), "only `tailor` can be a `rule_tree()`."), "Give a plain formula.")
-      }
-      stages[[j]]$tailor <- structure(stages[[j]]$tailor, tree = NULL, class = "formula")
-    }
-  }
-  holdouts <- Filter(Negate(is.null), lapply(trees, `[[`, "holdout"))
-  if (length(holdouts) > 1 && length(unique(lapply(holdouts, deparse))) > 1) {
-    stop_pats("argument", "The stages' trees differ in `holdout`.", "Give it once: the same patients serve them all.")
-  }
-  list(stages = stages, trees = trees, holdout = if (length(holdouts) > 0) holdouts[[1]])
-}
-
-# A `share`, or who is `held` out; and the `columns` that said so.
-read_holdout <- function(holdout, data, rows) {
-  # A second cohort only values the tree.
-  if (is.null(holdout) || isTRUE(attr(data, "pats_reader")$strict)) {
-    return(NULL)
-  }
-  given <- if (rlang::is_formula(holdout)) {
-    rlang::new_quosure(holdout[[2]], environment(holdout))
-  } else {
-    rlang::quo(!!holdout)
-  }
-  given <- eval_column_argument(given, data, "holdout")
-  value <- plain_column(given$value, given$label, at(NULL, "holdout"))
-  if (is_number(value) || is.null(value)) {
-    return(list(share = if (!is.null(value)) check_level(value, "holdout")))
-  }
-  if (any(length(value) != rows, is_text(value), !value %in% 0:1)) {
-    stop_argument("holdout", "a share between 0 and 1, or TRUE or FALSE for each patient", given$value)
-  }
-  list(held = value == 1, columns = given$columns)
-}
-
-# Which of a study's patients are held out; NULL if none is to be.
-draw_holdout <- function(study) {
-  if (is.null(study$held %||% study$holdout_share)) {
-    return(NULL)
-  }
-  units <- 1 + (cluster_numbers(study) %||% (seq_along(study$rows) - 1))
-  if (is.null(study$holdout_share)) {
-    if (any(study$held != study$held[match(units, units)])) {
-      stop_pats("argument", locate(at(NULL, "holdout"), "it parts a cluster."), "Hold out whole clusters.")
-    }
-    return(study$held)
-  }
-  arms <- lapply(study$stages, function(stage) if (is.null(stage$treatment$dose)) stage$treatment$value else 0)
-  history <- group_numbers(arms, length(units))[match(seq_len(max(units)), units)]
-  turn <- order(order(history, private_stream(1)(sample.int(max(units)))))
-  (floor(turn * study$holdout_share) > floor((turn - 1) * study$holdout_share))[units]
-}
-
 # The `tree` of a stage's input. `design` is that of its formula; `context` has the stage's `data`, `weights`
 # and `held`.
 tree_input <- function(design, settings, stage, context) {
@@ -137,7 +79,7 @@ check_search_size <- function(counts, depth, rows, arms, where) {
   }
   widest <- if (depth == 3) sum(counts) else max(counts, 0)
   check_memory(
-    8 * arms * widest^(1 + (depth > 1)) * read_execution(NULL, "threads", FALSE)$threads, locate(where, "the search"),
+    8 * arms * widest^(1 + (depth > 1)) * thread_count(read_threads()), locate(where, "the search"),
     remedy
   )
 }

@@ -62,3 +62,35 @@ marks_both_treatments <- function(error, input) {
   marked <- column == 1 & (input$censoring$event %||% 1) == 1
   all(column %in% 0:1) && !all(column == 1) && all(0:1 %in% stage$received[marked])
 }
+
+# For a stage that the core could not solve: stops if that is because a few rows hold all of a dose's weight.
+check_swamped_weights <- function(j, input) {
+  stage <- input$stages[[j]]
+  if (is.null(stage[["rows"]]) || (input$solver != "dwols" && !identical(stage$reduction$type, "iptw"))) {
+    return(invisible())
+  }
+  own <- (stage$eligible %||% 1) == 1
+  doses <- stage$received[own]
+  cases <- (input$weights %||% rep(1, length(stage$received)))[own]
+  residuals <- stats::lm.wfit(as_matrix(stage$treatment)[own, , drop = FALSE], doses, cases)$residuals
+  standard <- function(x) x^2 / stats::weighted.mean(x^2, cases)
+  logs <- (standard(residuals) - standard(doses - stats::weighted.mean(doses, cases))) / 2
+  weights <- exp(logs - max(logs))
+  if (is.null(stage$truncate) && isTRUE(effective_size(weights) < min(5, length(weights) / 20))) {
+    stop_pats(
+      "inestimable",
+      locate(
+        at(j, "treatment"), "the curve cannot be estimated, because ", heaviest_rows(weights, stage$rows),
+        " of the weight: a dose gets more weight the further it is from those of similar patients."
+      ),
+      c(heavy_dose_advice(NULL), if (skewness(residuals) > 0.5) "If the doses are skewed, give `dose()` a `scale`.")
+    )
+  }
+}
+
+heavy_dose_advice <- function(truncate) {
+  paste(
+    "Check for a mistyped dose there. If there is none,",
+    if (is.null(truncate)) "cap the weights with `truncate = 0.99` in `dose()`." else "lower `truncate`."
+  )
+}

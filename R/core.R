@@ -13,7 +13,7 @@ core_value <- function(answer, fit = NULL) {
 
 # Asking how many processors there are costs a small fit more than they would save.
 core_threads <- function(rows) {
-  if (rows < 1000) 1 else read_execution(NULL, "threads", FALSE)$threads
+  if (rows < 1000) 1 else thread_count(read_threads())
 }
 
 # The estimates of every stage and, with `inference`, their sandwich covariance.
@@ -93,10 +93,6 @@ core_resample_counts <- function(run, units) {
   core_value(.Call(wrap__rust_resample_counts, run, as.numeric(units)))
 }
 
-core_processors <- function() {
-  .Call(wrap__rust_processors)
-}
-
 # The balancing weights of a stage's patients under a treatment `model` (see treatment_model()), capped at any
 # `truncate`. With a `partial` model they are IPTW's: that model's weights, times the ratio of the two probabilities.
 core_balancing_weights <- function(fit, j, balance, model, partial, truncate) {
@@ -121,4 +117,14 @@ core_censoring_survival <- function(model, rows, to = NULL) {
 # Replicates that held a shared rule fixed, moved by that rule's `feedback` on its own estimates.
 core_with_feedback <- function(feedback, coefficients, replicates) {
   core_value(.Call(wrap__rust_with_feedback, c(feedback, list(coefficients = coefficients, replicates = replicates))))
+}
+
+core_processors <- function() {
+  .Call(wrap__rust_processors)
+}
+
+thread_count <- function(threads, available = core_processors()) {
+  under_check <- nzchar(Sys.getenv("_R_CHECK_PACKAGE_NAME_")) ||
+    !tolower(Sys.getenv("_R_CHECK_LIMIT_CORES_")) %in% c("", "false")
+  as.integer(min(threads %||% available, if (under_check) 2))
 }

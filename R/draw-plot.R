@@ -97,3 +97,24 @@ autoplot.pats_selection <- autoplot.pats_value
 autoplot.pats_study <- autoplot.pats_value
 
 # nolint end
+
+fit_figure <- function(fit, type, stage, along, level) {
+  fit <- check_fit(fit)
+  j <- check_stage(fit, stage)
+  level <- check_level(level)
+  types <- eval(formals(plot.pats)$type)
+  figure <- switch(check_choice(type, "type", types[1:6], types[-(1:6)]),
+    blip = rule_figure(fit, j, along, level),
+    overlap = overlap_figure(fit, j),
+    balance = balance_figure(fit, j),
+    residuals = residual_figure(fit, j, level),
+    bootstrap = bootstrap_figure(fit, j, level),
+    weights = weights_figure(fit, j),
+    threshold = threshold_figure(fit, j, level),
+    alpha = return(alpha_figure(fit))
+  )
+  if (length(fit$stages) > 1) {
+    figure$title <- paste0(figure$title, ", stage ", j)
+  }
+  figure
+}

@@ -68,8 +68,3 @@ check_crossfit_dots <- function(...) {
   }
   check_no_dots(..., .known = names(formals(pats_crossfit)))
 }
-
-# `scores` has the augmented outcome of a stage's patients under each arm.
-score_differences <- function(scores) {
-  scores[, -1, drop = FALSE] - scores[, 1]
-}

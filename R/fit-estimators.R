@@ -1,11 +1,3 @@
-method_labels <- c(
-  ce_dwols = "CE dWOLS", ce_gest = "CE G-estimation",
-  integrate_dwols = "integrate dWOLS", integrate_gest = "integrate G-estimation",
-  iptw_dwols = "IPTW dWOLS", iptw_gest = "IPTW G-estimation",
-  ats_dwols = "dWOLS", ats_gest = "G-estimation",
-  aipw_dwols = "augmented dWOLS", aipw_gest = "augmented G-estimation"
-)
-
 #' Estimate a treatment strategy
 #'
 #' The eight `pats_*()` estimators find the best rule that uses only the variables

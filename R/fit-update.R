@@ -104,10 +104,6 @@ changed_argument <- function(fit, name, change) {
   list(shown = if (is.null(value)) NULL else filled %||% expression, value = filled %||% value)
 }
 
-has_dot <- function(formula) {
-  inherits(formula, "formula") && "." %in% all.names(formula)
-}
-
 # The new formulas, with each `.` filled in from the old; NULL if there is none.
 fill_dots <- function(fit, name, value) {
   models <- c("treatment", "treatment_free", "blip", "tailor", "partial_treatment", "covariates")

@@ -166,25 +166,3 @@ beyond_span <- function(design, null) {
   contrast <- qr.qty(both, design)[rows, , drop = FALSE]
   contrast * (abs(contrast) > 1e-11 * rep(sqrt(colSums(design^2)), each = length(rows)))
 }
-
-# Tests that `estimate` is zero, in the directions whose variance is over `least`.
-# `spread` has the variance's `df`, the `units` behind it, and whether those are `clustered`.
-wald_test <- function(estimate, covariance, spread, least) {
-  parts <- if (length(estimate) > 0) eigen(covariance, symmetric = TRUE)
-  kept <- parts$values > least
-  rank <- sum(kept)
-  if (rank == 0) {
-    return(test_row(NA_real_, 0L, spread$df, NA_real_, "nothing that varies is left to test."))
-  }
-  df <- if (spread$clustered) spread$df - rank + 1 else spread$df
-  if (df < 1 || (rank > 1 && rank >= spread$units - 1)) {
-    return(test_row(NA_real_, rank, spread$df, NA_real_, "too few clusters or replicates for so many comparisons."))
-  }
-  statistic <- sum(crossprod(parts$vectors[, kept, drop = FALSE], estimate)^2 / parts$values[kept])
-  ratio <- statistic / rank * if (is.finite(df)) df / spread$df else 1
-  test_row(statistic, rank, spread$df, stats::pf(ratio, rank, df, lower.tail = FALSE))
-}
-
-test_row <- function(statistic, df, den_df, p, note = NA_character_) {
-  data.frame(statistic = statistic, df = df, den.df = den_df, p.value = p, note = note)
-}

@@ -71,29 +71,3 @@ test_corrections <- function(coefficients, covariance, fit) {
   statistic <- sum(crossprod(parts$vectors[, kept], coefficients[-own] / scale)^2 / parts$values[kept])
   c(statistic, sum(kept), stats::pf(statistic / sum(kept), sum(kept), fit$variance$df, lower.tail = FALSE))
 }
-
-#' @export
-print.pats_blip_check <- function(x, digits = 3, ...) {
-  if (is.null(attr(x, "estimates")) || is.null(x[["p.value"]])) {
-    return(NextMethod())
-  }
-  writeLines("CE against the augmented estimator, which agree if `blip` is right\n")
-  print(attr(x, "estimates"), digits = digits, row.names = FALSE)
-  writeLines("")
-  print(as.data.frame(x), digits = digits, row.names = FALSE)
-  verdicts <- ifelse(
-    x$p.value < 0.05,
-    paste0(
-      "they disagree. Add the missing terms to `blip`, or report pats_aipw_", attr(x, "solver"), "() for this stage ",
-      "and the earlier ones. A wrong treatment model can also be the cause: see pats_balance(), and pats_crossfit()."
-    ),
-    "no sign that `blip` is wrong, though a small study could miss it."
-  )
-  verdicts[x$df %in% 0] <- paste(
-    "there is nothing to test. The two are equal whatever the outcomes, as when the models are saturated,",
-    "everyone has one propensity, or `balance = \"iptw\"`."
-  )
-  verdicts[is.na(x$df)] <- "a dose has no augmented estimator."
-  writeLines(c("", strwrap(paste0("Stage ", x$stage, ": ", verdicts), exdent = 2)))
-  invisible(x)
-}

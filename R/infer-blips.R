@@ -106,3 +106,56 @@ best_dose_at <- function(fit, j, profiles, n, level, type = NULL) {
   spread$df <- if (isTRUE(is.finite(spread$df))) min(residual_df(fit), target_df(fit))
   evaluate_rule(fit, j, profiles, n, 3, summarise, spread)
 }
+
+# The coded treatments that a stage's rule gives its own patients, or `n` other `profiles`.
+rule_codes <- function(fit, j, profiles = NULL, n = NULL, blips = NULL) {
+  stage <- fit$stages[[j]]
+  blips <- blips %||% if (is.null(profiles)) at_stage(stage$blip, stage) else blips_at(fit, j, profiles, n)
+  recommend(fit, j, blips, profiles, n)
+}
+
+# A bootstrap's percentiles; or Fieller's interval, which is the doses at which
+# the slope could be zero. Unless the curve is clearly concave or clearly
+# monotone, the best dose could be anywhere.
+best_dose_interval <- function(fit, j, block, level) {
+  stage <- fit$stages[[j]]
+  ends <- coded_range(stage)
+  best <- best_code(fit, j, block$estimate)
+  if (block$type %in% c("percentile", "basic")) {
+    draws <- matrix(best_code(fit, j, cbind(c(block$draws[[1]]), c(block$draws[[2]]))), length(best))
+    limits <- interval_limits(best, NULL, t(draws), level, block$type)
+    return(decode_treatment(stage, cbind(best, pmin(pmax(limits, ends[1]), ends[2]))))
+  }
+  worth <- worth_of(fit, j, block$estimate)
+  bound <- stats::qt((1 + level) / 2, block$df)^2
+  ones <- rep(1, length(best))
+  # The squared slope at a dose less its bound; a quadratic, which three doses determine.
+  excess <- function(dose) (worth[, 1] + 2 * dose * worth[, 2])^2 - bound * block$variance(cbind(ones, 2 * dose))
+  half <- diff(ends) / 2
+  at_ends <- cbind(excess(ends[1]), excess(ends[2]))
+  constant <- excess(mean(ends))
+  square <- rowMeans(at_ends) - constant
+  linear <- (at_ends[, 2] - at_ends[, 1]) / 2
+  root <- sqrt(pmax(linear^2 - 4 * square * constant, 0))
+  limits <- mean(ends) + half * pmin(pmax(cbind(-linear - root, root - linear) / (2 * square), -1), 1)
+  slopes <- worth[, 1] + 2 * outer(worth[, 2], ends)
+  monotone <- slopes[, 1] * slopes[, 2] > 0 & at_ends[, 1] > 0 & at_ends[, 2] > 0
+  concave <- square > 0 & worth[, 2] < 0
+  widest <- cbind(ifelse(monotone, best, ends[1]), ifelse(monotone, best, ends[2]))
+  limits[!concave, ] <- widest[!concave, ]
+  decode_treatment(stage, cbind(best, limits))
+}
+
+stage_residuals <- function(fit, j) {
+  residuals <- at_stage(fit$stages[[j]]$pseudo_outcome, fit$stages[[j]]) - fitted_outcome(fit, j)
+  unknown <- if (!is_augmented(fit$censoring)) at_stage(outcome_observed(fit), fit$stages[[j]]) == 0
+  replace(residuals, unknown, NA)
+}
+
+with_linear_parts <- function(fit, j, coefficients) {
+  fit$stages[[j]]$coefficients <- coefficients
+  if (!is_linear_rule(fit$stages[[j]])) {
+    fit$stages[[j]]$rule <- new_rule("linear", fit$stages[[j]]$rule$recipe)
+  }
+  fit
+}

@@ -117,13 +117,6 @@ draw_replicates <- function(fit, count, m, seed, stream, execution) {
   )
 }
 
-# Each stage's columns of the core's rows, after the coefficients.
-rule_replicates <- function(fit, rows) {
-  lengths <- vapply(fit$stages, function(stage) stage$rule$length, numeric(1))
-  ends <- length(fit$coefficients) + cumsum(lengths)
-  Map(function(last, length) rows[, last - length + seq_len(length), drop = FALSE], ends, lengths)
-}
-
 report_failures <- function(inference) {
   if (inference$failed > 0) {
     warn_pats(
@@ -137,33 +130,37 @@ report_failures <- function(inference) {
   }
 }
 
-run_bootstrap <- function(fit, run, execution, label) {
-  report <- progress_reporter(execution$progress, label, run$to * as.numeric(run$inner %||% 1))
-  if (!execution$future) {
-    run$threads <- execution$threads
-    return(core_bootstrap(fit, run, report))
+# For each patient and stage, the share of resamples whose own tree gives them the fit's treatment.
+tree_stability <- function(fit, count, seed, execution) {
+  trees <- which(has_tree(fit))
+  if (length(trees) == 0) {
+    return(NULL)
   }
-  # A few blocks a worker even out their speeds without resending the data often.
-  edges <- unique(round(seq(0, run$to, length.out = 1 + min(4 * future::nbrOfWorkers(), 200))))
-  blocks <- vector("list", length(edges) - 1)
-  run_futures(
-    length(blocks),
-    arguments = function(i) {
-      list(for_worker(fit), utils::modifyList(run, list(from = edges[i], to = edges[i + 1])), execution$threads)
-    },
-    work = "bootstrap_block",
-    finish = function(i, rows) {
-      blocks[[i]] <<- rows
-      report(sum(vapply(blocks, NROW, numeric(1))) * (run$inner %||% 1))
-    },
-    kept = function() {
-      list(finished = do.call(rbind, blocks), remedy = "The error's `finished` field holds the finished rows.")
+  run <- core_run(seed, unit_count(fit), count, rules = TRUE)
+  rows <- run_bootstrap(with_open_trees(fit, searched = TRUE), run, execution, "Searches")
+  rows <- rows[!is.nan(rows[, 1]), , drop = FALSE]
+  lengths <- vapply(trees, function(j) tree_length(tree_search(fit, j)), numeric(1))
+  ends <- ncol(rows) - sum(lengths) + cumsum(lengths)
+  stability <- matrix(NA_real_, row_count(fit), length(fit$stages))
+  for (k in seq_along(trees)) {
+    stage <- fit$stages[[trees[k]]]
+    fitted <- pad(rule_codes(fit, trees[k]), stage$eligible, NA)
+    agreeing <- 0
+    for (i in seq_len(nrow(rows))) {
+      found <- matrix(rows[i, ends[k] - lengths[k] + seq_len(lengths[k])], 3)
+      agreeing <- agreeing + (found[3, binned_nodes(found, tree_search(fit, trees[k]))] == fitted)
     }
-  )
-  do.call(rbind, blocks)
+    stability[, trees[k]] <- agreeing / nrow(rows)
+  }
+  stability
 }
 
-bootstrap_block <- function(fit, run, threads) {
-  run$threads <- worker_threads(threads)
-  core_bootstrap(fit, run)
+report_bootstrap_clusters <- function(fit) {
+  if (!is.null(cluster_index(fit)) && unit_count(fit) < 30) {
+    warn_pats(
+      "few_clusters",
+      paste0("A bootstrap of only ", show_units(fit), " gives intervals that are too narrow."),
+      "Use the jackknife: `confint(fit, type = \"jackknife\")`."
+    )
+  }
 }

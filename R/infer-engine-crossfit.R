@@ -119,3 +119,24 @@ mean_model.pats_crossfit <- function(fit, j, type) {
   }
   list(fit = with_linear_parts(fit, j, solved$coefficients), spread = spread)
 }
+
+# Every split keeps each patient's fold, and four numbers for each arm.
+check_crossfit_size <- function(fit, folds, repeats) {
+  remedy <- "Use fewer `repeats` or `folds`. Ten splits remove nine tenths of the variance that splitting adds."
+  total <- as.numeric(repeats) * folds
+  if (total > max_learnt_folds) {
+    stop_pats(
+      "argument",
+      paste0(
+        "`repeats` times `folds` is ", show_count(total), ", and the limit is ", show_count(max_learnt_folds),
+        ": each of them trains every learner."
+      ),
+      remedy
+    )
+  }
+  arms <- max(lengths(lapply(fit$stages, `[[`, "levels")))
+  bytes <- as.numeric(repeats) * row_count(fit) * (8 * (2 + 4 * arms) + 4 * folds)
+  check_memory(bytes, paste("Cross-fitting with", show_count(repeats, "split")), remedy)
+}
+
+max_learnt_folds <- 1e5

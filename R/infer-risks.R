@@ -10,13 +10,6 @@ risk_limits <- function(risk, error, size, level, df = Inf) {
   cbind(pmax(risk + pull / 2 - half, 0), pmin(risk + pull / 2 + half, 1 + pull)) / (1 + pull)
 }
 
-# One over the chance of the treatment received, for all the fit's patients; 1 for those with no decision.
-inverse_chances <- function(fit, j) {
-  stage <- fit$stages[[j]]
-  model <- list(fitted = at_stage(stage$propensity, stage))
-  pad(1 / treatment_probability(stage, model, stage_received(fit, j)), stage$eligible, 1)
-}
-
 # What each patient's outcome adds to the coefficients of mean_model(): a row for each patient.
 outcome_leverage <- function(fit, j) {
   stage <- fit$stages[[j]]
@@ -42,4 +35,11 @@ mean_support <- function(fit, means, j, profiles, n, contrast) {
   everyone <- among(TRUE)
   lacks <- function(rows) (among(rows)[, 2] < 1e-11 * everyone[, 2]) %in% TRUE
   list(size = pmax(everyone[, 1]^2 / everyone[, 2], 1), none = lacks(outcome != 0), all = lacks(outcome != 1))
+}
+
+with_risk_limits <- function(fit, value, observed, level) {
+  size <- strategy_size(fit, observed)
+  df <- min(fit$variance$df, score_df(fit))
+  value[c("conf.low", "conf.high")] <- risk_limits(value$estimate, value$std.error, size, level, df)
+  value
 }

@@ -68,3 +68,26 @@ average_scores <- function(fit, splits, score) {
   }
   list(scores = total / length(splits), estimates = estimates)
 }
+
+# As average_scores(), with each policy's `gap`, and the `splits`: their `fold`, and any `treatments` learnt in them.
+score_splits <- function(fit, splits, policies, treatments) {
+  kept <- list()
+  averaged <- average_scores(fit, splits, function(fold) {
+    scored <- policy_scores(fit, fold, policies, treatments = treatments)
+    kept[[length(kept) + 1]] <<- list(fold = fold, treatments = scored$folded, gap = instability(fit, scored))
+    scored$scores
+  })
+  squares <- lapply(kept, function(split) split$gap^2)
+  c(averaged, list(splits = kept, gap = sqrt(Reduce(`+`, squares) / length(kept))))
+}
+
+# The `table` of values and of differences from column `first`, their `covariance`, and the noise of the seed.
+compare_scores <- function(fit, averaged, first, level, gap, adjust) {
+  differences <- paired_differences(fit, averaged$scores, first, level, gap$paired, adjust)
+  names(differences) <- c("difference", "difference.std.error", "difference.low", "difference.high")
+  list(
+    table = cbind(mean_scores(fit, averaged$scores, level, gap$alone, adjust), differences),
+    covariance = list(score_covariance(fit, averaged$scores, gap, adjust)),
+    seed_error = apply(averaged$estimates, 1, stats::sd) / sqrt(ncol(averaged$estimates))
+  )
+}

@@ -45,10 +45,6 @@ sandwich_is_sound <- function(fit) {
   }, logical(1)))
 }
 
-effective_size <- function(weights) {
-  sum(weights)^2 / drop(crossprod(as.double(weights)))
-}
-
 # The coefficients of a stage's outcome model.
 outcome_size <- function(stage) {
   sum(stage$models$treatment_free$coefficients != 0) + length(stage$full_coefficients %||% stage$coefficients)
@@ -64,7 +60,7 @@ jackknife_work <- function(fit) {
 jackknife_replicates <- function(fit, rules = FALSE) {
   units <- unit_count(check_use(fit, "jackknife"))
   # Starting a second thread costs more than a small jackknife does.
-  threads <- if (jackknife_work(fit) < 1e8) 1 else read_execution(NULL, "threads", FALSE)$threads
+  threads <- if (jackknife_work(fit) < 1e8) 1 else thread_count(read_threads())
   run <- core_run(0, units, units, stream = "jackknife", rules = rules)
   rows <- core_bootstrap(fit, replace(run, "threads", threads))
   if (anyNA(rows)) {

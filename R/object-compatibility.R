@@ -21,91 +21,91 @@ features <- c(
 )
 
 # Each of the `first` features is refused beside each of the `second`, by an error of that `class`.
-refuse <- function(first, second, class, reason, remedy) {
+refusal <- function(first, second, class, reason, remedy) {
   pairs <- expand.grid(second = second, first = first, stringsAsFactors = FALSE)
   data.frame(pairs[2:1], class = class, reason = reason, remedy = remedy)
 }
 
 # If several pairs apply, the first is reported.
 refusals <- as.list(rbind(
-  refuse(
+  refusal(
     "shared", c("crossfit", "dose", "tree", "sensitivity", "means"), "shared", "it is not implemented for a shared blip",
     "Fit each visit apart, with `shared = FALSE`."
   ),
-  refuse(
+  refusal(
     "shared", c("integrate", "iptw", "aipw"), "shared", "only CE can reduce a shared blip",
     "Use `pats_ce_dwols()` or `pats_ce_gest()`, or `shared = FALSE`."
   ),
-  refuse(
+  refusal(
     "shared", "augmented", "shared", "it is not implemented for a shared blip",
     "Use `censoring_weights()` or `dropout_weights()`, with a formula."
   ),
-  refuse("shared", c("uncorrected", "published"), "shared", "it reproduces results that had no visits", "Leave it out."),
-  refuse("shared", "target", "shared", "later visits depend on the earlier treatments", "Leave `target` out."),
-  refuse(
+  refusal("shared", c("uncorrected", "published"), "shared", "it reproduces results that had no visits", "Leave it out."),
+  refusal("shared", "target", "shared", "later visits depend on the earlier treatments", "Leave `target` out."),
+  refusal(
     c("bootstrap", "jackknife", "check_blip"), "crossfit", "crossfit",
     "it refits every model, and a cross-fitted fit does not keep its learners' models",
     "The fit's own intervals need no refit. Otherwise use `pats_aipw_dwols()`, with flexible terms such as splines."
   ),
-  refuse(
+  refusal(
     "crossfit", c("ipcw", "aft"), "argument", "the learners need an outcome for every patient",
     "Use `censoring_augmented()` or `dropout_augmented()`."
   ),
-  refuse(
+  refusal(
     "aft", "gest", "censoring", "its model takes the place of least squares",
     "Use a dWOLS estimator, or `censoring_augmented()`."
   ),
-  refuse(
+  refusal(
     "target", c("iptw", "aipw", "ats"), "argument", "only a full blip can be averaged over other patients",
     "Use a CE or an integrate estimator."
   ),
-  refuse("target", "stages", "argument", "the later histories depend on the earlier treatments", "Fit one stage."),
-  refuse(
+  refusal("target", "stages", "argument", "the later histories depend on the earlier treatments", "Fit one stage."),
+  refusal(
     c("aipw", "crossfit"), "dose", "argument", "no two patients share a dose to weight by",
     "Use `pats_ce_dwols()` or `pats_ce_gest()`, or make arms of the dose with `cut()`."
   ),
-  refuse(
+  refusal(
     c("check_blip", "sensitivity"), "dose", "argument", "no two patients share a dose to weight by",
     "Make arms of the dose with `cut()`."
   ),
-  refuse(
+  refusal(
     "means", "dose", "argument", "no two patients share a dose to weight by",
     paste(
       "`pats_effects(fit, contrast = c(5, 2))` compares two doses, and `pats_value(fit, rules = list(five = ~5))` gives",
       "the mean outcome under one."
     )
   ),
-  refuse(
+  refusal(
     c("aipw", "check_blip", "sensitivity", "means"), "aft", "argument", "a censored patient has no residual",
     "Use `censoring_augmented()` with a `horizon`."
   ),
-  refuse(
+  refusal(
     "propensity", "dose", "propensity", "a dose has a density, not a probability",
     "For a randomised dose, write `dose(D) ~ 1`."
   ),
-  refuse(
+  refusal(
     "tree", c("integrate", "iptw", "dose", "target", "published"), "argument",
     "the search needs each patient's score for each arm",
     "Use a plain formula for `tailor`, or a tree with `pats_aipw_dwols()` or `pats_ce_dwols()` and their defaults."
   ),
-  refuse(
+  refusal(
     "threshold", "dose", "argument", "a dose has no single gain to compare it with",
     "Give 0 for this stage, and take the dose's harm off the outcome."
   ),
-  refuse(
+  refusal(
     "published_stages", c("arms", "dose", "censoring", "aipw"), "argument", "the paper has no such form",
     "Leave `pseudo_outcome` out."
   ),
-  refuse(
+  refusal(
     c("value", "select", "threshold_plot", "means"), "target", "argument", "the target's patients have no outcomes",
     "Refit without it. To value this rule on a cohort with outcomes, use `pats_value(fit, newdata = )`."
   ),
-  refuse("sensitivity", "target", "argument", "the target's patients have no residuals", "Refit without it."),
-  refuse(
+  refusal("sensitivity", "target", "argument", "the target's patients have no residuals", "Refit without it."),
+  refusal(
     "sensitivity", c("integrate", "iptw"), "argument", "it averages the effects in another way",
     "Refit with `pats_aipw_dwols()` or `pats_ce_dwols()`."
   ),
-  refuse(
+  refusal(
     "embedded", "dose", "rule", "a dose has no list of options",
     "Give the doses to compare, as in `rules = list(low = 2, high = 8)`."
   )

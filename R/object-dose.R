@@ -38,16 +38,6 @@ stop_off_scale <- function(scale, subject, remedy) {
   stop_pats("dose_scale", locate(subject, " a dose that ", needs), remedy)
 }
 
-# Advice to try the scales that would take the stage's doses, other than its own; NULL if there is none.
-scale_advice <- function(fit, j, purpose) {
-  stage <- fit$stages[[j]]
-  lowest <- min(stage$range, decode_treatment(stage, min(stage_received(fit, j))))
-  usable <- setdiff(c(if (lowest > 0) "log" else if (lowest == 0) "log1p", if (lowest >= 0) "sqrt"), stage[["scale"]])
-  if (length(usable) > 0) {
-    paste0(purpose, ", try ", listing(paste0("`scale = \"", usable, "\"`"), "or"), " in `dose()`.")
-  }
-}
-
 #' @export
 is_treatment.pats_dose <- function(stage, x) {
   is.numeric(x) & is.finite(x)

@@ -12,7 +12,7 @@ core_engine <- function() {
 # bound               the least propensity score that is allowed
 # seed                as the user gave it; once solved, the one that was used
 # adjust              whether the variance is corrected for few effective clusters
-# execution           from read_execution()
+# execution           from read_parallel()
 # splits              once solved: for each split, every patient's fold
 # description         once solved: the learners and the folds in words
 crossfit_engine <- function(learners, folds, repeats, bound, seed, adjust, execution) {
@@ -26,18 +26,6 @@ crossfit_engine <- function(learners, folds, repeats, bound, seed, adjust, execu
 # Whether the fit can be solved again on other case weights, as a bootstrap needs.
 can_refit <- function(fit) {
   inherits(fit$engine, "pats_core")
-}
-
-# A cross-fitted fit of format 2 kept no scores.
-check_valuable <- function(fit, what) {
-  fit <- check_fit(fit)
-  if (!can_refit(fit) && is.null(fit$stages[[1]][["scores"]])) {
-    stop_pats(
-      "version", paste(what, "needs the scores of a cross-fitted fit, and an earlier version of pats kept none."),
-      "Refit it, as by `update(fit)`."
-    )
-  }
-  fit
 }
 
 ## Reading: read-options.R

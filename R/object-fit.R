@@ -1,6 +1,10 @@
 # A fit: what every estimator returns. It is plain data, of class `pats`. ?pats lists the components that users may
 # rely on; the others may change with `format_version` (object-saved.R).
 
+# A change to the layout needs a new number, a step in migrate_fit() and a saved
+# fit under tests/testthat/fixtures.
+format_version <- 4L
+
 # The fields that building sets:
 #
 # format_version    the number of this layout
@@ -46,4 +50,60 @@ new_fit <- function(study, options, stages, censoring, layout, outcome, input) {
     coefficients = NULL, sandwich = NULL, variance = NULL, fixed = NULL, pseudo_outcome_check = NULL, inference = NULL
   )
   `class<-`(fit, "pats")
+}
+
+method_labels <- c(
+  ce_dwols = "CE dWOLS", ce_gest = "CE G-estimation",
+  integrate_dwols = "integrate dWOLS", integrate_gest = "integrate G-estimation",
+  iptw_dwols = "IPTW dWOLS", iptw_gest = "IPTW G-estimation",
+  ats_dwols = "dWOLS", ats_gest = "G-estimation",
+  aipw_dwols = "augmented dWOLS", aipw_gest = "augmented G-estimation"
+)
+
+check_stage <- function(fit, stage) {
+  check_whole(stage, "stage", 1, length(fit$stages))
+}
+
+# NULL stands for every stage.
+check_stages <- function(fit, stage) {
+  if (is.null(stage)) seq_along(fit$stages) else check_stage(fit, stage)
+}
+
+# The positions of some stages' coefficients in coef(fit).
+stage_positions <- function(fit, stages) {
+  counts <- vapply(fit$stages, function(stage) length(stage$coefficients), integer(1))
+  which(rep(seq_along(counts), counts) %in% stages)
+}
+
+# The rows that the core has: patients, or in a shared fit visits.
+row_count <- function(fit) {
+  length(fit$rows)
+}
+
+# What a bootstrap resamples: clusters if there are any, and otherwise patients.
+unit_count <- function(fit) {
+  if (is.null(cluster_index(fit))) row_count(fit) else as.integer(max(cluster_index(fit)) + 1)
+}
+
+case_weights <- function(fit) {
+  given_weights(fit) %||% rep(1, row_count(fit))
+}
+
+# 1 if a larger outcome is better, and otherwise -1.
+goal_sign <- function(fit) {
+  if (fit$options$maximize) 1 else -1
+}
+
+# The coded treatments of the patients who have a decision at a stage.
+stage_received <- function(fit, j) {
+  at_stage(received_codes(fit, j), fit$stages[[j]])
+}
+
+# The data that a stage's formulas were fitted on.
+stage_data <- function(fit, j) {
+  lapply(fit$columns, at_visit, fit, j)
+}
+
+show_units <- function(fit, count = unit_count(fit)) {
+  show_count(count, if (is_clustered(fit)) "cluster" else "patient")
 }

@@ -118,3 +118,7 @@ follow_up_intervals <- function(study, censoring, codings) UseMethod("follow_up_
 
 # Warns where the data contradict the model of censoring, or give it too little support.
 report_follow_up <- function(fit, study) UseMethod("report_follow_up", fit$censoring)
+
+has_plain_weights <- function(fit) {
+  has_augmented_form(fit$censoring) && !is_augmented(fit$censoring)
+}

@@ -159,3 +159,11 @@ for_worker <- function(fit) {
   stages <- lapply(fit$stages, function(stage) new_stage(stage$kind, stage$name, stage$label, levels = stage$levels))
   list(input = fit$input, stages = stages)
 }
+
+is_folded <- function(policy) {
+  is.list(policy) && identical(names(policy), "folds")
+}
+
+loses_someone <- function(spell) {
+  any(spell$member > spell$stayed)
+}

@@ -113,3 +113,23 @@ rule_words <- function(fit, j, digits) UseMethod("rule_words", fit$stages[[j]]$r
 rule_notes <- function(fit, j) UseMethod("rule_notes", fit$stages[[j]]$rule)
 
 rule_figure <- function(fit, j, along, level) UseMethod("rule_figure", fit$stages[[j]]$rule)
+
+# The node in which each of `n` rows ends. `goes_right(split, rows)` asks a node's question.
+descend <- function(nodes, n, goes_right) {
+  node <- rep(1, n)
+  for (k in which(lengths(nodes) > 0)) {
+    rows <- which(node == k)
+    node[rows] <- 2 * k + goes_right(nodes[[k]], rows)
+  }
+  node
+}
+
+answers_no <- function(split, x) {
+  if (is.null(split$levels)) x >= split$cut else ifelse(is.na(x), NA, !x %in% split$levels)
+}
+
+leaf_of <- function(rule, frame, n) {
+  match(
+    descend(rule$nodes, n, function(split, rows) answers_no(split, frame[[split$variable]][rows])), rule$leaves$node
+  )
+}

@@ -63,13 +63,6 @@ check_sides <- function(stage, j) {
   }
 }
 
-right_side <- function(formula) {
-  if (length(formula) == 3) {
-    formula[[2]] <- NULL
-  }
-  formula
-}
-
 # The terms of a formula's right side. `dot` holds the columns that `.` means,
 # and `allowed` any special terms that mean something here.
 right_terms <- function(formula, where, dot = NULL, allowed = NULL) {
@@ -100,15 +93,6 @@ right_terms <- function(formula, where, dot = NULL, allowed = NULL) {
     terms <- terms_from_labels(attr(terms, "term.labels"), attr(terms, "intercept"), environment(formula))
   }
   terms
-}
-
-terms_from_labels <- function(labels, intercept, env) {
-  parts <- c(if (intercept == 0 || length(labels) == 0) list(as.numeric(intercept)), lapply(labels, str2lang))
-  stats::terms(stats::as.formula(call("~", sum_of(parts)), env))
-}
-
-sum_of <- function(parts) {
-  Reduce(function(sum, part) call("+", sum, part), parts)
 }
 
 # What to do in place of a term that another package gives a meaning of its own.
@@ -147,53 +131,4 @@ stop_special_term <- function(variable, where) {
     locate(where, backticked(deparse1(variable)), " is another package's special term, and means nothing here."),
     special_remedies[[rlang::call_name(variable)]]
   )
-}
-
-# The expressions that a model frame would evaluate, such as `log(age)`.
-term_variables <- function(terms) {
-  as.vector(attr(terms, "variables"), "list")[-1]
-}
-
-# Whether `x` is a call to one of these operators. It is several times as quick as rlang::is_call().
-calls <- function(x, operators) {
-  is.call(x) && is.symbol(x[[1]]) && any(as.character(x[[1]]) == operators)
-}
-
-# The names that an expression looks up as values.
-symbols_in <- function(expression) {
-  if (is.symbol(expression) || !any(c("$", "@", "::", ":::", "function") %in% all.names(expression))) {
-    return(all.vars(expression))
-  }
-  if (calls(expression, c("$", "@"))) {
-    return(symbols_in(expression[[2]]))
-  }
-  if (calls(expression, c("::", ":::"))) {
-    return(character())
-  }
-  if (calls(expression, "function")) {
-    return(setdiff(symbols_in(expression[[3]]), names(expression[[2]])))
-  }
-  unique(as.character(unlist(lapply(operands(expression), symbols_in))))
-}
-
-# A call's arguments. A long sum nests as deeply as it is long, so it is
-# flattened in a loop: recursion would overflow the stack.
-operands <- function(call) {
-  later <- list()
-  while (length(call) == 3 && calls(call, c("+", "-", "*", ":")) && calls(call[[2]], c("+", "-", "*", ":"))) {
-    later <- c(list(call[[3]]), later)
-    call <- call[[2]]
-  }
-  parts <- c(as.vector(call, "list")[-1], later)
-  parts[!vapply(parts, identical, logical(1), rlang::missing_arg())]
-}
-
-term_symbols <- function(terms) {
-  variables <- attr(terms, "variables")
-  if (length(all.names(variables)) == length(variables)) all.vars(variables) else symbols_in(variables)
-}
-
-as_frame <- function(columns, rows, row_names = NULL) {
-  row_names <- if (is.null(row_names) || identical(row_names, seq_len(rows))) .set_row_names(rows) else row_names
-  structure(columns, names = as.character(names(columns)), class = "data.frame", row.names = row_names)
 }

@@ -71,3 +71,9 @@ own_previous <- function(fit, formula, columns, known = names(columns)) {
     previous_columns(sources, as_frame(columns, length(long_rows(fit))), fit$layout$by_row$before)
   }
 }
+
+previous_columns <- function(sources, data, before) {
+  among_visits(before, lapply(sources, function(source) {
+    eval_in_data(rlang::new_quosure(source[[2]], environment(source)), data, "previous()")
+  }))
+}

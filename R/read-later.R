@@ -134,10 +134,6 @@ in_fitted_order <- function(new, old, name, where) {
   if (named && !identical(colnames(new), colnames(old))) new[, colnames(old), drop = FALSE] else new
 }
 
-time_kind <- function(x) {
-  if (inherits(x, c("Date", "POSIXct"))) "a date" else if (inherits(x, "difftime")) "a duration" else ""
-}
-
 is_timed <- function(a, b) {
   time_kind(a) != "" || time_kind(b) != ""
 }
@@ -167,4 +163,14 @@ on_fitted_clock <- function(new, old) {
   } else {
     new
   }
+}
+
+# A `part` of the outcome, with the levels or units that it had in the fit.
+like_outcome <- function(value, later, part, label, where) {
+  old <- later$outcome[[part]]
+  unseen <- if (is.factor(old)) setdiff(levels(factor(value)), levels(old))
+  if (length(unseen) > 0 && later$strict) {
+    stop_unseen_level(label, unseen, levels(old), where)
+  }
+  if (is.null(old) || length(unseen) > 0) value else as_fitted(value, old, label, where, later$strict)
 }

@@ -40,7 +40,7 @@ read_crossfit_options <- function(frame) {
   parallel <- check_choice(frame$parallel, "parallel", c("none", "future"), "threads")
   engine <- crossfit_engine(
     read_learners(frame$learner), frame$folds, check_whole(frame$repeats, "repeats", 1), check_bound(frame$bound),
-    frame$seed, check_flag(frame$adjust, "adjust"), read_execution(NULL, parallel, frame$progress)
+    frame$seed, check_flag(frame$adjust, "adjust"), read_parallel(parallel, frame$progress)
   )
   censoring <- check_censoring(frame$censoring)
   list(

@@ -20,37 +20,6 @@ read_outcome <- function(outcome, rows, later = NULL, where = at(NULL, "outcome"
   list(value = read_numbers(outcome, "outcome", rows), reading = reading)
 }
 
-# A `part` of the outcome, with the levels or units that it had in the fit.
-like_outcome <- function(value, later, part, label, where) {
-  old <- later$outcome[[part]]
-  unseen <- if (is.factor(old)) setdiff(levels(factor(value)), levels(old))
-  if (length(unseen) > 0 && later$strict) {
-    stop_unseen_level(label, unseen, levels(old), where)
-  }
-  if (is.null(old) || length(unseen) > 0) value else as_fitted(value, old, label, where, later$strict)
-}
-
-report_counted_level <- function(label, level, meaning) {
-  inform_pats(
-    "outcome",
-    locate(at(NULL, "outcome"), "in ", backticked(label), " the level ", show_values(level), " counts ", meaning, "."),
-    "To have it the other way, reorder the levels."
-  )
-}
-
-check_length <- function(value, name, rows, stage = NULL) {
-  if (NROW(value) != rows) {
-    stop_pats(
-      "length",
-      locate(
-        at(stage, name), "it has ", show_count(NROW(value), "value"), ", and the data have ", show_count(rows, "row"),
-        "."
-      ),
-      "Give one value for each row."
-    )
-  }
-}
-
 read_numbers <- function(argument, name, rows, stage = NULL, where = at(stage, name)) {
   check_length(argument$value, name, rows, stage)
   value <- plain_column(argument$value, argument$label, where)
@@ -167,18 +136,4 @@ read_eligible <- function(entry, j, rows) {
     )
   }
   as.logical(value)
-}
-
-# One probability for each patient, or a matrix with a column for each arm.
-read_propensity <- function(entry, j, rows) {
-  value <- if (is.data.frame(entry$value)) as.matrix(entry$value) else entry$value
-  if (is_number(value)) {
-    return(matrix(as.double(value), rows, 1, dimnames = list(NULL, names(value))))
-  } else if (is.numeric(value) && NCOL(value) > 1) {
-    check_length(value, "propensity", rows, j)
-    return(unclass(value) + 0)
-  } else if (is.numeric(value) && length(value) %in% setdiff(2:max_arms, rows)) {
-    return(matrix(as.double(value), rows, length(value), byrow = TRUE, dimnames = list(NULL, names(value))))
-  }
-  read_numbers(entry, "propensity", rows, j)
 }

@@ -79,12 +79,6 @@ previous_sources <- function(formulas, columns) {
   sources
 }
 
-previous_columns <- function(sources, data, before) {
-  among_visits(before, lapply(sources, function(source) {
-    eval_in_data(rlang::new_quosure(source[[2]], environment(source)), data, "previous()")
-  }))
-}
-
 with_columns <- function(data, columns) {
   if (length(columns) == 0) {
     return(data)

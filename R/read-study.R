@@ -139,3 +139,38 @@ check_study <- function(study) {
     }
   }, when = length(unchecked) > 0)
 }
+
+read_study <- function(frame, options) {
+  arguments <- absent_arguments
+  for (name in quoted_arguments) {
+    if (!is.null(eval(call("substitute", as.symbol(name)), frame))) {
+      arguments[[name]] <- quoted_argument(name, frame)
+    }
+  }
+  visits <- check_visits(frame$visits)
+  stages <- stage_formulas(mget(options$models, frame))
+  data <- frame$data
+  if (!is.null(data) && !is.data.frame(data)) {
+    stop_argument("data", "a data frame", data)
+  }
+  if (identical(nrow(data), 0L)) {
+    stop_pats("empty", "`data` is empty: it has no rows.", "Check the steps that made it.")
+  }
+  layout <- if (is.null(visits)) new_layout("wide") else read_layout(visits, data)
+  study <- read_patients(layout, arguments, stages, options$censoring, data, check_na_action(frame$na.action))
+  check_compatible(study_features(study, options))
+  complete_models(study, options)
+}
+
+#' @export
+read_patients.pats_wide <- function(layout, arguments, stages, censoring, data, na_action) {
+  study <- read_rows(arguments, stages, censoring, data, layout)
+  check_leaks(study)
+  study <- prepare_follow_up(keep_rows(study, study$subset), censoring)
+  check_follow_up(study, censoring)
+  study <- drop_rows(study, na_action)
+  check_study(study)
+  study["held"] <- list(draw_holdout(study))
+  check_not_long(study, unclass(data))
+  study
+}

@@ -100,19 +100,6 @@ in_outcome_units <- function(start, units, j) {
   `units<-`(start, units)
 }
 
-# Times that differ by rounding error alone become equal, at the tolerance of the
-# survival package's `timefix`. Those beside an anchor take its value.
-tie_times <- function(times, anchors = NULL) {
-  distinct <- sort(unique(c(anchors, times[is.finite(times)])))
-  near <- diff(distinct) <= sqrt(.Machine$double.eps) * mean(abs(distinct))
-  if (!any(near)) {
-    return(times)
-  }
-  group <- cumsum(c(TRUE, !near))
-  value <- replace(distinct[!duplicated(group)], group[match(anchors, distinct)], anchors)
-  ifelse(is.finite(times), value[group[match(times, distinct)]], times)
-}
-
 tie_study_times <- function(study, horizon) {
   timed <- which(lengths(lapply(study$stages, `[[`, "start")) > 0)
   times <- unlist(c(list(study$outcome), lapply(study$stages[timed], `[[`, "start")))
@@ -122,4 +109,12 @@ tie_study_times <- function(study, horizon) {
     study$stages[[timed[k]]]$start <- times[, 1 + k]
   }
   study
+}
+
+report_counted_level <- function(label, level, meaning) {
+  inform_pats(
+    "outcome",
+    locate(at(NULL, "outcome"), "in ", backticked(label), " the level ", show_values(level), " counts ", meaning, "."),
+    "To have it the other way, reorder the levels."
+  )
 }

@@ -48,8 +48,3 @@ stage_threshold <- function(threshold, stage, j) {
   }
   rep_len(as.double(threshold), length(arms))
 }
-
-# Each part's threshold on the scale of its blip: the blip beyond which it is worth giving.
-blip_bounds <- function(fit, j) {
-  (stage_thresholds(fit, j) %||% 0) * goal_sign(fit)
-}

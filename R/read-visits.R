@@ -113,23 +113,3 @@ read_layout <- function(visits, data, where = at(NULL, "visits")) {
   )
   layout
 }
-
-# As in "patient 7 at visit 3".
-name_visits <- function(layout, rows, visit = TRUE) {
-  own <- lapply(layout$by_row[c("id", "visit")], `[`, rows)
-  own <- lapply(own, `[`, !duplicated(own$id))
-  shown <- seq_len(min(3, length(own$id)))
-  each <- function(x) vapply(shown, function(k) if (is.numeric(x)) show_number(x[k]) else show_values(x[k]), "")
-  named <- paste0("patient ", each(own$id), if (visit) paste(" at", layout$labels[2], each(own$visit)))
-  listing(c(named, if (length(own$id) > 3) paste(show_count(length(own$id) - 3), "more")))
-}
-
-show_number <- function(x) {
-  format(x, scientific = FALSE, digits = 15)
-}
-
-refuse_visits <- function(layout, rows, where, problem, remedy, visit = TRUE) {
-  if (length(rows) > 0) {
-    stop_pats("visits", locate(where, problem, " for ", name_visits(layout, rows, visit), "."), remedy)
-  }
-}

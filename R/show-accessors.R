@@ -72,12 +72,6 @@ by_fitted_row <- function(fit, stage, values) {
   if (is.null(stage)) without_stage(fit, NULL, at_one) else at_one(fit, NULL, check_stage(fit, stage))
 }
 
-stage_residuals <- function(fit, j) {
-  residuals <- at_stage(fit$stages[[j]]$pseudo_outcome, fit$stages[[j]]) - fitted_outcome(fit, j)
-  unknown <- if (!is_augmented(fit$censoring)) at_stage(outcome_observed(fit), fit$stages[[j]]) == 0
-  replace(residuals, unknown, NA)
-}
-
 #' @rdname coef.pats
 #' @export
 nobs.pats <- function(object, ...) {

@@ -73,11 +73,6 @@ contrast_gauge <- function(fit, j, designs, level, type, covariance) {
   }
 }
 
-# The contrast of the parts that sets one coded treatment against another.
-pair_contrast <- function(stage, treatment, reference) {
-  drop(treatment_basis(stage, treatment) - treatment_basis(stage, reference))
-}
-
 # The columns of a table with a row for each cut that the rule's words would have; NULL if there is none.
 cut_points <- function(fit, j, gauge, designs) {
   stage <- fit$stages[[j]]
@@ -120,10 +115,6 @@ is_straight <- function(design, x) {
   ends <- design[c(1, length(x)), , drop = FALSE]
   gaps <- abs(design - cbind(1 - along, along) %*% ends)
   all(t(gaps) <= 1e-8 * abs(ends[2, ] - ends[1, ]) + 1e-14 * abs(ends[1, ]))
-}
-
-crossing <- function(x, y) {
-  x[1] - y[1] * diff(x) / diff(y)
 }
 
 # Fieller's interval: where the squared worth is within its squared reach. Their difference

@@ -1,41 +1,5 @@
 # The best dose in the user's units: its interval, and the rule in words.
 
-# A bootstrap's percentiles; or Fieller's interval, which is the doses at which
-# the slope could be zero. Unless the curve is clearly concave or clearly
-# monotone, the best dose could be anywhere.
-best_dose_interval <- function(fit, j, block, level) {
-  stage <- fit$stages[[j]]
-  ends <- coded_range(stage)
-  best <- best_code(fit, j, block$estimate)
-  if (block$type %in% c("percentile", "basic")) {
-    draws <- matrix(best_code(fit, j, cbind(c(block$draws[[1]]), c(block$draws[[2]]))), length(best))
-    limits <- interval_limits(best, NULL, t(draws), level, block$type)
-    return(decode_treatment(stage, cbind(best, pmin(pmax(limits, ends[1]), ends[2]))))
-  }
-  worth <- worth_of(fit, j, block$estimate)
-  bound <- stats::qt((1 + level) / 2, block$df)^2
-  ones <- rep(1, length(best))
-  # The squared slope at a dose less its bound; a quadratic, which three doses determine.
-  excess <- function(dose) (worth[, 1] + 2 * dose * worth[, 2])^2 - bound * block$variance(cbind(ones, 2 * dose))
-  half <- diff(ends) / 2
-  at_ends <- cbind(excess(ends[1]), excess(ends[2]))
-  constant <- excess(mean(ends))
-  square <- rowMeans(at_ends) - constant
-  linear <- (at_ends[, 2] - at_ends[, 1]) / 2
-  root <- sqrt(pmax(linear^2 - 4 * square * constant, 0))
-  limits <- mean(ends) + half * pmin(pmax(cbind(-linear - root, root - linear) / (2 * square), -1), 1)
-  slopes <- worth[, 1] + 2 * outer(worth[, 2], ends)
-  monotone <- slopes[, 1] * slopes[, 2] > 0 & at_ends[, 1] > 0 & at_ends[, 2] > 0
-  concave <- square > 0 & worth[, 2] < 0
-  widest <- cbind(ifelse(monotone, best, ends[1]), ifelse(monotone, best, ends[2]))
-  limits[!concave, ] <- widest[!concave, ]
-  decode_treatment(stage, cbind(best, limits))
-}
-
-show_range <- function(range) {
-  paste(signif(range, 4), collapse = " to ")
-}
-
 #' @export
 treatment_words.pats_dose <- function(fit, j, digits, ...) {
   stage <- fit$stages[[j]]

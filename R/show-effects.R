@@ -108,16 +108,3 @@ read_contrast <- function(contrast, stage, j) {
   }
   list(as.list(codes))
 }
-
-# Joins lists of columns end to end, with NA where one lacks a column.
-stack_tables <- function(tables, sizes) {
-  if (length(tables) == 1) {
-    return(tables[[1]])
-  }
-  lapply(rlang::set_names(as.character(unique(unlist(lapply(tables, names))))), function(name) {
-    present <- Filter(Negate(is.null), lapply(tables, `[[`, name))
-    parts <- Map(function(table, size) table[[name]] %||% present[[1]][rep(NA_integer_, size)], tables, sizes)
-    kinds <- unique(lapply(present, function(x) if (is.numeric(x)) "numeric" else class(x)))
-    do.call(c, if (length(kinds) == 1) parts else lapply(parts, as.character))
-  })
-}

@@ -61,14 +61,6 @@ mean_limits <- function(fit, j, result, size, level, type, spread) {
   result[, 3:4]
 }
 
-with_linear_parts <- function(fit, j, coefficients) {
-  fit$stages[[j]]$coefficients <- coefficients
-  if (!is_linear_rule(fit$stages[[j]])) {
-    fit$stages[[j]]$rule <- new_rule("linear", fit$stages[[j]]$rule$recipe)
-  }
-  fit
-}
-
 # `sides` has the contrasts of the numerator and of the denominator.
 ratio_interval <- function(block, sides, level, scale) {
   odds <- scale == "odds_ratio"

@@ -98,18 +98,6 @@ blip_treatments <- function(fit, j, blips, dose) {
   list(codes)
 }
 
-read_profiles <- function(fit, j, newdata) {
-  if (is.null(newdata)) stage_data(fit, j)[rule_variables(fit, j)] else read_newdata(fit, j, newdata)
-}
-
-read_newdata <- function(fit, j, newdata) {
-  if (!is.data.frame(newdata)) {
-    stop_argument("newdata", "a data frame", newdata)
-  }
-  variables <- rule_variables(fit, j)
-  read_like(with_previous(fit, newdata, variables), fit$columns[variables], at(j, "newdata"), "`newdata`")
-}
-
 # Spreads a stage's values over the fit's rows, and those that na.exclude keeps.
 by_row <- function(x, fit, stage) {
   # Where the data are long and the rows are patients, there is no row to pad.

@@ -103,10 +103,6 @@ table_with_errors <- function(fit, error, level) {
   table
 }
 
-has_log_outcome <- function(fit) {
-  is_log_time(fit) || rlang::is_call(tryCatch(str2lang(fit$outcome_label), error = function(e) NULL), "log", n = 1)
-}
-
 report_exponentiated <- function(fit) {
   if (!has_log_outcome(fit)) {
     warn_pats(

@@ -73,3 +73,25 @@ value_lines <- function(x, digits, heading) {
   dimnames(table) <- list(strategy, c(heading, if (chosen) "Reference less this" else "First row less this"))
   table
 }
+
+# What the times are, as in "Time, months".
+time_heading <- function(x) {
+  paste(c("Time", attr(x, "unit")), collapse = ", ")
+}
+
+curve_heading <- function(x) {
+  capitalised(attr(x, "outcome") %||% "chance of no event")
+}
+
+print_curves <- function(x, digits) {
+  writeLines(paste0(
+    curve_heading(x), " under each strategy, cross-fitted, with pointwise ", show_percent(attr(x, "level")),
+    " intervals"
+  ))
+  for (time in unique(x$time)) {
+    when <- if (is.null(attr(x, "unit"))) paste("time", format(time)) else paste(format(time), attr(x, "unit"))
+    writeLines(paste0("\nAt ", when))
+    print(value_lines(x[x$time == time, ], digits, "Chance"), quote = FALSE)
+  }
+  print_value_notes(x)
+}

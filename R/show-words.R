@@ -52,11 +52,6 @@ profiles_in_words <- function(profiles, treated) {
   paste("treat when", paste0("(", sort(described), ")", collapse = " or "))
 }
 
-# A value with its unit, and a date as a date.
-show_quantity <- function(x, digits = 15) {
-  if (inherits(x, "difftime")) paste(signif(as.double(x), digits), units(x)) else as.character(x)
-}
-
 # The rule in one variable, as the ranges in which it treats; NULL if there are many.
 cuts_in_words <- function(x, blip, treated, name, digits) {
   sorted <- order(x)

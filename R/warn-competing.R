@@ -1,13 +1,5 @@
 # A treatment can prevent one event by causing another first.
 
-# 1 for the patients who had another event than the `cause` by the horizon; NULL if none can.
-competing_events <- function(study, censoring) {
-  if (length(study$states) > 1 && !is.null(censoring$cause)) {
-    others <- which(study$states != censoring$cause)
-    as.double(study$outcome <= censoring$horizon & study$event %in% others)
-  }
-}
-
 # Compares the rule with each fixed strategy, on the chance of a competing event.
 report_competing <- function(fit, study, censoring) {
   competing <- competing_events(study, censoring)

@@ -215,3 +215,13 @@ shift_by_terms <- function(fit, j, terms) {
   shifts <- abs(unlist(after$coefficients) - unlist(before$coefficients)) / sqrt(diag(before$covariance))
   max(0, shifts[setdiff(which(before$stage == j), if (has_sandwich(fit)) fit$fixed)], na.rm = TRUE)
 }
+
+# Advice to try the scales that would take the stage's doses, other than its own; NULL if there is none.
+scale_advice <- function(fit, j, purpose) {
+  stage <- fit$stages[[j]]
+  lowest <- min(stage$range, decode_treatment(stage, min(stage_received(fit, j))))
+  usable <- setdiff(c(if (lowest > 0) "log" else if (lowest == 0) "log1p", if (lowest >= 0) "sqrt"), stage[["scale"]])
+  if (length(usable) > 0) {
+    paste0(purpose, ", try ", listing(paste0("`scale = \"", usable, "\"`"), "or"), " in `dose()`.")
+  }
+}

@@ -59,14 +59,6 @@ df_note.pats_dose <- function(fit, j) {
   )
 }
 
-# Names the fewest rows, up to five, that hold half of the weights.
-heaviest_rows <- function(weights, rows) {
-  heavy <- utils::head(order(-weights), 5)
-  held <- cumsum(weights[heavy]) / sum(weights)
-  count <- min(sum(held < 0.5) + 1, length(heavy))
-  paste(show_rows(rows[heavy[seq_len(count)]]), if (count == 1) "holds" else "hold", show_percent(held[count]))
-}
-
 report_dose_weights <- function(fit, j) {
   stage <- fit$stages[[j]]
   weights <- equation_weights(fit, j)
@@ -88,42 +80,6 @@ report_dose_weights <- function(fit, j) {
           "G-estimation needs no such weights, and the data do not contradict its model of the dose."
         }
       )
-    )
-  }
-}
-
-skewness <- function(x) {
-  mean(c(scale(x))^3)
-}
-
-heavy_dose_advice <- function(truncate) {
-  paste(
-    "Check for a mistyped dose there. If there is none,",
-    if (is.null(truncate)) "cap the weights with `truncate = 0.99` in `dose()`." else "lower `truncate`."
-  )
-}
-
-# For a stage that the core could not solve: stops if that is because a few rows hold all of a dose's weight.
-check_swamped_weights <- function(j, input) {
-  stage <- input$stages[[j]]
-  if (is.null(stage[["rows"]]) || (input$solver != "dwols" && !identical(stage$reduction$type, "iptw"))) {
-    return(invisible())
-  }
-  own <- (stage$eligible %||% 1) == 1
-  doses <- stage$received[own]
-  cases <- (input$weights %||% rep(1, length(stage$received)))[own]
-  residuals <- stats::lm.wfit(as_matrix(stage$treatment)[own, , drop = FALSE], doses, cases)$residuals
-  standard <- function(x) x^2 / stats::weighted.mean(x^2, cases)
-  logs <- (standard(residuals) - standard(doses - stats::weighted.mean(doses, cases))) / 2
-  weights <- exp(logs - max(logs))
-  if (is.null(stage$truncate) && isTRUE(effective_size(weights) < min(5, length(weights) / 20))) {
-    stop_pats(
-      "inestimable",
-      locate(
-        at(j, "treatment"), "the curve cannot be estimated, because ", heaviest_rows(weights, stage$rows),
-        " of the weight: a dose gets more weight the further it is from those of similar patients."
-      ),
-      c(heavy_dose_advice(NULL), if (skewness(residuals) > 0.5) "If the doses are skewed, give `dose()` a `scale`.")
     )
   }
 }

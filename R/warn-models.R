@@ -1,19 +1,5 @@
 # Turns what the core found into warnings and messages.
 
-report_diagnostics <- function(fit, study, options) {
-  stages <- seq_along(fit$stages)
-  lapply(stages, report_models, fit = fit)
-  report_censoring(fit, study)
-  lapply(stages, report_thin_profiles, fit = fit)
-  report_variance(fit)
-  report_layout(fit)
-  check <- pseudo_outcome_advice(fit)
-  if (!is.null(check)) {
-    warn_pats("pseudo_outcome", check[1], check[-1])
-  }
-  report_competing(fit, study, options$censoring)
-}
-
 #' @export
 report_models.pats_core <- function(fit, j) {
   stage <- fit$stages[[j]]
@@ -73,27 +59,6 @@ report_treatment_free <- function(stage, j) {
       locate(at(j, "treatment_free"), "added ", show_names(added), ", since dWOLS needs each blip term there too.")
     )
   }
-}
-
-inverts_propensity <- function(fit) {
-  fit$options$reduction %in% c("iptw", "aipw") || (fit$options$balance == "iptw" && fit$options$solver == "dwols")
-}
-
-# The warning's lines, or NULL if the two pseudo-outcomes agree well enough.
-pseudo_outcome_advice <- function(fit) {
-  check <- fit$pseudo_outcome_check
-  if (length(check$differing) == 0) {
-    return(NULL)
-  }
-  c(
-    paste0(
-      "The published and the consistent pseudo-outcome differ by more than a standard error in ",
-      show_names(check$differing), "; the recommendation changes for ", show_count(check$changed), " of ",
-      show_count(row_count(fit), "patient"), "."
-    ),
-    "The published one loses any effect of a treatment that passes through a later non-tailoring modifier.",
-    "Set `pseudo_outcome = \"consistent\"` to keep it."
-  )
 }
 
 # The learners' models are not kept. Their propensity scores are checked as they are learnt.

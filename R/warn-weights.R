@@ -79,16 +79,6 @@ spell_tests <- function(fit, k) {
   )
 }
 
-# At most `most` of the members, spread without a period that the rows' order could share.
-tested_rows <- function(member, most = 50000) {
-  rows <- which(member)
-  if (length(rows) <= most) {
-    return(rows)
-  }
-  step <- length(rows) / most
-  rows[unique(1 + floor(step * (seq_len(most) - 1 + (seq_len(most)^2 * sqrt(2)) %% 1)))]
-}
-
 # The treatment and the treatment-free columns of a stage.
 cohort_columns <- function(fit, j, rows) {
   stage <- fit$stages[[j]]

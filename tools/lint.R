@@ -11,6 +11,13 @@ attach(rlang::rep_named(unique(names), list(function(...) NULL)), name = "helper
 
 files <- list.files(c("R", "tests", "vignettes", "bench", "tools", "validation"), "[.]R(md)?$", TRUE, TRUE, TRUE)
 lints <- unlist(lapply(files, lintr::lint), recursive = FALSE)
+
+# lintr knows a generic only in the file that defines it, and elsewhere takes its methods for badly named functions.
+methods <- with(as.data.frame(parseNamespaceFile(basename(getwd()), "..")$S3methods), paste0(V1, ".", V2))
+names_method <- function(lint) {
+  lint$linter %in% c("object_name_linter", "object_length_linter") && sub(" <- .*", "", lint$line) %in% methods
+}
+lints <- Filter(Negate(names_method), lints)
 invisible(lapply(lints, print))
 cat(length(lints), "lints in", length(files), "files\n")
 quit(status = as.integer(length(lints) > 0))

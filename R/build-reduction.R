@@ -1,0 +1,56 @@
+# How a stage's full blip becomes its partial one. A reduction is a function
+# that adds what it needs to the stage and to its input for the core.
+
+reduction_of <- function(name) {
+  switch(name,
+    ce = , aipw = function(built, context, options) built,
+    integrate = add_average, iptw = add_partial_treatment
+  )
+}
+
+add_tailoring <- function(built, context, options) {
+  tailor <- blip_design(context$design("tailor"), at(context$j, "tailor"))
+  if (options$reduction != "aipw" && (options$reduction != "iptw" || context$j > 1)) {
+    check_tailor_in_blip(built$stage$terms, names(context$data), context$j)
+  }
+  built$reported <- tailor
+  built$input <- with_tailor(built$input, pad_columns(tailor$columns, built$stage$eligible), options$reduction)
+  built$stage$rule <- new_rule("linear", tailor$recipe)
+  if (!is.null(context$tree)) {
+    built$input$tree <- tree_input(tailor, context$tree, built$stage, context)
+    units <- lapply(Filter(function(x) time_kind(x) != "", context$data), `[`, 0)
+    built$stage$rule <- new_rule(
+      "tree", tailor$recipe, frame = tailor$frame, units = units,
+      settings = context$tree[c("depth", "bins", "min_size")]
+    )
+  }
+  reduce <- reduction_of(options$reduction)
+  if (is.null(options$target)) reduce(built, context, options) else add_target(built, context, options, reduce)
+}
+
+add_average <- function(built, context, options) {
+  setup <- if (options$density == "marginal") marginal_rule else grouped_rule
+  averaging <- setup(built$reported, built$stage, context, options)
+  built$input$reduction <- averaging$input
+  built$stage$rule <- averaging$rule
+  curved <- match(names(built$input$curvature$blip), names(built$input$blip))
+  if (options$density == "marginal" && length(curved) > 0) {
+    built$input$reduction$curvature <- lapply(averaging$input[c("held", "averaged")], `[`, curved)
+  }
+  built
+}
+
+check_tailor_in_blip <- function(terms, columns, j) {
+  used <- term_symbols(terms$tailor)
+  absent <- used[used %in% columns & !used %in% term_symbols(terms$blip)]
+  if (length(absent) > 0) {
+    warn_pats(
+      "tailor",
+      locate(
+        at(j, "tailor"), show_names(absent), " is not in `blip`, so the fit assumes that it does not modify the ",
+        "effect, and only stands in for what does."
+      ),
+      "Add it to `blip`, unless that is meant."
+    )
+  }
+}

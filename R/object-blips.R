@@ -1,0 +1,71 @@
+# A stage's blips, and the treatments that they favour.
+
+# Each part's threshold on the scale of its blip: the blip beyond which it is worth giving.
+blip_bounds <- function(fit, j) {
+  (stage_thresholds(fit, j) %||% 0) * goal_sign(fit)
+}
+
+# What each part of a blip is worth: more is better, and above 0 beats the reference.
+worth_of <- function(fit, j, blips) {
+  (as.matrix(blips) - rep(blip_bounds(fit, j), each = NROW(blips))) * goal_sign(fit)
+}
+
+# The coded best treatment for each row of blips.
+best_code <- function(fit, j, blips) {
+  best_treatment(fit$stages[[j]], worth_of(fit, j, blips))
+}
+
+# The effect of coded treatments over the reference.
+effect_of <- function(stage, treatment, blips) {
+  rowSums(treatment_basis(stage, treatment) * blips)
+}
+
+# The part that each coefficient belongs to.
+part_of <- function(designs) {
+  rep(seq_along(designs), lengths(designs))
+}
+
+# A column for each part.
+linear_blips <- function(designs, coefficients) {
+  as_matrix(Map(linear_predictor, designs, split(coefficients, part_of(designs))))
+}
+
+blip_names <- function(designs, labels) {
+  named <- character()
+  for (k in seq_along(designs)) {
+    columns <- names(designs[[k]])
+    named <- c(named, replace(sprintf("%s:%s", labels[k], columns), columns == "(Intercept)", labels[k]))
+  }
+  named
+}
+
+# The contrast of the parts that sets one coded treatment against another.
+pair_contrast <- function(stage, treatment, reference) {
+  drop(treatment_basis(stage, treatment) - treatment_basis(stage, reference))
+}
+
+# `scores` has the augmented outcome of a stage's patients under each arm.
+score_differences <- function(scores) {
+  scores[, -1, drop = FALSE] - scores[, 1]
+}
+
+# The tables of a fit name the treatments, unless every one is 1 against 0.
+names_treatments <- function(fit) {
+  plain <- function(stage) {
+    (is.numeric(stage$levels) || is.logical(stage$levels)) && identical(as.numeric(stage$levels), c(0, 1))
+  }
+  !all(vapply(fit$stages, plain, logical(1)))
+}
+
+# Coded treatments of stage `j` as text, or as numbers if every stage has a dose.
+show_treatment <- function(fit, j, code) {
+  value <- decode_treatment(fit$stages[[j]], code)
+  if (!any(stages_have_arms(fit))) value else as.character(value)
+}
+
+# The columns `treatment` and `reference`, if the fit's tables have them or the reference is another.
+treatment_columns <- function(fit, j, treatment, reference = 0 * treatment) {
+  if (names_treatments(fit) || any(reference != 0, na.rm = TRUE)) {
+    list(treatment = show_treatment(fit, j, treatment), reference = show_treatment(fit, j, reference))
+  }
+}

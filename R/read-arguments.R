@@ -1,0 +1,35 @@
+# Evaluates an estimator's arguments in its own frame.
+
+# These are evaluated among the columns of the data.
+quoted_arguments <- c("outcome", "weights", "cluster", "subset", "eligible", "propensity")
+
+absent_arguments <- rlang::rep_named(quoted_arguments, list(rlang::new_quosure(NULL, emptyenv())))
+
+quoted_argument <- function(name, frame) {
+  eval(as.call(list(rlang::enquo, as.symbol(name))), frame)
+}
+
+# Evaluates the other arguments here, so that a failure names its argument.
+force_arguments <- function(frame, given) {
+  name <- NULL
+  failure <- tryCatch(
+    for (name in given[!given %in% c("", quoted_arguments)]) frame[[name]],
+    error = identity
+  )
+  if (!is.null(failure) || !is.data.frame(frame$data %||% data.frame())) {
+    check_not_data(tryCatch(rlang::eval_tidy(quoted_argument("outcome", frame)), error = function(e) NULL))
+  }
+  if (!is.null(failure)) {
+    stop_unevaluated_argument(name, failure)
+  }
+}
+
+stop_unevaluated_argument <- function(name, error) {
+  if (inherits(error, "pats_error")) {
+    stop(error)
+  }
+  stop_pats(
+    "evaluation", locate(at(NULL, name), "it could not be evaluated: ", conditionMessage(error)),
+    "Check its spelling. A formula needs its `~`, and an option its quotes."
+  )
+}

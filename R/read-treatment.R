@@ -1,0 +1,27 @@
+read_treatment <- function(formula, data, rows, j, where = at(j, "treatment")) {
+  dose <- read_dose_call(formula, j)
+  expression <- dose$x %||% formula[[2]]
+  name <- variable_name(expression)
+  columns <- lapply(rlang::set_names(symbols_in(expression)), find_column, data, environment(formula), rows, where)
+  columns <- columns[!vapply(columns, is.null, logical(1))]
+  if (is.call(expression)) {
+    columns <- with_plain_columns(columns, expression, emptyenv())
+    check_text_in_call(expression, columns, where)
+  }
+  value <- plain_column(evaluate_variable(expression, columns, environment(formula), rows, where), name, where)
+  if (NCOL(value) != 1) {
+    stop_pats("treatment", locate(where, backticked(name), " has several columns."), "Give one treatment a stage.")
+  }
+  label <- if (is.symbol(expression) && name == make.names(name)) name else deparse1(expression, backtick = TRUE)
+  list(name = name, label = label, columns = names(columns), value = drop(value), dose = dose)
+}
+
+# A stage for the treatment that read_treatment() has `given`, whose patients had this `value` of it.
+describe_treatment <- function(given, value, j, ...) {
+  distinct <- if (is_zero_one(value)) 0:1 else if (is.null(given$dose)) unique(value)
+  if (is.character(distinct) || is.factor(distinct)) {
+    check_encoding(as.character(distinct), given$name, at(j, "treatment"))
+  }
+  kind <- if (!is.null(given$dose)) "dose" else if (length(distinct) > 2) "arms" else "binary"
+  read_treatment_values(new_stage(kind, given$name, given$label, ...), if (kind == "binary") distinct else value, given, j)
+}

@@ -1,0 +1,117 @@
+# Survival curves by strategy: the value of being free of the event at each of several times.
+
+# The sorted `times`, each patient's `event` time, and the words for them.
+read_curves <- function(fit, times) {
+  horizon <- fit$censoring$horizon
+  if (is.null(horizon)) {
+    stop_pats(
+      "horizon", "`times` needs a fit of survival to a horizon, and this fit has none.",
+      "Refit with `outcome = Surv(time, event)` and `censoring = censoring_augmented(horizon = )`, at the last time."
+    )
+  }
+  if (!is.numeric(times) || length(times) == 0 || !all(is.finite(times) & times >= 0)) {
+    stop_argument("times", "numbers that are not negative or missing, in the units of the horizon", times)
+  }
+  times <- sort(unique(as.double(times)))
+  if (max(times) > horizon * (1 + 1e-12)) {
+    stop_pats(
+      "horizon", paste0("`times` goes to ", format(max(times)), ", past the fit's horizon of ", format(horizon), "."),
+      "Ask for earlier times, or refit with a later `horizon`."
+    )
+  }
+  survival <- fit$survival %||% saved_survival(fit, times)
+  label <- if (survival$competing) {
+    paste("chance of no", survival$cause)
+  } else {
+    paste(c("survival", if (!is.null(survival$cause)) paste("free of", survival$cause)), collapse = " ")
+  }
+  list(times = times, event = survival$time, label = label, unit = survival$unit)
+}
+
+# An older fit has its outcome alone. A restricted time tells of every time before the horizon, and a chance of
+# that one.
+saved_survival <- function(fit, times) {
+  horizon <- fit$censoring$horizon
+  form <- "^(survival(?: free of .*)?|(?:chance of no|time not lost to) .*) (at|to|by) (?:time \\S+|\\S+ (.*))$"
+  words <- regmatches(fit$outcome_label, regexec(form, fit$outcome_label, perl = TRUE))[[1]]
+  chance <- words[3] == "at" || startsWith(words[2], "chance")
+  if (any((times < horizon) == chance)) {
+    stop_pats(
+      "version",
+      paste0(
+        "This fit was saved by an earlier version of pats, and knows of survival only ", if (chance) "at" else "before",
+        " its horizon of ", format(horizon), "."
+      ),
+      "Refit it, as by `update(fit)`."
+    )
+  }
+  outcome <- outcome_values(fit)
+  list(
+    time = if (chance) ifelse(outcome == 1, Inf, horizon) else replace(outcome, outcome >= horizon, Inf),
+    unit = if (nzchar(words[4])) words[4], competing = words[2] != "survival",
+    cause = if (words[2] != "survival") sub("^(survival free of|chance of no|time not lost to) ", "", words[2])
+  )
+}
+
+# As compare_scores(), for each time and policy. `scored` and `gap` are those of the fit's own outcome.
+curve_values <- function(fit, curves, strategies, scored, first, level, gap, adjust) {
+  count <- length(strategies$name)
+  widening <- gap / mean_scores(fit, scored$scores, level, 0, adjust)$std.error
+  widening[!is.finite(as.matrix(widening))] <- 0
+  at_time <- function(time) {
+    averaged <- average_scores(fit, scored$splits, function(split) {
+      survival_scores(fit, as.double(curves$event > time), split$fold, Map(`%||%`, split$treatments, strategies$policy))
+    })
+    gap <- widening * mean_scores(fit, averaged$scores, level, 0, adjust)$std.error
+    compare_scores(fit, averaged, first, level, gap, adjust)
+  }
+  # Times with no event between them have the same outcome.
+  events <- findInterval(curves$times, sort(curves$event))
+  compared <- lapply(curves$times[!duplicated(events)], at_time)[match(events, unique(events))]
+  values <- do.call(rbind, lapply(compared, `[[`, "table"))
+  # Before any event, only rounding is left.
+  values$estimate[rep(events == 0, each = count)] <- 1
+  values$std.error[rep(events == 0, each = count)] <- 0
+  covariance <- Map(function(own, varies) own$covariance[[1]] * varies, compared, events > 0)
+  fit <- with_outcome(fit, as.double(curves$event > fit$censoring$horizon))
+  fit$outcome_label <- curves$label
+  report_impossible_values(fit, values$estimate)
+  if (adjust) {
+    values <- with_risk_limits(fit, values, rep(strategies$name == "observed care", length(curves$times)), level)
+  }
+  list(
+    table = cbind(time = rep(curves$times, each = count), values, row.names = NULL), covariance = covariance,
+    seed_error = unlist(lapply(compared, `[[`, "seed_error"))
+  )
+}
+
+survival_scores <- function(fit, alive, fold, policies) {
+  if (all(alive == 1)) {
+    return(matrix(1, length(alive), length(policies)))
+  }
+  fit <- with_outcome(fit, alive)
+  scores <- policy_scores(fit, fold, policies)$scores
+  if (!can_refit(fit) || has_covariates(fit)) {
+    return(scores)
+  }
+  sweep(scores, 2, folding_noise(fit, fold, policies))
+}
+
+has_covariates <- function(fit) {
+  designs <- function(j) c(list(model_columns(fit, j, "treatment_free")), blip_designs(fit, j, "blip"))
+  any(unlist(lapply(seq_along(fit$stages), function(j) lengths(designs(j)))) > 1)
+}
+
+# Even for treatments that are fixed, the cross-fitted value strays from the whole sample's by a term of
+# order 1/n, since folds do not share the weight equally. With no covariates there is nothing to overfit,
+# and the whole sample's value is Kaplan and Meier's. A learnt rule is measured as learnt from everyone.
+folding_noise <- function(fit, fold, policies) {
+  given <- vapply(policies, is.list, logical(1))
+  fixed <- lapply(policies[given], function(policy) if (is_folded(policy)) rev(policy$folds)[[1]] else policy)
+  # The core gives the whole sample's value of a policy from which the folds depart.
+  received <- rep(list(lapply(seq_along(fit$stages), received_codes, fit = fit)), max(fold))
+  scored <- policy_scores(fit, fold, c(fixed, lapply(fixed, function(own) list(folds = c(received, list(own))))))
+  own <- seq_along(fixed)
+  noise <- score_means(fit, scored$scores[, own, drop = FALSE]) - scored$unstable_value[-own]
+  replace(numeric(length(policies)), given, replace(noise, is.na(noise), 0))
+}
