@@ -1,94 +1,8 @@
 //! Reads R's lists as the core's types, borrowing every numeric vector.
 
-use extendr_api::prelude::{Conversions, Rinternals, Robj};
-use ndarray::Array2;
 use pats_core::*;
 
-/// An R value, with a list's elements kept alive for as long as it is.
-pub struct Value {
-    object: Option<Robj>,
-    elements: Vec<(String, Value)>,
-}
-
-impl Value {
-    pub fn new(object: Robj) -> Self {
-        let elements = object.as_list().map_or(Vec::new(), |list| {
-            list.iter().map(|(name, element)| (name.to_owned(), Self::new(element))).collect()
-        });
-        Self { object: Some(object).filter(|object| !object.is_null()), elements }
-    }
-
-    fn optional(&self, name: &str) -> Option<&Self> {
-        let mut present = self.elements.iter().filter(|(_, value)| value.object.is_some());
-        present.find(|(key, _)| key == name).map(|(_, value)| value)
-    }
-
-    /// An absent field is an error only once it is read.
-    pub fn field(&self, name: &str) -> Field<'_> {
-        Field(self.optional(name))
-    }
-}
-
-#[derive(Clone, Copy)]
-pub struct Field<'a>(Option<&'a Value>);
-
-impl<'a> Field<'a> {
-    fn read<T>(self, reader: impl FnOnce(&'a Robj) -> Option<T>) -> Result<T, Error> {
-        let object = self.0.and_then(|value| value.object.as_ref());
-        object.and_then(reader).ok_or(Error::Invalid("a field is absent or of the wrong type"))
-    }
-
-    fn field(self, name: &str) -> Self {
-        Self(self.0.and_then(|value| value.optional(name)))
-    }
-
-    fn if_present<T>(self, reader: impl FnOnce(Self) -> Result<T, Error>) -> Result<Option<T>, Error> {
-        self.0.map(|_| reader(self)).transpose()
-    }
-
-    fn each<T>(self, reader: impl Fn(Self) -> Result<T, Error>) -> Result<Vec<T>, Error> {
-        let list = self.0.ok_or(Error::Invalid("a list is absent"))?;
-        list.elements.iter().map(|(_, element)| reader(Self(Some(element)))).collect()
-    }
-
-    pub fn numbers(self) -> Result<&'a [f64], Error> {
-        self.read(Robj::as_real_slice)
-    }
-
-    /// The transpose of a matrix of R, as [`crate::to_r::transposed`] would have been given it.
-    pub fn transposed(self) -> Result<Array2<f64>, Error> {
-        let shape = self.read(|object| object.is_matrix().then(|| (object.ncols(), object.nrows())))?;
-        Array2::from_shape_vec(shape, self.numbers()?.to_vec())
-            .map_err(|_| Error::Invalid("a matrix has the wrong length"))
-    }
-
-    fn columns(self) -> Result<Columns<'a>, Error> {
-        self.each(Self::numbers)
-    }
-
-    fn number(self) -> Result<f64, Error> {
-        self.read(|object| object.as_real().or(object.as_integer().map(f64::from)))
-    }
-
-    pub fn count(self) -> Result<usize, Error> {
-        Ok(self.number()? as usize)
-    }
-
-    pub fn flag(self) -> Result<bool, Error> {
-        self.read(Robj::as_bool)
-    }
-
-    fn text(self) -> Result<&'a str, Error> {
-        self.read(|object| object.as_str())
-    }
-
-    fn choice<T: Copy>(self, choices: &[(&str, T)]) -> Result<T, Error> {
-        let text = self.text()?;
-        choices.iter().find(|choice| choice.0 == text).map(|choice| choice.1).ok_or(UNKNOWN)
-    }
-}
-
-const UNKNOWN: Error = Error::Invalid("an option has an unknown value");
+use crate::r_value::{Field, Value, UNKNOWN};
 
 fn balance(name: Field) -> Result<Balance, Error> {
     name.choice(&[("overlap", Balance::Overlap), ("iptw", Balance::Iptw)])
@@ -277,7 +191,7 @@ pub fn policies(list: Field) -> Result<Vec<Policy>, Error> {
         Ok("fully_adaptive") => Ok(Policy::FullyAdaptive),
         Ok("observed") => Ok(Policy::Observed),
         _ if policy.count().is_ok() => Ok(Policy::Alternative(policy.count()?.wrapping_sub(1))),
-        _ if policy.field("folds").0.is_some() => Ok(Policy::Folded(policy.field("folds").each(given)?)),
+        _ if policy.field("folds").is_present() => Ok(Policy::Folded(policy.field("folds").each(given)?)),
         _ => Ok(Policy::Given(given(policy)?)),
     })
 }
@@ -327,7 +241,7 @@ fn predictions(model: Field<'_>) -> Result<Predictions<'_>, Error> {
 
 pub fn balancing(list: &Value) -> Result<BalancingInput<'_>, Error> {
     Ok(BalancingInput {
-        kind: kind(Field(Some(list)))?,
+        kind: kind(list.as_field())?,
         balance: balance(list.field("balance"))?,
         received: list.field("received").numbers()?,
         cases: list.field("cases").if_present(Field::numbers)?,

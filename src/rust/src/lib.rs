@@ -4,6 +4,7 @@
 //! text as a `printf` format.
 
 mod from_r;
+mod r_value;
 mod to_r;
 
 use std::cell::RefCell;
@@ -13,7 +14,7 @@ use std::time::Duration;
 use extendr_api::prelude::*;
 use pats_core::{Error, Host, Job, Problem};
 
-use from_r::Value;
+use r_value::Value;
 
 type Fallible<T> = std::result::Result<T, Error>;
 

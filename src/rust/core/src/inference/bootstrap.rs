@@ -14,7 +14,8 @@ use crate::arithmetic::lanes::{zeros, Instructions, Lanes, OnLanes};
 use crate::arithmetic::memory::with_capacity;
 use crate::arithmetic::quantile::quantile;
 use crate::models::treatments::Kind;
-use crate::recursion::forward::{Plan, Recursion};
+use crate::recursion::forward::Recursion;
+use crate::recursion::plan::Plan;
 use crate::recursion::problem::Problem;
 
 /// With more cells than this, a batch would take too much memory and too long

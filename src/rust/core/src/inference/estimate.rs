@@ -13,7 +13,8 @@ use crate::data::patients::Patients;
 use crate::models::reductions::Reduce;
 use crate::models::report::ModelReport;
 use crate::models::treatments::Kind;
-use crate::recursion::forward::{Plan, Recursion};
+use crate::recursion::forward::Recursion;
+use crate::recursion::plan::Plan;
 use crate::recursion::problem::{Problem, Stage};
 use crate::recursion::stage::StageFit;
 

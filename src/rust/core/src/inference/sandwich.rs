@@ -10,7 +10,8 @@ use crate::arithmetic::error::Error;
 use crate::arithmetic::host::{checkpoint, share, threads, Finally};
 use crate::arithmetic::memory::guarded;
 use crate::models::reductions::Reduce;
-use crate::recursion::forward::{Plan, Recursion};
+use crate::recursion::forward::Recursion;
+use crate::recursion::plan::Plan;
 use crate::recursion::problem::Problem;
 use crate::recursion::reverse::{Influence, Target};
 

@@ -18,7 +18,8 @@ use crate::arithmetic::memory::{collected, copied, filled, guarded, zeros};
 use crate::data::design::Scratch;
 use crate::data::validate::is_index;
 use crate::models::treatments::Kind;
-use crate::recursion::forward::{Decisions, Plan, Recursion};
+use crate::recursion::forward::Recursion;
+use crate::recursion::plan::{Decisions, Plan};
 use crate::recursion::problem::Problem;
 use crate::recursion::reverse::{Influence, Target};
 

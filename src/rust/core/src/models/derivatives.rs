@@ -2,7 +2,6 @@
 
 use ndarray::Array2;
 
-use super::outcome::Products;
 use crate::arithmetic::arrays::matrix;
 use crate::arithmetic::lanes::zeros;
 use crate::data::design::Scratch;
@@ -32,6 +31,15 @@ pub struct Derivatives {
     pub scratch: Scratch<f64>,
     /// Those of the stage at hand, if they are kept.
     pub products: Option<Products>,
+}
+
+/// Products with a wide design that many pull-backs through one fit would repeat.
+pub struct Products {
+    /// Those that `fitted` came from.
+    pub(super) parameters: Vec<f64>,
+    pub(super) fitted: Vec<f64>,
+    /// The design times the direction that each coefficient of the blip pulls back to.
+    pub(super) directions: Array2<f64>,
 }
 
 /// Zeroes a matrix in place if it can: at a million rows, fresh memory costs

@@ -8,15 +8,17 @@
 
 use ndarray::Array2;
 
-use super::forward::{Plan, Recursion, Step};
+use super::forward::Recursion;
+use super::plan::Plan;
 use super::problem::{Problem, Stage};
 use super::shared::Shared;
+use super::step::Step;
 use crate::arithmetic::arrays::{add, clear, matrix, Lines};
 use crate::arithmetic::host::checkpoint;
 use crate::arithmetic::lanes::zeros;
 use crate::data::design::Scratch;
-use crate::models::derivatives::{reset, Derivatives};
-use crate::models::outcome::{Products, Solve, Weights};
+use crate::models::derivatives::{reset, Derivatives, Products};
+use crate::models::outcome::{Solve, Weights};
 use crate::models::reductions::{Reduce, Seed};
 use crate::models::treatments::{Kind, TreatmentDerivatives};
 

@@ -7,8 +7,9 @@
 
 use ndarray::Array2;
 
-use super::forward::{Plan, Step};
+use super::plan::Plan;
 use super::problem::Stage;
+use super::step::Step;
 use crate::arithmetic::arrays::{matrix, update, Lines};
 use crate::arithmetic::host::checkpoint;
 use crate::arithmetic::kernels::System;

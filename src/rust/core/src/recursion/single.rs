@@ -1,6 +1,7 @@
 //! The recursion on one set of case weights, with the reason if it fails.
 
-use super::forward::{Decisions, Plan, Recursion};
+use super::forward::Recursion;
+use super::plan::{Decisions, Plan};
 use super::problem::Problem;
 use super::stage::PartialFit;
 use crate::arithmetic::error::{Error, Model};

@@ -4,13 +4,19 @@ use std::sync::Arc;
 
 use ndarray::Array2;
 
+use super::any_model::{Model, ModelFit};
+use super::censoring_model::{Staying, StayingDerivatives};
 use super::chain::{Chain, ChainFit, Chances, Following};
-use super::*;
 use crate::arithmetic::arrays::{add, matrix, Lines};
+use crate::arithmetic::error::Error;
+use crate::arithmetic::lanes::{zeros, Lanes};
+use crate::arithmetic::memory::{collected, with_capacity};
 use crate::arithmetic::quantile::lane_quantiles;
+use crate::data::design::{Cells, Scratch};
 use crate::data::input::{FollowUpInput, Input};
 use crate::data::visits::Visits;
 use crate::models::derivatives::Derivatives;
+use crate::models::report::ModelReport;
 
 struct Spell {
     stage: usize,

@@ -1,7 +1,12 @@
 //! A logistic model of staying, with no regard to time.
 
-use super::*;
+use super::censoring_model::{Staying, StayingDerivatives};
+use crate::arithmetic::error::Error;
+use crate::arithmetic::lanes::Lanes;
+use crate::data::design::{Cells, Scratch};
+use crate::data::input::SpellInput;
 use crate::models::logistic::{self, LogisticFit};
+use crate::models::report::ModelReport;
 
 pub struct Logistic(logistic::Logistic);
 

@@ -1,9 +1,13 @@
 //! A parametric model of the time to censoring.
 
-use super::*;
+use super::censoring_model::{cuts_of, Staying, StayingDerivatives};
+use crate::arithmetic::error::Error;
+use crate::arithmetic::lanes::{zeros, Lanes};
+use crate::arithmetic::memory::collected;
 use crate::data::basis::Basis;
-use crate::data::design::Design;
-use crate::data::input::ParametricInput;
+use crate::data::design::{Cells, Design, Scratch};
+use crate::data::input::{ParametricInput, SpellInput};
+use crate::models::report::ModelReport;
 use crate::models::survival::{Survival, SurvivalFit};
 
 pub struct Parametric {

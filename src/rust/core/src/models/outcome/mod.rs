@@ -10,7 +10,7 @@ use std::ops::Range;
 
 use ndarray::Array2;
 
-pub use self::reverse::{Products, Solve};
+pub use self::reverse::Solve;
 use super::report::Failure;
 use super::survival::{Survival, SurvivalFit};
 use super::treatments::{Kind, Treatment};

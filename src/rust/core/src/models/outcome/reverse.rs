@@ -1,22 +1,11 @@
 //! A stage's solve, differentiated.
 
-use ndarray::Array2;
-
 use super::{Outcome, OutcomeFit, Weights};
 use crate::arithmetic::arrays::{add, matrix, Lines};
 use crate::arithmetic::lanes::zeros;
 use crate::data::design::Scratch;
 use crate::data::parts::Blip;
-use crate::models::derivatives::{reset, Derivatives};
-
-/// Products with a wide design that many pull-backs through one fit would repeat.
-pub struct Products {
-    /// Those that `fitted` came from.
-    parameters: Vec<f64>,
-    fitted: Vec<f64>,
-    /// The design times the direction that each coefficient of the blip pulls back to.
-    directions: Array2<f64>,
-}
+use crate::models::derivatives::{reset, Derivatives, Products};
 
 impl Products {
     /// They are kept for least squares with a blip that is a small part of the design.

@@ -3,12 +3,21 @@
 
 use std::sync::Arc;
 
-use super::*;
-use crate::arithmetic::arrays::add;
-use crate::arithmetic::lanes::zeros;
+use ndarray::Array2;
+
+use super::ce::Ce;
+use super::reduce::{projected, Reads, Reduce, Seed, Shape, Solved};
+use crate::arithmetic::arrays::{add, Lines};
+use crate::arithmetic::lanes::{zeros, Lanes};
 use crate::arithmetic::memory::collected;
-use crate::data::design::Linear;
-use crate::data::input::Extra;
+use crate::data::design::{Linear, Scratch};
+use crate::data::input::{Columns, Extra};
+use crate::data::parts::{Blip, Parts};
+use crate::models::derivatives::Derivatives;
+use crate::models::full::{Fitted, FullModel};
+use crate::models::outcome::Source;
+use crate::models::projection::Projection;
+use crate::models::report::Failure;
 use crate::models::treatments::Kind;
 
 pub struct Augmented {

@@ -1,6 +1,15 @@
 //! CE: least squares of the full blip on the tailoring design.
 
-use super::*;
+use super::reduce::{projected, Reads, Reduce, Seed, Shape, Solved};
+use crate::arithmetic::lanes::Lanes;
+use crate::data::design::Scratch;
+use crate::data::input::Columns;
+use crate::data::parts::{Blip, Parts};
+use crate::models::derivatives::Derivatives;
+use crate::models::full::{Fitted, FullModel};
+use crate::models::outcome::Source;
+use crate::models::projection::Projection;
+use crate::models::report::Failure;
 
 pub struct Ce;
 

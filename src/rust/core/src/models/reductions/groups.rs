@@ -3,12 +3,19 @@
 //! For each part in turn, its rule holds each group's weighted sum of the blip,
 //! then each group's weight. A group with no weight in reach gets a blip of zero.
 
-use super::*;
+use super::reduce::{projected, pull_back_summary, Reads, Reduce, Seed, Shape, Solved};
+use crate::arithmetic::arrays::Lines;
 use crate::arithmetic::kernels::Table;
-use crate::arithmetic::lanes::zeros;
+use crate::arithmetic::lanes::{zeros, Lanes};
 use crate::arithmetic::memory::collected;
-use crate::data::design::{spread, sum_by};
-use crate::data::input::GroupsInput;
+use crate::data::design::{spread, sum_by, Scratch};
+use crate::data::input::{Columns, GroupsInput};
+use crate::data::parts::{Blip, Parts};
+use crate::models::derivatives::Derivatives;
+use crate::models::full::{Fitted, FullModel};
+use crate::models::outcome::Source;
+use crate::models::projection::Projection;
+use crate::models::report::Failure;
 
 pub struct Groups {
     of_cell: Vec<u32>,

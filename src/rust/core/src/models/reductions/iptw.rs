@@ -1,11 +1,16 @@
 //! IPTW: an outcome model on the tailoring design, with the weights of a partial
 //! treatment model times the tilt `p*(a) / p(a)`, and times any earlier weight.
 
-use super::*;
-use crate::arithmetic::arrays::add;
-use crate::arithmetic::lanes::zeros;
-use crate::data::input::PropensityInput;
-use crate::models::outcome::{Outcome, OutcomeFit, Solve};
+use super::reduce::{Reads, Reduce, Seed, Shape, Solved};
+use crate::arithmetic::arrays::{add, Lines};
+use crate::arithmetic::lanes::{zeros, Lanes};
+use crate::data::design::Scratch;
+use crate::data::input::{Columns, PropensityInput};
+use crate::data::parts::{Blip, Parts};
+use crate::models::derivatives::Derivatives;
+use crate::models::full::{Fitted, FullModel};
+use crate::models::outcome::{Outcome, OutcomeFit, Solve, Source};
+use crate::models::report::{Failure, ModelReport};
 use crate::models::treatments::{Kind, Treatment, TreatmentDerivatives, TreatmentFit};
 
 pub struct Iptw {

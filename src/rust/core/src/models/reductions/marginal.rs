@@ -3,10 +3,17 @@
 //! Each blip column is a held factor times an averaged one, so the mean is
 //! linear in the held factors. Its rule holds their coefficients.
 
-use super::*;
-use crate::arithmetic::arrays::add;
-use crate::data::design::Design;
-use crate::data::input::MarginalInput;
+use super::reduce::{projected, pull_back_summary, Reads, Reduce, Seed, Shape, Solved};
+use crate::arithmetic::arrays::{add, Lines};
+use crate::arithmetic::lanes::Lanes;
+use crate::data::design::{Design, Scratch};
+use crate::data::input::{Columns, MarginalInput};
+use crate::data::parts::{Blip, Parts};
+use crate::models::derivatives::Derivatives;
+use crate::models::full::{Fitted, FullModel};
+use crate::models::outcome::Source;
+use crate::models::projection::Projection;
+use crate::models::report::Failure;
 
 pub struct Marginal {
     /// For each part: the held factors; and the averaged ones, then whether the

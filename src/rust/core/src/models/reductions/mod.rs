@@ -6,6 +6,7 @@ mod ce;
 mod groups;
 mod iptw;
 mod marginal;
+mod reduce;
 mod target;
 
 use ndarray::Array2;
@@ -13,12 +14,10 @@ use ndarray::Array2;
 use super::derivatives::Derivatives;
 use super::full::{Fitted, FullModel};
 use super::outcome::Source;
-use super::projection::{Projected, Projection};
 use super::report::{Failure, ModelReport};
-use crate::arithmetic::arrays::Lines;
 use crate::arithmetic::lanes::Lanes;
 use crate::data::design::Scratch;
-use crate::data::input::{Columns, ReductionInput, TailoringInput};
+use crate::data::input::{ReductionInput, TailoringInput};
 use crate::data::parts::{Blip, Parts};
 use augmented::Augmented;
 use ce::Ce;
@@ -26,180 +25,8 @@ use groups::Groups;
 pub use iptw::tilt;
 use iptw::Iptw;
 use marginal::Marginal;
+pub use reduce::{Reads, Reduce, Seed, Shape, Solved};
 use target::Target;
-
-/// What a reduction reads.
-#[derive(Clone, Copy)]
-pub struct Solved<'a, V: Lanes> {
-    pub stage: Fitted<'a, V>,
-    pub tailor: &'a Parts,
-    /// Each cell's sum of the pseudo-outcome.
-    pub sums: &'a [V],
-    pub full: &'a Blip<V>,
-}
-
-/// What a reduction needs of the full blip.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Reads {
-    Nothing,
-    /// Its values for the patients who are present.
-    Values,
-    Coefficients,
-}
-
-/// The sizes of what a reduction writes, beyond the coefficients and values.
-#[derive(Clone, Copy)]
-pub struct Shape {
-    pub reads: Reads,
-    /// Of [`Blip::parameters`].
-    pub parameters: usize,
-    /// Of [`Blip::rule`].
-    pub rule: usize,
-}
-
-/// Derivatives in a partial blip. Those in its values are in [`Derivatives::partial`].
-pub struct Seed {
-    pub coefficients: Vec<f64>,
-    /// The one number of the rule, counted as its variances are, that is the result.
-    pub rule: Option<usize>,
-}
-
-impl Seed {
-    /// The partial blip's coefficients as a projection, with these derivatives.
-    fn projected<'a>(&'a self, parts: &'a Parts, partial: &'a Blip<f64>) -> Projected<'a> {
-        Projected { parts, coefficients: &partial.coefficients, d_coefficients: &self.coefficients }
-    }
-}
-
-pub trait Reduce {
-    type Fit<V: Lanes>;
-
-    fn shape(&self) -> Shape;
-
-    fn new_fit<V: Lanes>(&self, tailor: &Parts) -> Self::Fit<V>;
-
-    /// Does all that does not depend on the pseudo-outcome. Returns a flag for
-    /// the lanes that succeeded.
-    fn prepare<V: Lanes>(
-        &self,
-        fit: &mut Self::Fit<V>,
-        stage: Fitted<V>,
-        tailor: &Parts,
-        start: Option<&Self::Fit<f64>>,
-        scratch: &mut Scratch<V>,
-    ) -> V;
-
-    fn solve<V: Lanes>(
-        &self,
-        fit: &Self::Fit<V>,
-        from: Solved<V>,
-        partial: &mut Blip<V>,
-        scratch: &mut Scratch<V>,
-    );
-
-    fn pull_back(
-        &self,
-        fit: &Self::Fit<f64>,
-        from: Solved<f64>,
-        partial: &Blip<f64>,
-        seed: Seed,
-        d: &mut Derivatives,
-    );
-
-    fn failure(&self, fit: &Self::Fit<f64>, tailor: &Parts) -> Option<Failure>;
-
-    /// Writes each cell's weighted sum of a score whose mean is the part's effect.
-    fn write_scores<V: Lanes>(&self, from: Solved<V>, out: &mut Array2<V>, _: &mut Scratch<V>) {
-        vectorized!(V, {
-            for k in 0..out.nrows() {
-                for ((out, &blip), &cases) in
-                    out.line_mut(k).iter_mut().zip(from.full.values.line(k)).zip(from.stage.by.cases)
-                {
-                    *out = blip * cases;
-                }
-            }
-        })
-    }
-
-    /// Whether it only averages over the patients. It is then shown their case weights
-    /// and sums times their earlier weights; any other applies those itself.
-    fn averages(&self) -> bool {
-        false
-    }
-
-    /// Whether it has a pseudo-outcome of its own.
-    fn amends(&self) -> bool {
-        false
-    }
-
-    /// For these decisions, writes the factor that carries each cell's
-    /// pseudo-outcome to the stage before, and amends what it gains.
-    fn amend<V: Lanes>(&self, _: Solved<V>, _: &[V], _carry: &mut [V], _gain: &mut [V], _: &mut Scratch<V>) {}
-
-    /// Pulls the derivatives in the earlier stage's sums back through that.
-    fn pull_back_amendment(&self, _: Solved<f64>, _carry: &[f64], _: &mut Derivatives) {}
-
-    /// A model of its own, if it has one.
-    fn report(&self, _fit: &Self::Fit<f64>) -> Option<ModelReport> {
-        None
-    }
-
-    /// The numbers of the rule that have a variance, in sets whose covariance
-    /// is wanted.
-    fn rule_sets(&self) -> Vec<Vec<usize>> {
-        Vec::new()
-    }
-}
-
-/// Pulls back coefficients that only summarise the partial blip's values.
-fn pull_back_summary(
-    fit: &Projection<f64>,
-    from: Solved<f64>,
-    partial: &Blip<f64>,
-    seed: &Seed,
-    d: &mut Derivatives,
-) {
-    let projected = seed.projected(from.tailor, partial);
-    fit.pull_back_values(
-        projected,
-        from.stage.by.cases,
-        &partial.values,
-        &mut d.cases,
-        &mut d.partial,
-        &mut d.scratch,
-    );
-}
-
-/// The items of [`Reduce`] for a reduction whose coefficients are a projection.
-macro_rules! projected {
-    () => {
-        type Fit<V: Lanes> = Projection<V>;
-
-        fn averages(&self) -> bool {
-            true
-        }
-
-        fn new_fit<V: Lanes>(&self, tailor: &Parts) -> Projection<V> {
-            Projection::new(tailor)
-        }
-
-        fn prepare<V: Lanes>(
-            &self,
-            fit: &mut Projection<V>,
-            stage: Fitted<V>,
-            tailor: &Parts,
-            _start: Option<&Projection<f64>>,
-            scratch: &mut Scratch<V>,
-        ) -> V {
-            fit.prepare(tailor, stage.by.cases, scratch)
-        }
-
-        fn failure(&self, fit: &Projection<f64>, tailor: &Parts) -> Option<Failure> {
-            fit.failure(tailor)
-        }
-    };
-}
-use projected;
 
 /// Makes one reduction, `Reduction`, of several.
 macro_rules! reductions {

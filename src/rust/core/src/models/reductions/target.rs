@@ -1,9 +1,16 @@
 //! An average over a fixed population, which is a linear map of the full blip's
 //! coefficients. The caller works the map out.
 
-use super::*;
+use super::reduce::{Reads, Reduce, Seed, Shape, Solved};
 use crate::arithmetic::kernels::Table;
-use crate::data::input::TargetInput;
+use crate::arithmetic::lanes::Lanes;
+use crate::data::design::Scratch;
+use crate::data::input::{Columns, TargetInput};
+use crate::data::parts::{Blip, Parts};
+use crate::models::derivatives::Derivatives;
+use crate::models::full::{Fitted, FullModel};
+use crate::models::outcome::Source;
+use crate::models::report::Failure;
 
 pub struct Target {
     /// Both maps are from the bases of the full blip; the first is to those of the partial one.

@@ -3,7 +3,8 @@
 
 use ndarray::Array2;
 
-use super::{Balancing, Goal, Kind, Predictions, TreatedPatients, TreatmentDerivatives, TreatmentReport};
+use super::kind::{Goal, Kind, TreatmentDerivatives, TreatmentReport};
+use super::predictions::{Balancing, Predictions, TreatedPatients};
 use crate::arithmetic::arrays::{matrix, Lines};
 use crate::arithmetic::error::Error;
 use crate::arithmetic::lanes::{zeros, Lanes};

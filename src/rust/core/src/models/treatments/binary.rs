@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use ndarray::Array2;
 
-use super::{Balancing, Goal, Kind, Predictions, TreatedPatients, TreatmentDerivatives, TreatmentReport};
+use super::kind::{Goal, Kind, TreatmentDerivatives, TreatmentReport};
+use super::predictions::{Balancing, Predictions, TreatedPatients};
 use crate::arithmetic::arrays::{in_blocks, matrix, update, Lines};
 use crate::arithmetic::error::{require, Error};
 use crate::arithmetic::lanes::Lanes;

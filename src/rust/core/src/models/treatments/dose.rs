@@ -5,8 +5,9 @@ use std::sync::Arc;
 use ndarray::Array2;
 
 use super::cap::{Cap, CapFit};
+use super::kind::{Goal, Kind, TreatmentDerivatives, TreatmentReport};
 use super::normal::{write_densities, write_stabilised_weights, Moments, Normal};
-use super::{Balancing, Goal, Kind, Predictions, TreatedPatients, TreatmentDerivatives, TreatmentReport};
+use super::predictions::{Balancing, Predictions, TreatedPatients};
 use crate::arithmetic::arrays::{matrix, Lines};
 use crate::arithmetic::error::{require, Error};
 use crate::arithmetic::kernels::System;

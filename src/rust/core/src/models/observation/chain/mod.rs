@@ -17,7 +17,7 @@ use std::ops::Range;
 
 use ndarray::Array2;
 
-use super::Staying;
+use super::censoring_model::Staying;
 use crate::arithmetic::arrays::{matrix, Lines};
 use crate::arithmetic::error::Error;
 use crate::arithmetic::kernels::{System, Table};

@@ -3,7 +3,7 @@
 use super::*;
 use crate::arithmetic::arrays::add;
 use crate::arithmetic::kernels::dot;
-use crate::models::observation::StayingDerivatives;
+use crate::models::observation::censoring_model::StayingDerivatives;
 
 impl ChainFit<f64> {
     /// Turns the derivatives in what stands for the spell into those in what follows

@@ -3,12 +3,16 @@
 mod likelihood;
 pub mod risk_sets;
 
-use super::*;
+use super::censoring_model::{cuts_of, Staying, StayingDerivatives};
+use crate::arithmetic::error::Error;
 use crate::arithmetic::kernels::{exp, Table};
-use crate::arithmetic::lanes::total;
+use crate::arithmetic::lanes::{total, zeros, Lanes};
+use crate::arithmetic::memory::collected;
 use crate::data::basis::Basis;
-use crate::data::input::CoxInput;
+use crate::data::design::{Cells, Scratch};
+use crate::data::input::{CoxInput, SpellInput};
 use crate::models::newton::Newton;
+use crate::models::report::ModelReport;
 use likelihood::{PartialLikelihood, BATCH};
 use risk_sets::{sorted, Exit, Jump, RiskSets};
 

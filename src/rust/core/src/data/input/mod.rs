@@ -1,0 +1,76 @@
+//! What a caller hands over: borrowed numeric columns, one value a patient.
+//!
+//! A patient with no decision at a stage has zeros in every design column of
+//! that stage, intercepts included, and so drops out of its equations.
+
+mod censoring;
+mod options;
+mod stage;
+
+pub use censoring::*;
+pub use options::*;
+pub use stage::*;
+
+/// Says that the rows of the only stage are visits, which share its models and its blip.
+#[derive(Clone, Debug)]
+pub struct VisitsInput<'a> {
+    /// The rows from zero, patient by patient and visit by visit.
+    pub order: &'a [f64],
+    /// 1 for each row that is its patient's first.
+    pub first: &'a [f64],
+}
+
+#[derive(Clone, Debug)]
+pub struct Input<'a> {
+    /// Log time when the outcome is censored.
+    pub outcome: &'a [f64],
+    /// Taken off the outcome. Unless it is zero, every treatment-free design
+    /// must span the constant, whose coefficient is reported without it.
+    pub centre: f64,
+    /// Positive case weights.
+    pub weights: Option<&'a [f64]>,
+    /// 1 for the patients who count at all; `None` if all do.
+    pub counted: Option<&'a [f64]>,
+    /// Clusters, numbered from zero.
+    pub cluster: Option<&'a [f64]>,
+    /// Further columns that keep patients apart, such as the treatments of a given policy.
+    pub distinct: Columns<'a>,
+    pub stages: Vec<StageInput<'a>>,
+    /// Other ways to tailor every stage, with the same reduction, whose values are wanted.
+    pub alternatives: Vec<Vec<TailoringInput<'a>>>,
+    pub censoring: Option<CensoringInput<'a>>,
+    pub visits: Option<VisitsInput<'a>>,
+    pub options: Options,
+}
+
+impl<'a> Input<'a> {
+    /// Where the outcome is known, and how the others were lost, if any were.
+    pub(crate) fn follow_up(&self) -> Option<(&'a [f64], &FollowUpInput<'a>)> {
+        match self.censoring.as_ref()? {
+            CensoringInput { event, method: CensoringMethod::FollowUp(own) } if !own.spells.is_empty() => {
+                Some((event, own))
+            }
+            _ => None,
+        }
+    }
+
+    /// The columns on which two patients must agree to be merged. The outcome
+    /// is one of them only where it enters an equation other than by its sum.
+    pub(crate) fn key_columns(&self) -> Columns<'a> {
+        let mut all = self.distinct.clone();
+        self.alternatives.iter().flatten().for_each(|own| own.add_columns(&mut all));
+        self.stages.iter().for_each(|stage| stage.add_columns(&mut all));
+        if let Some(censoring) = &self.censoring {
+            all.push(censoring.event);
+            match &censoring.method {
+                CensoringMethod::FollowUp(FollowUpInput { spells, .. }) => {
+                    spells.iter().for_each(|spell| spell.add_columns(&mut all));
+                }
+                CensoringMethod::Aft(_) => all.push(self.outcome),
+            }
+        }
+        all.sort_unstable_by_key(|column| column.as_ptr());
+        all.dedup_by(|a, b| std::ptr::eq(*a, *b));
+        all
+    }
+}

@@ -1,0 +1,99 @@
+//! What every kind of treatment must provide.
+
+use ndarray::Array2;
+
+use crate::arithmetic::lanes::Lanes;
+use crate::data::design::Scratch;
+use crate::data::input::Solver;
+use crate::models::report::ModelReport;
+
+/// What makes one treatment better than another.
+#[derive(Clone)]
+pub struct Goal {
+    /// 1 if a larger outcome is better, and otherwise -1.
+    pub sign: f64,
+    /// For each part, the least gain that justifies it.
+    pub threshold: Vec<f64>,
+}
+
+impl Goal {
+    /// What a unit of one part is worth, given its blip.
+    #[inline(always)]
+    pub fn worth<V: Lanes>(&self, part: usize, blip: V) -> V {
+        blip.times_plus(V::splat(self.sign), V::splat(-self.threshold[part]))
+    }
+}
+
+pub struct TreatmentReport {
+    /// `None` for known probabilities.
+    pub model: Option<ModelReport>,
+    /// What the model predicts, with a column for each cell.
+    pub fitted: Array2<f64>,
+    /// Whether it predicts some treatment perfectly.
+    pub separated: bool,
+}
+
+/// The derivatives that come back to a treatment's model.
+#[derive(Clone, Copy)]
+pub struct TreatmentDerivatives<'a> {
+    pub solver: Solver,
+    /// In what [`Kind::weigh`] wrote.
+    pub weights: &'a Array2<f64>,
+    pub log_received: &'a [f64],
+    /// The cells whose derivatives will be read, if not all. A model may skip the others.
+    pub only: Option<&'a [u32]>,
+}
+
+pub trait Kind {
+    type Fit<V: Lanes>;
+
+    /// Whether the best treatment moves smoothly, and the basis can be ill-conditioned.
+    fn is_continuous(&self) -> bool {
+        false
+    }
+
+    fn basis<V: Lanes>(&self, part: usize, treatment: V) -> V;
+
+    /// Writes each cell's best treatment.
+    fn decide<V: Lanes>(&self, blips: &Array2<V>, goal: &Goal, out: &mut [V]);
+
+    /// For a continuous treatment: adds to the derivatives in the blips that a
+    /// decision followed what follows from those in its gain by the full blips.
+    fn pull_back_decision(
+        &self,
+        _followed: &Array2<f64>,
+        _full: &Array2<f64>,
+        _decision: &[f64],
+        _d_gain: &[f64],
+        _d_followed: &mut Array2<f64>,
+    ) {
+    }
+
+    fn new_fit<V: Lanes>(&self) -> Self::Fit<V>;
+
+    /// Returns a flag for the lanes that converged.
+    fn fit<V: Lanes>(
+        &self,
+        fit: &mut Self::Fit<V>,
+        cases: &[V],
+        start: Option<&Self::Fit<f64>>,
+        scratch: &mut Scratch<V>,
+    ) -> V;
+
+    /// Each cell's probability, or density, of the treatment that it received.
+    fn received<'a, V: Lanes>(&self, fit: &'a Self::Fit<V>) -> &'a [V];
+
+    /// Writes the weights of the blip's equations: one row for dWOLS, and one
+    /// for each part for G-estimation.
+    fn weigh<V: Lanes>(&self, fit: &Self::Fit<V>, solver: Solver, out: &mut Array2<V>);
+
+    fn pull_back(
+        &self,
+        fit: &Self::Fit<f64>,
+        d: TreatmentDerivatives,
+        d_cases: &mut [f64],
+        scratch: &mut Scratch<f64>,
+    );
+
+    fn report(&self, fit: &Self::Fit<f64>) -> TreatmentReport;
+}

@@ -1,0 +1,127 @@
+//! One step of the recursion: a stage's fit, its decisions, and the pseudo-outcome that it passes back.
+
+use super::plan::Plan;
+use super::problem::Stage;
+use super::stage::StageFit;
+use crate::arithmetic::arrays::in_blocks;
+use crate::arithmetic::lanes::Lanes;
+use crate::data::design::Scratch;
+use crate::data::parts::Blip;
+use crate::models::full::Fitted;
+use crate::models::outcome::Weights;
+use crate::models::reductions::{Reduce, Reduction, Solved};
+use crate::models::treatments::Kind;
+
+/// The fully adaptive recursion, which the published pseudo-outcome reads at
+/// the middle stages. At the last stage `gamma` is `gamma_dagger`, and at the
+/// first nothing reads it.
+pub struct Adaptive<V> {
+    pub sums: Vec<V>,
+    pub blip: Blip<V>,
+}
+
+pub struct Step<V: Lanes> {
+    pub fit: StageFit<V>,
+    /// Each cell's sum of this stage's pseudo-outcome, by case weight.
+    pub sums: Vec<V>,
+    /// The treatment that the plan gives each cell.
+    pub decision: Vec<V>,
+    /// What the cell's pseudo-outcome gains from it.
+    pub gain: Vec<V>,
+    /// What it is first multiplied by; empty for one.
+    pub carry: Vec<V>,
+    pub adaptive: Option<Adaptive<V>>,
+}
+
+impl<V: Lanes> Step<V> {
+    pub fn gamma(&self) -> &Blip<V> {
+        self.adaptive.as_ref().map_or(&self.fit.full, |adaptive| &adaptive.blip)
+    }
+
+    /// The blip that the plan's decisions follow.
+    pub fn followed(&self, plan: Plan) -> &Blip<V> {
+        if plan.tailored {
+            self.fit.reported()
+        } else {
+            &self.fit.full
+        }
+    }
+
+    /// The stage's reduction, if it has one, and what that reads.
+    pub fn solved<'a>(
+        &'a self,
+        stage: &'a Stage,
+        by: Weights<'a, V>,
+    ) -> Option<(&'a Reduction, Solved<'a, V>)> {
+        let (tailoring, stage) =
+            (stage.tailoring.as_ref()?, Fitted { model: &stage.model, treatment: &self.fit.treatment, by });
+        Some((
+            &tailoring.reduction,
+            Solved { stage, tailor: &tailoring.tailor, sums: &self.sums, full: &self.fit.full },
+        ))
+    }
+
+    /// Writes the decisions and gains of stage `j`.
+    pub fn follow(&mut self, stage: &Stage, j: usize, plan: Plan, by: Weights<V>, scratch: &mut Scratch<V>) {
+        vectorized!(V, {
+            let (mut decision, mut gain) =
+                (std::mem::take(&mut self.decision), std::mem::take(&mut self.gain));
+            let model = &stage.model;
+            match plan.fixed(stage, j) {
+                Some(given) => {
+                    decision.iter_mut().zip(given).for_each(|(out, &given)| *out = V::splat(given))
+                }
+                None => model.treatment.decide(&self.followed(plan).values, &model.goal, &mut decision),
+            }
+            let (planned, had) = if plan.published {
+                (self.fit.reported(), self.gamma())
+            } else {
+                (&self.fit.full, &self.fit.full)
+            };
+            model.write_gain(&decision, &planned.values, &had.values, &mut gain);
+            if plan.charged {
+                model.charge(&decision, &mut gain);
+            }
+            let mut carry = std::mem::take(&mut self.carry);
+            carry.fill(V::one());
+            if let Some((reduction, from)) = self.solved(stage, by).filter(|_| !plan.observed) {
+                reduction.amend(from, &decision, &mut carry, &mut gain, scratch);
+            }
+            (self.decision, self.gain, self.carry) = (decision, gain, carry);
+        })
+    }
+
+    /// Writes the sums of the previous stage's pseudo-outcome.
+    pub fn pass_back(&self, cases: &[V], sums: &mut [V]) {
+        vectorized!(V, {
+            let (gain, own) = (&self.gain[..], &self.sums[..]);
+            in_blocks(
+                sums,
+                #[inline(always)]
+                |first, sums| {
+                    let parts = gain[first..].iter().zip(&own[first..]);
+                    for ((sum, &cases), (&gain, &own)) in sums.iter_mut().zip(&cases[first..]).zip(parts) {
+                        *sum = cases.times_plus(gain, own);
+                    }
+                },
+            );
+            for ((sum, &carry), &own) in sums.iter_mut().zip(&self.carry).zip(&self.sums) {
+                *sum = (carry - V::one()).times_plus(own, *sum);
+            }
+        })
+    }
+
+    /// The same for the fully adaptive recursion.
+    pub fn pass_back_adaptive(&self, stage: &Stage, cases: &[V], sums: &mut [V], scratch: &mut Scratch<V>) {
+        vectorized!(V, {
+            let (model, gamma, decision) =
+                (&stage.model, &self.gamma().values, &mut scratch.rows[..cases.len()]);
+            model.treatment.decide(gamma, &model.goal, decision);
+            model.write_gain(decision, gamma, gamma, sums);
+            let own = self.adaptive.as_ref().map_or(&self.sums, |adaptive| &adaptive.sums);
+            for ((sum, &cases), &own) in sums.iter_mut().zip(cases).zip(own) {
+                *sum = cases.times_plus(*sum, own);
+            }
+        })
+    }
+}
