@@ -16,7 +16,7 @@ pub fn input(list: &Value) -> Result<Input<'_>, Error> {
         outcome: list.field("outcome").numbers()?,
         centre: list.field("centre").if_present(Field::number)?.unwrap_or(0.0),
         weights: list.field("weights").if_present(Field::numbers)?,
-        counted: list.field("counted").if_present(Field::numbers)?,
+        included: list.field("counted").if_present(Field::numbers)?,
         cluster: list.field("cluster").if_present(Field::numbers)?,
         distinct: list.field("distinct").if_present(Field::columns)?.unwrap_or_default(),
         alternatives: list
@@ -93,7 +93,7 @@ fn stage(list: Field<'_>) -> Result<StageInput<'_>, Error> {
         eligible: list.field("eligible").if_present(Field::numbers)?,
         treatment: list.field("received").numbers()?,
         propensity: match list.field("known_propensity").if_present(Field::columns)? {
-            Some(known) => PropensityInput::Known(known),
+            Some(known_propensity) => PropensityInput::Known(known_propensity),
             None => PropensityInput::Fitted(list.field("treatment").columns()?),
         },
         threshold: list.field("threshold").if_present(Field::numbers)?.unwrap_or_default(),
@@ -142,26 +142,26 @@ fn distribution(name: Field) -> Result<Distribution, Error> {
     ])
 }
 
-fn spell(list: Field<'_>) -> Result<SpellInput<'_>, Error> {
+fn interval(list: Field<'_>) -> Result<IntervalInput<'_>, Error> {
     let model = match list.field("model").text()? {
-        "logistic" => StayingInput::Logistic(()),
-        "cox" | "km" => StayingInput::Cox(CoxInput {
+        "logistic" => CensoringModelInput::Logistic(()),
+        "cox" | "km" => CensoringModelInput::Cox(CoxInput {
             time: list.field("time").numbers()?,
             stratum: list.field("stratum").numbers()?,
         }),
-        _ => StayingInput::Parametric(ParametricInput {
+        _ => CensoringModelInput::Parametric(ParametricInput {
             distribution: distribution(list.field("model"))?,
             log_time: list.field("time").numbers()?,
         }),
     };
-    Ok(SpellInput {
+    Ok(IntervalInput {
         stage: list.field("stage").count()?.wrapping_sub(1),
-        member: list.field("member").numbers()?,
-        stayed: list.field("stayed").numbers()?,
+        at_risk: list.field("member").numbers()?,
+        uncensored: list.field("stayed").numbers()?,
         design: list.field("design").columns()?,
         model,
-        checkpoints: list.field("checkpoints").if_present(|own| {
-            Ok(CheckpointsInput {
+        subintervals: list.field("checkpoints").if_present(|own| {
+            Ok(SubintervalsInput {
                 cuts: own.field("cuts").numbers()?,
                 last: own.field("last").numbers()?,
                 design: own.field("design").columns()?,
@@ -176,7 +176,7 @@ fn censoring(list: Field<'_>) -> Result<CensoringInput<'_>, Error> {
         kind => CensoringMethod::FollowUp(FollowUpInput {
             augmented: kind == "augmented",
             earlier: list.field("earlier").if_present(Field::flag)?.unwrap_or(false),
-            spells: list.field("spells").each(spell)?,
+            intervals: list.field("spells").each(interval)?,
             truncate: list.field("truncate").number()?,
         }),
     };

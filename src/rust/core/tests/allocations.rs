@@ -51,21 +51,25 @@ fn more_replicates_allocate_no_more() {
     for (stage, reduction) in inputs[1].stages.iter_mut().zip(reductions) {
         stage.tailoring.as_mut().unwrap().reduction = reduction;
     }
-    let (ones, stayed) = (&one.columns[0][..], &three.columns[2][..]);
-    let follow_up = |model, checkpoints: Option<_>| {
-        let (augmented, design) = (checkpoints.is_some(), vec![ones, &one.columns[2]]);
-        let spells = vec![SpellInput { stage: 0, member: ones, stayed, design, model, checkpoints }];
-        CensoringMethod::FollowUp(FollowUpInput { spells, truncate: 0.9, earlier: true, augmented })
+    let (ones, uncensored) = (&one.columns[0][..], &three.columns[2][..]);
+    let follow_up = |model, subintervals: Option<_>| {
+        let (augmented, design) = (subintervals.is_some(), vec![ones, &one.columns[2]]);
+        let intervals =
+            vec![IntervalInput { stage: 0, at_risk: ones, uncensored, design, model, subintervals }];
+        CensoringMethod::FollowUp(FollowUpInput { intervals, truncate: 0.9, earlier: true, augmented })
     };
     let weights = |model| follow_up(model, None);
     let last: Vec<f64> = one.columns[1].iter().map(|&time| f64::from(time >= 2.0)).collect();
-    let checkpoints = CheckpointsInput { cuts: &[2.0], last: &last, design: vec![ones, &one.columns[3]] };
+    let subintervals = SubintervalsInput { cuts: &[2.0], last: &last, design: vec![ones, &one.columns[3]] };
     let weibull = ParametricInput { distribution: Distribution::Weibull, log_time: &one.columns[1] };
     for method in [
-        weights(StayingInput::Logistic(())),
-        weights(StayingInput::Parametric(weibull)),
-        weights(StayingInput::Cox(CoxInput { time: &one.columns[1], stratum: ones })),
-        follow_up(StayingInput::Cox(CoxInput { time: &one.columns[1], stratum: ones }), Some(checkpoints)),
+        weights(CensoringModelInput::Logistic(())),
+        weights(CensoringModelInput::Parametric(weibull)),
+        weights(CensoringModelInput::Cox(CoxInput { time: &one.columns[1], stratum: ones })),
+        follow_up(
+            CensoringModelInput::Cox(CoxInput { time: &one.columns[1], stratum: ones }),
+            Some(subintervals),
+        ),
         CensoringMethod::Aft(Distribution::LogNormal),
     ] {
         let censoring = Some(CensoringInput { event: &three.columns[2], method });

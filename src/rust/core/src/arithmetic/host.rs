@@ -65,13 +65,13 @@ fn state() -> Option<Rc<State>> {
 
 thread_local!(static CANCELLED: RefCell<Option<Arc<AtomicBool>>> = const { RefCell::new(None) });
 
-/// From now on, a [`checkpoint`] on this thread also unwinds once the flag is set.
-pub fn watch(cancelled: &Arc<AtomicBool>) {
+/// From now on, a [`check_interrupt`] on this thread also unwinds once the flag is set.
+pub fn cancel_on(cancelled: &Arc<AtomicBool>) {
     CANCELLED.set(Some(Arc::clone(cancelled)));
 }
 
 /// Unwinds if the user has interrupted.
-pub fn checkpoint() {
+pub fn check_interrupt() {
     if CANCELLED.with_borrow(|flag| flag.as_ref().is_some_and(|flag| flag.load(Relaxed))) {
         resume_unwind(Box::new(Error::Interrupted));
     }
@@ -99,7 +99,7 @@ pub fn share<T: Send>(items: impl ExactSizeIterator<Item = T> + Send, work: impl
         let next = || queue().as_mut()?.next();
         while let Some((index, item)) = next() {
             work(index, item);
-            checkpoint();
+            check_interrupt();
         }
     });
 }
@@ -116,7 +116,7 @@ fn together(helpers: usize, drain: &(dyn Fn() + Sync)) {
             running.fetch_sub(1, Relaxed);
             own.unpark();
         });
-        watch(&stop);
+        cancel_on(&stop);
         drain();
     };
     pool.in_place_scope(|scope| {
@@ -126,7 +126,7 @@ fn together(helpers: usize, drain: &(dyn Fn() + Sync)) {
         drain();
         while running.load(Relaxed) > 0 {
             park_timeout(PATIENCE);
-            checkpoint();
+            check_interrupt();
         }
     });
 }

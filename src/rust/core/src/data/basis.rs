@@ -11,7 +11,7 @@ use ndarray::{s, Array2};
 
 use crate::arithmetic::arrays::{matrix, Lines};
 use crate::arithmetic::error::Error;
-use crate::arithmetic::host::checkpoint;
+use crate::arithmetic::host::check_interrupt;
 use crate::arithmetic::kernels::{dot, Table};
 use crate::arithmetic::lanes::Lanes;
 use crate::arithmetic::lapack::{cholesky, invert_lower};
@@ -181,7 +181,7 @@ fn compress(columns: &[&[f64]], rows: &[u32], weights: &[f64]) -> Array2<f64> {
     let mut tile = vec![Vec::with_capacity(TILE); columns.len()];
     let mut roots = Vec::with_capacity(TILE);
     for (rows, weights) in rows.chunks(TILE).zip(weights.chunks(TILE)) {
-        checkpoint();
+        check_interrupt();
         roots.clear();
         roots.extend(weights.iter().map(|w| (w / total).sqrt()));
         for (values, column) in tile.iter_mut().zip(columns) {

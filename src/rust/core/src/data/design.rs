@@ -55,12 +55,12 @@ impl Cells {
 
     /// The same for a column of the input that several models keep.
     pub fn treatment(&self, column: &[f64]) -> Arc<Vec<f64>> {
-        let mut known = self.treatments.borrow_mut();
-        let place = known.iter().position(|(place, _)| *place == column.as_ptr()).unwrap_or_else(|| {
-            known.push((column.as_ptr(), Arc::new(self.values(column))));
-            known.len() - 1
+        let mut cached = self.treatments.borrow_mut();
+        let place = cached.iter().position(|(place, _)| *place == column.as_ptr()).unwrap_or_else(|| {
+            cached.push((column.as_ptr(), Arc::new(self.values(column))));
+            cached.len() - 1
         });
-        Arc::clone(&known[place].1)
+        Arc::clone(&cached[place].1)
     }
 
     /// A design of `width` columns, whose rows `write` fills from a data row.
@@ -108,7 +108,7 @@ impl Cells {
     /// The columns in their orthonormal basis. Models of the same columns share one.
     pub fn linear(&self, columns: &[&[f64]]) -> Result<Arc<Linear>, Error> {
         let key: Vec<_> = columns.iter().map(|column| column.as_ptr()).collect();
-        if let Some((_, linear)) = self.linears.borrow().iter().find(|(known, _)| *known == key) {
+        if let Some((_, linear)) = self.linears.borrow().iter().find(|(cached, _)| *cached == key) {
             return Ok(Arc::clone(linear));
         }
         let mut design = self.plain_design(columns);

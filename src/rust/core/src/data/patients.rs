@@ -27,9 +27,9 @@ impl Patients {
             cell: patterns.of_item,
             outcome: collected(input.outcome.iter().map(|y| y - input.centre)),
             centre: input.centre,
-            weight: match input.counted {
-                Some(counted) => {
-                    Some(collected((0..n).map(|i| counted[i] * input.weights.map_or(1.0, |w| w[i]))))
+            weight: match input.included {
+                Some(included) => {
+                    Some(collected((0..n).map(|i| included[i] * input.weights.map_or(1.0, |w| w[i]))))
                 }
                 None => input.weights.map(copied),
             },

@@ -38,10 +38,10 @@ impl Patterns {
             }
             seen.try_reserve(1).unwrap_or_else(|_| exhausted::<(u64, u32)>(2 * seen.len()));
             let next = example.len() as u32;
-            let known = *seen.entry(hash(columns, row as usize)).or_insert(next);
+            let pattern = *seen.entry(hash(columns, row as usize)).or_insert(next);
             let equal = |&other: &u32| columns.iter().all(|x| x[other as usize] == x[row as usize]);
-            if example.get(known as usize).is_some_and(equal) {
-                of_item.push(known);
+            if example.get(pattern as usize).is_some_and(equal) {
+                of_item.push(pattern);
             } else {
                 of_item.push(next);
                 example.push(row);

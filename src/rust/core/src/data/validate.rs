@@ -2,7 +2,7 @@
 
 use super::input::*;
 use crate::arithmetic::error::{require, Error};
-use crate::arithmetic::host::checkpoint;
+use crate::arithmetic::host::check_interrupt;
 
 pub(crate) fn is_binary(column: &[f64]) -> bool {
     column.iter().all(|&x| x == 0.0 || x == 1.0)
@@ -21,9 +21,9 @@ impl StageInput<'_> {
         let dose = matches!(self.kind, TreatmentKind::Dose { .. });
         require(dose || is_index(self.treatment, parts + 1), "a treatment is out of range")?;
         require(has_parts(&self.blip, 0), "a blip does not match its treatment")?;
-        if let PropensityInput::Known(known) = &self.propensity {
-            let inside = known.iter().copied().flatten().all(|&p| p > 0.0 && p < 1.0);
-            require(known.len() == parts && inside, "a propensity is not inside (0, 1)")?;
+        if let PropensityInput::Known(known_propensity) = &self.propensity {
+            let inside = known_propensity.iter().copied().flatten().all(|&p| p > 0.0 && p < 1.0);
+            require(known_propensity.len() == parts && inside, "a propensity is not inside (0, 1)")?;
         }
         let Some(tailoring) = tailoring else { return Ok(()) };
         let mut extra = 0;
@@ -55,10 +55,10 @@ impl Input<'_> {
         let n = self.outcome.len();
         require(n > 0 && n < i32::MAX as usize, "the number of rows is out of range")?;
         require(!self.stages.is_empty(), "there is no stage")?;
-        let others = [Some(self.outcome), self.weights, self.counted, self.cluster];
+        let others = [Some(self.outcome), self.weights, self.included, self.cluster];
         for column in self.key_columns().into_iter().chain(others.into_iter().flatten()) {
             require(column.len() == n, "columns differ in length")?;
-            checkpoint();
+            check_interrupt();
             require(column.iter().fold(true, |all, x| all & x.is_finite()), "a value is not finite")?;
         }
         require(self.weights.into_iter().flatten().all(|&w| w > 0.0), "a weight is not positive")?;
@@ -80,15 +80,21 @@ impl Input<'_> {
         require(is_binary(censoring.event), "an event is not 0 or 1")?;
         require(censoring.event.contains(&1.0), "everyone is censored")?;
         match &censoring.method {
-            CensoringMethod::FollowUp(FollowUpInput { spells, truncate, augmented, .. }) => {
-                let chained = |spell: &SpellInput| {
-                    let fits = |own: &CheckpointsInput| {
+            CensoringMethod::FollowUp(FollowUpInput { intervals, truncate, augmented, .. }) => {
+                let subintervals_match = |interval: &IntervalInput| {
+                    let fits = |own: &SubintervalsInput| {
                         is_index(own.last, own.cuts.len() + 1) && !own.design.is_empty()
                     };
-                    spell.checkpoints.as_ref().map_or(!augmented, fits)
+                    interval.subintervals.as_ref().map_or(!augmented, fits)
                 };
-                require(spells.iter().all(chained), "a spell does not match its checkpoints")?;
-                require(spells.iter().all(|s| s.stage < self.stages.len()), "a spell has no stage")?;
+                require(
+                    intervals.iter().all(subintervals_match),
+                    "a follow-up interval does not match its subintervals",
+                )?;
+                require(
+                    intervals.iter().all(|s| s.stage < self.stages.len()),
+                    "a follow-up interval has no stage",
+                )?;
                 require(*truncate > 0.0 && *truncate <= 1.0, "truncate is not inside (0, 1]")
             }
             CensoringMethod::Aft(_) => {

@@ -22,10 +22,10 @@ pub struct AugmentedOutcome {
 /// The input's outcome is what follows the stage. It calls LAPACK.
 pub fn augmented_outcome(input: &Input, stage: usize) -> Result<AugmentedOutcome, Error> {
     input.validate()?;
-    let (known, follow_up) = input.follow_up().ok_or(Error::Invalid("nobody is lost"))?;
+    let (observed, follow_up) = input.follow_up().ok_or(Error::Invalid("nobody is censored"))?;
     guarded(|| {
         let (patients, cells) = Patients::new(input);
-        let model = Observation::new(input, &cells, known, follow_up, None)?;
+        let model = Observation::new(input, &cells, observed, follow_up, None)?;
         let (mut fit, mut scratch) =
             (ObservationFit::new(&model, false), Scratch::new(cells.weight.len() + 1));
         fit.fit(&model, &cells.weight, None, &mut scratch);

@@ -9,7 +9,7 @@ use ndarray::{Array2, ArrayViewMut2, Axis};
 use super::resample::{outer_units, Sampler, Stream};
 use crate::arithmetic::arrays::matrix;
 use crate::arithmetic::error::{require, Error};
-use crate::arithmetic::host::watch;
+use crate::arithmetic::host::cancel_on;
 use crate::arithmetic::lanes::{zeros, Instructions, Lanes, OnLanes};
 use crate::arithmetic::memory::with_capacity;
 use crate::arithmetic::quantile::quantile;
@@ -73,7 +73,7 @@ impl Run {
     pub(crate) fn execute(&self, problem: &Problem, control: &Control) -> Result<Array2<f64>, Error> {
         require(self.size > 0 && self.size <= problem.units(), "the resample size is out of range")?;
         require(self.threads > 0, "there is no thread")?;
-        watch(&control.cancelled);
+        cancel_on(&control.cancelled);
         let start = &Recursion::solved(problem)?;
         let jackknife = matches!(self.task, Task::Jackknife { .. });
         require(!jackknife || self.indices.end <= problem.units(), "a unit is out of range")?;
@@ -125,7 +125,7 @@ impl OnLanes for Context<'_> {
         // A pool of our own: rayon's global one hangs in a forked process.
         let pool = rayon_core::ThreadPoolBuilder::new().num_threads(threads).build();
         pool.map_err(|error| Error::Threads(error.to_string()))?.broadcast(|_| {
-            watch(&self.control.cancelled);
+            cancel_on(&self.control.cancelled);
             let mut worker = Worker::<V>::new(self);
             while let Some((first, mut out)) = next().filter(|_| !self.control.cancelled.load(Relaxed)) {
                 let out = &mut out;

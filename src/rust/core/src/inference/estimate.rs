@@ -6,7 +6,7 @@ use super::feedback::Feedback;
 use super::sandwich::{coefficient_covariance, shared_covariance};
 use crate::arithmetic::arrays::{add, in_blocks, matrix, Lines};
 use crate::arithmetic::error::Error;
-use crate::arithmetic::host::checkpoint;
+use crate::arithmetic::host::check_interrupt;
 use crate::arithmetic::memory::{copied, guarded};
 use crate::data::design::spread;
 use crate::data::patients::Patients;
@@ -86,7 +86,7 @@ fn estimate(problem: &Problem, inference: bool) -> Result<Estimate, Error> {
 }
 
 pub(super) fn by_patient(patients: &Patients, by_cell: &Array2<f64>) -> Array2<f64> {
-    checkpoint();
+    check_interrupt();
     let mut values = matrix(by_cell.nrows(), patients.cell.len());
     for k in 0..by_cell.nrows() {
         in_blocks(values.line_mut(k), |first, out| spread(&patients.cell[first..], by_cell.line(k), out));
@@ -110,7 +110,7 @@ fn pseudo_outcome(problem: &Problem, fit: &Recursion<f64>, j: usize) -> Array1<f
             own.augment_patients(model, k, &problem.patients.cell, &mut values);
         }
         for (y, &cell) in values.iter_mut().zip(&problem.patients.cell).filter(|_| k > j) {
-            *y = *y * step.carry.get(cell as usize).unwrap_or(&1.0) + step.gain[cell as usize];
+            *y = *y * step.carry.get(cell as usize).unwrap_or(&1.0) + step.regret[cell as usize];
         }
     }
     fit.shared.iter().for_each(|own| add(&mut values, &own.later));

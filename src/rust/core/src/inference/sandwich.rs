@@ -7,7 +7,7 @@ use ndarray::{aview1, Array2};
 use super::feedback::Feedback;
 use crate::arithmetic::arrays::{matrix, Lines};
 use crate::arithmetic::error::Error;
-use crate::arithmetic::host::{checkpoint, share, threads, Finally};
+use crate::arithmetic::host::{check_interrupt, share, threads, Finally};
 use crate::arithmetic::memory::guarded;
 use crate::models::reductions::Reduce;
 use crate::recursion::forward::Recursion;
@@ -37,7 +37,7 @@ fn covariance(
         // If the user interrupts, the other threads find nothing more to do.
         let _stop = Finally(|| while next().is_some() {});
         while let Some((&target, mut units)) = next() {
-            checkpoint();
+            check_interrupt();
             influence.reset();
             influence.pull_back(problem, fit, Plan::of(problem), target);
             for patient in 0..patients.cell.len() {

@@ -13,7 +13,7 @@ use ndarray::{Array1, Array2};
 
 use crate::arithmetic::arrays::Lines;
 use crate::arithmetic::error::{require, Error};
-use crate::arithmetic::host::checkpoint;
+use crate::arithmetic::host::check_interrupt;
 use crate::arithmetic::memory::{collected, copied, filled, guarded, zeros};
 use crate::data::design::Scratch;
 use crate::data::validate::is_index;
@@ -53,13 +53,13 @@ pub struct Scores {
 }
 
 /// A policy, as learnt from some patients.
-struct Learnt {
+struct EstimatedPolicy {
     decisions: Decisions,
     /// Each stage's blips, if it follows any.
     blips: Vec<Array2<f64>>,
 }
 
-impl Learnt {
+impl EstimatedPolicy {
     /// Each patient's, by stage.
     fn treatments(&self, problem: &Problem) -> Vec<Vec<f64>> {
         let by_patient =
@@ -116,9 +116,9 @@ fn cross_fit(
         everyone.weights.cases.iter().enumerate().map(|(cell, x)| x * problem.first(cell)).sum();
     let mut plug_in = Vec::new();
     for policy in policies {
-        let learnt = learn(problem, &mut everyone, policy, None)?;
-        everyone.solve(problem, learnt.plan(policy));
-        plug_in.push((plug_in_value(problem, &mut everyone) + centre, learnt));
+        let estimated = estimate_policy(problem, &mut everyone, policy, None)?;
+        everyone.solve(problem, estimated.plan(policy));
+        plug_in.push((plug_in_value(problem, &mut everyone) + centre, estimated));
     }
     let folds = 1.0 + fold.iter().copied().fold(0.0, f64::max);
     for held_out in (0..folds as u32).map(f64::from) {
@@ -127,10 +127,10 @@ fn cross_fit(
         let mut unseen = filled(true, problem.cells);
         let cells = patients.iter().map(|&patient| problem.patients.cell[patient]);
         influence.only = Some(collected(cells.filter(|&cell| std::mem::take(&mut unseen[cell as usize]))));
-        let mut scored: Vec<Learnt> = Vec::new();
+        let mut scored: Vec<EstimatedPolicy> = Vec::new();
         for (k, (policy, (full_value, full))) in policies.iter().zip(&plug_in).enumerate() {
-            checkpoint();
-            let own = learn(problem, &mut fit, policy, Some(held_out as usize))?;
+            check_interrupt();
+            let own = estimate_policy(problem, &mut fit, policy, Some(held_out as usize))?;
             if treatments && !own.blips.is_empty() {
                 scores[k].treatments.push(own.treatments(problem));
             }
@@ -163,7 +163,7 @@ fn cross_fit(
                         centre + value + weight * influence.of_patient(problem, patient);
                 }
             }
-            scored.push(Learnt { blips: Vec::new(), ..own });
+            scored.push(EstimatedPolicy { blips: Vec::new(), ..own });
         }
     }
     for (scores, (_, full)) in scores.iter_mut().zip(&plug_in).filter(|(own, _)| !own.treatments.is_empty()) {
@@ -181,15 +181,15 @@ fn by_cell(problem: &Problem, treatments: &[f64]) -> Vec<f64> {
     cells
 }
 
-fn learn(
+fn estimate_policy(
     problem: &Problem,
     fit: &mut Recursion<f64>,
     policy: &Policy,
     fold: Option<usize>,
-) -> Result<Learnt, Error> {
-    let given = |decisions| Ok(Learnt { decisions, blips: Vec::new() });
+) -> Result<EstimatedPolicy, Error> {
+    let given = |decisions| Ok(EstimatedPolicy { decisions, blips: Vec::new() });
     let plan = if *policy == Policy::FullyAdaptive { Plan::FULL } else { Plan::of(problem) };
-    let read = |fit: &Recursion<f64>| Learnt {
+    let read = |fit: &Recursion<f64>| EstimatedPolicy {
         decisions: fit.decisions(),
         blips: fit.steps.iter().map(|step| step.followed(plan).values.clone()).collect(),
     };
@@ -210,7 +210,13 @@ fn learn(
 }
 
 /// What `all` loses in total if its blips move `times` as far as to those of `own`.
-fn loss_to_noise(problem: &Problem, fit: &mut Recursion<f64>, own: &Learnt, all: &Learnt, times: f64) -> f64 {
+fn loss_to_noise(
+    problem: &Problem,
+    fit: &mut Recursion<f64>,
+    own: &EstimatedPolicy,
+    all: &EstimatedPolicy,
+    times: f64,
+) -> f64 {
     let Scratch { rows: moved, spare_a: before, spare_b: after, .. } = &mut fit.scratch;
     let [moved, before, after] = [moved, before, after].map(|buffer| &mut buffer[..problem.cells]);
     let stages =
@@ -218,8 +224,8 @@ fn loss_to_noise(problem: &Problem, fit: &mut Recursion<f64>, own: &Learnt, all:
     let losses = stages.map(|((stage, decision), (own, all))| {
         let model = &stage.model;
         model.treatment.decide(&(all + (own - all) * times), &model.goal, moved);
-        model.write_gain(decision, all, all, before);
-        model.write_gain(moved, all, all, after);
+        model.write_regret(decision, all, all, before);
+        model.write_regret(moved, all, all, after);
         model.charge(decision, before);
         model.charge(moved, after);
         before
@@ -232,14 +238,14 @@ fn loss_to_noise(problem: &Problem, fit: &mut Recursion<f64>, own: &Learnt, all:
     losses.sum()
 }
 
-/// Gives `fit` the outcome models of `learnt`, and the pseudo-outcomes that follow.
-fn adopt_blips(problem: &Problem, fit: &mut Recursion<f64>, learnt: &Recursion<f64>, plan: Plan) {
-    for (j, learnt) in learnt.steps.iter().enumerate().rev() {
+/// Gives `fit` the outcome models of `training`, and the pseudo-outcomes that follow.
+fn adopt_blips(problem: &Problem, fit: &mut Recursion<f64>, training: &Recursion<f64>, plan: Plan) {
+    for (j, training) in training.steps.iter().enumerate().rev() {
         let (earlier, rest) = fit.steps.split_at_mut(j);
         let step = &mut rest[0];
-        step.fit.full.clone_from(&learnt.fit.full);
-        if let (Some(own), Some(learnt)) = (&mut step.fit.outcome.aft, &learnt.fit.outcome.aft) {
-            own.parameters.clone_from(&learnt.parameters);
+        step.fit.full.clone_from(&training.fit.full);
+        if let (Some(own), Some(training)) = (&mut step.fit.outcome.aft, &training.fit.outcome.aft) {
+            own.parameters.clone_from(&training.parameters);
         }
         step.follow(&problem.stages[j], j, plan, fit.weights.at(j), &mut fit.scratch);
         if let Some((shared, at)) = fit.shared.as_mut().zip(fit.weights.stacked(problem)) {
@@ -265,11 +271,11 @@ fn plug_in_value(problem: &Problem, fit: &mut Recursion<f64>) -> f64 {
         let (fitted, shift) =
             (outcome.design.values(0, &first.fit.full.parameters, buffer), model.distribution.mean());
         for (cell, sum) in sums.iter_mut().enumerate() {
-            *sum = by.cases[cell] * (fitted(cell) + shift * aft.scale() + first.gain[cell]);
+            *sum = by.cases[cell] * (fitted(cell) + shift * aft.scale() + first.regret[cell]);
         }
     }
     let total = |values: &[f64]| {
-        values.iter().enumerate().map(|(cell, &x)| by.observed(cell, x * problem.first(cell))).sum::<f64>()
+        values.iter().enumerate().map(|(cell, &x)| by.with_ipcw(cell, x * problem.first(cell))).sum::<f64>()
     };
     total(sums) / total(by.cases)
 }
@@ -278,22 +284,22 @@ fn plug_in_value(problem: &Problem, fit: &mut Recursion<f64>) -> f64 {
 fn differentiate(problem: &Problem, fit: &Recursion<f64>, plan: Plan, value: f64, influence: &mut Influence) {
     let (first, outcome, by) = (&fit.steps[0], &problem.stages[0].model.outcome, fit.weights.at(0));
     let weight: f64 =
-        by.cases.iter().enumerate().map(|(cell, &x)| by.observed(cell, x * problem.first(cell))).sum();
+        by.cases.iter().enumerate().map(|(cell, &x)| by.with_ipcw(cell, x * problem.first(cell))).sum();
     influence.reset();
     let (d, sums) = (&mut influence.d, &fit.scratch.rows);
     for cell in 0..problem.cells {
-        d.sums[cell] = by.observed(cell, problem.first(cell) / weight);
+        d.sums[cell] = by.with_ipcw(cell, problem.first(cell) / weight);
         d.cases[cell] = -value * d.sums[cell];
     }
-    for (cell, d_log_seen) in
-        influence.log_seen.line_mut(0).iter_mut().enumerate().filter(|_| by.seen.is_some())
+    for (cell, d_log_ipcw) in
+        influence.log_ipcw.line_mut(0).iter_mut().enumerate().filter(|_| by.ipcw.is_some())
     {
-        *d_log_seen = d.sums[cell] * (sums[cell] - value * by.cases[cell]);
+        *d_log_ipcw = d.sums[cell] * (sums[cell] - value * by.cases[cell]);
     }
     let mut d_parameters = Vec::new();
     if let Some(model) = &outcome.aft {
         for (cell, d) in d.cases.iter_mut().enumerate() {
-            *d += (sums[cell] / by.cases[cell] - first.gain[cell]) / weight;
+            *d += (sums[cell] / by.cases[cell] - first.regret[cell]) / weight;
         }
         d_parameters =
             outcome.design.moments_of(outcome.size(), &mut d.scratch.rows, |cell| by.cases[cell] / weight);

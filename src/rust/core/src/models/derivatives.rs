@@ -13,7 +13,7 @@ pub struct Derivatives {
     /// The sums of the stage's pseudo-outcome.
     pub sums: Vec<f64>,
     /// The log of the stage's observation weights.
-    pub log_seen: Vec<f64>,
+    pub log_ipcw: Vec<f64>,
     /// The log of its earlier weights.
     pub log_earlier: Vec<f64>,
     /// The log of the probability of the treatment received.
@@ -57,7 +57,7 @@ impl Derivatives {
         Self {
             cases: zeros(cells),
             sums: zeros(cells),
-            log_seen: Vec::new(),
+            log_ipcw: Vec::new(),
             log_earlier: Vec::new(),
             log_received: zeros(cells),
             weights: matrix(0, 0),

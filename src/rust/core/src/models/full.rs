@@ -48,22 +48,28 @@ impl FullModel {
 
     /// Writes the effect of `decision` by the blips `planned`, less that of the
     /// treatment received by the blips `had`.
-    pub fn write_gain<V: Lanes>(&self, decision: &[V], planned: &Array2<V>, had: &Array2<V>, gain: &mut [V]) {
+    pub fn write_regret<V: Lanes>(
+        &self,
+        decision: &[V],
+        planned: &Array2<V>,
+        had: &Array2<V>,
+        regret: &mut [V],
+    ) {
         vectorized!(V, {
             for k in 0..self.parts() {
                 in_blocks(
-                    gain,
+                    regret,
                     #[inline(always)]
-                    |first, gain| {
+                    |first, regret| {
                         let blips = planned.line(k)[first..].iter().zip(&had.line(k)[first..]);
-                        for ((gain, (&decision, &received)), (&planned, &had)) in gain
+                        for ((regret, (&decision, &received)), (&planned, &had)) in regret
                             .iter_mut()
                             .zip(decision[first..].iter().zip(&self.received[first..]))
                             .zip(blips)
                         {
                             let own = self.treatment.basis(k, decision) * planned
                                 - V::splat(self.treatment.basis(k, received)) * had;
-                            *gain = if k == 0 { own } else { *gain + own };
+                            *regret = if k == 0 { own } else { *regret + own };
                         }
                     },
                 );
@@ -72,14 +78,14 @@ impl FullModel {
     }
 
     /// Takes the thresholds of the treatments given off their gains.
-    pub fn charge<V: Lanes>(&self, decision: &[V], gain: &mut [V]) {
+    pub fn charge<V: Lanes>(&self, decision: &[V], regret: &mut [V]) {
         if self.goal.threshold.iter().all(|&threshold| threshold == 0.0) {
             return;
         }
-        for (cell, (gain, &decision)) in gain.iter_mut().zip(decision).enumerate() {
+        for (cell, (regret, &decision)) in regret.iter_mut().zip(decision).enumerate() {
             for (k, threshold) in self.goal.threshold.iter().enumerate() {
                 let cost = self.goal.sign * threshold * self.eligible(cell);
-                *gain = *gain - self.treatment.basis(k, decision) * V::splat(cost);
+                *regret = *regret - self.treatment.basis(k, decision) * V::splat(cost);
             }
         }
     }
@@ -115,7 +121,7 @@ pub struct Fitted<'a, V: Lanes> {
 
 impl<'a, V: Lanes> Fitted<'a, V> {
     /// Each cell's probability of the treatment that it received.
-    pub fn chance(&self) -> &'a [V] {
+    pub fn probability_received(&self) -> &'a [V] {
         self.model.treatment.received(self.treatment)
     }
 }

@@ -28,7 +28,7 @@ pub struct MultinomialFit<V> {
     log_odds: Array2<V>,
     change: Array2<V>,
     /// The first class comes first.
-    chances: Array2<V>,
+    probabilities: Array2<V>,
     block: Vec<V>,
 }
 
@@ -38,7 +38,7 @@ struct Rows<'a, V> {
     successes: &'a Array2<V>,
     log_odds: &'a mut Array2<V>,
     change: &'a mut Array2<V>,
-    chances: &'a mut Array2<V>,
+    probabilities: &'a mut Array2<V>,
     block: &'a mut [V],
     buffer: &'a mut [V],
 }
@@ -57,7 +57,7 @@ impl<V: Lanes> MultinomialFit<V> {
             successes: matrix(equations, table.rows()),
             log_odds: matrix(equations, table.rows()),
             change: matrix(equations, table.rows()),
-            chances: matrix(equations + 1, table.rows()),
+            probabilities: matrix(equations + 1, table.rows()),
             block: zeros(table.width() * table.width()),
         }
     }
@@ -82,17 +82,25 @@ impl<V: Lanes> MultinomialFit<V> {
                 }
             }
             self.log_odds.fill(V::zeroed());
-            let Self { newton, successes, log_odds, change, chances, block } = self;
+            let Self { newton, successes, log_odds, change, probabilities, block } = self;
             let buffer = &mut buffer[..trials.len()];
-            let mut rows =
-                Rows { table: &design.table, trials, successes, log_odds, change, chances, block, buffer };
+            let mut rows = Rows {
+                table: &design.table,
+                trials,
+                successes,
+                log_odds,
+                change,
+                probabilities,
+                block,
+                buffer,
+            };
             newton.maximise(&mut rows, total(trials), start.map(|start| &start.newton));
-            rows.find_chances();
+            rows.find_probabilities();
             for class in 0..=model.equations {
-                for chance in chances.line_mut(class) {
-                    *chance = chance.larger(V::splat(FLOOR));
+                for probability in probabilities.line_mut(class) {
+                    *probability = probability.larger(V::splat(FLOOR));
                 }
-                spread(&design.row_of, chances.line(class), out.line_mut(class));
+                spread(&design.row_of, probabilities.line(class), out.line_mut(class));
             }
             newton.converged
         })
@@ -100,29 +108,29 @@ impl<V: Lanes> MultinomialFit<V> {
 }
 
 impl<V: Lanes> Rows<'_, V> {
-    fn find_chances(&mut self) {
+    fn find_probabilities(&mut self) {
         vectorized!(V, {
             // Each row shares its divisions with one from the other end.
             let count = self.buffer.len();
             let (sums, pairs) = (&mut *self.buffer, (0..count.div_ceil(2)).map(|i| (i, count - 1 - i)));
             for k in 0..self.log_odds.nrows() {
                 let (log_odds, odds) =
-                    (&self.log_odds.line(k)[..count], &mut self.chances.line_mut(k + 1)[..count]);
+                    (&self.log_odds.line(k)[..count], &mut self.probabilities.line_mut(k + 1)[..count]);
                 for (i, j) in pairs.clone() {
                     (odds[i], odds[j]) = exp_pair(log_odds[i], log_odds[j]);
                     let before = if k == 0 { (V::one(), V::one()) } else { (sums[i], sums[j]) };
                     (sums[i], sums[j]) = (before.0 + odds[i], before.1 + odds[j]);
                 }
             }
-            let first = &mut self.chances.line_mut(0)[..count];
+            let first = &mut self.probabilities.line_mut(0)[..count];
             for (i, j) in pairs {
                 let reciprocal = V::one() / (sums[i] * sums[j]);
                 (sums[i], sums[j]) = (sums[j] * reciprocal, sums[i] * reciprocal);
                 (first[i], first[j]) = (sums[i], sums[j]);
             }
-            for k in 1..self.chances.nrows() {
-                for (chance, &first) in self.chances.line_mut(k).iter_mut().zip(&*sums) {
-                    *chance = *chance * first;
+            for k in 1..self.probabilities.nrows() {
+                for (probability, &first) in self.probabilities.line_mut(k).iter_mut().zip(&*sums) {
+                    *probability = *probability * first;
                 }
             }
         })
@@ -133,15 +141,15 @@ impl<V: Lanes> Rows<'_, V> {
     fn exposed_move(&self) -> V {
         let mut largest = V::splat(SAFE_MOVE);
         for (i, &trials) in self.trials.iter().enumerate() {
-            let (mut moved, mut misfit, mut gain) = (V::zero(), V::zero(), V::zero());
+            let (mut moved, mut misfit, mut ascent) = (V::zero(), V::zero(), V::zero());
             for k in 0..self.change.nrows() {
                 let (change, residual) =
-                    (self.change[[k, i]], self.successes[[k, i]] - trials * self.chances[[k + 1, i]]);
+                    (self.change[[k, i]], self.successes[[k, i]] - trials * self.probabilities[[k + 1, i]]);
                 moved = moved.larger(change.magnitude());
                 misfit += residual.magnitude();
-                gain = residual.times_plus(change, gain);
+                ascent = residual.times_plus(change, ascent);
             }
-            let exposed = (trials * V::splat(1e-6)).below(misfit) + gain.below(V::zero());
+            let exposed = (trials * V::splat(1e-6)).below(misfit) + ascent.below(V::zero());
             largest = largest.larger(exposed.choose(moved, V::zero()));
         }
         largest
@@ -150,13 +158,13 @@ impl<V: Lanes> Rows<'_, V> {
 
 impl<V: Lanes> Likelihood<V> for Rows<'_, V> {
     fn slope(&mut self, gradient: &mut [V], information: Option<&mut [V]>) {
-        self.find_chances();
+        self.find_probabilities();
         vectorized!(V, {
             let (width, equations) = (self.table.width(), self.log_odds.nrows());
             for (k, gradient) in gradient.chunks_exact_mut(width).enumerate() {
-                let rows = self.successes.line(k).iter().zip(self.trials).zip(self.chances.line(k + 1));
-                for (residual, ((&successes, &trials), &chance)) in self.buffer.iter_mut().zip(rows) {
-                    *residual = successes - trials * chance;
+                let rows = self.successes.line(k).iter().zip(self.trials).zip(self.probabilities.line(k + 1));
+                for (residual, ((&successes, &trials), &probability)) in self.buffer.iter_mut().zip(rows) {
+                    *residual = successes - trials * probability;
                 }
                 self.table.add_transposed(0, 0, self.buffer, gradient);
             }
@@ -164,7 +172,11 @@ impl<V: Lanes> Likelihood<V> for Rows<'_, V> {
             let mut information =
                 ArrayViewMut2::from_shape((gradient.len(), gradient.len()), information).expect("a square");
             for (k, l) in (0..equations).flat_map(|k| (k..equations).map(move |l| (k, l))) {
-                let rows = self.trials.iter().zip(self.chances.line(k + 1)).zip(self.chances.line(l + 1));
+                let rows = self
+                    .trials
+                    .iter()
+                    .zip(self.probabilities.line(k + 1))
+                    .zip(self.probabilities.line(l + 1));
                 for (weight, ((&trials, &first), &second)) in self.buffer.iter_mut().zip(rows) {
                     *weight = trials * first * (V::splat(f64::from(k == l)) - second);
                 }
@@ -223,10 +235,10 @@ impl MultinomialFit<f64> {
         let mut direction = moments.collect::<Vec<_>>().concat();
         self.newton.information.solve(&mut direction);
         for (k, direction) in direction.chunks_exact(width.max(1)).enumerate() {
-            let (along, chance) = (design.values(0, direction, buffer), self.chances.line(k + 1));
+            let (along, probability) = (design.values(0, direction, buffer), self.probabilities.line(k + 1));
             for (cell, (d, &row)) in d_cases.iter_mut().zip(design.row_of.iter()).enumerate() {
-                *d +=
-                    along(cell) * (f64::from(model.response[cell] == (k + 1) as f64) - chance[row as usize]);
+                *d += along(cell)
+                    * (f64::from(model.response[cell] == (k + 1) as f64) - probability[row as usize]);
             }
         }
     }

@@ -48,14 +48,14 @@ impl Information {
 
 /// Chooses the information matrices of a large single fit. It has no other lane
 /// to keep in step with, so it keeps a matrix for as long as the steps shrink fast.
-pub struct Pace {
+pub struct InformationSchedule {
     pub source: Information,
     last_move: Option<f64>,
     /// Whether the last matrix must be that of the solution, for the sandwich.
     exact: bool,
 }
 
-impl Pace {
+impl InformationSchedule {
     pub fn new(exact: bool) -> Self {
         Self { source: Information::FullData, last_move: None, exact }
     }

@@ -25,7 +25,7 @@ impl<V: Lanes> Weighting<V> {
         let observation = self.observation.as_ref();
         Weights {
             cases: &self.cases,
-            seen: observation.and_then(|fit| fit.seen(stage)),
+            ipcw: observation.and_then(|fit| fit.ipcw(stage)),
             earlier: observation.and_then(|fit| fit.earlier(stage)),
         }
     }
@@ -70,7 +70,7 @@ impl<V: Lanes> Recursion<V> {
             fit: StageFit::new(stage),
             sums: zeros(cells),
             decision: zeros(followed(j)),
-            gain: zeros(followed(j)),
+            regret: zeros(followed(j)),
             carry: zeros(if stage.tailoring.as_ref().is_some_and(|own| own.reduction.amends()) {
                 cells
             } else {

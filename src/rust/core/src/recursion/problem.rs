@@ -59,8 +59,9 @@ impl Problem {
     fn build(input: &Input) -> Result<Self, Error> {
         let (patients, cells) = Patients::new(input);
         let visits = input.visits.as_ref().map(|own| Arc::new(Visits::new(own)));
-        let observation =
-            input.follow_up().map(|(known, own)| Observation::new(input, &cells, known, own, visits.clone()));
+        let observation = input
+            .follow_up()
+            .map(|(observed, own)| Observation::new(input, &cells, observed, own, visits.clone()));
         let observation = observation.transpose()?.map(Arc::new);
         let patients = Arc::new(patients);
         let with_stages = |stages| Self {

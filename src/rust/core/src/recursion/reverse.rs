@@ -14,7 +14,7 @@ use super::problem::{Problem, Stage};
 use super::shared::Shared;
 use super::step::Step;
 use crate::arithmetic::arrays::{add, clear, matrix, Lines};
-use crate::arithmetic::host::checkpoint;
+use crate::arithmetic::host::check_interrupt;
 use crate::arithmetic::lanes::zeros;
 use crate::data::design::Scratch;
 use crate::models::derivatives::{reset, Derivatives, Products};
@@ -39,7 +39,7 @@ pub enum Target<'a> {
 pub struct Influence {
     pub d: Derivatives,
     /// In the log observation weights, by line and cell.
-    pub log_seen: Array2<f64>,
+    pub log_ipcw: Array2<f64>,
     /// In the sums of the fully adaptive recursion; empty while it is unread.
     adaptive_sums: Vec<f64>,
     /// In the values of `gamma`.
@@ -54,7 +54,7 @@ impl Influence {
         let observed = if problem.observation.is_some() { problem.cells } else { 0 };
         Self {
             d: Derivatives {
-                log_seen: zeros(if problem.observation.as_ref().is_some_and(|own| own.augmented) {
+                log_ipcw: zeros(if problem.observation.as_ref().is_some_and(|own| own.augmented) {
                     0
                 } else {
                     observed
@@ -62,7 +62,7 @@ impl Influence {
                 log_earlier: zeros(observed),
                 ..Derivatives::new(problem.cells, problem.longest_buffer())
             },
-            log_seen: matrix(problem.observation.as_ref().map_or(1, |own| own.lines()), observed),
+            log_ipcw: matrix(problem.observation.as_ref().map_or(1, |own| own.lines()), observed),
             adaptive_sums: Vec::new(),
             gamma: matrix(0, 0),
             only: None,
@@ -81,7 +81,7 @@ impl Influence {
     pub fn reset(&mut self) {
         self.d.cases.fill(0.0);
         self.d.sums.fill(0.0);
-        self.log_seen.fill(0.0);
+        self.log_ipcw.fill(0.0);
     }
 
     /// The derivative in one patient's weight, after [`Self::pull_back`].
@@ -101,7 +101,7 @@ impl Influence {
         let observation = problem.observation.as_deref().zip(fit.weights.observation.as_ref());
         for j in first..problem.stages.len() {
             let (stage, step, by) = (&problem.stages[j], &fit.steps[j], fit.weights.at(j));
-            checkpoint();
+            check_interrupt();
             self.begin(stage, step);
             let mut seed = Seed { coefficients: zeros(stage.reported().size()), rule: None };
             match target {
@@ -111,7 +111,7 @@ impl Influence {
                 }
                 Target::Coordinate(index) if j == first => seed.coefficients[index] = 1.0,
                 Target::Rule { index, .. } if j == first => seed.rule = Some(index),
-                _ => self.through_gains(stage, step, by, plan, j),
+                _ => self.through_regrets(stage, step, by, plan, j),
             }
             if let (Target::PassedBack(parameters), 0) = (target, j) {
                 add(&mut self.d.parameters, parameters);
@@ -125,24 +125,24 @@ impl Influence {
             }
             self.d.products = self.products.get_mut(j).and_then(Option::take);
             let shared = fit.shared.as_ref().zip(fit.weights.stacked(problem));
-            shared.iter().for_each(|(own, at)| own.pull_back_gains(*at, &step.decision, &mut self.d));
+            shared.iter().for_each(|(own, at)| own.pull_back_regrets(*at, &step.decision, &mut self.d));
             self.through_models(stage, step, by, fit.shared.as_ref());
             if let Some(products) = self.d.products.take() {
                 self.products[j] = Some(products);
             }
             if let Some((model, own)) = observation {
-                add(self.log_seen.line_mut(j), &self.d.log_seen);
+                add(self.log_ipcw.line_mut(j), &self.d.log_ipcw);
                 model
                     .earlier_line(j)
                     .into_iter()
-                    .for_each(|line| add(self.log_seen.line_mut(line), &self.d.log_earlier));
+                    .for_each(|line| add(self.log_ipcw.line_mut(line), &self.d.log_earlier));
                 own.pull_back_augmentation(model, j, by.cases, &mut self.d);
             }
         }
         let d = &mut self.d;
         add(&mut d.sums, &std::mem::take(&mut self.adaptive_sums));
         if let Some((model, own)) = observation {
-            own.pull_back(model, &self.log_seen, &fit.weights.cases, d);
+            own.pull_back(model, &self.log_ipcw, &fit.weights.cases, d);
         }
     }
 
@@ -152,43 +152,43 @@ impl Influence {
         reset(&mut d.partial, step.fit.partial.as_ref().map_or(0, |own| own.blip.values.nrows()), cells);
         reset(&mut self.gamma, if step.adaptive.is_some() { parts } else { 0 }, cells);
         clear(&mut d.log_received);
-        d.log_seen.fill(0.0);
+        d.log_ipcw.fill(0.0);
         d.log_earlier.fill(0.0);
         d.coefficients = zeros(stage.model.outcome.parts.size());
         d.parameters = zeros(stage.model.outcome.size() + 1);
     }
 
     /// From the sums of the stage before to this one's.
-    fn through_gains(&mut self, stage: &Stage, step: &Step<f64>, by: Weights<f64>, plan: Plan, j: usize) {
+    fn through_regrets(&mut self, stage: &Stage, step: &Step<f64>, by: Weights<f64>, plan: Plan, j: usize) {
         let (model, d) = (&stage.model, &mut self.d);
         // Without a recursion of its own, `gamma` is the full blip.
         let separate = plan.published && step.adaptive.is_some();
-        for ((d_cases, d_sum), gain) in d.cases.iter_mut().zip(&d.sums).zip(&step.gain) {
-            *d_cases += d_sum * gain;
+        for ((d_cases, d_sum), regret) in d.cases.iter_mut().zip(&d.sums).zip(&step.regret) {
+            *d_cases += d_sum * regret;
         }
-        let d_gain = |cell: usize| d.sums[cell] * by.cases[cell];
+        let d_regret = |cell: usize| d.sums[cell] * by.cases[cell];
         model.pull_back_effect(
             &step.decision,
-            d_gain,
+            d_regret,
             if plan.published { &mut d.partial } else { &mut d.full },
         );
         if model.treatment.is_continuous() && plan.given(j).is_none() {
-            let d_gains = &mut d.scratch.rows;
-            (0..d.sums.len()).for_each(|cell| d_gains[cell] = d_gain(cell));
+            let d_regrets = &mut d.scratch.rows;
+            (0..d.sums.len()).for_each(|cell| d_regrets[cell] = d_regret(cell));
             let (followed, full) = (&step.followed(plan).values, &step.fit.full.values);
             let d_followed = if plan.tailored { &mut d.partial } else { &mut d.full };
-            model.treatment.pull_back_decision(followed, full, &step.decision, d_gains, d_followed);
+            model.treatment.pull_back_decision(followed, full, &step.decision, d_regrets, d_followed);
         }
         let d_gamma = if separate { &mut self.gamma } else { &mut d.full };
-        model.pull_back_effect(&model.received, |cell| -d_gain(cell), d_gamma);
+        model.pull_back_effect(&model.received, |cell| -d_regret(cell), d_gamma);
 
         if !self.adaptive_sums.is_empty() {
-            let (gamma, d_sums, Scratch { rows: decision, spare_a: gain, .. }) =
+            let (gamma, d_sums, Scratch { rows: decision, spare_a: regret, .. }) =
                 (&step.gamma().values, &self.adaptive_sums, &mut d.scratch);
-            let (decision, gain) = (&mut decision[..d_sums.len()], &mut gain[..d_sums.len()]);
+            let (decision, regret) = (&mut decision[..d_sums.len()], &mut regret[..d_sums.len()]);
             model.treatment.decide(gamma, &model.goal, decision);
-            model.write_gain(decision, gamma, gamma, gain);
-            d.cases.iter_mut().enumerate().for_each(|(cell, d)| *d += d_sums[cell] * gain[cell]);
+            model.write_regret(decision, gamma, gamma, regret);
+            d.cases.iter_mut().enumerate().for_each(|(cell, d)| *d += d_sums[cell] * regret[cell]);
             model.pull_back_effect(decision, |cell| d_sums[cell] * by.cases[cell], d_gamma);
             model.pull_back_effect(&model.received, |cell| -d_sums[cell] * by.cases[cell], d_gamma);
         } else if separate {

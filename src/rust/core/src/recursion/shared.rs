@@ -11,7 +11,7 @@ use super::plan::Plan;
 use super::problem::Stage;
 use super::step::Step;
 use crate::arithmetic::arrays::{matrix, update, Lines};
-use crate::arithmetic::host::checkpoint;
+use crate::arithmetic::host::check_interrupt;
 use crate::arithmetic::kernels::System;
 use crate::arithmetic::lanes::{zeros, Lanes};
 use crate::arithmetic::memory::with_capacity;
@@ -41,7 +41,7 @@ pub struct Shared<V> {
     /// `psi0`.
     base: Vec<V>,
     /// By coefficient: what a unit of gain in each row adds to it, through the earlier rows.
-    reach: Array2<V>,
+    leverage: Array2<V>,
     /// `I - M`.
     system: System<V>,
     direction: Vec<V>,
@@ -58,7 +58,7 @@ impl<V: Lanes> Shared<V> {
             outcome: zeros(cells),
             later: zeros(if replicate { 0 } else { cells }),
             base: zeros(size),
-            reach: matrix(size, cells),
+            leverage: matrix(size, cells),
             system: System::new(size),
             direction: zeros(outcome.size()),
             tried: with_capacity(MAX_ROUNDS),
@@ -74,10 +74,13 @@ impl<V: Lanes> Shared<V> {
             fit.outcome.solve(model, at.by, &step.sums, &mut fit.full, scratch);
             self.base.copy_from_slice(&fit.full.coefficients);
             for k in 0..self.base.len() {
-                let reach = self.reach.line_mut(k);
-                fit.outcome.write_leverage(model, at.by, k, &mut self.direction, reach, scratch);
-                reach.iter_mut().zip(at.by.cases).for_each(|(reach, &cases)| *reach = *reach * cases);
-                at.visits.sum_earlier(reach);
+                let leverage = self.leverage.line_mut(k);
+                fit.outcome.write_leverage(model, at.by, k, &mut self.direction, leverage, scratch);
+                leverage
+                    .iter_mut()
+                    .zip(at.by.cases)
+                    .for_each(|(leverage, &cases)| *leverage = *leverage * cases);
+                at.visits.sum_earlier(leverage);
             }
         })
     }
@@ -94,7 +97,7 @@ impl<V: Lanes> Shared<V> {
             self.cycle.iter_mut().for_each(Vec::clear);
             let mut active = V::one();
             loop {
-                checkpoint();
+                check_interrupt();
                 self.solve_given(at, step, plan, scratch);
                 self.cycle.iter_mut().for_each(|cycle| cycle.push(step.fit.reported().coefficients.clone()));
                 if fixed.is_some() {
@@ -133,10 +136,14 @@ impl<V: Lanes> Shared<V> {
         let (model, psi) = (&at.stage.model, &mut step.fit.full.coefficients);
         psi.copy_from_slice(&self.base);
         if plan.charged {
-            step.gain.fill(V::zeroed());
-            model.charge(&step.decision, &mut step.gain);
+            step.regret.fill(V::zeroed());
+            model.charge(&step.decision, &mut step.regret);
             for (k, psi) in psi.iter_mut().enumerate() {
-                self.reach.line(k).iter().zip(&step.gain).for_each(|(&reach, &cost)| *psi += reach * cost);
+                self.leverage
+                    .line(k)
+                    .iter()
+                    .zip(&step.regret)
+                    .for_each(|(&leverage, &cost)| *psi += leverage * cost);
             }
         }
         self.system.solve(psi);
@@ -162,10 +169,10 @@ impl<V: Lanes> Shared<V> {
                     |cell, _| V::splat(kind.basis(p, received[cell])) - kind.basis(p, decision[cell]),
                 );
                 for (k, line) in self.system.matrix.chunks_exact_mut(size).enumerate() {
-                    let reach = self.reach.line(k);
-                    part.linear
-                        .design
-                        .moments(0, buffer, &mut line[part.range.clone()], |cell| reach[cell] * undone[cell]);
+                    let leverage = self.leverage.line(k);
+                    part.linear.design.moments(0, buffer, &mut line[part.range.clone()], |cell| {
+                        leverage[cell] * undone[cell]
+                    });
                 }
             }
             self.system.matrix.iter_mut().step_by(size + 1).for_each(|entry| *entry += V::one());
@@ -177,11 +184,11 @@ impl<V: Lanes> Shared<V> {
     #[inline(always)]
     pub fn pass_back(&mut self, at: Stacked<V>, step: &mut Step<V>, plan: Plan) {
         let (model, blips) = (&at.stage.model, &step.fit.full.values);
-        model.write_gain(&step.decision, blips, blips, &mut step.gain);
+        model.write_regret(&step.decision, blips, blips, &mut step.regret);
         if plan.charged {
-            model.charge(&step.decision, &mut step.gain);
+            model.charge(&step.decision, &mut step.regret);
         }
-        self.later.copy_from_slice(&step.gain);
+        self.later.copy_from_slice(&step.regret);
         at.visits.sum_later(&mut self.later);
         for (cell, sum) in step.sums.iter_mut().enumerate() {
             *sum = at.by.cases[cell].times_plus(self.later[cell], self.outcome[cell]);
@@ -210,7 +217,7 @@ impl Shared<f64> {
         rule: &[f64],
         scratch: &mut Scratch<f64>,
     ) {
-        checkpoint();
+        check_interrupt();
         let (model, fit) = (&at.stage.model, &mut step.fit);
         let blip = fit.partial.as_mut().map_or(&mut fit.full, |own| &mut own.blip);
         blip.coefficients.copy_from_slice(rule);
@@ -221,12 +228,12 @@ impl Shared<f64> {
 
     /// Before the solve is pulled back: adds to the derivatives in the full blip what
     /// follows from those that the pseudo-outcome has already.
-    pub fn pull_back_gains(&self, at: Stacked<f64>, decision: &[f64], d: &mut Derivatives) {
-        let (model, d_gain) = (&at.stage.model, &mut d.scratch.rows);
-        (0..decision.len()).for_each(|cell| d_gain[cell] = d.sums[cell] * at.by.cases[cell]);
-        at.visits.sum_earlier(d_gain);
-        model.pull_back_effect(decision, |cell| d_gain[cell], &mut d.full);
-        model.pull_back_effect(&model.received, |cell| -d_gain[cell], &mut d.full);
+    pub fn pull_back_regrets(&self, at: Stacked<f64>, decision: &[f64], d: &mut Derivatives) {
+        let (model, d_regret) = (&at.stage.model, &mut d.scratch.rows);
+        (0..decision.len()).for_each(|cell| d_regret[cell] = d.sums[cell] * at.by.cases[cell]);
+        at.visits.sum_earlier(d_regret);
+        model.pull_back_effect(decision, |cell| d_regret[cell], &mut d.full);
+        model.pull_back_effect(&model.received, |cell| -d_regret[cell], &mut d.full);
     }
 
     /// Adds what the coefficients do through their own pseudo-outcome.

@@ -27,7 +27,7 @@ pub struct Step<V: Lanes> {
     /// The treatment that the plan gives each cell.
     pub decision: Vec<V>,
     /// What the cell's pseudo-outcome gains from it.
-    pub gain: Vec<V>,
+    pub regret: Vec<V>,
     /// What it is first multiplied by; empty for one.
     pub carry: Vec<V>,
     pub adaptive: Option<Adaptive<V>>,
@@ -64,8 +64,8 @@ impl<V: Lanes> Step<V> {
     /// Writes the decisions and gains of stage `j`.
     pub fn follow(&mut self, stage: &Stage, j: usize, plan: Plan, by: Weights<V>, scratch: &mut Scratch<V>) {
         vectorized!(V, {
-            let (mut decision, mut gain) =
-                (std::mem::take(&mut self.decision), std::mem::take(&mut self.gain));
+            let (mut decision, mut regret) =
+                (std::mem::take(&mut self.decision), std::mem::take(&mut self.regret));
             let model = &stage.model;
             match plan.fixed(stage, j) {
                 Some(given) => {
@@ -78,30 +78,30 @@ impl<V: Lanes> Step<V> {
             } else {
                 (&self.fit.full, &self.fit.full)
             };
-            model.write_gain(&decision, &planned.values, &had.values, &mut gain);
+            model.write_regret(&decision, &planned.values, &had.values, &mut regret);
             if plan.charged {
-                model.charge(&decision, &mut gain);
+                model.charge(&decision, &mut regret);
             }
             let mut carry = std::mem::take(&mut self.carry);
             carry.fill(V::one());
             if let Some((reduction, from)) = self.solved(stage, by).filter(|_| !plan.observed) {
-                reduction.amend(from, &decision, &mut carry, &mut gain, scratch);
+                reduction.amend(from, &decision, &mut carry, &mut regret, scratch);
             }
-            (self.decision, self.gain, self.carry) = (decision, gain, carry);
+            (self.decision, self.regret, self.carry) = (decision, regret, carry);
         })
     }
 
     /// Writes the sums of the previous stage's pseudo-outcome.
     pub fn pass_back(&self, cases: &[V], sums: &mut [V]) {
         vectorized!(V, {
-            let (gain, own) = (&self.gain[..], &self.sums[..]);
+            let (regret, own) = (&self.regret[..], &self.sums[..]);
             in_blocks(
                 sums,
                 #[inline(always)]
                 |first, sums| {
-                    let parts = gain[first..].iter().zip(&own[first..]);
-                    for ((sum, &cases), (&gain, &own)) in sums.iter_mut().zip(&cases[first..]).zip(parts) {
-                        *sum = cases.times_plus(gain, own);
+                    let parts = regret[first..].iter().zip(&own[first..]);
+                    for ((sum, &cases), (&regret, &own)) in sums.iter_mut().zip(&cases[first..]).zip(parts) {
+                        *sum = cases.times_plus(regret, own);
                     }
                 },
             );
@@ -117,7 +117,7 @@ impl<V: Lanes> Step<V> {
             let (model, gamma, decision) =
                 (&stage.model, &self.gamma().values, &mut scratch.rows[..cases.len()]);
             model.treatment.decide(gamma, &model.goal, decision);
-            model.write_gain(decision, gamma, gamma, sums);
+            model.write_regret(decision, gamma, gamma, sums);
             let own = self.adaptive.as_ref().map_or(&self.sums, |adaptive| &adaptive.sums);
             for ((sum, &cases), &own) in sums.iter_mut().zip(cases).zip(own) {
                 *sum = cases.times_plus(*sum, own);

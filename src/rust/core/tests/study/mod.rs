@@ -63,7 +63,7 @@ impl Study {
             outcome: &self.columns[1],
             centre: 0.0,
             weights: None,
-            counted: None,
+            included: None,
             cluster: None,
             alternatives: Vec::new(),
             distinct: Vec::new(),

@@ -5,7 +5,7 @@
 //! and there elimination in the given order is stable. An unknown whose pivot
 //! vanishes depends on the earlier ones; it is dropped and solved as zero.
 
-use crate::arithmetic::host::checkpoint;
+use crate::arithmetic::host::check_interrupt;
 use crate::arithmetic::lanes::{zeros, Lanes};
 
 #[derive(Clone)]
@@ -57,7 +57,7 @@ impl<V: Lanes> System<V> {
             let floor = largest * V::splat(tolerance);
             for k in 0..size {
                 if V::WIDTH == 1 && size > 256 {
-                    checkpoint();
+                    check_interrupt();
                 }
                 let (done, rest) = self.matrix.split_at_mut((k + 1) * size);
                 let pivot_row = &done[k * size..];

@@ -4,7 +4,7 @@ use super::options::{Columns, Distribution};
 
 /// How the chance of staying observed through a spell is modelled.
 #[derive(Clone, Debug)]
-pub enum StayingInput<'a> {
+pub enum CensoringModelInput<'a> {
     Logistic(()),
     Parametric(ParametricInput<'a>),
     Cox(CoxInput<'a>),
@@ -27,20 +27,20 @@ pub struct ParametricInput<'a> {
 
 /// The time that some patients spend in a stage.
 #[derive(Clone, Debug)]
-pub struct SpellInput<'a> {
+pub struct IntervalInput<'a> {
     pub stage: usize,
     /// 1 for those patients. The others have zeros in the design.
-    pub member: &'a [f64],
+    pub at_risk: &'a [f64],
     /// 0 for a member who was lost during it.
-    pub stayed: &'a [f64],
+    pub uncensored: &'a [f64],
     pub design: Columns<'a>,
-    pub model: StayingInput<'a>,
+    pub model: CensoringModelInput<'a>,
     /// For an augmented outcome.
-    pub checkpoints: Option<CheckpointsInput<'a>>,
+    pub subintervals: Option<SubintervalsInput<'a>>,
 }
 
 #[derive(Clone, Debug)]
-pub struct CheckpointsInput<'a> {
+pub struct SubintervalsInput<'a> {
     /// When each but the first begins, on the scale of the model's times.
     pub cuts: &'a [f64],
     /// Each member's last checkpoint, from zero.
@@ -52,7 +52,7 @@ pub struct CheckpointsInput<'a> {
 #[derive(Clone, Debug)]
 pub struct FollowUpInput<'a> {
     /// In the order that a patient goes through them.
-    pub spells: Vec<SpellInput<'a>>,
+    pub intervals: Vec<IntervalInput<'a>>,
     /// The quantile at which each stage's weights are capped; 1 caps nothing.
     pub truncate: f64,
     /// Whether a stage's reduction is weighted for staying through the earlier ones.
@@ -74,14 +74,14 @@ pub struct CensoringInput<'a> {
     pub method: CensoringMethod<'a>,
 }
 
-impl<'a> SpellInput<'a> {
+impl<'a> IntervalInput<'a> {
     pub(super) fn add_columns(&self, all: &mut Columns<'a>) {
-        all.extend(self.design.iter().chain([&self.member, &self.stayed]));
-        all.extend(self.checkpoints.iter().flat_map(|own| own.design.iter().chain([&own.last])));
+        all.extend(self.design.iter().chain([&self.at_risk, &self.uncensored]));
+        all.extend(self.subintervals.iter().flat_map(|own| own.design.iter().chain([&own.last])));
         match &self.model {
-            StayingInput::Logistic(()) => {}
-            StayingInput::Parametric(own) => all.push(own.log_time),
-            StayingInput::Cox(own) => all.extend([own.time, own.stratum]),
+            CensoringModelInput::Logistic(()) => {}
+            CensoringModelInput::Parametric(own) => all.push(own.log_time),
+            CensoringModelInput::Cox(own) => all.extend([own.time, own.stratum]),
         }
     }
 }

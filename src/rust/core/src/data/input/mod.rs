@@ -30,7 +30,7 @@ pub struct Input<'a> {
     /// Positive case weights.
     pub weights: Option<&'a [f64]>,
     /// 1 for the patients who count at all; `None` if all do.
-    pub counted: Option<&'a [f64]>,
+    pub included: Option<&'a [f64]>,
     /// Clusters, numbered from zero.
     pub cluster: Option<&'a [f64]>,
     /// Further columns that keep patients apart, such as the treatments of a given policy.
@@ -47,7 +47,7 @@ impl<'a> Input<'a> {
     /// Where the outcome is known, and how the others were lost, if any were.
     pub(crate) fn follow_up(&self) -> Option<(&'a [f64], &FollowUpInput<'a>)> {
         match self.censoring.as_ref()? {
-            CensoringInput { event, method: CensoringMethod::FollowUp(own) } if !own.spells.is_empty() => {
+            CensoringInput { event, method: CensoringMethod::FollowUp(own) } if !own.intervals.is_empty() => {
                 Some((event, own))
             }
             _ => None,
@@ -63,8 +63,8 @@ impl<'a> Input<'a> {
         if let Some(censoring) = &self.censoring {
             all.push(censoring.event);
             match &censoring.method {
-                CensoringMethod::FollowUp(FollowUpInput { spells, .. }) => {
-                    spells.iter().for_each(|spell| spell.add_columns(&mut all));
+                CensoringMethod::FollowUp(FollowUpInput { intervals, .. }) => {
+                    intervals.iter().for_each(|interval| interval.add_columns(&mut all));
                 }
                 CensoringMethod::Aft(_) => all.push(self.outcome),
             }

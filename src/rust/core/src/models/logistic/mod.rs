@@ -7,7 +7,7 @@ use std::sync::Arc;
 use bytemuck::cast_slice;
 
 use self::rows::{Movement, Rows};
-use super::newton::{safe_length, Information, Pace, SAFE_MOVE};
+use super::newton::{safe_length, Information, InformationSchedule, SAFE_MOVE};
 use super::report::ModelReport;
 use crate::arithmetic::arrays::{in_blocks, update};
 use crate::arithmetic::error::Error;
@@ -35,7 +35,7 @@ pub struct Logistic {
     pub linear: Arc<Linear>,
     response: Arc<Vec<f64>>,
     /// The largest sum of squares in a row of the design.
-    reach: f64,
+    largest_square_norm: f64,
 }
 
 impl Logistic {
@@ -44,8 +44,9 @@ impl Logistic {
         let table = &linear.design.table;
         // A large table is not read for it.
         let rows = (0..table.rows()).map(|i| dot(table.row(i), table.row(i)));
-        let reach = if table.is_large::<f64>() { f64::INFINITY } else { rows.fold(0.0, f64::max) };
-        Ok(Self { linear, response, reach })
+        let largest_square_norm =
+            if table.is_large::<f64>() { f64::INFINITY } else { rows.fold(0.0, f64::max) };
+        Ok(Self { linear, response, largest_square_norm })
     }
 
     /// Where a long single fit starts: at the fit of some of its rows, unless those are nearly separated.
@@ -55,7 +56,8 @@ impl Logistic {
         let linear = Arc::new(self.linear.thinned(THINNING));
         let rows = linear.design.table.rows();
         let thin = |values: &[f64]| collected((0..rows).map(|i| values[i * THINNING]));
-        let model = Self { linear, response: Arc::new(thin(&self.response)), reach: f64::INFINITY };
+        let model =
+            Self { linear, response: Arc::new(thin(&self.response)), largest_square_norm: f64::INFINITY };
         let mut fit = LogisticFit::new(&model);
         fit.fit(&model, &thin(cases), None, &mut Scratch::new(rows));
         let sound = fit.converged.any() && !fit.information.any_dropped(0..fit.step.len()).any();
@@ -168,19 +170,19 @@ impl<V: Lanes> LogisticFit<V> {
         let table = &model.linear.design.table;
         let tolerance = V::splat(if start.is_some() { REPLICATE_TOLERANCE } else { TOLERANCE });
         let (mut active, mut drift) = (V::one(), V::zero());
-        let mut pace = table.is_wide::<V>().then(|| Pace::new(start.is_none()));
-        if pace.is_some() && start.is_none() {
+        let mut schedule = table.is_wide::<V>().then(|| InformationSchedule::new(start.is_none()));
+        if schedule.is_some() && start.is_none() {
             // At even odds, an orthonormal design's information is known.
             self.information.set_diagonal(self.total_weight * V::splat(0.25));
         }
         // A large table is read only where a residual differs from the start's: in a fold, its own rows.
-        let (known, solution) =
+        let (baseline, solution) =
             (start.filter(|_| table.is_large::<V>()), start.map_or(&[][..], |start| &start.solution));
         for (k, gradient) in self.gradient.iter_mut().enumerate() {
-            *gradient = V::splat(known.map_or(0.0, |start| start.gradient[k]));
+            *gradient = V::splat(baseline.map_or(0.0, |start| start.gradient[k]));
         }
         // Each step of a long and narrow fit needs a new matrix, and has no time to read the rows twice.
-        let long = table.is_large::<V>() && pace.is_none() && start.is_none();
+        let long = table.is_large::<V>() && schedule.is_none() && start.is_none();
         self.ahead.resize(if long { self.information.matrix.len() } else { 0 }, V::zeroed());
         if long {
             if let Some(rough) = model.rough_fit(cast_slice(rows.trials)) {
@@ -188,11 +190,11 @@ impl<V: Lanes> LogisticFit<V> {
             }
             rows.move_to(table, &self.coefficients, &mut self.gradient, &mut self.ahead);
         } else {
-            rows.begin(table, solution, known.map_or(&[], |start| &start.residuals), &mut self.gradient);
+            rows.begin(table, solution, baseline.map_or(&[], |start| &start.residuals), &mut self.gradient);
         }
         for iteration in 0..MAX_ITERATIONS {
-            let source = match &pace {
-                Some(pace) => pace.source,
+            let source = match &schedule {
+                Some(schedule) => schedule.source,
                 None => {
                     start.map_or(Information::Fresh, |_| Information::scheduled(iteration, table.width()))
                 }
@@ -210,7 +212,8 @@ impl<V: Lanes> LogisticFit<V> {
                     drift.times_plus(V::splat(4.0), V::one()),
                     V::splat(f64::INFINITY),
                 );
-                let idle = (square * slack * V::splat(model.reach)).below(tolerance * tolerance);
+                let idle =
+                    (square * slack * V::splat(model.largest_square_norm)).below(tolerance * tolerance);
                 active = active * (V::one() - idle);
                 if !active.any() {
                     break;
@@ -238,8 +241,8 @@ impl<V: Lanes> LogisticFit<V> {
                 Information::Reused => drift,
             };
             let mut error = movement.largest * movement.largest.times_plus(V::splat(0.5), drift);
-            if let Some(pace) = &mut pace {
-                error = V::splat(pace.advance(movement.largest.lanes()[0], error.lanes()[0]));
+            if let Some(schedule) = &mut schedule {
+                error = V::splat(schedule.advance(movement.largest.lanes()[0], error.lanes()[0]));
             }
             drift += movement.largest;
             let settled = error.below(tolerance) * movement.inward.below(V::one());

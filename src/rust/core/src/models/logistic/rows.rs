@@ -51,9 +51,9 @@ impl<V: Lanes> Rows<'_, V> {
     }
 
     /// Starts from each row's log odds and probability, or else from even odds. Adds
-    /// the gradient of the residuals, less any that are `known`.
+    /// the gradient of the residuals, less any that are `baseline`.
     #[inline(always)]
-    pub fn begin(&mut self, table: &Table, start: &[(f64, f64)], known: &[f64], gradient: &mut [V]) {
+    pub fn begin(&mut self, table: &Table, start: &[(f64, f64)], baseline: &[f64], gradient: &mut [V]) {
         let size = table.tile::<V>();
         for first in (0..table.rows()).step_by(size) {
             let own = self.part(first, 0, size);
@@ -62,8 +62,8 @@ impl<V: Lanes> Rows<'_, V> {
                 (own.log_odds[i], own.probability[i]) = (V::splat(log_odds), V::splat(probability));
                 own.buffer[i] = own.residual(i);
             }
-            for (residual, &known) in own.buffer.iter_mut().zip(known.get(first..).unwrap_or(&[])) {
-                *residual = *residual - V::splat(known);
+            for (residual, &baseline) in own.buffer.iter_mut().zip(baseline.get(first..).unwrap_or(&[])) {
+                *residual = *residual - V::splat(baseline);
             }
             table.add_transposed(first, 0, own.buffer, gradient);
         }

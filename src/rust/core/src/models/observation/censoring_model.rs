@@ -2,25 +2,25 @@
 
 use crate::arithmetic::lanes::{zeros, Lanes};
 use crate::data::design::Scratch;
-use crate::data::input::SpellInput;
+use crate::data::input::IntervalInput;
 use crate::models::report::ModelReport;
 
 /// The derivatives that come back to a model of staying.
-pub struct StayingDerivatives {
+pub struct CensoringDerivatives {
     /// In the log of each cell's inverse.
     pub log: Vec<f64>,
-    /// What [`Staying::pull_back_at`] has gathered, laid out as the model likes; empty for nothing.
+    /// What [`CensoringModel::pull_back_at`] has gathered, laid out as the model likes; empty for nothing.
     pub own: Vec<f64>,
 }
 
-impl StayingDerivatives {
+impl CensoringDerivatives {
     pub fn new(cells: usize) -> Self {
         Self { log: zeros(cells), own: Vec::new() }
     }
 }
 
 /// A model of staying observed through one spell.
-pub trait Staying {
+pub trait CensoringModel {
     type Fit<V: Lanes>;
 
     fn new_fit<V: Lanes>(&self) -> Self::Fit<V>;
@@ -56,7 +56,7 @@ pub trait Staying {
     fn pull_back(
         &self,
         fit: &Self::Fit<f64>,
-        d: &StayingDerivatives,
+        d: &CensoringDerivatives,
         cases: &[f64],
         d_cases: &mut [f64],
         scratch: &mut Scratch<f64>,
@@ -66,6 +66,6 @@ pub trait Staying {
 }
 
 /// The times at which a spell's later checkpoints begin.
-pub fn cuts_of<'a>(spell: &SpellInput<'a>) -> &'a [f64] {
-    spell.checkpoints.as_ref().map_or(&[], |own| own.cuts)
+pub fn cuts_of<'a>(interval: &IntervalInput<'a>) -> &'a [f64] {
+    interval.subintervals.as_ref().map_or(&[], |own| own.cuts)
 }

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use ndarray::Array2;
 
-use super::any_model::{Model, ModelFit};
-use super::censoring_model::{Staying, StayingDerivatives};
-use super::chain::{Chain, ChainFit, Chances, Following};
+use super::any_model::{AnyCensoringFit, AnyCensoringModel};
+use super::augmentation::{Augmentation, AugmentationFit, CensoringCurve, Following};
+use super::censoring_model::{CensoringDerivatives, CensoringModel};
 use crate::arithmetic::arrays::{add, matrix, Lines};
 use crate::arithmetic::error::Error;
 use crate::arithmetic::lanes::{zeros, Lanes};
@@ -18,23 +18,23 @@ use crate::data::visits::Visits;
 use crate::models::derivatives::Derivatives;
 use crate::models::report::ModelReport;
 
-struct Spell {
+struct FollowUpInterval {
     stage: usize,
-    model: Model,
+    model: AnyCensoringModel,
     /// The lines of weights that its inverse multiplies, each in these cells.
     weighted: Vec<(usize, Vec<u32>)>,
-    lost: Vec<u32>,
+    censored: Vec<u32>,
     /// The others, if their inverses are capped.
-    stayed: Vec<u32>,
-    chain: Option<Chain>,
+    uncensored: Vec<u32>,
+    augmentation: Option<Augmentation>,
 }
 
 /// Its weights have a line for each stage's outcome equations and then, if they
 /// are wanted, one for each later stage's reduction. Visits that share a stage have
 /// one spell, and a line of each kind.
 pub struct Observation {
-    spells: Vec<Spell>,
-    known: Vec<f64>,
+    intervals: Vec<FollowUpInterval>,
+    observed: Vec<f64>,
     stages: usize,
     visits: Option<Arc<Visits>>,
     pub augmented: bool,
@@ -49,7 +49,7 @@ impl Observation {
     pub fn new(
         input: &Input,
         cells: &Cells,
-        known: &[f64],
+        observed: &[f64],
         follow_up: &FollowUpInput,
         visits: Option<Arc<Visits>>,
     ) -> Result<Self, Error> {
@@ -65,37 +65,38 @@ impl Observation {
         let decides =
             |line: usize, row: usize| input.stages[stage_of(line)].eligible.is_none_or(|x| x[row] > 0.0);
         let counts =
-            |line: usize, row: usize| if line < stages { known[row] > 0.0 } else { decides(line, row) };
-        let spells = follow_up.spells.iter().map(|spell| {
-            let weighted =
-                (0..lines).filter(|&line| (line < stages) == (stacked == 0 && stage_of(line) <= spell.stage));
-            let chain = spell.checkpoints.as_ref().map(|own| Chain::new(cells, spell, own));
-            Ok(Spell {
-                stage: spell.stage,
-                model: Model::new(cells, spell)?,
+            |line: usize, row: usize| if line < stages { observed[row] > 0.0 } else { decides(line, row) };
+        let intervals = follow_up.intervals.iter().map(|interval| {
+            let weighted = (0..lines)
+                .filter(|&line| (line < stages) == (stacked == 0 && stage_of(line) <= interval.stage));
+            let augmentation =
+                interval.subintervals.as_ref().map(|own| Augmentation::new(cells, interval, own));
+            Ok(FollowUpInterval {
+                stage: interval.stage,
+                model: AnyCensoringModel::new(cells, interval)?,
                 weighted: weighted
                     .map(|line| {
                         (
                             line,
                             cells_where(&|row| {
-                                spell.member[row] * spell.stayed[row] > 0.0
+                                interval.at_risk[row] * interval.uncensored[row] > 0.0
                                     && (stacked > 0 || counts(line, row))
                             }),
                         )
                     })
                     .collect(),
-                lost: cells_where(&|row| spell.member[row] > 0.0 && spell.stayed[row] == 0.0),
-                stayed: cells_where(&|row| {
-                    follow_up.truncate < 1.0 && spell.member[row] * spell.stayed[row] > 0.0
+                censored: cells_where(&|row| interval.at_risk[row] > 0.0 && interval.uncensored[row] == 0.0),
+                uncensored: cells_where(&|row| {
+                    follow_up.truncate < 1.0 && interval.at_risk[row] * interval.uncensored[row] > 0.0
                 }),
-                chain: chain.transpose()?,
+                augmentation: augmentation.transpose()?,
             })
         });
         let capped =
             |line| cells_where(&|row| follow_up.truncate < 1.0 && counts(line, row) && decides(line, row));
         Ok(Self {
-            spells: spells.collect::<Result<_, Error>>()?,
-            known: cells.values(known),
+            intervals: intervals.collect::<Result<_, Error>>()?,
+            observed: cells.values(observed),
             stages,
             visits,
             augmented: follow_up.augmented,
@@ -126,9 +127,9 @@ impl Observation {
     }
 }
 
-struct SpellFit<V: Lanes> {
-    model: ModelFit<V>,
-    chain: Option<ChainFit<V>>,
+struct IntervalFit<V: Lanes> {
+    model: AnyCensoringFit<V>,
+    augmentation: Option<AugmentationFit<V>>,
     /// The cap on the chain's inverses.
     cap: V,
 }
@@ -139,7 +140,7 @@ pub struct ObservationFit<V: Lanes> {
     /// The line of each stage's earlier weights.
     earlier: Vec<Option<usize>>,
     augmented: bool,
-    spells: Vec<SpellFit<V>>,
+    intervals: Vec<IntervalFit<V>>,
     /// A value for each cell.
     buffer: Vec<V>,
     caps: Vec<V>,
@@ -148,24 +149,27 @@ pub struct ObservationFit<V: Lanes> {
 
 impl<V: Lanes> ObservationFit<V> {
     pub fn new(model: &Observation, replicate: bool) -> Self {
-        let spell = |spell: &Spell| SpellFit {
-            model: spell.model.new_fit(),
-            chain: spell.chain.as_ref().map(|chain| ChainFit::new(chain, replicate)),
+        let interval = |interval: &FollowUpInterval| IntervalFit {
+            model: interval.model.new_fit(),
+            augmentation: interval
+                .augmentation
+                .as_ref()
+                .map(|augmentation| AugmentationFit::new(augmentation, replicate)),
             cap: V::zeroed(),
         };
         Self {
-            weights: matrix(model.lines(), model.known.len()),
+            weights: matrix(model.lines(), model.observed.len()),
             earlier: (0..model.stages).map(|stage| model.earlier_line(stage)).collect(),
             augmented: model.augmented,
-            spells: model.spells.iter().map(spell).collect(),
-            buffer: zeros(model.known.len()),
+            intervals: model.intervals.iter().map(interval).collect(),
+            buffer: zeros(model.observed.len()),
             caps: zeros(model.lines()),
-            pairs: with_capacity(if model.truncate < 1.0 { model.known.len() } else { 0 }),
+            pairs: with_capacity(if model.truncate < 1.0 { model.observed.len() } else { 0 }),
         }
     }
 
     /// The weights of a stage's outcome equations.
-    pub fn seen(&self, stage: usize) -> Option<&[V]> {
+    pub fn ipcw(&self, stage: usize) -> Option<&[V]> {
         (!self.augmented).then(|| self.weights.line(stage))
     }
 
@@ -184,30 +188,30 @@ impl<V: Lanes> ObservationFit<V> {
     ) -> V {
         vectorized!(V, {
             for line in 0..model.lines() {
-                for (weight, &known) in self.weights.line_mut(line).iter_mut().zip(&model.known) {
-                    *weight = V::splat(if line < model.stages { known } else { 1.0 });
+                for (weight, &observed) in self.weights.line_mut(line).iter_mut().zip(&model.observed) {
+                    *weight = V::splat(if line < model.stages { observed } else { 1.0 });
                 }
             }
             let (mut good, inverse) = (V::one(), &mut self.buffer[..]);
-            for (k, (spell, fit)) in model.spells.iter().zip(&mut self.spells).enumerate() {
-                let start = start.map(|start| &start.spells[k].model);
-                let converged = spell.model.fit(&mut fit.model, cases, start, inverse, scratch);
+            for (k, (interval, fit)) in model.intervals.iter().zip(&mut self.intervals).enumerate() {
+                let start = start.map(|start| &start.intervals[k].model);
+                let converged = interval.model.fit(&mut fit.model, cases, start, inverse, scratch);
                 // A resample that loses nobody needs no model.
-                let mut lost = V::zero();
-                for &cell in &spell.lost {
-                    lost += cases[cell as usize];
+                let mut censored = V::zero();
+                for &cell in &interval.censored {
+                    censored += cases[cell as usize];
                 }
-                good = good * lost.choose(converged, V::one());
-                for (line, cells) in &spell.weighted {
+                good = good * censored.choose(converged, V::one());
+                for (line, cells) in &interval.weighted {
                     let weights = self.weights.line_mut(*line);
                     for cell in cells.iter().map(|&cell| cell as usize) {
-                        weights[cell] = weights[cell] * lost.choose(inverse[cell], V::one());
+                        weights[cell] = weights[cell] * censored.choose(inverse[cell], V::one());
                     }
                 }
-                if let (Some(chain), Some(own)) = (&spell.chain, &mut fit.chain) {
-                    let cap = model.cap(&spell.stayed, inverse, cases, &mut self.pairs);
-                    fit.cap = lost.choose(cap, V::one());
-                    own.prepare(chain, cases, inverse, fit.cap, scratch);
+                if let (Some(augmentation), Some(own)) = (&interval.augmentation, &mut fit.augmentation) {
+                    let cap = model.cap(&interval.uncensored, inverse, cases, &mut self.pairs);
+                    fit.cap = censored.choose(cap, V::one());
+                    own.prepare(augmentation, cases, inverse, fit.cap, scratch);
                 }
             }
             if let Some(visits) = &model.visits {
@@ -245,12 +249,12 @@ impl<V: Lanes> ObservationFit<V> {
         }
         self.buffer.copy_from_slice(sums);
         let mut following = Following { outcome: sums, expected: &mut self.buffer };
-        for (spell, fit) in
-            model.spells.iter().zip(&mut self.spells).rev().filter(|(own, _)| own.stage == stage)
+        for (interval, fit) in
+            model.intervals.iter().zip(&mut self.intervals).rev().filter(|(own, _)| own.stage == stage)
         {
-            if let (Some(chain), Some(own)) = (&spell.chain, &mut fit.chain) {
-                let chances = Chances { model: &spell.model, fit: &fit.model, cap: fit.cap };
-                own.augment(chain, chances, cases, &mut following, scratch);
+            if let (Some(augmentation), Some(own)) = (&interval.augmentation, &mut fit.augmentation) {
+                let censoring = CensoringCurve { model: &interval.model, fit: &fit.model, cap: fit.cap };
+                own.augment(augmentation, censoring, cases, &mut following, scratch);
             }
         }
     }
@@ -258,22 +262,25 @@ impl<V: Lanes> ObservationFit<V> {
 
 impl ObservationFit<f64> {
     /// A stage's chains, in order.
-    fn chains<'a>(
+    fn augmentations<'a>(
         &'a self,
         model: &'a Observation,
         stage: usize,
-    ) -> impl DoubleEndedIterator<Item = (&'a Chain, &'a ChainFit<f64>, Chances<'a, Model, f64>)> {
-        let spells = model.spells.iter().zip(&self.spells).filter(move |(spell, _)| spell.stage == stage);
-        spells.filter_map(|(spell, fit)| {
-            let chances = Chances { model: &spell.model, fit: &fit.model, cap: fit.cap };
-            Some((spell.chain.as_ref()?, fit.chain.as_ref()?, chances))
+    ) -> impl DoubleEndedIterator<
+        Item = (&'a Augmentation, &'a AugmentationFit<f64>, CensoringCurve<'a, AnyCensoringModel, f64>),
+    > {
+        let intervals =
+            model.intervals.iter().zip(&self.intervals).filter(move |(interval, _)| interval.stage == stage);
+        intervals.filter_map(|(interval, fit)| {
+            let censoring = CensoringCurve { model: &interval.model, fit: &fit.model, cap: fit.cap };
+            Some((interval.augmentation.as_ref()?, fit.augmentation.as_ref()?, censoring))
         })
     }
 
     /// [`Self::augment`] for single patients, after it has run on their cells.
     pub fn augment_patients(&self, model: &Observation, stage: usize, cell_of: &[u32], outcomes: &mut [f64]) {
-        for (chain, fit, _) in self.chains(model, stage).rev() {
-            fit.augment_patients(chain, cell_of, model.known.len(), outcomes);
+        for (augmentation, fit, _) in self.augmentations(model, stage).rev() {
+            fit.augment_patients(augmentation, cell_of, model.observed.len(), outcomes);
         }
     }
 
@@ -287,10 +294,10 @@ impl ObservationFit<f64> {
     ) {
         let mut d_expected = zeros(if model.augmented { cases.len() } else { 0 });
         let mut following = Following { outcome: &mut d.sums, expected: &mut d_expected };
-        for (chain, fit, chances) in self.chains(model, stage) {
-            let (model, model_fit) = (chances.model, chances.fit);
-            let staying = fit.pull_back(chain, chances, cases, &mut following, &mut d.cases);
-            model.pull_back(model_fit, &staying, cases, &mut d.cases, &mut d.scratch);
+        for (augmentation, fit, censoring) in self.augmentations(model, stage) {
+            let (model, model_fit) = (censoring.model, censoring.fit);
+            let d_censoring = fit.pull_back(augmentation, censoring, cases, &mut following, &mut d.cases);
+            model.pull_back(model_fit, &d_censoring, cases, &mut d.cases, &mut d.scratch);
         }
         add(&mut d.sums, &d_expected);
     }
@@ -315,28 +322,35 @@ impl ObservationFit<f64> {
             visits.sum_later(&mut after);
             collected((0..cases.len()).map(|cell| before[cell] + uncapped(0, cell) + after[cell]))
         });
-        for (spell, fit) in model.spells.iter().zip(&self.spells) {
-            let mut staying = StayingDerivatives::new(cases.len());
-            for (line, cells) in &spell.weighted {
+        for (interval, fit) in model.intervals.iter().zip(&self.intervals) {
+            let mut d_censoring = CensoringDerivatives::new(cases.len());
+            for (line, cells) in &interval.weighted {
                 for cell in cells.iter().map(|&cell| cell as usize) {
-                    staying.log[cell] +=
+                    d_censoring.log[cell] +=
                         by_visit.as_ref().map_or_else(|| uncapped(*line, cell), |own| own[cell]);
                 }
             }
-            if staying.log.iter().any(|&d| d != 0.0) {
-                spell.model.pull_back(&fit.model, &staying, cases, &mut d.cases, &mut d.scratch);
+            if d_censoring.log.iter().any(|&d| d != 0.0) {
+                interval.model.pull_back(&fit.model, &d_censoring, cases, &mut d.cases, &mut d.scratch);
             }
         }
     }
 
     pub fn reports(&self, model: &Observation) -> Vec<ModelReport> {
-        model.spells.iter().zip(&self.spells).map(|(spell, fit)| spell.model.report(&fit.model)).collect()
+        model
+            .intervals
+            .iter()
+            .zip(&self.intervals)
+            .map(|(interval, fit)| interval.model.report(&fit.model))
+            .collect()
     }
 
     /// Whether a model of censoring times has failed. A logistic model that has
     /// not converged is reported, not refused.
     pub fn failed(&self, model: &Observation) -> bool {
-        let mut spells = model.spells.iter().zip(self.reports(model));
-        spells.any(|(spell, report)| !report.converged && !matches!(spell.model, Model::Logistic(_)))
+        let mut intervals = model.intervals.iter().zip(self.reports(model));
+        intervals.any(|(interval, report)| {
+            !report.converged && !matches!(interval.model, AnyCensoringModel::Logistic(_))
+        })
     }
 }

@@ -1,22 +1,22 @@
 //! A logistic model of staying, with no regard to time.
 
-use super::censoring_model::{Staying, StayingDerivatives};
+use super::censoring_model::{CensoringDerivatives, CensoringModel};
 use crate::arithmetic::error::Error;
 use crate::arithmetic::lanes::Lanes;
 use crate::data::design::{Cells, Scratch};
-use crate::data::input::SpellInput;
+use crate::data::input::IntervalInput;
 use crate::models::logistic::{self, LogisticFit};
 use crate::models::report::ModelReport;
 
 pub struct Logistic(logistic::Logistic);
 
 impl Logistic {
-    pub fn new(cells: &Cells, spell: &SpellInput, (): &()) -> Result<Self, Error> {
-        logistic::Logistic::new(cells, &spell.design, cells.values(spell.stayed).into()).map(Self)
+    pub fn new(cells: &Cells, interval: &IntervalInput, (): &()) -> Result<Self, Error> {
+        logistic::Logistic::new(cells, &interval.design, cells.values(interval.uncensored).into()).map(Self)
     }
 }
 
-impl Staying for Logistic {
+impl CensoringModel for Logistic {
     type Fit<V: Lanes> = LogisticFit<V>;
 
     fn new_fit<V: Lanes>(&self) -> LogisticFit<V> {
@@ -43,7 +43,7 @@ impl Staying for Logistic {
     fn pull_back(
         &self,
         fit: &LogisticFit<f64>,
-        StayingDerivatives { log: d_log, .. }: &StayingDerivatives,
+        CensoringDerivatives { log: d_log, .. }: &CensoringDerivatives,
         _: &[f64],
         d_cases: &mut [f64],
         scratch: &mut Scratch<f64>,

@@ -6,8 +6,8 @@
 //! their place, a chain of checkpoints can give everyone an outcome.
 
 mod any_model;
+mod augmentation;
 mod censoring_model;
-mod chain;
 mod cox;
 mod follow_up;
 mod logistic;

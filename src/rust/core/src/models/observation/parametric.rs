@@ -1,12 +1,12 @@
 //! A parametric model of the time to censoring.
 
-use super::censoring_model::{cuts_of, Staying, StayingDerivatives};
+use super::censoring_model::{cuts_of, CensoringDerivatives, CensoringModel};
 use crate::arithmetic::error::Error;
 use crate::arithmetic::lanes::{zeros, Lanes};
 use crate::arithmetic::memory::collected;
 use crate::data::basis::Basis;
 use crate::data::design::{Cells, Design, Scratch};
-use crate::data::input::{ParametricInput, SpellInput};
+use crate::data::input::{IntervalInput, ParametricInput};
 use crate::models::report::ModelReport;
 use crate::models::survival::{Survival, SurvivalFit};
 
@@ -14,37 +14,38 @@ pub struct Parametric {
     basis: Basis,
     design: Design,
     survival: Survival,
-    member: Vec<f64>,
-    stayed: Vec<f64>,
+    at_risk: Vec<f64>,
+    uncensored: Vec<f64>,
     log_time: Vec<f64>,
     cuts: Vec<f64>,
 }
 
 pub struct ParametricFit<V> {
     survival: SurvivalFit<V>,
-    member: Vec<V>,
+    at_risk: Vec<V>,
     /// Each cell's standardised residual.
     residuals: Vec<V>,
 }
 
 impl Parametric {
-    pub fn new(cells: &Cells, spell: &SpellInput, input: &ParametricInput) -> Result<Self, Error> {
-        let linear = cells.linear(&spell.design)?;
+    pub fn new(cells: &Cells, interval: &IntervalInput, input: &ParametricInput) -> Result<Self, Error> {
+        let linear = cells.linear(&interval.design)?;
         let basis = linear.basis.clone();
-        let key = [&spell.design[..], &[input.log_time, spell.stayed, spell.member]].concat();
+        let key = [&interval.design[..], &[input.log_time, interval.uncensored, interval.at_risk]].concat();
         let design = cells.design(&key, None, basis.rank() + 1, &|row, out| {
             linear.write_row(row, out);
             out[basis.rank()] = input.log_time[row];
         });
-        let survival = Survival::new(input.distribution, &design, cells, |row| spell.stayed[row] == 0.0);
+        let survival =
+            Survival::new(input.distribution, &design, cells, |row| interval.uncensored[row] == 0.0);
         Ok(Self {
             basis,
             design,
             survival,
-            member: cells.values(spell.member),
-            stayed: cells.values(spell.stayed),
+            at_risk: cells.values(interval.at_risk),
+            uncensored: cells.values(interval.uncensored),
             log_time: cells.values(input.log_time),
-            cuts: cuts_of(spell).to_vec(),
+            cuts: cuts_of(interval).to_vec(),
         })
     }
 
@@ -55,30 +56,37 @@ impl Parametric {
     }
 }
 
-impl Staying for Parametric {
+impl CensoringModel for Parametric {
     type Fit<V: Lanes> = ParametricFit<V>;
 
     fn new_fit<V: Lanes>(&self) -> ParametricFit<V> {
-        let member = collected(self.member.iter().map(|&member| V::splat(member)));
+        let at_risk = collected(self.at_risk.iter().map(|&at_risk| V::splat(at_risk)));
         ParametricFit {
             survival: SurvivalFit::new(&self.design),
-            member,
-            residuals: zeros(self.member.len()),
+            at_risk,
+            residuals: zeros(self.at_risk.len()),
         }
     }
 
     fn fit<V: Lanes>(
         &self,
-        ParametricFit { survival: fit, member, residuals }: &mut ParametricFit<V>,
+        ParametricFit { survival: fit, at_risk, residuals }: &mut ParametricFit<V>,
         cases: &[V],
         start: Option<&ParametricFit<f64>>,
         inverse: &mut [V],
         scratch: &mut Scratch<V>,
     ) -> V {
         vectorized!(V, {
-            fit.fit(&self.survival, &self.design, member, cases, start.map(|start| &start.survival), scratch);
+            fit.fit(
+                &self.survival,
+                &self.design,
+                at_risk,
+                cases,
+                start.map(|start| &start.survival),
+                scratch,
+            );
             self.design.predict(0, &fit.parameters, &mut scratch.rows, residuals);
-            for cell in (0..self.stayed.len()).filter(|&cell| self.stayed[cell] > 0.0) {
+            for cell in (0..self.uncensored.len()).filter(|&cell| self.uncensored[cell] > 0.0) {
                 inverse[cell] = residuals[cell].map(|z| self.survival.distribution.inverse_survival(z));
             }
             fit.converged
@@ -104,7 +112,7 @@ impl Staying for Parametric {
         d_log: &[f64],
         own: &mut Vec<f64>,
     ) {
-        let last = self.member.len();
+        let last = self.at_risk.len();
         own.resize(last + 1, 0.0);
         for (cell, d_log) in cells.iter().map(|&cell| cell as usize).zip(d_log) {
             let d = -d_log * self.survival.distribution.term(self.residual_at(fit, cut, cell), false).slope;
@@ -116,7 +124,7 @@ impl Staying for Parametric {
     fn pull_back(
         &self,
         fit: &ParametricFit<f64>,
-        StayingDerivatives { log: d_log, own }: &StayingDerivatives,
+        CensoringDerivatives { log: d_log, own }: &CensoringDerivatives,
         _: &[f64],
         d_cases: &mut [f64],
         scratch: &mut Scratch<f64>,
@@ -129,7 +137,7 @@ impl Staying for Parametric {
         });
         d_parameters[self.basis.rank()] += own.last().unwrap_or(&0.0);
         let score = fit.pull_back(&self.survival, &self.design, d_parameters, first, second);
-        d_cases.iter_mut().enumerate().for_each(|(cell, d)| *d += self.member[cell] * score(cell));
+        d_cases.iter_mut().enumerate().for_each(|(cell, d)| *d += self.at_risk[cell] * score(cell));
     }
 
     fn report(&self, ParametricFit { survival: fit, .. }: &ParametricFit<f64>) -> ModelReport {

@@ -59,10 +59,10 @@ impl Outcome {
         let (solver, first_blip, size) =
             (input.options.solver, free.basis.rank(), free.basis.rank() + parts.size());
         let mut key = [&stage.treatment_free[..], &blip.concat(), &[stage.treatment]].concat();
-        let (mut known, mut aft) = (None, None);
+        let (mut observed, mut aft) = (None, None);
         if let Some(censoring) = &input.censoring {
             match censoring.method {
-                CensoringMethod::FollowUp(ref own) => known = (!own.augmented).then_some(censoring.event),
+                CensoringMethod::FollowUp(ref own) => observed = (!own.augmented).then_some(censoring.event),
                 CensoringMethod::Aft(distribution) => {
                     aft = Some((distribution, censoring.event));
                     key.extend([input.outcome, censoring.event]);
@@ -86,7 +86,7 @@ impl Outcome {
             .is_continuous()
             .then(|| whole_basis(cells, first_blip..size, width, &write))
             .transpose()?;
-        let design = cells.design(&key, known, width + usize::from(aft.is_some()), &|row, out| {
+        let design = cells.design(&key, observed, width + usize::from(aft.is_some()), &|row, out| {
             write(row, out);
             whole.iter().for_each(|whole| whole.express(out));
             if aft.is_some() {
@@ -138,8 +138,10 @@ fn whole_basis(
     let lines: Columns = (0..blip.end).map(|k| columns.line(k)).collect();
     let basis = Basis::new(&lines, &collected(0..columns.ncols() as u32), &cells.weight)?;
     match basis.collinear() {
-        lost if lost.is_empty() => Ok(basis),
-        lost => Err(Failure::NoContrast(lost.iter().map(|k| k.saturating_sub(blip.start)).collect())),
+        collinear if collinear.is_empty() => Ok(basis),
+        collinear => {
+            Err(Failure::NoContrast(collinear.iter().map(|k| k.saturating_sub(blip.start)).collect()))
+        }
     }
 }
 
@@ -163,7 +165,7 @@ fn equations(solver: Solver, free: usize, parts: &Parts) -> (Vec<(Range<usize>, 
 pub struct Weights<'a, V> {
     pub cases: &'a [V],
     /// The stage's observation weights, which only outcome equations have.
-    pub seen: Option<&'a [V]>,
+    pub ipcw: Option<&'a [V]>,
     /// One over the chance of reaching the stage observed, which only its reduction has.
     pub earlier: Option<&'a [V]>,
 }
@@ -171,9 +173,9 @@ pub struct Weights<'a, V> {
 impl<V: Lanes> Weights<'_, V> {
     /// `value`, times the cell's observation weight.
     #[inline(always)]
-    pub fn observed(&self, cell: usize, value: V) -> V {
-        match self.seen {
-            Some(seen) => seen[cell] * value,
+    pub fn with_ipcw(&self, cell: usize, value: V) -> V {
+        match self.ipcw {
+            Some(ipcw) => ipcw[cell] * value,
             None => value,
         }
     }
@@ -216,13 +218,13 @@ impl<V: Lanes> OutcomeFit<V> {
             let (buffer, matrix) = (&mut scratch.rows, &mut self.system.matrix);
             let gest = model.solver == Solver::Gest;
             if gest {
-                let rows = design.sum_rows(buffer, |cell| by.observed(cell, cases[cell]));
+                let rows = design.sum_rows(buffer, |cell| by.with_ipcw(cell, cases[cell]));
                 design.table.add_gram(0, model.free, size, rows, matrix);
             }
             for (k, (equations, column)) in model.weighted.iter().enumerate() {
                 let weights = self.weights.line_mut(k);
-                for (weight, &seen) in weights.iter_mut().zip(by.seen.unwrap_or(&[])) {
-                    *weight = *weight * seen;
+                for (weight, &ipcw) in weights.iter_mut().zip(by.ipcw.unwrap_or(&[])) {
+                    *weight = *weight * ipcw;
                 }
                 let rows = design.sum_rows(buffer, |cell| weights[cell] * cases[cell]);
                 if gest {
@@ -232,9 +234,9 @@ impl<V: Lanes> OutcomeFit<V> {
                     design.table.add_gram(0, size, size, rows, matrix);
                 }
             }
-            let mut scale = if by.seen.is_some() { V::zero() } else { total(cases) };
-            for (&seen, &cases) in by.seen.unwrap_or(&[]).iter().zip(cases) {
-                scale = seen.times_plus(cases, scale);
+            let mut scale = if by.ipcw.is_some() { V::zero() } else { total(cases) };
+            for (&ipcw, &cases) in by.ipcw.unwrap_or(&[]).iter().zip(cases) {
+                scale = ipcw.times_plus(cases, scale);
             }
             self.system.factor(if gest { model.free } else { size }, PIVOT_TOLERANCE, scale);
             V::one()
@@ -279,7 +281,7 @@ impl<V: Lanes> OutcomeFit<V> {
             out.fill(V::zeroed());
             if model.plain() > 0 {
                 model.design.predict(0, &direction[..model.plain()], buffer, along);
-                out.iter_mut().enumerate().for_each(|(cell, out)| *out = by.observed(cell, along[cell]));
+                out.iter_mut().enumerate().for_each(|(cell, out)| *out = by.with_ipcw(cell, along[cell]));
             }
             for (line, (equations, column)) in model.weighted.iter().enumerate() {
                 model.design.predict(*column, &direction[equations.clone()], buffer, along);
@@ -306,7 +308,7 @@ impl<V: Lanes> OutcomeFit<V> {
             } else {
                 if model.plain() > 0 {
                     design.moments(0, buffer, &mut parameters[..model.plain()], |cell| {
-                        by.observed(cell, sums[cell])
+                        by.with_ipcw(cell, sums[cell])
                     });
                 }
                 for (k, (equations, column)) in model.weighted.iter().enumerate() {

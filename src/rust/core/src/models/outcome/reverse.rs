@@ -80,7 +80,7 @@ impl OutcomeFit<f64> {
         }
 
         let products = d.products.as_mut().filter(|_| direction[..model.free].iter().all(|&x| x == 0.0));
-        let known = products.is_some();
+        let cached = products.is_some();
         let fitted = match products {
             Some(products) => products.read(model, &blip.parameters, &direction[model.blip()], second),
             None => {
@@ -95,19 +95,19 @@ impl OutcomeFit<f64> {
             let d_weight = along * (sums[cell] - by.cases[cell] * fitted(cell));
             d.sums[cell] += along * weight;
             d.cases[cell] -= along * weight * fitted(cell);
-            if let Some(d_log_seen) = d.log_seen.get_mut(cell) {
-                *d_log_seen += d_weight * weight;
+            if let Some(d_log_ipcw) = d.log_ipcw.get_mut(cell) {
+                *d_log_ipcw += d_weight * weight;
             }
-            by.observed(cell, d_weight)
+            by.with_ipcw(cell, d_weight)
         };
         if model.plain() > 0 {
             let along = design.values(0, &direction[..model.plain()], second);
             for cell in 0..sums.len() {
-                through(cell, along(cell), by.observed(cell, 1.0));
+                through(cell, along(cell), by.with_ipcw(cell, 1.0));
             }
         }
         for (k, (equations, column)) in model.weighted.iter().enumerate() {
-            if !known {
+            if !cached {
                 design.table.multiply(*column, &direction[equations.clone()], second);
             }
             let along = |cell: usize| second[design.row_of[cell] as usize];

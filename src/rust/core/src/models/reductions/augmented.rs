@@ -91,8 +91,9 @@ fn write_fitted<V: Lanes>(stage: Fitted<V>, full: &Blip<V>, buffer: &mut [V], ou
 fn write_residuals<V: Lanes>(from: Solved<V>, buffer: &mut [V], out: &mut [V]) {
     let by = from.stage.by;
     write_fitted(from.stage, from.full, buffer, out);
-    for (cell, (residual, &chance)) in out.iter_mut().zip(from.stage.chance()).enumerate() {
-        *residual = by.observed(cell, from.sums[cell] - by.cases[cell] * *residual) / chance;
+    for (cell, (residual, &probability)) in out.iter_mut().zip(from.stage.probability_received()).enumerate()
+    {
+        *residual = by.with_ipcw(cell, from.sums[cell] - by.cases[cell] * *residual) / probability;
     }
 }
 
@@ -161,13 +162,15 @@ impl Reduce for Augmented {
             }
         }
         write_fitted(from.stage, from.full, first, fitted);
-        for (cell, (d_residual, chance)) in d_residuals.iter_mut().zip(from.stage.chance()).enumerate() {
-            let d_sum = by.observed(cell, *d_residual) / chance;
+        for (cell, (d_residual, probability)) in
+            d_residuals.iter_mut().zip(from.stage.probability_received()).enumerate()
+        {
+            let d_sum = by.with_ipcw(cell, *d_residual) / probability;
             let d_log = d_sum * (from.sums[cell] - by.cases[cell] * fitted[cell]);
             d.sums[cell] += d_sum;
             d.cases[cell] -= d_sum * fitted[cell];
             d.log_received[cell] -= d_log;
-            d.log_seen.get_mut(cell).into_iter().for_each(|d| *d += d_log);
+            d.log_ipcw.get_mut(cell).into_iter().for_each(|d| *d += d_log);
             *d_residual = -d_sum * by.cases[cell];
         }
         pull_back_fitted(from.stage, &d_residuals, &mut d.parameters, first);
@@ -197,17 +200,17 @@ impl Reduce for Augmented {
         from: Solved<V>,
         decision: &[V],
         carry: &mut [V],
-        gain: &mut [V],
+        regret: &mut [V],
         scratch: &mut Scratch<V>,
     ) {
         vectorized!(V, {
             let (Scratch { rows: buffer, spare_a: fitted, .. }, received) =
                 (&mut *scratch, &from.stage.model.received);
             write_fitted(from.stage, from.full, buffer, fitted);
-            for (cell, &chance) in from.stage.chance().iter().enumerate() {
+            for (cell, &probability) in from.stage.probability_received().iter().enumerate() {
                 let agrees = (decision[cell] - V::splat(received[cell])).magnitude().below(V::splat(0.5));
-                let excess = (agrees / chance - V::one()) * V::splat(from.stage.model.eligible(cell));
-                (carry[cell], gain[cell]) = (excess + V::one(), gain[cell] - excess * fitted[cell]);
+                let excess = (agrees / probability - V::one()) * V::splat(from.stage.model.eligible(cell));
+                (carry[cell], regret[cell]) = (excess + V::one(), regret[cell] - excess * fitted[cell]);
             }
         })
     }

@@ -32,8 +32,8 @@ impl Groups {
         input: &GroupsInput,
     ) -> Result<Self, Failure> {
         let of_cell = collected(source.cells.example.iter().map(|&row| input.group[row as usize] as u32));
-        let seen = of_cell.iter().max().map_or(0, |&last| last as usize + 1);
-        let count = input.kernel.as_ref().map_or(seen, |kernel| kernel.stratum.len());
+        let present = of_cell.iter().max().map_or(0, |&last| last as usize + 1);
+        let count = input.kernel.as_ref().map_or(present, |kernel| kernel.stratum.len());
         let kernel = input.kernel.as_ref().map(|kernel| {
             Table::from_rows(count, count, &|g, row| {
                 for (h, weight) in row.iter_mut().enumerate() {
@@ -77,15 +77,16 @@ impl Reduce for Groups {
         scratch: &mut Scratch<V>,
     ) {
         vectorized!(V, {
-            let (cases, Scratch { rows: means, spare_a: reach, .. }) = (from.stage.by.cases, &mut *scratch);
+            let (cases, Scratch { rows: means, spare_a: local_weight, .. }) =
+                (from.stage.by.cases, &mut *scratch);
             for (k, rule) in partial.rule.chunks_exact_mut(2 * self.count).enumerate() {
                 let (blip, (sums, weights)) = (from.full.values.line(k), rule.split_at_mut(self.count));
                 sum_by(&self.of_cell, sums, |cell| cases[cell] * blip[cell]);
                 sum_by(&self.of_cell, weights, |cell| cases[cell]);
                 self.smooth(sums, means);
-                self.smooth(weights, reach);
-                for (mean, &reach) in means[..self.count].iter_mut().zip(&*reach) {
-                    *mean = reach.choose(*mean / reach, V::zero());
+                self.smooth(weights, local_weight);
+                for (mean, &local_weight) in means[..self.count].iter_mut().zip(&*local_weight) {
+                    *mean = local_weight.choose(*mean / local_weight, V::zero());
                 }
                 spread(&self.of_cell, means, partial.values.line_mut(k));
             }
@@ -103,18 +104,19 @@ impl Reduce for Groups {
     ) {
         pull_back_summary(fit, from, partial, &seed, d);
         for (k, rule) in partial.rule.chunks_exact(2 * self.count).enumerate() {
-            let (sums, reach) = (self.smoothed(&rule[..self.count]), self.smoothed(&rule[self.count..]));
-            let (mut d_sums, mut d_reach, d_average) =
+            let (sums, local_weight) =
+                (self.smoothed(&rule[..self.count]), self.smoothed(&rule[self.count..]));
+            let (mut d_sums, mut d_local_weight, d_average) =
                 (zeros(self.count), zeros(self.count), d.partial.line(k));
             sum_by(&self.of_cell, &mut d_sums, |cell| d_average[cell]);
             if let Some(seed) = seed.rule.filter(|seed| seed / self.count == k) {
                 d_sums[seed % self.count] += 1.0;
             }
-            for g in (0..self.count).filter(|&g| reach[g] > 0.0) {
-                d_sums[g] /= reach[g];
-                d_reach[g] = -d_sums[g] * sums[g] / reach[g];
+            for g in (0..self.count).filter(|&g| local_weight[g] > 0.0) {
+                d_sums[g] /= local_weight[g];
+                d_local_weight[g] = -d_sums[g] * sums[g] / local_weight[g];
             }
-            let (d_sums, d_weights) = (self.smoothed(&d_sums), self.smoothed(&d_reach));
+            let (d_sums, d_weights) = (self.smoothed(&d_sums), self.smoothed(&d_local_weight));
             let (blip, d_blip) = (from.full.values.line(k), d.full.line_mut(k));
             for (cell, g) in self.of_cell.iter().map(|&g| g as usize).enumerate() {
                 d_blip[cell] += d_sums[g] * from.stage.by.cases[cell];

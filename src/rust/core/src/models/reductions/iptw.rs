@@ -66,7 +66,7 @@ impl Reduce for Iptw {
             self.treatment.weigh(&fit.treatment, self.outcome.solver, &mut fit.outcome.weights);
             let partial = self.treatment.received(&fit.treatment);
             for k in 0..fit.outcome.weights.nrows() {
-                tilt(fit.outcome.weights.line_mut(k), partial, stage.chance());
+                tilt(fit.outcome.weights.line_mut(k), partial, stage.probability_received());
                 for (weight, &earlier) in
                     fit.outcome.weights.line_mut(k).iter_mut().zip(stage.by.earlier.unwrap_or(&[]))
                 {
@@ -102,14 +102,14 @@ impl Reduce for Iptw {
         let solve = Solve { by, sums: from.sums, blip: partial };
         fit.outcome.pull_back(&self.outcome, solve, &seed.coefficients, &[], d);
 
-        let (own, full) = (self.treatment.received(&fit.treatment), from.stage.chance());
+        let (own, full) = (self.treatment.received(&fit.treatment), from.stage.probability_received());
         let mut d_log_tilt: Vec<f64> = zeros(own.len());
         for k in 0..d.weights.nrows() {
             for (cell, (d_weight, weight)) in
                 d.weights.line_mut(k).iter_mut().zip(fit.outcome.weights.line(k)).enumerate()
             {
                 if *d_weight != 0.0 {
-                    d_log_tilt[cell] += *d_weight * weight / by.observed(cell, 1.0);
+                    d_log_tilt[cell] += *d_weight * weight / by.with_ipcw(cell, 1.0);
                     *d_weight *= own[cell] / full[cell] * by.earlier.map_or(1.0, |earlier| earlier[cell]);
                 }
             }

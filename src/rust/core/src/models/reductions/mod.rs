@@ -94,9 +94,9 @@ macro_rules! reductions {
             }
 
             fn amend<V: Lanes>(
-                &self, from: Solved<V>, decision: &[V], carry: &mut [V], gain: &mut [V], scratch: &mut Scratch<V>,
+                &self, from: Solved<V>, decision: &[V], carry: &mut [V], regret: &mut [V], scratch: &mut Scratch<V>,
             ) {
-                match self { $(Self::$kind(own) => own.amend(from, decision, carry, gain, scratch)),* }
+                match self { $(Self::$kind(own) => own.amend(from, decision, carry, regret, scratch)),* }
             }
 
             fn pull_back_amendment(&self, from: Solved<f64>, carry: &[f64], d: &mut Derivatives) {

@@ -117,7 +117,15 @@ pub trait Reduce {
 
     /// For these decisions, writes the factor that carries each cell's
     /// pseudo-outcome to the stage before, and amends what it gains.
-    fn amend<V: Lanes>(&self, _: Solved<V>, _: &[V], _carry: &mut [V], _gain: &mut [V], _: &mut Scratch<V>) {}
+    fn amend<V: Lanes>(
+        &self,
+        _: Solved<V>,
+        _: &[V],
+        _carry: &mut [V],
+        _regret: &mut [V],
+        _: &mut Scratch<V>,
+    ) {
+    }
 
     /// Pulls the derivatives in the earlier stage's sums back through that.
     fn pull_back_amendment(&self, _: Solved<f64>, _carry: &[f64], _: &mut Derivatives) {}

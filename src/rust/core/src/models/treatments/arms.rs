@@ -18,32 +18,37 @@ pub struct Arms {
     arms: usize,
     model: Option<Multinomial>,
     /// Without a model, the probabilities by arm and cell.
-    known: Array2<f64>,
+    known_propensity: Array2<f64>,
 }
 
 pub struct ArmsFit<V> {
     multinomial: Option<MultinomialFit<V>>,
     /// By arm and cell.
-    chances: Array2<V>,
+    probabilities: Array2<V>,
     received: Vec<V>,
 }
 
 /// Writes each cell's probability of the arm that it received.
 #[inline(always)]
-fn write_received<V: Lanes>(chances: &Array2<V>, treatment: &[f64], out: &mut [V]) {
+fn write_received<V: Lanes>(probabilities: &Array2<V>, treatment: &[f64], out: &mut [V]) {
     for (cell, (received, &arm)) in out.iter_mut().zip(treatment).enumerate() {
-        *received = chances[[arm as usize, cell]];
+        *received = probabilities[[arm as usize, cell]];
     }
 }
 
 /// Writes the dWOLS weights: the inverse probability of the arm received, which overlap weights
 /// divide by the sum of the inverse probabilities of all the arms.
 #[inline(always)]
-fn write_balancing_weights<V: Lanes>(balance: Balance, chances: &Array2<V>, received: &[V], out: &mut [V]) {
+fn write_balancing_weights<V: Lanes>(
+    balance: Balance,
+    probabilities: &Array2<V>,
+    received: &[V],
+    out: &mut [V],
+) {
     out.fill(V::splat(f64::from(balance == Balance::Iptw)));
-    for arm in (0..chances.nrows()).filter(|_| balance == Balance::Overlap) {
-        for (sum, &chance) in out.iter_mut().zip(chances.line(arm)) {
-            *sum += V::one() / chance;
+    for arm in (0..probabilities.nrows()).filter(|_| balance == Balance::Overlap) {
+        for (sum, &probability) in out.iter_mut().zip(probabilities.line(arm)) {
+            *sum += V::one() / probability;
         }
     }
     for (out, &received) in out.iter_mut().zip(received) {
@@ -54,29 +59,31 @@ fn write_balancing_weights<V: Lanes>(balance: Balance, chances: &Array2<V>, rece
 impl Arms {
     pub fn new(cells: &Cells, stage: &StageInput, propensity: &PropensityInput) -> Result<Self, Error> {
         let (arms, treatment) = (stage.kind.parts() + 1, cells.values(stage.treatment));
-        let (model, known) = match propensity {
+        let (model, known_propensity) = match propensity {
             PropensityInput::Fitted(design) => {
                 (Some(Multinomial::new(cells, design, stage.treatment, arms)?), matrix(0, 0))
             }
             PropensityInput::Known(others) => {
-                let mut known = matrix(arms, treatment.len());
-                for (mut chances, &row) in known.columns_mut().into_iter().zip(&*cells.example) {
-                    (1..arms).for_each(|arm| chances[arm] = others[arm - 1][row as usize]);
-                    chances[0] = 1.0 - chances.sum();
+                let mut known_propensity = matrix(arms, treatment.len());
+                for (mut probabilities, &row) in
+                    known_propensity.columns_mut().into_iter().zip(&*cells.example)
+                {
+                    (1..arms).for_each(|arm| probabilities[arm] = others[arm - 1][row as usize]);
+                    probabilities[0] = 1.0 - probabilities.sum();
                 }
-                (None, known)
+                (None, known_propensity)
             }
         };
-        Ok(Self { treatment, arms, model, known })
+        Ok(Self { treatment, arms, model, known_propensity })
     }
 
     pub fn balancing(patients: &TreatedPatients, model: Predictions) -> Result<Balancing, Error> {
         let (arms, n) = (patients.kind.parts() + 1, patients.received.len());
-        let chances = Array2::from_shape_vec((arms, n), copied(model.fitted))
+        let probabilities = Array2::from_shape_vec((arms, n), copied(model.fitted))
             .map_err(|_| Error::Invalid("the propensities do not match the patients"))?;
         let (mut weights, mut received) = (zeros(n), zeros(n));
-        write_received(&chances, patients.received, &mut received);
-        write_balancing_weights(patients.balance, &chances, &received, &mut weights);
+        write_received(&probabilities, patients.received, &mut received);
+        write_balancing_weights(patients.balance, &probabilities, &received, &mut weights);
         Ok(Balancing { weights, received })
     }
 }
@@ -95,9 +102,9 @@ impl Kind for Arms {
             for (cell, out) in out.iter_mut().enumerate() {
                 let (mut arm, mut best) = (V::zero(), V::zero());
                 for part in 0..self.arms - 1 {
-                    let worth = goal.worth(part, blips[[part, cell]]);
-                    arm = best.if_below(worth, V::splat((part + 1) as f64), arm);
-                    best = best.larger(worth);
+                    let net_blip = goal.net_blip(part, blips[[part, cell]]);
+                    arm = best.if_below(net_blip, V::splat((part + 1) as f64), arm);
+                    best = best.larger(net_blip);
                 }
                 *out = arm;
             }
@@ -105,11 +112,14 @@ impl Kind for Arms {
     }
 
     fn new_fit<V: Lanes>(&self) -> ArmsFit<V> {
-        let mut chances = matrix(self.arms, self.treatment.len());
-        chances.iter_mut().zip(&self.known).for_each(|(chance, &known)| *chance = V::splat(known));
+        let mut probabilities = matrix(self.arms, self.treatment.len());
+        probabilities
+            .iter_mut()
+            .zip(&self.known_propensity)
+            .for_each(|(probability, &known_propensity)| *probability = V::splat(known_propensity));
         ArmsFit {
             multinomial: self.model.as_ref().map(MultinomialFit::new),
-            chances,
+            probabilities,
             received: zeros(self.treatment.len()),
         }
     }
@@ -125,9 +135,9 @@ impl Kind for Arms {
             let mut converged = V::one();
             if let (Some(model), Some(own)) = (&self.model, &mut fit.multinomial) {
                 let start = start.and_then(|start| start.multinomial.as_ref());
-                converged = own.fit(model, cases, start, &mut fit.chances, scratch);
+                converged = own.fit(model, cases, start, &mut fit.probabilities, scratch);
             }
-            write_received(&fit.chances, &self.treatment, &mut fit.received);
+            write_received(&fit.probabilities, &self.treatment, &mut fit.received);
             converged
         })
     }
@@ -140,15 +150,18 @@ impl Kind for Arms {
         vectorized!(V, {
             let Solver::Dwols(balance) = solver else {
                 for part in 0..self.arms - 1 {
-                    for ((out, &chance), &arm) in
-                        out.line_mut(part).iter_mut().zip(fit.chances.line(part + 1)).zip(&self.treatment)
+                    for ((out, &probability), &arm) in out
+                        .line_mut(part)
+                        .iter_mut()
+                        .zip(fit.probabilities.line(part + 1))
+                        .zip(&self.treatment)
                     {
-                        *out = V::splat(self.basis(part, arm)) - chance;
+                        *out = V::splat(self.basis(part, arm)) - probability;
                     }
                 }
                 return;
             };
-            write_balancing_weights(balance, &fit.chances, &fit.received, out.line_mut(0));
+            write_balancing_weights(balance, &fit.probabilities, &fit.received, out.line_mut(0));
         })
     }
 
@@ -162,26 +175,26 @@ impl Kind for Arms {
         let (Some(model), Some(own)) = (&self.model, &fit.multinomial) else { return };
         // The derivatives in the log probabilities, as if each were free.
         let mut d_log: Array2<f64> = matrix(self.arms, d_cases.len());
-        for (cell, (mut d_log, chances)) in
-            d_log.columns_mut().into_iter().zip(fit.chances.columns()).enumerate()
+        for (cell, (mut d_log, probabilities)) in
+            d_log.columns_mut().into_iter().zip(fit.probabilities.columns()).enumerate()
         {
             let (arm, d_weight) = (self.treatment[cell] as usize, d.weights[[0, cell]]);
             d_log[arm] = d.log_received[cell];
             match d.solver {
                 Solver::Gest => {
-                    (1..self.arms).for_each(|t| d_log[t] -= d.weights[[t - 1, cell]] * chances[t])
+                    (1..self.arms).for_each(|t| d_log[t] -= d.weights[[t - 1, cell]] * probabilities[t])
                 }
-                Solver::Dwols(Balance::Iptw) => d_log[arm] -= d_weight / chances[arm],
+                Solver::Dwols(Balance::Iptw) => d_log[arm] -= d_weight / probabilities[arm],
                 Solver::Dwols(Balance::Overlap) => {
-                    let sum: f64 = chances.iter().map(|chance| 1.0 / chance).sum();
-                    let d_log_weight = d_weight / (chances[arm] * sum);
+                    let sum: f64 = probabilities.iter().map(|probability| 1.0 / probability).sum();
+                    let d_log_weight = d_weight / (probabilities[arm] * sum);
                     (0..self.arms).for_each(|t| {
-                        d_log[t] += d_log_weight * (1.0 / (chances[t] * sum) - f64::from(t == arm))
+                        d_log[t] += d_log_weight * (1.0 / (probabilities[t] * sum) - f64::from(t == arm))
                     });
                 }
             }
             let total = d_log.sum();
-            (0..self.arms).for_each(|t| d_log[t] -= total * chances[t]);
+            (0..self.arms).for_each(|t| d_log[t] -= total * probabilities[t]);
         }
         own.pull_back(model, |equation, cell| d_log[[equation + 1, cell]], d_cases, &mut scratch.rows);
     }
@@ -189,8 +202,9 @@ impl Kind for Arms {
     fn report(&self, fit: &ArmsFit<f64>) -> TreatmentReport {
         TreatmentReport {
             model: self.model.as_ref().zip(fit.multinomial.as_ref()).map(|(model, fit)| fit.report(model)),
-            fitted: fit.chances.clone(),
-            separated: self.model.is_some() && fit.chances.iter().any(|&chance| chance < 1e-9),
+            fitted: fit.probabilities.clone(),
+            separated: self.model.is_some()
+                && fit.probabilities.iter().any(|&probability| probability < 1e-9),
         }
     }
 }

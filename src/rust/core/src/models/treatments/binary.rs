@@ -18,12 +18,12 @@ pub struct Binary {
     treatment: Arc<Vec<f64>>,
     model: Option<Logistic>,
     /// Without a model, each cell's probability of the treatment received.
-    known: Vec<f64>,
+    known_propensity: Vec<f64>,
 }
 
 pub struct BinaryFit<V> {
     logistic: Option<LogisticFit<V>>,
-    known: Vec<V>,
+    known_propensity: Vec<V>,
 }
 
 /// Turns the probability of the treatment received into that of treating, and back.
@@ -46,16 +46,21 @@ fn balancing_weight<V: Lanes>(balance: Balance, received: V) -> V {
 
 impl Binary {
     pub fn new(cells: &Cells, stage: &StageInput, propensity: &PropensityInput) -> Result<Self, Error> {
-        let (model, known) = match propensity {
+        let (model, known_propensity) = match propensity {
             PropensityInput::Fitted(design) => {
                 (Some(Logistic::new(cells, design, cells.treatment(stage.treatment))?), Vec::new())
             }
-            PropensityInput::Known(known) => {
+            PropensityInput::Known(known_propensity) => {
                 let rows = cells.example.iter().map(|&row| row as usize);
-                (None, collected(rows.map(|row| flip_if_untreated(stage.treatment[row], known[0][row]))))
+                (
+                    None,
+                    collected(
+                        rows.map(|row| flip_if_untreated(stage.treatment[row], known_propensity[0][row])),
+                    ),
+                )
             }
         };
-        Ok(Self { treatment: cells.treatment(stage.treatment), model, known })
+        Ok(Self { treatment: cells.treatment(stage.treatment), model, known_propensity })
     }
 
     pub fn balancing(patients: &TreatedPatients, model: Predictions) -> Result<Balancing, Error> {
@@ -83,7 +88,7 @@ impl Kind for Binary {
                 #[inline(always)]
                 |first, out| {
                     for (out, &blip) in out.iter_mut().zip(&blips.line(0)[first..]) {
-                        *out = V::zero().below(goal.worth(0, blip));
+                        *out = V::zero().below(goal.net_blip(0, blip));
                     }
                 },
             );
@@ -91,8 +96,8 @@ impl Kind for Binary {
     }
 
     fn new_fit<V: Lanes>(&self) -> BinaryFit<V> {
-        let known = collected(self.known.iter().map(|&p| V::splat(p)));
-        BinaryFit { logistic: self.model.as_ref().map(LogisticFit::new), known }
+        let known_propensity = collected(self.known_propensity.iter().map(|&p| V::splat(p)));
+        BinaryFit { logistic: self.model.as_ref().map(LogisticFit::new), known_propensity }
     }
 
     fn fit<V: Lanes>(
@@ -108,7 +113,7 @@ impl Kind for Binary {
     }
 
     fn received<'a, V: Lanes>(&self, fit: &'a BinaryFit<V>) -> &'a [V] {
-        fit.logistic.as_ref().map_or(&fit.known, |fit| &fit.likelihood)
+        fit.logistic.as_ref().map_or(&fit.known_propensity, |fit| &fit.likelihood)
     }
 
     fn weigh<V: Lanes>(&self, fit: &BinaryFit<V>, solver: Solver, out: &mut Array2<V>) {

@@ -121,7 +121,7 @@ impl Kind for Dose {
         vectorized!(V, {
             let (low, high) = (V::splat(self.range[0]), V::splat(self.range[1]));
             for ((out, &slope), &curvature) in out.iter_mut().zip(blips.line(0)).zip(blips.line(1)) {
-                let (slope, curvature) = (goal.worth(0, slope), goal.worth(1, curvature));
+                let (slope, curvature) = (goal.net_blip(0, slope), goal.net_blip(1, curvature));
                 let end = V::zero().if_below(curvature.times_plus(low + high, slope), high, low);
                 let vertex = (V::splat(-0.5) * slope / curvature).larger(low).smaller(high);
                 *out = curvature.if_below(V::zero(), vertex, end);
@@ -135,13 +135,13 @@ impl Kind for Dose {
         followed: &Array2<f64>,
         full: &Array2<f64>,
         decision: &[f64],
-        d_gain: &[f64],
+        d_regret: &[f64],
         d_followed: &mut Array2<f64>,
     ) {
         for (cell, &dose) in
             decision.iter().enumerate().filter(|(_, &dose)| self.range[0] < dose && dose < self.range[1])
         {
-            let d_dose = d_gain[cell] * (full[[0, cell]] + 2.0 * dose * full[[1, cell]]);
+            let d_dose = d_regret[cell] * (full[[0, cell]] + 2.0 * dose * full[[1, cell]]);
             d_followed[[0, cell]] -= d_dose * 0.5 / followed[[1, cell]];
             d_followed[[1, cell]] -= d_dose * dose / followed[[1, cell]];
         }

@@ -19,7 +19,7 @@ pub struct Goal {
 impl Goal {
     /// What a unit of one part is worth, given its blip.
     #[inline(always)]
-    pub fn worth<V: Lanes>(&self, part: usize, blip: V) -> V {
+    pub fn net_blip<V: Lanes>(&self, part: usize, blip: V) -> V {
         blip.times_plus(V::splat(self.sign), V::splat(-self.threshold[part]))
     }
 }
@@ -64,7 +64,7 @@ pub trait Kind {
         _followed: &Array2<f64>,
         _full: &Array2<f64>,
         _decision: &[f64],
-        _d_gain: &[f64],
+        _d_regret: &[f64],
         _d_followed: &mut Array2<f64>,
     ) {
     }

@@ -50,10 +50,10 @@ macro_rules! kinds {
             }
 
             fn pull_back_decision(
-                &self, followed: &Array2<f64>, full: &Array2<f64>, decision: &[f64], d_gain: &[f64],
+                &self, followed: &Array2<f64>, full: &Array2<f64>, decision: &[f64], d_regret: &[f64],
                 d: &mut Array2<f64>,
             ) {
-                match self { $(Self::$kind(own) => own.pull_back_decision(followed, full, decision, d_gain, d)),* }
+                match self { $(Self::$kind(own) => own.pull_back_decision(followed, full, decision, d_regret, d)),* }
             }
 
             #[inline(always)]

@@ -73,7 +73,8 @@ impl TreeModel {
             count: own.count,
         };
         let variables: Vec<Binned> = self.variables.iter().map(gather).collect();
-        let size: f64 = rows.chunks_exact(width).flat_map(|row| &row[1..]).map(|gain: &f64| gain.abs()).sum();
+        let size: f64 =
+            rows.chunks_exact(width).flat_map(|row| &row[1..]).map(|net_blip: &f64| net_blip.abs()).sum();
         let search = Search {
             variables: &variables,
             rows: &rows,
@@ -98,8 +99,8 @@ impl TreeModel {
             let found = self.find(parts + 1, &|cell, out| {
                 out[0] = cases(cell) * self.per_weight[cell]
                     / by.earlier.map_or(1.0, |own| own[cell].lanes()[lane]);
-                for (k, gain) in out[1..].iter_mut().enumerate() {
-                    *gain = goal.sign * values[[k, cell]].lanes()[lane] - goal.threshold[k] * cases(cell);
+                for (k, net_blip) in out[1..].iter_mut().enumerate() {
+                    *net_blip = goal.sign * values[[k, cell]].lanes()[lane] - goal.threshold[k] * cases(cell);
                 }
             });
             let mut weights = vec![0.0; found.sums.nrows()];
@@ -130,10 +131,14 @@ impl Found {
     /// See [`TreeModel::length`]. The first treatment wins a tie.
     fn numbers(&self) -> Vec<f64> {
         let node = |k: usize| {
-            let (split, gains) = (self.tree.splits.get(k).copied().flatten(), self.sums.line(k));
-            let best =
-                (1..gains.len())
-                    .fold((0, 0.0), |best, arm| if gains[arm] > best.1 { (arm, gains[arm]) } else { best });
+            let (split, net_blips) = (self.tree.splits.get(k).copied().flatten(), self.sums.line(k));
+            let best = (1..net_blips.len()).fold((0, 0.0), |best, arm| {
+                if net_blips[arm] > best.1 {
+                    (arm, net_blips[arm])
+                } else {
+                    best
+                }
+            });
             [split.map_or(0, |own| own.variable + 1), split.map_or(0, |own| own.cut), best.0 as u32]
                 .map(f64::from)
         };

@@ -5,7 +5,7 @@
 //! pair's histogram as the root's cut sweeps past them.
 
 use crate::arithmetic::arrays::add;
-use crate::arithmetic::host::{checkpoint, share};
+use crate::arithmetic::host::{check_interrupt, share};
 use crate::arithmetic::memory::{collected, filled, zeros};
 
 pub const MAX_DEPTH: usize = 3;
@@ -68,7 +68,7 @@ pub struct Search<'a> {
 
 /// What the best treatment gains some patients, from a function of the column.
 #[inline(always)]
-fn worth(width: usize, sum: impl Fn(usize) -> f64) -> f64 {
+fn best_net_blip(width: usize, sum: impl Fn(usize) -> f64) -> f64 {
     (1..width).fold(0.0, |best, k| if sum(k) > best { sum(k) } else { best })
 }
 
@@ -88,13 +88,15 @@ impl Search<'_> {
                 }),
             };
         });
-        roots.iter().fold(Tree::leaf(worth(self.width, |k| total[k])), |best, tree| self.better(best, tree))
+        roots
+            .iter()
+            .fold(Tree::leaf(best_net_blip(self.width, |k| total[k])), |best, tree| self.better(best, tree))
     }
 
     /// Ties go to the smaller tree, and then to the first.
     fn better(&self, best: Tree, other: &Tree) -> Tree {
-        let gain = other.value - best.value;
-        if gain > self.tolerance || (gain >= -self.tolerance && other.size() < best.size()) {
+        let improvement = other.value - best.value;
+        if improvement > self.tolerance || (improvement >= -self.tolerance && other.size() < best.size()) {
             *other
         } else {
             best
@@ -118,7 +120,7 @@ impl Search<'_> {
     fn rooted(&self, root: usize, deep: bool, pairs: &mut Pairs) -> Tree {
         let mut sides = filled([Tree::NONE; 2], self.variables[root].count - 1);
         for other in if deep { 0..self.variables.len() } else { root..root + 1 } {
-            checkpoint();
+            check_interrupt();
             pairs(other, &mut |histogram| match self.width {
                 2 => self.scan(2, other, deep, histogram, &mut sides),
                 3 => self.scan(3, other, deep, histogram, &mut sides),
@@ -168,11 +170,11 @@ impl Search<'_> {
         best: &mut Tree,
     ) {
         let last = (self.variables[variable].count - 1) * width;
-        best.value = best.value.max(worth(width, |k| below(last + k)));
+        best.value = best.value.max(best_net_blip(width, |k| below(last + k)));
         for first in (0..last).step_by(width).take_while(|&i| deep && below(last) - below(i) >= self.min_size)
         {
-            let value =
-                worth(width, |k| below(first + k)) + worth(width, |k| below(last + k) - below(first + k));
+            let value = best_net_blip(width, |k| below(first + k))
+                + best_net_blip(width, |k| below(last + k) - below(first + k));
             if value > best.value + self.tolerance && below(first) >= self.min_size {
                 best.value = value;
                 best.splits[0] = Some(Split { variable: variable as u32, cut: (first / width) as u32 });
@@ -200,14 +202,14 @@ impl Search<'_> {
                     (groups.len() - step, groups.len() - step - 1)
                 };
                 for (k, histogram) in histograms.iter_mut().enumerate() {
-                    checkpoint();
+                    check_interrupt();
                     self.count(k / variables, k % variables, groups[joining].iter().copied(), histogram);
                 }
                 groups[joining]
                     .iter()
                     .for_each(|i| add(&mut total, &self.rows[i * self.width..][..self.width]));
                 if total[0].min(everyone - total[0]) >= self.min_size {
-                    let leaf = Tree::leaf(worth(self.width, |k| total[k]));
+                    let leaf = Tree::leaf(best_net_blip(self.width, |k| total[k]));
                     sides[bins[groups[last_left][0]] as usize][side] =
                         (0..variables).fold(leaf, |best, first| {
                             let own = &histograms[first * variables..];
@@ -232,7 +234,7 @@ mod tests {
     /// The value and the splits of the best tree, by trying every one.
     fn brute_force(search: &Search, rows: &[usize], depth: usize) -> (f64, usize) {
         let sum = |k| rows.iter().map(|i| search.rows[i * search.width + k]).sum::<f64>();
-        let mut best = (worth(search.width, sum), 0);
+        let mut best = (best_net_blip(search.width, sum), 0);
         for variable in search.variables.iter().filter(|_| depth > 0) {
             for cut in 0..variable.count as u32 {
                 let (left, right): (Vec<usize>, Vec<usize>) =
@@ -260,7 +262,7 @@ mod tests {
         ) {
             let variables = [(0, 4), (1, 2), (2, 5)]
                 .map(|(v, count)| Binned { bins: patients.iter().map(|own| own.0[v]).collect(), count });
-            let row = |gains: [i32; 3]| [1].into_iter().chain(gains).take(width).map(f64::from);
+            let row = |net_blips: [i32; 3]| [1].into_iter().chain(net_blips).take(width).map(f64::from);
             let rows: Vec<f64> = patients.iter().flat_map(|own| row(own.1)).collect();
             let search = Search { variables: &variables, rows: &rows, width, min_size: min_size.into(), tolerance: 1e-9 };
             let tree = search.best(depth);
@@ -269,7 +271,7 @@ mod tests {
             for (own, row) in patients.iter().zip(rows.chunks(width)) {
                 add(&mut leaves[tree.leaf_of(|v| own.0[v])], row);
             }
-            prop_assert_eq!(leaves.iter().map(|sum| worth(width, |k| sum[k])).sum::<f64>(), tree.value);
+            prop_assert_eq!(leaves.iter().map(|sum| best_net_blip(width, |k| sum[k])).sum::<f64>(), tree.value);
         }
     }
 }

@@ -29,7 +29,7 @@ impl<V: Lanes> PartialLikelihood<'_, V> {
 
     /// Takes from the information each loss's outer product of its risk set's mean.
     #[inline(always)]
-    fn take_means(&mut self, information: &mut [V]) {
+    fn subtract_means(&mut self, information: &mut [V]) {
         let (table, width) = (self.table, self.sums.len());
         self.sums.fill(V::zeroed());
         for (segments, jumps) in self.risk_sets.segments.rchunks(BATCH).zip(self.jumps.rchunks(BATCH)) {
@@ -78,7 +78,7 @@ impl<V: Lanes> Likelihood<V> for PartialLikelihood<'_, V> {
             self.table.add_transposed(0, 0, self.change, gradient);
             if let Some(information) = information {
                 self.table.add_gram(0, gradient.len(), gradient.len(), self.expected, information);
-                self.take_means(information);
+                self.subtract_means(information);
             }
         })
     }

@@ -3,14 +3,14 @@
 mod likelihood;
 pub mod risk_sets;
 
-use super::censoring_model::{cuts_of, Staying, StayingDerivatives};
+use super::censoring_model::{cuts_of, CensoringDerivatives, CensoringModel};
 use crate::arithmetic::error::Error;
 use crate::arithmetic::kernels::{exp, Table};
 use crate::arithmetic::lanes::{total, zeros, Lanes};
 use crate::arithmetic::memory::collected;
 use crate::data::basis::Basis;
 use crate::data::design::{Cells, Scratch};
-use crate::data::input::{CoxInput, SpellInput};
+use crate::data::input::{CoxInput, IntervalInput};
 use crate::models::newton::Newton;
 use crate::models::report::ModelReport;
 use likelihood::{PartialLikelihood, BATCH};
@@ -33,7 +33,7 @@ pub struct CoxFit<V> {
     jumps: Vec<Jump<V>>,
     log_risk: Vec<V>,
     /// Each row's relative risk, if the spell has cuts.
-    relative: Vec<V>,
+    hazard_ratios: Vec<V>,
     /// After each segment's losses: the cumulative hazard, or one over the product-limit curve.
     curve: Vec<V>,
     sums: Vec<V>,
@@ -42,19 +42,19 @@ pub struct CoxFit<V> {
 }
 
 impl Cox {
-    pub fn new(cells: &Cells, spell: &SpellInput, input: &CoxInput) -> Result<Self, Error> {
-        let members = (0..).zip(&*cells.example).filter(|(_, &row)| spell.member[row as usize] > 0.0);
-        let rows = sorted(members.map(|(index, &row)| {
+    pub fn new(cells: &Cells, interval: &IntervalInput, input: &CoxInput) -> Result<Self, Error> {
+        let at_risk = (0..).zip(&*cells.example).filter(|(_, &row)| interval.at_risk[row as usize] > 0.0);
+        let rows = sorted(at_risk.map(|(index, &row)| {
             let row = row as usize;
             Exit {
                 stratum: input.stratum[row],
                 time: input.time[row],
-                censored: spell.stayed[row] == 0.0,
+                censored: interval.uncensored[row] == 0.0,
                 index,
             }
         }));
-        let risk_sets = RiskSets::new(&rows, spell.design.is_empty());
-        let cuts = cuts_of(spell);
+        let risk_sets = RiskSets::new(&rows, interval.design.is_empty());
+        let cuts = cuts_of(interval);
         let mut places = zeros(if cuts.is_empty() { 0 } else { cells.example.len() });
         let mut before = vec![Vec::new(); cuts.len()];
         for (number, stratum) in (0..).zip(risk_sets.strata()).filter(|_| !cuts.is_empty()) {
@@ -64,7 +64,7 @@ impl Cox {
             risk_sets.rows(&stratum).for_each(|i| places[rows[i].index as usize] = [i as u32, number]);
         }
         let cell: Vec<u32> = collected(rows.into_iter().map(|row| row.index));
-        let linear = cells.linear(&spell.design)?;
+        let linear = cells.linear(&interval.design)?;
         let (design, width) = (&linear.design, linear.basis.rank().saturating_sub(1));
         let table = Table::from_rows(cell.len(), width, &|i, out| {
             out.copy_from_slice(&design.table.row(design.row_of[cell[i] as usize] as usize)[1..]);
@@ -73,7 +73,7 @@ impl Cox {
     }
 }
 
-impl Staying for Cox {
+impl CensoringModel for Cox {
     type Fit<V: Lanes> = CoxFit<V>;
 
     fn new_fit<V: Lanes>(&self) -> CoxFit<V> {
@@ -82,7 +82,7 @@ impl Staying for Cox {
             newton: Newton::new(width),
             jumps: zeros(self.risk_sets.segments.len()),
             log_risk: zeros(self.cell.len()),
-            relative: zeros(if self.before.is_empty() { 0 } else { self.cell.len() }),
+            hazard_ratios: zeros(if self.before.is_empty() { 0 } else { self.cell.len() }),
             curve: zeros(self.risk_sets.segments.len()),
             sums: zeros(width),
             batch: zeros(width),
@@ -102,11 +102,11 @@ impl Staying for Cox {
             let [weights, risk, change, expected] =
                 [weights, risk, change, expected].map(|own| &mut own[..self.cell.len()]);
             weights.iter_mut().zip(&self.cell).for_each(|(weight, &cell)| *weight = cases[cell as usize]);
-            let mut lost = V::zero();
+            let mut censored = V::zero();
             for segment in &self.risk_sets.segments {
-                lost += total(&weights[segment.start..segment.uncensored]);
+                censored += total(&weights[segment.start..segment.uncensored]);
             }
-            let CoxFit { newton, jumps, log_risk, relative, curve, sums, batch } = fit;
+            let CoxFit { newton, jumps, log_risk, hazard_ratios, curve, sums, batch } = fit;
             log_risk.fill(V::zeroed());
             let (table, risk_sets) = (&self.table, &self.risk_sets);
             let mut rows = PartialLikelihood {
@@ -121,10 +121,10 @@ impl Staying for Cox {
                 sums,
                 batch,
             };
-            newton.maximise(&mut rows, lost, start.map(|start| &start.newton));
+            newton.maximise(&mut rows, censored, start.map(|start| &start.newton));
             rows.find_hazards();
 
-            relative.iter_mut().zip(&*log_risk).for_each(|(relative, &log_risk)| *relative = exp(log_risk));
+            hazard_ratios.iter_mut().zip(&*log_risk).for_each(|(ratio, &log_risk)| *ratio = exp(log_risk));
             risk_sets.write_curve(jumps, curve);
             for (segment, &curve) in risk_sets.segments.iter().zip(&*curve) {
                 for i in segment.uncensored..segment.end {
@@ -148,7 +148,7 @@ impl Staying for Cox {
                     Some(g) => self.risk_sets.inverse_survival(
                         fit.curve[g as usize],
                         #[inline(always)]
-                        || fit.relative[row as usize],
+                        || fit.hazard_ratios[row as usize],
                     ),
                 };
             }
@@ -161,8 +161,8 @@ impl Staying for Cox {
         for (&cell, d_log) in cells.iter().zip(d_log) {
             let [row, stratum] = self.places[cell as usize].map(|x| x as usize);
             if let Some(g) = self.before[cut][stratum].map(|g| g as usize) {
-                own[row] += d_log * fit.relative[row] * fit.curve[g];
-                own[self.cell.len() + g] += d_log * fit.relative[row];
+                own[row] += d_log * fit.hazard_ratios[row] * fit.curve[g];
+                own[self.cell.len() + g] += d_log * fit.hazard_ratios[row];
             }
         }
     }
@@ -170,20 +170,21 @@ impl Staying for Cox {
     fn pull_back(
         &self,
         fit: &CoxFit<f64>,
-        StayingDerivatives { log: d_log, own }: &StayingDerivatives,
+        CensoringDerivatives { log: d_log, own }: &CensoringDerivatives,
         cases: &[f64],
         d_cases: &mut [f64],
         scratch: &mut Scratch<f64>,
     ) {
-        let Scratch { rows: relative, spare_a: risk, spare_b: d_cumulative, spare_c: along, .. } = scratch;
-        let [relative, risk, d_cumulative, along] =
-            [relative, risk, d_cumulative, along].map(|own| &mut own[..self.cell.len()]);
+        let Scratch { rows: hazard_ratios, spare_a: risk, spare_b: d_cumulative, spare_c: along, .. } =
+            scratch;
+        let [hazard_ratios, risk, d_cumulative, along] =
+            [hazard_ratios, risk, d_cumulative, along].map(|own| &mut own[..self.cell.len()]);
         for (i, cell) in self.cell.iter().map(|&cell| cell as usize).enumerate() {
-            relative[i] = exp(fit.log_risk[i]);
-            (risk[i], d_cumulative[i]) = (cases[cell] * relative[i], d_log[cell] * relative[i]);
+            hazard_ratios[i] = exp(fit.log_risk[i]);
+            (risk[i], d_cumulative[i]) = (cases[cell] * hazard_ratios[i], d_log[cell] * hazard_ratios[i]);
         }
         // The derivative in the weight that each segment loses, with its risk set fixed.
-        let (jumps, mut d_lost) = (&fit.jumps, zeros::<f64>(self.risk_sets.segments.len()));
+        let (jumps, mut d_censored) = (&fit.jumps, zeros::<f64>(self.risk_sets.segments.len()));
         let mut at_cuts = 0.0;
         self.risk_sets.sum(d_cumulative, |g, sum, _| {
             at_cuts += own.get(self.cell.len() + g).unwrap_or(&0.0);
@@ -191,14 +192,14 @@ impl Staying for Cox {
             if self.risk_sets.segments[g].opens_stratum {
                 at_cuts = 0.0;
             }
-            d_lost[g] = if self.risk_sets.product_limit && sum != 0.0 {
+            d_censored[g] = if self.risk_sets.product_limit && sum != 0.0 {
                 sum / jumps[g].left
             } else {
                 sum * jumps[g].per_risk
             };
         });
         let cumulative = self.risk_sets.accumulated(|g| jumps[g].hazard);
-        let d_risk = self.risk_sets.accumulated(|g| -d_lost[g] * jumps[g].hazard);
+        let d_risk = self.risk_sets.accumulated(|g| -d_censored[g] * jumps[g].hazard);
         for (i, d_log_risk) in along.iter_mut().enumerate() {
             *d_log_risk = d_cumulative[i] * cumulative[i] + d_risk[i] * risk[i] + own.get(i).unwrap_or(&0.0);
         }
@@ -214,9 +215,9 @@ impl Staying for Cox {
         let mean_hazard = self.risk_sets.accumulated(|g| means[g] * jumps[g].hazard);
         for (g, segment) in self.risk_sets.segments.iter().enumerate() {
             for i in segment.start..segment.end {
-                let own = if i < segment.uncensored { d_lost[g] + along[i] - means[g] } else { 0.0 };
+                let own = if i < segment.uncensored { d_censored[g] + along[i] - means[g] } else { 0.0 };
                 d_cases[self.cell[i] as usize] +=
-                    own + relative[i] * (d_risk[i] + mean_hazard[i] - along[i] * cumulative[i]);
+                    own + hazard_ratios[i] * (d_risk[i] + mean_hazard[i] - along[i] * cumulative[i]);
             }
         }
     }

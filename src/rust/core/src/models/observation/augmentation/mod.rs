@@ -17,14 +17,14 @@ use std::ops::Range;
 
 use ndarray::Array2;
 
-use super::censoring_model::Staying;
+use super::censoring_model::CensoringModel;
 use crate::arithmetic::arrays::{matrix, Lines};
 use crate::arithmetic::error::Error;
 use crate::arithmetic::kernels::{System, Table};
 use crate::arithmetic::lanes::{total, zeros, Lanes};
 use crate::arithmetic::memory::{collected, copied};
 use crate::data::design::{Cells, Scratch};
-use crate::data::input::{CheckpointsInput, SpellInput};
+use crate::data::input::{IntervalInput, SubintervalsInput};
 
 /// The penalty on the variance of a regression's fitted values, in patients.
 const RIDGE: f64 = 10.0;
@@ -32,16 +32,16 @@ const RIDGE: f64 = 10.0;
 const PIVOT_TOLERANCE: f64 = 1e-11;
 
 /// The rows whose last checkpoint this is.
-struct Checkpoint {
+struct Subinterval {
     finished: Range<usize>,
-    lost: Range<usize>,
+    censored: Range<usize>,
 }
 
-pub struct Chain {
+pub struct Augmentation {
     /// In an orthonormal basis, whose first column is constant.
     table: Table,
     cell: Vec<u32>,
-    checkpoints: Vec<Checkpoint>,
+    subintervals: Vec<Subinterval>,
     /// [`RIDGE`], in units of case weight.
     ridge: f64,
 }
@@ -55,18 +55,18 @@ pub struct Following<'a, V> {
 }
 
 /// A spell's model of staying, and the cap on the inverses that it gives.
-pub struct Chances<'a, M: Staying, V: Lanes> {
+pub struct CensoringCurve<'a, M: CensoringModel, V: Lanes> {
     pub model: &'a M,
     pub fit: &'a M::Fit<V>,
     pub cap: V,
 }
 
-pub struct ChainFit<V> {
+pub struct AugmentationFit<V> {
     systems: Vec<System<V>>,
     /// The upper triangle of the penalty's matrix.
     penalty: Vec<V>,
     /// A flag for each checkpoint that somebody passes.
-    passed: Vec<V>,
+    any_uncensored: Vec<V>,
     /// By checkpoint.
     coefficients: Array2<V>,
     right: Vec<V>,
@@ -78,28 +78,36 @@ pub struct ChainFit<V> {
     before: Vec<V>,
 }
 
-impl Chain {
-    pub fn new(cells: &Cells, spell: &SpellInput, input: &CheckpointsInput) -> Result<Self, Error> {
-        let members = (0..).zip(&*cells.example).filter(|(_, &row)| spell.member[row as usize] > 0.0);
-        let mut rows: Vec<(usize, u32)> = collected(members.map(|(cell, &row)| {
-            (2 * input.last[row as usize] as usize + usize::from(spell.stayed[row as usize] == 0.0), cell)
+impl Augmentation {
+    pub fn new(cells: &Cells, interval: &IntervalInput, input: &SubintervalsInput) -> Result<Self, Error> {
+        let at_risk = (0..).zip(&*cells.example).filter(|(_, &row)| interval.at_risk[row as usize] > 0.0);
+        let mut rows: Vec<(usize, u32)> = collected(at_risk.map(|(cell, &row)| {
+            (
+                2 * input.last[row as usize] as usize + usize::from(interval.uncensored[row as usize] == 0.0),
+                cell,
+            )
         }));
         rows.sort_unstable();
         let group =
             |key: usize| rows.partition_point(|row| row.0 < key)..rows.partition_point(|row| row.0 <= key);
-        let checkpoints =
-            (0..=input.cuts.len()).map(|k| Checkpoint { finished: group(2 * k), lost: group(2 * k + 1) });
+        let subintervals = (0..=input.cuts.len())
+            .map(|k| Subinterval { finished: group(2 * k), censored: group(2 * k + 1) });
         let (cell, linear): (Vec<u32>, _) =
             (collected(rows.iter().map(|row| row.1)), cells.linear(&input.design)?);
         let table = Table::from_rows(cell.len(), linear.basis.rank(), &|i, out| {
             out.copy_from_slice(linear.design.table.row(linear.design.row_of[cell[i] as usize] as usize));
         });
-        Ok(Self { table, checkpoints: checkpoints.collect(), cell, ridge: RIDGE / cells.patients_per_weight })
+        Ok(Self {
+            table,
+            subintervals: subintervals.collect(),
+            cell,
+            ridge: RIDGE / cells.patients_per_weight,
+        })
     }
 
     /// The rows that are at a checkpoint.
-    fn here(&self, k: usize) -> Range<usize> {
-        self.checkpoints[k].finished.start..self.cell.len()
+    fn at_risk(&self, k: usize) -> Range<usize> {
+        self.subintervals[k].finished.start..self.cell.len()
     }
 
     /// Brings the cells' values into the order of the rows.
@@ -110,13 +118,14 @@ impl Chain {
     }
 }
 
-impl<V: Lanes> ChainFit<V> {
-    pub fn new(chain: &Chain, replicate: bool) -> Self {
-        let (count, width, rows) = (chain.checkpoints.len(), chain.table.width(), chain.cell.len());
+impl<V: Lanes> AugmentationFit<V> {
+    pub fn new(augmentation: &Augmentation, replicate: bool) -> Self {
+        let (count, width, rows) =
+            (augmentation.subintervals.len(), augmentation.table.width(), augmentation.cell.len());
         Self {
             systems: vec![System::new(width); count],
             penalty: zeros(width * width),
-            passed: zeros(count),
+            any_uncensored: zeros(count),
             coefficients: matrix(count, width),
             right: zeros(width),
             change: zeros(width),
@@ -128,25 +137,35 @@ impl<V: Lanes> ChainFit<V> {
 
     /// Does all that does not depend on the outcome. `inverse` is that of
     /// finishing the spell, by cell.
-    pub fn prepare(&mut self, chain: &Chain, cases: &[V], inverse: &[V], cap: V, scratch: &mut Scratch<V>) {
+    pub fn prepare(
+        &mut self,
+        augmentation: &Augmentation,
+        cases: &[V],
+        inverse: &[V],
+        cap: V,
+        scratch: &mut Scratch<V>,
+    ) {
         vectorized!(V, {
-            let (table, width) = (&chain.table, chain.table.width());
-            let (weights, gram) = (&*chain.gather(cases, &mut scratch.rows), &mut self.penalty);
+            let (table, width) = (&augmentation.table, augmentation.table.width());
+            let (weights, gram) = (&*augmentation.gather(cases, &mut scratch.rows), &mut self.penalty);
             gram.fill(V::zeroed());
-            let mut passing = V::zero();
-            for (k, Checkpoint { finished, lost }) in chain.checkpoints.iter().enumerate().rev() {
-                finished.clone().for_each(|i| self.factor[i] = inverse[chain.cell[i] as usize].smaller(cap));
+            let mut weight_at_risk = V::zero();
+            for (k, Subinterval { finished, censored }) in augmentation.subintervals.iter().enumerate().rev()
+            {
+                finished
+                    .clone()
+                    .for_each(|i| self.factor[i] = inverse[augmentation.cell[i] as usize].smaller(cap));
                 table.add_gram(finished.start, width, width, &weights[finished.clone()], gram);
                 self.systems[k].matrix.copy_from_slice(gram);
-                table.add_gram(lost.start, width, width, &weights[lost.clone()], gram);
-                passing += total(&weights[finished.clone()]);
-                self.passed[k] = V::zero().below(passing);
-                passing += total(&weights[lost.clone()]);
+                table.add_gram(censored.start, width, width, &weights[censored.clone()], gram);
+                weight_at_risk += total(&weights[finished.clone()]);
+                self.any_uncensored[k] = V::zero().below(weight_at_risk);
+                weight_at_risk += total(&weights[censored.clone()]);
             }
             let (first, others) = gram.split_at_mut(width);
-            let scale = passing.choose(V::splat(chain.ridge) / passing, V::zero());
+            let scale = weight_at_risk.choose(V::splat(augmentation.ridge) / weight_at_risk, V::zero());
             for (j, line) in (1..).zip(others.chunks_exact_mut(width)) {
-                let mean = passing.choose(first[j] / first[0], V::zero());
+                let mean = weight_at_risk.choose(first[j] / first[0], V::zero());
                 for (entry, &sum) in line[j..].iter_mut().zip(&first[j..]) {
                     *entry = (*entry - mean * sum) * scale;
                 }
@@ -160,10 +179,10 @@ impl<V: Lanes> ChainFit<V> {
     }
 
     /// Replaces what follows the spell by what stands for it at its start.
-    pub fn augment<M: Staying>(
+    pub fn augment<M: CensoringModel>(
         &mut self,
-        chain: &Chain,
-        chances: Chances<M, V>,
+        augmentation: &Augmentation,
+        censoring: CensoringCurve<M, V>,
         cases: &[V],
         following: &mut Following<V>,
         scratch: &mut Scratch<V>,
@@ -171,27 +190,32 @@ impl<V: Lanes> ChainFit<V> {
         vectorized!(V, {
             let Scratch { rows: weights, spare_a: expected, spare_b: means, spare_c: inverses, .. } = scratch;
             let (weights, expected) =
-                (&*chain.gather(cases, weights), chain.gather(following.expected, expected));
+                (&*augmentation.gather(cases, weights), augmentation.gather(following.expected, expected));
             if !self.before.is_empty() {
-                chain.gather(following.outcome, &mut self.before);
+                augmentation.gather(following.outcome, &mut self.before);
             }
-            self.regress(chain, weights, expected, means);
+            self.regress(augmentation, weights, expected, means);
             for ((offset, &factor), &mean) in self.offset.iter_mut().zip(&self.factor).zip(&*means) {
                 *offset = V::zero() - factor * mean;
             }
-            for k in 1..chain.checkpoints.len() {
-                let here = chain.here(k);
-                let (changes, inverses) = (&mut means[here.clone()], &mut inverses[here.clone()]);
-                self.write_changes(chain, k, changes);
-                chances.model.inverse_at(chances.fit, k - 1, &chain.cell[here.clone()], inverses);
+            for k in 1..augmentation.subintervals.len() {
+                let at_risk = augmentation.at_risk(k);
+                let (changes, inverses) = (&mut means[at_risk.clone()], &mut inverses[at_risk.clone()]);
+                self.write_changes(augmentation, k, changes);
+                censoring.model.inverse_at(
+                    censoring.fit,
+                    k - 1,
+                    &augmentation.cell[at_risk.clone()],
+                    inverses,
+                );
                 for ((offset, &change), &inverse) in
-                    self.offset[here].iter_mut().zip(&*changes).zip(&*inverses)
+                    self.offset[at_risk].iter_mut().zip(&*changes).zip(&*inverses)
                 {
-                    *offset = inverse.smaller(chances.cap).times_plus(change, *offset);
+                    *offset = inverse.smaller(censoring.cap).times_plus(change, *offset);
                 }
             }
-            chain.table.multiply(0, self.coefficients.line(0), means);
-            for (i, cell) in chain.cell.iter().map(|&cell| cell as usize).enumerate() {
+            augmentation.table.multiply(0, self.coefficients.line(0), means);
+            for (i, cell) in augmentation.cell.iter().map(|&cell| cell as usize).enumerate() {
                 self.offset[i] += means[i];
                 following.expected[cell] = weights[i] * means[i];
                 following.outcome[cell] =
@@ -202,22 +226,23 @@ impl<V: Lanes> ChainFit<V> {
 
     /// Solves each checkpoint's coefficients, and writes each row's mean at its last one.
     #[inline(always)]
-    fn regress(&mut self, chain: &Chain, weights: &[V], expected: &mut [V], means: &mut [V]) {
-        let (table, width) = (&chain.table, chain.table.width());
+    fn regress(&mut self, augmentation: &Augmentation, weights: &[V], expected: &mut [V], means: &mut [V]) {
+        let (table, width) = (&augmentation.table, augmentation.table.width());
         // In a resample nobody may pass the last checkpoints. The latest to finish stand in.
         let mut latest = V::zero();
-        for Checkpoint { finished, .. } in &chain.checkpoints {
+        for Subinterval { finished, .. } in &augmentation.subintervals {
             let weight = total(&weights[finished.clone()]);
             latest = weight.choose(total(&expected[finished.clone()]) / weight, latest);
         }
         self.right.fill(V::zeroed());
-        for (k, Checkpoint { finished, lost }) in chain.checkpoints.iter().enumerate().rev() {
+        for (k, Subinterval { finished, censored }) in augmentation.subintervals.iter().enumerate().rev() {
             table.add_transposed(finished.start, 0, &expected[finished.clone()], &mut self.right);
             let coefficients = self.coefficients.line_mut(k);
             coefficients.copy_from_slice(&self.right);
             self.systems[k].solve(coefficients);
-            coefficients[0] = self.passed[k].choose(coefficients[0], latest / V::splat(table.row(0)[0]));
-            table.multiply_lanes(finished.start, 0, coefficients, &mut means[finished.start..lost.end]);
+            coefficients[0] =
+                self.any_uncensored[k].choose(coefficients[0], latest / V::splat(table.row(0)[0]));
+            table.multiply_lanes(finished.start, 0, coefficients, &mut means[finished.start..censored.end]);
             // By the normal equations, this leaves the moments of the passers' fitted values.
             for j in 1..width {
                 for l in j..width {
@@ -228,27 +253,33 @@ impl<V: Lanes> ChainFit<V> {
                     }
                 }
             }
-            lost.clone().for_each(|i| expected[i] = weights[i] * means[i]);
-            table.add_transposed(lost.start, 0, &expected[lost.clone()], &mut self.right);
+            censored.clone().for_each(|i| expected[i] = weights[i] * means[i]);
+            table.add_transposed(censored.start, 0, &expected[censored.clone()], &mut self.right);
         }
     }
 
     /// Writes `m[k] - m[k - 1]` for the rows at checkpoint `k`.
     #[inline(always)]
-    fn write_changes(&mut self, chain: &Chain, k: usize, out: &mut [V]) {
+    fn write_changes(&mut self, augmentation: &Augmentation, k: usize, out: &mut [V]) {
         let (later, earlier) = (self.coefficients.line(k), self.coefficients.line(k - 1));
         for ((change, &later), &earlier) in self.change.iter_mut().zip(later).zip(earlier) {
             *change = later - earlier;
         }
-        chain.table.multiply_lanes(chain.here(k).start, 0, &self.change, out);
+        augmentation.table.multiply_lanes(augmentation.at_risk(k).start, 0, &self.change, out);
     }
 }
 
-impl ChainFit<f64> {
+impl AugmentationFit<f64> {
     /// Augments single patients' outcomes, as their cells' sums were.
-    pub fn augment_patients(&self, chain: &Chain, cell_of: &[u32], cells: usize, outcomes: &mut [f64]) {
+    pub fn augment_patients(
+        &self,
+        augmentation: &Augmentation,
+        cell_of: &[u32],
+        cells: usize,
+        outcomes: &mut [f64],
+    ) {
         let mut maps = collected((0..cells).map(|_| (1.0, 0.0)));
-        for (i, &cell) in chain.cell.iter().enumerate() {
+        for (i, &cell) in augmentation.cell.iter().enumerate() {
             maps[cell as usize] = (self.factor[i], self.offset[i]);
         }
         for (outcome, (factor, offset)) in
