@@ -39,7 +39,8 @@ pub fn input(list: &Value) -> Result<Input<'_>, Error> {
     })
 }
 
-/// A design for each part. All have the stage's `name`, unless the last has its own.
+/// A design for each part of a blip. All are the stage's field `name`, except that a dose's square may have
+/// its own under `curvature`.
 fn parts<'a>(list: Field<'a>, name: &str, count: usize) -> Result<Vec<Columns<'a>>, Error> {
     let mut parts = vec![list.field(name).columns()?; count];
     if let (Some(own), Some(last)) =

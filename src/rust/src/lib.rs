@@ -1,7 +1,7 @@
-//! The entry points that R calls. They only convert.
+//! The entry points that R calls. They only convert arguments and results.
 //!
-//! Errors travel as values and are raised in R: extendr would use an error's
-//! text as a `printf` format.
+//! Errors are returned as values and raised in R, because extendr would use an error's text as a
+//! `printf` format.
 
 mod from_r;
 mod r_value;
@@ -59,7 +59,7 @@ fn interrupted() -> bool {
     jumped || RAISED.with_borrow(Option::is_some)
 }
 
-/// An answer that may use more threads, and be interrupted.
+/// [`answer`] for work that may use several threads and be interrupted.
 fn hosted(threads: f64, body: impl FnOnce() -> Fallible<Robj>) -> Robj {
     let answer = Host { threads: threads as usize, interrupted }.run(|| answer(body));
     RAISED.take().map_or(answer, |condition| list!(raised = condition).into())

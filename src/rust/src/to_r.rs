@@ -21,7 +21,7 @@ pub fn transposed(values: Array2<f64>) -> Robj {
     matrix
 }
 
-/// A column for each row; one row is a plain vector.
+/// An R matrix with a column for each row of `values`, or a plain vector if there is only one row.
 fn columns(values: Array2<f64>) -> Robj {
     if values.nrows() == 1 {
         numbers(values)

@@ -1,10 +1,28 @@
-//! The statistics of `pats`. Nothing here knows of R.
+//! The statistics of `pats`, independent of R.
 //!
-//! An [`Input`] of numeric columns becomes a [`Problem`]. The point estimate
-//! ([`fit`]), a bootstrap replicate ([`Job`]) and a cross-fitting fold
-//! ([`value_scores`]) then run the one recursion on different case weights.
+//! An [`Input`] of numeric columns becomes a [`Problem`]. The point estimate ([`fit`]), a bootstrap
+//! replicate ([`Job`]) and a cross-fitting fold ([`value_scores`]) then run the same backward
+//! recursion on different case weights.
 //!
-//! The modules are floors, from the lowest up. Each imports only those before it.
+//! The modules are listed from the lowest level up, and each imports only those before it. These
+//! terms recur in all of them:
+//!
+//! The *blip* is the effect of a stage's treatment as a function of the covariates. The *full* blip
+//! uses every effect modifier, and the *partial* blip only the tailoring variables. A *reduction*
+//! is a way to estimate the partial blip. A blip has a *part* for each arm but the reference, or
+//! for a dose and its square.
+//!
+//! A stage's *regret* is the blip of the recommended treatment less that of the treatment received.
+//! The *pseudo-outcome* is the outcome plus the regrets of the later stages.
+//!
+//! A *cell* is a group of patients with identical covariates and treatments. Its `cases` are their
+//! total case weight, and its `sums` their weighted sum of the pseudo-outcome.
+//!
+//! A *lane* holds one of the bootstrap replicates that are computed together. A *single fit* has
+//! one lane.
+//!
+//! To *pull back* is to apply the chain rule in reverse, as in reverse-mode differentiation. A
+//! variable `d_x` holds the derivative of the final result with respect to `x`.
 
 #[macro_use]
 mod arithmetic;

@@ -1,4 +1,4 @@
-//! Matrices whose rows go to the lane kernels as slices.
+//! Helpers for matrices that are stored by rows. A *line* is one row, as a slice for the kernels.
 
 use ndarray::Array2;
 
@@ -33,7 +33,7 @@ pub fn add(to: &mut [f64], values: &[f64]) {
     to.iter_mut().zip(values).for_each(|(to, value)| *to += value);
 }
 
-/// The values that one thread takes at a time.
+/// The number of values that one thread takes at a time.
 const BLOCK: usize = 1 << 15;
 
 /// Calls `work(first, values)`: on all the values or, for a long single fit, on blocks that its threads share.

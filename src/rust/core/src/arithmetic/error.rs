@@ -47,7 +47,7 @@ pub enum Error {
 }
 
 impl Error {
-    /// Describes a caught panic, so that it travels as a value.
+    /// Converts a caught panic to an error, so that it can be returned as a value.
     pub fn from_panic(payload: Box<dyn std::any::Any + Send>) -> Self {
         if let Some(error) = payload.downcast_ref::<Self>() {
             return error.clone();

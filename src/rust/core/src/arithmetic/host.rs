@@ -1,8 +1,7 @@
-//! What a single fit may ask of the thread that called it: help from more
-//! threads, and whether the user has interrupted.
+//! Threads and user interrupts for a single fit. The *host* is the thread that called the fit.
 //!
-//! Work is cut into the same items however many threads there are, so their
-//! number changes no result.
+//! Work is cut into the same items however many threads there are, so their number changes no
+//! result.
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::panic::resume_unwind;
@@ -27,7 +26,7 @@ pub struct Host {
 
 struct State {
     host: Host,
-    /// The helpers, started when they are first wanted.
+    /// The additional threads, which are started when they are first needed.
     pool: OnceCell<Option<ThreadPool>>,
     sharing: Cell<bool>,
     asked: Cell<Instant>,
@@ -88,7 +87,7 @@ pub fn threads() -> usize {
     state().filter(|state| !state.sharing.get()).map_or(1, |state| state.host.threads.max(1))
 }
 
-/// Calls `work` on each item with its index, on this thread and the helpers.
+/// Calls `work` on each item with its index, on this thread and the additional ones.
 pub fn share<T: Send>(items: impl ExactSizeIterator<Item = T> + Send, work: impl Fn(usize, T) + Sync) {
     let helpers = threads().min(items.len()).saturating_sub(1);
     let queue = Mutex::new(Some(items.enumerate()));
@@ -120,7 +119,8 @@ fn together(helpers: usize, drain: &(dyn Fn() + Sync)) {
         drain();
     };
     pool.in_place_scope(|scope| {
-        // An item may be long, so the helpers must hear of an interrupt, and this thread go on asking for one.
+        // An item may take long, so the other threads must learn of an interrupt, and this thread must keep
+        // checking for one while it waits.
         let _stop = Finally(|| stop.store(true, Relaxed));
         (0..helpers).for_each(|_| scope.spawn(|_| help()));
         drain();

@@ -23,7 +23,7 @@ pub fn with_capacity<T>(length: usize) -> Vec<T> {
     in_huge_pages(values)
 }
 
-/// The system hands over its pages only as they are written to.
+/// A vector of zeros. The operating system supplies its memory pages only as they are written to.
 pub fn zeros<T: bytemuck::Zeroable>(length: usize) -> Vec<T> {
     in_huge_pages(bytemuck::try_zeroed_vec(length).unwrap_or_else(|()| exhausted::<T>(length)))
 }

@@ -1,4 +1,4 @@
-//! Numbers, memory and matrix products. Nothing here knows of statistics.
+//! Numbers, memory and matrix products. This folder contains no statistics.
 
 #[macro_use]
 pub mod lanes;

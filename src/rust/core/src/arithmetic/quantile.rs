@@ -2,7 +2,7 @@
 
 use super::lanes::Lanes;
 
-/// The quantile of values that all count once. Reorders them.
+/// The quantile of unweighted values, which it reorders.
 pub fn quantile(values: &mut [f64], probability: f64) -> f64 {
     let position = (values.len() - 1) as f64 * probability;
     let (_, &mut low, above) = values.select_nth_unstable_by(position as usize, f64::total_cmp);
@@ -10,10 +10,10 @@ pub fn quantile(values: &mut [f64], probability: f64) -> f64 {
     low + position.fract() * (high - low)
 }
 
-/// The quantile of `(value, weight)` pairs with positive weights. Reorders them.
+/// The quantile of `(value, weight)` pairs with positive weights, which it reorders.
 ///
-/// With the values laid out in order, each as wide as its weight, this is their
-/// mean over a window one wide. Whole weights thus act as repeats.
+/// With the values laid out in order, each as wide as its weight, this is their mean over a window of width
+/// one. Whole-number weights thus act as frequency weights.
 pub fn weighted_quantile(pairs: &mut [(f64, f64)], probability: f64) -> f64 {
     let (total, lightest) =
         pairs.iter().fold((0.0, f64::INFINITY), |(sum, least), &(_, w)| (sum + w, w.min(least)));

@@ -40,8 +40,8 @@ pub struct Basis {
 }
 
 impl Basis {
-    /// The quick way, for a table of the design's rows, which it leaves in the
-    /// basis. It declines if a column is at all near to the earlier ones.
+    /// Finds the basis by a Cholesky decomposition, and transforms the table of the design's rows to it.
+    /// This is fast, but returns `None` if any column is close to collinear with the earlier ones.
     pub fn by_cross_products(table: &mut Table, weights: &[f64]) -> Option<Self> {
         let columns = table.width();
         let mut products = matrix(columns, columns);
@@ -50,14 +50,15 @@ impl Basis {
         let squares = products.diag().to_vec();
         let inverse = invert_lower(&cholesky(products)?)?;
         let condition: f64 = inverse.indexed_iter().map(|((_, k), entry)| entry * entry * squares[k]).sum();
-        // Squares this small have lost digits.
+        // Sums of squares this small have lost digits to underflow.
         (condition < WELL_CONDITIONED && squares.iter().all(|&square| square > 1e-250)).then(|| {
             table.transform(&inverse);
             Self::from_vectors(inverse)
         })
     }
 
-    /// The careful way. Basis columns have a weighted mean square of one over `rows`.
+    /// Finds the basis by a QR decomposition, which is slower but detects collinearity. The basis columns
+    /// have a weighted mean square of one over `rows`.
     pub fn new(columns: &[&[f64]], rows: &[u32], weights: &[f64]) -> Result<Self, Error> {
         let mut triangle = compress(columns, rows, weights);
         let (mut kept, mut nearly_collinear) = (Vec::new(), Vec::new());
@@ -122,7 +123,7 @@ impl Basis {
         self.restore_from(0, coefficients);
     }
 
-    /// The same for the coefficients from `first` on, which the others do not affect.
+    /// [`Self::restore`] for the coefficients from `first` on, which the others do not affect.
     #[inline(always)]
     pub fn restore_from<V: Lanes>(&self, first: usize, coefficients: &mut [V]) {
         for k in 0..self.rank() - first {

@@ -1,7 +1,7 @@
-//! Cells of patients who are alike, and each model's view of them.
+//! Cells of identical patients, and each model's design matrix on them.
 //!
-//! Patients who agree in every covariate and treatment form a cell, known by
-//! its total weight and its outcome sum. A model that sees fewer columns merges
+//! Patients who agree in every covariate and treatment form a *cell*, which is summarised by its
+//! total case weight and its weighted sum of the outcome. A model that uses fewer columns merges
 //! the cells further, into the rows of its own [`Design`].
 
 use std::cell::RefCell;
@@ -20,20 +20,19 @@ type Places = Vec<*const f64>;
 type Made<Key, T> = RefCell<Vec<(Key, Arc<T>)>>;
 
 pub struct Cells {
-    /// One data row of each cell.
+    /// For each cell, one row of the data that belongs to it.
     pub example: Arc<Vec<u32>>,
-    /// The cell's case weight in the full data.
+    /// Each cell's total case weight in the full data.
     pub weight: Vec<f64>,
-    /// The patients that a unit of case weight stands for in a quantile. Whole
-    /// weights are repeats; the scale of any others is arbitrary, so they are
-    /// brought to a mean of one.
+    /// How many patients a unit of case weight counts as in a quantile. Whole-number weights are frequency
+    /// weights; the scale of any others is arbitrary, so they are rescaled to a mean of one.
     pub patients_per_weight: f64,
     merge: bool,
-    /// The predictors made so far, by where their columns lie in memory.
+    /// A cache of the designs made so far, keyed by the addresses of their columns.
     linears: Made<Places, Linear>,
-    /// The same for the treatments.
+    /// A cache of the treatments by cell, keyed by the address of their column.
     treatments: Made<*const f64, Vec<f64>>,
-    /// Each cell's own number, which designs that merge none share.
+    /// The numbers from zero, one for each cell. Designs that merge no cells share them as their `row_of`.
     numbers: Arc<Vec<u32>>,
 }
 
@@ -53,7 +52,7 @@ impl Cells {
         values
     }
 
-    /// The same for a column of the input that several models keep.
+    /// Each cell's treatment. The result is cached, since several models keep it.
     pub fn treatment(&self, column: &[f64]) -> Arc<Vec<f64>> {
         let mut cached = self.treatments.borrow_mut();
         let place = cached.iter().position(|(place, _)| *place == column.as_ptr()).unwrap_or_else(|| {
@@ -98,14 +97,14 @@ impl Cells {
         Design { table, row_of, unmerged }
     }
 
-    /// The columns as they are.
+    /// A design of the columns on their original scale.
     pub fn plain_design(&self, columns: &[&[f64]]) -> Design {
         self.design(columns, None, columns.len(), &|row, out| {
             out.iter_mut().zip(columns).for_each(|(out, column)| *out = column[row]);
         })
     }
 
-    /// The columns in their orthonormal basis. Models of the same columns share one.
+    /// A design of the columns in their orthonormal basis. Models with the same columns share one.
     pub fn linear(&self, columns: &[&[f64]]) -> Result<Arc<Linear>, Error> {
         let key: Vec<_> = columns.iter().map(|column| column.as_ptr()).collect();
         if let Some((_, linear)) = self.linears.borrow().iter().find(|(cached, _)| *cached == key) {
@@ -130,7 +129,7 @@ impl Cells {
     }
 }
 
-/// A linear predictor.
+/// The design of a linear predictor, with the orthonormal basis in which it is stored.
 pub struct Linear {
     pub basis: Basis,
     pub design: Design,
@@ -152,7 +151,7 @@ impl Linear {
         }
     }
 
-    /// Writes, to the front of `out`, the row of the cell that has this data row for its example.
+    /// Writes to the front of `out` the design row of the cell whose [`Cells::example`] is this data row.
     #[inline]
     pub fn write_row(&self, row: usize, out: &mut [f64]) {
         let unmerged = self.example.get(row) == Some(&(row as u32));
@@ -166,7 +165,7 @@ pub struct Design {
     pub table: Table,
     /// The table row of each cell.
     pub row_of: Arc<Vec<u32>>,
-    /// Whether row and cell are the same thing, which spares a pass.
+    /// Whether each cell has its own row, so that no summing by row is needed.
     pub unmerged: bool,
 }
 
@@ -208,7 +207,7 @@ impl Design {
         rows
     }
 
-    /// The same for values that are at hand.
+    /// [`Self::sum_rows`] for a slice of values, which is returned as it is if no cells are merged.
     #[inline(always)]
     pub fn by_row<'a, V: Lanes>(&self, buffer: &'a mut [V], values: &'a [V]) -> &'a [V] {
         if self.unmerged {
@@ -275,9 +274,9 @@ impl Design {
 /// Working space, shared by all the models of a recursion. Each buffer can hold
 /// a value for every row of any design.
 pub struct Scratch<V> {
-    /// What designs sum and predict through, and the first that any other work takes.
+    /// The buffer for a design's sums and predictions by row, and the first that any other work uses.
     pub rows: Vec<V>,
-    /// For work that needs several at once. It names them as it takes them.
+    /// Further buffers. A function that uses them gives them local names.
     pub spare_a: Vec<V>,
     pub spare_b: Vec<V>,
     pub spare_c: Vec<V>,

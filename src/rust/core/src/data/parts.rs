@@ -1,4 +1,7 @@
-//! The designs of a blip: one *part* for each function in the treatment's basis.
+//! The designs of a blip, the effect of treatment as a function of the covariates.
+//!
+//! A blip has one *part* for each function in the treatment's basis: one for a binary treatment,
+//! one for each arm but the reference, and two for a dose and its square.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -13,7 +16,7 @@ use crate::arithmetic::lanes::{zeros, Lanes};
 
 pub struct Part {
     pub linear: Arc<Linear>,
-    /// Where its coefficients lie among the blip's.
+    /// The positions of this part's coefficients among the blip's.
     pub range: Range<usize>,
     /// The first part that has the same design.
     pub twin: usize,
@@ -52,7 +55,7 @@ impl Parts {
         self.iter().map(of).find(|columns: &Vec<usize>| !columns.is_empty())
     }
 
-    /// Gives a blip the values that follow from its coefficients.
+    /// Writes a blip's value in each cell, from its coefficients.
     pub fn predict<V: Lanes>(&self, blip: &mut Blip<V>, buffer: &mut [V]) {
         vectorized!(V, {
             for (k, part) in self.iter().enumerate() {
@@ -62,7 +65,8 @@ impl Parts {
         })
     }
 
-    /// Adds to derivatives in the coefficients what follows from those in the values.
+    /// The chain rule for [`Self::predict`]: adds to the derivatives with respect to the coefficients,
+    /// given those with respect to the values.
     pub fn pull_back(&self, d_values: &Array2<f64>, d_coefficients: &mut [f64], buffer: &mut [f64]) {
         for (k, part) in self.iter().enumerate() {
             let (design, d_values) = (&part.linear.design, d_values.line(k));
@@ -79,22 +83,23 @@ impl Parts {
         }
     }
 
-    /// Carries derivatives in the designs' coefficients over to those of the bases.
+    /// Converts derivatives with respect to the designs' coefficients to derivatives with respect to those
+    /// of the orthonormal bases.
     pub fn express(&self, d_coefficients: &mut [f64]) {
         self.iter().for_each(|part| part.linear.basis.express(&mut d_coefficients[part.range.clone()]));
     }
 }
 
-/// A solved blip.
+/// An estimated blip.
 #[derive(Clone)]
 pub struct Blip<V> {
-    /// In the bases of the parts.
+    /// The coefficients, in the orthonormal bases of the parts.
     pub coefficients: Vec<V>,
-    /// By part and cell.
+    /// The blip's values, with a row for each part and a column for each cell.
     pub values: Array2<V>,
-    /// Those of the outcome model that it came from, if it did.
+    /// All the parameters of the outcome model that the blip came from, if it came from one.
     pub parameters: Vec<V>,
-    /// What describes it, if it is not linear in the coefficients.
+    /// The parameters of a rule that is not linear in the coefficients, such as group means or a tree.
     pub rule: Vec<V>,
 }
 

@@ -1,4 +1,4 @@
-//! The patients, one by one, and the cells that they fall into.
+//! The patients' outcomes, weights and clusters, and the cell that each patient belongs to.
 
 use super::design::Cells;
 use super::input::Input;
@@ -9,7 +9,7 @@ pub struct Patients {
     pub cell: Vec<u32>,
     /// The outcome less `centre`.
     pub outcome: Vec<f64>,
-    /// Taken off the outcome, so that a large offset costs no digits.
+    /// A constant that is subtracted from the outcome, so that a large mean costs no precision.
     pub centre: f64,
     weight: Option<Vec<f64>>,
     cluster: Option<Vec<u32>>,
@@ -59,7 +59,7 @@ impl Patients {
         (self.outcome.iter().map(|y| (y - mean).powi(2)).sum::<f64>() / n).sqrt()
     }
 
-    /// The unit that a patient is resampled with.
+    /// A patient's resampling unit: their cluster, or else the patient.
     #[inline(always)]
     pub fn unit(&self, patient: usize) -> usize {
         self.cluster.as_ref().map_or(patient, |cluster| cluster[patient] as usize)

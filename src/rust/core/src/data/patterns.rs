@@ -7,11 +7,11 @@ use crate::arithmetic::memory::{collected, copied, exhausted, with_capacity};
 /// Merging is abandoned if nearly all of this many first rows are distinct.
 const PROBE: usize = 20_000;
 
-/// Or if all of this many are.
+/// Merging is also abandoned if all of this many first rows are distinct.
 const SHORT_PROBE: usize = 2048;
 
 pub struct Patterns {
-    /// The pattern of each row looked at; patterns count up as they appear.
+    /// The pattern of each of the given rows. Patterns are numbered in order of first appearance.
     pub of_item: Vec<u32>,
     /// One data row for each pattern.
     pub example: Vec<u32>,
@@ -25,7 +25,7 @@ impl Patterns {
         merged.unwrap_or_else(|| Self { of_item: collected(0..rows.len() as u32), example: copied(rows) })
     }
 
-    /// `None` if too few are equal to be worth it.
+    /// The patterns, or `None` if too few rows are equal for merging to save time.
     pub fn merged(columns: &[&[f64]], rows: &[u32]) -> Option<Self> {
         let mut seen: HashMap<u64, u32> = HashMap::new();
         let mut of_item = with_capacity(rows.len());

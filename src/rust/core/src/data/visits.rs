@@ -5,7 +5,7 @@ use crate::arithmetic::lanes::Lanes;
 use crate::arithmetic::memory::{collected, copied};
 
 pub struct Visits {
-    /// The rows, patient by patient and visit by visit.
+    /// The row numbers, in order of patient and then of visit.
     order: Vec<u32>,
     /// 1 for each row that is its patient's first.
     pub first: Vec<f64>,
@@ -16,7 +16,8 @@ impl Visits {
         Self { order: collected(input.order.iter().map(|&row| row as u32)), first: copied(input.first) }
     }
 
-    /// Replaces each row's value by those of the patient's earlier rows, joined; by `none` if it has none.
+    /// Replaces each row's value by the values of the patient's earlier rows, combined with `join`. A first
+    /// visit gets `none`.
     #[inline(always)]
     pub fn join_earlier<V: Lanes>(&self, values: &mut [V], none: V, join: impl Fn(V, V) -> V) {
         let mut joined = none;
@@ -26,7 +27,7 @@ impl Visits {
         }
     }
 
-    /// The same for their later rows.
+    /// [`Self::join_earlier`] for the patient's later rows.
     #[inline(always)]
     pub fn join_later<V: Lanes>(&self, values: &mut [V], none: V, join: impl Fn(V, V) -> V) {
         let mut joined = none;

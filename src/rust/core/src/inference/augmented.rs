@@ -1,4 +1,5 @@
-//! One stage's augmented outcome alone, for learners that stand outside the core.
+//! One stage's augmented outcome on its own, for the cross-fitted estimator, whose models are
+//! fitted in R.
 
 use ndarray::{Array1, Array2};
 
@@ -14,12 +15,13 @@ use crate::models::report::ModelReport;
 
 pub struct AugmentedOutcome {
     pub outcome: Array1<f64>,
-    /// As in an [`crate::Estimate`].
+    /// The censoring models and weights, as in an [`crate::Estimate`].
     pub censoring: Vec<ModelReport>,
     pub censoring_weight: Array2<f64>,
 }
 
-/// The input's outcome is what follows the stage. It calls LAPACK.
+/// The input's outcome must be the pseudo-outcome at the end of the stage. This calls LAPACK, so under R it
+/// belongs on the main thread.
 pub fn augmented_outcome(input: &Input, stage: usize) -> Result<AugmentedOutcome, Error> {
     input.validate()?;
     let (observed, follow_up) = input.follow_up().ok_or(Error::Invalid("nobody is censored"))?;

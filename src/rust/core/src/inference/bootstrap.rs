@@ -24,16 +24,15 @@ const MAX_BATCHED_CELLS: usize = 250_000;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Task {
-    /// A row for each resample: the coefficients and, with `rules`, each
-    /// stage's rule. A failed replicate's row is NaN.
+    /// Gives a row for each resample: the coefficients and, with `rules`, the parameters of each stage's
+    /// rule. A failed replicate's row is NaN.
     Replicates { stream: Stream, rules: bool },
-    /// The same rows, each without one unit.
+    /// Gives such a row for the data without each unit in turn.
     Jackknife { rules: bool },
-    /// A row for each resample of the first stream, from `inner` resamples
-    /// within it: how many of its 95% intervals, for the coefficients of all
-    /// stages but the last, contain the full data's estimate; how many it has;
-    /// and how many of the inner replicates failed. The intervals are
-    /// percentile ones unless `basic`.
+    /// The double bootstrap, which calibrates the size m. Each resample of the first stream is itself
+    /// resampled `inner` times, to give 95% intervals for the coefficients of all stages but the last. Its
+    /// row holds the number of intervals that contain the full data's estimate, the number of intervals,
+    /// and the number of inner replicates that failed. The intervals are percentile ones unless `basic`.
     Coverage { step: usize, inner: usize, basic: bool },
 }
 
@@ -43,13 +42,13 @@ pub struct Run {
     pub seed: u64,
     /// Which resamples to compute.
     pub indices: Range<usize>,
-    /// The units in each refitted resample.
+    /// The number of units (patients or clusters) in each refitted resample.
     pub size: usize,
     pub threads: usize,
     pub instructions: Instructions,
 }
 
-/// Shared between a run and whoever waits for it.
+/// The progress count and the cancellation flag, which a run shares with the thread that waits for it.
 #[derive(Default)]
 pub(crate) struct Control {
     pub refits: AtomicUsize,
@@ -77,7 +76,7 @@ impl Run {
         let start = &Recursion::solved(problem)?;
         let jackknife = matches!(self.task, Task::Jackknife { .. });
         require(!jackknife || self.indices.end <= problem.units(), "a unit is out of range")?;
-        // The consistent pseudo-outcome jumps when a decision flips, and a
+        // The decisions are held fixed, because the consistent pseudo-outcome jumps when one flips, and a
         // jackknife would count each jump once for every unit.
         let own = Plan::of(problem);
         let mut held =
@@ -144,7 +143,7 @@ impl OnLanes for Context<'_> {
 struct Worker<'a, V: Lanes> {
     context: Context<'a>,
     recursion: Recursion<V>,
-    /// For each unit, its count in each lane.
+    /// How many times each unit is in each lane's resample.
     counts: Vec<i32>,
     coefficients: Vec<V>,
     /// The units of the outer resample.
@@ -233,8 +232,8 @@ impl<'a, V: Lanes> Worker<'a, V> {
         self.context.control.refits.fetch_add(rows, Relaxed);
     }
 
-    /// A unit that alone determines an effect cannot be left out, and has no
-    /// residual to show its noise. Its outcomes are moved by the outcome's
+    /// Leaves out one unit in each lane, from `first` on. A unit that alone determines an effect cannot be
+    /// left out, and has no residual to show its variability. Its outcomes are shifted by the outcome's
     /// standard deviation instead.
     fn jackknife(&mut self, first: usize, out: &mut ArrayViewMut2<f64>) {
         let patients = &self.context.problem.patients;

@@ -1,4 +1,4 @@
-//! The point estimate, with what a user is told about it.
+//! The point estimate, with the fitted values and diagnostics that are reported with it.
 
 use ndarray::{Array1, Array2};
 
@@ -18,47 +18,50 @@ use crate::recursion::plan::Plan;
 use crate::recursion::problem::{Problem, Stage};
 use crate::recursion::stage::StageFit;
 
-/// The matrices have a column for each patient.
+/// One stage's estimates. The matrices have a column for each patient.
 #[derive(Clone, Debug)]
 pub struct StageEstimate {
     pub coefficients: Array1<f64>,
     pub full_coefficients: Array1<f64>,
-    /// What describes a rule that is not linear in the coefficients.
+    /// The parameters of a rule that is not linear in the coefficients.
     pub rule: Array1<f64>,
     pub treatment_free: ModelReport,
     pub treatment: Option<ModelReport>,
     pub partial_treatment: Option<ModelReport>,
-    /// What the treatment model predicts.
+    /// The treatment model's predictions: propensity scores, or expected doses.
     pub propensity: Array2<f64>,
-    /// A row for each part.
+    /// The blip's values, with a row for each part.
     pub blip: Array2<f64>,
     pub pseudo_outcome: Array1<f64>,
 }
 
-/// What the consistent pseudo-outcome gives where the published one was asked for.
+/// The estimates with the consistent pseudo-outcome, for comparison when the published one was asked for.
 #[derive(Clone, Debug)]
 pub struct PseudoOutcomeCheck {
     pub coefficients: Array1<f64>,
-    /// The patients whose recommendation differs at some stage.
+    /// The number of patients whose recommendation differs at some stage.
     pub changed: usize,
 }
 
 #[derive(Clone, Debug)]
 pub struct Estimate {
     pub stages: Vec<StageEstimate>,
-    /// One for each spell.
+    /// The censoring model of each follow-up interval.
     pub censoring: Vec<ModelReport>,
-    /// By patient, with a line for each stage and then any for the later stages' reductions.
+    /// The inverse probability of censoring weights, with a column for each patient. There is a row for
+    /// each stage's outcome equations, and then any rows for the later stages' reductions.
     pub censoring_weight: Option<Array2<f64>>,
     /// The sandwich covariance of the stages' coefficients.
     pub covariance: Option<Array2<f64>>,
     pub check: Option<PseudoOutcomeCheck>,
-    /// For a shared blip: a row of coefficients for each round of the cycle that ended it.
+    /// For a shared blip: a row of coefficients for each iteration of the cycle that ended the iterations.
+    /// There is one row if they converged.
     pub cycle: Option<Array2<f64>>,
     pub feedback: Option<Feedback>,
 }
 
-/// Fits the full data; with `inference`, also the sandwich and the check.
+/// Fits the full data. With `inference`, it also computes the sandwich variance and any
+/// [`PseudoOutcomeCheck`].
 pub fn fit(problem: &Problem, inference: bool) -> Result<Estimate, Error> {
     guarded(|| estimate(problem, inference))
 }

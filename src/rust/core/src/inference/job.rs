@@ -48,7 +48,7 @@ impl Job {
         *waited.unwrap_or_else(PoisonError::into_inner).0
     }
 
-    /// The refits done so far.
+    /// The number of refits done so far.
     pub fn refits(&self) -> usize {
         self.shared.control.refits.load(Relaxed)
     }

@@ -1,4 +1,5 @@
-//! What is made of the recursion: estimates, variances, bootstraps and values.
+//! Inference from the recursion: estimates, variances, bootstraps and values, and the diagnostics
+//! of a saved fit.
 
 pub mod augmented;
 pub mod balancing;

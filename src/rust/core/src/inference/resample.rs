@@ -1,7 +1,7 @@
-//! Resamples, as counts.
+//! Bootstrap resamples, as the number of times that each unit is drawn.
 //!
-//! Every resample has a generator of its own, keyed by the seed and by which
-//! resample it is. Neither the order of work nor who does it can change one.
+//! Every resample has a random number generator of its own, keyed by the seed and by which resample
+//! it is. So neither the order of the work nor the thread that does it can change a resample.
 
 use rand::distr::{Distribution, Uniform};
 use rand::rand_core::{impls, RngCore, SeedableRng};
@@ -14,11 +14,11 @@ pub enum Stream {
     First,
     /// The adaptive bootstrap's last resamples, of size m.
     Final,
-    /// Resamples within resample `outer` of the first stream, at one alpha.
+    /// The inner resamples of resample `outer` of the first stream, at one `step` of the search for alpha.
     Within { step: usize, outer: usize },
 }
 
-/// Hands out both halves of each random word, the low one first.
+/// A random number generator that uses both halves of each 64-bit word, the low one first.
 pub(crate) struct Sampler {
     words: Xoshiro256PlusPlus,
     spare: Option<u32>,
@@ -76,7 +76,7 @@ pub(crate) fn outer_units(seed: u64, outer: usize, units: usize, drawn: &mut Vec
     Sampler::new(seed, Stream::First, outer).draw(units, units, |unit| drawn.push(unit as u32));
 }
 
-/// How often each of `units` units, at least one, is in a resample of `size`.
+/// How many times each unit is in a resample of `size`. There must be at least one unit.
 pub fn resample_counts(seed: u64, stream: Stream, index: usize, units: usize, size: usize) -> Vec<u32> {
     let mut pool: Vec<u32> = (0..units as u32).collect();
     if let Stream::Within { outer, .. } = stream {
@@ -91,7 +91,8 @@ pub fn resample_counts(seed: u64, stream: Stream, index: usize, units: usize, si
 mod tests {
     use super::*;
 
-    /// Seeded replicates are a promise, so a new version of rand must not move them.
+    /// Users rely on a seed to reproduce its replicates, so a new version of rand must not change the
+    /// draws.
     #[test]
     fn draws_multiply_each_half_and_reject_the_low_remainders() {
         for units in [1u32, 7, 300, 1_500_000_000] {

@@ -1,4 +1,4 @@
-//! The sandwich variance, as the covariance of the units' influences.
+//! The sandwich variance, from the empirical influence function of each patient or cluster.
 
 use std::sync::{Mutex, PoisonError};
 
@@ -58,10 +58,12 @@ pub(crate) fn coefficient_covariance(problem: &Problem, fit: &Recursion<f64>) ->
     covariance(problem, fit, &targets.collect::<Vec<_>>(), &mut workspaces(problem))
 }
 
-/// [`coefficient_covariance`] for a shared blip, with its feedback.
-/// A partial rule is not the best for each patient, so moving it changes their outcomes at first order, and the
-/// estimates with them. That multiplies the errors by `(I - feedback)^-1`. The slopes are secants over two
-/// standard errors each way, since a decision is a step. `fit` is left unsolved.
+/// [`coefficient_covariance`] for a shared blip, with its [`Feedback`].
+///
+/// A partially adaptive rule is not optimal for each patient, so changing it changes their outcomes at
+/// first order, and the estimates with them. That multiplies the errors by `(I - slopes)^-1`. The slopes
+/// are central differences over two standard errors each way, since a decision is a step function. `fit` no
+/// longer holds the estimate afterwards.
 pub(crate) fn shared_covariance(problem: &Problem, fit: &mut Recursion<f64>) -> (Array2<f64>, Feedback) {
     let (stage, size) = (&problem.stages[0], problem.coefficients());
     let targets: Vec<_> = (0..size).map(Target::Coordinate).collect();

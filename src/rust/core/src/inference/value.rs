@@ -1,13 +1,13 @@
-//! Cross-fitted scores whose mean is the value of a treatment policy.
+//! Cross-fitted scores whose mean is the value of a treatment policy: the mean outcome if everyone
+//! followed it.
 //!
-//! In each fold the rule, and the blips under that rule, come from the other
-//! patients. Their plug-in value is optimistic, since the rule follows the same
-//! noise as the blips that score it. A held-out patient's score is that value
-//! plus the patient's own influence on it, and the mean of those influences
-//! takes the noise back out.
+//! In each fold the rule, and the blips under that rule, are estimated from the other patients.
+//! Their plug-in value is optimistic, since the rule follows the same noise as the blips that
+//! evaluate it. A held-out patient's score is that value plus the patient's own influence on it,
+//! and the mean of those influences removes the bias, as in a one-step estimator.
 //!
-//! The influence uses the full data's weights and matrices. With the training
-//! fold's, which fit the held-out covariates less well, it would take out too much.
+//! The influence uses the full data's weights and matrices. With the training fold's, which fit the
+//! held-out covariates less well, it would overcorrect.
 
 use ndarray::{Array1, Array2};
 
@@ -27,40 +27,42 @@ use crate::recursion::reverse::{Influence, Target};
 pub enum Policy {
     /// The rule that the problem estimates.
     Estimated,
-    /// That of one of its alternatives, with each treatment's threshold taken off the outcome.
+    /// The rule of one of the problem's alternatives, with each treatment's threshold subtracted from the
+    /// outcome.
     Alternative(usize),
     FullyAdaptive,
     /// For each stage, one treatment for everyone or one for each patient. The
     /// latter must be among the problem's distinct columns.
     Given(Vec<Vec<f64>>),
-    /// Such treatments for each fold, and last for everyone: a rule learnt from another outcome.
+    /// Treatments as in [`Self::Given`] for each fold, and last for the full data. They describe a rule
+    /// that was cross-fitted on another outcome.
     Folded(Vec<Vec<Vec<f64>>>),
     Observed,
 }
 
 pub struct Scores {
-    /// One for each patient.
+    /// The score of each patient.
     pub scores: Array1<f64>,
-    /// The plug-in value of the rule learnt from everyone, if some patient's
-    /// own fold has a rule that treats them otherwise.
+    /// The plug-in value of the rule estimated from the full data. It is given only if some patient's
+    /// cross-fitted rule recommends another treatment than that rule does.
     pub unstable_value: Option<f64>,
-    /// The value that the rule would lose, by its own blips, to noise as large
-    /// as its estimate's. A fold's blips are moved away from everyone's until
-    /// they differ by that much.
+    /// The value that the rule would lose, according to its own blips, if they were perturbed by their
+    /// sampling error. The perturbation is the difference between a fold's blips and the full data's,
+    /// scaled up to the size of that error.
     pub fragility: f64,
-    /// If asked for, the policy as [`Policy::Folded`] takes it.
+    /// If asked for, the policy's treatments in the form that [`Policy::Folded`] takes.
     pub treatments: Vec<Vec<Vec<f64>>>,
 }
 
-/// A policy, as learnt from some patients.
+/// A policy, as estimated from the full data or from a training fold.
 struct EstimatedPolicy {
     decisions: Decisions,
-    /// Each stage's blips, if it follows any.
+    /// Each stage's blips, if the policy follows any.
     blips: Vec<Array2<f64>>,
 }
 
 impl EstimatedPolicy {
-    /// Each patient's, by stage.
+    /// Each patient's recommended treatment, by stage.
     fn treatments(&self, problem: &Problem) -> Vec<Vec<f64>> {
         let by_patient =
             |own: &Vec<f64>| collected(problem.patients.cell.iter().map(|&cell| own[cell as usize]));
@@ -77,7 +79,8 @@ impl EstimatedPolicy {
     }
 }
 
-/// The scores of each policy, and any that is learnt with its `treatments`. `fold` counts from zero.
+/// The scores of each policy. With `treatments`, an estimated policy's treatments are returned too. `fold`
+/// counts from zero.
 pub fn value_scores(
     problem: &Problem,
     fold: &[f64],
@@ -209,7 +212,8 @@ fn estimate_policy(
     }
 }
 
-/// What `all` loses in total if its blips move `times` as far as to those of `own`.
+/// The total value that the policy `all` loses if its blips are moved by `times` their difference from
+/// those of `own`.
 fn loss_to_noise(
     problem: &Problem,
     fit: &mut Recursion<f64>,
@@ -259,14 +263,15 @@ fn adopt_blips(problem: &Problem, fit: &mut Recursion<f64>, training: &Recursion
     }
 }
 
-/// The mean of the outcome plus every stage's gain. Leaves each cell's sum of
-/// it in [`Scratch::rows`].
+/// The mean of the outcome plus every stage's regret. Leaves each cell's weighted sum of that in
+/// [`Scratch::rows`].
 fn plug_in_value(problem: &Problem, fit: &mut Recursion<f64>) -> f64 {
     let (first, outcome, by) = (&fit.steps[0], &problem.stages[0].model.outcome, fit.weights.at(0));
     let Scratch { rows: sums, spare_a: buffer, .. } = &mut fit.scratch;
     let sums = &mut sums[..problem.cells];
     first.pass_back(by.cases, sums);
-    // An AFT model has no outcome for the censored, so its own mean stands in.
+    // In an accelerated failure time model the censored have no outcome, so the model's fitted mean is used
+    // for everyone.
     if let (Some(model), Some(aft)) = (&outcome.aft, &first.fit.outcome.aft) {
         let (fitted, shift) =
             (outcome.design.values(0, &first.fit.full.parameters, buffer), model.distribution.mean());
@@ -280,7 +285,7 @@ fn plug_in_value(problem: &Problem, fit: &mut Recursion<f64>) -> f64 {
     total(sums) / total(by.cases)
 }
 
-/// The influence on the value that [`plug_in_value`] has just given.
+/// Computes each cell's influence on the value that [`plug_in_value`] has just returned.
 fn differentiate(problem: &Problem, fit: &Recursion<f64>, plan: Plan, value: f64, influence: &mut Influence) {
     let (first, outcome, by) = (&fit.steps[0], &problem.stages[0].model.outcome, fit.weights.at(0));
     let weight: f64 =

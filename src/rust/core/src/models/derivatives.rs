@@ -1,4 +1,4 @@
-//! The derivatives of one result, as they are pulled back through a stage.
+//! The derivatives of one result, as the chain rule carries them back through a stage.
 
 use ndarray::Array2;
 
@@ -6,19 +6,19 @@ use crate::arithmetic::arrays::matrix;
 use crate::arithmetic::lanes::zeros;
 use crate::data::design::Scratch;
 
-/// Each field holds the derivatives in the thing that it is named after. They
-/// are cell by cell, but for the coefficients and parameters.
+/// Each field holds the derivatives of the result with respect to the quantity that it is named after.
+/// There is one for each cell, except for the coefficients and parameters.
 pub struct Derivatives {
     pub cases: Vec<f64>,
     /// The sums of the stage's pseudo-outcome.
     pub sums: Vec<f64>,
-    /// The log of the stage's observation weights.
+    /// The log of the stage's inverse probability of censoring weights (IPCW).
     pub log_ipcw: Vec<f64>,
-    /// The log of its earlier weights.
+    /// The log of the censoring weights for the earlier stages.
     pub log_earlier: Vec<f64>,
     /// The log of the probability of the treatment received.
     pub log_received: Vec<f64>,
-    /// The weights that the treatment gives an outcome model's equations.
+    /// The weights that the treatment model gives to the outcome model's equations.
     pub weights: Array2<f64>,
     /// The values of the partial blip.
     pub partial: Array2<f64>,
@@ -26,19 +26,20 @@ pub struct Derivatives {
     pub full: Array2<f64>,
     /// The coefficients of the full blip.
     pub coefficients: Vec<f64>,
-    /// The parameters of the full outcome model, and then an AFT model's scale.
+    /// The parameters of the full outcome model, and then the scale of an accelerated failure time model.
     pub parameters: Vec<f64>,
     pub scratch: Scratch<f64>,
-    /// Those of the stage at hand, if they are kept.
+    /// The current stage's cached matrix products, if it has any. These are not derivatives.
     pub products: Option<Products>,
 }
 
-/// Products with a wide design that many pull-backs through one fit would repeat.
+/// A cache of the products with a wide design that would be repeated whenever another result of the same
+/// fit is differentiated.
 pub struct Products {
-    /// Those that `fitted` came from.
+    /// The parameters from which `fitted` was computed.
     pub(super) parameters: Vec<f64>,
     pub(super) fitted: Vec<f64>,
-    /// The design times the direction that each coefficient of the blip pulls back to.
+    /// For each coefficient of the blip, the design times the corresponding row of the inverse of `X'WX`.
     pub(super) directions: Array2<f64>,
 }
 

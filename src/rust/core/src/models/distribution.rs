@@ -6,7 +6,7 @@ use crate::data::input::Distribution;
 
 const EULER_GAMMA: f64 = 0.577_215_664_901_532_9;
 
-/// A log-likelihood term in the standardised residual.
+/// One observation's log-likelihood, and its derivatives with respect to the standardised residual.
 pub struct Term {
     pub value: f64,
     pub slope: f64,
@@ -57,13 +57,14 @@ fn log_normal_density(z: f64) -> f64 {
     -0.5 * (z * z + (2.0 * PI).ln())
 }
 
-/// The log of the upper tail, and the hazard.
+/// The log survival function and the hazard of the standard normal distribution.
 fn normal_tail(z: f64) -> (f64, f64) {
     if z < 30.0 {
         let tail = 0.5 * libm::erfc(z / SQRT_2);
         (tail.ln(), log_normal_density(z).exp() / tail)
     } else {
-        // The tail is about to underflow; the hazard's series is exact enough.
+        // The survival function is about to underflow, and the hazard's asymptotic series is accurate
+        // enough.
         let hazard = z + 1.0 / z - 2.0 / z.powi(3) + 10.0 / z.powi(5);
         (log_normal_density(z) - hazard.ln(), hazard)
     }

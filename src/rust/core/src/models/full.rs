@@ -1,4 +1,4 @@
-//! What every stage has: a treatment model, and an outcome model with the full blip.
+//! The models that every stage has: a treatment model, and an outcome model with the full blip.
 
 use std::sync::Arc;
 
@@ -13,7 +13,7 @@ use crate::data::basis::Basis;
 
 pub struct FullModel {
     pub treatment: Treatment,
-    /// The treatment that each cell had.
+    /// The treatment that each cell received.
     pub received: Arc<Vec<f64>>,
     eligible: Option<Vec<f64>>,
     pub goal: Goal,
@@ -46,8 +46,8 @@ impl FullModel {
         self.outcome.parts.len()
     }
 
-    /// Writes the effect of `decision` by the blips `planned`, less that of the
-    /// treatment received by the blips `had`.
+    /// Writes each cell's regret: the effect of `decision` according to the blips `planned`, less the
+    /// effect of the treatment received according to the blips `had`.
     pub fn write_regret<V: Lanes>(
         &self,
         decision: &[V],
@@ -77,7 +77,7 @@ impl FullModel {
         })
     }
 
-    /// Takes the thresholds of the treatments given off their gains.
+    /// Subtracts from each regret the threshold of the recommended treatment, as a cost.
     pub fn charge<V: Lanes>(&self, decision: &[V], regret: &mut [V]) {
         if self.goal.threshold.iter().all(|&threshold| threshold == 0.0) {
             return;
@@ -90,13 +90,14 @@ impl FullModel {
         }
     }
 
-    /// 1 if the cell has a decision here, and otherwise 0.
+    /// 1 if the cell has a decision at this stage, and otherwise 0.
     #[inline(always)]
     pub fn eligible(&self, cell: usize) -> f64 {
         self.eligible.as_ref().map_or(1.0, |eligible| eligible[cell])
     }
 
-    /// Adds to derivatives in blips what follows from those in the effect of `treatment`.
+    /// Adds to the derivatives with respect to the blips, given those with respect to the effect of
+    /// `treatment`.
     pub fn pull_back_effect(
         &self,
         treatment: &[f64],

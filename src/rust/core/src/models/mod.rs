@@ -1,8 +1,8 @@
 //! The models that a stage is made of.
 //!
-//! Each comes as a pair: the fixed data (`Logistic`), and its fit to one set of
-//! case weights a lane (`LogisticFit`), which is allocated once and refitted.
-//! Beside each fit stands its `pull_back`, the same step differentiated.
+//! Each comes as a pair: the fixed data (`Logistic`), and its fit to one set of case weights in
+//! each lane (`LogisticFit`), which is allocated once and refitted. Each fit has a `pull_back`,
+//! which differentiates it for the sandwich variance.
 
 /// Runs `$body` on a model and its fit, which are variants of the same name in
 /// two enums. It can unwrap a fit to start from as well.

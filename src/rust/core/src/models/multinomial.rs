@@ -27,7 +27,7 @@ pub struct MultinomialFit<V> {
     successes: Array2<V>,
     log_odds: Array2<V>,
     change: Array2<V>,
-    /// The first class comes first.
+    /// The fitted probabilities, with a row for each class, the reference included.
     probabilities: Array2<V>,
     block: Vec<V>,
 }
@@ -110,7 +110,7 @@ impl<V: Lanes> MultinomialFit<V> {
 impl<V: Lanes> Rows<'_, V> {
     fn find_probabilities(&mut self) {
         vectorized!(V, {
-            // Each row shares its divisions with one from the other end.
+            // Divisions are slow, so each row shares them with a row from the other end.
             let count = self.buffer.len();
             let (sums, pairs) = (&mut *self.buffer, (0..count.div_ceil(2)).map(|i| (i, count - 1 - i)));
             for k in 0..self.log_odds.nrows() {
@@ -136,7 +136,8 @@ impl<V: Lanes> Rows<'_, V> {
         })
     }
 
-    /// The largest move, leaving out rows that are fitted perfectly and would become more so.
+    /// The largest change in the log odds, leaving out rows that are fitted perfectly and would become more
+    /// so.
     #[inline(always)]
     fn exposed_move(&self) -> V {
         let mut largest = V::splat(SAFE_MOVE);
@@ -221,7 +222,7 @@ impl<V: Lanes> Likelihood<V> for Rows<'_, V> {
 }
 
 impl MultinomialFit<f64> {
-    /// Adds to `d_cases` what follows from `d_log_odds(equation, cell)`.
+    /// Adds to the derivatives with respect to the case weights, given `d_log_odds(equation, cell)`.
     pub fn pull_back(
         &self,
         model: &Multinomial,

@@ -5,17 +5,18 @@ use crate::arithmetic::lanes::{zeros, Lanes};
 
 const MAX_ITERATIONS: usize = 200;
 
-/// Bounds on the root mean square error in the predictors, by information.
+/// Bounds on the root mean square error in the linear predictors, weighted by the information.
 const TOLERANCE: f64 = 1e-13;
 const REPLICATE_TOLERANCE: f64 = 1e-8;
 
 const PIVOT_TOLERANCE: f64 = 1e-12;
 
-/// A Newton step that moves predictors by no more than this raises the likelihood.
+/// A Newton step that changes no linear predictor by more than this increases the likelihood.
 pub const SAFE_MOVE: f64 = 1.5;
 
-/// A curvature grows by at most `exp(b)` over a move `b`, and it follows that
-/// `ln(1 + b) / b` of a Newton step raises the likelihood. So no line search is needed.
+/// The fraction of a Newton step to take. The curvature grows by a factor of at most `exp(b)` when a linear
+/// predictor changes by `b`, so `ln(1 + b) / b` of the step increases the likelihood, and no line search is
+/// needed.
 #[inline(always)]
 pub fn safe_length(moved: f64) -> f64 {
     if moved > SAFE_MOVE {
@@ -37,7 +38,7 @@ pub enum Information {
 
 impl Information {
     pub fn scheduled(iteration: usize, columns: usize) -> Self {
-        // The wider the design, the more a matrix costs against a gradient.
+        // The more columns the design has, the more an information matrix costs relative to a gradient.
         match (columns > 12, iteration) {
             (false, 0) | (true, 0 | 1) => Self::FullData,
             (false, 3) | (true, 3..=6) => Self::Reused,
@@ -46,8 +47,8 @@ impl Information {
     }
 }
 
-/// Chooses the information matrices of a large single fit. It has no other lane
-/// to keep in step with, so it keeps a matrix for as long as the steps shrink fast.
+/// Chooses the information matrices of a large single fit. With no other lanes to consider, it reuses a
+/// matrix for as long as the steps shrink quickly.
 pub struct InformationSchedule {
     pub source: Information,
     last_move: Option<f64>,
@@ -60,11 +61,12 @@ impl InformationSchedule {
         Self { source: Information::FullData, last_move: None, exact }
     }
 
-    /// Returns the error left after a step, given the bound that holds for a fresh matrix.
+    /// Returns the error that remains after a step, given the bound that holds for a fresh information
+    /// matrix.
     pub fn advance(&mut self, moved: f64, bound: f64) -> f64 {
         let shrinkage = self.last_move.replace(moved).map(|last| moved / last.max(f64::MIN_POSITIVE));
         let fresh = self.source == Information::Fresh;
-        // The next step, which the last two foretell.
+        // The size of the next step, extrapolated from the last two.
         let next = if fresh { bound } else { moved * shrinkage.map_or(1.0, |ratio| (2.0 * ratio).min(1.0)) };
         if (!fresh && shrinkage.is_some_and(|ratio| ratio > 0.3)) || (self.exact && next < 1e-6) {
             self.source = Information::Fresh;
@@ -79,13 +81,13 @@ impl InformationSchedule {
     }
 }
 
-/// A log-likelihood that keeps its own predictors.
+/// A log-likelihood that stores its current linear predictors.
 pub trait Likelihood<V> {
     /// Adds the gradient and, if asked, the upper triangle of the information.
     fn slope(&mut self, gradient: &mut [V], information: Option<&mut [V]>);
-    /// Returns how far these changes in the coefficients would move a predictor.
+    /// Returns the largest change in a linear predictor that this step in the coefficients would cause.
     fn propose(&mut self, step: &[V]) -> V;
-    /// Makes a multiple of the proposed changes.
+    /// Updates the linear predictors by a multiple of the proposed step.
     fn take(&mut self, length: V);
 }
 
@@ -110,7 +112,7 @@ impl<V: Lanes> Newton<V> {
         }
     }
 
-    /// `likelihood` comes with its predictors at zero, and leaves with them at the maximum.
+    /// The linear predictors of `likelihood` must be zero on entry, and are left at the maximum.
     pub fn maximise(
         &mut self,
         likelihood: &mut dyn Likelihood<V>,
@@ -140,7 +142,7 @@ impl<V: Lanes> Newton<V> {
                     *coefficient = length.times_plus(step, *coefficient);
                 }
                 likelihood.take(length);
-                // The error left is the step times the relative error of its matrix.
+                // The remaining error is the step times the relative error of its information matrix.
                 drift = match source {
                     Information::FullData => V::one(),
                     Information::Fresh => V::zero(),
@@ -152,7 +154,7 @@ impl<V: Lanes> Newton<V> {
         })
     }
 
-    /// Returns the step's mean square, by information.
+    /// Finds the Newton step, and returns its squared Newton decrement per unit of weight.
     #[inline(always)]
     fn find_step(
         &mut self,

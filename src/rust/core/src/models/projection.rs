@@ -1,4 +1,4 @@
-//! Weighted least squares of values known for each cell, part by part.
+//! Weighted least squares of the cells' values on the design of each part of a blip.
 
 use std::ops::Range;
 
@@ -13,7 +13,7 @@ use crate::data::parts::{Part, Parts};
 
 const PIVOT_TOLERANCE: f64 = 1e-11;
 
-/// The coefficients of a projection on `parts`, with the derivatives in them.
+/// The coefficients of a projection on `parts`, and the derivatives with respect to them.
 #[derive(Clone, Copy)]
 pub struct Projected<'a> {
     pub parts: &'a Parts,
@@ -32,7 +32,7 @@ pub fn factor_gram<V: Lanes>(design: &Design, cases: &[V], system: &mut System<V
     })
 }
 
-/// A system for each part; parts with the same design use the first one's.
+/// The normal equations of each part. Parts with the same design use those of the first.
 pub struct Projection<V>(Vec<System<V>>);
 
 impl<V: Lanes> Projection<V> {
@@ -74,7 +74,7 @@ impl<V: Lanes> Projection<V> {
         self.system(parts, k).solve(own);
     }
 
-    /// The same for every part, where a cell's sum is its case weight times `values`.
+    /// [`Self::solve`] for every part, where a cell's sum is its case weight times `values`.
     pub fn solve_values(
         &self,
         parts: &Parts,
@@ -101,8 +101,8 @@ impl Projection<f64> {
         dropped.into_iter().find(|columns: &Vec<usize>| !columns.is_empty()).map(Failure::Collinear)
     }
 
-    /// Pulls back through part `k`. Adds to the derivatives in the case weights
-    /// with the sums held fixed, and returns that in a cell's sum.
+    /// Differentiates part `k`. Adds to the derivatives with respect to the case weights, with the sums
+    /// held fixed, and returns a function that gives the derivative with respect to a cell's sum.
     pub fn pull_back<'a>(
         &self,
         projected: Projected<'a>,
@@ -121,7 +121,7 @@ impl Projection<f64> {
         along
     }
 
-    /// Pulls back [`Self::solve_values`].
+    /// Differentiates [`Self::solve_values`].
     pub fn pull_back_values(
         &self,
         projected: Projected,

@@ -1,4 +1,4 @@
-//! What a user is told about a model's fit.
+//! The estimates and diagnostics that are reported for a fitted model.
 
 use ndarray::Array1;
 
@@ -7,16 +7,16 @@ use crate::data::basis::Basis;
 
 #[derive(Clone, Debug)]
 pub struct ModelReport {
-    /// One for each design column, equation by equation; zero for a dropped one.
+    /// A coefficient for each design column, equation by equation; zero for a dropped column.
     pub coefficients: Array1<f64>,
     /// Columns that are collinear with earlier ones.
     pub collinear: Vec<usize>,
-    /// Those of them that are only nearly so.
+    /// The collinear columns that are only nearly, and not exactly, collinear.
     pub nearly_collinear: Vec<usize>,
-    /// Other columns about which the weighted rows say nothing.
+    /// Other columns whose coefficients are not estimable from the rows that have weight.
     pub uninformed: Vec<usize>,
     pub converged: bool,
-    /// Of a model that has one.
+    /// The scale parameter, for a model that has one.
     pub scale: Option<f64>,
 }
 

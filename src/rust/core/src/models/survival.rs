@@ -11,13 +11,13 @@ use crate::data::input::Distribution;
 
 const MAX_ITERATIONS: usize = 200;
 
-/// A coefficient that runs off to infinity loses its curvature on the way, and
-/// is dropped when it reaches this.
+/// As a coefficient diverges to infinity its information vanishes, and it is dropped when that falls to
+/// this tolerance.
 const PIVOT_TOLERANCE: f64 = 1e-12;
 
 pub struct Survival {
     pub distribution: Distribution,
-    /// Whether each design row's time was observed.
+    /// Whether each design row's time is that of an event, and not censored.
     event: Vec<bool>,
 }
 
@@ -48,7 +48,7 @@ pub struct SurvivalFit<V> {
     next_step: Vec<V>,
 }
 
-/// Room for what each row gives to a Newton step.
+/// Working space for each row's contribution to a Newton step.
 struct Terms<'a, V> {
     residuals: &'a mut [V],
     slopes: &'a mut [V],
@@ -83,7 +83,7 @@ impl<V: Lanes> SurvivalFit<V> {
         V::one() / self.parameters[self.parameters.len() - 1]
     }
 
-    /// A cell weighs its factor times its case weight.
+    /// Maximises the likelihood in which a cell's weight is its factor times its case weight.
     pub fn fit(
         &mut self,
         model: &Survival,
@@ -145,7 +145,7 @@ impl<V: Lanes> SurvivalFit<V> {
         })
     }
 
-    /// Ignores the censoring, and widens the scale until no residual is extreme.
+    /// Finds starting values that ignore the censoring, with a scale so wide that no residual is extreme.
     #[inline(always)]
     fn start_from_least_squares(&mut self, design: &Design, weights: &[V], residuals: &mut [V]) {
         let size = self.parameters.len();
@@ -200,7 +200,7 @@ impl<V: Lanes> SurvivalFit<V> {
     }
 }
 
-/// The largest size of `X parameters` over the rows that have weight.
+/// The largest absolute value of `X parameters` over the rows that have weight.
 #[inline(always)]
 fn largest<V: Lanes>(design: &Design, weights: &[V], parameters: &[V], buffer: &mut [V]) -> V {
     design.table.multiply(0, parameters, buffer);
@@ -212,7 +212,8 @@ fn largest<V: Lanes>(design: &Design, weights: &[V], parameters: &[V], buffer: &
 }
 
 impl SurvivalFit<f64> {
-    /// The derivative in a cell's weight, given those in the parameters.
+    /// Returns a function that gives the derivative with respect to a cell's weight, given those with
+    /// respect to the parameters.
     pub fn pull_back<'a>(
         &self,
         model: &'a Survival,

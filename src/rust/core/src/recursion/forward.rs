@@ -1,7 +1,7 @@
-//! The recursion, on any lanes.
+//! The backward recursion over the stages, for a point estimate or a batch of replicates.
 //!
-//! [`Recursion::prepare`] fits what depends on the case weights alone, and
-//! [`Recursion::solve`] then runs from the last stage to the first.
+//! [`Recursion::prepare`] fits what depends on the case weights alone, and [`Recursion::solve`]
+//! then runs from the last stage to the first.
 
 use super::plan::Plan;
 use super::problem::Problem;
@@ -14,7 +14,7 @@ use crate::models::observation::ObservationFit;
 use crate::models::outcome::Weights;
 use crate::models::reductions::Reduce;
 
-/// What weighs the cells.
+/// The cells' case weights and censoring weights.
 pub struct Weighting<V: Lanes> {
     pub cases: Vec<V>,
     pub observation: Option<ObservationFit<V>>,
@@ -30,12 +30,12 @@ impl<V: Lanes> Weighting<V> {
         }
     }
 
-    /// The stage of a problem whose visits share it.
+    /// The shared stage with its weights, if the problem's visits share one.
     pub fn stacked<'a>(&'a self, problem: &'a Problem) -> Option<Stacked<'a, V>> {
         Some(Stacked { stage: &problem.stages[0], visits: problem.visits.as_deref()?, by: self.at(0) })
     }
 
-    /// Gives everyone in a stage an outcome, if that is how the lost are made up for.
+    /// Replaces a stage's outcome by its augmented outcome, if censoring is handled in that way.
     pub fn augment(&mut self, problem: &Problem, stage: usize, sums: &mut [V], scratch: &mut Scratch<V>) {
         if let (Some(model), Some(fit)) = (&problem.observation, &mut self.observation) {
             fit.augment(model, stage, &self.cases, sums, scratch);
@@ -50,7 +50,7 @@ pub struct Recursion<V: Lanes> {
     pub scratch: Scratch<V>,
     /// Whether only the reported coefficients and rules are wanted.
     pub replicate: bool,
-    /// Whether the last stage has its full blip, which no plan changes.
+    /// Whether the last stage's full blip has been estimated. It is the same under every plan.
     last_solved: bool,
 }
 

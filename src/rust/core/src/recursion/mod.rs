@@ -1,4 +1,4 @@
-//! The one backward recursion behind every estimator, and its reverse pass.
+//! The backward recursion that all the estimators share, and its derivatives.
 
 pub mod forward;
 pub mod plan;

@@ -3,24 +3,24 @@
 use super::problem::{Problem, Stage};
 use crate::data::input::PseudoOutcome;
 
-/// Each cell's treatment, at the stages where it is not left to the blips.
+/// Each cell's treatment, at the stages where it is fixed and not chosen by a blip.
 pub type Decisions = Vec<Option<Vec<f64>>>;
 
 /// The strategy that a stage assumes the later ones to follow.
 #[derive(Clone, Copy, PartialEq)]
 pub struct Plan<'a> {
-    /// Whether the partial blips are solved, and followed in place of the full ones.
+    /// Whether the partial blips are estimated, and decide the treatments in place of the full ones.
     pub tailored: bool,
     pub published: bool,
     pub given: &'a [Option<Vec<f64>>],
-    /// Whether those are the treatments received, which leave the outcome as it is.
+    /// Whether the `given` treatments are those received, so that the pseudo-outcome is the outcome itself.
     pub observed: bool,
-    /// Whether each treatment given costs its threshold.
+    /// Whether each recommended treatment's threshold is subtracted from the outcome, as a cost.
     pub charged: bool,
 }
 
 impl<'a> Plan<'a> {
-    /// Tailored on every effect modifier.
+    /// The fully adaptive strategy, which is tailored on every effect modifier.
     pub const FULL: Self =
         Self { tailored: false, published: false, given: &[], observed: false, charged: false };
 
@@ -37,7 +37,8 @@ impl<'a> Plan<'a> {
         self.given.get(stage)?.as_deref()
     }
 
-    /// The treatments of stage `j`, if they do not follow its blip: those given, or else those it prescribes.
+    /// The treatments of stage `j`, if they do not follow its blip: those that the plan gives, or else
+    /// those that the stage's tree prescribes.
     pub fn fixed(&self, stage: &'a Stage, j: usize) -> Option<&'a [f64]> {
         let prescribed = stage.tailoring.as_ref().and_then(|own| own.prescribed.as_deref());
         self.given(j).or(prescribed.filter(|_| self.tailored))

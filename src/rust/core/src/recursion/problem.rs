@@ -18,7 +18,7 @@ use crate::models::tree::TreeModel;
 pub(crate) struct Tailoring {
     pub tailor: Parts,
     pub reduction: Reduction,
-    /// Whether the stage's patients have earlier weights.
+    /// Whether the stage's reduction is weighted for censoring at the earlier stages.
     pub selected: bool,
     pub tree: Option<TreeModel>,
     /// Each cell's treatment, if the rule is not to follow its blip.
@@ -26,7 +26,7 @@ pub(crate) struct Tailoring {
 }
 
 impl Tailoring {
-    /// How many numbers describe a rule that is not linear in the coefficients.
+    /// The number of parameters of a rule that is not linear in the coefficients.
     pub fn rule_length(&self) -> usize {
         self.tree.as_ref().map_or(self.reduction.shape().rule, TreeModel::length)
     }
@@ -43,14 +43,14 @@ pub struct Problem {
     pub(crate) cells: usize,
     pub(crate) observation: Option<Arc<Observation>>,
     pub(crate) stages: Vec<Stage>,
-    /// If the only stage is shared among them.
+    /// The order of the visits, if they share the only stage.
     pub(crate) visits: Option<Arc<Visits>>,
-    /// The same data and models, tailored otherwise.
+    /// Problems with the same data and full models, but other tailoring variables.
     pub(crate) alternatives: Vec<Problem>,
 }
 
 impl Problem {
-    /// It calls LAPACK, so under R it belongs on the main thread.
+    /// This calls LAPACK, so under R it belongs on the main thread.
     pub fn new(input: &Input) -> Result<Self, Error> {
         input.validate()?;
         guarded(|| Self::build(input))
@@ -99,7 +99,7 @@ impl Problem {
         self.stages.iter().map(|stage| stage.reported().size()).sum()
     }
 
-    /// 1 for a cell that starts its patients' histories.
+    /// 0 for a cell that is a later visit of a shared stage, and otherwise 1. It counts each patient once.
     #[inline]
     pub(crate) fn first(&self, cell: usize) -> f64 {
         self.visits.as_ref().map_or(1.0, |visits| visits.first[cell])
@@ -119,7 +119,7 @@ impl Stage {
         model: Option<Arc<FullModel>>,
     ) -> Result<Self, Error> {
         let at = |model| move |failure: Failure| failure.at(index, model, false);
-        // A fault in the tailoring design is the one to report.
+        // The tailoring design is checked first, so that its error is reported if both designs have one.
         let tailor = |tailoring: &TailoringInput| {
             let tailor = Parts::new(source.cells, &tailoring.tailor)?;
             tailor.collinear().map_or(Ok(tailor), |columns| Err(Failure::Collinear(columns)))
@@ -155,7 +155,7 @@ impl Stage {
         self.tailoring.as_ref().map_or(&self.model.outcome.parts, |tailoring| &tailoring.tailor)
     }
 
-    /// What that result needs of the full blip.
+    /// What the reported coefficients need of the full blip.
     pub fn reads(&self) -> Reads {
         self.tailoring.as_ref().map_or(Reads::Coefficients, |tailoring| tailoring.reduction.shape().reads)
     }

@@ -1,10 +1,10 @@
-//! The derivative of one result in every patient's case weight.
+//! The empirical influence function: the derivative of one result with respect to every patient's
+//! case weight.
 //!
-//! The recursion solves a triangular stack of estimating equations. Running it
-//! in reverse, each model pulls the derivative back to its own inputs. That
-//! gives a row of the sandwich's bread times every patient's score in time
-//! linear in the data, without forming the stacked matrix. A choice among arms
-//! is a step, so it counts as a constant.
+//! The recursion solves a triangular stack of estimating equations. When it is run in reverse, each
+//! model applies the chain rule from its output to its own inputs. That gives a row of the
+//! sandwich's bread times every patient's score, in time linear in the data and without forming the
+//! stacked matrix. A choice among arms is a step function, so it counts as a constant.
 
 use ndarray::Array2;
 
@@ -27,24 +27,26 @@ use crate::models::treatments::{Kind, TreatmentDerivatives};
 pub enum Target<'a> {
     /// A reported coefficient of a stage.
     Coefficient { stage: usize, index: usize },
-    /// The same of the first stage, in its design's orthonormal basis.
+    /// A reported coefficient of the first stage, in its design's orthonormal basis.
     Coordinate(usize),
-    /// One number of a stage's rule.
+    /// One parameter of a stage's rule.
     Rule { stage: usize, index: usize },
-    /// A function of what the first stage passes back, whose derivatives the
-    /// caller has written, and of these in its outcome model's parameters.
+    /// A function of the outcome plus every stage's regret, such as a policy's value. The caller has
+    /// written its derivatives with respect to those sums. The slice holds any with respect to the
+    /// parameters of the first stage's outcome model.
     PassedBack(&'a [f64]),
 }
 
 pub struct Influence {
     pub d: Derivatives,
-    /// In the log observation weights, by line and cell.
+    /// The derivatives with respect to the log censoring weights, in the shape of their matrix.
     pub log_ipcw: Array2<f64>,
-    /// In the sums of the fully adaptive recursion; empty while it is unread.
+    /// The derivatives with respect to the sums of the fully adaptive recursion; empty until the result
+    /// depends on them.
     adaptive_sums: Vec<f64>,
-    /// In the values of `gamma`.
+    /// The derivatives with respect to the values of the fully adaptive blip, `gamma`.
     gamma: Array2<f64>,
-    /// The cells, each once, whose derivatives will be read, if not all.
+    /// The cells whose derivatives will be read, each listed once; `None` for all.
     pub only: Option<Vec<u32>>,
     products: Vec<Option<Products>>,
 }
@@ -70,7 +72,8 @@ impl Influence {
         }
     }
 
-    /// For many pull-backs, all through the weights of `fit`.
+    /// For differentiating many results with the weights of `fit`. It caches the matrix products that they
+    /// share.
     pub fn repeated(problem: &Problem, fit: &Recursion<f64>) -> Self {
         let stages = problem.stages.iter().zip(&fit.steps);
         let products = stages.map(|(stage, step)| Products::new(&stage.model.outcome, &step.fit.outcome));
@@ -84,15 +87,15 @@ impl Influence {
         self.log_ipcw.fill(0.0);
     }
 
-    /// The derivative in one patient's weight, after [`Self::pull_back`].
+    /// The derivative with respect to one patient's case weight, after [`Self::pull_back`].
     #[inline]
     pub fn of_patient(&self, problem: &Problem, patient: usize) -> f64 {
         let cell = problem.patients.cell[patient] as usize;
         self.d.cases[cell] + self.d.sums[cell] * problem.patients.outcome[patient]
     }
 
-    /// Pulls back to the cells' case weights and outcome sums. `fit` must have
-    /// been solved with `plan`.
+    /// Computes the derivatives of `target` with respect to the cells' case weights and outcome sums. `fit`
+    /// must have been solved with `plan`.
     pub fn pull_back(&mut self, problem: &Problem, fit: &Recursion<f64>, plan: Plan, target: Target) {
         let first = match target {
             Target::Coefficient { stage, .. } | Target::Rule { stage, .. } => stage,
@@ -158,10 +161,11 @@ impl Influence {
         d.parameters = zeros(stage.model.outcome.size() + 1);
     }
 
-    /// From the sums of the stage before to this one's.
+    /// Carries the derivatives with respect to the previous stage's pseudo-outcome back to this stage's
+    /// pseudo-outcome and blips.
     fn through_regrets(&mut self, stage: &Stage, step: &Step<f64>, by: Weights<f64>, plan: Plan, j: usize) {
         let (model, d) = (&stage.model, &mut self.d);
-        // Without a recursion of its own, `gamma` is the full blip.
+        // Unless the stage has a separate fully adaptive fit, `gamma` is the full blip.
         let separate = plan.published && step.adaptive.is_some();
         for ((d_cases, d_sum), regret) in d.cases.iter_mut().zip(&d.sums).zip(&step.regret) {
             *d_cases += d_sum * regret;
@@ -199,7 +203,7 @@ impl Influence {
         }
     }
 
-    /// Through the full outcome model's solves, and then the treatment model.
+    /// Carries the derivatives back through the full outcome model, and then through the treatment model.
     fn through_models(
         &mut self,
         stage: &Stage,

@@ -1,9 +1,9 @@
 //! One blip for every visit: the recursion folded onto a single stage.
 //!
-//! A visit's pseudo-outcome holds the later visits' gains, which are linear in the
-//! blip's own coefficients `psi` once the decisions are fixed. So `psi = psi0 + M psi`,
-//! where `psi0` solves the outcome alone. Rounds of solving that and deciding afresh go
-//! on until some decisions come up again.
+//! A visit's pseudo-outcome holds the later visits' regrets, which are linear in the blip's own
+//! coefficients `psi` once the decisions are fixed. So `psi = psi0 + M psi`, where `psi0` solves
+//! the outcome alone. Rounds of solving that and deciding afresh go on until some decisions come up
+//! again.
 
 use ndarray::Array2;
 
@@ -34,20 +34,21 @@ pub struct Stacked<'a, V> {
 }
 
 pub struct Shared<V> {
-    /// Each row's sum of the outcome itself.
+    /// Each row's weighted outcome, without any regrets.
     outcome: Vec<V>,
-    /// The gains of the patient's later rows.
+    /// For each row, the sum of the regrets of the patient's later visits.
     pub later: Vec<V>,
-    /// `psi0`.
+    /// `psi0`, the coefficients for the outcome without any regrets.
     base: Vec<V>,
-    /// By coefficient: what a unit of gain in each row adds to it, through the earlier rows.
+    /// The derivative of each coefficient with respect to each row's regret, which enters the
+    /// pseudo-outcomes of the patient's earlier visits.
     leverage: Array2<V>,
     /// `I - M`.
     system: System<V>,
     direction: Vec<V>,
-    /// A fingerprint of each round's decisions.
+    /// A hash of each round's decisions.
     tried: Vec<V>,
-    /// A single fit's reported coefficients, in each round of the cycle that ended it.
+    /// For a single fit, the reported coefficients in each round of the cycle that ended the iteration.
     pub cycle: Option<Vec<Vec<V>>>,
 }
 
@@ -66,7 +67,8 @@ impl<V: Lanes> Shared<V> {
         }
     }
 
-    /// Does all that no plan changes, while the step's sums are still the outcome's.
+    /// Computes all that is the same under every plan. The step's sums must still be those of the outcome
+    /// itself.
     pub fn prepare(&mut self, at: Stacked<V>, step: &mut Step<V>, scratch: &mut Scratch<V>) {
         vectorized!(V, {
             let (model, fit) = (&at.stage.model.outcome, &mut step.fit);
@@ -85,7 +87,8 @@ impl<V: Lanes> Shared<V> {
         })
     }
 
-    /// Leaves in the step the last solve, and the decisions that it assumed.
+    /// Iterates until the decisions repeat. Leaves in the step the last estimates, and the decisions that
+    /// they assumed.
     pub fn solve(&mut self, at: Stacked<V>, step: &mut Step<V>, plan: Plan, scratch: &mut Scratch<V>) {
         vectorized!(V, {
             let model = &at.stage.model;
@@ -129,7 +132,8 @@ impl<V: Lanes> Shared<V> {
         })
     }
 
-    /// The full blip, and any partial one, for the step's decisions. They are NaN if those do not determine them.
+    /// Estimates the full blip, and any partial one, for the step's decisions. They are NaN if `I - M` is
+    /// singular.
     #[inline(always)]
     fn solve_given(&mut self, at: Stacked<V>, step: &mut Step<V>, plan: Plan, scratch: &mut Scratch<V>) {
         self.factor(at, &step.decision, scratch);
@@ -180,7 +184,7 @@ impl<V: Lanes> Shared<V> {
         })
     }
 
-    /// Writes the gains of the step's decisions, and the sums of the pseudo-outcome that follow.
+    /// Writes the regrets of the step's decisions, and the resulting sums of the pseudo-outcome.
     #[inline(always)]
     pub fn pass_back(&mut self, at: Stacked<V>, step: &mut Step<V>, plan: Plan) {
         let (model, blips) = (&at.stage.model, &step.fit.full.values);
@@ -196,7 +200,8 @@ impl<V: Lanes> Shared<V> {
     }
 }
 
-/// The same for the same decisions in the rows that count, and all but surely another for any others.
+/// A hash of the decisions in the rows that have weight. Different decisions almost surely have different
+/// hashes.
 #[inline(always)]
 fn fingerprint<V: Lanes>(decision: &[V], cases: &[V]) -> V {
     let (mut sum, mut state) = (V::zero(), 1u64);
@@ -208,7 +213,8 @@ fn fingerprint<V: Lanes>(decision: &[V], cases: &[V]) -> V {
 }
 
 impl Shared<f64> {
-    /// Leaves in the step what is estimated when later visits follow the rule with these coefficients.
+    /// Leaves in the step the estimates that result when later visits follow the rule with these
+    /// coefficients.
     pub fn respond(
         &mut self,
         at: Stacked<f64>,
@@ -226,8 +232,8 @@ impl Shared<f64> {
         self.solve_given(at, step, plan, scratch);
     }
 
-    /// Before the solve is pulled back: adds to the derivatives in the full blip what
-    /// follows from those that the pseudo-outcome has already.
+    /// Adds to the derivatives with respect to the full blip, given those with respect to the
+    /// pseudo-outcome, which holds its regrets. This comes before the outcome model is differentiated.
     pub fn pull_back_regrets(&self, at: Stacked<f64>, decision: &[f64], d: &mut Derivatives) {
         let (model, d_regret) = (&at.stage.model, &mut d.scratch.rows);
         (0..decision.len()).for_each(|cell| d_regret[cell] = d.sums[cell] * at.by.cases[cell]);
@@ -236,12 +242,13 @@ impl Shared<f64> {
         model.pull_back_effect(&model.received, |cell| -d_regret[cell], &mut d.full);
     }
 
-    /// Adds what the coefficients do through their own pseudo-outcome.
+    /// Multiplies the derivatives by `(I - M)^-1`, since the coefficients enter their own pseudo-outcome.
     pub fn pull_back_feedback(&self, d_coefficients: &mut [f64]) {
         self.system.solve_transposed(d_coefficients);
     }
 
-    /// After the solve is pulled back: from the pseudo-outcome's sums to the outcome's.
+    /// Adds the later regrets' term to the derivatives with respect to the case weights. This comes after
+    /// the outcome model is differentiated.
     pub fn pull_back_sums(&self, d: &mut Derivatives) {
         d.cases
             .iter_mut()

@@ -17,7 +17,7 @@ impl Recursion<f64> {
         Self::solved_for(problem, true)
     }
 
-    /// The same, which is smaller if no `refits` will start from it.
+    /// [`Self::solved`], which uses less memory if no `refits` will start from it.
     pub fn solved_for(problem: &Problem, refits: bool) -> Result<Self, Error> {
         let mut fit = Self::new(problem, false);
         fit.scratch.for_refits = refits;
@@ -42,7 +42,8 @@ impl Recursion<f64> {
         finite.then_some(()).ok_or(Error::Overflow)
     }
 
-    /// Solves an alternative to the problem that this was fitted to, and shows it to `read`.
+    /// Solves one of the fitted problem's alternatives, reusing the full models, and calls `read` on the
+    /// result.
     pub fn retailored<T>(
         &mut self,
         alternative: &Problem,
@@ -62,7 +63,7 @@ impl Recursion<f64> {
         Ok(result)
     }
 
-    /// A treatment model that has not converged is reported, not refused.
+    /// Finds why a fit failed. A treatment model that has not converged is reported, not refused.
     fn diagnose(&self, problem: &Problem) -> Result<(), Error> {
         if problem
             .observation

@@ -12,10 +12,11 @@ use crate::models::reductions::{Reads, Reduce, Reduction, ReductionFit, Seed, So
 use crate::models::treatments::{Kind, TreatmentFit};
 
 pub struct PartialFit<V: Lanes> {
-    /// `gamma_star`.
+    /// The partial blip, `gamma_star`.
     pub blip: Blip<V>,
     pub reduction: ReductionFit<V>,
-    /// For a reduction that averages: the case weights and sums, times the earlier weights.
+    /// For a reduction that averages: the case weights and sums, weighted for censoring at the earlier
+    /// stages.
     cohort: Option<Cohort<V>>,
 }
 
@@ -24,7 +25,7 @@ struct Cohort<V> {
     sums: Vec<V>,
 }
 
-/// Multiplies values by the earlier weights.
+/// Multiplies values by the weights for censoring at the earlier stages.
 fn reweigh<V: Lanes>(values: &[V], by: Weights<V>, out: &mut [V]) {
     vectorized!(V, {
         for ((out, &value), &earlier) in out.iter_mut().zip(values).zip(by.earlier.unwrap_or(&[])) {
@@ -34,7 +35,7 @@ fn reweigh<V: Lanes>(values: &[V], by: Weights<V>, out: &mut [V]) {
 }
 
 impl<V: Lanes> Cohort<V> {
-    /// What a reduction is shown in place of `from`.
+    /// The reduction's input, with the cohort's case weights and sums if there is a cohort.
     fn shown<'a>(cohort: &'a Option<Self>, mut from: Solved<'a, V>) -> Solved<'a, V> {
         if let Some(own) = cohort {
             (from.stage.by.cases, from.sums) = (&own.cases, &own.sums);
@@ -78,10 +79,11 @@ impl PartialFit<f64> {
 pub struct StageFit<V: Lanes> {
     pub treatment: TreatmentFit<V>,
     pub outcome: OutcomeFit<V>,
-    /// `gamma_dagger`; in a fully adaptive strategy it is `gamma` too.
+    /// The full blip, `gamma_dagger`. In a fully adaptive strategy it is `gamma` too.
     pub full: Blip<V>,
     pub partial: Option<PartialFit<V>>,
-    /// Tells a blip column that a resample lacks from one that it cannot estimate.
+    /// Distinguishes a blip column that is absent from a resample from one that is present but not
+    /// estimable.
     blip_rank: Projection<V>,
 }
 
@@ -90,9 +92,9 @@ pub struct StageFit<V: Lanes> {
 pub enum Need {
     /// Every coefficient of the full blip.
     Everything,
-    /// The partial blip, and the full blip of the patients who are present.
+    /// The partial blip, and the full blip's values for the patients in the resample.
     Replicate,
-    /// The partial blip alone, where no earlier stage reads the full one.
+    /// The partial blip alone, because no earlier stage needs the full one.
     PartialOnly,
 }
 
@@ -150,7 +152,7 @@ impl<V: Lanes> StageFit<V> {
         })
     }
 
-    /// The part of that which is the reduction's.
+    /// The part of [`Self::prepare`] that concerns the reduction.
     pub fn prepare_reduction(
         &mut self,
         stage: &Stage,
@@ -166,8 +168,9 @@ impl<V: Lanes> StageFit<V> {
         tailoring.reduction.prepare(&mut partial.reduction, fitted, &tailoring.tailor, start, scratch)
     }
 
-    /// A resample that has nobody in a rare level of a non-tailoring modifier
-    /// loses that blip column, yet still has a blip for everyone in it.
+    /// A flag for the lanes in which the full blip is not estimable. A resample that has nobody in a rare
+    /// level of a non-tailoring modifier loses that blip column, yet is accepted, since it still has a blip
+    /// for everyone in it.
     #[inline(always)]
     fn lacks_full_blip(&mut self, stage: &Stage, cases: &[V], need: Need, scratch: &mut Scratch<V>) -> V {
         let outcome = &stage.model.outcome;

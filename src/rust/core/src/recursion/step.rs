@@ -12,9 +12,9 @@ use crate::models::outcome::Weights;
 use crate::models::reductions::{Reduce, Reduction, Solved};
 use crate::models::treatments::Kind;
 
-/// The fully adaptive recursion, which the published pseudo-outcome reads at
-/// the middle stages. At the last stage `gamma` is `gamma_dagger`, and at the
-/// first nothing reads it.
+/// A stage's fit in the fully adaptive recursion, which the published pseudo-outcome needs at the middle
+/// stages. At the last stage its blip `gamma` equals the full blip `gamma_dagger`, and at the first it is
+/// not used.
 pub struct Adaptive<V> {
     pub sums: Vec<V>,
     pub blip: Blip<V>,
@@ -22,13 +22,13 @@ pub struct Adaptive<V> {
 
 pub struct Step<V: Lanes> {
     pub fit: StageFit<V>,
-    /// Each cell's sum of this stage's pseudo-outcome, by case weight.
+    /// Each cell's sum of this stage's pseudo-outcome, weighted by the case weights.
     pub sums: Vec<V>,
     /// The treatment that the plan gives each cell.
     pub decision: Vec<V>,
-    /// What the cell's pseudo-outcome gains from it.
+    /// Each cell's regret, which is added to the pseudo-outcome of the previous stage.
     pub regret: Vec<V>,
-    /// What it is first multiplied by; empty for one.
+    /// The factor by which the pseudo-outcome is multiplied before the regret is added; empty if it is one.
     pub carry: Vec<V>,
     pub adaptive: Option<Adaptive<V>>,
 }
@@ -47,7 +47,7 @@ impl<V: Lanes> Step<V> {
         }
     }
 
-    /// The stage's reduction, if it has one, and what that reads.
+    /// The stage's reduction, if it has one, and that reduction's input.
     pub fn solved<'a>(
         &'a self,
         stage: &'a Stage,
@@ -61,7 +61,7 @@ impl<V: Lanes> Step<V> {
         ))
     }
 
-    /// Writes the decisions and gains of stage `j`.
+    /// Writes the decisions and regrets of stage `j`.
     pub fn follow(&mut self, stage: &Stage, j: usize, plan: Plan, by: Weights<V>, scratch: &mut Scratch<V>) {
         vectorized!(V, {
             let (mut decision, mut regret) =
@@ -111,7 +111,7 @@ impl<V: Lanes> Step<V> {
         })
     }
 
-    /// The same for the fully adaptive recursion.
+    /// [`Self::pass_back`] for the fully adaptive recursion.
     pub fn pass_back_adaptive(&self, stage: &Stage, cases: &[V], sums: &mut [V], scratch: &mut Scratch<V>) {
         vectorized!(V, {
             let (model, gamma, decision) =

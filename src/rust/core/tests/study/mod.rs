@@ -1,4 +1,4 @@
-//! Random studies with two binary covariates a stage.
+//! Simulated studies with two binary covariates at each stage.
 
 use pats_core::*;
 use rand_xoshiro::rand_core::{RngCore, SeedableRng};
@@ -9,7 +9,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 extern "C" {}
 
 pub struct Study {
-    /// Ones, the outcome, then each stage's two covariates and treatment.
+    /// The intercept, the outcome, and then each stage's two covariates and treatment.
     pub columns: Vec<Vec<f64>>,
 }
 

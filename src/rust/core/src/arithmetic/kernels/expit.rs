@@ -29,9 +29,9 @@ fn split<V: Lanes>(x: V, bound: f64) -> (V, V) {
     ((rounded - V::splat(ROUNDER)).times_plus(V::splat(LN_2), x), rounded.low_bits_as_exponent())
 }
 
-/// The second half, to a relative error below 1e-14. `exp(r)` is taken as its
-/// (5, 5) Padé approximant, whose division merges with the function's own. That
-/// takes as long as all the rest, so two values share it.
+/// The second half of the logistic function, to a relative error below 1e-14. `exp(r)` is taken as its (5,
+/// 5) Padé approximant, whose division merges with that of the logistic function. A division takes as long
+/// as all the rest, so two values share one.
 #[inline(always)]
 pub fn expit_finish<V: Lanes>(minus_r: V, power: V, other_minus_r: V, other_power: V) -> (V, V) {
     let ((top, bottom), (other_top, other_bottom)) = (pade(minus_r), pade(other_minus_r));

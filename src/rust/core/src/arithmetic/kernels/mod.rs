@@ -1,4 +1,4 @@
-//! The arithmetic that the time goes to. Nothing here knows of statistics.
+//! The numerical kernels in which a fit spends most of its time. They contain no statistics.
 
 mod expit;
 mod products;

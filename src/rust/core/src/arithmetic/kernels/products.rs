@@ -1,4 +1,5 @@
-//! A table's products. Each goes to the kernels for lanes, or to those for a large single fit.
+//! Matrix products of a [`Table`]. Each is sent to the kernels for batches of replicates
+//! (`tiles.rs`), or to those for a large single fit (`single.rs`).
 
 use std::ops::Range;
 
@@ -10,13 +11,13 @@ use super::tiles::TILE;
 use crate::arithmetic::lanes::Lanes;
 
 impl Table {
-    /// Whether so many rows, on these lanes, go to the kernels for a large single fit.
+    /// Whether a product over this many rows uses the kernels for a large single fit.
     #[inline(always)]
     fn is_single<V: Lanes>(&self, rows: usize) -> bool {
         V::WIDTH == 1 && rows * self.width() >= BLOCK_VALUES
     }
 
-    /// Whether the whole table does.
+    /// Whether a product over the whole table uses the kernels for a large single fit.
     #[inline(always)]
     pub fn is_large<V: Lanes>(&self) -> bool {
         self.is_single::<V>(self.rows())
@@ -28,7 +29,7 @@ impl Table {
         self.is_large::<V>() && self.width() >= WIDE
     }
 
-    /// The rows that a caller should work on together.
+    /// The number of rows that a caller should process together.
     #[inline(always)]
     pub fn tile<V: Lanes>(&self) -> usize {
         if self.is_large::<V>() {

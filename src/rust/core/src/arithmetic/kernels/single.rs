@@ -1,6 +1,7 @@
-//! The products of a large table for a single fit. It has no replicates to put in
-//! the lanes, so they run along the rows instead, and threads share blocks of rows.
-//! The blocks' sums are added in order.
+//! Matrix products of a large table for a single fit.
+//!
+//! There are no replicates to put in the lanes, so the vector instructions run along the rows
+//! instead, and threads share blocks of rows. The blocks' sums are added in order.
 
 use std::ops::Range;
 
@@ -12,13 +13,13 @@ use crate::arithmetic::arrays::{add, matrix};
 use crate::arithmetic::host::{share, threads};
 use crate::arithmetic::memory::with_capacity;
 
-/// Narrower products gain nothing from a blocked multiplication.
+/// Products with fewer columns than this are no faster with a blocked multiplication.
 pub(super) const WIDE: usize = 16;
 
-/// The lines of a triangle that are multiplied together.
+/// How many rows of a triangular matrix are multiplied together.
 const PANEL: usize = 32;
 
-/// Adds what a block of rows gives: it takes the first row, their values and the sum.
+/// Adds the contribution of a block of rows. Its arguments are the first row, the rows' values and the sum.
 type Part<'a> = dyn Fn(usize, &[f64], &mut [f64]) + Sync + 'a;
 
 /// Eight partial sums let the compiler use vector instructions.
@@ -123,7 +124,7 @@ impl Table {
         );
     }
 
-    /// Adds `X[, left]' W X[, 0..size]`. If `upper`, the lines below the diagonal may be left out.
+    /// Adds `X[, left]' W X[, 0..size]`. If `upper`, the entries below the diagonal may be left out.
     pub(super) fn add_product_single(
         &self,
         first_row: usize,
@@ -153,7 +154,7 @@ impl Table {
         });
     }
 
-    /// The rows whose weights have this sign, each times the root of its weight's size.
+    /// The rows whose weights have this sign, each times the square root of its absolute weight.
     fn rooted(&self, first: usize, width: usize, weights: &[f64], sign: f64) -> Array2<f64> {
         let wanted = |&i: &usize| weights[i] != 0.0 && weights[i].is_sign_negative() == (sign < 0.0);
         let count = (0..weights.len()).filter(wanted).count();
@@ -165,9 +166,10 @@ impl Table {
         Array2::from_shape_vec((count, width), values).expect("the rows were just counted")
     }
 
-    /// Adds to `out` each block's part.
+    /// Adds each block's contribution to `out`.
     fn sum_blocks(&self, values: &[f64], out: &mut [f64], part: &Part) {
-        // A large sum is passed on after several blocks, since that takes time too.
+        // Adding up partial sums takes time too, so if `out` is large, several blocks share one partial
+        // sum.
         let size = self.block_rows();
         let group = size * (out.len() / 4096).clamp(1, 8).min((1 << 22) / out.len().max(1)).max(1);
         let at_once = ((1 << 20) / out.len().max(1)).max(threads());

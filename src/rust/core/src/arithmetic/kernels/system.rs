@@ -1,9 +1,9 @@
-//! Small square linear systems, one to a lane.
+//! Small square linear systems, one in each lane.
 //!
-//! Rows are never exchanged, because lanes could not agree on an order. The
-//! systems here are positive definite, or close to it, in an orthonormal basis,
-//! and there elimination in the given order is stable. An unknown whose pivot
-//! vanishes depends on the earlier ones; it is dropped and solved as zero.
+//! Rows are never exchanged, because different lanes would need different orders. The systems here
+//! are positive definite, or close to it, in an orthonormal basis, and there elimination in the
+//! given order is stable. An unknown whose pivot vanishes depends on the earlier ones; it is
+//! dropped and solved as zero.
 
 use crate::arithmetic::host::check_interrupt;
 use crate::arithmetic::lanes::{zeros, Lanes};
@@ -26,14 +26,14 @@ impl<V: Lanes> System<V> {
         self.matrix.fill(V::zeroed());
     }
 
-    /// Becomes the factors of a multiple of the identity.
+    /// Sets the factors to those of `value` times the identity matrix.
     pub fn set_diagonal(&mut self, value: V) {
         self.clear();
         self.matrix.iter_mut().step_by(self.size + 1).for_each(|entry| *entry = value);
         self.inverse_pivots.fill(V::one() / value);
     }
 
-    /// Takes over the factors of a single system in every lane.
+    /// Copies the factors of a single system into every lane.
     #[inline(always)]
     pub fn copy_factors(&mut self, source: &System<f64>) {
         for (to, &from) in self.matrix.iter_mut().zip(&source.matrix) {

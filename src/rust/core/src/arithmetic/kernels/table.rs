@@ -5,11 +5,11 @@ use ndarray::ArrayViewMut2;
 use crate::arithmetic::host::share;
 use crate::arithmetic::lanes::zeros;
 
-/// The values in a block, which then stays in the second-level cache.
+/// The number of values in a block, chosen so that a block fits in the second-level cache.
 pub(super) const BLOCK_VALUES: usize = 1 << 16;
 
-/// The places in a block that are read in turn. The processor fetches ahead in
-/// each, so memory delivers several faster than one.
+/// The number of positions in a block that are read in turn. The processor prefetches at each, so reading
+/// several is faster than reading one.
 pub(super) const STREAMS: usize = 8;
 
 pub struct Table {

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::table::Table;
 use crate::arithmetic::lanes::Lanes;
 
-/// Rows handled together, so that they stay in the first-level cache.
+/// The number of rows in a tile, chosen so that a tile fits in the first-level cache.
 pub const TILE: usize = 64;
 
 impl Table {
@@ -26,7 +26,7 @@ impl Table {
                 6 => return self.multiply_narrow::<V, 6>(first_row, first_column, coefficients, out),
                 _ => {}
             }
-            // Each sum waits for its last term, so the processor needs several at once.
+            // Each addition must wait for the one before it, so several sums are kept going at once.
             let together = if V::SUMS >= 8 { 8 } else { 4 };
             let whole = out.len() - out.len() % together;
             let (groups, rest) = out.split_at_mut(whole);
@@ -43,7 +43,7 @@ impl Table {
         })
     }
 
-    /// So few coefficients stay in the registers.
+    /// The product for so few coefficients that they fit in the registers.
     #[inline(always)]
     fn multiply_narrow<V: Lanes, const K: usize>(
         &self,
@@ -108,7 +108,7 @@ impl Table {
     ) {
         vectorized!(V, {
             for (tile, weights) in weights.chunks(TILE).enumerate() {
-                // The last lines are too short to fill the pipeline one by one.
+                // The last rows of the triangle are too short to fill the processor's pipeline one by one.
                 let corner = match if lines == size { size } else { 0 } {
                     6.. if V::SUMS >= 12 => {
                         self.add_corner::<V, 6>(first_row + tile * TILE, size, weights, matrix)
@@ -141,7 +141,7 @@ impl Table {
         })
     }
 
-    /// The last `N` lines of [`Self::add_gram`], on one tile. Returns `N`.
+    /// Adds the last `N` rows of [`Self::add_gram`]'s triangle, for one tile. Returns `N`.
     #[inline(always)]
     fn add_corner<V: Lanes, const N: usize>(
         &self,
@@ -181,7 +181,7 @@ impl Table {
         out: &mut [V],
     ) {
         let rows = &self.values[first_row * self.width..][..values.len() * self.width];
-        // In blocks of one size, none is too short to fill the pipeline.
+        // The blocks are of nearly equal size, so that none is too short to fill the processor's pipeline.
         let size =
             if out.len() <= V::SUMS { V::SUMS } else { out.len().div_ceil(out.len().div_ceil(V::SUMS)) };
         for (block, out) in out.chunks_mut(size).enumerate() {

@@ -1,8 +1,8 @@
-//! Numbers that hold several replicates side by side.
+//! Numbers that hold several replicates side by side, one in each *lane* of a vector register.
 //!
-//! The recursion is written once over [`Lanes`]. A point estimate runs it on
-//! `f64`, a bootstrap on eight replicates at a time. No lane may ever depend on
-//! another: that is why batching and threads cannot change a result.
+//! The recursion is written once over [`Lanes`]. A point estimate runs it on `f64`, a bootstrap on
+//! eight replicates at a time. No lane may ever depend on another: that is why batching and threads
+//! cannot change a result. A *flag* is 1 in the lanes where a condition holds, and 0 in the others.
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
@@ -107,7 +107,7 @@ impl Lanes for f64 {
 
     #[inline(always)]
     fn times_plus(self, factor: Self, term: Self) -> Self {
-        // Every arm64 processor can fuse them. Elsewhere it could be a slow library call.
+        // Every arm64 processor has a fused multiply-add. Elsewhere it could be a slow library call.
         if cfg!(target_arch = "aarch64") {
             self.mul_add(factor, term)
         } else {
@@ -169,9 +169,9 @@ pub trait OnLanes {
 /// Which instructions a bootstrap uses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Instructions {
-    /// The widest that this processor has.
+    /// The widest vector instructions that this processor has.
     Best,
-    /// The same, but no wider than AVX2.
+    /// The widest vector instructions up to AVX2.
     Avx2,
     /// Plain arithmetic: eight replicates at a time, except on x86-64.
     Portable,
@@ -189,7 +189,8 @@ impl Instructions {
         match self {
             #[cfg(target_arch = "x86_64")]
             Self::Best | Self::Avx2 => avx2::run_if_available(work).unwrap_or_else(W::run::<f64>),
-            // Few x86-64 processors lack AVX2, so there only the tests pay to compile these lanes.
+            // Few x86-64 processors lack AVX2, so on that architecture the portable lanes are compiled only
+            // for tests.
             #[cfg(any(debug_assertions, not(target_arch = "x86_64")))]
             own if own != Self::Scalar => work.run::<Pack<f64, 8>>(),
             _ => work.run::<f64>(),

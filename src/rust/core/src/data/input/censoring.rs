@@ -2,7 +2,7 @@
 
 use super::options::{Columns, Distribution};
 
-/// How the chance of staying observed through a spell is modelled.
+/// The model for the probability of remaining uncensored through a follow-up interval.
 #[derive(Clone, Debug)]
 pub enum CensoringModelInput<'a> {
     Logistic(()),
@@ -10,8 +10,8 @@ pub enum CensoringModelInput<'a> {
     Cox(CoxInput<'a>),
 }
 
-/// With a design, Breslow's estimates, and its first column must be the
-/// intercept. With none, the product-limit curve.
+/// With a design, whose first column must be the intercept, a Cox model with Breslow's baseline hazard.
+/// With no design, the Kaplan-Meier estimate.
 #[derive(Clone, Debug)]
 pub struct CoxInput<'a> {
     pub time: &'a [f64],
@@ -20,44 +20,48 @@ pub struct CoxInput<'a> {
 
 #[derive(Clone, Debug)]
 pub struct ParametricInput<'a> {
-    /// Of the time to censoring.
+    /// The distribution of the time to censoring.
     pub distribution: Distribution,
     pub log_time: &'a [f64],
 }
 
-/// The time that some patients spend in a stage.
+/// A follow-up interval: the time that some patients spend in a stage, or between two of its visits.
 #[derive(Clone, Debug)]
 pub struct IntervalInput<'a> {
     pub stage: usize,
-    /// 1 for those patients. The others have zeros in the design.
+    /// 1 for the patients at risk of censoring in the interval. The others have zeros in the design.
     pub at_risk: &'a [f64],
-    /// 0 for a member who was lost during it.
+    /// 0 for a patient at risk who was censored during the interval, and otherwise 1.
     pub uncensored: &'a [f64],
     pub design: Columns<'a>,
     pub model: CensoringModelInput<'a>,
-    /// For an augmented outcome.
+    /// The division of the interval that an augmented outcome needs.
     pub subintervals: Option<SubintervalsInput<'a>>,
 }
 
 #[derive(Clone, Debug)]
 pub struct SubintervalsInput<'a> {
-    /// When each but the first begins, on the scale of the model's times.
+    /// The time at which each subinterval but the first begins, on the scale of the censoring model's
+    /// times.
     pub cuts: &'a [f64],
-    /// Each member's last checkpoint, from zero.
+    /// The last subinterval in which each patient was at risk, counted from zero.
     pub last: &'a [f64],
-    /// Its first column is the intercept, and other patients have zeros.
+    /// The design of the outcome regressions. Its first column is the intercept, and patients who are not
+    /// at risk have zeros.
     pub design: Columns<'a>,
 }
 
 #[derive(Clone, Debug)]
 pub struct FollowUpInput<'a> {
-    /// In the order that a patient goes through them.
+    /// The follow-up intervals, in the order in which a patient goes through them.
     pub intervals: Vec<IntervalInput<'a>>,
-    /// The quantile at which each stage's weights are capped; 1 caps nothing.
+    /// The quantile at which each stage's censoring weights are truncated; 1 truncates nothing.
     pub truncate: f64,
-    /// Whether a stage's reduction is weighted for staying through the earlier ones.
+    /// Whether a stage's reduction is weighted by the inverse probability of remaining uncensored through
+    /// the earlier stages.
     pub earlier: bool,
-    /// Whether everyone gets an outcome, in place of the weights of the outcome equations.
+    /// Whether every patient gets an augmented outcome, in place of censoring weights in the outcome
+    /// equations.
     pub augmented: bool,
 }
 
@@ -69,7 +73,7 @@ pub enum CensoringMethod<'a> {
 
 #[derive(Clone, Debug)]
 pub struct CensoringInput<'a> {
-    /// 1 where the outcome is known.
+    /// 1 where the outcome is observed.
     pub event: &'a [f64],
     pub method: CensoringMethod<'a>,
 }

@@ -1,7 +1,7 @@
-//! What a caller hands over: borrowed numeric columns, one value a patient.
+//! The input of a fit: borrowed numeric columns, with one value for each patient.
 //!
-//! A patient with no decision at a stage has zeros in every design column of
-//! that stage, intercepts included, and so drops out of its equations.
+//! A patient with no decision at a stage has zeros in every design column of that stage, intercepts
+//! included, and so drops out of its equations.
 
 mod censoring;
 mod options;
@@ -14,7 +14,7 @@ pub use stage::*;
 /// Says that the rows of the only stage are visits, which share its models and its blip.
 #[derive(Clone, Debug)]
 pub struct VisitsInput<'a> {
-    /// The rows from zero, patient by patient and visit by visit.
+    /// The row numbers, counted from zero, in order of patient and then of visit.
     pub order: &'a [f64],
     /// 1 for each row that is its patient's first.
     pub first: &'a [f64],
@@ -22,18 +22,19 @@ pub struct VisitsInput<'a> {
 
 #[derive(Clone, Debug)]
 pub struct Input<'a> {
-    /// Log time when the outcome is censored.
+    /// The outcome, which is a log time if it is censored.
     pub outcome: &'a [f64],
-    /// Taken off the outcome. Unless it is zero, every treatment-free design
-    /// must span the constant, whose coefficient is reported without it.
+    /// A constant that is subtracted from the outcome. Unless it is zero, every treatment-free design must
+    /// span the intercept, which is reported without this constant.
     pub centre: f64,
     /// Positive case weights.
     pub weights: Option<&'a [f64]>,
-    /// 1 for the patients who count at all; `None` if all do.
+    /// 1 for the patients who enter the fit; `None` if all do. With sample splitting these are the held-out
+    /// patients when effects are estimated, and the others while a tree is searched for.
     pub included: Option<&'a [f64]>,
     /// Clusters, numbered from zero.
     pub cluster: Option<&'a [f64]>,
-    /// Further columns that keep patients apart, such as the treatments of a given policy.
+    /// Further columns on which patients must agree to be merged, such as the treatments of a given policy.
     pub distinct: Columns<'a>,
     pub stages: Vec<StageInput<'a>>,
     /// Other ways to tailor every stage, with the same reduction, whose values are wanted.
@@ -44,7 +45,7 @@ pub struct Input<'a> {
 }
 
 impl<'a> Input<'a> {
-    /// Where the outcome is known, and how the others were lost, if any were.
+    /// The indicator of an observed outcome and the follow-up intervals, if there are any intervals.
     pub(crate) fn follow_up(&self) -> Option<(&'a [f64], &FollowUpInput<'a>)> {
         match self.censoring.as_ref()? {
             CensoringInput { event, method: CensoringMethod::FollowUp(own) } if !own.intervals.is_empty() => {

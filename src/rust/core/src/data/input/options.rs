@@ -21,7 +21,7 @@ pub enum PseudoOutcome {
     Consistent,
 }
 
-/// The distribution of a survival time.
+/// The distribution of a survival or censoring time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Distribution {
     Weibull,
@@ -34,6 +34,6 @@ pub struct Options {
     pub solver: Solver,
     pub pseudo_outcome: PseudoOutcome,
     pub maximize: bool,
-    /// Merge equal rows. It changes the cost and nothing else.
+    /// Whether identical rows are merged into cells. It changes the running time and nothing else.
     pub merge: bool,
 }

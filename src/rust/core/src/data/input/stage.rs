@@ -4,24 +4,26 @@ use super::options::Columns;
 
 #[derive(Clone, Debug)]
 pub enum PropensityInput<'a> {
-    /// The design of the treatment's model.
+    /// The design of the propensity score model.
     Fitted(Columns<'a>),
-    /// The probability of each treatment but the reference.
+    /// The known probability of each treatment but the reference.
     Known(Columns<'a>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum TreatmentKind {
-    /// 0 or 1.
+    /// A treatment coded 0 or 1.
     Binary,
-    /// Numbered from 0.
+    /// Arms that are numbered from 0, the reference.
     Arms { count: usize },
-    /// The best dose is sought within `range`. The weights are capped at their quantile `truncate`.
+    /// A dose. The best one is sought within `range`, and the weights are truncated at their quantile
+    /// `truncate`.
     Dose { range: [f64; 2], truncate: f64 },
 }
 
 impl TreatmentKind {
-    /// The number of functions in its basis.
+    /// The number of the blip's parts: one for a binary treatment, one for each arm but the reference, and
+    /// two for a dose and its square.
     pub fn parts(self) -> usize {
         match self {
             Self::Binary => 1,
@@ -39,16 +41,16 @@ impl TreatmentKind {
     }
 }
 
-/// Where each group of patients lies, for local averaging.
+/// The location of each group of patients, for kernel smoothing.
 #[derive(Clone, Debug)]
 pub struct KernelInput<'a> {
     /// Groups of different strata are never averaged together.
     pub stratum: &'a [f64],
-    /// Coordinates in bandwidths.
+    /// The groups' coordinates, in units of the bandwidth.
     pub points: Columns<'a>,
 }
 
-/// Groups, numbered from zero, and smoothed if there is a kernel.
+/// Each patient's group, numbered from zero. The group means are smoothed if there is a kernel.
 #[derive(Clone, Debug)]
 pub struct GroupsInput<'a> {
     pub group: &'a [f64],
@@ -70,20 +72,21 @@ pub enum ReductionInput<'a> {
     Ce(()),
     Groups(GroupsInput<'a>),
     Marginal(MarginalInput<'a>),
-    /// With the design of the partial treatment model.
+    /// Inverse probability of treatment weighting, with the design of the partial treatment model.
     Iptw(Columns<'a>),
     Augmented(Extra),
     Target(TargetInput<'a>),
 }
 
-/// The partial blip's coefficients, and then its rule, as a function of the full blip's.
+/// The linear map from the full blip's coefficients to the partial blip's coefficients and then its rule,
+/// for a target population.
 #[derive(Clone, Debug)]
 pub struct TargetInput<'a> {
-    /// A column for each full coefficient.
+    /// The map's matrix, with a column for each coefficient of the full blip.
     pub map: Columns<'a>,
-    /// Added to the rule.
+    /// The constants that are added to the rule's parameters.
     pub offset: &'a [f64],
-    /// The positions in the rule, set by set, whose covariance may be asked for.
+    /// Sets of positions among the rule's parameters, whose covariance may be asked for.
     pub sets: Columns<'a>,
 }
 
@@ -93,7 +96,7 @@ pub enum Extra {
     Nothing,
     /// The mean outcome under the reference treatment.
     Reference,
-    /// What the residuals add to each part of CE's blip.
+    /// The residuals' correction to each part of the conditional expectation (CE) estimator's blip.
     Corrections,
 }
 
@@ -109,7 +112,7 @@ impl Extra {
 
 #[derive(Clone, Debug)]
 pub struct TailoringInput<'a> {
-    /// A design for each part.
+    /// The tailoring design of each part of the blip.
     pub tailor: Vec<Columns<'a>>,
     pub reduction: ReductionInput<'a>,
     pub choice: ChoiceInput<'a>,
@@ -118,20 +121,21 @@ pub struct TailoringInput<'a> {
 /// How a stage's rule picks each patient's treatment.
 #[derive(Clone, Debug)]
 pub enum ChoiceInput<'a> {
-    /// By the partial blip.
+    /// The treatment that is best by the partial blip.
     Best,
-    /// By the best tree for the reduction's scores.
+    /// The treatment given by the best tree for the reduction's scores.
     Search(SearchInput<'a>),
-    /// As a tree that was found before does.
+    /// These treatments, from a tree that was found earlier.
     Prescribed(&'a [f64]),
 }
 
 #[derive(Clone, Debug)]
 pub struct SearchInput<'a> {
-    /// Each variable's bins, from zero, and how many it has.
+    /// Each patient's bin of each variable, counted from zero. `counts` has each variable's number of bins.
     pub bins: Columns<'a>,
     pub counts: &'a [f64],
-    /// The patients that a unit of case weight counts as in a leaf; zero with no decision.
+    /// How many patients a unit of each row's case weight counts as in a leaf's size; zero for a patient
+    /// with no decision.
     pub per_weight: &'a [f64],
     pub depth: usize,
     pub min_size: f64,
@@ -151,14 +155,14 @@ impl<'a> TailoringInput<'a> {
 #[derive(Clone, Debug)]
 pub struct StageInput<'a> {
     pub kind: TreatmentKind,
-    /// 1 for the patients who have a decision here; `None` if all do.
+    /// 1 for the patients who have a decision at this stage; `None` if all do.
     pub eligible: Option<&'a [f64]>,
     pub treatment: &'a [f64],
     pub propensity: PropensityInput<'a>,
-    /// For each part, the least gain that justifies it; empty for none.
+    /// For each part, the smallest benefit that justifies giving the treatment; empty for no threshold.
     pub threshold: &'a [f64],
     pub treatment_free: Columns<'a>,
-    /// A design for each part.
+    /// The design of each part of the full blip.
     pub blip: Vec<Columns<'a>>,
     /// `None` for a fully adaptive strategy.
     pub tailoring: Option<TailoringInput<'a>>,

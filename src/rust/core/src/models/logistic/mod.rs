@@ -18,17 +18,18 @@ use crate::data::design::{Cells, Linear, Scratch};
 
 const MAX_ITERATIONS: usize = 100;
 
-/// Bounds on the error in any row's log odds. The first is tighter because the
-/// sandwich reuses the last information matrix.
+/// Bounds on the error in any row's log odds. The point estimate's is tighter than a replicate's, because
+/// the sandwich reuses its last information matrix.
 const TOLERANCE: f64 = 1e-12;
 const REPLICATE_TOLERANCE: f64 = 1e-7;
 
 const PIVOT_TOLERANCE: f64 = 1e-13;
 
-/// A response that is this unlikely to have been otherwise is predicted perfectly.
+/// A response whose fitted probability is this close to one counts as perfectly predicted.
 const CERTAIN: f64 = 1e-9;
 
-/// A rough fit takes one row in so many. It is prime, so as not to keep step with the rows' order.
+/// The fit that gives starting values uses one row in this many. The number is prime, so that it does not
+/// coincide with a period in the rows' order.
 const THINNING: usize = 31;
 
 pub struct Logistic {
@@ -42,14 +43,15 @@ impl Logistic {
     pub fn new(cells: &Cells, design: &[&[f64]], response: Arc<Vec<f64>>) -> Result<Self, Error> {
         let linear = cells.linear(design)?;
         let table = &linear.design.table;
-        // A large table is not read for it.
+        // The bound only lets a last iteration be skipped, which does not justify reading a large table.
         let rows = (0..table.rows()).map(|i| dot(table.row(i), table.row(i)));
         let largest_square_norm =
             if table.is_large::<f64>() { f64::INFINITY } else { rows.fold(0.0, f64::max) };
         Ok(Self { linear, response, largest_square_norm })
     }
 
-    /// Where a long single fit starts: at the fit of some of its rows, unless those are nearly separated.
+    /// Starting values for a single fit with many rows, from a systematic sample of them. `None` if there
+    /// are too few rows or the sample is nearly separated.
     fn rough_fit(&self, cases: &[f64]) -> Option<Vec<f64>> {
         let design = &self.linear.design;
         (design.unmerged && design.table.rows() >= THINNING << 11).then_some(())?;
@@ -64,7 +66,7 @@ impl Logistic {
         (sound && fit.solution.iter().all(|(log_odds, _)| log_odds.abs() < 12.0)).then_some(fit.coefficients)
     }
 
-    /// Response less fitted probability, given the response's own probability.
+    /// The response less its fitted mean, given the fitted probability of the observed response.
     pub fn residual(&self, cell: usize, likelihood: f64) -> f64 {
         (2.0 * self.response[cell] - 1.0) * (1.0 - likelihood)
     }
@@ -72,18 +74,18 @@ impl Logistic {
 
 pub struct LogisticFit<V> {
     pub coefficients: Vec<V>,
-    /// Each cell's probability of the response that it had.
+    /// Each cell's fitted probability of its observed response.
     pub likelihood: Vec<V>,
     pub converged: V,
     total_weight: V,
     information: System<V>,
     step: Vec<V>,
-    /// The coefficients after a whole step.
+    /// The coefficients after a full Newton step.
     proposed: Vec<V>,
     gradient: Vec<V>,
-    /// The information at the latest coefficients, if the passes form it as they go.
+    /// The information matrix at the latest coefficients, if it is formed in the same pass as the gradient.
     ahead: Vec<V>,
-    /// Each row's, kept by a large single fit.
+    /// Each row's residual, which only a large single fit keeps.
     residuals: Vec<V>,
     /// Each row's log odds and probability, kept for replicates to start from.
     solution: Vec<(V, V)>,
@@ -172,16 +174,19 @@ impl<V: Lanes> LogisticFit<V> {
         let (mut active, mut drift) = (V::one(), V::zero());
         let mut schedule = table.is_wide::<V>().then(|| InformationSchedule::new(start.is_none()));
         if schedule.is_some() && start.is_none() {
-            // At even odds, an orthonormal design's information is known.
+            // When every probability is one half, an orthonormal design's information is a multiple of the
+            // identity.
             self.information.set_diagonal(self.total_weight * V::splat(0.25));
         }
-        // A large table is read only where a residual differs from the start's: in a fold, its own rows.
+        // A large table is read only where a residual differs from the starting fit's. For a cross-fitting
+        // fold, that is in the held-out rows.
         let (baseline, solution) =
             (start.filter(|_| table.is_large::<V>()), start.map_or(&[][..], |start| &start.solution));
         for (k, gradient) in self.gradient.iter_mut().enumerate() {
             *gradient = V::splat(baseline.map_or(0.0, |start| start.gradient[k]));
         }
-        // Each step of a long and narrow fit needs a new matrix, and has no time to read the rows twice.
+        // With many rows and few columns, each step needs a new information matrix. It is formed along with
+        // the gradient, to avoid reading the rows twice.
         let long = table.is_large::<V>() && schedule.is_none() && start.is_none();
         self.ahead.resize(if long { self.information.matrix.len() } else { 0 }, V::zeroed());
         if long {
@@ -201,12 +206,13 @@ impl<V: Lanes> LogisticFit<V> {
             };
             self.find_step(table, rows, source, start);
             if source == Information::Reused {
-                // A step that can move no row by the tolerance is not worth a pass.
+                // A step that cannot change any row's log odds by the tolerance is skipped.
                 let mut square = V::zero();
                 for &step in &self.step {
                     square = step.times_plus(step, square);
                 }
-                // The matrix may be too large by `exp(drift)`, whose square is at most this.
+                // The reused information matrix may be too large by a factor `exp(drift)`, whose square is
+                // at most `slack`.
                 let slack = drift.if_below(
                     V::splat(0.5),
                     drift.times_plus(V::splat(4.0), V::one()),
@@ -229,12 +235,13 @@ impl<V: Lanes> LogisticFit<V> {
             for (coefficient, &step) in self.coefficients.iter_mut().zip(&self.step) {
                 *coefficient = length.times_plus(step, *coefficient);
             }
-            // The lanes that took the whole step come to the same values again.
+            // Some lanes shortened their step. The others are recomputed too, and get the same values
+            // again.
             if length.below(active).any() {
                 rows.move_to(table, &self.coefficients, &mut self.gradient, &mut self.ahead);
             }
-            // The error left is at most the step times the relative error of
-            // its matrix, which is at most the drift of the log odds since.
+            // The remaining error is at most the step times the relative error of the information matrix.
+            // That is at most the change in the log odds since the matrix was formed, which is `drift`.
             drift = match source {
                 Information::FullData => V::one(),
                 Information::Fresh => V::zero(),
@@ -286,8 +293,9 @@ impl<V: Lanes> LogisticFit<V> {
     }
 }
 
-/// Only an inward move makes a row's curvature grow. A step from a borrowed
-/// matrix has no such bound as [`safe_length`], and is merely kept short.
+/// The fraction of the step to take. Only a move of the log odds towards zero increases a row's curvature.
+/// A step that uses an older information matrix has no such bound as [`safe_length`], and is merely kept
+/// short.
 #[inline(always)]
 fn step_length<V: Lanes>(movement: &Movement<V>, source: Information) -> V {
     let safe = V::splat(SAFE_MOVE);
@@ -301,8 +309,8 @@ fn step_length<V: Lanes>(movement: &Movement<V>, source: Information) -> V {
 }
 
 impl LogisticFit<f64> {
-    /// Adds to `d_cases` what follows from derivatives in the log odds, in
-    /// every cell or `only` in some.
+    /// Adds to the derivatives with respect to the case weights, given those with respect to the log odds.
+    /// It does so in every cell, or `only` in some.
     pub fn pull_back(
         &self,
         model: &Logistic,

@@ -1,8 +1,8 @@
 //! The passes of a logistic regression over its rows.
 //!
-//! Reading the rows is what takes the time. So a pass moves a few of them to new
-//! coefficients and adds their gradient there while they are in the cache, before
-//! it is known whether the whole step is safe.
+//! Reading the rows takes most of the time. So a pass updates the log odds of a few rows and adds
+//! their gradient while they are in the cache, before it is known whether the full Newton step is
+//! safe.
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use ndarray::Array2;
@@ -13,8 +13,8 @@ use crate::arithmetic::kernels::{expit_begin, expit_finish, Table, TILE};
 use crate::arithmetic::lanes::{zeros, Lanes};
 use crate::models::newton::SAFE_MOVE;
 
-/// Rows with log odds beyond this count as separated. Theirs grow without end
-/// and no longer move a weight, so they do not delay convergence.
+/// Rows with absolute log odds beyond this count as separated. Their log odds grow without limit but no
+/// longer change a weight, so they do not delay convergence.
 const SEPARATED: f64 = 23.0;
 
 /// Log odds beyond this add no curvature that rounding would not hide.
@@ -25,15 +25,15 @@ const FLAT: f64 = 40.0;
 pub struct Movement<V> {
     /// The largest move of a row that is not separated.
     pub largest: V,
-    /// The largest move towards even odds, where the curvature grows. Below one
-    /// it has no consequence, and may be given as zero.
+    /// The largest move of the log odds towards zero, where the curvature grows. Below one it has no
+    /// consequence, and may be given as zero.
     pub inward: V,
 }
 
 /// The working values of each design row.
 pub struct Rows<'a, V> {
     pub trials: &'a [V],
-    /// Empty where each row is one cell, whose `response` then serves and is quicker to read.
+    /// Empty if each row is one cell. Then `response` is used instead, which is quicker to read.
     pub successes: &'a [V],
     pub response: &'a [f64],
     pub log_odds: &'a mut [V],
@@ -50,8 +50,8 @@ impl<V: Lanes> Rows<'_, V> {
         }
     }
 
-    /// Starts from each row's log odds and probability, or else from even odds. Adds
-    /// the gradient of the residuals, less any that are `baseline`.
+    /// Starts from each row's given log odds and probability, or else from a probability of one half. Adds
+    /// the gradient of the residuals, less any `baseline` residuals whose gradient is already included.
     #[inline(always)]
     pub fn begin(&mut self, table: &Table, start: &[(f64, f64)], baseline: &[f64], gradient: &mut [V]) {
         let size = table.tile::<V>();
@@ -162,19 +162,20 @@ impl<V: Lanes> Rows<'_, V> {
             (*before, own.log_odds[i]) = (from, to);
             (own.probability[i], own.buffer[i]) = expit_begin(to);
         }
-        // An odd row in the middle is paired with itself.
+        // Rows share a division in pairs. If their number is odd, the middle row is paired with itself.
         for i in 0..count.div_ceil(2) {
             let j = count - 1 - i;
             let (p, q) = expit_finish(own.probability[i], own.buffer[i], own.probability[j], own.buffer[j]);
             (own.probability[i], own.probability[j]) = (p, q);
             (own.buffer[i], own.buffer[j]) = (own.residual(i), own.residual(j));
         }
-        // The moves inward are worth telling apart only when one may be large.
+        // The moves towards zero need to be found only if some move is large.
         if (V::one() - any_row.below(V::one())).any() {
             for (i, &from) in before.iter().enumerate() {
                 let change = own.log_odds[i] - from;
                 let size = own.trials[i].choose(change.magnitude(), V::zero());
-                // Near even odds the curvature cannot grow much; far out it stays nil.
+                // Near log odds of zero the curvature cannot grow much, and far from zero it remains
+                // negligible.
                 let exposed = V::splat(SAFE_MOVE).if_below(from.magnitude(), size, V::zero());
                 let exposed = (from.magnitude() - size).if_below(V::splat(FLAT), exposed, V::zero());
                 inward = inward.larger((from * change).if_below(V::zero(), exposed, V::zero()));
@@ -193,7 +194,8 @@ fn move_in_blocks(
     information: &mut [f64],
 ) -> Movement<f64> {
     let size = table.block_rows();
-    // Each block's two moves, its gradient, and then its information.
+    // A block's results are the two fields of its `Movement`, its gradient, and then its information
+    // matrix.
     let width = gradient.len();
     let mut results: Array2<f64> = matrix(table.rows().div_ceil(size), 2 + width + information.len());
     let blocks = rows.log_odds.chunks_mut(size).zip(rows.probability.chunks_mut(size));

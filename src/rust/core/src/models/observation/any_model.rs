@@ -10,7 +10,7 @@ use crate::data::design::{Cells, Scratch};
 use crate::data::input::{CensoringModelInput, IntervalInput};
 use crate::models::report::ModelReport;
 
-/// Makes one model, `AnyCensoringModel`, of several.
+/// Defines the enum `AnyCensoringModel`, which passes each call on to the model that it holds.
 macro_rules! models {
     ($($kind:ident),*) => {
         #[allow(clippy::large_enum_variant)]

@@ -5,11 +5,12 @@ use crate::data::design::Scratch;
 use crate::data::input::IntervalInput;
 use crate::models::report::ModelReport;
 
-/// The derivatives that come back to a model of staying.
+/// The derivatives of the result with respect to a censoring model's output.
 pub struct CensoringDerivatives {
-    /// In the log of each cell's inverse.
+    /// With respect to the log of each cell's inverse probability of remaining uncensored.
     pub log: Vec<f64>,
-    /// What [`CensoringModel::pull_back_at`] has gathered, laid out as the model likes; empty for nothing.
+    /// The derivatives that [`CensoringModel::pull_back_at`] has accumulated, in a layout of the model's
+    /// choosing; empty if there are none.
     pub own: Vec<f64>,
 }
 
@@ -19,14 +20,14 @@ impl CensoringDerivatives {
     }
 }
 
-/// A model of staying observed through one spell.
+/// A model for the probability of remaining uncensored through one follow-up interval.
 pub trait CensoringModel {
     type Fit<V: Lanes>;
 
     fn new_fit<V: Lanes>(&self) -> Self::Fit<V>;
 
-    /// Writes one over the chance of staying, for each member who stayed.
-    /// Returns a flag for the lanes that converged.
+    /// Fits the model, and writes the inverse probability of remaining uncensored for each cell that was at
+    /// risk and uncensored. Returns a flag for the lanes that converged.
     fn fit<V: Lanes>(
         &self,
         fit: &mut Self::Fit<V>,
@@ -36,12 +37,13 @@ pub trait CensoringModel {
         scratch: &mut Scratch<V>,
     ) -> V;
 
-    /// Writes one over these cells' chance of staying to one of the spell's cuts.
+    /// Writes these cells' inverse probability of remaining uncensored up to a cut point between
+    /// subintervals.
     fn inverse_at<V: Lanes>(&self, _: &Self::Fit<V>, _cut: usize, _cells: &[u32], inverse: &mut [V]) {
         inverse.fill(V::one());
     }
 
-    /// Gathers the derivatives in the logs of those.
+    /// Accumulates the derivatives with respect to the logs of what [`Self::inverse_at`] wrote.
     fn pull_back_at(
         &self,
         _: &Self::Fit<f64>,
@@ -52,7 +54,7 @@ pub trait CensoringModel {
     ) {
     }
 
-    /// Adds to the derivatives in the case weights.
+    /// Adds to the derivatives with respect to the case weights.
     fn pull_back(
         &self,
         fit: &Self::Fit<f64>,
@@ -65,7 +67,7 @@ pub trait CensoringModel {
     fn report(&self, fit: &Self::Fit<f64>) -> ModelReport;
 }
 
-/// The times at which a spell's later checkpoints begin.
+/// The cut points of an interval: the times at which its subintervals after the first begin.
 pub fn cuts_of<'a>(interval: &IntervalInput<'a>) -> &'a [f64] {
     interval.subintervals.as_ref().map_or(&[], |own| own.cuts)
 }

@@ -1,4 +1,5 @@
-//! A study's spells together: each stage's weights, or its augmented outcome.
+//! All the follow-up intervals of a study together: each stage's censoring weights, or its
+//! augmented outcome.
 
 use std::sync::Arc;
 
@@ -21,24 +22,25 @@ use crate::models::report::ModelReport;
 struct FollowUpInterval {
     stage: usize,
     model: AnyCensoringModel,
-    /// The lines of weights that its inverse multiplies, each in these cells.
+    /// The rows of the weight matrix that this interval's inverse probability multiplies, each with the
+    /// cells in which it does so.
     weighted: Vec<(usize, Vec<u32>)>,
     censored: Vec<u32>,
-    /// The others, if their inverses are capped.
+    /// The uncensored cells, which are listed only if the weights are truncated.
     uncensored: Vec<u32>,
     augmentation: Option<Augmentation>,
 }
 
-/// Its weights have a line for each stage's outcome equations and then, if they
-/// are wanted, one for each later stage's reduction. Visits that share a stage have
-/// one spell, and a line of each kind.
+/// The censoring models of a study. Its weight matrix has a row (a *line*) for each stage's outcome
+/// equations and then, if they are wanted, one for each later stage's reduction. Visits that share a stage
+/// have one interval, and one row of each kind.
 pub struct Observation {
     intervals: Vec<FollowUpInterval>,
     observed: Vec<f64>,
     stages: usize,
     visits: Option<Arc<Visits>>,
     pub augmented: bool,
-    /// For each line, the cells whose weights set its cap.
+    /// For each row of the weight matrix, the cells from whose weights the truncation quantile is taken.
     capped: Vec<Vec<u32>>,
     truncate: f64,
     /// See [`Cells::patients_per_weight`].
@@ -110,13 +112,14 @@ impl Observation {
         self.capped.len()
     }
 
-    /// The line of a stage's earlier weights, if it has any.
+    /// The row of the weight matrix with a stage's weights for censoring at the earlier stages, if it has
+    /// any.
     pub fn earlier_line(&self, stage: usize) -> Option<usize> {
         let line = self.stages + stage + usize::from(self.visits.is_some()) - 1;
         (self.stages..self.lines()).contains(&line).then_some(line)
     }
 
-    /// In each lane, the quantile of these cells' values at which they are capped.
+    /// In each lane, the quantile of these cells' values at which they are truncated.
     fn cap<V: Lanes>(&self, cells: &[u32], values: &[V], cases: &[V], pairs: &mut Vec<(f64, f64)>) -> V {
         if self.truncate >= 1.0 {
             return V::splat(f64::INFINITY);
@@ -130,14 +133,15 @@ impl Observation {
 struct IntervalFit<V: Lanes> {
     model: AnyCensoringFit<V>,
     augmentation: Option<AugmentationFit<V>>,
-    /// The cap on the chain's inverses.
+    /// The limit at which the augmentation's inverse probabilities are truncated.
     cap: V,
 }
 
 pub struct ObservationFit<V: Lanes> {
-    /// By line and cell.
+    /// The inverse probability of censoring weights, with the rows that [`Observation`] describes and a
+    /// column for each cell.
     pub weights: Array2<V>,
-    /// The line of each stage's earlier weights.
+    /// [`Observation::earlier_line`] for each stage.
     earlier: Vec<Option<usize>>,
     augmented: bool,
     intervals: Vec<IntervalFit<V>>,
@@ -168,12 +172,12 @@ impl<V: Lanes> ObservationFit<V> {
         }
     }
 
-    /// The weights of a stage's outcome equations.
+    /// The censoring weights of a stage's outcome equations; `None` if the outcome is augmented instead.
     pub fn ipcw(&self, stage: usize) -> Option<&[V]> {
         (!self.augmented).then(|| self.weights.line(stage))
     }
 
-    /// Those of its reduction.
+    /// The weights of a stage's reduction, for censoring at the earlier stages.
     pub fn earlier(&self, stage: usize) -> Option<&[V]> {
         self.earlier[stage].map(|line| self.weights.line(line))
     }
@@ -196,7 +200,7 @@ impl<V: Lanes> ObservationFit<V> {
             for (k, (interval, fit)) in model.intervals.iter().zip(&mut self.intervals).enumerate() {
                 let start = start.map(|start| &start.intervals[k].model);
                 let converged = interval.model.fit(&mut fit.model, cases, start, inverse, scratch);
-                // A resample that loses nobody needs no model.
+                // A resample in which nobody is censored needs no model, and has weights of one.
                 let mut censored = V::zero();
                 for &cell in &interval.censored {
                     censored += cases[cell as usize];
@@ -215,7 +219,8 @@ impl<V: Lanes> ObservationFit<V> {
                 }
             }
             if let Some(visits) = &model.visits {
-                // The spell has left each row's own inverse in the second line.
+                // The second row now holds each visit's own inverse probability. The weights are its
+                // products over this and the later visits, and over the earlier ones.
                 inverse.copy_from_slice(self.weights.line(1));
                 visits.join_later(self.weights.line_mut(1), V::one(), |a, b| a * b);
                 for (cell, &own) in inverse.iter().enumerate() {
@@ -235,7 +240,7 @@ impl<V: Lanes> ObservationFit<V> {
         })
     }
 
-    /// Replaces the sums of what follows a stage by those of its augmented outcome, if it has one.
+    /// Replaces the sums of a stage's pseudo-outcome by those of its augmented outcome, if it has one.
     pub fn augment(
         &mut self,
         model: &Observation,
@@ -261,7 +266,7 @@ impl<V: Lanes> ObservationFit<V> {
 }
 
 impl ObservationFit<f64> {
-    /// A stage's chains, in order.
+    /// The augmentations of a stage's intervals, in order of time.
     fn augmentations<'a>(
         &'a self,
         model: &'a Observation,
@@ -277,14 +282,14 @@ impl ObservationFit<f64> {
         })
     }
 
-    /// [`Self::augment`] for single patients, after it has run on their cells.
+    /// [`Self::augment`] for individual patients, after it has run on their cells.
     pub fn augment_patients(&self, model: &Observation, stage: usize, cell_of: &[u32], outcomes: &mut [f64]) {
         for (augmentation, fit, _) in self.augmentations(model, stage).rev() {
             fit.augment_patients(augmentation, cell_of, model.observed.len(), outcomes);
         }
     }
 
-    /// Pulls the derivatives in a stage's sums back through [`Self::augment`].
+    /// Carries the derivatives with respect to a stage's sums back through [`Self::augment`].
     pub fn pull_back_augmentation(
         &self,
         model: &Observation,
@@ -302,8 +307,9 @@ impl ObservationFit<f64> {
         add(&mut d.sums, &d_expected);
     }
 
-    /// Adds to the derivatives in the case weights what follows from those in the logs
-    /// of the weights. A cap counts as a constant: a quantile is not smooth in them.
+    /// Adds to the derivatives with respect to the case weights, given those with respect to the log
+    /// censoring weights. A truncation limit counts as a constant, since a quantile is not smooth in the
+    /// case weights.
     pub fn pull_back(
         &self,
         model: &Observation,
@@ -314,7 +320,8 @@ impl ObservationFit<f64> {
         let uncapped = |line: usize, cell: usize| {
             d_log_weights[[line, cell]] * f64::from(self.weights[[line, cell]] < self.caps[line])
         };
-        // A visit's inverse is in the weights of the rows up to it, and the earlier weights of those after.
+        // A visit's inverse probability enters the outcome weights of the visits up to and including it,
+        // and the reduction's weights of the visits after it.
         let by_visit = model.visits.as_ref().map(|visits| {
             let [mut before, mut after] =
                 [0, 1].map(|line| collected((0..cases.len()).map(|cell| uncapped(line, cell))));

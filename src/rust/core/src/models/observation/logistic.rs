@@ -1,4 +1,4 @@
-//! A logistic model of staying, with no regard to time.
+//! A logistic model for remaining uncensored, which ignores the time of censoring.
 
 use super::censoring_model::{CensoringDerivatives, CensoringModel};
 use crate::arithmetic::error::Error;

@@ -1,9 +1,9 @@
-//! What stands in for the patients who are lost.
+//! Adjustment for censoring and loss to follow-up.
 //!
-//! Follow-up is cut into spells, and each has a model of staying observed
-//! through it. A stage's weight is zero if the outcome is unknown, and otherwise
-//! one over the chance of staying through its own spell and the later ones. In
-//! their place, a chain of checkpoints can give everyone an outcome.
+//! Follow-up is divided into intervals, and each has a model for remaining uncensored through it. A
+//! stage's inverse probability of censoring weight (IPCW) is zero if the outcome is unobserved, and
+//! otherwise one over the probability of remaining uncensored through that stage's intervals and
+//! the later ones. In place of those weights, augmentation can give every patient an outcome.
 
 mod any_model;
 mod augmentation;

@@ -49,7 +49,7 @@ impl Parametric {
         })
     }
 
-    /// The residual that a cell would have with its time at a cut.
+    /// The standardised residual that a cell would have if its time were a cut point.
     fn residual_at<V: Lanes>(&self, fit: &ParametricFit<V>, cut: usize, cell: usize) -> V {
         let precision = fit.survival.parameters[self.basis.rank()];
         precision.times_plus(V::splat(self.cuts[cut] - self.log_time[cell]), fit.residuals[cell])
@@ -103,7 +103,8 @@ impl CensoringModel for Parametric {
         })
     }
 
-    /// It gathers the derivatives in each cell's residual, and then a further one in the last parameter.
+    /// Accumulates the derivatives with respect to each cell's residual, and after them a further term for
+    /// the last parameter, the inverse scale.
     fn pull_back_at(
         &self,
         fit: &ParametricFit<f64>,

@@ -1,8 +1,10 @@
-//! One stage's solve: dWOLS, G-estimation or an accelerated failure time model.
+//! One stage's outcome model: dynamic weighted ordinary least squares (dWOLS), G-estimation, or an
+//! accelerated failure time (AFT) model.
 //!
-//! With `X = [F, b_1 H_1, b_2 H_2, ...]`, dWOLS solves `X' W (y - X theta) = 0` and
-//! G-estimation `[F, W_1 H_1, W_2 H_2, ...]' (y - X theta) = 0`. The matrix does not
-//! depend on the outcome, so it is factored once and serves every pseudo-outcome.
+//! Let `F` be the treatment-free design, `H_k` the design of part `k` of the blip, and `b_k` that
+//! part's function of the treatment. With `X = [F, b_1 H_1, b_2 H_2, ...]`, dWOLS solves
+//! `X' W (y - X theta) = 0` and G-estimation `[F, W_1 H_1, W_2 H_2, ...]' (y - X theta) = 0`. The
+//! matrix does not depend on the outcome, so it is factored once and serves every pseudo-outcome.
 
 mod reverse;
 
@@ -23,8 +25,8 @@ use crate::data::design::{Cells, Design, Scratch};
 use crate::data::input::{CensoringMethod, Columns, Input, Solver, StageInput};
 use crate::data::parts::{Blip, Parts};
 
-/// Against the total case weight. It lies above the weights that a separated
-/// propensity model leaves, so a blip that rests on those alone is refused.
+/// This is relative to the total case weight. It is larger than the weights that a separated propensity
+/// model leaves, so a blip that rests on those alone is refused.
 const PIVOT_TOLERANCE: f64 = 1e-9;
 
 pub struct Outcome {
@@ -33,10 +35,11 @@ pub struct Outcome {
     pub solver: Solver,
     pub aft: Option<Survival>,
     pub parts: Parts,
-    /// The equations that each row of weights multiplies, and their first column.
+    /// For each row of the treatment weights: the equations that it multiplies, and their first column in
+    /// `design`.
     weighted: Vec<(Range<usize>, usize)>,
-    /// Makes all of `X` orthonormal, where a dose and its square would leave it
-    /// ill-conditioned. The parameters are then in this basis.
+    /// A basis that makes all of `X` orthonormal, if a dose and its square would leave it ill-conditioned.
+    /// The parameters are then in this basis.
     whole: Option<Basis>,
     free: usize,
 }
@@ -103,7 +106,7 @@ impl Outcome {
         self.free + self.parts.size()
     }
 
-    /// Where the blip's parameters lie; the treatment-free ones come before.
+    /// The positions of the blip's parameters; the treatment-free ones come before.
     pub fn blip(&self) -> Range<usize> {
         self.free..self.size()
     }
@@ -117,7 +120,7 @@ impl Outcome {
         self.whole.as_ref().map_or_else(|| parameters.to_vec(), |whole| whole.design_coefficients(parameters))
     }
 
-    /// The equations that only case and observation weights multiply.
+    /// The number of equations that have no treatment weight: the treatment-free ones of G-estimation.
     fn plain(&self) -> usize {
         self.weighted[0].0.start
     }
@@ -164,14 +167,15 @@ fn equations(solver: Solver, free: usize, parts: &Parts) -> (Vec<(Range<usize>, 
 #[derive(Clone, Copy)]
 pub struct Weights<'a, V> {
     pub cases: &'a [V],
-    /// The stage's observation weights, which only outcome equations have.
+    /// The stage's inverse probability of censoring weights, which only the outcome equations use.
     pub ipcw: Option<&'a [V]>,
-    /// One over the chance of reaching the stage observed, which only its reduction has.
+    /// The inverse probability of remaining uncensored through the earlier stages, which only the stage's
+    /// reduction uses. Comments call these the *earlier* weights.
     pub earlier: Option<&'a [V]>,
 }
 
 impl<V: Lanes> Weights<'_, V> {
-    /// `value`, times the cell's observation weight.
+    /// `value` times the cell's censoring weight.
     #[inline(always)]
     pub fn with_ipcw(&self, cell: usize, value: V) -> V {
         match self.ipcw {
@@ -182,7 +186,8 @@ impl<V: Lanes> Weights<'_, V> {
 }
 
 pub struct OutcomeFit<V> {
-    /// The treatment writes these; [`Self::prepare`] multiplies in the observation weights.
+    /// The weights of the equations. The treatment model writes them, and [`Self::prepare`] multiplies them
+    /// by the censoring weights.
     pub weights: Array2<V>,
     system: System<V>,
     pub aft: Option<SurvivalFit<V>>,
@@ -197,8 +202,8 @@ impl<V: Lanes> OutcomeFit<V> {
         }
     }
 
-    /// Does all that does not depend on the pseudo-outcome. Returns a flag for
-    /// the lanes that converged.
+    /// Computes all that does not depend on the pseudo-outcome. Returns a flag for the lanes that
+    /// converged.
     pub fn prepare(
         &mut self,
         model: &Outcome,
@@ -252,7 +257,7 @@ impl<V: Lanes> OutcomeFit<V> {
         }
     }
 
-    /// A flag for the lanes that lack a parameter of the blip.
+    /// A flag for the lanes in which some parameter of the blip is not estimable.
     #[inline(always)]
     pub fn lacks_blip(&self, model: &Outcome) -> V {
         let mut lacking = V::zero();
@@ -262,8 +267,8 @@ impl<V: Lanes> OutcomeFit<V> {
         lacking
     }
 
-    /// Writes what a unit of each cell's sum adds to coefficient `k` of the blip.
-    /// `direction` has room for the parameters.
+    /// Writes the derivative of coefficient `k` of the blip with respect to each cell's sum of the outcome.
+    /// `direction` is working space, as long as the parameters.
     pub fn write_leverage(
         &self,
         model: &Outcome,
@@ -292,7 +297,7 @@ impl<V: Lanes> OutcomeFit<V> {
         })
     }
 
-    /// Solves the blip for the cells' sums of a pseudo-outcome.
+    /// Estimates the blip from the cells' sums of a pseudo-outcome.
     pub fn solve(
         &self,
         model: &Outcome,

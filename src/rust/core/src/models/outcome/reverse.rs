@@ -1,4 +1,4 @@
-//! A stage's solve, differentiated.
+//! The derivatives of a stage's outcome model.
 
 use super::{Outcome, OutcomeFit, Weights};
 use crate::arithmetic::arrays::{add, matrix, Lines};
@@ -8,7 +8,7 @@ use crate::data::parts::Blip;
 use crate::models::derivatives::{reset, Derivatives, Products};
 
 impl Products {
-    /// They are kept for least squares with a blip that is a small part of the design.
+    /// The cache is kept only for least squares with a wide design, of which the blip is a small part.
     pub fn new(model: &Outcome, fit: &OutcomeFit<f64>) -> Option<Self> {
         let table = &model.design.table;
         let least_squares = model.plain() == 0 && model.weighted[0].1 == 0 && model.aft.is_none();
@@ -24,7 +24,8 @@ impl Products {
         })
     }
 
-    /// Each row's fitted value. Writes the design times the direction of `d_blip`.
+    /// Returns each row's fitted value, and writes to `along` the combination of `directions` that `d_blip`
+    /// gives.
     fn read(&mut self, model: &Outcome, parameters: &[f64], d_blip: &[f64], along: &mut [f64]) -> &[f64] {
         if self.parameters != parameters {
             parameters.clone_into(&mut self.parameters);
@@ -38,7 +39,7 @@ impl Products {
     }
 }
 
-/// What one solve was given, and the blip that it found.
+/// The weights and outcome sums that an outcome model was solved for, and the blip that resulted.
 pub struct Solve<'a> {
     pub by: Weights<'a, f64>,
     pub sums: &'a [f64],
@@ -46,12 +47,14 @@ pub struct Solve<'a> {
 }
 
 impl OutcomeFit<f64> {
-    /// Sets the derivatives in the weights to zero, before the solves are pulled back.
+    /// Sets the derivatives with respect to the equations' weights to zero, before any call of
+    /// [`Self::pull_back`].
     pub fn begin_pull_back(&self, d: &mut Derivatives) {
         reset(&mut d.weights, self.weights.nrows(), self.weights.ncols());
     }
 
-    /// Pulls back derivatives in the coefficients and parameters of one solve.
+    /// Carries derivatives with respect to the estimated coefficients and parameters back to the weights
+    /// and the outcome sums.
     pub fn pull_back(
         &self,
         model: &Outcome,
@@ -90,7 +93,8 @@ impl OutcomeFit<f64> {
             }
         };
         let fitted = |cell: usize| fitted[design.row_of[cell] as usize];
-        // Returns the derivative in the weight, less its observation weight.
+        // Returns the derivative with respect to the treatment weight, before its product with the
+        // censoring weight.
         let mut through = |cell: usize, along: f64, weight: f64| {
             let d_weight = along * (sums[cell] - by.cases[cell] * fitted(cell));
             d.sums[cell] += along * weight;

@@ -1,5 +1,6 @@
-//! The augmented estimator: least squares, on the tailoring design, of the full
-//! blip plus each patient's residual over their chance of the treatment received.
+//! The augmented inverse probability weighted (AIPW) estimator: least squares, on the tailoring
+//! design, of the full blip plus each patient's residual divided by their probability of the
+//! treatment received.
 
 use std::sync::Arc;
 
@@ -22,14 +23,14 @@ use crate::models::treatments::Kind;
 
 pub struct Augmented {
     parts: Vec<Score>,
-    /// The treatment-free design, of patients with no outcome too, if a part needs it.
+    /// The treatment-free design, which includes patients with no observed outcome, if a part needs it.
     free: Option<Arc<Linear>>,
 }
 
-/// What one part regresses.
+/// The response of one part's regression: a prediction plus a signed, weighted residual.
 struct Score {
     predicted: Predicted,
-    /// The factor of each cell's weighted residual.
+    /// The sign of each cell's weighted residual in the contrast: 1, -1 or 0.
     signs: Vec<f64>,
 }
 
@@ -86,7 +87,7 @@ fn write_fitted<V: Lanes>(stage: Fitted<V>, full: &Blip<V>, buffer: &mut [V], ou
     stage.model.outcome.design.predict(0, &full.parameters, buffer, out);
 }
 
-/// Writes each cell's sum of residuals, over its chance of the treatment received.
+/// Writes each cell's sum of residuals, divided by its probability of the treatment received.
 #[inline(always)]
 fn write_residuals<V: Lanes>(from: Solved<V>, buffer: &mut [V], out: &mut [V]) {
     let by = from.stage.by;
@@ -194,7 +195,8 @@ impl Reduce for Augmented {
         true
     }
 
-    /// The residual counts `1 / p` times if the decision is the treatment received, and otherwise not at all.
+    /// The pseudo-outcome's residual has the weight `1 / p` if the decision is the treatment received, and
+    /// otherwise zero.
     fn amend<V: Lanes>(
         &self,
         from: Solved<V>,

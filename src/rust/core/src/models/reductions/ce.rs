@@ -1,4 +1,5 @@
-//! CE: least squares of the full blip on the tailoring design.
+//! The conditional expectation (CE) estimator: least squares of the full blip on the tailoring
+//! design.
 
 use super::reduce::{projected, Reads, Reduce, Seed, Shape, Solved};
 use crate::arithmetic::lanes::Lanes;

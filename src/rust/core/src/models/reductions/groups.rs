@@ -1,7 +1,8 @@
-//! Integrate: the mean within groups, or the local mean across neighbouring groups.
+//! The integration estimator by groups: the full blip's mean within each group, or its
+//! kernel-smoothed mean across neighbouring groups.
 //!
-//! For each part in turn, its rule holds each group's weighted sum of the blip,
-//! then each group's weight. A group with no weight in reach gets a blip of zero.
+//! For each part in turn, the rule's parameters are each group's weighted sum of the blip, and then
+//! each group's weight. A group with no weight within the kernel's range gets a blip of zero.
 
 use super::reduce::{projected, pull_back_summary, Reads, Reduce, Seed, Shape, Solved};
 use crate::arithmetic::arrays::Lines;
@@ -38,7 +39,7 @@ impl Groups {
             Table::from_rows(count, count, &|g, row| {
                 for (h, weight) in row.iter_mut().enumerate() {
                     let square: f64 = kernel.points.iter().map(|x| (x[g] - x[h]).powi(2)).sum();
-                    // Cutting the far tail avoids slow subnormal numbers.
+                    // Setting the kernel's far tail to zero avoids slow subnormal numbers.
                     let near = kernel.stratum[g] == kernel.stratum[h] && square < 400.0;
                     *weight = if near { (-0.5 * square).exp() } else { 0.0 };
                 }

@@ -1,5 +1,8 @@
-//! IPTW: an outcome model on the tailoring design, with the weights of a partial
-//! treatment model times the tilt `p*(a) / p(a)`, and times any earlier weight.
+//! Inverse probability of treatment weighting (IPTW): an outcome model whose blip has the tailoring
+//! design.
+//!
+//! Its weights are those of a partial treatment model `p*`, times the ratio `p*(a) / p(a)` of the
+//! probabilities of the treatment received, times any weight for censoring at the earlier stages.
 
 use super::reduce::{Reads, Reduce, Seed, Shape, Solved};
 use crate::arithmetic::arrays::{add, Lines};
@@ -34,7 +37,7 @@ pub fn tilt<V: Lanes>(weights: &mut [V], partial: &[V], full: &[V]) {
 
 impl Iptw {
     pub fn new(source: Source, _: &FullModel, tailor: &[Columns], design: &Columns) -> Result<Self, Failure> {
-        // The tilt carries the full model's cap.
+        // The partial model is not truncated, since the full model's truncation enters through the ratio.
         let treatment =
             Treatment::new(source.cells, source.stage, &PropensityInput::Fitted(design.clone()))?.uncapped();
         Ok(Self { outcome: Outcome::new(source, &treatment, tailor)?, treatment })

@@ -1,7 +1,8 @@
-//! Integrate: the mean over all patients with the tailoring variables held fixed.
+//! The integration estimator by standardisation: the full blip's mean over all patients, with the
+//! tailoring variables held fixed.
 //!
-//! Each blip column is a held factor times an averaged one, so the mean is
-//! linear in the held factors. Its rule holds their coefficients.
+//! Each blip column is a held factor times an averaged one, so the mean is linear in the held
+//! factors. The rule's parameters are their coefficients.
 
 use super::reduce::{projected, pull_back_summary, Reads, Reduce, Seed, Shape, Solved};
 use crate::arithmetic::arrays::{add, Lines};
@@ -16,8 +17,8 @@ use crate::models::projection::Projection;
 use crate::models::report::Failure;
 
 pub struct Marginal {
-    /// For each part: the held factors; and the averaged ones, then whether the
-    /// patient has a decision here.
+    /// Two designs for each part: the held factors, and the averaged factors followed by the indicator of
+    /// having a decision at this stage.
     factors: Vec<(Design, Design)>,
 }
 

@@ -1,5 +1,5 @@
-//! How the full blip becomes the partial one. Each reduction has a file, with
-//! its forward step beside its derivative; the recursion names none of them.
+//! The reductions: ways to estimate the partial blip, given the full one. Each has a file, with its
+//! estimate and its derivative. The recursion uses them only through [`Reduce`].
 
 mod augmented;
 mod ce;
@@ -28,7 +28,7 @@ use marginal::Marginal;
 pub use reduce::{Reads, Reduce, Seed, Shape, Solved};
 use target::Target;
 
-/// Makes one reduction, `Reduction`, of several.
+/// Defines the enum `Reduction`, which passes each call on to the reduction that it holds.
 macro_rules! reductions {
     ($($kind:ident),*) => {
         #[allow(clippy::large_enum_variant)]

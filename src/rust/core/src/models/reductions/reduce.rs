@@ -11,7 +11,7 @@ use crate::models::full::Fitted;
 use crate::models::projection::{Projected, Projection};
 use crate::models::report::{Failure, ModelReport};
 
-/// What a reduction reads.
+/// The input of a reduction: a stage whose full blip has been estimated.
 #[derive(Clone, Copy)]
 pub struct Solved<'a, V: Lanes> {
     pub stage: Fitted<'a, V>,
@@ -25,25 +25,27 @@ pub struct Solved<'a, V: Lanes> {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Reads {
     Nothing,
-    /// Its values for the patients who are present.
+    /// The blip's values for the patients who are in the sample or resample.
     Values,
     Coefficients,
 }
 
-/// The sizes of what a reduction writes, beyond the coefficients and values.
+/// What a reduction needs of the full blip, and the sizes of its output other than coefficients and values.
 #[derive(Clone, Copy)]
 pub struct Shape {
     pub reads: Reads,
-    /// Of [`Blip::parameters`].
+    /// The length of [`Blip::parameters`].
     pub parameters: usize,
-    /// Of [`Blip::rule`].
+    /// The length of [`Blip::rule`].
     pub rule: usize,
 }
 
-/// Derivatives in a partial blip. Those in its values are in [`Derivatives::partial`].
+/// The derivatives with respect to a partial blip, from which the reverse pass starts. Those with respect
+/// to its values are in [`Derivatives::partial`].
 pub struct Seed {
     pub coefficients: Vec<f64>,
-    /// The one number of the rule, counted as its variances are, that is the result.
+    /// The parameter of the rule that is being differentiated, if one is, numbered as in
+    /// [`Reduce::rule_sets`].
     pub rule: Option<usize>,
 }
 
@@ -61,8 +63,8 @@ pub trait Reduce {
 
     fn new_fit<V: Lanes>(&self, tailor: &Parts) -> Self::Fit<V>;
 
-    /// Does all that does not depend on the pseudo-outcome. Returns a flag for
-    /// the lanes that succeeded.
+    /// Computes all that does not depend on the pseudo-outcome. Returns a flag for the lanes that
+    /// succeeded.
     fn prepare<V: Lanes>(
         &self,
         fit: &mut Self::Fit<V>,
@@ -104,19 +106,20 @@ pub trait Reduce {
         })
     }
 
-    /// Whether it only averages over the patients. It is then shown their case weights
-    /// and sums times their earlier weights; any other applies those itself.
+    /// Whether the reduction only averages over the patients. If so, it is given case weights and sums that
+    /// are already weighted for censoring at the earlier stages. Any other reduction applies those weights
+    /// itself.
     fn averages(&self) -> bool {
         false
     }
 
-    /// Whether it has a pseudo-outcome of its own.
+    /// Whether the reduction has a pseudo-outcome of its own, which [`Self::amend`] gives.
     fn amends(&self) -> bool {
         false
     }
 
-    /// For these decisions, writes the factor that carries each cell's
-    /// pseudo-outcome to the stage before, and amends what it gains.
+    /// For these decisions, writes the factor by which each cell's pseudo-outcome is multiplied when it is
+    /// passed to the stage before, and adjusts the regret that is added to it.
     fn amend<V: Lanes>(
         &self,
         _: Solved<V>,
@@ -127,22 +130,21 @@ pub trait Reduce {
     ) {
     }
 
-    /// Pulls the derivatives in the earlier stage's sums back through that.
+    /// Carries the derivatives with respect to the previous stage's sums back through [`Self::amend`].
     fn pull_back_amendment(&self, _: Solved<f64>, _carry: &[f64], _: &mut Derivatives) {}
 
-    /// A model of its own, if it has one.
+    /// The reduction's own treatment model, if it has one.
     fn report(&self, _fit: &Self::Fit<f64>) -> Option<ModelReport> {
         None
     }
 
-    /// The numbers of the rule that have a variance, in sets whose covariance
-    /// is wanted.
+    /// The positions of the rule's parameters, in the sets whose covariance is wanted.
     fn rule_sets(&self) -> Vec<Vec<usize>> {
         Vec::new()
     }
 }
 
-/// Pulls back coefficients that only summarise the partial blip's values.
+/// Differentiates coefficients that are only a least squares summary of the partial blip's values.
 pub(super) fn pull_back_summary(
     fit: &Projection<f64>,
     from: Solved<f64>,

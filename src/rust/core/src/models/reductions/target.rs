@@ -1,5 +1,5 @@
-//! An average over a fixed population, which is a linear map of the full blip's
-//! coefficients. The caller works the map out.
+//! The full blip's average over a fixed target population. That is a linear map of its
+//! coefficients, which the caller supplies.
 
 use super::reduce::{Reads, Reduce, Seed, Shape, Solved};
 use crate::arithmetic::kernels::Table;
@@ -13,7 +13,8 @@ use crate::models::outcome::Source;
 use crate::models::report::Failure;
 
 pub struct Target {
-    /// Both maps are from the bases of the full blip; the first is to those of the partial one.
+    /// This map and the next act on the full blip's coefficients in their orthonormal bases. This one gives
+    /// the partial blip's coefficients in theirs.
     coefficients: Table,
     rule: Table,
     offset: Vec<f64>,

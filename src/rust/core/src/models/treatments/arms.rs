@@ -17,13 +17,13 @@ pub struct Arms {
     treatment: Vec<f64>,
     arms: usize,
     model: Option<Multinomial>,
-    /// Without a model, the probabilities by arm and cell.
+    /// If there is no model, the known probabilities, with a row for each arm and a column for each cell.
     known_propensity: Array2<f64>,
 }
 
 pub struct ArmsFit<V> {
     multinomial: Option<MultinomialFit<V>>,
-    /// By arm and cell.
+    /// The propensity scores, with a row for each arm and a column for each cell.
     probabilities: Array2<V>,
     received: Vec<V>,
 }
@@ -173,7 +173,8 @@ impl Kind for Arms {
         scratch: &mut Scratch<f64>,
     ) {
         let (Some(model), Some(own)) = (&self.model, &fit.multinomial) else { return };
-        // The derivatives in the log probabilities, as if each were free.
+        // The derivatives with respect to the log probabilities, at first ignoring that the probabilities
+        // sum to one.
         let mut d_log: Array2<f64> = matrix(self.arms, d_cases.len());
         for (cell, (mut d_log, probabilities)) in
             d_log.columns_mut().into_iter().zip(fit.probabilities.columns()).enumerate()

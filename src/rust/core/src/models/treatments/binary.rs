@@ -17,7 +17,7 @@ use crate::models::logistic::{Logistic, LogisticFit};
 pub struct Binary {
     treatment: Arc<Vec<f64>>,
     model: Option<Logistic>,
-    /// Without a model, each cell's probability of the treatment received.
+    /// If there is no model, each cell's known probability of the treatment received.
     known_propensity: Vec<f64>,
 }
 
@@ -26,7 +26,7 @@ pub struct BinaryFit<V> {
     known_propensity: Vec<V>,
 }
 
-/// Turns the probability of the treatment received into that of treating, and back.
+/// Converts the probability of the treatment received to the propensity score, or the reverse.
 fn flip_if_untreated(treatment: f64, probability: f64) -> f64 {
     if treatment > 0.0 {
         probability

@@ -1,4 +1,4 @@
-//! A cap on the weights of a dose, at one of their quantiles.
+//! Truncation of a dose's weights at one of their quantiles.
 
 use super::normal::{write_stabilised_weights, Density, Normal};
 use crate::arithmetic::error::{require, Error};
@@ -8,7 +8,7 @@ use crate::arithmetic::quantile::lane_quantiles;
 
 pub struct Cap {
     probability: f64,
-    /// Turns case weights into patients.
+    /// How many patients a unit of case weight counts as in the quantile.
     patients_per_weight: f64,
 }
 
@@ -21,7 +21,7 @@ impl Cap {
 }
 
 pub struct CapFit<V> {
-    /// Each cell's weight before the cap.
+    /// Each cell's weight before truncation.
     weights: Vec<V>,
     limit: V,
     pairs: Vec<(f64, f64)>,
@@ -51,7 +51,7 @@ impl<V: Lanes> CapFit<V> {
         }
     }
 
-    /// Finds each lane's limit, among the eligible patients that it counts.
+    /// Finds each lane's limit: the quantile of the weights among the eligible patients in its resample.
     fn find(&mut self, cap: &Cap, cases: &[V], eligible: &[f64]) {
         self.limit = lane_quantiles(0..self.weights.len(), cap.probability, &mut self.pairs, |cell, lane| {
             let count = cases[cell].lanes()[lane] * eligible[cell] * cap.patients_per_weight;

@@ -24,8 +24,8 @@ pub struct Dose {
     eligible: Vec<f64>,
     range: [f64; 2],
     pub(super) cap: Option<Cap>,
-    /// The full data's mean and standard deviation. G-estimation's equations
-    /// span the same space in the standardised dose, and are better conditioned.
+    /// The dose's mean and standard deviation in the full data. G-estimation uses the standardised dose,
+    /// whose equations span the same space and are better conditioned.
     centre: f64,
     spread: f64,
 }
@@ -35,10 +35,11 @@ pub struct DoseFit<V> {
     coefficients: Vec<V>,
     mean: Vec<V>,
     variance: V,
-    /// The same model with an intercept alone.
+    /// The marginal distribution of the dose, which is the numerator of the stabilised weights.
     marginal: Normal<V>,
     patients: V,
-    /// The density of the dose received, but for a constant. A cap raises it until the weight is at the limit.
+    /// The conditional density of the dose received, up to a constant factor. Truncation raises it until
+    /// the weight is at the limit.
     density: Vec<V>,
     cap: CapFit<V>,
 }
@@ -88,7 +89,7 @@ impl Dose {
         Ok(Balancing { weights, received: densities })
     }
 
-    /// A model that leaves no more than this predicts the dose perfectly.
+    /// A model whose residual variance is no more than this predicts the dose perfectly.
     fn least_variance(&self) -> f64 {
         1e-14 * self.spread * self.spread
     }
@@ -115,8 +116,8 @@ impl Kind for Dose {
         }
     }
 
-    /// The vertex of a concave curve, within the range; otherwise the better
-    /// end, and the lower on a tie.
+    /// The best dose is the vertex of a concave parabola, held within the range. Otherwise it is the better
+    /// end of the range, and the lower one on a tie.
     fn decide<V: Lanes>(&self, blips: &Array2<V>, goal: &Goal, out: &mut [V]) {
         vectorized!(V, {
             let (low, high) = (V::splat(self.range[0]), V::splat(self.range[1]));
@@ -129,7 +130,7 @@ impl Kind for Dose {
         })
     }
 
-    /// A vertex moves smoothly with the blips that it follows.
+    /// A best dose inside the range is a smooth function of the blip's coefficients.
     fn pull_back_decision(
         &self,
         followed: &Array2<f64>,
@@ -225,7 +226,7 @@ impl Kind for Dose {
         let Scratch { rows: d_means, spare_a: buffer, .. } = scratch;
         let mut weights = matrix(d.weights.nrows(), d_cases.len());
         self.weigh(fit, d.solver, &mut weights);
-        // The slopes of a log density in its mean and its variance.
+        // The derivatives of a normal log density with respect to its mean and its variance.
         let slopes = |residual: f64, variance: f64| {
             (residual / variance, 0.5 * (residual * residual / variance - 1.0) / variance)
         };
@@ -242,7 +243,8 @@ impl Kind for Dose {
                 d_log_marginal = d.weights[[0, cell]] * weights[[0, cell]];
                 d_log_density -= d_log_marginal;
             }
-            // A capped density is the marginal one over the limit, which counts as a constant.
+            // After truncation the density is the marginal density divided by the limit, which counts as a
+            // constant.
             if fit.cap.holds(cell) {
                 d_log_marginal += std::mem::take(&mut d_log_density);
             }

@@ -12,12 +12,12 @@ use crate::models::report::ModelReport;
 pub struct Goal {
     /// 1 if a larger outcome is better, and otherwise -1.
     pub sign: f64,
-    /// For each part, the least gain that justifies it.
+    /// For each part, the smallest benefit that justifies giving the treatment.
     pub threshold: Vec<f64>,
 }
 
 impl Goal {
-    /// What a unit of one part is worth, given its blip.
+    /// One part's blip, signed so that larger is better, less its threshold.
     #[inline(always)]
     pub fn net_blip<V: Lanes>(&self, part: usize, blip: V) -> V {
         blip.times_plus(V::splat(self.sign), V::splat(-self.threshold[part]))
@@ -25,19 +25,19 @@ impl Goal {
 }
 
 pub struct TreatmentReport {
-    /// `None` for known probabilities.
+    /// The fitted model; `None` if the propensity scores are known.
     pub model: Option<ModelReport>,
-    /// What the model predicts, with a column for each cell.
+    /// The model's predictions, with a column for each cell.
     pub fitted: Array2<f64>,
-    /// Whether it predicts some treatment perfectly.
+    /// Whether the model predicts some patient's treatment perfectly.
     pub separated: bool,
 }
 
-/// The derivatives that come back to a treatment's model.
+/// The derivatives of the result with respect to a treatment model's output.
 #[derive(Clone, Copy)]
 pub struct TreatmentDerivatives<'a> {
     pub solver: Solver,
-    /// In what [`Kind::weigh`] wrote.
+    /// With respect to the weights that [`Kind::weigh`] wrote.
     pub weights: &'a Array2<f64>,
     pub log_received: &'a [f64],
     /// The cells whose derivatives will be read, if not all. A model may skip the others.
@@ -47,7 +47,8 @@ pub struct TreatmentDerivatives<'a> {
 pub trait Kind {
     type Fit<V: Lanes>;
 
-    /// Whether the best treatment moves smoothly, and the basis can be ill-conditioned.
+    /// Whether the treatment is continuous. The best treatment is then a smooth function of the blip, and
+    /// the basis can be ill-conditioned.
     fn is_continuous(&self) -> bool {
         false
     }
@@ -57,8 +58,9 @@ pub trait Kind {
     /// Writes each cell's best treatment.
     fn decide<V: Lanes>(&self, blips: &Array2<V>, goal: &Goal, out: &mut [V]);
 
-    /// For a continuous treatment: adds to the derivatives in the blips that a
-    /// decision followed what follows from those in its gain by the full blips.
+    /// For a continuous treatment, the regret depends smoothly on the decision. This adds that dependence
+    /// to the derivatives with respect to the blips that the decision `followed`. The regret is evaluated
+    /// with the `full` blips.
     fn pull_back_decision(
         &self,
         _followed: &Array2<f64>,

@@ -1,7 +1,7 @@
-//! What a treatment is: its model, its basis, its weights and the best choice.
+//! The kinds of treatment. Each has its model, its basis, its weights and its best choice.
 //!
-//! The effect of treatment `a` is the sum, over the parts, of `basis(part, a)`
-//! times the blip's value. Nothing outside this folder knows more than that.
+//! The effect of treatment `a` is the sum, over the parts, of `basis(part, a)` times the blip's
+//! value. Code outside this folder relies on nothing more than that.
 
 mod arms;
 mod binary;
@@ -23,7 +23,7 @@ use dose::Dose;
 pub use kind::{Goal, Kind, TreatmentDerivatives, TreatmentReport};
 pub use predictions::{Balancing, Predictions, TreatedPatients};
 
-/// Makes one kind, `Treatment`, of several.
+/// Defines the enum `Treatment`, which passes each call on to the kind that it holds.
 macro_rules! kinds {
     ($($kind:ident),*) => {
         pub enum Treatment { $($kind($kind)),* }
@@ -99,7 +99,7 @@ macro_rules! kinds {
 kinds!(Binary, Arms, Dose);
 
 impl Treatment {
-    /// The same model with no cap on its weights.
+    /// The same model with no truncation of its weights.
     pub fn uncapped(mut self) -> Self {
         if let Self::Dose(dose) = &mut self {
             dose.cap = None;

@@ -1,6 +1,6 @@
-//! A rule that is a tree: each patient's blip is the mean score in their leaf.
+//! A rule that is a decision tree: each patient's blip is the mean score in their leaf.
 //!
-//! The lanes would not agree on a cut, so each is searched on its own.
+//! Different replicates choose different splits, so each lane is searched on its own.
 
 mod search;
 
@@ -17,7 +17,7 @@ use crate::data::input::SearchInput;
 use crate::data::validate::is_index;
 
 pub struct TreeModel {
-    /// By cell.
+    /// Each cell's bin of each variable.
     variables: Vec<Binned>,
     per_weight: Vec<f64>,
     depth: usize,
@@ -50,13 +50,14 @@ impl TreeModel {
         })
     }
 
-    /// The numbers that describe a tree. Each node has three: its variable,
-    /// counted from one, or zero; its cut; and its best treatment.
+    /// The number of parameters that describe a tree. Each node has three: its variable, counted from one,
+    /// or zero for a leaf; its cut point; and its best treatment.
     pub fn length(&self) -> usize {
         3 * ((2 << self.depth) - 1)
     }
 
-    /// Searches the cells that have patients. `row(cell, out)` writes what [`Search::rows`] holds.
+    /// Finds the best tree for the cells that have patients. `row(cell, out)` writes a cell's row of
+    /// [`Search::rows`].
     fn find(&self, width: usize, row: &dyn Fn(usize, &mut [f64])) -> Found {
         let cells = self.per_weight.len();
         let (mut rows, mut present, mut own) =
@@ -121,14 +122,14 @@ impl TreeModel {
 
 struct Found {
     tree: Tree,
-    /// Each cell's node.
+    /// The leaf that each cell falls in.
     leaf: Vec<u8>,
-    /// Each node's sum of the rows that end in it.
+    /// For each leaf, the sum of the rows that fall in it.
     sums: Array2<f64>,
 }
 
 impl Found {
-    /// See [`TreeModel::length`]. The first treatment wins a tie.
+    /// The tree's parameters, as [`TreeModel::length`] describes them. The first treatment wins a tie.
     fn numbers(&self) -> Vec<f64> {
         let node = |k: usize| {
             let (split, net_blips) = (self.tree.splits.get(k).copied().flatten(), self.sums.line(k));
@@ -146,8 +147,8 @@ impl Found {
     }
 }
 
-/// The best tree for scores from outside the core. For each patient, `rows` has
-/// `width` numbers: how many they count as, and what each treatment but the reference gains them.
+/// The best tree for scores that were computed in R. For each patient, `rows` has `width` numbers: how many
+/// patients they count as, and then their weighted net blip for each treatment but the reference.
 pub fn search_tree(input: &SearchInput, rows: &[f64], width: usize) -> Result<Vec<f64>, Error> {
     let n = input.per_weight.len();
     require(

@@ -1,8 +1,8 @@
 //! The best tree of a given depth, by exhaustive search over binned variables.
 //!
-//! A histogram of two variables holds all that their cuts need, so a tree of
-//! depth 2 costs one pass over the rows for each pair. For depth 3, rows join every
-//! pair's histogram as the root's cut sweeps past them.
+//! A two-way table of sums (a histogram) is enough to evaluate all the splits on two variables, so
+//! a tree of depth 2 costs one pass over the rows for each pair. For depth 3, rows are added to
+//! every pair's histogram as the root's cut point moves past them.
 
 use crate::arithmetic::arrays::add;
 use crate::arithmetic::host::{check_interrupt, share};
@@ -50,7 +50,7 @@ impl Tree {
     }
 }
 
-/// A variable's bin in each row, of `count`.
+/// A variable's bin in each row, and its number of bins.
 pub struct Binned {
     pub bins: Vec<u32>,
     pub count: usize,
@@ -58,15 +58,17 @@ pub struct Binned {
 
 pub struct Search<'a> {
     pub variables: &'a [Binned],
-    /// For each row, its patients and then what each treatment but the reference gains them.
+    /// For each row, its number of patients and then their total net blip for each treatment but the
+    /// reference.
     pub rows: &'a [f64],
     pub width: usize,
     pub min_size: f64,
-    /// A gain no larger than this is rounding error.
+    /// A difference in value no larger than this is rounding error.
     pub tolerance: f64,
 }
 
-/// What the best treatment gains some patients, from a function of the column.
+/// The total net blip of the best single treatment for some patients, which is zero for the reference.
+/// `sum(k)` is their total in column `k` of the rows.
 #[inline(always)]
 fn best_net_blip(width: usize, sum: impl Fn(usize) -> f64) -> f64 {
     (1..width).fold(0.0, |best, k| if sum(k) > best { sum(k) } else { best })
@@ -115,8 +117,8 @@ impl Search<'_> {
         }
     }
 
-    /// The best tree with this variable at its root, and one more level if `deep`. `pairs`
-    /// shows a scan the histogram of the root and another variable.
+    /// The best tree with this variable at its root, and one more level if `deep`. `pairs(other, scan)`
+    /// calls `scan` on the histogram of the root and another variable.
     fn rooted(&self, root: usize, deep: bool, pairs: &mut Pairs) -> Tree {
         let mut sides = filled([Tree::NONE; 2], self.variables[root].count - 1);
         for other in if deep { 0..self.variables.len() } else { root..root + 1 } {
@@ -151,7 +153,7 @@ impl Search<'_> {
                 add(left, &running[..width]);
             }
             let on_left = left[length - width];
-            // An empty bin gives the cut before it again.
+            // After an empty bin, a cut point divides the rows just as the previous one did.
             if running[0] > 0.0 && on_left.min(all[length - width] - on_left) >= self.min_size {
                 self.improve(width, other, deep, |i| left[i], best_left);
                 self.improve(width, other, deep, |i| all[i] - left[i], best_right);
@@ -159,7 +161,8 @@ impl Search<'_> {
         }
     }
 
-    /// `below` gives a side's cumulative sums, bin after bin of the variable.
+    /// Replaces `best` if a leaf, or a split on this variable, is better. `below` gives the cumulative sums
+    /// on one side of the root's split, bin after bin of the variable.
     #[inline(always)]
     fn improve(
         &self,
@@ -231,7 +234,7 @@ mod tests {
 
     use super::*;
 
-    /// The value and the splits of the best tree, by trying every one.
+    /// The value and the number of splits of the best tree, by trying every tree.
     fn brute_force(search: &Search, rows: &[usize], depth: usize) -> (f64, usize) {
         let sum = |k| rows.iter().map(|i| search.rows[i * search.width + k]).sum::<f64>();
         let mut best = (best_net_blip(search.width, sum), 0);
@@ -252,7 +255,7 @@ mod tests {
     proptest! {
         #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..ProptestConfig::default() })]
 
-        /// Whole scores tie often, and exactly.
+        /// Whole-number scores tie often, and exactly.
         #[test]
         fn finds_the_smallest_of_the_best_trees(
             patients in prop::collection::vec(([0..4u32, 0..2u32, 0..5u32], [-3..4i32, -3..4i32, -3..4i32]), 1..30),

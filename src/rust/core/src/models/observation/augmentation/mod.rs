@@ -1,15 +1,17 @@
-//! Augmented follow-up: an outcome for everyone who began a spell.
+//! Augmented inverse probability of censoring weighting: an outcome for everyone at risk at the
+//! start of a follow-up interval.
 //!
-//! A spell is a chain of checkpoints. From the last to the first, each regresses
-//! what follows it among those who pass, which gives it a mean `m[k]`. With `I[k]` one
-//! over the chance of being observed at its start, and `s` a patient's last checkpoint,
+//! The interval is divided into subintervals. From the last to the first, a regression among those
+//! who remain uncensored through subinterval `k` gives the conditional mean `m[k]` of the outcome
+//! `z`. With `I[k]` the inverse probability of being uncensored at its start, `s` a patient's last
+//! subinterval, and `finished` 1 if they were never censored, the augmented outcome is
 //!
 //! ```text
-//! z = m[0] + sum over k in 1..=s of I[k] (m[k] - m[k - 1]) + finished I[end] (z - m[s])
+//! m[0] + sum over k in 1..=s of I[k] (m[k] - m[k - 1]) + finished I[end] (z - m[s])
 //! ```
 //!
-//! The rows are the members in order of their last checkpoint, so those who are
-//! at one are the last rows, and all the regressions share one pass over them.
+//! The rows are the patients at risk, in order of their last subinterval. So those at risk in any
+//! subinterval are the last rows, and all the regressions share one pass over them.
 
 mod reverse;
 
@@ -26,19 +28,19 @@ use crate::arithmetic::memory::{collected, copied};
 use crate::data::design::{Cells, Scratch};
 use crate::data::input::{IntervalInput, SubintervalsInput};
 
-/// The penalty on the variance of a regression's fitted values, in patients.
+/// The ridge penalty on the variance of a regression's fitted values, as a number of patients.
 const RIDGE: f64 = 10.0;
 
 const PIVOT_TOLERANCE: f64 = 1e-11;
 
-/// The rows whose last checkpoint this is.
+/// The rows whose follow-up ends in a subinterval, either uncensored (`finished`) or censored.
 struct Subinterval {
     finished: Range<usize>,
     censored: Range<usize>,
 }
 
 pub struct Augmentation {
-    /// In an orthonormal basis, whose first column is constant.
+    /// The regressions' design, in an orthonormal basis whose first column is constant.
     table: Table,
     cell: Vec<u32>,
     subintervals: Vec<Subinterval>,
@@ -46,15 +48,15 @@ pub struct Augmentation {
     ridge: f64,
 }
 
-/// Each cell's sums, by case weight, of what follows a spell.
+/// Each cell's weighted sums of two versions of the outcome that follows an interval.
 pub struct Following<'a, V> {
     /// The augmented outcome.
     pub outcome: &'a mut [V],
-    /// What a checkpoint regresses: the outcome, or the next checkpoint's mean.
+    /// The response of a subinterval's regression: the outcome, or the next subinterval's conditional mean.
     pub expected: &'a mut [V],
 }
 
-/// A spell's model of staying, and the cap on the inverses that it gives.
+/// An interval's fitted censoring model, and the limit at which its inverse probabilities are truncated.
 pub struct CensoringCurve<'a, M: CensoringModel, V: Lanes> {
     pub model: &'a M,
     pub fit: &'a M::Fit<V>,
@@ -65,16 +67,16 @@ pub struct AugmentationFit<V> {
     systems: Vec<System<V>>,
     /// The upper triangle of the penalty's matrix.
     penalty: Vec<V>,
-    /// A flag for each checkpoint that somebody passes.
+    /// A flag for each subinterval through which somebody remains uncensored.
     any_uncensored: Vec<V>,
-    /// By checkpoint.
+    /// The regression coefficients, with a row for each subinterval.
     coefficients: Array2<V>,
     right: Vec<V>,
     change: Vec<V>,
-    /// A row's outcome is multiplied by its `factor`, and then gains its `offset`.
+    /// A row's augmented outcome is its outcome times `factor`, plus `offset`.
     factor: Vec<V>,
     offset: Vec<V>,
-    /// The outcome that followed the spell, which a single fit keeps for its derivatives.
+    /// The outcome before augmentation, which a single fit keeps for its derivatives.
     before: Vec<V>,
 }
 
@@ -105,7 +107,7 @@ impl Augmentation {
         })
     }
 
-    /// The rows that are at a checkpoint.
+    /// The rows that are at risk in subinterval `k`.
     fn at_risk(&self, k: usize) -> Range<usize> {
         self.subintervals[k].finished.start..self.cell.len()
     }
@@ -135,8 +137,8 @@ impl<V: Lanes> AugmentationFit<V> {
         }
     }
 
-    /// Does all that does not depend on the outcome. `inverse` is that of
-    /// finishing the spell, by cell.
+    /// Computes all that does not depend on the outcome. `inverse` is each cell's inverse probability of
+    /// remaining uncensored to the end of its follow-up in the interval.
     pub fn prepare(
         &mut self,
         augmentation: &Augmentation,
@@ -178,7 +180,7 @@ impl<V: Lanes> AugmentationFit<V> {
         })
     }
 
-    /// Replaces what follows the spell by what stands for it at its start.
+    /// Replaces the outcome at the end of the interval by the augmented outcome at its start.
     pub fn augment<M: CensoringModel>(
         &mut self,
         augmentation: &Augmentation,
@@ -224,11 +226,12 @@ impl<V: Lanes> AugmentationFit<V> {
         })
     }
 
-    /// Solves each checkpoint's coefficients, and writes each row's mean at its last one.
+    /// Fits each subinterval's regression, and writes each row's conditional mean in its last subinterval.
     #[inline(always)]
     fn regress(&mut self, augmentation: &Augmentation, weights: &[V], expected: &mut [V], means: &mut [V]) {
         let (table, width) = (&augmentation.table, augmentation.table.width());
-        // In a resample nobody may pass the last checkpoints. The latest to finish stand in.
+        // In a resample, nobody may remain uncensored through the last subintervals. Those then take the
+        // mean of the patients whose uncensored follow-up ended latest.
         let mut latest = V::zero();
         for Subinterval { finished, .. } in &augmentation.subintervals {
             let weight = total(&weights[finished.clone()]);
@@ -243,7 +246,8 @@ impl<V: Lanes> AugmentationFit<V> {
             coefficients[0] =
                 self.any_uncensored[k].choose(coefficients[0], latest / V::splat(table.row(0)[0]));
             table.multiply_lanes(finished.start, 0, coefficients, &mut means[finished.start..censored.end]);
-            // By the normal equations, this leaves the moments of the passers' fitted values.
+            // By the normal equations, subtracting the penalty leaves the design's cross-products with the
+            // fitted values of the uncensored.
             for j in 1..width {
                 for l in j..width {
                     let entry = self.penalty[j * width + l];
@@ -258,7 +262,7 @@ impl<V: Lanes> AugmentationFit<V> {
         }
     }
 
-    /// Writes `m[k] - m[k - 1]` for the rows at checkpoint `k`.
+    /// Writes `m[k] - m[k - 1]` for the rows at risk in subinterval `k`.
     #[inline(always)]
     fn write_changes(&mut self, augmentation: &Augmentation, k: usize, out: &mut [V]) {
         let (later, earlier) = (self.coefficients.line(k), self.coefficients.line(k - 1));
@@ -270,7 +274,7 @@ impl<V: Lanes> AugmentationFit<V> {
 }
 
 impl AugmentationFit<f64> {
-    /// Augments single patients' outcomes, as their cells' sums were.
+    /// Augments the outcomes of individual patients, in the same way as their cells' sums were.
     pub fn augment_patients(
         &self,
         augmentation: &Augmentation,

@@ -1,4 +1,4 @@
-//! A chain of checkpoints, differentiated.
+//! The derivatives of the augmented outcome.
 
 use super::*;
 use crate::arithmetic::arrays::add;
@@ -6,8 +6,8 @@ use crate::arithmetic::kernels::dot;
 use crate::models::observation::censoring_model::CensoringDerivatives;
 
 impl AugmentationFit<f64> {
-    /// Turns the derivatives in what stands for the spell into those in what follows
-    /// it. Adds to `d_cases`, and returns what is left for the model of staying.
+    /// Converts the derivatives with respect to the augmented outcome to those with respect to the outcome
+    /// at the end of the interval. Adds to `d_cases`, and returns the derivatives for the censoring model.
     pub fn pull_back<M: CensoringModel>(
         &self,
         augmentation: &Augmentation,
@@ -77,7 +77,8 @@ impl AugmentationFit<f64> {
         d_censoring
     }
 
-    /// Adds to `d_weights`, and returns the derivatives in what the finishers brought, and in the log of the penalty.
+    /// Differentiates the regressions. Adds to `d_weights`, and returns the derivatives with respect to the
+    /// responses of the uncensored, and with respect to the log of the penalty.
     fn through_regressions(
         &self,
         augmentation: &Augmentation,

@@ -13,7 +13,7 @@ pub struct PartialLikelihood<'a, V> {
     pub risk_sets: &'a RiskSets,
     pub weights: &'a [V],
     pub log_risk: &'a mut [V],
-    /// Each row's weight times its relative risk.
+    /// Each row's case weight times its hazard ratio.
     pub risk: &'a mut [V],
     pub change: &'a mut [V],
     pub expected: &'a mut [V],
@@ -27,7 +27,8 @@ impl<V: Lanes> PartialLikelihood<'_, V> {
         self.risk_sets.write_jumps(self.weights, self.log_risk, self.risk, self.jumps);
     }
 
-    /// Takes from the information each loss's outer product of its risk set's mean.
+    /// Subtracts from the information, for each censoring time, the outer product of the risk set's mean
+    /// covariates.
     #[inline(always)]
     fn subtract_means(&mut self, information: &mut [V]) {
         let (table, width) = (self.table, self.sums.len());

@@ -1,4 +1,4 @@
-//! Cox's model of the time to censoring, or its product-limit curve.
+//! A Cox model of the time to censoring, or its Kaplan-Meier estimate.
 
 mod likelihood;
 pub mod risk_sets;
@@ -18,13 +18,13 @@ use risk_sets::{sorted, Exit, Jump, RiskSets};
 
 pub struct Cox {
     basis: Basis,
-    /// The design less its intercept, which leaves it centred.
+    /// The design without its intercept. In the orthonormal basis, the other columns are centred.
     table: Table,
     cell: Vec<u32>,
     risk_sets: RiskSets,
-    /// If the spell has cuts: each cell's row, and its stratum.
+    /// If the interval has cut points: each cell's row, and its stratum.
     places: Vec<[u32; 2]>,
-    /// By cut and stratum, the last segment whose losses come before it.
+    /// For each cut point and stratum, the last segment whose censoring time is before the cut point.
     before: Vec<Vec<Option<u32>>>,
 }
 
@@ -32,12 +32,13 @@ pub struct CoxFit<V> {
     newton: Newton<V>,
     jumps: Vec<Jump<V>>,
     log_risk: Vec<V>,
-    /// Each row's relative risk, if the spell has cuts.
+    /// Each row's hazard ratio, if the interval has cut points.
     hazard_ratios: Vec<V>,
-    /// After each segment's losses: the cumulative hazard, or one over the product-limit curve.
+    /// The baseline curve by segment; see [`RiskSets::write_curve`].
     curve: Vec<V>,
     sums: Vec<V>,
-    /// For each column, some risk sets' sums and the same times a factor.
+    /// For each column, the sums over a batch of risk sets, and those sums times their factors in the
+    /// information.
     batch: Vec<[[V; BATCH]; 2]>,
 }
 
@@ -155,7 +156,8 @@ impl CensoringModel for Cox {
         })
     }
 
-    /// It gathers the derivatives in each row's log risk, and then in each segment's cumulative hazard.
+    /// Accumulates the derivatives with respect to each row's log hazard ratio, and after them those with
+    /// respect to each segment's cumulative hazard.
     fn pull_back_at(&self, fit: &CoxFit<f64>, cut: usize, cells: &[u32], d_log: &[f64], own: &mut Vec<f64>) {
         own.resize(self.cell.len() + self.risk_sets.segments.len(), 0.0);
         for (&cell, d_log) in cells.iter().zip(d_log) {
@@ -183,7 +185,8 @@ impl CensoringModel for Cox {
             hazard_ratios[i] = exp(fit.log_risk[i]);
             (risk[i], d_cumulative[i]) = (cases[cell] * hazard_ratios[i], d_log[cell] * hazard_ratios[i]);
         }
-        // The derivative in the weight that each segment loses, with its risk set fixed.
+        // `d_censored` is the derivative with respect to each segment's censored weight, with its risk set
+        // held fixed.
         let (jumps, mut d_censored) = (&fit.jumps, zeros::<f64>(self.risk_sets.segments.len()));
         let mut at_cuts = 0.0;
         self.risk_sets.sum(d_cumulative, |g, sum, _| {
@@ -208,7 +211,7 @@ impl CensoringModel for Cox {
         fit.newton.information.solve(&mut direction);
         self.table.multiply(0, &direction, along);
 
-        // A row's score is its distance from the mean of each risk set that it is in.
+        // A row's score residual depends on its distance from the mean of each risk set that it is in.
         let mut means = zeros::<f64>(self.risk_sets.segments.len());
         risk.iter_mut().zip(&*along).for_each(|(risk, along)| *risk *= along);
         self.risk_sets.sum(risk, |g, _, sum| means[g] = sum * jumps[g].per_risk);
