@@ -10,8 +10,10 @@ mod augmentation;
 mod censoring_model;
 mod cox;
 mod follow_up;
+mod intervals;
 mod logistic;
 mod parametric;
 
 pub use cox::risk_sets::{survival as cox_survival, Exit};
-pub use follow_up::{Observation, ObservationFit};
+pub use follow_up::ObservationFit;
+pub use intervals::Observation;
