@@ -1,94 +1,8 @@
 //! Reads R's lists as the core's types, borrowing every numeric vector.
 
-use extendr_api::prelude::{Conversions, Rinternals, Robj};
-use ndarray::Array2;
 use pats_core::*;
 
-/// An R value, with a list's elements kept alive for as long as it is.
-pub struct Value {
-    object: Option<Robj>,
-    elements: Vec<(String, Value)>,
-}
-
-impl Value {
-    pub fn new(object: Robj) -> Self {
-        let elements = object.as_list().map_or(Vec::new(), |list| {
-            list.iter().map(|(name, element)| (name.to_owned(), Self::new(element))).collect()
-        });
-        Self { object: Some(object).filter(|object| !object.is_null()), elements }
-    }
-
-    fn optional(&self, name: &str) -> Option<&Self> {
-        let mut present = self.elements.iter().filter(|(_, value)| value.object.is_some());
-        present.find(|(key, _)| key == name).map(|(_, value)| value)
-    }
-
-    /// An absent field is an error only once it is read.
-    pub fn field(&self, name: &str) -> Field<'_> {
-        Field(self.optional(name))
-    }
-}
-
-#[derive(Clone, Copy)]
-pub struct Field<'a>(Option<&'a Value>);
-
-impl<'a> Field<'a> {
-    fn read<T>(self, reader: impl FnOnce(&'a Robj) -> Option<T>) -> Result<T, Error> {
-        let object = self.0.and_then(|value| value.object.as_ref());
-        object.and_then(reader).ok_or(Error::Invalid("a field is absent or of the wrong type"))
-    }
-
-    fn field(self, name: &str) -> Self {
-        Self(self.0.and_then(|value| value.optional(name)))
-    }
-
-    fn if_present<T>(self, reader: impl FnOnce(Self) -> Result<T, Error>) -> Result<Option<T>, Error> {
-        self.0.map(|_| reader(self)).transpose()
-    }
-
-    fn each<T>(self, reader: impl Fn(Self) -> Result<T, Error>) -> Result<Vec<T>, Error> {
-        let list = self.0.ok_or(Error::Invalid("a list is absent"))?;
-        list.elements.iter().map(|(_, element)| reader(Self(Some(element)))).collect()
-    }
-
-    pub fn numbers(self) -> Result<&'a [f64], Error> {
-        self.read(Robj::as_real_slice)
-    }
-
-    /// The transpose of a matrix of R, as [`crate::to_r::transposed`] would have been given it.
-    pub fn transposed(self) -> Result<Array2<f64>, Error> {
-        let shape = self.read(|object| object.is_matrix().then(|| (object.ncols(), object.nrows())))?;
-        Array2::from_shape_vec(shape, self.numbers()?.to_vec())
-            .map_err(|_| Error::Invalid("a matrix has the wrong length"))
-    }
-
-    fn columns(self) -> Result<Columns<'a>, Error> {
-        self.each(Self::numbers)
-    }
-
-    fn number(self) -> Result<f64, Error> {
-        self.read(|object| object.as_real().or(object.as_integer().map(f64::from)))
-    }
-
-    pub fn count(self) -> Result<usize, Error> {
-        Ok(self.number()? as usize)
-    }
-
-    pub fn flag(self) -> Result<bool, Error> {
-        self.read(Robj::as_bool)
-    }
-
-    fn text(self) -> Result<&'a str, Error> {
-        self.read(|object| object.as_str())
-    }
-
-    fn choice<T: Copy>(self, choices: &[(&str, T)]) -> Result<T, Error> {
-        let text = self.text()?;
-        choices.iter().find(|choice| choice.0 == text).map(|choice| choice.1).ok_or(UNKNOWN)
-    }
-}
-
-const UNKNOWN: Error = Error::Invalid("an option has an unknown value");
+use crate::r_value::{Field, Value, UNKNOWN};
 
 fn balance(name: Field) -> Result<Balance, Error> {
     name.choice(&[("overlap", Balance::Overlap), ("iptw", Balance::Iptw)])
@@ -102,7 +16,7 @@ pub fn input(list: &Value) -> Result<Input<'_>, Error> {
         outcome: list.field("outcome").numbers()?,
         centre: list.field("centre").if_present(Field::number)?.unwrap_or(0.0),
         weights: list.field("weights").if_present(Field::numbers)?,
-        counted: list.field("counted").if_present(Field::numbers)?,
+        included: list.field("counted").if_present(Field::numbers)?,
         cluster: list.field("cluster").if_present(Field::numbers)?,
         distinct: list.field("distinct").if_present(Field::columns)?.unwrap_or_default(),
         alternatives: list
@@ -125,7 +39,8 @@ pub fn input(list: &Value) -> Result<Input<'_>, Error> {
     })
 }
 
-/// A design for each part. All have the stage's `name`, unless the last has its own.
+/// A design for each part of a blip. All are the stage's field `name`, except that a dose's square may have
+/// its own under `curvature`.
 fn parts<'a>(list: Field<'a>, name: &str, count: usize) -> Result<Vec<Columns<'a>>, Error> {
     let mut parts = vec![list.field(name).columns()?; count];
     if let (Some(own), Some(last)) =
@@ -179,7 +94,7 @@ fn stage(list: Field<'_>) -> Result<StageInput<'_>, Error> {
         eligible: list.field("eligible").if_present(Field::numbers)?,
         treatment: list.field("received").numbers()?,
         propensity: match list.field("known_propensity").if_present(Field::columns)? {
-            Some(known) => PropensityInput::Known(known),
+            Some(known_propensity) => PropensityInput::Known(known_propensity),
             None => PropensityInput::Fitted(list.field("treatment").columns()?),
         },
         threshold: list.field("threshold").if_present(Field::numbers)?.unwrap_or_default(),
@@ -228,26 +143,26 @@ fn distribution(name: Field) -> Result<Distribution, Error> {
     ])
 }
 
-fn spell(list: Field<'_>) -> Result<SpellInput<'_>, Error> {
+fn interval(list: Field<'_>) -> Result<IntervalInput<'_>, Error> {
     let model = match list.field("model").text()? {
-        "logistic" => StayingInput::Logistic(()),
-        "cox" | "km" => StayingInput::Cox(CoxInput {
+        "logistic" => CensoringModelInput::Logistic(()),
+        "cox" | "km" => CensoringModelInput::Cox(CoxInput {
             time: list.field("time").numbers()?,
             stratum: list.field("stratum").numbers()?,
         }),
-        _ => StayingInput::Parametric(ParametricInput {
+        _ => CensoringModelInput::Parametric(ParametricInput {
             distribution: distribution(list.field("model"))?,
             log_time: list.field("time").numbers()?,
         }),
     };
-    Ok(SpellInput {
+    Ok(IntervalInput {
         stage: list.field("stage").count()?.wrapping_sub(1),
-        member: list.field("member").numbers()?,
-        stayed: list.field("stayed").numbers()?,
+        at_risk: list.field("member").numbers()?,
+        uncensored: list.field("stayed").numbers()?,
         design: list.field("design").columns()?,
         model,
-        checkpoints: list.field("checkpoints").if_present(|own| {
-            Ok(CheckpointsInput {
+        subintervals: list.field("checkpoints").if_present(|own| {
+            Ok(SubintervalsInput {
                 cuts: own.field("cuts").numbers()?,
                 last: own.field("last").numbers()?,
                 design: own.field("design").columns()?,
@@ -262,7 +177,7 @@ fn censoring(list: Field<'_>) -> Result<CensoringInput<'_>, Error> {
         kind => CensoringMethod::FollowUp(FollowUpInput {
             augmented: kind == "augmented",
             earlier: list.field("earlier").if_present(Field::flag)?.unwrap_or(false),
-            spells: list.field("spells").each(spell)?,
+            intervals: list.field("spells").each(interval)?,
             truncate: list.field("truncate").number()?,
         }),
     };
@@ -277,7 +192,7 @@ pub fn policies(list: Field) -> Result<Vec<Policy>, Error> {
         Ok("fully_adaptive") => Ok(Policy::FullyAdaptive),
         Ok("observed") => Ok(Policy::Observed),
         _ if policy.count().is_ok() => Ok(Policy::Alternative(policy.count()?.wrapping_sub(1))),
-        _ if policy.field("folds").0.is_some() => Ok(Policy::Folded(policy.field("folds").each(given)?)),
+        _ if policy.field("folds").is_present() => Ok(Policy::Folded(policy.field("folds").each(given)?)),
         _ => Ok(Policy::Given(given(policy)?)),
     })
 }
@@ -327,7 +242,7 @@ fn predictions(model: Field<'_>) -> Result<Predictions<'_>, Error> {
 
 pub fn balancing(list: &Value) -> Result<BalancingInput<'_>, Error> {
     Ok(BalancingInput {
-        kind: kind(Field(Some(list)))?,
+        kind: kind(list.as_field())?,
         balance: balance(list.field("balance"))?,
         received: list.field("received").numbers()?,
         cases: list.field("cases").if_present(Field::numbers)?,

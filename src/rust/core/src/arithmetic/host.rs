@@ -1,8 +1,7 @@
-//! What a single fit may ask of the thread that called it: help from more
-//! threads, and whether the user has interrupted.
+//! Threads and user interrupts for a single fit. The *host* is the thread that called the fit.
 //!
-//! Work is cut into the same items however many threads there are, so their
-//! number changes no result.
+//! Work is cut into the same items however many threads there are, so their number changes no
+//! result.
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::panic::resume_unwind;
@@ -27,7 +26,7 @@ pub struct Host {
 
 struct State {
     host: Host,
-    /// The helpers, started when they are first wanted.
+    /// The additional threads, which are started when they are first needed.
     pool: OnceCell<Option<ThreadPool>>,
     sharing: Cell<bool>,
     asked: Cell<Instant>,
@@ -65,13 +64,13 @@ fn state() -> Option<Rc<State>> {
 
 thread_local!(static CANCELLED: RefCell<Option<Arc<AtomicBool>>> = const { RefCell::new(None) });
 
-/// From now on, a [`checkpoint`] on this thread also unwinds once the flag is set.
-pub fn watch(cancelled: &Arc<AtomicBool>) {
+/// From now on, a [`check_interrupt`] on this thread also unwinds once the flag is set.
+pub fn cancel_on(cancelled: &Arc<AtomicBool>) {
     CANCELLED.set(Some(Arc::clone(cancelled)));
 }
 
 /// Unwinds if the user has interrupted.
-pub fn checkpoint() {
+pub fn check_interrupt() {
     if CANCELLED.with_borrow(|flag| flag.as_ref().is_some_and(|flag| flag.load(Relaxed))) {
         resume_unwind(Box::new(Error::Interrupted));
     }
@@ -88,7 +87,7 @@ pub fn threads() -> usize {
     state().filter(|state| !state.sharing.get()).map_or(1, |state| state.host.threads.max(1))
 }
 
-/// Calls `work` on each item with its index, on this thread and the helpers.
+/// Calls `work` on each item with its index, on this thread and the additional ones.
 pub fn share<T: Send>(items: impl ExactSizeIterator<Item = T> + Send, work: impl Fn(usize, T) + Sync) {
     let helpers = threads().min(items.len()).saturating_sub(1);
     let queue = Mutex::new(Some(items.enumerate()));
@@ -99,7 +98,7 @@ pub fn share<T: Send>(items: impl ExactSizeIterator<Item = T> + Send, work: impl
         let next = || queue().as_mut()?.next();
         while let Some((index, item)) = next() {
             work(index, item);
-            checkpoint();
+            check_interrupt();
         }
     });
 }
@@ -116,17 +115,18 @@ fn together(helpers: usize, drain: &(dyn Fn() + Sync)) {
             running.fetch_sub(1, Relaxed);
             own.unpark();
         });
-        watch(&stop);
+        cancel_on(&stop);
         drain();
     };
     pool.in_place_scope(|scope| {
-        // An item may be long, so the helpers must hear of an interrupt, and this thread go on asking for one.
+        // An item may take long, so the other threads must learn of an interrupt, and this thread must keep
+        // checking for one while it waits.
         let _stop = Finally(|| stop.store(true, Relaxed));
         (0..helpers).for_each(|_| scope.spawn(|_| help()));
         drain();
         while running.load(Relaxed) > 0 {
             park_timeout(PATIENCE);
-            checkpoint();
+            check_interrupt();
         }
     });
 }

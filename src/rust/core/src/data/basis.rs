@@ -11,7 +11,7 @@ use ndarray::{s, Array2};
 
 use crate::arithmetic::arrays::{matrix, Lines};
 use crate::arithmetic::error::Error;
-use crate::arithmetic::host::checkpoint;
+use crate::arithmetic::host::check_interrupt;
 use crate::arithmetic::kernels::{dot, Table};
 use crate::arithmetic::lanes::Lanes;
 use crate::arithmetic::lapack::{cholesky, invert_lower};
@@ -40,8 +40,8 @@ pub struct Basis {
 }
 
 impl Basis {
-    /// The quick way, for a table of the design's rows, which it leaves in the
-    /// basis. It declines if a column is at all near to the earlier ones.
+    /// Finds the basis by a Cholesky decomposition, and transforms the table of the design's rows to it.
+    /// This is fast, but returns `None` if any column is close to collinear with the earlier ones.
     pub fn by_cross_products(table: &mut Table, weights: &[f64]) -> Option<Self> {
         let columns = table.width();
         let mut products = matrix(columns, columns);
@@ -50,14 +50,15 @@ impl Basis {
         let squares = products.diag().to_vec();
         let inverse = invert_lower(&cholesky(products)?)?;
         let condition: f64 = inverse.indexed_iter().map(|((_, k), entry)| entry * entry * squares[k]).sum();
-        // Squares this small have lost digits.
+        // Sums of squares this small have lost digits to underflow.
         (condition < WELL_CONDITIONED && squares.iter().all(|&square| square > 1e-250)).then(|| {
             table.transform(&inverse);
             Self::from_vectors(inverse)
         })
     }
 
-    /// The careful way. Basis columns have a weighted mean square of one over `rows`.
+    /// Finds the basis by a QR decomposition, which is slower but detects collinearity. The basis columns
+    /// have a weighted mean square of one over `rows`.
     pub fn new(columns: &[&[f64]], rows: &[u32], weights: &[f64]) -> Result<Self, Error> {
         let mut triangle = compress(columns, rows, weights);
         let (mut kept, mut nearly_collinear) = (Vec::new(), Vec::new());
@@ -122,7 +123,7 @@ impl Basis {
         self.restore_from(0, coefficients);
     }
 
-    /// The same for the coefficients from `first` on, which the others do not affect.
+    /// [`Self::restore`] for the coefficients from `first` on, which the others do not affect.
     #[inline(always)]
     pub fn restore_from<V: Lanes>(&self, first: usize, coefficients: &mut [V]) {
         for k in 0..self.rank() - first {
@@ -181,7 +182,7 @@ fn compress(columns: &[&[f64]], rows: &[u32], weights: &[f64]) -> Array2<f64> {
     let mut tile = vec![Vec::with_capacity(TILE); columns.len()];
     let mut roots = Vec::with_capacity(TILE);
     for (rows, weights) in rows.chunks(TILE).zip(weights.chunks(TILE)) {
-        checkpoint();
+        check_interrupt();
         roots.clear();
         roots.extend(weights.iter().map(|w| (w / total).sqrt()));
         for (values, column) in tile.iter_mut().zip(columns) {

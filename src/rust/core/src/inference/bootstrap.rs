@@ -9,12 +9,13 @@ use ndarray::{Array2, ArrayViewMut2, Axis};
 use super::resample::{outer_units, Sampler, Stream};
 use crate::arithmetic::arrays::matrix;
 use crate::arithmetic::error::{require, Error};
-use crate::arithmetic::host::watch;
+use crate::arithmetic::host::cancel_on;
 use crate::arithmetic::lanes::{zeros, Instructions, Lanes, OnLanes};
 use crate::arithmetic::memory::with_capacity;
 use crate::arithmetic::quantile::quantile;
 use crate::models::treatments::Kind;
-use crate::recursion::forward::{Plan, Recursion};
+use crate::recursion::forward::Recursion;
+use crate::recursion::plan::Plan;
 use crate::recursion::problem::Problem;
 
 /// With more cells than this, a batch would take too much memory and too long
@@ -23,16 +24,15 @@ const MAX_BATCHED_CELLS: usize = 250_000;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Task {
-    /// A row for each resample: the coefficients and, with `rules`, each
-    /// stage's rule. A failed replicate's row is NaN.
+    /// Gives a row for each resample: the coefficients and, with `rules`, the parameters of each stage's
+    /// rule. A failed replicate's row is NaN.
     Replicates { stream: Stream, rules: bool },
-    /// The same rows, each without one unit.
+    /// Gives such a row for the data without each unit in turn.
     Jackknife { rules: bool },
-    /// A row for each resample of the first stream, from `inner` resamples
-    /// within it: how many of its 95% intervals, for the coefficients of all
-    /// stages but the last, contain the full data's estimate; how many it has;
-    /// and how many of the inner replicates failed. The intervals are
-    /// percentile ones unless `basic`.
+    /// The double bootstrap, which calibrates the size m. Each resample of the first stream is itself
+    /// resampled `inner` times, to give 95% intervals for the coefficients of all stages but the last. Its
+    /// row holds the number of intervals that contain the full data's estimate, the number of intervals,
+    /// and the number of inner replicates that failed. The intervals are percentile ones unless `basic`.
     Coverage { step: usize, inner: usize, basic: bool },
 }
 
@@ -42,13 +42,13 @@ pub struct Run {
     pub seed: u64,
     /// Which resamples to compute.
     pub indices: Range<usize>,
-    /// The units in each refitted resample.
+    /// The number of units (patients or clusters) in each refitted resample.
     pub size: usize,
     pub threads: usize,
     pub instructions: Instructions,
 }
 
-/// Shared between a run and whoever waits for it.
+/// The progress count and the cancellation flag, which a run shares with the thread that waits for it.
 #[derive(Default)]
 pub(crate) struct Control {
     pub refits: AtomicUsize,
@@ -72,11 +72,11 @@ impl Run {
     pub(crate) fn execute(&self, problem: &Problem, control: &Control) -> Result<Array2<f64>, Error> {
         require(self.size > 0 && self.size <= problem.units(), "the resample size is out of range")?;
         require(self.threads > 0, "there is no thread")?;
-        watch(&control.cancelled);
+        cancel_on(&control.cancelled);
         let start = &Recursion::solved(problem)?;
         let jackknife = matches!(self.task, Task::Jackknife { .. });
         require(!jackknife || self.indices.end <= problem.units(), "a unit is out of range")?;
-        // The consistent pseudo-outcome jumps when a decision flips, and a
+        // The decisions are held fixed, because the consistent pseudo-outcome jumps when one flips, and a
         // jackknife would count each jump once for every unit.
         let own = Plan::of(problem);
         let mut held =
@@ -124,7 +124,7 @@ impl OnLanes for Context<'_> {
         // A pool of our own: rayon's global one hangs in a forked process.
         let pool = rayon_core::ThreadPoolBuilder::new().num_threads(threads).build();
         pool.map_err(|error| Error::Threads(error.to_string()))?.broadcast(|_| {
-            watch(&self.control.cancelled);
+            cancel_on(&self.control.cancelled);
             let mut worker = Worker::<V>::new(self);
             while let Some((first, mut out)) = next().filter(|_| !self.control.cancelled.load(Relaxed)) {
                 let out = &mut out;
@@ -143,7 +143,7 @@ impl OnLanes for Context<'_> {
 struct Worker<'a, V: Lanes> {
     context: Context<'a>,
     recursion: Recursion<V>,
-    /// For each unit, its count in each lane.
+    /// How many times each unit is in each lane's resample.
     counts: Vec<i32>,
     coefficients: Vec<V>,
     /// The units of the outer resample.
@@ -232,8 +232,8 @@ impl<'a, V: Lanes> Worker<'a, V> {
         self.context.control.refits.fetch_add(rows, Relaxed);
     }
 
-    /// A unit that alone determines an effect cannot be left out, and has no
-    /// residual to show its noise. Its outcomes are moved by the outcome's
+    /// Leaves out one unit in each lane, from `first` on. A unit that alone determines an effect cannot be
+    /// left out, and has no residual to show its variability. Its outcomes are shifted by the outcome's
     /// standard deviation instead.
     fn jackknife(&mut self, first: usize, out: &mut ArrayViewMut2<f64>) {
         let patients = &self.context.problem.patients;

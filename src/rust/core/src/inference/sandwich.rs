@@ -1,4 +1,4 @@
-//! The sandwich variance, as the covariance of the units' influences.
+//! The sandwich variance, from the empirical influence function of each patient or cluster.
 
 use std::sync::{Mutex, PoisonError};
 
@@ -7,10 +7,11 @@ use ndarray::{aview1, Array2};
 use super::feedback::Feedback;
 use crate::arithmetic::arrays::{matrix, Lines};
 use crate::arithmetic::error::Error;
-use crate::arithmetic::host::{checkpoint, share, threads, Finally};
+use crate::arithmetic::host::{check_interrupt, share, threads, Finally};
 use crate::arithmetic::memory::guarded;
 use crate::models::reductions::Reduce;
-use crate::recursion::forward::{Plan, Recursion};
+use crate::recursion::forward::Recursion;
+use crate::recursion::plan::Plan;
 use crate::recursion::problem::Problem;
 use crate::recursion::reverse::{Influence, Target};
 
@@ -36,7 +37,7 @@ fn covariance(
         // If the user interrupts, the other threads find nothing more to do.
         let _stop = Finally(|| while next().is_some() {});
         while let Some((&target, mut units)) = next() {
-            checkpoint();
+            check_interrupt();
             influence.reset();
             influence.pull_back(problem, fit, Plan::of(problem), target);
             for patient in 0..patients.cell.len() {
@@ -57,10 +58,12 @@ pub(crate) fn coefficient_covariance(problem: &Problem, fit: &Recursion<f64>) ->
     covariance(problem, fit, &targets.collect::<Vec<_>>(), &mut workspaces(problem))
 }
 
-/// [`coefficient_covariance`] for a shared blip, with its feedback.
-/// A partial rule is not the best for each patient, so moving it changes their outcomes at first order, and the
-/// estimates with them. That multiplies the errors by `(I - feedback)^-1`. The slopes are secants over two
-/// standard errors each way, since a decision is a step. `fit` is left unsolved.
+/// [`coefficient_covariance`] for a shared blip, with its [`Feedback`].
+///
+/// A partially adaptive rule is not optimal for each patient, so changing it changes their outcomes at
+/// first order, and the estimates with them. That multiplies the errors by `(I - slopes)^-1`. The slopes
+/// are central differences over two standard errors each way, since a decision is a step function. `fit` no
+/// longer holds the estimate afterwards.
 pub(crate) fn shared_covariance(problem: &Problem, fit: &mut Recursion<f64>) -> (Array2<f64>, Feedback) {
     let (stage, size) = (&problem.stages[0], problem.coefficients());
     let targets: Vec<_> = (0..size).map(Target::Coordinate).collect();

@@ -1,4 +1,4 @@
-//! What every stage has: a treatment model, and an outcome model with the full blip.
+//! The models that every stage has: a treatment model, and an outcome model with the full blip.
 
 use std::sync::Arc;
 
@@ -13,7 +13,7 @@ use crate::data::basis::Basis;
 
 pub struct FullModel {
     pub treatment: Treatment,
-    /// The treatment that each cell had.
+    /// The treatment that each cell received.
     pub received: Arc<Vec<f64>>,
     eligible: Option<Vec<f64>>,
     pub goal: Goal,
@@ -46,24 +46,30 @@ impl FullModel {
         self.outcome.parts.len()
     }
 
-    /// Writes the effect of `decision` by the blips `planned`, less that of the
-    /// treatment received by the blips `had`.
-    pub fn write_gain<V: Lanes>(&self, decision: &[V], planned: &Array2<V>, had: &Array2<V>, gain: &mut [V]) {
+    /// Writes each cell's regret: the effect of `decision` according to the blips `planned`, less the
+    /// effect of the treatment received according to the blips `had`.
+    pub fn write_regret<V: Lanes>(
+        &self,
+        decision: &[V],
+        planned: &Array2<V>,
+        had: &Array2<V>,
+        regret: &mut [V],
+    ) {
         vectorized!(V, {
             for k in 0..self.parts() {
                 in_blocks(
-                    gain,
+                    regret,
                     #[inline(always)]
-                    |first, gain| {
+                    |first, regret| {
                         let blips = planned.line(k)[first..].iter().zip(&had.line(k)[first..]);
-                        for ((gain, (&decision, &received)), (&planned, &had)) in gain
+                        for ((regret, (&decision, &received)), (&planned, &had)) in regret
                             .iter_mut()
                             .zip(decision[first..].iter().zip(&self.received[first..]))
                             .zip(blips)
                         {
                             let own = self.treatment.basis(k, decision) * planned
                                 - V::splat(self.treatment.basis(k, received)) * had;
-                            *gain = if k == 0 { own } else { *gain + own };
+                            *regret = if k == 0 { own } else { *regret + own };
                         }
                     },
                 );
@@ -71,26 +77,27 @@ impl FullModel {
         })
     }
 
-    /// Takes the thresholds of the treatments given off their gains.
-    pub fn charge<V: Lanes>(&self, decision: &[V], gain: &mut [V]) {
+    /// Subtracts from each regret the threshold of the recommended treatment, as a cost.
+    pub fn charge<V: Lanes>(&self, decision: &[V], regret: &mut [V]) {
         if self.goal.threshold.iter().all(|&threshold| threshold == 0.0) {
             return;
         }
-        for (cell, (gain, &decision)) in gain.iter_mut().zip(decision).enumerate() {
+        for (cell, (regret, &decision)) in regret.iter_mut().zip(decision).enumerate() {
             for (k, threshold) in self.goal.threshold.iter().enumerate() {
                 let cost = self.goal.sign * threshold * self.eligible(cell);
-                *gain = *gain - self.treatment.basis(k, decision) * V::splat(cost);
+                *regret = *regret - self.treatment.basis(k, decision) * V::splat(cost);
             }
         }
     }
 
-    /// 1 if the cell has a decision here, and otherwise 0.
+    /// 1 if the cell has a decision at this stage, and otherwise 0.
     #[inline(always)]
     pub fn eligible(&self, cell: usize) -> f64 {
         self.eligible.as_ref().map_or(1.0, |eligible| eligible[cell])
     }
 
-    /// Adds to derivatives in blips what follows from those in the effect of `treatment`.
+    /// Adds to the derivatives with respect to the blips, given those with respect to the effect of
+    /// `treatment`.
     pub fn pull_back_effect(
         &self,
         treatment: &[f64],
@@ -115,7 +122,7 @@ pub struct Fitted<'a, V: Lanes> {
 
 impl<'a, V: Lanes> Fitted<'a, V> {
     /// Each cell's probability of the treatment that it received.
-    pub fn chance(&self) -> &'a [V] {
+    pub fn probability_received(&self) -> &'a [V] {
         self.model.treatment.received(self.treatment)
     }
 }

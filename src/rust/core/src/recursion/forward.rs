@@ -1,178 +1,20 @@
-//! The recursion, on any lanes.
+//! The backward recursion over the stages, for a point estimate or a batch of replicates.
 //!
-//! [`Recursion::prepare`] fits what depends on the case weights alone, and
-//! [`Recursion::solve`] then runs from the last stage to the first.
+//! [`Recursion::prepare`] fits what depends on the case weights alone, and [`Recursion::solve`]
+//! then runs from the last stage to the first.
 
-use super::problem::{Problem, Stage};
+use super::plan::Plan;
+use super::problem::Problem;
 use super::shared::{Shared, Stacked};
 use super::stage::{Need, StageFit};
-use crate::arithmetic::arrays::in_blocks;
+use super::step::{Adaptive, Step};
 use crate::arithmetic::lanes::{zeros, Lanes};
 use crate::data::design::Scratch;
-use crate::data::input::PseudoOutcome;
-use crate::data::parts::Blip;
-use crate::models::full::Fitted;
 use crate::models::observation::ObservationFit;
 use crate::models::outcome::Weights;
-use crate::models::reductions::{Reduce, Reduction, Solved};
-use crate::models::treatments::Kind;
+use crate::models::reductions::Reduce;
 
-/// Each cell's treatment, at the stages where it is not left to the blips.
-pub type Decisions = Vec<Option<Vec<f64>>>;
-
-/// The strategy that a stage assumes the later ones to follow.
-#[derive(Clone, Copy, PartialEq)]
-pub struct Plan<'a> {
-    /// Whether the partial blips are solved, and followed in place of the full ones.
-    pub tailored: bool,
-    pub published: bool,
-    pub given: &'a [Option<Vec<f64>>],
-    /// Whether those are the treatments received, which leave the outcome as it is.
-    pub observed: bool,
-    /// Whether each treatment given costs its threshold.
-    pub charged: bool,
-}
-
-impl<'a> Plan<'a> {
-    /// Tailored on every effect modifier.
-    pub const FULL: Self =
-        Self { tailored: false, published: false, given: &[], observed: false, charged: false };
-
-    pub fn of(problem: &Problem) -> Self {
-        let tailored = problem.stages[0].tailoring.is_some();
-        Self {
-            tailored,
-            published: tailored && problem.options.pseudo_outcome == PseudoOutcome::Published,
-            ..Self::FULL
-        }
-    }
-
-    pub fn given(&self, stage: usize) -> Option<&'a [f64]> {
-        self.given.get(stage)?.as_deref()
-    }
-
-    /// The treatments of stage `j`, if they do not follow its blip: those given, or else those it prescribes.
-    pub fn fixed(&self, stage: &'a Stage, j: usize) -> Option<&'a [f64]> {
-        let prescribed = stage.tailoring.as_ref().and_then(|own| own.prescribed.as_deref());
-        self.given(j).or(prescribed.filter(|_| self.tailored))
-    }
-}
-
-/// The fully adaptive recursion, which the published pseudo-outcome reads at
-/// the middle stages. At the last stage `gamma` is `gamma_dagger`, and at the
-/// first nothing reads it.
-pub struct Adaptive<V> {
-    pub sums: Vec<V>,
-    pub blip: Blip<V>,
-}
-
-pub struct Step<V: Lanes> {
-    pub fit: StageFit<V>,
-    /// Each cell's sum of this stage's pseudo-outcome, by case weight.
-    pub sums: Vec<V>,
-    /// The treatment that the plan gives each cell.
-    pub decision: Vec<V>,
-    /// What the cell's pseudo-outcome gains from it.
-    pub gain: Vec<V>,
-    /// What it is first multiplied by; empty for one.
-    pub carry: Vec<V>,
-    pub adaptive: Option<Adaptive<V>>,
-}
-
-impl<V: Lanes> Step<V> {
-    pub fn gamma(&self) -> &Blip<V> {
-        self.adaptive.as_ref().map_or(&self.fit.full, |adaptive| &adaptive.blip)
-    }
-
-    /// The blip that the plan's decisions follow.
-    pub fn followed(&self, plan: Plan) -> &Blip<V> {
-        if plan.tailored {
-            self.fit.reported()
-        } else {
-            &self.fit.full
-        }
-    }
-
-    /// The stage's reduction, if it has one, and what that reads.
-    pub fn solved<'a>(
-        &'a self,
-        stage: &'a Stage,
-        by: Weights<'a, V>,
-    ) -> Option<(&'a Reduction, Solved<'a, V>)> {
-        let (tailoring, stage) =
-            (stage.tailoring.as_ref()?, Fitted { model: &stage.model, treatment: &self.fit.treatment, by });
-        Some((
-            &tailoring.reduction,
-            Solved { stage, tailor: &tailoring.tailor, sums: &self.sums, full: &self.fit.full },
-        ))
-    }
-
-    /// Writes the decisions and gains of stage `j`.
-    pub fn follow(&mut self, stage: &Stage, j: usize, plan: Plan, by: Weights<V>, scratch: &mut Scratch<V>) {
-        vectorized!(V, {
-            let (mut decision, mut gain) =
-                (std::mem::take(&mut self.decision), std::mem::take(&mut self.gain));
-            let model = &stage.model;
-            match plan.fixed(stage, j) {
-                Some(given) => {
-                    decision.iter_mut().zip(given).for_each(|(out, &given)| *out = V::splat(given))
-                }
-                None => model.treatment.decide(&self.followed(plan).values, &model.goal, &mut decision),
-            }
-            let (planned, had) = if plan.published {
-                (self.fit.reported(), self.gamma())
-            } else {
-                (&self.fit.full, &self.fit.full)
-            };
-            model.write_gain(&decision, &planned.values, &had.values, &mut gain);
-            if plan.charged {
-                model.charge(&decision, &mut gain);
-            }
-            let mut carry = std::mem::take(&mut self.carry);
-            carry.fill(V::one());
-            if let Some((reduction, from)) = self.solved(stage, by).filter(|_| !plan.observed) {
-                reduction.amend(from, &decision, &mut carry, &mut gain, scratch);
-            }
-            (self.decision, self.gain, self.carry) = (decision, gain, carry);
-        })
-    }
-
-    /// Writes the sums of the previous stage's pseudo-outcome.
-    pub fn pass_back(&self, cases: &[V], sums: &mut [V]) {
-        vectorized!(V, {
-            let (gain, own) = (&self.gain[..], &self.sums[..]);
-            in_blocks(
-                sums,
-                #[inline(always)]
-                |first, sums| {
-                    let parts = gain[first..].iter().zip(&own[first..]);
-                    for ((sum, &cases), (&gain, &own)) in sums.iter_mut().zip(&cases[first..]).zip(parts) {
-                        *sum = cases.times_plus(gain, own);
-                    }
-                },
-            );
-            for ((sum, &carry), &own) in sums.iter_mut().zip(&self.carry).zip(&self.sums) {
-                *sum = (carry - V::one()).times_plus(own, *sum);
-            }
-        })
-    }
-
-    /// The same for the fully adaptive recursion.
-    fn pass_back_adaptive(&self, stage: &Stage, cases: &[V], sums: &mut [V], scratch: &mut Scratch<V>) {
-        vectorized!(V, {
-            let (model, gamma, decision) =
-                (&stage.model, &self.gamma().values, &mut scratch.rows[..cases.len()]);
-            model.treatment.decide(gamma, &model.goal, decision);
-            model.write_gain(decision, gamma, gamma, sums);
-            let own = self.adaptive.as_ref().map_or(&self.sums, |adaptive| &adaptive.sums);
-            for ((sum, &cases), &own) in sums.iter_mut().zip(cases).zip(own) {
-                *sum = cases.times_plus(*sum, own);
-            }
-        })
-    }
-}
-
-/// What weighs the cells.
+/// The cells' case weights and censoring weights.
 pub struct Weighting<V: Lanes> {
     pub cases: Vec<V>,
     pub observation: Option<ObservationFit<V>>,
@@ -183,17 +25,17 @@ impl<V: Lanes> Weighting<V> {
         let observation = self.observation.as_ref();
         Weights {
             cases: &self.cases,
-            seen: observation.and_then(|fit| fit.seen(stage)),
+            ipcw: observation.and_then(|fit| fit.ipcw(stage)),
             earlier: observation.and_then(|fit| fit.earlier(stage)),
         }
     }
 
-    /// The stage of a problem whose visits share it.
+    /// The shared stage with its weights, if the problem's visits share one.
     pub fn stacked<'a>(&'a self, problem: &'a Problem) -> Option<Stacked<'a, V>> {
         Some(Stacked { stage: &problem.stages[0], visits: problem.visits.as_deref()?, by: self.at(0) })
     }
 
-    /// Gives everyone in a stage an outcome, if that is how the lost are made up for.
+    /// Replaces a stage's outcome by its augmented outcome, if censoring is handled in that way.
     pub fn augment(&mut self, problem: &Problem, stage: usize, sums: &mut [V], scratch: &mut Scratch<V>) {
         if let (Some(model), Some(fit)) = (&problem.observation, &mut self.observation) {
             fit.augment(model, stage, &self.cases, sums, scratch);
@@ -208,7 +50,7 @@ pub struct Recursion<V: Lanes> {
     pub scratch: Scratch<V>,
     /// Whether only the reported coefficients and rules are wanted.
     pub replicate: bool,
-    /// Whether the last stage has its full blip, which no plan changes.
+    /// Whether the last stage's full blip has been estimated. It is the same under every plan.
     last_solved: bool,
 }
 
@@ -228,7 +70,7 @@ impl<V: Lanes> Recursion<V> {
             fit: StageFit::new(stage),
             sums: zeros(cells),
             decision: zeros(followed(j)),
-            gain: zeros(followed(j)),
+            regret: zeros(followed(j)),
             carry: zeros(if stage.tailoring.as_ref().is_some_and(|own| own.reduction.amends()) {
                 cells
             } else {

@@ -1,22 +1,24 @@
-//! The derivative of one result in every patient's case weight.
+//! The empirical influence function: the derivative of one result with respect to every patient's
+//! case weight.
 //!
-//! The recursion solves a triangular stack of estimating equations. Running it
-//! in reverse, each model pulls the derivative back to its own inputs. That
-//! gives a row of the sandwich's bread times every patient's score in time
-//! linear in the data, without forming the stacked matrix. A choice among arms
-//! is a step, so it counts as a constant.
+//! The recursion solves a triangular stack of estimating equations. When it is run in reverse, each
+//! model applies the chain rule from its output to its own inputs. That gives a row of the
+//! sandwich's bread times every patient's score, in time linear in the data and without forming the
+//! stacked matrix. A choice among arms is a step function, so it counts as a constant.
 
 use ndarray::Array2;
 
-use super::forward::{Plan, Recursion, Step};
+use super::forward::Recursion;
+use super::plan::Plan;
 use super::problem::{Problem, Stage};
 use super::shared::Shared;
+use super::step::Step;
 use crate::arithmetic::arrays::{add, clear, matrix, Lines};
-use crate::arithmetic::host::checkpoint;
+use crate::arithmetic::host::check_interrupt;
 use crate::arithmetic::lanes::zeros;
 use crate::data::design::Scratch;
-use crate::models::derivatives::{reset, Derivatives};
-use crate::models::outcome::{Products, Solve, Weights};
+use crate::models::derivatives::{reset, Derivatives, Products};
+use crate::models::outcome::{Solve, Weights};
 use crate::models::reductions::{Reduce, Seed};
 use crate::models::treatments::{Kind, TreatmentDerivatives};
 
@@ -25,24 +27,26 @@ use crate::models::treatments::{Kind, TreatmentDerivatives};
 pub enum Target<'a> {
     /// A reported coefficient of a stage.
     Coefficient { stage: usize, index: usize },
-    /// The same of the first stage, in its design's orthonormal basis.
+    /// A reported coefficient of the first stage, in its design's orthonormal basis.
     Coordinate(usize),
-    /// One number of a stage's rule.
+    /// One parameter of a stage's rule.
     Rule { stage: usize, index: usize },
-    /// A function of what the first stage passes back, whose derivatives the
-    /// caller has written, and of these in its outcome model's parameters.
+    /// A function of the outcome plus every stage's regret, such as a policy's value. The caller has
+    /// written its derivatives with respect to those sums. The slice holds any with respect to the
+    /// parameters of the first stage's outcome model.
     PassedBack(&'a [f64]),
 }
 
 pub struct Influence {
     pub d: Derivatives,
-    /// In the log observation weights, by line and cell.
-    pub log_seen: Array2<f64>,
-    /// In the sums of the fully adaptive recursion; empty while it is unread.
+    /// The derivatives with respect to the log censoring weights, in the shape of their matrix.
+    pub log_ipcw: Array2<f64>,
+    /// The derivatives with respect to the sums of the fully adaptive recursion; empty until the result
+    /// depends on them.
     adaptive_sums: Vec<f64>,
-    /// In the values of `gamma`.
+    /// The derivatives with respect to the values of the fully adaptive blip, `gamma`.
     gamma: Array2<f64>,
-    /// The cells, each once, whose derivatives will be read, if not all.
+    /// The cells whose derivatives will be read, each listed once; `None` for all.
     pub only: Option<Vec<u32>>,
     products: Vec<Option<Products>>,
 }
@@ -52,7 +56,7 @@ impl Influence {
         let observed = if problem.observation.is_some() { problem.cells } else { 0 };
         Self {
             d: Derivatives {
-                log_seen: zeros(if problem.observation.as_ref().is_some_and(|own| own.augmented) {
+                log_ipcw: zeros(if problem.observation.as_ref().is_some_and(|own| own.augmented) {
                     0
                 } else {
                     observed
@@ -60,7 +64,7 @@ impl Influence {
                 log_earlier: zeros(observed),
                 ..Derivatives::new(problem.cells, problem.longest_buffer())
             },
-            log_seen: matrix(problem.observation.as_ref().map_or(1, |own| own.lines()), observed),
+            log_ipcw: matrix(problem.observation.as_ref().map_or(1, |own| own.lines()), observed),
             adaptive_sums: Vec::new(),
             gamma: matrix(0, 0),
             only: None,
@@ -68,7 +72,8 @@ impl Influence {
         }
     }
 
-    /// For many pull-backs, all through the weights of `fit`.
+    /// For differentiating many results with the weights of `fit`. It caches the matrix products that they
+    /// share.
     pub fn repeated(problem: &Problem, fit: &Recursion<f64>) -> Self {
         let stages = problem.stages.iter().zip(&fit.steps);
         let products = stages.map(|(stage, step)| Products::new(&stage.model.outcome, &step.fit.outcome));
@@ -79,18 +84,18 @@ impl Influence {
     pub fn reset(&mut self) {
         self.d.cases.fill(0.0);
         self.d.sums.fill(0.0);
-        self.log_seen.fill(0.0);
+        self.log_ipcw.fill(0.0);
     }
 
-    /// The derivative in one patient's weight, after [`Self::pull_back`].
+    /// The derivative with respect to one patient's case weight, after [`Self::pull_back`].
     #[inline]
     pub fn of_patient(&self, problem: &Problem, patient: usize) -> f64 {
         let cell = problem.patients.cell[patient] as usize;
         self.d.cases[cell] + self.d.sums[cell] * problem.patients.outcome[patient]
     }
 
-    /// Pulls back to the cells' case weights and outcome sums. `fit` must have
-    /// been solved with `plan`.
+    /// Computes the derivatives of `target` with respect to the cells' case weights and outcome sums. `fit`
+    /// must have been solved with `plan`.
     pub fn pull_back(&mut self, problem: &Problem, fit: &Recursion<f64>, plan: Plan, target: Target) {
         let first = match target {
             Target::Coefficient { stage, .. } | Target::Rule { stage, .. } => stage,
@@ -99,7 +104,7 @@ impl Influence {
         let observation = problem.observation.as_deref().zip(fit.weights.observation.as_ref());
         for j in first..problem.stages.len() {
             let (stage, step, by) = (&problem.stages[j], &fit.steps[j], fit.weights.at(j));
-            checkpoint();
+            check_interrupt();
             self.begin(stage, step);
             let mut seed = Seed { coefficients: zeros(stage.reported().size()), rule: None };
             match target {
@@ -109,7 +114,7 @@ impl Influence {
                 }
                 Target::Coordinate(index) if j == first => seed.coefficients[index] = 1.0,
                 Target::Rule { index, .. } if j == first => seed.rule = Some(index),
-                _ => self.through_gains(stage, step, by, plan, j),
+                _ => self.through_regrets(stage, step, by, plan, j),
             }
             if let (Target::PassedBack(parameters), 0) = (target, j) {
                 add(&mut self.d.parameters, parameters);
@@ -123,24 +128,24 @@ impl Influence {
             }
             self.d.products = self.products.get_mut(j).and_then(Option::take);
             let shared = fit.shared.as_ref().zip(fit.weights.stacked(problem));
-            shared.iter().for_each(|(own, at)| own.pull_back_gains(*at, &step.decision, &mut self.d));
+            shared.iter().for_each(|(own, at)| own.pull_back_regrets(*at, &step.decision, &mut self.d));
             self.through_models(stage, step, by, fit.shared.as_ref());
             if let Some(products) = self.d.products.take() {
                 self.products[j] = Some(products);
             }
             if let Some((model, own)) = observation {
-                add(self.log_seen.line_mut(j), &self.d.log_seen);
+                add(self.log_ipcw.line_mut(j), &self.d.log_ipcw);
                 model
                     .earlier_line(j)
                     .into_iter()
-                    .for_each(|line| add(self.log_seen.line_mut(line), &self.d.log_earlier));
+                    .for_each(|line| add(self.log_ipcw.line_mut(line), &self.d.log_earlier));
                 own.pull_back_augmentation(model, j, by.cases, &mut self.d);
             }
         }
         let d = &mut self.d;
         add(&mut d.sums, &std::mem::take(&mut self.adaptive_sums));
         if let Some((model, own)) = observation {
-            own.pull_back(model, &self.log_seen, &fit.weights.cases, d);
+            own.pull_back(model, &self.log_ipcw, &fit.weights.cases, d);
         }
     }
 
@@ -150,43 +155,44 @@ impl Influence {
         reset(&mut d.partial, step.fit.partial.as_ref().map_or(0, |own| own.blip.values.nrows()), cells);
         reset(&mut self.gamma, if step.adaptive.is_some() { parts } else { 0 }, cells);
         clear(&mut d.log_received);
-        d.log_seen.fill(0.0);
+        d.log_ipcw.fill(0.0);
         d.log_earlier.fill(0.0);
         d.coefficients = zeros(stage.model.outcome.parts.size());
         d.parameters = zeros(stage.model.outcome.size() + 1);
     }
 
-    /// From the sums of the stage before to this one's.
-    fn through_gains(&mut self, stage: &Stage, step: &Step<f64>, by: Weights<f64>, plan: Plan, j: usize) {
+    /// Carries the derivatives with respect to the previous stage's pseudo-outcome back to this stage's
+    /// pseudo-outcome and blips.
+    fn through_regrets(&mut self, stage: &Stage, step: &Step<f64>, by: Weights<f64>, plan: Plan, j: usize) {
         let (model, d) = (&stage.model, &mut self.d);
-        // Without a recursion of its own, `gamma` is the full blip.
+        // Unless the stage has a separate fully adaptive fit, `gamma` is the full blip.
         let separate = plan.published && step.adaptive.is_some();
-        for ((d_cases, d_sum), gain) in d.cases.iter_mut().zip(&d.sums).zip(&step.gain) {
-            *d_cases += d_sum * gain;
+        for ((d_cases, d_sum), regret) in d.cases.iter_mut().zip(&d.sums).zip(&step.regret) {
+            *d_cases += d_sum * regret;
         }
-        let d_gain = |cell: usize| d.sums[cell] * by.cases[cell];
+        let d_regret = |cell: usize| d.sums[cell] * by.cases[cell];
         model.pull_back_effect(
             &step.decision,
-            d_gain,
+            d_regret,
             if plan.published { &mut d.partial } else { &mut d.full },
         );
         if model.treatment.is_continuous() && plan.given(j).is_none() {
-            let d_gains = &mut d.scratch.rows;
-            (0..d.sums.len()).for_each(|cell| d_gains[cell] = d_gain(cell));
+            let d_regrets = &mut d.scratch.rows;
+            (0..d.sums.len()).for_each(|cell| d_regrets[cell] = d_regret(cell));
             let (followed, full) = (&step.followed(plan).values, &step.fit.full.values);
             let d_followed = if plan.tailored { &mut d.partial } else { &mut d.full };
-            model.treatment.pull_back_decision(followed, full, &step.decision, d_gains, d_followed);
+            model.treatment.pull_back_decision(followed, full, &step.decision, d_regrets, d_followed);
         }
         let d_gamma = if separate { &mut self.gamma } else { &mut d.full };
-        model.pull_back_effect(&model.received, |cell| -d_gain(cell), d_gamma);
+        model.pull_back_effect(&model.received, |cell| -d_regret(cell), d_gamma);
 
         if !self.adaptive_sums.is_empty() {
-            let (gamma, d_sums, Scratch { rows: decision, spare_a: gain, .. }) =
+            let (gamma, d_sums, Scratch { rows: decision, spare_a: regret, .. }) =
                 (&step.gamma().values, &self.adaptive_sums, &mut d.scratch);
-            let (decision, gain) = (&mut decision[..d_sums.len()], &mut gain[..d_sums.len()]);
+            let (decision, regret) = (&mut decision[..d_sums.len()], &mut regret[..d_sums.len()]);
             model.treatment.decide(gamma, &model.goal, decision);
-            model.write_gain(decision, gamma, gamma, gain);
-            d.cases.iter_mut().enumerate().for_each(|(cell, d)| *d += d_sums[cell] * gain[cell]);
+            model.write_regret(decision, gamma, gamma, regret);
+            d.cases.iter_mut().enumerate().for_each(|(cell, d)| *d += d_sums[cell] * regret[cell]);
             model.pull_back_effect(decision, |cell| d_sums[cell] * by.cases[cell], d_gamma);
             model.pull_back_effect(&model.received, |cell| -d_sums[cell] * by.cases[cell], d_gamma);
         } else if separate {
@@ -197,7 +203,7 @@ impl Influence {
         }
     }
 
-    /// Through the full outcome model's solves, and then the treatment model.
+    /// Carries the derivatives back through the full outcome model, and then through the treatment model.
     fn through_models(
         &mut self,
         stage: &Stage,

@@ -1,16 +1,17 @@
 //! One blip for every visit: the recursion folded onto a single stage.
 //!
-//! A visit's pseudo-outcome holds the later visits' gains, which are linear in the
-//! blip's own coefficients `psi` once the decisions are fixed. So `psi = psi0 + M psi`,
-//! where `psi0` solves the outcome alone. Rounds of solving that and deciding afresh go
-//! on until some decisions come up again.
+//! A visit's pseudo-outcome holds the later visits' regrets, which are linear in the blip's own
+//! coefficients `psi` once the decisions are fixed. So `psi = psi0 + M psi`, where `psi0` solves
+//! the outcome alone. Rounds of solving that and deciding afresh go on until some decisions come up
+//! again.
 
 use ndarray::Array2;
 
-use super::forward::{Plan, Step};
+use super::plan::Plan;
 use super::problem::Stage;
+use super::step::Step;
 use crate::arithmetic::arrays::{matrix, update, Lines};
-use crate::arithmetic::host::checkpoint;
+use crate::arithmetic::host::check_interrupt;
 use crate::arithmetic::kernels::System;
 use crate::arithmetic::lanes::{zeros, Lanes};
 use crate::arithmetic::memory::with_capacity;
@@ -33,20 +34,21 @@ pub struct Stacked<'a, V> {
 }
 
 pub struct Shared<V> {
-    /// Each row's sum of the outcome itself.
+    /// Each row's weighted outcome, without any regrets.
     outcome: Vec<V>,
-    /// The gains of the patient's later rows.
+    /// For each row, the sum of the regrets of the patient's later visits.
     pub later: Vec<V>,
-    /// `psi0`.
+    /// `psi0`, the coefficients for the outcome without any regrets.
     base: Vec<V>,
-    /// By coefficient: what a unit of gain in each row adds to it, through the earlier rows.
-    reach: Array2<V>,
+    /// The derivative of each coefficient with respect to each row's regret, which enters the
+    /// pseudo-outcomes of the patient's earlier visits.
+    leverage: Array2<V>,
     /// `I - M`.
     system: System<V>,
     direction: Vec<V>,
-    /// A fingerprint of each round's decisions.
+    /// A hash of each round's decisions.
     tried: Vec<V>,
-    /// A single fit's reported coefficients, in each round of the cycle that ended it.
+    /// For a single fit, the reported coefficients in each round of the cycle that ended the iteration.
     pub cycle: Option<Vec<Vec<V>>>,
 }
 
@@ -57,7 +59,7 @@ impl<V: Lanes> Shared<V> {
             outcome: zeros(cells),
             later: zeros(if replicate { 0 } else { cells }),
             base: zeros(size),
-            reach: matrix(size, cells),
+            leverage: matrix(size, cells),
             system: System::new(size),
             direction: zeros(outcome.size()),
             tried: with_capacity(MAX_ROUNDS),
@@ -65,7 +67,8 @@ impl<V: Lanes> Shared<V> {
         }
     }
 
-    /// Does all that no plan changes, while the step's sums are still the outcome's.
+    /// Computes all that is the same under every plan. The step's sums must still be those of the outcome
+    /// itself.
     pub fn prepare(&mut self, at: Stacked<V>, step: &mut Step<V>, scratch: &mut Scratch<V>) {
         vectorized!(V, {
             let (model, fit) = (&at.stage.model.outcome, &mut step.fit);
@@ -73,15 +76,19 @@ impl<V: Lanes> Shared<V> {
             fit.outcome.solve(model, at.by, &step.sums, &mut fit.full, scratch);
             self.base.copy_from_slice(&fit.full.coefficients);
             for k in 0..self.base.len() {
-                let reach = self.reach.line_mut(k);
-                fit.outcome.write_leverage(model, at.by, k, &mut self.direction, reach, scratch);
-                reach.iter_mut().zip(at.by.cases).for_each(|(reach, &cases)| *reach = *reach * cases);
-                at.visits.sum_earlier(reach);
+                let leverage = self.leverage.line_mut(k);
+                fit.outcome.write_leverage(model, at.by, k, &mut self.direction, leverage, scratch);
+                leverage
+                    .iter_mut()
+                    .zip(at.by.cases)
+                    .for_each(|(leverage, &cases)| *leverage = *leverage * cases);
+                at.visits.sum_earlier(leverage);
             }
         })
     }
 
-    /// Leaves in the step the last solve, and the decisions that it assumed.
+    /// Iterates until the decisions repeat. Leaves in the step the last estimates, and the decisions that
+    /// they assumed.
     pub fn solve(&mut self, at: Stacked<V>, step: &mut Step<V>, plan: Plan, scratch: &mut Scratch<V>) {
         vectorized!(V, {
             let model = &at.stage.model;
@@ -93,7 +100,7 @@ impl<V: Lanes> Shared<V> {
             self.cycle.iter_mut().for_each(Vec::clear);
             let mut active = V::one();
             loop {
-                checkpoint();
+                check_interrupt();
                 self.solve_given(at, step, plan, scratch);
                 self.cycle.iter_mut().for_each(|cycle| cycle.push(step.fit.reported().coefficients.clone()));
                 if fixed.is_some() {
@@ -125,17 +132,22 @@ impl<V: Lanes> Shared<V> {
         })
     }
 
-    /// The full blip, and any partial one, for the step's decisions. They are NaN if those do not determine them.
+    /// Estimates the full blip, and any partial one, for the step's decisions. They are NaN if `I - M` is
+    /// singular.
     #[inline(always)]
     fn solve_given(&mut self, at: Stacked<V>, step: &mut Step<V>, plan: Plan, scratch: &mut Scratch<V>) {
         self.factor(at, &step.decision, scratch);
         let (model, psi) = (&at.stage.model, &mut step.fit.full.coefficients);
         psi.copy_from_slice(&self.base);
         if plan.charged {
-            step.gain.fill(V::zeroed());
-            model.charge(&step.decision, &mut step.gain);
+            step.regret.fill(V::zeroed());
+            model.charge(&step.decision, &mut step.regret);
             for (k, psi) in psi.iter_mut().enumerate() {
-                self.reach.line(k).iter().zip(&step.gain).for_each(|(&reach, &cost)| *psi += reach * cost);
+                self.leverage
+                    .line(k)
+                    .iter()
+                    .zip(&step.regret)
+                    .for_each(|(&leverage, &cost)| *psi += leverage * cost);
             }
         }
         self.system.solve(psi);
@@ -161,10 +173,10 @@ impl<V: Lanes> Shared<V> {
                     |cell, _| V::splat(kind.basis(p, received[cell])) - kind.basis(p, decision[cell]),
                 );
                 for (k, line) in self.system.matrix.chunks_exact_mut(size).enumerate() {
-                    let reach = self.reach.line(k);
-                    part.linear
-                        .design
-                        .moments(0, buffer, &mut line[part.range.clone()], |cell| reach[cell] * undone[cell]);
+                    let leverage = self.leverage.line(k);
+                    part.linear.design.moments(0, buffer, &mut line[part.range.clone()], |cell| {
+                        leverage[cell] * undone[cell]
+                    });
                 }
             }
             self.system.matrix.iter_mut().step_by(size + 1).for_each(|entry| *entry += V::one());
@@ -172,15 +184,15 @@ impl<V: Lanes> Shared<V> {
         })
     }
 
-    /// Writes the gains of the step's decisions, and the sums of the pseudo-outcome that follow.
+    /// Writes the regrets of the step's decisions, and the resulting sums of the pseudo-outcome.
     #[inline(always)]
     pub fn pass_back(&mut self, at: Stacked<V>, step: &mut Step<V>, plan: Plan) {
         let (model, blips) = (&at.stage.model, &step.fit.full.values);
-        model.write_gain(&step.decision, blips, blips, &mut step.gain);
+        model.write_regret(&step.decision, blips, blips, &mut step.regret);
         if plan.charged {
-            model.charge(&step.decision, &mut step.gain);
+            model.charge(&step.decision, &mut step.regret);
         }
-        self.later.copy_from_slice(&step.gain);
+        self.later.copy_from_slice(&step.regret);
         at.visits.sum_later(&mut self.later);
         for (cell, sum) in step.sums.iter_mut().enumerate() {
             *sum = at.by.cases[cell].times_plus(self.later[cell], self.outcome[cell]);
@@ -188,7 +200,8 @@ impl<V: Lanes> Shared<V> {
     }
 }
 
-/// The same for the same decisions in the rows that count, and all but surely another for any others.
+/// A hash of the decisions in the rows that have weight. Different decisions almost surely have different
+/// hashes.
 #[inline(always)]
 fn fingerprint<V: Lanes>(decision: &[V], cases: &[V]) -> V {
     let (mut sum, mut state) = (V::zero(), 1u64);
@@ -200,7 +213,8 @@ fn fingerprint<V: Lanes>(decision: &[V], cases: &[V]) -> V {
 }
 
 impl Shared<f64> {
-    /// Leaves in the step what is estimated when later visits follow the rule with these coefficients.
+    /// Leaves in the step the estimates that result when later visits follow the rule with these
+    /// coefficients.
     pub fn respond(
         &mut self,
         at: Stacked<f64>,
@@ -209,7 +223,7 @@ impl Shared<f64> {
         rule: &[f64],
         scratch: &mut Scratch<f64>,
     ) {
-        checkpoint();
+        check_interrupt();
         let (model, fit) = (&at.stage.model, &mut step.fit);
         let blip = fit.partial.as_mut().map_or(&mut fit.full, |own| &mut own.blip);
         blip.coefficients.copy_from_slice(rule);
@@ -218,22 +232,23 @@ impl Shared<f64> {
         self.solve_given(at, step, plan, scratch);
     }
 
-    /// Before the solve is pulled back: adds to the derivatives in the full blip what
-    /// follows from those that the pseudo-outcome has already.
-    pub fn pull_back_gains(&self, at: Stacked<f64>, decision: &[f64], d: &mut Derivatives) {
-        let (model, d_gain) = (&at.stage.model, &mut d.scratch.rows);
-        (0..decision.len()).for_each(|cell| d_gain[cell] = d.sums[cell] * at.by.cases[cell]);
-        at.visits.sum_earlier(d_gain);
-        model.pull_back_effect(decision, |cell| d_gain[cell], &mut d.full);
-        model.pull_back_effect(&model.received, |cell| -d_gain[cell], &mut d.full);
+    /// Adds to the derivatives with respect to the full blip, given those with respect to the
+    /// pseudo-outcome, which holds its regrets. This comes before the outcome model is differentiated.
+    pub fn pull_back_regrets(&self, at: Stacked<f64>, decision: &[f64], d: &mut Derivatives) {
+        let (model, d_regret) = (&at.stage.model, &mut d.scratch.rows);
+        (0..decision.len()).for_each(|cell| d_regret[cell] = d.sums[cell] * at.by.cases[cell]);
+        at.visits.sum_earlier(d_regret);
+        model.pull_back_effect(decision, |cell| d_regret[cell], &mut d.full);
+        model.pull_back_effect(&model.received, |cell| -d_regret[cell], &mut d.full);
     }
 
-    /// Adds what the coefficients do through their own pseudo-outcome.
+    /// Multiplies the derivatives by `(I - M)^-1`, since the coefficients enter their own pseudo-outcome.
     pub fn pull_back_feedback(&self, d_coefficients: &mut [f64]) {
         self.system.solve_transposed(d_coefficients);
     }
 
-    /// After the solve is pulled back: from the pseudo-outcome's sums to the outcome's.
+    /// Adds the later regrets' term to the derivatives with respect to the case weights. This comes after
+    /// the outcome model is differentiated.
     pub fn pull_back_sums(&self, d: &mut Derivatives) {
         d.cases
             .iter_mut()

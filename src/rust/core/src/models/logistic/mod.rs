@@ -7,7 +7,7 @@ use std::sync::Arc;
 use bytemuck::cast_slice;
 
 use self::rows::{Movement, Rows};
-use super::newton::{safe_length, Information, Pace, SAFE_MOVE};
+use super::newton::{safe_length, Information, InformationSchedule, SAFE_MOVE};
 use super::report::ModelReport;
 use crate::arithmetic::arrays::{in_blocks, update};
 use crate::arithmetic::error::Error;
@@ -18,51 +18,55 @@ use crate::data::design::{Cells, Linear, Scratch};
 
 const MAX_ITERATIONS: usize = 100;
 
-/// Bounds on the error in any row's log odds. The first is tighter because the
-/// sandwich reuses the last information matrix.
+/// Bounds on the error in any row's log odds. The point estimate's is tighter than a replicate's, because
+/// the sandwich reuses its last information matrix.
 const TOLERANCE: f64 = 1e-12;
 const REPLICATE_TOLERANCE: f64 = 1e-7;
 
 const PIVOT_TOLERANCE: f64 = 1e-13;
 
-/// A response that is this unlikely to have been otherwise is predicted perfectly.
+/// A response whose fitted probability is this close to one counts as perfectly predicted.
 const CERTAIN: f64 = 1e-9;
 
-/// A rough fit takes one row in so many. It is prime, so as not to keep step with the rows' order.
+/// The fit that gives starting values uses one row in this many. The number is prime, so that it does not
+/// coincide with a period in the rows' order.
 const THINNING: usize = 31;
 
 pub struct Logistic {
     pub linear: Arc<Linear>,
     response: Arc<Vec<f64>>,
     /// The largest sum of squares in a row of the design.
-    reach: f64,
+    largest_square_norm: f64,
 }
 
 impl Logistic {
     pub fn new(cells: &Cells, design: &[&[f64]], response: Arc<Vec<f64>>) -> Result<Self, Error> {
         let linear = cells.linear(design)?;
         let table = &linear.design.table;
-        // A large table is not read for it.
+        // The bound only lets a last iteration be skipped, which does not justify reading a large table.
         let rows = (0..table.rows()).map(|i| dot(table.row(i), table.row(i)));
-        let reach = if table.is_large::<f64>() { f64::INFINITY } else { rows.fold(0.0, f64::max) };
-        Ok(Self { linear, response, reach })
+        let largest_square_norm =
+            if table.is_large::<f64>() { f64::INFINITY } else { rows.fold(0.0, f64::max) };
+        Ok(Self { linear, response, largest_square_norm })
     }
 
-    /// Where a long single fit starts: at the fit of some of its rows, unless those are nearly separated.
+    /// Starting values for a single fit with many rows, from a systematic sample of them. `None` if there
+    /// are too few rows or the sample is nearly separated.
     fn rough_fit(&self, cases: &[f64]) -> Option<Vec<f64>> {
         let design = &self.linear.design;
         (design.unmerged && design.table.rows() >= THINNING << 11).then_some(())?;
         let linear = Arc::new(self.linear.thinned(THINNING));
         let rows = linear.design.table.rows();
         let thin = |values: &[f64]| collected((0..rows).map(|i| values[i * THINNING]));
-        let model = Self { linear, response: Arc::new(thin(&self.response)), reach: f64::INFINITY };
+        let model =
+            Self { linear, response: Arc::new(thin(&self.response)), largest_square_norm: f64::INFINITY };
         let mut fit = LogisticFit::new(&model);
         fit.fit(&model, &thin(cases), None, &mut Scratch::new(rows));
         let sound = fit.converged.any() && !fit.information.any_dropped(0..fit.step.len()).any();
         (sound && fit.solution.iter().all(|(log_odds, _)| log_odds.abs() < 12.0)).then_some(fit.coefficients)
     }
 
-    /// Response less fitted probability, given the response's own probability.
+    /// The response less its fitted mean, given the fitted probability of the observed response.
     pub fn residual(&self, cell: usize, likelihood: f64) -> f64 {
         (2.0 * self.response[cell] - 1.0) * (1.0 - likelihood)
     }
@@ -70,18 +74,18 @@ impl Logistic {
 
 pub struct LogisticFit<V> {
     pub coefficients: Vec<V>,
-    /// Each cell's probability of the response that it had.
+    /// Each cell's fitted probability of its observed response.
     pub likelihood: Vec<V>,
     pub converged: V,
     total_weight: V,
     information: System<V>,
     step: Vec<V>,
-    /// The coefficients after a whole step.
+    /// The coefficients after a full Newton step.
     proposed: Vec<V>,
     gradient: Vec<V>,
-    /// The information at the latest coefficients, if the passes form it as they go.
+    /// The information matrix at the latest coefficients, if it is formed in the same pass as the gradient.
     ahead: Vec<V>,
-    /// Each row's, kept by a large single fit.
+    /// Each row's residual, which only a large single fit keeps.
     residuals: Vec<V>,
     /// Each row's log odds and probability, kept for replicates to start from.
     solution: Vec<(V, V)>,
@@ -168,19 +172,22 @@ impl<V: Lanes> LogisticFit<V> {
         let table = &model.linear.design.table;
         let tolerance = V::splat(if start.is_some() { REPLICATE_TOLERANCE } else { TOLERANCE });
         let (mut active, mut drift) = (V::one(), V::zero());
-        let mut pace = table.is_wide::<V>().then(|| Pace::new(start.is_none()));
-        if pace.is_some() && start.is_none() {
-            // At even odds, an orthonormal design's information is known.
+        let mut schedule = table.is_wide::<V>().then(|| InformationSchedule::new(start.is_none()));
+        if schedule.is_some() && start.is_none() {
+            // When every probability is one half, an orthonormal design's information is a multiple of the
+            // identity.
             self.information.set_diagonal(self.total_weight * V::splat(0.25));
         }
-        // A large table is read only where a residual differs from the start's: in a fold, its own rows.
-        let (known, solution) =
+        // A large table is read only where a residual differs from the starting fit's. For a cross-fitting
+        // fold, that is in the held-out rows.
+        let (baseline, solution) =
             (start.filter(|_| table.is_large::<V>()), start.map_or(&[][..], |start| &start.solution));
         for (k, gradient) in self.gradient.iter_mut().enumerate() {
-            *gradient = V::splat(known.map_or(0.0, |start| start.gradient[k]));
+            *gradient = V::splat(baseline.map_or(0.0, |start| start.gradient[k]));
         }
-        // Each step of a long and narrow fit needs a new matrix, and has no time to read the rows twice.
-        let long = table.is_large::<V>() && pace.is_none() && start.is_none();
+        // With many rows and few columns, each step needs a new information matrix. It is formed along with
+        // the gradient, to avoid reading the rows twice.
+        let long = table.is_large::<V>() && schedule.is_none() && start.is_none();
         self.ahead.resize(if long { self.information.matrix.len() } else { 0 }, V::zeroed());
         if long {
             if let Some(rough) = model.rough_fit(cast_slice(rows.trials)) {
@@ -188,29 +195,31 @@ impl<V: Lanes> LogisticFit<V> {
             }
             rows.move_to(table, &self.coefficients, &mut self.gradient, &mut self.ahead);
         } else {
-            rows.begin(table, solution, known.map_or(&[], |start| &start.residuals), &mut self.gradient);
+            rows.begin(table, solution, baseline.map_or(&[], |start| &start.residuals), &mut self.gradient);
         }
         for iteration in 0..MAX_ITERATIONS {
-            let source = match &pace {
-                Some(pace) => pace.source,
+            let source = match &schedule {
+                Some(schedule) => schedule.source,
                 None => {
                     start.map_or(Information::Fresh, |_| Information::scheduled(iteration, table.width()))
                 }
             };
             self.find_step(table, rows, source, start);
             if source == Information::Reused {
-                // A step that can move no row by the tolerance is not worth a pass.
+                // A step that cannot change any row's log odds by the tolerance is skipped.
                 let mut square = V::zero();
                 for &step in &self.step {
                     square = step.times_plus(step, square);
                 }
-                // The matrix may be too large by `exp(drift)`, whose square is at most this.
+                // The reused information matrix may be too large by a factor `exp(drift)`, whose square is
+                // at most `slack`.
                 let slack = drift.if_below(
                     V::splat(0.5),
                     drift.times_plus(V::splat(4.0), V::one()),
                     V::splat(f64::INFINITY),
                 );
-                let idle = (square * slack * V::splat(model.reach)).below(tolerance * tolerance);
+                let idle =
+                    (square * slack * V::splat(model.largest_square_norm)).below(tolerance * tolerance);
                 active = active * (V::one() - idle);
                 if !active.any() {
                     break;
@@ -226,20 +235,21 @@ impl<V: Lanes> LogisticFit<V> {
             for (coefficient, &step) in self.coefficients.iter_mut().zip(&self.step) {
                 *coefficient = length.times_plus(step, *coefficient);
             }
-            // The lanes that took the whole step come to the same values again.
+            // Some lanes shortened their step. The others are recomputed too, and get the same values
+            // again.
             if length.below(active).any() {
                 rows.move_to(table, &self.coefficients, &mut self.gradient, &mut self.ahead);
             }
-            // The error left is at most the step times the relative error of
-            // its matrix, which is at most the drift of the log odds since.
+            // The remaining error is at most the step times the relative error of the information matrix.
+            // That is at most the change in the log odds since the matrix was formed, which is `drift`.
             drift = match source {
                 Information::FullData => V::one(),
                 Information::Fresh => V::zero(),
                 Information::Reused => drift,
             };
             let mut error = movement.largest * movement.largest.times_plus(V::splat(0.5), drift);
-            if let Some(pace) = &mut pace {
-                error = V::splat(pace.advance(movement.largest.lanes()[0], error.lanes()[0]));
+            if let Some(schedule) = &mut schedule {
+                error = V::splat(schedule.advance(movement.largest.lanes()[0], error.lanes()[0]));
             }
             drift += movement.largest;
             let settled = error.below(tolerance) * movement.inward.below(V::one());
@@ -283,8 +293,9 @@ impl<V: Lanes> LogisticFit<V> {
     }
 }
 
-/// Only an inward move makes a row's curvature grow. A step from a borrowed
-/// matrix has no such bound as [`safe_length`], and is merely kept short.
+/// The fraction of the step to take. Only a move of the log odds towards zero increases a row's curvature.
+/// A step that uses an older information matrix has no such bound as [`safe_length`], and is merely kept
+/// short.
 #[inline(always)]
 fn step_length<V: Lanes>(movement: &Movement<V>, source: Information) -> V {
     let safe = V::splat(SAFE_MOVE);
@@ -298,8 +309,8 @@ fn step_length<V: Lanes>(movement: &Movement<V>, source: Information) -> V {
 }
 
 impl LogisticFit<f64> {
-    /// Adds to `d_cases` what follows from derivatives in the log odds, in
-    /// every cell or `only` in some.
+    /// Adds to the derivatives with respect to the case weights, given those with respect to the log odds.
+    /// It does so in every cell, or `only` in some.
     pub fn pull_back(
         &self,
         model: &Logistic,

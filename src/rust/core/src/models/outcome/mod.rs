@@ -1,8 +1,10 @@
-//! One stage's solve: dWOLS, G-estimation or an accelerated failure time model.
+//! One stage's outcome model: dynamic weighted ordinary least squares (dWOLS), G-estimation, or an
+//! accelerated failure time (AFT) model.
 //!
-//! With `X = [F, b_1 H_1, b_2 H_2, ...]`, dWOLS solves `X' W (y - X theta) = 0` and
-//! G-estimation `[F, W_1 H_1, W_2 H_2, ...]' (y - X theta) = 0`. The matrix does not
-//! depend on the outcome, so it is factored once and serves every pseudo-outcome.
+//! Let `F` be the treatment-free design, `H_k` the design of part `k` of the blip, and `b_k` that
+//! part's function of the treatment. With `X = [F, b_1 H_1, b_2 H_2, ...]`, dWOLS solves
+//! `X' W (y - X theta) = 0` and G-estimation `[F, W_1 H_1, W_2 H_2, ...]' (y - X theta) = 0`. The
+//! matrix does not depend on the outcome, so it is factored once and serves every pseudo-outcome.
 
 mod reverse;
 
@@ -10,7 +12,7 @@ use std::ops::Range;
 
 use ndarray::Array2;
 
-pub use self::reverse::{Products, Solve};
+pub use self::reverse::Solve;
 use super::report::Failure;
 use super::survival::{Survival, SurvivalFit};
 use super::treatments::{Kind, Treatment};
@@ -23,8 +25,8 @@ use crate::data::design::{Cells, Design, Scratch};
 use crate::data::input::{CensoringMethod, Columns, Input, Solver, StageInput};
 use crate::data::parts::{Blip, Parts};
 
-/// Against the total case weight. It lies above the weights that a separated
-/// propensity model leaves, so a blip that rests on those alone is refused.
+/// This is relative to the total case weight. It is larger than the weights that a separated propensity
+/// model leaves, so a blip that rests on those alone is refused.
 const PIVOT_TOLERANCE: f64 = 1e-9;
 
 pub struct Outcome {
@@ -33,10 +35,11 @@ pub struct Outcome {
     pub solver: Solver,
     pub aft: Option<Survival>,
     pub parts: Parts,
-    /// The equations that each row of weights multiplies, and their first column.
+    /// For each row of the treatment weights: the equations that it multiplies, and their first column in
+    /// `design`.
     weighted: Vec<(Range<usize>, usize)>,
-    /// Makes all of `X` orthonormal, where a dose and its square would leave it
-    /// ill-conditioned. The parameters are then in this basis.
+    /// A basis that makes all of `X` orthonormal, if a dose and its square would leave it ill-conditioned.
+    /// The parameters are then in this basis.
     whole: Option<Basis>,
     free: usize,
 }
@@ -59,10 +62,10 @@ impl Outcome {
         let (solver, first_blip, size) =
             (input.options.solver, free.basis.rank(), free.basis.rank() + parts.size());
         let mut key = [&stage.treatment_free[..], &blip.concat(), &[stage.treatment]].concat();
-        let (mut known, mut aft) = (None, None);
+        let (mut observed, mut aft) = (None, None);
         if let Some(censoring) = &input.censoring {
             match censoring.method {
-                CensoringMethod::FollowUp(ref own) => known = (!own.augmented).then_some(censoring.event),
+                CensoringMethod::FollowUp(ref own) => observed = (!own.augmented).then_some(censoring.event),
                 CensoringMethod::Aft(distribution) => {
                     aft = Some((distribution, censoring.event));
                     key.extend([input.outcome, censoring.event]);
@@ -86,7 +89,7 @@ impl Outcome {
             .is_continuous()
             .then(|| whole_basis(cells, first_blip..size, width, &write))
             .transpose()?;
-        let design = cells.design(&key, known, width + usize::from(aft.is_some()), &|row, out| {
+        let design = cells.design(&key, observed, width + usize::from(aft.is_some()), &|row, out| {
             write(row, out);
             whole.iter().for_each(|whole| whole.express(out));
             if aft.is_some() {
@@ -103,7 +106,7 @@ impl Outcome {
         self.free + self.parts.size()
     }
 
-    /// Where the blip's parameters lie; the treatment-free ones come before.
+    /// The positions of the blip's parameters; the treatment-free ones come before.
     pub fn blip(&self) -> Range<usize> {
         self.free..self.size()
     }
@@ -117,7 +120,7 @@ impl Outcome {
         self.whole.as_ref().map_or_else(|| parameters.to_vec(), |whole| whole.design_coefficients(parameters))
     }
 
-    /// The equations that only case and observation weights multiply.
+    /// The number of equations that have no treatment weight: the treatment-free ones of G-estimation.
     fn plain(&self) -> usize {
         self.weighted[0].0.start
     }
@@ -138,8 +141,10 @@ fn whole_basis(
     let lines: Columns = (0..blip.end).map(|k| columns.line(k)).collect();
     let basis = Basis::new(&lines, &collected(0..columns.ncols() as u32), &cells.weight)?;
     match basis.collinear() {
-        lost if lost.is_empty() => Ok(basis),
-        lost => Err(Failure::NoContrast(lost.iter().map(|k| k.saturating_sub(blip.start)).collect())),
+        collinear if collinear.is_empty() => Ok(basis),
+        collinear => {
+            Err(Failure::NoContrast(collinear.iter().map(|k| k.saturating_sub(blip.start)).collect()))
+        }
     }
 }
 
@@ -162,25 +167,27 @@ fn equations(solver: Solver, free: usize, parts: &Parts) -> (Vec<(Range<usize>, 
 #[derive(Clone, Copy)]
 pub struct Weights<'a, V> {
     pub cases: &'a [V],
-    /// The stage's observation weights, which only outcome equations have.
-    pub seen: Option<&'a [V]>,
-    /// One over the chance of reaching the stage observed, which only its reduction has.
+    /// The stage's inverse probability of censoring weights, which only the outcome equations use.
+    pub ipcw: Option<&'a [V]>,
+    /// The inverse probability of remaining uncensored through the earlier stages, which only the stage's
+    /// reduction uses. Comments call these the *earlier* weights.
     pub earlier: Option<&'a [V]>,
 }
 
 impl<V: Lanes> Weights<'_, V> {
-    /// `value`, times the cell's observation weight.
+    /// `value` times the cell's censoring weight.
     #[inline(always)]
-    pub fn observed(&self, cell: usize, value: V) -> V {
-        match self.seen {
-            Some(seen) => seen[cell] * value,
+    pub fn with_ipcw(&self, cell: usize, value: V) -> V {
+        match self.ipcw {
+            Some(ipcw) => ipcw[cell] * value,
             None => value,
         }
     }
 }
 
 pub struct OutcomeFit<V> {
-    /// The treatment writes these; [`Self::prepare`] multiplies in the observation weights.
+    /// The weights of the equations. The treatment model writes them, and [`Self::prepare`] multiplies them
+    /// by the censoring weights.
     pub weights: Array2<V>,
     system: System<V>,
     pub aft: Option<SurvivalFit<V>>,
@@ -195,8 +202,8 @@ impl<V: Lanes> OutcomeFit<V> {
         }
     }
 
-    /// Does all that does not depend on the pseudo-outcome. Returns a flag for
-    /// the lanes that converged.
+    /// Computes all that does not depend on the pseudo-outcome. Returns a flag for the lanes that
+    /// converged.
     pub fn prepare(
         &mut self,
         model: &Outcome,
@@ -216,13 +223,13 @@ impl<V: Lanes> OutcomeFit<V> {
             let (buffer, matrix) = (&mut scratch.rows, &mut self.system.matrix);
             let gest = model.solver == Solver::Gest;
             if gest {
-                let rows = design.sum_rows(buffer, |cell| by.observed(cell, cases[cell]));
+                let rows = design.sum_rows(buffer, |cell| by.with_ipcw(cell, cases[cell]));
                 design.table.add_gram(0, model.free, size, rows, matrix);
             }
             for (k, (equations, column)) in model.weighted.iter().enumerate() {
                 let weights = self.weights.line_mut(k);
-                for (weight, &seen) in weights.iter_mut().zip(by.seen.unwrap_or(&[])) {
-                    *weight = *weight * seen;
+                for (weight, &ipcw) in weights.iter_mut().zip(by.ipcw.unwrap_or(&[])) {
+                    *weight = *weight * ipcw;
                 }
                 let rows = design.sum_rows(buffer, |cell| weights[cell] * cases[cell]);
                 if gest {
@@ -232,9 +239,9 @@ impl<V: Lanes> OutcomeFit<V> {
                     design.table.add_gram(0, size, size, rows, matrix);
                 }
             }
-            let mut scale = if by.seen.is_some() { V::zero() } else { total(cases) };
-            for (&seen, &cases) in by.seen.unwrap_or(&[]).iter().zip(cases) {
-                scale = seen.times_plus(cases, scale);
+            let mut scale = if by.ipcw.is_some() { V::zero() } else { total(cases) };
+            for (&ipcw, &cases) in by.ipcw.unwrap_or(&[]).iter().zip(cases) {
+                scale = ipcw.times_plus(cases, scale);
             }
             self.system.factor(if gest { model.free } else { size }, PIVOT_TOLERANCE, scale);
             V::one()
@@ -250,7 +257,7 @@ impl<V: Lanes> OutcomeFit<V> {
         }
     }
 
-    /// A flag for the lanes that lack a parameter of the blip.
+    /// A flag for the lanes in which some parameter of the blip is not estimable.
     #[inline(always)]
     pub fn lacks_blip(&self, model: &Outcome) -> V {
         let mut lacking = V::zero();
@@ -260,8 +267,8 @@ impl<V: Lanes> OutcomeFit<V> {
         lacking
     }
 
-    /// Writes what a unit of each cell's sum adds to coefficient `k` of the blip.
-    /// `direction` has room for the parameters.
+    /// Writes the derivative of coefficient `k` of the blip with respect to each cell's sum of the outcome.
+    /// `direction` is working space, as long as the parameters.
     pub fn write_leverage(
         &self,
         model: &Outcome,
@@ -279,7 +286,7 @@ impl<V: Lanes> OutcomeFit<V> {
             out.fill(V::zeroed());
             if model.plain() > 0 {
                 model.design.predict(0, &direction[..model.plain()], buffer, along);
-                out.iter_mut().enumerate().for_each(|(cell, out)| *out = by.observed(cell, along[cell]));
+                out.iter_mut().enumerate().for_each(|(cell, out)| *out = by.with_ipcw(cell, along[cell]));
             }
             for (line, (equations, column)) in model.weighted.iter().enumerate() {
                 model.design.predict(*column, &direction[equations.clone()], buffer, along);
@@ -290,7 +297,7 @@ impl<V: Lanes> OutcomeFit<V> {
         })
     }
 
-    /// Solves the blip for the cells' sums of a pseudo-outcome.
+    /// Estimates the blip from the cells' sums of a pseudo-outcome.
     pub fn solve(
         &self,
         model: &Outcome,
@@ -306,7 +313,7 @@ impl<V: Lanes> OutcomeFit<V> {
             } else {
                 if model.plain() > 0 {
                     design.moments(0, buffer, &mut parameters[..model.plain()], |cell| {
-                        by.observed(cell, sums[cell])
+                        by.with_ipcw(cell, sums[cell])
                     });
                 }
                 for (k, (equations, column)) in model.weighted.iter().enumerate() {

@@ -1,25 +1,14 @@
-//! A stage's solve, differentiated.
-
-use ndarray::Array2;
+//! The derivatives of a stage's outcome model.
 
 use super::{Outcome, OutcomeFit, Weights};
 use crate::arithmetic::arrays::{add, matrix, Lines};
 use crate::arithmetic::lanes::zeros;
 use crate::data::design::Scratch;
 use crate::data::parts::Blip;
-use crate::models::derivatives::{reset, Derivatives};
-
-/// Products with a wide design that many pull-backs through one fit would repeat.
-pub struct Products {
-    /// Those that `fitted` came from.
-    parameters: Vec<f64>,
-    fitted: Vec<f64>,
-    /// The design times the direction that each coefficient of the blip pulls back to.
-    directions: Array2<f64>,
-}
+use crate::models::derivatives::{reset, Derivatives, Products};
 
 impl Products {
-    /// They are kept for least squares with a blip that is a small part of the design.
+    /// The cache is kept only for least squares with a wide design, of which the blip is a small part.
     pub fn new(model: &Outcome, fit: &OutcomeFit<f64>) -> Option<Self> {
         let table = &model.design.table;
         let least_squares = model.plain() == 0 && model.weighted[0].1 == 0 && model.aft.is_none();
@@ -35,7 +24,8 @@ impl Products {
         })
     }
 
-    /// Each row's fitted value. Writes the design times the direction of `d_blip`.
+    /// Returns each row's fitted value, and writes to `along` the combination of `directions` that `d_blip`
+    /// gives.
     fn read(&mut self, model: &Outcome, parameters: &[f64], d_blip: &[f64], along: &mut [f64]) -> &[f64] {
         if self.parameters != parameters {
             parameters.clone_into(&mut self.parameters);
@@ -49,7 +39,7 @@ impl Products {
     }
 }
 
-/// What one solve was given, and the blip that it found.
+/// The weights and outcome sums that an outcome model was solved for, and the blip that resulted.
 pub struct Solve<'a> {
     pub by: Weights<'a, f64>,
     pub sums: &'a [f64],
@@ -57,12 +47,14 @@ pub struct Solve<'a> {
 }
 
 impl OutcomeFit<f64> {
-    /// Sets the derivatives in the weights to zero, before the solves are pulled back.
+    /// Sets the derivatives with respect to the equations' weights to zero, before any call of
+    /// [`Self::pull_back`].
     pub fn begin_pull_back(&self, d: &mut Derivatives) {
         reset(&mut d.weights, self.weights.nrows(), self.weights.ncols());
     }
 
-    /// Pulls back derivatives in the coefficients and parameters of one solve.
+    /// Carries derivatives with respect to the estimated coefficients and parameters back to the weights
+    /// and the outcome sums.
     pub fn pull_back(
         &self,
         model: &Outcome,
@@ -91,7 +83,7 @@ impl OutcomeFit<f64> {
         }
 
         let products = d.products.as_mut().filter(|_| direction[..model.free].iter().all(|&x| x == 0.0));
-        let known = products.is_some();
+        let cached = products.is_some();
         let fitted = match products {
             Some(products) => products.read(model, &blip.parameters, &direction[model.blip()], second),
             None => {
@@ -101,24 +93,25 @@ impl OutcomeFit<f64> {
             }
         };
         let fitted = |cell: usize| fitted[design.row_of[cell] as usize];
-        // Returns the derivative in the weight, less its observation weight.
+        // Returns the derivative with respect to the treatment weight, before its product with the
+        // censoring weight.
         let mut through = |cell: usize, along: f64, weight: f64| {
             let d_weight = along * (sums[cell] - by.cases[cell] * fitted(cell));
             d.sums[cell] += along * weight;
             d.cases[cell] -= along * weight * fitted(cell);
-            if let Some(d_log_seen) = d.log_seen.get_mut(cell) {
-                *d_log_seen += d_weight * weight;
+            if let Some(d_log_ipcw) = d.log_ipcw.get_mut(cell) {
+                *d_log_ipcw += d_weight * weight;
             }
-            by.observed(cell, d_weight)
+            by.with_ipcw(cell, d_weight)
         };
         if model.plain() > 0 {
             let along = design.values(0, &direction[..model.plain()], second);
             for cell in 0..sums.len() {
-                through(cell, along(cell), by.observed(cell, 1.0));
+                through(cell, along(cell), by.with_ipcw(cell, 1.0));
             }
         }
         for (k, (equations, column)) in model.weighted.iter().enumerate() {
-            if !known {
+            if !cached {
                 design.table.multiply(*column, &direction[equations.clone()], second);
             }
             let along = |cell: usize| second[design.row_of[cell] as usize];

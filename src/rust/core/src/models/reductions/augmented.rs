@@ -1,26 +1,36 @@
-//! The augmented estimator: least squares, on the tailoring design, of the full
-//! blip plus each patient's residual over their chance of the treatment received.
+//! The augmented inverse probability weighted (AIPW) estimator: least squares, on the tailoring
+//! design, of the full blip plus each patient's residual divided by their probability of the
+//! treatment received.
 
 use std::sync::Arc;
 
-use super::*;
-use crate::arithmetic::arrays::add;
-use crate::arithmetic::lanes::zeros;
+use ndarray::Array2;
+
+use super::ce::Ce;
+use super::reduce::{projected, Reads, Reduce, Seed, Shape, Solved};
+use crate::arithmetic::arrays::{add, Lines};
+use crate::arithmetic::lanes::{zeros, Lanes};
 use crate::arithmetic::memory::collected;
-use crate::data::design::Linear;
-use crate::data::input::Extra;
+use crate::data::design::{Linear, Scratch};
+use crate::data::input::{Columns, Extra};
+use crate::data::parts::{Blip, Parts};
+use crate::models::derivatives::Derivatives;
+use crate::models::full::{Fitted, FullModel};
+use crate::models::outcome::Source;
+use crate::models::projection::Projection;
+use crate::models::report::Failure;
 use crate::models::treatments::Kind;
 
 pub struct Augmented {
     parts: Vec<Score>,
-    /// The treatment-free design, of patients with no outcome too, if a part needs it.
+    /// The treatment-free design, which includes patients with no observed outcome, if a part needs it.
     free: Option<Arc<Linear>>,
 }
 
-/// What one part regresses.
+/// The response of one part's regression: a prediction plus a signed, weighted residual.
 struct Score {
     predicted: Predicted,
-    /// The factor of each cell's weighted residual.
+    /// The sign of each cell's weighted residual in the contrast: 1, -1 or 0.
     signs: Vec<f64>,
 }
 
@@ -77,13 +87,14 @@ fn write_fitted<V: Lanes>(stage: Fitted<V>, full: &Blip<V>, buffer: &mut [V], ou
     stage.model.outcome.design.predict(0, &full.parameters, buffer, out);
 }
 
-/// Writes each cell's sum of residuals, over its chance of the treatment received.
+/// Writes each cell's sum of residuals, divided by its probability of the treatment received.
 #[inline(always)]
 fn write_residuals<V: Lanes>(from: Solved<V>, buffer: &mut [V], out: &mut [V]) {
     let by = from.stage.by;
     write_fitted(from.stage, from.full, buffer, out);
-    for (cell, (residual, &chance)) in out.iter_mut().zip(from.stage.chance()).enumerate() {
-        *residual = by.observed(cell, from.sums[cell] - by.cases[cell] * *residual) / chance;
+    for (cell, (residual, &probability)) in out.iter_mut().zip(from.stage.probability_received()).enumerate()
+    {
+        *residual = by.with_ipcw(cell, from.sums[cell] - by.cases[cell] * *residual) / probability;
     }
 }
 
@@ -152,13 +163,15 @@ impl Reduce for Augmented {
             }
         }
         write_fitted(from.stage, from.full, first, fitted);
-        for (cell, (d_residual, chance)) in d_residuals.iter_mut().zip(from.stage.chance()).enumerate() {
-            let d_sum = by.observed(cell, *d_residual) / chance;
+        for (cell, (d_residual, probability)) in
+            d_residuals.iter_mut().zip(from.stage.probability_received()).enumerate()
+        {
+            let d_sum = by.with_ipcw(cell, *d_residual) / probability;
             let d_log = d_sum * (from.sums[cell] - by.cases[cell] * fitted[cell]);
             d.sums[cell] += d_sum;
             d.cases[cell] -= d_sum * fitted[cell];
             d.log_received[cell] -= d_log;
-            d.log_seen.get_mut(cell).into_iter().for_each(|d| *d += d_log);
+            d.log_ipcw.get_mut(cell).into_iter().for_each(|d| *d += d_log);
             *d_residual = -d_sum * by.cases[cell];
         }
         pull_back_fitted(from.stage, &d_residuals, &mut d.parameters, first);
@@ -182,23 +195,24 @@ impl Reduce for Augmented {
         true
     }
 
-    /// The residual counts `1 / p` times if the decision is the treatment received, and otherwise not at all.
+    /// The pseudo-outcome's residual has the weight `1 / p` if the decision is the treatment received, and
+    /// otherwise zero.
     fn amend<V: Lanes>(
         &self,
         from: Solved<V>,
         decision: &[V],
         carry: &mut [V],
-        gain: &mut [V],
+        regret: &mut [V],
         scratch: &mut Scratch<V>,
     ) {
         vectorized!(V, {
             let (Scratch { rows: buffer, spare_a: fitted, .. }, received) =
                 (&mut *scratch, &from.stage.model.received);
             write_fitted(from.stage, from.full, buffer, fitted);
-            for (cell, &chance) in from.stage.chance().iter().enumerate() {
+            for (cell, &probability) in from.stage.probability_received().iter().enumerate() {
                 let agrees = (decision[cell] - V::splat(received[cell])).magnitude().below(V::splat(0.5));
-                let excess = (agrees / chance - V::one()) * V::splat(from.stage.model.eligible(cell));
-                (carry[cell], gain[cell]) = (excess + V::one(), gain[cell] - excess * fitted[cell]);
+                let excess = (agrees / probability - V::one()) * V::splat(from.stage.model.eligible(cell));
+                (carry[cell], regret[cell]) = (excess + V::one(), regret[cell] - excess * fitted[cell]);
             }
         })
     }

@@ -1,11 +1,19 @@
-//! IPTW: an outcome model on the tailoring design, with the weights of a partial
-//! treatment model times the tilt `p*(a) / p(a)`, and times any earlier weight.
+//! Inverse probability of treatment weighting (IPTW): an outcome model whose blip has the tailoring
+//! design.
+//!
+//! Its weights are those of a partial treatment model `p*`, times the ratio `p*(a) / p(a)` of the
+//! probabilities of the treatment received, times any weight for censoring at the earlier stages.
 
-use super::*;
-use crate::arithmetic::arrays::add;
-use crate::arithmetic::lanes::zeros;
-use crate::data::input::PropensityInput;
-use crate::models::outcome::{Outcome, OutcomeFit, Solve};
+use super::reduce::{Reads, Reduce, Seed, Shape, Solved};
+use crate::arithmetic::arrays::{add, Lines};
+use crate::arithmetic::lanes::{zeros, Lanes};
+use crate::data::design::Scratch;
+use crate::data::input::{Columns, PropensityInput};
+use crate::data::parts::{Blip, Parts};
+use crate::models::derivatives::Derivatives;
+use crate::models::full::{Fitted, FullModel};
+use crate::models::outcome::{Outcome, OutcomeFit, Solve, Source};
+use crate::models::report::{Failure, ModelReport};
 use crate::models::treatments::{Kind, Treatment, TreatmentDerivatives, TreatmentFit};
 
 pub struct Iptw {
@@ -29,7 +37,7 @@ pub fn tilt<V: Lanes>(weights: &mut [V], partial: &[V], full: &[V]) {
 
 impl Iptw {
     pub fn new(source: Source, _: &FullModel, tailor: &[Columns], design: &Columns) -> Result<Self, Failure> {
-        // The tilt carries the full model's cap.
+        // The partial model is not truncated, since the full model's truncation enters through the ratio.
         let treatment =
             Treatment::new(source.cells, source.stage, &PropensityInput::Fitted(design.clone()))?.uncapped();
         Ok(Self { outcome: Outcome::new(source, &treatment, tailor)?, treatment })
@@ -61,7 +69,7 @@ impl Reduce for Iptw {
             self.treatment.weigh(&fit.treatment, self.outcome.solver, &mut fit.outcome.weights);
             let partial = self.treatment.received(&fit.treatment);
             for k in 0..fit.outcome.weights.nrows() {
-                tilt(fit.outcome.weights.line_mut(k), partial, stage.chance());
+                tilt(fit.outcome.weights.line_mut(k), partial, stage.probability_received());
                 for (weight, &earlier) in
                     fit.outcome.weights.line_mut(k).iter_mut().zip(stage.by.earlier.unwrap_or(&[]))
                 {
@@ -97,14 +105,14 @@ impl Reduce for Iptw {
         let solve = Solve { by, sums: from.sums, blip: partial };
         fit.outcome.pull_back(&self.outcome, solve, &seed.coefficients, &[], d);
 
-        let (own, full) = (self.treatment.received(&fit.treatment), from.stage.chance());
+        let (own, full) = (self.treatment.received(&fit.treatment), from.stage.probability_received());
         let mut d_log_tilt: Vec<f64> = zeros(own.len());
         for k in 0..d.weights.nrows() {
             for (cell, (d_weight, weight)) in
                 d.weights.line_mut(k).iter_mut().zip(fit.outcome.weights.line(k)).enumerate()
             {
                 if *d_weight != 0.0 {
-                    d_log_tilt[cell] += *d_weight * weight / by.observed(cell, 1.0);
+                    d_log_tilt[cell] += *d_weight * weight / by.with_ipcw(cell, 1.0);
                     *d_weight *= own[cell] / full[cell] * by.earlier.map_or(1.0, |earlier| earlier[cell]);
                 }
             }

@@ -1,12 +1,20 @@
-//! An average over a fixed population, which is a linear map of the full blip's
-//! coefficients. The caller works the map out.
+//! The full blip's average over a fixed target population. That is a linear map of its
+//! coefficients, which the caller supplies.
 
-use super::*;
+use super::reduce::{Reads, Reduce, Seed, Shape, Solved};
 use crate::arithmetic::kernels::Table;
-use crate::data::input::TargetInput;
+use crate::arithmetic::lanes::Lanes;
+use crate::data::design::Scratch;
+use crate::data::input::{Columns, TargetInput};
+use crate::data::parts::{Blip, Parts};
+use crate::models::derivatives::Derivatives;
+use crate::models::full::{Fitted, FullModel};
+use crate::models::outcome::Source;
+use crate::models::report::Failure;
 
 pub struct Target {
-    /// Both maps are from the bases of the full blip; the first is to those of the partial one.
+    /// This map and the next act on the full blip's coefficients in their orthonormal bases. This one gives
+    /// the partial blip's coefficients in theirs.
     coefficients: Table,
     rule: Table,
     offset: Vec<f64>,

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use ndarray::Array2;
 
-use super::{Balancing, Goal, Kind, Predictions, TreatedPatients, TreatmentDerivatives, TreatmentReport};
+use super::kind::{Goal, Kind, TreatmentDerivatives, TreatmentReport};
+use super::predictions::{Balancing, Predictions, TreatedPatients};
 use crate::arithmetic::arrays::{in_blocks, matrix, update, Lines};
 use crate::arithmetic::error::{require, Error};
 use crate::arithmetic::lanes::Lanes;
@@ -16,16 +17,16 @@ use crate::models::logistic::{Logistic, LogisticFit};
 pub struct Binary {
     treatment: Arc<Vec<f64>>,
     model: Option<Logistic>,
-    /// Without a model, each cell's probability of the treatment received.
-    known: Vec<f64>,
+    /// If there is no model, each cell's known probability of the treatment received.
+    known_propensity: Vec<f64>,
 }
 
 pub struct BinaryFit<V> {
     logistic: Option<LogisticFit<V>>,
-    known: Vec<V>,
+    known_propensity: Vec<V>,
 }
 
-/// Turns the probability of the treatment received into that of treating, and back.
+/// Converts the probability of the treatment received to the propensity score, or the reverse.
 fn flip_if_untreated(treatment: f64, probability: f64) -> f64 {
     if treatment > 0.0 {
         probability
@@ -45,16 +46,21 @@ fn balancing_weight<V: Lanes>(balance: Balance, received: V) -> V {
 
 impl Binary {
     pub fn new(cells: &Cells, stage: &StageInput, propensity: &PropensityInput) -> Result<Self, Error> {
-        let (model, known) = match propensity {
+        let (model, known_propensity) = match propensity {
             PropensityInput::Fitted(design) => {
                 (Some(Logistic::new(cells, design, cells.treatment(stage.treatment))?), Vec::new())
             }
-            PropensityInput::Known(known) => {
+            PropensityInput::Known(known_propensity) => {
                 let rows = cells.example.iter().map(|&row| row as usize);
-                (None, collected(rows.map(|row| flip_if_untreated(stage.treatment[row], known[0][row]))))
+                (
+                    None,
+                    collected(
+                        rows.map(|row| flip_if_untreated(stage.treatment[row], known_propensity[0][row])),
+                    ),
+                )
             }
         };
-        Ok(Self { treatment: cells.treatment(stage.treatment), model, known })
+        Ok(Self { treatment: cells.treatment(stage.treatment), model, known_propensity })
     }
 
     pub fn balancing(patients: &TreatedPatients, model: Predictions) -> Result<Balancing, Error> {
@@ -82,7 +88,7 @@ impl Kind for Binary {
                 #[inline(always)]
                 |first, out| {
                     for (out, &blip) in out.iter_mut().zip(&blips.line(0)[first..]) {
-                        *out = V::zero().below(goal.worth(0, blip));
+                        *out = V::zero().below(goal.net_blip(0, blip));
                     }
                 },
             );
@@ -90,8 +96,8 @@ impl Kind for Binary {
     }
 
     fn new_fit<V: Lanes>(&self) -> BinaryFit<V> {
-        let known = collected(self.known.iter().map(|&p| V::splat(p)));
-        BinaryFit { logistic: self.model.as_ref().map(LogisticFit::new), known }
+        let known_propensity = collected(self.known_propensity.iter().map(|&p| V::splat(p)));
+        BinaryFit { logistic: self.model.as_ref().map(LogisticFit::new), known_propensity }
     }
 
     fn fit<V: Lanes>(
@@ -107,7 +113,7 @@ impl Kind for Binary {
     }
 
     fn received<'a, V: Lanes>(&self, fit: &'a BinaryFit<V>) -> &'a [V] {
-        fit.logistic.as_ref().map_or(&fit.known, |fit| &fit.likelihood)
+        fit.logistic.as_ref().map_or(&fit.known_propensity, |fit| &fit.likelihood)
     }
 
     fn weigh<V: Lanes>(&self, fit: &BinaryFit<V>, solver: Solver, out: &mut Array2<V>) {

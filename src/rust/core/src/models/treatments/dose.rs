@@ -5,8 +5,9 @@ use std::sync::Arc;
 use ndarray::Array2;
 
 use super::cap::{Cap, CapFit};
+use super::kind::{Goal, Kind, TreatmentDerivatives, TreatmentReport};
 use super::normal::{write_densities, write_stabilised_weights, Moments, Normal};
-use super::{Balancing, Goal, Kind, Predictions, TreatedPatients, TreatmentDerivatives, TreatmentReport};
+use super::predictions::{Balancing, Predictions, TreatedPatients};
 use crate::arithmetic::arrays::{matrix, Lines};
 use crate::arithmetic::error::{require, Error};
 use crate::arithmetic::kernels::System;
@@ -23,8 +24,8 @@ pub struct Dose {
     eligible: Vec<f64>,
     range: [f64; 2],
     pub(super) cap: Option<Cap>,
-    /// The full data's mean and standard deviation. G-estimation's equations
-    /// span the same space in the standardised dose, and are better conditioned.
+    /// The dose's mean and standard deviation in the full data. G-estimation uses the standardised dose,
+    /// whose equations span the same space and are better conditioned.
     centre: f64,
     spread: f64,
 }
@@ -34,10 +35,11 @@ pub struct DoseFit<V> {
     coefficients: Vec<V>,
     mean: Vec<V>,
     variance: V,
-    /// The same model with an intercept alone.
+    /// The marginal distribution of the dose, which is the numerator of the stabilised weights.
     marginal: Normal<V>,
     patients: V,
-    /// The density of the dose received, but for a constant. A cap raises it until the weight is at the limit.
+    /// The conditional density of the dose received, up to a constant factor. Truncation raises it until
+    /// the weight is at the limit.
     density: Vec<V>,
     cap: CapFit<V>,
 }
@@ -87,7 +89,7 @@ impl Dose {
         Ok(Balancing { weights, received: densities })
     }
 
-    /// A model that leaves no more than this predicts the dose perfectly.
+    /// A model whose residual variance is no more than this predicts the dose perfectly.
     fn least_variance(&self) -> f64 {
         1e-14 * self.spread * self.spread
     }
@@ -114,13 +116,13 @@ impl Kind for Dose {
         }
     }
 
-    /// The vertex of a concave curve, within the range; otherwise the better
-    /// end, and the lower on a tie.
+    /// The best dose is the vertex of a concave parabola, held within the range. Otherwise it is the better
+    /// end of the range, and the lower one on a tie.
     fn decide<V: Lanes>(&self, blips: &Array2<V>, goal: &Goal, out: &mut [V]) {
         vectorized!(V, {
             let (low, high) = (V::splat(self.range[0]), V::splat(self.range[1]));
             for ((out, &slope), &curvature) in out.iter_mut().zip(blips.line(0)).zip(blips.line(1)) {
-                let (slope, curvature) = (goal.worth(0, slope), goal.worth(1, curvature));
+                let (slope, curvature) = (goal.net_blip(0, slope), goal.net_blip(1, curvature));
                 let end = V::zero().if_below(curvature.times_plus(low + high, slope), high, low);
                 let vertex = (V::splat(-0.5) * slope / curvature).larger(low).smaller(high);
                 *out = curvature.if_below(V::zero(), vertex, end);
@@ -128,19 +130,19 @@ impl Kind for Dose {
         })
     }
 
-    /// A vertex moves smoothly with the blips that it follows.
+    /// A best dose inside the range is a smooth function of the blip's coefficients.
     fn pull_back_decision(
         &self,
         followed: &Array2<f64>,
         full: &Array2<f64>,
         decision: &[f64],
-        d_gain: &[f64],
+        d_regret: &[f64],
         d_followed: &mut Array2<f64>,
     ) {
         for (cell, &dose) in
             decision.iter().enumerate().filter(|(_, &dose)| self.range[0] < dose && dose < self.range[1])
         {
-            let d_dose = d_gain[cell] * (full[[0, cell]] + 2.0 * dose * full[[1, cell]]);
+            let d_dose = d_regret[cell] * (full[[0, cell]] + 2.0 * dose * full[[1, cell]]);
             d_followed[[0, cell]] -= d_dose * 0.5 / followed[[1, cell]];
             d_followed[[1, cell]] -= d_dose * dose / followed[[1, cell]];
         }
@@ -224,7 +226,7 @@ impl Kind for Dose {
         let Scratch { rows: d_means, spare_a: buffer, .. } = scratch;
         let mut weights = matrix(d.weights.nrows(), d_cases.len());
         self.weigh(fit, d.solver, &mut weights);
-        // The slopes of a log density in its mean and its variance.
+        // The derivatives of a normal log density with respect to its mean and its variance.
         let slopes = |residual: f64, variance: f64| {
             (residual / variance, 0.5 * (residual * residual / variance - 1.0) / variance)
         };
@@ -241,7 +243,8 @@ impl Kind for Dose {
                 d_log_marginal = d.weights[[0, cell]] * weights[[0, cell]];
                 d_log_density -= d_log_marginal;
             }
-            // A capped density is the marginal one over the limit, which counts as a constant.
+            // After truncation the density is the marginal density divided by the limit, which counts as a
+            // constant.
             if fit.cap.holds(cell) {
                 d_log_marginal += std::mem::take(&mut d_log_density);
             }

@@ -1,6 +1,6 @@
-//! A rule that is a tree: each patient's blip is the mean score in their leaf.
+//! A rule that is a decision tree: each patient's blip is the mean score in their leaf.
 //!
-//! The lanes would not agree on a cut, so each is searched on its own.
+//! Different replicates choose different splits, so each lane is searched on its own.
 
 mod search;
 
@@ -17,7 +17,7 @@ use crate::data::input::SearchInput;
 use crate::data::validate::is_index;
 
 pub struct TreeModel {
-    /// By cell.
+    /// Each cell's bin of each variable.
     variables: Vec<Binned>,
     per_weight: Vec<f64>,
     depth: usize,
@@ -50,13 +50,14 @@ impl TreeModel {
         })
     }
 
-    /// The numbers that describe a tree. Each node has three: its variable,
-    /// counted from one, or zero; its cut; and its best treatment.
+    /// The number of parameters that describe a tree. Each node has three: its variable, counted from one,
+    /// or zero for a leaf; its cut point; and its best treatment.
     pub fn length(&self) -> usize {
         3 * ((2 << self.depth) - 1)
     }
 
-    /// Searches the cells that have patients. `row(cell, out)` writes what [`Search::rows`] holds.
+    /// Finds the best tree for the cells that have patients. `row(cell, out)` writes a cell's row of
+    /// [`Search::rows`].
     fn find(&self, width: usize, row: &dyn Fn(usize, &mut [f64])) -> Found {
         let cells = self.per_weight.len();
         let (mut rows, mut present, mut own) =
@@ -73,7 +74,8 @@ impl TreeModel {
             count: own.count,
         };
         let variables: Vec<Binned> = self.variables.iter().map(gather).collect();
-        let size: f64 = rows.chunks_exact(width).flat_map(|row| &row[1..]).map(|gain: &f64| gain.abs()).sum();
+        let size: f64 =
+            rows.chunks_exact(width).flat_map(|row| &row[1..]).map(|net_blip: &f64| net_blip.abs()).sum();
         let search = Search {
             variables: &variables,
             rows: &rows,
@@ -98,8 +100,8 @@ impl TreeModel {
             let found = self.find(parts + 1, &|cell, out| {
                 out[0] = cases(cell) * self.per_weight[cell]
                     / by.earlier.map_or(1.0, |own| own[cell].lanes()[lane]);
-                for (k, gain) in out[1..].iter_mut().enumerate() {
-                    *gain = goal.sign * values[[k, cell]].lanes()[lane] - goal.threshold[k] * cases(cell);
+                for (k, net_blip) in out[1..].iter_mut().enumerate() {
+                    *net_blip = goal.sign * values[[k, cell]].lanes()[lane] - goal.threshold[k] * cases(cell);
                 }
             });
             let mut weights = vec![0.0; found.sums.nrows()];
@@ -120,20 +122,24 @@ impl TreeModel {
 
 struct Found {
     tree: Tree,
-    /// Each cell's node.
+    /// The leaf that each cell falls in.
     leaf: Vec<u8>,
-    /// Each node's sum of the rows that end in it.
+    /// For each leaf, the sum of the rows that fall in it.
     sums: Array2<f64>,
 }
 
 impl Found {
-    /// See [`TreeModel::length`]. The first treatment wins a tie.
+    /// The tree's parameters, as [`TreeModel::length`] describes them. The first treatment wins a tie.
     fn numbers(&self) -> Vec<f64> {
         let node = |k: usize| {
-            let (split, gains) = (self.tree.splits.get(k).copied().flatten(), self.sums.line(k));
-            let best =
-                (1..gains.len())
-                    .fold((0, 0.0), |best, arm| if gains[arm] > best.1 { (arm, gains[arm]) } else { best });
+            let (split, net_blips) = (self.tree.splits.get(k).copied().flatten(), self.sums.line(k));
+            let best = (1..net_blips.len()).fold((0, 0.0), |best, arm| {
+                if net_blips[arm] > best.1 {
+                    (arm, net_blips[arm])
+                } else {
+                    best
+                }
+            });
             [split.map_or(0, |own| own.variable + 1), split.map_or(0, |own| own.cut), best.0 as u32]
                 .map(f64::from)
         };
@@ -141,8 +147,8 @@ impl Found {
     }
 }
 
-/// The best tree for scores from outside the core. For each patient, `rows` has
-/// `width` numbers: how many they count as, and what each treatment but the reference gains them.
+/// The best tree for scores that were computed in R. For each patient, `rows` has `width` numbers: how many
+/// patients they count as, and then their weighted net blip for each treatment but the reference.
 pub fn search_tree(input: &SearchInput, rows: &[f64], width: usize) -> Result<Vec<f64>, Error> {
     let n = input.per_weight.len();
     require(

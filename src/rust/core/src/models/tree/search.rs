@@ -1,11 +1,11 @@
 //! The best tree of a given depth, by exhaustive search over binned variables.
 //!
-//! A histogram of two variables holds all that their cuts need, so a tree of
-//! depth 2 costs one pass over the rows for each pair. For depth 3, rows join every
-//! pair's histogram as the root's cut sweeps past them.
+//! A two-way table of sums (a histogram) is enough to evaluate all the splits on two variables, so
+//! a tree of depth 2 costs one pass over the rows for each pair. For depth 3, rows are added to
+//! every pair's histogram as the root's cut point moves past them.
 
 use crate::arithmetic::arrays::add;
-use crate::arithmetic::host::{checkpoint, share};
+use crate::arithmetic::host::{check_interrupt, share};
 use crate::arithmetic::memory::{collected, filled, zeros};
 
 pub const MAX_DEPTH: usize = 3;
@@ -50,7 +50,7 @@ impl Tree {
     }
 }
 
-/// A variable's bin in each row, of `count`.
+/// A variable's bin in each row, and its number of bins.
 pub struct Binned {
     pub bins: Vec<u32>,
     pub count: usize,
@@ -58,17 +58,19 @@ pub struct Binned {
 
 pub struct Search<'a> {
     pub variables: &'a [Binned],
-    /// For each row, its patients and then what each treatment but the reference gains them.
+    /// For each row, its number of patients and then their total net blip for each treatment but the
+    /// reference.
     pub rows: &'a [f64],
     pub width: usize,
     pub min_size: f64,
-    /// A gain no larger than this is rounding error.
+    /// A difference in value no larger than this is rounding error.
     pub tolerance: f64,
 }
 
-/// What the best treatment gains some patients, from a function of the column.
+/// The total net blip of the best single treatment for some patients, which is zero for the reference.
+/// `sum(k)` is their total in column `k` of the rows.
 #[inline(always)]
-fn worth(width: usize, sum: impl Fn(usize) -> f64) -> f64 {
+fn best_net_blip(width: usize, sum: impl Fn(usize) -> f64) -> f64 {
     (1..width).fold(0.0, |best, k| if sum(k) > best { sum(k) } else { best })
 }
 
@@ -88,13 +90,15 @@ impl Search<'_> {
                 }),
             };
         });
-        roots.iter().fold(Tree::leaf(worth(self.width, |k| total[k])), |best, tree| self.better(best, tree))
+        roots
+            .iter()
+            .fold(Tree::leaf(best_net_blip(self.width, |k| total[k])), |best, tree| self.better(best, tree))
     }
 
     /// Ties go to the smaller tree, and then to the first.
     fn better(&self, best: Tree, other: &Tree) -> Tree {
-        let gain = other.value - best.value;
-        if gain > self.tolerance || (gain >= -self.tolerance && other.size() < best.size()) {
+        let improvement = other.value - best.value;
+        if improvement > self.tolerance || (improvement >= -self.tolerance && other.size() < best.size()) {
             *other
         } else {
             best
@@ -113,12 +117,12 @@ impl Search<'_> {
         }
     }
 
-    /// The best tree with this variable at its root, and one more level if `deep`. `pairs`
-    /// shows a scan the histogram of the root and another variable.
+    /// The best tree with this variable at its root, and one more level if `deep`. `pairs(other, scan)`
+    /// calls `scan` on the histogram of the root and another variable.
     fn rooted(&self, root: usize, deep: bool, pairs: &mut Pairs) -> Tree {
         let mut sides = filled([Tree::NONE; 2], self.variables[root].count - 1);
         for other in if deep { 0..self.variables.len() } else { root..root + 1 } {
-            checkpoint();
+            check_interrupt();
             pairs(other, &mut |histogram| match self.width {
                 2 => self.scan(2, other, deep, histogram, &mut sides),
                 3 => self.scan(3, other, deep, histogram, &mut sides),
@@ -149,7 +153,7 @@ impl Search<'_> {
                 add(left, &running[..width]);
             }
             let on_left = left[length - width];
-            // An empty bin gives the cut before it again.
+            // After an empty bin, a cut point divides the rows just as the previous one did.
             if running[0] > 0.0 && on_left.min(all[length - width] - on_left) >= self.min_size {
                 self.improve(width, other, deep, |i| left[i], best_left);
                 self.improve(width, other, deep, |i| all[i] - left[i], best_right);
@@ -157,7 +161,8 @@ impl Search<'_> {
         }
     }
 
-    /// `below` gives a side's cumulative sums, bin after bin of the variable.
+    /// Replaces `best` if a leaf, or a split on this variable, is better. `below` gives the cumulative sums
+    /// on one side of the root's split, bin after bin of the variable.
     #[inline(always)]
     fn improve(
         &self,
@@ -168,11 +173,11 @@ impl Search<'_> {
         best: &mut Tree,
     ) {
         let last = (self.variables[variable].count - 1) * width;
-        best.value = best.value.max(worth(width, |k| below(last + k)));
+        best.value = best.value.max(best_net_blip(width, |k| below(last + k)));
         for first in (0..last).step_by(width).take_while(|&i| deep && below(last) - below(i) >= self.min_size)
         {
-            let value =
-                worth(width, |k| below(first + k)) + worth(width, |k| below(last + k) - below(first + k));
+            let value = best_net_blip(width, |k| below(first + k))
+                + best_net_blip(width, |k| below(last + k) - below(first + k));
             if value > best.value + self.tolerance && below(first) >= self.min_size {
                 best.value = value;
                 best.splits[0] = Some(Split { variable: variable as u32, cut: (first / width) as u32 });
@@ -200,14 +205,14 @@ impl Search<'_> {
                     (groups.len() - step, groups.len() - step - 1)
                 };
                 for (k, histogram) in histograms.iter_mut().enumerate() {
-                    checkpoint();
+                    check_interrupt();
                     self.count(k / variables, k % variables, groups[joining].iter().copied(), histogram);
                 }
                 groups[joining]
                     .iter()
                     .for_each(|i| add(&mut total, &self.rows[i * self.width..][..self.width]));
                 if total[0].min(everyone - total[0]) >= self.min_size {
-                    let leaf = Tree::leaf(worth(self.width, |k| total[k]));
+                    let leaf = Tree::leaf(best_net_blip(self.width, |k| total[k]));
                     sides[bins[groups[last_left][0]] as usize][side] =
                         (0..variables).fold(leaf, |best, first| {
                             let own = &histograms[first * variables..];
@@ -229,10 +234,10 @@ mod tests {
 
     use super::*;
 
-    /// The value and the splits of the best tree, by trying every one.
+    /// The value and the number of splits of the best tree, by trying every tree.
     fn brute_force(search: &Search, rows: &[usize], depth: usize) -> (f64, usize) {
         let sum = |k| rows.iter().map(|i| search.rows[i * search.width + k]).sum::<f64>();
-        let mut best = (worth(search.width, sum), 0);
+        let mut best = (best_net_blip(search.width, sum), 0);
         for variable in search.variables.iter().filter(|_| depth > 0) {
             for cut in 0..variable.count as u32 {
                 let (left, right): (Vec<usize>, Vec<usize>) =
@@ -250,7 +255,7 @@ mod tests {
     proptest! {
         #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..ProptestConfig::default() })]
 
-        /// Whole scores tie often, and exactly.
+        /// Whole-number scores tie often, and exactly.
         #[test]
         fn finds_the_smallest_of_the_best_trees(
             patients in prop::collection::vec(([0..4u32, 0..2u32, 0..5u32], [-3..4i32, -3..4i32, -3..4i32]), 1..30),
@@ -260,7 +265,7 @@ mod tests {
         ) {
             let variables = [(0, 4), (1, 2), (2, 5)]
                 .map(|(v, count)| Binned { bins: patients.iter().map(|own| own.0[v]).collect(), count });
-            let row = |gains: [i32; 3]| [1].into_iter().chain(gains).take(width).map(f64::from);
+            let row = |net_blips: [i32; 3]| [1].into_iter().chain(net_blips).take(width).map(f64::from);
             let rows: Vec<f64> = patients.iter().flat_map(|own| row(own.1)).collect();
             let search = Search { variables: &variables, rows: &rows, width, min_size: min_size.into(), tolerance: 1e-9 };
             let tree = search.best(depth);
@@ -269,7 +274,7 @@ mod tests {
             for (own, row) in patients.iter().zip(rows.chunks(width)) {
                 add(&mut leaves[tree.leaf_of(|v| own.0[v])], row);
             }
-            prop_assert_eq!(leaves.iter().map(|sum| worth(width, |k| sum[k])).sum::<f64>(), tree.value);
+            prop_assert_eq!(leaves.iter().map(|sum| best_net_blip(width, |k| sum[k])).sum::<f64>(), tree.value);
         }
     }
 }

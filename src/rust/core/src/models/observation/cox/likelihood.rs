@@ -13,7 +13,7 @@ pub struct PartialLikelihood<'a, V> {
     pub risk_sets: &'a RiskSets,
     pub weights: &'a [V],
     pub log_risk: &'a mut [V],
-    /// Each row's weight times its relative risk.
+    /// Each row's case weight times its hazard ratio.
     pub risk: &'a mut [V],
     pub change: &'a mut [V],
     pub expected: &'a mut [V],
@@ -27,9 +27,10 @@ impl<V: Lanes> PartialLikelihood<'_, V> {
         self.risk_sets.write_jumps(self.weights, self.log_risk, self.risk, self.jumps);
     }
 
-    /// Takes from the information each loss's outer product of its risk set's mean.
+    /// Subtracts from the information, for each censoring time, the outer product of the risk set's mean
+    /// covariates.
     #[inline(always)]
-    fn take_means(&mut self, information: &mut [V]) {
+    fn subtract_means(&mut self, information: &mut [V]) {
         let (table, width) = (self.table, self.sums.len());
         self.sums.fill(V::zeroed());
         for (segments, jumps) in self.risk_sets.segments.rchunks(BATCH).zip(self.jumps.rchunks(BATCH)) {
@@ -78,7 +79,7 @@ impl<V: Lanes> Likelihood<V> for PartialLikelihood<'_, V> {
             self.table.add_transposed(0, 0, self.change, gradient);
             if let Some(information) = information {
                 self.table.add_gram(0, gradient.len(), gradient.len(), self.expected, information);
-                self.take_means(information);
+                self.subtract_means(information);
             }
         })
     }

@@ -1,26 +1,30 @@
-//! Cox's model of the time to censoring, or its product-limit curve.
+//! A Cox model of the time to censoring, or its Kaplan-Meier estimate.
 
 mod likelihood;
 pub mod risk_sets;
 
-use super::*;
+use super::censoring_model::{cuts_of, CensoringDerivatives, CensoringModel};
+use crate::arithmetic::error::Error;
 use crate::arithmetic::kernels::{exp, Table};
-use crate::arithmetic::lanes::total;
+use crate::arithmetic::lanes::{total, zeros, Lanes};
+use crate::arithmetic::memory::collected;
 use crate::data::basis::Basis;
-use crate::data::input::CoxInput;
+use crate::data::design::{Cells, Scratch};
+use crate::data::input::{CoxInput, IntervalInput};
 use crate::models::newton::Newton;
+use crate::models::report::ModelReport;
 use likelihood::{PartialLikelihood, BATCH};
 use risk_sets::{sorted, Exit, Jump, RiskSets};
 
 pub struct Cox {
     basis: Basis,
-    /// The design less its intercept, which leaves it centred.
+    /// The design without its intercept. In the orthonormal basis, the other columns are centred.
     table: Table,
     cell: Vec<u32>,
     risk_sets: RiskSets,
-    /// If the spell has cuts: each cell's row, and its stratum.
+    /// If the interval has cut points: each cell's row, and its stratum.
     places: Vec<[u32; 2]>,
-    /// By cut and stratum, the last segment whose losses come before it.
+    /// For each cut point and stratum, the last segment whose censoring time is before the cut point.
     before: Vec<Vec<Option<u32>>>,
 }
 
@@ -28,29 +32,30 @@ pub struct CoxFit<V> {
     newton: Newton<V>,
     jumps: Vec<Jump<V>>,
     log_risk: Vec<V>,
-    /// Each row's relative risk, if the spell has cuts.
-    relative: Vec<V>,
-    /// After each segment's losses: the cumulative hazard, or one over the product-limit curve.
+    /// Each row's hazard ratio, if the interval has cut points.
+    hazard_ratios: Vec<V>,
+    /// The baseline curve by segment; see [`RiskSets::write_curve`].
     curve: Vec<V>,
     sums: Vec<V>,
-    /// For each column, some risk sets' sums and the same times a factor.
+    /// For each column, the sums over a batch of risk sets, and those sums times their factors in the
+    /// information.
     batch: Vec<[[V; BATCH]; 2]>,
 }
 
 impl Cox {
-    pub fn new(cells: &Cells, spell: &SpellInput, input: &CoxInput) -> Result<Self, Error> {
-        let members = (0..).zip(&*cells.example).filter(|(_, &row)| spell.member[row as usize] > 0.0);
-        let rows = sorted(members.map(|(index, &row)| {
+    pub fn new(cells: &Cells, interval: &IntervalInput, input: &CoxInput) -> Result<Self, Error> {
+        let at_risk = (0..).zip(&*cells.example).filter(|(_, &row)| interval.at_risk[row as usize] > 0.0);
+        let rows = sorted(at_risk.map(|(index, &row)| {
             let row = row as usize;
             Exit {
                 stratum: input.stratum[row],
                 time: input.time[row],
-                censored: spell.stayed[row] == 0.0,
+                censored: interval.uncensored[row] == 0.0,
                 index,
             }
         }));
-        let risk_sets = RiskSets::new(&rows, spell.design.is_empty());
-        let cuts = cuts_of(spell);
+        let risk_sets = RiskSets::new(&rows, interval.design.is_empty());
+        let cuts = cuts_of(interval);
         let mut places = zeros(if cuts.is_empty() { 0 } else { cells.example.len() });
         let mut before = vec![Vec::new(); cuts.len()];
         for (number, stratum) in (0..).zip(risk_sets.strata()).filter(|_| !cuts.is_empty()) {
@@ -60,7 +65,7 @@ impl Cox {
             risk_sets.rows(&stratum).for_each(|i| places[rows[i].index as usize] = [i as u32, number]);
         }
         let cell: Vec<u32> = collected(rows.into_iter().map(|row| row.index));
-        let linear = cells.linear(&spell.design)?;
+        let linear = cells.linear(&interval.design)?;
         let (design, width) = (&linear.design, linear.basis.rank().saturating_sub(1));
         let table = Table::from_rows(cell.len(), width, &|i, out| {
             out.copy_from_slice(&design.table.row(design.row_of[cell[i] as usize] as usize)[1..]);
@@ -69,7 +74,7 @@ impl Cox {
     }
 }
 
-impl Staying for Cox {
+impl CensoringModel for Cox {
     type Fit<V: Lanes> = CoxFit<V>;
 
     fn new_fit<V: Lanes>(&self) -> CoxFit<V> {
@@ -78,7 +83,7 @@ impl Staying for Cox {
             newton: Newton::new(width),
             jumps: zeros(self.risk_sets.segments.len()),
             log_risk: zeros(self.cell.len()),
-            relative: zeros(if self.before.is_empty() { 0 } else { self.cell.len() }),
+            hazard_ratios: zeros(if self.before.is_empty() { 0 } else { self.cell.len() }),
             curve: zeros(self.risk_sets.segments.len()),
             sums: zeros(width),
             batch: zeros(width),
@@ -98,11 +103,11 @@ impl Staying for Cox {
             let [weights, risk, change, expected] =
                 [weights, risk, change, expected].map(|own| &mut own[..self.cell.len()]);
             weights.iter_mut().zip(&self.cell).for_each(|(weight, &cell)| *weight = cases[cell as usize]);
-            let mut lost = V::zero();
+            let mut censored = V::zero();
             for segment in &self.risk_sets.segments {
-                lost += total(&weights[segment.start..segment.uncensored]);
+                censored += total(&weights[segment.start..segment.uncensored]);
             }
-            let CoxFit { newton, jumps, log_risk, relative, curve, sums, batch } = fit;
+            let CoxFit { newton, jumps, log_risk, hazard_ratios, curve, sums, batch } = fit;
             log_risk.fill(V::zeroed());
             let (table, risk_sets) = (&self.table, &self.risk_sets);
             let mut rows = PartialLikelihood {
@@ -117,10 +122,10 @@ impl Staying for Cox {
                 sums,
                 batch,
             };
-            newton.maximise(&mut rows, lost, start.map(|start| &start.newton));
+            newton.maximise(&mut rows, censored, start.map(|start| &start.newton));
             rows.find_hazards();
 
-            relative.iter_mut().zip(&*log_risk).for_each(|(relative, &log_risk)| *relative = exp(log_risk));
+            hazard_ratios.iter_mut().zip(&*log_risk).for_each(|(ratio, &log_risk)| *ratio = exp(log_risk));
             risk_sets.write_curve(jumps, curve);
             for (segment, &curve) in risk_sets.segments.iter().zip(&*curve) {
                 for i in segment.uncensored..segment.end {
@@ -144,21 +149,22 @@ impl Staying for Cox {
                     Some(g) => self.risk_sets.inverse_survival(
                         fit.curve[g as usize],
                         #[inline(always)]
-                        || fit.relative[row as usize],
+                        || fit.hazard_ratios[row as usize],
                     ),
                 };
             }
         })
     }
 
-    /// It gathers the derivatives in each row's log risk, and then in each segment's cumulative hazard.
+    /// Accumulates the derivatives with respect to each row's log hazard ratio, and after them those with
+    /// respect to each segment's cumulative hazard.
     fn pull_back_at(&self, fit: &CoxFit<f64>, cut: usize, cells: &[u32], d_log: &[f64], own: &mut Vec<f64>) {
         own.resize(self.cell.len() + self.risk_sets.segments.len(), 0.0);
         for (&cell, d_log) in cells.iter().zip(d_log) {
             let [row, stratum] = self.places[cell as usize].map(|x| x as usize);
             if let Some(g) = self.before[cut][stratum].map(|g| g as usize) {
-                own[row] += d_log * fit.relative[row] * fit.curve[g];
-                own[self.cell.len() + g] += d_log * fit.relative[row];
+                own[row] += d_log * fit.hazard_ratios[row] * fit.curve[g];
+                own[self.cell.len() + g] += d_log * fit.hazard_ratios[row];
             }
         }
     }
@@ -166,20 +172,22 @@ impl Staying for Cox {
     fn pull_back(
         &self,
         fit: &CoxFit<f64>,
-        StayingDerivatives { log: d_log, own }: &StayingDerivatives,
+        CensoringDerivatives { log: d_log, own }: &CensoringDerivatives,
         cases: &[f64],
         d_cases: &mut [f64],
         scratch: &mut Scratch<f64>,
     ) {
-        let Scratch { rows: relative, spare_a: risk, spare_b: d_cumulative, spare_c: along, .. } = scratch;
-        let [relative, risk, d_cumulative, along] =
-            [relative, risk, d_cumulative, along].map(|own| &mut own[..self.cell.len()]);
+        let Scratch { rows: hazard_ratios, spare_a: risk, spare_b: d_cumulative, spare_c: along, .. } =
+            scratch;
+        let [hazard_ratios, risk, d_cumulative, along] =
+            [hazard_ratios, risk, d_cumulative, along].map(|own| &mut own[..self.cell.len()]);
         for (i, cell) in self.cell.iter().map(|&cell| cell as usize).enumerate() {
-            relative[i] = exp(fit.log_risk[i]);
-            (risk[i], d_cumulative[i]) = (cases[cell] * relative[i], d_log[cell] * relative[i]);
+            hazard_ratios[i] = exp(fit.log_risk[i]);
+            (risk[i], d_cumulative[i]) = (cases[cell] * hazard_ratios[i], d_log[cell] * hazard_ratios[i]);
         }
-        // The derivative in the weight that each segment loses, with its risk set fixed.
-        let (jumps, mut d_lost) = (&fit.jumps, zeros::<f64>(self.risk_sets.segments.len()));
+        // `d_censored` is the derivative with respect to each segment's censored weight, with its risk set
+        // held fixed.
+        let (jumps, mut d_censored) = (&fit.jumps, zeros::<f64>(self.risk_sets.segments.len()));
         let mut at_cuts = 0.0;
         self.risk_sets.sum(d_cumulative, |g, sum, _| {
             at_cuts += own.get(self.cell.len() + g).unwrap_or(&0.0);
@@ -187,14 +195,14 @@ impl Staying for Cox {
             if self.risk_sets.segments[g].opens_stratum {
                 at_cuts = 0.0;
             }
-            d_lost[g] = if self.risk_sets.product_limit && sum != 0.0 {
+            d_censored[g] = if self.risk_sets.product_limit && sum != 0.0 {
                 sum / jumps[g].left
             } else {
                 sum * jumps[g].per_risk
             };
         });
         let cumulative = self.risk_sets.accumulated(|g| jumps[g].hazard);
-        let d_risk = self.risk_sets.accumulated(|g| -d_lost[g] * jumps[g].hazard);
+        let d_risk = self.risk_sets.accumulated(|g| -d_censored[g] * jumps[g].hazard);
         for (i, d_log_risk) in along.iter_mut().enumerate() {
             *d_log_risk = d_cumulative[i] * cumulative[i] + d_risk[i] * risk[i] + own.get(i).unwrap_or(&0.0);
         }
@@ -203,16 +211,16 @@ impl Staying for Cox {
         fit.newton.information.solve(&mut direction);
         self.table.multiply(0, &direction, along);
 
-        // A row's score is its distance from the mean of each risk set that it is in.
+        // A row's score residual depends on its distance from the mean of each risk set that it is in.
         let mut means = zeros::<f64>(self.risk_sets.segments.len());
         risk.iter_mut().zip(&*along).for_each(|(risk, along)| *risk *= along);
         self.risk_sets.sum(risk, |g, _, sum| means[g] = sum * jumps[g].per_risk);
         let mean_hazard = self.risk_sets.accumulated(|g| means[g] * jumps[g].hazard);
         for (g, segment) in self.risk_sets.segments.iter().enumerate() {
             for i in segment.start..segment.end {
-                let own = if i < segment.uncensored { d_lost[g] + along[i] - means[g] } else { 0.0 };
+                let own = if i < segment.uncensored { d_censored[g] + along[i] - means[g] } else { 0.0 };
                 d_cases[self.cell[i] as usize] +=
-                    own + relative[i] * (d_risk[i] + mean_hazard[i] - along[i] * cumulative[i]);
+                    own + hazard_ratios[i] * (d_risk[i] + mean_hazard[i] - along[i] * cumulative[i]);
             }
         }
     }
