@@ -1,16 +1,16 @@
 # What the augmented outcome needs: the subintervals of each follow-up interval, and the design of their regressions.
 
 # Gives each spell its checkpoints. `built` holds the stages.
-add_checkpoints <- function(spells, built) {
-  lapply(spells, function(spell) {
+add_subintervals <- function(intervals, built) {
+  lapply(intervals, function(interval) {
     before <- function(other) {
-      other$stage == spell$stage && other$decided == spell$decided && other$visit <= spell$visit
+      other$stage == interval$stage && other$decided == interval$decided && other$visit <= interval$visit
     }
-    own <- lapply(Filter(before, spells), function(other) c(other$design, stratum_columns(other)))
-    design <- c(list(spell$member), outcome_columns_of(built[[spell$decided]]), unlist(own, recursive = FALSE))
-    design <- distinct_columns(if (all(spell$member == 1)) design else lapply(design, `*`, spell$member))
-    spell$checkpoints <- c(spell_cuts(spell), list(design = design))
-    spell
+    own <- lapply(Filter(before, intervals), function(other) c(other$design, stratum_columns(other)))
+    design <- c(list(interval$at_risk), outcome_columns_of(built[[interval$decided]]), unlist(own, recursive = FALSE))
+    design <- distinct_columns(if (all(interval$at_risk == 1)) design else lapply(design, `*`, interval$at_risk))
+    interval$subintervals <- c(subinterval_cuts(interval), list(design = design))
+    interval
   })
 }
 
@@ -33,14 +33,14 @@ distinct_columns <- function(columns) {
 }
 
 # When the later checkpoints begin, and each patient's last. Somebody must pass the last of all.
-spell_cuts <- function(spell) {
-  if (is.null(spell$time)) {
-    return(list(cuts = numeric(), last = 0 * spell$member))
+subinterval_cuts <- function(interval) {
+  if (is.null(interval$time)) {
+    return(list(cuts = numeric(), last = 0 * interval$at_risk))
   }
-  time <- spell$time[spell$member == 1]
-  stayed <- spell$stayed[spell$member == 1] == 1
-  cuts <- if (!all(stayed)) unique(stats::quantile(unique(time[!stayed]), 1:19 / 20, names = FALSE, type = 1))
-  origin <- if (spell$model %in% c("cox", "km")) 0 else -Inf
-  cuts <- as.double(cuts[cuts > origin & cuts <= max(time[stayed], origin)])
-  list(cuts = cuts, last = findInterval(spell$time, cuts) * spell$member)
+  time <- interval$time[interval$at_risk == 1]
+  uncensored <- interval$uncensored[interval$at_risk == 1] == 1
+  cuts <- if (!all(uncensored)) unique(stats::quantile(unique(time[!uncensored]), 1:19 / 20, names = FALSE, type = 1))
+  origin <- if (interval$model %in% c("cox", "km")) 0 else -Inf
+  cuts <- as.double(cuts[cuts > origin & cuts <= max(time[uncensored], origin)])
+  list(cuts = cuts, last = findInterval(interval$time, cuts) * interval$at_risk)
 }

@@ -183,11 +183,11 @@ check_design_size <- function(terms, frame, rows, where) {
 
 # A further design, on the patients of a fitted stage.
 stage_design <- function(fit, j, terms, argument) {
-  known <- treatment_codings(fit$stages[seq_len(j - 1)])
-  new_design(terms, stage_data(fit, j), at_visit(long_rows(fit), fit, j), at(j, argument), known)
+  codings <- treatment_codings(fit$stages[seq_len(j - 1)])
+  new_design(terms, stage_data(fit, j), column_at_stage(long_rows(fit), fit, j), at(j, argument), codings)
 }
 
-blip_design <- function(design, where) {
+check_has_terms <- function(design, where) {
   if (length(design$columns) == 0) {
     stop_pats("inestimable", locate(where, "the formula has no term."), "Use `~ 1` for one effect common to everyone.")
   }

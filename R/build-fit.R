@@ -3,7 +3,7 @@
 build_fit <- function(study, options) {
   censoring <- options$censoring
   outcome <- layout_outcome(study, censoring)
-  study$known <- if (has_residuals(censoring)) outcome$known
+  study$observed <- if (has_residuals(censoring)) outcome$observed
   built <- build_stages(study, options)
   stages <- lapply(built, `[[`, "stage")
   check_bandwidth(options$bandwidth, stages)
@@ -13,8 +13,8 @@ build_fit <- function(study, options) {
   )
   follow_up <- if (!is.null(censoring)) {
     new_follow_up(
-      censoring, paste0(describe_follow_up(censoring), describe_defaults(input$censoring$spells)),
-      lapply(study$stages, `[[`, "censoring"), lapply(study$stages, `[[`, "interim")
+      censoring, paste0(describe_follow_up(censoring), describe_defaults(input$censoring$intervals)),
+      lapply(study$decisions, `[[`, "censoring"), lapply(study$decisions, `[[`, "interim")
     )
   }
   new_fit(study, options, stages, follow_up, fitted_layout(study), outcome, input)
@@ -25,20 +25,20 @@ censoring_input <- function(study, censoring, outcome, built) {
   if (is.null(censoring)) {
     return(NULL)
   }
-  known <- treatment_codings(lapply(built, `[[`, "stage"))
-  spells <- as.list(layout_intervals(study, censoring, known))
-  spells <- if (is_augmented(censoring)) add_checkpoints(spells, built) else spells
+  codings <- treatment_codings(lapply(built, `[[`, "stage"))
+  intervals <- as.list(layout_intervals(study, censoring, codings))
+  intervals <- if (is_augmented(censoring)) add_subintervals(intervals, built) else intervals
   list(
     type = if (censoring$type == "aft") "aft" else if (is_augmented(censoring)) "augmented" else "weights",
     model = censoring$model, truncate = censoring$truncate, earlier = is.null(censoring$uncorrected),
-    event = as.double(outcome$known), spells = Filter(loses_someone, spells)
+    observed = as.double(outcome$observed), intervals = Filter(loses_someone, intervals)
   )
 }
 
 # What the default models of staying came to depend on; NULL if there is none.
-describe_defaults <- function(spells) {
-  spells <- Filter(function(spell) !is.null(spell$default) && spell$visit == 1 && spell$stage == spell$decided, spells)
-  on <- vapply(spells, function(spell) if (spell$default) "alone" else "and the outcome's predictors", character(1))
-  at <- if (length(unique(on)) > 1) paste(" at stage", vapply(spells, `[[`, numeric(1), "stage"))
+describe_defaults <- function(intervals) {
+  intervals <- Filter(function(interval) !is.null(interval$default) && interval$visit == 1 && interval$stage == interval$decided, intervals)
+  on <- vapply(intervals, function(interval) if (interval$default) "alone" else "and the outcome's predictors", character(1))
+  at <- if (length(unique(on)) > 1) paste(" at stage", vapply(intervals, `[[`, numeric(1), "stage"))
   if (length(on) > 0) paste0("; staying depends on ", listing(unique(paste0("the treatment ", on, at)), "and on", Inf))
 }

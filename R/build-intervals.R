@@ -3,51 +3,51 @@
 
 # At a tie, an event comes before censoring. But a time at which a fifth of those at risk pass on to their next
 # stage is a scheduled visit, which the censored missed. Those who `continue` then outlast them.
-past_scheduled <- function(time, continue, member) {
-  times <- unique(time[member & !continue & time > 0])
-  passing <- tabulate(match(time[member & continue], times), length(times))
+order_scheduled_ties <- function(time, continue, at_risk) {
+  times <- unique(time[at_risk & !continue & time > 0])
+  passing <- tabulate(match(time[at_risk & continue], times), length(times))
   times <- times[passing >= 10]
-  at_risk <- vapply(times, function(own) sum(time[member] >= own), numeric(1))
-  scheduled <- times[passing[passing >= 10] >= at_risk / 5]
+  remaining <- vapply(times, function(own) sum(time[at_risk] >= own), numeric(1))
+  scheduled <- times[passing[passing >= 10] >= remaining / 5]
   time * (1 + 1e-9 * (continue & time %in% scheduled))
 }
 
-# A model of the `member`s' staying through stage `j`. `known` holds the treatments' levels.
-new_spell <- function(study, j, model, terms, member, stayed, known) {
-  design <- if (!is.null(terms)) member_design(study, j, terms, member, known)
-  list(stage = j, model = model, member = member + 0, stayed = (stayed | !member) + 0, design = design %||% list())
+# A model of the `at_risk`s' staying through stage `j`. `codings` holds the treatments' levels.
+new_interval <- function(study, j, model, terms, at_risk, uncensored, codings) {
+  design <- if (!is.null(terms)) at_risk_design(study, j, terms, at_risk, codings)
+  list(stage = j, model = model, at_risk = at_risk + 0, uncensored = (uncensored | !at_risk) + 0, design = design %||% list())
 }
 
-member_design <- function(study, j, terms, member, known) {
-  among <- if (!all(member)) member
+at_risk_design <- function(study, j, terms, at_risk, codings) {
+  among <- if (!all(at_risk)) at_risk
   data <- lapply(study$columns, take_rows, among)
-  pad_columns(new_design(terms, data, take_rows(study$rows, among), at_censoring(study, j), known)$columns, among)
+  pad_columns(new_design(terms, data, take_rows(study$rows, among), at_censoring(study, j), codings)$columns, among)
 }
 
 # The same for a model of the `time` to censoring.
-timed_spell <- function(study, j, censoring, terms, time, stayed, known, member = rep(TRUE, length(time))) {
+timed_interval <- function(study, j, censoring, terms, time, uncensored, codings, at_risk = rep(TRUE, length(time))) {
   model <- censoring$model
   if (!model %in% c("cox", "km")) {
     # A spell of no length has no logarithm. Those lost in it still need an augmented outcome.
-    brief <- member & time <= 0
-    time[brief] <- min(time[member & !brief], 1) / 2
-    member <- member & (!brief | (!stayed & is_augmented(censoring)))
-    return(c(new_spell(study, j, model, terms, member, stayed, known), list(time = log(replace(time, !member, 1)))))
+    brief <- at_risk & time <= 0
+    time[brief] <- min(time[at_risk & !brief], 1) / 2
+    at_risk <- at_risk & (!brief | (!uncensored & is_augmented(censoring)))
+    return(c(new_interval(study, j, model, terms, at_risk, uncensored, codings), list(time = log(replace(time, !at_risk, 1)))))
   }
   split <- split_strata(terms, model, at_censoring(study, j))
-  data <- lapply(study$columns, take_rows, member)
-  strata <- lapply(split$strata, evaluate_variable, data, environment(terms), sum(member), at_censoring(study, j))
+  data <- lapply(study$columns, take_rows, at_risk)
+  strata <- lapply(split$strata, evaluate_variable, data, environment(terms), sum(at_risk), at_censoring(study, j))
   names(strata) <- vapply(split$strata, variable_name, character(1))
-  check_strata(strata, study$rows[member], at_censoring(study, j))
-  spell <- new_spell(study, j, model, split$terms, member, stayed, known)
-  spell$time <- replace(time, !member, 0)
-  spell$stratum <- pad(group_numbers(strata, sum(member)), member)
-  spell$strata <- describe_profiles(lapply(strata, `[`, !duplicated(spell$stratum[member])), max(spell$stratum))
-  spell
+  check_strata(strata, study$rows[at_risk], at_censoring(study, j))
+  interval <- new_interval(study, j, model, split$terms, at_risk, uncensored, codings)
+  interval$time <- replace(time, !at_risk, 0)
+  interval$stratum <- pad(group_numbers(strata, sum(at_risk)), at_risk)
+  interval$strata <- describe_profiles(lapply(strata, `[`, !duplicated(interval$stratum[at_risk])), max(interval$stratum))
+  interval
 }
 
-stratum_columns <- function(spell) {
-  stats::setNames(lapply(seq_along(spell$strata)[-1], function(k) (spell$stratum == k) + 0), spell$strata[-1])
+stratum_columns <- function(interval) {
+  stats::setNames(lapply(seq_along(interval$strata)[-1], function(k) (interval$stratum == k) + 0), interval$strata[-1])
 }
 
 # The variables of the `strata`, and the other `terms`. A Kaplan-Meier model has only the former.
@@ -83,12 +83,12 @@ check_strata <- function(strata, rows, where) {
 }
 
 # `make(terms)` gives a spell. Default terms give way to the treatment alone if few are lost.
-with_enough_losses <- function(make, terms, alone) {
-  spell <- make(terms)
-  if (is.null(alone)) {
-    return(spell)
+with_enough_losses <- function(make, terms, fallback) {
+  interval <- make(terms)
+  if (is.null(fallback)) {
+    return(interval)
   }
-  few <- sum(spell$member > spell$stayed) < 10 * (length(spell$design) - 1)
-  only <- few || length(alone) == length(attr(terms, "term.labels"))
-  c(if (few) make(terms_from_labels(alone, 1, environment(terms))) else spell, default = only)
+  few <- sum(interval$at_risk > interval$uncensored) < 10 * (length(interval$design) - 1)
+  only <- few || length(fallback) == length(attr(terms, "term.labels"))
+  c(if (few) make(terms_from_labels(fallback, 1, environment(terms))) else interval, default = only)
 }

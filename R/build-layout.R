@@ -11,35 +11,35 @@ layout_outcome.pats_shared <- function(study, censoring) {
     return(NextMethod())
   }
   if (is.null(censoring$horizon)) {
-    return(list(value = study$outcome, known = !study$layout$by_row$gone, label = study$outcome_label))
+    return(list(value = study$outcome, observed = !study$layout$by_row$dropped_out, label = study$outcome_label))
   }
   outcome <- follow_up_outcome(keep_rows(study, first_rows(study$layout)), censoring)
   patient <- study$layout$patient
-  outcome[c("value", "known")] <- lapply(outcome[c("value", "known")], `[`, patient)
+  outcome[c("value", "observed")] <- lapply(outcome[c("value", "observed")], `[`, patient)
   outcome$survival$time <- outcome$survival$time[patient]
   outcome
 }
 
 #' @export
-layout_intervals.default <- function(study, censoring, known) {
-  follow_up_intervals(study, censoring, known)
+layout_intervals.default <- function(study, censoring, codings) {
+  follow_up_intervals(study, censoring, codings)
 }
 
 #' @export
-layout_intervals.pats_shared <- function(study, censoring, known) {
+layout_intervals.pats_shared <- function(study, censoring, codings) {
   layout <- study$layout
-  stage <- study$stages[[1]]
-  live <- layout$by_row$live
+  decision <- study$decisions[[1]]
+  in_follow_up <- layout$by_row$in_follow_up
   following <- unsorted(c(layout$order[-1], NA), layout$order)
-  continues <- (!layout$first[following] & live[following]) %in% TRUE
-  stayed <- continues | study$known
+  continues <- (!layout$first[following] & in_follow_up[following]) %in% TRUE
+  uncensored <- continues | study$observed
   if (is.null(censoring$horizon)) {
-    return(list(c(new_spell(study, 1, "logistic", stage$censoring, live, stayed, known), decided = 1, visit = 1)))
+    return(list(c(new_interval(study, 1, "logistic", decision$censoring, in_follow_up, uncensored, codings), decided = 1, visit = 1)))
   }
-  end <- ifelse(continues, stage$start[following], pmin(study$outcome, censoring$horizon))
-  time <- past_scheduled(tie_times(end - stage$start, 0), continues, live)
-  spell <- timed_spell(study, 1, censoring, stage$censoring, time, stayed, known, live)
-  list(c(spell, decided = 1, visit = 1))
+  end <- ifelse(continues, decision$start[following], pmin(study$outcome, censoring$horizon))
+  time <- order_scheduled_ties(tie_times(end - decision$start, 0), continues, in_follow_up)
+  interval <- timed_interval(study, 1, censoring, decision$censoring, time, uncensored, codings, in_follow_up)
+  list(c(interval, decided = 1, visit = 1))
 }
 
 # Stages that share a treatment's column need coefficients of different names.

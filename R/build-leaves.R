@@ -5,7 +5,7 @@ search_scores <- function(fit, j, scores, weights) {
   tree <- tree_search(fit, j)
   counted <- weights > 0 & tree$per_weight > 0
   sizes <- counted * case_weights(fit) * tree$per_weight
-  core_search(tree, rbind(sizes, t(counted * weights * worth_of(fit, j, scores))))
+  core_search(tree, rbind(sizes, t(counted * weights * net_blips(fit, j, scores))))
 }
 
 #' @export

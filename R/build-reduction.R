@@ -9,7 +9,7 @@ reduction_of <- function(name) {
 }
 
 add_tailoring <- function(built, context, options) {
-  tailor <- blip_design(context$design("tailor"), at(context$j, "tailor"))
+  tailor <- check_has_terms(context$design("tailor"), at(context$j, "tailor"))
   if (options$reduction != "aipw" && (options$reduction != "iptw" || context$j > 1)) {
     check_tailor_in_blip(built$stage$terms, names(context$data), context$j)
   }

@@ -3,7 +3,7 @@
 build_stages <- function(study, options) {
   built <- stages <- list()
   unit <- thin_units(study, cluster_numbers(study))$unit
-  for (j in seq_along(study$stages)) {
+  for (j in seq_along(study$decisions)) {
     built[[j]] <- build_stage(study, j, options, treatment_codings(stages), unit)
     stages[[j]] <- built[[j]]$stage
   }
@@ -14,64 +14,64 @@ build_stages <- function(study, options) {
   built
 }
 
-# `known` holds the levels of the earlier stages' treatments, and `unit` is that of thin_units().
-build_stage <- function(study, j, options, known, unit) {
-  given <- study$stages[[j]]
-  eligible <- if (!all(given$eligible)) given$eligible
+# `codings` holds the levels of the earlier stages' treatments, and `unit` is that of thin_units().
+build_stage <- function(study, j, options, codings, unit) {
+  decision <- study$decisions[[j]]
+  eligible <- if (!all(decision$eligible)) decision$eligible
   among <- eligible_index(study, j, eligible)
   rows <- take_rows(long_rows(study), among)
   data <- lapply(study$columns, take_rows, among)
-  treatment <- take_rows(given$treatment$value, eligible)
+  treatment <- take_rows(decision$treatment$value, eligible)
   if (length(rows) == 0) {
     stop_pats("empty", locate(at(j, "eligible"), "no patient is eligible."), skip_advice(study))
   }
-  check_finite(treatment, given$treatment$name, at(j, "treatment"), rows)
-  stage <- describe_treatment(given$treatment, treatment, j, eligible, given$terms)
-  own <- c(stage_features(stage), if (!is.null(given$tree)) "tree", if (!is.null(given$propensity)) "propensity")
+  check_finite(treatment, decision$treatment$name, at(j, "treatment"), rows)
+  stage <- describe_treatment(decision$treatment, treatment, j, eligible, decision$terms)
+  own <- c(stage_features(stage), if (!is.null(decision$tree)) "tree", if (!is.null(decision$propensity)) "propensity")
   if (!is.null(own)) {
     check_compatible(c(study_features(study, options), own), j)
   }
-  design <- design_maker(given$terms, data, rows, j, known)
+  design <- design_maker(decision$terms, data, rows, j, codings)
 
-  blip <- blip_design(design("blip"), at(j, "blip"))
-  chances <- if (!is.null(given$propensity)) read_known_propensity(stage, named_chance(given, stage), rows, j)
+  blip <- check_has_terms(design("blip"), at(j, "blip"))
+  probabilities <- if (!is.null(decision$propensity)) read_known_propensity(stage, named_propensity(decision, stage), rows, j)
   input <- new_stage_input(
     stage, treatment_input(stage), paste0(basis_labels(stage), coefficient_suffix(study, j)),
-    encode_treatment(stage, treatment), chances,
-    if (is.null(chances)) design("treatment")$columns, design("treatment_free")$columns, blip$columns
+    encode_treatment(stage, treatment), probabilities,
+    if (is.null(probabilities)) design("treatment")$columns, design("treatment_free")$columns, blip$columns
   )
   # An error in the core may have to name the rows that hold a dose's weights.
-  input$rows <- if (!is.null(given$treatment$dose)) rows
+  input$rows <- if (!is.null(decision$treatment$dose)) rows
   stage$blip_recipe <- blip$recipe
   stage$rule <- new_rule("linear", blip$recipe)
-  curved <- if (!is.null(given$terms$curvature)) names(blip_design(design("curvature"), at(j, "curvature"))$columns)
+  curved <- if (!is.null(decision$terms$curvature)) names(check_has_terms(design("curvature"), at(j, "curvature"))$columns)
   input$curvature <- curvature_input(input, curved, j)
   built <- list(stage = stage, input = input, reported = blip)
   if (options$reduction != "ats") {
     context <- list(data = data, rows = rows, weights = take_rows(study$weights, eligible), design = design, j = j)
     built <- add_tailoring(
       built,
-      c(context, list(tree = given$tree, held = take_rows(study[["held"]], eligible))),
+      c(context, list(tree = decision$tree, held = take_rows(study[["held"]], eligible))),
       options
     )
   }
   jointly <- built$stage$rule$type == "empirical"
   arms <- treatment_arm(stage, at_stage(input$received, stage))
   built$stage$thin <- thin_profiles(
-    built$reported, arms, stage$levels %||% "any dose", informing(study, eligible), jointly, take_rows(unit, eligible)
+    built$reported, arms, stage$levels %||% "any dose", informative_rows(study, eligible), jointly, take_rows(unit, eligible)
   )
   add_blip_terms(built[c("stage", "input")], options)
 }
 
 # Which of a stage's patients have an outcome that its effects rest on; NULL for all.
-informing <- function(study, eligible) {
-  seen <- if (is.null(study[["held"]])) study$known else study$held * study$known %||% 1
+informative_rows <- function(study, eligible) {
+  seen <- if (is.null(study[["held"]])) study$observed else study$held * study$observed %||% 1
   if (!is.null(seen)) take_rows(seen, eligible) == 1
 }
 
 # Gives the design of a stage's model by its name. Models of the same terms
 # share their columns, and so the core's work on them.
-design_maker <- function(terms, data, rows, j, known) {
+design_maker <- function(terms, data, rows, j, codings) {
   ones <- rep(1, length(rows))
   designs <- list()
   function(name) {
@@ -80,7 +80,7 @@ design_maker <- function(terms, data, rows, j, known) {
         return(twin)
       }
     }
-    designs[[name]] <<- new_design(terms[[name]], data, rows, at(j, name), known, ones)
+    designs[[name]] <<- new_design(terms[[name]], data, rows, at(j, name), codings, ones)
   }
 }
 

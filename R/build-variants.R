@@ -13,7 +13,7 @@ with_threshold <- function(fit, j, threshold) {
 
 # The fully adaptive strategy, estimated on everyone.
 without_tailoring <- function(fit) {
-  fit$input$counted <- NULL
+  fit$input$included <- NULL
   fit$input$stages <- lapply(fit$input$stages, replace, "tailor", list(NULL))
   fit
 }
@@ -71,7 +71,7 @@ with_open_trees <- function(fit, searched = FALSE) {
   input <- fit$input
   input$stages <- lapply(input$stages, open)
   input$alternatives <- if (!is.null(input$alternatives)) lapply(input$alternatives, lapply, open)
-  input$counted <- if (searched && !is.null(input$counted)) 1 - input$counted
+  input$included <- if (searched && !is.null(input$included)) 1 - input$included
   fit$input <- input
   fit
 }

@@ -59,7 +59,7 @@ stop_inestimable <- function(error, fit) {
 marks_both_treatments <- function(error, input) {
   stage <- input$stages[[error$stage]]
   column <- stage[[error$model]][[max(error$columns)]]
-  marked <- column == 1 & (input$censoring$event %||% 1) == 1
+  marked <- column == 1 & (input$censoring$observed %||% 1) == 1
   all(column %in% 0:1) && !all(column == 1) && all(0:1 %in% stage$received[marked])
 }
 

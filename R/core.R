@@ -24,7 +24,7 @@ core_fit <- function(fit, inference) {
 
 # The augmented outcome of a stage, where the fit's outcome is what follows the stage. No blip is solved.
 core_augmented_outcome <- function(fit, stage) {
-  input <- replace(fit$input, c("solver", "maximize", "merge", "counted"), list("gest", TRUE, TRUE, NULL))
+  input <- replace(fit$input, c("solver", "maximize", "merge", "included"), list("gest", TRUE, TRUE, NULL))
   core_value(.Call(wrap__rust_augmented_outcome, input, stage - 1, core_threads(length(input$outcome))), fit)
 }
 

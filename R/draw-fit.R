@@ -66,11 +66,11 @@ weights_figure <- function(fit, j) {
   if (is.null(fit$censoring$weight)) {
     stop_pats("plot", "The fit has no censoring or drop-out weights.", "They need `censoring`, and someone lost.")
   }
-  spells <- fitted_intervals(fit)
-  chances <- lapply(which(vapply(spells, `[[`, numeric(1), "stage") == j), chance_of_finishing, fit = fit)
-  weights <- at_stage(staying_weights(fit, j), fit$stages[[j]])
+  intervals <- fitted_intervals(fit)
+  probabilities <- lapply(which(vapply(intervals, `[[`, numeric(1), "stage") == j), completion_probability, fit = fit)
+  weights <- at_stage(ipc_weights(fit, j), fit$stages[[j]])
   bars <- histograms(list(
-    "Weight, where the outcome is known" = weights[weights > 0], "Chance of staying observed" = unlist(chances) %||% 1
+    "Weight, where the outcome is known" = weights[weights > 0], "Chance of staying observed" = unlist(probabilities) %||% 1
   ))
   new_figure(
     "bar", bars$x, bars$y,

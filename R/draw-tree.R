@@ -48,7 +48,7 @@ leaf_boxes <- function(fit, j, level, room) {
   if (has_intervals(fit, j)) {
     # The reference is compared with the best of the others, and they with it.
     profiles <- rule_profiles(fit, j)
-    rival <- max.col(worth_of(fit, j, blips_at(fit, j, profiles$columns, profiles$size)), "first")
+    rival <- max.col(net_blips(fit, j, blips_at(fit, j, profiles$columns, profiles$size)), "first")
     other <- ifelse(leaves$treatment == 0, rival, 0)
     effect <- lapply(effect_at(fit, j, profiles$columns, profiles$size, leaves$treatment, other, level), signif, 2)
     lines <- c(lines, list(

@@ -29,7 +29,7 @@ benchmark_columns <- function(fit, j, benchmark, weights, lever, pairs, scale) {
     list(
       residuals = working_variance(fit, j, columns("treatment_free"), columns("blip"), weights$seen),
       # The squared weights' expectation is far steadier than their mean.
-      weights = pair_squares(lever, pairs, weights$cohort / working_chances(fit, j, columns, weights$cohort))
+      weights = pair_squares(lever, pairs, weights$cohort / working_propensities(fit, j, columns, weights$cohort))
     )
   }
   long <- if (length(benchmark) > 0) spreads(character())
@@ -63,8 +63,8 @@ working_variance <- function(fit, j, free, blip, weights) {
 }
 
 # A column for each arm, from its logistic regression against the reference.
-working_chances <- function(fit, j, columns, weights) {
-  known <- known_chances(fit, j)
+working_propensities <- function(fit, j, columns, weights) {
+  known <- known_propensities(fit, j)
   if (!is.null(known)) {
     return(known)
   }

@@ -22,7 +22,7 @@ arm_indicators <- function(fit, j) {
 
 # The rule's terms for the `patients` and the `profiles`, made orthonormal. A patient's
 # part in the effect at a profile is then the product of their rows.
-profile_lever <- function(fit, j, pairs, weights) {
+profile_leverage <- function(fit, j, pairs, weights) {
   stage <- fit$stages[[j]]
   design <- at_stage(as_matrix(rule_columns(fit, j)), stage)
   root <- backsolve(qr.R(qr(design * sqrt(weights), tol = 0)), diag(ncol(design)))

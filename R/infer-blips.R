@@ -126,11 +126,11 @@ best_dose_interval <- function(fit, j, block, level) {
     limits <- interval_limits(best, NULL, t(draws), level, block$type)
     return(decode_treatment(stage, cbind(best, pmin(pmax(limits, ends[1]), ends[2]))))
   }
-  worth <- worth_of(fit, j, block$estimate)
+  net <- net_blips(fit, j, block$estimate)
   bound <- stats::qt((1 + level) / 2, block$df)^2
   ones <- rep(1, length(best))
   # The squared slope at a dose less its bound; a quadratic, which three doses determine.
-  excess <- function(dose) (worth[, 1] + 2 * dose * worth[, 2])^2 - bound * block$variance(cbind(ones, 2 * dose))
+  excess <- function(dose) (net[, 1] + 2 * dose * net[, 2])^2 - bound * block$variance(cbind(ones, 2 * dose))
   half <- diff(ends) / 2
   at_ends <- cbind(excess(ends[1]), excess(ends[2]))
   constant <- excess(mean(ends))
@@ -138,9 +138,9 @@ best_dose_interval <- function(fit, j, block, level) {
   linear <- (at_ends[, 2] - at_ends[, 1]) / 2
   root <- sqrt(pmax(linear^2 - 4 * square * constant, 0))
   limits <- mean(ends) + half * pmin(pmax(cbind(-linear - root, root - linear) / (2 * square), -1), 1)
-  slopes <- worth[, 1] + 2 * outer(worth[, 2], ends)
+  slopes <- net[, 1] + 2 * outer(net[, 2], ends)
   monotone <- slopes[, 1] * slopes[, 2] > 0 & at_ends[, 1] > 0 & at_ends[, 2] > 0
-  concave <- square > 0 & worth[, 2] < 0
+  concave <- square > 0 & net[, 2] < 0
   widest <- cbind(ifelse(monotone, best, ends[1]), ifelse(monotone, best, ends[2]))
   limits[!concave, ] <- widest[!concave, ]
   decode_treatment(stage, cbind(best, limits))

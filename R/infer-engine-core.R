@@ -56,7 +56,7 @@ stage_scores.pats_core <- function(fit, j) {
   if (fit$options$reduction != "aipw") {
     return(scores)
   }
-  residuals <- stage_residuals(fit, j) * at_stage(observation_weights(fit, j) * inverse_chances(fit, j), stage)
+  residuals <- stage_residuals(fit, j) * at_stage(observation_weights(fit, j) * inverse_propensities(fit, j), stage)
   received <- stage_received(fit, j)
   scores + (treatment_basis(stage, received) - (received == 0)) * replace(residuals, is.na(residuals), 0)
 }

@@ -33,7 +33,7 @@ solve_fit.pats_crossfit <- function(fit, variance) {
     outcome[stage$eligible %||% TRUE] <- learnt$scores[cbind(seq_along(best), best + 1)]
   }
   fit$coefficients <- unlist(lapply(fit$stages, `[[`, "coefficients"))
-  fit$variance <- learnt_variance(fit, regressions, fit$engine$adjust)
+  fit$variance <- crossfit_variance(fit, regressions, fit$engine$adjust)
   fit$sandwich <- fit$variance$covariance
   names <- unique(vapply(fit$engine$learners, `[[`, character(1), "name"))
   times <- if (fit$engine$repeats > 1) paste0(", ", fit$engine$repeats, " times")
@@ -42,7 +42,7 @@ solve_fit.pats_crossfit <- function(fit, variance) {
   fit
 }
 
-learnt_variance <- function(fit, regressions, adjust) {
+crossfit_variance <- function(fit, regressions, adjust) {
   joined <- function(part) do.call(cbind, lapply(regressions, part))
   cluster <- cluster_index(fit)
   df <- if (adjust && !is.null(cluster)) cluster_df(joined(function(x) x$leverage), cluster) else Inf
@@ -114,7 +114,7 @@ mean_model.pats_crossfit <- function(fit, j, type) {
     if (interval_type(fit, type) == "jackknife") {
       check_use(fit, "jackknife")
     }
-    variance <- learnt_variance(fit, list(solved), fit$engine$adjust)
+    variance <- crossfit_variance(fit, list(solved), fit$engine$adjust)
     list(type = "wald", df = min(variance$df, interval_df(fit, type)), variance = variance$covariance)
   }
   list(fit = with_linear_parts(fit, j, solved$coefficients), spread = spread)
@@ -124,11 +124,11 @@ mean_model.pats_crossfit <- function(fit, j, type) {
 check_crossfit_size <- function(fit, folds, repeats) {
   remedy <- "Use fewer `repeats` or `folds`. Ten splits remove nine tenths of the variance that splitting adds."
   total <- as.numeric(repeats) * folds
-  if (total > max_learnt_folds) {
+  if (total > max_crossfit_folds) {
     stop_pats(
       "argument",
       paste0(
-        "`repeats` times `folds` is ", show_count(total), ", and the limit is ", show_count(max_learnt_folds),
+        "`repeats` times `folds` is ", show_count(total), ", and the limit is ", show_count(max_crossfit_folds),
         ": each of them trains every learner."
       ),
       remedy
@@ -139,4 +139,4 @@ check_crossfit_size <- function(fit, folds, repeats) {
   check_memory(bytes, paste("Cross-fitting with", show_count(repeats, "split")), remedy)
 }
 
-max_learnt_folds <- 1e5
+max_crossfit_folds <- 1e5

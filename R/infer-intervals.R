@@ -164,11 +164,11 @@ nonregularity <- function(fit, covariance, df = Inf) {
     stage <- fit$stages[[j]]
     form <- linear_form(lapply(blip_designs(fit, j), function(x) at_stage(as_matrix(x), stage)))
     positions <- stage_positions(fit, j)
-    within <- function(worth, contrast) {
-      variance <- form$variance(covariance[positions, positions, drop = FALSE], matrix(contrast, nrow(worth)))
-      rowSums(worth * contrast)^2 <= stats::qt(0.975, df)^2 * variance
+    within <- function(net, contrast) {
+      variance <- form$variance(covariance[positions, positions, drop = FALSE], matrix(contrast, nrow(net)))
+      rowSums(net * contrast)^2 <= stats::qt(0.975, df)^2 * variance
     }
-    unsure <- choice_in_doubt(stage, worth_of(fit, j, do.call(cbind, form$at(stage$coefficients))), within)
+    unsure <- choice_in_doubt(stage, net_blips(fit, j, do.call(cbind, form$at(stage$coefficients))), within)
     stats::weighted.mean(unsure, at_stage(case_weights(fit), stage))
   }, numeric(1))
 }

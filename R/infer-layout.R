@@ -35,13 +35,13 @@ value_noise.pats_shared <- function(fit, gap, fragility) {
 
 #' @export
 strategy_size.pats_wide <- function(fit, observed) {
-  weights <- case_weights(fit) * staying_weights(fit, 1)
+  weights <- case_weights(fit) * ipc_weights(fit, 1)
   balanced <- weights
   arms <- 1
   for (j in which(stages_have_arms(fit))) {
     stage <- fit$stages[[j]]
     choices <- ifelse(stage$eligible %||% TRUE, length(stage$levels), 1)
-    balanced <- balanced * inverse_chances(fit, j) / choices
+    balanced <- balanced * inverse_propensities(fit, j) / choices
     arms <- arms * choices
   }
   ifelse(observed, effective_size(weights), sum(balanced)^2 / sum(arms * balanced^2))
@@ -50,7 +50,7 @@ strategy_size.pats_wide <- function(fit, observed) {
 # Nobody follows a strategy through many visits, and its value rests on the models.
 #' @export
 strategy_size.pats_long <- function(fit, observed) {
-  weights <- take_rows(case_weights(fit) * staying_weights(fit, 1), patient_rows(fit))
+  weights <- take_rows(case_weights(fit) * ipc_weights(fit, 1), patient_rows(fit))
   effective_size(weights) / ifelse(observed, 1, max(2, length(fit$stages[[1]]$levels)))
 }
 

@@ -2,7 +2,7 @@
 
 # For a stage's patients, averaged over the splits into folds: the `scores`, the `propensity` and the `fitted` outcome;
 # and the number `bounded`. The propensity scores are learnt unless they are `known`. `tick()` is called after each fold.
-learn_stage <- function(fit, j, outcome, new_seed, tick, known = known_chances(fit, j)) {
+learn_stage <- function(fit, j, outcome, new_seed, tick, known = known_propensities(fit, j)) {
   stage <- fit$stages[[j]]
   settings <- fit$engine
   outcome <- at_stage(outcome, stage)
@@ -17,10 +17,10 @@ learn_stage <- function(fit, j, outcome, new_seed, tick, known = known_chances(f
     })
   }), recursive = FALSE)
   blank <- matrix(NA_real_, length(outcome), length(stage$levels))
-  means <- chances <- rep(list(blank), length(splits))
+  means <- probabilities <- rep(list(blank), length(splits))
   finish <- function(i, learnt) {
     means[[tasks[[i]]$split]][tasks[[i]]$held_out, ] <<- learnt$means
-    chances[[tasks[[i]]$split]][tasks[[i]]$held_out, ] <<- learnt$chances
+    probabilities[[tasks[[i]]$split]][tasks[[i]]$held_out, ] <<- learnt$probabilities
     tick()
   }
   if (settings$execution$future) {
@@ -32,23 +32,23 @@ learn_stage <- function(fit, j, outcome, new_seed, tick, known = known_chances(f
   }
 
   bound <- if (is.null(shared$known)) settings$bound else 0
-  bounded <- sum(Reduce(`|`, lapply(chances, function(p) rowSums(p < bound) > 0)))
+  bounded <- sum(Reduce(`|`, lapply(probabilities, function(p) rowSums(p < bound) > 0)))
   own <- cbind(seq_along(outcome), shared$received + 1)
-  scores <- Map(function(mean, chance) {
-    replace(mean, own, mean[own] + (outcome - mean[own]) / pmax(chance[own], bound))
-  }, means, chances)
+  scores <- Map(function(mean, probability) {
+    replace(mean, own, mean[own] + (outcome - mean[own]) / pmax(probability[own], bound))
+  }, means, probabilities)
   average <- function(values) Reduce(`+`, values) / length(values)
   report_bounded(bounded, bound, average(scores), stage, j)
-  chance <- structure(pmax(average(chances), bound), dimnames = list(NULL, as.character(stage$levels)))
+  probability <- structure(pmax(average(probabilities), bound), dimnames = list(NULL, as.character(stage$levels)))
   list(
     scores = average(scores), fitted = average(means)[own], bounded = bounded,
-    propensity = if (has_two_arms(stage)) pmin(chance[, 2], 1 - bound) else chance
+    propensity = if (has_two_arms(stage)) pmin(probability[, 2], 1 - bound) else probability
   )
 }
 
 # A fitted stage's scores for another outcome, with the fit's own folds, learners and propensities.
 relearn_scores <- function(fit, j, outcome) {
-  learn_stage(fit, j, outcome, seed_source(fit$engine$seed), function() NULL, arm_chances(fit, j))$scores
+  learn_stage(fit, j, outcome, seed_source(fit$engine$seed), function() NULL, arm_propensities(fit, j))$scores
 }
 
 learning_data <- function(fit, j, outcome) {
@@ -82,7 +82,7 @@ report_bounded <- function(bounded, bound, scores, stage, j) {
   }
 }
 
-# The held-out patients' `means` and `chances`, with a column for each arm.
+# The held-out patients' `means` and `probabilities`, with a column for each arm.
 learn_fold <- function(task, shared, learners) {
   check_lease()
   arms <- seq_along(shared$arms) - 1
@@ -103,15 +103,15 @@ learn_fold <- function(task, shared, learners) {
   }
   private_stream(task$seed)({
     means <- lapply(arms, function(arm) learn("outcome", shared$covariates, shared$outcome, shared$received == arm))
-    chances <- take_rows(shared$known, task$held_out)
-    if (is.null(chances)) {
+    probabilities <- take_rows(shared$known, task$held_out)
+    if (is.null(probabilities)) {
       against <- as_matrix(lapply(arms[-1], function(arm) {
         learn("treatment", shared$treatment, (shared$received == arm) + 0, shared$received %in% c(0, arm))
       }))
       odds <- cbind(1, against / pmax(1 - against, 1e-300))
-      chances <- odds / rowSums(odds)
+      probabilities <- odds / rowSums(odds)
     }
-    list(means = as_matrix(means), chances = chances)
+    list(means = as_matrix(means), probabilities = probabilities)
   })
 }
 

@@ -15,7 +15,7 @@ outcome_leverage <- function(fit, j) {
   stage <- fit$stages[[j]]
   design <- at_stage(as_matrix(rule_columns(fit, j)), stage)
   cases <- at_stage(cohort_weights(fit, j), stage)
-  weights <- cases * at_stage(staying_weights(fit, j) * inverse_chances(fit, j), stage)
+  weights <- cases * at_stage(ipc_weights(fit, j) * inverse_propensities(fit, j), stage)
   leverage <- weights * design %*% chol2inv(qr.R(qr(design * sqrt(cases), tol = 0)))
   arms <- treatment_basis(stage, stage_received(fit, j))
   reference <- 1 - rowSums(arms)

@@ -1,7 +1,7 @@
 # Trees among the candidates of pats_select(). Such a set is its variables, with its `formula` as an attribute.
 
 # No tailoring, the line in a tree's variables, and that tree at each depth up to its own.
-beside_line <- function(tree, modifiers) {
+tree_and_simpler <- function(tree, modifiers) {
   settings <- attr(tree, "tree")
   shallower <- lapply(seq_len(settings$depth), function(depth) as_tree(tree, replace(settings, "depth", depth)))
   c(list(character(), intersect(modifiers, all.vars(tree))), shallower)
@@ -13,18 +13,18 @@ own_trees <- function(fit, modifiers) {
   if (length(stages) > 0) {
     labels <- unique(unlist(lapply(stages, function(stage) attr(stage$terms$tailor, "term.labels"))))
     formula <- stats::formula(terms_from_labels(labels, 1, environment(stages[[1]]$terms$tailor)))
-    beside_line(as_tree(formula, stages[[1]]$rule$settings), modifiers)
+    tree_and_simpler(as_tree(formula, stages[[1]]$rule$settings), modifiers)
   }
 }
 
 # The variables that a stage's rule is known to be able to ask about.
-askable <- function(fit, j) {
+stage_variables <- function(fit, j) {
   intersect(unlist(lapply(fit$stages[[j]]$terms, term_symbols)), names(fit$columns))
 }
 
 read_tree_candidate <- function(tree, fit) {
   used <- Filter(function(name) name %in% names(fit$columns) || !exists(name, environment(tree)), all.vars(tree))
-  unknown <- setdiff(used, unlist(lapply(seq_along(fit$stages), askable, fit = fit)))
+  unknown <- setdiff(used, unlist(lapply(seq_along(fit$stages), stage_variables, fit = fit)))
   if (length(unknown) > 0) {
     stop_pats(
       "unknown_column", locate(at(NULL, "candidates"), show_names(unknown), " is in no stage's formulas."),
@@ -38,7 +38,7 @@ read_tree_candidate <- function(tree, fit) {
 tree_at_stage <- function(set, fit, j) {
   tree <- attr(set, "formula")
   labels <- if (!is.null(tree)) attr(right_terms(tree, at(j, "candidates")), "term.labels")
-  labels <- Filter(function(label) all(intersect(symbols_in(str2lang(label)), set) %in% askable(fit, j)), labels)
+  labels <- Filter(function(label) all(intersect(symbols_in(str2lang(label)), set) %in% stage_variables(fit, j)), labels)
   if (length(labels) > 0) as_tree(stats::formula(terms_from_labels(labels, 1, environment(tree))), attr(tree, "tree"))
 }
 

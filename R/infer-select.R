@@ -87,7 +87,7 @@ search_space <- function(fit, candidates, search, max_size) {
   modifiers <- intersect(symbols, names(fit$columns))
   largest <- if (is.null(max_size)) Inf else check_whole(max_size, "max_size", 0)
   candidates <- if (inherits(candidates, "pats_tree")) {
-    beside_line(candidates, modifiers)
+    tree_and_simpler(candidates, modifiers)
   } else {
     candidates %||% own_trees(fit, modifiers)
   }

@@ -68,10 +68,10 @@ pats_sensitivity <- function(fit, newdata = NULL, stage = 1, benchmark = NULL, .
     fit, j, pairs$columns, pairs$size, pairs$treatment, pairs$reference, if (has_intervals(fit, j)) level, type
   )
   weights <- sensitivity_weights(fit, j)
-  lever <- profile_lever(fit, j, pairs, weights$cohort)
+  lever <- profile_leverage(fit, j, pairs, weights$cohort)
   residuals <- stage_residuals(fit, j)
   residuals[weights$seen == 0] <- 0
-  inverse <- arm_indicators(fit, j) * at_stage(inverse_chances(fit, j), stage)
+  inverse <- arm_indicators(fit, j) * at_stage(inverse_propensities(fit, j), stage)
   squares <- pair_squares(lever, pairs, weights$cohort * inverse^2)
   scale <- sqrt(sum(weights$seen * residuals^2) * squares)
   report_scale(fit, j, lever, pairs, weights$cohort, squares)
@@ -104,7 +104,7 @@ pats_sensitivity <- function(fit, newdata = NULL, stage = 1, benchmark = NULL, .
     about = list(
       variables = names(profiles), benchmarks = names(benchmark), treatment = stage$name, level = level,
       strength = strength, stage = j, stages = length(fit$stages), arms = length(stage$levels),
-      effect = fit$effect_label, known = !is.null(known_chances(fit, j))
+      effect = fit$effect_label, known = !is.null(known_propensities(fit, j))
     )
   )
 }
@@ -141,7 +141,7 @@ rival_pairs <- function(fit, j, newdata) {
 
 # A treatment that some patients almost never get has weights too rare for a sample to show.
 report_scale <- function(fit, j, lever, pairs, weights, squares) {
-  ratio <- sqrt(pair_squares(lever, pairs, weights / pmax(arm_chances(fit, j), 1e-12)) / squares)
+  ratio <- sqrt(pair_squares(lever, pairs, weights / pmax(arm_propensities(fit, j), 1e-12)) / squares)
   if (any(ratio > 1.5, na.rm = TRUE)) {
     warn_pats(
       "sensitivity",

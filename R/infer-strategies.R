@@ -29,7 +29,7 @@ value_strategies <- function(fit) {
 all_strategies <- function(fit, learnt, rules, data) {
   strategies <- value_strategies(fit)
   if (!is.null(learnt)) {
-    strategies$policy[seq_along(estimated_policies(fit))] <- learnt_policies(learnt, fit)
+    strategies$policy[seq_along(estimated_policies(fit))] <- fitted_policies(learnt, fit)
   }
   add <- function(policies, fixed) {
     Map(c, strategies, list(names(policies), unname(policies), rep(NA, length(policies)), rep(fixed, length(policies))))
@@ -139,7 +139,7 @@ fixed_twins <- function(fit, strategies, scores) {
   full <- if (!is.null(last$full_coefficients)) list(best_code(fit, j, at_stage(full_blips(fit, j), last)))
   # A rule that cannot be applied again, as a kernel's may not be, goes without its note.
   policies <- tryCatch(
-    quietly(if (any(vapply(c(list(rule_codes(fit, j)), full), could_match, TRUE))) learnt_policies(fit, fit)),
+    quietly(if (any(vapply(c(list(rule_codes(fit, j)), full), could_match, TRUE))) fitted_policies(fit, fit)),
     pats_error = function(e) NULL
   )
   twins <- vapply(seq_along(policies), function(k) {

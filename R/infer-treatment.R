@@ -2,11 +2,11 @@
 
 # Whether the best and the second-best arm are not told apart.
 #' @export
-choice_in_doubt.pats_arms <- function(stage, worth, within) {
-  all <- cbind(0, worth)
+choice_in_doubt.pats_arms <- function(stage, net, within) {
+  all <- cbind(0, net)
   best <- max.col(all, "first")
   second <- max.col(replace(all, cbind(seq_along(best), best), -Inf), "first")
-  within(worth, treatment_basis(stage, best - 1) - treatment_basis(stage, second - 1))
+  within(net, treatment_basis(stage, best - 1) - treatment_basis(stage, second - 1))
 }
 
 #' @export

@@ -8,7 +8,7 @@ given_policies <- function(rules, fit, data, taken) {
     wanted <- "\"embedded\", or a list with a new name for each rule, as in `list(guideline = ~ age < 70, none = 0)`"
     stop_argument("rules", wanted, rules)
   }
-  frame <- rule_data(fit, data)
+  frame <- rule_readable_data(fit, data)
   stages <- seq_along(fit$stages)
   Map(function(rule, name) {
     rule <- if (is.list(rule)) in_stage_order(rule, names_of_stages(fit), "rules") else rep(list(rule), max(stages))
@@ -21,7 +21,7 @@ given_policies <- function(rules, fit, data, taken) {
 }
 
 # What a rule can read: the fit's patients, with all that the fit or `data` has of them.
-rule_data <- function(fit, data) {
+rule_readable_data <- function(fit, data) {
   columns <- as.list(fitted_data(fit))
   kept <- Filter(is.atomic, fit$arguments$data$value)
   for (name in setdiff(names(kept), names(columns))) {
@@ -38,7 +38,7 @@ apply_rule <- function(rule, j, name, fit, columns) {
     rule <- read$formula
     columns <- read$columns
   }
-  frame <- as_frame(lapply(columns, at_visit, fit, j), length(stage_received(fit, j)))
+  frame <- as_frame(lapply(columns, column_at_stage, fit, j), length(stage_received(fit, j)))
   later <- intersect(later_variables(fit, j), names(frame))
   if (rlang::is_formula(rule, lhs = FALSE)) {
     used <- intersect(later, symbols_in(rule))
@@ -74,7 +74,7 @@ apply_rule <- function(rule, j, name, fit, columns) {
 # The codes of the treatments that a rule gives a stage's patients, checked.
 follow_rule <- function(value, fit, j, where) {
   stage <- fit$stages[[j]]
-  codes <- encode_rule(value, stage, at_visit(long_rows(fit), fit, j), where)
+  codes <- encode_rule(value, stage, column_at_stage(long_rows(fit), fit, j), where)
   check_support(fit, j, codes, where)
   pad(codes, stage$eligible)
 }
@@ -121,7 +121,7 @@ encode_rule <- function(value, stage, rows, where) {
 }
 
 # The treatments that a fit's partial rule, if any, and its fully adaptive one give the patients of a `cohort`.
-learnt_policies <- function(fit, cohort) {
+fitted_policies <- function(fit, cohort) {
   lapply(rules_as_fits(fit), function(learnt) {
     lapply(seq_along(cohort$stages), function(j) {
       patients <- as_frame(stage_data(cohort, j), length(stage_received(cohort, j)))

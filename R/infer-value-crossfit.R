@@ -74,7 +74,7 @@ version_scores <- function(fit, j, outcomes, scores_of) {
   last <- outcomes[[length(outcomes)]]
   shared <- scores_of(j, last)
   own <- cbind(seq_len(nrow(shared)), stage_received(fit, j) + 1)
-  inverse <- inverse_chances(fit, j)
+  inverse <- inverse_propensities(fit, j)
   function(k) {
     replace(shared, own, shared[own] + at_stage((outcomes[[min(k, length(outcomes))]] - last) * inverse, stage))
   }
@@ -105,8 +105,8 @@ learn_versions <- function(fit, j, scores, fold) {
   }
   everyone <- learn(folds + 1)
   blips <- tryCatch(lapply(seq_len(folds), learn), pats_error_inestimable = stop_fold_fails)
-  worth <- cbind(0, worth_of(fit, j, everyone))
-  earned <- function(blips) worth[cbind(seq_len(nrow(worth)), best_code(fit, j, blips) + 1)]
+  net <- cbind(0, net_blips(fit, j, everyone))
+  earned <- function(blips) net[cbind(seq_len(nrow(net)), best_code(fit, j, blips) + 1)]
   best <- earned(everyone)
   shares <- at_stage(case_weights(fit), stage) / sum(case_weights(fit))
   loss <- function(own) sum(shares * abs(best - earned(everyone + (own - everyone) * sqrt(folds - 1))))

@@ -21,7 +21,7 @@ choose_variance <- function(fit, asked) {
   if (jackknife_work(fit) > max_jackknife_work) {
     return(c(sandwich, doubt = "the jackknife would be slow at this size"))
   }
-  tryCatch(jackknife_variance(fit, crowding_factor(fit)), pats_error_jackknife = function(e) {
+  tryCatch(jackknife_variance(fit, small_sample_factor(fit)), pats_error_jackknife = function(e) {
     c(sandwich, doubt = "the jackknife's refits do not converge")
   })
 }
@@ -39,7 +39,7 @@ sandwich_is_sound <- function(fit) {
   enough && all(vapply(seq_along(fit$stages), function(j) {
     stage <- fit$stages[[j]]
     plain <- is.null(given_weights(fit)) && is.null(fit$censoring$weight) && is.null(held_out(fit))
-    weights <- if (plain) 1 else at_stage(case_weights(fit) * staying_weights(fit, j) * held_out(fit) %||% 1, stage)
+    weights <- if (plain) 1 else at_stage(case_weights(fit) * ipc_weights(fit, j) * held_out(fit) %||% 1, stage)
     patients <- if (plain) length(at_stage(fit$rows, stage)) else sum(weights > 0)
     patients >= 20 * outcome_size(stage) && all(stage$thin$count >= 10) && suits_sandwich(fit, j, weights)
   }, logical(1)))
@@ -82,8 +82,8 @@ jackknife_covariance <- function(replicates, factor) {
 
 # The jackknife overstates a variance by about n / (n - p). That is a useful
 # margin while it is small, and is taken out once it is not.
-crowding_factor <- function(fit) {
-  patients <- min(vapply(fit$stages, counted_patients, numeric(1), fit))
+small_sample_factor <- function(fit) {
+  patients <- min(vapply(fit$stages, estimating_patients, numeric(1), fit))
   left <- if (is.null(cluster_index(fit))) residual_df(fit) / patients else 1
   if (left < 0.8) max(left, 0.5) else 1
 }
@@ -102,11 +102,11 @@ residual_df <- function(fit) {
     counted <- if (!is.null(held_out(fit))) length(unique(cluster_index(fit)[held_out(fit) == 1]))
     return((counted %||% unit_count(fit)) - 1)
   }
-  max(1, min(vapply(fit$stages, function(stage) counted_patients(stage, fit) - outcome_size(stage), numeric(1))))
+  max(1, min(vapply(fit$stages, function(stage) estimating_patients(stage, fit) - outcome_size(stage), numeric(1))))
 }
 
 # A stage's patients, less any that only a tree's search used.
-counted_patients <- function(stage, fit) {
+estimating_patients <- function(stage, fit) {
   sum(at_stage(held_out(fit), stage) %||% length(at_stage(fit$rows, stage)))
 }
 

@@ -12,20 +12,20 @@ equation_weights <- function(fit, j) {
 }
 
 # Each member's chance of staying through a spell; through the last one, that is to the horizon.
-chance_of_finishing <- function(fit, k) {
+completion_probability <- function(fit, k) {
   start <- fitted_intervals(fit)[[k]]$start
-  chance_of_staying(fit, k, if (!is.null(start)) fit$censoring$horizon - start)
+  uncensored_probability(fit, k, if (!is.null(start)) fit$censoring$horizon - start)
 }
 
 # Each member's chance of staying to the end of a spell or, if it is timed, to `time`.
-chance_of_staying <- function(fit, k, time = NULL) {
-  spell <- fitted_intervals(fit)[[k]]
+uncensored_probability <- function(fit, k, time = NULL) {
+  interval <- fitted_intervals(fit)[[k]]
   report <- fit$censoring$reports[[k]]
-  member <- spell$member == 1
+  at_risk <- interval$at_risk == 1
   rows <- list(
-    predictor = linear_predictor(spell$design, report$coefficients) + 0 * member, time = spell$time,
-    uncensored = spell$stayed, stratum = spell$stratum, cases = case_weights(fit)
+    predictor = linear_predictor(interval$design, report$coefficients) + 0 * at_risk, time = interval$time,
+    uncensored = interval$uncensored, stratum = interval$stratum, cases = case_weights(fit)
   )
-  to <- if (!is.null(time)) (if (spell$model %in% c("cox", "km")) time else log(time))[member]
-  core_censoring_survival(spell$model, c(lapply(rows, `[`, member), scale = report$scale), to)
+  to <- if (!is.null(time)) (if (interval$model %in% c("cox", "km")) time else log(time))[at_risk]
+  core_censoring_survival(interval$model, c(lapply(rows, `[`, at_risk), scale = report$scale), to)
 }

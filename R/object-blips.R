@@ -6,13 +6,13 @@ blip_bounds <- function(fit, j) {
 }
 
 # What each part of a blip is worth: more is better, and above 0 beats the reference.
-worth_of <- function(fit, j, blips) {
+net_blips <- function(fit, j, blips) {
   (as.matrix(blips) - rep(blip_bounds(fit, j), each = NROW(blips))) * goal_sign(fit)
 }
 
 # The coded best treatment for each row of blips.
 best_code <- function(fit, j, blips) {
-  best_treatment(fit$stages[[j]], worth_of(fit, j, blips))
+  best_treatment(fit$stages[[j]], net_blips(fit, j, blips))
 }
 
 # The effect of coded treatments over the reference.

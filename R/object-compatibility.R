@@ -143,7 +143,7 @@ call_features <- function(options) {
 }
 
 study_features <- function(study, options) {
-  several <- length(study$stages) > 1
+  several <- length(study$decisions) > 1
   c(
     call_features(options), layout_feature(study), if (several) "stages",
     if (several && options$pseudo_outcome == "published") "published_stages"

@@ -55,10 +55,10 @@ basis_labels.pats_dose <- function(stage) {
 }
 
 #' @export
-best_treatment.pats_dose <- function(stage, worth) {
+best_treatment.pats_dose <- function(stage, net) {
   ends <- coded_range(stage)
-  vertex <- pmin(pmax(-0.5 * worth[, 1] / worth[, 2], ends[1]), ends[2])
-  as.double(ifelse(worth[, 2] < 0, vertex, ends[1 + (worth[, 1] + worth[, 2] * sum(ends) > 0)]))
+  vertex <- pmin(pmax(-0.5 * net[, 1] / net[, 2], ends[1]), ends[2])
+  as.double(ifelse(net[, 2] < 0, vertex, ends[1 + (net[, 1] + net[, 2] * sum(ends) > 0)]))
 }
 
 #' @export

@@ -101,7 +101,7 @@ stage_received <- function(fit, j) {
 
 # The data that a stage's formulas were fitted on.
 stage_data <- function(fit, j) {
-  lapply(fit$columns, at_visit, fit, j)
+  lapply(fit$columns, column_at_stage, fit, j)
 }
 
 show_units <- function(fit, count = unit_count(fit)) {

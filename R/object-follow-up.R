@@ -53,7 +53,7 @@ has_augmented_form <- function(censoring) {
 
 # A fit of one stage does not number it in messages about censoring.
 at_censoring <- function(x, j) {
-  at(if (length(x$stages) > 1) j, "censoring")
+  at(if (length(x$stages %||% x$decisions) > 1) j, "censoring")
 }
 
 # The follow-up's name, for printing.

@@ -7,7 +7,7 @@
 # outcome     a number for each row; a placeholder where it was not observed
 # centre      a number that the core takes off the outcome, or NULL
 # weights     the case weights, or NULL
-# counted     1 for the rows that a tree's search leaves out, and that alone estimate the effects; or NULL
+# included    1 for the rows that the estimates use, which are those held out of a tree's search; NULL for all
 # cluster     each row's resampling unit, counted from 0; NULL if every row is its own
 # visits      for a rule that visits share: the rows' `order`, and which are a patient's `first`
 # stages      for each stage, from new_stage_input()
@@ -15,7 +15,7 @@
 # solver, balance, pseudo_outcome, maximize, merge  the options that the core needs
 new_input <- function(outcome, weights, held, cluster, visits, stages, censoring, options) {
   list(
-    outcome = as.double(outcome), weights = weights, counted = if (!is.null(held)) held + 0, cluster = cluster,
+    outcome = as.double(outcome), weights = weights, included = if (!is.null(held)) held + 0, cluster = cluster,
     visits = visits, stages = stages, censoring = censoring, solver = options$solver, balance = options$balance,
     pseudo_outcome = options$pseudo_outcome, maximize = options$maximize, merge = !isFALSE(getOption("pats.merge"))
   )
@@ -62,7 +62,7 @@ outcome_values <- function(fit) {
 
 # 1 where the outcome was observed, and otherwise 0; NULL if the fit has no `censoring`.
 outcome_observed <- function(fit) {
-  fit$input$censoring$event
+  fit$input$censoring$observed
 }
 
 # The case weights; NULL if there are none.
@@ -77,7 +77,7 @@ cluster_index <- function(fit) {
 
 # 1 for the rows that were held out of a tree's search; NULL if none were.
 held_out <- function(fit) {
-  fit$input$counted
+  fit$input$included
 }
 
 ## By stage
@@ -120,7 +120,7 @@ has_threshold <- function(fit) {
 }
 
 # The same for those that were given; NULL if none were.
-known_chances <- function(fit, j) {
+known_propensities <- function(fit, j) {
   known <- fit$input$stages[[j]]$known_propensity
   if (!is.null(known)) {
     known <- at_stage(as_matrix(known), fit$stages[[j]])
@@ -144,9 +144,9 @@ tree_search <- function(fit, j) {
 
 ## Follow-up
 
-# The follow-up intervals in which someone is lost; see new_spell().
+# The follow-up intervals in which someone is lost; see new_interval().
 fitted_intervals <- function(fit) {
-  fit$input$censoring$spells
+  fit$input$censoring$intervals
 }
 
 # The name of the model of censoring, such as "cox".
@@ -164,6 +164,6 @@ is_folded <- function(policy) {
   is.list(policy) && identical(names(policy), "folds")
 }
 
-loses_someone <- function(spell) {
-  any(spell$member > spell$stayed)
+loses_someone <- function(interval) {
+  any(interval$at_risk > interval$uncensored)
 }

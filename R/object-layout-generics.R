@@ -41,7 +41,7 @@ resized_rows <- function(fit, data) UseMethod("resized_rows", fit$layout)
 # The study's outcome and follow-up intervals, as in follow_up_outcome() and follow_up_intervals().
 layout_outcome <- function(study, censoring) UseMethod("layout_outcome", study$layout)
 
-layout_intervals <- function(study, censoring, known) UseMethod("layout_intervals", study$layout)
+layout_intervals <- function(study, censoring, codings) UseMethod("layout_intervals", study$layout)
 
 # What follows the treatment's name in the coefficients of stage `j`; NULL for nothing.
 coefficient_suffix <- function(study, j) UseMethod("coefficient_suffix", study$layout)

@@ -15,11 +15,11 @@ layout_classes <- list(wide = "pats_wide", staged = c("pats_staged", "pats_long"
 # id, visit        formulas that find the patient and the visit in later data
 # labels, columns  their names, and the data's columns that they use
 # by_row           for each row: its `id` and `visit`; its `place` once sorted; the row that came `before`, or 0; and
-#                  while the data are read, whether it is `live` (in follow-up) and its patient has `gone` (dropped out)
+#                  while the data are read, whether it is `in_follow_up` (in follow-up) and its patient has `dropped_out` (dropped out)
 # order            the rows, sorted by patient and visit
 # first, patient   for each row: whether it is its patient's first, and that patient's number
 # previous         for each previous() in the formulas, a formula that works it out
-# intervals        whether the outcome is `Surv(start, stop, event)`
+# counting         whether the outcome is `Surv(start, stop, event)`
 # opening          in a fit: the visit that everyone's first row is, if there is one
 #
 # A staged layout also has:
@@ -57,12 +57,12 @@ eligible_index <- function(x, j, eligible) {
 }
 
 # The values in one of a fit's `columns` that belong to the patients who have a decision at a stage.
-at_visit <- function(values, fit, j) {
+column_at_stage <- function(values, fit, j) {
   take_rows(values, eligible_index(fit, j, fit$stages[[j]]$eligible))
 }
 
 # The study, with the `columns` that its patients had at stage `j`.
-as_of <- function(study, j) {
+study_at_stage <- function(study, j) {
   study$columns <- lapply(study$columns, take_rows, stage_index(study, j))
   study
 }

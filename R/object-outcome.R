@@ -1,6 +1,6 @@
 # What kind of outcome a fit has.
 
-known_outcomes <- function(fit) {
+observed_outcomes <- function(fit) {
   outcome_values(fit)[(outcome_observed(fit) %||% 1) != 0]
 }
 
@@ -13,12 +13,12 @@ has_log_outcome <- function(fit) {
 }
 
 has_binary_outcome <- function(fit) {
-  !is_log_time(fit) && all(known_outcomes(fit) %in% 0:1)
+  !is_log_time(fit) && all(observed_outcomes(fit) %in% 0:1)
 }
 
 # Whole numbers that stay far from zero, as a blood pressure does, do not behave as counts.
 has_count_outcome <- function(fit) {
-  outcome <- known_outcomes(fit)
+  outcome <- observed_outcomes(fit)
   is.null(fit$censoring$horizon) && min(outcome) %in% 0:1 && all(outcome == round(outcome))
 }
 
@@ -29,11 +29,11 @@ outcome_bounds <- function(fit) {
     list(ends = 0:1, why = "is binary")
   } else if (!is.null(horizon)) {
     list(ends = c(0, horizon), why = paste("lies between 0 and", show_count(horizon)))
-  } else if (!is_log_time(fit) && min(known_outcomes(fit)) >= 0) {
+  } else if (!is_log_time(fit) && min(observed_outcomes(fit)) >= 0) {
     list(ends = c(0, Inf), why = "is never negative")
   }
 }
 
 rounding_error <- function(fit) {
-  1e-9 * max(abs(known_outcomes(fit)))
+  1e-9 * max(abs(observed_outcomes(fit)))
 }

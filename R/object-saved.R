@@ -20,6 +20,7 @@ migrate_fit <- function(fit) {
 }
 
 # Format 4 gives each kind its class, and every fit an engine, a layout and the same options.
+# It also renames some of the input.
 from_format_3 <- function(fit) {
   fit$stages <- lapply(fit$stages, function(stage) {
     class(stage$rule) <- rule_classes[[stage$rule$type]]
@@ -31,6 +32,13 @@ from_format_3 <- function(fit) {
   kind <- if (is.null(fit$visits)) "wide" else if (fit$visits$shared) "shared" else "staged"
   fit$layout <- `class<-`(as.list(fit$visits), layout_classes[[kind]])
   fit[c("learnt", "visits")] <- NULL
+  fit$input <- renamed(fit$input, c(counted = "included"))
+  if (!is.null(fit$input$censoring)) {
+    censoring <- renamed(fit$input$censoring, c(event = "observed", spells = "intervals"))
+    names <- c(member = "at_risk", stayed = "uncensored", checkpoints = "subintervals")
+    censoring$intervals <- lapply(censoring$intervals, renamed, names)
+    fit$input$censoring <- censoring
+  }
   fit
 }
 
@@ -53,7 +61,7 @@ from_format_1 <- function(fit) {
       stage = 1, model = old$model, member = rep(1, length(old$event)), stayed = old$event, design = old$design,
       time = fit$input$outcome
     )
-    fit$input$censoring$spells <- Filter(loses_someone, list(spell)[old$type == "weights"])
+    fit$input$censoring$spells <- list(spell)[old$type == "weights" && any(old$event == 0)]
     fit$censoring[c("reports", "terms")] <- lapply(fit$censoring[c("report", "terms")], list)
     fit$censoring$type <- old$type
   }
@@ -70,4 +78,11 @@ check_valuable <- function(fit, what) {
     )
   }
   fit
+}
+
+# `new` has the new names, named by the old ones.
+renamed <- function(x, new) {
+  old <- names(x) %in% names(new)
+  names(x)[old] <- new[names(x)[old]]
+  x
 }

@@ -12,13 +12,13 @@ treatment_model <- function(fit, j, name = "treatment") {
 }
 
 # The propensities of a stage's patients, with a column for each arm.
-arm_chances <- function(fit, j) {
-  chances <- at_stage(fit$stages[[j]]$propensity, fit$stages[[j]])
-  if (is.matrix(chances)) chances else cbind(1 - chances, chances)
+arm_propensities <- function(fit, j) {
+  probabilities <- at_stage(fit$stages[[j]]$propensity, fit$stages[[j]])
+  if (is.matrix(probabilities)) probabilities else cbind(1 - probabilities, probabilities)
 }
 
 # One over the chance of the treatment received, for all the fit's patients; 1 for those with no decision.
-inverse_chances <- function(fit, j) {
+inverse_propensities <- function(fit, j) {
   stage <- fit$stages[[j]]
   model <- list(fitted = at_stage(stage$propensity, stage))
   pad(1 / treatment_probability(stage, model, stage_received(fit, j)), stage$eligible, 1)
@@ -33,14 +33,14 @@ weighs_by_density <- function(fit) {
 }
 
 # For all the fit's patients, one over their chance of staying through a stage and the later ones; 0 if they did not.
-staying_weights <- function(fit, j) {
+ipc_weights <- function(fit, j) {
   weights <- fit$censoring$weight
   if (is.matrix(weights)) weights[, j] else weights %||% rep(1, row_count(fit))
 }
 
 # Their weights in a stage's outcome equations.
 observation_weights <- function(fit, j) {
-  if (is_augmented(fit$censoring)) rep(1, row_count(fit)) else staying_weights(fit, j)
+  if (is_augmented(fit$censoring)) rep(1, row_count(fit)) else ipc_weights(fit, j)
 }
 
 # Their weights in its reduction, which stands for the whole cohort, or for those held out.

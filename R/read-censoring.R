@@ -119,7 +119,7 @@ log_time_outcome <- function(study, censoring) {
       "Correct the times; an event on the first day can be given half a day."
     )
   }
-  list(value = log(study$outcome), known = study$event, label = paste("log time of", study$outcome_label))
+  list(value = log(study$outcome), observed = study$event, label = paste("log time of", study$outcome_label))
 }
 
 # With no `censoring`, a survival time must be observed for everyone.

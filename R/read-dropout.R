@@ -36,19 +36,19 @@ prepare_follow_up.pats_dropout <- function(study, censoring) {
   present <- rep(TRUE, length(study$rows))
   returned <- !present
   study$reached <- present + 0
-  for (j in seq_along(study$stages)) {
-    eligible <- study$stages[[j]]$eligible %||% TRUE
+  for (j in seq_along(study$decisions)) {
+    eligible <- study$decisions[[j]]$eligible %||% TRUE
     if (j > 1) {
-      recorded <- !is.na(study$stages[[j]]$treatment$value) & !eligible %in% FALSE
+      recorded <- !is.na(study$decisions[[j]]$treatment$value) & !eligible %in% FALSE
       returned <- returned | (recorded & !present)
       present <- present & (recorded | eligible %in% FALSE)
       study$reached <- study$reached + present
-      study$stages[[j]]$eligible <- study$stages[[j]]$watched <- present & eligible
+      study$decisions[[j]]$eligible <- study$decisions[[j]]$at_risk <- present & eligible
     }
-    study$stages[[j]]$attended <- present * (eligible %in% TRUE)
-    for (terms in study$stages[[j]]$interim) {
+    study$decisions[[j]]$attended <- present * (eligible %in% TRUE)
+    for (terms in study$decisions[[j]]$interim) {
       present <- present & (is_recorded(terms, study) | !eligible %in% TRUE)
-      study$stages[[j]]$attended <- study$stages[[j]]$attended + present * (eligible %in% TRUE)
+      study$decisions[[j]]$attended <- study$decisions[[j]]$attended + present * (eligible %in% TRUE)
     }
   }
   returned <- returned | (!is.na(study$outcome) & !present)
@@ -78,5 +78,5 @@ check_someone_completes <- function(complete) {
 
 #' @export
 follow_up_outcome.pats_dropout <- function(study, censoring) {
-  list(value = study$outcome, known = study$reached > length(study$stages), label = study$outcome_label)
+  list(value = study$outcome, observed = study$reached > length(study$decisions), label = study$outcome_label)
 }

@@ -3,13 +3,13 @@
 # Adds the terms of each stage's model. `dot` holds the columns that `.` means.
 add_censoring_terms <- function(study, censoring, dot) {
   if (is_augmented(censoring) && is.null(censoring$formula)) {
-    for (j in seq_along(study$stages)) {
-      study$stages[[j]][c("censoring", "alone")] <- default_staying(study$stages[[j]], censoring$model)
+    for (j in seq_along(study$decisions)) {
+      study$decisions[[j]][c("censoring", "fallback")] <- default_censoring(study$decisions[[j]], censoring$model)
     }
     return(study)
   }
-  formulas <- staying_by_stage(censoring, study$stage_names)
-  if (length(formulas) > 0 && length(formulas) != length(study$stages)) {
+  formulas <- censoring_formulas(censoring, study$stage_names)
+  if (length(formulas) > 0 && length(formulas) != length(study$decisions)) {
     if (censoring$type == "weights") {
       check_survival_outcome(study, censoring)
     }
@@ -17,7 +17,7 @@ add_censoring_terms <- function(study, censoring, dot) {
       "stages",
       locate(
         at(NULL, "censoring"), "it has ", show_count(length(formulas), "formula"), ", and the fit has ",
-        show_count(length(study$stages), "stage"), "."
+        show_count(length(study$decisions), "stage"), "."
       ),
       "Give a list with one formula for each stage."
     )
@@ -25,13 +25,13 @@ add_censoring_terms <- function(study, censoring, dot) {
   for (j in seq_along(formulas)) {
     allowed <- if (censoring$model %in% c("cox", "km")) "strata"
     terms <- lapply(formulas[[j]], right_terms, at_censoring(study, j), dot, allowed)
-    study$stages[[j]][c("censoring", "interim")] <- list(terms[[1]], terms[-1])
+    study$decisions[[j]][c("censoring", "interim")] <- list(terms[[1]], terms[-1])
   }
   study
 }
 
 # For each stage, a list with a formula for each visit.
-staying_by_stage <- function(censoring, stages) {
+censoring_formulas <- function(censoring, stages) {
   formulas <- c(censoring$formula)
   if (identical(censoring$type, "dropout") && length(stages) == 1 && length(formulas) > 1) {
     return(list(unname(unlist(formulas))))
@@ -39,15 +39,15 @@ staying_by_stage <- function(censoring, stages) {
   lapply(unname(in_stage_order(formulas, stages, "formula")), as_formula_list, "formula")
 }
 
-# The terms on which staying through a stage depends by default, and those of its treatment `alone`.
-default_staying <- function(stage, model) {
-  free <- stage$terms$treatment_free %||% stage$terms$covariates
-  treatment <- stage$treatment$label
-  if (model %in% c("cox", "km") && is.null(stage$treatment$dose)) {
+# The terms on which staying through a stage depends by default, and as a `fallback` that of its treatment alone.
+default_censoring <- function(decision, model) {
+  free <- decision$terms$treatment_free %||% decision$terms$covariates
+  treatment <- decision$treatment$label
+  if (model %in% c("cox", "km") && is.null(decision$treatment$dose)) {
     treatment <- paste0("strata(", treatment, ")")
   } else if (model == "km") {
     treatment <- NULL
   }
   labels <- c(treatment, if (model != "km") attr(free, "term.labels"))
-  list(terms = terms_from_labels(labels, 1, environment(free)), alone = as.character(treatment))
+  list(terms = terms_from_labels(labels, 1, environment(free)), fallback = as.character(treatment))
 }

@@ -5,7 +5,7 @@ missing_by_variable <- function(terms, study) {
   gaps <- list()
   for (variable in term_variables(terms)) {
     for (name in intersect(symbols_in(variable), names(Filter(anyNA, study$columns)))) {
-      gaps[[name]] <- (gaps[[name]] %||% FALSE) | is.na(passed_on(variable, name, study, terms))
+      gaps[[name]] <- (gaps[[name]] %||% FALSE) | is.na(missing_in_term(variable, name, study, terms))
     }
   }
   gaps
@@ -17,10 +17,10 @@ is_recorded <- function(terms, study) {
 
 # An interim measurement shows itself by being missing for those who left, far more than by chance.
 check_keeps_leavers <- function(j, study, censoring) {
-  stage <- study$stages[[j]]
-  here <- stage$attended > 0 & !is.na(stage$treatment$value) & Reduce(`&`, lapply(stage$terms, is_recorded, study))
+  decision <- study$decisions[[j]]
+  here <- decision$attended > 0 & !is.na(decision$treatment$value) & Reduce(`&`, lapply(decision$terms, is_recorded, study))
   left <- study$reached[here] == j
-  gaps <- lapply(missing_by_variable(stage$censoring, study), `[`, here)
+  gaps <- lapply(missing_by_variable(decision$censoring, study), `[`, here)
   interim <- Filter(function(gap) {
     any(gap) && (all(left[gap]) || stats::pbinom(sum(left[gap]) - 1, sum(gap), mean(left), lower.tail = FALSE) < 0.001)
   }, gaps)
@@ -44,7 +44,7 @@ check_keeps_leavers <- function(j, study, censoring) {
 formulas_by_visit <- function(study, j, gaps) {
   as_text <- function(labels) paste("~", if (length(labels) == 0) "1" else paste(labels, collapse = " + "))
   as_list <- function(entries) if (length(entries) > 1) paste0("list(", toString(entries), ")") else entries
-  stages <- lapply(study$stages, function(stage) lapply(c(list(stage$censoring), stage$interim), attr, "term.labels"))
+  stages <- lapply(study$decisions, function(decision) lapply(c(list(decision$censoring), decision$interim), attr, "term.labels"))
   labels <- stages[[j]][[1]]
   lacking <- vapply(labels, function(label) max(0, vapply(gaps, sum, 0)[symbols_in(str2lang(label))], na.rm = TRUE), 0)
   stages[[j]] <- c(lapply(sort(unique(c(0, lacking))), function(most) labels[lacking <= most]), stages[[j]][-1])
@@ -53,5 +53,5 @@ formulas_by_visit <- function(study, j, gaps) {
 
 #' @export
 check_follow_up.pats_dropout <- function(study, censoring) {
-  lapply(seq_along(study$stages), check_keeps_leavers, study = study, censoring = censoring)
+  lapply(seq_along(study$decisions), check_keeps_leavers, study = study, censoring = censoring)
 }

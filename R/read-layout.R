@@ -39,13 +39,13 @@ later_treatments.pats_long <- function(study) {
 
 #' @export
 start_advice.pats_wide <- function(study) {
-  later <- seq_along(study$stages)[-1]
+  later <- seq_along(study$decisions)[-1]
   if (length(later) > 0) paste0(", start = list(NULL, ", toString(paste0("~start", later)), ")")
 }
 
 #' @export
 start_advice.pats_long <- function(study) {
-  if (!study$layout$intervals) ", start = ~day"
+  if (!study$layout$counting) ", start = ~day"
 }
 
 #' @export

@@ -4,7 +4,7 @@
 check_shared_treatments <- function(study) {
   names <- treatment_names(study)
   for (j in which(duplicated(names))) {
-    deciding <- lapply(study$stages[which(names[seq_len(j)] == names[j])], function(stage) stage$eligible %||% TRUE)
+    deciding <- lapply(study$decisions[which(names[seq_len(j)] == names[j])], function(decision) decision$eligible %||% TRUE)
     if (any(Reduce(`+`, deciding) > 1, na.rm = TRUE)) {
       stop_pats(
         "leak", locate(at(j, "treatment"), backticked(names[j]), " is an earlier stage's treatment too."),
@@ -33,12 +33,12 @@ check_leaks <- function(study) {
     found <- if (is.null(study$event)) whole(outcome_columns, used) else intersect(outcome_columns, used)
     union(found, intersect(copies, used))
   }
-  for (j in seq_along(study$stages)) {
-    stages <- j:length(study$stages)
-    later <- lapply(study$stages[stages], function(stage) stage$treatment$columns)
+  for (j in seq_along(study$decisions)) {
+    stages <- j:length(study$decisions)
+    later <- lapply(study$decisions[stages], function(decision) decision$treatment$columns)
     suspects <- c(outcome_columns, copies, unlist(later))
-    for (name in names(study$stages[[j]]$terms)) {
-      terms <- study$stages[[j]]$terms[[name]]
+    for (name in names(study$decisions[[j]]$terms)) {
+      terms <- study$decisions[[j]]$terms[[name]]
       if (any(all.names(attr(terms, "variables")) %in% suspects)) {
         used <- term_symbols(terms)
         what <- ifelse(stages == j, "this stage's treatment", paste("the later treatment of stage", stages))
@@ -46,8 +46,8 @@ check_leaks <- function(study) {
         refuse(outcome_in(used), at(j, name), "the outcome")
       }
     }
-    if (!is.null(study$stages[[j]]$censoring)) {
-      used <- unlist(lapply(c(list(study$stages[[j]]$censoring), study$stages[[j]]$interim), term_symbols))
+    if (!is.null(study$decisions[[j]]$censoring)) {
+      used <- unlist(lapply(c(list(study$decisions[[j]]$censoring), study$decisions[[j]]$interim), term_symbols))
       refuse(outcome_in(used), at_censoring(study, j), "the outcome")
       later <- setdiff(treatment_names(study)[-seq_len(j)], treatment_names(study)[j])
       refuse(intersect(later, used), at_censoring(study, j), "a later stage's treatment")

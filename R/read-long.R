@@ -1,6 +1,6 @@
 # Long data are read as one stage, with a row for each visit. A shared fit keeps them so.
 
-# The study's layout says which rows are `live`:
+# The study's layout says which rows are `in_follow_up`:
 # attended, and before any horizon.
 #' @export
 read_patients.pats_long <- function(layout, arguments, stages, censoring, data, na_action) {
@@ -12,9 +12,9 @@ read_patients.pats_long <- function(layout, arguments, stages, censoring, data, 
   }
   layout$previous <- previous_sources(c(stages[[1]], censoring$formula), names(data))
   data <- with_columns(data, previous_columns(layout$previous, data, layout$by_row$before))
-  study <- among_visits(layout$by_row$before, read_rows(arguments, stages, censoring, data, layout, intervals = TRUE))
+  study <- among_visits(layout$by_row$before, read_rows(arguments, stages, censoring, data, layout, counting = TRUE))
   study$used <- c(study$used, layout$columns, unlist(lapply(layout$previous, all.vars)))
-  visit_terms(study, function(terms, j, where, patients) {
+  for_each_formula(study, function(terms, j, where, patients) {
     lapply(term_variables(terms), check_own_row, study$columns, environment(terms), where)
   })
   study <- keep_rows(by_patient(study), study$subset)
@@ -22,11 +22,11 @@ read_patients.pats_long <- function(layout, arguments, stages, censoring, data, 
     study$layout, which(duplicated(study$rows)), at(NULL, "subset"), "a visit is repeated", "Pick each row once."
   )
   check_rows_left(study)
-  study <- mark_live(long_outcome(study, censoring), censoring)
+  study <- mark_follow_up(long_outcome(study, censoring), censoring)
   check_leaks(study)
   study <- drop_rows(study, na_action)
   check_study(study)
-  treatment <- study$stages[[1]]$treatment
+  treatment <- study$decisions[[1]]$treatment
   study$columns[[treatment$name]] <- study$columns[[treatment$name]] %||% treatment$value
   study <- arrange_visits(study, censoring)
   replace(study, "held", list(draw_holdout(study)))
@@ -59,7 +59,7 @@ by_patient <- function(study) {
   study[c("weights", "cluster", "held")] <- Map(spread, study[c("weights", "cluster", "held")], c(
     "weights", "cluster", "holdout"
   ))
-  if (is.null(layout$total) && !layout$intervals) {
+  if (is.null(layout$total) && !layout$counting) {
     remedy <- if (is.null(study$event)) {
       "If it is measured at each visit, give `by_visit()` a `total`: \"sum\", \"mean\" or \"last\"."
     } else {
@@ -96,7 +96,7 @@ long_outcome <- function(study, censoring) {
   report_repeated_total(study, last)
   total <- if (layout$total == "last") study$outcome[last] else c(rowsum(study$outcome, layout$patient))
   # If the last row holds no decision, the earlier measurements came before the outcome.
-  if (layout$total == "last" && !any((study$stages[[1]]$eligible[last] %||% TRUE) & !is.na(total), na.rm = TRUE)) {
+  if (layout$total == "last" && !any((study$decisions[[1]]$eligible[last] %||% TRUE) & !is.na(total), na.rm = TRUE)) {
     study$outcome_columns <- character()
   }
   study$outcome <- (total / if (layout$total == "mean") tabulate(layout$patient) else 1)[layout$patient]
@@ -107,11 +107,11 @@ long_outcome <- function(study, censoring) {
 # Times, and the visits' starts, run from the patient's first visit.
 long_survival <- function(study, censoring) {
   layout <- study$layout
-  where <- at(NULL, if (layout$intervals) "outcome" else "start")
+  where <- at(NULL, if (layout$counting) "outcome" else "start")
   if (!is.null(layout$total)) {
     stop_pats("argument", "`total` does not work with a survival time.", "Leave it out of `by_visit()`.")
   }
-  start <- study$stages[[1]]$start
+  start <- study$decisions[[1]]$start
   last <- last_rows(layout)
   if (is.null(censoring$horizon) || is.null(start)) {
     study$outcome <- study$outcome[last][layout$patient] - (start[first_rows(layout)][layout$patient] %||% 0)
@@ -124,13 +124,13 @@ long_survival <- function(study, censoring) {
   times <- matrix(tie_times(c(start, study$outcome), 0), ncol = 2)
   refuse <- function(rows, problem, remedy) refuse_visits(layout, rows, where, problem, remedy)
   refuse(
-    which(is.na(start)), if (layout$intervals) "an interval is missing or has no length" else "the time is missing",
+    which(is.na(start)), if (layout$counting) "an interval is missing or has no length" else "the time is missing",
     "Give its times, or leave that row out with `subset`."
   )
   later <- layout$order[!layout$first[layout$order]]
   earlier <- layout$order[c(!layout$first[layout$order][-1], FALSE)]
   refuse(later[times[later, 1] <= times[earlier, 1]], "a visit starts no later than the last one", "Correct the times.")
-  if (layout$intervals) {
+  if (layout$counting) {
     joined <- "Each interval must start where the last one stopped."
     refuse(later[which(times[later, 1] < times[earlier, 2])], "the intervals overlap", joined)
     refuse(later[which(times[later, 1] > times[earlier, 2])], "the intervals leave a gap", joined)
@@ -146,32 +146,32 @@ long_survival <- function(study, censoring) {
     inform_pats("origin", locate(where, "time is counted from each patient's first visit, which is not always at 0."))
   }
   times <- matrix(tie_times(c(times[, 1], times[last, 2][layout$patient]) - origin, c(0, censoring$horizon)), ncol = 2)
-  study$stages[[1]]$start <- times[, 1]
+  study$decisions[[1]]$start <- times[, 1]
   replace(study, c("outcome", "event"), list(times[, 2], study$event[last][layout$patient]))
 }
 
-# Rows that are not live need no values. A patient who left has `gone`, and any outcome will do for them.
-mark_live <- function(study, censoring) {
-  stage <- study$stages[[1]]
+# Rows that are not live need no values. A patient who left has `dropped_out`, and any outcome will do for them.
+mark_follow_up <- function(study, censoring) {
+  decision <- study$decisions[[1]]
   layout <- study$layout
-  live <- if (!is.null(censoring$horizon)) stage$start < censoring$horizon
+  in_follow_up <- if (!is.null(censoring$horizon)) decision$start < censoring$horizon
   if (identical(censoring$type, "dropout")) {
-    absent <- is.na(stage$treatment$value) & !(stage$eligible %||% TRUE) %in% FALSE & !layout$first
-    live <- running_count(layout, absent) == 0
-    report_returned(study, which(!live & !(is.na(stage$treatment$value) & is.na(study$outcome))))
-    gone <- is.na(study$outcome) | !live[last_rows(layout)][layout$patient]
-    check_someone_completes(!gone)
-    study$outcome[gone] <- study$outcome[!gone][1]
-    study$layout$by_row$gone <- gone
+    absent <- is.na(decision$treatment$value) & !(decision$eligible %||% TRUE) %in% FALSE & !layout$first
+    in_follow_up <- running_count(layout, absent) == 0
+    report_returned(study, which(!in_follow_up & !(is.na(decision$treatment$value) & is.na(study$outcome))))
+    dropped_out <- is.na(study$outcome) | !in_follow_up[last_rows(layout)][layout$patient]
+    check_someone_completes(!dropped_out)
+    study$outcome[dropped_out] <- study$outcome[!dropped_out][1]
+    study$layout$by_row$dropped_out <- dropped_out
   } else if (!is.null(censoring)) {
-    check_survival_outcome(replace(study, "stages", list(list(list()))), censoring)
+    check_survival_outcome(replace(study, "decisions", list(list(list()))), censoring)
   }
-  if (length(live) > 0) {
-    stage$eligible <- live & stage$eligible %||% TRUE
-    stage$watched <- if (inherits(layout, "pats_shared")) live else stage$eligible | (layout$first & !is.null(censoring$horizon))
-    study$layout$by_row$live <- live
+  if (length(in_follow_up) > 0) {
+    decision$eligible <- in_follow_up & decision$eligible %||% TRUE
+    decision$at_risk <- if (inherits(layout, "pats_shared")) in_follow_up else decision$eligible | (layout$first & !is.null(censoring$horizon))
+    study$layout$by_row$in_follow_up <- in_follow_up
   }
-  replace(study, "stages", list(list(stage)))
+  replace(study, "decisions", list(list(decision)))
 }
 
 report_returned <- function(study, rows) {

@@ -100,20 +100,20 @@ find_gaps <- function(study) {
   note(study$event, study$outcome_label)
   note(study$weights, "weights")
   note(study$cluster, "cluster")
-  for (j in seq_along(study$stages)) {
-    stage <- study$stages[[j]]
-    note(stage$eligible, "eligible")
-    note(stage$treatment$value, stage$treatment$name, j, stage$eligible)
-    note(stage$propensity, "propensity", j, stage$eligible)
+  for (j in seq_along(study$decisions)) {
+    decision <- study$decisions[[j]]
+    note(decision$eligible, "eligible")
+    note(decision$treatment$value, decision$treatment$name, j, decision$eligible)
+    note(decision$propensity, "propensity", j, decision$eligible)
   }
   if (!anyNA(study$columns, recursive = TRUE)) {
     return(gaps)
   }
   incomplete <- names(Filter(anyNA, study$columns))
-  visit_terms(study, function(terms, j, where, patients) {
+  for_each_formula(study, function(terms, j, where, patients) {
     for (variable in term_variables(terms)) {
       for (name in intersect(symbols_in(variable), incomplete)) {
-        note(passed_on(variable, name, study, terms), name, j, patients)
+        note(missing_in_term(variable, name, study, terms), name, j, patients)
       }
     }
   })
@@ -122,7 +122,7 @@ find_gaps <- function(study) {
 
 # NA where a column's missing value reaches the term. A term such as `is.na(x)`
 # absorbs it; one such as `poly(x, 2)` cannot be evaluated with it at all.
-passed_on <- function(variable, name, study, terms) {
+missing_in_term <- function(variable, name, study, terms) {
   missing <- is_missing(study$columns[[name]])
   if (!is.symbol(variable)) {
     value <- tryCatch(suppressWarnings(eval(variable, study$columns, environment(terms))), error = function(e) NULL)

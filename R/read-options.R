@@ -110,9 +110,9 @@ complete_models.pats_crossfit <- function(study, options) {
   if (!is.null(study$event) && is.null(options$censoring)) {
     stop_pats("argument", "`pats_crossfit()` needs a horizon for a survival time.", horizon_advice(study))
   }
-  for (j in seq_along(study$stages)) {
-    terms <- study$stages[[j]]$terms
-    study$stages[[j]]$terms[c("treatment_free", "blip")] <- terms[c("covariates", "tailor")]
+  for (j in seq_along(study$decisions)) {
+    terms <- study$decisions[[j]]$terms
+    study$decisions[[j]]$terms[c("treatment_free", "blip")] <- terms[c("covariates", "tailor")]
   }
   study
 }
@@ -123,7 +123,7 @@ report_idle_arguments <- function(names, frame, study, options) {
   is_chosen <- function(name) !is.null(frame[[name]]) && !identical(frame[[name]], option_choices[[name]])
   given <- names[names %in% names(idle_arguments) & !names %in% options$models]
   if (length(given) > 0) {
-    doses <- vapply(study$stages, function(stage) !is.null(stage$treatment$dose), logical(1))
+    doses <- vapply(study$decisions, function(decision) !is.null(decision$treatment$dose), logical(1))
     present <- c(call_features(options), if (length(doses) == 1) "one_stage", if (all(doses)) "only_doses")
     report_idle(Filter(is_chosen, given), present)
   }

@@ -7,14 +7,14 @@ read_outcome <- function(outcome, rows, later = NULL, where = at(NULL, "outcome"
   check_not_data(value)
   check_length(value, "outcome", rows)
   if (inherits(value, "Surv")) {
-    return(read_survival(value, outcome$label, later, where, isTRUE(outcome$intervals)))
+    return(read_survival(value, outcome$label, later, where, isTRUE(outcome$counting)))
   }
   if (is.factor(value) || inherits(value, "difftime")) {
     outcome$value <- value <- like_outcome(value, later, "value", outcome$label, where)
   }
   reading <- if (is.factor(value) || inherits(value, "difftime")) list(value = value[0])
   if (is.factor(value) && nlevels(value) == 2) {
-    report_counted_level(outcome$label, levels(value)[2], "as 1, and the other as 0")
+    report_event_level(outcome$label, levels(value)[2], "as 1, and the other as 0")
     return(list(value = as.double(value) - 1, reading = reading))
   }
   list(value = read_numbers(outcome, "outcome", rows), reading = reading)

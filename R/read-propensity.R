@@ -15,7 +15,7 @@ read_propensity <- function(entry, j, rows) {
 }
 
 # The known propensities of a stage's patients. A single number may name its treatment.
-named_chance <- function(given, stage) {
+named_propensity <- function(given, stage) {
   p <- at_stage(given$propensity, stage)
   if (identical(ncol(p), 1L) && identical(colnames(p), as.character(stage$levels[1])) && length(stage$levels) == 2) {
     1 - drop(p)

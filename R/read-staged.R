@@ -4,30 +4,30 @@
 #' @export
 arrange_visits.pats_staged <- function(study, censoring) {
   layout <- study$layout
-  long <- study$stages[[1]]
+  long <- study$decisions[[1]]
   rank <- running_count(layout)
   count <- max(1, rank[long$eligible %||% TRUE])
-  used <- which(rank <= count & layout$by_row$live %||% TRUE)
+  used <- which(rank <= count & layout$by_row$in_follow_up %||% TRUE)
   first <- first_rows(layout)
   index <- replace(matrix(NA_integer_, length(first), count), cbind(layout$patient, rank)[used, , drop = FALSE], used)
   layout[c("index", "rows", "schedule")] <- list(index, study$rows, visit_schedule(layout, index))
   layout$formulas <- list(terms = long$terms, censoring = long$censoring)
-  wide <- keep_rows(replace(study, c("columns", "stages", "layout"), list(list(), list(), new_layout("wide"))), first)
+  wide <- keep_rows(replace(study, c("columns", "decisions", "layout"), list(list(), list(), new_layout("wide"))), first)
   wide[c("columns", "layout", "stage_names")] <- list(
     study$columns, layout, stage_names(rep(long$treatment$name, count))
   )
-  gone <- layout$by_row$gone[first] %||% FALSE
-  wide$outcome[gone] <- NA
-  wide$stages <- lapply(seq_len(count), function(j) {
-    stage <- stage_on_rows(long, index[, j])
+  dropped_out <- layout$by_row$dropped_out[first] %||% FALSE
+  wide$outcome[dropped_out] <- NA
+  wide$decisions <- lapply(seq_len(count), function(j) {
+    decision <- decision_on_rows(long, index[, j])
     visited <- !is.na(index[, j])
-    eligible <- visited & stage$eligible %||% TRUE
-    stage <- without_constants(stage, lapply(study$columns, take_rows, index[eligible, j]))
+    eligible <- visited & decision$eligible %||% TRUE
+    decision <- without_constants(decision, lapply(study$columns, take_rows, index[eligible, j]))
     # Those who left would have had the stage, and those whose visits were over cannot leave.
-    stage[c("eligible", "watched", "visited")] <- list(eligible | (gone & !visited), NULL, visited)
-    replace(stage, "start", list(if (j > 1) stage$start))
+    decision[c("eligible", "at_risk", "visited")] <- list(eligible | (dropped_out & !visited), NULL, visited)
+    replace(decision, "start", list(if (j > 1) decision$start))
   })
-  report_constants(lapply(wide$stages, `[[`, "constant"), names(layout$previous))
+  report_constants(lapply(wide$decisions, `[[`, "constant"), names(layout$previous))
   prepare_follow_up(wide, censoring)
 }
 
@@ -56,14 +56,14 @@ visit_schedule <- function(layout, index) {
 }
 
 # Notes in `constant` the columns that the stage's terms lose.
-without_constants <- function(stage, columns) {
+without_constants <- function(decision, columns) {
   same <- function(x) NROW(x) > 1 && isTRUE(all(if (is.matrix(x)) t(x) == x[1, ] else x == x[1]))
-  constant <- setdiff(names(Filter(same, columns)), stage$treatment$columns)
-  used <- function() unlist(lapply(c(stage$terms, stage$censoring), term_symbols))
+  constant <- setdiff(names(Filter(same, columns)), decision$treatment$columns)
+  used <- function() unlist(lapply(c(decision$terms, decision$censoring), term_symbols))
   before <- used()
-  stage$terms <- map_once(stage$terms, function(terms, name) varying_terms(terms, columns, constant))
-  stage$censoring <- if (!is.null(stage$censoring)) varying_terms(stage$censoring, columns, constant)
-  replace(stage, "constant", list(intersect(constant, setdiff(before, used()))))
+  decision$terms <- map_once(decision$terms, function(terms, name) varying_terms(terms, columns, constant))
+  decision$censoring <- if (!is.null(decision$censoring)) varying_terms(decision$censoring, columns, constant)
+  replace(decision, "constant", list(intersect(constant, setdiff(before, used()))))
 }
 
 # A constant drops out of a product, and a zero takes the product with it.

@@ -1,13 +1,13 @@
 # Gathers everything that a fit reads from the data, on the rows that it uses.
 
-# A study of every row. If the outcome may be `intervals` of time, each row is one.
-read_rows <- function(arguments, stages, censoring, data, layout, intervals = FALSE) {
+# A study of every row. With `counting`, the outcome may be `Surv(start, stop, event)`.
+read_rows <- function(arguments, stages, censoring, data, layout, counting = FALSE) {
   called <- attr(stages, "stages")
   trees <- split_trees(stages)
   stages <- trees$stages
   given <- given_columns(arguments, data)
   rows <- nrow(data) %||% NROW(given$outcome$value)
-  outcome <- read_outcome(c(given$outcome, intervals = intervals), rows, attr(data, "pats_reader"))
+  outcome <- read_outcome(c(given$outcome, counting = counting), rows, attr(data, "pats_reader"))
   holdout <- read_holdout(trees$holdout, data, rows)
   by_stage <- function(name, read) {
     read_by_stage(arguments[[name]], data, name, called, function(entry, j) read(entry, j, rows))
@@ -15,7 +15,7 @@ read_rows <- function(arguments, stages, censoring, data, layout, intervals = FA
   eligible <- by_stage("eligible", read_eligible)
   propensity <- by_stage("propensity", read_propensity)
   starts <- read_starts(layout, censoring, data, called, rows, outcome, given$outcome$label)
-  layout$intervals <- if (intervals) !is.null(outcome$start)
+  layout$counting <- if (counting) !is.null(outcome$start)
 
   formulas <- unlist(c(stages, censoring$formula), use.names = FALSE)
   # Without its class, each look at the data is spared a search for methods.
@@ -95,11 +95,11 @@ add_columns <- function(study, data, rows) {
     }
     seal_terms(terms, names(columns))
   }
-  for (j in seq_along(study$stages)) {
-    study$stages[[j]]$terms <- map_once(study$stages[[j]]$terms, function(terms, name) collect(terms, at(j, name)))
-    if (!is.null(study$stages[[j]]$censoring)) {
-      study$stages[[j]]$censoring <- collect(study$stages[[j]]$censoring, at_censoring(study, j))
-      study$stages[[j]]$interim <- lapply(study$stages[[j]]$interim, collect, at_censoring(study, j))
+  for (j in seq_along(study$decisions)) {
+    study$decisions[[j]]$terms <- map_once(study$decisions[[j]]$terms, function(terms, name) collect(terms, at(j, name)))
+    if (!is.null(study$decisions[[j]]$censoring)) {
+      study$decisions[[j]]$censoring <- collect(study$decisions[[j]]$censoring, at_censoring(study, j))
+      study$decisions[[j]]$interim <- lapply(study$decisions[[j]]$interim, collect, at_censoring(study, j))
     }
   }
   study$columns <- columns
@@ -124,7 +124,7 @@ check_study <- function(study) {
   }
   text <- vapply(study$columns, function(x) is.character(x) || is.factor(x), logical(1))
   unchecked <- if (any(text)) setdiff(names(which(text)), treatment_names(study))
-  visit_terms(study, function(terms, j, where, eligible) {
+  for_each_formula(study, function(terms, j, where, eligible) {
     bare <- as.character(Filter(is.symbol, term_variables(terms)))
     for (column in intersect(unchecked, bare)) {
       check_text(take_rows(study$columns[[column]], eligible), column, where)

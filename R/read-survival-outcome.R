@@ -15,10 +15,10 @@ check_survival_outcome <- function(study, censoring) {
       "Give `censoring_augmented()` a `horizon` and the `cause` that counts."
     )
   }
-  if (length(study$stages) > 1 && is.null(censoring$horizon)) {
+  if (length(study$decisions) > 1 && is.null(censoring$horizon)) {
     refuse(" is a survival time, which with several stages needs a horizon.", horizon_advice(study))
   }
-  if (length(study$stages) == 1 && isFALSE(all(study$stages[[1]]$eligible)) && !is.null(censoring)) {
+  if (length(study$decisions) == 1 && isFALSE(all(study$decisions[[1]]$eligible)) && !is.null(censoring)) {
     stop_pats(
       "censoring", locate(at(1, "eligible"), "with one stage, ineligible patients have no part in the fit."),
       "Leave them out with `subset`, so that the censoring model does too."
@@ -29,7 +29,7 @@ check_survival_outcome <- function(study, censoring) {
 
 # The latest round time that a tenth of the patients, and of each first arm, are followed to.
 supported_horizon <- function(study) {
-  arm <- study$stages[[1]]$treatment$value
+  arm <- study$decisions[[1]]$treatment$value
   reach <- function(time) stats::quantile(time, 0.9, names = FALSE, na.rm = TRUE)
   by_arm <- if (length(unique(arm)) <= max_arms) vapply(split(study$outcome, arm, drop = TRUE), reach, numeric(1))
   latest <- min(reach(study$outcome), by_arm, na.rm = TRUE)
@@ -38,7 +38,7 @@ supported_horizon <- function(study) {
 }
 
 horizon_advice <- function(study) {
-  maker <- if (allows(study, "augmented")) "augmented(" else paste0("weights(~ ", study$stages[[1]]$treatment$label, ", ")
+  maker <- if (allows(study, "augmented")) "augmented(" else paste0("weights(~ ", study$decisions[[1]]$treatment$label, ", ")
   paste0(
     "For mean survival to a horizon that the follow-up supports, set `censoring = censoring_", maker, "horizon = ",
     supported_horizon(study), start_advice(study), ")`."

@@ -33,9 +33,9 @@ check_status <- function(status, label, where) {
 }
 
 # The times, the `event` (0 for censored, and otherwise a place among the `states`), and how they were read.
-# If `intervals` are allowed and given, the times are their ends, and each has its `start`.
-read_survival <- function(value, label, later, where, intervals = FALSE) {
-  if (!isTRUE(attr(value, "type") %in% c("right", "mright", if (intervals) c("counting", "mcounting")))) {
+# If `counting` process rows are allowed and given, the times are their ends, and each has its `start`.
+read_survival <- function(value, label, later, where, counting = FALSE) {
+  if (!isTRUE(attr(value, "type") %in% c("right", "mright", if (counting) c("counting", "mcounting")))) {
     stop_pats(
       "outcome", locate(where, "the `Surv()` object is of type ", show_values(attr(value, "type")), "."),
       if (endsWith(attr(value, "type"), "counting")) {
@@ -69,7 +69,7 @@ duration_units <- c("secs", "mins", "hours", "days", "weeks")
 
 report_status_levels <- function(levels, label, where) {
   if (length(levels) == 2) {
-    report_counted_level(label, levels[2], "as the event, and the other as censoring")
+    report_event_level(label, levels[2], "as the event, and the other as censoring")
   }
   roles <- locate(
     where, "in ", backticked(label), " the level ", show_values(levels[1]), " is censoring, and ",
@@ -101,17 +101,17 @@ in_outcome_units <- function(start, units, j) {
 }
 
 tie_study_times <- function(study, horizon) {
-  timed <- which(lengths(lapply(study$stages, `[[`, "start")) > 0)
-  times <- unlist(c(list(study$outcome), lapply(study$stages[timed], `[[`, "start")))
+  timed <- which(lengths(lapply(study$decisions, `[[`, "start")) > 0)
+  times <- unlist(c(list(study$outcome), lapply(study$decisions[timed], `[[`, "start")))
   times <- matrix(tie_times(times, c(0, horizon)), length(study$outcome))
   study$outcome <- times[, 1]
   for (k in seq_along(timed)) {
-    study$stages[[timed[k]]]$start <- times[, 1 + k]
+    study$decisions[[timed[k]]]$start <- times[, 1 + k]
   }
   study
 }
 
-report_counted_level <- function(label, level, meaning) {
+report_event_level <- function(label, level, meaning) {
   inform_pats(
     "outcome",
     locate(at(NULL, "outcome"), "in ", backticked(label), " the level ", show_values(level), " counts ", meaning, "."),

@@ -111,7 +111,7 @@ draw_holdout <- function(study) {
     }
     return(study$held)
   }
-  arms <- lapply(study$stages, function(stage) if (is.null(stage$treatment$dose)) stage$treatment$value else 0)
+  arms <- lapply(study$decisions, function(decision) if (is.null(decision$treatment$dose)) decision$treatment$value else 0)
   history <- group_numbers(arms, length(units))[match(seq_len(max(units)), units)]
   turn <- order(order(history, private_stream(1)(sample.int(max(units)))))
   (floor(turn * study$holdout_share) > floor((turn - 1) * study$holdout_share))[units]

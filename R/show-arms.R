@@ -4,11 +4,11 @@
 treatment_words.pats_arms <- function(fit, j, digits, cuts = TRUE, ...) {
   stage <- fit$stages[[j]]
   arms <- as.character(stage$levels)
-  worth <- cbind(0, worth_of(fit, j, at_stage(stage$blip, stage)))
-  best <- max.col(worth, "first")
+  net <- cbind(0, net_blips(fit, j, at_stage(stage$blip, stage)))
+  best <- max.col(net, "first")
   given <- sort(unique(best))
   conditions <- lapply(given, function(arm) {
-    margin <- worth[, arm] - row_maxima(worth[, -arm, drop = FALSE])
+    margin <- net[, arm] - row_maxima(net[, -arm, drop = FALSE])
     if (cuts) condition_in_words(fit, j, margin, best == arm, digits)
   })
   net <- if (any(blip_bounds(fit, j) != 0)) " net of its threshold"
@@ -31,7 +31,7 @@ treatment_words.pats_arms <- function(fit, j, digits, cuts = TRUE, ...) {
 #' @export
 treatment_words.pats_binary <- function(fit, j, digits, cuts = TRUE, ...) {
   option <- arm_labels(fit, j)
-  margin <- drop(worth_of(fit, j, at_stage(fit$stages[[j]]$blip, fit$stages[[j]])))
+  margin <- drop(net_blips(fit, j, at_stage(fit$stages[[j]]$blip, fit$stages[[j]])))
   rule <- if (cuts) condition_in_words(fit, j, margin, margin > 0, digits)
   rule <- rule %||% inequality_in_words(fit, j, digits)
   c(

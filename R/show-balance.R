@@ -43,7 +43,7 @@ pats_balance <- function(fit, stage = NULL, covariates = NULL, ..., data = NULL)
   }
   if (!is.null(covariates)) {
     covariates <- later_formula(fit, covariates)
-    fit$columns <- c(fit$columns, own_previous(fit, covariates, rule_data(fit, data), names(fit$columns)))
+    fit$columns <- c(fit$columns, own_previous(fit, covariates, rule_readable_data(fit, data), names(fit$columns)))
     fit$columns <- with_further_columns(fit, covariates, data, "covariates")
   }
   tables <- lapply(stages, function(j) stage_balance(fit, j, balance_columns(fit, j, covariates)))

@@ -11,7 +11,7 @@ rule_certainty <- function(fit, j, digits, level = 0.95, type = NULL, covariance
   if (all(quick, is.null(designs), row_count(fit) > 2000, variance_source(fit, type) != "sandwich")) {
     return(list(lines = "Certainty: see summary()"))
   }
-  gauge <- contrast_gauge(fit, j, designs, level, type, covariance)
+  gauge <- contrast_intervals(fit, j, designs, level, type, covariance)
   clear <- choice_is_clear(fit, j, function(contrast, rows) gauge(contrast, rows)$excess > 0)
   share <- stats::weighted.mean(clear, at_stage(case_weights(fit), stage))
   if (is.na(share)) {
@@ -42,12 +42,12 @@ exact_designs <- function(fit, j) {
   if (is_linear_rule(stage) || off() <= 1e-9 * max(abs(blips))) designs
 }
 
-# A function of a contrast of the parts, and some of the stage's patients. It gives the contrast's `worth` to them, the
+# A function of a contrast of the parts, and some of the stage's patients. It gives the contrast's `net` to them, the
 # half-width of its Wald interval as `reach`, and the `excess` of the one over the other.
-contrast_gauge <- function(fit, j, designs, level, type, covariance) {
+contrast_intervals <- function(fit, j, designs, level, type, covariance) {
   stage <- fit$stages[[j]]
   type <- if (isTRUE(type %in% c("sandwich", "jackknife"))) type else "wald"
-  worth <- worth_of(fit, j, at_stage(stage$blip, stage))
+  net <- net_blips(fit, j, at_stage(stage$blip, stage))
   quantile <- stats::qt((1 + level) / 2, interval_df(fit, type))
   if (is.null(designs)) {
     spread <- rule_uncertainty(fit, j, type)
@@ -67,9 +67,9 @@ contrast_gauge <- function(fit, j, designs, level, type, covariance) {
       form <- linear_form(lapply(designs[used], take_rows, rows))
       form$variance(covariance[own, own, drop = FALSE], by[, used, drop = FALSE])
     }
-    value <- drop(worth[rows, , drop = FALSE] %*% contrast)
+    value <- drop(net[rows, , drop = FALSE] %*% contrast)
     reach <- quantile * sqrt(pmax(variance, 0))
-    list(worth = value, reach = reach, excess = value - reach)
+    list(net = value, reach = reach, excess = value - reach)
   }
 }
 
@@ -98,7 +98,7 @@ cut_points <- function(fit, j, gauge, designs) {
     } else {
       inverted_limits(at((bounds[k] + 1):bounds[k + 2]))
     }
-    c(crossing(x[pair], at(pair)$worth), limits)
+    c(crossing(x[pair], at(pair)$net), limits)
   }, numeric(3))
   like <- function(values) column[[1]][sorted[1]] + (values - x[1])
   list(
@@ -122,7 +122,7 @@ is_straight <- function(design, x) {
 fieller_limits <- function(points) {
   half <- diff(range(points$x)) / 2
   u <- (points$x - points$x[2]) / half
-  k <- solve(cbind(1, u, u^2), points$worth^2 - points$reach^2)
+  k <- solve(cbind(1, u, u^2), points$net^2 - points$reach^2)
   if (k[3] <= 0) {
     return(c(-Inf, Inf))
   }
@@ -132,7 +132,7 @@ fieller_limits <- function(points) {
 # The same test along a curve, whose worth rises through zero: the nearest values on each side at which the choice
 # is clear. `points` reach to the neighbouring cuts, or the ends of the data.
 inverted_limits <- function(points) {
-  upper <- points$worth + points$reach
+  upper <- points$net + points$reach
   below <- utils::tail(which(upper < 0), 1)
   above <- utils::head(which(points$excess > 0), 1)
   c(

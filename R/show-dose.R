@@ -3,9 +3,9 @@
 #' @export
 treatment_words.pats_dose <- function(fit, j, digits, ...) {
   stage <- fit$stages[[j]]
-  worth <- worth_of(fit, j, at_stage(stage$blip, stage))
-  best <- decode_treatment(stage, best_treatment(stage, worth))
-  rule <- vertex_in_words(fit, j, worth, digits)
+  net <- net_blips(fit, j, at_stage(stage$blip, stage))
+  best <- decode_treatment(stage, best_treatment(stage, net))
+  rule <- vertex_in_words(fit, j, net, digits)
   profiles <- few_profiles(fit, j)
   if ((is.null(rule) || !is.null(stage[["scale"]])) && !is.null(profiles)) {
     described <- describe_profiles(profiles$columns, length(profiles$rows))
@@ -19,14 +19,14 @@ treatment_words.pats_dose <- function(fit, j, digits, ...) {
 }
 
 # The vertex as a sum of the rule's terms, or else as a ratio of two.
-vertex_in_words <- function(fit, j, worth, digits) {
+vertex_in_words <- function(fit, j, net, digits) {
   stage <- fit$stages[[j]]
   labels <- if (stage$rule$type == "linear") column_labels(fit, j)
-  if (length(labels) == 0 || anyNA(labels) || any(worth[, 2] >= 0)) {
+  if (length(labels) == 0 || anyNA(labels) || any(net[, 2] >= 0)) {
     return(NULL)
   }
   designs <- blip_designs(fit, j)
-  vertex <- -0.5 * worth[, 1] / worth[, 2]
+  vertex <- -0.5 * net[, 1] / net[, 2]
   design <- at_stage(as_matrix(designs[[1]]), stage)
   line <- stats::lm.fit(design, vertex)
   # A calendar year needs more digits than were asked for.

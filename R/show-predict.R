@@ -38,7 +38,7 @@ predict.pats <- function(object, newdata = NULL, stage = 1, type = c("treatment"
   given <- !missing(type)
   at_one <- function(fit, newdata, j, rows = NULL) {
     # `dose` may have a value for each long row.
-    own <- if (length(dose) <= 1 || is.null(rows)) dose else if (is.null(newdata)) at_visit(dose, fit, j) else dose[rows]
+    own <- if (length(dose) <= 1 || is.null(rows)) dose else if (is.null(newdata)) column_at_stage(dose, fit, j) else dose[rows]
     type <- prediction_type(type, given, fit$stages[[j]], with_interval, own)
     predict_stage(fit, j, newdata, type, with_interval, level, own)
   }

@@ -53,7 +53,7 @@ model.matrix.pats <- function(object, stage = NULL, ...) {
     basis <- treatment_basis(fit$stages[[j]], received_codes(fit, j))
     own <- do.call(cbind, lapply(designs, as_matrix)) * basis[, part_of(designs), drop = FALSE]
     long <- matrix(0, length(long_rows(fit)), ncol(own))
-    long[at_visit(seq_len(nrow(long)), fit, j), ] <- at_stage(own, fit$stages[[j]])
+    long[column_at_stage(seq_len(nrow(long)), fit, j), ] <- at_stage(own, fit$stages[[j]])
     long
   }))
   dimnames(design) <- list(make.unique(as.character(long_rows(fit))), names(coef(fit, stage)))

@@ -55,9 +55,9 @@ paper_truth <- function(scenario, stages) {
     return(c(A = 1.25, "A:X1" = -1))
   }
   g <- expand.grid(X11 = 0:1, X12 = 0:1, A1 = 0:1, X21 = 0:1, X22 = 0:1)
-  chance <- function(x, log_odds) stats::dbinom(x, 1, stats::plogis(log_odds))
-  later <- chance(g$X21, -1 + g$X11 + g$A1) * chance(g$X22, -1 + g$X12 + g$A1)
-  joint <- later * chance(g$A1, treatment_log_odds(g$X11, g$X12, scenario))
+  probability <- function(x, log_odds) stats::dbinom(x, 1, stats::plogis(log_odds))
+  later <- probability(g$X21, -1 + g$X11 + g$A1) * probability(g$X22, -1 + g$X12 + g$A1)
+  joint <- later * probability(g$A1, treatment_log_odds(g$X11, g$X12, scenario))
   second <- tapply(joint * (regret(0, g$X21, g$X22) - regret(1, g$X21, g$X22)), g$X21, sum) / tapply(joint, g$X21, sum)
   outcome <- -regret(g$A1, g$X11, g$X12) - regret(second[g$X21 + 1] > 0, g$X21, g$X22)
   first <- tapply(0.5 * later * (2 * g$A1 - 1) * outcome, g$X11, sum)

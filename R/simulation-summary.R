@@ -16,8 +16,8 @@ score_fit <- function(fit, truth, intervals) {
   for (j in seq_along(fit$stages)) {
     stage <- fit$stages[[j]]
     blips <- linear_blips(blip_designs(fit, j), truth[names(stage$coefficients)])
-    worth <- worth_of(fit, j, blips)
-    lost <- effect_of(stage, best_code(fit, j, blips), worth) - effect_of(stage, best_code(fit, j, stage$blip), worth)
+    net <- net_blips(fit, j, blips)
+    lost <- effect_of(stage, best_code(fit, j, blips), net) - effect_of(stage, best_code(fit, j, stage$blip), net)
     lost <- lost * (stage$eligible %||% 1)
     # Where the true blips tie, either treatment is right. No dose is exactly right.
     right <- right & if (!has_arms(stage)) NA else lost == 0

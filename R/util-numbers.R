@@ -55,8 +55,8 @@ heaviest_rows <- function(weights, rows) {
 }
 
 # At most `most` of the members, spread without a period that the rows' order could share.
-tested_rows <- function(member, most = 50000) {
-  rows <- which(member)
+tested_rows <- function(at_risk, most = 50000) {
+  rows <- which(at_risk)
   if (length(rows) <= most) {
     return(rows)
   }

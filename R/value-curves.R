@@ -34,12 +34,12 @@ saved_survival <- function(fit, times) {
   horizon <- fit$censoring$horizon
   form <- "^(survival(?: free of .*)?|(?:chance of no|time not lost to) .*) (at|to|by) (?:time \\S+|\\S+ (.*))$"
   words <- regmatches(fit$outcome_label, regexec(form, fit$outcome_label, perl = TRUE))[[1]]
-  chance <- words[3] == "at" || startsWith(words[2], "chance")
-  if (any((times < horizon) == chance)) {
+  probability <- words[3] == "at" || startsWith(words[2], "chance")
+  if (any((times < horizon) == probability)) {
     stop_pats(
       "version",
       paste0(
-        "This fit was saved by an earlier version of pats, and knows of survival only ", if (chance) "at" else "before",
+        "This fit was saved by an earlier version of pats, and knows of survival only ", if (probability) "at" else "before",
         " its horizon of ", format(horizon), "."
       ),
       "Refit it, as by `update(fit)`."
@@ -47,7 +47,7 @@ saved_survival <- function(fit, times) {
   }
   outcome <- outcome_values(fit)
   list(
-    time = if (chance) ifelse(outcome == 1, Inf, horizon) else replace(outcome, outcome >= horizon, Inf),
+    time = if (probability) ifelse(outcome == 1, Inf, horizon) else replace(outcome, outcome >= horizon, Inf),
     unit = if (nzchar(words[4])) words[4], competing = words[2] != "survival",
     cause = if (words[2] != "survival") sub("^(survival free of|chance of no|time not lost to) ", "", words[2])
   )

@@ -116,7 +116,7 @@ pats_value <- function(fit, folds = NULL, level = 0.95, ..., seed = NULL, strati
   gap <- check_flag(widen, "widen") * scored$gap
   values <- if (is.null(curves)) {
     values <- compare_scores(fit, scored, first, level, gap, adjust)
-    values$table <- suit_outcome(fit, values$table, strategies$name == "observed care", level, adjust)
+    values$table <- outcome_limits(fit, values$table, strategies$name == "observed care", level, adjust)
     values
   } else {
     curve_values(fit, curves, strategies, scored, first, level, gap, adjust)
@@ -146,7 +146,7 @@ read_reference <- function(reference, names) {
 }
 
 # The values with limits that suit a binary outcome, and warnings about any other.
-suit_outcome <- function(fit, value, observed, level, adjust) {
+outcome_limits <- function(fit, value, observed, level, adjust) {
   report_impossible_values(fit, value$estimate)
   if (!has_binary_outcome(fit)) {
     report_skew(fit, length(fit$stages), strategy_size(fit, observed), "Values: ")

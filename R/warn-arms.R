@@ -26,8 +26,8 @@ report_positivity <- function(fit, j) {
       remedy
     ))
   }
-  chance <- if (inverts_propensity(fit)) treatment_probability(stage, list(fitted = p), stage_received(fit, j))
-  heavy <- sum(chance < 0.01)
+  probability <- if (inverts_propensity(fit)) treatment_probability(stage, list(fitted = p), stage_received(fit, j))
+  heavy <- sum(probability < 0.01)
   extreme <- sum(margin < 0.001)
   if (any(extreme > 0.05 * length(margin), min(margin) < 1e-5, heavy > 0)) {
     found <- c(

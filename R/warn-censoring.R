@@ -4,13 +4,13 @@ report_censoring <- function(fit, study) {
   if (is.null(fit$censoring$weight)) {
     return(invisible())
   }
-  spells <- fitted_intervals(fit)
-  Map(function(report, spell) {
+  intervals <- fitted_intervals(fit)
+  Map(function(report, interval) {
     # The user wrote no formula for these patients.
-    unasked <- if (!is.null(spell$default) || isTRUE(spell$decided < spell$stage || spell$visit == 0)) report$collinear
-    report_model(report, at_censoring(fit, spell$stage), unasked)
-  }, fit$censoring$reports, spells)
-  report_censoring_weights(take_rows(staying_weights(fit, 1), patient_rows(fit)), augmented_advice(fit))
+    unasked <- if (!is.null(interval$default) || isTRUE(interval$decided < interval$stage || interval$visit == 0)) report$collinear
+    report_model(report, at_censoring(fit, interval$stage), unasked)
+  }, fit$censoring$reports, intervals)
+  report_censoring_weights(take_rows(ipc_weights(fit, 1), patient_rows(fit)), augmented_advice(fit))
   report_follow_up(fit, study)
   if (has_plain_weights(fit)) {
     report_plain_weights(fit)
@@ -20,15 +20,15 @@ report_censoring <- function(fit, study) {
 # The weights cannot show patients whose like never stays, but their model can.
 #' @export
 report_follow_up.default <- function(fit, study) {
-  spells <- fitted_intervals(fit)
+  intervals <- fitted_intervals(fit)
   horizon <- fit$censoring$horizon
-  for (own in split(seq_along(spells), vapply(spells, `[[`, numeric(1), "stage"))) {
-    unlikely <- lapply(own, function(k) chance_of_finishing(fit, k) < 0.02)
+  for (own in split(seq_along(intervals), vapply(intervals, `[[`, numeric(1), "stage"))) {
+    unlikely <- lapply(own, function(k) completion_probability(fit, k) < 0.02)
     if (any(vapply(unlikely, mean, numeric(1)) >= 0.01)) {
       warn_pats(
         "censoring_weights",
         locate(
-          at_censoring(fit, spells[[own[1]]]$stage), "the chance of staying observed is under 2% for ",
+          at_censoring(fit, intervals[[own[1]]]$stage), "the chance of staying observed is under 2% for ",
           show_count(sum(unlist(unlikely)), row_noun(fit)), ", so almost nobody can stand in for them."
         ),
         c(

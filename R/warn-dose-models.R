@@ -135,12 +135,12 @@ report_dose_model <- function(fit, j) {
   p <- if (has_residuals(fit$censoring)) omitted_p(fit, j, terms)
   shift <- if (is.null(p) || any_rejects(p, 0.01)) shift_by_terms(fit, j, terms) else 0
   if (shift > 0.5) {
-    warn_leaning(fit, j, wrong, shift, colnames(terms)[which.min(replace(p, !nzchar(colnames(terms)), NA))])
+    warn_dose_model(fit, j, wrong, shift, colnames(terms)[which.min(replace(p, !nzchar(colnames(terms)), NA))])
   }
 }
 
 # The cause is a `wrong` model, or else the cap. `best` is the term that matters most, if one has a name.
-warn_leaning <- function(fit, j, wrong, shift, best) {
+warn_dose_model <- function(fit, j, wrong, shift, best) {
   cause <- if (wrong) c("data contradict the normal model", "it") else c("cap unbalances the weights", "them")
   warn_pats(
     "dose_model",

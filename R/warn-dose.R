@@ -5,7 +5,7 @@ report_treatment.pats_dose <- function(fit, j) {
   stage <- fit$stages[[j]]
   blips <- at_stage(stage$blip, stage)
   best <- best_code(fit, j, blips)
-  concave <- worth_of(fit, j, blips)[, 2] < 0
+  concave <- net_blips(fit, j, blips)[, 2] < 0
   report <- function(class, affected, problem, remedy) {
     if (mean(affected) >= 0.05) {
       warn_pats(class, locate(at(j), "for ", show_percent(mean(affected)), " of patients ", problem), remedy)
@@ -55,7 +55,7 @@ df_note.pats_dose <- function(fit, j) {
   paste0(
     "The degrees of freedom are few (", df, ") because the curve in ", backticked(stage$name),
     " rests on a few patients with extreme doses", if (weighs_by_density(fit)) " or large weights", ": ",
-    heaviest_rows(shares, at_visit(long_rows(fit), fit, j)), " of the curvature's variance."
+    heaviest_rows(shares, column_at_stage(long_rows(fit), fit, j)), " of the curvature's variance."
   )
 }
 
@@ -68,7 +68,7 @@ report_dose_weights <- function(fit, j) {
       locate(
         at(j, "treatment"), "a few patients dominate the weights of ", backticked(stage$name), ": ",
         show_count(length(weights)), " count as ", show_count(round(effective_size(weights))), ", and ",
-        heaviest_rows(weights, at_visit(long_rows(fit), fit, j)),
+        heaviest_rows(weights, column_at_stage(long_rows(fit), fit, j)),
         " of the weight. Estimates and intervals are unreliable."
       ),
       c(

@@ -107,7 +107,7 @@ report_carry_over <- function(fit) {
 # and their `score` for adding it to the treatment model, if the outcome's lacks it too.
 carried_over <- function(fit, j) {
   stage <- fit$stages[[j]]
-  before <- at_visit(fit$layout$by_row$before, fit, j)
+  before <- column_at_stage(fit$layout$by_row$before, fit, j)
   rows <- tested_rows(!is.na(before) & before > 0, 5000)
   last <- fit$columns[[stage$name]][before[rows]]
   rows <- rows[!is.na(last)]

@@ -4,7 +4,7 @@
 weights_alarm <- 0.01
 
 report_plain_weights <- function(fit) {
-  tests <- lapply(seq_along(fitted_intervals(fit)), spell_tests, fit = fit)
+  tests <- lapply(seq_along(fitted_intervals(fit)), interval_tests, fit = fit)
   evidence <- Filter(Negate(is.null), list(worst_imbalance(fit, tests), worst_trend(fit, tests)))
   consequence <- "The effects rest on these weights alone, and can be badly biased."
   if (length(evidence) > 0) {
@@ -53,29 +53,29 @@ worst_trend <- function(fit, tests) {
   }
 }
 
-spell_tests <- function(fit, k) {
-  spell <- fitted_intervals(fit)[[k]]
+interval_tests <- function(fit, k) {
+  interval <- fitted_intervals(fit)[[k]]
   report <- fit$censoring$reports[[k]]
-  rows <- tested_rows(spell$member == 1 & case_weights(fit) > 0)
-  if (sum(spell$stayed[rows] == 0) < 10) {
+  rows <- tested_rows(interval$at_risk == 1 & case_weights(fit) > 0)
+  if (sum(interval$uncensored[rows] == 0) < 10) {
     return(NULL)
   }
   cases <- case_weights(fit)[rows] / mean(case_weights(fit)[rows])
   cluster <- cluster_index(fit)[rows]
-  x <- standardised(cohort_columns(fit, spell$decided, rows), cases)
-  design <- lapply(spell$design, `[`, rows)
-  own <- list(uncensored = spell$stayed[rows], time = spell$time[rows], stratum = spell$stratum[rows], cases = cases)
+  x <- standardised(cohort_columns(fit, interval$decided, rows), cases)
+  design <- lapply(interval$design, `[`, rows)
+  own <- list(uncensored = interval$uncensored[rows], time = interval$time[rows], stratum = interval$stratum[rows], cases = cases)
   own$predictor <- linear_predictor(design, report$coefficients) + 0 * cases
-  probability <- core_censoring_survival(spell$model, c(own, scale = report$scale))
+  probability <- core_censoring_survival(interval$model, c(own, scale = report$scale))
   own$weight <- ifelse(own$uncensored == 1, 1 / probability, 0)
-  parts <- if (spell$model %in% c("cox", "km")) {
+  parts <- if (interval$model %in% c("cox", "km")) {
     cox_parts(own, standardised(design, cases), x)
   } else {
-    parametric_parts(own, as_matrix(design), x, spell$model, report$scale)
+    parametric_parts(own, as_matrix(design), x, interval$model, report$scale)
   }
   list(
-    stage = spell$stage, balance = balance_test(parts, x, cases, cluster),
-    trend = if (spell$model == "cox") trend_test(parts, cases, cluster)
+    stage = interval$stage, balance = balance_test(parts, x, cases, cluster),
+    trend = if (interval$model == "cox") trend_test(parts, cases, cluster)
   )
 }
 

@@ -25,7 +25,7 @@ test_that("the tree is the best there is, with weights, thresholds and either go
     weights <- withr::with_seed(depth, runif(90, 0.5, 2))
     for (method in c("ce_gest", "aipw_dwols")) {
       found <- fit_with(own, method = method, weights = weights, threshold = c(0.1, -0.2), maximize = depth != 2)
-      gains <- weights * worth_of(found, 1, engine_of(found)$scores(found, 1))
+      gains <- weights * net_blips(found, 1, engine_of(found)$scores(found, 1))
       gained <- sum(cbind(0, gains)[cbind(1:90, as.integer(predict(found)))])
       expect_equal(gained, best_gain(gains, own$data[c("age", "marker")], depth, 8))
       expect_gte(min(found$stages[[1]]$rule$leaves$patients), 8)
@@ -84,8 +84,8 @@ test_that("held-out patients take no part in the search, and alone give the effe
   expect_within(confint(held, type = "jackknife"), confint(alone, type = "jackknife"), 0.002)
   expect_equal(pats_effects(held, scale = "mean")$estimate, pats_effects(alone, scale = "mean")$estimate)
   shared <- fit_with(model, tailor = rule_tree(~ age + marker, holdout = 0.3), cluster = rep(1:200, 5))
-  expect_identical(sum(shared$input$counted), 300)
-  expect_true(all(tapply(shared$input$counted, rep(1:200, 5), sd) == 0))
+  expect_identical(sum(shared$input$included), 300)
+  expect_true(all(tapply(shared$input$included, rep(1:200, 5), sd) == 0))
   expect_identical(coef(update(shared)), coef(shared))
 })
 
@@ -93,7 +93,7 @@ test_that("folds and resamples search again", {
   boot <- pats_bootstrap(fit, 9, seed = 1, threads = 2)
   fresh <- vapply(1:9, function(index) {
     open <- with_open_trees(fit)
-    open$input$counted <- tabulate(resampled_rows(boot, index), 1000) + 0
+    open$input$included <- tabulate(resampled_rows(boot, index), 1000) + 0
     best_code(fit, 1, core_fit(open, FALSE)$stages[[1]]$blip) == rule_codes(fit, 1)
   }, logical(1000))
   expect_equal(boot$inference$stability[, 1], rowMeans(fresh))

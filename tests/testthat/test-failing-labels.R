@@ -23,7 +23,7 @@ test_that("so does such a value", {
   for (outcome in list(~ Z > 0 & A == 0, ~ mg * (Z > 0 & A == 0))) {
     fit <- fit_with(model, outcome = outcome)
     value <- data.frame(estimate = c(0.2, -0.1), std.error = 0.1, conf.low = 0, conf.high = 0)
-    expect_warning(suit_outcome(fit, value, c(TRUE, FALSE), 0.95, TRUE), "-0.1", class = "pats_warning_means")
+    expect_warning(outcome_limits(fit, value, c(TRUE, FALSE), 0.95, TRUE), "-0.1", class = "pats_warning_means")
   }
   far <- fit_with(model, outcome = ~ exp(Z) * (A == 0), treatment = drug ~ Z, treatment_free = ~Z, blip = ~1,
                   tailor = ~1, subset = ~ (A == 0) == (Z + mg / 10 < 0.5))

@@ -29,9 +29,9 @@ test_that("arms, thresholds, eligibility and drop-out follow the formula", {
       design <- model.matrix(formula(fit, j, "tailor"), as.data.frame(stage_data(fit, j)))
       w <- proportions(at_stage(cohort_weights(fit, j), stage))
       a <- stage$levels[1 + stage_received(fit, j)]
-      alpha <- design %*% solve(crossprod(design, w * design), t(h)) * at_stage(inverse_chances(fit, j), stage) *
+      alpha <- design %*% solve(crossprod(design, w * design), t(h)) * at_stage(inverse_propensities(fit, j), stage) *
         (outer(a, doubt$treatment, `==`) - outer(a, doubt$reference, `==`))
-      variance <- weighted.mean(stage_residuals(fit, j)^2, w * at_stage(staying_weights(fit, j), stage), na.rm = TRUE)
+      variance <- weighted.mean(stage_residuals(fit, j)^2, w * at_stage(ipc_weights(fit, j), stage), na.rm = TRUE)
       expect_within(doubt$scale, sqrt(variance * colSums(w * alpha^2)), 1e-8)
       with(doubt, expect_within(scale * robustness / sqrt(1 - robustness), abs(estimate - threshold), 1e-8))
     }

@@ -49,7 +49,7 @@ test_that("the Cox model is coxph()'s, with weights and strata", {
   expect_within(fit$censoring$reports[[1]]$coefficients[-1], coef(peer), 1e-8)
   expected <- (d$lost - residuals(peer))[!d$lost]
   expect_within(log(fit$censoring$weight[!d$lost]), expected, 1e-8)
-  expect_within(-log(chance_of_staying(fit, 1)[!d$lost]), expected, 1e-8)
+  expect_within(-log(uncensored_probability(fit, 1)[!d$lost]), expected, 1e-8)
 })
 
 test_that("the sandwich is the numerical derivative, and a replicate a fresh fit", {
@@ -68,7 +68,7 @@ test_that("the sandwich is the numerical derivative, and a replicate a fresh fit
     fit <- fit_with(small, censoring = censoring, cluster = rep(1:65, 4), weights = 1 + small$data$X1)
     expect_differentiated(fit)
     weights <- at_stage(fit$censoring$weight[, 2], fit$stages[[2]])
-    expect_within(1 / chance_of_staying(fit, 2)[weights > 0], weights[weights > 0], 1e-9)
+    expect_within(1 / uncensored_probability(fit, 2)[weights > 0], weights[weights > 0], 1e-9)
     expect_fresh_replicates(two_spells, censoring = censoring)
   }
   expect_fresh_replicates(two_spells, censoring = with_weights(horizon = 5, truncate = 0.9))

@@ -20,7 +20,7 @@ test_that("the test of proportional hazards is cox.zph()'s, with strata and ties
   strata <- survival::strata
   cox <- survival::coxph(survival::Surv(end, lost) ~ A + Z + strata(X), d, ties = "breslow")
   expected <- survival::cox.zph(cox, transform = ecdf(d$end[d$lost]))$table[1:2, "chisq"]
-  expect_equal(spell_tests(fit, 1)$trend$plain^2, expected, tolerance = 1e-6)
+  expect_equal(interval_tests(fit, 1)$trend$plain^2, expected, tolerance = 1e-6)
 })
 
 test_that("each model's contrast is that of the fit's weights, and its variance allows for fitting", {
@@ -31,15 +31,15 @@ test_that("each model's contrast is that of the fit's weights, and its variance 
     d <- study$arguments$data
     cases <- runif(1000, 0.5, 2)
     fit <- quietly(fit_study(study, censoring_weights(~X, model, horizon = 5), weights = cases))
-    balance <- spell_tests(fit, 1)$balance
+    balance <- interval_tests(fit, 1)$balance
     centred <- d$A - weighted.mean(d$A, cases)
-    gap <- weighted.mean(centred, cases * staying_weights(fit, 1)) / sqrt(weighted.mean(centred^2, cases))
+    gap <- weighted.mean(centred, cases * ipc_weights(fit, 1)) / sqrt(weighted.mean(centred^2, cases))
     expect_equal(balance$gap[["A"]], gap, tolerance = 1e-6)
     expect_lt(balance$z[["A"]], -4)
   }
   z <- replicate(60, {
     fit <- quietly(fit_study(shared$treatment_left_out(), censoring_weights(~ A + X + Z, horizon = 5)))
-    spell_tests(fit, 1)$balance$z[["Z"]]
+    interval_tests(fit, 1)$balance$z[["Z"]]
   })
   expect_true(sd(z) > 0.6 && sd(z) < 1.3)
 })
@@ -77,10 +77,10 @@ test_that("copies of a patient in one cluster add no evidence", {
   set.seed(4)
   study <- shared$late_horizon(500)
   censoring <- censoring_weights(study$censoring, horizon = 4)
-  once <- spell_tests(quietly(fit_study(study, censoring)), 1)
+  once <- interval_tests(quietly(fit_study(study, censoring)), 1)
   study$arguments$data <- study$arguments$data[rep(1:500, 20), ]
   expect_null(contradiction(fit <- fit_study(study, censoring, cluster = rep(1:500, 20))))
-  expect_equal(spell_tests(fit, 1)$trend$z, once$trend$z, tolerance = 0.15)
+  expect_equal(interval_tests(fit, 1)$trend$z, once$trend$z, tolerance = 0.15)
 })
 
 test_that("a large study is tested on rows from all through it", {

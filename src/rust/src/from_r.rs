@@ -16,7 +16,7 @@ pub fn input(list: &Value) -> Result<Input<'_>, Error> {
         outcome: list.field("outcome").numbers()?,
         centre: list.field("centre").if_present(Field::number)?.unwrap_or(0.0),
         weights: list.field("weights").if_present(Field::numbers)?,
-        included: list.field("counted").if_present(Field::numbers)?,
+        included: list.field("included").if_present(Field::numbers)?,
         cluster: list.field("cluster").if_present(Field::numbers)?,
         distinct: list.field("distinct").if_present(Field::columns)?.unwrap_or_default(),
         alternatives: list
@@ -157,11 +157,11 @@ fn interval(list: Field<'_>) -> Result<IntervalInput<'_>, Error> {
     };
     Ok(IntervalInput {
         stage: list.field("stage").count()?.wrapping_sub(1),
-        at_risk: list.field("member").numbers()?,
-        uncensored: list.field("stayed").numbers()?,
+        at_risk: list.field("at_risk").numbers()?,
+        uncensored: list.field("uncensored").numbers()?,
         design: list.field("design").columns()?,
         model,
-        subintervals: list.field("checkpoints").if_present(|own| {
+        subintervals: list.field("subintervals").if_present(|own| {
             Ok(SubintervalsInput {
                 cuts: own.field("cuts").numbers()?,
                 last: own.field("last").numbers()?,
@@ -177,11 +177,11 @@ fn censoring(list: Field<'_>) -> Result<CensoringInput<'_>, Error> {
         kind => CensoringMethod::FollowUp(FollowUpInput {
             augmented: kind == "augmented",
             earlier: list.field("earlier").if_present(Field::flag)?.unwrap_or(false),
-            intervals: list.field("spells").each(interval)?,
+            intervals: list.field("intervals").each(interval)?,
             truncate: list.field("truncate").number()?,
         }),
     };
-    Ok(CensoringInput { event: list.field("event").numbers()?, method })
+    Ok(CensoringInput { event: list.field("observed").numbers()?, method })
 }
 
 /// A policy is a name, an alternative's number, a list of each stage's treatments, or such lists as `folds`.
