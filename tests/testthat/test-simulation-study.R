@@ -1,14 +1,14 @@
-test_that("the paper's n = 100 tables are reproduced", {
+# A printed cell needs all 1,000 of its data sets, so this samples the tables' rows.
+# validation/paper-tables.R compares them all.
+test_that("a sample of the paper's n = 100 tables is reproduced", {
   skip_on_cran()
-  skip_on_os("windows")
-  cells <- parallel::mclapply(1:2, function(stages) {
-    compare_with_paper(pats_study(n = 100, stages = stages, seed = paper_seed), stages, test_path("fixtures"))
-  }, mc.cores = 2)
-  cells <- do.call(rbind, cells)
-  expect_identical(nrow(cells), 336L)
-  differing <- cells[!cells$agrees, ]
-  expect_identical(unique(paste(differing$stages, differing$scenario, differing$method)), "2 2 integrate_gest")
-  expect_true(all(nzchar(differing$cause)))
+  compare <- function(method, scenario, stages) {
+    study <- pats_study(method, scenario, n = 100, stages = stages, seed = paper_seed)
+    compare_with_paper(study, stages, test_path("fixtures"))
+  }
+  cells <- rbind(compare("iptw_dwols", 3, stages = 1), compare("ce_gest", 2, stages = 2))
+  expect_identical(nrow(cells), 14L)
+  expect_identical(cells[!cells$agrees, ], cells[0, ])
 })
 
 test_that("the table holds the summaries of the single fits", {
