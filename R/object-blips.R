@@ -1,11 +1,11 @@
 # A stage's blips, and the treatments that they favour.
 
-# Each part's threshold on the scale of its blip: the blip beyond which it is worth giving.
+# Each part's threshold on the scale of its blip: the blip beyond which that treatment is recommended.
 blip_bounds <- function(fit, j) {
   (stage_thresholds(fit, j) %||% 0) * goal_sign(fit)
 }
 
-# What each part of a blip is worth: more is better, and above 0 beats the reference.
+# The blips less their thresholds, with the sign that makes larger better. A treatment beats the reference above 0.
 net_blips <- function(fit, j, blips) {
   (as.matrix(blips) - rep(blip_bounds(fit, j), each = NROW(blips))) * goal_sign(fit)
 }
@@ -25,11 +25,12 @@ part_of <- function(designs) {
   rep(seq_along(designs), lengths(designs))
 }
 
-# A column for each part.
+# The blips that some coefficients give, with a column for each part.
 linear_blips <- function(designs, coefficients) {
   as_matrix(Map(linear_predictor, designs, split(coefficients, part_of(designs))))
 }
 
+# The coefficients' names, as lm() would give them.
 blip_names <- function(designs, labels) {
   named <- character()
   for (k in seq_along(designs)) {
@@ -44,12 +45,12 @@ pair_contrast <- function(stage, treatment, reference) {
   drop(treatment_basis(stage, treatment) - treatment_basis(stage, reference))
 }
 
-# `scores` has the augmented outcome of a stage's patients under each arm.
+# Each arm's scores less the reference's. `scores` has the augmented outcome of a stage's patients under each arm.
 score_differences <- function(scores) {
   scores[, -1, drop = FALSE] - scores[, 1]
 }
 
-# The tables of a fit name the treatments, unless every one is 1 against 0.
+# Whether the fit's tables name the treatments. They do unless every stage compares 1 with 0.
 names_treatments <- function(fit) {
   plain <- function(stage) {
     (is.numeric(stage$levels) || is.logical(stage$levels)) && identical(as.numeric(stage$levels), c(0, 1))
@@ -63,7 +64,7 @@ show_treatment <- function(fit, j, code) {
   if (!any(stages_have_arms(fit))) value else as.character(value)
 }
 
-# The columns `treatment` and `reference`, if the fit's tables have them or the reference is another.
+# The columns `treatment` and `reference`, if the fit's tables have them or a comparison has another reference.
 treatment_columns <- function(fit, j, treatment, reference = 0 * treatment) {
   if (names_treatments(fit) || any(reference != 0, na.rm = TRUE)) {
     list(treatment = show_treatment(fit, j, treatment), reference = show_treatment(fit, j, reference))

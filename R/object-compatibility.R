@@ -29,8 +29,8 @@ refusal <- function(first, second, class, reason, remedy) {
 # If several pairs apply, the first is reported.
 refusals <- as.list(rbind(
   refusal(
-    "shared", c("crossfit", "dose", "tree", "sensitivity", "means"), "shared", "it is not implemented for a shared blip",
-    "Fit each visit apart, with `shared = FALSE`."
+    "shared", c("crossfit", "dose", "tree", "sensitivity", "means"), "shared",
+    "it is not implemented for a shared blip", "Fit each visit apart, with `shared = FALSE`."
   ),
   refusal(
     "shared", c("integrate", "iptw", "aipw"), "shared", "only CE can reduce a shared blip",
@@ -40,7 +40,9 @@ refusals <- as.list(rbind(
     "shared", "augmented", "shared", "it is not implemented for a shared blip",
     "Use `censoring_weights()` or `dropout_weights()`, with a formula."
   ),
-  refusal("shared", c("uncorrected", "published"), "shared", "it reproduces results that had no visits", "Leave it out."),
+  refusal(
+    "shared", c("uncorrected", "published"), "shared", "that option only reproduces earlier results", "Leave it out."
+  ),
   refusal("shared", "target", "shared", "later visits depend on the earlier treatments", "Leave `target` out."),
   refusal(
     c("bootstrap", "jackknife", "check_blip"), "crossfit", "crossfit",
@@ -71,8 +73,8 @@ refusals <- as.list(rbind(
   refusal(
     "means", "dose", "argument", "no two patients share a dose to weight by",
     paste(
-      "`pats_effects(fit, contrast = c(5, 2))` compares two doses, and `pats_value(fit, rules = list(five = ~5))` gives",
-      "the mean outcome under one."
+      "`pats_effects(fit, contrast = c(5, 2))` compares two doses, and `pats_value(fit, rules = list(five = ~5))`",
+      "gives the mean outcome under one."
     )
   ),
   refusal(

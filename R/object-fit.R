@@ -1,13 +1,13 @@
 # A fit: what every estimator returns. It is plain data, of class `pats`. ?pats lists the components that users may
 # rely on; the others may change with `format_version` (object-saved.R).
 
-# A change to the layout needs a new number, a step in migrate_fit() and a saved
+# A change to what a fit stores needs a new number, a step in migrate_fit() and a saved
 # fit under tests/testthat/fixtures.
 format_version <- 4L
 
 # The fields that building sets:
 #
-# format_version    the number of this layout
+# format_version    the number of this format
 # method            the estimator's name, such as "ce_dwols" or "crossfit"
 # engine            what solves the fit (object-engine.R)
 # options           those of read_options() that matter after building
@@ -33,7 +33,7 @@ format_version <- 4L
 #
 # The fields that are set later:
 #
-# call, arguments, reader  what update() and later data need (fit-call.R)
+# call, arguments, reader  what update() and later data need (read-call.R)
 # inference                the result of a bootstrap
 # defaults                 in a migrated fit: what the options that its call does not name meant then
 new_fit <- function(study, options, stages, censoring, layout, outcome, input) {

@@ -85,7 +85,8 @@ name_weights <- function(censoring, noun = "censoring") {
   paste0(if (is_augmented(censoring)) "augmented ", model, " ", noun, " weights", capped)
 }
 
-# Phrases for messages: the word for the patients `lost`, and the functions that give `weights` and the `augmented` form.
+# Phrases for messages: the word for the patients `lost`, and the functions that give `weights` and the `augmented`
+# form.
 follow_up_phrases <- function(censoring) UseMethod("follow_up_phrases")
 
 #' @export

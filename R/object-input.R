@@ -36,12 +36,12 @@ new_input <- function(outcome, weights, held, cluster, visits, stages, censoring
 # rows               for a dose: the patients' rows in the data, for an error to name
 # threshold          the least gain that justifies each arm but the reference
 # tree, prescribed   what the search for a tree needs, and then the treatments that the tree gives
-new_stage_input <- function(stage, described, labels, received, known_propensity, treatment, treatment_free, blip) {
+new_stage_input <- function(stage, described, labels, received, propensity, treatment, treatment_free, blip) {
   eligible <- stage$eligible
   c(described, list(
     kind = stage$kind, labels = labels, eligible = if (!is.null(eligible)) eligible + 0,
     received = pad(received, eligible),
-    known_propensity = if (!is.null(known_propensity)) lapply(known_propensity, pad, eligible, 1 / length(stage$levels)),
+    known_propensity = if (!is.null(propensity)) lapply(propensity, pad, eligible, 1 / length(stage$levels)),
     treatment = if (!is.null(treatment)) pad_columns(treatment, eligible),
     treatment_free = pad_columns(treatment_free, eligible), blip = pad_columns(blip, eligible)
   ))

@@ -3,11 +3,14 @@
 # * `pats_wide`: a row for each patient, with each stage's variables in columns of their own.
 # * `pats_staged`: a row for each visit, and a stage for each of a patient's visits. The fit has a row for each
 #   patient, but its `columns` stay long.
-# * `pats_shared`: a row for each visit, and one blip and rule for them all. The fit has one stage, whose rows are visits.
+# * `pats_shared`: a row for each visit, and one blip and rule for them all. The fit has one stage, whose rows are
+#   visits.
 #
 # The last two inherit from `pats_long`. Only the files about layouts look inside one; the others ask below.
 
-layout_classes <- list(wide = "pats_wide", staged = c("pats_staged", "pats_long"), shared = c("pats_shared", "pats_long"))
+layout_classes <- list(
+  wide = "pats_wide", staged = c("pats_staged", "pats_long"), shared = c("pats_shared", "pats_long")
+)
 
 # A wide layout has no fields. A long one has these, from read_layout():
 #
@@ -15,7 +18,7 @@ layout_classes <- list(wide = "pats_wide", staged = c("pats_staged", "pats_long"
 # id, visit        formulas that find the patient and the visit in later data
 # labels, columns  their names, and the data's columns that they use
 # by_row           for each row: its `id` and `visit`; its `place` once sorted; the row that came `before`, or 0; and
-#                  while the data are read, whether it is `in_follow_up` (in follow-up) and its patient has `dropped_out` (dropped out)
+#                  while the data are read, whether it is `in_follow_up` and its patient has `dropped_out`
 # order            the rows, sorted by patient and visit
 # first, patient   for each row: whether it is its patient's first, and that patient's number
 # previous         for each previous() in the formulas, a formula that works it out

@@ -34,6 +34,7 @@ outcome_bounds <- function(fit) {
   }
 }
 
+# A difference in the outcome that is too small to be anything else.
 rounding_error <- function(fit) {
   1e-9 * max(abs(observed_outcomes(fit)))
 }

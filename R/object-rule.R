@@ -22,8 +22,8 @@ rule_classes <- list(
 #
 # A tree has its `settings`, the `units` of any dates, and until it is found the `frame` of its variables. Its `nodes`
 # are numbered from 1 at the root, and node `k` leads to `2k` and `2k + 1`. Each has its `variable`, and the `cut` below
-# which, or the `levels` for which, patients go left. Its `leaves` have a `node`, `conditions`, a `treatment` and a number
-# of `patients`. For each patient it has their `leaf` and, if some were held out, whether they were `searched`.
+# which, or the `levels` for which, patients go left. Its `leaves` have a `node`, `conditions`, a `treatment` and a
+# number of `patients`. For each patient it has their `leaf` and, if some were held out, whether they were `searched`.
 new_rule <- function(type, recipe, ...) {
   `class<-`(list(type = type, recipe = recipe, ...), rule_classes[[type]] %||% stop_internal("a rule of unknown shape"))
 }

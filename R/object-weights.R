@@ -1,6 +1,6 @@
 # The propensity scores and the weights that a solved fit holds.
 
-# What a stage's treatment model, or its partial one, predicts for its patients.
+# What a stage's treatment model, or IPTW's partial one, predicts for its patients, with a dose's residual `scale`.
 treatment_model <- function(fit, j, name = "treatment") {
   stage <- fit$stages[[j]]
   fitted <- if (name == "treatment") {
@@ -17,35 +17,39 @@ arm_propensities <- function(fit, j) {
   if (is.matrix(probabilities)) probabilities else cbind(1 - probabilities, probabilities)
 }
 
-# One over the chance of the treatment received, for all the fit's patients; 1 for those with no decision.
+# One over the probability of the treatment received, for all the fit's rows; 1 for those with no decision.
 inverse_propensities <- function(fit, j) {
   stage <- fit$stages[[j]]
   model <- list(fitted = at_stage(stage$propensity, stage))
   pad(1 / treatment_probability(stage, model, stage_received(fit, j)), stage$eligible, 1)
 }
 
+# Whether the estimator weights by the inverse of a propensity score.
 inverts_propensity <- function(fit) {
   fit$options$reduction %in% c("iptw", "aipw") || (fit$options$balance == "iptw" && fit$options$solver == "dwols")
 }
 
+# Whether a dose's density enters the weights. In plain G-estimation it does not.
 weighs_by_density <- function(fit) {
   fit$options$solver == "dwols" || inverts_propensity(fit)
 }
 
-# For all the fit's patients, one over their chance of staying through a stage and the later ones; 0 if they did not.
+# The inverse probability of censoring weights (IPCW) of all the fit's rows: one over the probability of remaining
+# uncensored through a stage and the later ones, or 0 for a patient who was lost.
 ipc_weights <- function(fit, j) {
   weights <- fit$censoring$weight
   if (is.matrix(weights)) weights[, j] else weights %||% rep(1, row_count(fit))
 }
 
-# Their weights in a stage's outcome equations.
+# The weights in a stage's outcome equations, apart from case weights. An augmented outcome needs none.
 observation_weights <- function(fit, j) {
   if (is_augmented(fit$censoring)) rep(1, row_count(fit)) else ipc_weights(fit, j)
 }
 
-# Their weights in its reduction, which stands for the whole cohort, or for those held out.
+# The weights in a stage's reduction to the partial blip. They make its patients stand for those censored at earlier
+# stages too, and leave out any patients that a tree's search used.
 cohort_weights <- function(fit, j) {
-  line <- match(j, later_stages(fit), 0)
-  earlier <- if (line > 0 && !is.null(fit$censoring[["earlier"]])) fit$censoring$earlier[, line]
+  column <- match(j, later_stages(fit), 0)
+  earlier <- if (column > 0 && !is.null(fit$censoring[["earlier"]])) fit$censoring$earlier[, column]
   case_weights(fit) * (held_out(fit) %||% 1) * (earlier %||% 1)
 }

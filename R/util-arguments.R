@@ -1,3 +1,5 @@
+# Checks of single arguments.
+
 stop_argument <- function(name, requirement, value) {
   stop_pats("argument", paste0("`", name, "` must be ", requirement, "; it is ", show_object(value), "."))
 }

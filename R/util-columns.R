@@ -12,6 +12,7 @@ is_missing <- function(x) {
   if (is.matrix(x)) rowSums(is.na(x)) > 0 else is.na(x)
 }
 
+# A number with more than ten values is treated as continuous.
 is_continuous <- function(x) {
   !is.factor(x) && !is.character(x) && length(unique(x)) > 10
 }
@@ -47,7 +48,7 @@ linear_predictor <- function(columns, coefficients) {
   Reduce(`+`, Map(`*`, columns, unname(coefficients)), 0)
 }
 
-# The core takes a value for every patient, and zero where there is no decision.
+# Spreads the values of the `eligible` rows over all the rows, with `fill` in the others.
 pad <- function(x, eligible, fill = 0) {
   if (is.null(eligible)) {
     x
@@ -93,7 +94,7 @@ stack_tables <- function(tables, sizes) {
   })
 }
 
-# `rows` gives each value's row in the user's data.
+# Stops at a missing or infinite value. `rows` gives each value's row in the user's data.
 check_finite <- function(x, name, where, rows) {
   if (!(is.double(x) && !is.finite(sum(unclass(x)))) && !anyNA(x)) {
     return(invisible())

@@ -1,4 +1,4 @@
-# Messages are pasted together and never interpolated, so that braces and
+# Errors, warnings and messages. They are pasted together and never interpolated, so that braces and
 # percent signs in a user's text stay text.
 
 stop_pats <- function(class, problem, remedy = NULL, ..., stage = attr(problem, "stage")) {

@@ -1,3 +1,5 @@
+# Limits on size and memory, which are checked before anything large is made.
+
 max_columns <- 2000
 
 available_memory <- function() {

@@ -4,10 +4,12 @@ row_maxima <- function(x) {
   x[cbind(seq_len(nrow(x)), max.col(x, "first"))]
 }
 
+# Kish's effective sample size.
 effective_size <- function(weights) {
   sum(weights)^2 / drop(crossprod(as.double(weights)))
 }
 
+# The statistic for testing that independent terms `x` have mean zero.
 z_score <- function(x) {
   if (any(x != 0)) sum(x) / sqrt(sum(x^2)) else 0
 }
@@ -20,6 +22,7 @@ quartiles <- function(x) {
   unique(stats::quantile(x, 1:3 / 4, names = FALSE, type = 1))
 }
 
+# Where the line through two points crosses zero.
 crossing <- function(x, y) {
   x[1] - y[1] * diff(x) / diff(y)
 }
@@ -34,7 +37,7 @@ block_diagonal <- function(blocks) {
 }
 
 # Times that differ by rounding error alone become equal, at the tolerance of the
-# survival package's `timefix`. Those beside an anchor take its value.
+# survival package's `timefix`. Those that are so near one of the `anchors` take its value.
 tie_times <- function(times, anchors = NULL) {
   distinct <- sort(unique(c(anchors, times[is.finite(times)])))
   near <- diff(distinct) <= sqrt(.Machine$double.eps) * mean(abs(distinct))
@@ -54,7 +57,8 @@ heaviest_rows <- function(weights, rows) {
   paste(show_rows(rows[heavy[seq_len(count)]]), if (count == 1) "holds" else "hold", show_percent(held[count]))
 }
 
-# At most `most` of the members, spread without a period that the rows' order could share.
+# At most `most` of the rows `at_risk`, to keep a test quick. They are spread irregularly, in case the data's order
+# has a period.
 tested_rows <- function(at_risk, most = 50000) {
   rows <- which(at_risk)
   if (length(rows) <= most) {

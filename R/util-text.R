@@ -68,6 +68,7 @@ capitalised <- function(text) {
   sub("^(.)", "\\U\\1", text, perl = TRUE)
 }
 
+# Each of `n` rows in words, as in "sex = F, age = 60".
 describe_profiles <- function(columns, n) {
   if (length(columns) == 0) {
     return(rep("everyone", n))

@@ -3,7 +3,8 @@
 
 # The prefixes of the files on each floor, the lowest first.
 floors <- list(
-  "util", "object", "read", c("build", "core"), "infer", c("warn", "show", "draw"), c("fit", "value", "simulation", "pats")
+  "util", "object", "read", c("build", "core"), "infer", c("warn", "show", "draw"),
+  c("fit", "value", "simulation", "pats")
 )
 
 # The only files that may look inside these components of a fit or a study.
@@ -17,7 +18,9 @@ max_lines <- 350
 paths <- list.files(c(commandArgs(TRUE), "R")[1], "[.]R$", full.names = TRUE)
 files <- basename(paths)
 floor <- rep(seq_along(floors), lengths(floors))[match(sub("[-.].*", "", files), unlist(floors))]
-code <- lapply(paths, function(path) Filter(function(x) rlang::is_call(x, "<-"), as.list(parse(path, keep.source = FALSE))))
+code <- lapply(paths, function(path) {
+  Filter(function(x) rlang::is_call(x, "<-"), as.list(parse(path, keep.source = FALSE)))
+})
 
 # A row for each definition.
 definitions <- data.frame(
