@@ -1,6 +1,6 @@
 # Evaluates an estimator's arguments in its own frame.
 
-# These are evaluated among the columns of the data.
+# These arguments are captured unevaluated, and later evaluated among the columns of the data.
 quoted_arguments <- c("outcome", "weights", "cluster", "subset", "eligible", "propensity")
 
 absent_arguments <- rlang::rep_named(quoted_arguments, list(rlang::new_quosure(NULL, emptyenv())))
@@ -9,11 +9,11 @@ quoted_argument <- function(name, frame) {
   eval(as.call(list(rlang::enquo, as.symbol(name))), frame)
 }
 
-# Evaluates the other arguments here, so that a failure names its argument.
-force_arguments <- function(frame, given) {
+# Evaluates the `supplied` arguments, other than the quoted ones, so that an error can name the argument that failed.
+force_arguments <- function(frame, supplied) {
   name <- NULL
   failure <- tryCatch(
-    for (name in given[!given %in% c("", quoted_arguments)]) frame[[name]],
+    for (name in supplied[!supplied %in% c("", quoted_arguments)]) frame[[name]],
     error = identity
   )
   if (!is.null(failure) || !is.data.frame(frame$data %||% data.frame())) {

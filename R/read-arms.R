@@ -1,5 +1,26 @@
 # Checks the values of a treatment with two or more arms.
 
+# The reference is the smaller number, FALSE, or the first level.
+#' @export
+read_treatment_values.pats_binary <- function(stage, value, given, j) {
+  levels <- unique(value)
+  # Two numbers are ordered by range(), since sort() would take about 2% of the time of a small fit.
+  levels <- if (is.numeric(levels) && length(levels) == 2 && !anyNA(levels)) range(levels) else sort(levels)
+  if (length(levels) < 2) {
+    has <- if (length(levels) == 0) "no patient has it" else paste("it has 1 value:", show_values(levels))
+    stop_pats(
+      "treatment", locate(at(j, "treatment"), backticked(given$name), " must vary, but ", has, "."),
+      "At least two treatments must occur."
+    )
+  }
+  if (is.character(value) || is.factor(value)) {
+    check_distinct_levels(as.character(levels), given$name, at(j, "treatment"))
+  }
+  report_text_reference(levels, given$name, j)
+  stage$levels <- levels
+  stage
+}
+
 #' @export
 read_treatment_values.pats_arms <- function(stage, value, given, j) {
   levels <- sort(unique(value))
@@ -32,9 +53,9 @@ read_treatment_values.pats_arms <- function(stage, value, given, j) {
     )
   }
   if (any(counts < 5)) {
-    thin <- paste0(encodeString(text, quote = "\""), " (", show_count(counts, "patient"), ")")[counts < 5]
+    small_arms <- paste0(encodeString(text, quote = "\""), " (", show_count(counts, "patient"), ")")[counts < 5]
     refuse(
-      paste0(", and too few patients to estimate the arm ", listing(thin), "."),
+      paste0(", and too few patients to estimate the arm ", listing(small_arms), "."),
       "If it is a slip, recode it. Otherwise merge it with another arm, or leave it out with `subset`."
     )
   }
@@ -49,8 +70,8 @@ looks_like_missing_arm <- function(text) {
   looks_missing(text) | tolower(trimws(text)) %in% words | is_missing_code(numbers)
 }
 
-# Values that differ only in case, spaces or punctuation; or, where one is rare,
-# by a letter or two.
+# The values that look like spellings of one arm: they differ only in case, spaces or punctuation or, if one is much
+# rarer than the other, by a letter or two or in the order of their letters.
 stray_spellings <- function(text, counts) {
   ignored <- "(?<![0-9])[.]|[.](?![0-9])|[\\h\\v\\p{Cc}\\p{Cf}_]|(?<=\\p{L})-(?=\\p{L})"
   key <- tolower(gsub(ignored, "", text, perl = TRUE))
@@ -61,27 +82,6 @@ stray_spellings <- function(text, counts) {
     outer(digits, digits, `==`)
   alike <- outer(key, key, `==`) | (near & outer(counts, counts, function(a, b) 5 * pmin(a, b) < pmax(a, b)))
   text[rowSums(alike) > 1]
-}
-
-# The reference is the smaller number, FALSE, or the first level.
-#' @export
-read_treatment_values.pats_binary <- function(stage, value, given, j) {
-  levels <- unique(value)
-  # sort() would take a fiftieth of a small fit.
-  levels <- if (is.numeric(levels) && length(levels) == 2 && !anyNA(levels)) range(levels) else sort(levels)
-  if (length(levels) < 2) {
-    has <- if (length(levels) == 0) "no patient has it" else paste("it has 1 value:", show_values(levels))
-    stop_pats(
-      "treatment", locate(at(j, "treatment"), backticked(given$name), " must vary, but ", has, "."),
-      "At least two treatments must occur."
-    )
-  }
-  if (is.character(value) || is.factor(value)) {
-    check_distinct_levels(as.character(levels), given$name, at(j, "treatment"))
-  }
-  report_text_reference(levels, given$name, j)
-  stage$levels <- levels
-  stage
 }
 
 report_text_reference <- function(levels, name, j) {

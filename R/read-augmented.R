@@ -95,15 +95,16 @@ censoring_augmented <- function(formula = NULL, model = c("cox", "km", "weibull"
     )
   }
   model <- check_choice(model, "model", c("cox", "km", "weibull", "lognormal"))
-  augmented(censoring_weights(formula %||% ~1, model, truncate, horizon, scale, start, cause, unit), formula)
+  as_augmented(censoring_weights(formula %||% ~1, model, truncate, horizon, scale, start, cause, unit), formula)
 }
 
 #' @rdname censoring_augmented
 #' @export
 dropout_augmented <- function(formula = NULL, truncate = 1) {
-  augmented(dropout_weights(formula %||% ~1, truncate), formula)
+  as_augmented(dropout_weights(formula %||% ~1, truncate), formula)
 }
 
-augmented <- function(weights, formula) {
+# `formula` is the user's own. If it is NULL, add_censoring_terms() chooses the default terms.
+as_augmented <- function(weights, formula) {
   replace(weights, c("formula", "augmented"), list(formula, TRUE))
 }

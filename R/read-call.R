@@ -1,8 +1,9 @@
-# What a fit keeps of its call, so that update() never mistakes another object
-# for one of its arguments.
+# Records a fit's call and the objects that its arguments named, so that update() never mistakes another object of the
+# same name for one of them.
 
-# `arguments` has an entry for the data, and for each argument that names an
-# object other than a column: its `value`, those `names`, and whether one was `local`.
+# Adds the fit's `call`, `arguments` and `reader`. `arguments` has an entry for the data, and for each argument that
+# names an object other than a column. An entry has the argument's `value`, the `names` of those objects, and whether
+# any of them was `local` to a function.
 remember_call <- function(fit, call, frame, study) {
   in_data <- names(frame$data)
   columns <- c(in_data, names(study$columns))
@@ -29,7 +30,7 @@ kept_argument <- function(name, written, frame, caller, columns) {
   expression <- if (is.null(quosure)) written else rlang::quo_get_expr(quosure)
   env <- if (is.null(quosure)) caller else rlang::quo_get_env(quosure)
   origin <- argument_origin(expression, env, names(frame$data))
-  # An argument that was passed on, by dots or by embracing, means nothing in the call.
+  # An argument that a wrapper passed on, by `...` or `{{ }}`, cannot be evaluated again from the call alone.
   written <- if (inherits(written, "quosure")) rlang::quo_get_expr(written) else written
   origin$local <- origin$local || !identical(expression, written)
   if (length(origin$names) > 0 || origin$local) {
@@ -38,7 +39,8 @@ kept_argument <- function(name, written, frame, caller, columns) {
   }
 }
 
-# The objects that an argument names, other than `columns` and packages' own.
+# The `names` of the user's objects that an expression refers to, other than `columns`, and whether any is `local` to a
+# function. Objects that belong to packages are left out.
 argument_origin <- function(expression, env, columns) {
   origin <- list(names = character(), local = FALSE)
   for (name in objects_named(expression, env, columns)) {
@@ -54,7 +56,7 @@ argument_origin <- function(expression, env, columns) {
 objects_named <- function(expression, env, columns) {
   if (is.symbol(expression)) {
     name <- as.character(expression)
-    # A wrapper's argument hides a column.
+    # An argument of the calling function takes precedence over a column of the same name.
     if (!name %in% c(".", formula_operators) && (!name %in% columns || is_argument_of(name, env))) name
   } else if (calls(expression, "$") && is.symbol(expression[[2]])) {
     name <- as.character(expression[[2]])
@@ -77,6 +79,6 @@ kept_quosure <- function(quosure, data, name) {
   if (name != "outcome" || label %in% names(data)) {
     return(value)
   }
-  # An outcome keeps its name.
+  # The outcome's value is bound to its original name, so that an updated fit has the same label for it.
   rlang::new_quosure(as.symbol(label), list2env(stats::setNames(list(value), label), parent = baseenv()))
 }

@@ -100,50 +100,8 @@ print.pats_censoring <- function(x, ...) {
   invisible(x)
 }
 
-log_time_outcome <- function(study, censoring) {
-  where <- locate(at(NULL, "outcome"), backticked(study$outcome_label))
-  refuse <- function(problem, remedy) stop_pats("censoring", locate(where, problem), remedy)
-  early <- study$rows[study$outcome <= 0]
-  if (!any(study$event == 1)) {
-    refuse(" has no event: everyone is censored.", "Check that the event is coded 1 or TRUE.")
-  }
-  if (is.null(censoring) && any(study$event == 0)) {
-    refuse(
-      paste0(" is censored for ", show_count(sum(study$event == 0), "patient"), ", and `censoring` is not set."),
-      c(horizon_advice(study), "For mean log time instead, use `censoring_weights()` or `censoring_aft()`.")
-    )
-  }
-  if (length(early) > 0) {
-    refuse(
-      paste0(" has a time of zero or less, which has no logarithm, in ", show_rows(early), "."),
-      "Correct the times; an event on the first day can be given half a day."
-    )
-  }
-  list(value = log(study$outcome), observed = study$event, label = paste("log time of", study$outcome_label))
-}
-
-# With no `censoring`, a survival time must be observed for everyone.
-#' @export
-prepare_follow_up.default <- function(study, censoring) {
-  if (is.null(study$event)) study else check_survival_outcome(study, censoring)
-}
-
-#' @export
-prepare_follow_up.pats_log_time <- function(study, censoring) {
-  check_survival_outcome(study, censoring)
-  if (censoring$model %in% c("cox", "km")) tie_study_times(study, NULL) else study
-}
-
-#' @export
-check_follow_up.default <- function(study, censoring) {
-  invisible()
-}
-
-#' @export
-follow_up_outcome.default <- function(study, censoring) {
-  if (is.null(study$event)) list(value = study$outcome, label = study$outcome_label) else log_time_outcome(study, censoring)
-}
-
+# The checked settings for inverse probability of censoring weights (IPCW). `type` is "weights" for a survival time, or
+# "dropout".
 new_weights <- function(type, formula, truncate, corrected) {
   formulas <- if (is.list(formula)) formula else list(formula)
   formulas <- if (type == "dropout" && all(lengths(formulas) > 0)) unlist(formulas) else formulas
@@ -171,9 +129,57 @@ with_horizon <- function(weights, horizon, scale, start, cause, unit) {
   if (!any(is.null(start), is.list(start), rlang::is_formula(start), rlang::is_string(start))) {
     stop_argument("start", "a list by stage, as in `list(NULL, ~ relapse_time)`; or with `visits`, one column", start)
   }
-  words <- list(cause = cause, unit = unit)
-  for (name in names(Filter(function(x) !is.null(x) && !rlang::is_string(x), words))) {
-    stop_argument(name, "one string", words[[name]])
+  strings <- list(cause = cause, unit = unit)
+  for (name in names(Filter(function(x) !is.null(x) && !rlang::is_string(x), strings))) {
+    stop_argument(name, "one string", strings[[name]])
   }
-  replace(weights, c("horizon", "scale", "start", names(words)), c(list(horizon, scale, start), words))
+  replace(weights, c("horizon", "scale", "start", names(strings)), c(list(horizon, scale, start), strings))
+}
+
+# With no `censoring`, a survival time is still checked. log_time_outcome() later requires that nobody is censored.
+#' @export
+prepare_follow_up.default <- function(study, censoring) {
+  if (is.null(study$event)) study else check_survival_outcome(study, censoring)
+}
+
+#' @export
+prepare_follow_up.pats_log_time <- function(study, censoring) {
+  check_survival_outcome(study, censoring)
+  if (censoring$model %in% c("cox", "km")) tie_study_times(study, NULL) else study
+}
+
+#' @export
+check_follow_up.default <- function(study, censoring) {
+  invisible()
+}
+
+#' @export
+follow_up_outcome.default <- function(study, censoring) {
+  if (is.null(study$event)) {
+    list(value = study$outcome, label = study$outcome_label)
+  } else {
+    log_time_outcome(study, censoring)
+  }
+}
+
+log_time_outcome <- function(study, censoring) {
+  where <- locate(at(NULL, "outcome"), backticked(study$outcome_label))
+  refuse <- function(problem, remedy) stop_pats("censoring", locate(where, problem), remedy)
+  not_positive <- study$rows[study$outcome <= 0]
+  if (!any(study$event == 1)) {
+    refuse(" has no event: everyone is censored.", "Check that the event is coded 1 or TRUE.")
+  }
+  if (is.null(censoring) && any(study$event == 0)) {
+    refuse(
+      paste0(" is censored for ", show_count(sum(study$event == 0), "patient"), ", and `censoring` is not set."),
+      c(horizon_advice(study), "For mean log time instead, use `censoring_weights()` or `censoring_aft()`.")
+    )
+  }
+  if (length(not_positive) > 0) {
+    refuse(
+      paste0(" has a time of zero or less, which has no logarithm, in ", show_rows(not_positive), "."),
+      "Correct the times; an event on the first day can be given half a day."
+    )
+  }
+  list(value = log(study$outcome), observed = study$event, label = paste("log time of", study$outcome_label))
 }

@@ -1,6 +1,7 @@
-# Finds columns, and brings them to plain numbers, logicals, text or factors.
+# Finds columns, and converts them to plain numbers, logicals, text, factors, dates or durations.
 
-# Inside a call a column is read as it is when bare: SPSS's missing codes are NA.
+# Converts the labelled and integer64 columns that an `expression` uses, so that a column has the same values inside a
+# call as on its own: SPSS's missing codes become NA. Labels are kept if the call uses haven's functions for them.
 with_plain_columns <- function(mask, expression, env) {
   labels_wanted <- any(grepl("^(as_factor|zap_)", all.names(expression)))
   plain <- function(x, name) {
@@ -43,7 +44,7 @@ stop_unknown_column <- function(name, data, where, source = "`data`") {
   )
 }
 
-# The column `name`; NULL if the name is a constant, such as a cut-off.
+# The column `name`, from `data` or else from `env`; NULL if the name is that of a constant, such as a cut-off.
 find_column <- function(name, data, env, rows, where) {
   copies <- sum(names(data) == name, na.rm = TRUE)
   if (copies > 0) {

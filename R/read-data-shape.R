@@ -1,5 +1,4 @@
-# Recognises data that are not laid out as one row a patient, and a data frame
-# in the place of the outcome.
+# Detects data that seem to have several rows for each patient, and a data frame passed in place of the outcome.
 
 check_not_data <- function(outcome) {
   if (is.data.frame(outcome) && length(outcome) > 1) {
@@ -10,7 +9,7 @@ check_not_data <- function(outcome) {
   }
 }
 
-# `found` has the columns of the patient and the visit, as far as they are known.
+# `found` has the names of the patient and visit columns, or of the patient column alone, if they were detected.
 visits_advice <- function(found = NULL) {
   columns <- vapply(
     replace(c("id", "visit"), seq_along(found), found), function(x) deparse1(as.symbol(x), backtick = TRUE), ""
@@ -23,29 +22,29 @@ columns_named <- function(data, pattern) {
 }
 
 patient_columns <- function(data) {
-  # A long pattern takes longer to compile than a small fit to solve.
+  # A short pattern screens the names first, since compiling the long one takes longer than solving a small fit.
   if (length(columns_named(data, "id$|^patient$|^subject$|^pat(no|num)$")) > 0) {
     kinds <- "patient|pat|pt|subject|subj|usubj|person|participant|record|p"
     columns_named(data, paste0("^((", kinds, ")[._ ]?)?id$|^(patient|subject|patno|patnum)$"))
   }
 }
 
-# A column whose repeats are the same patient. Numbers that each site gives anew repeat
-# too, but then no trait stays the same within them.
+# The name of an identifier column whose repeated values are the same patient; NULL if there is none. Identifiers also
+# repeat when each site numbers its own patients, so some other column (a trait) must be constant within each value.
 repeated_patient <- function(data, rows) {
   Find(function(name) {
     id <- if (is.atomic(data[[name]])) take_rows(data[[name]], rows)
     first <- match(id, id, incomparables = NA)
-    again <- which(first != seq_along(first))
+    repeats <- which(first != seq_along(first))
     is_trait <- function(x) {
       x <- if (is.atomic(x) && !is.matrix(x)) x[rows]
-      identical(x[again], x[first[again]]) && length(unique(x)) > 1 && max(tabulate(match(x, x))) < 0.95 * length(x)
+      identical(x[repeats], x[first[repeats]]) && length(unique(x)) > 1 && max(tabulate(match(x, x))) < 0.95 * length(x)
     }
-    length(again) >= max(10, 0.05 * length(id)) && !is.null(Find(is_trait, data[names(data) != name]))
+    length(repeats) >= max(10, 0.05 * length(id)) && !is.null(Find(is_trait, data[names(data) != name]))
   }, patient_columns(data))
 }
 
-# The columns that name the patient and the visit, if each patient has a row a visit.
+# The names of the patient and visit columns, if the data seem to have a row for each patient and visit; else NULL.
 long_format_columns <- function(data, rows = NULL) {
   ids <- patient_columns(data)
   pattern <- "^(stage|a?visit|wave|period|phase|time|occasion|week|month|etype)([._ ]?n.*)?$"
@@ -65,7 +64,7 @@ is_long_format <- function(id, visit) {
     !anyDuplicated(group_numbers(list(id, visit), length(id)))
 }
 
-# For a column such as `A2`, which long data hold as `A`.
+# Advice for when a column such as `A2` is not found, and the data are long and have a column `A`.
 long_format_advice <- function(name, data) {
   stem <- sub("[._]?[0-9]+$", "", name)
   found <- if (stem != name && stem %in% names(data)) long_format_columns(data)
@@ -76,7 +75,7 @@ check_not_long <- function(study, data) {
   rows <- if (is.null(study$cluster) && length(patient_columns(data)) > 0) unique(study$rows)
   found <- if (!is.null(rows)) long_format_columns(data, rows) %||% repeated_patient(data, rows)
   if (!is.null(found)) {
-    sign <- if (length(found) == 2) {
+    evidence <- if (length(found) == 2) {
       paste0("each ", backticked(found[1]), " has a row for each ", backticked(found[2]))
     } else {
       paste0(
@@ -86,7 +85,7 @@ check_not_long <- function(study, data) {
       )
     }
     warn_pats(
-      "long_format", paste0("`data` looks long: ", sign, ". The rows are fitted as different patients."),
+      "long_format", paste0("`data` looks long: ", evidence, ". The rows are fitted as different patients."),
       c(visits_advice(found), paste0("If the rows are meant, pass ", backticked(found[1]), " as `cluster`."))
     )
   }

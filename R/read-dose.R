@@ -58,22 +58,22 @@ read_dose_call <- function(formula, j) {
   if (!rlang::is_call(formula[[2]], "dose", ns = c("", "pats"))) {
     return(NULL)
   }
-  given <- tryCatch(
+  arguments <- tryCatch(
     {
       call <- match.call(dose, formula[[2]])
       c(list(x = call$x), lapply(as.list(call)[setdiff(names(call), c("", "x"))], eval, environment(formula)))
     },
     error = function(e) list(problem = conditionMessage(e))
   )
-  if (is.null(given$x)) {
+  if (is.null(arguments$x)) {
     stop_pats(
       "treatment",
-      locate(at(j, "treatment"), "`dose()` could not be read: ", given$problem %||% "it names no variable"),
+      locate(at(j, "treatment"), "`dose()` could not be read: ", arguments$problem %||% "it names no variable"),
       "Write it as in `dose(D, range = c(0, 10))`."
     )
   }
-  do.call(dose, replace(given, "x", 0), quote = TRUE)
-  given
+  do.call(dose, replace(arguments, "x", 0), quote = TRUE)
+  arguments
 }
 
 #' @export

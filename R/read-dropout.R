@@ -22,8 +22,8 @@ dropout_weights <- function(formula, truncate = 1, corrected = TRUE) {
   replace(new_weights("dropout", if (!missing(formula)) formula, truncate, corrected), "model", "logistic")
 }
 
-# Adds `reached`: the stages that each patient was present for, and one more if they have an outcome.
-# A stage gains `attended`: how many of its visits they were present for.
+# Adds `reached`: the number of stages that each patient was present for, plus one if their outcome was observed. Each
+# decision also gets `attended`: the number of its visits that the patient was present for.
 #' @export
 prepare_follow_up.pats_dropout <- function(study, censoring) {
   if (!is.null(study$event)) {
@@ -65,7 +65,7 @@ prepare_follow_up.pats_dropout <- function(study, censoring) {
     )
   }
   study$reached <- study$reached + complete
-  # An unknown outcome has no weight, so any value will do.
+  # An unobserved outcome is given no weight, so any value will do as its placeholder.
   study$outcome[!complete] <- study$outcome[complete][1]
   study
 }

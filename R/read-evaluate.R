@@ -1,7 +1,7 @@
 # Evaluates the arguments that name columns, such as `outcome` and `weights`.
 
-# Evaluates `outcome`, `weights` and their like, in any of their four forms.
-# Returns the value, a label for messages and the columns that it came from.
+# Evaluates an argument that is given as a bare column or expression, a column name as a string, a one-sided formula or
+# a vector. Returns its `value`, a `label` for messages, and the `columns` that it came from.
 eval_column_argument <- function(quosure, data, name) {
   evaluate <- function(quosure) eval_in_data(quosure, data, name)
   forwarded <- forwarded_argument(quosure, data)
@@ -57,7 +57,7 @@ eval_in_data <- function(quosure, data, name) {
   })
 }
 
-# `Surv()` works when the survival package is not attached.
+# Whether the expression calls the survival package's `Surv()`, which need not be attached.
 calls_surv <- function(expression, env) {
   if (!rlang::is_call(expression, "Surv", ns = c("", "survival")) || !requireNamespace("survival", quietly = TRUE)) {
     return(FALSE)
@@ -65,8 +65,8 @@ calls_surv <- function(expression, env) {
   is.call(expression[[1]]) || identical(get0("Surv", env, "function", ifnotfound = survival::Surv), survival::Surv)
 }
 
-# In `function(d, weights) pats(..., weights = weights)` the wrapper's argument
-# is meant, even if `d` has a column of that name.
+# In `function(d, weights) pats(..., weights = weights)` the wrapper's argument is meant, even if `d` has a column of
+# that name. Returns a list with that argument's `value`; NULL if this is not such a case.
 forwarded_argument <- function(quosure, data) {
   if (!rlang::quo_is_symbol(quosure) || !rlang::as_name(quosure) %in% names(data)) {
     return(NULL)
@@ -84,11 +84,12 @@ could_give_column <- function(value, rows) {
   is.null(value) || inherits(value, "formula") || rlang::is_string(value) || NROW(value) == rows
 }
 
-# Repeated or empty names do no harm unless they are used.
+# The columns to evaluate a quosure among. Those with a repeated or empty name are left out, since they do no harm
+# unless they are used.
 data_mask <- function(quosure, data) {
   names <- names(data)
   mask <- as.list(data)[!duplicated(names) & !is.na(names) & nzchar(names)]
-  # previous() works when the package is not attached.
+  # previous() is put in the mask so that it works when pats is not attached.
   if (!is.null(visit_context$before) && is.null(mask[["previous"]])) {
     mask$previous <- previous
   }

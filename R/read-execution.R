@@ -1,4 +1,4 @@
-# Reads the arguments that say where work runs.
+# Reads the arguments that control parallel computation.
 
 # Whether work goes to the workers of `future`, and whether its `progress` is shown.
 read_parallel <- function(parallel, progress) {

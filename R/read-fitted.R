@@ -1,6 +1,6 @@
-# Finds a fit's patients in a data frame that is said to be the one fitted.
+# Matches a fit's rows to those of a data frame that the user passes as the one that was fitted.
 
-# For each of the fit's patients, their row in `data`.
+# For each of long_rows(fit), the matching row of `data`, which may have been sorted since the fit.
 fitted_rows <- function(fit, data) {
   if (is.null(data)) {
     return(long_rows(fit))
@@ -12,12 +12,12 @@ fitted_rows <- function(fit, data) {
 }
 
 matched_rows <- function(fit, data, kept) {
-  whole <- length(kept$rows) == fit$data_rows
+  all_kept <- length(kept$rows) == fit$data_rows
   pairs <- shared_columns(kept$columns, read_later(fit, data, at(NULL, "data"), strict = FALSE))
   agree <- function(rows) vapply(pairs, function(pair) identical(pair$old, pair$new[rows]), logical(1))
-  # Row names outlive a sort, and tell apart patients who are otherwise alike.
-  named <- if (whole) match(fit$reader$row_names %||% seq_len(nrow(data)), attr(data, "row.names"))
-  if (all(length(pairs) > 0, whole, !anyNA(named)) && all(agree(named))) {
+  # Row names are unchanged by sorting, and distinguish patients whose values are identical.
+  named <- if (all_kept) match(fit$reader$row_names %||% seq_len(nrow(data)), attr(data, "row.names"))
+  if (all(length(pairs) > 0, all_kept, !anyNA(named)) && all(agree(named))) {
     return(named[long_rows(fit)])
   }
   if (length(pairs) == 0) {
@@ -27,7 +27,7 @@ matched_rows <- function(fit, data, kept) {
       "Pass the whole data frame that was fitted, and they can be checked."
     )
   }
-  if (all(agree(kept$rows))) long_rows(fit) else moved_rows(fit, pairs, agree(kept$rows), whole)
+  if (all(agree(kept$rows))) long_rows(fit) else moved_rows(fit, pairs, agree(kept$rows), all_kept)
 }
 
 # The `columns` of the data that a fit holds, and the `rows` that it holds them for.
@@ -40,7 +40,7 @@ kept_data <- function(fit) {
   list(columns = c(kept$value, fit$columns)[kept$columns], rows = seq_len(fit$data_rows))
 }
 
-# The `old` and `new` values of each column that both have, as labels or rounded numbers.
+# The `old` and `new` values of each column that both data sets have, as text or rounded numbers for comparison.
 shared_columns <- function(old, new) {
   comparable <- function(x) {
     x <- plain_column(x, "", "")
@@ -53,10 +53,12 @@ shared_columns <- function(old, new) {
   })
 }
 
-# A column with other values was edited since, and says nothing of the order. The rest must tell it.
-moved_rows <- function(fit, pairs, in_place, whole) {
+# Matches the rows by their values, when some columns are not `in_place`. A column whose sorted values differ has been
+# edited since the fit, so only the intact columns are used, and they must be the majority. `all_kept` says whether the
+# fit holds every row of its data.
+moved_rows <- function(fit, pairs, in_place, all_kept) {
   same <- function(pair) identical(sort(pair$old, method = "radix"), sort(pair$new, method = "radix"))
-  intact <- in_place | (whole & vapply(pairs, same, logical(1)))
+  intact <- in_place | (all_kept & vapply(pairs, same, logical(1)))
   if (mean(intact) > 0.5 && all(in_place[intact])) {
     return(long_rows(fit))
   }
@@ -79,7 +81,7 @@ moved_rows <- function(fit, pairs, in_place, whole) {
   )
 }
 
-# The columns of that data frame that the fit lacks, for its patients.
+# The atomic columns `names` of the fitted data frame, on the fit's rows. Callers use it for those that the fit lacks.
 further_columns <- function(fit, data, names = base::names(data)) {
   rows <- fitted_rows(fit, data)
   data <- if (!is.null(data)) as.list(read_later(fit, data, at(NULL, "data"), strict = FALSE))

@@ -39,15 +39,16 @@ censoring_formulas <- function(censoring, stages) {
   lapply(unname(in_stage_order(formulas, stages, "formula")), as_formula_list, "formula")
 }
 
-# The terms on which staying through a stage depends by default, and as a `fallback` that of its treatment alone.
+# The default `terms` of a stage's model of censoring: the treatment and, except for Kaplan-Meier, the treatment-free
+# terms. The `fallback` is the label of the treatment's term, which is used alone if few patients are censored.
 default_censoring <- function(decision, model) {
-  free <- decision$terms$treatment_free %||% decision$terms$covariates
+  treatment_free <- decision$terms$treatment_free %||% decision$terms$covariates
   treatment <- decision$treatment$label
   if (model %in% c("cox", "km") && is.null(decision$treatment$dose)) {
     treatment <- paste0("strata(", treatment, ")")
   } else if (model == "km") {
     treatment <- NULL
   }
-  labels <- c(treatment, if (model != "km") attr(free, "term.labels"))
-  list(terms = terms_from_labels(labels, 1, environment(free)), fallback = as.character(treatment))
+  labels <- c(treatment, if (model != "km") attr(treatment_free, "term.labels"))
+  list(terms = terms_from_labels(labels, 1, environment(treatment_free)), fallback = as.character(treatment))
 }

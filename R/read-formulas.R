@@ -1,7 +1,6 @@
 # Reads the model formulas, stage by stage.
 
-# A list of stages, each a named list of the formulas that were given. Its
-# attribute `stages` has the names that they go by.
+# A list of stages, each a named list of the formulas that were given. Its attribute `stages` is from stage_names().
 stage_formulas <- function(models) {
   numbers <- stage_names(character(length(as_formula_list(unname(models$treatment), "treatment"))))
   numbered <- is.list(models$treatment) && any(names(models$treatment) %in% unlist(numbers))
@@ -63,8 +62,8 @@ check_sides <- function(stage, j) {
   }
 }
 
-# The terms of a formula's right side. `dot` holds the columns that `.` means,
-# and `allowed` any special terms that mean something here.
+# The terms of a formula's right side. `dot` holds the columns that `.` stands for, and `allowed` names any special
+# terms, such as `strata`, that this formula may use.
 right_terms <- function(formula, where, dot = NULL, allowed = NULL) {
   formula <- right_side(formula)
   dotted <- has_dot(formula)
@@ -95,7 +94,7 @@ right_terms <- function(formula, where, dot = NULL, allowed = NULL) {
   terms
 }
 
-# What to do in place of a term that another package gives a meaning of its own.
+# The special terms of other modelling packages, each with advice on what to write instead.
 special_remedies <- local({
   clustered <- "Pass the grouping variable as `cluster`."
   smooth <- "Use a fixed basis, such as `splines::ns(x, 4)`."
@@ -112,12 +111,12 @@ special_remedies <- local({
 check_special_terms <- function(terms, where, refused) {
   for (variable in Filter(function(x) rlang::is_call(x, refused), term_variables(terms))) {
     name <- rlang::call_name(variable)
-    meant <- get0(name, environment(terms) %||% globalenv(), mode = "function")
+    definition <- get0(name, environment(terms) %||% globalenv(), mode = "function")
     # `a | b` may be a condition, and the user may have a function of that name.
     special <- if (name %in% c("|", "||")) {
       is.numeric(variable[[2]]) || rlang::is_call(variable[[2]], "+")
     } else {
-      is.null(meant) || !is.symbol(variable[[1]]) || isNamespace(environment(meant) %||% baseenv())
+      is.null(definition) || !is.symbol(variable[[1]]) || isNamespace(environment(definition) %||% baseenv())
     }
     if (special) {
       stop_special_term(variable, where)

@@ -1,6 +1,6 @@
-# Survival to a horizon, at any number of stages.
+# Reads survival to a horizon, at any number of stages: the stages' start times, the patients at risk, and the outcome.
 
-# Reads when each stage began. The first has no entry.
+# Reads the time at which each stage began. The first stage begins at time 0, so it needs no entry.
 #' @export
 read_starts.pats_wide <- function(layout, censoring, data, called, rows, outcome, label) {
   if (is.null(censoring$horizon)) {
@@ -32,6 +32,36 @@ start_units <- function(censoring, outcome, label) {
   attr(outcome$reading$time, "units") %||% censoring$unit %||% time_unit(label)
 }
 
+#' @export
+prepare_follow_up.pats_horizon <- function(study, censoring) {
+  check_survival_outcome(study, censoring)
+  check_cause(study, censoring)
+  study <- tie_study_times(study, censoring$horizon)
+  latest_start <- numeric(length(study$rows))
+  refuse_times(study, study$outcome < 0, at(NULL, "outcome"), "the time is negative", "Correct the times.")
+  for (j in seq_along(study$decisions)[-1]) {
+    decision <- study$decisions[[j]]
+    eligible <- decision$eligible %||% TRUE
+    refuse <- function(bad, ...) refuse_times(study, bad & eligible, at(j, "start"), ...)
+    refuse(
+      is.na(decision$start) & !is.na(decision$treatment$value),
+      paste(backticked(decision$treatment$name), "is recorded with no start"),
+      "Give the start, or set the treatment to NA for those who never began the stage, or leave them out of `eligible`."
+    )
+    same_clock <- "Measure every time from the start of the first stage, in the outcome's units."
+    refuse(decision$start < latest_start, "the stage starts before an earlier one", same_clock)
+    refuse(decision$start > study$outcome, "the stage starts after the patient's own follow-up ends", same_clock)
+    began <- eligible & !is.na(decision$start) & decision$start < censoring$horizon
+    # Patients who reach the stage but are not eligible for its decision still begin a new follow-up interval.
+    undecided <- !eligible & decision$start > latest_start & decision$start <= study$outcome &
+      decision$start < censoring$horizon
+    study$decisions[[j]]$undecided <- undecided %in% TRUE & is.null(censoring$uncorrected)
+    latest_start <- ifelse((eligible & !is.na(decision$start)) %in% TRUE, decision$start, latest_start)
+    study$decisions[[j]]$eligible <- study$decisions[[j]]$at_risk <- began
+  }
+  study
+}
+
 check_cause <- function(study, censoring) {
   if (!is.null(censoring$cause) && !censoring$cause %in% study$states) {
     stop_pats(
@@ -45,35 +75,6 @@ check_cause <- function(study, censoring) {
   }
 }
 
-#' @export
-prepare_follow_up.pats_horizon <- function(study, censoring) {
-  check_survival_outcome(study, censoring)
-  check_cause(study, censoring)
-  study <- tie_study_times(study, censoring$horizon)
-  latest <- numeric(length(study$rows))
-  refuse_times(study, study$outcome < 0, at(NULL, "outcome"), "the time is negative", "Correct the times.")
-  for (j in seq_along(study$decisions)[-1]) {
-    decision <- study$decisions[[j]]
-    eligible <- decision$eligible %||% TRUE
-    refuse <- function(bad, ...) refuse_times(study, bad & eligible, at(j, "start"), ...)
-    refuse(
-      is.na(decision$start) & !is.na(decision$treatment$value),
-      paste(backticked(decision$treatment$name), "is recorded with no start"),
-      "Give the start, or set the treatment to NA for those who never began the stage, or leave them out of `eligible`."
-    )
-    same_clock <- "Measure every time from the start of the first stage, in the outcome's units."
-    refuse(decision$start < latest, "the stage starts before an earlier one", same_clock)
-    refuse(decision$start > study$outcome, "the stage starts after the patient's own follow-up ends", same_clock)
-    began <- eligible & !is.na(decision$start) & decision$start < censoring$horizon
-    # Those who reach the stage and have no decision there begin a spell all the same.
-    passing <- !eligible & decision$start > latest & decision$start <= study$outcome & decision$start < censoring$horizon
-    study$decisions[[j]]$undecided <- passing %in% TRUE & is.null(censoring$uncorrected)
-    latest <- ifelse((eligible & !is.na(decision$start)) %in% TRUE, decision$start, latest)
-    study$decisions[[j]]$eligible <- study$decisions[[j]]$at_risk <- began
-  }
-  study
-}
-
 refuse_times <- function(study, bad, where, problem, remedy) {
   if (any(bad, na.rm = TRUE)) {
     stop_pats("censoring", locate(where, problem, " in ", show_rows(study$rows[which(bad)]), "."), remedy)
@@ -84,26 +85,29 @@ refuse_times <- function(study, bad, where, problem, remedy) {
 follow_up_outcome.pats_horizon <- function(study, censoring) {
   horizon <- censoring$horizon
   time <- study$outcome
-  counted <- time <= horizon & study$event == if (is.null(censoring$cause)) 1 else match(censoring$cause, study$states)
+  had_event <- time <= horizon &
+    study$event == if (is.null(censoring$cause)) 1 else match(censoring$cause, study$states)
   observed <- study$event > 0 | time >= horizon
-  check_horizon(study, horizon, counted & (time < horizon | censoring$scale == "survival"), observed)
+  check_horizon(study, horizon, had_event & (time < horizon | censoring$scale == "survival"), observed)
   unit <- censoring$unit %||% time_unit(study$outcome_label)
   when <- if (is.null(unit)) paste("time", show_count(horizon)) else paste(show_count(horizon), unit)
-  value <- if (censoring$scale == "survival") 1 - counted else ifelse(counted, time, horizon)
+  value <- if (censoring$scale == "survival") 1 - had_event else ifelse(had_event, time, horizon)
   survival <- list(
-    time = ifelse(counted, time, Inf), unit = unit, cause = censoring$cause, competing = length(study$states) > 1
+    time = ifelse(had_event, time, Inf), unit = unit, cause = censoring$cause, competing = length(study$states) > 1
   )
   c(list(value = value, observed = observed, survival = survival), horizon_words(study, censoring, when))
 }
 
-# The outcome's `label`, that of an `effect`, and any `notes`. A patient who dies of
-# something else is free of the cause, so with competing events it is not survival.
+# The `label` of the outcome, that of an `effect` on it, and any `notes`. A patient who has a competing event counts as
+# free of the cause, so with competing events the outcome is not called survival.
 horizon_words <- function(study, censoring, when) {
   probability <- censoring$scale == "survival"
   competing <- competing_events(study, censoring)
   cause <- censoring$cause
   if (is.null(competing)) {
-    label <- paste0("survival", if (!is.null(cause)) paste(" free of", cause), if (probability) " at " else " to ", when)
+    label <- paste0(
+      "survival", if (!is.null(cause)) paste(" free of", cause), if (probability) " at " else " to ", when
+    )
     return(list(label = label, effect = paste(if (probability) "gain in the chance of" else "gain in mean", label)))
   }
   label <- if (probability) paste("chance of no", cause, "by", when) else paste("time not lost to", cause, "by", when)
@@ -115,7 +119,8 @@ horizon_words <- function(study, censoring, when) {
   )
 }
 
-# A unit that the name of the time gives, unless it is rescaled.
+# The unit that the time variable's name implies, as in `Surv(months, death)`; NULL if the name implies none, or if the
+# time is an expression, which may rescale it.
 time_unit <- function(label) {
   time <- sub("^[^(]*[(]([^,]*),.*", "\\1", label)
   units <- c("hour", "day", "week", "month", "year")
@@ -123,10 +128,10 @@ time_unit <- function(label) {
   if (sum(found) == 1 && make.names(time) == time) paste0(units[found], "s")
 }
 
-check_horizon <- function(study, horizon, counted, observed) {
+check_horizon <- function(study, horizon, had_event, observed) {
   where <- locate(at(NULL, "censoring"), "the `horizon` of ", show_count(horizon), " is ")
   remedy <- paste0("Choose another, in the units of the times. The follow-up supports ", supported_horizon(study), ".")
-  if (!any(counted)) {
+  if (!any(had_event)) {
     stop_pats("horizon", locate(where, "before any event, so every outcome is the same."), remedy)
   }
   if (max(study$outcome) < horizon && !all(observed)) {
@@ -140,7 +145,8 @@ check_horizon <- function(study, horizon, counted, observed) {
   }
 }
 
-# If a group's longest follow-up is censored, nobody can stand in for its survivors.
+# Reports the groups whose longest follow-up time is censored. No patient with an observed outcome can then be weighted
+# to represent those who survive longer.
 check_reach <- function(time, observed, group, names, where, report = stop_pats) {
   longest <- order(-time, observed)
   longest <- longest[!duplicated(group[longest]) & !is.na(group[longest]) & !observed[longest]]
@@ -156,7 +162,7 @@ check_reach <- function(time, observed, group, names, where, report = stop_pats)
   }
 }
 
-# 1 for the patients who had another event than the `cause` by the horizon; NULL if none can.
+# 1 for the patients who had an event other than the `cause` by the horizon; NULL if there are no competing risks.
 competing_events <- function(study, censoring) {
   if (length(study$states) > 1 && !is.null(censoring$cause)) {
     others <- which(study$states != censoring$cause)

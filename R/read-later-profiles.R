@@ -1,4 +1,4 @@
-# Reads the tailoring variables of new patients.
+# Reads the tailoring variables of a stage from `newdata` or, without it, from the fit's own patients.
 
 read_profiles <- function(fit, j, newdata) {
   if (is.null(newdata)) stage_data(fit, j)[rule_variables(fit, j)] else read_newdata(fit, j, newdata)

@@ -1,4 +1,4 @@
-# Later data with a row for each visit: each row's stage, and the columns of previous().
+# Reads long data that are given after the fit: the stage of each row, and the columns that previous() makes.
 
 # The stage of each row of `newdata`.
 stages_in <- function(fit, newdata, where = at(NULL, "newdata")) {
@@ -21,52 +21,52 @@ stages_in <- function(fit, newdata, where = at(NULL, "newdata")) {
   stage
 }
 
-check_has_columns <- function(formula, newdata, wanted) {
+check_has_columns <- function(formula, newdata, needs) {
   absent <- Filter(function(name) !exists(name, environment(formula), inherits = FALSE), all.vars(formula))
   absent <- setdiff(absent, names(newdata))
   if (length(absent) > 0) {
     problem <- locate(at(NULL, "newdata"), "it has no column ", show_names(absent, last = "or"), ".")
-    stop_pats("unknown_column", problem, paste0("It needs ", wanted, "."))
+    stop_pats("unknown_column", problem, paste0("It needs ", needs, "."))
   }
 }
 
-layout_in <- function(fit, newdata, wanted = "each patient's rows, or give a `stage`") {
-  lapply(fit$layout[c("id", "visit")], check_has_columns, newdata, wanted)
+layout_in <- function(fit, newdata, needs = "each patient's rows, or give a `stage`") {
+  lapply(fit$layout[c("id", "visit")], check_has_columns, newdata, needs)
   read_layout(c(fit$layout[c("id", "visit")], shared = TRUE), newdata, at(NULL, "newdata"))
 }
 
-# The rows that are a patient's first here, though everyone's first visit was another.
+# Marks each patient's first row if it is later than the visit at which all the fitted patients began.
 starts_late <- function(fit, layout) {
   opening <- fit$layout$opening
   layout$first & if (is.null(opening)) FALSE else layout$by_row$visit > opening
 }
 
-# `newdata`, with those of the `wanted` columns that previous() makes, unless it has them.
+# Adds to `newdata` any of the `wanted` columns that previous() makes and that it does not have already.
 with_previous <- function(fit, newdata, wanted) {
   sources <- fit$layout$previous[setdiff(intersect(wanted, names(fit$layout$previous)), names(newdata))]
   if (length(sources) == 0 || nrow(newdata) == 0) {
     return(with_columns(newdata, lapply(fit$columns[names(sources)], `[`, 0)))
   }
-  wanted <- paste("each patient's rows, or a column called", show_names(names(sources)))
-  layout <- layout_in(fit, newdata, wanted)
-  lapply(sources, check_has_columns, newdata, wanted)
+  needs <- paste("each patient's rows, or a column called", show_names(names(sources)))
+  layout <- layout_in(fit, newdata, needs)
+  lapply(sources, check_has_columns, newdata, needs)
   late <- which(starts_late(fit, layout))
   if (length(late) > 0) {
     problem <- locate(at(NULL, "newdata"), "no earlier row is given for ", name_visits(layout, late))
-    warn_pats("visits", paste0(problem, ", so the result is NA."), paste0("It needs ", wanted, "."))
+    warn_pats("visits", paste0(problem, ", so the result is NA."), paste0("It needs ", needs, "."))
   }
   data <- read_later(fit, newdata[intersect(names(newdata), unlist(lapply(sources, all.vars)))], at(NULL, "newdata"))
-  # Text gets the fit's levels, so that the first is the same.
+  # Text is given the fit's levels, since previous() uses the first level as its value at a first visit.
   for (name in names(Filter(is.character, data))) {
     data[[name]] <- factor(data[[name]], union(levels(factor(reader_of(fit)$columns[[name]])), data[[name]]))
   }
   with_columns(newdata, previous_columns(sources, data, replace(layout$by_row$before, late, NA)))
 }
 
-# For the fit's own rows, the columns of previous() that a formula names, beyond those `known`.
-own_previous <- function(fit, formula, columns, known = names(columns)) {
+# The columns of previous() that a formula names, on the fit's own rows, other than those already `available`.
+own_previous <- function(fit, formula, columns, available = names(columns)) {
   sources <- previous_sources(list(formula), names(columns))
-  sources <- sources[setdiff(names(sources), known)]
+  sources <- sources[setdiff(names(sources), available)]
   if (length(sources) > 0) {
     previous_columns(sources, as_frame(columns, length(long_rows(fit))), fit$layout$by_row$before)
   }

@@ -1,31 +1,32 @@
-# The one reader of later data: `newdata`, `data`, `target` and update().
+# Reads data that are given after the fit (`newdata`, `data`, `target` and in update()) with the types, levels and units
+# that the fitted data had.
 
-# How a fit read its `columns` (one of each, with its type, levels and units) and its
-# `outcome`; the names that its `stages` go by; and the data's `row_names`.
+# How a fit read its data: its `columns`, which carry their types, levels and units; the levels or units of its
+# `outcome`; the names of its `stages`; and the data's `row_names`.
 reader_of <- function(fit) {
   columns <- c(fit$arguments$data$value, fit$columns)
   for (stage in Filter(function(stage) !is.null(stage$levels), fit$stages)) {
-    # Text sorts otherwise in another locale.
+    # Text may sort differently in this locale than where it was fitted, so a factor keeps the arms' order.
     unsorted <- is.character(stage$levels) && is.unsorted(stage$levels)
     if (unsorted || is.null(columns[[stage$name]])) {
       columns[[stage$name]] <- if (unsorted) factor(stage$levels, stage$levels) else stage$levels
     }
   }
-  # The labels of clusters mean nothing from one cohort to the next.
+  # Cluster and patient labels differ from one cohort to the next, so they are not matched to the fit's.
   labels <- c(all.vars(fit$call$cluster), Filter(rlang::is_string, list(fit$call$cluster)), id_columns(fit))
   labels <- setdiff(labels, names(fit$columns))
   c(list(columns = columns[!duplicated(names(columns)) & !names(columns) %in% labels]), fit$reader)
 }
 
-# What a fit must keep for that, beside its columns.
+# The parts of reader_of() that cannot be recovered from the fit's columns.
 new_reader <- function(study, data) {
   named <- !is.null(data) && .row_names_info(data) > 0
   list(outcome = study$outcome_reading, stages = study$stage_names, row_names = if (named) attr(data, "row.names"))
 }
 
-# `data`, with the columns that the fit knows read as it read them. One that cannot be
-# is refused if `strict`, and otherwise left. The attribute `pats_reader` tells
-# read_study() to treat the outcome likewise, and names the columns that `changed`.
+# `data`, with each column that the fit used converted to its fitted type, levels and units. A column that cannot be
+# converted is an error if `strict`, and is otherwise left as it is. The attribute `pats_reader` tells read_rows() to
+# convert the outcome too, and names the columns whose meaning was `changed`.
 read_later <- function(fit, data, where, strict = TRUE) {
   reader <- reader_of(fit)
   changed <- character()
@@ -41,18 +42,18 @@ read_later <- function(fit, data, where, strict = TRUE) {
   structure(data, pats_reader = list(outcome = reader$outcome, strict = strict, changed = changed))
 }
 
-# What an estimate depends on, beyond a column's values.
+# The attributes of a column that affect the estimates: its levels, units and column names.
 column_meaning <- function(x) {
   list(if (is_text(x)) levels(factor(x)), attr(x, "units"), colnames(x))
 }
 
-# The columns of `data` that match the `fitted` ones. Labels are matched to levels
-# when a design is made, so they may stay `as_typed`.
+# The columns of `data` that have the names of the `fitted` ones. With `as_typed`, only matrices, dates and durations
+# are converted, since text is matched to the fitted levels when a design matrix is built.
 read_like <- function(data, fitted, where, source, as_typed = TRUE) {
   lapply(rlang::set_names(as.character(names(fitted))), function(name) {
     check_unique_columns(name, data, where)
     value <- plain_column(data[[name]] %||% stop_unknown_column(name, data, where, source), name, where)
-    typed <- as_typed && !is.matrix(value) && !is_timed(value, fitted[[name]])
+    typed <- as_typed && !is.matrix(value) && !either_is_time(value, fitted[[name]])
     if (typed) value else as_fitted(value, fitted[[name]], name, where)
   })
 }
@@ -63,7 +64,7 @@ as_fitted <- function(new, old, name, where, strict = TRUE) {
   }
   value <- plain_column(new, name, where)
   old <- plain_column(old, name, where)
-  read <- if (is_timed(old, value)) {
+  read <- if (either_is_time(old, value)) {
     in_fitted_units(value, old, name, where, strict)
   } else if (is.matrix(old)) {
     in_fitted_order(value, old, name, where)
@@ -79,15 +80,16 @@ stop_type <- function(name, was, now, where, remedy = "Give it the type that it 
   stop_pats("type", locate(where, backticked(name), " was ", was, " in the fit, and is ", now, " here."), remedy)
 }
 
-stop_unseen_level <- function(name, unseen, known, where) {
+stop_unseen_level <- function(name, unseen, fitted_levels, where) {
   stop_pats(
     "unseen_level",
     locate(where, backticked(name), " has a level that the fit has not seen: ", show_values(unseen), "."),
-    paste0("The levels are ", show_values(known), ".")
+    paste0("The levels are ", show_values(fitted_levels), ".")
   )
 }
 
-# New levels come last. They are refused where they may be the old ones in another code.
+# Unseen levels are put after the fitted ones. They are an error if they may be the fitted levels coded differently, or
+# if the factor is ordered.
 with_fitted_levels <- function(new, old, name, where, strict) {
   if (!is_text(new) && !strict) {
     return(new)
@@ -134,11 +136,11 @@ in_fitted_order <- function(new, old, name, where) {
   if (named && !identical(colnames(new), colnames(old))) new[, colnames(old), drop = FALSE] else new
 }
 
-is_timed <- function(a, b) {
+either_is_time <- function(a, b) {
   time_kind(a) != "" || time_kind(b) != ""
 }
 
-# Dates and durations are fitted as counts of their own unit, so new ones must have it too.
+# Dates and durations enter a model as numbers in their own unit, so new values must be converted to that unit.
 in_fitted_units <- function(new, old, name, where, strict = TRUE) {
   bare <- time_kind(new) == "" && (all(is.na(new)) || (is.numeric(new) && inherits(old, "difftime")))
   if (bare && strict) {
@@ -165,7 +167,8 @@ on_fitted_clock <- function(new, old) {
   }
 }
 
-# A `part` of the outcome, with the levels or units that it had in the fit.
+# A `part` of the outcome ("value", "time" or "status"), with the levels or units that it had in the fit. `later` is the
+# attribute `pats_reader` from read_later(), or NULL in a first fit.
 like_outcome <- function(value, later, part, label, where) {
   old <- later$outcome[[part]]
   unseen <- if (is.factor(old)) setdiff(levels(factor(value)), levels(old))

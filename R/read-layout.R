@@ -5,18 +5,18 @@ rows_to_drop.pats_wide <- function(study, missing, names) {
   list(rows = missing, summary = paste0(show_count(sum(missing)), " of ", show_count(length(missing), "row")))
 }
 
-# A value that is missing at one visit is needed for the pseudo-outcomes of all the earlier ones.
+# All of a patient's rows are dropped together, since each visit enters the pseudo-outcomes of the earlier ones.
 #' @export
 rows_to_drop.pats_long <- function(study, missing, names) {
   layout <- study$layout
-  lost <- layout$patient %in% layout$patient[missing]
+  dropped <- layout$patient %in% layout$patient[missing]
   covariates <- intersect(names, names(study$columns))
   present <- paste0("!is.na(", covariates, ")", collapse = " & ")
   list(
-    rows = lost,
+    rows = dropped,
     summary = paste0(
-      show_count(sum(lost & layout$first)), " of ", show_count(sum(layout$first), "patient"), " (with all ",
-      show_count(sum(lost)), " of their visits)"
+      show_count(sum(dropped & layout$first)), " of ", show_count(sum(layout$first), "patient"), " (with all ",
+      show_count(sum(dropped)), " of their visits)"
     ),
     hint = c(
       paste0("A value is missing for ", name_visits(layout, which(missing)), "."),
@@ -70,7 +70,7 @@ read_rule_formula.pats_long <- function(fit, formula, columns, where) {
   list(formula = formula, columns = c(columns, own_previous(fit, formula, columns)))
 }
 
-# The outcome, the treatments from stage `j` on, and what only later stages use.
+# The outcome, the treatments from stage `j` on, and the variables that only later stages or interim visits use.
 #' @export
 later_variables.pats_wide <- function(fit, j) {
   uses <- function(stages) {
@@ -115,10 +115,10 @@ fitted_data.pats_long <- function(fit) {
   as_frame(replace(columns, names(fit$columns), fit$columns), length(long_rows(fit)))
 }
 
-# A list of the outcome by its name, with NA where it holds a placeholder.
+# The outcome as a named list of one column, with NA in place of the placeholders for unobserved outcomes.
 outcome_column <- function(fit) {
-  unknown <- if (has_augmented_form(fit$censoring)) outcome_observed(fit) == 0
-  stats::setNames(list(replace(outcome_values(fit), unknown, NA)), fit$outcome_label)
+  unobserved <- if (has_augmented_form(fit$censoring)) outcome_observed(fit) == 0
+  stats::setNames(list(replace(outcome_values(fit), unobserved, NA)), fit$outcome_label)
 }
 
 #' @export

@@ -1,20 +1,7 @@
-# Refuses a covariate that was not known when its stage's treatment was chosen.
+# Refuses a covariate that could not have been observed before its stage's treatment was chosen.
 
-# Stages may share a treatment's column only if they share no patient, as in a SMART.
-check_shared_treatments <- function(study) {
-  names <- treatment_names(study)
-  for (j in which(duplicated(names))) {
-    deciding <- lapply(study$decisions[which(names[seq_len(j)] == names[j])], function(decision) decision$eligible %||% TRUE)
-    if (any(Reduce(`+`, deciding) > 1, na.rm = TRUE)) {
-      stop_pats(
-        "leak", locate(at(j, "treatment"), backticked(names[j]), " is an earlier stage's treatment too."),
-        c("Give each stage a treatment column of its own, or patients of its own with `eligible`.", visits_advice())
-      )
-    }
-  }
-}
-
-# A covariate must be known before its stage's treatment is chosen.
+# A stage's models may not use the outcome, a copy of it, or the treatment of this or a later stage. Its model of
+# censoring may use this stage's treatment.
 check_leaks <- function(study) {
   check_shared_treatments(study)
   outcome_columns <- study$outcome_columns
@@ -27,10 +14,10 @@ check_leaks <- function(study) {
       )
     }
   }
-  # Part of a composite may be a covariate, as the baseline of a change score is.
-  whole <- function(parts, used) if (all(parts %in% used)) parts
+  # Some of the columns of a derived variable may be covariates, such as the baseline of a change score, but not all.
+  if_all_used <- function(parts, used) if (all(parts %in% used)) parts
   outcome_in <- function(used) {
-    found <- if (is.null(study$event)) whole(outcome_columns, used) else intersect(outcome_columns, used)
+    found <- if (is.null(study$event)) if_all_used(outcome_columns, used) else intersect(outcome_columns, used)
     union(found, intersect(copies, used))
   }
   for (j in seq_along(study$decisions)) {
@@ -42,7 +29,7 @@ check_leaks <- function(study) {
       if (any(all.names(attr(terms, "variables")) %in% suspects)) {
         used <- term_symbols(terms)
         what <- ifelse(stages == j, "this stage's treatment", paste("the later treatment of stage", stages))
-        Map(refuse, lapply(later, whole, used), at(j, name), what)
+        Map(refuse, lapply(later, if_all_used, used), at(j, name), what)
         refuse(outcome_in(used), at(j, name), "the outcome")
       }
     }
@@ -51,6 +38,22 @@ check_leaks <- function(study) {
       refuse(outcome_in(used), at_censoring(study, j), "the outcome")
       later <- setdiff(treatment_names(study)[-seq_len(j)], treatment_names(study)[j])
       refuse(intersect(later, used), at_censoring(study, j), "a later stage's treatment")
+    }
+  }
+}
+
+# Stages may share a treatment column only if no patient is eligible at both, as in the branches of a sequential
+# multiple assignment randomised trial (SMART).
+check_shared_treatments <- function(study) {
+  names <- treatment_names(study)
+  for (j in which(duplicated(names))) {
+    sharing <- study$decisions[which(names[seq_len(j)] == names[j])]
+    eligible <- lapply(sharing, function(decision) decision$eligible %||% TRUE)
+    if (any(Reduce(`+`, eligible) > 1, na.rm = TRUE)) {
+      stop_pats(
+        "leak", locate(at(j, "treatment"), backticked(names[j]), " is an earlier stage's treatment too."),
+        c("Give each stage a treatment column of its own, or patients of its own with `eligible`.", visits_advice())
+      )
     }
   }
 }

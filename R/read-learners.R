@@ -68,7 +68,7 @@ learner_gam <- function(...) {
   learner(
     function(x, y, weights, family) {
       values <- vapply(x, function(column) length(unique(column)), numeric(1))
-      # The smooths together may use half the patients.
+      # The basis dimension, from 3 to 10, aims for at most one coefficient of the smooths for every two patients.
       size <- max(3, min(10, length(y) %/% (2 * max(sum(values > 10), 1))))
       terms <- ifelse(values > 10, paste0("s(", names(x), ", bs = \"cr\", k = ", size, ")"), names(x))[values > 1]
       own <- list(
@@ -87,7 +87,7 @@ learner_gam <- function(...) {
 learner_glmnet <- function(...) {
   check_installed("glmnet", "for `learner_glmnet()`")
   given <- list(...)
-  # glmnet wants two columns, and ignores a constant one.
+  # glmnet needs at least two columns, and ignores a constant one.
   widened <- function(x) cbind(as.matrix(x), if (ncol(x) == 1) 0)
   learner(
     function(x, y, weights, family) {
@@ -100,7 +100,7 @@ learner_glmnet <- function(...) {
       if (ncol(x) == 1 && length(own$penalty.factor) == 1) {
         own$penalty.factor <- rep(own$penalty.factor, 2)
       }
-      # A few events are dealt out evenly, so that no fold holds them all.
+      # Rare events are spread evenly over the cross-validation folds, so that no fold holds them all.
       if (sum(!usual) < min(30, sum(usual)) && is.null(own$foldid)) {
         own$foldid <- rep_len(seq_len(own$nfolds), length(y))[order(order(usual, stats::runif(length(y))))]
       }
@@ -123,8 +123,8 @@ learner_ranger <- function(...) {
   given <- list(...)
   learner(
     function(x, y, weights, family, role = if (family == "binomial") "treatment" else "outcome") {
-      # Large leaves keep a propensity away from 0 and 1. With few variables to try
-      # at a split, an outcome's forest smooths so much that confounding is left.
+      # Large leaves keep an estimated propensity score away from 0 and 1. An outcome's forest gets a large `mtry`,
+      # since with a small one it smooths so much that residual confounding remains.
       own <- list(
         x = x, y = y, case.weights = if (any(weights != weights[1])) weights, num.threads = 1, verbose = FALSE,
         min.node.size = 5, mtry = if (role == "outcome") min(ncol(x), max(20, ncol(x) %/% 3))
@@ -140,12 +140,13 @@ learner_ranger <- function(...) {
   )
 }
 
-# ranger's arguments for leaves of `size` patients. `min.node.size` is only the size to split at, so
-# without `min.bucket` each side of a split must take a share of the node, which only one rule can ask.
-forest_leaves <- function(size, given, known = names(formals(ranger::ranger))) {
-  if ("min.bucket" %in% known) {
+# ranger's arguments for leaves of about `size` patients. `min.node.size` only limits which nodes are split. So if this
+# version of ranger lacks `min.bucket`, each side of a split is made to take a share of the node, which only the
+# "maxstat" split rule allows. `supplied` names the user's arguments, and `supported` names ranger's.
+forest_leaves <- function(size, supplied, supported = names(formals(ranger::ranger))) {
+  if ("min.bucket" %in% supported) {
     list(min.node.size = size, min.bucket = size)
-  } else if ("splitrule" %in% given) {
+  } else if ("splitrule" %in% supplied) {
     list(min.node.size = size)
   } else {
     list(min.node.size = 3 * size, splitrule = "maxstat", minprop = 0.2, alpha = 0.999)
@@ -158,7 +159,8 @@ print.pats_learner <- function(x, ...) {
   invisible(x)
 }
 
-# Copies that carry only what their code refers to. One learner in both roles is copied once.
+# Copies of the learners whose environments hold only the objects that their code refers to, so that a saved fit stays
+# small. A learner that has both roles is copied once.
 seal_learners <- function(learners) {
   treatment <- seal_call(learners$treatment, character())
   same <- identical(learners$treatment, learners$outcome)

@@ -1,7 +1,6 @@
-# Long data are read as one stage, with a row for each visit. A shared fit keeps them so.
+# Reads long data as one stage with a row for each visit. A shared fit keeps that form; read-staged.R splits the visits
+# of any other into stages.
 
-# The study's layout says which rows are `in_follow_up`:
-# attended, and before any horizon.
 #' @export
 read_patients.pats_long <- function(layout, arguments, stages, censoring, data, na_action) {
   check_one_formula(stages, censoring)
@@ -17,7 +16,7 @@ read_patients.pats_long <- function(layout, arguments, stages, censoring, data, 
   for_each_formula(study, function(terms, j, where, patients) {
     lapply(term_variables(terms), check_own_row, study$columns, environment(terms), where)
   })
-  study <- keep_rows(by_patient(study), study$subset)
+  study <- keep_rows(spread_patient_values(study), study$subset)
   refuse_visits(
     study$layout, which(duplicated(study$rows)), at(NULL, "subset"), "a visit is repeated", "Pick each row once."
   )
@@ -42,19 +41,20 @@ check_one_formula <- function(stages, censoring) {
   }
 }
 
-# Spreads over a patient's rows what must be the same in them all.
-by_patient <- function(study) {
+# Checks that the weights, cluster, hold-out and any patient-level outcome are constant within each patient, and copies
+# a value that was recorded once to all of the patient's rows.
+spread_patient_values <- function(study) {
   layout <- study$layout
   spread <- function(x, argument, label = argument, remedy = "Give each patient one value, in one row or in all.") {
     if (is.null(x)) {
       return(NULL)
     }
     source <- first_rows(layout)
-    seen <- if (anyNA(x)) which(!is.na(x))
-    own <- x[replace(source, layout$patient[seen], seen)][layout$patient]
+    recorded <- if (anyNA(x)) which(!is.na(x))
+    patient_value <- x[replace(source, layout$patient[recorded], recorded)][layout$patient]
     problem <- paste(backticked(label), "varies from visit to visit")
-    refuse_visits(layout, which(x != own), at(NULL, argument), problem, remedy, FALSE)
-    own
+    refuse_visits(layout, which(x != patient_value), at(NULL, argument), problem, remedy, FALSE)
+    patient_value
   }
   study[c("weights", "cluster", "held")] <- Map(spread, study[c("weights", "cluster", "held")], c(
     "weights", "cluster", "holdout"
@@ -95,7 +95,8 @@ long_outcome <- function(study, censoring) {
   last <- last_rows(layout)
   report_repeated_total(study, last)
   total <- if (layout$total == "last") study$outcome[last] else c(rowsum(study$outcome, layout$patient))
-  # If the last row holds no decision, the earlier measurements came before the outcome.
+  # If no patient's last row has a decision, the outcome was measured after every treatment, so the earlier values in
+  # its column may be covariates.
   if (layout$total == "last" && !any((study$decisions[[1]]$eligible[last] %||% TRUE) & !is.na(total), na.rm = TRUE)) {
     study$outcome_columns <- character()
   }
@@ -104,7 +105,27 @@ long_outcome <- function(study, censoring) {
   study
 }
 
-# Times, and the visits' starts, run from the patient's first visit.
+# Warns if `total = "sum"` is applied to an outcome that is constant within patients, which multiplies it by their
+# number of visits. `last` has each patient's last row.
+report_repeated_total <- function(study, last) {
+  layout <- study$layout
+  if (layout$total != "sum") {
+    return(invisible())
+  }
+  last_value <- study$outcome[last][layout$patient]
+  if (all(study$outcome == last_value, na.rm = TRUE) && sum(study$outcome[!layout$first] != 0, na.rm = TRUE) >= 20) {
+    warn_pats(
+      "visits",
+      locate(
+        at(NULL, "outcome"), backticked(study$outcome_label), " never changes within a patient, yet it is summed."
+      ),
+      "If it is the patient's outcome already, leave `total` out of `by_visit()`."
+    )
+  }
+}
+
+# Checks the visits' times, and gives every row its patient's survival time and event. Those times and the visits'
+# starts are measured from the patient's first visit.
 long_survival <- function(study, censoring) {
   layout <- study$layout
   where <- at(NULL, if (layout$counting) "outcome" else "start")
@@ -150,7 +171,8 @@ long_survival <- function(study, censoring) {
   replace(study, c("outcome", "event"), list(times[, 2], study$event[last][layout$patient]))
 }
 
-# Rows that are not live need no values. A patient who left has `dropped_out`, and any outcome will do for them.
+# Marks the rows that are `in_follow_up`: before the horizon, or before the patient dropped out. Other rows may have
+# missing values. A patient who `dropped_out` is given a placeholder for an outcome.
 mark_follow_up <- function(study, censoring) {
   decision <- study$decisions[[1]]
   layout <- study$layout
@@ -168,7 +190,11 @@ mark_follow_up <- function(study, censoring) {
   }
   if (length(in_follow_up) > 0) {
     decision$eligible <- in_follow_up & decision$eligible %||% TRUE
-    decision$at_risk <- if (inherits(layout, "pats_shared")) in_follow_up else decision$eligible | (layout$first & !is.null(censoring$horizon))
+    decision$at_risk <- if (inherits(layout, "pats_shared")) {
+      in_follow_up
+    } else {
+      decision$eligible | (layout$first & !is.null(censoring$horizon))
+    }
     study$layout$by_row$in_follow_up <- in_follow_up
   }
   replace(study, "decisions", list(list(decision)))
@@ -187,38 +213,20 @@ report_returned <- function(study, rows) {
   }
 }
 
-# When each visit was, by row.
+# The time of each row's visit, from `start` or from `Surv(start, stop, event)`.
 #' @export
 read_starts.pats_long <- function(layout, censoring, data, called, rows, outcome, label) {
-  given <- if (is.list(censoring$start) && length(censoring$start) == 1) censoring$start[[1]] else censoring$start
-  if (is.null(given)) {
+  start <- if (is.list(censoring$start) && length(censoring$start) == 1) censoring$start[[1]] else censoring$start
+  if (is.null(start)) {
     return(list(outcome$start))
   }
-  if (is.list(given) || !is.null(outcome$start)) {
+  if (is.list(start) || !is.null(outcome$start)) {
     stop_pats(
       "censoring", locate(at(NULL, "start"), "with `visits` it is one column, which `Surv(start, stop, event)` has."),
       "Give `start = ~ day` with `Surv(time, event)`, and otherwise leave it out."
     )
   }
-  entry <- eval_column_argument(rlang::new_quosure(given, globalenv()), data, "start")
+  entry <- eval_column_argument(rlang::new_quosure(start, globalenv()), data, "start")
   entry$value <- in_outcome_units(entry$value, start_units(censoring, outcome, label), NULL)
   structure(list(read_numbers(entry, "start", rows)), columns = entry$columns)
-}
-
-# An outcome that is the patient's already would be multiplied by their number of visits. `last` are their last rows.
-report_repeated_total <- function(study, last) {
-  layout <- study$layout
-  if (layout$total != "sum") {
-    return(invisible())
-  }
-  own <- study$outcome[last][layout$patient]
-  if (all(study$outcome == own, na.rm = TRUE) && sum(study$outcome[!layout$first] != 0, na.rm = TRUE) >= 20) {
-    warn_pats(
-      "visits",
-      locate(
-        at(NULL, "outcome"), backticked(study$outcome_label), " never changes within a patient, yet it is summed."
-      ),
-      "If it is the patient's outcome already, leave `total` out of `by_visit()`."
-    )
-  }
 }

@@ -1,31 +1,32 @@
 # Drops the rows that lack a value which the fit needs, and says so.
 
-# Rows of weight zero, and patients censored at time zero, add nothing and go too.
-# Under na.exclude, `padding` says where each dropped row stood.
+# Rows of weight zero, and patients censored at time 0, contribute nothing and are dropped too. Under na.exclude,
+# `padding` has the positions of all the dropped rows.
 drop_rows <- function(study, na_action) {
   before <- length(study$rows)
   weightless <- which(study$weights == 0)
-  unseen <- if (!is.null(study$event)) setdiff(which(study$outcome == 0 & study$event == 0), weightless)
-  if (length(unseen) > 0) {
+  censored_at_zero <- if (!is.null(study$event)) setdiff(which(study$outcome == 0 & study$event == 0), weightless)
+  if (length(censored_at_zero) > 0) {
     inform_pats(
       "time_zero",
       locate(
-        at(NULL, "outcome"), "left out ", show_count(length(unseen), "patient"), " censored at time 0 (",
-        show_rows(study$rows[unseen]), "), who add nothing."
+        at(NULL, "outcome"), "left out ", show_count(length(censored_at_zero), "patient"), " censored at time 0 (",
+        show_rows(study$rows[censored_at_zero]), "), who add nothing."
       )
     )
   }
-  idle <- c(weightless, unseen)
-  kept <- if (length(idle) > 0) seq_len(before)[-idle]
+  uninformative <- c(weightless, censored_at_zero)
+  kept <- if (length(uninformative) > 0) seq_len(before)[-uninformative]
   study <- drop_missing(keep_rows(study, kept), na_action)
   study$padding <- study$omitted
-  if (length(idle) > 0 && inherits(omitted_rows(c(TRUE, FALSE), na_action), "exclude")) {
-    study$padding <- structure(sort(c(idle, kept[study$omitted])), class = "exclude", weightless = weightless)
+  if (length(uninformative) > 0 && inherits(omitted_rows(c(TRUE, FALSE), na_action), "exclude")) {
+    study$padding <- structure(sort(c(uninformative, kept[study$omitted])), class = "exclude", weightless = weightless)
   }
   study
 }
 
-# `na.action` sees which rows are incomplete, and decides what becomes of them.
+# Applies `na.action` to a one-column data frame that is NA in the `missing` rows. Returns its record of the omitted
+# rows; NULL if it fails or omits none.
 omitted_rows <- function(missing, na_action) {
   tryCatch(attr(na_action(data.frame(value = ifelse(missing, NA, 0))), "na.action"), error = function(e) NULL)
 }
@@ -70,8 +71,8 @@ dropout_hint <- function(study, lacking) {
   } else if (any(is.na(study$event) & !is.na(study$outcome)) && is.null(study$states)) {
     "The status is NA where the time is not. `Surv()` does that to the zeros of a status coded 0, 1 and 2."
   } else if (is.null(study$event) && any(c(study$outcome_label, later) %in% lacking)) {
-    maker <- if (allows(study, "augmented")) "dropout_augmented()`" else "dropout_weights()`, with a formula,"
-    paste0("If patients dropped out, `censoring = ", maker, " allows for them.")
+    constructor <- if (allows(study, "augmented")) "dropout_augmented()`" else "dropout_weights()`, with a formula,"
+    paste0("If patients dropped out, `censoring = ", constructor, " allows for them.")
   }
 }
 
@@ -120,8 +121,8 @@ find_gaps <- function(study) {
   gaps
 }
 
-# NA where a column's missing value reaches the term. A term such as `is.na(x)`
-# absorbs it; one such as `poly(x, 2)` cannot be evaluated with it at all.
+# NA in the rows where a missing value of column `name` makes the term missing, and 0 elsewhere. A term such as
+# `is.na(x)` is never missing. If the term cannot be evaluated, as with `poly(x, 2)`, every missing value counts.
 missing_in_term <- function(variable, name, study, terms) {
   missing <- is_missing(study$columns[[name]])
   if (!is.symbol(variable)) {

@@ -6,8 +6,9 @@ option_choices <- list(
   density = c("empirical", "marginal", "kernel"), variance = c("auto", "sandwich", "jackknife")
 )
 
-# The options of a fit. A `method` has a `reduction` of the full blip to the partial one, and a `solver` of the full
-# blip. `models` names the arguments that hold formulas. The others are the user's arguments, once checked.
+# The options of a fit. A `method` has a `solver` for the full blip, and a `reduction` of that to the partial blip.
+# `models` names the arguments that hold formulas, and `engine` says how the fit is solved. The other entries are the
+# user's arguments, once checked.
 read_options <- function(method, frame) {
   options <- if (method == "crossfit") read_crossfit_options(frame) else read_core_options(method, frame)
   check_compatible(call_features(options))
@@ -33,7 +34,7 @@ read_core_options <- function(method, frame) {
   options
 }
 
-# Cross-fitting is the augmented estimator, with learners in place of the formulas' models.
+# Cross-fitting uses the augmented estimator, with learners in place of the parametric treatment and outcome models.
 read_crossfit_options <- function(frame) {
   models <- c("treatment", "covariates", "tailor")
   check_given(c("outcome", models), frame, "pats_crossfit")
@@ -68,8 +69,8 @@ read_learners <- function(learner) {
 
 check_censoring <- function(censoring) {
   if (!is.null(censoring) && !inherits(censoring, "pats_censoring")) {
-    makers <- "the result of `censoring_augmented()`, `dropout_augmented()` or one of their siblings"
-    stop_argument("censoring", makers, censoring)
+    expected <- "the result of `censoring_augmented()`, `dropout_augmented()` or one of their siblings"
+    stop_argument("censoring", expected, censoring)
   }
   as_follow_up(censoring)
 }
@@ -88,8 +89,8 @@ check_bandwidth <- function(bandwidth, stages) {
   if (!is.numeric(bandwidth) || !rlang::is_named(bandwidth) || !all(is.finite(bandwidth) & bandwidth > 0)) {
     stop_argument("bandwidth", "positive numbers named by tailoring variable, as in `c(age = 5)`", bandwidth)
   }
-  known <- unlist(lapply(stages, function(stage) names(stage$rule$bandwidth)))
-  unused <- setdiff(names(bandwidth), known)
+  smoothed <- unlist(lapply(stages, function(stage) names(stage$rule$bandwidth)))
+  unused <- setdiff(names(bandwidth), smoothed)
   if (length(stages) > 0 && length(unused) > 0) {
     stop_pats(
       "argument", paste0("`bandwidth` names ", show_names(unused), ", which no kernel smooths over."),
@@ -117,14 +118,14 @@ complete_models.pats_crossfit <- function(study, options) {
   study
 }
 
-# Says which of the arguments that the call `names` do nothing in this study.
+# Reports any of the call's arguments, given by their `names`, that have no effect on this fit.
 report_idle_arguments <- function(names, frame, study, options) {
-  # A wrapper may pass on a default, which chooses nothing.
+  # An argument that is NULL or still has its default choices, as a wrapper may pass on, was not chosen by the user.
   is_chosen <- function(name) !is.null(frame[[name]]) && !identical(frame[[name]], option_choices[[name]])
-  given <- names[names %in% names(idle_arguments) & !names %in% options$models]
-  if (length(given) > 0) {
+  candidates <- names[names %in% names(idle_arguments) & !names %in% options$models]
+  if (length(candidates) > 0) {
     doses <- vapply(study$decisions, function(decision) !is.null(decision$treatment$dose), logical(1))
-    present <- c(call_features(options), if (length(doses) == 1) "one_stage", if (all(doses)) "only_doses")
-    report_idle(Filter(is_chosen, given), present)
+    features <- c(call_features(options), if (length(doses) == 1) "one_stage", if (all(doses)) "only_doses")
+    report_idle(Filter(is_chosen, candidates), features)
   }
 }

@@ -1,7 +1,7 @@
-# The outcome, and the other arguments that give a value for each patient.
+# Reads the outcome, and the other arguments that give a value for each patient.
 
-# Returns the outcome as numbers; for a survival time, the event indicator; and the levels
-# and units of its `reading`. `later` is that of the fit whose later data these are.
+# Returns the outcome's `value` as numbers, the `event` if it is a survival time, and its `reading`: the levels or units
+# that it had. If the data are given after a fit, `later` is their attribute `pats_reader`; see read_later().
 read_outcome <- function(outcome, rows, later = NULL, where = at(NULL, "outcome")) {
   value <- outcome$value
   check_not_data(value)
@@ -90,20 +90,20 @@ read_subset <- function(subset, rows) {
   seq_len(rows)[subset]
 }
 
-# `eligible` and `propensity` have an entry for each stage; NULL is no entry.
-# `called` has the names that the stages go by.
-read_by_stage <- function(quosure, data, name, called, read) {
-  stages <- length(called)
+# Reads an argument that has an entry for each stage, such as `eligible`, `propensity` or `start`, by calling
+# `read(entry, j)` on each entry that is not NULL. `stage_aliases` is from stage_names().
+read_by_stage <- function(quosure, data, name, stage_aliases, read) {
+  stages <- length(stage_aliases)
   if (rlang::quo_is_null(quosure)) {
     return(vector("list", stages))
   }
-  given <- eval_column_argument(quosure, data, name)
-  entries <- given$value %||% vector("list", stages)
+  argument <- eval_column_argument(quosure, data, name)
+  entries <- argument$value %||% vector("list", stages)
   if (any(is.list(entries), all(length(entries) <= stages, is.null(dim(entries))))) {
-    entries <- in_stage_order(entries, called, name)
+    entries <- in_stage_order(entries, stage_aliases, name)
   }
   if (!is.list(entries) || all(is.data.frame(entries), stages == 1, length(entries) > 1)) {
-    # A few numbers or names are one for each stage, and a single number is for all.
+    # A vector as long as the number of stages has an entry for each stage, and a single number applies to them all.
     spread <- is.null(dim(entries)) && length(entries) %in% c(stages, if (is.numeric(entries)) 1)
     entries <- if (all(spread, length(entries) > 1)) as.list(entries) else rep(list(entries), ifelse(spread, stages, 1))
   }
@@ -119,7 +119,7 @@ read_by_stage <- function(quosure, data, name, called, read) {
   })
   structure(
     lapply(seq_len(stages), function(j) if (!is.null(entries[[j]]$value)) read(entries[[j]], j)),
-    columns = c(given$columns, unlist(lapply(entries, `[[`, "columns")))
+    columns = c(argument$columns, unlist(lapply(entries, `[[`, "columns")))
   )
 }
 

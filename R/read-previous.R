@@ -1,7 +1,7 @@
-# previous(), and the refusal of anything else that reads another row.
+# Defines previous(), and refuses any other term that reads another row of long data.
 #
-# In a formula, `previous(x)` becomes a column of that very name, worked out once from the long data. In
-# `eligible` and its like it is called, and finds the rows' order in `visit_context`.
+# In a formula, `previous(x)` becomes a column with that name, computed once from the long data. In `eligible` and
+# `propensity` it is called as a function, and finds each row's predecessor in `visit_context`.
 
 visit_context <- new.env(parent = emptyenv())
 
@@ -22,14 +22,14 @@ previous <- function(x, first = 0) {
     stop_pats("visits", locate(where, "it needs one value for each row."), "Give it a column of the data.")
   }
   x <- if (is.character(x)) factor(x) else x
-  opening <- opening_value(x, if (!missing(first)) first, where)
+  opening <- first_visit_value(x, if (!missing(first)) first, where)
   if (is.factor(x)) {
     levels(x) <- union(levels(x), opening[!is.na(opening)])
   }
   replace(x[replace(before, before == 0, NA)], which(before == 0), opening)
 }
 
-opening_value <- function(x, first, where) {
+first_visit_value <- function(x, first, where) {
   first <- first %||% if (is.factor(x)) levels(x)[1] else if (time_kind(x) == "a date") NULL else 0
   suits <- if (is.factor(x)) TRUE else if (is.logical(x)) first %in% 0:1 else !is_text(first)
   if (!is.atomic(first) || length(first) != 1 || !(suits || is.na(first))) {
@@ -38,7 +38,8 @@ opening_value <- function(x, first, where) {
   if (is.factor(x)) as.character(first) else if (is.logical(x)) as.logical(first) else first
 }
 
-# `before` has each row's previous one: 0 for none, and NA if that is not known.
+# Evaluates `code` with previous() enabled. `before` has the row of each row's previous visit: 0 at a first visit, and
+# NA if that row is not in the data.
 among_visits <- function(before, code) {
   outer <- visit_context$before
   on.exit(visit_context$before <- outer)
@@ -50,7 +51,7 @@ is_previous <- function(x) {
   rlang::is_call(x, "previous", ns = c("", "pats"))
 }
 
-# An expression, or a formula, with each call to previous() made a name.
+# Replaces each call to previous() in an expression or formula by a symbol with the same text.
 name_previous <- function(x) {
   if (is_previous(x)) {
     x[[1]] <- quote(previous)
@@ -68,7 +69,7 @@ previous_names <- function(expression) {
   grep("^previous[(].*[)]$", all.vars(expression), value = TRUE, useBytes = TRUE)
 }
 
-# For each such name in the `formulas`, a formula that works it out.
+# For each previous() symbol in the `formulas`, a formula that computes its column.
 previous_sources <- function(formulas, columns) {
   sources <- list()
   for (formula in formulas) {
@@ -87,24 +88,25 @@ with_columns <- function(data, columns) {
   structure(whole, pats_reader = attr(data, "pats_reader"))
 }
 
-# R quotes such a name in a term's label.
+# Removes the backticks that R puts around a previous() symbol in a term's label.
 unquote_previous <- function(labels) {
   if (any(grepl("`previous(", labels, fixed = TRUE))) gsub("`(previous[(][^`]*[)])`", "\\1", labels) else labels
 }
 
-reaching_functions <- c(
+cross_row_functions <- c(
   "lag", "lead", "shift", "diff", "ave", "cumsum", "cumprod", "cummax", "cummin", "cummean", "cumany", "cumall",
   "na.locf", "nafill", "rollmean", "rollapply", "embed"
 )
 
-# A function that is not known by name shows itself when the rows are shuffled.
+# Stops if an expression reads other rows than its own. The usual functions are recognised by name, and any other by
+# whether its result changes when the rows are shuffled.
 check_own_row <- function(expression, columns, env, where) {
   if (!is.call(expression)) {
     return(invisible())
   }
   names <- all.names(expression)
   values <- all.vars(expression, unique = FALSE)
-  named <- any(vapply(intersect(names, reaching_functions), function(f) sum(names == f) > sum(values == f), TRUE))
+  named <- any(vapply(intersect(names, cross_row_functions), function(f) sum(names == f) > sum(values == f), TRUE))
   if (named || (!"previous" %in% names && reads_other_rows(expression, columns, env))) {
     stop_pats(
       "visits",
@@ -128,6 +130,6 @@ reads_other_rows <- function(expression, columns, env) {
     value <- tryCatch(suppressWarnings(eval(expression, lapply(columns, take_rows, rows), env)), error = function(e) 0)
     if (is.atomic(value) && NROW(value) == length(rows)) as.matrix(if (is.factor(value)) value else unclass(value))
   }
-  plain <- on_rows(kept)
-  !is.null(plain) && !isTRUE(all.equal(c(plain[shuffled, ]), c(on_rows(shuffled)), tolerance = 1e-6))
+  unshuffled <- on_rows(kept)
+  !is.null(unshuffled) && !isTRUE(all.equal(c(unshuffled[shuffled, ]), c(on_rows(shuffled)), tolerance = 1e-6))
 }

@@ -1,4 +1,4 @@
-# Propensity scores that are known, as in a trial.
+# Reads propensity scores that are known by design, as in a randomised trial.
 
 # One probability for each patient, or a matrix with a column for each arm.
 read_propensity <- function(entry, j, rows) {
@@ -14,9 +14,10 @@ read_propensity <- function(entry, j, rows) {
   read_numbers(entry, "propensity", rows, j)
 }
 
-# The known propensities of a stage's patients. A single number may name its treatment.
-named_propensity <- function(given, stage) {
-  p <- at_stage(given$propensity, stage)
+# The known propensity scores of a stage's patients. With two treatments, a single probability that is named after the
+# reference treatment is converted to the probability of the other.
+named_propensity <- function(decision, stage) {
+  p <- at_stage(decision$propensity, stage)
   if (identical(ncol(p), 1L) && identical(colnames(p), as.character(stage$levels[1])) && length(stage$levels) == 2) {
     1 - drop(p)
   } else {
@@ -45,7 +46,7 @@ read_known_propensity.pats_arms <- function(stage, p, rows, j) {
   if (NCOL(p) != length(arms) || (!named && any(colnames(p) %in% arms))) {
     stop_pats("propensity", locate(at(j, "propensity"), "it does not match the ", length(arms), " arms."), remedy)
   }
-  if (!named && !stand_in_order(colnames(p), arms)) {
+  if (!named && !follows_arm_order(colnames(p), arms)) {
     stop_unknown_arms(colnames(p), stage, j)
   }
   p <- if (named) p[, match(arms, colnames(p)), drop = FALSE] else p
@@ -61,13 +62,13 @@ read_known_propensity.pats_arms <- function(stage, p, rows, j) {
   lapply(seq_along(arms)[-1], function(arm) unname(p[, arm]))
 }
 
-# Whether names claim no other order than the arms': there are none, or they are
-# numbered as in p1 and p2, or they end in the arms, as in p_low and p_high.
-stand_in_order <- function(names, arms) {
+# Whether columns with these `names` can be taken to be in the arms' order: they have no names, or are numbered as in p1
+# and p2, or end in the arms' names, as in p_low and p_high.
+follows_arm_order <- function(names, arms) {
   if (is.null(names) || all(endsWith(names, arms))) {
     return(TRUE)
   }
-  # cbind(1 - p, p) names some columns after its variables.
+  # cbind(1 - p, p) names only some columns, after its variables, so such names say nothing of the order.
   if (!all(nzchar(names))) {
     return(TRUE)
   }

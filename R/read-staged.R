@@ -1,5 +1,5 @@
-# Lays the visits of a long study out as stages. Its columns stay long, and `visits$index` has
-# each patient's row in them at each stage.
+# Turns the visits of a long study into stages. Its columns stay long, and `layout$index` has each patient's row in them
+# at each stage.
 
 #' @export
 arrange_visits.pats_staged <- function(study, censoring) {
@@ -12,7 +12,8 @@ arrange_visits.pats_staged <- function(study, censoring) {
   index <- replace(matrix(NA_integer_, length(first), count), cbind(layout$patient, rank)[used, , drop = FALSE], used)
   layout[c("index", "rows", "schedule")] <- list(index, study$rows, visit_schedule(layout, index))
   layout$formulas <- list(terms = long$terms, censoring = long$censoring)
-  wide <- keep_rows(replace(study, c("columns", "decisions", "layout"), list(list(), list(), new_layout("wide"))), first)
+  emptied <- replace(study, c("columns", "decisions", "layout"), list(list(), list(), new_layout("wide")))
+  wide <- keep_rows(emptied, first)
   wide[c("columns", "layout", "stage_names")] <- list(
     study$columns, layout, stage_names(rep(long$treatment$name, count))
   )
@@ -23,7 +24,8 @@ arrange_visits.pats_staged <- function(study, censoring) {
     visited <- !is.na(index[, j])
     eligible <- visited & decision$eligible %||% TRUE
     decision <- without_constants(decision, lapply(study$columns, take_rows, index[eligible, j]))
-    # Those who left would have had the stage, and those whose visits were over cannot leave.
+    # Patients who dropped out earlier count as eligible here, so that prepare_follow_up() finds them missing. Those who
+    # completed all their visits are not eligible, and so are not counted as lost to follow-up.
     decision[c("eligible", "at_risk", "visited")] <- list(eligible | (dropped_out & !visited), NULL, visited)
     replace(decision, "start", list(if (j > 1) decision$start))
   })
@@ -55,7 +57,7 @@ visit_schedule <- function(layout, index) {
   NULL
 }
 
-# Notes in `constant` the columns that the stage's terms lose.
+# Removes from a decision's terms the columns that do not vary at its stage, and lists them in `constant`.
 without_constants <- function(decision, columns) {
   same <- function(x) NROW(x) > 1 && isTRUE(all(if (is.matrix(x)) t(x) == x[1, ] else x == x[1]))
   constant <- setdiff(names(Filter(same, columns)), decision$treatment$columns)
@@ -66,7 +68,8 @@ without_constants <- function(decision, columns) {
   replace(decision, "constant", list(intersect(constant, setdiff(before, used()))))
 }
 
-# A constant drops out of a product, and a zero takes the product with it.
+# The terms without their constant variables. An interaction loses a constant variable, and is removed altogether if
+# that constant is zero.
 varying_terms <- function(terms, columns, constant) {
   variables <- term_variables(terms)
   fixed <- vapply(variables, function(x) all(intersect(symbols_in(x), names(columns)) %in% constant), logical(1))

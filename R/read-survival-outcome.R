@@ -27,20 +27,27 @@ check_survival_outcome <- function(study, censoring) {
   study
 }
 
-# The latest round time that a tenth of the patients, and of each first arm, are followed to.
+# A horizon to suggest: the lowest 90th percentile of the follow-up times, overall and in each arm of the first stage,
+# rounded down to two significant digits.
 supported_horizon <- function(study) {
   arm <- study$decisions[[1]]$treatment$value
-  reach <- function(time) stats::quantile(time, 0.9, names = FALSE, na.rm = TRUE)
-  by_arm <- if (length(unique(arm)) <= max_arms) vapply(split(study$outcome, arm, drop = TRUE), reach, numeric(1))
-  latest <- min(reach(study$outcome), by_arm, na.rm = TRUE)
+  percentile_90 <- function(time) stats::quantile(time, 0.9, names = FALSE, na.rm = TRUE)
+  by_arm <- if (length(unique(arm)) <= max_arms) {
+    vapply(split(study$outcome, arm, drop = TRUE), percentile_90, numeric(1))
+  }
+  latest <- min(percentile_90(study$outcome), by_arm, na.rm = TRUE)
   step <- 10^(floor(log10(latest)) - 1)
   floor(latest / step) * step
 }
 
 horizon_advice <- function(study) {
-  maker <- if (allows(study, "augmented")) "augmented(" else paste0("weights(~ ", study$decisions[[1]]$treatment$label, ", ")
+  constructor <- if (allows(study, "augmented")) {
+    "augmented("
+  } else {
+    paste0("weights(~ ", study$decisions[[1]]$treatment$label, ", ")
+  }
   paste0(
-    "For mean survival to a horizon that the follow-up supports, set `censoring = censoring_", maker, "horizon = ",
-    supported_horizon(study), start_advice(study), ")`."
+    "For mean survival to a horizon that the follow-up supports, set `censoring = censoring_", constructor,
+    "horizon = ", supported_horizon(study), start_advice(study), ")`."
   )
 }

@@ -1,6 +1,6 @@
-# Survival times and their statuses.
+# Reads survival times and their event statuses.
 
-# `Surv()` turns a status that it does not know into NA, so its calls go through this.
+# A version of `Surv()` that checks the status first, since `Surv()` turns a code that it does not recognise into NA.
 checked_surv <- function(expression, where) {
   label <- backticked(rlang::as_label(expression[[length(expression)]]))
   function(time, time2, event, type, ...) {
@@ -32,8 +32,9 @@ check_status <- function(status, label, where) {
   }
 }
 
-# The times, the `event` (0 for censored, and otherwise a place among the `states`), and how they were read.
-# If `counting` process rows are allowed and given, the times are their ends, and each has its `start`.
+# Returns the times as `value`; the `event`, which is 0 if censored and otherwise the event's position in `states`; and
+# the `reading` of their units and levels. If `counting` allows `Surv(start, stop, event)` and it is used, the times are
+# the stops, and each row also has its `start`.
 read_survival <- function(value, label, later, where, counting = FALSE) {
   if (!isTRUE(attr(value, "type") %in% c("right", "mright", if (counting) c("counting", "mcounting")))) {
     stop_pats(
@@ -45,17 +46,17 @@ read_survival <- function(value, label, later, where, counting = FALSE) {
       }
     )
   }
-  given <- attr(value, "inputAttributes")
+  inputs <- attr(value, "inputAttributes")
   read <- lapply(rev(seq_len(ncol(value))), function(k) as.vector(unclass(value)[, k]))
   names(read) <- c("event", "value", "start")[seq_along(read)]
   times <- names(read)[-1]
-  units <- given$time$units
+  units <- inputs$time$units
   if (isTRUE(units %in% duration_units)) {
     timed <- lapply(read[times], function(x) like_outcome(as.difftime(x, units = units), later, "time", label, where))
     read[c(times, "reading")] <- c(lapply(timed, as.double), list(list(time = timed$value[0])))
   }
   if (startsWith(attr(value, "type"), "m")) {
-    levels <- c(c(given$event$levels, "censored")[1], attr(value, "states"))
+    levels <- c(c(inputs$event$levels, "censored")[1], attr(value, "states"))
     blank <- looks_missing(levels) & !(levels == "-" & "+" %in% levels)
     status <- like_outcome(factor(levels[read$event + 1], levels[!blank]), later, "status", label, where)
     read[c("event", "states")] <- list(as.double(status) - 1, levels(status)[-1])
@@ -77,15 +78,15 @@ report_status_levels <- function(levels, label, where) {
   )
   remedy <- "To have it otherwise, make censoring the first level."
   says <- function(pattern) grepl(pattern, levels, ignore.case = TRUE, useBytes = TRUE)
-  ongoing <- says("^(censor|alive|living|ongoing|none$|no.?event|event.?free|lost)")
-  if (!ongoing[1] && (any(ongoing) || says("^(death|dead|died|deceased|relapse|recurr|progress)")[1])) {
+  looks_censored <- says("^(censor|alive|living|ongoing|none$|no.?event|event.?free|lost)")
+  if (!looks_censored[1] && (any(looks_censored) || says("^(death|dead|died|deceased|relapse|recurr|progress)")[1])) {
     warn_pats("status", paste(roles, "The names suggest otherwise."), remedy)
   } else if (length(levels) > 2) {
     inform_pats("outcome", roles, remedy)
   }
 }
 
-# A stage's start, on the outcome's clock.
+# Converts a stage's start time, if it is a duration, to the outcome's `units`.
 in_outcome_units <- function(start, units, j) {
   if (!inherits(start, "difftime")) {
     return(start)
@@ -100,6 +101,8 @@ in_outcome_units <- function(start, units, j) {
   `units<-`(start, units)
 }
 
+# Makes survival and start times equal if they differ only by rounding error from each other, from 0 or from the
+# horizon.
 tie_study_times <- function(study, horizon) {
   timed <- which(lengths(lapply(study$decisions, `[[`, "start")) > 0)
   times <- unlist(c(list(study$outcome), lapply(study$decisions[timed], `[[`, "start")))

@@ -1,23 +1,5 @@
 # Evaluates the variables of a formula.
 
-# What is quicker to refuse, or clearer, before a term's call is evaluated.
-check_term_inputs <- function(variable, data, where, rows) {
-  for (name in intersect(symbols_in(variable), names(data))) {
-    if (any(is.infinite(data[[name]]))) {
-      check_finite(replace(data[[name]], is.na(data[[name]]), 0), name, where, rows)
-    }
-  }
-  if (rlang::is_call(variable, "|")) {
-    sides <- data[as.character(Filter(is.symbol, operands(variable)))]
-    if (!all(vapply(sides, function(x) !is.factor(x) && all(x %in% c(0, 1, NA)), logical(1)))) {
-      stop_special_term(variable, where)
-    }
-  }
-  if (rlang::is_call(variable, c("factor", "as.factor"), n = 1) && is.symbol(variable[[2]])) {
-    check_not_identifier(data[[as.character(variable[[2]])]], variable_name(variable), where)
-  }
-}
-
 evaluate_variable <- function(variable, data, env, n, where, rows = NULL) {
   if (is.symbol(variable)) {
     return(data[[as.character(variable)]] %||% stop_unknown_column(as.character(variable), data, where))
@@ -39,4 +21,22 @@ evaluate_variable <- function(variable, data, env, n, where, rows = NULL) {
     )
   }
   value
+}
+
+# Checks for problems that are quicker to find, or clearer to report, before a term's call is evaluated.
+check_term_inputs <- function(variable, data, where, rows) {
+  for (name in intersect(symbols_in(variable), names(data))) {
+    if (any(is.infinite(data[[name]]))) {
+      check_finite(replace(data[[name]], is.na(data[[name]]), 0), name, where, rows)
+    }
+  }
+  if (rlang::is_call(variable, "|")) {
+    sides <- data[as.character(Filter(is.symbol, operands(variable)))]
+    if (!all(vapply(sides, function(x) !is.factor(x) && all(x %in% c(0, 1, NA)), logical(1)))) {
+      stop_special_term(variable, where)
+    }
+  }
+  if (rlang::is_call(variable, c("factor", "as.factor"), n = 1) && is.symbol(variable[[2]])) {
+    check_not_identifier(data[[as.character(variable[[2]])]], variable_name(variable), where)
+  }
 }

@@ -1,4 +1,5 @@
-# Catches text that would make a factor which the user did not mean.
+# Detects text that would become a factor by mistake: numbers or dates stored as text, codes for missing values, and
+# several spellings of one level.
 
 looks_numeric <- function(text) {
   bare <- gsub("[\\h\\v\u2019'%$\u20ac\u00a3]", "", chartr("\u2212", "-", text), perl = TRUE)
@@ -31,13 +32,13 @@ check_encoding <- function(values, name, where) {
   }
 }
 
-# `x` is text or a factor that a formula uses as it is.
+# `x` is text or a factor that a formula uses directly, not inside a call.
 check_text <- function(x, name, where) {
   values <- if (is.factor(x)) levels(x)[tabulate(x, nlevels(x)) > 0] else unique(x)
   values <- values[!is.na(values)]
   check_encoding(values, name, where)
   values <- enc2utf8(values)
-  # So many values are refused either way, and the first ones tell why.
+  # A column with so many distinct values is refused in any case, so its first 1000 are enough to choose the message.
   if (is_identifier(length(values), length(x))) {
     check_not_numbers(x, utils::head(values, 1000), name, where)
     check_not_identifier(x, name, where)
@@ -46,7 +47,7 @@ check_text <- function(x, name, where) {
   check_distinct_levels(values, name, where)
 }
 
-# What a function does with text: these read it as categories, or convert it.
+# Functions that can properly be given text, since they treat it as categories or convert it.
 text_functions <- c(
   "factor", "as.factor", "ordered", "as.ordered", "relevel", "reorder", "interaction", "C", "droplevels", "is.na",
   "as.numeric", "as.double", "as.integer", "as.logical", "as.character", "as.Date", "as.POSIXct", "strptime", "paste",
@@ -54,14 +55,14 @@ text_functions <- c(
   "tolower", "toupper", "match", "ave", "strata", "list", "~", "[", "$", "as_factor", "duplicated"
 )
 
-# These would order it by its letters, or fail.
+# Functions that expect numbers. Given text, they would compare it alphabetically, or fail.
 number_functions <- c(
   "<", ">", "<=", ">=", "+", "-", "*", "/", "^", "%%", "%/%", "pmin", "pmax", "min", "max", "log", "log1p", "log2",
   "log10", "sqrt", "exp", "abs", "round", "cut", "findInterval", "rank", "poly", "ns", "bs", "scale", "I", "(", "Surv",
   "ifelse", "==", "!=", "%in%"
 )
 
-# Checks the text columns that a call uses as numbers, as check_text() does bare ones.
+# Checks the text columns that a call uses as numbers, as check_text() does for those that a formula uses directly.
 check_text_in_call <- function(call, columns, where) {
   used <- if (is.call(call) && !calls(call, "~")) columns[names(columns) %in% all.names(call)]
   text <- names(used)[vapply(used, is.character, logical(1))]
@@ -85,10 +86,10 @@ check_text_operand <- function(call, x, name, where) {
   }
 }
 
-# The columns whose levels a term tells apart.
+# The columns that a call treats as categories, by `factor()` or by testing for equality.
 grouped_by <- function(call) {
-  own <- if (rlang::is_call(call, c("factor", "as.factor", "==", "!=", "%in%"))) Filter(is.symbol, operands(call))
-  c(as.character(own), unlist(lapply(Filter(is.call, operands(call)), grouped_by)))
+  direct <- if (rlang::is_call(call, c("factor", "as.factor", "==", "!=", "%in%"))) Filter(is.symbol, operands(call))
+  c(as.character(direct), unlist(lapply(Filter(is.call, operands(call)), grouped_by)))
 }
 
 check_levels <- function(x, name, where) {
@@ -98,7 +99,8 @@ check_levels <- function(x, name, where) {
   }
 }
 
-# The labels of patients or clusters. Inner spaces count, as in paste(site, id).
+# Warns if labels of patients or clusters differ only by case or outer spaces. Inner spaces are meaningful, as in
+# paste(site, id).
 check_distinct_labels <- function(x, name, where, units) {
   if (!is_text(x)) {
     return(invisible())
@@ -121,12 +123,13 @@ reads_as_text <- function(call, values) {
   if (rlang::is_call(call, c("==", "!=", "%in%"))) {
     against_text || identical(values, as.character(suppressWarnings(as.numeric(values))))
   } else {
-    # Dates written year first sort as they should.
+    # Dates written as YYYY-MM-DD can be compared as text, since their alphabetical order is that of time.
     rlang::is_call(call, text_functions) || (against_text && all(grepl("^[0-9]{4}-[0-9]{2}-[0-9]{2}$", values)))
   }
 }
 
-# Unless `sure` that the values are misread, it only warns.
+# Reports text that is mostly numbers or dates: with an error if `sure` that it would be misread, and otherwise with a
+# warning. `bare` says whether the formula uses the column directly.
 check_not_numbers <- function(x, values, name, where, sure = !is.factor(x), bare = TRUE) {
   present <- values[!looks_missing(values)]
   dates <- looks_like_date(present)
@@ -151,14 +154,14 @@ check_not_numbers <- function(x, values, name, where, sure = !is.factor(x), bare
   if (sure) stop_pats("text", problem, remedy) else warn_pats("text", problem, remedy)
 }
 
-# A factor of numbers was made on purpose, unless a reader made it from a damaged column.
+# Whether a factor of numbers was made on purpose, and not by importing a numeric column that had some stray text.
 is_deliberate <- function(levels, unreadable) {
   length(unreadable) == 0 || (length(levels) <= 12 && !any(looks_numeric(unreadable)))
 }
 
 check_distinct_levels <- function(values, name, where) {
   key <- tolower(gsub("[\\h\\v\\p{Cc}\\p{Cf}]+|(?<=\\p{L})[.]$", "", values, perl = TRUE))
-  # An accent may be a character of its own, or part of its letter.
+  # Unicode can store an accented letter as one character, or as a letter and a combining accent.
   unaccented <- gsub("\\p{L}\\p{M}+|(?![a-z])\\p{Latin}", "?", key, perl = TRUE)
   repeated <- function(x) x %in% x[duplicated(x)]
   separate <- grepl("\\p{M}", key, perl = TRUE)
@@ -182,7 +185,7 @@ check_distinct_levels <- function(values, name, where) {
   }
 }
 
-# A run of nines that stands far from the other numbers.
+# Which numbers look like codes for missing: 9, 99, 999 and so on, if over three times the size of every other number.
 is_missing_code <- function(numbers) {
   nines <- abs(numbers) %in% (10^(1:6) - 1)
   nines & abs(numbers) > 3 * max(abs(numbers[!nines]), 0, na.rm = TRUE)

@@ -1,12 +1,12 @@
-# The least gain that justifies each treatment.
+# Reads `threshold`: the smallest blip at which each treatment is recommended over the reference.
 
 # For each stage, a number for each arm but the reference; NULL where all are zero.
-read_thresholds <- function(threshold, stages, called) {
+read_thresholds <- function(threshold, stages, stage_aliases) {
   count <- length(stages)
   if (identical(threshold, 0)) {
     return(vector("list", count))
   }
-  threshold <- threshold_by_stage(threshold, stages, called)
+  threshold <- threshold_by_stage(threshold, stages, stage_aliases)
   entries <- if (is.list(threshold)) threshold else if (count == 1) list(threshold) else as.list(threshold)
   entries <- if (!is.list(threshold) && length(threshold) == 1) rep(entries, length.out = count) else entries
   usable <- function(x) is.null(x) || (is.numeric(x) && length(x) > 0 && all(is.finite(x)))
@@ -16,19 +16,19 @@ read_thresholds <- function(threshold, stages, called) {
   Map(stage_threshold, entries, stages, seq_len(count))
 }
 
-# Its names are the stages' or, with one stage, may be the arms'.
-threshold_by_stage <- function(threshold, stages, called) {
+# Puts `threshold` in the order of the stages. Its names are those of stages or, if there is one stage, may be arms.
+threshold_by_stage <- function(threshold, stages, stage_aliases) {
   arms <- unlist(lapply(stages, function(stage) as.character(stage$levels)))
   if (length(stages) == 1 && any(names(threshold) %in% arms)) {
     return(unlist(threshold))
   }
-  if (rlang::is_named(threshold) && all(names(threshold) %in% setdiff(arms, unlist(called)))) {
+  if (rlang::is_named(threshold) && all(names(threshold) %in% setdiff(arms, unlist(stage_aliases)))) {
     stop_pats(
       "argument", locate(at(NULL, "threshold"), "its names are treatments, and the fit has several stages."),
       "Give a list with an entry for each stage."
     )
   }
-  in_stage_order(threshold, called, "threshold")
+  in_stage_order(threshold, stage_aliases, "threshold")
 }
 
 stage_threshold <- function(threshold, stage, j) {

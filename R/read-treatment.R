@@ -1,3 +1,5 @@
+# Evaluates the left side of a stage's treatment formula, and decides whether the treatment is binary, arms or a dose.
+
 read_treatment <- function(formula, data, rows, j, where = at(j, "treatment")) {
   dose <- read_dose_call(formula, j)
   expression <- dose$x %||% formula[[2]]
@@ -16,12 +18,14 @@ read_treatment <- function(formula, data, rows, j, where = at(j, "treatment")) {
   list(name = name, label = label, columns = names(columns), value = drop(value), dose = dose)
 }
 
-# A stage for the treatment that read_treatment() has `given`, whose patients had this `value` of it.
-describe_treatment <- function(given, value, j, ...) {
-  distinct <- if (is_zero_one(value)) 0:1 else if (is.null(given$dose)) unique(value)
+# A new_stage() of the right kind. `treatment` is from read_treatment(), and `value` has the treatments that the stage's
+# patients received.
+describe_treatment <- function(treatment, value, j, ...) {
+  distinct <- if (is_zero_one(value)) 0:1 else if (is.null(treatment$dose)) unique(value)
   if (is.character(distinct) || is.factor(distinct)) {
-    check_encoding(as.character(distinct), given$name, at(j, "treatment"))
+    check_encoding(as.character(distinct), treatment$name, at(j, "treatment"))
   }
-  kind <- if (!is.null(given$dose)) "dose" else if (length(distinct) > 2) "arms" else "binary"
-  read_treatment_values(new_stage(kind, given$name, given$label, ...), if (kind == "binary") distinct else value, given, j)
+  kind <- if (!is.null(treatment$dose)) "dose" else if (length(distinct) > 2) "arms" else "binary"
+  stage <- new_stage(kind, treatment$name, treatment$label, ...)
+  read_treatment_values(stage, if (kind == "binary") distinct else value, treatment, j)
 }

@@ -59,7 +59,7 @@ print.pats_tree <- function(x, ...) {
   invisible(x)
 }
 
-# Takes the trees' settings off the stages' formulas. They share one `holdout`.
+# Separates the settings of rule_tree() from the stages' formulas. All the trees must have the same `holdout`.
 split_trees <- function(stages) {
   trees <- lapply(stages, function(stage) attr(stage$tailor, "tree"))
   for (j in seq_along(stages)) {
@@ -77,9 +77,9 @@ split_trees <- function(stages) {
   list(stages = stages, trees = trees, holdout = if (length(holdouts) > 0) holdouts[[1]])
 }
 
-# A `share`, or who is `held` out; and the `columns` that said so.
+# Either the `share` of patients to hold out, or which are `held` out and the `columns` that this was read from.
 read_holdout <- function(holdout, data, rows) {
-  # A second cohort only values the tree.
+  # A validation cohort is used only to estimate the value of the fitted tree, so nobody in it is held out.
   if (is.null(holdout) || isTRUE(attr(data, "pats_reader")$strict)) {
     return(NULL)
   }
@@ -99,7 +99,8 @@ read_holdout <- function(holdout, data, rows) {
   list(held = value == 1, columns = given$columns)
 }
 
-# Which of a study's patients are held out; NULL if none is to be.
+# Which of a study's rows are held out; NULL if there is no `holdout`. A share is drawn by systematic sampling of
+# patients or clusters, stratified by their sequence of treatments.
 draw_holdout <- function(study) {
   if (is.null(study$held %||% study$holdout_share)) {
     return(NULL)
@@ -111,8 +112,10 @@ draw_holdout <- function(study) {
     }
     return(study$held)
   }
-  arms <- lapply(study$decisions, function(decision) if (is.null(decision$treatment$dose)) decision$treatment$value else 0)
+  arms <- lapply(study$decisions, function(decision) {
+    if (is.null(decision$treatment$dose)) decision$treatment$value else 0
+  })
   history <- group_numbers(arms, length(units))[match(seq_len(max(units)), units)]
-  turn <- order(order(history, private_stream(1)(sample.int(max(units)))))
-  (floor(turn * study$holdout_share) > floor((turn - 1) * study$holdout_share))[units]
+  position <- order(order(history, private_stream(1)(sample.int(max(units)))))
+  (floor(position * study$holdout_share) > floor((position - 1) * study$holdout_share))[units]
 }

@@ -1,4 +1,4 @@
-# Whether the labels of long rows say whose they are, and in what order.
+# Checks the patient and visit labels of long data, and names visits in messages.
 
 check_patient_labels <- function(layout, where) {
   id <- layout$by_row$id
@@ -33,8 +33,8 @@ check_visit_labels <- function(layout, where) {
   )
 }
 
-# Whether levels that hold numbers are in the order that ordered() gives by default, and that the numbers contradict,
-# as in "V1", "V10", "V2". So are dates that do not begin with the year.
+# Whether levels are in alphabetical order, the default of ordered(), although the numbers in them suggest another, as
+# in "V1", "V10", "V2". Dates in alphabetical order count too, unless they begin with the year.
 sorted_as_text <- function(levels) {
   if (length(levels) < 2 || !all(validEnc(levels)) || is.unsorted(levels, na.rm = TRUE)) {
     return(FALSE)
@@ -46,14 +46,14 @@ sorted_as_text <- function(levels) {
   any(tapply(as.numeric(gsub("[^0-9]", "", numbered)), gsub("[0-9]", "", numbered), is.unsorted))
 }
 
-# As in "patient 7 at visit 3".
+# Names some `rows` for a message, as in "patient 7 at visit 3", once for each patient.
 name_visits <- function(layout, rows, visit = TRUE) {
-  own <- lapply(layout$by_row[c("id", "visit")], `[`, rows)
-  own <- lapply(own, `[`, !duplicated(own$id))
-  shown <- seq_len(min(3, length(own$id)))
+  labels <- lapply(layout$by_row[c("id", "visit")], `[`, rows)
+  labels <- lapply(labels, `[`, !duplicated(labels$id))
+  shown <- seq_len(min(3, length(labels$id)))
   each <- function(x) vapply(shown, function(k) if (is.numeric(x)) show_number(x[k]) else show_values(x[k]), "")
-  named <- paste0("patient ", each(own$id), if (visit) paste(" at", layout$labels[2], each(own$visit)))
-  listing(c(named, if (length(own$id) > 3) paste(show_count(length(own$id) - 3), "more")))
+  named <- paste0("patient ", each(labels$id), if (visit) paste(" at", layout$labels[2], each(labels$visit)))
+  listing(c(named, if (length(labels$id) > 3) paste(show_count(length(labels$id) - 3), "more")))
 }
 
 refuse_visits <- function(layout, rows, where, problem, remedy, visit = TRUE) {

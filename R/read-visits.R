@@ -76,29 +76,29 @@ check_visits <- function(visits) {
   visits
 }
 
-# Which patient and visit each row of `data` is. `by_row` has their `id` and `visit`, their `place` once
-# sorted, and the row that came `before`, or 0.
+# The layout of long data; see new_layout(). For each row of `data`, `by_row` has its `id` and `visit`, its `place` once
+# sorted, and the row of the visit `before`, or 0.
 read_layout <- function(visits, data, where = at(NULL, "visits")) {
   if (is.null(data)) {
     stop_pats("argument", "`visits` needs `data`.", "Give the data frame that has a row for each visit.")
   }
-  given <- lapply(visits[c("id", "visit")], function(formula) {
+  evaluated <- lapply(visits[c("id", "visit")], function(formula) {
     eval_column_argument(rlang::new_quosure(formula[[2]], environment(formula)), data, "visits")
   })
-  by_row <- lapply(given, function(own) {
-    check_length(own$value, "visits", nrow(data))
-    value <- plain_column(own$value, own$label, where)
+  by_row <- lapply(evaluated, function(column) {
+    check_length(column$value, "visits", nrow(data))
+    value <- plain_column(column$value, column$label, where)
     if (is.matrix(value)) stop_argument("visits", "one column for each of `id` and `visit`", value) else value
   })
   layout <- new_layout(
     if (visits$shared) "shared" else "staged",
-    total = visits$total, by_row = by_row, labels = vapply(given, `[[`, "", "label"),
-    columns = unlist(lapply(given, `[[`, "columns"), use.names = FALSE)
+    total = visits$total, by_row = by_row, labels = vapply(evaluated, `[[`, "", "label"),
+    columns = unlist(lapply(evaluated, `[[`, "columns"), use.names = FALSE)
   )
-  # Later data are read by these.
-  layout[c("id", "visit")] <- Map(function(own, formula) {
-    if (own$label %in% names(data)) rlang::new_formula(NULL, as.symbol(own$label), baseenv()) else formula
-  }, given, seal_call(visits[c("id", "visit")], names(data)))
+  # These formulas find the patient and the visit in data that are given after the fit.
+  layout[c("id", "visit")] <- Map(function(column, formula) {
+    if (column$label %in% names(data)) rlang::new_formula(NULL, as.symbol(column$label), baseenv()) else formula
+  }, evaluated, seal_call(visits[c("id", "visit")], names(data)))
   check_patient_labels(layout, where)
   check_visit_labels(layout, where)
   order <- order(by_row$id, by_row$visit, method = "radix")
