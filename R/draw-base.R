@@ -5,7 +5,7 @@ draw_base <- function(figure) {
   panels <- levels(data$panel)
   columns <- figure[["columns"]] %||% min(length(panels), if (length(panels) == 4) 2 else 3)
   labels <- names(figure$y_ticks)
-  # Category labels stand once, left of all the panels.
+  # Category labels are drawn once, to the left of all the panels.
   left <- if (is.null(labels)) 0 else min(14, 0.5 * max(nchar(labels, "width")))
   legend_columns <- max(1, min(nlevels(data$group), 60 %/% (6 + max(nchar(levels(data$group), "width")))))
   legend_rows <- if (nlevels(data$group) > 1) ceiling(nlevels(data$group) / legend_columns) else 0
@@ -16,7 +16,7 @@ draw_base <- function(figure) {
   outer <- c(1.3 * legend_rows + 0.3, left, 3, 0) * if (crowded) 1.5 else 1
   cex <- if (crowded) 0.5 else if (length(panels) > 2) 0.75 else 1
   inches <- graphics::par("din", "cin")
-  # The characters that fit across a panel's box, and up it.
+  # About how many characters fit along a panel's width, and along its height.
   room <- (inches$din / inches$cin[2] / cex - c(left, sum(outer[c(1, 3)]))) / rev(grid) - c(3, 3.5)
   room <- pmax(floor(2 * room), 10)
   figure$x_label <- wrap_label(figure$x_label, room[1])
@@ -35,30 +35,26 @@ draw_base <- function(figure) {
   }
   graphics::mtext(figure$title, 3, if (crowded) 2.2 else 1.5, outer = TRUE, font = 2, cex = 1.1)
   width <- graphics::strwidth(figure$subtitle, "inches", cex = 1 / cex)
-  fitting <- 0.95 * (inches$din[1] - left * inches$cin[2]) / width
-  graphics::mtext(figure$subtitle, 3, 0.3, outer = TRUE, cex = min(0.8, fitting))
+  subtitle_cex <- 0.95 * (inches$din[1] - left * inches$cin[2]) / width
+  graphics::mtext(figure$subtitle, 3, 0.3, outer = TRUE, cex = min(0.8, subtitle_cex))
   if (legend_rows > 0) {
     draw_legend(figure, legend_columns)
   }
 }
 
-further_lines <- function(labels) {
-  max(0, nchar(gsub("[^\n]", "", labels)))
-}
-
 draw_panel <- function(figure, panel, first_column) {
   data <- figure$data[figure$data$panel == panel, ]
-  scaled <- if (isTRUE(figure$free)) data else figure$data
+  axis_data <- if (isTRUE(figure$free)) data else figure$data
   lines <- lapply(list(figure$y_lines, figure$x_lines), function(lines) lines$at[(lines$panel %||% panel) == panel])
   categories <- !is.null(figure$y_ticks)
-  ends <- c(scaled$low, scaled$high)
+  ends <- c(axis_data$low, axis_data$high)
   graphics::plot.new()
   graphics::plot.window(
-    range(scaled$x, lines[[2]], figure$tags$x, if (categories) ends, finite = TRUE),
+    range(axis_data$x, lines[[2]], figure$tags$x, if (categories) ends, finite = TRUE),
     if (categories) {
       range(figure$y_ticks) + c(-0.5, 0.5)
     } else {
-      range(scaled$y, lines[[1]], figure$tags$y, ends, if (figure$mark == "bar") 0, finite = TRUE)
+      range(axis_data$y, lines[[1]], figure$tags$y, ends, if (figure$mark == "bar") 0, finite = TRUE)
     }
   )
   graphics::axis(1, figure$x_ticks, names(figure$x_ticks) %||% TRUE)
@@ -119,4 +115,9 @@ draw_legend <- function(figure, columns) {
     text.width = max(graphics::strwidth(paste0(groups, "MM"))),
     pch = switch(figure$mark, bar = 15, line = NA, point = group_shapes(length(groups)))
   )
+}
+
+# How many lines the tallest of the `labels` has beyond its first.
+further_lines <- function(labels) {
+  max(0, nchar(gsub("[^\n]", "", labels)))
 }

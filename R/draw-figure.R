@@ -1,8 +1,16 @@
-# A figure is what a plot shows, apart from how it is drawn: by draw_base() or by draw_ggplot().
+# Defines a figure: the content of a plot, which either draw_base() or draw_ggplot() can draw.
 
-# `mark` is "line", "point" or "bar". `x` and `y` are numbers, or `y` is a factor
-# of categories, and then `low` and `high` lie along `x`. `x_lines` and
-# `y_lines` are data frames of reference lines: `at`, and optionally `panel`. `dotted` joins a group's points.
+# `mark` is "line", "point" or "bar". `x` and `y` are numbers, and `low` and `high` are limits for `y`. Or `y` is a
+# factor of categories, and then the limits are for `x`. Besides `title`, `subtitle`, `x_label` and `y_label`, `...` may
+# hold:
+#
+# x_lines, y_lines   data frames of dashed reference lines: `at`, and optionally `panel`
+# x_ticks, y_breaks  the positions of an axis's ticks, named by their labels
+# tags               a data frame of labelled points: `x`, `y`, `label` and `panel`
+# free               whether each panel has its own axes
+# columns            the number of columns of panels in base graphics, which then uses smaller text
+# mirrored           whether the vertical axis shows absolute values
+# dotted, faint      whether a group's points are joined by a dotted line, and whether they are translucent
 new_figure <- function(mark, x, y, low = NA_real_, high = NA_real_, group = "", panel = "", ...) {
   in_order <- function(values) if (is.factor(values)) droplevels(values) else factor(values, unique(values))
   data <- data.frame(x = x, y = y, low = low, high = high, group = in_order(group), panel = in_order(panel))
@@ -21,6 +29,7 @@ as_categories <- function(labels) {
   factor(labels, unique(labels))
 }
 
+# The positions of at most 5,000 evenly spaced rows out of `count`.
 thinned <- function(count) {
   unique(round(seq(1, count, length.out = 5000)))
 }

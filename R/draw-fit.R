@@ -34,17 +34,18 @@ residual_figure <- function(fit, j, level) {
   )
 }
 
-# A binary outcome's residuals lie on two lines whatever the model, so each arm's are averaged in bins of equal size.
+# A binary outcome's residuals lie on two lines whatever the model, so each arm's are averaged within bins of the fitted
+# probability, of about equal size.
 binned_figure <- function(patients, level) {
   bin <- stats::ave(signif(patients$fitted, 10), patients$group, FUN = function(x) {
     ceiling(rank(x) / length(x) * min(20, ceiling(sqrt(length(x)) / 2)))
   })
-  bins <- do.call(rbind, lapply(split(patients, list(bin, patients$group), drop = TRUE), function(own) {
-    share <- own$weights / sum(own$weights)
-    x <- sum(share * own$fitted)
-    y <- sum(share * own$residuals)
-    limits <- risk_limits(x + y, sqrt(sum((share * (own$residuals - y))^2)), effective_size(share), level) - x
-    data.frame(x, y, low = limits[1], high = limits[2], group = own$group[1])
+  bins <- do.call(rbind, lapply(split(patients, list(bin, patients$group), drop = TRUE), function(in_bin) {
+    share <- in_bin$weights / sum(in_bin$weights)
+    x <- sum(share * in_bin$fitted)
+    y <- sum(share * in_bin$residuals)
+    limits <- risk_limits(x + y, sqrt(sum((share * (in_bin$residuals - y))^2)), effective_size(share), level) - x
+    data.frame(x, y, low = limits[1], high = limits[2], group = in_bin$group[1])
   }))
   new_figure(
     "point", bins$x, bins$y, bins$low, bins$high, bins$group,
@@ -52,14 +53,6 @@ binned_figure <- function(patients, level) {
     title = "Binned residuals",
     subtitle = paste("With", show_percent(level), "intervals. A curve suggests that the chance is not linear")
   )
-}
-
-# The bars of a histogram for each of some named vectors.
-histograms <- function(values) {
-  do.call(rbind, Map(function(x, name) {
-    counts <- graphics::hist(x, breaks = 30, plot = FALSE)
-    data.frame(x = counts$mids, y = counts$counts, panel = name)
-  }, values, names(values)))
 }
 
 weights_figure <- function(fit, j) {
@@ -70,7 +63,8 @@ weights_figure <- function(fit, j) {
   probabilities <- lapply(which(vapply(intervals, `[[`, numeric(1), "stage") == j), completion_probability, fit = fit)
   weights <- at_stage(ipc_weights(fit, j), fit$stages[[j]])
   bars <- histograms(list(
-    "Weight, where the outcome is known" = weights[weights > 0], "Chance of staying observed" = unlist(probabilities) %||% 1
+    "Weight, where the outcome is known" = weights[weights > 0],
+    "Chance of staying observed" = unlist(probabilities) %||% 1
   ))
   new_figure(
     "bar", bars$x, bars$y,
@@ -112,4 +106,12 @@ alpha_figure <- function(fit) {
     title = "Calibration of the adaptive bootstrap",
     subtitle = "It stops at the first alpha on or above the dashed line"
   )
+}
+
+# The bars of a histogram for each of some named vectors.
+histograms <- function(values) {
+  do.call(rbind, Map(function(x, name) {
+    counts <- graphics::hist(x, breaks = 30, plot = FALSE)
+    data.frame(x = counts$mids, y = counts$counts, panel = name)
+  }, values, names(values)))
 }

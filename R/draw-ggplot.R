@@ -33,23 +33,6 @@ draw_ggplot <- function(figure) {
     ggplot2::theme(legend.position = if (groups > 1) "bottom" else "none")
 }
 
-# A figure's `tags` are labelled points: `x`, `y`, `label` and `panel`.
-ggplot_tags <- function(figure) {
-  tags <- figure$tags
-  if (NROW(tags) > 0) {
-    tags$panel <- factor(tags$panel, levels(figure$data$panel))
-    list(
-      ggplot2::geom_point(data = tags, shape = 18, size = 2),
-      ggplot2::geom_text(ggplot2::aes(label = .data$label), tags, hjust = -0.15, size = 3)
-    )
-  }
-}
-
-ggplot_panels <- function(figure) {
-  wrapped <- ggplot2::as_labeller(function(labels) vapply(labels, wrap_label, character(1), 32))
-  ggplot2::facet_wrap("panel", scales = if (isTRUE(figure$free)) "free" else "fixed", labeller = wrapped)
-}
-
 ggplot_marks <- function(figure) {
   data <- figure$data
   with_interval <- data[!is.na(data$low), ]
@@ -79,4 +62,21 @@ ggplot_marks <- function(figure) {
       ggplot2::scale_shape_manual(NULL, values = group_shapes(nlevels(data$group)))
     )
   )
+}
+
+# The layers for a figure's labelled points; see new_figure().
+ggplot_tags <- function(figure) {
+  tags <- figure$tags
+  if (NROW(tags) > 0) {
+    tags$panel <- factor(tags$panel, levels(figure$data$panel))
+    list(
+      ggplot2::geom_point(data = tags, shape = 18, size = 2),
+      ggplot2::geom_text(ggplot2::aes(label = .data$label), tags, hjust = -0.15, size = 3)
+    )
+  }
+}
+
+ggplot_panels <- function(figure) {
+  wrapped <- ggplot2::as_labeller(function(labels) vapply(labels, wrap_label, character(1), 32))
+  ggplot2::facet_wrap("panel", scales = if (isTRUE(figure$free)) "free" else "fixed", labeller = wrapped)
 }

@@ -31,7 +31,7 @@ sensitivity_figure <- function(x) {
   curves <- do.call(rbind, Map(
     tipping_curve, c(x$robustness, x$robustness.limit), top, rep(groups, each = nrow(x)), rep(panels, 2)
   ))
-  # Roots spread out the small shares, among which most choices tip.
+  # Square-root axes spread out the small partial R-squared values, where most robustness values lie.
   ticks <- unique(signif(100 * top * c(0, 0.02, 0.1, 0.25, 0.5, 0.9), 1))
   ticks <- stats::setNames(sqrt(ticks), ticks)
   if (!is.null(tags)) {
@@ -50,13 +50,15 @@ sensitivity_figure <- function(x) {
   )
 }
 
-# The shares, in percent and up to `top`, that are as strong as two `equal` ones. For none, they are the axes.
-tipping_curve <- function(equal, top, group, panel) {
-  if (is.na(equal)) {
+# The contour of an unmeasured confounder's two partial R-squared values, with the treatment (`x`) and the outcome
+# (`y`), that bound the bias as two values equal to `robustness` do. They are in percent, and reach the proportion
+# `top`. For a robustness value of 0 the contour runs along the axes.
+tipping_curve <- function(robustness, top, group, panel) {
+  if (is.na(robustness)) {
     return(NULL)
   }
-  equal <- min(max(equal, 1e-4 * top), 0.998)
-  product <- equal^2 / (1 - equal)
+  robustness <- min(max(robustness, 1e-4 * top), 0.998)
+  product <- robustness^2 / (1 - robustness)
   cd <- exp(seq(log(product / (top + product)), log(top), length.out = 200))
   data.frame(x = 100 * cd, y = 100 * product * (1 - cd) / cd, group = group, panel = panel)
 }

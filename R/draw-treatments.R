@@ -1,48 +1,8 @@
-# The pictures that depend on the kind of treatment: its effect, and its overlap.
+# The figures that depend on the kind of treatment: the blip, the overlap, and the effect of moving the threshold.
 
-interval_words <- function(fit, level) {
-  if (has_variance(fit)) paste0(show_percent(level), " intervals. ")
-}
-
-effect_words <- function(fit, comparison) {
-  if (is.null(fit$effect_label)) {
-    paste("Effect", comparison, "on", fit$outcome_label)
-  } else {
-    paste0("Effect ", comparison, ": ", fit$effect_label)
-  }
-}
-
-rounded_profiles <- function(columns, n) {
-  describe_profiles(lapply(columns, function(x) if (is.numeric(x)) signif(x, 4) else x), n)
-}
-
-# The continuous tailoring variable that a picture follows; NA if there is none.
-read_along <- function(along, fit, j) {
-  continuous <- tailoring_profiles(fit, j, function(x, name) x[1])$continuous
-  if (is.null(along)) continuous[1] else check_choice(along, "along", continuous)
-}
-
-# At most eight of `n` profiles, in order. Each is the one whose values have been
-# used least so far, and of those the furthest from the ones already chosen.
-spread_profiles <- function(columns, n, most = 8) {
-  if (n <= most) {
-    return(seq_len(n))
-  }
-  ranks <- lapply(columns, function(x) match(x, sort(unique(x))))
-  chosen <- integer()
-  used <- numeric(n)
-  nearest <- rep(1, n)
-  for (k in seq_len(most)) {
-    chosen[k] <- order(replace(used, chosen, Inf), -nearest)[1]
-    gaps <- lapply(ranks, function(rank) abs(rank - rank[chosen[k]]) / max(rank))
-    used <- used + Reduce(`+`, lapply(gaps, `==`, 0))
-    nearest <- pmin(nearest, Reduce(`+`, gaps) / length(gaps))
-  }
-  sort(chosen)
-}
-
-profile_title <- function(what, shown, n) {
-  if (shown < n) paste(what, "for", shown, "of", show_count(n), "profiles") else paste(what, "by tailoring profile")
+#' @export
+rule_figure.pats_rule <- function(fit, j, along, level) {
+  blip_figure(fit, j, along, level)
 }
 
 #' @export
@@ -77,10 +37,11 @@ blip_figure.pats_arms <- function(fit, j, along, level) {
   shown <- group %in% group[chosen]
   labels$title <- profile_title("Blip", length(chosen), length(first))
   y <- blip$estimate - bounds[1]
+  # With two arms, the decision boundary is interpolated where a profile's blip crosses the threshold.
   before <- which(!several & utils::head(shown, -1) & diff(y > 0) != 0 & group[-1] == utils::head(group, -1))
   boundary <- x[before] - y[before] * (x[before + 1] - x[before]) / (y[before + 1] - y[before])
-  line <- if (several) "its dashed line" else paste0(bounds, "; dashed: where that changes")
-  labels$subtitle <- paste(labels$subtitle, line)
+  boundary_words <- if (several) "its dashed line" else paste0(bounds, "; dashed: where that changes")
+  labels$subtitle <- paste(labels$subtitle, boundary_words)
   c(labels, new_figure(
     "line", x[shown], blip$estimate[shown], blip$conf.low[shown], blip$conf.high[shown], group[shown],
     rep_len(arm, size)[shown],
@@ -102,7 +63,7 @@ blip_figure.pats_dose <- function(fit, j, along, level) {
   doses <- rep(seq(ends[1], ends[2], length.out = 101), size)
   columns <- lapply(shown, `[`, rows)
   curve <- effect_at(fit, j, columns, length(rows), doses, ends[1], if (has_variance(fit)) level)
-  # With many variables, what the profiles share is said once, to keep the labels short.
+  # With three or more variables, the values that all profiles share go in the subtitle, to keep the labels short.
   shared <- size > 1 & length(shown) > 2 & lengths(lapply(shown, unique)) == 1
   labels <- rounded_profiles(shown[!shared], size)
   # More than four bands would hide each other, so each then has a panel.
@@ -121,12 +82,80 @@ blip_figure.pats_dose <- function(fit, j, along, level) {
   )
 }
 
-# For each panel, the propensities of those who `had` the treatment, over those of the others.
-mirrored_figure <- function(propensities, had, groups, panels = "", ...) {
-  shares <- Map(function(p, had) {
+# The continuous tailoring variable on the horizontal axis; NA if there is none.
+read_along <- function(along, fit, j) {
+  continuous <- tailoring_profiles(fit, j, function(x, name) x[1])$continuous
+  if (is.null(along)) continuous[1] else check_choice(along, "along", continuous)
+}
+
+# The positions of at most `most` of `n` profiles, chosen to differ. Each next one is the profile whose values have been
+# used least so far, and among those the furthest from the profiles already chosen.
+spread_profiles <- function(columns, n, most = 8) {
+  if (n <= most) {
+    return(seq_len(n))
+  }
+  ranks <- lapply(columns, function(x) match(x, sort(unique(x))))
+  chosen <- integer()
+  used <- numeric(n)
+  nearest <- rep(1, n)
+  for (k in seq_len(most)) {
+    chosen[k] <- order(replace(used, chosen, Inf), -nearest)[1]
+    gaps <- lapply(ranks, function(rank) abs(rank - rank[chosen[k]]) / max(rank))
+    used <- used + Reduce(`+`, lapply(gaps, `==`, 0))
+    nearest <- pmin(nearest, Reduce(`+`, gaps) / length(gaps))
+  }
+  sort(chosen)
+}
+
+rounded_profiles <- function(columns, n) {
+  describe_profiles(lapply(columns, function(x) if (is.numeric(x)) signif(x, 4) else x), n)
+}
+
+profile_title <- function(what, shown, n) {
+  if (shown < n) paste(what, "for", shown, "of", show_count(n), "profiles") else paste(what, "by tailoring profile")
+}
+
+effect_words <- function(fit, comparison) {
+  if (is.null(fit$effect_label)) {
+    paste("Effect", comparison, "on", fit$outcome_label)
+  } else {
+    paste0("Effect ", comparison, ": ", fit$effect_label)
+  }
+}
+
+interval_words <- function(fit, level) {
+  if (has_variance(fit)) paste0(show_percent(level), " intervals. ")
+}
+
+#' @export
+overlap_figure.pats_binary <- function(fit, j) {
+  stage <- fit$stages[[j]]
+  arms <- arm_labels(fit, j)
+  mirrored_figure(
+    list(at_stage(stage$propensity, stage)), list(stage_received(fit, j) == 1), arms,
+    x_label = paste("Probability of", arms[2]), subtitle = "Patients compare only where both treatments occur"
+  )
+}
+
+#' @export
+overlap_figure.pats_arms <- function(fit, j) {
+  stage <- fit$stages[[j]]
+  arms <- seq_along(stage$levels)
+  mirrored_figure(
+    asplit(at_stage(stage$propensity, stage), 2), lapply(arms - 1, `==`, stage_received(fit, j)),
+    c("Had another arm", "Had this arm"),
+    panels = arm_labels(fit, j), x_label = "Probability of the arm",
+    subtitle = "Patients compare only where every arm occurs"
+  )
+}
+
+# Back-to-back histograms of each panel's propensity scores: above the axis for the patients who `received` the
+# treatment, and below it for the others.
+mirrored_figure <- function(propensities, received, groups, panels = "", ...) {
+  shares <- Map(function(p, received) {
     bin <- pmin(floor(40 * p), 39) + 1
-    100 * c(-tabulate(bin[!had], 40) / sum(!had), tabulate(bin[had], 40) / sum(had))
-  }, propensities, had)
+    100 * c(-tabulate(bin[!received], 40) / sum(!received), tabulate(bin[received], 40) / sum(received))
+  }, propensities, received)
   new_figure(
     "bar", (1:40 - 0.5) / 40, unlist(shares, use.names = FALSE),
     group = rep(groups, each = 40), panel = rep(panels, each = 80), mirrored = TRUE, title = "Propensity overlap",
@@ -147,14 +176,16 @@ overlap_figure.pats_dose <- function(fit, j) {
   )
 }
 
-# The share treated and the cross-fitted value, with one threshold for all the stage's arms.
+# The share treated and the cross-fitted value over a range of thresholds, each of which applies to all the stage's
+# arms.
 threshold_figure <- function(fit, j, level) {
   fit <- check_use(check_valuable(fit, "The plot of thresholds"), "threshold_plot")
   stage <- fit$stages[[j]]
+  # This call only stops for a treatment, such as a dose, that can have no threshold.
   stage_threshold(1, stage, j)
-  own <- stage_thresholds(fit, j) %||% 0
-  gains <- row_maxima(as.matrix(at_stage(stage$blip, stage)) * goal_sign(fit))
-  ends <- range(0, own, stats::quantile(gains, c(0.01, 0.99)))
+  fitted_threshold <- stage_thresholds(fit, j) %||% 0
+  best_blips <- row_maxima(as.matrix(at_stage(stage$blip, stage)) * goal_sign(fit))
+  ends <- range(0, fitted_threshold, stats::quantile(best_blips, c(0.01, 0.99)))
   thresholds <- seq(ends[1], ends[2] + 0.1 * diff(ends), length.out = 21)
   # A cross-fitted fit has folds of its own.
   fold <- value_folds(fit, NULL, if (can_refit(fit)) 1)
@@ -164,40 +195,14 @@ threshold_figure <- function(fit, j, level) {
     mean_scores(fit, scored$scores, level, instability(fit, scored)$alone)
   }))
   weights <- at_stage(case_weights(fit), stage)
-  shares <- vapply(thresholds, function(threshold) 100 * stats::weighted.mean(gains > threshold, weights), numeric(1))
+  percent_treated <- function(threshold) 100 * stats::weighted.mean(best_blips > threshold, weights)
+  shares <- vapply(thresholds, percent_treated, numeric(1))
   none <- rep(NA, length(shares))
   new_figure(
     "line", thresholds, c(shares, values$estimate), c(none, values$conf.low), c(none, values$conf.high),
     panel = rep(c("Percent treated", paste("Mean", fit$outcome_label)), each = length(shares)), free = TRUE,
-    x_lines = data.frame(at = unique(own)), x_label = "Least gain that justifies treatment",
+    x_lines = data.frame(at = unique(fitted_threshold)), x_label = "Least gain that justifies treatment",
     title = "As the threshold moves",
     subtitle = paste0("Cross-fitted value, with ", show_percent(level), " intervals. Dashed: the fit's threshold")
   )
-}
-
-#' @export
-overlap_figure.pats_arms <- function(fit, j) {
-  stage <- fit$stages[[j]]
-  arms <- seq_along(stage$levels)
-  mirrored_figure(
-    asplit(at_stage(stage$propensity, stage), 2), lapply(arms - 1, `==`, stage_received(fit, j)),
-    c("Had another arm", "Had this arm"),
-    panels = arm_labels(fit, j), x_label = "Probability of the arm",
-    subtitle = "Patients compare only where every arm occurs"
-  )
-}
-
-#' @export
-overlap_figure.pats_binary <- function(fit, j) {
-  stage <- fit$stages[[j]]
-  arms <- arm_labels(fit, j)
-  mirrored_figure(
-    list(at_stage(stage$propensity, stage)), list(stage_received(fit, j) == 1), arms,
-    x_label = paste("Probability of", arms[2]), subtitle = "Patients compare only where both treatments occur"
-  )
-}
-
-#' @export
-rule_figure.pats_rule <- function(fit, j, along, level) {
-  blip_figure(fit, j, along, level)
 }

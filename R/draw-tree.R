@@ -1,6 +1,7 @@
-# A tree as a flow chart.
+# Draws a tree rule as a flow chart.
 
-# Its `boxes` have a place, a label and, for a leaf, a treatment. Its `edges` have two ends and an answer.
+# The figure's `boxes` have a position, a label and, for a leaf, a treatment. Its `edges` have two ends and the answer,
+# yes or no, that leads along them.
 #' @export
 rule_figure.pats_leaves <- function(fit, j, along, level) {
   stage <- fit$stages[[j]]
@@ -38,6 +39,7 @@ rule_figure.pats_leaves <- function(fit, j, along, level) {
   )
 }
 
+# The text in each leaf's box, in lines of at most `room` characters.
 leaf_boxes <- function(fit, j, level, room) {
   stage <- fit$stages[[j]]
   leaves <- stage$rule$leaves
@@ -46,7 +48,7 @@ leaf_boxes <- function(fit, j, level, room) {
     paste(show_percent(round(leaves$patients / sum(leaves$patients), 2)), "of patients")
   )
   if (has_intervals(fit, j)) {
-    # The reference is compared with the best of the others, and they with it.
+    # A leaf that gets the reference is compared with the best other arm, and any other leaf with the reference.
     profiles <- rule_profiles(fit, j)
     rival <- max.col(net_blips(fit, j, blips_at(fit, j, profiles$columns, profiles$size)), "first")
     other <- ifelse(leaves$treatment == 0, rival, 0)
@@ -61,7 +63,7 @@ leaf_boxes <- function(fit, j, level, room) {
   do.call(paste, c(lapply(lines, vapply, wrap_label, character(1), room, USE.NAMES = FALSE), sep = "\n"))
 }
 
-# Pale, so that black text reads on them.
+# The leaves' colours are pale, so that black text can be read on them.
 box_colours <- function(treatment) {
   pale <- function(colour) grDevices::rgb(t(0.7 + 0.3 * grDevices::col2rgb(colour) / 255))
   ifelse(is.na(treatment), "white", pale(group_colours(nlevels(treatment)))[treatment])

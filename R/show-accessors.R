@@ -66,7 +66,8 @@ residuals.pats <- function(object, stage = 1, ...) {
   by_fitted_row(object, if (!missing(stage)) stage, stage_residuals)
 }
 
-# The `values(fit, j)` of a stage, or with none given of each long row.
+# The `values(fit, j)` of a stage, on the fit's rows. With no `stage` they are those of the first or, if each visit is a
+# stage, of each row's own.
 by_fitted_row <- function(fit, stage, values) {
   at_one <- function(fit, newdata, j, rows) by_row(values(fit, j), fit, fit$stages[[j]])
   if (is.null(stage)) without_stage(fit, NULL, at_one) else at_one(fit, NULL, check_stage(fit, stage))

@@ -6,22 +6,22 @@ treatment_words.pats_arms <- function(fit, j, digits, cuts = TRUE, ...) {
   arms <- as.character(stage$levels)
   net <- cbind(0, net_blips(fit, j, at_stage(stage$blip, stage)))
   best <- max.col(net, "first")
-  given <- sort(unique(best))
-  conditions <- lapply(given, function(arm) {
+  recommended <- sort(unique(best))
+  conditions <- lapply(recommended, function(arm) {
     margin <- net[, arm] - row_maxima(net[, -arm, drop = FALSE])
     if (cuts) condition_in_words(fit, j, margin, best == arm, digits)
   })
-  net <- if (any(blip_bounds(fit, j) != 0)) " net of its threshold"
-  extreme <- paste0(if (fit$options$maximize) "largest" else "smallest", " blip", net)
+  net_words <- if (any(blip_bounds(fit, j) != 0)) " net of its threshold"
+  extreme <- paste0(if (fit$options$maximize) "largest" else "smallest", " blip", net_words)
   sums <- if (any(lengths(conditions) == 0)) blips_in_words(fit, j, digits)
   rule <- if (all(lengths(conditions) > 0)) {
-    paste("give", arms[given], sub("^everyone", "to everyone", sub("^treat ", "", conditions)), collapse = "; ")
+    paste("give", arms[recommended], sub("^everyone", "to everyone", sub("^treat ", "", conditions)), collapse = "; ")
   } else if (!is.null(sums)) {
     paste0("give the arm with the ", extreme, ", of ", paste0(arms, ": ", c("0", sums), collapse = "; "))
   } else {
     paste0("give the arm with the ", extreme, " in ", listing(rule_variables(fit, j)), see_predict)
   }
-  shares <- paste(show_percent(tabulate(best)[given] / length(best)), "get", arms[given], collapse = ", ")
+  shares <- paste(show_percent(tabulate(best)[recommended] / length(best)), "get", arms[recommended], collapse = ", ")
   c(
     paste0(stage$name, " = ", listing(arms[-1], most = Inf), " against the reference, ", arm_labels(fit, j)[1]),
     paste0(rule, " (", shares, ")")
@@ -30,13 +30,13 @@ treatment_words.pats_arms <- function(fit, j, digits, cuts = TRUE, ...) {
 
 #' @export
 treatment_words.pats_binary <- function(fit, j, digits, cuts = TRUE, ...) {
-  option <- arm_labels(fit, j)
+  arms <- arm_labels(fit, j)
   margin <- drop(net_blips(fit, j, at_stage(fit$stages[[j]]$blip, fit$stages[[j]])))
   rule <- if (cuts) condition_in_words(fit, j, margin, margin > 0, digits)
   rule <- rule %||% inequality_in_words(fit, j, digits)
   c(
-    paste0(option[2], " against the reference, ", option[1]),
-    paste0(rule, " (", show_percent(mean(margin > 0)), " get ", option[2], ")")
+    paste0(arms[2], " against the reference, ", arms[1]),
+    paste0(rule, " (", show_percent(mean(margin > 0)), " get ", arms[2], ")")
   )
 }
 

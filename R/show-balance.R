@@ -91,22 +91,6 @@ stage_balance <- function(fit, j, columns) {
   treatment_balance(fit, j, columns, before, before * equation_weights(fit, j))
 }
 
-# `measure(x, weights)` is zero for a covariate in balance.
-balance_table <- function(fit, j, columns, measure, weights, groups, arm) {
-  each <- function(weights) {
-    vapply(columns, function(x) if (anyNA(x)) NA else if (all(x == x[1])) 0 else round(measure(x, weights), 10), 0)
-  }
-  size <- vapply(groups, sum, numeric(1))
-  effective <- vapply(groups, function(group) effective_size(weights$after[group]), numeric(1))
-  table <- data.frame(
-    stage = j, term = names(columns), smd_before = each(weights$before), smd_after = each(weights$after),
-    n_reference = size[1], n_treated = size[2], ess_reference = effective[1], ess_treated = effective[2],
-    row.names = NULL
-  )
-  named <- treatment_columns(fit, j, arm)
-  replace(table, names(named), named)
-}
-
 #' @export
 treatment_balance.pats_arms <- function(fit, j, columns, before, after) {
   received <- stage_received(fit, j)
@@ -126,4 +110,21 @@ treatment_balance.pats_dose <- function(fit, j, columns, before, after) {
   correlation <- function(x, weights) stats::cov.wt(cbind(x, stage_received(fit, j)), weights, cor = TRUE)$cor[1, 2]
   weights <- list(before = before, after = after)
   balance_table(fit, j, columns, correlation, weights, list(NA, rep(TRUE, length(before))), NA_real_)
+}
+
+# The rows that compare one `arm` with the reference. `measure(x, weights)` is zero for a balanced covariate, `weights`
+# has those `before` and `after` balancing, and `groups` marks the patients of the reference and of the arm.
+balance_table <- function(fit, j, columns, measure, weights, groups, arm) {
+  each <- function(weights) {
+    vapply(columns, function(x) if (anyNA(x)) NA else if (all(x == x[1])) 0 else round(measure(x, weights), 10), 0)
+  }
+  size <- vapply(groups, sum, numeric(1))
+  effective <- vapply(groups, function(group) effective_size(weights$after[group]), numeric(1))
+  table <- data.frame(
+    stage = j, term = names(columns), smd_before = each(weights$before), smd_after = each(weights$after),
+    n_reference = size[1], n_treated = size[2], ess_reference = effective[1], ess_treated = effective[2],
+    row.names = NULL
+  )
+  named <- treatment_columns(fit, j, arm)
+  replace(table, names(named), named)
 }

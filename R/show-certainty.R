@@ -1,7 +1,9 @@
-# How sure a stage's rule is: its cut-points' intervals, and the patients whose choice is clear.
+# The uncertainty of a stage's rule: confidence intervals for its cut-points, and the share of patients whose
+# recommended treatment is significantly the best.
 
-# The share that is `clear`, the `cuts` and their `lines`; NULL for a rule without intervals. `covariance` is that of
-# all the coefficients. A `quick` answer leaves what would refit a large study to the summary.
+# The share of patients whose recommendation is `clear`, the cut-points (`cuts`), and the `lines` of text that report
+# both; NULL for a rule without intervals. `covariance` is that of all the coefficients. With `quick`, as for print(),
+# an answer that could need a large study to be refitted is left to summary().
 rule_certainty <- function(fit, j, digits, level = 0.95, type = NULL, covariance = NULL, quick = FALSE) {
   if (!has_intervals(fit, j)) {
     return(NULL)
@@ -11,13 +13,13 @@ rule_certainty <- function(fit, j, digits, level = 0.95, type = NULL, covariance
   if (all(quick, is.null(designs), row_count(fit) > 2000, variance_source(fit, type) != "sandwich")) {
     return(list(lines = "Certainty: see summary()"))
   }
-  gauge <- contrast_intervals(fit, j, designs, level, type, covariance)
-  clear <- choice_is_clear(fit, j, function(contrast, rows) gauge(contrast, rows)$excess > 0)
+  interval_of <- contrast_intervals(fit, j, designs, level, type, covariance)
+  clear <- choice_is_clear(fit, j, function(contrast, rows) interval_of(contrast, rows)$lower > 0)
   share <- stats::weighted.mean(clear, at_stage(case_weights(fit), stage))
   if (is.na(share)) {
     return(NULL)
   }
-  cuts <- cut_points(fit, j, gauge, designs)
+  cuts <- cut_points(fit, j, interval_of, designs)
   lines <- paste0(
     "Certainty: ", treatment_phrases(stage)$clear, " for ", show_percent(share), " of ", row_noun(fit), "s, at ",
     show_percent(level),
@@ -26,24 +28,24 @@ rule_certainty <- function(fit, j, digits, level = 0.95, type = NULL, covariance
   list(clear = share, cuts = cuts, lines = c(cuts_lines(fit, j, cuts, level, digits), lines))
 }
 
-# A fit prints even if its variance cannot be had.
+# A fit must print even if its variance cannot be computed.
 try_certainty <- function(...) {
   tryCatch(rule_certainty(...), error = function(e) {
     list(lines = paste("Certainty: unknown.", sub("\n.*", "", conditionMessage(e))))
   })
 }
 
-# Each part's design at the stage's patients; NULL if the coefficients only summarise the rule.
+# The design of each part of the blip, for the stage's patients; NULL if the coefficients only approximate the blips.
 exact_designs <- function(fit, j) {
   stage <- fit$stages[[j]]
   designs <- lapply(blip_designs(fit, j), function(x) at_stage(as_matrix(x), stage))
   blips <- at_stage(stage$blip, stage)
-  off <- function() max(abs(do.call(cbind, linear_form(designs)$at(stage$coefficients)) - blips))
-  if (is_linear_rule(stage) || off() <= 1e-9 * max(abs(blips))) designs
+  largest_error <- function() max(abs(do.call(cbind, linear_form(designs)$at(stage$coefficients)) - blips))
+  if (is_linear_rule(stage) || largest_error() <= 1e-9 * max(abs(blips))) designs
 }
 
-# A function of a contrast of the parts, and some of the stage's patients. It gives the contrast's `net` to them, the
-# half-width of its Wald interval as `reach`, and the `excess` of the one over the other.
+# Returns a function of a `contrast` of the blip's parts and some `rows` of the stage's patients. That gives their `net`
+# blip for the contrast, the `half_width` of its Wald interval, and the interval's `lower` limit.
 contrast_intervals <- function(fit, j, designs, level, type, covariance) {
   stage <- fit$stages[[j]]
   type <- if (isTRUE(type %in% c("sandwich", "jackknife"))) type else "wald"
@@ -63,18 +65,19 @@ contrast_intervals <- function(fit, j, designs, level, type, covariance) {
       drop(evaluate_rule(fit, j, lapply(profiles, take_rows, rows), length(rows), 1, summarise, spread, by))
     } else {
       used <- contrast != 0
-      own <- unlist(positions[used])
+      coefficients <- unlist(positions[used])
       form <- linear_form(lapply(designs[used], take_rows, rows))
-      form$variance(covariance[own, own, drop = FALSE], by[, used, drop = FALSE])
+      form$variance(covariance[coefficients, coefficients, drop = FALSE], by[, used, drop = FALSE])
     }
     value <- drop(net[rows, , drop = FALSE] %*% contrast)
-    reach <- quantile * sqrt(pmax(variance, 0))
-    list(net = value, reach = reach, excess = value - reach)
+    half_width <- quantile * sqrt(pmax(variance, 0))
+    list(net = value, half_width = half_width, lower = value - half_width)
   }
 }
 
-# The columns of a table with a row for each cut that the rule's words would have; NULL if there is none.
-cut_points <- function(fit, j, gauge, designs) {
+# The columns of a table with a row for each cut-point of a rule in one continuous variable; NULL if the printed rule
+# has none. `interval_of` is from contrast_intervals().
+cut_points <- function(fit, j, interval_of, designs) {
   stage <- fit$stages[[j]]
   column <- if (has_arms(stage) && !has_leaves(stage)) cut_variable(fit, j)
   if (is.null(column) || !is.null(few_profiles(fit, j))) {
@@ -92,7 +95,7 @@ cut_points <- function(fit, j, gauge, designs) {
   cuts <- vapply(seq_along(changes), function(k) {
     pair <- changes[k] + 0:1
     contrast <- pair_contrast(stage, codes[pair[2]], codes[pair[1]])
-    at <- function(rows) c(list(x = x[rows]), gauge(contrast, sorted[rows]))
+    at <- function(rows) c(list(x = x[rows]), interval_of(contrast, sorted[rows]))
     limits <- if (straight) {
       fieller_limits(at(c(1, which.min(abs(x - mean(range(x)))), length(x))))
     } else {
@@ -100,11 +103,11 @@ cut_points <- function(fit, j, gauge, designs) {
     }
     c(crossing(x[pair], at(pair)$net), limits)
   }, numeric(3))
-  like <- function(values) column[[1]][sorted[1]] + (values - x[1])
+  in_units <- function(values) column[[1]][sorted[1]] + (values - x[1])
   list(
     stage = rep(j, length(changes)), variable = rep(names(column), length(changes)),
     below = show_treatment(fit, j, codes[changes]), above = show_treatment(fit, j, codes[changes + 1]),
-    estimate = like(cuts[1, ]), conf.low = like(cuts[2, ]), conf.high = like(cuts[3, ]),
+    estimate = in_units(cuts[1, ]), conf.low = in_units(cuts[2, ]), conf.high = in_units(cuts[3, ]),
     located = is.finite(cuts[2, ]) & is.finite(cuts[3, ])
   )
 }
@@ -117,27 +120,29 @@ is_straight <- function(design, x) {
   all(t(gaps) <= 1e-8 * abs(ends[2, ] - ends[1, ]) + 1e-14 * abs(ends[1, ]))
 }
 
-# Fieller's interval: where the squared worth is within its squared reach. Their difference
-# is a quadratic, which three `points` determine, and it is bounded only if the slope is clear.
+# Fieller's interval for a cut-point: the values of x at which the squared net blip is below its squared half-width.
+# Their difference is a quadratic in x, which three `points` determine. The interval is bounded only if the blip's slope
+# differs significantly from zero.
 fieller_limits <- function(points) {
   half <- diff(range(points$x)) / 2
   u <- (points$x - points$x[2]) / half
-  k <- solve(cbind(1, u, u^2), points$net^2 - points$reach^2)
+  k <- solve(cbind(1, u, u^2), points$net^2 - points$half_width^2)
   if (k[3] <= 0) {
     return(c(-Inf, Inf))
   }
   points$x[2] + half * (-k[2] + c(-1, 1) * sqrt(max(k[2]^2 - 4 * k[1] * k[3], 0))) / (2 * k[3])
 }
 
-# The same test along a curve, whose worth rises through zero: the nearest values on each side at which the choice
-# is clear. `points` reach to the neighbouring cuts, or the ends of the data.
+# Inverts the same test for a net blip that rises through zero but is not linear. The limits are the nearest values on
+# each side at which its interval excludes zero. `points` extend to the neighbouring cut-points, or the ends of the
+# data.
 inverted_limits <- function(points) {
-  upper <- points$net + points$reach
+  upper <- points$net + points$half_width
   below <- utils::tail(which(upper < 0), 1)
-  above <- utils::head(which(points$excess > 0), 1)
+  above <- utils::head(which(points$lower > 0), 1)
   c(
     if (length(below) == 0) -Inf else crossing(points$x[below + 0:1], upper[below + 0:1]),
-    if (length(above) == 0) Inf else crossing(points$x[above - 1:0], points$excess[above - 1:0])
+    if (length(above) == 0) Inf else crossing(points$x[above - 1:0], points$lower[above - 1:0])
   )
 }
 
@@ -146,7 +151,7 @@ cuts_lines <- function(fit, j, cuts, level, digits) {
   vapply(which(cuts$located %||% FALSE), function(k) {
     limits <- c(cuts$conf.low[k], cuts$conf.high[k])
     cut <- as.double(cuts$estimate[k])
-    # The digits are those of the rule's own cut.
+    # The cut-point gets the same digits as in the printed rule.
     below <- which(as.double(x) <= cut)
     above <- which(as.double(x) > cut)
     pair <- x[c(below[which.max(x[below])], above[which.min(x[above])])]

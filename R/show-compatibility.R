@@ -9,13 +9,13 @@
 #' @name pats-compatibility
 NULL
 
-# The sections of that page, as roxygen lines.
+# The tables of ?"pats-compatibility", as roxygen lines.
 compatibility_sections <- function() {
   named <- function(keys) paste(features[unique(keys)], collapse = "; ")
   table <- as.data.frame(refusals)
   key <- paste(table$first, table$reason)
-  refused <- vapply(split(table, factor(key, unique(key))), function(own) {
-    paste("|", named(own$first), "|", named(own$second), "|", own$reason[1], "|")
+  refused <- vapply(split(table, factor(key, unique(key))), function(rows) {
+    paste("|", named(rows$first), "|", named(rows$second), "|", rows$reason[1], "|")
   }, character(1))
   idle <- vapply(names(idle_arguments), function(name) {
     paste("|", backticked(name), "|", named(idle_arguments[[name]]$beside), "|", idle_arguments[[name]]$reason, "|")

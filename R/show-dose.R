@@ -1,4 +1,4 @@
-# The best dose in the user's units: its interval, and the rule in words.
+# The rule for a dose, in words and in the user's units.
 
 #' @export
 treatment_words.pats_dose <- function(fit, j, digits, ...) {
@@ -18,7 +18,8 @@ treatment_words.pats_dose <- function(fit, j, digits, ...) {
   )
 }
 
-# The vertex as a sum of the rule's terms, or else as a ratio of two.
+# The best dose, which is the parabola's vertex, as a sum of the rule's terms or else as a ratio of two sums. NULL if
+# some patient's net blip is not concave, or if the terms cannot be written out.
 vertex_in_words <- function(fit, j, net, digits) {
   stage <- fit$stages[[j]]
   labels <- if (stage$rule$type == "linear") column_labels(fit, j)
@@ -28,14 +29,14 @@ vertex_in_words <- function(fit, j, net, digits) {
   designs <- blip_designs(fit, j)
   vertex <- -0.5 * net[, 1] / net[, 2]
   design <- at_stage(as_matrix(designs[[1]]), stage)
-  line <- stats::lm.fit(design, vertex)
-  # A calendar year needs more digits than were asked for.
+  linear <- stats::lm.fit(design, vertex)
+  # Digits are added until the printed formula reproduces the doses, as a variable such as a calendar year requires.
   tolerance <- if (is.null(stage[["scale"]])) 0.01 else 0.001
   close <- function(value) max(abs(value - vertex) / pmax(abs(vertex), diff(coded_range(stage)))) < tolerance
   rule <- function(...) paste0("dose = ", scale_of(stage)$words[1], ..., scale_of(stage)$words[2])
-  if (max(abs(line$residuals)) < 1e-8 * max(abs(vertex))) {
-    digits <- Find(function(digits) close(design %*% signif(line$coefficients, digits)), digits:15, nomatch = 15)
-    return(rule(sum_in_words(line$coefficients, labels, digits)))
+  if (max(abs(linear$residuals)) < 1e-8 * max(abs(vertex))) {
+    digits <- Find(function(digits) close(design %*% signif(linear$coefficients, digits)), digits:15, nomatch = 15)
+    return(rule(sum_in_words(linear$coefficients, labels, digits)))
   }
   part <- part_of(designs)
   terms <- stage$coefficients * c(1, -2)[part]

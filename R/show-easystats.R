@@ -1,4 +1,4 @@
-# The methods that parameters and ggeffects need. ggeffects reads a model through insight.
+# The methods that the packages parameters and ggeffects need. ggeffects reads a model through the package insight.
 
 # nolint start: object_name_linter.
 
@@ -39,7 +39,8 @@ p_value.pats <- function(model, ...) {
   as.data.frame(as.list(model_parameters.pats(model, ...))[c("Parameter", "p")])
 }
 
-# The response is not the outcome, whose log() or sqrt() ggeffects would undo.
+# The formula's response is a placeholder, since ggeffects would back-transform the effects of an outcome written with
+# log() or sqrt().
 #' @exportS3Method insight::find_formula
 find_formula.pats <- function(x, ...) {
   names <- lapply(make.unique(c(names(insight::get_data(x, ...)), "effect")), as.symbol)
@@ -51,15 +52,15 @@ find_formula.pats <- function(x, ...) {
 #' @exportS3Method insight::get_data
 get_data.pats <- function(x, ..., stage = NULL) {
   fit <- check_fit(x)
-  asked <- asked_of_ggeffects()
-  j <- check_stage(fit, stage %||% asked$stage %||% 1)
+  arguments <- ggeffects_arguments()
+  j <- check_stage(fit, stage %||% arguments$stage %||% 1)
   model <- grid_model(fit, j)
   arms <- as.character(fit$stages[[j]]$levels[-1])
   if (length(arms) > 1) {
     codes <- if (is.null(fit$stages[[j]]$target)) stage_received(fit, j) else rep_len(seq_along(arms), nrow(model$data))
     model$data[[model$treatment]] <- factor(codes, seq_along(arms), arms)
   }
-  check_asked(asked, names(model$data), j)
+  check_ggeffects_arguments(arguments, names(model$data), j)
   model$data
 }
 
@@ -79,7 +80,7 @@ link_inverse.pats <- function(x, ...) {
 get_predicted.pats <- function(x, data = NULL, ci = NULL, stage = 1, ...) {
   fit <- check_fit(x)
   j <- check_stage(fit, stage)
-  level <- ci %||% asked_of_ggeffects()$ci.lvl %||% 0.95
+  level <- ci %||% ggeffects_arguments()$ci.lvl %||% 0.95
   level <- if (!identical(level, NA) && has_variance(fit)) check_level(level, "ci")
   data <- data %||% insight::get_data(fit, stage = j)
   name <- grid_model(fit, j)$treatment
@@ -97,9 +98,10 @@ get_predicted.pats <- function(x, data = NULL, ci = NULL, stage = 1, ...) {
 
 # nolint end
 
-# The arguments of a call to ggeffects that is under way. It passes insight neither the level nor, for the data, the
-# stage, and would label a 95% interval with whatever level it was given.
-asked_of_ggeffects <- function() {
+# The arguments of the ggeffects call that is running, found on the call stack; NULL if there is none. ggeffects passes
+# insight neither the level nor, for the data, the stage, and would label a 95% interval with whatever level it was
+# given.
+ggeffects_arguments <- function() {
   for (k in rev(seq_len(sys.nframe()))) {
     owner <- sys.function(k)
     names <- names(formals(owner))
@@ -111,11 +113,11 @@ asked_of_ggeffects <- function() {
   }
 }
 
-check_asked <- function(asked, variables, j) {
-  if (!is.null(asked$vcov.fun) || identical(asked$interval, "prediction")) {
+check_ggeffects_arguments <- function(arguments, variables, j) {
+  if (!is.null(arguments$vcov.fun) || identical(arguments$interval, "prediction")) {
     stop_pats("argument", "An effect has only the fit's own interval.", "Leave out `vcov.fun` and `interval`.")
   }
-  absent <- if (is.character(asked$terms)) setdiff(trimws(sub("[[].*", "", asked$terms)), variables)
+  absent <- if (is.character(arguments$terms)) setdiff(trimws(sub("[[].*", "", arguments$terms)), variables)
   if (length(absent) > 0) {
     stop_pats(
       "unknown_column", locate(at(j, "terms"), "the effects do not depend on ", show_names(absent, last = "or"), "."),

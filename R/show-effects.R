@@ -63,7 +63,7 @@ pats_effects <- function(fit, newdata = NULL, stage = NULL, level = 0.95, type =
   as_frame(c(results[1], profiles, results[-1]), sum(sizes))
 }
 
-# A row for each profile and pair of treatments.
+# A stage's columns for pats_effects(), as `profiles` and `results`, with a row for each profile and pair of treatments.
 stage_effects <- function(fit, j, profiles, contrast, level, type = NULL, scale = "difference") {
   stage <- fit$stages[[j]]
   best <- rule_codes(fit, j, profiles$columns, profiles$size)
@@ -89,7 +89,7 @@ stage_effects <- function(fit, j, profiles, contrast, level, type = NULL, scale 
   list(profiles = if (is.null(profiles$shown)) columns else lapply(profiles$shown, `[`, rows), results = results)
 }
 
-# Pairs of coded treatments.
+# The argument `contrast` as a list of pairs: a coded treatment, and then its reference.
 read_contrast <- function(contrast, stage, j) {
   if (identical(contrast, "pairwise") && has_arms(stage)) {
     return(utils::combn(length(stage$levels), 2, function(pair) as.list(rev(pair) - 1), simplify = FALSE))

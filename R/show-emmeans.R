@@ -1,6 +1,6 @@
 # A stage's effects on a grid, for emmeans.
 
-# The `data` that a grid is made from, the `terms` in them, and the name that the `treatment` has there.
+# The `data` that a reference grid is made from, the `terms` of the effect, and the name of the `treatment` in the grid.
 grid_model <- function(fit, j) {
   stage <- fit$stages[[j]]
   recipe <- stage$rule$recipe
@@ -16,7 +16,7 @@ grid_model <- function(fit, j) {
     columns[discrete] <- lapply(columns[discrete], as.factor)
   }
   if (!is_linear_rule(stage) && length(recipe$variables) > 1) {
-    # An average need not be additive in its variables.
+    # The full blip's average need not be additive in the tailoring variables, so all their interactions are included.
     side <- bquote((.(side))^.(length(recipe$variables)))
   }
   inner <- symbols_in(str2lang(stage$label))
@@ -31,7 +31,8 @@ grid_model <- function(fit, j) {
   list(data = as_frame(columns, population$size), terms = with_bases(terms, list(recipe)), treatment = treatment)
 }
 
-# Earlier treatments, and what only factor() reads: numbers that have no value between their own.
+# The variables that a grid must treat as factors even if they are numbers: earlier treatments, and those that are used
+# only inside factor().
 discrete_variables <- function(recipe) {
   variables <- term_variables(recipe$terms)
   names <- vapply(variables, variable_name, character(1))
@@ -50,11 +51,11 @@ grid_profiles <- function(fit, j, grid) {
   lapply(rule_profiles(fit, j)$columns, take_rows, leaf)
 }
 
-grid_codes <- function(grid, name, known, j) {
+grid_codes <- function(grid, name, levels, j) {
   value <- grid[[name]] %||% stop_unknown_column(name, grid, at(j, "newdata"))
-  codes <- match(as.character(value), as.character(known))
+  codes <- match(as.character(value), as.character(levels))
   if (any(is.na(codes) & !is.na(value))) {
-    stop_unseen_level(name, unique(value[is.na(codes) & !is.na(value)]), known, at(j, "newdata"))
+    stop_unseen_level(name, unique(value[is.na(codes) & !is.na(value)]), levels, at(j, "newdata"))
   }
   codes
 }
@@ -68,7 +69,7 @@ grid_doses <- function(fit, j, grid, name) {
 
 #' @exportS3Method emmeans::recover_data
 recover_data.pats <- function(object, data = NULL, stage = 1, ...) {
-  # emmeans shows a string, and hides an error behind advice of its own.
+  # emmeans shows a returned string as the error, but would replace a raised error by advice of its own.
   tryCatch(grid_data(check_fit(object), stage, data), pats_error = conditionMessage)
 }
 
@@ -115,10 +116,10 @@ effect_basis <- function(fit, j, profiles, n, treatments) {
     )
   }
   spread <- rule_uncertainty(fit, j, "wald")
-  own <- list(training = rule_population(fit, j)$columns, profiles = profiles, n = n, where = at(j, "newdata"))
-  own$frame <- recipe_frame(stage$rule$recipe, own$training, profiles, n, own$where)
-  Map(check_finite, own$frame, names(own$frame), own$where, list(seq_len(n)))
-  form <- rule_form(fit, j, own)
+  grid <- list(training = rule_population(fit, j)$columns, profiles = profiles, n = n, where = at(j, "newdata"))
+  grid$frame <- recipe_frame(stage$rule$recipe, grid$training, profiles, n, grid$where)
+  Map(check_finite, grid$frame, names(grid$frame), grid$where, list(seq_len(n)))
+  form <- rule_form(fit, j, grid)
   effects <- function(parameters) {
     parts <- form$at(parameters)
     unname(do.call(rbind, lapply(treatments, function(x) {

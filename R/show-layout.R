@@ -5,7 +5,7 @@ without_stage.default <- function(fit, newdata, each) {
   each(fit, newdata, 1L, NULL)
 }
 
-# Each long row gets the result for its own stage, or NA if it has none.
+# Each row of the long data gets the result for its own stage, or NA if it has none.
 #' @export
 without_stage.pats_staged <- function(fit, newdata, each) {
   stages <- seq_along(fit$stages)
@@ -30,7 +30,7 @@ without_stage.pats_staged <- function(fit, newdata, each) {
   if (is.null(newdata) && !is.list(gathered)) stats::naresid(fit$padding, gathered) else gathered
 }
 
-# Stacks `parts`, which are vectors, matrices, arrays or lists of those, and takes the rows `place`.
+# Stacks `parts`, which are vectors, matrices, arrays or lists of those, and takes the rows at the positions `place`.
 gather_rows <- function(parts, place) {
   shape <- parts[[1]]
   if (is.list(shape)) {

@@ -1,6 +1,6 @@
 # The expected outcome under each treatment, and ratios of two, by profile.
 
-# A function like effect_at(), for that scale.
+# Returns a function like effect_at() that estimates means, ratios or odds ratios, as `scale` says.
 mean_measure <- function(fit, j, scale) {
   what <- paste0("`scale = \"", scale, "\"`")
   check_use(check_valuable(fit, what), "means", j)
@@ -15,15 +15,15 @@ mean_measure <- function(fit, j, scale) {
   }
   function(fit, j, profiles, n, treatment, reference, level, type) {
     means <- mean_model(fit, j, if (!is.null(level)) type %||% interval_type(fit, NULL))
-    # A mean is the treatment's blip plus the last part, which is the reference's mean.
+    # The mean under a treatment is its blip plus the last part of mean_model(), which is the mean under the reference.
     stage <- fit$stages[[j]]
     sides <- lapply(list(treatment, reference), function(x) cbind(treatment_basis(stage, x), rep(1, n)))
     parts <- seq_len(ncol(sides[[1]]))
     summarise <- function(block, by) {
-      own <- list(by[, parts, drop = FALSE], by[, -parts, drop = FALSE])
-      values <- vapply(own, function(contrast) rowSums(block$estimate * contrast), numeric(nrow(by)))
+      pair <- list(by[, parts, drop = FALSE], by[, -parts, drop = FALSE])
+      values <- vapply(pair, function(contrast) rowSums(block$estimate * contrast), numeric(nrow(by)))
       cbind(
-        if (scale == "mean") contrast_interval(block, own[[1]], level) else ratio_interval(block, own, level, scale),
+        if (scale == "mean") contrast_interval(block, pair[[1]], level) else ratio_interval(block, pair, level, scale),
         matrix(values, ncol = 2)
       )
     }
@@ -49,7 +49,8 @@ means_advice <- function(support) {
   )
 }
 
-# A risk gets Wilson's limits, unless the `type` is one that means something else.
+# The confidence limits of means, with a warning if they are unreliable. A binary outcome's risk gets Wilson's limits,
+# unless the user asked for `type = "wald"` or the limits come from a bootstrap's quantiles.
 mean_limits <- function(fit, j, result, size, level, type, spread) {
   if (!has_binary_outcome(fit)) {
     report_skew(fit, j, size, at(j))
@@ -61,7 +62,8 @@ mean_limits <- function(fit, j, result, size, level, type, spread) {
   result[, 3:4]
 }
 
-# `sides` has the contrasts of the numerator and of the denominator.
+# A ratio or an odds ratio, with its standard error and limits, which are found on the log scale. `sides` has the
+# contrasts of the numerator and of the denominator.
 ratio_interval <- function(block, sides, level, scale) {
   odds <- scale == "odds_ratio"
   link <- function(mean) log(pmax(mean, .Machine$double.xmin)) - log(pmax(1 - odds * mean, .Machine$double.xmin))
@@ -78,7 +80,8 @@ ratio_interval <- function(block, sides, level, scale) {
   cbind(exp(estimate), exp(estimate) * error, exp(interval_limits(estimate, error, draws, level, block$type, block$df)))
 }
 
-# The rows whose ratio would be one of noise or of rounding error, with a warning that says why.
+# Marks, with a warning, the rows whose ratio is undefined: a mean is not above 0 (for odds, between 0 and 1), or all
+# the outcomes behind it are 0 (for odds, or all 1).
 undefined_ratios <- function(fit, j, means, support, scale) {
   odds <- scale == "odds_ratio"
   label <- backticked(fit$outcome_label)

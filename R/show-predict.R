@@ -35,12 +35,18 @@ predict.pats <- function(object, newdata = NULL, stage = 1, type = c("treatment"
   object <- check_fit(object)
   with_interval <- check_choice(interval, "interval", c("none", "confidence")) == "confidence"
   level <- check_level(level)
-  given <- !missing(type)
+  type_given <- !missing(type)
   at_one <- function(fit, newdata, j, rows = NULL) {
-    # `dose` may have a value for each long row.
-    own <- if (length(dose) <= 1 || is.null(rows)) dose else if (is.null(newdata)) column_at_stage(dose, fit, j) else dose[rows]
-    type <- prediction_type(type, given, fit$stages[[j]], with_interval, own)
-    predict_stage(fit, j, newdata, type, with_interval, level, own)
+    # `dose` may have a value for each row of the long data, of which this stage needs only its own.
+    stage_dose <- if (length(dose) <= 1 || is.null(rows)) {
+      dose
+    } else if (is.null(newdata)) {
+      column_at_stage(dose, fit, j)
+    } else {
+      dose[rows]
+    }
+    type <- prediction_type(type, type_given, fit$stages[[j]], with_interval, stage_dose)
+    predict_stage(fit, j, newdata, type, with_interval, level, stage_dose)
   }
   if (missing(stage)) without_stage(object, newdata, at_one) else at_one(object, newdata, check_stage(object, stage))
 }
@@ -68,10 +74,10 @@ predict_stage <- function(object, j, newdata, type, with_interval, level, dose) 
   if (length(limits) == 1) limits[[1]] else vapply(limits, identity, limits[[1]])
 }
 
-# A `dose`, or an interval for anything but a dose, can only mean the blip.
-prediction_type <- function(type, given, stage, with_interval, dose) {
+# The `type` to predict. Giving a `dose`, or asking for an interval when the treatment has arms, implies the blip.
+prediction_type <- function(type, type_given, stage, with_interval, dose) {
   implied <- !is.null(dose) || (with_interval && has_arms(stage))
-  type <- if (implied && !given) "blip" else check_choice(type, "type", c("treatment", "blip"))
+  type <- if (implied && !type_given) "blip" else check_choice(type, "type", c("treatment", "blip"))
   if (implied && type == "treatment") {
     what <- if (is.null(dose)) "has no interval" else "takes no `dose`"
     stop_pats("argument", paste0("A recommended treatment ", what, "."), "Set `type = \"blip\"`.")
@@ -98,8 +104,8 @@ blip_treatments <- function(fit, j, blips, dose) {
   list(codes)
 }
 
-# Spreads a stage's values over the fit's rows, and those that na.exclude keeps.
+# Spreads a stage's values over the fit's rows, with NA for the ineligible and for rows that na.exclude() dropped.
 by_row <- function(x, fit, stage) {
-  # Where the data are long and the rows are patients, there is no row to pad.
+  # If each visit is a stage, the fit's rows are patients and the dropped rows are visits, so those are not restored.
   stats::naresid(if (is.null(stage_index(fit, 1))) fit$padding, pad(x, stage$eligible, NA_real_))
 }

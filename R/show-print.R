@@ -132,9 +132,9 @@ fit_header <- function(fit) {
       paste0("Target: ", sample, show_count(fit$stages[[1]]$target$size, "patient"), ", whose rows this fit holds too")
     },
     if (!is.null(fit$censoring)) {
-      lost <- paste0(follow_up_phrases(fit$censoring)$lost, ": ")
+      censored_label <- paste0(follow_up_phrases(fit$censoring)$lost, ": ")
       paste0(
-        lost, show_count(sum(take_rows(outcome_observed(fit), patient_rows(fit)) == 0)), "; ",
+        censored_label, show_count(sum(take_rows(outcome_observed(fit), patient_rows(fit)) == 0)), "; ",
         fit$censoring$description
       )
     }
@@ -179,7 +179,7 @@ df_notes <- function(fit) {
   unlist(lapply(seq_along(fit$stages), function(j) df_note(fit, j)))
 }
 
-# The figures are those of validation/non-regular.R.
+# The coverage figures in this note come from validation/non-regular.R.
 nonregularity_advice <- function(fit, shares, type) {
   if (!any(shares[-1] > 0.1, na.rm = TRUE)) {
     return(NULL)

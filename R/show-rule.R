@@ -2,7 +2,7 @@
 
 describe_rule <- function(fit, j, digits, certainty = try_certainty(fit, j, digits, quick = TRUE)) {
   stage <- fit$stages[[j]]
-  deciding <- if (!is.null(stage$eligible)) paste0(", ", show_count(sum(stage$eligible)), " eligible")
+  eligible_words <- if (!is.null(stage$eligible)) paste0(", ", show_count(sum(stage$eligible)), " eligible")
   located <- certainty$cuts$located
   if (all(located)) {
     words <- rule_words(fit, j, digits)
@@ -15,11 +15,11 @@ describe_rule <- function(fit, j, digits, certainty = try_certainty(fit, j, digi
   if (length(threshold) > 1) {
     threshold <- listing(paste(threshold, "for", stage$levels[-1]), most = Inf)
   }
-  # A last line may head the coefficients.
+  # A last line that ends in a colon heads the coefficients, so it goes after the lines on certainty.
   more <- words[-(1:2)]
   heading <- seq_along(more) == length(more) & endsWith(more, ":")
   c(
-    paste0(layout_phrases(fit)$title[j], ": ", words[1], deciding),
+    paste0(layout_phrases(fit)$title[j], ": ", words[1], eligible_words),
     if (!is.null(threshold)) paste("Threshold: a gain of", threshold), paste("Rule:", words[2]), more[!heading],
     certainty$lines, more[heading]
   )

@@ -1,23 +1,4 @@
-# A sensitivity analysis in words and in a picture.
-
-# What the table is about; NULL once it has lost a column that its words need.
-sensitivity_about <- function(x) {
-  about <- attr(x, "about")
-  needed <- c(
-    about$variables, "recommendation", "treatment", "reference", "estimate", "threshold", "scale", "robustness",
-    "robustness.limit", outer(c("cy.", "cd.", "bias."), about$benchmarks, paste0)
-  )
-  if (all(needed %in% names(x)) && nrow(x) > 0) about
-}
-
-sensitivity_labels <- function(x, about) {
-  profiles <- lapply(unclass(x)[about$variables], function(column) {
-    column <- if (is.numeric(column)) signif(column, 6) else column
-    if (is.matrix(column)) apply(column, 1, toString) else column
-  })
-  rival <- ifelse(x$recommendation == x$treatment, as.character(x$reference), as.character(x$treatment))
-  paste0(describe_profiles(profiles, nrow(x)), if (about$arms > 2) paste0(": ", x$recommendation, " or ", rival))
-}
+# Prints a sensitivity analysis.
 
 #' @rdname pats_sensitivity
 #' @export
@@ -47,15 +28,36 @@ print.pats_sensitivity <- function(x, digits = 3, ...) {
   invisible(x)
 }
 
+# The table's `about` attribute, which describes the analysis; NULL if subsetting has left no row, or removed a column
+# that printing and plotting need.
+sensitivity_about <- function(x) {
+  about <- attr(x, "about")
+  needed <- c(
+    about$variables, "recommendation", "treatment", "reference", "estimate", "threshold", "scale", "robustness",
+    "robustness.limit", outer(c("cy.", "cd.", "bias."), about$benchmarks, paste0)
+  )
+  if (all(needed %in% names(x)) && nrow(x) > 0) about
+}
+
+sensitivity_labels <- function(x, about) {
+  profiles <- lapply(unclass(x)[about$variables], function(column) {
+    column <- if (is.numeric(column)) signif(column, 6) else column
+    if (is.matrix(column)) apply(column, 1, toString) else column
+  })
+  rival <- ifelse(x$recommendation == x$treatment, as.character(x$reference), as.character(x$treatment))
+  paste0(describe_profiles(profiles, nrow(x)), if (about$arms > 2) paste0(": ", x$recommendation, " or ", rival))
+}
+
+# Says which recommendations an unmeasured confounder could change, if it were as strong as the benchmark `name`.
 benchmark_line <- function(name, x, about) {
-  known <- !is.na(x$robustness)
-  column <- function(prefix) x[[paste0(prefix, name)]][known]
-  if (!any(known)) {
+  estimated <- !is.na(x$robustness)
+  column <- function(prefix) x[[paste0(prefix, name)]][estimated]
+  if (!any(estimated)) {
     return(NULL)
   }
   span <- function(shares) paste(unique(show_percent(range(shares))), collapse = " to ")
-  changed <- x$robustness[known] == 0 | column("bias.") >= abs(x$estimate - x$threshold)[known]
-  labels <- sensitivity_labels(x, about)[known][changed]
+  changed <- x$robustness[estimated] == 0 | column("bias.") >= abs(x$estimate - x$threshold)[estimated]
+  labels <- sensitivity_labels(x, about)[estimated][changed]
   verdict <- if (!any(changed)) {
     "could change no recommendation"
   } else if (all(changed)) {

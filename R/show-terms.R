@@ -51,9 +51,9 @@ model.matrix.pats <- function(object, stage = NULL, ...) {
   design <- do.call(cbind, lapply(stages, function(j) {
     designs <- blip_designs(fit, j)
     basis <- treatment_basis(fit$stages[[j]], received_codes(fit, j))
-    own <- do.call(cbind, lapply(designs, as_matrix)) * basis[, part_of(designs), drop = FALSE]
-    long <- matrix(0, length(long_rows(fit)), ncol(own))
-    long[column_at_stage(seq_len(nrow(long)), fit, j), ] <- at_stage(own, fit$stages[[j]])
+    columns <- do.call(cbind, lapply(designs, as_matrix)) * basis[, part_of(designs), drop = FALSE]
+    long <- matrix(0, length(long_rows(fit)), ncol(columns))
+    long[column_at_stage(seq_len(nrow(long)), fit, j), ] <- at_stage(columns, fit$stages[[j]])
     long
   }))
   dimnames(design) <- list(make.unique(as.character(long_rows(fit))), names(coef(fit, stage)))
@@ -61,10 +61,10 @@ model.matrix.pats <- function(object, stage = NULL, ...) {
   structure(design, assign = blip$assign, contrasts = if (length(blip$contrasts) > 0) blip$contrasts)
 }
 
-# The `terms` of some stages, the one that each coefficient belongs to, and the factors' `contrasts`.
+# The `terms` of some stages' blips, the term that each coefficient belongs to (`assign`), and the factors' `contrasts`.
 blip_terms <- function(fit, stages) {
-  own <- lapply(stages, coefficient_variables, fit = fit)
-  products <- do.call(c, lapply(own, `[[`, "products"))
+  by_stage <- lapply(stages, coefficient_variables, fit = fit)
+  products <- do.call(c, lapply(by_stage, `[[`, "products"))
   # The treatments come first, so that a term has the same label in every fit.
   treatments <- unique(lapply(products, `[[`, 1))
   wanted <- unique(lapply(products, Reduce, f = function(a, b) call(":", a, b)))
@@ -75,7 +75,7 @@ blip_terms <- function(fit, stages) {
   names <- vapply(term_variables(terms), variable_name, character(1))
   key <- function(used) paste(which(used), collapse = " ")
   keys <- vapply(products, function(product) key(names %in% vapply(product, variable_name, character(1))), "")
-  contrasts <- do.call(c, lapply(own, `[[`, "contrasts"))
+  contrasts <- do.call(c, lapply(by_stage, `[[`, "contrasts"))
   list(
     terms = with_bases(terms, lapply(fit$stages[stages], function(stage) stage$rule$recipe)),
     assign = match(keys, apply(attr(terms, "factors") > 0, 2, key)),
@@ -103,18 +103,18 @@ coefficient_variables <- function(fit, j) {
   }
   labels <- if (!has_arms(stage)) basis_labels(stage) else rep(stage$label, length(designs))
   products <- Map(function(design, label) {
-    own <- if (length(design) == length(used)) used else used[match(names(design), names(designs[[1]]))]
-    lapply(own, function(used) c(as_variable(str2lang(label)), variables[used]))
+    used_by_part <- if (length(design) == length(used)) used else used[match(names(design), names(designs[[1]]))]
+    lapply(used_by_part, function(used) c(as_variable(str2lang(label)), variables[used]))
   }, designs, labels)
   list(products = do.call(c, products), contrasts = contrasts)
 }
 
-# A formula would take `a > 0` or `a / 10` apart.
+# Wraps an expression such as `a > 0` or `a / 10` in I(), so that a formula reads it as one variable.
 as_variable <- function(x) {
   if (is.call(x) && !grepl("^[[:alpha:].]", deparse1(x[[1]]))) call("I", x) else x
 }
 
-# Terms that evaluate a basis, such as poly(), as these recipes fixed it.
+# The `terms`, set to evaluate a basis such as poly() or a spline with the parameters that these `recipes` stored.
 with_bases <- function(terms, recipes) {
   written <- do.call(c, lapply(recipes, function(recipe) term_variables(recipe$terms)))
   fixed <- do.call(c, lapply(recipes, `[[`, "variables"))

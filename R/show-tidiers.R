@@ -76,13 +76,18 @@ tidy.pats <- function(x, conf.int = FALSE, conf.level = 0.95, ..., # nolint: obj
 # The standard errors in a user's covariance matrix.
 read_vcov <- function(vcov, fit) {
   terms <- names(fit$coefficients)
-  given <- if (is.function(vcov)) vcov(fit) else vcov
-  if (!is.numeric(given) || !identical(dim(given), rep(length(terms), 2))) {
-    stop_argument("vcov", "a matrix with a row and a column for each coefficient, or a function that gives one", given)
+  covariance <- if (is.function(vcov)) vcov(fit) else vcov
+  if (!is.numeric(covariance) || !identical(dim(covariance), rep(length(terms), 2))) {
+    stop_argument(
+      "vcov", "a matrix with a row and a column for each coefficient, or a function that gives one", covariance
+    )
   }
-  sides <- list(rownames(given) %||% colnames(given) %||% terms, colnames(given) %||% rownames(given) %||% terms)
+  sides <- list(
+    rownames(covariance) %||% colnames(covariance) %||% terms,
+    colnames(covariance) %||% rownames(covariance) %||% terms
+  )
   positions <- vapply(sides, function(side) match(make.unique(terms), make.unique(side)), integer(length(terms)))
-  variances <- given[matrix(positions, ncol = 2)]
+  variances <- covariance[matrix(positions, ncol = 2)]
   bad <- !is.finite(variances) | variances < 0
   if (any(bad)) {
     stop_pats(
@@ -155,14 +160,14 @@ augment.pats <- function(x, data = NULL, newdata = NULL, stage = 1, ...) {
 
 added_columns <- function(fit, newdata, j) {
   stage <- fit$stages[[j]]
-  own <- if (is.null(newdata)) {
+  in_sample <- if (is.null(newdata)) {
     list(
       .propensity = decode_fitted(stage, at_stage(stage$propensity, stage)), .fitted = fitted_outcome(fit, j),
       .resid = stage_residuals(fit, j)
     )
   }
   c(
-    list(.blip = predict(fit, newdata, j, "blip")), lapply(own, pad, stage$eligible, NA_real_),
+    list(.blip = predict(fit, newdata, j, "blip")), lapply(in_sample, pad, stage$eligible, NA_real_),
     list(.recommendation = predict(fit, newdata, j))
   )
 }

@@ -1,9 +1,11 @@
-# Prints a value.
+# Prints the result of pats_value().
+
+printed_values <- c("estimate", "conf.low", "conf.high", "difference", "difference.low", "difference.high")
 
 #' @export
 print.pats_value <- function(x, digits = 3, ...) {
-  whole <- all(c("strategy", printed_values) %in% names(x)) && !is.null(attr(x, "level")) && nrow(x) > 0
-  if (!whole || !has_reference(x)) {
+  complete <- all(c("strategy", printed_values) %in% names(x)) && !is.null(attr(x, "level")) && nrow(x) > 0
+  if (!complete || !has_reference(x)) {
     return(NextMethod())
   }
   if (!is.null(x[["time"]])) {
@@ -17,7 +19,7 @@ print.pats_value <- function(x, digits = 3, ...) {
   print_value_notes(x)
 }
 
-# The rows that differences are from: the first, of each time if there are times, unless another was chosen.
+# Marks the rows that the differences are taken from: the chosen `reference` strategy, or else the first at each time.
 reference_rows <- function(x) {
   chosen <- attr(x, "reference")
   if (is.null(chosen)) !duplicated(x[["time"]] %||% numeric(nrow(x))) else x$strategy == chosen
@@ -28,13 +30,14 @@ has_reference <- function(x) {
   sum(rows) == max(length(unique(x[["time"]])), 1) && isTRUE(all(x$difference[rows] == 0))
 }
 
+# The attribute `twins` names, for an estimated rule, the fixed strategy that it equals when fitted on all the data.
 print_value_notes <- function(x) {
   twins <- attr(x, "twins")
   twins <- twins[names(twins) %in% x$strategy & twins %in% x$strategy]
   notes <- vapply(unique(twins), function(twin) {
-    own <- names(twins)[twins == twin]
+    rules <- names(twins)[twins == twin]
     paste0(
-      "On all the data, the ", listing(own), if (length(own) > 1) " are \"" else " is \"", twin, "\". The values ",
+      "On all the data, the ", listing(rules), if (length(rules) > 1) " are \"" else " is \"", twin, "\". The values ",
       "differ because a rule pays for being learnt: each patient is scored by the rule from the other folds, and ",
       "some of those chose otherwise. The fixed strategy's row does not allow for having been picked by these data."
     )
@@ -56,8 +59,6 @@ seed_note <- function(x) {
     "The folds disagree on a rule, so its value depends on the seed. `repeats = 20` averages that out, and measures it."
   }
 }
-
-printed_values <- c("estimate", "conf.low", "conf.high", "difference", "difference.low", "difference.high")
 
 value_lines <- function(x, digits, heading) {
   # Enough decimals to show the narrowest interval, and the same in each column.

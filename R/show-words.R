@@ -1,18 +1,9 @@
-# A stage's rule in words.
+# Writes out a stage's rule: as a list of profiles, as cut-points in one variable, or as a sum of terms.
 
 see_predict <- "; see predict() or pats_effects()"
 
-# The rule's variables in their distinct `rows`, if there are at most eight.
-few_profiles <- function(fit, j) {
-  columns <- stage_data(fit, j)[rule_variables(fit, j)]
-  if (!any(vapply(columns, function(x) is.matrix(x) || is_continuous(x), logical(1)))) {
-    rows <- which(!duplicated(group_numbers(columns, length(stage_received(fit, j)))))
-    if (length(rows) <= 8) list(columns = lapply(columns, `[`, rows), rows = rows)
-  }
-}
-
-# Who is `treated`, by their profiles or by cuts in one variable; NULL if neither
-# will do. `margin` crosses zero where the answer changes.
+# Describes who is `treated`, by their profiles or by cut-points in one variable; NULL if neither is possible. `margin`
+# crosses zero where the recommendation changes.
 condition_in_words <- function(fit, j, margin, treated, digits) {
   profiles <- few_profiles(fit, j)
   if (!is.null(profiles)) {
@@ -24,14 +15,24 @@ condition_in_words <- function(fit, j, margin, treated, digits) {
   }
 }
 
+# The distinct profiles of the rule's variables (`columns`), and the first patient with each (`rows`); NULL if a
+# variable is continuous, or if there are more than eight.
+few_profiles <- function(fit, j) {
+  columns <- stage_data(fit, j)[rule_variables(fit, j)]
+  if (!any(vapply(columns, function(x) is.matrix(x) || is_continuous(x), logical(1)))) {
+    rows <- which(!duplicated(group_numbers(columns, length(stage_received(fit, j)))))
+    if (length(rows) <= 8) list(columns = lapply(columns, `[`, rows), rows = rows)
+  }
+}
+
 max_cuts <- 4
 
-# The rule's one variable as a named list, if it can be cut.
+# The rule's variable as a named list, if it has only one and that is numeric or a date; otherwise NULL.
 cut_variable <- function(fit, j) {
   columns <- stage_data(fit, j)[rule_variables(fit, j)]
-  one_line <- length(columns) == 1 && !is.matrix(columns[[1]]) && is.numeric(unclass(columns[[1]]))
-  # A step in the blip lies where its term says, not between two patients' values.
-  if (one_line && !is.factor(columns[[1]]) && length(fit$stages[[j]]$rule$recipe$levels) == 0) {
+  one_number <- length(columns) == 1 && !is.matrix(columns[[1]]) && is.numeric(unclass(columns[[1]]))
+  # A term such as `age > 60` makes the blip jump at its own cut-point, which must not be interpolated from the data.
+  if (one_number && !is.factor(columns[[1]]) && length(fit$stages[[j]]$rule$recipe$levels) == 0) {
     columns
   }
 }
@@ -42,7 +43,7 @@ profiles_in_words <- function(profiles, treated) {
     verdict <- if (all(treated)) "treat everyone" else "treat no one"
     return(if (length(profiles) == 0) verdict else paste0(verdict, ", whatever their ", listing(names(profiles))))
   }
-  # One variable may decide the matter alone.
+  # If one variable alone separates the treated from the others, only that one is named.
   for (name in names(profiles)) {
     if (!any(profiles[[name]][treated] %in% profiles[[name]][!treated])) {
       return(paste("treat when", name, "=", values(profiles[[name]][treated])))
@@ -102,7 +103,8 @@ column_labels <- function(fit, j) {
   unname(labels[names(rule_columns(fit, j))])
 }
 
-# What each column that a variable can give means, named as the design names it.
+# A readable label for each design column that one variable can give, named by that column. There are none for a
+# variable with its own contrasts, or one such as a spline that is not evaluated `as_written`.
 variable_labels <- function(label, recipe, name, as_written, columns) {
   bare <- sub("^I[(](.*)[)]$", "\\1", label)
   levels <- recipe$levels[[name]]
@@ -127,8 +129,8 @@ variable_labels <- function(label, recipe, name, as_written, columns) {
   }
 }
 
-# Each part of the blip as a sum of terms; NULL if a reader could not work one out.
-# A calendar year needs more digits than were asked for, or the printed rule is another rule.
+# Each part of the blip as a sum of terms; NULL if a term cannot be written out. Digits are added until the printed rule
+# agrees with the fitted one for 99.8% of patients, as a variable such as a calendar year requires.
 blips_in_words <- function(fit, j, digits) {
   stage <- fit$stages[[j]]
   labels <- if (stage$rule$type == "linear") column_labels(fit, j)
@@ -143,7 +145,7 @@ blips_in_words <- function(fit, j, digits) {
   sums_in_words(stage$coefficients, designs, labels, Find(agrees, digits:15, nomatch = 15))
 }
 
-# `labels` are those of the first part's columns, which hold the others'.
+# A sum for each part of the blip. `labels` are those of the first part's columns, which include every other part's.
 sums_in_words <- function(coefficients, designs, labels, digits) {
   unlist(Map(function(values, design) {
     sum_in_words(values, labels[match(names(design), names(designs[[1]]))], digits)

@@ -6,6 +6,7 @@ report_treatment.pats_arms <- function(fit, j) {
   report_known_propensity(fit, j)
 }
 
+# Warns of separation, or else of propensity scores near 0 or 1. `margin` is each patient's smallest over the arms.
 report_positivity <- function(fit, j) {
   stage <- fit$stages[[j]]
   p <- at_stage(stage$propensity, stage)
@@ -42,14 +43,15 @@ report_positivity <- function(fit, j) {
   }
 }
 
-# Names the term that spreads the log odds most, the likely cause of separation.
+# A clause that names the term with the widest range on the log-odds scale, which is the likely cause of separation.
 strongest_term <- function(fit, j) {
   stage <- fit$stages[[j]]
   spread <- vapply(model_columns(fit, j, "treatment"), function(x) diff(range(at_stage(x, stage))), numeric(1))
   paste0("; the strongest term is ", backticked(names(which.max(spread * abs(stage$models$treatment$coefficients)))))
 }
 
-# A true propensity passes both tests all but once in a thousand times.
+# Tests known propensity scores against the treatments received. With two arms, a likelihood ratio detects scores that
+# were given for the wrong arm, and a z test detects a wrong mean. Correct scores fail about once in a thousand.
 report_known_propensity <- function(fit, j) {
   stage <- fit$stages[[j]]
   if (!is.null(stage$models$treatment)) {
@@ -82,15 +84,16 @@ report_known_propensity <- function(fit, j) {
   }
 }
 
-report_known_arms <- function(p, had, weights, unit, arms, j) {
-  z <- abs(apply(rowsum(weights * (had - p), unit), 2, z_score))
+# The z test for three or more arms. `p` and the indicators `received` have a column for each arm.
+report_known_arms <- function(p, received, weights, unit, arms, j) {
+  z <- abs(apply(rowsum(weights * (received - p), unit), 2, z_score))
   if (max(z) > 4) {
     arm <- which.max(z)
     warn_pats(
       "propensity",
       locate(
         at(j, "propensity"), "that of ", arms[arm], " averages ", show_percent(mean(p[, arm])), ", and ",
-        show_percent(mean(had[, arm])), " had that treatment."
+        show_percent(mean(received[, arm])), " had that treatment."
       ),
       "Name the probabilities by arm, or leave `propensity` out."
     )

@@ -1,4 +1,4 @@
-# Advice to replace censoring weights by their augmented form, as a call that can be run.
+# Advice to replace inverse probability of censoring weights (IPCW) by their augmented form, as a call that can be run.
 
 augmented_advice <- function(fit) {
   if (has_plain_weights(fit) && allows(fit, "augmented")) {
@@ -6,30 +6,33 @@ augmented_advice <- function(fit) {
   }
 }
 
-# The augmented form of a fit's plain weights, in the user's own words if the call has them.
+# The call to censoring_augmented() or dropout_augmented() that matches the fit's weights. It keeps the arguments as the
+# user wrote them, unless those would not work outside the function that made the fit.
 augmented_call <- function(fit) {
-  makers <- unlist(follow_up_phrases(fit$censoring)[c("weights", "augmented")], use.names = FALSE)
+  constructors <- unlist(follow_up_phrases(fit$censoring)[c("weights", "augmented")], use.names = FALSE)
   written <- fit$call$censoring
-  if (rlang::is_call(written, makers[1]) && !any(startsWith(all.names(written), "..")) &&
+  if (rlang::is_call(written, constructors[1]) && !any(startsWith(all.names(written), "..")) &&
         !isTRUE(fit$arguments$censoring$local)) {
-    given <- as.list(match.call(get(makers[1]), written))[-1]
+    arguments <- as.list(match.call(get(constructors[1]), written))[-1]
   } else {
-    given <- censoring_arguments(fit, written)
+    arguments <- censoring_arguments(fit, written)
   }
-  given <- given[names(given) %in% names(formals(makers[2]))]
-  names(given)[names(given) == "formula"] <- ""
-  as.call(c(as.symbol(makers[2]), given))
+  arguments <- arguments[names(arguments) %in% names(formals(constructors[2]))]
+  names(arguments)[names(arguments) == "formula"] <- ""
+  as.call(c(as.symbol(constructors[2]), arguments))
 }
 
-# The arguments that would make the same weights, less those at their defaults.
+# The arguments that would make the same weights, rebuilt from their values and without those at their defaults.
+# `written` is the `censoring` argument in the fit's call.
 censoring_arguments <- function(fit, written) {
-  given <- unclass(fit$arguments$censoring$value %||% if (is.list(written)) written)
-  given <- given[!vapply(given, function(x) is.null(x) || identical(x, "cox") || identical(x, "rmst"), logical(1))]
-  given$truncate <- if (isTRUE(given$truncate < 1)) given$truncate
-  # A column of times is too long to print.
-  if (any(vapply(given$start, function(x) is.atomic(x) && length(x) > 1, logical(1)))) {
-    given$start <- call("$", if (is.language(written)) written else quote(fit$call$censoring), quote(start))
+  arguments <- unclass(fit$arguments$censoring$value %||% if (is.list(written)) written)
+  is_default <- function(x) is.null(x) || identical(x, "cox") || identical(x, "rmst")
+  arguments <- arguments[!vapply(arguments, is_default, logical(1))]
+  arguments$truncate <- if (isTRUE(arguments$truncate < 1)) arguments$truncate
+  # A vector of start times is too long to print, so the advice refers to it.
+  if (any(vapply(arguments$start, function(x) is.atomic(x) && length(x) > 1, logical(1)))) {
+    arguments$start <- call("$", if (is.language(written)) written else quote(fit$call$censoring), quote(start))
   }
-  given$horizon <- fit$censoring$horizon
-  given
+  arguments$horizon <- fit$censoring$horizon
+  arguments
 }

@@ -1,6 +1,7 @@
-# A treatment can prevent one event by causing another first.
+# The warning that a rule may prevent the event of interest only by causing a competing event first.
 
-# Compares the rule with each fixed strategy, on the chance of a competing event.
+# Compares the probability of a competing event under the rule with that under each fixed strategy. The intervals share
+# a 1% level, by Bonferroni's correction.
 report_competing <- function(fit, study, censoring) {
   competing <- competing_events(study, censoring)
   if (!any(competing == 1) || !can_refit(fit)) {
@@ -15,17 +16,17 @@ report_competing <- function(fit, study, censoring) {
   if (is.null(scored)) {
     return(invisible())
   }
-  rise <- paired_differences(fit, scored$scores, 1, 1 - 0.01 / length(fixed), numeric(length(policies)))[-1, ]
-  if (any(rise$conf.low > 0)) {
-    worst <- which.max(rise$conf.low)
-    given <- mapply(show_treatment, list(fit), seq_along(fit$stages), policies[[1 + worst]])
-    given <- paste(treatment_names(study), "=", given, collapse = ", then ")
+  increase <- paired_differences(fit, scored$scores, 1, 1 - 0.01 / length(fixed), numeric(length(policies)))[-1, ]
+  if (any(increase$conf.low > 0)) {
+    worst <- which.max(increase$conf.low)
+    comparator <- mapply(show_treatment, list(fit), seq_along(fit$stages), policies[[1 + worst]])
+    comparator <- paste(treatment_names(study), "=", comparator, collapse = ", then ")
     others <- show_values(setdiff(study$states, censoring$cause), last = "or")
     warn_pats(
       "competing",
       locate(
-        at(NULL, "cause"), "the rule raises the chance of ", others, " by ", round(100 * rise$estimate[worst], 1),
-        " percentage points, against ", given, " for everyone. Those patients count as spared ",
+        at(NULL, "cause"), "the rule raises the chance of ", others, " by ", round(100 * increase$estimate[worst], 1),
+        " percentage points, against ", comparator, " for everyone. Those patients count as spared ",
         show_values(censoring$cause), "."
       ),
       "To count every event as a failure, make the status TRUE for any of them, and leave `cause` out."

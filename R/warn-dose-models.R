@@ -1,4 +1,5 @@
-# Tests of what a dose's fit assumes: the parabola, and the normal model of the dose.
+# Tests of what the fit of a dose assumes: that the blip is quadratic in the dose, and that the dose is normal given the
+# history.
 
 report_parabola <- function(fit, j) {
   p <- parabola_p(fit, j)
@@ -19,7 +20,39 @@ report_parabola <- function(fit, j) {
   }
 }
 
-# Tests the terms of `blip` that `curvature` leaves out. A wrong shape would fail this too, so it comes second.
+# The p-value of a cubic term in the dose; NA if under four doses were observed, since a parabola fits any three.
+parabola_p <- function(fit, j) {
+  received <- stage_received(fit, j)
+  if (length(unique(received[at_stage(observation_weights(fit, j), fit$stages[[j]]) > 0])) < 4) {
+    return(NA_real_)
+  }
+  if (!has_residuals(fit$censoring)) {
+    return(refitted_cubic_p(fit, j))
+  }
+  # G-estimation needs a term whose mean does not depend on the history, so it cubes the dose's residual.
+  centre <- if (fit$options$solver == "gest") treatment_model(fit, j)$fitted else 0
+  omitted_p(fit, j, scale(received - centre)^3)
+}
+
+# An accelerated failure time model has no residuals for a score test, so this refits with the cubic and gives Wald's
+# test. The cubic term enters as a column for the dose in the design that multiplies the squared dose.
+refitted_cubic_p <- function(fit, j) {
+  cubic <- pad(c(scale(stage_received(fit, j))), fit$stages[[j]]$eligible)
+  refit <- try_refit(with_added_curvature(without_tailoring(fit), j, list(cubic)))
+  if (is.null(refit)) {
+    return(NA_real_)
+  }
+  last <- max(which(refit$stage == j))
+  z <- unlist(refit$coefficients)[last] / sqrt(refit$covariance[last, last])
+  2 * stats::pt(-abs(z), min(residual_df(fit), curvature_df(fit, j)))
+}
+
+try_refit <- function(fit) {
+  tryCatch(solve_again(fit, "sandwich"), pats_error = function(e) NULL)
+}
+
+# Tests the terms of `blip` that `curvature` leaves out. A blip that is not quadratic would fail this test too, so it
+# runs only once the test of a cubic term has passed.
 report_curvature <- function(fit, j) {
   stage <- fit$stages[[j]]
   parts <- blip_designs(fit, j, "blip")
@@ -48,67 +81,38 @@ centred_square <- function(fit, j) {
   (dose - mean(dose))^2 - (model$fitted - mean(dose))^2 - model$scale^2
 }
 
-# NA if only three doses were seen, since a parabola passes through any three.
-parabola_p <- function(fit, j) {
-  received <- stage_received(fit, j)
-  if (length(unique(received[at_stage(observation_weights(fit, j), fit$stages[[j]]) > 0])) < 4) {
-    return(NA_real_)
-  }
-  if (!has_residuals(fit$censoring)) {
-    return(refitted_cubic_p(fit, j))
-  }
-  # G-estimation needs a term whose mean does not move with the history.
-  centre <- if (fit$options$solver == "gest") treatment_model(fit, j)$fitted else 0
-  omitted_p(fit, j, scale(received - centre)^3)
-}
-
-# A censored time has no residual, so the cubic is fitted: the square's design gains the dose.
-refitted_cubic_p <- function(fit, j) {
-  cubic <- pad(c(scale(stage_received(fit, j))), fit$stages[[j]]$eligible)
-  refit <- try_refit(with_added_curvature(without_tailoring(fit), j, list(cubic)))
-  if (is.null(refit)) {
-    return(NA_real_)
-  }
-  last <- max(which(refit$stage == j))
-  z <- unlist(refit$coefficients)[last] / sqrt(refit$covariance[last, last])
-  2 * stats::pt(-abs(z), min(residual_df(fit), curvature_df(fit, j)))
-}
-
-try_refit <- function(fit) {
-  tryCatch(solve_again(fit, "sandwich"), pats_error = function(e) NULL)
-}
-
-# For each column of `terms`, a score test of adding it to the stage's outcome model.
-# It takes the weights and the later stages' estimates as known.
+# For each column of `terms`, the p-value of a score test of adding it to the stage's outcome model; NA if the model
+# already spans it, or fits exactly. The weights and the later stages' estimates are treated as fixed.
 omitted_p <- function(fit, j, terms) {
   stage <- fit$stages[[j]]
-  free <- model_columns(fit, j, "treatment_free")
+  treatment_free <- model_columns(fit, j, "treatment_free")
   residuals <- stage_residuals(fit, j)
   gest <- fit$options$solver == "gest"
   weights <- at_stage(case_weights(fit) * observation_weights(fit, j), stage) * !is.na(residuals)
-  root <- sqrt(weights * if (gest) 1 else equation_weights(fit, j))
-  residuals <- root * replace(residuals, is.na(residuals), 0)
-  if (!isTRUE(sum(residuals^2) > 1e-24 * sum((root * at_stage(stage$pseudo_outcome, stage))^2))) {
+  root_weights <- sqrt(weights * if (gest) 1 else equation_weights(fit, j))
+  residuals <- root_weights * replace(residuals, is.na(residuals), 0)
+  if (!isTRUE(sum(residuals^2) > 1e-24 * sum((root_weights * at_stage(stage$pseudo_outcome, stage))^2))) {
     return(rep(NA_real_, ncol(terms)))
   }
   parts <- lapply(blip_designs(fit, j, "blip"), function(design) at_stage(as_matrix(design), stage))
-  free <- if (length(free) > 0) at_stage(as_matrix(free), stage)
-  design <- function(linear, square) root * cbind(free, linear * parts[[1]], square * parts[[2]])
+  treatment_free <- if (length(treatment_free) > 0) at_stage(as_matrix(treatment_free), stage)
+  design <- function(linear, square) root_weights * cbind(treatment_free, linear * parts[[1]], square * parts[[2]])
   dose <- stage_received(fit, j)
   regressors <- qr(design(dose, dose^2), tol = 1e-11)
-  terms <- root * terms
-  left <- if (gest) {
+  terms <- root_weights * terms
+  # The terms are made orthogonal to the regressors, which allows for the estimation of the model's own coefficients.
+  adjusted <- if (gest) {
     instruments <- design(dose - treatment_model(fit, j)$fitted, centred_square(fit, j))
-    along <- function(x) qr.qty(regressors, x)[seq_len(regressors$rank), , drop = FALSE]
-    coefficients <- qr.coef(qr(along(instruments), tol = 1e-11), along(terms))
+    projected <- function(x) qr.qty(regressors, x)[seq_len(regressors$rank), , drop = FALSE]
+    coefficients <- qr.coef(qr(projected(instruments), tol = 1e-11), projected(terms))
     terms - instruments %*% replace(coefficients, is.na(coefficients), 0)
   } else {
     qr.resid(regressors, terms)
   }
-  replace(mean_zero_p(left * residuals, fit, j), colSums(left^2) < 1e-14 * colSums(terms^2), NA)
+  replace(mean_zero_p(adjusted * residuals, fit, j), colSums(adjusted^2) < 1e-14 * colSums(terms^2), NA)
 }
 
-# For each column of a stage's `scores`, a t test over patients or clusters that its mean is zero.
+# For each column of a stage's `scores`, the p-value of a t test, over patients or clusters, that its mean is zero.
 mean_zero_p <- function(scores, fit, j) {
   cluster <- at_stage(cluster_index(fit), fit$stages[[j]])
   sums <- if (is.null(cluster)) scores else rowsum(scores, cluster)
@@ -123,25 +127,28 @@ any_rejects <- function(p, level) {
   any(p < level / sum(!is.na(p)), na.rm = TRUE)
 }
 
-# The estimates survive a wrong dose model, or capped weights, if `treatment_free` is right.
-# So they lean on the model if further terms there both matter and move them.
+# By double robustness, a wrong model of the dose, or capped weights, do no harm if `treatment_free` is right. So this
+# warns only if further treatment-free terms also predict the outcome, and move an estimate by over half a standard
+# error.
 report_dose_model <- function(fit, j) {
   stage <- fit$stages[[j]]
   terms <- further_terms(fit, j)
-  wrong <- contradicts_normal(fit, j, terms)
-  if (ncol(terms) == 0 || !(wrong || (!is.null(stage$truncate) && weighs_by_density(fit)))) {
+  misspecified <- contradicts_normal(fit, j, terms)
+  if (ncol(terms) == 0 || !(misspecified || (!is.null(stage$truncate) && weighs_by_density(fit)))) {
     return(invisible())
   }
   p <- if (has_residuals(fit$censoring)) omitted_p(fit, j, terms)
   shift <- if (is.null(p) || any_rejects(p, 0.01)) shift_by_terms(fit, j, terms) else 0
   if (shift > 0.5) {
-    warn_dose_model(fit, j, wrong, shift, colnames(terms)[which.min(replace(p, !nzchar(colnames(terms)), NA))])
+    strongest <- colnames(terms)[which.min(replace(p, !nzchar(colnames(terms)), NA))]
+    warn_dose_model(fit, j, misspecified, shift, strongest)
   }
 }
 
-# The cause is a `wrong` model, or else the cap. `best` is the term that matters most, if one has a name.
-warn_dose_model <- function(fit, j, wrong, shift, best) {
-  cause <- if (wrong) c("data contradict the normal model", "it") else c("cap unbalances the weights", "them")
+# The cause is a `misspecified` model of the dose, or else the cap on the weights. `strongest` is the named term with
+# the smallest p-value, if there is one.
+warn_dose_model <- function(fit, j, misspecified, shift, strongest) {
+  cause <- if (misspecified) c("data contradict the normal model", "it") else c("cap unbalances the weights", "them")
   warn_pats(
     "dose_model",
     locate(
@@ -152,14 +159,15 @@ warn_dose_model <- function(fit, j, wrong, shift, best) {
     c(
       paste0(
         "Make `treatment_free` more flexible, with squares, splines or interactions",
-        if (length(best) > 0) paste0("; start with ", backticked(best)), "."
+        if (length(strongest) > 0) paste0("; start with ", backticked(strongest)), "."
       ),
-      if (wrong) "Or compare a few doses as arms, whose model assumes no distribution."
+      if (misspecified) "Or compare a few doses as arms, whose model assumes no distribution."
     )
   )
 }
 
-# The treatment model's columns, their squares, and powers of the expected dose, which have no name.
+# The terms to try in `treatment_free`, as a matrix: the treatment model's columns, their squares, and the square and
+# cube of the expected dose. A column's name is "" unless the user could write it in a formula.
 further_terms <- function(fit, j) {
   stage <- fit$stages[[j]]
   columns <- Filter(function(x) min(x) < max(x), lapply(model_columns(fit, j, "treatment"), at_stage, stage))
@@ -167,13 +175,13 @@ further_terms <- function(fit, j) {
     return(matrix(0, length(stage_received(fit, j)), 0))
   }
   standard <- function(x) (x - mean(x)) / max(stats::sd(x), .Machine$double.xmin)
-  curved <- Filter(function(x) any(x > min(x) & x < max(x)), columns)
-  squares <- lapply(curved, function(x) standard(x)^2)
+  nonbinary <- Filter(function(x) any(x > min(x) & x < max(x)), columns)
+  squares <- lapply(nonbinary, function(x) standard(x)^2)
   # A column of a spline or of an interaction cannot be squared by its name.
-  names(squares) <- ifelse(names(curved) %in% names(fit$columns), sprintf("I(%s^2)", names(curved)), "")
-  plain <- stats::setNames(lapply(columns, standard), column_terms(names(columns), stage$terms$treatment))
+  names(squares) <- ifelse(names(nonbinary) %in% names(fit$columns), sprintf("I(%s^2)", names(nonbinary)), "")
+  linear <- stats::setNames(lapply(columns, standard), column_terms(names(columns), stage$terms$treatment))
   expected <- standard(treatment_model(fit, j)$fitted)
-  as_matrix(c(plain, squares, list(expected^2, expected^3)))
+  as_matrix(c(linear, squares, list(expected^2, expected^3)))
 }
 
 # The term that each column comes from, going by its name; "" if that is not clear.
@@ -183,7 +191,8 @@ column_terms <- function(columns, terms) {
   vapply(columns, function(column) c(labels[startsWith(column, labels)], "")[1], character(1))
 }
 
-# Whether the dose's mean or variance moves with `terms`, or its residuals are not normal.
+# Whether the data reject the normal linear model of the dose: its residuals' mean or variance depends on `terms`, or
+# the residuals are not normal.
 contradicts_normal <- function(fit, j, terms) {
   if (ncol(terms) == 0) {
     return(FALSE)
@@ -191,19 +200,20 @@ contradicts_normal <- function(fit, j, terms) {
   model <- treatment_model(fit, j)
   r <- (stage_received(fit, j) - model$fitted) / model$scale
   design <- at_stage(as_matrix(model_columns(fit, j, "treatment")), fit$stages[[j]])
-  left <- stats::lm.wfit(design, terms, model$cases)$residuals
+  adjusted <- stats::lm.wfit(design, terms, model$cases)$residuals
   centred <- sweep(terms, 2, colSums(model$cases * terms) / sum(model$cases))
-  real <- function(x) x[, colSums(x^2) > 1e-14 * colSums(terms^2), drop = FALSE]
-  # The characteristic function is bounded, and sees a lump of untreated patients that the moments miss.
-  waves <- lapply(2:3, function(k) {
-    height <- exp(-k^2 / 2)
-    cbind(sin(k * r) - height * k * r, cos(k * r) - height * (1 - k^2 * (r^2 - 1) / 2))
+  nonzero <- function(x) x[, colSums(x^2) > 1e-14 * colSums(terms^2), drop = FALSE]
+  # These scores compare the residuals' characteristic function with the normal one. They are bounded, and detect a
+  # point mass of untreated patients that the moments miss.
+  characteristic <- lapply(2:3, function(k) {
+    normal_value <- exp(-k^2 / 2)
+    cbind(sin(k * r) - normal_value * k * r, cos(k * r) - normal_value * (1 - k^2 * (r^2 - 1) / 2))
   })
-  scores <- cbind(r * real(left), (r^2 - 1) * real(centred), r^3 - 3 * r, do.call(cbind, waves))
+  scores <- cbind(r * nonzero(adjusted), (r^2 - 1) * nonzero(centred), r^3 - 3 * r, do.call(cbind, characteristic))
   any_rejects(mean_zero_p(model$cases * scores, fit, j), 0.005)
 }
 
-# The most that a coefficient of the stage moves when `treatment_free` gains `terms`, in standard errors.
+# The largest change in a coefficient of the stage, in standard errors, when `terms` are added to `treatment_free`.
 shift_by_terms <- function(fit, j, terms) {
   variant <- if (has_sandwich(fit)) fit else without_tailoring(fit)
   before <- try_refit(variant)
@@ -216,7 +226,8 @@ shift_by_terms <- function(fit, j, terms) {
   max(0, shifts[setdiff(which(before$stage == j), if (has_sandwich(fit)) fit$fixed)], na.rm = TRUE)
 }
 
-# Advice to try the scales that would take the stage's doses, other than its own; NULL if there is none.
+# Advice to try the other transformations that are defined at all the stage's doses; NULL if there is none. `purpose`
+# opens the sentence.
 scale_advice <- function(fit, j, purpose) {
   stage <- fit$stages[[j]]
   lowest <- min(stage$range, decode_treatment(stage, min(stage_received(fit, j))))

@@ -1,4 +1,4 @@
-# Warnings about a best dose that the data do not support.
+# Warnings about a best dose that the data do not support, and about the few patients who may dominate its estimate.
 
 #' @export
 report_treatment.pats_dose <- function(fit, j) {
@@ -44,21 +44,6 @@ report_treatment.pats_dose <- function(fit, j) {
   report_dose_model(fit, j)
 }
 
-#' @export
-df_note.pats_dose <- function(fit, j) {
-  df <- curvature_df(fit, j)
-  if (df >= min(30, residual_df(fit))) {
-    return(NULL)
-  }
-  stage <- fit$stages[[j]]
-  shares <- curvature_shares(fit, j)
-  paste0(
-    "The degrees of freedom are few (", df, ") because the curve in ", backticked(stage$name),
-    " rests on a few patients with extreme doses", if (weighs_by_density(fit)) " or large weights", ": ",
-    heaviest_rows(shares, column_at_stage(long_rows(fit), fit, j)), " of the curvature's variance."
-  )
-}
-
 report_dose_weights <- function(fit, j) {
   stage <- fit$stages[[j]]
   weights <- equation_weights(fit, j)
@@ -82,4 +67,19 @@ report_dose_weights <- function(fit, j) {
       )
     )
   }
+}
+
+#' @export
+df_note.pats_dose <- function(fit, j) {
+  df <- curvature_df(fit, j)
+  if (df >= min(30, residual_df(fit))) {
+    return(NULL)
+  }
+  stage <- fit$stages[[j]]
+  shares <- curvature_shares(fit, j)
+  paste0(
+    "The degrees of freedom are few (", df, ") because the curve in ", backticked(stage$name),
+    " rests on a few patients with extreme doses", if (weighs_by_density(fit)) " or large weights", ": ",
+    heaviest_rows(shares, column_at_stage(long_rows(fit), fit, j)), " of the curvature's variance."
+  )
 }

@@ -1,4 +1,4 @@
-# Everything that a new fit is checked for.
+# Runs the diagnostics of a new fit.
 
 report_diagnostics <- function(fit, study, options) {
   stages <- seq_along(fit$stages)
@@ -7,14 +7,14 @@ report_diagnostics <- function(fit, study, options) {
   lapply(stages, report_thin_profiles, fit = fit)
   report_variance(fit)
   report_layout(fit)
-  check <- pseudo_outcome_advice(fit)
-  if (!is.null(check)) {
-    warn_pats("pseudo_outcome", check[1], check[-1])
+  advice <- pseudo_outcome_advice(fit)
+  if (!is.null(advice)) {
+    warn_pats("pseudo_outcome", advice[1], advice[-1])
   }
   report_competing(fit, study, options$censoring)
 }
 
-# The warning's lines, or NULL if the two pseudo-outcomes agree well enough.
+# The lines of the warning that the published and the consistent pseudo-outcome disagree; NULL if they do not.
 pseudo_outcome_advice <- function(fit) {
   check <- fit$pseudo_outcome_check
   if (length(check$differing) == 0) {

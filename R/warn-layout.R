@@ -1,11 +1,12 @@
-# Warnings about a fit of visits. The generics are in object-layout-generics.R.
+# Warnings about a fit to data with a row for each visit. The generics are in object-layout-generics.R.
 
 #' @export
 with_layout_advice.default <- function(study, code) {
   code
 }
 
-# Runs `code`, adding to what is said of a stage with too few patients.
+# Few patients may reach the late visits. This adds advice on pooling them to any error about a later stage, and gives
+# it once beside the warnings that an effect rests on few patients.
 #' @export
 with_layout_advice.pats_staged <- function(study, code) {
   advice <- paste(
@@ -44,7 +45,8 @@ report_layout.pats_shared <- function(fit) {
   NextMethod()
 }
 
-# The rounds can end by going to and fro between rules that are nearly the same.
+# A shared fit alternates between estimating the blip and updating the rule, and can end in a cycle of rules. That
+# matters only if the coefficients differ along the cycle by over a quarter of a standard error.
 report_cycle <- function(fit) {
   moved <- apply(fit$layout$cycle, 1, function(x) diff(range(x))) / sqrt(diag(fit$variance$covariance))
   if (any(moved > 0.25, na.rm = TRUE)) {
@@ -59,7 +61,8 @@ report_cycle <- function(fit) {
   }
 }
 
-# The variances allow for the rule's effect on its own estimates, as a slope. That will not do for a steep one.
+# The variances allow for the rule's effect on its own estimates by a linear approximation, which is unreliable if that
+# effect is strong.
 report_feedback <- function(fit) {
   if (steepest_feedback(fit) > 0.5) {
     warn_pats(
@@ -73,7 +76,8 @@ report_feedback <- function(fit) {
   }
 }
 
-# Says so once: a treatment that is not really decided afresh, or else models that forget the last one.
+# Gives at most one warning about the previous visit's treatment: that treatment never changes, that it never stops once
+# started, or that it depends on the previous treatment and no model adjusts for that.
 report_carry_over <- function(fit) {
   if (!all(stages_have_arms(fit))) {
     return(invisible())
@@ -84,42 +88,46 @@ report_carry_over <- function(fit) {
   treated <- joined("treated")
   stage <- fit$stages[[1]]
   where <- locate(at(NULL, "treatment"), backticked(stage$name))
-  last <- paste0("previous(", stage$label, ")")
+  previous <- paste0("previous(", stage$label, ")")
   if (length(changed) >= 20 && !any(changed)) {
     warn_pats(
-      "carry_over", locate(where, " never changes within a patient, yet is fitted as if it were decided at every visit."),
+      "carry_over",
+      locate(where, " never changes within a patient, yet is fitted as if it were decided at every visit."),
       "If it was decided once, fit each patient's first row, without `visits`."
     )
   } else if (sum(treated) >= 20 && !any(changed[treated])) {
     warn_pats(
       "carry_over", locate(where, " never stops once it has started, yet is fitted as if it could."),
-      paste0("If the decision is when to start, set `eligible = ~ ", last, " == ", show_values(stage$levels[1]), "`.")
+      paste0(
+        "If the decision is when to start, set `eligible = ~ ", previous, " == ", show_values(stage$levels[1]), "`."
+      )
     )
   } else if (abs(z_score(as.double(joined("score")))) > 4) {
     warn_pats(
       "carry_over", locate(where, " depends on the last visit's, which no model has. It confounds the effects."),
-      paste0("Add `", last, "` to `treatment` and `treatment_free`.")
+      paste0("Add `", previous, "` to `treatment` and `treatment_free`.")
     )
   }
 }
 
-# For some of a stage's decisions that follow a visit: whether that was `treated`, whether they `changed` it,
-# and their `score` for adding it to the treatment model, if the outcome's lacks it too.
+# For up to 5,000 of a stage's decisions that have a previous visit: whether the patient was `treated` at that visit,
+# whether the treatment `changed`, and the `score` for adding the previous treatment to the treatment model. There is no
+# score if `treatment_free` already adjusts for the previous treatment.
 carried_over <- function(fit, j) {
   stage <- fit$stages[[j]]
   before <- column_at_stage(fit$layout$by_row$before, fit, j)
   rows <- tested_rows(!is.na(before) & before > 0, 5000)
-  last <- fit$columns[[stage$name]][before[rows]]
-  rows <- rows[!is.na(last)]
-  last <- match(as.character(last[!is.na(last)]), as.character(stage$levels), 1) - 1
+  previous <- fit$columns[[stage$name]][before[rows]]
+  rows <- rows[!is.na(previous)]
+  previous <- match(as.character(previous[!is.na(previous)]), as.character(stage$levels), 1) - 1
   received <- stage_received(fit, j)[rows]
-  among <- if (is.null(stage$eligible)) rows else which(stage$eligible)[rows]
+  fit_rows <- if (is.null(stage$eligible)) rows else which(stage$eligible)[rows]
   unexplained <- function(model) {
-    design <- as_matrix(lapply(model_columns(fit, j, model), `[`, among), length(rows))
-    qr.resid(qr(cbind(1, design)), as.double(last > 0))
+    design <- as_matrix(lapply(model_columns(fit, j, model), `[`, fit_rows), length(rows))
+    qr.resid(qr(cbind(1, design)), as.double(previous > 0))
   }
-  forgotten <- length(rows) > 0 && max(abs(unexplained("treatment_free"))) > 1e-6
-  untreated <- treatment_probability(stage, list(fitted = take_rows(stage$propensity, among)), 0 * received)
-  score <- if (forgotten) ((received == 0) - untreated) * round(unexplained("treatment"), 9)
-  list(treated = last > 0, changed = last != received, score = score)
+  unadjusted <- length(rows) > 0 && max(abs(unexplained("treatment_free"))) > 1e-6
+  p_untreated <- treatment_probability(stage, list(fitted = take_rows(stage$propensity, fit_rows)), 0 * received)
+  score <- if (unadjusted) ((received == 0) - p_untreated) * round(unexplained("treatment"), 9)
+  list(treated = previous > 0, changed = previous != received, score = score)
 }

@@ -1,4 +1,4 @@
-# Turns what the core found into warnings and messages.
+# Warnings and messages about a stage's nuisance models: dropped or added terms, and failure to converge.
 
 #' @export
 report_models.pats_core <- function(fit, j) {
@@ -10,6 +10,8 @@ report_models.pats_core <- function(fit, j) {
   report_treatment_free(stage, j)
 }
 
+# `report` is the core's report on one model. `ignored` holds the positions of columns that the user did not write,
+# whose exact collinearity needs no warning.
 report_model <- function(report, where, ignored = NULL) {
   terms <- names(report$coefficients)
   if (length(report$nearly_collinear) > 0) {
@@ -51,7 +53,7 @@ report_model <- function(report, where, ignored = NULL) {
 report_treatment_free <- function(stage, j) {
   report <- stage$models$treatment_free
   report_model(report, at(j, "treatment_free"), ignored = stage$added)
-  # An added column that is collinear was there already, in another form.
+  # An added blip column that is collinear was already in the model in another form, so it is not announced.
   added <- names(report$coefficients)[stage$added[!stage$added %in% report$collinear]]
   if (length(added) > 0) {
     inform_pats(
@@ -61,7 +63,7 @@ report_treatment_free <- function(stage, j) {
   }
 }
 
-# The learners' models are not kept. Their propensity scores are checked as they are learnt.
+# A cross-fitted fit does not keep its learners' models. Its propensity scores are checked when they are estimated.
 #' @export
 report_models.pats_crossfit <- function(fit, j) {
   invisible()

@@ -1,4 +1,4 @@
-# Warnings about means that do not suit the outcome.
+# Warnings about estimated means, and their intervals, that do not suit the outcome's range or distribution.
 
 report_impossible_means <- function(fit, means, where, remedy) {
   bounds <- outcome_bounds(fit)
@@ -10,8 +10,16 @@ report_impossible_means <- function(fit, means, where, remedy) {
   }
 }
 
-# A mean of `size` patients has about the skewness of one, over the root of `size`. That of one is taken from the whole
-# stage: the patients behind a mean that misses are the very ones who lack the extreme values.
+report_impossible_values <- function(fit, values) {
+  report_impossible_means(
+    fit, values, "Values: ",
+    "The models are linear, and few patients may have followed a strategy. See `plot(fit, \"overlap\")`."
+  )
+}
+
+# Warns if the outcome is too skewed for a normal interval around a mean of effectively `size` patients. Such a mean has
+# about the outcome's skewness over `sqrt(size)`. The skewness is estimated from the whole stage, because an interval
+# misses just when its own patients happen to lack the extreme values.
 report_skew <- function(fit, j, size, where) {
   residuals <- stage_residuals(fit, j)
   weights <- at_stage(case_weights(fit) * observation_weights(fit, j), fit$stages[[j]])
@@ -48,7 +56,8 @@ report_few_events <- function(fit, j, risk, size) {
   }
 }
 
-# For summary(). The augmented estimator takes no dose.
+# A note for summary(): CE and integrate need a linear blip, which is unlikely for a binary outcome or a count. A fit
+# with a dose gets no note, since the augmented estimator that it recommends takes no dose.
 linearity_advice <- function(fit) {
   modelled <- fit$options$reduction %in% c("ce", "integrate") && all(stages_have_arms(fit))
   noun <- if (!modelled) NULL else if (has_binary_outcome(fit)) "risk" else if (has_count_outcome(fit)) "mean count"
@@ -58,11 +67,4 @@ linearity_advice <- function(fit) {
       "estimator's, which need no linear blip. Compare pats_aipw_", fit$options$solver, "(), or run pats_check_blip()."
     )
   }
-}
-
-report_impossible_values <- function(fit, values) {
-  report_impossible_means(
-    fit, values, "Values: ",
-    "The models are linear, and few patients may have followed a strategy. See `plot(fit, \"overlap\")`."
-  )
 }

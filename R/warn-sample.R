@@ -1,4 +1,4 @@
-# Warnings about a sample that is too small somewhere.
+# Warnings about effects and variances that rest on too few patients or clusters.
 
 report_thin_profiles <- function(fit, j) {
   stage <- fit$stages[[j]]

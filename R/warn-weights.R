@@ -1,7 +1,8 @@
-# Plain weights rest on their models of staying, so each spell's model is tested against its data.
+# Tests each follow-up interval's censoring model for covariate balance and for proportional hazards. Inverse
+# probability of censoring weights (IPCW) that are not augmented are valid only if that model is right.
 
-# Each of the two checks has this chance of a false alarm, shared among its columns and spells.
-weights_alarm <- 0.01
+# The significance level of each of the two tests, divided among its columns and follow-up intervals (Bonferroni).
+weights_test_level <- 0.01
 
 report_plain_weights <- function(fit) {
   tests <- lapply(seq_along(fitted_intervals(fit)), interval_tests, fit = fit)
@@ -18,18 +19,6 @@ report_plain_weights <- function(fit) {
       locate(evidence[[1]], paste0("\n", c(evidence[-1], consequence), collapse = "")),
       remedy
     )
-  }
-}
-
-# The `stage`, `name`, `z` and `gap` of the column that fails a check worst; NULL if none fails.
-worst_column <- function(tests, check) {
-  found <- lapply(tests, `[[`, check)
-  field <- function(name) unlist(lapply(found, `[[`, name), use.names = FALSE)
-  z <- as.double(field("z"))
-  k <- which.max(abs(z))
-  if (length(k) == 1 && abs(z[k]) > stats::qnorm(1 - weights_alarm / 2 / length(z))) {
-    stages <- unlist(lapply(tests, function(test) rep(test$stage, length(test[[check]]$z))))
-    list(stage = stages[k], name = backticked(field("name")[k]), z = z[k], gap = field("gap")[k])
   }
 }
 
@@ -53,6 +42,20 @@ worst_trend <- function(fit, tests) {
   }
 }
 
+# The `stage`, `name`, `z` and any `gap` of the column that fails a `check`, "balance" or "trend", by most; NULL if none
+# fails.
+worst_column <- function(tests, check) {
+  found <- lapply(tests, `[[`, check)
+  field <- function(name) unlist(lapply(found, `[[`, name), use.names = FALSE)
+  z <- as.double(field("z"))
+  k <- which.max(abs(z))
+  if (length(k) == 1 && abs(z[k]) > stats::qnorm(1 - weights_test_level / 2 / length(z))) {
+    stages <- unlist(lapply(tests, function(test) rep(test$stage, length(test[[check]]$z))))
+    list(stage = stages[k], name = backticked(field("name")[k]), z = z[k], gap = field("gap")[k])
+  }
+}
+
+# The `balance` test and, for a Cox model, the `trend` test of follow-up interval `k`; NULL if under ten are censored.
 interval_tests <- function(fit, k) {
   interval <- fitted_intervals(fit)[[k]]
   report <- fit$censoring$reports[[k]]
@@ -64,14 +67,16 @@ interval_tests <- function(fit, k) {
   cluster <- cluster_index(fit)[rows]
   x <- standardised(cohort_columns(fit, interval$decided, rows), cases)
   design <- lapply(interval$design, `[`, rows)
-  own <- list(uncensored = interval$uncensored[rows], time = interval$time[rows], stratum = interval$stratum[rows], cases = cases)
-  own$predictor <- linear_predictor(design, report$coefficients) + 0 * cases
-  probability <- core_censoring_survival(interval$model, c(own, scale = report$scale))
-  own$weight <- ifelse(own$uncensored == 1, 1 / probability, 0)
+  patients <- list(
+    uncensored = interval$uncensored[rows], time = interval$time[rows], stratum = interval$stratum[rows], cases = cases
+  )
+  patients$predictor <- linear_predictor(design, report$coefficients) + 0 * cases
+  probability <- core_censoring_survival(interval$model, c(patients, scale = report$scale))
+  patients$weight <- ifelse(patients$uncensored == 1, 1 / probability, 0)
   parts <- if (interval$model %in% c("cox", "km")) {
-    cox_parts(own, standardised(design, cases), x)
+    cox_parts(patients, standardised(design, cases), x)
   } else {
-    parametric_parts(own, as_matrix(design), x, interval$model, report$scale)
+    parametric_parts(patients, as_matrix(design), x, interval$model, report$scale)
   }
   list(
     stage = interval$stage, balance = balance_test(parts, x, cases, cluster),
@@ -79,12 +84,13 @@ interval_tests <- function(fit, k) {
   )
 }
 
-# The treatment and the treatment-free columns of a stage.
+# The columns that the weights should balance: a stage's treatment and its treatment-free design.
 cohort_columns <- function(fit, j, rows) {
   stage <- fit$stages[[j]]
   basis <- treatment_basis(stage, received_codes(fit, j)[rows])
   treatment <- lapply(seq_len(ncol(basis)), function(k) basis[, k])
-  c(stats::setNames(treatment, rep(stage$name, ncol(basis))), lapply(model_columns(fit, j, "treatment_free"), `[`, rows))
+  treatment_free <- lapply(model_columns(fit, j, "treatment_free"), `[`, rows)
+  c(stats::setNames(treatment, rep(stage$name, ncol(basis))), treatment_free)
 }
 
 # A matrix of the columns that vary, each with mean 0 and variance 1.
@@ -95,61 +101,65 @@ standardised <- function(columns, cases) {
   }, cases)
 }
 
-# Each patient's `weight`, `score`, and part in the `contrast` of `x` between the weighted and the cohort.
-parametric_parts <- function(own, design, x, model, scale) {
-  lost <- 1 - own$uncensored
+# What the tests need of each patient under a logistic, Weibull or log-normal model: their `weight`, their `score` for
+# the model's parameters, and their term in the `contrast` of `x` between the weighted uncensored and all those at risk.
+parametric_parts <- function(patients, design, x, model, scale) {
+  censored <- 1 - patients$uncensored
   if (model == "logistic") {
-    score <- design * (own$uncensored - stats::plogis(own$predictor))
+    score <- design * (patients$uncensored - stats::plogis(patients$predictor))
   } else {
-    z <- (own$time - own$predictor) / scale
+    z <- (patients$time - patients$predictor) / scale
     slope <- if (model == "weibull") {
-      exp(z) - lost
+      exp(z) - censored
     } else {
-      ifelse(lost == 1, z, exp(stats::dnorm(z, log = TRUE) - stats::pnorm(-z, log.p = TRUE)))
+      ifelse(censored == 1, z, exp(stats::dnorm(z, log = TRUE) - stats::pnorm(-z, log.p = TRUE)))
     }
-    score <- cbind(design * slope, z * slope - lost)
+    score <- cbind(design * slope, z * slope - censored)
   }
-  list(weight = own$weight, score = score, contrast = x * (own$weight - 1))
+  list(weight = patients$weight, score = score, contrast = x * (patients$weight - 1))
 }
 
-# The same for a Cox model, whose contrast allows for the fitted baseline. `trend` holds the scores of
-# each column of `z` times the rank of time, and `information` is for `score` and `trend` together.
-cox_parts <- function(own, z, x) {
-  rank <- stats::ecdf(own$time[own$uncensored == 0])(own$time) - 0.5
-  sorted <- order(own$stratum, own$time, -own$uncensored)
-  strata <- lapply(split(sorted, as.integer(own$stratum[sorted])), function(rows) {
-    cox_stratum(lapply(own, `[`, rows), rank[rows], z[rows, , drop = FALSE], x[rows, , drop = FALSE])
+# The same for a Cox model with design `z`, whose contrast allows for the estimated baseline hazard. `trend` holds the
+# scores of each column of `z` times the rank of time, and `information` is for `score` and `trend` together.
+cox_parts <- function(patients, z, x) {
+  rank <- stats::ecdf(patients$time[patients$uncensored == 0])(patients$time) - 0.5
+  sorted <- order(patients$stratum, patients$time, -patients$uncensored)
+  strata <- lapply(split(sorted, as.integer(patients$stratum[sorted])), function(rows) {
+    cox_stratum(lapply(patients, `[`, rows), rank[rows], z[rows, , drop = FALSE], x[rows, , drop = FALSE])
   })
-  back <- order(sorted)
-  stacked <- function(name) do.call(rbind, lapply(strata, `[[`, name))[back, , drop = FALSE]
+  unsort <- order(sorted)
+  stacked <- function(name) do.call(rbind, lapply(strata, `[[`, name))[unsort, , drop = FALSE]
   list(
-    weight = own$weight, contrast = stacked("contrast"), score = stacked("score"),
+    weight = patients$weight, contrast = stacked("contrast"), score = stacked("score"),
     trend = stacked("trend"), information = Reduce(`+`, lapply(strata, `[[`, "information"))
   )
 }
 
-# The rows are in order of time. At a tie those who stayed come first, and are no longer at risk.
-cox_stratum <- function(own, rank, z, x) {
+# Those parts for one stratum, whose rows are in order of time. The Cox model's event is censoring. At a tied time the
+# uncensored come first, and have left the risk set.
+cox_stratum <- function(patients, rank, z, x) {
   n <- length(rank)
-  lost <- which(own$uncensored == 0)
-  first <- lost[match(own$time[lost], own$time[lost])]
-  passed <- 1 + findInterval(seq_len(n), first)
-  risk <- exp(own$predictor - max(own$predictor))
-  onwards <- function(v) cumsum((own$cases * risk * v)[n:1])[n + 1 - first]
-  at_risk <- onwards(1)
-  hazard <- own$cases[lost] / at_risk
-  so_far <- function(v) risk * c(0, cumsum(hazard * v))[passed]
+  censored <- which(patients$uncensored == 0)
+  risk_set_start <- censored[match(patients$time[censored], patients$time[censored])]
+  hazard_index <- 1 + findInterval(seq_len(n), risk_set_start)
+  risk <- exp(patients$predictor - max(patients$predictor))
+  risk_set_sum <- function(v) cumsum((patients$cases * risk * v)[n:1])[n + 1 - risk_set_start]
+  at_risk <- risk_set_sum(1)
+  hazard <- patients$cases[censored] / at_risk
+  compensator <- function(v) risk * c(0, cumsum(hazard * v))[hazard_index]
   # The integral of a function of time against each patient's martingale.
-  integral <- function(v) replace(numeric(n), lost, v) - so_far(v)
-  weight <- own$weight
-  means <- by_column(z, length(lost), onwards) / at_risk
-  g <- rank[lost]
+  integral <- function(v) replace(numeric(n), censored, v) - compensator(v)
+  weight <- patients$weight
+  means <- by_column(z, length(censored), risk_set_sum) / at_risk
+  g <- rank[censored]
   score <- function(g) z * integral(g) - by_column(g * means, n, integral)
-  block <- function(g) crossprod(z, own$cases * so_far(g) * z) - crossprod(means, own$cases[lost] * g * means)
+  block <- function(g) {
+    crossprod(z, patients$cases * compensator(g) * z) - crossprod(means, patients$cases[censored] * g * means)
+  }
   cross <- block(g)
   list(
     score = score(1), trend = score(g),
-    contrast = x * (weight - 1) + by_column(x * weight, n, function(v) integral(onwards(v) / at_risk)),
+    contrast = x * (weight - 1) + by_column(x * weight, n, function(v) integral(risk_set_sum(v) / at_risk)),
     information = rbind(cbind(block(1), cross), cbind(cross, block(g^2)))
   )
 }
@@ -158,24 +168,21 @@ by_column <- function(m, size, f) {
   matrix(vapply(seq_len(ncol(m)), function(k) f(m[, k]), numeric(size)), size, ncol(m))
 }
 
-clustered_squares <- function(influence, cluster) {
-  colSums((if (is.null(cluster)) influence else rowsum(influence, cluster, reorder = FALSE))^2)
-}
-
-# Fitting the model takes from each contrast whatever its scores explain.
+# For each column of `x`, its standardised mean difference after weighting (`gap`) and a `z` statistic. The contrasts
+# are projected off the model's scores, which allows for the estimation of the censoring model.
 balance_test <- function(parts, x, cases, cluster) {
   if (ncol(x) == 0 || !all(is.finite(parts$contrast), is.finite(parts$score))) {
     return(NULL)
   }
   influence <- sqrt(cases) * qr.resid(qr(sqrt(cases) * parts$score), sqrt(cases) * parts$contrast)
-  # A small group that happens to lose nobody shows no variance, so two more losses are allowed for.
-  unseen <- 2 * vapply(seq_len(ncol(x)), function(k) max(x[, k]^2), numeric(1))
-  z <- colSums(influence) / sqrt(clustered_squares(influence, cluster) + unseen)
+  # A small group in which nobody happens to be censored shows no variance, so that of two more censorings is added.
+  added_variance <- 2 * vapply(seq_len(ncol(x)), function(k) max(x[, k]^2), numeric(1))
+  z <- colSums(influence) / sqrt(clustered_squares(influence, cluster) + added_variance)
   list(name = colnames(x), z = z, gap = colSums(cases * parts$weight * x) / sum(cases * parts$weight))
 }
 
-# The score test of proportional hazards for each column. `plain` has the model's variance, and `z` the
-# larger of that and the sandwich's, which allows for case weights and clusters.
+# The score test of proportional hazards for each column. The statistic `plain` uses the model-based variance, and `z`
+# the larger of that and the sandwich variance, which allows for case weights and clusters.
 trend_test <- function(parts, cases, cluster) {
   p <- seq_len(ncol(parts$score))
   if (length(p) == 0 || !all(is.finite(parts$information))) {
@@ -186,9 +193,13 @@ trend_test <- function(parts, cases, cluster) {
   slopes[is.na(slopes)] <- 0
   influence <- cases * (parts$trend - parts$score %*% slopes)
   variance <- diag(block(1, 1)) - colSums(slopes * block(0, 1))
-  # A column has no trend to test if the strata fix it, or if all are lost at one time.
+  # A column has no trend to test if it is constant within strata, or if all censoring happens at one time.
   variance[variance < 1e-6] <- Inf
   total <- colSums(influence)
   z <- total / sqrt(pmax(variance, clustered_squares(influence, cluster)))
   list(name = colnames(parts$score), z = z, plain = total / sqrt(variance))
+}
+
+clustered_squares <- function(influence, cluster) {
+  colSums((if (is.null(cluster)) influence else rowsum(influence, cluster, reorder = FALSE))^2)
 }
