@@ -1,13 +1,19 @@
 # What the augmented outcome needs: the subintervals of each follow-up interval, and the design of their regressions.
 
-# Gives each spell its checkpoints. `built` holds the stages.
+# Gives each follow-up interval its `subintervals`. Their regressions use an intercept, the outcome model's design, and
+# the designs of the stage's censoring models up to this visit. `built` is from build_stages().
 add_subintervals <- function(intervals, built) {
   lapply(intervals, function(interval) {
-    before <- function(other) {
+    up_to_this_visit <- function(other) {
       other$stage == interval$stage && other$decided == interval$decided && other$visit <= interval$visit
     }
-    own <- lapply(Filter(before, intervals), function(other) c(other$design, stratum_columns(other)))
-    design <- c(list(interval$at_risk), outcome_columns_of(built[[interval$decided]]), unlist(own, recursive = FALSE))
+    censoring_columns <- lapply(
+      Filter(up_to_this_visit, intervals), function(other) c(other$design, stratum_columns(other))
+    )
+    design <- c(
+      list(interval$at_risk), outcome_model_design(built[[interval$decided]]),
+      unlist(censoring_columns, recursive = FALSE)
+    )
     design <- distinct_columns(if (all(interval$at_risk == 1)) design else lapply(design, `*`, interval$at_risk))
     interval$subintervals <- c(subinterval_cuts(interval), list(design = design))
     interval
@@ -15,7 +21,7 @@ add_subintervals <- function(intervals, built) {
 }
 
 # The design of a stage's outcome model.
-outcome_columns_of <- function(built) {
+outcome_model_design <- function(built) {
   basis <- treatment_basis(built$stage, built$input$received)
   blips <- Map(
     function(design, k) lapply(design, `*`, basis[, k]), part_designs(built$input, "blip"), seq_len(ncol(basis))
@@ -23,16 +29,19 @@ outcome_columns_of <- function(built) {
   c(built$input$treatment_free, unlist(blips, recursive = FALSE))
 }
 
-# Without repeats and zeros, the core can take its quick way to a basis.
+# Drops duplicate and all-zero columns, so that the core can use its faster method for an orthonormal basis. A weighted
+# sum of each column finds the candidates without comparing every pair.
 distinct_columns <- function(columns) {
   probe <- cos(seq_along(columns[[1]]))
-  first <- vapply(columns, function(x) sum(x * probe), numeric(1))
-  twin <- match(first, first)
-  repeated <- twin < seq_along(twin) & mapply(identical, columns, columns[twin])
-  unname(columns[!repeated & (first != 0 | seq_along(twin) == 1)])
+  checksum <- vapply(columns, function(x) sum(x * probe), numeric(1))
+  first_match <- match(checksum, checksum)
+  repeated <- first_match < seq_along(first_match) & mapply(identical, columns, columns[first_match])
+  unname(columns[!repeated & (checksum != 0 | seq_along(first_match) == 1)])
 }
 
-# When the later checkpoints begin, and each patient's last. Somebody must pass the last of all.
+# The `cuts` are the times at which the second and later subintervals begin, and `last` is each patient's last
+# subinterval, counted from 0. No cut lies beyond the longest uncensored time, since the final subinterval's regression
+# needs a patient who remains uncensored.
 subinterval_cuts <- function(interval) {
   if (is.null(interval$time)) {
     return(list(cuts = numeric(), last = 0 * interval$at_risk))

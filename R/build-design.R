@@ -1,10 +1,10 @@
 # Turns a formula into a design: a named list of numeric columns. Plain columns
 # are shared with the data, not copied. A recipe makes the same design again.
 
-# `data` is a list of columns and `rows` their rows in the user's data.
-# `treatments` holds the levels of the treatments that may be covariates, and
-# `ones` is an intercept for designs to share.
-new_design <- function(terms, data, rows, where, treatments, ones = rep(1, length(rows))) {
+# The design's `columns`, the `frame` of encoded variables behind them, and the `recipe`. `data` is a list of columns,
+# and `rows` are their row numbers in the user's data. `codings` is from treatment_codings(), and `ones` is an intercept
+# column that several designs can share.
+new_design <- function(terms, data, rows, where, codings, ones = rep(1, length(rows))) {
   variables <- term_variables(terms)
   recipe <- list(terms = terms, variables = variables, levels = list(), contrasts = list(), indicators = list())
   frame <- vector("list", length(variables))
@@ -12,8 +12,8 @@ new_design <- function(terms, data, rows, where, treatments, ones = rep(1, lengt
     name <- variable_name(variables[[i]])
     value <- evaluate_variable(variables[[i]], data, environment(terms), length(rows), where, rows)
     if (is.call(variables[[i]])) {
-      # A basis such as poly() is fixed here. Evaluating it afresh makes equal
-      # inputs give exactly equal rows, which its own decomposition does not.
+      # makepredictcall() stores the parameters of a basis such as poly(). The basis is then evaluated again from them,
+      # because poly()'s own QR decomposition does not give exactly equal rows for equal inputs.
       recipe$variables[[i]] <- stats::makepredictcall(value, variables[[i]])
       if (!identical(recipe$variables[[i]], variables[[i]])) {
         value <- evaluate_variable(recipe$variables[[i]], data, environment(terms), length(rows), where)
@@ -21,8 +21,8 @@ new_design <- function(terms, data, rows, where, treatments, ones = rep(1, lengt
     }
     check_finite(value, name, where, rows)
     names(frame)[i] <- name
-    if (any(name == names(treatments))) {
-      recipe$indicators[[name]] <- treatments[[name]]
+    if (any(name == names(codings))) {
+      recipe$indicators[[name]] <- codings[[name]]
     } else if (!is.double(value)) {
       recipe <- add_levels(recipe, value, name, where)
     } else if (is.null(attributes(value))) {
@@ -48,34 +48,34 @@ add_levels <- function(recipe, value, name, where) {
 
 # Gives a factor its fitted levels, and an earlier treatment its 0/1 coding.
 encode_variable <- function(value, name, recipe, where) {
-  known <- recipe$indicators[[name]] %||% recipe$levels[[name]]
-  if (is.null(known)) {
+  fitted_levels <- recipe$indicators[[name]] %||% recipe$levels[[name]]
+  if (is.null(fitted_levels)) {
     if (is.character(value) || is.factor(value)) {
       stop_type(name, "numeric", "text", where, "Convert it to numbers.")
     }
     return(if (is.matrix(value)) unclass(value) + 0 else as.double(value))
   }
-  index <- level_index(value, known)
+  index <- level_index(value, fitted_levels)
   unseen <- is.na(index) & !is.na(value)
   if (any(unseen)) {
-    stop_unseen_level(name, unique(value[unseen]), known, where)
+    stop_unseen_level(name, unique(value[unseen]), fitted_levels, where)
   }
   if (name %in% names(recipe$indicators)) {
     index - 1
-  } else if (length(known) == 1) {
-    # One level has no contrast; as a constant it is dropped, or refused, by name.
+  } else if (length(fitted_levels) == 1) {
+    # A factor of one level has no contrasts. As a constant column it is later dropped or refused under its own name.
     as.double(index)
   } else {
-    structure(index, levels = known, class = "factor")
+    structure(index, levels = fitted_levels, class = "factor")
   }
 }
 
-# 0 and 1 stand for a logical's levels.
-level_index <- function(value, known) {
-  if (is.numeric(value) && identical(as.character(known), c("FALSE", "TRUE")) && all(value %in% c(0, 1, NA))) {
+# Each value's position among the `fitted_levels`. If the fitted variable was logical, 0 and 1 are accepted too.
+level_index <- function(value, fitted_levels) {
+  if (is.numeric(value) && identical(as.character(fitted_levels), c("FALSE", "TRUE")) && all(value %in% c(0, 1, NA))) {
     value <- as.logical(value)
   }
-  if (is.factor(value)) match(levels(value), known)[value] else match(value, known)
+  if (is.factor(value)) match(levels(value), fitted_levels)[value] else match(value, fitted_levels)
 }
 
 design_columns <- function(recipe, frame, n, where, ones = rep(1, n)) {
@@ -112,18 +112,18 @@ recipe_frame <- function(recipe, training, newdata, n, where) {
   stats::setNames(frame, names)
 }
 
-# Evaluates a term on the training rows and the new ones together. A term such
-# as `I(x - mean(x))` has no stored basis and would silently change its meaning
-# on new data; it shows itself by changing the training rows.
+# Evaluates a term on the training rows and the new ones together. A term such as `I(x - mean(x))` has no stored basis
+# and would silently change its meaning on new data. It is detected because the new rows change its values in the
+# training rows.
 evaluate_beside <- function(variable, recipe, training, newdata, n, where) {
   training <- training[intersect(symbols_in(variable), names(training))]
-  known <- NROW(training[[1]])
+  n_training <- NROW(training[[1]])
   both <- Map(function(old, name) stack_column(old, newdata[[name]], name, where), training, names(training))
   incomplete <- Reduce(`|`, lapply(newdata[names(training)], is_missing))
   evaluate <- function(data, n) evaluate_variable(variable, data, environment(recipe$terms), n, where)
-  value <- evaluate(both, known + n)
-  before <- as.vector(evaluate(training, known))
-  if (!isTRUE(all.equal(before, as.vector(take_rows(value, seq_len(known))), tolerance = 1e-12))) {
+  value <- evaluate(both, n_training + n)
+  before <- as.vector(evaluate(training, n_training))
+  if (!isTRUE(all.equal(before, as.vector(take_rows(value, seq_len(n_training))), tolerance = 1e-12))) {
     remedy <- if (any(incomplete)) "Leave out the rows with missing values, or refit" else "Refit"
     stop_pats(
       "not_predictable",
@@ -133,7 +133,7 @@ evaluate_beside <- function(variable, recipe, training, newdata, n, where) {
       paste(remedy, "with its centre or cut points written as numbers; `scale()`, `poly()` and `ns()` are safe.")
     )
   }
-  take_rows(value, known + seq_len(n))
+  take_rows(value, n_training + seq_len(n))
 }
 
 stack_column <- function(old, new, name, where) {
@@ -156,7 +156,7 @@ term_widths <- function(terms, frame) {
   uses <- attr(terms, "factors")
   vapply(seq_along(attr(terms, "term.labels")), function(term) {
     used <- which(uses[, term] > 0)
-    # A factor loses a level to the contrasts where `uses` is 1.
+    # Where `uses` is 1 a factor is coded by contrasts, which take one column fewer than it has levels.
     prod(vapply(used, function(v) {
       if (is.factor(frame[[v]])) nlevels(frame[[v]]) - (uses[v, term] == 1) else NCOL(frame[[v]])
     }, numeric(1)))
@@ -177,11 +177,11 @@ check_design_size <- function(terms, frame, rows, where) {
       remedy
     )
   }
-  # The model matrix, its columns, and the core's orthonormal copy.
+  # Three copies are held: the model matrix, its list of columns, and the core's orthonormal basis.
   check_memory(3 * 8 * columns * rows, locate(where, "the design"), remedy)
 }
 
-# A further design, on the patients of a fitted stage.
+# The design of further `terms`, for the patients who have a decision at stage `j` of a fit. Errors name `argument`.
 stage_design <- function(fit, j, terms, argument) {
   codings <- treatment_codings(fit$stages[seq_len(j - 1)])
   new_design(terms, stage_data(fit, j), column_at_stage(long_rows(fit), fit, j), at(j, argument), codings)

@@ -20,7 +20,7 @@ build_fit <- function(study, options) {
   new_fit(study, options, stages, follow_up, fitted_layout(study), outcome, input)
 }
 
-# The core's description of the censoring. `built` holds the stages.
+# The `censoring` entry of the core's input; see new_input(). `built` is from build_stages().
 censoring_input <- function(study, censoring, outcome, built) {
   if (is.null(censoring)) {
     return(NULL)
@@ -35,10 +35,14 @@ censoring_input <- function(study, censoring, outcome, built) {
   )
 }
 
-# What the default models of staying came to depend on; NULL if there is none.
+# A phrase that says which predictors the default censoring models used; NULL if none was a default.
 describe_defaults <- function(intervals) {
-  intervals <- Filter(function(interval) !is.null(interval$default) && interval$visit == 1 && interval$stage == interval$decided, intervals)
-  on <- vapply(intervals, function(interval) if (interval$default) "alone" else "and the outcome's predictors", character(1))
+  intervals <- Filter(function(interval) {
+    !is.null(interval$default) && interval$visit == 1 && interval$stage == interval$decided
+  }, intervals)
+  on <- vapply(intervals, function(interval) {
+    if (interval$default) "alone" else "and the outcome's predictors"
+  }, character(1))
   at <- if (length(unique(on)) > 1) paste(" at stage", vapply(intervals, `[[`, numeric(1), "stage"))
   if (length(on) > 0) paste0("; staying depends on ", listing(unique(paste0("the treatment ", on, at)), "and on", Inf))
 }

@@ -1,7 +1,9 @@
-# The empirical and kernel densities: averages over groups of patients.
+# The integrate estimators' empirical and kernel densities, which average the full blip over groups of patients who have
+# the same, or nearby, values of the tailoring variables.
 
 max_kernel_points <- 1000
 
+# The stage's `rule`, and the reduction's `input` for the core. `tailor` is from new_design().
 grouped_rule <- function(tailor, stage, context, options) {
   n <- length(context$rows)
   where <- at(context$j, "tailor")
@@ -10,7 +12,7 @@ grouped_rule <- function(tailor, stage, context, options) {
   if (rule$type == "kernel") {
     grid <- kernel_grid(coordinates, context$weights %||% rep(1, n), options$bandwidth, where)
     rule[names(grid)] <- grid
-    coordinates <- snap(coordinates, rule$spacing)
+    coordinates <- round_to_grid(coordinates, rule$spacing)
   }
   group <- group_numbers(coordinates, n)
   rule$groups <- lapply(coordinates, `[`, !duplicated(group))
@@ -25,7 +27,7 @@ grouped_rule <- function(tailor, stage, context, options) {
     input$points <- lapply(names(rule$bandwidth), function(name) c(rule$groups[[name]] / rule$bandwidth[[name]], extra))
   } else {
     check_group_sizes(tabulate(group), names(coordinates), where)
-    # With a coefficient for each group, the average is linear in them.
+    # If `tailor` has a coefficient for each group, it reproduces the groups' averages, so the rule is linear.
     if (rule$count == length(tailor$columns)) {
       rule <- new_rule("linear", tailor$recipe)
     }
@@ -65,55 +67,55 @@ check_group_sizes <- function(sizes, names, where) {
   }
 }
 
-# Chooses the bandwidths and, if there are too many distinct points to pair
-# them all, the spacing of a grid to round them to.
+# Chooses the bandwidths. The kernel compares every pair of distinct points, so if there are too many, this also chooses
+# the `spacing` of a grid to round them to.
 kernel_grid <- function(coordinates, weights, bandwidth, where) {
   continuous <- names(Filter(function(x) is.numeric(x) && length(unique(x)) > 10, coordinates))
   size <- if (all(weights == round(weights))) sum(weights) else length(weights)
-  # Narrower than the rate that is best for a curve, so that the smoothing bias
-  # of the coefficients vanishes faster than their standard error.
-  chosen <- vapply(coordinates[continuous], function(x) {
+  # The bandwidth undersmooths: it shrinks faster than is best for estimating a curve, so that the smoothing bias of the
+  # coefficients vanishes faster than their standard error.
+  bandwidths <- vapply(coordinates[continuous], function(x) {
     sqrt(stats::weighted.mean((x - stats::weighted.mean(x, weights))^2, weights))
   }, numeric(1)) * size^(-1 / (length(continuous) + 2))
-  given <- intersect(names(bandwidth), names(Filter(is.numeric, coordinates)))
-  chosen[given] <- bandwidth[given]
+  user_set <- intersect(names(bandwidth), names(Filter(is.numeric, coordinates)))
+  bandwidths[user_set] <- bandwidth[user_set]
 
-  points <- function(spacing) max(group_numbers(snap(coordinates, spacing), length(weights)))
-  discrete <- coordinates[setdiff(names(coordinates), names(chosen))]
-  spacing <- chosen * 0
+  count_points <- function(spacing) max(group_numbers(round_to_grid(coordinates, spacing), length(weights)))
+  discrete <- coordinates[setdiff(names(coordinates), names(bandwidths))]
+  spacing <- bandwidths * 0
   for (fraction in 1.5^(-8:12)) {
-    if (points(spacing) <= max_kernel_points) {
-      if (any(spacing[given] > chosen[given])) {
+    if (count_points(spacing) <= max_kernel_points) {
+      if (any(spacing[user_set] > bandwidths[user_set])) {
         warn_pats(
           "density",
           locate(
             where, "the bandwidth was widened to the spacing of the kernel's grid, ",
-            listing(signif(spacing[given], 3)), "."
+            listing(signif(spacing[user_set], 3)), "."
           )
         )
       }
-      return(list(bandwidth = pmax(chosen, spacing), spacing = spacing))
+      return(list(bandwidth = pmax(bandwidths, spacing), spacing = spacing))
     }
-    spacing <- chosen * fraction
+    spacing <- bandwidths * fraction
   }
   stop_pats(
     "density",
     locate(
       where, "the kernel is limited to ", show_count(max_kernel_points), " points, too few for ",
-      show_names(c(names(discrete), names(chosen))), "."
+      show_names(c(names(discrete), names(bandwidths))), "."
     ),
     "Tailor on fewer variables, or use a CE estimator."
   )
 }
 
-snap <- function(coordinates, spacing) {
+round_to_grid <- function(coordinates, spacing) {
   for (name in names(spacing)[spacing > 0]) {
     coordinates[[name]] <- round(coordinates[[name]] / spacing[[name]]) * spacing[[name]]
   }
   coordinates
 }
 
-# The first fitted group that agrees with each point on what is not smoothed.
+# For each point, the first of the fit's groups that has the same values of the variables that are not smoothed.
 matching_groups <- function(rule, coordinates, n, where) {
   exact <- setdiff(names(rule$groups), names(rule$bandwidth))
   found <- match_rows(coordinates[exact], n, rule$groups[exact], rule$count)
@@ -133,12 +135,13 @@ matching_groups <- function(rule, coordinates, n, where) {
 
 # The weight of each fitted group (columns) for each new point (rows).
 kernel_weights <- function(rule, coordinates, n, where) {
-  coordinates <- snap(coordinates, rule$spacing)
-  own <- matching_groups(rule, rule$groups, rule$count, where)
-  square <- ifelse(outer(matching_groups(rule, coordinates, n, where), own, `==`), 0, Inf)
+  coordinates <- round_to_grid(coordinates, rule$spacing)
+  strata <- matching_groups(rule, rule$groups, rule$count, where)
+  squared_distance <- ifelse(outer(matching_groups(rule, coordinates, n, where), strata, `==`), 0, Inf)
   for (name in names(rule$bandwidth)) {
-    square <- square + (outer(coordinates[[name]], rule$groups[[name]], `-`) / rule$bandwidth[[name]])^2
+    squared_distance <- squared_distance +
+      (outer(coordinates[[name]], rule$groups[[name]], `-`) / rule$bandwidth[[name]])^2
   }
-  # Far from all the data, the nearest groups still count.
-  exp(-0.5 * (square - apply(square, 1, min)))
+  # Subtracting each row's minimum keeps the weights from all underflowing to zero at a point far from the data.
+  exp(-0.5 * (squared_distance - apply(squared_distance, 1, min)))
 }

@@ -1,38 +1,29 @@
-# A spell is the time that some patients spend in a stage, or between two of its visits.
-# It has a model of their staying observed, with the formula of the stage where they last `decided`.
+# Builds one follow-up interval: the time that some patients spend in a stage, or between two of its visits, with the
+# model of their remaining uncensored through it.
 
-# At a tie, an event comes before censoring. But a time at which a fifth of those at risk pass on to their next
-# stage is a scheduled visit, which the censored missed. Those who `continue` then outlast them.
-order_scheduled_ties <- function(time, continue, at_risk) {
-  times <- unique(time[at_risk & !continue & time > 0])
-  passing <- tabulate(match(time[at_risk & continue], times), length(times))
-  times <- times[passing >= 10]
-  remaining <- vapply(times, function(own) sum(time[at_risk] >= own), numeric(1))
-  scheduled <- times[passing[passing >= 10] >= remaining / 5]
-  time * (1 + 1e-9 * (continue & time %in% scheduled))
-}
-
-# A model of the `at_risk`s' staying through stage `j`. `codings` holds the treatments' levels.
+# An interval of stage `j`, with the design of its censoring model. `at_risk` and `uncensored` have a value for every
+# row, and rows that are not at risk count as uncensored. `codings` is from treatment_codings().
+# Callers add `decided`, the stage whose censoring formula is used, and `visit`, which orders a stage's intervals.
 new_interval <- function(study, j, model, terms, at_risk, uncensored, codings) {
   design <- if (!is.null(terms)) at_risk_design(study, j, terms, at_risk, codings)
-  list(stage = j, model = model, at_risk = at_risk + 0, uncensored = (uncensored | !at_risk) + 0, design = design %||% list())
+  list(
+    stage = j, model = model, at_risk = at_risk + 0, uncensored = (uncensored | !at_risk) + 0,
+    design = design %||% list()
+  )
 }
 
-at_risk_design <- function(study, j, terms, at_risk, codings) {
-  among <- if (!all(at_risk)) at_risk
-  data <- lapply(study$columns, take_rows, among)
-  pad_columns(new_design(terms, data, take_rows(study$rows, among), at_censoring(study, j), codings)$columns, among)
-}
-
-# The same for a model of the `time` to censoring.
+# A new_interval() whose model is of the `time` to censoring. Cox and Kaplan-Meier models also get their strata, and the
+# other models get the log of the time.
 timed_interval <- function(study, j, censoring, terms, time, uncensored, codings, at_risk = rep(TRUE, length(time))) {
   model <- censoring$model
   if (!model %in% c("cox", "km")) {
-    # A spell of no length has no logarithm. Those lost in it still need an augmented outcome.
-    brief <- at_risk & time <= 0
-    time[brief] <- min(time[at_risk & !brief], 1) / 2
-    at_risk <- at_risk & (!brief | (!uncensored & is_augmented(censoring)))
-    return(c(new_interval(study, j, model, terms, at_risk, uncensored, codings), list(time = log(replace(time, !at_risk, 1)))))
+    # A time of zero has no logarithm, so those patients are left out. If the outcome is augmented, the censored among
+    # them still need one, so they stay at risk with a short positive time.
+    zero_time <- at_risk & time <= 0
+    time[zero_time] <- min(time[at_risk & !zero_time], 1) / 2
+    at_risk <- at_risk & (!zero_time | (!uncensored & is_augmented(censoring)))
+    interval <- new_interval(study, j, model, terms, at_risk, uncensored, codings)
+    return(c(interval, list(time = log(replace(time, !at_risk, 1)))))
   }
   split <- split_strata(terms, model, at_censoring(study, j))
   data <- lapply(study$columns, take_rows, at_risk)
@@ -42,8 +33,16 @@ timed_interval <- function(study, j, censoring, terms, time, uncensored, codings
   interval <- new_interval(study, j, model, split$terms, at_risk, uncensored, codings)
   interval$time <- replace(time, !at_risk, 0)
   interval$stratum <- pad(group_numbers(strata, sum(at_risk)), at_risk)
-  interval$strata <- describe_profiles(lapply(strata, `[`, !duplicated(interval$stratum[at_risk])), max(interval$stratum))
+  interval$strata <- describe_profiles(
+    lapply(strata, `[`, !duplicated(interval$stratum[at_risk])), max(interval$stratum)
+  )
   interval
+}
+
+at_risk_design <- function(study, j, terms, at_risk, codings) {
+  among <- if (!all(at_risk)) at_risk
+  data <- lapply(study$columns, take_rows, among)
+  pad_columns(new_design(terms, data, take_rows(study$rows, among), at_censoring(study, j), codings)$columns, among)
 }
 
 stratum_columns <- function(interval) {
@@ -82,13 +81,27 @@ check_strata <- function(strata, rows, where) {
   }
 }
 
-# `make(terms)` gives a spell. Default terms give way to the treatment alone if few are lost.
+# The interval that `make(terms)` builds. If `terms` are the default ones, `fallback` is the treatment's term, which
+# replaces them when fewer than ten patients are censored for each column of the design but the intercept. The
+# interval's `default` then says whether the model has the treatment alone.
 with_enough_losses <- function(make, terms, fallback) {
   interval <- make(terms)
   if (is.null(fallback)) {
     return(interval)
   }
-  few <- sum(interval$at_risk > interval$uncensored) < 10 * (length(interval$design) - 1)
-  only <- few || length(fallback) == length(attr(terms, "term.labels"))
-  c(if (few) make(terms_from_labels(fallback, 1, environment(terms))) else interval, default = only)
+  few_censored <- sum(interval$at_risk > interval$uncensored) < 10 * (length(interval$design) - 1)
+  treatment_only <- few_censored || length(fallback) == length(attr(terms, "term.labels"))
+  c(if (few_censored) make(terms_from_labels(fallback, 1, environment(terms))) else interval, default = treatment_only)
+}
+
+# At a tied time, events normally come before censorings. But if at least ten patients, and a fifth of those at risk,
+# start their next stage at one time, that is taken for a scheduled visit which the censored patients missed. The times
+# of those whose follow-up `continues` are then increased slightly, so that they are still at risk of censoring.
+order_scheduled_ties <- function(time, continues, at_risk) {
+  times <- unique(time[at_risk & !continues & time > 0])
+  n_continuing <- tabulate(match(time[at_risk & continues], times), length(times))
+  times <- times[n_continuing >= 10]
+  n_at_risk <- vapply(times, function(tied_time) sum(time[at_risk] >= tied_time), numeric(1))
+  scheduled <- times[n_continuing[n_continuing >= 10] >= n_at_risk / 5]
+  time * (1 + 1e-9 * (continues & time %in% scheduled))
 }

@@ -1,4 +1,4 @@
-# IPTW, which needs a treatment model on the tailoring variables.
+# Builds the second treatment model of inverse probability of treatment weighting (IPTW), on the tailoring variables.
 
 add_partial_treatment <- function(built, context, options) {
   terms <- built$stage$terms
@@ -11,7 +11,8 @@ add_partial_treatment <- function(built, context, options) {
   built
 }
 
-# Tilting towards a model of other variables would change what is estimated.
+# IPTW's weights have this model's probability as their numerator. A variable in it that is not a tailoring variable
+# would stay associated with the treatment after weighting, and so could still confound the partial blip.
 check_partial_treatment <- function(terms, columns, j) {
   used <- if (!is.null(terms$partial_treatment)) intersect(term_symbols(terms$partial_treatment), columns)
   extra <- setdiff(used, term_symbols(terms$tailor))

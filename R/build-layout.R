@@ -25,18 +25,21 @@ layout_intervals.default <- function(study, censoring, codings) {
   follow_up_intervals(study, censoring, codings)
 }
 
+# One censoring model serves all the visits. A row's interval runs to the patient's next visit, or to the end of their
+# follow-up.
 #' @export
 layout_intervals.pats_shared <- function(study, censoring, codings) {
   layout <- study$layout
   decision <- study$decisions[[1]]
   in_follow_up <- layout$by_row$in_follow_up
-  following <- unsorted(c(layout$order[-1], NA), layout$order)
-  continues <- (!layout$first[following] & in_follow_up[following]) %in% TRUE
+  next_row <- unsorted(c(layout$order[-1], NA), layout$order)
+  continues <- (!layout$first[next_row] & in_follow_up[next_row]) %in% TRUE
   uncensored <- continues | study$observed
   if (is.null(censoring$horizon)) {
-    return(list(c(new_interval(study, 1, "logistic", decision$censoring, in_follow_up, uncensored, codings), decided = 1, visit = 1)))
+    interval <- new_interval(study, 1, "logistic", decision$censoring, in_follow_up, uncensored, codings)
+    return(list(c(interval, decided = 1, visit = 1)))
   }
-  end <- ifelse(continues, decision$start[following], pmin(study$outcome, censoring$horizon))
+  end <- ifelse(continues, decision$start[next_row], pmin(study$outcome, censoring$horizon))
   time <- order_scheduled_ties(tie_times(end - decision$start, 0), continues, in_follow_up)
   interval <- timed_interval(study, 1, censoring, decision$censoring, time, uncensored, codings, in_follow_up)
   list(c(interval, decided = 1, visit = 1))
@@ -78,7 +81,7 @@ fitted_layout.pats_wide <- function(study) {
   study$layout
 }
 
-# In a fit, `before` counts among the fit's own rows.
+# `before` points to each row's previous visit. In a study it is a row of the data, and in a fit one of the fit's rows.
 #' @export
 fitted_layout.pats_long <- function(study) {
   layout <- study$layout
@@ -100,7 +103,7 @@ fitted_layout.pats_shared <- function(study) {
   layout
 }
 
-# Keeps what the core says of the rounds in which it solved a shared rule.
+# The core solves a shared rule by iteration. This keeps the `cycle` and `feedback` that it reports; see new_layout().
 with_rounds <- function(fit, estimate) {
   if (!is.null(estimate$cycle)) {
     fit$layout[c("cycle", "feedback")] <- estimate[c("cycle", "feedback")]

@@ -1,11 +1,8 @@
-# From the tree that the core found to a stage whose terms are its leaves.
+# Turns the tree that the core found into a stage's rule, whose terms are the indicators of its leaves.
 
-# The tree that these scores, for all the fit's patients, choose.
-search_scores <- function(fit, j, scores, weights) {
-  tree <- tree_search(fit, j)
-  counted <- weights > 0 & tree$per_weight > 0
-  sizes <- counted * case_weights(fit) * tree$per_weight
-  core_search(tree, rbind(sizes, t(counted * weights * net_blips(fit, j, scores))))
+#' @export
+settle_rule.pats_rule <- function(fit, j, scores) {
+  fit
 }
 
 #' @export
@@ -14,7 +11,16 @@ settle_rule.pats_leaves <- function(fit, j, scores) {
   grow_tree(fit, j, search_scores(fit, j, scores, weights))
 }
 
-# The fit, with the tree that was `found` as a stage's rule, and the leaves as its `tailor` design.
+# The best tree for these `scores`, which have a row for each of the fit's rows, in the form of tree_length().
+search_scores <- function(fit, j, scores, weights) {
+  tree <- tree_search(fit, j)
+  included <- weights > 0 & tree$per_weight > 0
+  sizes <- included * case_weights(fit) * tree$per_weight
+  core_search(tree, rbind(sizes, t(included * weights * net_blips(fit, j, scores))))
+}
+
+# The fit, with the tree that was `found` as a stage's rule, and the leaves as its `tailor` design. `found` has three
+# numbers for each node; see tree_length().
 grow_tree <- function(fit, j, found) {
   stage <- fit$stages[[j]]
   found <- matrix(found, 3)
@@ -31,15 +37,16 @@ grow_tree <- function(fit, j, found) {
     nodes[[k]] <- new_split(name, frame[[name]], right, if (is.null(searched)) rows else rows[searched[rows]])
     node[rows] <- 2 * k + answers_no(nodes[[k]], frame[[name]][rows])
   }
-  ends <- unique(node)
-  ends <- ends[order(ends / 2^floor(log2(ends)))]
-  stage$rule[c("frame", "nodes", "leaf", "searched")] <- list(NULL, nodes, match(node, ends), searched)
+  leaf_nodes <- unique(node)
+  # Orders the leaves from left to right.
+  leaf_nodes <- leaf_nodes[order(leaf_nodes / 2^floor(log2(leaf_nodes)))]
+  stage$rule[c("frame", "nodes", "leaf", "searched")] <- list(NULL, nodes, match(node, leaf_nodes), searched)
   stage$rule$leaves <- list(
-    node = ends, treatment = found[3, ends], patients = tabulate(stage$rule$leaf),
-    conditions = lapply(ends, path_conditions, stage$rule, frame)
+    node = leaf_nodes, treatment = found[3, leaf_nodes], patients = tabulate(stage$rule$leaf),
+    conditions = lapply(leaf_nodes, path_conditions, stage$rule, frame)
   )
-  names <- if (length(ends) == 1) "(Intercept)" else leaf_labels(stage$rule, " & ")
-  input$tailor <- pad_columns(stats::setNames(lapply(ends, function(k) (node == k) + 0), names), stage$eligible)
+  names <- if (length(leaf_nodes) == 1) "(Intercept)" else leaf_labels(stage$rule, " & ")
+  input$tailor <- pad_columns(stats::setNames(lapply(leaf_nodes, function(k) (node == k) + 0), names), stage$eligible)
   input$prescribed <- pad(found[3, node], stage$eligible)
   stage$thin <- thin_leaves(stage, fit, j)
   fit$stages[[j]] <- stage
@@ -47,7 +54,7 @@ grow_tree <- function(fit, j, found) {
   fit
 }
 
-# A question that parts the patients of these `rows` as `right` does.
+# The split on variable `x` that sends the patients of these `rows` to the same sides as `right` does.
 new_split <- function(name, x, right, rows) {
   if (is.factor(x)) {
     return(list(variable = name, levels = levels(x)[tabulate(x[!right], nlevels(x)) > 0]))
@@ -66,14 +73,14 @@ roundest <- function(low, high) {
   high
 }
 
-# What leads to a node, in words: one condition for each variable.
+# The conditions on the path from the root to a node, in words: one for each variable.
 path_conditions <- function(node, rule, frame) {
   path <- rev(node %/% 2^seq_len(floor(log2(node))))
   right <- c(path[-1], node)[seq_along(path)] %% 2 == 1
   variables <- vapply(rule$nodes[path], `[[`, character(1), "variable")
   vapply(unique(variables), function(name) {
-    own <- variables == name
-    condition_on(name, rule$nodes[path[own]], right[own], frame[[name]], rule)
+    on_variable <- variables == name
+    condition_on(name, rule$nodes[path[on_variable]], right[on_variable], frame[[name]], rule)
   }, character(1), USE.NAMES = FALSE)
 }
 
@@ -85,12 +92,13 @@ condition_on <- function(name, splits, right, x, rule) {
     if (identical(values, c("FALSE", "TRUE")) && !identical(label, name)) {
       return(if (kept == "TRUE") label else paste0("not (", label, ")"))
     }
-    kept <- rule$recipe$indicators[[name]][if (is.numeric(kept)) kept + 1] %||% in_own_units(kept, rule$units[[name]])
+    kept <- rule$recipe$indicators[[name]][if (is.numeric(kept)) kept + 1] %||%
+      show_in_units(kept, rule$units[[name]])
     return(paste(label, "=", listing(as.character(kept), "or", Inf)))
   }
   cuts <- vapply(splits, `[[`, numeric(1), "cut")
   ends <- lapply(list(max(cuts[right], -Inf), min(cuts[!right], Inf)), function(cut) {
-    if (is.finite(cut)) in_own_units(cut, rule$units[[name]])
+    if (is.finite(cut)) show_in_units(cut, rule$units[[name]])
   })
   if (is.null(ends[[2]])) {
     paste(label, ">=", ends[[1]])
@@ -99,15 +107,10 @@ condition_on <- function(name, splits, right, x, rule) {
   }
 }
 
-# A number as the date or duration that `like` is.
-in_own_units <- function(x, like) {
+# Formats `x` as a date or a duration if `like` is one, and otherwise as it is.
+show_in_units <- function(x, like) {
   if (is.null(like)) {
     return(if (is.numeric(x)) format(x, digits = 15, scientific = 8) else x)
   }
   show_quantity(`attributes<-`(if (inherits(like, "Date")) ceiling(x) else x, attributes(like)))
-}
-
-#' @export
-settle_rule.pats_rule <- function(fit, j, scores) {
-  fit
 }

@@ -1,11 +1,11 @@
-# The marginal density: the mean over all patients, with the tailoring variables
-# held fixed.
-#
-# Done literally that takes a design for every distinct profile. But each blip
-# column is a product, of a factor in the tailoring variables and a factor in
-# the others, and both can be read off by crossing the data with one anchor row
-# in which the column is not zero.
+# The integrate estimators' marginal density: the mean full blip over all patients, with the tailoring variables held
+# fixed.
 
+# The stage's `rule`, and the reduction's `input` for the core.
+#
+# Averaging directly would take a design for every distinct tailoring profile. But each blip column is a product of a
+# function of the tailoring variables (`held`) and a function of the others (`averaged`). Each function is found by
+# fixing the other's variables at their values in an anchor row, in which the column is not zero.
 marginal_rule <- function(tailor, stage, context, options) {
   n <- length(context$rows)
   where <- at(context$j, "blip")
@@ -21,7 +21,8 @@ marginal_rule <- function(tailor, stage, context, options) {
   averaged <- anchored_columns(recipe, data, data, rule$held, rule$anchors, n, where)
   averaged <- Map(function(x, anchor) if (x[anchor] == 0) x else x / x[anchor], averaged, rule$anchors)
 
-  # The product must hold for pairings that were not observed, too.
+  # The factorisation must also hold for combinations of values that were not observed. Each patient is therefore given
+  # the other variables of a `partner`, by a shuffle that draws no random number.
   partner <- order((seq_len(n) * sqrt(2)) %% 1)
   paired <- crossed_design(recipe, data, data, others, partner, n, where)
   same <- function(a, b) isTRUE(max(abs(a - b)) <= 1e-8 * max(abs(a)))

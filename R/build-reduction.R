@@ -1,13 +1,8 @@
-# How a stage's full blip becomes its partial one. A reduction is a function
-# that adds what it needs to the stage and to its input for the core.
+# Adds a stage's tailoring design, and whatever the reduction of its full blip to the partial blip needs.
 
-reduction_of <- function(name) {
-  switch(name,
-    ce = , aipw = function(built, context, options) built,
-    integrate = add_average, iptw = add_partial_treatment
-  )
-}
-
+# `built` has the `stage`, its `input` for the core, and the design whose coefficients are `reported`. `context` has the
+# stage's number `j`, its `design` function from design_maker(), any `tree` settings, and its patients' `data`, `rows`,
+# `weights` and `held` (whether each is held out of a tree's search).
 add_tailoring <- function(built, context, options) {
   tailor <- check_has_terms(context$design("tailor"), at(context$j, "tailor"))
   if (options$reduction != "aipw" && (options$reduction != "iptw" || context$j > 1)) {
@@ -28,6 +23,15 @@ add_tailoring <- function(built, context, options) {
   if (is.null(options$target)) reduce(built, context, options) else add_target(built, context, options, reduce)
 }
 
+# A reduction's own step: a function that takes and returns `built`, as add_tailoring() does.
+reduction_of <- function(name) {
+  switch(name,
+    ce = , aipw = function(built, context, options) built,
+    integrate = add_average, iptw = add_partial_treatment
+  )
+}
+
+# The step of the integrate estimators.
 add_average <- function(built, context, options) {
   setup <- if (options$density == "marginal") marginal_rule else grouped_rule
   averaging <- setup(built$reported, built$stage, context, options)

@@ -1,5 +1,6 @@
-# Builds one stage: its description, and the columns that the core reads.
+# Builds each stage of a fit from a decision of the study: its description, and the columns that the core reads.
 
+# For each decision, a list of the `stage` (see new_stage()) and its `input` (see new_stage_input()).
 build_stages <- function(study, options) {
   built <- stages <- list()
   unit <- thin_units(study, cluster_numbers(study))$unit
@@ -14,37 +15,43 @@ build_stages <- function(study, options) {
   built
 }
 
-# `codings` holds the levels of the earlier stages' treatments, and `unit` is that of thin_units().
+# `codings` holds the levels of the earlier stages' treatments, and `unit` is each row's unit from thin_units().
 build_stage <- function(study, j, options, codings, unit) {
   decision <- study$decisions[[j]]
   eligible <- if (!all(decision$eligible)) decision$eligible
-  among <- eligible_index(study, j, eligible)
-  rows <- take_rows(long_rows(study), among)
-  data <- lapply(study$columns, take_rows, among)
+  positions <- eligible_index(study, j, eligible)
+  rows <- take_rows(long_rows(study), positions)
+  data <- lapply(study$columns, take_rows, positions)
   treatment <- take_rows(decision$treatment$value, eligible)
   if (length(rows) == 0) {
     stop_pats("empty", locate(at(j, "eligible"), "no patient is eligible."), skip_advice(study))
   }
   check_finite(treatment, decision$treatment$name, at(j, "treatment"), rows)
   stage <- describe_treatment(decision$treatment, treatment, j, eligible, decision$terms)
-  own <- c(stage_features(stage), if (!is.null(decision$tree)) "tree", if (!is.null(decision$propensity)) "propensity")
-  if (!is.null(own)) {
-    check_compatible(c(study_features(study, options), own), j)
+  present <- c(
+    stage_features(stage), if (!is.null(decision$tree)) "tree", if (!is.null(decision$propensity)) "propensity"
+  )
+  if (!is.null(present)) {
+    check_compatible(c(study_features(study, options), present), j)
   }
   design <- design_maker(decision$terms, data, rows, j, codings)
 
   blip <- check_has_terms(design("blip"), at(j, "blip"))
-  probabilities <- if (!is.null(decision$propensity)) read_known_propensity(stage, named_propensity(decision, stage), rows, j)
+  probabilities <- if (!is.null(decision$propensity)) {
+    read_known_propensity(stage, named_propensity(decision, stage), rows, j)
+  }
   input <- new_stage_input(
     stage, treatment_input(stage), paste0(basis_labels(stage), coefficient_suffix(study, j)),
     encode_treatment(stage, treatment), probabilities,
     if (is.null(probabilities)) design("treatment")$columns, design("treatment_free")$columns, blip$columns
   )
-  # An error in the core may have to name the rows that hold a dose's weights.
+  # If the core cannot solve a dose's stage, the error may name the rows that have nearly all the weight.
   input$rows <- if (!is.null(decision$treatment$dose)) rows
   stage$blip_recipe <- blip$recipe
   stage$rule <- new_rule("linear", blip$recipe)
-  curved <- if (!is.null(decision$terms$curvature)) names(check_has_terms(design("curvature"), at(j, "curvature"))$columns)
+  curved <- if (!is.null(decision$terms$curvature)) {
+    names(check_has_terms(design("curvature"), at(j, "curvature"))$columns)
+  }
   input$curvature <- curvature_input(input, curved, j)
   built <- list(stage = stage, input = input, reported = blip)
   if (options$reduction != "ats") {
@@ -58,26 +65,28 @@ build_stage <- function(study, j, options, codings, unit) {
   jointly <- built$stage$rule$type == "empirical"
   arms <- treatment_arm(stage, at_stage(input$received, stage))
   built$stage$thin <- thin_profiles(
-    built$reported, arms, stage$levels %||% "any dose", informative_rows(study, eligible), jointly, take_rows(unit, eligible)
+    built$reported, arms, stage$levels %||% "any dose", informative_rows(study, eligible), jointly,
+    take_rows(unit, eligible)
   )
   add_blip_terms(built[c("stage", "input")], options)
 }
 
-# Which of a stage's patients have an outcome that its effects rest on; NULL for all.
+# Which of a stage's patients inform its effects: those whose outcome was observed and, if some were held out of a
+# tree's search, who are among them. NULL stands for all.
 informative_rows <- function(study, eligible) {
-  seen <- if (is.null(study[["held"]])) study$observed else study$held * study$observed %||% 1
-  if (!is.null(seen)) take_rows(seen, eligible) == 1
+  informative <- if (is.null(study[["held"]])) study$observed else study$held * study$observed %||% 1
+  if (!is.null(informative)) take_rows(informative, eligible) == 1
 }
 
-# Gives the design of a stage's model by its name. Models of the same terms
-# share their columns, and so the core's work on them.
+# Returns a function that gives the design of a stage's model by its name. Models with the same terms share their
+# columns, so the core works on those only once.
 design_maker <- function(terms, data, rows, j, codings) {
   ones <- rep(1, length(rows))
   designs <- list()
   function(name) {
-    for (twin in designs) {
-      if (same_terms(twin$recipe$terms, terms[[name]])) {
-        return(twin)
+    for (existing in designs) {
+      if (same_terms(existing$recipe$terms, terms[[name]])) {
+        return(existing)
       }
     }
     designs[[name]] <<- new_design(terms[[name]], data, rows, at(j, name), codings, ones)
@@ -95,14 +104,14 @@ same_terms <- function(a, b) {
 
 # dWOLS is doubly robust only if the treatment-free model spans the blip.
 add_blip_terms <- function(built, options) {
-  free <- built$input$treatment_free
+  original <- built$input$treatment_free
   needed <- if (options$solver == "dwols") c(built$input$blip, if (options$reduction == "iptw") built$input$tailor)
   for (k in seq_along(needed)) {
     if (!identical(built$input$treatment_free[[names(needed)[k]]], needed[[k]])) {
       built$input$treatment_free <- c(built$input$treatment_free, needed[k])
     }
   }
-  built$stage$added <- length(free) + seq_len(length(built$input$treatment_free) - length(free))
+  built$stage$added <- length(original) + seq_len(length(built$input$treatment_free) - length(original))
   built
 }
 

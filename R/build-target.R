@@ -1,5 +1,5 @@
-# CE or integrate over a target population. Either is then a fixed linear map of
-# the full blip's coefficients, which is worked out here, a column at a time.
+# The CE and integrate reductions over a target population. Either is then a fixed linear map of the full blip's
+# coefficients, which is worked out here by reducing each column of the blip's design.
 
 # `reduce` is the reduction's own step, from reduction_of(), which is applied to the target's patients.
 add_target <- function(built, context, options, reduce) {
@@ -17,22 +17,29 @@ add_target <- function(built, context, options, reduce) {
   })
   report_target_range(data, context$data, where)
 
-  own <- list(stage = replace(built$stage, "eligible", list(NULL)), input = built$input, reported = designs$tailor)
-  own <- reduce(own, list(data = data, rows = seq_len(n), j = 1), options)
-  averaging <- c(lapply(designs, function(design) as_matrix(design$columns)), list(reduction = own$input$reduction))
-  built$stage[c("rule", "target")] <- list(own$stage$rule, list(columns = data, size = n, averaging = averaging))
+  on_target <- list(
+    stage = replace(built$stage, "eligible", list(NULL)), input = built$input, reported = designs$tailor
+  )
+  on_target <- reduce(on_target, list(data = data, rows = seq_len(n), j = 1), options)
+  averaging <- c(
+    lapply(designs, function(design) as_matrix(design$columns)), list(reduction = on_target$input$reduction)
+  )
+  built$stage[c("rule", "target")] <- list(on_target$stage$rule, list(columns = data, size = n, averaging = averaging))
   built$stage$target$sample <- if (inherits(options$target, "pats_target_sample")) TRUE
-  built$input$reduction <- target_map(part_designs(built$input, "blip"), part_designs(built$input), averaging, own$stage$rule)
+  built$input$reduction <- target_map(
+    part_designs(built$input, "blip"), part_designs(built$input), averaging, on_target$stage$rule
+  )
   built
 }
 
-# `full` and `partial` are the designs of the blip's parts.
-# `averaging` has the target's `blip` and `tailor` matrices, and the `reduction`'s input. A resample has `counts`.
+# The core's input for the map from the full blip's coefficients to the partial blip's, and then to the rule's
+# parameters. `full` and `partial` are the designs of the blip's parts. `averaging` has the target's `blip` and `tailor`
+# matrices, and the `reduction`'s input. `counts` says how often each of the target's rows is in a resample.
 target_map <- function(full, partial, averaging, rule, counts = rep(1, nrow(averaging$blip))) {
   blip <- averaging$blip
   averaged <- average_columns(averaging, rule, counts)
   parts <- Map(function(full, partial) {
-    own <- match(names(full), colnames(blip))
+    columns <- match(names(full), colnames(blip))
     decomposition <- qr(averaging$tailor[, names(partial), drop = FALSE] * sqrt(counts))
     if (decomposition$rank < length(partial)) {
       terms <- show_names(names(partial)[decomposition$pivot[-seq_len(decomposition$rank)]])
@@ -41,9 +48,10 @@ target_map <- function(full, partial, averaging, rule, counts = rep(1, nrow(aver
         "Leave it out of `tailor`."
       )
     }
+    parameters <- if (rule$type == "marginal") columns else seq_len(nrow(averaged$rule))
     list(
-      coefficients = qr.coef(decomposition, averaged$values[, own, drop = FALSE] * sqrt(counts)),
-      rule = averaged$rule[if (rule$type == "marginal") own else seq_len(nrow(averaged$rule)), own, drop = FALSE]
+      coefficients = qr.coef(decomposition, averaged$values[, columns, drop = FALSE] * sqrt(counts)),
+      rule = averaged$rule[parameters, columns, drop = FALSE]
     )
   }, full, partial)
   rules <- block_diagonal(lapply(parts, `[[`, "rule"))
@@ -57,7 +65,8 @@ target_map <- function(full, partial, averaging, rule, counts = rep(1, nrow(aver
   )
 }
 
-# Each blip column's averaged `values` in the target, and what it adds to the `rule` beyond an `offset`.
+# Averages each blip column in the target. `values` has the averages by row. The rule's parameters are `offset` plus the
+# matrix `rule` times the full blip's coefficients.
 average_columns <- function(averaging, rule, counts) {
   blip <- averaging$blip
   reduction <- averaging$reduction
@@ -89,7 +98,7 @@ target_kernel <- function(rule) {
   kernel_weights(rule, rule$groups, rule$count, at(NULL, "target"))
 }
 
-# The designs, the target's averages, and their decompositions and influences.
+# The memory counted is that of the designs, the target's averages, and their decompositions and influence functions.
 check_target_size <- function(input, rows) {
   columns <- length(unlist(c(part_designs(input, "blip"), part_designs(input)), recursive = FALSE))
   check_memory(
@@ -98,15 +107,16 @@ check_target_size <- function(input, rows) {
   )
 }
 
-report_target_range <- function(target, study, where) {
+report_target_range <- function(target, study_data, where) {
   beyond <- vapply(names(target), function(name) {
-    if (is.factor(study[[name]]) || !is.numeric(unclass(study[[name]]))) {
+    if (is.factor(study_data[[name]]) || !is.numeric(unclass(study_data[[name]]))) {
       return(0)
     }
-    ends <- range(as.double(study[[name]]))
+    ends <- range(as.double(study_data[[name]]))
     distance <- pmax(ends[1] - as.double(target[[name]]), as.double(target[[name]]) - ends[2])
-    # A few patients of the same population fall just outside by chance.
-    mean(distance > 0) * (mean(distance > 0) > max(0.01, 10 / NROW(study[[name]])) || any(distance > diff(ends) / 2))
+    # Even in the study's own population a few patients fall just outside its range, so that alone gets no warning.
+    outside <- mean(distance > 0)
+    outside * (outside > max(0.01, 10 / NROW(study_data[[name]])) || any(distance > diff(ends) / 2))
   }, numeric(1))
   if (any(beyond > 0)) {
     shares <- paste(backticked(names(beyond)), "for", show_percent(beyond))[beyond > 0]

@@ -1,20 +1,21 @@
-# What the core's search for a tree needs: each variable in bins.
+# Bins each variable for the core's search for a tree, and describes the numbers that the search returns.
 
-# About two minutes of one processor.
+# The limit on a search's operations: about two minutes on one processor.
 max_search_work <- 1e11
 
-# The `tree` of a stage's input. `design` is that of its formula; `context` has the stage's `data`, `weights`
-# and `held`.
+# The `tree` of a stage's input. `design` is that of its formula, and `context` is as in add_tailoring(). Whole case
+# weights count as that many patients, and with other weights each row is one patient. `per_weight` converts a row's
+# case weight to its number of patients.
 tree_input <- function(design, settings, stage, context) {
   n <- length(context$rows)
   whole <- all(context$weights == round(context$weights %||% 0))
   patients <- (if (whole) context$weights %||% rep(1, n) else rep(1, n)) * !(context$held %||% FALSE)
   where <- at(context$j, "tailor")
-  questions <- unlist(Map(function(x, name) {
-    variable_questions(x, name, is.ordered(context$data[[name]]), patients, settings$bins, where)
+  binnings <- unlist(Map(function(x, name) {
+    binned_variable(x, name, is.ordered(context$data[[name]]), patients, settings$bins, where)
   }, design$frame, names(design$frame)), recursive = FALSE, use.names = FALSE)
-  questions <- Filter(function(question) question$count > 1, questions)
-  counts <- vapply(questions, `[[`, numeric(1), "count")
+  binnings <- Filter(function(binning) binning$count > 1, binnings)
+  counts <- vapply(binnings, `[[`, numeric(1), "count")
   check_search_size(counts, settings$depth, n, length(stage$levels), where)
   min_size <- settings$min_size %||% max(20, ceiling(0.05 * sum(patients)))
   if (2 * min_size > sum(patients)) {
@@ -24,15 +25,17 @@ tree_input <- function(design, settings, stage, context) {
     )
   }
   list(
-    bins = lapply(questions, function(question) pad(question$bin, stage$eligible)), counts = counts,
+    bins = lapply(binnings, function(binning) pad(binning$bin, stage$eligible)), counts = counts,
     depth = settings$depth, min_size = min_size,
     per_weight = pad(if (whole) rep(1, n) else 1 / context$weights, stage$eligible),
-    variables = vapply(questions, `[[`, character(1), "name")
+    variables = vapply(binnings, `[[`, character(1), "name")
   )
 }
 
-# The orders in which a variable may be cut: each patient's `bin`, from 0, of `count`.
-variable_questions <- function(x, name, ordered, patients, bins, where) {
+# The ways of binning a variable. Each has every patient's `bin`, counted from 0, and the `count` of bins. A number or
+# an ordered factor has one way. An unordered factor has one for each division of its levels in two or, with over six
+# levels, for each level against the rest.
+binned_variable <- function(x, name, ordered, patients, bins, where) {
   if (is.matrix(x)) {
     stop_pats("formula", locate(where, backticked(name), " has several columns."), "A tree needs the bare variable.")
   }
@@ -84,12 +87,14 @@ check_search_size <- function(counts, depth, rows, arms, where) {
   )
 }
 
-# The core gives three numbers for each node: its variable or 0, its last bin on the left, and its treatment.
+# The length of a tree as the core returns it. Each node has three numbers: the variable that it splits on (0 for a
+# leaf), the last bin that goes left, and its treatment.
 tree_length <- function(search) {
   3 * (2^(search$depth + 1) - 1)
 }
 
-# The node in which each patient ends, by those numbers.
+# The leaf node of each patient. `found` has a column of those three numbers for each node, and `tree` is from
+# tree_input().
 binned_nodes <- function(found, tree) {
   nodes <- lapply(seq_len(ncol(found)), function(k) if (found[1, k] > 0) found[, k])
   descend(nodes, length(tree$per_weight), function(split, rows) tree$bins[[split[1]]][rows] > split[2])

@@ -1,6 +1,6 @@
 # Copies of a fit with other input, for the core to solve again. Their estimates are still the original's.
 
-# Another outcome, observed for the same patients.
+# The fit with another outcome, which is observed for the same patients.
 with_outcome <- function(fit, outcome) {
   fit$input[c("outcome", "centre")] <- list(outcome, NULL)
   fit
@@ -23,8 +23,9 @@ with_consistent_pseudo_outcome <- function(fit) {
   fit
 }
 
-# Some `stages` with another reduction of the full blip. The `extra` parts follow the blip's own:
-# "reference" for the mean outcome under it, or "corrections" for what the residuals add to CE.
+# Gives some `stages` another reduction of the full blip. `extra` asks for further parts after the blip's own:
+# "reference" for the mean outcome under the reference treatment, or "corrections" for what the weighted residuals add
+# to CE.
 with_reduction <- function(fit, stages, reduction, extra = NULL) {
   fit$input$stages[stages] <- lapply(fit$input$stages[stages], function(input) {
     input <- with_tailor(input, reported_design(input), reduction)
@@ -59,9 +60,10 @@ with_fixed_rule <- function(fit, j, codes) {
   fit
 }
 
-# The trees are to be found again: among everyone, or among those whom the fit `searched`.
+# Resets each tree to its root, so that the core searches again: among all patients or, if `searched`, among those who
+# were not held out of the fit's own search.
 with_open_trees <- function(fit, searched = FALSE) {
-  open <- function(input) {
+  reset <- function(input) {
     if (is_tree_input(input)) {
       root <- list("(Intercept)" = sign(input$tree$per_weight))
       input[c("tailor", "search", "prescribed")] <- list(root, input$tree, NULL)
@@ -69,8 +71,8 @@ with_open_trees <- function(fit, searched = FALSE) {
     input
   }
   input <- fit$input
-  input$stages <- lapply(input$stages, open)
-  input$alternatives <- if (!is.null(input$alternatives)) lapply(input$alternatives, lapply, open)
+  input$stages <- lapply(input$stages, reset)
+  input$alternatives <- if (!is.null(input$alternatives)) lapply(input$alternatives, lapply, reset)
   input$included <- if (searched && !is.null(input$included)) 1 - input$included
   fit$input <- input
   fit
@@ -89,7 +91,7 @@ with_candidates <- function(fit, candidates, reduction) {
   fit
 }
 
-# Such a fit, with the rule of one of them.
+# A fit from with_candidates(), with the rule of the candidate that has this `number`.
 with_candidate <- function(fit, number) {
   fit$input$stages <- fit$input$alternatives[[number]]
   fit
@@ -98,10 +100,10 @@ with_candidate <- function(fit, number) {
 # For a fit with a `target`: the core reports the full blip's coefficients as the rule's parameters.
 with_full_blip_as_rule <- function(fit) {
   size <- length(fit$coefficients)
-  unit <- diag(length(fit$stages[[1]]$full_coefficients))
+  basis <- diag(length(fit$stages[[1]]$full_coefficients))
   map <- fit$input$stages[[1]]$reduction$map
   fit$input$stages[[1]]$reduction[c("map", "offset", "sets")] <- list(
-    lapply(seq_len(ncol(unit)), function(k) c(map[[k]][seq_len(size)], unit[, k])), 0 * unit[, 1], list()
+    lapply(seq_len(ncol(basis)), function(k) c(map[[k]][seq_len(size)], basis[, k])), 0 * basis[, 1], list()
   )
   fit
 }
@@ -112,8 +114,8 @@ with_tailor <- function(input, columns, reduction) {
   input
 }
 
-# The square's own designs, as columns of the others. Its partial blip needs all
-# of `tailor`, unless it uses nothing else.
+# The `blip` and `tailor` designs that multiply the square of a dose: the columns of the stage's own designs that have
+# these `names`. If one is not in `tailor`, that entry is NULL, and the square's partial blip uses all of `tailor`.
 curvature_input <- function(input, names, j) {
   if (is.null(names)) {
     return(NULL)

@@ -1,4 +1,4 @@
-# Words the errors that the core returns.
+# Turns the errors that the core returns into R errors, with messages in the terms of the user's fit.
 
 stop_core <- function(error, fit) {
   if (error$kind %in% c("no_contrast", "overflow") && !isTRUE(error$separated)) {
@@ -27,10 +27,14 @@ stop_core <- function(error, fit) {
 
 stop_inestimable <- function(error, fit) {
   input <- fit$input
-  stage <- input$stages[[error$stage]]
-  described <- fit$stages[[error$stage]]
-  binary <- has_two_arms(described)
-  terms <- if (binary) names(stage[[error$model]]) else blip_names(part_designs(stage, error$model), stage$labels)
+  stage_input <- input$stages[[error$stage]]
+  stage <- fit$stages[[error$stage]]
+  binary <- has_two_arms(stage)
+  terms <- if (binary) {
+    names(stage_input[[error$model]])
+  } else {
+    blip_names(part_designs(stage_input, error$model), stage_input$labels)
+  }
   terms <- show_names(terms[unique(error$columns)])
   patients <- if (is.null(input$censoring)) "patients" else "uncensored patients"
   cause <- if (error$kind == "collinear") {
@@ -41,7 +45,10 @@ stop_inestimable <- function(error, fit) {
       "compare."
     )
   } else {
-    paste("it lacks", patients, treatment_phrases(described)$comparison, "to compare, or `treatment_free` already holds its effect.")
+    paste(
+      "it lacks", patients, treatment_phrases(stage)$comparison,
+      "to compare, or `treatment_free` already holds its effect."
+    )
   }
   stop_pats(
     "inestimable",
@@ -55,32 +62,33 @@ stop_inestimable <- function(error, fit) {
   )
 }
 
-# A thin reference level has no column, so the core blames the factor's last one.
+# Whether the column that the core blames is an indicator under which both treatments occur. The fault may then lie with
+# a factor's reference level: that has no column, so the core blames the factor's last one.
 marks_both_treatments <- function(error, input) {
-  stage <- input$stages[[error$stage]]
-  column <- stage[[error$model]][[max(error$columns)]]
+  stage_input <- input$stages[[error$stage]]
+  column <- stage_input[[error$model]][[max(error$columns)]]
   marked <- column == 1 & (input$censoring$observed %||% 1) == 1
-  all(column %in% 0:1) && !all(column == 1) && all(0:1 %in% stage$received[marked])
+  all(column %in% 0:1) && !all(column == 1) && all(0:1 %in% stage_input$received[marked])
 }
 
 # For a stage that the core could not solve: stops if that is because a few rows hold all of a dose's weight.
 check_swamped_weights <- function(j, input) {
-  stage <- input$stages[[j]]
-  if (is.null(stage[["rows"]]) || (input$solver != "dwols" && !identical(stage$reduction$type, "iptw"))) {
+  stage_input <- input$stages[[j]]
+  if (is.null(stage_input[["rows"]]) || (input$solver != "dwols" && !identical(stage_input$reduction$type, "iptw"))) {
     return(invisible())
   }
-  own <- (stage$eligible %||% 1) == 1
-  doses <- stage$received[own]
-  cases <- (input$weights %||% rep(1, length(stage$received)))[own]
-  residuals <- stats::lm.wfit(as_matrix(stage$treatment)[own, , drop = FALSE], doses, cases)$residuals
-  standard <- function(x) x^2 / stats::weighted.mean(x^2, cases)
-  logs <- (standard(residuals) - standard(doses - stats::weighted.mean(doses, cases))) / 2
-  weights <- exp(logs - max(logs))
-  if (is.null(stage$truncate) && isTRUE(effective_size(weights) < min(5, length(weights) / 20))) {
+  eligible <- (stage_input$eligible %||% 1) == 1
+  doses <- stage_input$received[eligible]
+  case_weight <- (input$weights %||% rep(1, length(stage_input$received)))[eligible]
+  residuals <- stats::lm.wfit(as_matrix(stage_input$treatment)[eligible, , drop = FALSE], doses, case_weight)$residuals
+  squared_z <- function(x) x^2 / stats::weighted.mean(x^2, case_weight)
+  log_weights <- (squared_z(residuals) - squared_z(doses - stats::weighted.mean(doses, case_weight))) / 2
+  weights <- exp(log_weights - max(log_weights))
+  if (is.null(stage_input$truncate) && isTRUE(effective_size(weights) < min(5, length(weights) / 20))) {
     stop_pats(
       "inestimable",
       locate(
-        at(j, "treatment"), "the curve cannot be estimated, because ", heaviest_rows(weights, stage$rows),
+        at(j, "treatment"), "the curve cannot be estimated, because ", heaviest_rows(weights, stage_input$rows),
         " of the weight: a dose gets more weight the further it is from those of similar patients."
       ),
       c(heavy_dose_advice(NULL), if (skewness(residuals) > 0.5) "If the doses are skewed, give `dose()` a `scale`.")

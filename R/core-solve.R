@@ -15,19 +15,19 @@ solve_in_core <- function(fit, inference) {
   with_estimates(fit, estimate)
 }
 
-# An offset far beyond the outcome's spread would cost digits. The core takes it
-# off, if every treatment-free model can absorb it.
+# A number for the core to subtract from the outcome, or NULL. An outcome whose size dwarfs its range would lose
+# precision otherwise. It can be subtracted only if every treatment-free model spans a constant.
 outcome_centre <- function(input) {
   ends <- c(min(input$outcome), max(input$outcome))
   if (diff(ends) * 100 >= abs(ends[1]) || identical(input$censoring$type, "aft")) {
     return(NULL)
   }
-  absorbs <- function(own) !is.null(constant_coefficients(own$treatment_free, own$blip))
-  if (all(vapply(input$stages, absorbs, logical(1)))) ends[1]
+  spans_constant <- function(stage) !is.null(constant_coefficients(stage$treatment_free, stage$blip))
+  if (all(vapply(input$stages, spans_constant, logical(1)))) ends[1]
 }
 
-# The coefficients of some `columns` that give 1 to each of a stage's patients, if any do. The patients are the rows
-# in which those columns or the `others` are not all zero.
+# The coefficients that combine some `columns` into the constant 1 for a stage's patients; NULL if none do. The stage's
+# patients are the rows in which those columns or the `others` are not all zero.
 constant_coefficients <- function(columns, others) {
   if ("(Intercept)" %in% names(columns)) {
     return(as.numeric(names(columns) == "(Intercept)"))
@@ -37,7 +37,8 @@ constant_coefficients <- function(columns, others) {
   if (!is.null(fit) && max(abs(fit$residuals)) < 1e-12) replace(fit$coefficients, is.na(fit$coefficients), 0)
 }
 
-# The search has the leaves' effects already, and they have no variance.
+# With no holdout, the search has already estimated the effect in each leaf, so the fit is not solved again. The same
+# patients chose the leaves, so those effects have no valid variance, and their covariance is NA.
 with_leaf_effects <- function(estimate, stages, trees) {
   sizes <- lengths(lapply(estimate$stages, `[[`, "coefficients"))
   kept <- split(seq_len(sum(sizes)), rep(seq_along(sizes), sizes))
@@ -65,7 +66,7 @@ with_estimates <- function(fit, estimate) {
   check <- estimate$check
   if (!is.null(check)) {
     names(check$coefficients) <- names(coefficients)
-    # The second bound keeps rounding error in an exact fit from counting.
+    # The second bound keeps rounding error from counting as a difference when the standard errors are zero.
     bound <- pmax.int(sqrt(diag(sandwich, names = FALSE)), 1e-8 * max(abs(coefficients)))
     check$differing <- names(which(abs(check$coefficients - coefficients) > bound))
   }
@@ -77,7 +78,8 @@ with_estimates <- function(fit, estimate) {
 add_estimates <- function(stage, estimate, input, centre) {
   if (!is.null(centre)) {
     free <- estimate$models$treatment_free$coefficients
-    estimate$models$treatment_free$coefficients <- free + centre * constant_coefficients(input$treatment_free, input$blip)
+    estimate$models$treatment_free$coefficients <-
+      free + centre * constant_coefficients(input$treatment_free, input$blip)
   }
   named <- function(values, designs) stats::setNames(values, blip_names(designs, input$labels))
   stage$coefficients <- named(estimate$coefficients, part_designs(input))
@@ -102,7 +104,8 @@ name_report <- function(report, design) {
   report
 }
 
-# The core's weights have a column for each stage, and then any for the later stages' reductions.
+# The core's inverse probability of censoring weights (IPCW) have a column for each stage. Any further columns are the
+# `earlier` weights of the later stages' reductions; see new_follow_up().
 with_censoring_estimates <- function(fit, estimate) {
   stages <- seq_along(fit$stages)
   weights <- estimate$censoring_weight

@@ -1,5 +1,4 @@
-# The only file that calls Rust. The core returns its errors as values; they are
-# raised here, in the words of the fit that they concern.
+# The only file that calls the Rust core. The core returns its errors as values, and core_value() raises them in R.
 
 core_value <- function(answer, fit = NULL) {
   if (!is.null(answer$raised)) {
@@ -11,7 +10,7 @@ core_value <- function(answer, fit = NULL) {
   answer$value
 }
 
-# Asking how many processors there are costs a small fit more than they would save.
+# For a small fit, counting the processors takes longer than using them would save.
 core_threads <- function(rows) {
   if (rows < 1000) 1 else thread_count(read_threads())
 }
@@ -22,44 +21,51 @@ core_fit <- function(fit, inference) {
   core_value(.Call(wrap__rust_fit, input, inference, core_threads(length(input$outcome))), fit)
 }
 
-# The augmented outcome of a stage, where the fit's outcome is what follows the stage. No blip is solved.
+# The augmented outcome of a stage, which corrects for censoring within it. The fit's outcome must already be the one
+# that follows the stage. No blip is solved.
 core_augmented_outcome <- function(fit, stage) {
   input <- replace(fit$input, c("solver", "maximize", "merge", "included"), list("gest", TRUE, TRUE, NULL))
   core_value(.Call(wrap__rust_augmented_outcome, input, stage - 1, core_threads(length(input$outcome))), fit)
 }
 
-# The best `tree`. `rows` has a column for each patient: their number, then each treatment's gain.
+# Searches for the best tree; `tree` is from tree_input(). `rows` has a column for each of the fit's rows: the number of
+# patients that it counts as, then its weighted net score for each treatment but the reference.
 core_search <- function(tree, rows) {
   request <- list(tree = tree, rows = c(rows), width = nrow(rows))
   core_value(.Call(wrap__rust_search, request, core_threads(length(rows))))
 }
 
+# For an integrate estimator's stage: the covariance of each group's averages, or of a marginal rule's coefficients.
 core_rule_variance <- function(fit, stage) {
   core_value(.Call(wrap__rust_rule_variance, fit$input, stage - 1, core_threads(row_count(fit))), fit)
 }
 
-# A policy is a name, the number of one of the fit's candidates, or
-# a list of each stage's treatments: one, or one for each patient.
-# `scores` has a row for each patient and a column for each policy.
-# `unstable_value` is the plug-in value of each rule on which the folds disagree. With `treatments`,
-# `folded` has each learnt rule as a policy for another outcome: its treatments in each fold.
+# Cross-fitted scores for the values of some `policies`. A policy is a name, the number of one of the fit's candidates,
+# a list of each stage's treatments (one for everyone, or one for each patient), or an entry of `folded`.
+#
+# `scores` has a row for each patient and a column for each policy. `unstable_value` is the plug-in value of the rule
+# estimated from all the data, or NA if the cross-fitted rules all recommend as it does. `fragility` is the value that
+# the rule would lose, by its own blips, if they were perturbed by their sampling error. With `treatments`, `folded` has
+# each estimated rule's treatments in each fold, as a policy that can be valued on another outcome.
 core_value_scores <- function(fit, fold, policies, treatments = FALSE) {
   request <- list(fold = fold - 1, policies = as.list(policies), treatments = treatments)
-  # The core merges equal patients, but must not merge those whom a given policy treats differently.
-  given <- Filter(function(policy) is.list(policy) && !is_folded(policy), policies)
+  # The core merges patients whose data are identical, but must not merge those whom a fixed policy treats differently.
+  fixed_policies <- Filter(function(policy) is.list(policy) && !is_folded(policy), policies)
   input <- fit$input
-  input$distinct <- Filter(function(x) length(x) > 1, unlist(given, recursive = FALSE))
+  input$distinct <- Filter(function(x) length(x) > 1, unlist(fixed_policies, recursive = FALSE))
   answers <- core_value(.Call(wrap__rust_value_scores, input, request, core_threads(row_count(fit))), fit)
   list(
     scores = as_matrix(lapply(answers, `[[`, "scores")),
     unstable_value = vapply(answers, function(answer) answer$unstable_value %||% NA_real_, numeric(1)),
     fragility = vapply(answers, `[[`, numeric(1), "fragility"),
-    folded = if (treatments) lapply(answers, function(own) if (length(own$treatments) > 0) list(folds = own$treatments))
+    folded = if (treatments) {
+      lapply(answers, function(answer) if (length(answer$treatments) > 0) list(folds = answer$treatments))
+    }
   )
 }
 
-# Describes resamples `from + 1` to `to` of a stream. With `inner`, each stands
-# for that many resamples within it, at the alpha numbered `step`.
+# A request for resamples `from + 1` to `to` of a random number `stream`, each of `size` units. For the adaptive
+# bootstrap, `inner` resamples are drawn within each, and `step` numbers the value of alpha that is being tried.
 core_run <- function(seed, size, to, from = 0, stream = "first", rules = FALSE, step = 0, inner = NULL,
                      basic = FALSE, outer = 0) {
   instructions <- getOption("pats.instructions", "best")
@@ -70,8 +76,8 @@ core_run <- function(seed, size, to, from = 0, stream = "first", rules = FALSE, 
   )
 }
 
-# A row for each resample. The threads work in the background while R waits
-# here, where it can report progress and be interrupted.
+# Refits on each resample of a `run` from core_run(), and returns a row for each. The threads work in the background
+# while R waits here, where it can report progress and be interrupted.
 core_bootstrap <- function(fit, run, report = function(refits) NULL) {
   job <- core_value(.Call(wrap__rust_job_start, fit$input, run, run$threads), fit)
   on.exit(.Call(wrap__rust_job_cancel, job))
@@ -98,7 +104,7 @@ core_resample_counts <- function(run, units) {
 core_balancing_weights <- function(fit, j, balance, model, partial, truncate) {
   stage <- fit$stages[[j]]
   cases <- given_weights(fit)
-  # In the cap's quantile, whole case weights count as that many patients, and others as shares of the sample.
+  # In the quantile that caps the weights, whole case weights count as that many patients. Others are scaled to mean 1.
   counts <- if (!is.null(truncate) && any(cases %% 1 != 0)) cases / mean(cases)
   request <- c(replace(treatment_input(stage), "truncate", list(truncate)), list(
     kind = stage$kind, received = stage_received(fit, j), cases = at_stage(cases, stage),
@@ -114,7 +120,7 @@ core_censoring_survival <- function(model, rows, to = NULL) {
   core_value(.Call(wrap__rust_censoring_survival, c(rows, list(model = model, to = to))))
 }
 
-# Replicates that held a shared rule fixed, moved by that rule's `feedback` on its own estimates.
+# Corrects `replicates` that held a shared rule fixed, by adding the rule's `feedback` on its own estimates.
 core_with_feedback <- function(feedback, coefficients, replicates) {
   core_value(.Call(wrap__rust_with_feedback, c(feedback, list(coefficients = coefficients, replicates = replicates))))
 }

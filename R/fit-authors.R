@@ -117,7 +117,7 @@ authors_result <- function(fit) {
   replicates <- lapply(if (!is.null(fit$inference)) stages, function(j) {
     structure(good_replicates(fit)[, stage_positions(fit, j), drop = FALSE], dimnames = list(NULL, columns[[j]]))
   })
-  # The published pseudo-outcome, carried through the first stage as well.
+  # The regret is what the published pseudo-outcome would add to the outcome if it covered the first stage as well.
   adaptive <- core_fit(without_tailoring(fit), inference = FALSE)$stages
   regret <- Reduce(`+`, lapply(stages, function(j) {
     pmax(fit$stages[[j]]$blip, 0) - received_codes(fit, j) * adaptive[[j]]$blip

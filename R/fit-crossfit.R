@@ -60,10 +60,11 @@ pats_crossfit <- function(outcome, treatment, covariates, tailor, data = NULL, l
 }
 
 check_crossfit_dots <- function(...) {
-  beyond <- intersect(...names(), setdiff(names(formals(pats)), "..."))
-  if (length(beyond) > 0) {
+  unsupported <- intersect(...names(), setdiff(names(formals(pats)), "..."))
+  if (length(unsupported) > 0) {
     stop_pats(
-      "argument", paste0("`pats_crossfit()` does not work with ", show_names(beyond), "."), "Use `pats_aipw_dwols()`."
+      "argument", paste0("`pats_crossfit()` does not work with ", show_names(unsupported), "."),
+      "Use `pats_aipw_dwols()`."
     )
   }
   check_no_dots(..., .known = names(formals(pats_crossfit)))

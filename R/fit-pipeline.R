@@ -1,6 +1,7 @@
 # The one path from an estimator's arguments to a fit: read, build, solve, diagnose.
 
-# `frame` is the estimator's own frame, which holds its arguments. The fit's call will have that `name`.
+# `frame` is the estimator's evaluation frame, which holds its arguments. `name` is the function that the fit's call
+# shows.
 estimate_strategy <- function(method, frame, call, name) {
   force_arguments(frame, names(call))
   options <- read_options(method, frame)

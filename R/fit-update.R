@@ -38,28 +38,31 @@ update.pats <- function(object, ..., evaluate = TRUE) {
   defaults <- object$defaults[intersect(c("pseudo_outcome", "variance"), names(object$defaults))]
   defaults <- defaults[setdiff(names(defaults), names(shown))]
   shown[names(defaults)] <- defaults
-  given <- shown[-1]
+  arguments <- shown[-1]
   for (name in names(changes)) {
     change <- changed_argument(object, name, changes[[name]])
     shown[[name]] <- change$shown
-    given[[name]] <- change$value
+    arguments[[name]] <- change$value
   }
   if (!check_flag(evaluate, "evaluate")) {
     return(as.call(c(estimator, shown[-1])))
   }
-  for (name in setdiff(names(given), names(changes))) {
-    given[name] <- list(if (name == "data") own_data(object, env) else own_argument(object, name, given[[name]], env))
+  for (name in setdiff(names(arguments), names(changes))) {
+    arguments[name] <- list(
+      if (name == "data") original_data(object, env) else own_argument(object, name, arguments[[name]], env)
+    )
   }
-  if (is.data.frame(given$data)) {
-    given$data <- later_data(object, given$data, names(changes))
+  if (is.data.frame(arguments$data)) {
+    arguments$data <- later_data(object, arguments$data, names(changes))
   }
-  fit <- supplying(setdiff(names(defaults), names(changes)), eval(as.call(c(estimator, given)), env))
-  fit <- keep_origins(fit, object, given, changes)
+  fit <- supplying(setdiff(names(defaults), names(changes)), eval(as.call(c(estimator, arguments)), env))
+  fit <- keep_origins(fit, object, arguments, changes)
   fit$call <- seal_call(as.call(shown), c(names(fit$columns), fit$arguments$data$columns))
   fit
 }
 
-# Data that pats_value() has already read stay as they are.
+# Reads `data` with the fit's levels and units, unless pats_value() has done so already. `changed` names the arguments
+# that update() was given.
 later_data <- function(fit, data, changed) {
   if (isTRUE(attr(data, "pats_reader")$strict)) {
     return(data)
@@ -77,16 +80,18 @@ later_data <- function(fit, data, changed) {
   data
 }
 
-# The call shows each argument in its own words, and so keeps what they stood for.
-keep_origins <- function(fit, object, given, changes) {
-  for (name in names(given)) {
+# The new fit's call shows each argument as the user wrote it. This records the objects that those expressions name, as
+# remember_call() does, so that a further update() cannot mistake other objects for them.
+keep_origins <- function(fit, object, arguments, changes) {
+  for (name in names(arguments)) {
     origin <- object$arguments[[name]]
     if (name %in% names(changes)) {
       columns <- c(names(fit$columns), fit$arguments$data$columns)
       origin <- argument_origin(rlang::quo_get_expr(changes[[name]]), rlang::quo_get_env(changes[[name]]), columns)
     }
     if (length(origin$names) > 0 || isTRUE(origin$local)) {
-      kept <- fit$arguments[[name]] %||% list(value = origin$value %||% seal_call(given[[name]], names(fit$columns)))
+      kept <- fit$arguments[[name]] %||%
+        list(value = origin$value %||% seal_call(arguments[[name]], names(fit$columns)))
       fit$arguments[[name]] <- replace(kept, c("names", "local"), origin[c("names", "local")])
     }
   }
@@ -121,7 +126,7 @@ fill_dots <- function(fit, name, value) {
     old <- stage$terms[[name]] %||% stage$terms$tailor %||% stage$terms$blip
     fill_dot(old, formula, if (name == "treatment") stage$left %||% str2lang(stage$label))
   }, stages, new)
-  # The other lists may go by the names of the old treatments' entries.
+  # The names of the old `treatment` list are kept, since other arguments may be matched to the stages by them.
   if (any(entries != seq_along(entries))) stats::setNames(filled, entries) else filled
 }
 
@@ -135,47 +140,54 @@ fill_censoring_dot <- function(fit, censoring) {
   }
 }
 
-# The old terms keep their own constants and functions; new ones find theirs.
+# Fills in one formula's `.`. The old terms keep the constants and functions that they referred to, unless the new
+# formula uses the same name; anything else is found in the new formula's environment.
 fill_dot <- function(old, new, left = NULL) {
   filled <- stats::update(stats::as.formula(as.call(c(quote(`~`), left, old[[2]]))), new)
   if (!is.null(left) && length(new) == 3 && identical(new[[2]], quote(.))) {
     filled[[2]] <- left
   }
-  own <- if (!identical(environment(old), baseenv())) as.list(environment(old), all.names = TRUE)
-  environment(filled) <- list2env(as.list(own[setdiff(names(own), all.names(new))]), parent = environment(new))
+  old_objects <- if (!identical(environment(old), baseenv())) as.list(environment(old), all.names = TRUE)
+  environment(filled) <- list2env(
+    as.list(old_objects[setdiff(names(old_objects), all.names(new))]), parent = environment(new)
+  )
   as_tree(filled, attr(new, "tree"))
 }
 
+# What to pass for an unchanged argument: its `expression`, or the fit's copy of its value if that expression could mean
+# something else in `env`.
 own_argument <- function(fit, name, expression, env) {
   kept <- fit$arguments[[name]]
   elsewhere <- function(name) !exists(name, env) || belongs_to_function(name, env)
   if (isTRUE(kept$local) || any(vapply(kept$names, elsewhere, logical(1)))) kept$value else expression
 }
 
-own_data <- function(fit, env) {
+# The data for an update that gives none: what the call's expression finds in `env`, or the fit's own copy if that finds
+# no data frame, or finds different data that belong to a function or are drawn at random.
+original_data <- function(fit, env) {
   expression <- fit$call$data
   kept <- fit$arguments$data
   if (is.null(kept)) {
     return(expression)
   }
-  own <- as_frame(c(kept$value, fit$columns)[kept$columns], fit$data_rows, fit$reader$row_names)
-  stream <- globalenv()$.Random.seed
+  stored <- as_frame(c(kept$value, fit$columns)[kept$columns], fit$data_rows, fit$reader$row_names)
+  random_state <- globalenv()$.Random.seed
   found <- tryCatch(eval(expression, env), error = function(e) NULL)
   if (!is.data.frame(found)) {
-    return(own)
+    return(stored)
   }
   read <- read_later(fit, found, at(NULL, "data"), strict = FALSE)
-  if (identical(lapply(kept$columns, function(name) read[[name]]), unname(as.list(own)))) {
+  if (identical(lapply(kept$columns, function(name) read[[name]]), unname(as.list(stored)))) {
     return(found)
   }
   label <- backticked(rlang::as_label(expression))
   foreign <- kept$local || any(vapply(kept$names, belongs_to_function, logical(1), env))
-  if (foreign || !identical(stream, globalenv()$.Random.seed)) {
+  if (foreign || !identical(random_state, globalenv()$.Random.seed)) {
     inform_pats(
       "update", paste0(label, " here is not the data that was fitted, so the fit's own copy is used."),
       "To fit other data, pass it as `data`."
     )
-    return(own)
+    return(stored)
   }
   inform_pats("update", paste0(label, " has changed since the fit was made, and the new fit uses it as it is now."))
   found

@@ -1,7 +1,7 @@
-# Runs a simulation study block by block, here or on future's workers.
+# Runs a simulation study in blocks of data sets, in this process or on the workers of a future plan.
 
-# A row for each block, in the order that their data are drawn. `before` counts
-# the design's earlier data sets.
+# A row for each block, in the order that their data are drawn. `before` counts the earlier data sets of the same study
+# design (see new_study_design()). `designs` is the number of those designs.
 plan_blocks <- function(designs, sizes, replications, block_size) {
   blocks <- expand.grid(first = seq(0, replications - 1, by = block_size), n = sizes, design = seq_len(designs))
   blocks$size <- pmin(block_size, replications - blocks$first)
@@ -42,8 +42,8 @@ run_study_blocks <- function(blocks, designs, intervals, seed, checkpoint, execu
     }
     keep(i, record)
   }
-  # A saved block's data are still drawn: that moves the stream on, and shows
-  # that the block belongs to this study.
+  # The arguments of fit_block(), or NULL if the checkpoint has the block. A saved block's data are still drawn: that
+  # advances the random number stream, and the data identify the block's file.
   arguments <- function(i) {
     task <- draw_block(blocks[i, ], designs[[blocks$design[i]]], streams[[blocks$design[i]]], intervals, seed)
     if (!is.null(checkpoint)) {
@@ -56,7 +56,7 @@ run_study_blocks <- function(blocks, designs, intervals, seed, checkpoint, execu
     }
     list(task, execution$threads, execution$future)
   }
-  kept <- function() {
+  partial_results <- function() {
     done <- lengths(records) > 0
     remedy <- if (is.null(checkpoint)) {
       "Set `checkpoint` to be able to go on from here."
@@ -75,13 +75,13 @@ run_study_blocks <- function(blocks, designs, intervals, seed, checkpoint, execu
   }
 
   if (execution$future) {
-    run_futures(nrow(blocks), arguments, "fit_block", finish, kept)
+    run_futures(nrow(blocks), arguments, "fit_block", finish, partial_results)
     return(records)
   }
   for (i in seq_len(nrow(blocks))) {
-    given <- arguments(i)
-    if (!is.null(given)) {
-      finish(i, do.call(fit_block, given))
+    block_arguments <- arguments(i)
+    if (!is.null(block_arguments)) {
+      finish(i, do.call(fit_block, block_arguments))
     }
   }
   records
@@ -93,7 +93,7 @@ draw_block <- function(block, design, stream, intervals, seed) {
   if (!all(vapply(data, is.data.frame, logical(1)))) {
     stop_pats("argument", "`generator` must return a data frame.")
   }
-  # The bootstraps' seeds are counted, not drawn, to leave the data's stream alone.
+  # The bootstraps' seeds are computed, not drawn, so that they use none of the data's random numbers.
   seeds <- (seed * 1000003 + block$before + seq_len(block$size)) %% .Machine$integer.max
   list(
     data = data, seeds = seeds, models = seal_call(design$models, names(data[[1]])), truth = design$truth,
@@ -101,6 +101,7 @@ draw_block <- function(block, design, stream, intervals, seed) {
   )
 }
 
+# A hash of everything that a block's results depend on, which names its checkpoint file.
 block_key <- function(task) {
   # A formula's constants and functions are part of its meaning.
   meaning <- function(x) {
@@ -116,7 +117,7 @@ block_key <- function(task) {
   rlang::hash(list(task, as.character(utils::packageVersion("pats"))))
 }
 
-# For each method, a matrix with a row for each data set, and its first error.
+# For each method: `scores`, with a row from score_fit() for each data set, and the `errors` of those that failed.
 fit_block <- function(task, threads, on_worker) {
   threads <- if (on_worker) worker_threads(threads) else threads
   defaults <- lapply(formals(pats)[-seq_len(match("...", names(formals(pats))))], eval)
@@ -149,12 +150,12 @@ fit_block <- function(task, threads, on_worker) {
     })
   }, task$data, task$seeds))
   lapply(rlang::set_names(seq_along(frames), names(frames)), function(k) {
-    own <- lapply(rows, `[[`, k)
-    list(scores = do.call(rbind, Filter(is.numeric, own)), errors = unlist(Filter(is.character, own)))
+    results <- lapply(rows, `[[`, k)
+    list(scores = do.call(rbind, Filter(is.numeric, results)), errors = unlist(Filter(is.character, results)))
   })
 }
 
-# These stop a study; any other error only fails its data set.
+# Errors of these classes stop a study. Any other error of the package only marks that fit as failed.
 mistakes_in_the_call <- paste0(
   "pats_error_", c("argument", "formula", "stages", "unknown_column", "leak", "no_variance", "internal")
 )

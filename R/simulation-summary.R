@@ -1,6 +1,7 @@
-# Scores each simulated fit, and summarises the scores.
+# Measures the performance of each simulated fit against the truth, and summarises it over the data sets.
 
-# The estimates, whether each is covered, then the measures of the whole fit.
+# One vector: the estimates; for each, 100 if its interval covers the truth and otherwise 0; then the measures of the
+# whole fit.
 score_fit <- function(fit, truth, intervals) {
   terms <- names(fit$coefficients)
   if (!all(names(truth) %in% terms)) {
@@ -11,24 +12,25 @@ score_fit <- function(fit, truth, intervals) {
   if (!all(terms %in% names(truth))) {
     stop_pats("argument", paste0("`truth` has no value for ", show_names(setdiff(terms, names(truth))), "."))
   }
-  right <- TRUE
+  correct <- TRUE
   loss <- 0
   for (j in seq_along(fit$stages)) {
     stage <- fit$stages[[j]]
     blips <- linear_blips(blip_designs(fit, j), truth[names(stage$coefficients)])
     net <- net_blips(fit, j, blips)
-    lost <- effect_of(stage, best_code(fit, j, blips), net) - effect_of(stage, best_code(fit, j, stage$blip), net)
-    lost <- lost * (stage$eligible %||% 1)
-    # Where the true blips tie, either treatment is right. No dose is exactly right.
-    right <- right & if (!has_arms(stage)) NA else lost == 0
-    loss <- loss + abs(lost)
+    shortfall <- effect_of(stage, best_code(fit, j, blips), net) -
+      effect_of(stage, best_code(fit, j, stage$blip), net)
+    shortfall <- shortfall * (stage$eligible %||% 1)
+    # Where the true blips tie, either treatment is correct. An estimated dose is never exactly the best, so it gets NA.
+    correct <- correct & if (!has_arms(stage)) NA else shortfall == 0
+    loss <- loss + abs(shortfall)
   }
   limits <- if (intervals$type == "none") matrix(NA, length(truth), 2) else confint(fit, names(truth), intervals$level)
   weights <- case_weights(fit) / sum(case_weights(fit))
   adaptive <- if (intervals$type == "adaptive") unlist(fit$inference[c("nonregularity", "m", "alpha")])
   c(
     unname(c(fit$coefficients[names(truth)], 100 * (limits[, 1] <= truth & truth <= limits[, 2]))),
-    percent_correct = 100 * sum(weights * right), expected_loss = sum(weights * loss), adaptive
+    percent_correct = 100 * sum(weights * correct), expected_loss = sum(weights * loss), adaptive
   )
 }
 
@@ -36,10 +38,10 @@ summarise_study <- function(records, blocks, designs, coverage) {
   cells <- unique(blocks[c("design", "n")])
   tables <- Map(function(index, n) {
     design <- designs[[index]]
-    own <- records[blocks$design == index & blocks$n == n]
+    cell_records <- records[blocks$design == index & blocks$n == n]
     do.call(rbind, lapply(names(design$models), function(method) {
-      scores <- do.call(rbind, lapply(own, function(record) record[[method]]$scores))
-      errors <- unlist(lapply(own, function(record) record[[method]]$errors))
+      scores <- do.call(rbind, lapply(cell_records, function(record) record[[method]]$scores))
+      errors <- unlist(lapply(cell_records, function(record) record[[method]]$errors))
       if (length(errors) > 0) {
         warn_pats(
           "failed_fits",
@@ -60,24 +62,24 @@ summarise_study <- function(records, blocks, designs, coverage) {
 
 summarise_scores <- function(scores, truth, coverage) {
   size <- length(truth)
-  whole <- c("percent_correct", "expected_loss", if (coverage == "adaptive") c("nonregularity", "m", "alpha"))
-  scores <- scores %||% matrix(NA_real_, 1, 2 * size + length(whole))
+  fit_measures <- c("percent_correct", "expected_loss", if (coverage == "adaptive") c("nonregularity", "m", "alpha"))
+  scores <- scores %||% matrix(NA_real_, 1, 2 * size + length(fit_measures))
   means <- unname(colMeans(scores, na.rm = TRUE))
   spread <- unname(apply(scores, 2, stats::sd, na.rm = TRUE))
-  error <- spread / sqrt(unname(colSums(!is.na(scores))))
+  mcse <- spread / sqrt(unname(colSums(!is.na(scores))))
   terms <- seq_len(size)
   percent <- ifelse(truth == 0, NA, 100 / truth)
   table <- data.frame(
-    term = names(truth), truth = truth, mean = means[terms], bias = means[terms] - truth, bias_mcse = error[terms],
-    relative_bias = (means[terms] - truth) * percent, relative_bias_mcse = error[terms] * abs(percent),
+    term = names(truth), truth = truth, mean = means[terms], bias = means[terms] - truth, bias_mcse = mcse[terms],
+    relative_bias = (means[terms] - truth) * percent, relative_bias_mcse = mcse[terms] * abs(percent),
     sd = spread[terms], sd_mcse = spread[terms] / sqrt(2 * (nrow(scores) - 1)), row.names = NULL
   )
   positions <- c(
     if (coverage != "none") list(coverage = size + terms),
-    as.list(rlang::set_names(2 * size + seq_along(whole), whole))
+    as.list(rlang::set_names(2 * size + seq_along(fit_measures), fit_measures))
   )
   for (name in names(positions)) {
-    table[paste0(name, c("", "_mcse"))] <- list(means[positions[[name]]], error[positions[[name]]])
+    table[paste0(name, c("", "_mcse"))] <- list(means[positions[[name]]], mcse[positions[[name]]])
   }
   table
 }
