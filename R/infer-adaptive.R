@@ -14,17 +14,17 @@ pats_adaptive_bootstrap <- function(fit, B = 500, B2 = 500, ..., # nolint: objec
   check_bootstrap_size(fit, count, 3, inner, execution$threads %||% 1)
 
   inference <- draw_replicates(fit, count, n, seed, "first", execution)
-  shares <- inference$stage_nonregularity
+  stage_nonregularity <- inference$stage_nonregularity
   search <- list(path = data.frame(alpha = numeric(), m = integer(), coverage = numeric()), failed = 0)
-  later <- max(0, shares[later_stages(fit)])
-  if (later > 0) {
-    search <- calibrate(fit, later, count, inner, basic, seed, execution)
+  later_nonregularity <- max(0, stage_nonregularity[later_stages(fit)])
+  if (later_nonregularity > 0) {
+    search <- calibrate(fit, later_nonregularity, count, inner, basic, seed, execution)
     search$failed <- search$failed + inference$failed
     inference <- draw_replicates(fit, count, utils::tail(search$path$m, 1), seed, "final", execution)
-    inference$stage_nonregularity <- shares
+    inference$stage_nonregularity <- stage_nonregularity
   }
   fit$inference <- c(list(type = "adaptive"), inference, list(
-    nonregularity = later, alpha = utils::tail(c(NA, search$path$alpha), 1),
+    nonregularity = later_nonregularity, alpha = utils::tail(c(NA, search$path$alpha), 1),
     path = search$path, failed_calibration = search$failed
   ))
   fit$inference$stability <- tree_stability(fit, count, seed, execution)
@@ -33,11 +33,8 @@ pats_adaptive_bootstrap <- function(fit, B = 500, B2 = 500, ..., # nolint: objec
   fit
 }
 
-resample_size <- function(n, alpha, nonregularity) {
-  as.integer(max(2, floor(n^((1 + alpha * (1 - nonregularity)) / (1 + alpha)))))
-}
-
-# Raises alpha until the inner intervals cover the data's estimate often enough.
+# The double bootstrap: raises alpha until 95% of the inner intervals cover the fit's own estimates. `count` and `inner`
+# are the numbers of outer and inner resamples. Returns the `path` of alphas tried, and how many replicates `failed`.
 calibrate <- function(fit, nonregularity, count, inner, basic, seed, execution) {
   path <- NULL
   failed <- 0
@@ -80,4 +77,9 @@ calibrate <- function(fit, nonregularity, count, inner, basic, seed, execution) 
     )
   }
   list(path = path, failed = failed)
+}
+
+# The m of the m-out-of-n bootstrap. It falls from `n` as `alpha` and the `nonregularity` rise.
+resample_size <- function(n, alpha, nonregularity) {
+  as.integer(max(2, floor(n^((1 + alpha * (1 - nonregularity)) / (1 + alpha)))))
 }

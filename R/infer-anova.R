@@ -137,29 +137,31 @@ stage_contrasts <- function(fit, j) {
   nulls <- lapply(rlang::set_names(rule_variables(fit, j)), design_without, fit, j)
   lapply(c(list("any effect" = NULL), nulls), function(null) {
     do.call(rbind, lapply(seq_along(designs), function(k) {
-      own <- beyond_span(designs[[k]], null)
-      contrast <- matrix(0, nrow(own), length(part))
-      contrast[, part == k] <- own
+      part_contrast <- beyond_span(designs[[k]], null)
+      contrast <- matrix(0, nrow(part_contrast), length(part))
+      contrast[, part == k] <- part_contrast
       contrast
     }))
   })
 }
 
-# The rule's design with a variable struck out of each term.
+# The rule's design under the null hypothesis that the effect does not depend on `variable`, which is removed from each
+# term that has it.
 design_without <- function(variable, fit, j) {
   terms <- fit$stages[[j]]$rule$recipe$terms
   variables <- term_variables(terms)
   others <- !vapply(variables, function(x) variable %in% symbols_in(x), logical(1))
-  left <- lapply(asplit(attr(terms, "factors") > 0 & others, 2), function(used) {
+  remaining <- lapply(asplit(attr(terms, "factors") > 0 & others, 2), function(used) {
     Reduce(function(a, b) call(":", a, b), variables[used])
   })
-  side <- Reduce(function(a, b) call("+", a, b), Filter(Negate(is.null), left), 1)
+  side <- Reduce(function(a, b) call("+", a, b), Filter(Negate(is.null), remaining), 1)
   as_matrix(
     stage_design(fit, j, stats::terms(stats::as.formula(call("~", side), environment(terms))), "tailor")$columns
   )
 }
 
-# The combinations of coefficients that are zero just when `design` times them lies in the span of `null`.
+# The linear combinations of the coefficients that are zero exactly when `design` times the coefficients lies in the
+# column space of the `null` design.
 beyond_span <- function(design, null) {
   both <- qr(cbind(null, design))
   rows <- which(both$pivot[seq_len(both$rank)] > ncol(both$qr) - ncol(design))

@@ -1,6 +1,6 @@
-# The strength of measured confounders, to set a hidden one beside.
+# Benchmarks for pats_sensitivity(): the strength of measured confounders, for comparison with an unmeasured one.
 
-# A named list of the variables to leave out together.
+# A named list with an element for each benchmark: the variables that are left out together.
 read_benchmarks <- function(benchmark, fit, j) {
   if (is.null(benchmark)) {
     return(list())
@@ -23,19 +23,21 @@ read_benchmarks <- function(benchmark, fit, j) {
   stats::setNames(as.list(benchmark), make.unique(labels))
 }
 
-benchmark_columns <- function(fit, j, benchmark, weights, lever, pairs, scale) {
-  spreads <- function(without) {
+# For each benchmark, the partial R-squared values `cy` and `cd` and the bound on the `bias`. They compare the `long`
+# working models, which have every variable, with the `short` ones that omit the benchmark.
+benchmark_columns <- function(fit, j, benchmark, weights, leverage, pairs, scale) {
+  variances <- function(without) {
     columns <- function(name) columns_without(fit, j, name, without)
     list(
-      residuals = working_variance(fit, j, columns("treatment_free"), columns("blip"), weights$seen),
-      # The squared weights' expectation is far steadier than their mean.
-      weights = pair_squares(lever, pairs, weights$cohort / working_propensities(fit, j, columns, weights$cohort))
+      residuals = working_variance(fit, j, columns("treatment_free"), columns("blip"), weights$observed),
+      # The expectation of the squared inverse probability weights varies far less than their sample mean does.
+      weights = pair_squares(leverage, pairs, weights$cohort / working_propensities(fit, j, columns, weights$cohort))
     )
   }
-  long <- if (length(benchmark) > 0) spreads(character())
+  long <- if (length(benchmark) > 0) variances(character())
   results <- list()
   for (name in names(benchmark)) {
-    short <- spreads(benchmark[[name]])
+    short <- variances(benchmark[[name]])
     cy <- rep(max(1 - long$residuals / short$residuals, 0), pairs$size)
     cd <- pmax(1 - short$weights / long$weights, 0)
     results[paste0(c("cy.", "cd.", "bias."), name)] <- list(cy, cd, largest_bias(scale, cy, cd))
@@ -43,7 +45,7 @@ benchmark_columns <- function(fit, j, benchmark, weights, lever, pairs, scale) {
   results
 }
 
-# A model's design at the stage's patients, less every term that has one of some variables.
+# The design of the model `name` for the stage's patients, without the terms that involve any of the `variables`.
 columns_without <- function(fit, j, name, variables) {
   terms <- fit$stages[[j]]$terms[[name]]
   labels <- attr(terms, "term.labels")
@@ -52,17 +54,19 @@ columns_without <- function(fit, j, name, variables) {
   as_matrix(stage_design(fit, j, stats::terms(formula), name)$columns)
 }
 
+# The residual variance of a least squares working model, with the treatment-free design `free` and the design `blip`.
 working_variance <- function(fit, j, free, blip, weights) {
   stage <- fit$stages[[j]]
   arms <- arm_indicators(fit, j)
-  # Learners fit each arm apart.
+  # A cross-fitted fit has a separate outcome model for each arm, so every covariate can modify the effect.
   modifiers <- if (is.null(stage$terms$covariates)) blip else cbind(free, blip)
   design <- cbind(free, do.call(cbind, lapply(seq_len(ncol(arms)), function(arm) modifiers * arms[, arm])))
   outcome <- replace(at_stage(stage$pseudo_outcome, stage), weights == 0, 0)
   sum(qr.resid(qr(design * sqrt(weights)), outcome * sqrt(weights))^2)
 }
 
-# A column for each arm, from its logistic regression against the reference.
+# Propensity scores with a column for each arm: the known ones, or else those from a logistic regression of each arm
+# against the reference. `columns(name)` gives a model's design.
 working_propensities <- function(fit, j, columns, weights) {
   known <- known_propensities(fit, j)
   if (!is.null(known)) {
@@ -71,8 +75,8 @@ working_propensities <- function(fit, j, columns, weights) {
   design <- columns("treatment")
   arms <- arm_indicators(fit, j)
   log_odds <- cbind(0, as_matrix(lapply(seq_len(ncol(arms))[-1], function(arm) {
-    own <- length(weights) * weights * (arms[, 1] + arms[, arm])
-    coefficients <- stats::glm.fit(design, arms[, arm], own, family = stats::quasibinomial())$coefficients
+    pair_weights <- length(weights) * weights * (arms[, 1] + arms[, arm])
+    coefficients <- stats::glm.fit(design, arms[, arm], pair_weights, family = stats::quasibinomial())$coefficients
     design %*% replace(coefficients, is.na(coefficients), 0)
   })))
   odds <- exp(log_odds - row_maxima(log_odds))

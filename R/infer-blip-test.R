@@ -42,8 +42,12 @@ test_blip.default <- function(fit) {
   ce <- lapply(core_fit(variant, FALSE)$stages, `[[`, "coefficients")
   augmented <- solve_again(with_reduction(variant, testable, "aipw", "corrections"), fit$variance$type)
   tests <- lapply(stages, function(j) {
-    own <- which(augmented$stage == j)
-    if (testable[j]) test_corrections(augmented$coefficients[[j]], augmented$covariance[own, own], fit) else rep(NA, 3)
+    rows <- which(augmented$stage == j)
+    if (testable[j]) {
+      test_corrections(augmented$coefficients[[j]], augmented$covariance[rows, rows], fit)
+    } else {
+      rep(NA, 3)
+    }
   })
   tests <- do.call(rbind, tests)
   estimates <- data.frame(
@@ -57,17 +61,18 @@ test_blip.default <- function(fit) {
   )
 }
 
-# The second half of the coefficients are the corrections. They are tested in the
-# directions where their variance is more than rounding error beside the estimates'.
+# The first half of the `coefficients` are the augmented estimates, and the second half their differences from CE. Those
+# are tested in the directions where their variance, relative to the estimates', is more than rounding error. Returns
+# the statistic, its degrees of freedom and the p-value.
 test_corrections <- function(coefficients, covariance, fit) {
-  own <- seq_len(length(coefficients) / 2)
-  scale <- sqrt(diag(covariance)[own])
+  first_half <- seq_len(length(coefficients) / 2)
+  scale <- sqrt(diag(covariance)[first_half])
   scale[scale == 0] <- 1
-  parts <- eigen(covariance[-own, -own, drop = FALSE] / outer(scale, scale), symmetric = TRUE)
-  kept <- parts$values > 1e-9
+  spectrum <- eigen(covariance[-first_half, -first_half, drop = FALSE] / outer(scale, scale), symmetric = TRUE)
+  kept <- spectrum$values > 1e-9
   if (!any(kept)) {
     return(c(NA, 0, NA))
   }
-  statistic <- sum(crossprod(parts$vectors[, kept], coefficients[-own] / scale)^2 / parts$values[kept])
+  statistic <- sum(crossprod(spectrum$vectors[, kept], coefficients[-first_half] / scale)^2 / spectrum$values[kept])
   c(statistic, sum(kept), stats::pf(statistic / sum(kept), sum(kept), fit$variance$df, lower.tail = FALSE))
 }

@@ -1,7 +1,7 @@
-# Evaluates a stage's partial blip, and its uncertainty, at new profiles.
+# Evaluates a solved stage: its partial blip and recommended treatment at any profiles (values of the tailoring
+# variables), their uncertainty, and its residuals.
 
-# The blip at each profile, with a column for each part. `profiles` is a list of
-# `n` values of the rule's variables.
+# The blip at each of `n` profiles, with a column for each part. `profiles` is a list of the rule's variables.
 blips_at <- function(fit, j, profiles, n) {
   evaluate_rule(fit, j, profiles, n, length(part_labels(fit, j)), function(block, by) block$estimate)
 }
@@ -31,8 +31,10 @@ combine_parts <- function(parts, contrast) {
   Reduce(`+`, lapply(seq_along(parts), function(k) parts[[k]] * contrast[, k]))
 }
 
-# Binds the `width` columns that `summarise(block, by)` gives. A block has some
-# profiles' `estimate` and, with a `spread`, any `draws` and the `variance()` of a contrast.
+# Evaluates the rule at `n` profiles, in blocks, and stacks the `width` columns that `summarise(block, by)` gives for
+# each block. `by` has a row for each profile, such as a contrast of the parts. A block holds its profiles' `estimate`
+# and, if a `spread` from rule_uncertainty() is given, any replicate `draws` and a function for the `variance` of a
+# contrast. Profiles with missing values get NA.
 evaluate_rule <- function(fit, j, profiles, n, width, summarise, spread = NULL, by = matrix(0, n, 0)) {
   stage <- fit$stages[[j]]
   where <- at(j, "newdata")
@@ -49,8 +51,9 @@ evaluate_rule <- function(fit, j, profiles, n, width, summarise, spread = NULL, 
   size <- if (is.null(spread$replicates) && stage$rule$type != "kernel") 100000 else 1000
   blocks <- lapply(split(distinct, (seq_along(distinct) - 1) %/% size), function(rows) {
     take <- function(columns) lapply(columns, take_rows, rows)
-    own <- list(training = training, profiles = take(profiles), frame = take(frame), n = length(rows), where = where)
-    form <- rule_form(fit, j, own)
+    form <- rule_form(fit, j, list(
+      training = training, profiles = take(profiles), frame = take(frame), n = length(rows), where = where
+    ))
     block <- list(
       estimate = do.call(cbind, form$at(stage$rule$parameters %||% stage$coefficients)),
       draws = if (!is.null(spread$replicates)) form$at(spread$replicates), type = spread$type, df = spread$df %||% Inf
@@ -71,7 +74,8 @@ evaluate_rule <- function(fit, j, profiles, n, width, summarise, spread = NULL, 
   result
 }
 
-# Replicates of the rule's parameters, or their variance.
+# The `spread` of the rule's parameters for that `type` of interval: their `replicates`, one in each column, or their
+# `variance`. Any `target` is the further variance from sampling the target population.
 rule_uncertainty <- function(fit, j, type) {
   type <- interval_type(fit, type)
   rule <- fit$stages[[j]]$rule
@@ -99,24 +103,17 @@ rule_uncertainty <- function(fit, j, type) {
   c(wald, list(variance = if (rule$type == "marginal") variance[[1]] else variance))
 }
 
+# The best dose at each profile and its two confidence limits, in the user's units.
 best_dose_at <- function(fit, j, profiles, n, level, type = NULL) {
   summarise <- function(block, by) best_dose_interval(fit, j, block, level)
   spread <- rule_uncertainty(fit, j, type)
-  # The slope among the usual doses does not rest on the extreme ones.
+  # The best dose depends on the slope at typical doses, so the curvature's few degrees of freedom do not apply.
   spread$df <- if (isTRUE(is.finite(spread$df))) min(residual_df(fit), target_df(fit))
   evaluate_rule(fit, j, profiles, n, 3, summarise, spread)
 }
 
-# The coded treatments that a stage's rule gives its own patients, or `n` other `profiles`.
-rule_codes <- function(fit, j, profiles = NULL, n = NULL, blips = NULL) {
-  stage <- fit$stages[[j]]
-  blips <- blips %||% if (is.null(profiles)) at_stage(stage$blip, stage) else blips_at(fit, j, profiles, n)
-  recommend(fit, j, blips, profiles, n)
-}
-
-# A bootstrap's percentiles; or Fieller's interval, which is the doses at which
-# the slope could be zero. Unless the curve is clearly concave or clearly
-# monotone, the best dose could be anywhere.
+# The best dose with a bootstrap interval, or with Fieller's interval: the doses at which the slope of the blip could be
+# zero. Unless the blip is clearly concave or clearly monotone, Fieller's interval is the whole range of doses.
 best_dose_interval <- function(fit, j, block, level) {
   stage <- fit$stages[[j]]
   ends <- coded_range(stage)
@@ -129,7 +126,7 @@ best_dose_interval <- function(fit, j, block, level) {
   net <- net_blips(fit, j, block$estimate)
   bound <- stats::qt((1 + level) / 2, block$df)^2
   ones <- rep(1, length(best))
-  # The squared slope at a dose less its bound; a quadratic, which three doses determine.
+  # The squared slope at a dose, less its critical value. This is quadratic in the dose, so three doses determine it.
   excess <- function(dose) (net[, 1] + 2 * dose * net[, 2])^2 - bound * block$variance(cbind(ones, 2 * dose))
   half <- diff(ends) / 2
   at_ends <- cbind(excess(ends[1]), excess(ends[2]))
@@ -146,12 +143,21 @@ best_dose_interval <- function(fit, j, block, level) {
   decode_treatment(stage, cbind(best, limits))
 }
 
-stage_residuals <- function(fit, j) {
-  residuals <- at_stage(fit$stages[[j]]$pseudo_outcome, fit$stages[[j]]) - fitted_outcome(fit, j)
-  unknown <- if (!is_augmented(fit$censoring)) at_stage(outcome_observed(fit), fit$stages[[j]]) == 0
-  replace(residuals, unknown, NA)
+# The coded treatments that a stage's rule gives its own patients, or `n` other `profiles`.
+rule_codes <- function(fit, j, profiles = NULL, n = NULL, blips = NULL) {
+  stage <- fit$stages[[j]]
+  blips <- blips %||% if (is.null(profiles)) at_stage(stage$blip, stage) else blips_at(fit, j, profiles, n)
+  recommend(fit, j, blips, profiles, n)
 }
 
+# The residuals of a stage's outcome model; NA where the outcome was neither observed nor augmented.
+stage_residuals <- function(fit, j) {
+  residuals <- at_stage(fit$stages[[j]]$pseudo_outcome, fit$stages[[j]]) - fitted_outcome(fit, j)
+  unobserved <- if (!is_augmented(fit$censoring)) at_stage(outcome_observed(fit), fit$stages[[j]]) == 0
+  replace(residuals, unobserved, NA)
+}
+
+# The fit with these `coefficients` at stage `j`, and a rule that is linear in them.
 with_linear_parts <- function(fit, j, coefficients) {
   fit$stages[[j]]$coefficients <- coefficients
   if (!is_linear_rule(fit$stages[[j]])) {

@@ -83,6 +83,7 @@ pats_bootstrap <- function(fit, B = 1000, m = NULL, ..., seed = NULL, threads = 
   fit
 }
 
+# Draws `count` resamples of size `m` from a random number `stream`, and returns most of `fit$inference`.
 draw_replicates <- function(fit, count, m, seed, stream, execution) {
   lengths <- vapply(fit$stages, function(stage) stage$rule$length, numeric(1))
   rules <- !all(vapply(fit$stages, is_linear_rule, logical(1)))
@@ -130,7 +131,8 @@ report_failures <- function(inference) {
   }
 }
 
-# For each patient and stage, the share of resamples whose own tree gives them the fit's treatment.
+# For each patient and stage, the proportion of resamples in which a new tree recommends the same treatment as the
+# fit's.
 tree_stability <- function(fit, count, seed, execution) {
   trees <- which(has_tree(fit))
   if (length(trees) == 0) {

@@ -28,11 +28,13 @@ vcov.pats_value <- function(object, time = NULL, ...) {
   spread <- value_spread(object)
   rows <- rows_at_time(object, time)
   covariance <- spread$covariance[[if (is.null(spread$times)) 1 else match(rows$time[1], spread$times)]]
-  own <- match(rows$strategy, rownames(covariance))
-  if (anyNA(own) || anyDuplicated(own) || !isTRUE(all.equal(unname(sqrt(diag(covariance)))[own], rows$std.error))) {
+  index <- match(rows$strategy, rownames(covariance))
+  if (
+    anyNA(index) || anyDuplicated(index) || !isTRUE(all.equal(unname(sqrt(diag(covariance)))[index], rows$std.error))
+  ) {
     stop_altered_value()
   }
-  covariance[own, own, drop = FALSE]
+  covariance[index, index, drop = FALSE]
 }
 
 #' @rdname vcov.pats_value
@@ -84,7 +86,8 @@ value_pairs <- function(x, time, type) {
   if (is.null(time)) table else cbind(time = rep(time, nrow(table)), table)
 }
 
-# What a value keeps for comparisons: a `covariance` for each of any `times`, and the names of its `fixed` strategies.
+# What a result of pats_value() keeps for comparing strategies. It includes a `covariance` matrix for each of any
+# `times`, the `df`, and the names of the `reference` and of the `fixed` strategies.
 value_spread <- function(x) {
   spread <- attr(x, "spread")
   needed <- c("strategy", "estimate", "std.error", if (!is.null(spread$times)) "time")
@@ -115,15 +118,15 @@ rows_at_time <- function(x, time) {
 }
 
 # The names of strategies that are given by name or by number.
-pick_strategies <- function(given, names, argument) {
-  given <- if (is.factor(given)) as.character(given) else given
-  if (!is.character(given) && !is.numeric(given)) {
-    stop_argument(argument, "given by name or row number", given)
+pick_strategies <- function(chosen, names, argument) {
+  chosen <- if (is.factor(chosen)) as.character(chosen) else chosen
+  if (!is.character(chosen) && !is.numeric(chosen)) {
+    stop_argument(argument, "given by name or row number", chosen)
   }
-  found <- match(given, if (is.numeric(given)) seq_along(names) else names)
+  found <- match(chosen, if (is.numeric(chosen)) seq_along(names) else names)
   if (anyNA(found)) {
     stop_pats(
-      "argument", locate(at(NULL, argument), "there is no strategy ", show_values(given[is.na(found)], "or"), "."),
+      "argument", locate(at(NULL, argument), "there is no strategy ", show_values(chosen[is.na(found)], "or"), "."),
       paste0("Give a row number up to ", length(names), ", or a name among ", show_values(names, most = 30), ".")
     )
   }

@@ -1,4 +1,4 @@
-# A fit whose models are formulas, which the core solves. The generics are in object-engine.R.
+# Inference for a fit whose models are formulas, which the core solves. The generics are in object-engine.R.
 
 #' @export
 solve_fit.pats_core <- function(fit, variance) {
@@ -6,7 +6,8 @@ solve_fit.pats_core <- function(fit, variance) {
   if (is.null(variance)) fit else add_variance(fit, variance)
 }
 
-# The core gives the study's patients only the linear summary of an averaged rule.
+# If the rule is a nonlinear average over a `target`, the core returns only its linear summary for the study's patients.
+# This replaces that with the rule's own blips.
 with_target_blips <- function(fit) {
   stage <- fit$stages[[1]]
   if (is.null(stage$target) || stage$rule$type == "linear") {
@@ -48,7 +49,7 @@ outcome_formula.pats_core <- function(fit, stage, side) {
   bquote(.(outcome) + I(.(coded)^2) * (.(side(if (is.null(stage$terms$curvature)) "blip" else "curvature"))))
 }
 
-# The full blips, and for the augmented estimator the weighted residuals too.
+# The scores are the full blips, plus for the augmented estimator the inverse probability weighted residuals.
 #' @export
 stage_scores.pats_core <- function(fit, j) {
   stage <- fit$stages[[j]]
@@ -88,11 +89,13 @@ value_folds.pats_core <- function(fit, folds, seed, stratify = NULL) {
 #' @export
 policy_scores.pats_core <- function(fit, fold, policies, treatments = FALSE) {
   force(fold)
-  tryCatch(core_value_scores(with_open_trees(fit), fold, policies, treatments), pats_error_inestimable = stop_fold_fails)
+  tryCatch(
+    core_value_scores(with_open_trees(fit), fold, policies, treatments),
+    pats_error_inestimable = stop_fold_fails
+  )
 }
 
-# The `fit` with the augmented blips and the reference's mean as its stage's parts,
-# and their `spread` for that type of interval.
+# Stage `j` is refitted by the augmented estimator, with the mean outcome under the reference as a last part.
 #' @export
 mean_model.pats_core <- function(fit, j, type) {
   variant <- with_outcome(fit, outcome_values(fit))
@@ -102,15 +105,15 @@ mean_model.pats_core <- function(fit, j, type) {
   variant <- with_reduction(variant, j, "aipw", "reference")
   source <- if (is.null(type)) "none" else variance_source(fit, interval_type(fit, type))
   refit <- solve_again(variant, source)
-  own <- refit$stage == j
+  in_stage <- refit$stage == j
   spread <- if (source == "bootstrap") {
-    done <- fit$inference
-    run <- core_run(done$seed, done$m, nrow(good_replicates(fit)) + done$failed)
-    run$stream <- if (NROW(done$path) > 0) "final" else "first"
+    inference <- fit$inference
+    run <- core_run(inference$seed, inference$m, nrow(good_replicates(fit)) + inference$failed)
+    run$stream <- if (NROW(inference$path) > 0) "final" else "first"
     rows <- run_bootstrap(variant, run, read_execution(NULL, "threads", FALSE), "Means")
-    list(type = type, replicates = t(rows[stats::complete.cases(rows), own, drop = FALSE]))
+    list(type = type, replicates = t(rows[stats::complete.cases(rows), in_stage, drop = FALSE]))
   } else if (source != "none") {
-    list(type = "wald", df = interval_df(fit, type), variance = refit$covariance[own, own, drop = FALSE])
+    list(type = "wald", df = interval_df(fit, type), variance = refit$covariance[in_stage, in_stage, drop = FALSE])
   }
   list(fit = with_linear_parts(with_reference_part(fit, j), j, refit$coefficients[[j]]), spread = spread)
 }

@@ -1,7 +1,7 @@
-# A fit whose models come from learners, trained on the other folds. The generics are in object-engine.R.
+# Inference for a fit whose models come from learners, trained on the other folds. The generics are in object-engine.R.
 
-# Each stage in turn, from the last: learn the scores, regress them on `tailor`, and pass back the score of the
-# recommended treatment. The variance is always that regression's sandwich.
+# Works back from the last stage: cross-fits the scores, regresses them on `tailor`, and takes the score of the
+# recommended treatment as the earlier stage's outcome. The variance is always the sandwich of those regressions.
 #' @export
 solve_fit.pats_crossfit <- function(fit, variance) {
   stages <- seq_along(fit$stages)
@@ -20,17 +20,17 @@ solve_fit.pats_crossfit <- function(fit, variance) {
   regressions <- list()
   for (j in rev(stages)) {
     outcome <- augmented_outcome(fit, j, outcome)
-    learnt <- learn_stage(fit, j, outcome, new_seed, tick)
-    differences <- pad(score_differences(learnt$scores), fit$stages[[j]]$eligible)
+    crossfitted <- crossfit_stage(fit, j, outcome, new_seed, tick)
+    differences <- pad(score_differences(crossfitted$scores), fit$stages[[j]]$eligible)
     fit <- settle_rule(fit, j, differences)
     stage <- fit$stages[[j]]
     solved <- regressions[[j]] <- regress_scores(fit, j, differences)
     stage[c("coefficients", "blip", "pseudo_outcome")] <- list(solved$coefficients, solved$blip, outcome)
-    stage[c("propensity", "fitted")] <- lapply(learnt[c("propensity", "fitted")], pad, stage$eligible)
-    stage[c("bounded", "scores")] <- learnt[c("bounded", "scores")]
+    stage[c("propensity", "fitted")] <- lapply(crossfitted[c("propensity", "fitted")], pad, stage$eligible)
+    stage[c("bounded", "scores")] <- crossfitted[c("bounded", "scores")]
     fit$stages[[j]] <- stage
     best <- rule_codes(fit, j)
-    outcome[stage$eligible %||% TRUE] <- learnt$scores[cbind(seq_along(best), best + 1)]
+    outcome[stage$eligible %||% TRUE] <- crossfitted$scores[cbind(seq_along(best), best + 1)]
   }
   fit$coefficients <- unlist(lapply(fit$stages, `[[`, "coefficients"))
   fit$variance <- crossfit_variance(fit, regressions, fit$engine$adjust)
@@ -46,18 +46,21 @@ crossfit_variance <- function(fit, regressions, adjust) {
   joined <- function(part) do.call(cbind, lapply(regressions, part))
   cluster <- cluster_index(fit)
   df <- if (adjust && !is.null(cluster)) cluster_df(joined(function(x) x$leverage), cluster) else Inf
-  few <- df < ample_cluster_df
-  influence <- if (few) {
+  few_clusters <- df < ample_cluster_df
+  influence <- if (few_clusters) {
     joined(function(x) deletion_influence(x$root * x$design, x$root * x$residuals, cluster))
   } else {
-    own <- function(x) do.call(cbind, lapply(seq_len(ncol(x$residuals)), function(k) x$leverage * x$residuals[, k]))
-    rowsum(joined(own), cluster %||% seq_len(row_count(fit)))
+    contributions <- function(x) {
+      do.call(cbind, lapply(seq_len(ncol(x$residuals)), function(k) x$leverage * x$residuals[, k]))
+    }
+    rowsum(joined(contributions), cluster %||% seq_len(row_count(fit)))
   }
   names <- names(unlist(lapply(regressions, `[[`, "coefficients")))
   covariance <- structure(crossprod(influence), dimnames = list(names, names))
-  list(type = "sandwich", covariance = covariance, df = if (few) df else Inf)
+  list(type = "sandwich", covariance = covariance, df = if (few_clusters) df else Inf)
 }
 
+# The weighted regression of the score `differences` on `tailor`, with the pieces that crossfit_variance() needs.
 regress_scores <- function(fit, j, differences) {
   design <- as_matrix(rule_columns(fit, j))
   weights <- cohort_weights(fit, j)
@@ -97,11 +100,15 @@ rules_as_fits.pats_crossfit <- function(fit) {
   list(fit)
 }
 
-# Unless others are asked for, the folds on which the scores were learnt.
+# Unless the user asks for others, the folds are those of the fit's first split.
 #' @export
 value_folds.pats_crossfit <- function(fit, folds, seed, stratify = NULL) {
-  own <- fit$engine$splits[[1]]
-  if (is.null(folds %||% seed %||% stratify)) as.double(own) else draw_folds(fit, folds %||% max(own), seed, stratify)
+  first_split <- fit$engine$splits[[1]]
+  if (is.null(folds %||% seed %||% stratify)) {
+    as.double(first_split)
+  } else {
+    draw_folds(fit, folds %||% max(first_split), seed, stratify)
+  }
 }
 
 # The reference's score is regressed on `tailor` as the differences are.
@@ -120,7 +127,7 @@ mean_model.pats_crossfit <- function(fit, j, type) {
   list(fit = with_linear_parts(fit, j, solved$coefficients), spread = spread)
 }
 
-# Every split keeps each patient's fold, and four numbers for each arm.
+# Limits the time and the memory. For each patient, every split stores the fold and about four numbers for each arm.
 check_crossfit_size <- function(fit, folds, repeats) {
   remedy <- "Use fewer `repeats` or `folds`. Ten splits remove nine tenths of the variance that splitting adds."
   total <- as.numeric(repeats) * folds

@@ -1,7 +1,7 @@
 # Splits the patients into folds.
 
-# Units are dealt to the folds in turn, in an order that is random within each
-# history of treatments; for clusters, within each rounded mean history.
+# Each row's fold. With `stratify`, patients are assigned to the folds in turn, in random order within each treatment
+# history. Clusters are assigned whole, stratified by their rounded mean treatment at each stage.
 draw_folds <- function(fit, folds, seed, stratify = NULL) {
   units <- unit_count(fit)
   folds <- check_whole(folds %||% min(10, units), "folds", 2, units)
@@ -20,7 +20,7 @@ draw_folds <- function(fit, folds, seed, stratify = NULL) {
   as.double(if (is.null(cluster_index(fit))) fold else fold[cluster_index(fit) + 1])
 }
 
-# The first split is the seed's own, and the others have seeds drawn from it.
+# A list of `repeats` splits into folds. The first uses `seed` itself, and the others use seeds drawn from it.
 draw_splits <- function(fit, folds, seed, stratify, repeats) {
   draw <- function(seed) value_folds(fit, folds, seed, stratify)
   first <- draw(seed)

@@ -77,7 +77,8 @@ vcov.pats <- function(object, stage = NULL, type = NULL, ...) {
   wald_variance(object, type)$covariance[positions, positions, drop = FALSE]
 }
 
-# The variance behind an interval, or a vcov(), of that type.
+# The variance behind an interval or a vcov() of that `type`. It is NA for the leaves of a tree that the same patients
+# chose.
 wald_variance <- function(fit, type) {
   source <- variance_source(fit, type)
   variance <- if (source == "bootstrap") {
@@ -99,7 +100,7 @@ variance_source <- function(fit, type) {
   }
 }
 
-# The degrees of freedom of those intervals; infinite for normal quantiles.
+# The degrees of freedom of intervals of that `type`; infinite for normal quantiles.
 interval_df <- function(fit, type = NULL) {
   source <- variance_source(fit, type)
   if (source == "bootstrap") {
@@ -108,8 +109,8 @@ interval_df <- function(fit, type = NULL) {
   if (source != "jackknife") {
     return(min(if (identical(fit$variance$type, source)) fit$variance$df, target_df(fit)))
   }
-  own <- vapply(seq_along(fit$stages), function(j) treatment_df(fit, j), numeric(1))
-  min(residual_df(fit), target_df(fit), own)
+  stage_df <- vapply(seq_along(fit$stages), function(j) treatment_df(fit, j), numeric(1))
+  min(residual_df(fit), target_df(fit), stage_df)
 }
 
 good_replicates <- function(fit) {
@@ -129,7 +130,8 @@ interval_type <- function(fit, type) {
   type
 }
 
-# `draws` has a column for each estimate.
+# A matrix of lower and upper limits. `error` holds the standard errors, and `draws` the bootstrap replicates, with a
+# column for each estimate.
 interval_limits <- function(estimate, error, draws, level, type, df = Inf) {
   tails <- c(1 - level, 1 + level) / 2
   if (!type %in% c("percentile", "basic")) {
@@ -139,7 +141,7 @@ interval_limits <- function(estimate, error, draws, level, type, df = Inf) {
   if (type == "basic") 2 * estimate - limits[, 2:1, drop = FALSE] else limits
 }
 
-# Without a `level`, the columns of uncertainty are NA.
+# Without a `level`, the standard errors, tests and limits are NA.
 coefficient_table <- function(fit, level, type = NULL) {
   estimate <- unname(fit$coefficients)
   error <- NA_real_
@@ -158,7 +160,7 @@ coefficient_table <- function(fit, level, type = NULL) {
   )
 }
 
-# For each stage, the share of its patients whose best treatment is in doubt at 95%.
+# For each stage, the proportion of its patients whose best treatment is in doubt at the 95% level.
 nonregularity <- function(fit, covariance, df = Inf) {
   vapply(seq_along(fit$stages), function(j) {
     stage <- fit$stages[[j]]
@@ -168,7 +170,7 @@ nonregularity <- function(fit, covariance, df = Inf) {
       variance <- form$variance(covariance[positions, positions, drop = FALSE], matrix(contrast, nrow(net)))
       rowSums(net * contrast)^2 <= stats::qt(0.975, df)^2 * variance
     }
-    unsure <- choice_in_doubt(stage, net_blips(fit, j, do.call(cbind, form$at(stage$coefficients))), within)
-    stats::weighted.mean(unsure, at_stage(case_weights(fit), stage))
+    in_doubt <- choice_in_doubt(stage, net_blips(fit, j, do.call(cbind, form$at(stage$coefficients))), within)
+    stats::weighted.mean(in_doubt, at_stage(case_weights(fit), stage))
   }, numeric(1))
 }

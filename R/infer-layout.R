@@ -5,7 +5,8 @@ with_feedback.default <- function(fit, replicates) {
   replicates
 }
 
-# The jackknife holds a partial rule's decisions, so its `replicates` lack the feedback that the core's sandwich has.
+# A shared partial rule affects its own estimates, through the decisions at later visits. The core's sandwich allows for
+# this feedback, but the jackknife holds the decisions fixed, so it is added to the `replicates` here.
 #' @export
 with_feedback.pats_shared <- function(fit, replicates) {
   if (fit$options$reduction == "ats" || steepest_feedback(fit) > 0.999) {
@@ -14,6 +15,7 @@ with_feedback.pats_shared <- function(fit, replicates) {
   core_with_feedback(fit$layout$feedback, fit$coefficients, replicates)
 }
 
+# The largest real part among the eigenvalues of the feedback's slopes. The correction diverges as it nears 1.
 steepest_feedback <- function(fit) {
   slopes <- fit$layout$feedback$slopes
   if (all(is.finite(slopes))) max(Re(eigen(slopes, only.values = TRUE)$values)) else Inf
@@ -24,10 +26,10 @@ value_noise.default <- function(fit, gap, fragility) {
   sqrt(gap^2 + fragility^2)
 }
 
-# A shared rule decides so many visits that its value is smooth in its coefficients. By Stein's identity the
-# squared gap then estimates the missing variance, or more, and the fragility is only a floor. A difference
-# needs both, since its spread and its gap vanish together as the rule nears its rival. A fit that was saved
-# without `smooth` keeps both for its value too.
+# A shared rule decides so many visits that its value is smooth in its coefficients. By Stein's identity, the squared
+# `gap` then estimates the variance that the scores miss, or more, and `fragility` serves only as a lower bound. A
+# difference of values still needs both terms, since its standard error and its gap vanish together as the two rules
+# become alike. A fit that was saved without `smooth` uses both for its value too.
 #' @export
 value_noise.pats_shared <- function(fit, gap, fragility) {
   if (isTRUE(fit$layout$smooth)) pmax(abs(gap), fragility) else NextMethod()
@@ -47,14 +49,16 @@ strategy_size.pats_wide <- function(fit, observed) {
   ifelse(observed, effective_size(weights), sum(balanced)^2 / sum(arms * balanced^2))
 }
 
-# Nobody follows a strategy through many visits, and its value rests on the models.
+# Hardly any patient follows one strategy through many visits, so its value rests on the models. The size is taken to be
+# that of one arm, not of one sequence of arms.
 #' @export
 strategy_size.pats_long <- function(fit, observed) {
   weights <- take_rows(case_weights(fit) * ipc_weights(fit, 1), patient_rows(fit))
   effective_size(weights) / ifelse(observed, 1, max(2, length(fit$stages[[1]]$levels)))
 }
 
-# Refits with each blip term times the visit, holding the fit's own recommendations.
+# Tests whether the blip changes over the visits, by refitting with each blip term's interaction with the visit. The
+# fit's own recommendations are held fixed.
 #' @export
 test_blip.pats_shared <- function(fit) {
   stage <- fit$stages[[1]]

@@ -1,14 +1,15 @@
-# Learns one stage's propensities and mean outcomes, fold by fold.
+# Cross-fits one stage's propensity scores and mean outcomes with the learners, fold by fold.
 
-# For a stage's patients, averaged over the splits into folds: the `scores`, the `propensity` and the `fitted` outcome;
-# and the number `bounded`. The propensity scores are learnt unless they are `known`. `tick()` is called after each fold.
-learn_stage <- function(fit, j, outcome, new_seed, tick, known = known_propensities(fit, j)) {
+# For a stage's patients, averaged over the splits into folds: each arm's `scores`, the `propensity` scores and the
+# `fitted` outcome. `bounded` counts the patients with a propensity score below the engine's `bound`. The propensity
+# scores are estimated unless `known_propensity` gives them. `tick()` is called after each fold.
+crossfit_stage <- function(fit, j, outcome, new_seed, tick, known_propensity = known_propensities(fit, j)) {
   stage <- fit$stages[[j]]
   settings <- fit$engine
   outcome <- at_stage(outcome, stage)
   splits <- lapply(settings$splits, at_stage, stage)
-  shared <- learning_data(fit, j, outcome)
-  shared$known <- known
+  inputs <- learning_data(fit, j, outcome)
+  inputs$known_propensity <- known_propensity
   tasks <- unlist(lapply(seq_along(splits), function(split) {
     lapply(sort(unique(splits[[split]])), function(fold) {
       where <- paste0("Stage ", j, ", fold ", fold, if (length(splits) > 1) paste(" of split", split), ": ")
@@ -18,39 +19,40 @@ learn_stage <- function(fit, j, outcome, new_seed, tick, known = known_propensit
   }), recursive = FALSE)
   blank <- matrix(NA_real_, length(outcome), length(stage$levels))
   means <- probabilities <- rep(list(blank), length(splits))
-  finish <- function(i, learnt) {
-    means[[tasks[[i]]$split]][tasks[[i]]$held_out, ] <<- learnt$means
-    probabilities[[tasks[[i]]$split]][tasks[[i]]$held_out, ] <<- learnt$probabilities
+  finish <- function(i, predicted) {
+    means[[tasks[[i]]$split]][tasks[[i]]$held_out, ] <<- predicted$means
+    probabilities[[tasks[[i]]$split]][tasks[[i]]$held_out, ] <<- predicted$probabilities
     tick()
   }
   if (settings$execution$future) {
     learners <- seal_learners(settings$learners)
-    arguments <- function(i) list(tasks[[i]], shared, learners)
+    arguments <- function(i) list(tasks[[i]], inputs, learners)
     run_futures(length(tasks), arguments, "learn_fold", finish, function() list())
   } else {
-    lapply(seq_along(tasks), function(i) finish(i, learn_fold(tasks[[i]], shared, settings$learners)))
+    lapply(seq_along(tasks), function(i) finish(i, learn_fold(tasks[[i]], inputs, settings$learners)))
   }
 
-  bound <- if (is.null(shared$known)) settings$bound else 0
+  bound <- if (is.null(inputs$known_propensity)) settings$bound else 0
   bounded <- sum(Reduce(`|`, lapply(probabilities, function(p) rowSums(p < bound) > 0)))
-  own <- cbind(seq_along(outcome), shared$received + 1)
+  received <- cbind(seq_along(outcome), inputs$received + 1)
   scores <- Map(function(mean, probability) {
-    replace(mean, own, mean[own] + (outcome - mean[own]) / pmax(probability[own], bound))
+    replace(mean, received, mean[received] + (outcome - mean[received]) / pmax(probability[received], bound))
   }, means, probabilities)
   average <- function(values) Reduce(`+`, values) / length(values)
   report_bounded(bounded, bound, average(scores), stage, j)
   probability <- structure(pmax(average(probabilities), bound), dimnames = list(NULL, as.character(stage$levels)))
   list(
-    scores = average(scores), fitted = average(means)[own], bounded = bounded,
+    scores = average(scores), fitted = average(means)[received], bounded = bounded,
     propensity = if (has_two_arms(stage)) pmin(probability[, 2], 1 - bound) else probability
   )
 }
 
-# A fitted stage's scores for another outcome, with the fit's own folds, learners and propensities.
-relearn_scores <- function(fit, j, outcome) {
-  learn_stage(fit, j, outcome, seed_source(fit$engine$seed), function() NULL, arm_propensities(fit, j))$scores
+# A solved stage's scores for another outcome, with the fit's own folds, learners and propensity scores.
+crossfit_scores_again <- function(fit, j, outcome) {
+  crossfit_stage(fit, j, outcome, seed_source(fit$engine$seed), function() NULL, arm_propensities(fit, j))$scores
 }
 
+# The inputs that all the folds share. Predictors get syntactic names that cannot clash with `y` or `weights`.
 learning_data <- function(fit, j, outcome) {
   stage <- fit$stages[[j]]
   predictors <- function(columns) {
@@ -70,7 +72,9 @@ report_bounded <- function(bounded, bound, scores, stage, j) {
   where <- locate(at(j, "treatment"), "a learnt propensity of ", backticked(stage$name))
   remedy <- "Restrict the data to patients who could have had any treatment, or use a smoother learner."
   if (!all(is.finite(scores))) {
-    stop_pats("learner", locate(where, " is 0 for a patient who had that treatment."), c("Set `bound` above 0.", remedy))
+    stop_pats(
+      "learner", locate(where, " is 0 for a patient who had that treatment."), c("Set `bound` above 0.", remedy)
+    )
   }
   if (bounded > 0) {
     warn_pats(
@@ -82,39 +86,43 @@ report_bounded <- function(bounded, bound, scores, stage, j) {
   }
 }
 
-# The held-out patients' `means` and `probabilities`, with a column for each arm.
-learn_fold <- function(task, shared, learners) {
+# Trains the learners on the other folds, and predicts the held-out patients' outcome `means` and treatment
+# `probabilities`, with a column for each arm.
+learn_fold <- function(task, inputs, learners) {
   check_lease()
-  arms <- seq_along(shared$arms) - 1
-  absent <- setdiff(arms, shared$received[!task$held_out])
+  arms <- seq_along(inputs$arms) - 1
+  absent <- setdiff(arms, inputs$received[!task$held_out])
   if (length(absent) > 0) {
     stop_pats(
-      "learner", locate(task$where, "no patient of the other folds has ", listing(shared$arms[absent + 1]), "."),
+      "learner", locate(task$where, "no patient of the other folds has ", listing(inputs$arms[absent + 1]), "."),
       "Use more `folds`, or merge that arm with another."
     )
   }
-  learn <- function(role, x, y, among) {
+  train_and_predict <- function(role, x, y, among) {
     rows <- which(among & !task$held_out)
     new <- x[task$held_out, , drop = FALSE]
     run_learner(
-      learners[[role]], role, x[rows, , drop = FALSE], y[rows], shared$weights[rows], new, task$where,
-      shared$families[[role]]
+      learners[[role]], role, x[rows, , drop = FALSE], y[rows], inputs$weights[rows], new, task$where,
+      inputs$families[[role]]
     )
   }
   private_stream(task$seed)({
-    means <- lapply(arms, function(arm) learn("outcome", shared$covariates, shared$outcome, shared$received == arm))
-    probabilities <- take_rows(shared$known, task$held_out)
+    means <- lapply(arms, function(arm) {
+      train_and_predict("outcome", inputs$covariates, inputs$outcome, inputs$received == arm)
+    })
+    probabilities <- take_rows(inputs$known_propensity, task$held_out)
     if (is.null(probabilities)) {
-      against <- as_matrix(lapply(arms[-1], function(arm) {
-        learn("treatment", shared$treatment, (shared$received == arm) + 0, shared$received %in% c(0, arm))
+      versus_reference <- as_matrix(lapply(arms[-1], function(arm) {
+        train_and_predict("treatment", inputs$treatment, (inputs$received == arm) + 0, inputs$received %in% c(0, arm))
       }))
-      odds <- cbind(1, against / pmax(1 - against, 1e-300))
+      odds <- cbind(1, versus_reference / pmax(1 - versus_reference, 1e-300))
       probabilities <- odds / rowSums(odds)
     }
     list(means = as_matrix(means), probabilities = probabilities)
   })
 }
 
+# Trains a learner on `x` and `y`, and predicts for `new`. If `y` or every predictor is constant, it predicts the mean.
 run_learner <- function(learner, role, x, y, weights, new, where, family) {
   if (all(vapply(x, function(column) all(column == column[1]), logical(1))) || all(y == y[1])) {
     return(rep(stats::weighted.mean(y, weights %||% rep(1, length(y))), nrow(new)))

@@ -1,4 +1,4 @@
-# The profiles that a rule is shown for.
+# The default profiles (values of the tailoring variables) at which a rule's effects are shown.
 
 # The observed combinations of the discrete variables, in order and with their
 # number of patients, crossed with `values(x)` of each continuous variable.
@@ -10,7 +10,7 @@ tailoring_profiles <- function(fit, j, values) {
       "profiles", locate(at(j, "tailor"), "a tailoring variable is a matrix."), "Give the profiles as `newdata`."
     )
   }
-  # A group's average exists only at the values that were observed.
+  # A rule of groups has averages only at the observed values of the variables that it does not smooth over.
   exact <- setdiff(names(fit$stages[[j]]$rule$groups), names(fit$stages[[j]]$rule$bandwidth))
   continuous <- setdiff(names(Filter(is_continuous, columns)), exact)
   discrete <- columns[setdiff(names(columns), continuous)]

@@ -1,4 +1,4 @@
-# Runs resamples in the core, here or on future's workers.
+# Runs bootstrap resamples in the core, in this process or on the workers of the future package.
 
 check_bootstrap_size <- function(fit, replicates, columns, inner, threads) {
   rows <- row_count(fit)
@@ -9,7 +9,7 @@ check_bootstrap_size <- function(fit, replicates, columns, inner, threads) {
   }, numeric(1)))
   lanes <- if (rows > 250000) 1 else 8
   workspace <- lanes * (rows * (9 + 6 * stages) + 3 * stages * widest^2) + as.numeric(inner) * length(fit$coefficients)
-  # The replicates are copied from the core, reshaped and split.
+  # The factor of 4 allows for the copies made as the replicates leave the core and are reshaped and split.
   check_memory(
     8 * (4 * as.numeric(replicates) * columns + threads * workspace),
     paste0("A bootstrap of ", show_count(replicates, "replicate"), " on ", show_count(threads, "thread")),
@@ -17,13 +17,14 @@ check_bootstrap_size <- function(fit, replicates, columns, inner, threads) {
   )
 }
 
+# The core's results for a core_run(), with a row for each resample. `label` names the progress bar.
 run_bootstrap <- function(fit, run, execution, label) {
   report <- progress_reporter(execution$progress, label, run$to * as.numeric(run$inner %||% 1))
   if (!execution$future) {
     run$threads <- execution$threads
     return(core_bootstrap(fit, run, report))
   }
-  # A few blocks a worker even out their speeds without resending the data often.
+  # About four blocks for each worker balance the load without sending the data too often.
   edges <- unique(round(seq(0, run$to, length.out = 1 + min(4 * future::nbrOfWorkers(), 200))))
   blocks <- vector("list", length(edges) - 1)
   run_futures(
@@ -48,7 +49,7 @@ bootstrap_block <- function(fit, run, threads) {
   core_bootstrap(fit, run)
 }
 
-# Each stage's columns of the core's rows, after the coefficients.
+# For each stage, the replicates of its rule's parameters. In the core's `rows` they follow the coefficients.
 rule_replicates <- function(fit, rows) {
   lengths <- vapply(fit$stages, function(stage) stage$rule$length, numeric(1))
   ends <- length(fit$coefficients) + cumsum(lengths)

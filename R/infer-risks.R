@@ -1,16 +1,18 @@
 # Intervals for the mean of a binary outcome.
 
-# Wilson's limits on the number of patients whose plain share would have that standard `error`. Few events say
-# little about an error, so half an event is added to both variances, at the `size` that the weights alone give.
+# Wilson's limits, at the sample size for which a simple proportion would have that standard `error`. With few events
+# the standard error is itself unreliable, so half an event is added to both variances, at the effective sample `size`
+# that the weights alone give.
 risk_limits <- function(risk, error, size, level, df = Inf) {
   risk <- pmin(pmax(risk, 0), 1)
   n <- (risk * (1 - risk) + 0.5 / size) / (error^2 + 0.5 / size^2)
-  pull <- stats::qt((1 + level) / 2, df)^2 / n
-  half <- sqrt(pull * risk * (1 - risk) + pull^2 / 4)
-  cbind(pmax(risk + pull / 2 - half, 0), pmin(risk + pull / 2 + half, 1 + pull)) / (1 + pull)
+  shrinkage <- stats::qt((1 + level) / 2, df)^2 / n
+  half_width <- sqrt(shrinkage * risk * (1 - risk) + shrinkage^2 / 4)
+  centre <- risk + shrinkage / 2
+  cbind(pmax(centre - half_width, 0), pmin(centre + half_width, 1 + shrinkage)) / (1 + shrinkage)
 }
 
-# What each patient's outcome adds to the coefficients of mean_model(): a row for each patient.
+# The weight of each patient's outcome (a row) in each coefficient of mean_model() (a column).
 outcome_leverage <- function(fit, j) {
   stage <- fit$stages[[j]]
   design <- at_stage(as_matrix(rule_columns(fit, j)), stage)
@@ -22,8 +24,8 @@ outcome_leverage <- function(fit, j) {
   do.call(cbind, lapply(asplit(cbind(arms - reference, reference), 2), function(sign) c(sign) * leverage))
 }
 
-# For the mean that each row of `contrast` gives: the effective `size` of the patients behind it, and
-# whether `none` of them has an outcome other than 0, or `all` have 1. `means` is the fit of mean_model().
+# For the mean that each row of `contrast` gives: its effective sample `size`, and whether `none` or `all` of the
+# patients who contribute to it have the outcome. `means` is the fit from mean_model().
 mean_support <- function(fit, means, j, profiles, n, contrast) {
   leverage <- outcome_leverage(fit, j)
   outcome <- at_stage(outcome_values(fit), fit$stages[[j]])
@@ -37,6 +39,7 @@ mean_support <- function(fit, means, j, profiles, n, contrast) {
   list(size = pmax(everyone[, 1]^2 / everyone[, 2], 1), none = lacks(outcome != 0), all = lacks(outcome != 1))
 }
 
+# A table of values with Wilson's limits. `observed` marks the rows of the care observed.
 with_risk_limits <- function(fit, value, observed, level) {
   size <- strategy_size(fit, observed)
   df <- min(fit$variance$df, score_df(fit))

@@ -20,7 +20,7 @@ rule_form.pats_groups <- function(fit, j, at) {
   rule <- stage$rule
   coordinates <- group_coordinates(rule$recipe, at$frame, at$profiles)
   parts <- length(part_labels(fit, j))
-  # A part's parameters are each group's sum, then each group's weight.
+  # For each part, the parameters are the groups' weighted sums of the blip, and then their total weights.
   ratios <- function(x, pool) {
     half <- function(k) pool(as.matrix(x)[(k - 1) * NROW(x) / (2 * parts) + seq_len(rule$count), , drop = FALSE])
     lapply(seq_len(parts), function(k) half(2 * k - 1) / half(2 * k))
@@ -45,14 +45,15 @@ rule_form.pats_leaves <- function(fit, j, at) {
   linear_form(rep(list(indicators), length(part_labels(fit, j))))
 }
 
-# The form of parts that have these `designs`, each of them some of the `columns`.
+# The linear_form() of parts whose `designs` each use some or all of the `columns`.
 columns_form <- function(columns, designs) {
-  own <- function(design) if (length(design) == length(columns)) TRUE else match(names(design), names(designs[[1]]))
-  linear_form(lapply(designs, function(design) as_matrix(columns[own(design)])))
+  used <- function(design) if (length(design) == length(columns)) TRUE else match(names(design), names(designs[[1]]))
+  linear_form(lapply(designs, function(design) as_matrix(columns[used(design)])))
 }
 
-# `at` maps a rule's parameters, a set to each column, to each part's blips. `variance` maps
-# their variance to that of a contrast of the parts. Here the parts are linear in these matrices.
+# The form of a rule whose parts are linear in these design matrices. A form is two functions. `at(x)` gives each part's
+# blips for the parameters `x`, which have one set in each column. `variance(v, contrast)` gives the variance of a
+# contrast of the parts, if the parameters have the covariance `v`.
 linear_form <- function(designs) {
   part <- rep(seq_along(designs), vapply(designs, ncol, integer(1)))
   list(
@@ -86,7 +87,7 @@ rule_profiles.pats_rule <- function(fit, j) {
   tailoring_profiles(fit, j, function(x, name) quartiles(x))
 }
 
-# A patient of each leaf stands for it.
+# Each leaf is represented by the profile of its first patient.
 #' @export
 rule_profiles.pats_leaves <- function(fit, j) {
   rule <- fit$stages[[j]]$rule

@@ -1,12 +1,12 @@
-# The rule that some patients' scores choose, for a cross-fitted fit.
+# For a cross-fitted fit: a stage's augmented outcome, and the rule that is estimated from patients' scores.
 
-# A stage's outcome, given what follows it.
+# A stage's outcome, augmented for any censoring within it. `following` is the outcome that follows the stage.
 augmented_outcome <- function(fit, j, following) {
   if (length(fitted_intervals(fit)) == 0) following else core_augmented_outcome(with_outcome(fit, following), j)$outcome
 }
 
-# The blips, for all the fit's patients, of the rule of a stage. It is learnt
-# from `scores`, a column for each treatment but the reference, by patients of these `weights`.
+# Estimates a stage's rule from `scores`, which have a column for each treatment but the reference, with these
+# `weights`. Returns its blips for all the fit's patients, including those of zero weight.
 learn_blips <- function(fit, j, scores, weights) {
   if (has_tree(fit)[j]) {
     return(learn_tree_blips(fit, j, scores, weights))
@@ -15,7 +15,7 @@ learn_blips <- function(fit, j, scores, weights) {
   unname(design %*% qr.coef(tailor_qr(fit, j, design, weights), scores * sqrt(weights)))
 }
 
-# Each patient's leaf means, in a tree that is found afresh.
+# Searches for a new tree, and gives each patient the mean scores of their leaf.
 learn_tree_blips <- function(fit, j, scores, weights) {
   tree <- tree_search(fit, j)
   node <- binned_nodes(matrix(search_scores(fit, j, scores, weights), 3), tree)
@@ -24,7 +24,7 @@ learn_tree_blips <- function(fit, j, scores, weights) {
   unname(means[match(node, sort(unique(node))), , drop = FALSE] * sign(tree$per_weight))
 }
 
-# The decomposition of a stage's weighted tailoring `design`, which must have full rank.
+# The QR decomposition of a stage's weighted tailoring `design`, which must have full rank.
 tailor_qr <- function(fit, j, design, weights) {
   decomposition <- qr(design * sqrt(weights))
   if (decomposition$rank < ncol(design)) {

@@ -1,7 +1,9 @@
-# Means of patients' scores, their differences and their covariance.
+# The values of strategies as means of patients' scores, with their differences and their covariance.
 
-# The noise in each rule, from how far its folds disagree: a row for each, which is zero for a clear rule.
-# `alone` widens its value, and `paired` its differences from others.
+# The error that comes from estimating a rule, which the spread of its scores misses. It combines the `gap` between the
+# rule's plug-in and cross-fitted values with its `fragility`; see core_value_scores(). The result has a row for each
+# policy. `alone` is added in quadrature to the standard error of its value, and `paired` to those of its differences
+# from others.
 instability <- function(fit, scored) {
   gap <- scored$unstable_value - score_means(fit, scored$scores)
   gap <- unname(replace(gap, is.na(gap), 0))
@@ -9,19 +11,19 @@ instability <- function(fit, scored) {
   data.frame(alone = value_noise(fit, gap, fragility), paired = sqrt(gap^2 + fragility^2))
 }
 
-# The value of column `first` less that of each column. Two rules that are the
-# same in every fold share their noise, and any others are taken not to.
-paired_differences <- function(fit, scores, first, level, gap, adjust = TRUE) {
+# The value of column `first` less that of each column. Policies with identical scores have the same `widening`, which
+# cancels. The errors from estimating any other two are taken to be independent.
+paired_differences <- function(fit, scores, first, level, widening, adjust = TRUE) {
   differences <- scores[, first] - scores
-  mean_scores(fit, differences, level, sqrt(gap[first]^2 + gap^2) * (colSums(differences != 0) > 0), adjust)
+  mean_scores(fit, differences, level, sqrt(widening[first]^2 + widening^2) * (colSums(differences != 0) > 0), adjust)
 }
 
-# The weighted mean of each column, with a standard error by resampling unit,
-# widened by `gap`.
-mean_scores <- function(fit, scores, level, gap = 0, adjust = TRUE) {
+# The weighted mean of each column, with its interval. The standard error treats the resampling units as independent,
+# and has `widening` added in quadrature.
+mean_scores <- function(fit, scores, level, widening = 0, adjust = TRUE) {
   estimate <- score_means(fit, scores)
   influence <- score_influence(fit, scores, adjust)
-  error <- unname(sqrt(colSums(influence^2) * nrow(influence) / (nrow(influence) - 1) + gap^2))
+  error <- unname(sqrt(colSums(influence^2) * nrow(influence) / (nrow(influence) - 1) + widening^2))
   limits <- interval_limits(estimate, error, NULL, level, "wald", min(fit$variance$df, score_df(fit, adjust)))
   data.frame(estimate = estimate, std.error = error, conf.low = limits[, 1], conf.high = limits[, 2])
 }
@@ -30,7 +32,7 @@ score_means <- function(fit, scores) {
   unname(colSums(case_weights(fit) / sum(case_weights(fit)) * scores))
 }
 
-# What each resampling unit adds to those means.
+# Each resampling unit's influence on the means of score_means().
 score_influence <- function(fit, scores, adjust) {
   weights <- case_weights(fit) / sum(case_weights(fit))
   influence <- weights * sweep(scores, 2, score_means(fit, scores))
@@ -38,26 +40,28 @@ score_influence <- function(fit, scores, adjust) {
     influence <- rowsum(influence, cluster_index(fit))
   }
   if (is.finite(score_df(fit, adjust))) {
-    # How far the mean moves without each cluster, scaled so that equal clusters are left as they are.
+    # With few clusters, use the change in the mean when each is left out, scaled to leave equal clusters unchanged.
     influence <- influence * (1 - 1 / nrow(influence)) / (1 - c(rowsum(weights, cluster_index(fit))))
   }
   influence
 }
 
-# The covariance of the means, with their instability() `gap`. As in paired_differences(), only equal columns share it.
-score_covariance <- function(fit, scores, gap, adjust) {
+# The covariance of the means, plus the `widening` from instability(). As in paired_differences(), only identical
+# columns share that.
+score_covariance <- function(fit, scores, widening, adjust) {
   influence <- score_influence(fit, scores, adjust)
-  shared <- diag(nrow(gap))
-  for (k in which(gap$paired > 0)) {
+  shared <- diag(nrow(widening))
+  for (k in which(widening$paired > 0)) {
     shared[k, ] <- colSums(scores != scores[, k]) == 0
   }
-  # Taken off in this way, it leaves every contrast as it is.
-  spare <- (gap$paired^2 - gap$alone^2) / 2
-  widening <- shared * outer(gap$paired, gap$paired) - outer(spare, spare, "+")
-  unname(crossprod(influence)) * nrow(influence) / (nrow(influence) - 1) + widening
+  # Subtracting `excess` by row and by column gives each value its `alone` widening, and changes no contrast's variance.
+  excess <- (widening$paired^2 - widening$alone^2) / 2
+  added <- shared * outer(widening$paired, widening$paired) - outer(excess, excess, "+")
+  unname(crossprod(influence)) * nrow(influence) / (nrow(influence) - 1) + added
 }
 
-# The mean `scores` over splits into folds, and each split's `estimates` in a column. `score` gives those of a split.
+# The patients' `scores`, averaged over the `splits` into folds, and the `estimates` of the values, with a column for
+# each split. `score(split)` gives one split's scores.
 average_scores <- function(fit, splits, score) {
   total <- 0
   estimates <- NULL
@@ -69,25 +73,27 @@ average_scores <- function(fit, splits, score) {
   list(scores = total / length(splits), estimates = estimates)
 }
 
-# As average_scores(), with each policy's `gap`, and the `splits`: their `fold`, and any `treatments` learnt in them.
+# As average_scores(), for some `policies`. It adds `widening`, the root mean square of their instability() over the
+# splits, and `splits`, with each one's `fold` and, if asked for, the `treatments` that its folds' rules give.
 score_splits <- function(fit, splits, policies, treatments) {
   kept <- list()
   averaged <- average_scores(fit, splits, function(fold) {
     scored <- policy_scores(fit, fold, policies, treatments = treatments)
-    kept[[length(kept) + 1]] <<- list(fold = fold, treatments = scored$folded, gap = instability(fit, scored))
+    kept[[length(kept) + 1]] <<- list(fold = fold, treatments = scored$folded, widening = instability(fit, scored))
     scored$scores
   })
-  squares <- lapply(kept, function(split) split$gap^2)
-  c(averaged, list(splits = kept, gap = sqrt(Reduce(`+`, squares) / length(kept))))
+  squares <- lapply(kept, function(split) split$widening^2)
+  c(averaged, list(splits = kept, widening = sqrt(Reduce(`+`, squares) / length(kept))))
 }
 
-# The `table` of values and of differences from column `first`, their `covariance`, and the noise of the seed.
-compare_scores <- function(fit, averaged, first, level, gap, adjust) {
-  differences <- paired_differences(fit, averaged$scores, first, level, gap$paired, adjust)
+# The `table` of values and of differences from column `first`, the values' `covariance`, and `seed_error`, the Monte
+# Carlo standard error that comes from the random choice of folds.
+compare_scores <- function(fit, averaged, first, level, widening, adjust) {
+  differences <- paired_differences(fit, averaged$scores, first, level, widening$paired, adjust)
   names(differences) <- c("difference", "difference.std.error", "difference.low", "difference.high")
   list(
-    table = cbind(mean_scores(fit, averaged$scores, level, gap$alone, adjust), differences),
-    covariance = list(score_covariance(fit, averaged$scores, gap, adjust)),
+    table = cbind(mean_scores(fit, averaged$scores, level, widening$alone, adjust), differences),
+    covariance = list(score_covariance(fit, averaged$scores, widening, adjust)),
     seed_error = apply(averaged$estimates, 1, stats::sd) / sqrt(ncol(averaged$estimates))
   )
 }

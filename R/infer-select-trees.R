@@ -1,13 +1,14 @@
-# Trees among the candidates of pats_select(). Such a set is its variables, with its `formula` as an attribute.
+# Trees among the candidates of pats_select(). A candidate tree is the vector of its variables' names, with its
+# `formula` as an attribute.
 
-# No tailoring, the line in a tree's variables, and that tree at each depth up to its own.
+# The candidates for a tree: no tailoring, the linear rule in its variables, and the tree at each depth up to its own.
 tree_and_simpler <- function(tree, modifiers) {
   settings <- attr(tree, "tree")
   shallower <- lapply(seq_len(settings$depth), function(depth) as_tree(tree, replace(settings, "depth", depth)))
   c(list(character(), intersect(modifiers, all.vars(tree))), shallower)
 }
 
-# The same for a fit's own trees; NULL if it has none.
+# The candidates of tree_and_simpler() for the trees that a fit has; NULL if it has none.
 own_trees <- function(fit, modifiers) {
   stages <- fit$stages[has_tree(fit)]
   if (length(stages) > 0) {
@@ -17,7 +18,7 @@ own_trees <- function(fit, modifiers) {
   }
 }
 
-# The variables that a stage's rule is known to be able to ask about.
+# The variables in a stage's formulas. They are measured before its decision, so its rule may use them.
 stage_variables <- function(fit, j) {
   intersect(unlist(lapply(fit$stages[[j]]$terms, term_symbols)), names(fit$columns))
 }
@@ -34,11 +35,12 @@ read_tree_candidate <- function(tree, fit) {
   structure(used, formula = tree)
 }
 
-# A set's tree, in the terms that a stage knows of; NULL if that leaves none.
+# A candidate's tree, with only the terms that are available at stage `j`; NULL if there are none, or it is no tree.
 tree_at_stage <- function(set, fit, j) {
   tree <- attr(set, "formula")
   labels <- if (!is.null(tree)) attr(right_terms(tree, at(j, "candidates")), "term.labels")
-  labels <- Filter(function(label) all(intersect(symbols_in(str2lang(label)), set) %in% stage_variables(fit, j)), labels)
+  available <- function(label) all(intersect(symbols_in(str2lang(label)), set) %in% stage_variables(fit, j))
+  labels <- Filter(available, labels)
   if (length(labels) > 0) as_tree(stats::formula(terms_from_labels(labels, 1, environment(tree))), attr(tree, "tree"))
 }
 
@@ -52,7 +54,7 @@ tree_tailoring <- function(tree, fit, j) {
   list(tree = tree_input(design, attr(tree, "tree"), stage, context))
 }
 
-# A tree counts as a little larger than the line in its variables, and more so the deeper it is.
+# A tree counts as a little larger than the linear rule in its variables, and more so the deeper it is.
 set_sizes <- function(sets) {
   lengths(sets) + vapply(sets, function(set) attr(attr(set, "formula"), "tree")$depth %||% 0, numeric(1)) / 4
 }

@@ -65,12 +65,13 @@ pats_select <- function(fit, candidates = NULL, folds = NULL, ..., search = c("a
   tried <- list()
   reduction <- if (fit$options$reduction == "aipw") "aipw" else "ce"
   tailor <- set_tailoring(fit)
-  # Sets that go to the core together share its fits of the folds.
-  together <- max(1, min(64, 2e7 %/% (row_count(fit) * length(fit$stages))))
+  # The core fits each fold's models once for a whole batch of sets. Memory limits the size of a batch.
+  batch_size <- max(1, min(64, 2e7 %/% (row_count(fit) * length(fit$stages))))
   try_sets <- function(sets) {
-    unlist(lapply(split(sets, (seq_along(sets) - 1) %/% together), function(sets) {
+    unlist(lapply(split(sets, (seq_along(sets) - 1) %/% batch_size), function(sets) {
       scored <- policy_scores(with_candidates(fit, lapply(sets, tailor), reduction), fold, as.list(seq_along(sets)))
-      tried[[length(tried) + 1]] <<- list(sets = sets, scores = scored$scores, gap = widen * instability(fit, scored))
+      widening <- widen * instability(fit, scored)
+      tried[[length(tried) + 1]] <<- list(sets = sets, scores = scored$scores, widening = widening)
       report(sum(lengths(lapply(tried, `[[`, "sets"))))
       goal_sign(fit) * colSums(case_weights(fit) * scored$scores)
     }), use.names = FALSE)
@@ -78,7 +79,7 @@ pats_select <- function(fit, candidates = NULL, folds = NULL, ..., search = c("a
   if (forward) search_forward(space$pool, space$largest, try_sets) else try_sets(space$sets)
   each <- function(name) lapply(tried, `[[`, name)
   scores <- do.call(cbind, each("scores"))
-  rank_sets(fit, unlist(each("sets"), FALSE), scores, do.call(rbind, each("gap")), criterion, adjust)
+  rank_sets(fit, unlist(each("sets"), FALSE), scores, do.call(rbind, each("widening")), criterion, adjust)
 }
 
 # The `sets` to compare; or, for a forward search, the `pool` of variables and the `largest` size.
@@ -132,6 +133,7 @@ all_subsets <- function(pool, largest) {
   unlist(lapply(0:largest, function(size) utils::combn(pool, size, simplify = FALSE)), recursive = FALSE)
 }
 
+# `try_sets(sets)` records the sets' results, and returns a number for each that is larger for a better value.
 search_forward <- function(pool, largest, try_sets) {
   chosen <- character()
   try_sets(list(chosen))
@@ -149,11 +151,11 @@ term_needs <- function(stage, columns) {
 # The terms of a stage's blip that need no variable outside `set`.
 terms_within <- function(stage, set, columns) {
   labels <- attr(stage$terms$blip, "term.labels")
-  within <- vapply(term_needs(stage, columns), function(own) all(own %in% set), logical(1))
+  within <- vapply(term_needs(stage, columns), function(needed) all(needed %in% set), logical(1))
   terms_from_labels(labels[within], 1, environment(stage$terms$blip))
 }
 
-# A function of a set of variables that gives their candidate, for with_candidates().
+# Returns a function that turns a set of variables into each stage's tailoring design or tree, for with_candidates().
 set_tailoring <- function(fit) {
   stages <- lapply(seq_along(fit$stages), function(j) {
     stage <- fit$stages[[j]]
@@ -167,7 +169,7 @@ set_tailoring <- function(fit) {
       }
       set <- if (is.null(attr(set, "formula"))) set
       columns <- if (length(term) == length(blip)) {
-        blip[term %in% c(0, which(vapply(needs, function(own) all(own %in% set), logical(1))))]
+        blip[term %in% c(0, which(vapply(needs, function(needed) all(needed %in% set), logical(1))))]
       } else {
         design <- stage_design(fit, j, terms_within(stage, set, names(fit$columns)), "tailor")
         pad_columns(design$columns, stage$eligible)
@@ -178,8 +180,9 @@ set_tailoring <- function(fit) {
   function(set) lapply(stages, function(stage) stage(set))
 }
 
-# The term of each column of a stage's blip, if any of its sets can take their columns
-# from there. They can if each interaction has all its margins, and there is an intercept.
+# The term that each column of a stage's blip belongs to, with 0 for the intercept, so that a set's design can be picked
+# from those columns. That needs an intercept and every interaction's lower-order terms, since otherwise a factor's
+# coding depends on the other terms. Without them the result is NULL.
 blip_column_terms <- function(fit, j) {
   recipe <- fit$stages[[j]]$blip_recipe
   uses <- attr(recipe$terms, "factors")
@@ -191,15 +194,15 @@ blip_column_terms <- function(fit, j) {
   }
 }
 
-rank_sets <- function(fit, sets, scores, gap, criterion, adjust = TRUE) {
+rank_sets <- function(fit, sets, scores, widening, criterion, adjust = TRUE) {
   sign <- goal_sign(fit)
-  value <- mean_scores(fit, scores, 0.95, gap$alone, adjust)
+  value <- mean_scores(fit, scores, 0.95, widening$alone, adjust)
   rank <- order(-sign * value$estimate, set_sizes(sets))
-  difference <- paired_differences(fit, scores, rank[1], 0.95, gap$paired, adjust)
+  difference <- paired_differences(fit, scores, rank[1], 0.95, widening$paired, adjust)
   df <- score_df(fit, adjust)
   allowed <- if (criterion == "paired") stats::qt(0.95, df) * difference$std.error else value$std.error[rank[1]]
-  near <- rank[(sign * difference$estimate <= allowed)[rank]]
-  chosen <- near[which.min(set_sizes(sets)[near])]
+  not_worse <- rank[(sign * difference$estimate <= allowed)[rank]]
+  chosen <- not_worse[which.min(set_sizes(sets)[not_worse])]
   table <- data.frame(
     variables = vapply(sets, set_label, character(1)),
     size = lengths(sets), value[c("estimate", "std.error")],
@@ -208,10 +211,10 @@ rank_sets <- function(fit, sets, scores, gap, criterion, adjust = TRUE) {
   rownames(table) <- NULL
   fit$stages <- written_stages(fit)
   tailor <- lapply(seq_along(fit$stages), function(j) {
-    line <- terms_within(
+    linear_terms <- terms_within(
       fit$stages[[j]], if (is.null(attr(sets[[chosen]], "formula"))) sets[[chosen]], names(fit$columns)
     )
-    tree_at_stage(sets[[chosen]], fit, j) %||% stats::formula(line)
+    tree_at_stage(sets[[chosen]], fit, j) %||% stats::formula(linear_terms)
   })
   structure(
     table, class = c("pats_selection", "data.frame"), selected = as.vector(sets[[chosen]]), tailor = tailor,

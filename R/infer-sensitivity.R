@@ -68,14 +68,14 @@ pats_sensitivity <- function(fit, newdata = NULL, stage = 1, benchmark = NULL, .
     fit, j, pairs$columns, pairs$size, pairs$treatment, pairs$reference, if (has_intervals(fit, j)) level, type
   )
   weights <- sensitivity_weights(fit, j)
-  lever <- profile_leverage(fit, j, pairs, weights$cohort)
+  leverage <- profile_leverage(fit, j, pairs, weights$cohort)
   residuals <- stage_residuals(fit, j)
-  residuals[weights$seen == 0] <- 0
+  residuals[weights$observed == 0] <- 0
   inverse <- arm_indicators(fit, j) * at_stage(inverse_propensities(fit, j), stage)
-  squares <- pair_squares(lever, pairs, weights$cohort * inverse^2)
-  scale <- sqrt(sum(weights$seen * residuals^2) * squares)
-  report_scale(fit, j, lever, pairs, weights$cohort, squares)
-  report_centre(fit, j, lever, pairs, weights$seen * residuals * inverse, effects$std.error)
+  squares <- pair_squares(leverage, pairs, weights$cohort * inverse^2)
+  scale <- sqrt(sum(weights$observed * residuals^2) * squares)
+  report_scale(fit, j, leverage, pairs, weights$cohort, squares)
+  report_centre(fit, j, leverage, pairs, weights$observed * residuals * inverse, effects$std.error)
 
   bounds <- c(0, rep_len(blip_bounds(fit, j), length(stage$levels) - 1))
   threshold <- bounds[1 + pairs$treatment] - bounds[1 + pairs$reference]
@@ -95,7 +95,7 @@ pats_sensitivity <- function(fit, newdata = NULL, stage = 1, benchmark = NULL, .
     bias <- largest_bias(scale, strength[["cy"]], strength[["cd"]])
     results[c("bound.low", "bound.high")] <- list(effects$estimate - bias, effects$estimate + bias)
   }
-  results <- c(results, benchmark_columns(fit, j, benchmark, weights, lever, pairs, scale))
+  results <- c(results, benchmark_columns(fit, j, benchmark, weights, leverage, pairs, scale))
   profiles <- pairs$columns
   names(profiles) <- make.unique(c("stage", names(results), names(profiles)))[-seq_len(1 + length(results))]
   structure(
@@ -121,7 +121,8 @@ read_strength <- function(strength) {
   if (single) c(cy = strength, cd = strength) else strength
 }
 
-# Each profile's `best` treatment beside each of the others, with the later arm of the two as `treatment`.
+# Pairs each profile's `best` treatment with each of the others. In a pair, the arm with the higher code is the
+# `treatment` and the other is the `reference`.
 rival_pairs <- function(fit, j, newdata) {
   profiles <- if (is.null(newdata)) {
     rule_profiles(fit, j)
@@ -139,9 +140,10 @@ rival_pairs <- function(fit, j, newdata) {
   )
 }
 
-# A treatment that some patients almost never get has weights too rare for a sample to show.
-report_scale <- function(fit, j, lever, pairs, weights, squares) {
-  ratio <- sqrt(pair_squares(lever, pairs, weights / pmax(arm_propensities(fit, j), 1e-12)) / squares)
+# Warns if the squared weights' expectation is well above their sample mean, `squares`. Where some patients almost never
+# get a treatment, its largest weights are too rare to appear in a sample, and `scale` is underestimated.
+report_scale <- function(fit, j, leverage, pairs, weights, squares) {
+  ratio <- sqrt(pair_squares(leverage, pairs, weights / pmax(arm_propensities(fit, j), 1e-12)) / squares)
   if (any(ratio > 1.5, na.rm = TRUE)) {
     warn_pats(
       "sensitivity",
@@ -154,14 +156,16 @@ report_scale <- function(fit, j, lever, pairs, weights, squares) {
   }
 }
 
-# The weighted residuals in `terms` are what augmenting would add to an estimate.
-report_centre <- function(fit, j, lever, pairs, terms, error) {
+# Warns if the augmented estimate clearly differs from the fit's, on which the bound is centred. `corrections` are the
+# weighted residuals that augmenting would add, with a column for each arm.
+report_centre <- function(fit, j, leverage, pairs, corrections, error) {
   if (fit$options$reduction == "aipw") {
     return(invisible())
   }
-  by_arm <- lever$profiles %*% crossprod(lever$patients, terms)
+  by_arm <- leverage$profiles %*% crossprod(leverage$patients, corrections)
   shift <- abs(pair_entries(by_arm, pairs$treatment) - pair_entries(by_arm, pairs$reference))
-  clear <- which(shift > 2 * pmax(sqrt(pair_squares(lever, pairs, terms^2)), error, na.rm = TRUE) & shift > 1e-10)
+  shift_error <- sqrt(pair_squares(leverage, pairs, corrections^2))
+  clear <- which(shift > 2 * pmax(shift_error, error, na.rm = TRUE) & shift > 1e-10)
   if (length(clear) > 0) {
     warn_pats(
       "sensitivity",

@@ -1,6 +1,7 @@
-# The rows of a value: learnt rules, fixed strategies, and the regimes embedded in a trial.
+# The strategies that pats_value() compares: estimated rules, fixed strategies, and the regimes embedded in a trial.
 
-# Each strategy's `name`, its `policy` for the core, any `treatment` that it gives everyone, and whether it is `fixed`.
+# The default strategies. Each has a `name`, a `policy` for policy_scores(), any `treatment` that it gives everyone, and
+# whether it is `fixed` in advance.
 value_strategies <- function(fit) {
   stages <- seq_along(fit$stages)
   choices <- lapply(stages, function(j) constant_treatments(fit$stages[[j]], stage_received(fit, j)))
@@ -12,24 +13,25 @@ value_strategies <- function(fit) {
   } else {
     lapply(seq_len(max(lengths(choices))), function(k) vapply(choices, function(x) x[min(k, length(x))], numeric(1)))
   }
-  given <- vapply(constants, function(codes) {
+  sequences <- vapply(constants, function(codes) {
     paste(mapply(show_treatment, list(fit), stages, codes), collapse = ", then ")
   }, character(1))
   rules <- estimated_policies(fit)
-  names <- if (binary) c("treat everyone", "treat no one") else paste(given, "for all")
+  names <- if (binary) c("treat everyone", "treat no one") else paste(sequences, "for all")
   list(
     name = c(names(rules), names, "observed care"),
     policy = unname(c(as.list(rules), lapply(constants, as.list), "observed")),
-    treatment = unname(c(rep(NA, length(rules)), given, NA)),
+    treatment = unname(c(rep(NA, length(rules)), sequences, NA)),
     fixed = rep(c(FALSE, TRUE, FALSE), c(length(rules), length(constants), 1))
   )
 }
 
-# Those and the user's `rules`. If the rules were `learnt` by another fit, they are taken as they stand.
-all_strategies <- function(fit, learnt, rules, data) {
+# The default strategies and the user's `rules`. If `fit` is to a validation cohort, `original_fit` is the fit whose
+# rules are valued there without being estimated again; otherwise it is NULL.
+all_strategies <- function(fit, original_fit, rules, data) {
   strategies <- value_strategies(fit)
-  if (!is.null(learnt)) {
-    strategies$policy[seq_along(estimated_policies(fit))] <- fitted_policies(learnt, fit)
+  if (!is.null(original_fit)) {
+    strategies$policy[seq_along(estimated_policies(fit))] <- fitted_policies(original_fit, fit)
   }
   add <- function(policies, fixed) {
     Map(c, strategies, list(names(policies), unname(policies), rep(NA, length(policies)), rep(fixed, length(policies))))
@@ -41,12 +43,13 @@ all_strategies <- function(fit, learnt, rules, data) {
     strategies <- lapply(strategies, `[`, !strategies$fixed)
     strategies <- add(embedded_regimes(fit), TRUE)
   }
-  add(given_policies(rules, fit, data, strategies$name), FALSE)
+  add(user_policies(rules, fit, data, strategies$name), FALSE)
 }
 
 max_regimes <- 200
 
-# Every way to give one treatment a stage, among those that the regime's followers so far received there.
+# Every sequence of one treatment for each stage. A stage's options are the treatments received there by the patients
+# who have followed the regime so far.
 embedded_regimes <- function(fit) {
   lapply(seq_along(fit$stages), check_use, fit = fit, use = "embedded")
   regimes <- list(list(codes = numeric(), followers = seq_len(row_count(fit))))
@@ -62,7 +65,7 @@ embedded_regimes <- function(fit) {
   codes <- lapply(regimes, `[[`, "codes")
   report_pooled_effects(fit)
   # No follower reaches a stage whose code is NA, so any treatment will do there.
-  policies <- lapply(codes, function(own) as.list(replace(own, is.na(own), 0)))
+  policies <- lapply(codes, function(regime) as.list(replace(regime, is.na(regime), 0)))
   rlang::set_names(policies, vapply(codes, regime_name, character(1), fit, eligibility_words(fit)))
 }
 
@@ -79,30 +82,31 @@ regime_name <- function(codes, fit, conditions) {
   reached <- which(!is.na(codes))
   names <- vapply(fit$stages[reached], `[[`, character(1), "name")
   starts <- names != c("", utils::head(names, -1))
-  given <- paste0(mapply(show_treatment, list(fit), reached, codes[reached]), conditions[reached])
-  sub("^; ", "", paste0(ifelse(starts, paste0("; ", names, " = "), ", "), given, collapse = ""))
+  treatments <- paste0(mapply(show_treatment, list(fit), reached, codes[reached]), conditions[reached])
+  sub("^; ", "", paste0(ifelse(starts, paste0("; ", names, " = "), ", "), treatments, collapse = ""))
 }
 
 # Who has each stage's decision, in the words of `eligible` if the fit kept them.
 eligibility_words <- function(fit) {
-  given <- fit$arguments$eligible$value %||% fit$call$eligible
-  given <- if (rlang::is_quosure(given)) rlang::quo_get_expr(given) else given
-  given <- if (rlang::is_call(given, "list")) as.list(given)[-1] else given
-  given <- if (is.list(given)) quietly(in_stage_order(given, names_of_stages(fit), "eligible"))
+  eligible <- fit$arguments$eligible$value %||% fit$call$eligible
+  eligible <- if (rlang::is_quosure(eligible)) rlang::quo_get_expr(eligible) else eligible
+  eligible <- if (rlang::is_call(eligible, "list")) as.list(eligible)[-1] else eligible
+  eligible <- if (is.list(eligible)) quietly(in_stage_order(eligible, names_of_stages(fit), "eligible"))
   vapply(seq_along(fit$stages), function(j) {
-    own <- if (length(given) == length(fit$stages)) given[[j]]
-    own <- if (rlang::is_call(own, "~", n = 1)) own[[2]] else own
+    condition <- if (length(eligible) == length(fit$stages)) eligible[[j]]
+    condition <- if (rlang::is_call(condition, "~", n = 1)) condition[[2]] else condition
     if (is.null(fit$stages[[j]]$eligible)) {
       ""
-    } else if (is.language(own) && nchar(deparse1(own)) <= 60) {
-      paste(" if", gsub("\"", "'", deparse1(own), fixed = TRUE))
+    } else if (is.language(condition) && nchar(deparse1(condition)) <= 60) {
+      paste(" if", gsub("\"", "'", deparse1(condition), fixed = TRUE))
     } else {
       paste(" if eligible at stage", j)
     }
   }, character(1))
 }
 
-# A trial's regimes are usually compared with no model, and a blip without the earlier treatment is one.
+# A trial's regimes are usually compared without a model. Says so if a later blip omits an earlier treatment, since the
+# values then assume that the two treatments do not interact.
 report_pooled_effects <- function(fit) {
   for (j in seq_along(fit$stages)[can_refit(fit) && fit$options$reduction != "aipw"]) {
     stage <- fit$stages[[j]]
@@ -125,26 +129,30 @@ report_pooled_effects <- function(fit) {
   }
 }
 
-# For each learnt rule that on all the data is another row's strategy, yet has other scores: that row's name.
+# Finds the estimated rules that, fitted to all the data, treat everyone as another row's strategy does, yet have other
+# scores because some folds estimate another rule. Returns those rows' names, named by the rules; NULL if there are
+# none.
 fixed_twins <- function(fit, strategies, scores) {
-  own <- seq_along(estimated_policies(fit))
-  given <- which(vapply(strategies$policy, is.list, logical(1)))
+  estimated <- seq_along(estimated_policies(fit))
+  prespecified <- which(vapply(strategies$policy, is.list, logical(1)))
   alike <- function(a, b, stage) all(at_stage(a == b, stage))
-  # The last stage's choices need no refit, and mostly show that there is no twin.
+  # The last stage's recommendations need no refit, and usually suffice to rule out a match.
   j <- length(fit$stages)
   last <- fit$stages[[j]]
   could_match <- function(codes) {
-    any(vapply(strategies$policy[given], function(other) alike(pad(codes, last$eligible), other[[j]], last), TRUE))
+    matches <- function(other) alike(pad(codes, last$eligible), other[[j]], last)
+    any(vapply(strategies$policy[prespecified], matches, TRUE))
   }
   full <- if (!is.null(last$full_coefficients)) list(best_code(fit, j, at_stage(full_blips(fit, j), last)))
-  # A rule that cannot be applied again, as a kernel's may not be, goes without its note.
+  # Applying a rule again can fail, as with a kernel. No match is then reported.
   policies <- tryCatch(
     quietly(if (any(vapply(c(list(rule_codes(fit, j)), full), could_match, TRUE))) fitted_policies(fit, fit)),
     pats_error = function(e) NULL
   )
   twins <- vapply(seq_along(policies), function(k) {
-    twin <- Find(function(other) all(mapply(alike, policies[[k]], strategies$policy[[other]], fit$stages)), given)
+    matches <- function(other) all(mapply(alike, policies[[k]], strategies$policy[[other]], fit$stages))
+    twin <- Find(matches, prespecified)
     if (is.null(twin) || all(scores[, k] == scores[, twin])) NA_character_ else strategies$name[twin]
   }, character(1))
-  if (!all(is.na(twins))) rlang::set_names(twins, strategies$name[own])[!is.na(twins)]
+  if (!all(is.na(twins))) rlang::set_names(twins, strategies$name[estimated])[!is.na(twins)]
 }

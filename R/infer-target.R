@@ -37,7 +37,8 @@ target_df <- function(fit) {
   fit$stages[[1]]$target$variance$df %||% Inf
 }
 
-# A sample's variance joins the sandwich. A fixed target keeps only the `widening` that it would bring.
+# If the target is a sample, adds its sampling variance to the sandwich. If it is fixed, records only the `widening`:
+# the largest factor by which a standard error would grow if it were a sample.
 add_target_variance <- function(fit) {
   target <- fit$stages[[1]]$target
   if (is.null(target$averaging)) {
@@ -61,8 +62,8 @@ add_target_variance <- function(fit) {
   fit
 }
 
-# What sampling the target adds, at the fitted full blip, to the variances of the `coefficients` and of
-# the `rule`; each coefficient's `df` for that; and the rows that are `alone` in their profile.
+# The variance that sampling the target adds to the `coefficients` and to the `rule`'s parameters, with the full blip
+# held at its estimate. Also each coefficient's `df` for that variance, and the rows that are `alone` in their profile.
 target_variance <- function(fit) {
   stage <- fit$stages[[1]]
   averaging <- stage$target$averaging
@@ -70,35 +71,37 @@ target_variance <- function(fit) {
   n <- stage$target$size
   full <- blip_designs(fit, 1, "blip")
   parts <- Map(function(full, partial, coefficients) {
-    own <- match(names(full), colnames(averaging$blip))
+    columns <- match(names(full), colnames(averaging$blip))
     tailor <- averaging$tailor[, names(partial), drop = FALSE]
     decomposition <- qr(tailor)
-    lever <- tailor %*% chol2inv(qr.R(decomposition))
-    room <- 1 - rowSums(lever * tailor)
-    part <- list(df = pmax(apply(lever^2, 2, effective_size) - 1, 1))
+    leverage <- tailor %*% chol2inv(qr.R(decomposition))
+    one_minus_hat <- 1 - rowSums(leverage * tailor)
+    part <- list(df = pmax(apply(leverage^2, 2, effective_size) - 1, 1))
     if (reduction$type == "marginal") {
-      held <- as_matrix(reduction$held[own])
-      terms <- as_matrix(reduction$averaged[own]) * rep(coefficients, each = n)
+      held <- as_matrix(reduction$held[columns])
+      terms <- as_matrix(reduction$averaged[columns]) * rep(coefficients, each = n)
       part$blip <- drop(held %*% colMeans(terms))
       part$rule <- sweep(terms, 2, colMeans(terms)) / sqrt(n * max(n - 1, 1))
     } else {
       # Regressing the groups' means on `tailor` is regressing their patients' blips on it.
-      part$blip <- drop(averaging$blip[, own, drop = FALSE] %*% coefficients)
-      part$alone <- which(room < 1e-8)
+      part$blip <- drop(averaging$blip[, columns, drop = FALSE] %*% coefficients)
+      part$alone <- which(one_minus_hat < 1e-8)
     }
-    part$influence <- lever * qr.resid(decomposition, part$blip) / sqrt(pmax(room, 1e-8))
+    part$influence <- leverage * qr.resid(decomposition, part$blip) / sqrt(pmax(one_minus_hat, 1e-8))
     if (reduction$type == "marginal") {
-      part$influence <- part$influence + part$rule %*% crossprod(held, lever)
+      part$influence <- part$influence + part$rule %*% crossprod(held, leverage)
     }
     part
   }, full, blip_designs(fit, 1), split(unname(stage$full_coefficients), part_of(full)))
-  bound <- function(name) do.call(cbind, lapply(parts, `[[`, name))
+  side_by_side <- function(name) do.call(cbind, lapply(parts, `[[`, name))
   gathered <- function(name) unlist(lapply(parts, `[[`, name), use.names = FALSE)
-  variance <- list(coefficients = unname(crossprod(bound("influence"))), df = gathered("df"), alone = gathered("alone"))
+  variance <- list(
+    coefficients = unname(crossprod(side_by_side("influence"))), df = gathered("df"), alone = gathered("alone")
+  )
   if (stage$rule$type == "marginal") {
-    variance$rule <- crossprod(bound("rule"))
+    variance$rule <- crossprod(side_by_side("rule"))
   } else if (stage$rule$type == "empirical" && isTRUE(stage$target$sample)) {
-    blips <- bound("blip")
+    blips <- side_by_side("blip")
     groups <- unname(split(seq_len(n), reduction$group))
     variance$rule <- lapply(groups, function(rows) {
       if (length(rows) == 1) diag(0, ncol(blips)) else stats::cov(blips[rows, , drop = FALSE]) / length(rows)
@@ -135,8 +138,8 @@ report_fixed_target <- function(target, term) {
   }
 }
 
-# The core's rows, had it resampled the target too. It is asked for the full blip's
-# coefficients in place of the rule, and each replicate's go through a map of their own.
+# As run_bootstrap(), but resampling the target too. The core returns each replicate's full blip coefficients, which are
+# then averaged over a new resample of the target's rows.
 bootstrap_with_target <- function(fit, run, execution) {
   stage <- fit$stages[[1]]
   size <- length(fit$coefficients)
@@ -149,12 +152,12 @@ bootstrap_with_target <- function(fit, run, execution) {
   n <- stage$target$size
   private_stream(run$seed)(for (i in seq_len(nrow(full))) {
     counts <- as.double(tabulate(sample.int(n, n, replace = TRUE), n))
-    own <- tryCatch(
+    resampled <- tryCatch(
       target_map(blip_designs(fit, 1, "blip"), blip_designs(fit, 1), averaging, stage$rule, counts),
       pats_error_inestimable = function(e) NULL
     )
-    if (!is.null(own) && !anyNA(full[i, ])) {
-      rows[i, ] <- do.call(cbind, own$map) %*% full[i, ] + c(numeric(size), own$offset)
+    if (!is.null(resampled) && !anyNA(full[i, ])) {
+      rows[i, ] <- do.call(cbind, resampled$map) %*% full[i, ] + c(numeric(size), resampled$offset)
     }
     report(i)
   })

@@ -1,6 +1,6 @@
 # The parts of inference that depend on the kind of treatment. The generics are in object-treatment.R.
 
-# Whether the best and the second-best arm are not told apart.
+# The choice is in doubt if the interval for the best arm against the second best contains zero.
 #' @export
 choice_in_doubt.pats_arms <- function(stage, net, within) {
   all <- cbind(0, net)
@@ -50,12 +50,13 @@ treatment_df.pats_dose <- function(fit, j) {
   curvature_df(fit, j)
 }
 
-# The curvature rests on the patients with extreme doses, who also have the largest weights. These
-# are Satterthwaite's degrees of freedom for its variance, were the residuals alike.
+# Satterthwaite's degrees of freedom for the variance of a dose's curvature, assuming equal residual variances. They are
+# few, since the curvature rests on the patients with extreme doses, who also have the largest weights.
 curvature_df <- function(fit, j) {
   max(4, round(effective_size(curvature_shares(fit, j))))
 }
 
+# Each patient's approximate contribution to that variance, up to a constant.
 curvature_shares <- function(fit, j) {
   weights <- at_stage(case_weights(fit) * observation_weights(fit, j), fit$stages[[j]])
   weights <- weights * if (weighs_by_density(fit)) equation_weights(fit, j) else 1
@@ -80,7 +81,8 @@ check_support.pats_arms <- function(fit, j, codes, where) {
   invisible()
 }
 
-# One dose far past the data is enough to move a value.
+# Warns if 5% of the doses are unusual for their patients, or if any is beyond the observed range: one such dose is
+# enough to move a value.
 #' @export
 check_support.pats_dose <- function(fit, j, codes, where) {
   stage <- fit$stages[[j]]
@@ -109,6 +111,7 @@ beyond_doses <- function(fit, j, codes) {
   pmax(codes - max(received), min(received) - codes) > 0.1 * stats::sd(received)
 }
 
+# Whether coded doses lie outside the central 99% of the treatment model's distribution for their patients.
 unlike_doses <- function(fit, j, codes) {
   model <- treatment_model(fit, j)
   abs(codes - model$fitted) > 2.58 * model$scale

@@ -1,6 +1,7 @@
-# Rules that a value is wanted for: the user's, and a fit's own on another cohort.
+# Turns rules into policies that can be valued: the user's `rules`, and a fit's own rules on another cohort.
 
-given_policies <- function(rules, fit, data, taken) {
+# For each of the user's `rules`, each stage's coded treatments. `taken` are the names of the other strategies.
+user_policies <- function(rules, fit, data, taken) {
   if (is.null(rules) || rlang::is_list(rules, 0)) {
     return(list())
   }
@@ -20,7 +21,7 @@ given_policies <- function(rules, fit, data, taken) {
   }, rules, names(rules))
 }
 
-# What a rule can read: the fit's patients, with all that the fit or `data` has of them.
+# The columns that a user's rule can read: all that the fit or `data` has, on the fit's rows.
 rule_readable_data <- function(fit, data) {
   columns <- as.list(fitted_data(fit))
   kept <- Filter(is.atomic, fit$arguments$data$value)
@@ -58,7 +59,7 @@ apply_rule <- function(rule, j, name, fit, columns) {
   value <- tryCatch(evaluate(frame), error = function(e) {
     stop_pats("evaluation", locate(where, " could not be evaluated: ", conditionMessage(e)), further_columns_advice)
   })
-  # A function shows what it reads by its answer without that variable.
+  # A function's variables cannot be listed, so it is taken to use one if setting that to NA changes its result.
   used <- used %||% Filter(function(variable) {
     !identical(value, tryCatch(suppressWarnings(evaluate(replace(frame, variable, NA))), error = identity))
   }, later)
@@ -109,11 +110,11 @@ encode_rule <- function(value, stage, rows, where) {
   if (is.logical(value) && has_two_arms(stage)) {
     return(as.double(value))
   }
-  known <- is_treatment(stage, value)
-  if (!all(known) || is.logical(value)) {
-    unknown <- show_values(unique(value[!known | is.logical(value)]))
+  valid <- is_treatment(stage, value)
+  if (!all(valid) || is.logical(value)) {
+    invalid <- show_values(unique(value[!valid | is.logical(value)]))
     stop_pats(
-      "rule", locate(where, " gives ", unknown, ", which is not a treatment of ", backticked(stage$name), "."),
+      "rule", locate(where, " gives ", invalid, ", which is not a treatment of ", backticked(stage$name), "."),
       paste0("Its treatments are ", treatment_phrases(stage)$values, ".")
     )
   }
@@ -122,11 +123,11 @@ encode_rule <- function(value, stage, rows, where) {
 
 # The treatments that a fit's partial rule, if any, and its fully adaptive one give the patients of a `cohort`.
 fitted_policies <- function(fit, cohort) {
-  lapply(rules_as_fits(fit), function(learnt) {
+  lapply(rules_as_fits(fit), function(rule_fit) {
     lapply(seq_along(cohort$stages), function(j) {
       patients <- as_frame(stage_data(cohort, j), length(stage_received(cohort, j)))
-      codes <- rule_codes(learnt, j, read_newdata(learnt, j, patients), nrow(patients))
-      follow_rule(decode_treatment(learnt$stages[[j]], codes), cohort, j, locate(at(j, "newdata"), "the fitted rule"))
+      codes <- rule_codes(rule_fit, j, read_newdata(rule_fit, j, patients), nrow(patients))
+      follow_rule(decode_treatment(rule_fit$stages[[j]], codes), cohort, j, locate(at(j, "newdata"), "the fitted rule"))
     })
   })
 }

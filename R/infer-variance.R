@@ -1,7 +1,20 @@
-# Which variance a fit gets, and the jackknife.
+# Chooses and computes a fit's variance, the sandwich or the jackknife, and that of a variant of the fit.
 
-# About five seconds of one processor.
+# The most jackknife_work() that `variance = "auto"` accepts: about five seconds on one processor.
 max_jackknife_work <- 1e11
+
+add_variance <- function(fit, asked) {
+  fit$fixed <- fixed_coefficients(unclass(fit))
+  if (length(fit$fixed) > 0) {
+    fit$coefficients[fit$fixed] <- fit$sandwich[fit$fixed, ] <- fit$sandwich[, fit$fixed] <- 0
+    for (j in seq_along(fit$stages)) {
+      fit$stages[[j]]$coefficients <- fit$coefficients[stage_positions(fit, j)]
+    }
+  }
+  fit <- add_target_variance(fit)
+  fit$variance <- choose_variance(fit, asked)
+  fit
+}
 
 # Returns the `type`, the `covariance` and the degrees of freedom `df` of its intervals.
 choose_variance <- function(fit, asked) {
@@ -26,8 +39,8 @@ choose_variance <- function(fit, asked) {
   })
 }
 
-# Judged from the design and the weights alone. A choice that looked at the
-# residuals would favour whichever interval happened to be narrow.
+# Whether the sample is large enough for the sandwich, judged from the design and the weights alone. A choice that
+# looked at the residuals would favour whichever interval happened to be narrow.
 sandwich_is_sound <- function(fit) {
   clusters <- cluster_index(fit)
   enough <- if (is.null(clusters)) {
@@ -45,7 +58,7 @@ sandwich_is_sound <- function(fit) {
   }, logical(1)))
 }
 
-# The coefficients of a stage's outcome model.
+# The number of coefficients in a stage's outcome model.
 outcome_size <- function(stage) {
   sum(stage$models$treatment_free$coefficients != 0) + length(stage$full_coefficients %||% stage$coefficients)
 }
@@ -55,8 +68,7 @@ jackknife_work <- function(fit) {
   as.numeric(unit_count(fit)) * row_count(fit) * sum(sizes + 200)
 }
 
-# A row for each unit left out. The rows' cross-product about their mean, times
-# jackknife_factor(), is the variance.
+# The estimates with each unit left out, a row for each. Their covariance times jackknife_factor() is the variance.
 jackknife_replicates <- function(fit, rules = FALSE) {
   units <- unit_count(check_use(fit, "jackknife"))
   # Starting a second thread costs more than a small jackknife does.
@@ -80,12 +92,12 @@ jackknife_covariance <- function(replicates, factor) {
   factor * jackknife_factor(nrow(replicates)) * stats::cov(replicates)
 }
 
-# The jackknife overstates a variance by about n / (n - p). That is a useful
-# margin while it is small, and is taken out once it is not.
+# The jackknife overstates a variance by a factor of about n / (n - p). A little of that is a useful margin, so the
+# variance is scaled down only if (n - p) / n is below 0.8, and never by more than a half.
 small_sample_factor <- function(fit) {
   patients <- min(vapply(fit$stages, estimating_patients, numeric(1), fit))
-  left <- if (is.null(cluster_index(fit))) residual_df(fit) / patients else 1
-  if (left < 0.8) max(left, 0.5) else 1
+  df_share <- if (is.null(cluster_index(fit))) residual_df(fit) / patients else 1
+  if (df_share < 0.8) max(df_share, 0.5) else 1
 }
 
 jackknife_variance <- function(fit, factor = 1) {
@@ -96,21 +108,21 @@ jackknife_variance <- function(fit, factor = 1) {
   list(type = "jackknife", covariance = covariance, df = residual_df(fit), factor = factor)
 }
 
-# The clusters less one, or the patients that a stage's outcome model leaves over.
+# The number of clusters less one or, without clusters, the fewest residual degrees of freedom of any outcome model.
 residual_df <- function(fit) {
   if (!is.null(cluster_index(fit))) {
-    counted <- if (!is.null(held_out(fit))) length(unique(cluster_index(fit)[held_out(fit) == 1]))
-    return((counted %||% unit_count(fit)) - 1)
+    held_out_clusters <- if (!is.null(held_out(fit))) length(unique(cluster_index(fit)[held_out(fit) == 1]))
+    return((held_out_clusters %||% unit_count(fit)) - 1)
   }
   max(1, min(vapply(fit$stages, function(stage) estimating_patients(stage, fit) - outcome_size(stage), numeric(1))))
 }
 
-# A stage's patients, less any that only a tree's search used.
+# The number of a stage's patients, less any who were used only to search for a tree.
 estimating_patients <- function(stage, fit) {
   sum(at_stage(held_out(fit), stage) %||% length(at_stage(fit$rows, stage)))
 }
 
-# The variance of that type: the fit's own if it is the one, and otherwise computed.
+# The variance of that `type`. It is computed only if the fit does not already hold it.
 variance_of_type <- function(fit, type) {
   if (!has_sandwich(fit)) {
     stop_no_variance()
@@ -131,9 +143,9 @@ stop_no_variance <- function() {
   )
 }
 
-# The positions of the coefficients that are zero whatever the data, as that of
-# a tailoring term which the full blip cannot vary with. Both they and their
-# standard errors are rounding error beside the stage's others.
+# The positions of the coefficients that are zero whatever the data, such as that of a tailoring term with which the
+# full blip cannot vary. They are recognised by an estimate and a standard error that are both mere rounding error,
+# relative to the others in their part of the blip.
 fixed_coefficients <- function(fit) {
   fixed <- integer()
   positions <- 0L
@@ -149,19 +161,6 @@ fixed_coefficients <- function(fit) {
     }
   }
   fixed
-}
-
-add_variance <- function(fit, asked) {
-  fit$fixed <- fixed_coefficients(unclass(fit))
-  if (length(fit$fixed) > 0) {
-    fit$coefficients[fit$fixed] <- fit$sandwich[fit$fixed, ] <- fit$sandwich[, fit$fixed] <- 0
-    for (j in seq_along(fit$stages)) {
-      fit$stages[[j]]$coefficients <- fit$coefficients[stage_positions(fit, j)]
-    }
-  }
-  fit <- add_target_variance(fit)
-  fit$variance <- choose_variance(fit, asked)
-  fit
 }
 
 # Solves a variant of a fit (build-variants.R). Returns its `coefficients` by stage, each one's `stage`, and their

@@ -1,4 +1,4 @@
-# The weights and probabilities that the core works out from a solved fit.
+# The balancing weights and the probabilities of remaining uncensored, which the core computes from a solved fit.
 
 # The weights that a stage's estimating equations give its patients, before case
 # and censoring weights. IPTW's are tilted towards its partial treatment model.
@@ -11,13 +11,15 @@ equation_weights <- function(fit, j) {
   )
 }
 
-# Each member's chance of staying through a spell; through the last one, that is to the horizon.
+# For each patient at risk in follow-up interval `k`, the probability of remaining uncensored to its end or, if the
+# interval has a `start`, to the horizon.
 completion_probability <- function(fit, k) {
   start <- fitted_intervals(fit)[[k]]$start
   uncensored_probability(fit, k, if (!is.null(start)) fit$censoring$horizon - start)
 }
 
-# Each member's chance of staying to the end of a spell or, if it is timed, to `time`.
+# For each patient at risk in follow-up interval `k`, the probability of remaining uncensored to the end of their time
+# in it or, if `time` is given, for that long.
 uncensored_probability <- function(fit, k, time = NULL) {
   interval <- fitted_intervals(fit)[[k]]
   report <- fit$censoring$reports[[k]]

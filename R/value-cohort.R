@@ -1,11 +1,11 @@
-# Values a fit's rules on a second cohort.
+# Refits a fit's models to a second cohort, so that pats_value() can value the fit's rules there.
 
-# The fit's models on another cohort.
+# `env` is the frame that called pats_value(), in which the fit's call is evaluated again.
 fit_to_cohort <- function(fit, newdata, env) {
   if (!is.data.frame(newdata)) {
     stop_argument("newdata", "a data frame", newdata)
   }
-  # Row numbers picked the first cohort's patients, and say nothing of these.
+  # A `subset` of row numbers refers to the first cohort, so it is dropped.
   numbered <- if (!subset_is_condition(fit, env)) list(subset = NULL)
   refit <- function(data) {
     data <- read_later(fit, data, "")
@@ -13,7 +13,8 @@ fit_to_cohort <- function(fit, newdata, env) {
   }
   cohort <- tryCatch(
     {
-      # A vector of the first cohort's would pass unnoticed if the sizes were equal.
+      # If the fit's call named a vector and not a column, a cohort of the same size would silently reuse it. A test
+      # fit with another number of rows turns that into an error.
       if (nrow(newdata) == fit$data_rows) {
         quietly(refit(newdata[resized_rows(fit, newdata), , drop = FALSE]))
       }
@@ -38,14 +39,14 @@ fit_to_cohort <- function(fit, newdata, env) {
   cohort
 }
 
-# Whether a fit's `subset` is anything but row numbers that no column gave.
+# Whether a fit's `subset` can apply to another cohort. It can unless it is row numbers that depend on no column.
 subset_is_condition <- function(fit, env) {
   subset <- own_argument(fit, "subset", fit$call$subset, env)
   reads <- is.language(subset) && any(all.vars(subset) %in% c(fit$arguments$data$columns, names(fit$columns)))
   reads || !is.numeric(tryCatch(rlang::eval_tidy(subset, env = env), error = function(e) NULL))
 }
 
-# A cohort may have more arms than the fit, or fewer, but not others.
+# One fit's arms must include all of the other's, in the same order.
 check_same_treatments <- function(old, new, j) {
   levels <- lapply(list(old$levels, new$levels), as.character)
   shared <- intersect(levels[[1]], levels[[2]])

@@ -1,6 +1,6 @@
 # Survival curves by strategy: the value of being free of the event at each of several times.
 
-# The sorted `times`, each patient's `event` time, and the words for them.
+# The sorted `times`, each patient's `event` time, and the outcome's `label` and time `unit`.
 read_curves <- function(fit, times) {
   horizon <- fit$censoring$horizon
   if (is.null(horizon)) {
@@ -28,8 +28,8 @@ read_curves <- function(fit, times) {
   list(times = times, event = survival$time, label = label, unit = survival$unit)
 }
 
-# An older fit has its outcome alone. A restricted time tells of every time before the horizon, and a chance of
-# that one.
+# Rebuilds `fit$survival` for a fit that was saved without it, from its outcome and label. A restricted survival time
+# gives the status at every time before the horizon, and a survival indicator gives it only at the horizon.
 saved_survival <- function(fit, times) {
   horizon <- fit$censoring$horizon
   form <- "^(survival(?: free of .*)?|(?:chance of no|time not lost to) .*) (at|to|by) (?:time \\S+|\\S+ (.*))$"
@@ -39,8 +39,8 @@ saved_survival <- function(fit, times) {
     stop_pats(
       "version",
       paste0(
-        "This fit was saved by an earlier version of pats, and knows of survival only ", if (probability) "at" else "before",
-        " its horizon of ", format(horizon), "."
+        "This fit was saved by an earlier version of pats, and knows of survival only ",
+        if (probability) "at" else "before", " its horizon of ", format(horizon), "."
       ),
       "Refit it, as by `update(fit)`."
     )
@@ -53,26 +53,27 @@ saved_survival <- function(fit, times) {
   )
 }
 
-# As compare_scores(), for each time and policy. `scored` and `gap` are those of the fit's own outcome.
-curve_values <- function(fit, curves, strategies, scored, first, level, gap, adjust) {
+# As compare_scores(), for each time and policy. `scored` and `widening` are those of the fit's own outcome. At each
+# time the widening is the same multiple of the standard error as it is there.
+curve_values <- function(fit, curves, strategies, scored, first, level, widening, adjust) {
   count <- length(strategies$name)
-  widening <- gap / mean_scores(fit, scored$scores, level, 0, adjust)$std.error
-  widening[!is.finite(as.matrix(widening))] <- 0
+  relative_widening <- widening / mean_scores(fit, scored$scores, level, 0, adjust)$std.error
+  relative_widening[!is.finite(as.matrix(relative_widening))] <- 0
   at_time <- function(time) {
     averaged <- average_scores(fit, scored$splits, function(split) {
       survival_scores(fit, as.double(curves$event > time), split$fold, Map(`%||%`, split$treatments, strategies$policy))
     })
-    gap <- widening * mean_scores(fit, averaged$scores, level, 0, adjust)$std.error
-    compare_scores(fit, averaged, first, level, gap, adjust)
+    widening <- relative_widening * mean_scores(fit, averaged$scores, level, 0, adjust)$std.error
+    compare_scores(fit, averaged, first, level, widening, adjust)
   }
   # Times with no event between them have the same outcome.
   events <- findInterval(curves$times, sort(curves$event))
   compared <- lapply(curves$times[!duplicated(events)], at_time)[match(events, unique(events))]
   values <- do.call(rbind, lapply(compared, `[[`, "table"))
-  # Before any event, only rounding is left.
+  # Before the first event survival is exactly 1, and any departure from that is rounding error.
   values$estimate[rep(events == 0, each = count)] <- 1
   values$std.error[rep(events == 0, each = count)] <- 0
-  covariance <- Map(function(own, varies) own$covariance[[1]] * varies, compared, events > 0)
+  covariance <- Map(function(result, varies) result$covariance[[1]] * varies, compared, events > 0)
   fit <- with_outcome(fit, as.double(curves$event > fit$censoring$horizon))
   fit$outcome_label <- curves$label
   report_impossible_values(fit, values$estimate)
@@ -102,16 +103,18 @@ has_covariates <- function(fit) {
   any(unlist(lapply(seq_along(fit$stages), function(j) lengths(designs(j)))) > 1)
 }
 
-# Even for treatments that are fixed, the cross-fitted value strays from the whole sample's by a term of
-# order 1/n, since folds do not share the weight equally. With no covariates there is nothing to overfit,
-# and the whole sample's value is Kaplan and Meier's. A learnt rule is measured as learnt from everyone.
+# For each policy, its cross-fitted value less its whole-sample value. Even for fixed treatments these differ by a term
+# of order 1/n, since the folds do not have equal weight. With no covariates there is nothing to overfit, so the
+# difference can be removed, which leaves the Kaplan-Meier estimate. For an estimated rule it is measured on the version
+# estimated from all the patients.
 folding_noise <- function(fit, fold, policies) {
-  given <- vapply(policies, is.list, logical(1))
-  fixed <- lapply(policies[given], function(policy) if (is_folded(policy)) rev(policy$folds)[[1]] else policy)
-  # The core gives the whole sample's value of a policy from which the folds depart.
+  has_treatments <- vapply(policies, is.list, logical(1))
+  fixed <- lapply(policies[has_treatments], function(policy) if (is_folded(policy)) rev(policy$folds)[[1]] else policy)
+  # The core reports a whole-sample value only if the folds' treatments differ from the whole sample's. So each policy
+  # is also passed with the treatments received in place of its folds'.
   received <- rep(list(lapply(seq_along(fit$stages), received_codes, fit = fit)), max(fold))
-  scored <- policy_scores(fit, fold, c(fixed, lapply(fixed, function(own) list(folds = c(received, list(own))))))
-  own <- seq_along(fixed)
-  noise <- score_means(fit, scored$scores[, own, drop = FALSE]) - scored$unstable_value[-own]
-  replace(numeric(length(policies)), given, replace(noise, is.na(noise), 0))
+  scored <- policy_scores(fit, fold, c(fixed, lapply(fixed, function(policy) list(folds = c(received, list(policy))))))
+  columns <- seq_along(fixed)
+  noise <- score_means(fit, scored$scores[, columns, drop = FALSE]) - scored$unstable_value[-columns]
+  replace(numeric(length(policies)), has_treatments, replace(noise, is.na(noise), 0))
 }

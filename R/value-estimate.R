@@ -106,20 +106,20 @@ pats_value <- function(fit, folds = NULL, level = 0.95, ..., seed = NULL, strati
   fit <- check_valuable(fit, "`pats_value()`")
   level <- check_level(level)
   adjust <- check_flag(adjust, "adjust")
-  learnt <- if (!is.null(newdata)) fit
+  original_fit <- if (!is.null(newdata)) fit
   fit <- if (is.null(newdata)) check_use(fit, "value") else fit_to_cohort(fit, newdata, parent.frame())
   curves <- if (!is.null(times)) read_curves(fit, times)
-  strategies <- all_strategies(fit, learnt, rules, newdata %||% data)
+  strategies <- all_strategies(fit, original_fit, rules, newdata %||% data)
   first <- read_reference(reference, strategies$name)
   splits <- draw_splits(fit, folds, seed, stratify, check_whole(repeats, "repeats", 1))
   scored <- score_splits(fit, splits, strategies$policy, !is.null(curves))
-  gap <- check_flag(widen, "widen") * scored$gap
+  widening <- check_flag(widen, "widen") * scored$widening
   values <- if (is.null(curves)) {
-    values <- compare_scores(fit, scored, first, level, gap, adjust)
+    values <- compare_scores(fit, scored, first, level, widening, adjust)
     values$table <- outcome_limits(fit, values$table, strategies$name == "observed care", level, adjust)
     values
   } else {
-    curve_values(fit, curves, strategies, scored, first, level, gap, adjust)
+    curve_values(fit, curves, strategies, scored, first, level, widening, adjust)
   }
   table <- cbind(strategy = strategies$name, values$table)
   table$treatment <- if (names_treatments(fit)) rep_len(strategies$treatment, nrow(table))
@@ -128,13 +128,13 @@ pats_value <- function(fit, folds = NULL, level = 0.95, ..., seed = NULL, strati
     df = min(fit$variance$df, score_df(fit, adjust)), clustered = !is.null(cluster_index(fit)), units = unit_count(fit),
     patients = nobs(fit), fixed = strategies$name[strategies$fixed], reference = strategies$name[first]
   )
-  unstable <- strategies$name[scored$gap$paired > mean_scores(fit, scored$scores, level, 0, adjust)$std.error / 2]
+  unstable <- strategies$name[scored$widening$paired > mean_scores(fit, scored$scores, level, 0, adjust)$std.error / 2]
   structure(
     table,
     class = c("pats_value", "data.frame"), outcome = curves$label %||% fit$outcome_label, level = level,
     unit = curves$unit, reference = if (first > 1) strategies$name[first], spread = spread,
     seeds = list(repeats = length(splits), error = values$seed_error, unstable = unstable),
-    twins = if (is.null(learnt)) fixed_twins(fit, strategies, scored$scores)
+    twins = if (is.null(original_fit)) fixed_twins(fit, strategies, scored$scores)
   )
 }
 
@@ -145,7 +145,8 @@ read_reference <- function(reference, names) {
   match(pick_strategies(reference, names, "reference"), names)
 }
 
-# The values with limits that suit a binary outcome, and warnings about any other.
+# Gives the values of a binary outcome Wilson's limits, and warns of impossible values or a skewed outcome. `observed`
+# marks the row of the care observed.
 outcome_limits <- function(fit, value, observed, level, adjust) {
   report_impossible_values(fit, value$estimate)
   if (!has_binary_outcome(fit)) {
