@@ -1,5 +1,7 @@
-# Readers of a fit, whose answers fixtures/fits-format-3.rds holds wherever the fit gave one.
-format_3_readers <- local({
+saved_fits <- function(format) readRDS(testthat::test_path("fixtures", paste0("fits-format-", format, ".rds")))
+
+# Readers of a fit, whose answers the fixtures of format 3 and later hold wherever the fit gave one.
+saved_readers <- local({
   numbers <- function(table) Filter(is.numeric, c(table))
   list(
     coef = function(fit, new) coef(fit), vcov = function(fit, new) vcov(fit), confint = function(fit, new) confint(fit),

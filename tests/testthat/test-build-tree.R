@@ -25,7 +25,7 @@ test_that("the tree is the best there is, with weights, thresholds and either go
     weights <- withr::with_seed(depth, runif(90, 0.5, 2))
     for (method in c("ce_gest", "aipw_dwols")) {
       found <- fit_with(own, method = method, weights = weights, threshold = c(0.1, -0.2), maximize = depth != 2)
-      gains <- weights * net_blips(found, 1, engine_of(found)$scores(found, 1))
+      gains <- weights * net_blips(found, 1, stage_scores(found, 1))
       gained <- sum(cbind(0, gains)[cbind(1:90, as.integer(predict(found)))])
       expect_equal(gained, best_gain(gains, own$data[c("age", "marker")], depth, 8))
       expect_gte(min(found$stages[[1]]$rule$leaves$patients), 8)

@@ -26,7 +26,7 @@ plain_blips <- function(d, scores, tailor, fold) {
 
 test_that("one stage's values, selection and noise are those of plain R", {
   fit <- learnt_fit(weights = w, cluster = id, threshold = 0.6)
-  fold <- learnt_folds(fit, NULL, NULL)
+  fold <- value_folds(fit, NULL, NULL)
   scores <- plain_scores(bent, bent$Y, A ~ X + Z + W, ~ X + Z + W, fold)
   under <- function(treat, cost = 0) weighted.mean(ifelse(treat, scores[, 2] - cost, scores[, 1]), bent$w)
   blips <- plain_blips(bent, scores, ~ X + Z, fold)
@@ -38,7 +38,7 @@ test_that("one stage's values, selection and noise are those of plain R", {
   influence <- rowsum(bent$w * (scores[, 2] - means[1]), bent$id) / sum(bent$w)
   expect_within(value$std.error[2], sqrt(sum(influence^2) * 200 / 199), 1e-6)
 
-  scored <- learnt_value(fit, fold, list("estimated", list(1)))
+  scored <- policy_scores(fit, fold, list("estimated", list(1)))
   expect_within(scored$unstable_value[1], under(blips[, 4] > 0.6), 1e-6)
   flipped <- (blips[, 4] + sqrt(2) * (blips[, 1:3] - blips[, 4]) > 0.6) != (blips[, 4] > 0.6)
   expect_within(scored$fragility, c(weighted.mean(rowMeans(flipped) * abs(blips[, 4] - 0.6), bent$w), 0), 1e-6)
@@ -62,7 +62,7 @@ test_that("an earlier stage is learnt again for each policy", {
     Y, list(A1 ~ Z1, A2 ~ Z2), list(~ X1 + Z1, ~ X2 + Z2 + A1), list(~X1, ~ X2 + Z2), d, learner_glm(), 3,
     weights = w, seed = 1, bound = 0, threshold = list(0, 0.3)
   )
-  fold <- learnt_folds(fit, NULL, NULL)
+  fold <- value_folds(fit, NULL, NULL)
   later <- plain_scores(d, d$Y, A2 ~ Z2, ~ X2 + Z2 + A1, fold)
   earlier <- function(y) plain_scores(d, y, A1 ~ Z1, ~ X1 + Z1, fold)
   value <- pats_value(fit)
@@ -102,7 +102,7 @@ test_that("learners run again only where they must, and leave the user's seed al
   expect_length(capture_messages(value <- pats_value(two)), 8)
   expect_identical(.Random.seed, before)
   expect_identical(suppressMessages(pats_value(unserialize(serialize(two, NULL)))), value)
-  expect_false(identical(learnt_folds(two, NULL, 9), learnt_folds(two, NULL, NULL)))
+  expect_false(identical(value_folds(two, NULL, 9), value_folds(two, NULL, NULL)))
 })
 
 test_that("arms, eligibility, repeats and augmented follow-up agree with the formulas' values", {
@@ -130,14 +130,14 @@ test_that("a second cohort values the rule as it stands", {
   skip_on_cran()
   fit <- pats_crossfit(Y, A ~ X + Z + W, ~ X + Z + W, ~ X + Z, bent, learner_glm(), 3, seed = 1, bound = 0)
   other <- transform(withr::with_seed(2, shared_processes()$bent_process$draw(500)), w = 1)
-  scores <- plain_scores(other, other$Y, A ~ X + Z + W, ~ X + Z + W, learnt_folds(learnt_fit(data = other), NULL, NULL))
+  scores <- plain_scores(other, other$Y, A ~ X + Z + W, ~ X + Z + W, value_folds(learnt_fit(data = other), NULL, NULL))
   expect_within(pats_value(fit, newdata = other)$estimate[1], mean(scores[cbind(1:500, predict(fit, other) + 1)]), 1e-6)
 })
 
 test_that("means and ratios are regressions of the scores", {
   d <- transform(bent, Y = +(Y > 2), w = 1)
   fit <- learnt_fit(~X, data = d)
-  scores <- plain_scores(d, d$Y, A ~ X + Z + W, ~ X + Z + W, learnt_folds(fit, NULL, NULL))
+  scores <- plain_scores(d, d$Y, A ~ X + Z + W, ~ X + Z + W, value_folds(fit, NULL, NULL))
   linear <- learner(function(x, y) lm(y ~ ., cbind(x, y = y)), predict)
   fit <- quietly(pats_crossfit(
     Y, A ~ X + Z + W, ~ X + Z + W, ~X, d, list(treatment = learner_glm(), outcome = linear), 3, seed = 1, bound = 0

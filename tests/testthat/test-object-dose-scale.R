@@ -33,7 +33,7 @@ test_that("a scale is the fit to the transformed dose, shown in the user's units
 
     # The printed rule, run as code, gives the recommended doses.
     fit <- fit_with(skewed, treatment = dose(D, c(5, 70), ~1, scale) ~ Z, tailor = ~ X + Z)
-    rule <- str2lang(sub("^dose = (.*), within.*", "\\1", dose_in_words(fit, 1, 3)[2]))
+    rule <- str2lang(sub("^dose = (.*), within.*", "\\1", treatment_words(fit, 1, 3)[2]))
     expect_equal(eval(rule, list(X = 1, Z = 0.5)), predict(fit, data.frame(X = 1, Z = 0.5)), tolerance = 0.01)
   }
   expect_readable(fit_with(skewed, treatment = dose(D, scale = "log", truncate = 0.99) ~ Z))
@@ -79,7 +79,8 @@ test_that("truncation is a regression with weights capped at quantile()", {
   d$capped <- d$w * equation_weights(fit, 1)
   expect_equal(coef(fit, which = "full")[terms], coef(lm(Y ~ D * (X + Z) + I(D^2), d, weights = capped))[terms])
   expect_message(
-    suppressWarnings(fit_with(skewed, treatment = capped, method = "ce_gest", quiet = FALSE)), "no weights to cap"
+    suppressWarnings(fit_with(skewed, treatment = capped, method = "ce_gest", quiet = FALSE)),
+    "`truncate` is ignored with G-estimation", class = "pats_message_ignored"
   )
 })
 

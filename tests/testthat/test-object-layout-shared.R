@@ -222,7 +222,7 @@ test_that("what cannot be shared is refused by name", {
   set.seed(9)
   model <- visits_model(100, 4)
   refused <- function(code, name) expect_error(code, name, class = "pats_error_shared")
-  refused(fit_with(model, method = "aipw_dwols"), "augmented dWOLS")
+  refused(fit_with(model, method = "aipw_dwols"), "an augmented estimator")
   refused(fit_with(model, tailor = rule_tree(~symptom)), "rule_tree")
   refused(fit_with(model, treatment = dose(gain) ~ lab), "dose")
   refused(fit_with(model, censoring = dropout_augmented()), "dropout_weights")

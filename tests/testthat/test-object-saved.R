@@ -1,19 +1,19 @@
-saved_fits <- function(format) readRDS(test_path("fixtures", paste0("fits-format-", format, ".rds")))
-
-test_that("fits saved in format 3 open whole", {
-  fits <- saved_fits(3)
-  expect_named(fits, c("survival", "dropout", "tree", "crossfit", "shared", "visits", "dose", "target"))
-  for (name in names(fits)) {
-    saved <- fits[[name]]
-    expect_identical(saved$fit$format_version, 3L)
-    for (reader in names(saved$results)) {
-      then <- saved$results[[reader]]
-      now <- quietly(format_3_readers[[reader]](saved$fit, saved$newdata))
-      expect_equal(if (is.list(then)) now[names(then)] else now, then, tolerance = 1e-6, label = paste(name, reader))
+for (format in 3:4) {
+  test_that(paste("fits saved in format", format, "open whole"), {
+    fits <- saved_fits(format)
+    expect_named(fits, c("survival", "dropout", "tree", "crossfit", "shared", "visits", "dose", "target"))
+    for (name in names(fits)) {
+      saved <- fits[[name]]
+      expect_identical(saved$fit$format_version, format)
+      for (reader in names(saved$results)) {
+        then <- saved$results[[reader]]
+        now <- quietly(saved_readers[[reader]](saved$fit, saved$newdata))
+        expect_equal(if (is.list(then)) now[names(then)] else now, then, tolerance = 1e-6, label = paste(name, reader))
+      }
+      expect_output(print(summary(saved$fit)), "Rule: ")
     }
-    expect_output(print(summary(saved$fit)), "Rule: ")
-  }
-})
+  })
+}
 
 test_that("the current format has a fixture", {
   expect_identical(saved_fits(format_version)[[1]]$fit$format_version, format_version)

@@ -7,7 +7,7 @@ test_that("fits and summaries print", {
 
 test_that("the rule in words is the rule that predict() follows", {
   model <- clinic()
-  words <- function(...) sub(" [(][0-9.]+% get .*", "", binary_in_words(fit_with(model, ...), 1, 3)[2])
+  words <- function(...) sub(" [(][0-9.]+% get .*", "", treatment_words(fit_with(model, ...), 1, 3)[2])
   expect_identical(words(tailor = ~sex), "treat when sex = 1")
   expect_identical(words(tailor = ~sex, maximize = FALSE), "treat when sex = 0")
   expect_identical(words(tailor = ~1, outcome = ~ y + 5 * a), "treat everyone")

@@ -84,7 +84,7 @@ test_that("heavy rows are named, and so is the cause of few degrees of freedom",
   expect_match(df_note(fit, 1), "few \\(4\\).*row 9 holds")
   fit <- fit_with(model, treatment = dose(D, truncate = 0.99) ~ X + Z, na.action = na.omit)
   expect_no_warning(report_dose_weights(fit, 1))
-  expect_null(dose_df_note(fit_with(hard("plateau")), 1))
+  expect_null(df_note(fit_with(hard("plateau")), 1))
 })
 
 test_that("a best dose just past the data is not outside them", {

@@ -47,9 +47,9 @@ test_that("separation and extreme propensities are reported", {
 
 test_that("a logistic model that has not converged is reported", {
   fit <- fit_with(clinic())
-  expect_silent(report_diagnostics(fit))
+  expect_silent(report_diagnostics(fit, NULL, fit$options))
   fit$stages[[1]]$models$treatment$converged <- FALSE
-  expect_report(report_diagnostics(fit), "pats_warning_convergence")
+  expect_report(report_diagnostics(fit, NULL, fit$options), "pats_warning_convergence")
 })
 
 test_that("heavy tails and rare treatments do not stop the logistic fit", {
