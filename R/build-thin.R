@@ -9,7 +9,7 @@ thin_profiles <- function(design, received, levels, informative, jointly, unit) 
   uses <- attr(design$recipe$terms, "factors")
   categorical <- seq_along(frame)[vapply(frame, function(x) is.factor(x) || is_two_valued(x), logical(1))]
   sets <- lapply(seq_along(attr(design$recipe$terms, "order")), function(term) categorical[uses[categorical, term] > 0])
-  sets <- unique(c(list(integer()), sets, if (jointly) list(which(!vapply(frame, is.matrix, logical(1))))))
+  sets <- unique.default(c(list(integer()), sets, if (jointly) list(which(!vapply(frame, is.matrix, logical(1))))))
   found <- lapply(sets, function(set) {
     cell <- if (length(set) == 0) 1 else group_numbers(frame[set], length(received))
     cells <- max(cell)

@@ -19,7 +19,7 @@ solve_in_core <- function(fit, inference) {
 # precision otherwise. It can be subtracted only if every treatment-free model spans a constant.
 outcome_centre <- function(input) {
   ends <- c(min(input$outcome), max(input$outcome))
-  if (diff(ends) * 100 >= abs(ends[1]) || identical(input$censoring$type, "aft")) {
+  if ((ends[2] - ends[1]) * 100 >= abs(ends[1]) || identical(input$censoring$type, "aft")) {
     return(NULL)
   }
   spans_constant <- function(stage) !is.null(constant_coefficients(stage$treatment_free, stage$blip))
@@ -81,19 +81,17 @@ add_estimates <- function(stage, estimate, input, centre) {
     estimate$models$treatment_free$coefficients <-
       free + centre * constant_coefficients(input$treatment_free, input$blip)
   }
-  named <- function(values, designs) stats::setNames(values, blip_names(designs, input$labels))
-  stage$coefficients <- named(estimate$coefficients, part_designs(input))
-  stage$full_coefficients <- named(estimate$full_coefficients, part_designs(input, "blip"))
-  stage$rule$parameters <- if (!is_linear_rule(stage)) estimate$rule
-  stage$rule$length <- length(estimate$rule)
-  stage$models <- estimate$models
-  for (name in names(stage$models)) {
-    stage$models[name] <- list(name_report(stage$models[[name]], input[[name]]))
+  names(estimate$coefficients) <- blip_names(part_designs(input), input$labels)
+  names(estimate$full_coefficients) <- blip_names(part_designs(input, "blip"), input$labels)
+  for (name in names(estimate$models)) {
+    estimate$models[name] <- list(name_report(estimate$models[[name]], input[[name]]))
   }
-  stage[c("propensity", "blip", "pseudo_outcome")] <- estimate[c("propensity", "blip", "pseudo_outcome")]
-  if (is.matrix(stage$propensity)) {
-    colnames(stage$propensity) <- as.character(stage$levels)
+  if (is.matrix(estimate$propensity)) {
+    colnames(estimate$propensity) <- as.character(stage$levels)
   }
+  stage$rule[c("parameters", "length")] <- list(if (!is_linear_rule(stage)) estimate$rule, length(estimate$rule))
+  fields <- c("coefficients", "full_coefficients", "models", "propensity", "blip", "pseudo_outcome")
+  stage[fields] <- estimate[fields]
   stage
 }
 

@@ -114,7 +114,19 @@
 #' @param na.action A function or its name: [na.omit()], [na.exclude()] or
 #'   [na.fail()]. Dropped rows are reported in a warning.
 #' @return An object of class `pats`, which is plain data and can be saved with
-#'   [saveRDS()]. [pats-package] lists what reads it.
+#'   [saveRDS()]. [pats-package] lists the functions that read it. You may rely on these components, in a fit
+#'   from any version:
+#' * `coefficients`: the partial blip's coefficients, as [coef.pats()] gives them.
+#' * `method`: the estimator's name, such as `"ce_dwols"`.
+#' * `call`: the call that made the fit.
+#' * `na.action`: the rows that were dropped for missing values, if there were any.
+#' * `inference`: `NULL`, or the result of [pats_bootstrap()], whose page lists its parts.
+#' * `censoring$weight`: with weighted or augmented follow-up, the inverse probability of censoring weights. There is
+#'   one for each patient (each visit, if visits share a rule), and a column for each stage if there are several.
+#' * `format_version`: the number of the format in which the fit is stored.
+#'
+#' The other components are internal, and may change.
+#' @seealso [pats-compatibility] for the options that do not work together.
 #' @examples
 #' set.seed(1)
 #' patients <- pats_simulate(1000, stages = 2)

@@ -7,9 +7,14 @@ estimate_strategy <- function(method, frame, call, name) {
   options <- read_options(method, frame)
   study <- read_study(frame, options)
   report_idle_arguments(names(call), frame, study, options)
-  fit <- with_layout_advice(study, solve_fit(build_fit(study, options), options$variance))
+  fit <- with_layout_advice(study, solve_study(study, options, options$variance))
   call[[1]] <- as.symbol(name)
   fit <- remember_call(fit, call, frame, study)
   with_layout_advice(study, report_diagnostics(fit, study, options))
-  fit
+  as_pats(fit)
+}
+
+# Builds and solves a fit. It is returned without its class, since `$` is far slower on a list that has one.
+solve_study <- function(study, options, variance) {
+  solve_fit(unclass(build_fit(study, options)), variance)
 }

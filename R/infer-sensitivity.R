@@ -52,6 +52,7 @@
 #' doubt <- pats_sensitivity(fit, benchmark = "X2")
 #' doubt
 #' plot(doubt)
+#' @order 1
 #' @export
 pats_sensitivity <- function(fit, newdata = NULL, stage = 1, benchmark = NULL, ..., strength = NULL, level = 0.95,
                              type = NULL) {

@@ -4,7 +4,7 @@
 max_jackknife_work <- 1e11
 
 add_variance <- function(fit, asked) {
-  fit$fixed <- fixed_coefficients(unclass(fit))
+  fit$fixed <- fixed_coefficients(fit)
   if (length(fit$fixed) > 0) {
     fit$coefficients[fit$fixed] <- fit$sandwich[fit$fixed, ] <- fit$sandwich[, fit$fixed] <- 0
     for (j in seq_along(fit$stages)) {

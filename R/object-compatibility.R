@@ -167,12 +167,17 @@ fit_features <- function(fit) {
 
 # Stops if two of the features that are `present` do not work together. Some may be those of stage `j`.
 check_compatible <- function(present, j = NULL) {
-  found <- which(refusals$first %in% present & refusals$second %in% present)
-  if (length(found) > 0) {
-    own <- lapply(refusals, `[`, found[1])
-    problem <- paste0(features[[own$first]], " does not work with ", features[[own$second]], ": ", own$reason, ".")
-    stop_pats(own$class, if (is.null(j)) capitalised(problem) else locate(at(j), problem), own$remedy)
+  found <- refused_pairs(present)
+  if (any(found)) {
+    pair <- lapply(refusals, `[`, which.max(found))
+    problem <- paste0(features[[pair$first]], " does not work with ", features[[pair$second]], ": ", pair$reason, ".")
+    stop_pats(pair$class, if (is.null(j)) capitalised(problem) else locate(at(j), problem), pair$remedy)
   }
+}
+
+# Which rows of `refusals` have both of their features `present`.
+refused_pairs <- function(present) {
+  match(refusals$first, present, 0L) > 0L & match(refusals$second, present, 0L) > 0L
 }
 
 # Stops unless a fit, and any stage `j` of it, can be put to that `use`.
@@ -186,8 +191,7 @@ check_use <- function(fit, use, j = NULL) {
 
 # Whether the layout of a study or a fit works with a `feature`, so that advice may offer it.
 allows <- function(x, feature) {
-  present <- c(layout_feature(x), feature)
-  !any(refusals$first %in% present & refusals$second %in% present)
+  !any(refused_pairs(c(layout_feature(x), feature)))
 }
 
 # Says which of the `given` arguments do nothing beside the features that are `present`.

@@ -49,6 +49,10 @@ new_fit <- function(study, options, stages, censoring, layout, outcome, input) {
     outcome_notes = outcome$notes, survival = outcome$survival,
     coefficients = NULL, sandwich = NULL, variance = NULL, fixed = NULL, pseudo_outcome_check = NULL, inference = NULL
   )
+  as_pats(fit)
+}
+
+as_pats <- function(fit) {
   `class<-`(fit, "pats")
 }
 

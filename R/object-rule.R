@@ -104,7 +104,7 @@ recommend <- function(fit, j, blips, profiles, n) UseMethod("recommend", fit$sta
 # The profiles that effects are shown for by default.
 rule_profiles <- function(fit, j) UseMethod("rule_profiles", fit$stages[[j]]$rule)
 
-## Tables and plots: show-rule.R and draw-figures.R
+## Tables and plots: show-rule.R, draw-treatments.R and draw-tree.R
 
 # What is compared, and then the lines of the rule.
 rule_words <- function(fit, j, digits) UseMethod("rule_words", fit$stages[[j]]$rule)

@@ -41,6 +41,7 @@
 #' * Is the blip model right? [pats_check_blip()].
 #' * Could a hidden confounder explain it? [pats_sensitivity()].
 #' * Would it work in a study of my size? [pats_study()], [pats_simulate()].
+#' * Which options work together? [pats-compatibility].
 #' * What is assumed, and where do the intervals hold? `vignette("methods")`, `vignette("validation")`.
 #'
 #' @section Limits:
@@ -67,7 +68,7 @@
 #' Errors inherit from `pats_error`, warnings from `pats_warning` and messages
 #' from `pats_message`. Each has a narrower class too, such as
 #' `pats_warning_missing`, so that one kind can be silenced with
-#' `suppressWarnings(classes = )`.
+#' `suppressWarnings(classes = )`. If it concerns one stage, its field `stage` has that stage's number.
 #'
 #' @references Talbot D, Moodie EEM, Diorio C. Double robust estimation of
 #'   partially adaptive treatment strategies.

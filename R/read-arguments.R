@@ -5,6 +5,11 @@ quoted_arguments <- c("outcome", "weights", "cluster", "subset", "eligible", "pr
 
 absent_arguments <- rlang::rep_named(quoted_arguments, list(rlang::new_quosure(NULL, emptyenv())))
 
+# Evaluated in an estimator's frame, this gives those arguments as they were written.
+written_arguments <- call(
+  "substitute", as.call(c(quote(list), rlang::set_names(rlang::syms(quoted_arguments), quoted_arguments)))
+)
+
 quoted_argument <- function(name, frame) {
   eval(as.call(list(rlang::enquo, as.symbol(name))), frame)
 }

@@ -10,8 +10,12 @@ remember_call <- function(fit, call, frame, study) {
   fit$call <- seal_call(call, columns)
   caller <- sys.frame(sys.parents()[frame_number(frame)])
   arguments <- list()
+  plain <- c(".", formula_operators, columns)
   for (name in names(call)[!names(call) %in% c("", "data")]) {
-    if (is.language(call[[name]])) {
+    # Formulas that are written out, and name only columns, need nothing kept.
+    in_place <- calls(call[[name]], c("~", "list")) && !name %in% quoted_arguments && !is.object(call[[name]]) &&
+      !anyNA(match(all.names(call[[name]]), plain))
+    if (is.language(call[[name]]) && !in_place) {
       arguments[[name]] <- kept_argument(name, call[[name]], frame, caller, columns)
     }
   }

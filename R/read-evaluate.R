@@ -68,10 +68,10 @@ calls_surv <- function(expression, env) {
 # In `function(d, weights) pats(..., weights = weights)` the wrapper's argument is meant, even if `d` has a column of
 # that name. Returns a list with that argument's `value`; NULL if this is not such a case.
 forwarded_argument <- function(quosure, data) {
-  if (!rlang::quo_is_symbol(quosure) || !rlang::as_name(quosure) %in% names(data)) {
+  name <- if (rlang::quo_is_symbol(quosure)) as.character(rlang::quo_get_expr(quosure))
+  if (!any(name == names(data), na.rm = TRUE)) {
     return(NULL)
   }
-  name <- rlang::as_name(quosure)
   env <- rlang::quo_get_env(quosure)
   if (!is_argument_of(name, env)) {
     return(NULL)

@@ -2,12 +2,12 @@
 
 # A list of stages, each a named list of the formulas that were given. Its attribute `stages` is from stage_names().
 stage_formulas <- function(models) {
-  numbers <- stage_names(character(length(as_formula_list(unname(models$treatment), "treatment"))))
-  numbered <- is.list(models$treatment) && any(names(models$treatment) %in% unlist(numbers))
-  entries <- if (!numbered && is.list(models$treatment)) names(models$treatment)
+  entries <- if (is.list(models$treatment)) names(models$treatment)
+  numbers <- if (!is.null(entries)) stage_names(character(length(entries)))
+  numbered <- any(entries %in% unlist(numbers))
   models$treatment <- as_formula_list(models$treatment, "treatment", if (numbered) numbers)
-  stages <- stage_names(vapply(models$treatment, left_name, character(1)), entries)
-  for (name in names(models)) {
+  stages <- stage_names(vapply(models$treatment, left_name, character(1)), if (!numbered) entries)
+  for (name in names(models)[names(models) != "treatment"]) {
     models[[name]] <- as_formula_list(models[[name]], name, stages)
   }
   counts <- lengths(models)
@@ -37,7 +37,7 @@ as_formula_list <- function(x, name, stages = NULL) {
   if (inherits(x, "formula")) {
     return(list(x))
   }
-  x <- if (is.list(x) && !is.null(stages)) in_stage_order(x, stages, name) else x
+  x <- if (is.list(x) && !is.null(names(x)) && !is.null(stages)) in_stage_order(x, stages, name) else x
   if (!is.list(x) || length(x) == 0 || !all(vapply(x, inherits, logical(1), "formula"))) {
     stop_argument(name, "a formula, or a list with one formula for each stage", x)
   }
@@ -66,7 +66,7 @@ check_sides <- function(stage, j) {
 # terms, such as `strata`, that this formula may use.
 right_terms <- function(formula, where, dot = NULL, allowed = NULL) {
   formula <- right_side(formula)
-  dotted <- has_dot(formula)
+  dotted <- any(all.names(formula) == ".")
   if (dotted && length(dot) == 0) {
     stop_pats(
       "formula", locate(where, "`.` needs `data` and a single stage, or it could take in later variables."),

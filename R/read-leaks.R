@@ -46,7 +46,7 @@ check_leaks <- function(study) {
 # multiple assignment randomised trial (SMART).
 check_shared_treatments <- function(study) {
   names <- treatment_names(study)
-  for (j in which(duplicated(names))) {
+  for (j in which(match(names, names) < seq_along(names))) {
     sharing <- study$decisions[which(names[seq_len(j)] == names[j])]
     eligible <- lapply(sharing, function(decision) decision$eligible %||% TRUE)
     if (any(Reduce(`+`, eligible) > 1, na.rm = TRUE)) {

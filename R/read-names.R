@@ -4,7 +4,8 @@
 # the `treatment` list, and its number, as in "2" or "stage2".
 stage_names <- function(treatments, entries = NULL) {
   lapply(seq_along(treatments), function(j) {
-    setdiff(c(treatments[j], entries[j], paste0(c("", "stage", "stage ", "stage_", "Stage", "Stage "), j)), "")
+    names <- c(treatments[j], entries[j], paste0(c("", "stage", "stage ", "stage_", "Stage", "Stage "), j))
+    unique.default(names[nzchar(names)])
   })
 }
 

@@ -2,8 +2,9 @@
 
 read_study <- function(frame, options) {
   arguments <- absent_arguments
+  written <- eval(written_arguments, frame)
   for (name in quoted_arguments) {
-    if (!is.null(eval(call("substitute", as.symbol(name)), frame))) {
+    if (!is.null(written[[name]])) {
       arguments[[name]] <- quoted_argument(name, frame)
     }
   }
@@ -53,13 +54,14 @@ read_rows <- function(arguments, stages, censoring, data, layout, counting = FAL
   starts <- read_starts(layout, censoring, data, stage_aliases, rows, outcome, given$outcome$label)
   layout$counting <- if (counting) !is.null(outcome$start)
 
-  formulas <- unlist(c(stages, censoring$formula), use.names = FALSE)
   # Columns are looked up faster in a plain list, which needs no S3 dispatch.
   data <- unclass(data)
   treatments <- lapply(seq_along(stages), function(j) read_treatment(stages[[j]]$treatment, data, rows, j))
   treatment_calls <- lapply(treatments, function(treatment) str2lang(treatment$label))
   reserved <- c(given$outcome$columns, given$weights$columns, given$cluster$columns, layout$columns)
-  dot <- if (length(stages) == 1) setdiff(names(data), c(reserved, names(layout$previous)))
+  formulas <- unlist(c(stages, censoring$formula, treatments[[1]]$dose["curvature"]), use.names = FALSE)
+  dotted <- length(stages) == 1 && "." %in% all.names(as.expression(formulas))
+  dot <- if (dotted) setdiff(names(data), c(reserved, names(layout$previous)))
   decisions <- lapply(seq_along(stages), function(j) {
     stages[[j]]$curvature <- treatments[[j]]$dose$curvature
     terms <- map_once(lapply(stages[[j]], right_side), function(formula, name) {
@@ -76,7 +78,7 @@ read_rows <- function(arguments, stages, censoring, data, layout, counting = FAL
     reserved, given$subset$columns, attr(eligible, "columns"), attr(propensity, "columns"), attr(starts, "columns"),
     holdout$columns, unlist(lapply(treatment_calls, all.vars))
   )
-  if (length(stages) == 1 && any(vapply(formulas, has_dot, logical(1)))) {
+  if (dotted) {
     report_dot(setdiff(dot, all.vars(treatment_calls[[1]])), c(all.vars(treatment_calls[[1]]), reserved))
   }
   replace(study, "subset", list(read_subset(given$subset$value, rows)))
@@ -151,7 +153,8 @@ check_study <- function(study) {
   if (!is.null(study$cluster) && length(unique(study$cluster)) < 2) {
     stop_pats("cluster", locate(at(NULL, "cluster"), "every patient is in the same cluster."), "Leave `cluster` out.")
   }
-  text <- vapply(study$columns, function(x) is.character(x) || is.factor(x), logical(1))
+  text <- !vapply(study$columns, is.double, logical(1))
+  text[text] <- vapply(study$columns[text], is_text, logical(1))
   unchecked <- if (any(text)) setdiff(names(which(text)), treatment_names(study))
   for_each_formula(study, function(terms, j, where, eligible) {
     bare <- as.character(Filter(is.symbol, term_variables(terms)))

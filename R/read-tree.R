@@ -62,6 +62,9 @@ print.pats_tree <- function(x, ...) {
 # Separates the settings of rule_tree() from the stages' formulas. All the trees must have the same `holdout`.
 split_trees <- function(stages) {
   trees <- lapply(stages, function(stage) attr(stage$tailor, "tree"))
+  if (!any(unlist(lapply(unlist(stages), oldClass)) == "pats_tree")) {
+    return(list(stages = stages, trees = trees))
+  }
   for (j in seq_along(stages)) {
     for (name in names(Filter(function(formula) inherits(formula, "pats_tree"), stages[[j]]))) {
       if (name != "tailor") {

@@ -95,10 +95,12 @@ is_given <- function(name, frame) {
 }
 
 check_given <- function(names, frame, topic) {
-  absent <- names[!vapply(names, is_given, logical(1), frame)]
-  if (length(absent) > 0) {
-    remedy <- paste0("See `?", topic, "` for what each one holds.")
-    stop_pats("argument", paste0(show_names(absent), " must be given."), remedy)
+  for (name in names) {
+    if (!is_given(name, frame)) {
+      absent <- names[!vapply(names, is_given, logical(1), frame)]
+      remedy <- paste0("See `?", topic, "` for what each one holds.")
+      stop_pats("argument", paste0(show_names(absent), " must be given."), remedy)
+    }
   }
 }
 

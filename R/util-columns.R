@@ -18,7 +18,7 @@ is_continuous <- function(x) {
 }
 
 is_two_valued <- function(x) {
-  !is.matrix(x) && (length(x) < 1000 || length(unique(x[1:20])) <= 2) && length(unique(x)) == 2
+  !is.matrix(x) && (length(x) < 1000 || length(unique(x[1:20])) <= 2) && length(unique.default(x)) == 2
 }
 
 # Whether integers hold both 0 and 1 and nothing else, which is quick to tell.

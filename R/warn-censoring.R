@@ -8,7 +8,7 @@ report_censoring <- function(fit, study) {
   Map(function(report, interval) {
     # Collinear terms are not reported if the user wrote no formula for this follow-up interval, so that it has the
     # default formula or borrows another interval's.
-    borrowed <- !is.null(interval$default) || isTRUE(interval$decided < interval$stage || interval$visit == 0)
+    borrowed <- !is.null(interval$default) || any(interval$decided < interval$stage, interval$visit == 0)
     report_model(report, at_censoring(fit, interval$stage), ignored = if (borrowed) report$collinear)
   }, fit$censoring$reports, intervals)
   report_censoring_weights(take_rows(ipc_weights(fit, 1), patient_rows(fit)), augmented_advice(fit))

@@ -13,6 +13,18 @@ report_models.pats_core <- function(fit, j) {
 # `report` is the core's report on one model. `ignored` holds the positions of columns that the user did not write,
 # whose exact collinearity needs no warning.
 report_model <- function(report, where, ignored = NULL) {
+  if (length(report$collinear) + length(report$nearly_collinear) + length(report$uninformed) > 0) {
+    report_dropped_terms(report, where, ignored)
+  }
+  if (isFALSE(report$converged)) {
+    warn_pats(
+      "convergence", locate(where, "the model did not converge, so the estimates may be wrong."),
+      "Use fewer terms, or transform those with extreme values."
+    )
+  }
+}
+
+report_dropped_terms <- function(report, where, ignored) {
   terms <- names(report$coefficients)
   if (length(report$nearly_collinear) > 0) {
     warn_pats(
@@ -42,19 +54,13 @@ report_model <- function(report, where, ignored = NULL) {
       "Merge its rare levels, or remove the term."
     )
   }
-  if (isFALSE(report$converged)) {
-    warn_pats(
-      "convergence", locate(where, "the model did not converge, so the estimates may be wrong."),
-      "Use fewer terms, or transform those with extreme values."
-    )
-  }
 }
 
 report_treatment_free <- function(stage, j) {
   report <- stage$models$treatment_free
   report_model(report, at(j, "treatment_free"), ignored = stage$added)
   # An added blip column that is collinear was already in the model in another form, so it is not announced.
-  added <- names(report$coefficients)[stage$added[!stage$added %in% report$collinear]]
+  added <- if (length(stage$added) > 0) names(report$coefficients)[setdiff(stage$added, report$collinear)]
   if (length(added) > 0) {
     inform_pats(
       "added",

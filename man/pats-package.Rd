@@ -60,6 +60,7 @@ With several stages one default departs from the paper: see \code{pseudo_outcome
 \item Is the blip model right? \code{\link[=pats_check_blip]{pats_check_blip()}}.
 \item Could a hidden confounder explain it? \code{\link[=pats_sensitivity]{pats_sensitivity()}}.
 \item Would it work in a study of my size? \code{\link[=pats_study]{pats_study()}}, \code{\link[=pats_simulate]{pats_simulate()}}.
+\item Which options work together? \link{pats-compatibility}.
 \item What is assumed, and where do the intervals hold? \code{vignette("methods")}, \code{vignette("validation")}.
 }
 }
@@ -97,7 +98,7 @@ speed and nothing else.
 Errors inherit from \code{pats_error}, warnings from \code{pats_warning} and messages
 from \code{pats_message}. Each has a narrower class too, such as
 \code{pats_warning_missing}, so that one kind can be silenced with
-\code{suppressWarnings(classes = )}.
+\code{suppressWarnings(classes = )}. If it concerns one stage, its field \code{stage} has that stage's number.
 }
 
 \references{

@@ -407,7 +407,20 @@ stage, and counts as fixed in the variances unless it is a \code{\link[=target_s
 }
 \value{
 An object of class \code{pats}, which is plain data and can be saved with
-\code{\link[=saveRDS]{saveRDS()}}. \link{pats-package} lists what reads it.
+\code{\link[=saveRDS]{saveRDS()}}. \link{pats-package} lists the functions that read it. You may rely on these components, in a fit
+from any version:
+\itemize{
+\item \code{coefficients}: the partial blip's coefficients, as \code{\link[=coef.pats]{coef.pats()}} gives them.
+\item \code{method}: the estimator's name, such as \code{"ce_dwols"}.
+\item \code{call}: the call that made the fit.
+\item \code{na.action}: the rows that were dropped for missing values, if there were any.
+\item \code{inference}: \code{NULL}, or the result of \code{\link[=pats_bootstrap]{pats_bootstrap()}}, whose page lists its parts.
+\item \code{censoring$weight}: with weighted or augmented follow-up, the inverse probability of censoring weights. There is
+one for each patient (each visit, if visits share a rule), and a column for each stage if there are several.
+\item \code{format_version}: the number of the format in which the fit is stored.
+}
+
+The other components are internal, and may change.
 }
 \description{
 The eight \verb{pats_*()} estimators find the best rule that uses only the variables
@@ -489,4 +502,7 @@ coef(do.call(pats_aipw_gest, partial))
 coef(do.call(pats, c(partial, method = "ce_dwols")))
 coef(do.call(ats_dwols, model))
 coef(do.call(ats_gest, model))
+}
+\seealso{
+\link{pats-compatibility} for the options that do not work together.
 }
