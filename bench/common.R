@@ -23,13 +23,18 @@ medians <- function(jobs, rounds = 9) {
 # The baseline's model, fitted by pats. The baseline has the paper's pseudo-outcome.
 fit_workload <- function(w, method = "ce_dwols", pseudo_outcome = "published", sandwich = FALSE,
                          censoring = censoring_weights(w$censoring, "logistic", truncate = 0.999)) {
-  outcome <- if (is.null(w$censoring)) ~Y else ~ survival::Surv(exp(Y), event)
+  outcome <- if (is.null(w$censoring)) ~Y else ~ survival::Surv(exp(Y), event) # nolint: object_usage_linter.
   censoring <- if (!is.null(w$censoring)) censoring
-  suppressWarnings(classes = "pats_warning", pats(
+  call <- quote(pats(
     outcome, w$treatment, w$treatment_free, w$blip, w$tailor, w$data,
     method = method, pseudo_outcome = pseudo_outcome, censoring = censoring,
     variance = if (sandwich) "sandwich" else "auto"
   ))
+  # One stage has no pseudo-outcome, and the message that says so would be timed too.
+  if (length(c(w$treatment)) == 1) {
+    call$pseudo_outcome <- NULL
+  }
+  suppressWarnings(eval(call), classes = "pats_warning")
 }
 
 studies <- shared_processes("tests/testthat/fixtures")

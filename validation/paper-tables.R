@@ -24,6 +24,7 @@ rescored_shares <- function(methods) {
   share <- function(method, fitted, scored) {
     model <- pats:::paper_model(2, method)
     if (startsWith(method, "ats")) model <- replace(model, c("blip", "tailor"), list(model$tailor, NULL))
+    if (startsWith(method, "ats")) model$pseudo_outcome <- NULL
     psi <- coef(suppressWarnings(do.call(pats, c(model, list(data = fitted, method = method)))))
     100 * mean((psi[1] + psi[2] * scored$X11 > 0) == scored$X11 & psi[3] + psi[4] * scored$X21 <= 0)
   }
