@@ -32,7 +32,7 @@ build_stage <- function(study, j, options, codings, unit) {
     stage_features(stage), if (!is.null(decision$tree)) "tree", if (!is.null(decision$propensity)) "propensity"
   )
   if (!is.null(present)) {
-    check_compatible(c(study_features(study, options), present), j)
+    check_compatible(c(study_features(study, options), present), j, stage)
   }
   design <- design_maker(decision$terms, data, rows, j, codings)
 

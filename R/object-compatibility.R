@@ -9,7 +9,7 @@ features <- c(
   crossfit = "`pats_crossfit()`", shared = "`shared = TRUE`", target = "`target`",
   one_stage = "one stage", stages = "several stages",
   published = "`pseudo_outcome = \"published\"`",
-  published_stages = "`pseudo_outcome = \"published\"` at several stages",
+  published_stages = "`pseudo_outcome = \"published\"` in a fit of several stages",
   censoring = "`censoring`", aft = "`censoring_aft()`", augmented = "`censoring_augmented()` or `dropout_augmented()`",
   ipcw = "`censoring_weights()` or `dropout_weights()`", uncorrected = "`corrected = FALSE`",
   only_doses = "a `dose()` at every stage",
@@ -26,7 +26,7 @@ refusal <- function(first, second, class, reason, remedy) {
   data.frame(pairs[2:1], class = class, reason = reason, remedy = remedy)
 }
 
-# If several pairs apply, the first is reported.
+# If several pairs apply, the first is reported. In a remedy, <dose> stands for the stage's treatment.
 refusals <- as.list(rbind(
   refusal(
     "shared", c("crossfit", "dose", "tree", "sensitivity", "means"), "shared",
@@ -51,7 +51,7 @@ refusals <- as.list(rbind(
   ),
   refusal(
     "crossfit", c("ipcw", "aft"), "argument", "the learners need an outcome for every patient",
-    "Use `censoring_augmented()` or `dropout_augmented()`."
+    "Use `censoring_augmented()` or `dropout_augmented()`, with the same arguments."
   ),
   refusal(
     "aft", "gest", "censoring", "its model takes the place of least squares",
@@ -64,17 +64,17 @@ refusals <- as.list(rbind(
   refusal("target", "stages", "argument", "the later histories depend on the earlier treatments", "Fit one stage."),
   refusal(
     c("aipw", "crossfit"), "dose", "argument", "no two patients share a dose to weight by",
-    "Use `pats_ce_dwols()` or `pats_ce_gest()`, or make arms of the dose with `cut()`."
+    "Use `pats_ce_dwols()` or `pats_ce_gest()`, or cut the dose into arms, as in `cut(<dose>, 3)`."
   ),
   refusal(
     c("check_blip", "sensitivity"), "dose", "argument", "no two patients share a dose to weight by",
-    "Make arms of the dose with `cut()`."
+    "Cut the dose into arms, as in `cut(<dose>, 3)`."
   ),
   refusal(
     "means", "dose", "argument", "no two patients share a dose to weight by",
     paste(
       "`pats_effects(fit, contrast = c(5, 2))` compares two doses, and `pats_value(fit, rules = list(five = ~5))`",
-      "gives the mean outcome under one."
+      "gives the mean outcome under one. Or cut the dose into arms, as in `cut(<dose>, 3)`."
     )
   ),
   refusal(
@@ -165,13 +165,15 @@ fit_features <- function(fit) {
 
 ## Asking the tables
 
-# Stops if two of the features that are `present` do not work together. Some may be those of stage `j`.
-check_compatible <- function(present, j = NULL) {
+# Stops if two of the features that are `present` do not work together.
+# Some may be those of a `stage`, whose number is `j`.
+check_compatible <- function(present, j = NULL, stage = NULL) {
   found <- refused_pairs(present)
   if (any(found)) {
     pair <- lapply(refusals, `[`, which.max(found))
     problem <- paste0(features[[pair$first]], " does not work with ", features[[pair$second]], ": ", pair$reason, ".")
-    stop_pats(pair$class, if (is.null(j)) capitalised(problem) else locate(at(j), problem), pair$remedy)
+    remedy <- paste(strsplit(pair$remedy, "<dose>", fixed = TRUE)[[1]], collapse = stage$label %||% "dose")
+    stop_pats(pair$class, if (is.null(j)) capitalised(problem) else locate(at(j), problem), remedy)
   }
 }
 
@@ -184,7 +186,7 @@ refused_pairs <- function(present) {
 check_use <- function(fit, use, j = NULL) {
   check_compatible(c(use, fit_features(fit)))
   if (!is.null(j)) {
-    check_compatible(c(use, stage_features(fit$stages[[j]])), j)
+    check_compatible(c(use, stage_features(fit$stages[[j]])), j, fit$stages[[j]])
   }
   invisible(fit)
 }

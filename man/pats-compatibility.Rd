@@ -34,7 +34,7 @@ This page is made from the table that those checks use.
    \code{propensity} \tab \code{dose()} \tab a dose has a density, not a probability \cr
    \code{rule_tree()} \tab an integrate estimator; an IPTW estimator; \code{dose()}; \code{target}; \code{pseudo_outcome = "published"} \tab the search needs each patient's score for each arm \cr
    \code{threshold} \tab \code{dose()} \tab a dose has no single gain to compare it with \cr
-   \code{pseudo_outcome = "published"} at several stages \tab three or more arms; \code{dose()}; \code{censoring}; an augmented estimator \tab the paper has no such form \cr
+   \code{pseudo_outcome = "published"} in a fit of several stages \tab three or more arms; \code{dose()}; \code{censoring}; an augmented estimator \tab the paper has no such form \cr
    \code{pats_value()} \tab \code{target} \tab the target's patients have no outcomes \cr
    \code{pats_select()} \tab \code{target} \tab the target's patients have no outcomes \cr
    the plot of thresholds \tab \code{target} \tab the target's patients have no outcomes \cr

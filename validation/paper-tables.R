@@ -48,3 +48,7 @@ print(table(cells$measure, ifelse(cells$agrees, "agrees", "differs")))
 print(cells[!cells$agrees, ], digits = 4)
 require_that(nrow(cells) == 2 * 432 + 144, "every printed cell is compared")
 require_that(cells$agrees | nzchar(cells$cause), "every cell agrees or has a known cause")
+require_that(
+  with(cells, agrees | n > 100 | (stages == 2 & scenario == 2 & method == "integrate_gest")),
+  "at n = 100 only the misprinted row differs"
+)

@@ -75,7 +75,7 @@ test_that("a call reaches every refusal, which names both features and a remedy"
     expect_identical(class(error)[1], paste0("pats_error_", row$class), label = label)
     words <- paste0(features[[pair[1]]], " does not work with ", features[[pair[2]]], ": ", row$reason)
     expect_match(tolower(toString(error$problem)), tolower(words), fixed = TRUE, label = label)
-    expect_identical(error$remedy[1], row$remedy, label = label)
+    expect_identical(sub("cut[(][^,]*,", "cut(<dose>,", error$remedy[1]), row$remedy, label = label)
   }
 })
 

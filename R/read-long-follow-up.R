@@ -1,0 +1,108 @@
+# Survival times and drop-out in long data.
+
+# Checks the visits' times, and gives every row its patient's survival time and event. Those times and the visits'
+# starts are measured from the patient's first visit.
+long_survival <- function(study, censoring) {
+  layout <- study$layout
+  where <- at(NULL, if (layout$counting) "outcome" else "start")
+  if (!is.null(layout$total)) {
+    stop_pats("argument", "`total` does not work with a survival time.", "Leave it out of `by_visit()`.")
+  }
+  start <- study$decisions[[1]]$start
+  last <- last_rows(layout)
+  if (is.null(censoring$horizon) || is.null(start)) {
+    study$outcome <- study$outcome[last][layout$patient] - (start[first_rows(layout)][layout$patient] %||% 0)
+    stop_pats(
+      "censoring",
+      paste0("With `visits`, a survival time needs a `horizon`", if (is.null(start)) " and a `start`", "."),
+      horizon_advice(keep_rows(study, first_rows(layout)))
+    )
+  }
+  times <- matrix(tie_times(c(start, study$outcome), 0), ncol = 2)
+  refuse <- function(rows, problem, remedy) refuse_visits(layout, rows, where, problem, remedy)
+  refuse(
+    which(is.na(start)), if (layout$counting) "an interval is missing or has no length" else "the time is missing",
+    "Give its times, or leave that row out with `subset`."
+  )
+  later <- layout$order[!layout$first[layout$order]]
+  earlier <- layout$order[c(!layout$first[layout$order][-1], FALSE)]
+  refuse(later[times[later, 1] <= times[earlier, 1]], "a visit starts no later than the last one", "Correct the times.")
+  if (layout$counting) {
+    joined <- "Each interval must start where the last one stopped."
+    refuse(later[which(times[later, 1] < times[earlier, 2])], "the intervals overlap", joined)
+    refuse(later[which(times[later, 1] > times[earlier, 2])], "the intervals leave a gap", joined)
+    refuse(later[which(study$event[earlier] > 0)], "a visit follows the event", "Keep the rows up to the first event.")
+    study$outcome_columns <- Filter(function(name) !identical(study$columns[[name]], start), study$outcome_columns)
+  }
+  refuse(
+    which(times[, 1] > times[, 2]), "the visit comes after follow-up ends",
+    "Measure the visits' times on the outcome's clock, in its units."
+  )
+  origin <- times[first_rows(layout), 1][layout$patient]
+  if (any(origin != 0)) {
+    inform_pats("origin", locate(where, "time is counted from each patient's first visit, which is not always at 0."))
+  }
+  times <- matrix(tie_times(c(times[, 1], times[last, 2][layout$patient]) - origin, c(0, censoring$horizon)), ncol = 2)
+  study$decisions[[1]]$start <- times[, 1]
+  replace(study, c("outcome", "event"), list(times[, 2], study$event[last][layout$patient]))
+}
+
+# The time of each row's visit, from `start` or from `Surv(start, stop, event)`.
+#' @export
+read_starts.pats_long <- function(layout, censoring, data, called, rows, outcome, label) {
+  start <- if (is.list(censoring$start) && length(censoring$start) == 1) censoring$start[[1]] else censoring$start
+  if (is.null(start)) {
+    return(list(outcome$start))
+  }
+  if (is.list(start) || !is.null(outcome$start)) {
+    stop_pats(
+      "censoring", locate(at(NULL, "start"), "with `visits` it is one column, which `Surv(start, stop, event)` has."),
+      "Give `start = ~ day` with `Surv(time, event)`, and otherwise leave it out."
+    )
+  }
+  entry <- eval_column_argument(rlang::new_quosure(start, globalenv()), data, "start")
+  entry$value <- in_outcome_units(entry$value, start_units(censoring, outcome, label), NULL)
+  structure(list(read_numbers(entry, "start", rows)), columns = entry$columns)
+}
+
+# Marks the rows that are `in_follow_up`: before the horizon, or before the patient dropped out. Other rows may have
+# missing values. A patient who `dropped_out` is given a placeholder for an outcome.
+mark_follow_up <- function(study, censoring) {
+  decision <- study$decisions[[1]]
+  layout <- study$layout
+  in_follow_up <- if (!is.null(censoring$horizon)) decision$start < censoring$horizon
+  if (identical(censoring$type, "dropout")) {
+    absent <- is.na(decision$treatment$value) & !(decision$eligible %||% TRUE) %in% FALSE & !layout$first
+    in_follow_up <- running_count(layout, absent) == 0
+    report_returned(study, which(!in_follow_up & !(is.na(decision$treatment$value) & is.na(study$outcome))))
+    dropped_out <- is.na(study$outcome) | !in_follow_up[last_rows(layout)][layout$patient]
+    check_someone_completes(!dropped_out)
+    study$outcome[dropped_out] <- study$outcome[!dropped_out][1]
+    study$layout$by_row$dropped_out <- dropped_out
+  } else if (!is.null(censoring)) {
+    check_survival_outcome(replace(study, "decisions", list(list(list()))), censoring)
+  }
+  if (length(in_follow_up) > 0) {
+    decision$eligible <- in_follow_up & decision$eligible %||% TRUE
+    decision$at_risk <- if (inherits(layout, "pats_shared")) {
+      in_follow_up
+    } else {
+      decision$eligible | (layout$first & !is.null(censoring$horizon))
+    }
+    study$layout$by_row$in_follow_up <- in_follow_up
+  }
+  replace(study, "decisions", list(list(decision)))
+}
+
+report_returned <- function(study, rows) {
+  if (length(rows) > 0) {
+    inform_pats(
+      "returned",
+      locate(
+        at(NULL, "censoring"), "a visit has no treatment, yet a later one or the outcome is recorded, for ",
+        name_visits(study$layout, rows, FALSE), ". They count as gone from that visit on."
+      ),
+      "If they had no decision there, say so with `eligible`."
+    )
+  }
+}
