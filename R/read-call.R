@@ -10,12 +10,8 @@ remember_call <- function(fit, call, frame, study) {
   fit$call <- seal_call(call, columns)
   caller <- sys.frame(sys.parents()[frame_number(frame)])
   arguments <- list()
-  plain <- c(".", formula_operators, columns)
   for (name in names(call)[!names(call) %in% c("", "data")]) {
-    # Formulas that are written out, and name only columns, need nothing kept.
-    in_place <- calls(call[[name]], c("~", "list")) && !name %in% quoted_arguments && !is.object(call[[name]]) &&
-      !anyNA(match(all.names(call[[name]]), plain))
-    if (is.language(call[[name]]) && !in_place) {
+    if (is.language(call[[name]]) && !is_self_contained(call[[name]], name, columns)) {
       arguments[[name]] <- kept_argument(name, call[[name]], frame, caller, columns)
     }
   }
@@ -27,6 +23,12 @@ remember_call <- function(fit, call, frame, study) {
   fit$arguments <- if (length(arguments) > 0) arguments
   fit$reader <- new_reader(study, frame$data)
   fit
+}
+
+# Whether an argument is `written` out as formulas that name only `columns`. Nothing need be kept for it then.
+is_self_contained <- function(written, name, columns) {
+  calls(written, c("~", "list")) && !name %in% quoted_arguments && !is.object(written) &&
+    !anyNA(match(all.names(written), c(".", formula_operators, columns)))
 }
 
 kept_argument <- function(name, written, frame, caller, columns) {
