@@ -27,7 +27,7 @@ remember_call <- function(fit, call, frame, study) {
 
 # Whether an argument is `written` out as formulas that name only `columns`. Nothing need be kept for it then.
 is_self_contained <- function(written, name, columns) {
-  calls(written, c("~", "list")) && !name %in% quoted_arguments && !is.object(written) &&
+  !is.object(written) && calls(written, c("~", "list")) && !name %in% quoted_arguments &&
     !anyNA(match(all.names(written), c(".", formula_operators, columns)))
 }
 
