@@ -61,10 +61,9 @@ fitted_layout.pats_long <- function(study) {
 }
 
 #' @export
-fitted_layout.pats_shared <- function(study) {
+fitted_layout.pats_stacked <- function(study) {
   layout <- NextMethod()
   layout$units <- NULL
-  layout$smooth <- TRUE
   layout
 }
 

@@ -20,7 +20,7 @@ tree_input <- function(design, settings, stage, context) {
   min_size <- settings$min_size %||% max(20, ceiling(0.05 * sum(patients)))
   if (2 * min_size > sum(patients)) {
     warn_pats(
-      "tree", locate(where, show_count(sum(patients), "patient"), " are too few for two leaves of ", min_size, "."),
+      "tree", locate(where, show_row_count(sum(patients)), " are too few for two leaves of ", min_size, "."),
       "The tree is one leaf. To allow more, lower `min_size`."
     )
   }

@@ -13,7 +13,7 @@ with_threshold <- function(fit, j, threshold) {
 
 # The fully adaptive strategy, estimated on everyone.
 without_tailoring <- function(fit) {
-  fit$input$included <- NULL
+  fit$input[c("included", "alternatives")] <- NULL
   fit$input$stages <- lapply(fit$input$stages, replace, "tailor", list(NULL))
   fit
 }

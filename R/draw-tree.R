@@ -45,7 +45,7 @@ leaf_boxes <- function(fit, j, level, room) {
   leaves <- stage$rule$leaves
   lines <- list(
     paste("Give", arm_labels(fit, j)[1 + leaves$treatment]),
-    paste(show_percent(round(leaves$patients / sum(leaves$patients), 2)), "of patients")
+    paste(show_percent(round(leaves$patients / sum(leaves$patients), 2)), paste0("of ", row_noun(fit), "s"))
   )
   if (has_intervals(fit, j)) {
     # A leaf that gets the reference is compared with the best other arm, and any other leaf with the reference.

@@ -4,6 +4,7 @@
 # shows.
 estimate_strategy <- function(method, frame, call, name) {
   force_arguments(frame, names(call))
+  local_wording(isTRUE(check_visits(frame$visits)$shared), environment())
   options <- read_options(method, frame)
   study <- read_study(frame, options)
   report_idle_arguments(names(call), frame, study, options)

@@ -57,7 +57,7 @@ test_blip.default <- function(fit) {
   structure(
     data.frame(stage = stages, statistic = tests[, 1], df = tests[, 2], p.value = tests[, 3]),
     class = c("pats_blip_check", "data.frame"), estimates = estimates[testable[estimates$stage], ],
-    solver = fit$options$solver
+    solver = fit$options$solver, titles = stage_title(stages)
   )
 }
 

@@ -3,7 +3,7 @@
 #' @export
 solve_fit.pats_core <- function(fit, variance) {
   fit <- with_target_blips(solve_in_core(fit, !is.null(variance)))
-  if (is.null(variance)) fit else add_variance(fit, variance)
+  if (is.null(variance)) fit else with_layout_tests(add_variance(fit, variance))
 }
 
 # If the rule is a nonlinear average over a `target`, the core returns only its linear summary for the study's patients.
@@ -89,10 +89,7 @@ value_folds.pats_core <- function(fit, folds, seed, stratify = NULL) {
 #' @export
 policy_scores.pats_core <- function(fit, fold, policies, treatments = FALSE) {
   force(fold)
-  tryCatch(
-    core_value_scores(with_open_trees(fit), fold, policies, treatments),
-    pats_error_inestimable = stop_fold_fails
-  )
+  tryCatch(layout_scores(fit, fold, policies, treatments), pats_error_inestimable = stop_fold_fails)
 }
 
 # Stage `j` is refitted by the augmented estimator, with the mean outcome under the reference as a last part.

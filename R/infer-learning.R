@@ -12,7 +12,7 @@ crossfit_stage <- function(fit, j, outcome, new_seed, tick, known_propensity = k
   inputs$known_propensity <- known_propensity
   tasks <- unlist(lapply(seq_along(splits), function(split) {
     lapply(sort(unique(splits[[split]])), function(fold) {
-      where <- paste0("Stage ", j, ", fold ", fold, if (length(splits) > 1) paste(" of split", split), ": ")
+      where <- paste0(stage_title(j), ", fold ", fold, if (length(splits) > 1) paste(" of split", split), ": ")
       attr(where, "stage") <- j
       list(split = split, held_out = splits[[split]] == fold, where = where, seed = new_seed())
     })
@@ -79,7 +79,7 @@ report_bounded <- function(bounded, bound, scores, stage, j) {
   if (bounded > 0) {
     warn_pats(
       "bounded",
-      locate(where, " is below `bound` for ", show_count(bounded, "patient"), ", and is taken to be ", bound, "."),
+      locate(where, " is below `bound` for ", show_row_count(bounded), ", and is taken to be ", bound, "."),
       remedy,
       count = bounded
     )
@@ -153,7 +153,7 @@ check_predictions <- function(value, count, role, refuse) {
     refuse(paste0("returned ", length(value), " values of class ", class(value)[1], " for ", count, " rows."), remedy)
   }
   if (!all(is.finite(value))) {
-    refuse(paste0("returned NA or infinity for ", show_count(sum(!is.finite(value)), "patient"), "."), remedy)
+    refuse(paste0("returned NA or infinity for ", show_row_count(sum(!is.finite(value))), "."), remedy)
   }
   outside <- if (role == "treatment") value[value < 0 | value > 1]
   if (length(outside) > 0) {

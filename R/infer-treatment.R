@@ -96,7 +96,7 @@ check_support.pats_dose <- function(fit, j, codes, where) {
     warn_pats(
       "dose_support",
       locate(
-        where, " gives ", show_count(sum(outside)), " of ", show_count(length(codes), "patient"), " a ",
+        where, " gives ", show_count(sum(outside)), " of ", show_row_count(length(codes)), " a ",
         backticked(stage$name), " of ", shown(codes[outside]), ", outside the doses that ",
         if (any(beyond)) paste0("were given, ", shown(stage_received(fit, j)), ".") else "similar patients got."
       ),

@@ -97,7 +97,7 @@ check_rule_variables <- function(rule, frame, where) {
 
 encode_rule <- function(value, stage, rows, where) {
   if (!is.atomic(value) || !length(value) %in% c(1, length(rows))) {
-    counts <- paste(show_count(length(value), "value"), "for", show_count(length(rows), "patient"))
+    counts <- paste(show_count(length(value), "value"), "for", show_row_count(length(rows)))
     stop_pats(
       "length", locate(where, " gives ", counts, "."),
       c("It must give one treatment for each.", further_columns_advice)

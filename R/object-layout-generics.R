@@ -5,6 +5,9 @@
 # The study. `arguments` holds the quosures of the arguments that name columns, and `stages` is from stage_formulas().
 read_patients <- function(layout, arguments, stages, censoring, data, na_action) UseMethod("read_patients")
 
+# Gives each row of a long study its outcome, and marks the rows that are in follow-up.
+read_visit_outcomes <- function(study, censoring) UseMethod("read_visit_outcomes", study$layout)
+
 # Turns a study of long rows into one of the layout's stages.
 arrange_visits <- function(study, censoring) UseMethod("arrange_visits", study$layout)
 
@@ -54,10 +57,16 @@ layout_input <- function(study) UseMethod("layout_input", study$layout)
 
 fitted_layout <- function(study) UseMethod("fitted_layout", study$layout)
 
-## Inference: infer-layout.R
+## Inference: infer-layout.R, infer-layout-values.R and infer-layout-drift.R
 
 # The jackknife's `replicates`, allowing for any effect of the rule on its own estimates.
 with_feedback <- function(fit, replicates) UseMethod("with_feedback", fit$layout)
+
+# The solved fit, with the results of any tests that its layout always calls for.
+with_layout_tests <- function(fit) UseMethod("with_layout_tests", fit$layout)
+
+# As policy_scores(), for a fit that the core solves.
+layout_scores <- function(fit, fold, policies, treatments) UseMethod("layout_scores", fit$layout)
 
 # What is added to the standard error of a rule's value; see instability().
 value_noise <- function(fit, gap, fragility) UseMethod("value_noise", fit$layout)
@@ -68,12 +77,15 @@ strategy_size <- function(fit, observed) UseMethod("strategy_size", fit$layout)
 # The result of pats_check_blip().
 test_blip <- function(fit) UseMethod("test_blip", fit$layout)
 
-## Diagnostics and tables: warn-layout.R and show-layout.R
+## Diagnostics and tables: the warn-layout files and show-layout.R
 
 # Runs `code`, adding any advice on the layout to its errors and warnings.
 with_layout_advice <- function(study, code) UseMethod("with_layout_advice", study$layout)
 
-report_layout <- function(fit) UseMethod("report_layout", fit$layout)
+report_layout <- function(fit, study) UseMethod("report_layout", fit$layout)
+
+# Warns of the `strategies` that few patients support. `errors` are the standard errors of their values.
+report_support <- function(fit, strategies, errors) UseMethod("report_support", fit$layout)
 
 # The result of a method that was given no `stage`. It calls `each(fit, newdata, j, rows)` for each stage that is
 # needed, where `rows` are that stage's in `newdata`, or among the fit's own.
@@ -82,5 +94,6 @@ without_stage <- function(fit, newdata, each) UseMethod("without_stage", fit$lay
 # The columns of augment(), for one `stage` or, if that is NULL, for each row's own.
 augmented_columns <- function(fit, newdata, stage) UseMethod("augmented_columns", fit$layout)
 
-# Phrases for printing: the `title` of each stage, the rows `dropped`, and any line about the `visits`.
+# Phrases for printing: the `title` of each stage, the rows `dropped`, any line about the `visits`, and any
+# `caution` to follow the rule. It may have its own words for the outcomes `lost`, and a note for a `value`.
 layout_phrases <- function(fit) UseMethod("layout_phrases", fit$layout)

@@ -5,11 +5,14 @@
 #   patient, but its `columns` stay long.
 # * `pats_shared`: a row for each visit, and one blip and rule for them all. The fit has one stage, whose rows are
 #   visits.
+# * `pats_each`: the same, with an outcome at each visit. The fit is that of one stage with the patient as cluster.
 #
-# The last two inherit from `pats_long`. Only the files about layouts look inside one; the others ask below.
+# All but the first inherit from `pats_long`, and the last two from `pats_stacked` too. Only the files about layouts
+# look inside one; the others ask below.
 
 layout_classes <- list(
-  wide = "pats_wide", staged = c("pats_staged", "pats_long"), shared = c("pats_shared", "pats_long")
+  wide = "pats_wide", staged = c("pats_staged", "pats_long"), shared = c("pats_shared", "pats_stacked", "pats_long"),
+  each = c("pats_each", "pats_stacked", "pats_long")
 )
 
 # A wide layout has no fields. A long one has these, from read_layout():
@@ -18,7 +21,8 @@ layout_classes <- list(
 # id, visit        formulas that find the patient and the visit in later data
 # labels, columns  their names, and the data's columns that they use
 # by_row           for each row: its `id` and `visit`; its `place` once sorted; the row that came `before`, or 0; and
-#                  while the data are read, whether it is `in_follow_up` and its patient has `dropped_out`
+#                  while the data are read, whether it is `in_follow_up` and its patient has `dropped_out`, and its
+#                  own `outcome` if those are summed or averaged
 # order            the rows, sorted by patient and visit
 # first, patient   for each row: whether it is its patient's first, and that patient's number
 # previous         for each previous() in the formulas, a formula that works it out
@@ -31,11 +35,11 @@ layout_classes <- list(
 # schedule         each stage's visit, if that is the same for everyone
 # formulas         the terms as they were written, before each stage lost its constant ones
 #
-# A shared layout also has:
+# A stacked layout also has `units`, each row's resampling unit counted from 0, and `clustered`, whether those are
+# clusters of patients. A shared one has:
 #
-# units, clustered  each row's resampling unit, counted from 0, and whether those are clusters of patients
 # cycle, feedback   once solved: the coefficients in the last rounds, and how the rule moves its own estimates
-# smooth            TRUE, except in a fit saved before values used it; see value_noise()
+# drift             once solved: the test of whether the blip changes over the visits; see with_layout_tests()
 new_layout <- function(kind, ...) {
   `class<-`(list(...), layout_classes[[kind]] %||% stop_internal("a layout of unknown kind"))
 }
@@ -100,13 +104,13 @@ row_patients.default <- function(x) {
 }
 
 #' @export
-row_patients.pats_shared <- function(x) {
+row_patients.pats_stacked <- function(x) {
   x$layout$patient
 }
 
-# Marks one row for each patient; NULL if every row is one.
+# Marks one row for each patient, if a patient's rows share their outcome; NULL if every row has its own.
 patient_rows <- function(x) {
-  if (!is.null(row_patients(x))) x$layout$first
+  if (inherits(x$layout, "pats_shared")) x$layout$first
 }
 
 patient_count <- function(fit) {

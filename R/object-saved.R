@@ -1,14 +1,19 @@
 # Brings a fit that an earlier version saved up to the current `format_version`.
 
-# Every function that takes a fit passes it through here, and uses the result.
-check_fit <- function(fit) {
+# Every function that takes a fit passes it through here, and uses the result. Until that function's `frame` is left,
+# messages are worded for the fit.
+check_fit <- function(fit, frame = parent.frame()) {
   if (!inherits(fit, "pats")) {
     stop_argument("fit", "a fit from `pats_ce_dwols()` or one of its siblings", fit)
   }
   if (!isTRUE(fit$format_version <= format_version)) {
     stop_pats("version", "This fit was saved by a newer version of pats.", "Update the package to use it.")
   }
-  if (fit$format_version < format_version) migrate_fit(fit) else fit
+  if (fit$format_version < format_version) {
+    fit <- migrate_fit(fit)
+  }
+  local_wording(!is.null(row_patients(fit)), frame)
+  fit
 }
 
 # Format 3 only added fields to format 2, each of which may be absent.
@@ -70,7 +75,7 @@ from_format_1 <- function(fit) {
 
 # A cross-fitted fit of format 2 kept no scores.
 check_valuable <- function(fit, what) {
-  fit <- check_fit(fit)
+  fit <- check_fit(fit, parent.frame())
   if (!can_refit(fit) && is.null(fit$stages[[1]][["scores"]])) {
     stop_pats(
       "version", paste(what, "needs the scores of a cross-fitted fit, and an earlier version of pats kept none."),

@@ -27,6 +27,12 @@ rows_to_drop.pats_long <- function(study, missing, names) {
   )
 }
 
+# No other visit depends on this one's values.
+#' @export
+rows_to_drop.pats_each <- function(study, missing, names) {
+  list(rows = missing, summary = paste0(show_count(sum(missing)), " of ", show_count(length(missing), "visit")))
+}
+
 #' @export
 later_treatments.pats_wide <- function(study) {
   treatment_names(study)[-1]
@@ -132,7 +138,7 @@ resized_rows.pats_long <- function(fit, data) {
 }
 
 #' @export
-arrange_visits.pats_shared <- function(study, censoring) {
+arrange_visits.pats_stacked <- function(study, censoring) {
   layout <- study$layout
   first <- first_rows(layout)
   units <- if (is.null(study$cluster)) seq_along(first) else group_numbers(list(study$cluster[first]), length(first))

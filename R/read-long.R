@@ -21,7 +21,7 @@ read_patients.pats_long <- function(layout, arguments, stages, censoring, data, 
     study$layout, which(duplicated(study$rows)), at(NULL, "subset"), "a visit is repeated", "Pick each row once."
   )
   check_rows_left(study)
-  study <- mark_follow_up(long_outcome(study, censoring), censoring)
+  study <- read_visit_outcomes(study, censoring)
   check_leaks(study)
   study <- drop_rows(study, na_action)
   check_study(study)
@@ -42,7 +42,7 @@ check_one_formula <- function(stages, censoring) {
 }
 
 # Checks that the weights, cluster, hold-out and any patient-level outcome are constant within each patient, and copies
-# a value that was recorded once to all of the patient's rows.
+# a value that was recorded once to all of the patient's rows. With an outcome at each visit, each may have a weight.
 spread_patient_values <- function(study) {
   layout <- study$layout
   spread <- function(x, argument, label = argument, remedy = "Give each patient one value, in one row or in all.") {
@@ -56,12 +56,11 @@ spread_patient_values <- function(study) {
     refuse_visits(layout, which(x != patient_value), at(NULL, argument), problem, remedy, FALSE)
     patient_value
   }
-  study[c("weights", "cluster", "held")] <- Map(spread, study[c("weights", "cluster", "held")], c(
-    "weights", "cluster", "holdout"
-  ))
+  arguments <- c(cluster = "cluster", held = "holdout", weights = if (!inherits(layout, "pats_each")) "weights")
+  study[names(arguments)] <- Map(spread, study[names(arguments)], arguments)
   if (is.null(layout$total) && !layout$counting) {
     remedy <- if (is.null(study$event)) {
-      "If it is measured at each visit, give `by_visit()` a `total`: \"sum\", \"mean\" or \"last\"."
+      "If it is measured at each visit, give `by_visit()` a `total`: \"each\", \"sum\", \"mean\" or \"last\"."
     } else {
       "For the intervals between visits, use `Surv(start, stop, event)`."
     }
@@ -83,6 +82,23 @@ check_previous_outcome <- function(study) {
   }
 }
 
+#' @export
+read_visit_outcomes.pats_long <- function(study, censoring) {
+  mark_follow_up(long_outcome(study, censoring), censoring)
+}
+
+# Each visit keeps its own outcome. One that is missing is treated as a patient's is at a single stage.
+#' @export
+read_visit_outcomes.pats_each <- function(study, censoring) {
+  if (!is.null(study$event)) {
+    stop_pats("argument", "`total` does not work with a survival time.", "Leave it out of `by_visit()`.")
+  }
+  report_repeated_outcome(study)
+  study <- prepare_follow_up(study, censoring)
+  check_follow_up(study, censoring)
+  study
+}
+
 # Gives every row its patient's outcome.
 long_outcome <- function(study, censoring) {
   layout <- study$layout
@@ -93,7 +109,10 @@ long_outcome <- function(study, censoring) {
     return(study)
   }
   last <- last_rows(layout)
-  report_repeated_total(study, last)
+  if (layout$total == "sum") {
+    report_repeated_outcome(study)
+  }
+  study$layout$by_row$outcome <- if (layout$total != "last") study$outcome
   total <- if (layout$total == "last") study$outcome[last] else c(rowsum(study$outcome, layout$patient))
   # If no patient's last row has a decision, the outcome was measured after every treatment, so the earlier values in
   # its column may be covariates.
@@ -105,20 +124,16 @@ long_outcome <- function(study, censoring) {
   study
 }
 
-# Warns if `total = "sum"` is applied to an outcome that is constant within patients, which multiplies it by their
-# number of visits. `last` has each patient's last row.
-report_repeated_total <- function(study, last) {
+# Warns if an outcome that is constant within patients is summed, which multiplies it by their number of visits, or is
+# taken for each visit's own.
+report_repeated_outcome <- function(study) {
   layout <- study$layout
-  if (layout$total != "sum") {
-    return(invisible())
-  }
-  last_value <- study$outcome[last][layout$patient]
+  last_value <- study$outcome[last_rows(layout)][layout$patient]
   if (all(study$outcome == last_value, na.rm = TRUE) && sum(study$outcome[!layout$first] != 0, na.rm = TRUE) >= 20) {
+    use <- if (layout$total == "sum") "it is summed." else "it is taken for each visit's own outcome."
     warn_pats(
       "visits",
-      locate(
-        at(NULL, "outcome"), backticked(study$outcome_label), " never changes within a patient, yet it is summed."
-      ),
+      locate(at(NULL, "outcome"), backticked(study$outcome_label), " never changes within a patient, yet ", use),
       "If it is the patient's outcome already, leave `total` out of `by_visit()`."
     )
   }

@@ -58,13 +58,23 @@ by_visit <- function(id, visit, shared = FALSE, total = NULL) {
   columns <- lapply(list(id = rlang::enquo(id), visit = rlang::enquo(visit)), function(given) {
     rlang::new_formula(NULL, rlang::quo_get_expr(given), rlang::quo_get_env(given))
   })
-  total <- if (!is.null(total)) check_choice(total, "total", c("sum", "mean", "last"))
+  total <- if (!is.null(total)) check_choice(total, "total", c("sum", "mean", "last"), "each")
+  if (identical(total, "each")) {
+    if (!missing(shared) && !check_flag(shared, "shared")) {
+      inform_pats(
+        "ignored", "`shared = FALSE` is ignored with `total = \"each\"`, which fits one rule for every visit.",
+        "To let the rule differ, put the visit in `blip` and `tailor`.", argument = "shared"
+      )
+    }
+    shared <- TRUE
+  }
   structure(c(columns, list(shared = check_flag(shared, "shared"), total = total)), class = "pats_visits")
 }
 
 #' @export
 print.pats_visits <- function(x, ...) {
   rule <- if (x$shared) "one rule for every visit" else "a rule for each visit"
+  rule <- paste0(rule, if (identical(x$total, "each")) ", with an outcome at each")
   cat("Visits: ", deparse1(x$visit[[2]]), " within ", deparse1(x$id[[2]]), "; ", rule, "\n", sep = "")
   invisible(x)
 }
@@ -91,7 +101,7 @@ read_layout <- function(visits, data, where = at(NULL, "visits")) {
     if (is.matrix(value)) stop_argument("visits", "one column for each of `id` and `visit`", value) else value
   })
   layout <- new_layout(
-    if (visits$shared) "shared" else "staged",
+    if (identical(visits$total, "each")) "each" else if (visits$shared) "shared" else "staged",
     total = visits$total, by_row = by_row, labels = vapply(evaluated, `[[`, "", "label"),
     columns = unlist(lapply(evaluated, `[[`, "columns"), use.names = FALSE)
   )

@@ -14,12 +14,8 @@ print.pats_drift_check <- function(x, digits = 3, ...) {
   print(attr(x, "estimates"), digits = digits, row.names = FALSE)
   writeLines("")
   print(as.data.frame(x)[-1], digits = digits, row.names = FALSE)
-  column <- if (attr(x, "counted")) "number" else visit
   verdict <- if (x$p.value < 0.05) {
-    paste0(
-      "The blip drifts. ", if (attr(x, "counted")) "Make a column `number` that counts each patient's visits. ",
-      "Put the visit in it, with update(fit, blip = ~ . * ", column, "), and in `tailor` if the rule may change too."
-    )
+    paste("The blip drifts.", drift_advice(visit, attr(x, "counted")))
   } else {
     "No sign that the blip drifts, though a small study could miss it."
   }
@@ -49,6 +45,7 @@ print.pats_blip_check <- function(x, digits = 3, ...) {
     "everyone has one propensity, or `balance = \"iptw\"`."
   )
   verdicts[is.na(x$df)] <- "a dose has no augmented estimator."
-  writeLines(c("", strwrap(paste0("Stage ", x$stage, ": ", verdicts), exdent = 2)))
+  titles <- attr(x, "titles")[x$stage] %||% paste("Stage", x$stage)
+  writeLines(c("", strwrap(paste0(titles, ": ", verdicts), exdent = 2)))
   invisible(x)
 }

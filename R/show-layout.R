@@ -71,7 +71,21 @@ layout_phrases.pats_staged <- function(fit) {
 
 #' @export
 layout_phrases.pats_shared <- function(fit) {
-  visit_phrases(fit, "Every visit", "one blip and one rule for them all")
+  phrases <- visit_phrases(fit, "Every visit", "one blip and one rule for them all")
+  drift <- fit$layout$drift
+  phrases$caution <- if (isTRUE(drift$matters)) {
+    paste0("Caution: the blip changes over the visits (p = ", signif(drift$p.value, 2), "); see pats_check_blip()")
+  }
+  phrases
+}
+
+#' @export
+layout_phrases.pats_each <- function(fit) {
+  phrases <- visit_phrases(fit, "Every visit", "each has its own outcome, and they share one rule")
+  replace(phrases, c("dropped", "lost", "value"), list(
+    " visits", "Visits with no outcome",
+    "These are means for one visit, with the earlier treatments as they were observed."
+  ))
 }
 
 visit_phrases <- function(fit, title, meaning) {

@@ -21,7 +21,7 @@ describe_rule <- function(fit, j, digits, certainty = try_certainty(fit, j, digi
   c(
     paste0(layout_phrases(fit)$title[j], ": ", words[1], eligible_words),
     if (!is.null(threshold)) paste("Threshold: a gain of", threshold), paste("Rule:", words[2]), more[!heading],
-    certainty$lines, more[heading]
+    certainty$lines, layout_phrases(fit)$caution, more[heading]
   )
 }
 
@@ -38,7 +38,8 @@ rule_words.pats_leaves <- function(fit, j, digits) {
   whom <- if (length(leaves$node) == 1) "to everyone" else paste("when", leaf_labels(stage$rule, " and "))
   stability <- leaf_stability(fit, j)
   stability <- if (!is.null(stability)) paste("; so do", show_percent(round(stability, 2)), "of new searches")
-  shares <- paste0(" (", show_percent(leaves$patients / sum(leaves$patients)), " of patients", stability, ")")
+  rows <- row_noun(fit)
+  shares <- paste0(" (", show_percent(leaves$patients / sum(leaves$patients)), " of ", rows, "s", stability, ")")
   held <- sum(!stage$rule$searched %||% TRUE)
   c(
     paste0(stage$name, " = ", listing(as.character(stage$levels[-1]), most = Inf), " against the reference, ", arms[1]),
@@ -47,7 +48,7 @@ rule_words.pats_leaves <- function(fit, j, digits) {
     if (held == 0) {
       "Effects in the leaves, exaggerated because these patients chose them:"
     } else {
-      paste("Effects in the leaves, among the", show_count(held, "patient"), "held out of the search:")
+      paste("Effects in the leaves, among the", show_count(held, rows), "held out of the search:")
     }
   )
 }
@@ -61,7 +62,8 @@ rule_notes.pats_rule <- function(fit, j) {
 rule_notes.pats_leaves <- function(fit, j) {
   if (is.null(fit$stages[[j]]$rule$searched)) {
     paste0(
-      "Stage ", j, "'s leaves have no valid intervals. For those, set `holdout` in rule_tree(); pats_value() says ",
+      if (length(fit$stages) > 1) paste0("Stage ", j, "'s") else "The tree's",
+      " leaves have no valid intervals. For those, set `holdout` in rule_tree(); pats_value() says ",
       "what the tree is worth, and pats_bootstrap() how stable it is."
     )
   }

@@ -42,7 +42,7 @@ print_value_notes <- function(x) {
       "some of those chose otherwise. The fixed strategy's row does not allow for having been picked by these data."
     )
   }, character(1))
-  for (note in c(notes, seed_note(x))) {
+  for (note in c(attr(x, "note"), notes, seed_note(x))) {
     writeLines(c("", strwrap(note)))
   }
   invisible(x)

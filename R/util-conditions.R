@@ -39,8 +39,28 @@ quietly <- function(code) {
 # Where a problem lies, as in "Stage 2, `blip`: ". The text carries the stage's number as an attribute, which
 # locate() passes on to a message, and stop_pats() and warn_pats() to the condition's field `stage`.
 at <- function(stage, argument = NULL) {
-  parts <- c(if (!is.null(stage)) paste("Stage", stage), if (!is.null(argument)) backticked(argument))
+  parts <- c(if (!is.null(stage)) stage_title(stage), if (!is.null(argument)) backticked(argument))
   `attr<-`(paste0(paste(parts, collapse = ", "), ": "), "stage", stage)
+}
+
+# A fit with one rule for all its visits has a single stage, whose rows are visits. While a function is at work on such
+# a fit, `visits` is TRUE here, and messages say so.
+wording <- list2env(list(visits = FALSE))
+
+# Sets that until the function whose `frame` is given returns.
+local_wording <- function(visits, frame) {
+  if (visits != wording$visits) {
+    rlang::local_bindings(visits = visits, .env = wording, .frame = frame)
+  }
+}
+
+stage_title <- function(stage) {
+  if (wording$visits) "All visits" else paste("Stage", stage)
+}
+
+# A number of a fit's rows, as in "12 patients".
+show_row_count <- function(count) {
+  show_count(count, if (wording$visits) "visit" else "patient")
 }
 
 # As paste0(), for text that begins with the result of at().

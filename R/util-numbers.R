@@ -67,3 +67,13 @@ tested_rows <- function(at_risk, most = 50000) {
   step <- length(rows) / most
   rows[unique(1 + floor(step * (seq_len(most) - 1 + (seq_len(most)^2 * sqrt(2)) %% 1)))]
 }
+
+# Those of some `columns` that are not combinations of `earlier` columns and of each other, within each of some
+# `sets` of rows.
+independent_columns <- function(columns, earlier, sets) {
+  for (rows in sets) {
+    both <- qr(as_matrix(lapply(c(earlier, columns), `[`, rows), length(rows)))
+    columns <- columns[sort(setdiff(both$pivot[seq_len(both$rank)], seq_along(earlier))) - length(earlier)]
+  }
+  columns
+}

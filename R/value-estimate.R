@@ -128,11 +128,14 @@ pats_value <- function(fit, folds = NULL, level = 0.95, ..., seed = NULL, strati
     df = min(fit$variance$df, score_df(fit, adjust)), clustered = !is.null(cluster_index(fit)), units = unit_count(fit),
     patients = nobs(fit), fixed = strategies$name[strategies$fixed], reference = strategies$name[first]
   )
-  unstable <- strategies$name[scored$widening$paired > mean_scores(fit, scored$scores, level, 0, adjust)$std.error / 2]
+  errors <- mean_scores(fit, scored$scores, level, 0, adjust)$std.error
+  report_support(fit, strategies, errors)
+  unstable <- strategies$name[scored$widening$paired > errors / 2]
   structure(
     table,
     class = c("pats_value", "data.frame"), outcome = curves$label %||% fit$outcome_label, level = level,
     unit = curves$unit, reference = if (first > 1) strategies$name[first], spread = spread,
+    note = layout_phrases(fit)$value,
     seeds = list(repeats = length(splits), error = values$seed_error, unstable = unstable),
     twins = if (is.null(original_fit)) fixed_twins(fit, strategies, scored$scores)
   )

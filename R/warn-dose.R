@@ -8,7 +8,8 @@ report_treatment.pats_dose <- function(fit, j) {
   concave <- net_blips(fit, j, blips)[, 2] < 0
   report <- function(class, affected, problem, remedy) {
     if (mean(affected) >= 0.05) {
-      warn_pats(class, locate(at(j), "for ", show_percent(mean(affected)), " of patients ", problem), remedy)
+      share <- paste0(show_percent(mean(affected)), " of ", row_noun(fit), "s ")
+      warn_pats(class, locate(at(j), "for ", share, problem), remedy)
     }
   }
   report(

@@ -6,7 +6,7 @@ report_diagnostics <- function(fit, study, options) {
   report_censoring(fit, study)
   lapply(stages, report_thin_profiles, fit = fit)
   report_variance(fit)
-  report_layout(fit)
+  report_layout(fit, study)
   advice <- pseudo_outcome_advice(fit)
   if (!is.null(advice)) {
     warn_pats("pseudo_outcome", advice[1], advice[-1])

@@ -29,51 +29,14 @@ with_layout_advice.pats_staged <- function(study, code) {
 }
 
 #' @export
-report_layout.pats_wide <- function(fit) {
+report_layout.pats_wide <- function(fit, study) {
   invisible()
 }
 
 #' @export
-report_layout.pats_long <- function(fit) {
+report_layout.pats_long <- function(fit, study) {
   report_carry_over(fit)
-}
-
-#' @export
-report_layout.pats_shared <- function(fit) {
-  report_cycle(fit)
-  report_feedback(fit)
-  NextMethod()
-}
-
-# A shared fit alternates between estimating the blip and updating the rule, and can end in a cycle of rules. That
-# matters only if the coefficients differ along the cycle by over a quarter of a standard error.
-report_cycle <- function(fit) {
-  moved <- apply(fit$layout$cycle, 1, function(x) diff(range(x))) / sqrt(diag(fit$variance$covariance))
-  if (any(moved > 0.25, na.rm = TRUE)) {
-    warn_pats(
-      "cycle",
-      paste0(
-        "The shared rule does not settle: from round to round, ", backticked(names(fit$coefficients)[which.max(moved)]),
-        " moves by ", signif(max(moved, na.rm = TRUE), 2), " standard errors. The last round is reported."
-      ),
-      "The treatments are close for many visits. Tailor on fewer variables, and use `pats_bootstrap()` for intervals."
-    )
-  }
-}
-
-# The variances allow for the rule's effect on its own estimates by a linear approximation, which is unreliable if that
-# effect is strong.
-report_feedback <- function(fit) {
-  if (steepest_feedback(fit) > 0.5) {
-    warn_pats(
-      "feedback",
-      paste(
-        "The shared blip depends strongly on the rule that later visits follow, so another rule may suit the data",
-        "as well, and the intervals may be wrong."
-      ),
-      "Use `pats_bootstrap()`, and compare the rule with its rivals by `pats_value()`."
-    )
-  }
+  report_noisy_total(fit, study)
 }
 
 # Gives at most one warning about the previous visit's treatment: that treatment never changes, that it never stops once

@@ -73,3 +73,11 @@ summarise_draws <- function(draws, truth) {
   )
   table[!is.na(truth), ]
 }
+
+# The `value` of some code, and the `classes` of the warnings and messages from pats, which are not shown.
+conditions_of <- function(code) {
+  classes <- character()
+  note <- function(condition) classes <<- c(classes, class(condition))
+  value <- quiet(withCallingHandlers(code, pats_warning = note, pats_message = note))
+  list(value = value, classes = classes)
+}

@@ -53,3 +53,21 @@ plain_shared <- function(d, model, solver = "dwols", weights = 1, earlier = 1, d
   }
   unname(partial)
 }
+
+# A daily diary in which yesterday's treatment makes today's more likely. The blip on the day's own outcome is
+# 0.1 + 0.3 s, and yesterday's treatment adds `delayed` to it. It gives the arguments of pats().
+diary <- function(n = 150, days = 20, delayed = 0) {
+  treated <- numeric(n)
+  usual <- rnorm(n, 0, 0.5)
+  rows <- lapply(seq_len(days), function(day) {
+    d <- data.frame(id = seq_len(n), visit = day, s = rnorm(n), x = rnorm(n), before = treated)
+    d$A <- treated <<- rbinom(n, 1, plogis(-1 + 2 * d$before + 0.5 * d$x))
+    d$y <- usual + 0.5 * d$x + d$A * (0.1 + 0.3 * d$s) + delayed * d$before + rnorm(n)
+    d
+  })
+  history <- ~ s + x + previous(A)
+  list(
+    outcome = ~y, treatment = update(history, A ~ .), treatment_free = history, blip = ~ s + x, tailor = ~s,
+    data = do.call(rbind, rows), visits = by_visit(id, visit, total = "each")
+  )
+}

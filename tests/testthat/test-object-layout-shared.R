@@ -235,12 +235,14 @@ test_that("what cannot be shared is refused by name", {
 test_that("a treatment that is carried over warns, and the advice mends it", {
   skip_on_cran()
   set.seed(10)
+  # Changing the treatments and not the outcome makes the effect drift too.
+  without_drift <- function(code) suppressMessages(suppressWarnings(code, classes = "pats_warning_drift"))
   for (shared in c(TRUE, FALSE)) {
     model <- visits_model(600, 3, shared)
     d <- model$data
     warns <- function(pattern, ...) {
       expect_warning(
-        suppressMessages(do.call(pats, modifyList(model, list(...)))), pattern, class = "pats_warning_carry_over"
+        without_drift(do.call(pats, modifyList(model, list(...)))), pattern, class = "pats_warning_carry_over"
       )
     }
     model[c("treatment", "treatment_free")] <- list(A ~ symptom + lab, ~ symptom + lab)
