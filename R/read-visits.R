@@ -9,32 +9,41 @@
 #' stage, as `previous(x)` is at the first, is left out there.
 #'
 #' With `shared = TRUE` the visits have one treatment model, one treatment-free model, one
-#' blip and one rule. [pats_check_blip()] tests whether the blip drifts; if so, put the visit in
-#' `blip`. Messages and tables call all the visits stage 1. The patient is the unit of every variance, resample
-#' and fold. Sharing is for the CE and
-#' the fully adaptive estimators, two treatments or arms, and rules that are lines. It has no `target`,
-#' means or sensitivity analysis.
+#' blip and one rule. The patient is the unit of every variance, resample and fold, and tables call all the visits
+#' stage 1. The fit warns if the blip drifts, that is, changes over the visits, with p < 0.01 and by over a quarter of
+#' its size; [pats_check_blip()] shows that test. Sharing is for the CE and the fully adaptive estimators, two
+#' treatments or arms, and linear rules; see [pats-compatibility].
 #'
 #' `eligible`, `propensity`, `weights` and `cluster` are read by row. The last two and the outcome must
 #' be constant within a patient, or recorded once. `previous()` looks at the rows before `subset`
 #' picks any, so a baseline row can serve the first visit and then be left out.
 #'
+#' @section An outcome at each visit:
+#' `total = "each"` takes each visit's own outcome, as in a micro-randomised trial, a diary or repeated measures. The
+#' blip is the effect on that outcome alone. The fit is that of one stage, with a row for each visit and the patient as
+#' cluster, so it works with every estimator, with trees and with doses, and `weights` may differ by visit. Its values
+#' are means for one visit, with the earlier treatments as they were observed.
+#'
+#' Its rule is best in the long run only if a treatment leaves later visits as they were. The fit warns if a treatment
+#' clearly moves the next visit's outcome. A visit with a missing outcome is dropped alone; to allow for such visits,
+#' give [dropout_augmented()] or [dropout_weights()], which then model whether each visit's outcome is recorded.
+#'
 #' @section Follow-up:
 #' For survival, give `outcome = Surv(start, stop, event)`, or `Surv(time, event)` and the time of each
 #' visit as `start = ~ day` in the `censoring`. Time runs from each patient's first visit, and visits from
 #' the horizon on are ignored. For drop-out, a patient has left if their outcome is missing; or, from
-#' that visit on, if a treatment is. Without `shared`, leaving after a visit that is not `eligible` is
-#' modelled by the covariates of the patient's last decision.
+#' that visit on, if a treatment is.
 #'
-#' A shared fit takes [censoring_weights()] or [dropout_weights()], with one model for all the spells
-#' between visits. Each spell is timed from its own start, so put the visit in that formula if
-#' leaving grows more common with time.
+#' Each row's own covariates model being censored during it, whether or not it has a decision. So a study with one
+#' decision can have time-varying predictors of censoring: make only the first row `eligible`.
+#' A shared fit takes [censoring_weights()] or [dropout_weights()]. It has one model for all the rows, on the time since
+#' the patient's first visit, as [survival::coxph()] would fit it to `Surv(start, stop, censored)`.
 #'
 #' @param id,visit Each is a bare column or expression, a column name as a string, or a one-sided
 #'   formula. `id` labels the patient. `visit` holds numbers, dates or an ordered factor.
 #' @param shared A logical: do the visits share one blip and one rule?
 #' @param total `NULL`, or for an outcome that varies by visit a string: whether the patient's is its
-#'   `"sum"`, its `"mean"` or the `"last"`.
+#'   `"sum"`, its `"mean"` or the `"last"`; or `"each"`, to keep each visit's own, which implies one rule for them all.
 #' @param x A column, or an expression in columns.
 #' @param first One value, for a patient's first visit. By default it is 0, `FALSE` or the first level.
 #' @return `by_visit()` gives an object for the argument `visits`, and `previous()` a value for each row.
@@ -52,6 +61,7 @@
 #' fit
 #' pats_check_blip(fit)
 #' head(augment(fit, d))
+#' update(fit, visits = by_visit(id, visit, total = "each"))
 #' @export
 by_visit <- function(id, visit, shared = FALSE, total = NULL) {
   check_given(c("id", "visit"), environment(), "by_visit")

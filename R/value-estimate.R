@@ -29,6 +29,12 @@
 #' understated. With censoring or drop-out, a value depends on the assumptions
 #' about them more than a difference does.
 #'
+#' @section A rule that visits share:
+#' A strategy's value needs the blip with that strategy followed afterwards, which changes over the visits. So each is
+#' valued with a working blip: the terms of `blip`, their products with the visit's position, and an intercept for each
+#' visit. `vignette("methods")` has the details. The same goes for [pats_select()], survival curves and the plot of
+#' thresholds. A warning names any strategy that few patients support.
+#'
 #' @section The regimes of a SMART:
 #' `rules = "embedded"` lists each way to give one treatment at each stage, in place of the rows
 #' that treat everyone alike. A stage's options are those that the regime's followers received

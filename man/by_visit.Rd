@@ -20,7 +20,7 @@ formula. \code{id} labels the patient. \code{visit} holds numbers, dates or an o
 \item{shared}{A logical: do the visits share one blip and one rule?}
 
 \item{total}{\code{NULL}, or for an outcome that varies by visit a string: whether the patient's is its
-\code{"sum"}, its \code{"mean"} or the \code{"last"}.}
+\code{"sum"}, its \code{"mean"} or the \code{"last"}; or \code{"each"}, to keep each visit's own, which implies one rule for them all.}
 }
 \value{
 \code{by_visit()} gives an object for the argument \code{visits}, and \code{previous()} a value for each row.
@@ -36,27 +36,38 @@ is that of the same data laid out wide, with a rule for each stage. A term that 
 stage, as \code{previous(x)} is at the first, is left out there.
 
 With \code{shared = TRUE} the visits have one treatment model, one treatment-free model, one
-blip and one rule. \code{\link[=pats_check_blip]{pats_check_blip()}} tests whether the blip drifts; if so, put the visit in
-\code{blip}. Messages and tables call all the visits stage 1. The patient is the unit of every variance, resample
-and fold. Sharing is for the CE and
-the fully adaptive estimators, two treatments or arms, and rules that are lines. It has no \code{target},
-means or sensitivity analysis.
+blip and one rule. The patient is the unit of every variance, resample and fold, and tables call all the visits
+stage 1. The fit warns if the blip drifts, that is, changes over the visits, with p < 0.01 and by over a quarter of
+its size; \code{\link[=pats_check_blip]{pats_check_blip()}} shows that test. Sharing is for the CE and the fully adaptive estimators, two
+treatments or arms, and linear rules; see \link{pats-compatibility}.
 
 \code{eligible}, \code{propensity}, \code{weights} and \code{cluster} are read by row. The last two and the outcome must
 be constant within a patient, or recorded once. \code{previous()} looks at the rows before \code{subset}
 picks any, so a baseline row can serve the first visit and then be left out.
 }
+\section{An outcome at each visit}{
+
+\code{total = "each"} takes each visit's own outcome, as in a micro-randomised trial, a diary or repeated measures. The
+blip is the effect on that outcome alone. The fit is that of one stage, with a row for each visit and the patient as
+cluster, so it works with every estimator, with trees and with doses, and \code{weights} may differ by visit. Its values
+are means for one visit, with the earlier treatments as they were observed.
+
+Its rule is best in the long run only if a treatment leaves later visits as they were. The fit warns if a treatment
+clearly moves the next visit's outcome. A visit with a missing outcome is dropped alone; to allow for such visits,
+give \code{\link[=dropout_augmented]{dropout_augmented()}} or \code{\link[=dropout_weights]{dropout_weights()}}, which then model whether each visit's outcome is recorded.
+}
+
 \section{Follow-up}{
 
 For survival, give \code{outcome = Surv(start, stop, event)}, or \code{Surv(time, event)} and the time of each
 visit as \code{start = ~ day} in the \code{censoring}. Time runs from each patient's first visit, and visits from
 the horizon on are ignored. For drop-out, a patient has left if their outcome is missing; or, from
-that visit on, if a treatment is. Without \code{shared}, leaving after a visit that is not \code{eligible} is
-modelled by the covariates of the patient's last decision.
+that visit on, if a treatment is.
 
-A shared fit takes \code{\link[=censoring_weights]{censoring_weights()}} or \code{\link[=dropout_weights]{dropout_weights()}}, with one model for all the spells
-between visits. Each spell is timed from its own start, so put the visit in that formula if
-leaving grows more common with time.
+Each row's own covariates model being censored during it, whether or not it has a decision. So a study with one
+decision can have time-varying predictors of censoring: make only the first row \code{eligible}.
+A shared fit takes \code{\link[=censoring_weights]{censoring_weights()}} or \code{\link[=dropout_weights]{dropout_weights()}}. It has one model for all the rows, on the time since
+the patient's first visit, as \code{\link[survival:coxph]{survival::coxph()}} would fit it to \code{Surv(start, stop, censored)}.
 }
 
 \examples{
@@ -72,6 +83,7 @@ fit <- pats_ce_dwols(
 fit
 pats_check_blip(fit)
 head(augment(fit, d))
+update(fit, visits = by_visit(id, visit, total = "each"))
 }
 \seealso{
 \code{vignette("visits")}.

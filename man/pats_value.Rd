@@ -99,6 +99,14 @@ With few patients for each coefficient, the gain from tailoring is slightly
 understated. With censoring or drop-out, a value depends on the assumptions
 about them more than a difference does.
 }
+\section{A rule that visits share}{
+
+A strategy's value needs the blip with that strategy followed afterwards, which changes over the visits. So each is
+valued with a working blip: the terms of \code{blip}, their products with the visit's position, and an intercept for each
+visit. \code{vignette("methods")} has the details. The same goes for \code{\link[=pats_select]{pats_select()}}, survival curves and the plot of
+thresholds. A warning names any strategy that few patients support.
+}
+
 \section{The regimes of a SMART}{
 
 \code{rules = "embedded"} lists each way to give one treatment at each stage, in place of the rows
