@@ -21,7 +21,25 @@ migrate_fit <- function(fit) {
   fit <- if (fit$format_version == 1) from_format_1(fit) else fit
   fit <- from_format_3(fit)
   fit$format_version <- format_version
+  report_outdated_censoring(fit)
   fit
+}
+
+# Up to format 3, a shared fit timed censoring from the last visit, and an unshared one ignored the covariates of
+# visits with no decision. A saved fit keeps the weights that it has.
+report_outdated_censoring <- function(fit) {
+  intervals <- fitted_intervals(fit)
+  outdated <- length(intervals) > 0 && if (inherits(fit$layout, "pats_shared")) {
+    !is.null(intervals[[1]]$time)
+  } else {
+    length(fit$layout$first) > sum(!is.na(fit$layout$index))
+  }
+  if (outdated) {
+    warn_pats(
+      "version", "This fit was saved by a version of pats whose model of censoring between visits could bias it.",
+      "Refit it, as by `update(fit)`."
+    )
+  }
 }
 
 # Format 4 gives each kind its class, and every fit an engine, a layout and the same options.

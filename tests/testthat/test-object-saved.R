@@ -5,7 +5,8 @@ for (format in 3:4) {
     for (name in names(fits)) {
       saved <- fits[[name]]
       expect_identical(saved$fit$format_version, format)
-      for (reader in names(saved$results)) {
+      # Format 3 gave a shared rule the wrong values; see NEWS.md.
+      for (reader in setdiff(names(saved$results), if (format == 3 && name == "shared") "value")) {
         then <- saved$results[[reader]]
         now <- quietly(saved_readers[[reader]](saved$fit, saved$newdata))
         expect_equal(if (is.list(then)) now[names(then)] else now, then, tolerance = 1e-6, label = paste(name, reader))
@@ -46,5 +47,19 @@ test_that("emmeans reads fits of formats 1 and 2", {
     stage <- length(saved$fit$stages)
     averaged <- !is.null(saved$fit$stages[[stage]]$rule$groups)
     expect_grid_effects(if (averaged) quietly(pats_bootstrap(saved$fit, 20, seed = 1)) else saved$fit, stage)
+  }
+})
+
+test_that("a saved fit whose censoring between visits was modelled wrongly says so, and refits", {
+  saved <- saved_fits("3-censoring")
+  d <- saved$data
+  for (fit in saved$fits) {
+    expect_warning(estimate <- coef(fit), class = "pats_warning_version")
+    expect_identical(estimate, fit$coefficients)
+    expect_no_warning(corrected <- coef(quietly(update(fit, data = d))))
+    expect_gt(abs(corrected - estimate), 1e-3)
+  }
+  for (sound in saved_fits(3)) {
+    expect_no_warning(coef(sound$fit))
   }
 })
