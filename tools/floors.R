@@ -10,7 +10,7 @@ floors <- list(
 # The only files that may look inside these components of a fit or a study.
 owners <- c(
   input = "^(object-(input|fit|saved)|build-|core)",
-  layout = "layout|^object-(saved|study)[.]|^read-(long|staged|later-visits)[.]"
+  layout = "layout|^object-(saved|study)[.]|^read-(long|staged|later-visits)|^build-intervals-visits"
 )
 
 max_lines <- 350
