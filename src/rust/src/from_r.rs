@@ -157,6 +157,8 @@ fn interval(list: Field<'_>) -> Result<IntervalInput<'_>, Error> {
     };
     Ok(IntervalInput {
         stage: list.field("stage").count()?.wrapping_sub(1),
+        patient: list.field("patient").if_present(Field::numbers)?,
+        entry: list.field("entry").if_present(Field::numbers)?,
         at_risk: list.field("at_risk").numbers()?,
         uncensored: list.field("uncensored").numbers()?,
         design: list.field("design").columns()?,
@@ -263,6 +265,7 @@ pub fn fitted_censoring(list: &Value) -> Result<FittedCensoring<'_>, Error> {
             uncensored: list.field("uncensored").numbers()?,
             stratum: list.field("stratum").if_present(Field::numbers)?,
             cases: list.field("cases").if_present(Field::numbers)?,
+            entry: list.field("entry").if_present(Field::numbers)?,
             to: to()?,
         }),
         _ => FittedCensoring::Parametric {

@@ -54,8 +54,16 @@ fn more_replicates_allocate_no_more() {
     let (ones, uncensored) = (&one.columns[0][..], &three.columns[2][..]);
     let follow_up = |model, subintervals: Option<_>| {
         let (augmented, design) = (subintervals.is_some(), vec![ones, &one.columns[2]]);
-        let intervals =
-            vec![IntervalInput { stage: 0, at_risk: ones, uncensored, design, model, subintervals }];
+        let intervals = vec![IntervalInput {
+            stage: 0,
+            patient: None,
+            entry: None,
+            at_risk: ones,
+            uncensored,
+            design,
+            model,
+            subintervals,
+        }];
         CensoringMethod::FollowUp(FollowUpInput { intervals, truncate: 0.9, earlier: true, augmented })
     };
     let weights = |model| follow_up(model, None);
@@ -74,6 +82,30 @@ fn more_replicates_allocate_no_more() {
     ] {
         let censoring = Some(CensoringInput { event: &three.columns[2], method });
         inputs.push(Input { censoring, ..one.input(dwols, true) });
+    }
+
+    // Counting-process rows with delayed entry: two for each of the first 150 patients.
+    let by_row = |value: fn(u32) -> u32| (0..300).map(|row| f64::from(value(row))).collect::<Vec<f64>>();
+    let (patient, entry) = (by_row(|row| row / 2), by_row(|row| row % 2));
+    let (time, remains) = (by_row(|row| 1 + row % 2 * row), by_row(|row| u32::from(row % 6 != 1)));
+    let log_time: Vec<f64> = time.iter().map(|time| time.ln()).collect();
+    for model in [
+        CensoringModelInput::Cox(CoxInput { time: &time, stratum: ones }),
+        CensoringModelInput::Parametric(ParametricInput {
+            distribution: Distribution::Weibull,
+            log_time: &log_time,
+        }),
+    ] {
+        let steps = SubintervalsInput { cuts: &[1.0], last: &entry, design: vec![ones, &one.columns[3]] };
+        let mut method = follow_up(model, Some(steps));
+        if let CensoringMethod::FollowUp(FollowUpInput { intervals, .. }) = &mut method {
+            let own = &mut intervals[0];
+            (own.patient, own.entry, own.uncensored) = (Some(&patient), Some(&entry), &remains);
+        }
+        inputs.push(Input {
+            censoring: Some(CensoringInput { event: ones, method }),
+            ..one.input(dwols, true)
+        });
     }
 
     let arms: Vec<f64> = three.columns[4].iter().zip(&three.columns[5]).map(|(a, b)| a + b).collect();

@@ -46,6 +46,12 @@ impl Cells {
         Self { example, weight, patients_per_weight, merge, linears, treatments, numbers }
     }
 
+    /// A cell for each of some counting-process rows, with the weight of its `patient`'s cell.
+    pub fn of_rows(&self, patient: &[u32]) -> Self {
+        let weight = collected(patient.iter().map(|&cell| self.weight[cell as usize]));
+        Self::new(collected(0..patient.len() as u32), weight, self.patients_per_weight, self.merge)
+    }
+
     pub fn values(&self, column: &[f64]) -> Vec<f64> {
         let (mut values, example) = (zeros(self.example.len()), &self.example[..]);
         update(&mut values, |cell, _| column[example[cell] as usize]);

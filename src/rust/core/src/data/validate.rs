@@ -50,6 +50,24 @@ impl StageInput<'_> {
     }
 }
 
+impl IntervalInput<'_> {
+    /// Checks any times of entry and counting-process rows, in a study of `n` patients.
+    fn validate_rows(&self, n: usize) -> Result<(), Error> {
+        require(self.entry.into_iter().flatten().all(|&time| time >= 0.0), "a time of entry is negative")?;
+        let Some(patient) = self.patient else {
+            return require(self.entry.is_none() || self.subintervals.is_none(), "late entry needs rows");
+        };
+        let mut columns = Vec::new();
+        self.add_columns(&mut columns);
+        for column in columns {
+            require(column.len() == patient.len(), "columns differ in length")?;
+            require(column.iter().all(|x| x.is_finite()), "a value is not finite")?;
+        }
+        require((1..i32::MAX as usize).contains(&patient.len()), "the number of rows is out of range")?;
+        require(is_index(patient, n) && patient.is_sorted(), "the rows are not in order of patient")
+    }
+}
+
 impl Input<'_> {
     pub(crate) fn validate(&self) -> Result<(), Error> {
         let n = self.outcome.len();
@@ -81,6 +99,7 @@ impl Input<'_> {
         require(censoring.event.contains(&1.0), "everyone is censored")?;
         match &censoring.method {
             CensoringMethod::FollowUp(FollowUpInput { intervals, truncate, augmented, .. }) => {
+                intervals.iter().try_for_each(|interval| interval.validate_rows(n))?;
                 let subintervals_match = |interval: &IntervalInput| {
                     let fits = |own: &SubintervalsInput| {
                         is_index(own.last, own.cuts.len() + 1) && !own.design.is_empty()

@@ -29,7 +29,7 @@ pub fn augmented_outcome(input: &Input, stage: usize) -> Result<AugmentedOutcome
         let (patients, cells) = Patients::new(input);
         let model = Observation::new(input, &cells, observed, follow_up, None)?;
         let (mut fit, mut scratch) =
-            (ObservationFit::new(&model, false), Scratch::new(cells.weight.len() + 1));
+            (ObservationFit::new(&model, false), Scratch::new(model.most_rows() + 1));
         fit.fit(&model, &cells.weight, None, &mut scratch);
         if fit.failed(&model) {
             return Err(Error::NotConverged { model: Model::Censoring });

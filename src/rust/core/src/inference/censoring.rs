@@ -35,6 +35,8 @@ pub struct FittedCox<'a> {
     pub stratum: Option<&'a [f64]>,
     /// The case weights; `None` if all are 1.
     pub cases: Option<&'a [f64]>,
+    /// The times at which the rows join the risk set, on which the probabilities are then conditional.
+    pub entry: Option<&'a [f64]>,
     /// The curve is read just before these times, since at a tie an event precedes censoring.
     pub to: &'a [f64],
 }
@@ -54,9 +56,9 @@ pub fn censoring_survival(model: &FittedCensoring) -> Result<Vec<f64>, Error> {
             // A time of zero has an infinite residual, at which the log-likelihood is not a number.
             Ok(collected(residuals.map(|z| 1.0 / distribution.inverse_survival(z.clamp(f64::MIN, f64::MAX)))))
         }
-        FittedCensoring::Cox(FittedCox { predictor, time, uncensored, stratum, cases, to }) => {
+        FittedCensoring::Cox(FittedCox { predictor, time, uncensored, stratum, cases, entry, to }) => {
             check_columns(
-                [Some(time), Some(uncensored), predictor, stratum, cases].into_iter().flatten(),
+                [Some(time), Some(uncensored), predictor, stratum, cases, entry].into_iter().flatten(),
                 to,
             )?;
             require(is_binary(uncensored), "a censoring indicator is not 0 or 1")?;
@@ -69,7 +71,7 @@ pub fn censoring_survival(model: &FittedCensoring) -> Result<Vec<f64>, Error> {
                 censored: uncensored[i] == 0.0,
                 index: i as u32,
             };
-            Ok(cox_survival((0..to.len()).map(exit), cases, predictor, to))
+            Ok(cox_survival((0..to.len()).map(exit), cases, predictor, entry, to))
         }
     })
 }
@@ -95,6 +97,7 @@ mod tests {
         uncensored: &[0.0, 0.0, 1.0, 1.0],
         stratum: None,
         cases: None,
+        entry: None,
         to: &[4.0, 1.0, 2.0, 3.0],
     };
 
@@ -107,6 +110,14 @@ mod tests {
     fn kaplan_meier_puts_events_before_tied_censoring_and_can_reach_zero() {
         assert_survival(FOUR, [0.0, 1.0, 2.0 / 3.0, 2.0 / 3.0]);
         assert_survival(FittedCox { stratum: Some(&[1.0, 2.0, 2.0, 1.0]), ..FOUR }, [0.0, 1.0, 0.5, 1.0]);
+    }
+
+    #[test]
+    fn a_row_is_at_risk_from_its_entry_on() {
+        let late = FittedCox { to: &[3.0, 1.0, 2.0, 3.0], ..FOUR };
+        assert_survival(FittedCox { entry: Some(&[0.0, 0.0, 1.5, 0.0]), ..late }, [0.5, 1.0, 1.0, 0.5]);
+        let tied = FittedCox { entry: Some(&[0.0, 0.0, 1.0, 0.0]), ..late };
+        assert_survival(tied, [2.0 / 3.0, 1.0, 2.0 / 3.0, 2.0 / 3.0]);
     }
 
     #[test]

@@ -45,6 +45,11 @@ impl Distribution {
         (-self.term(z, false).value).min(30.0).exp()
     }
 
+    /// [`Self::inverse_survival`], given survival to the residual `entry`.
+    pub(crate) fn inverse_survival_since(self, z: f64, entry: f64) -> f64 {
+        (self.term(entry, false).value - self.term(z, false).value).min(30.0).exp()
+    }
+
     pub(crate) fn mean(self) -> f64 {
         match self {
             Self::Weibull => -EULER_GAMMA,

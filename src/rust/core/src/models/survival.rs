@@ -3,9 +3,13 @@
 //! The design's last column is the log time, and the parameters are
 //! `(-coefficients, 1) / scale`. The standardised residual is then linear in
 //! them and the log-likelihood concave, so Newton steps with halving converge.
+//!
+//! Left truncation divides a row's likelihood by its probability of surviving to its entry. The
+//! log-likelihood need then be concave only near its maximum.
 
-use crate::arithmetic::kernels::System;
+use crate::arithmetic::kernels::{System, Table};
 use crate::arithmetic::lanes::{total, zeros, Lanes};
+use crate::arithmetic::memory::collected;
 use crate::data::design::{Cells, Design, Scratch};
 use crate::data::input::Distribution;
 
@@ -19,6 +23,14 @@ pub struct Survival {
     pub distribution: Distribution,
     /// Whether each design row's time is that of an event, and not censored.
     event: Vec<bool>,
+    truncation: Option<Truncation>,
+}
+
+struct Truncation {
+    /// The design, with the log of the time of entry as its last column.
+    table: Table,
+    /// Whether each row enters after time zero.
+    late: Vec<bool>,
 }
 
 impl Survival {
@@ -33,7 +45,23 @@ impl Survival {
         for (&row, &example) in design.row_of.iter().zip(&*cells.example) {
             by_row[row as usize] = event(example as usize);
         }
-        Self { distribution, event: by_row }
+        Self { distribution, event: by_row, truncation: None }
+    }
+
+    /// Adds each row's time of `entry`. `design` must keep cells that differ in it apart.
+    pub fn left_truncated(self, design: &Design, cells: &Cells, entry: &[f64]) -> Self {
+        let mut by_row: Vec<f64> = zeros(design.table.rows());
+        for (&row, &example) in design.row_of.iter().zip(&*cells.example) {
+            by_row[row as usize] = entry[example as usize];
+        }
+        let table = Table::from_rows(by_row.len(), design.table.width(), &|i, out| {
+            if by_row[i] > 0.0 {
+                out.copy_from_slice(design.table.row(i));
+                out[out.len() - 1] = by_row[i].ln();
+            }
+        });
+        let late = collected(by_row.iter().map(|&entry| entry > 0.0));
+        Self { truncation: Some(Truncation { table, late }), ..self }
     }
 }
 
@@ -43,6 +71,8 @@ pub struct SurvivalFit<V> {
     pub dropped: Vec<V>,
     pub converged: V,
     information: System<V>,
+    /// With left truncation: the information from the exits, and what the entries take from it.
+    parts: [Vec<V>; 2],
     trial: Vec<V>,
     step: Vec<V>,
     next_step: Vec<V>,
@@ -63,6 +93,7 @@ impl<V: Lanes> SurvivalFit<V> {
             dropped: zeros(size),
             converged: V::zeroed(),
             information: System::new(size),
+            parts: [zeros(size * size), zeros(size * size)],
             trial: zeros(size),
             step: zeros(size),
             next_step: zeros(size),
@@ -194,9 +225,62 @@ impl<V: Lanes> SurvivalFit<V> {
         self.information.clear();
         self.information.matrix[size * size - 1] = events / (precision * precision);
         design.table.add_gram(0, size, size, curvatures, &mut self.information.matrix);
-        self.information.factor(size, PIVOT_TOLERANCE, V::zero());
+        match &model.truncation {
+            None => self.information.factor(size, PIVOT_TOLERANCE, V::zero()),
+            Some(own) => {
+                let terms = Terms { residuals, slopes, curvatures };
+                likelihood += self.condition_on_entry(model.distribution, own, weights, terms);
+            }
+        }
         self.information.solve(&mut self.next_step);
         likelihood
+    }
+
+    /// Adds the entries' terms to the gradient and the information, which it factors. Returns their term in
+    /// the log-likelihood.
+    fn condition_on_entry(
+        &mut self,
+        distribution: Distribution,
+        Truncation { table, late }: &Truncation,
+        weights: &[V],
+        Terms { residuals, slopes, curvatures }: Terms<V>,
+    ) -> V {
+        vectorized!(V, {
+            let (size, mut likelihood) = (self.trial.len(), V::zero());
+            table.multiply(0, &self.trial, residuals);
+            for (i, weight) in weights.iter().enumerate() {
+                (slopes[i], curvatures[i]) = (V::zero(), V::zero());
+                for (lane, &weight) in weight.lanes().iter().enumerate().filter(|(_, &w)| late[i] && w > 0.0)
+                {
+                    let term = distribution.term(residuals[i].lanes()[lane], false);
+                    likelihood.lanes_mut()[lane] -= weight * term.value;
+                    slopes[i].lanes_mut()[lane] = -weight * term.slope;
+                    curvatures[i].lanes_mut()[lane] = weight * term.curvature;
+                }
+            }
+            table.add_transposed(0, 0, slopes, &mut self.next_step);
+            let [exits, entries] = &mut self.parts;
+            exits.copy_from_slice(&self.information.matrix);
+            entries.fill(V::zeroed());
+            table.add_gram(0, size, size, curvatures, entries);
+            // Where the information is indefinite, less of the entries' part is taken, until the step leads
+            // uphill.
+            let mut share = V::one();
+            for smaller in [0.999, 0.99, 0.97, 0.9, 0.7, 0.0, 0.0] {
+                for ((out, &exits), &entries) in
+                    self.information.matrix.iter_mut().zip(&*exits).zip(&*entries)
+                {
+                    *out = exits - share * entries;
+                }
+                self.information.factor(size, PIVOT_TOLERANCE, V::zero());
+                let indefinite = self.information.indefinite();
+                if !indefinite.any() {
+                    break;
+                }
+                share = indefinite.choose(V::splat(smaller), share);
+            }
+            likelihood
+        })
     }
 }
 
@@ -226,9 +310,18 @@ impl SurvivalFit<f64> {
         let from_scale = d_parameters[d_parameters.len() - 1] * self.scale();
         let (residual, along) =
             (design.values(0, &self.parameters, first), design.values(0, &d_parameters, second));
+        let last = d_parameters.len() - 1;
+        let (precision, along_precision) = (self.parameters[last], d_parameters[last]);
         move |cell| {
-            let event = model.event[design.row_of[cell] as usize];
-            along(cell) * model.distribution.term(residual(cell), event).slope + f64::from(event) * from_scale
+            let row = design.row_of[cell] as usize;
+            let event = model.event[row];
+            let exit = along(cell) * model.distribution.term(residual(cell), event).slope
+                + f64::from(event) * from_scale;
+            model.truncation.as_ref().filter(|own| own.late[row]).map_or(exit, |own| {
+                let back = own.table.row(row)[last] - design.table.row(row)[last];
+                let slope = model.distribution.term(residual(cell) + precision * back, false).slope;
+                exit - (along(cell) + along_precision * back) * slope
+            })
         }
     }
 }

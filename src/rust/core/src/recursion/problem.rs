@@ -107,7 +107,8 @@ impl Problem {
 
     /// The length that a scratch buffer needs.
     pub(crate) fn longest_buffer(&self) -> usize {
-        self.stages.iter().map(Stage::rule_length).fold(self.cells, usize::max) + 1
+        let rows = self.observation.as_ref().map_or(self.cells, |own| own.most_rows());
+        self.stages.iter().map(Stage::rule_length).fold(rows, usize::max) + 1
     }
 }
 

@@ -92,6 +92,16 @@ impl<V: Lanes> System<V> {
         flag
     }
 
+    /// A flag for the lanes in which a pivot is negative, so that a symmetric matrix is indefinite.
+    #[inline(always)]
+    pub fn indefinite(&self) -> V {
+        let mut flag = V::zero();
+        for &inverse in &self.inverse_pivots {
+            flag = flag.larger(inverse.below(V::zero()));
+        }
+        flag
+    }
+
     /// Replaces a right-hand side by the solution.
     pub fn solve(&self, x: &mut [V]) {
         vectorized!(V, {

@@ -29,6 +29,13 @@ pub struct ParametricInput<'a> {
 #[derive(Clone, Debug)]
 pub struct IntervalInput<'a> {
     pub stage: usize,
+    /// If a patient can have several counting-process rows in the interval: each row's patient, counted
+    /// from zero. The interval's other columns then have a value for each of these rows, which are all at
+    /// risk, and in order of patient and then of time.
+    pub patient: Option<&'a [f64]>,
+    /// The time at which each row joins the risk set, never as a logarithm; `None` if all join at zero. A
+    /// row is at risk of a censoring at exactly that time.
+    pub entry: Option<&'a [f64]>,
     /// 1 for the patients at risk of censoring in the interval. The others have zeros in the design.
     pub at_risk: &'a [f64],
     /// 0 for a patient at risk who was censored during the interval, and otherwise 1.
@@ -44,7 +51,8 @@ pub struct SubintervalsInput<'a> {
     /// The time at which each subinterval but the first begins, on the scale of the censoring model's
     /// times.
     pub cuts: &'a [f64],
-    /// The last subinterval in which each patient was at risk, counted from zero.
+    /// The last subinterval in which each patient was at risk, counted from zero. Counting-process rows
+    /// are split at the cut points, so for them it is the row's only subinterval.
     pub last: &'a [f64],
     /// The design of the outcome regressions. Its first column is the intercept, and patients who are not
     /// at risk have zeros.
@@ -79,8 +87,9 @@ pub struct CensoringInput<'a> {
 }
 
 impl<'a> IntervalInput<'a> {
-    pub(super) fn add_columns(&self, all: &mut Columns<'a>) {
+    pub(crate) fn add_columns(&self, all: &mut Columns<'a>) {
         all.extend(self.design.iter().chain([&self.at_risk, &self.uncensored]));
+        all.extend(self.entry);
         all.extend(self.subintervals.iter().flat_map(|own| own.design.iter().chain([&own.last])));
         match &self.model {
             CensoringModelInput::Logistic(()) => {}

@@ -55,6 +55,13 @@ impl<'a> Input<'a> {
         }
     }
 
+    /// Whether the patients have rows of their own, as visits or in a model of censoring, so that none can
+    /// be merged.
+    pub(crate) fn has_long_rows(&self) -> bool {
+        self.visits.is_some()
+            || self.follow_up().is_some_and(|(_, own)| own.intervals.iter().any(|x| x.patient.is_some()))
+    }
+
     /// The columns on which two patients must agree to be merged. The outcome
     /// is one of them only where it enters an equation other than by its sum.
     pub(crate) fn key_columns(&self) -> Columns<'a> {
@@ -65,7 +72,8 @@ impl<'a> Input<'a> {
             all.push(censoring.event);
             match &censoring.method {
                 CensoringMethod::FollowUp(FollowUpInput { intervals, .. }) => {
-                    intervals.iter().for_each(|interval| interval.add_columns(&mut all));
+                    let by_patient = intervals.iter().filter(|interval| interval.patient.is_none());
+                    by_patient.for_each(|interval| interval.add_columns(&mut all));
                 }
                 CensoringMethod::Aft(_) => all.push(self.outcome),
             }

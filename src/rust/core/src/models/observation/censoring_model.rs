@@ -26,8 +26,8 @@ pub trait CensoringModel {
 
     fn new_fit<V: Lanes>(&self) -> Self::Fit<V>;
 
-    /// Fits the model, and writes the inverse probability of remaining uncensored for each cell that was at
-    /// risk and uncensored. Returns a flag for the lanes that converged.
+    /// Fits the model, and writes the inverse probability of remaining uncensored, from its entry on, for
+    /// each cell that was at risk and uncensored. Returns a flag for the lanes that converged.
     fn fit<V: Lanes>(
         &self,
         fit: &mut Self::Fit<V>,
@@ -67,7 +67,8 @@ pub trait CensoringModel {
     fn report(&self, fit: &Self::Fit<f64>) -> ModelReport;
 }
 
-/// The cut points of an interval: the times at which its subintervals after the first begin.
+/// The cut points of an interval: the times at which its subintervals after the first begin. A model
+/// needs none for counting-process rows, which have been split there.
 pub fn cuts_of<'a>(interval: &IntervalInput<'a>) -> &'a [f64] {
-    interval.subintervals.as_ref().map_or(&[], |own| own.cuts)
+    interval.subintervals.as_ref().filter(|_| interval.patient.is_none()).map_or(&[], |own| own.cuts)
 }

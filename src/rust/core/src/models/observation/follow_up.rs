@@ -4,8 +4,9 @@
 use ndarray::Array2;
 
 use super::any_model::{AnyCensoringFit, AnyCensoringModel};
-use super::augmentation::{Augmentation, AugmentationFit, CensoringCurve, Following};
+use super::augmentation::{AugmentationFit, CensoringCurve, Following};
 use super::censoring_model::{CensoringDerivatives, CensoringModel};
+use super::counting::CountingFit;
 use super::intervals::{FollowUpInterval, Observation};
 use crate::arithmetic::arrays::{add, matrix, Lines};
 use crate::arithmetic::lanes::{zeros, Lanes};
@@ -17,6 +18,7 @@ use crate::models::report::ModelReport;
 struct IntervalFit<V: Lanes> {
     model: AnyCensoringFit<V>,
     augmentation: Option<AugmentationFit<V>>,
+    rows: Option<CountingFit<V>>,
     /// The limit at which the augmentation's inverse probabilities are truncated.
     cap: V,
 }
@@ -43,6 +45,7 @@ impl<V: Lanes> ObservationFit<V> {
                 .augmentation
                 .as_ref()
                 .map(|augmentation| AugmentationFit::new(augmentation, replicate)),
+            rows: interval.rows.as_ref().map(|rows| CountingFit::new(rows, model.observed.len(), replicate)),
             cap: V::zeroed(),
         };
         Self {
@@ -83,12 +86,20 @@ impl<V: Lanes> ObservationFit<V> {
             let (mut good, inverse) = (V::one(), &mut self.buffer[..]);
             for (k, (interval, fit)) in model.intervals.iter().zip(&mut self.intervals).enumerate() {
                 let start = start.map(|start| &start.intervals[k].model);
-                let converged = interval.model.fit(&mut fit.model, cases, start, inverse, scratch);
                 // A resample in which nobody is censored needs no model, and has weights of one.
                 let mut censored = V::zero();
                 for &cell in &interval.censored {
                     censored += cases[cell as usize];
                 }
+                let converged = match interval.rows.as_ref().zip(fit.rows.as_mut()) {
+                    None => interval.model.fit(&mut fit.model, cases, start, inverse, scratch),
+                    Some((rows, own)) => {
+                        let (cases, by_row) = own.gather(rows, cases);
+                        let converged = interval.model.fit(&mut fit.model, cases, start, by_row, scratch);
+                        own.multiply(rows, censored, inverse);
+                        converged
+                    }
+                };
                 good = good * censored.choose(converged, V::one());
                 for (line, cells) in &interval.weighted {
                     let weights = self.weights.line_mut(*line);
@@ -100,6 +111,13 @@ impl<V: Lanes> ObservationFit<V> {
                     let cap = model.cap(&interval.uncensored, inverse, cases, &mut self.pairs);
                     fit.cap = censored.choose(cap, V::one());
                     own.prepare(augmentation, cases, inverse, fit.cap, scratch);
+                }
+                if let Some((rows, own)) =
+                    interval.rows.as_ref().zip(fit.rows.as_mut()).filter(|_| model.augmented)
+                {
+                    let cap = model.cap(&interval.uncensored, inverse, cases, &mut self.pairs);
+                    fit.cap = censored.choose(cap, V::splat(f64::INFINITY));
+                    own.prepare(rows, cases, fit.cap, inverse, scratch);
                 }
             }
             if let Some(visits) = &model.visits {
@@ -145,31 +163,32 @@ impl<V: Lanes> ObservationFit<V> {
                 let censoring = CensoringCurve { model: &interval.model, fit: &fit.model, cap: fit.cap };
                 own.augment(augmentation, censoring, cases, &mut following, scratch);
             }
+            if let Some((rows, own)) = interval.rows.as_ref().zip(fit.rows.as_mut()) {
+                own.augment(rows, (&interval.model, &fit.model), cases, &mut following, scratch);
+            }
         }
     }
 }
 
 impl ObservationFit<f64> {
-    /// The augmentations of a stage's intervals, in order of time.
-    fn augmentations<'a>(
+    /// A stage's intervals, in order of time.
+    fn in_stage<'a>(
         &'a self,
         model: &'a Observation,
         stage: usize,
-    ) -> impl DoubleEndedIterator<
-        Item = (&'a Augmentation, &'a AugmentationFit<f64>, CensoringCurve<'a, AnyCensoringModel, f64>),
-    > {
-        let intervals =
-            model.intervals.iter().zip(&self.intervals).filter(move |(interval, _)| interval.stage == stage);
-        intervals.filter_map(|(interval, fit)| {
-            let censoring = CensoringCurve { model: &interval.model, fit: &fit.model, cap: fit.cap };
-            Some((interval.augmentation.as_ref()?, fit.augmentation.as_ref()?, censoring))
-        })
+    ) -> impl DoubleEndedIterator<Item = (&'a FollowUpInterval, &'a IntervalFit<f64>)> {
+        model.intervals.iter().zip(&self.intervals).filter(move |(interval, _)| interval.stage == stage)
     }
 
     /// [`Self::augment`] for individual patients, after it has run on their cells.
     pub fn augment_patients(&self, model: &Observation, stage: usize, cell_of: &[u32], outcomes: &mut [f64]) {
-        for (augmentation, fit, _) in self.augmentations(model, stage).rev() {
-            fit.augment_patients(augmentation, cell_of, model.observed.len(), outcomes);
+        for (interval, fit) in self.in_stage(model, stage).rev() {
+            let by_rows = interval.rows.iter().zip(&fit.rows).flat_map(|(rows, own)| own.augmentations(rows));
+            for (augmentation, own) in
+                interval.augmentation.iter().zip(&fit.augmentation).chain(by_rows).rev()
+            {
+                own.augment_patients(augmentation, cell_of, model.observed.len(), outcomes);
+            }
         }
     }
 
@@ -183,10 +202,19 @@ impl ObservationFit<f64> {
     ) {
         let mut d_expected = zeros(if model.augmented { cases.len() } else { 0 });
         let mut following = Following { outcome: &mut d.sums, expected: &mut d_expected };
-        for (augmentation, fit, censoring) in self.augmentations(model, stage) {
-            let (model, model_fit) = (censoring.model, censoring.fit);
-            let d_censoring = fit.pull_back(augmentation, censoring, cases, &mut following, &mut d.cases);
-            model.pull_back(model_fit, &d_censoring, cases, &mut d.cases, &mut d.scratch);
+        for (interval, fit) in self.in_stage(model, stage) {
+            if let (Some(augmentation), Some(own)) = (&interval.augmentation, &fit.augmentation) {
+                let censoring = CensoringCurve { model: &interval.model, fit: &fit.model, cap: fit.cap };
+                let d_censoring = own.pull_back(augmentation, censoring, cases, &mut following, &mut d.cases);
+                interval.model.pull_back(&fit.model, &d_censoring, cases, &mut d.cases, &mut d.scratch);
+            }
+            if let Some((rows, own)) =
+                interval.rows.as_ref().zip(fit.rows.as_ref()).filter(|_| model.augmented)
+            {
+                let fitted = (&interval.model, &fit.model);
+                let d_log = own.pull_back_steps(rows, fitted, fit.cap, cases, &mut following, &mut d.cases);
+                own.pull_back(rows, fitted, d_log, &mut d.cases, &mut d.scratch);
+            }
         }
         add(&mut d.sums, &d_expected);
     }
@@ -221,7 +249,13 @@ impl ObservationFit<f64> {
                         by_visit.as_ref().map_or_else(|| uncapped(*line, cell), |own| own[cell]);
                 }
             }
-            if d_censoring.log.iter().any(|&d| d != 0.0) {
+            if d_censoring.log.iter().all(|&d| d == 0.0) {
+                continue;
+            }
+            if let Some((rows, own)) = interval.rows.as_ref().zip(fit.rows.as_ref()) {
+                let d_log = rows.spread(&d_censoring.log);
+                own.pull_back(rows, (&interval.model, &fit.model), d_log, &mut d.cases, &mut d.scratch);
+            } else {
                 interval.model.pull_back(&fit.model, &d_censoring, cases, &mut d.cases, &mut d.scratch);
             }
         }

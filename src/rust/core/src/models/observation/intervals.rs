@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::any_model::AnyCensoringModel;
 use super::augmentation::Augmentation;
+use super::counting::{by_patient, CountingRows};
 use crate::arithmetic::error::Error;
 use crate::arithmetic::lanes::Lanes;
 use crate::arithmetic::memory::collected;
@@ -22,6 +23,8 @@ pub(super) struct FollowUpInterval {
     /// The uncensored cells, which are listed only if the weights are truncated.
     pub(super) uncensored: Vec<u32>,
     pub(super) augmentation: Option<Augmentation>,
+    /// The rows of the model, if they are not the cells. They have their own augmentation.
+    pub(super) rows: Option<CountingRows>,
 }
 
 /// The censoring models of a study. Its weight matrix has a row (a *line*) for each stage's outcome
@@ -64,25 +67,39 @@ impl Observation {
         let intervals = follow_up.intervals.iter().map(|interval| {
             let weighted = (0..lines)
                 .filter(|&line| (line < stages) == (stacked == 0 && stage_of(line) <= interval.stage));
-            let augmentation =
-                interval.subintervals.as_ref().map(|own| Augmentation::new(cells, interval, own));
+            let subintervals = interval.subintervals.as_ref().filter(|_| interval.patient.is_none());
+            let augmentation = subintervals.map(|own| Augmentation::new(cells, interval, own));
+            let (model, rows) = match interval.patient {
+                None => (AnyCensoringModel::new(cells, interval)?, None),
+                Some(patient) => {
+                    let patient = collected(patient.iter().map(|&row| row as u32));
+                    let own = cells.of_rows(&patient);
+                    (
+                        AnyCensoringModel::new(&own, interval)?,
+                        Some(CountingRows::new(&own, interval, patient)?),
+                    )
+                }
+            };
+            let patients = interval.patient.map(|own| by_patient(own, interval.uncensored, observed.len()));
+            let (at_risk, uncensored) =
+                patients.as_ref().map_or((interval.at_risk, interval.uncensored), |own| (&own[0], &own[1]));
             Ok(FollowUpInterval {
                 stage: interval.stage,
-                model: AnyCensoringModel::new(cells, interval)?,
+                model,
+                rows,
                 weighted: weighted
                     .map(|line| {
                         (
                             line,
                             cells_where(&|row| {
-                                interval.at_risk[row] * interval.uncensored[row] > 0.0
-                                    && (stacked > 0 || counts(line, row))
+                                at_risk[row] * uncensored[row] > 0.0 && (stacked > 0 || counts(line, row))
                             }),
                         )
                     })
                     .collect(),
-                censored: cells_where(&|row| interval.at_risk[row] > 0.0 && interval.uncensored[row] == 0.0),
+                censored: cells_where(&|row| at_risk[row] > 0.0 && uncensored[row] == 0.0),
                 uncensored: cells_where(&|row| {
-                    follow_up.truncate < 1.0 && interval.at_risk[row] * interval.uncensored[row] > 0.0
+                    follow_up.truncate < 1.0 && at_risk[row] * uncensored[row] > 0.0
                 }),
                 augmentation: augmentation.transpose()?,
             })
@@ -99,6 +116,12 @@ impl Observation {
             truncate: follow_up.truncate,
             patients_per_weight: cells.patients_per_weight,
         })
+    }
+
+    /// The most rows that a model has, or the number of cells if that is larger.
+    pub fn most_rows(&self) -> usize {
+        let rows = self.intervals.iter().flat_map(|interval| &interval.rows).map(CountingRows::count);
+        rows.fold(self.observed.len(), usize::max)
     }
 
     pub fn lines(&self) -> usize {

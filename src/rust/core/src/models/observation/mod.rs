@@ -8,6 +8,7 @@
 mod any_model;
 mod augmentation;
 mod censoring_model;
+mod counting;
 mod cox;
 mod follow_up;
 mod intervals;

@@ -3,7 +3,7 @@
 use super::censoring_model::{cuts_of, CensoringDerivatives, CensoringModel};
 use crate::arithmetic::error::Error;
 use crate::arithmetic::lanes::{zeros, Lanes};
-use crate::arithmetic::memory::collected;
+use crate::arithmetic::memory::{collected, copied};
 use crate::data::basis::Basis;
 use crate::data::design::{Cells, Design, Scratch};
 use crate::data::input::{IntervalInput, ParametricInput};
@@ -18,6 +18,8 @@ pub struct Parametric {
     uncensored: Vec<f64>,
     log_time: Vec<f64>,
     cuts: Vec<f64>,
+    /// The cells that enter after time zero, each with its log time of entry less that of its exit.
+    late: Vec<(usize, f64)>,
 }
 
 pub struct ParametricFit<V> {
@@ -31,14 +33,24 @@ impl Parametric {
     pub fn new(cells: &Cells, interval: &IntervalInput, input: &ParametricInput) -> Result<Self, Error> {
         let linear = cells.linear(&interval.design)?;
         let basis = linear.basis.clone();
-        let key = [&interval.design[..], &[input.log_time, interval.uncensored, interval.at_risk]].concat();
+        let mut key =
+            [&interval.design[..], &[input.log_time, interval.uncensored, interval.at_risk]].concat();
+        key.extend(interval.entry);
         let design = cells.design(&key, None, basis.rank() + 1, &|row, out| {
             linear.write_row(row, out);
             out[basis.rank()] = input.log_time[row];
         });
-        let survival =
+        let mut survival =
             Survival::new(input.distribution, &design, cells, |row| interval.uncensored[row] == 0.0);
+        let mut late = Vec::new();
+        if let Some(entry) = interval.entry {
+            survival = survival.left_truncated(&design, cells, entry);
+            let rows = cells.example.iter().map(|&row| row as usize).enumerate();
+            let rows = rows.filter(|&(_, row)| entry[row] > 0.0);
+            late = collected(rows.map(|(cell, row)| (cell, entry[row].ln() - input.log_time[row])));
+        }
         Ok(Self {
+            late,
             basis,
             design,
             survival,
@@ -89,6 +101,14 @@ impl CensoringModel for Parametric {
             for cell in (0..self.uncensored.len()).filter(|&cell| self.uncensored[cell] > 0.0) {
                 inverse[cell] = residuals[cell].map(|z| self.survival.distribution.inverse_survival(z));
             }
+            let precision = fit.parameters[self.basis.rank()];
+            for &(cell, back) in self.late.iter().filter(|(cell, _)| self.uncensored[*cell] > 0.0) {
+                let entry = precision.times_plus(V::splat(back), residuals[cell]);
+                for (lane, inverse) in inverse[cell].lanes_mut().iter_mut().enumerate() {
+                    let (z, entry) = (residuals[cell].lanes()[lane], entry.lanes()[lane]);
+                    *inverse = self.survival.distribution.inverse_survival_since(z, entry);
+                }
+            }
             fit.converged
         })
     }
@@ -132,6 +152,15 @@ impl CensoringModel for Parametric {
     ) {
         let (residuals, fit, Scratch { rows: first, spare_a: second, .. }) =
             (&fit.residuals, &fit.survival, &mut *scratch);
+        // A residual at entry is differentiated as one at a cut point is.
+        let mut own = copied(own);
+        for &(cell, back) in &self.late {
+            own.resize(residuals.len() + 1, 0.0);
+            let entry = residuals[cell] + fit.parameters[self.basis.rank()] * back;
+            let d = d_log[cell] * self.survival.distribution.term(entry, false).slope;
+            own[cell] += d;
+            own[residuals.len()] += d * back;
+        }
         let mut d_parameters = self.design.moments_of(fit.parameters.len(), second, |cell| {
             own.get(cell).unwrap_or(&0.0)
                 - d_log[cell] * self.survival.distribution.term(residuals[cell], false).slope

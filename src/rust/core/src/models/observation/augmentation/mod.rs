@@ -78,6 +78,8 @@ pub struct AugmentationFit<V> {
     offset: Vec<V>,
     /// The outcome before augmentation, which a single fit keeps for its derivatives.
     before: Vec<V>,
+    /// The conditional mean if nobody at all remains uncensored.
+    pub fallback: V,
 }
 
 impl Augmentation {
@@ -107,6 +109,13 @@ impl Augmentation {
         })
     }
 
+    /// A single subinterval, whose patients have a `cell` and a row of `table` each. The first `uncensored`
+    /// of them remain uncensored through it.
+    pub fn undivided(cells: &Cells, table: Table, cell: Vec<u32>, uncensored: usize) -> Self {
+        let subintervals = vec![Subinterval { finished: 0..uncensored, censored: uncensored..cell.len() }];
+        Self { table, cell, subintervals, ridge: RIDGE / cells.patients_per_weight }
+    }
+
     /// The rows that are at risk in subinterval `k`.
     fn at_risk(&self, k: usize) -> Range<usize> {
         self.subintervals[k].finished.start..self.cell.len()
@@ -134,6 +143,7 @@ impl<V: Lanes> AugmentationFit<V> {
             factor: zeros(rows),
             offset: zeros(rows),
             before: zeros(if replicate { 0 } else { rows }),
+            fallback: V::zeroed(),
         }
     }
 
@@ -232,7 +242,7 @@ impl<V: Lanes> AugmentationFit<V> {
         let (table, width) = (&augmentation.table, augmentation.table.width());
         // In a resample, nobody may remain uncensored through the last subintervals. Those then take the
         // mean of the patients whose uncensored follow-up ended latest.
-        let mut latest = V::zero();
+        let mut latest = self.fallback;
         for Subinterval { finished, .. } in &augmentation.subintervals {
             let weight = total(&weights[finished.clone()]);
             latest = weight.choose(total(&expected[finished.clone()]) / weight, latest);

@@ -33,7 +33,9 @@ impl<V: Lanes> PartialLikelihood<'_, V> {
     fn subtract_means(&mut self, information: &mut [V]) {
         let (table, width) = (self.table, self.sums.len());
         self.sums.fill(V::zeroed());
+        let mut first = self.jumps.len();
         for (segments, jumps) in self.risk_sets.segments.rchunks(BATCH).zip(self.jumps.rchunks(BATCH)) {
+            first -= segments.len();
             if segments.len() < BATCH {
                 self.batch.fill([[V::zero(); BATCH]; 2]);
             }
@@ -41,6 +43,11 @@ impl<V: Lanes> PartialLikelihood<'_, V> {
                 for i in segment.start..segment.end {
                     for (sum, &x) in self.sums.iter_mut().zip(table.row(i)) {
                         *sum = self.risk[i].times_plus(V::splat(x), *sum);
+                    }
+                }
+                for i in self.risk_sets.entering(first + b) {
+                    for (sum, &x) in self.sums.iter_mut().zip(table.row(i)) {
+                        *sum = self.risk[i].times_plus(V::splat(-x), *sum);
                     }
                 }
                 let factor = V::zero() - jump.hazard * jump.per_risk;
@@ -74,6 +81,16 @@ impl<V: Lanes> Likelihood<V> for PartialLikelihood<'_, V> {
                     self.expected[i] = self.risk[i] * cumulative;
                     self.change[i] =
                         if i < segment.uncensored { self.weights[i] } else { V::zero() } - self.expected[i];
+                }
+            }
+            if self.risk_sets.has_late_entry() {
+                for (g, (segment, jump)) in self.risk_sets.segments.iter().zip(&*self.jumps).enumerate() {
+                    cumulative = if segment.opens_stratum { jump.hazard } else { cumulative + jump.hazard };
+                    for i in self.risk_sets.entering(g) {
+                        let before_entry = self.risk[i] * cumulative;
+                        self.expected[i] = self.expected[i] - before_entry;
+                        self.change[i] += before_entry;
+                    }
                 }
             }
             self.table.add_transposed(0, 0, self.change, gradient);

@@ -54,7 +54,10 @@ impl Cox {
                 index,
             }
         }));
-        let risk_sets = RiskSets::new(&rows, interval.design.is_empty());
+        let mut risk_sets = RiskSets::new(&rows, interval.design.is_empty());
+        if let Some(entry) = interval.entry {
+            risk_sets = risk_sets.with_entry(&rows, |row| entry[cells.example[row.index as usize] as usize]);
+        }
         let cuts = cuts_of(interval);
         let mut places = zeros(if cuts.is_empty() { 0 } else { cells.example.len() });
         let mut before = vec![Vec::new(); cuts.len()];
@@ -127,10 +130,14 @@ impl CensoringModel for Cox {
 
             hazard_ratios.iter_mut().zip(&*log_risk).for_each(|(ratio, &log_risk)| *ratio = exp(log_risk));
             risk_sets.write_curve(jumps, curve);
+            let (late, entries) = (risk_sets.has_late_entry(), change);
+            if late {
+                risk_sets.write_entries(curve, entries);
+            }
             for (segment, &curve) in risk_sets.segments.iter().zip(&*curve) {
                 for i in segment.uncensored..segment.end {
                     inverse[self.cell[i] as usize] = risk_sets.inverse_survival(
-                        curve,
+                        if late { risk_sets.since(curve, entries[i]) } else { curve },
                         #[inline(always)]
                         || exp(log_risk[i]),
                     );
@@ -195,7 +202,7 @@ impl CensoringModel for Cox {
             if self.risk_sets.segments[g].opens_stratum {
                 at_cuts = 0.0;
             }
-            d_censored[g] = if self.risk_sets.product_limit && sum != 0.0 {
+            d_censored[g] = if self.risk_sets.product_limit && jumps[g].left > 0.0 {
                 sum / jumps[g].left
             } else {
                 sum * jumps[g].per_risk

@@ -2,6 +2,9 @@
 //!
 //! The rows are in order of stratum and time. At a tied time the uncensored rows
 //! come first, and so have left the risk set before the others are censored.
+//!
+//! With delayed entry, each sum is first taken as if every row were at risk from time zero, and the
+//! rows that had not yet entered are then subtracted.
 
 use std::ops::Range;
 
@@ -50,6 +53,10 @@ pub struct RiskSets {
     pub segments: Vec<Segment>,
     /// Whether the curve is Kaplan and Meier's, and not Breslow's.
     pub product_limit: bool,
+    /// The rows that enter after a censoring time, in order of the last segment whose risk set they miss.
+    late: Vec<u32>,
+    /// Where each segment's rows begin in `late`, and where the last ones end; empty if none is late.
+    late_starts: Vec<usize>,
 }
 
 impl RiskSets {
@@ -66,7 +73,37 @@ impl RiskSets {
                 segment.end += 1;
             }
         }
-        Self { segments, product_limit }
+        Self { segments, product_limit, late: Vec::new(), late_starts: Vec::new() }
+    }
+
+    /// Keeps each row out of the risk sets that come strictly before its time of `entry`.
+    pub fn with_entry(mut self, rows: &[Exit], entry: impl Fn(&Exit) -> f64) -> Self {
+        let mut late: Vec<(usize, u32)> = with_capacity(rows.len());
+        for stratum in self.strata() {
+            for i in self.rows(&stratum) {
+                let missed = self.last_before(rows, &stratum, entry(&rows[i]).min(rows[i].time));
+                late.extend(missed.map(|g| (g, i as u32)));
+            }
+        }
+        late.sort_unstable();
+        if !late.is_empty() {
+            let start = |g| late.partition_point(|row| row.0 < g);
+            self.late_starts = collected((0..=self.segments.len()).map(start));
+            self.late = collected(late.iter().map(|row| row.1));
+        }
+        self
+    }
+
+    #[inline(always)]
+    pub fn has_late_entry(&self) -> bool {
+        !self.late.is_empty()
+    }
+
+    /// The rows that enter after segment `g`'s censoring time, and no later than the next.
+    #[inline(always)]
+    pub fn entering(&self, g: usize) -> impl Iterator<Item = usize> + '_ {
+        let own = self.late_starts.get(g..g + 2).map_or(&[][..], |ends| &self.late[ends[0]..ends[1]]);
+        own.iter().map(|&i| i as usize)
     }
 
     /// The segments of each stratum.
@@ -94,7 +131,10 @@ impl RiskSets {
     pub fn sum<V: Lanes>(&self, value: &[V], mut visit: impl FnMut(usize, V, V)) {
         let mut sum = V::zero();
         for (g, segment) in self.segments.iter().enumerate().rev() {
-            let left = sum + total(&value[segment.uncensored..segment.end]);
+            let mut left = sum + total(&value[segment.uncensored..segment.end]);
+            for i in self.entering(g) {
+                left = left - value[i];
+            }
             sum = left + total(&value[segment.start..segment.uncensored]);
             visit(g, left, sum);
             if segment.opens_stratum {
@@ -108,7 +148,8 @@ impl RiskSets {
         let (mut values, mut sum) = (zeros(self.segments.last().map_or(0, |last| last.end)), 0.0);
         for (g, segment) in self.segments.iter().enumerate() {
             sum = term(g) + if segment.opens_stratum { 0.0 } else { sum };
-            values[segment.start..segment.end].fill(sum);
+            values[segment.start..segment.end].iter_mut().for_each(|value| *value += sum);
+            self.entering(g).for_each(|i| values[i] -= sum);
         }
         values
     }
@@ -131,6 +172,12 @@ impl RiskSets {
                 |g, left, sum| {
                     let (segment, per_risk) = (&self.segments[g], sum.choose(V::one() / sum, V::zero()));
                     let hazard = total(&weights[segment.start..segment.uncensored]) * per_risk;
+                    // Subtracting the late rows leaves rounding error where nobody is left at risk.
+                    let left = if self.has_late_entry() {
+                        (sum * V::splat(1e-9)).if_below(left, left, V::zero())
+                    } else {
+                        left
+                    };
                     jumps[g] = Jump { per_risk, left, hazard };
                 },
             );
@@ -156,6 +203,25 @@ impl RiskSets {
         }
     }
 
+    /// Writes for each row the baseline curve at its entry.
+    #[inline(always)]
+    pub fn write_entries<V: Lanes>(&self, curve: &[V], entries: &mut [V]) {
+        entries.fill(V::splat(f64::from(self.product_limit)));
+        for (g, &curve) in curve.iter().enumerate() {
+            self.entering(g).for_each(|i| entries[i] = curve);
+        }
+    }
+
+    /// The baseline curve at a point, if it is started afresh at an earlier one.
+    #[inline(always)]
+    pub fn since<V: Lanes>(&self, curve: V, entry: V) -> V {
+        if self.product_limit {
+            curve / entry
+        } else {
+            curve - entry
+        }
+    }
+
     /// One over the probability of remaining uncensored, at a point of the baseline curve.
     /// The bound on the cumulative hazard keeps the weight of a cell outside the resample finite.
     #[inline(always)]
@@ -168,16 +234,20 @@ impl RiskSets {
     }
 }
 
-/// Each row's probability of remaining uncensored until just before its time `to`, given the log hazard
-/// ratios of a Cox model that was fitted earlier. Without them it is the Kaplan-Meier estimate.
+/// Each row's probability of remaining uncensored from its entry until just before its time `to`, given the
+/// log hazard ratios of a Cox model that was fitted earlier. Without them it is Kaplan and Meier's.
 pub fn survival(
     rows: impl Iterator<Item = Exit>,
     cases: &[f64],
     predictor: Option<&[f64]>,
+    entry: Option<&[f64]>,
     to: &[f64],
 ) -> Vec<f64> {
     let rows = sorted(rows);
-    let sets = RiskSets::new(&rows, predictor.is_none());
+    let mut sets = RiskSets::new(&rows, predictor.is_none());
+    if let Some(entry) = entry {
+        sets = sets.with_entry(&rows, |row| entry[row.index as usize]);
+    }
     let weights = collected(rows.iter().map(|row| cases[row.index as usize]));
     // The predictor is centred, as it is during the fit, so that its exponential stays in range.
     let centre = predictor.map_or(0.0, |own| total(own) / own.len() as f64);
@@ -187,15 +257,17 @@ pub fn survival(
     sets.write_jumps(&weights, &log_risk, &mut zeros(rows.len()), &mut jumps);
     sets.write_curve(&jumps, &mut curve);
 
-    let mut survival = zeros(rows.len());
+    let (mut survival, mut entries) = (zeros(rows.len()), zeros(rows.len()));
+    sets.write_entries(&curve, &mut entries);
     for stratum in sets.strata() {
         for i in sets.rows(&stratum) {
             let index = rows[i].index as usize;
             survival[index] = match sets.last_before(&rows, &stratum, to[index]) {
                 None => 1.0,
+                Some(g) if entry.is_some_and(|own| rows[sets.segments[g].start].time < own[index]) => 1.0,
                 // Everyone who was still at risk has been censored.
                 Some(g) if sets.product_limit && jumps[g].left == 0.0 => 0.0,
-                Some(g) => 1.0 / sets.inverse_survival(curve[g], || exp(log_risk[i])),
+                Some(g) => 1.0 / sets.inverse_survival(sets.since(curve[g], entries[i]), || exp(log_risk[i])),
             };
         }
     }
