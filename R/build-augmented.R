@@ -4,6 +4,9 @@
 # the designs of the stage's censoring models up to this visit. `built` is from build_stages().
 add_subintervals <- function(intervals, built) {
   lapply(intervals, function(interval) {
+    if (!is.null(interval$patient)) {
+      return(with_row_subintervals(interval, intervals, built))
+    }
     up_to_this_visit <- function(other) {
       other$stage == interval$stage && other$decided == interval$decided && other$visit <= interval$visit
     }
@@ -18,6 +21,39 @@ add_subintervals <- function(intervals, built) {
     interval$subintervals <- c(subinterval_cuts(interval), list(design = design))
     interval
   })
+}
+
+# The same for an interval of counting-process rows. These are split at the cuts, so that each lies in one subinterval,
+# whose regression uses the predictors of censoring as they were when it began. For drop-out the subintervals are the
+# visits.
+with_row_subintervals <- function(interval, intervals, built) {
+  last <- !duplicated(interval$patient, fromLast = TRUE)
+  if (is.null(interval$time)) {
+    # As with the cuts, the final subinterval needs a patient who remains uncensored.
+    subinterval <- pmin(interval$position, max(interval$position[last & interval$uncensored == 1]))
+    cuts <- seq_len(max(subinterval))
+  } else {
+    cuts <- subinterval_cuts(interval_on_rows(interval, last))$cuts
+    logged <- !interval$model %in% c("cox", "km")
+    from <- findInterval(if (logged) log(interval$entry) else interval$entry, cuts)
+    count <- 1 + pmax(findInterval(interval$time, cuts) - from, 0)
+    subinterval <- rep(from, count) + sequence(count) - 1
+    interval <- interval_on_rows(interval, rep(seq_along(count), count))
+    later <- which(sequence(count) > 1)
+    at_cut <- cuts[subinterval[later]]
+    interval$entry[later] <- if (logged) exp(at_cut) else at_cut
+    interval$time[later - 1] <- at_cut
+    interval$uncensored[later - 1] <- 1
+  }
+  earlier <- Filter(function(other) other$stage == interval$stage && other$visit < interval$visit, intervals)
+  by_patient <- c(outcome_model_design(built[[interval$stage]]), unlist(lapply(earlier, `[[`, "design"), FALSE))
+  design <- c(
+    list(interval$at_risk), lapply(by_patient, `[`, interval$patient + 1), interval$design, stratum_columns(interval)
+  )
+  interval$subintervals <- list(
+    cuts = as.double(cuts), last = as.double(subinterval), design = distinct_columns(design)
+  )
+  interval
 }
 
 # The design of a stage's outcome model.

@@ -15,22 +15,159 @@ layout_outcome.pats_shared <- function(study, censoring) {
   outcome
 }
 
-# One censoring model serves all the visits. A row's interval runs to the patient's next visit, or to the end of their
-# follow-up.
+# One model of censoring serves all the visits, on the time since the patient's first.
 #' @export
 layout_intervals.pats_shared <- function(study, censoring, codings) {
   layout <- study$layout
-  decision <- study$decisions[[1]]
-  in_follow_up <- layout$by_row$in_follow_up
-  next_row <- unsorted(c(layout$order[-1], NA), layout$order)
-  continues <- (!layout$first[next_row] & in_follow_up[next_row]) %in% TRUE
-  uncensored <- continues | study$observed
-  if (is.null(censoring$horizon)) {
-    interval <- new_interval(study, 1, "logistic", decision$censoring, in_follow_up, uncensored, codings)
-    return(list(c(interval, decided = 1, visit = 1)))
+  terms <- study$decisions[[1]]$censoring
+  at_risk <- layout$by_row$in_follow_up
+  study$columns <- carried_forward(study, terms)
+  rows <- follow_up_rows(layout, study$observed, if (!is.null(censoring$horizon)) study$outcome, censoring$horizon)
+  interval <- if (is.null(censoring$horizon)) {
+    new_interval(study, 1, "logistic", terms, at_risk, rows$uncensored, codings)
+  } else {
+    counting_interval(study, 1, censoring, terms, rows, 0, at_risk, codings)
   }
-  end <- ifelse(continues, decision$start[next_row], pmin(study$outcome, censoring$horizon))
-  time <- order_scheduled_ties(tie_times(end - decision$start, 0), continues, in_follow_up)
-  interval <- timed_interval(study, 1, censoring, decision$censoring, time, uncensored, codings, in_follow_up)
+  check_rows_reach(study, interval, censoring)
+  if (any(undecided_rows(layout))) {
+    interval[c("decides", "latest")] <- list(layout$by_row$decides, latest_row(layout, layout$by_row$decides))
+  }
   list(c(interval, decided = 1, visit = 1))
+}
+
+# A row with no decision belongs to the stage of the patient's latest one, or to the first stage if they have had none.
+# If there are no such rows but first ones, the study is simply a wide one.
+#' @export
+layout_intervals.pats_staged <- function(study, censoring, codings) {
+  layout <- study$layout
+  if (!any(undecided_rows(layout) & !layout$first)) {
+    return(NextMethod())
+  }
+  study[c("columns", "rows")] <- list(carried_forward(study, layout$formulas$censoring), long_rows(study))
+  time <- if (!is.null(censoring$horizon)) study$outcome[layout$patient]
+  rows <- follow_up_rows(layout, study$observed[layout$patient], time, censoring$horizon)
+  latest <- latest_row(layout, layout$by_row$decides)
+  stage <- running_count(layout)[latest]
+  unlist(recursive = FALSE, lapply(seq_along(study$decisions), function(j) {
+    at_risk <- layout$by_row$in_follow_up & stage == j
+    if (is.null(censoring$horizon)) {
+      stage_dropout_intervals(study, j, rows$uncensored, at_risk, codings)
+    } else if (any(at_risk)) {
+      list(stage_survival_interval(study, j, censoring, rows, rows$start[latest], at_risk, codings))
+    }
+  }))
+}
+
+# For each row: whether the patient `continues` to another visit, and is `uncensored` through this one. With survival
+# times, also the row's `start` and `stop`. `observed` and `time` are the patient's, on each of their rows.
+follow_up_rows <- function(layout, observed, time, horizon) {
+  next_row <- unsorted(c(layout$order[-1], NA), layout$order)
+  continues <- (!layout$first[next_row] & layout$by_row$in_follow_up[next_row]) %in% TRUE
+  start <- layout$by_row$start
+  list(
+    continues = continues, uncensored = continues | observed, start = start,
+    stop = if (!is.null(time)) ifelse(continues, start[next_row], pmin(time, horizon))
+  )
+}
+
+# A timed_interval() of counting-process `rows`, timed from `origin`. Each row joins the risk set at its `entry`.
+#
+# As in `Surv(start, stop, censored)`, a patient whose visit is tied with a censoring is still at risk in their earlier
+# row. So the visits are moved slightly later, while a tied event still comes first.
+counting_interval <- function(study, j, censoring, terms, rows, origin, at_risk, codings) {
+  times <- matrix(tie_times(ifelse(rep(at_risk, 2), c(rows$start, rows$stop) - origin, 0), 0), ncol = 2)
+  entry <- times[, 1] * (1 + 1e-9)
+  time <- pmax(times[, 2] * (1 + 1e-9 * rows$continues), entry)
+  interval <- timed_interval(study, j, censoring, terms, time, rows$uncensored, codings, at_risk)
+  # The probability of remaining uncensored can be carried on to the horizon only if no predictor changes with time.
+  patient <- study$layout$patient[at_risk]
+  first <- which(at_risk)[match(patient, patient)]
+  is_steady <- function(x) all(x[at_risk] == x[first])
+  steady <- all(vapply(c(interval$design, list(interval$stratum)), is_steady, logical(1)))
+  c(interval, list(entry = entry, start = if (steady && j == length(study$decisions)) origin + 0 * entry))
+}
+
+# Follow-up that ends with a censoring is refused, as in a wide study, only if a patient keeps to one stratum and there
+# is one stage. Otherwise the longest time in a stratum can be a censored one by accident.
+check_rows_reach <- function(study, interval, censoring) {
+  if (length(interval$strata) > 1) {
+    where <- locate(at_censoring(study, interval$stage), "the `horizon` of ", show_count(censoring$horizon), " is ")
+    stratum <- replace(interval$stratum, interval$at_risk == 0, NA)
+    report <- if (length(study$decisions) == 1 && !is.null(interval$start)) stop_pats else warn_pats
+    check_reach(interval$time, interval$uncensored == 1, stratum, interval$strata, where, report)
+  }
+}
+
+# One model for the rows of stage `j`, timed from its start.
+stage_survival_interval <- function(study, j, censoring, rows, origin, at_risk, codings) {
+  decision <- study$decisions[[j]]
+  make <- function(terms) {
+    counting_interval(study, j, censoring, terms_among(study, terms, at_risk), rows, origin, at_risk, codings)
+  }
+  interval <- with_enough_losses(make, decision$censoring, decision$fallback)
+  check_rows_reach(study, interval, censoring)
+  interval$decides <- study$layout$by_row$decides
+  c(with_patients(interval, study$layout), decided = j, visit = 1)
+}
+
+# The rows with the decision have one logistic model, as in a wide study, and those that follow it have another.
+stage_dropout_intervals <- function(study, j, uncensored, at_risk, codings) {
+  layout <- study$layout
+  decision <- study$decisions[[j]]
+  position <- running_count(layout)
+  logistic <- function(rows, whom, intercepts = list()) {
+    check_someone_remains(!layout$patient[rows] %in% layout$patient[rows & !uncensored], whom, j)
+    make <- function(terms) {
+      new_interval(study, j, "logistic", terms_among(study, terms, rows), rows, uncensored, codings)
+    }
+    interval <- with_enough_losses(make, decision$censoring, decision$fallback)
+    replace(interval, "design", list(c(interval$design, lapply(intercepts, as.double))))
+  }
+  intervals <- list()
+  if (any(at_risk & layout$by_row$decides)) {
+    interval <- logistic(at_risk & layout$by_row$decides, "who had a decision there")
+    # A patient with no such visit takes the values of a row that is not at risk.
+    index <- stage_index(study, j)
+    interval <- interval_on_rows(interval, replace(index, is.na(index), which(interval$at_risk == 0)[1]))
+    intervals <- list(c(interval, decided = j, visit = 1))
+  }
+  later <- at_risk & !layout$by_row$decides
+  if (!all(uncensored[later])) {
+    group <- visit_groups(position, later, uncensored)
+    others <- sort(unique(group[!is.na(group)]))[-1]
+    intercepts <- stats::setNames(lapply(others, function(k) group %in% k), sprintf("(Visits from %d)", others))
+    interval <- logistic(!is.na(group), "who had a visit with no decision", intercepts)
+    interval$position <- position
+    intervals <- c(intervals, list(c(with_patients(interval, layout), decided = j, visit = 2, borrowed = TRUE)))
+  }
+  intervals
+}
+
+# Groups the rows `at_risk` by their `position` among a patient's visits, so that each group can have its own intercept.
+# Neighbouring visits are joined until ten patients leave and ten remain, and a group is numbered by its first. A visit
+# at which nobody leaves, though five would be expected to, needs no model and is in no group. That is typically a last
+# visit, which only records the outcome.
+visit_groups <- function(position, at_risk, uncensored) {
+  counts <- rowsum(cbind(!uncensored, uncensored)[at_risk, , drop = FALSE] + 0, position[at_risk])
+  counts <- counts[counts[, 1] > 0 | rowSums(counts) * mean(!uncensored[at_risk]) < 5, , drop = FALSE]
+  visits <- as.integer(rownames(counts))
+  group <- rep(visits[1], length(visits))
+  for (k in seq_along(visits)[-1]) {
+    enough <- function(rows) all(colSums(counts[rows, , drop = FALSE]) >= 10)
+    opens <- enough(seq_along(visits) < k & group == group[k - 1]) && enough(k:length(visits))
+    group[k] <- if (opens) visits[k] else group[k - 1]
+  }
+  replace(group[match(position, visits)], !at_risk, NA)
+}
+
+# The terms without the variables that are constant in these rows.
+terms_among <- function(study, terms, rows) {
+  columns <- lapply(study$columns, take_rows, rows)
+  varying_terms(terms, columns, constant_columns(columns, study$decisions[[1]]))
+}
+
+# Keeps the long rows that are at risk, in order, and gives each its `patient`, counted from 0.
+with_patients <- function(interval, layout) {
+  interval$patient <- layout$patient - 1
+  interval_on_rows(interval, layout$order[interval$at_risk[layout$order] == 1])
 }

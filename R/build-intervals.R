@@ -4,6 +4,12 @@
 # An interval of stage `j`, with the design of its censoring model. `at_risk` and `uncensored` have a value for every
 # row, and rows that are not at risk count as uncensored. `codings` is from treatment_codings().
 # Callers add `decided`, the stage whose censoring formula is used, and `visit`, which orders a stage's intervals.
+#
+# With visits an interval may also have these, by row:
+#
+# entry    when the row joins the risk set; never a logarithm
+# patient  its patient, counted from 0, if the interval's rows are visits and the fit's are patients
+# decides  whether it has a decision; and in a shared fit, the patient's `latest` row that has one
 new_interval <- function(study, j, model, terms, at_risk, uncensored, codings) {
   design <- if (!is.null(terms)) at_risk_design(study, j, terms, at_risk, codings)
   list(
@@ -37,6 +43,13 @@ timed_interval <- function(study, j, censoring, terms, time, uncensored, codings
     lapply(strata, `[`, !duplicated(interval$stratum[at_risk])), max(interval$stratum)
   )
   interval
+}
+
+interval_on_rows <- function(interval, rows) {
+  by_row <- c("at_risk", "uncensored", "time", "stratum", "start", "entry", "patient", "decides", "position")
+  by_row <- intersect(by_row, names(interval))
+  interval[by_row] <- lapply(interval[by_row], `[`, rows)
+  replace(interval, "design", list(lapply(interval$design, `[`, rows)))
 }
 
 at_risk_design <- function(study, j, terms, at_risk, codings) {

@@ -115,7 +115,8 @@ core_balancing_weights <- function(fit, j, balance, model, partial, truncate) {
 
 # The probability of remaining uncensored under a `model` of censoring, for some `rows` at risk. They have the model's
 # linear `predictor`, and as it needs them their `time`, `uncensored`, `stratum`, `cases` and `scale`. The curve is
-# read just before each row's own time, or before `to`. For a parametric model both are log times.
+# read just before each row's own time, or before `to`. For a parametric model both are log times. A Cox or Kaplan-Meier
+# curve starts at any `entry`.
 core_censoring_survival <- function(model, rows, to = NULL) {
   core_value(.Call(wrap__rust_censoring_survival, c(rows, list(model = model, to = to))))
 }

@@ -62,16 +62,20 @@ weights_figure <- function(fit, j) {
   intervals <- fitted_intervals(fit)
   probabilities <- lapply(which(vapply(intervals, `[[`, numeric(1), "stage") == j), completion_probability, fit = fit)
   weights <- at_stage(ipc_weights(fit, j), fit$stages[[j]])
-  bars <- histograms(list(
-    "Weight, where the outcome is known" = weights[weights > 0],
-    "Chance of staying observed" = unlist(probabilities) %||% 1
+  words <- if (row_noun(fit) == "visit") {
+    c("Weight of a visit, if the patient stayed", "visits of patients who stayed")
+  } else {
+    c("Weight, where the outcome is known", "known outcomes")
+  }
+  bars <- histograms(stats::setNames(
+    list(weights[weights > 0], unlist(probabilities) %||% 1), c(words[1], "Chance of staying observed")
   ))
   new_figure(
     "bar", bars$x, bars$y,
     panel = bars$panel, free = TRUE, y_label = capitalised(paste0(row_noun(fit), "s")),
     title = "Staying observed",
     subtitle = paste0(
-      "The ", show_count(sum(weights > 0)), " known outcomes count as ", show_count(round(effective_size(weights))),
+      "The ", show_count(sum(weights > 0)), " ", words[2], " count as ", show_count(round(effective_size(weights))),
       ". Chances near 0 make the estimates unstable"
     )
   )

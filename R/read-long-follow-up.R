@@ -79,19 +79,78 @@ mark_follow_up <- function(study, censoring) {
     check_someone_completes(!dropped_out)
     study$outcome[dropped_out] <- study$outcome[!dropped_out][1]
     study$layout$by_row$dropped_out <- dropped_out
+    in_follow_up <- without_missed_visits(study, in_follow_up)
   } else if (!is.null(censoring)) {
     check_survival_outcome(replace(study, "decisions", list(list(list()))), censoring)
   }
   if (length(in_follow_up) > 0) {
     decision$eligible <- in_follow_up & decision$eligible %||% TRUE
-    decision$at_risk <- if (inherits(layout, "pats_shared")) {
-      in_follow_up
-    } else {
-      decision$eligible | (layout$first & !is.null(censoring$horizon))
-    }
-    study$layout$by_row$in_follow_up <- in_follow_up
+    # The other rows are at risk too, but need no values of their own; see carried_forward().
+    decision$at_risk <- decision$eligible | layout$first
+    study$layout$by_row[c("in_follow_up", "decides")] <- list(in_follow_up, decision$eligible)
+    study$layout$by_row$start <- decision$start
   }
   replace(study, "decisions", list(list(decision)))
+}
+
+# A visit with no decision has no treatment to show that the patient came. So if a patient dropped out, and their last
+# rows have no decision and lack a predictor of drop-out, they are taken to have left before those visits.
+without_missed_visits <- function(study, in_follow_up) {
+  decision <- study$decisions[[1]]
+  layout <- study$layout
+  gaps <- missing_by_variable(decision$censoring, study)
+  gaps <- gaps[!names(gaps) %in% decision$treatment$columns]
+  lacking <- Reduce(`|`, gaps, FALSE) & (decision$eligible %||% TRUE) %in% FALSE & !layout$first
+  attended <- running_count(layout, in_follow_up & !lacking)
+  missed <- lacking & in_follow_up & layout$by_row$dropped_out & attended == attended[last_rows(layout)][layout$patient]
+  if (any(missed)) {
+    inform_pats(
+      "missed",
+      locate(
+        at(NULL, "censoring"), "there is no decision, no outcome and no ",
+        show_names(names(Filter(function(gap) any(gap[missed]), gaps)), last = "or"), " for ",
+        name_visits(layout, which(missed)), ". They count as having dropped out before that visit."
+      )
+    )
+  }
+  in_follow_up & !missed
+}
+
+# Whether each row is in follow-up, yet has no decision.
+undecided_rows <- function(layout) {
+  layout$by_row$in_follow_up & !layout$by_row$decides
+}
+
+# The columns for a model of censoring with these `terms`. Where a row with no decision lacks a value, the patient's
+# last one is carried forward. Dropping the patient instead would select on their having survived to that row.
+carried_forward <- function(study, terms) {
+  layout <- study$layout
+  columns <- study$columns
+  gaps <- Filter(any, lapply(missing_by_variable(terms, study), `&`, undecided_rows(layout) & !layout$first))
+  for (name in names(gaps)) {
+    columns[[name]] <- take_rows(columns[[name]], latest_row(layout, !gaps[[name]]))
+  }
+  if (length(gaps) > 0) {
+    # A treatment is often left blank where there is no decision.
+    only_treatment <- all(names(gaps) %in% study$decisions[[1]]$treatment$columns)
+    missing <- which(Reduce(`|`, gaps))
+    (if (only_treatment) inform_pats else warn_pats)(
+      "carried",
+      locate(
+        at(NULL, "censoring"), show_names(names(gaps), last = "or"), " is missing in ",
+        show_count(length(missing), "row"), " with no decision (", name_visits(layout, missing),
+        "). The patient's last value was carried forward."
+      ),
+      "Each row's own values predict leaving during it, so fill them in if they had changed."
+    )
+  }
+  columns
+}
+
+# For each row, its patient's latest row up to it that is `marked`; or their first row, if none is.
+latest_row <- function(layout, marked) {
+  place <- cummax(seq_along(marked) * (marked | layout$first)[layout$order])
+  unsorted(layout$order[place], layout$order)
 }
 
 report_returned <- function(study, rows) {

@@ -19,11 +19,12 @@ arrange_visits.pats_staged <- function(study, censoring) {
   )
   dropped_out <- layout$by_row$dropped_out[first] %||% FALSE
   wide$outcome[dropped_out] <- NA
+  by_rows <- any(undecided_rows(layout) & !layout$first)
   wide$decisions <- lapply(seq_len(count), function(j) {
     decision <- decision_on_rows(long, index[, j])
     visited <- !is.na(index[, j])
     eligible <- visited & decision$eligible %||% TRUE
-    decision <- without_constants(decision, lapply(study$columns, take_rows, index[eligible, j]))
+    decision <- without_constants(decision, lapply(study$columns, take_rows, index[eligible, j]), by_rows)
     # Patients who dropped out earlier count as eligible here, so that prepare_follow_up() finds them missing. Those who
     # completed all their visits are not eligible, and so are not counted as lost to follow-up.
     decision[c("eligible", "at_risk", "visited")] <- list(eligible | (dropped_out & !visited), NULL, visited)
@@ -57,15 +58,22 @@ visit_schedule <- function(layout, index) {
   NULL
 }
 
-# Removes from a decision's terms the columns that do not vary at its stage, and lists them in `constant`.
-without_constants <- function(decision, columns) {
-  same <- function(x) NROW(x) > 1 && isTRUE(all(if (is.matrix(x)) t(x) == x[1, ] else x == x[1]))
-  constant <- setdiff(names(Filter(same, columns)), decision$treatment$columns)
-  used <- function() unlist(lapply(c(decision$terms, decision$censoring), term_symbols))
+# Removes from a decision's terms the columns that do not vary at its stage, and lists them in `constant`. If the model
+# of censoring is fitted `by_rows`, which include those with no decision, it keeps its terms until it is built.
+without_constants <- function(decision, columns, by_rows) {
+  constant <- constant_columns(columns, decision)
+  used <- function() unlist(lapply(c(decision$terms, if (!by_rows) decision$censoring), term_symbols))
   before <- used()
   decision$terms <- map_once(decision$terms, function(terms, name) varying_terms(terms, columns, constant))
-  decision$censoring <- if (!is.null(decision$censoring)) varying_terms(decision$censoring, columns, constant)
+  if (!is.null(decision$censoring) && !by_rows) {
+    decision$censoring <- varying_terms(decision$censoring, columns, constant)
+  }
   replace(decision, "constant", list(intersect(constant, setdiff(before, used()))))
+}
+
+constant_columns <- function(columns, decision) {
+  same <- function(x) NROW(x) > 1 && isTRUE(all(if (is.matrix(x)) t(x) == x[1, ] else x == x[1]))
+  setdiff(names(Filter(same, columns)), decision$treatment$columns)
 }
 
 # The terms without their constant variables. An interaction loses a constant variable, and is removed altogether if

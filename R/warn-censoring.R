@@ -8,11 +8,13 @@ report_censoring <- function(fit, study) {
   Map(function(report, interval) {
     # Collinear terms are not reported if the user wrote no formula for this follow-up interval, so that it has the
     # default formula or borrows another interval's.
-    borrowed <- !is.null(interval$default) || any(interval$decided < interval$stage, interval$visit == 0)
+    borrowed <- !is.null(interval$default) || any(interval$decided < interval$stage, interval$visit == 0) ||
+      isTRUE(interval$borrowed)
     report_model(report, at_censoring(fit, interval$stage), ignored = if (borrowed) report$collinear)
   }, fit$censoring$reports, intervals)
   report_censoring_weights(take_rows(ipc_weights(fit, 1), patient_rows(fit)), augmented_advice(fit))
   report_follow_up(fit, study)
+  report_undecided_rows(fit)
   if (has_plain_weights(fit)) {
     report_plain_weights(fit)
   }
@@ -29,6 +31,52 @@ report_censoring_weights <- function(weight, advice = NULL) {
       c(advice, "Lower `truncate`, or simplify the model.")
     )
   }
+}
+
+# Rows with and without a decision share a model of censoring, though patients who refuse a treatment or cannot have it
+# may well leave at another rate. This compares the censorings in rows with no decision with the number that the model
+# expects. The variance makes no allowance for fitting the model, so the test is conservative.
+report_undecided_rows <- function(fit) {
+  intervals <- fitted_intervals(fit)
+  mixed <- which(vapply(intervals, function(interval) !all(interval$decides[interval$at_risk == 1]), logical(1)))
+  for (k in mixed) {
+    interval <- intervals[[k]]
+    rows <- interval$at_risk == 1
+    cases <- by_interval_row(case_weights(fit), interval)[rows]
+    censored <- 1 - interval$uncensored[rows]
+    expected <- expected_censorings(fit, k)
+    # The model makes the two agree overall, so the smaller group's gap is the better test of the same difference.
+    undecided <- !interval$decides[rows]
+    group <- if (sum(expected[undecided]) <= sum(expected) / 2) undecided else !undecided
+    gap <- (cases * (censored - expected))[group]
+    cluster <- interval_clusters(fit, interval)[rows][group]
+    variance <- max(sum((cases^2 * (censored + expected))[group]) / 2, clustered_squares(cbind(gap), cluster))
+    if (abs(sum(gap)) > stats::qnorm(1 - weights_test_level / 2 / length(mixed)) * sqrt(variance)) {
+      count <- function(x) show_count(round(sum((cases * x)[undecided]) / mean(cases)))
+      warn_pats(
+        "censoring_fit",
+        locate(
+          at_censoring(fit, interval$stage), "the rows with no decision lose ", count(censored), " patients, where ",
+          "the model expects ", count(expected), ". The estimates can be biased."
+        ),
+        "Add to its formula what sets those rows apart, such as the condition in `eligible`."
+      )
+    }
+  }
+}
+
+# For each row at risk in follow-up interval `k`, its probability of drop-out or its cumulative hazard of censoring.
+expected_censorings <- function(fit, k) {
+  interval <- fitted_intervals(fit)[[k]]
+  if (interval$model == "logistic") {
+    return(1 - uncensored_probability(fit, k))
+  }
+  rows <- censoring_rows(fit, k, interval$at_risk == 1)
+  if (!interval$model %in% c("cox", "km")) {
+    return(-log(survival_since_entry(interval$model, rows, fit$censoring$reports[[k]]$scale)))
+  }
+  # Breslow's estimate, up to and including a censored row's own time.
+  -log(survival_since_entry("cox", rows, NULL, rows$time * (1 + 1e-12 * (1 - rows$uncensored))))
 }
 
 # Checks positivity of censoring. Patients who have almost no probability of remaining uncensored are nearly all

@@ -25,8 +25,13 @@ report_plain_weights <- function(fit) {
 worst_imbalance <- function(fit, tests) {
   worst <- worst_column(tests, "balance")
   if (!is.null(worst)) {
+    differ <- if (row_noun(fit) == "visit") {
+      "the visits through which patients stayed still differ from all visits in "
+    } else {
+      "the patients who stayed still differ from the cohort in "
+    }
     locate(
-      at_censoring(fit, worst$stage), "once weighted, the patients who stayed still differ from the cohort in ",
+      at_censoring(fit, worst$stage), "once weighted, ", differ,
       worst$name, ", by ", signif(abs(worst$gap), 2), " standard deviations."
     )
   }
@@ -59,19 +64,16 @@ worst_column <- function(tests, check) {
 interval_tests <- function(fit, k) {
   interval <- fitted_intervals(fit)[[k]]
   report <- fit$censoring$reports[[k]]
-  rows <- tested_rows(interval$at_risk == 1 & case_weights(fit) > 0)
+  rows <- tested_rows(interval$at_risk == 1 & by_interval_row(case_weights(fit), interval) > 0)
   if (sum(interval$uncensored[rows] == 0) < 10) {
     return(NULL)
   }
-  cases <- case_weights(fit)[rows] / mean(case_weights(fit)[rows])
-  cluster <- cluster_index(fit)[rows]
-  x <- standardised(cohort_columns(fit, interval$decided, rows), cases)
+  patients <- censoring_rows(fit, k, rows)
+  cases <- patients$cases <- patients$cases / mean(patients$cases)
+  cluster <- interval_clusters(fit, interval)[rows]
+  x <- cohort_matrix(fit, interval, rows, cases)
   design <- lapply(interval$design, `[`, rows)
-  patients <- list(
-    uncensored = interval$uncensored[rows], time = interval$time[rows], stratum = interval$stratum[rows], cases = cases
-  )
-  patients$predictor <- linear_predictor(design, report$coefficients) + 0 * cases
-  probability <- core_censoring_survival(interval$model, c(patients, scale = report$scale))
+  probability <- survival_since_entry(interval$model, patients, report$scale)
   patients$weight <- ifelse(patients$uncensored == 1, 1 / probability, 0)
   parts <- if (interval$model %in% c("cox", "km")) {
     cox_parts(patients, standardised(design, cases), x)
@@ -82,6 +84,26 @@ interval_tests <- function(fit, k) {
     stage = interval$stage, balance = balance_test(parts, x, cases, cluster),
     trend = if (interval$model == "cox") trend_test(parts, cases, cluster)
   )
+}
+
+# Each row's cluster or patient; NULL if the interval's rows are independent.
+interval_clusters <- function(fit, interval) {
+  by_interval_row(cluster_index(fit), interval) %||% interval$patient
+}
+
+# The standardised cohort_columns() of some of an interval's `rows`. A stage's designs are zero where it has no
+# decision, so a row takes those of the patient's latest decision. If they have had none, it is given the mean.
+cohort_matrix <- function(fit, interval, rows, cases) {
+  source <- (interval$latest %||% by_interval_row(seq_len(row_count(fit)), interval))[rows]
+  decided <- fit$stages[[interval$decided]]$eligible[source] %||% TRUE
+  if (all(decided)) {
+    return(standardised(cohort_columns(fit, interval$decided, source), cases))
+  }
+  if (sum(decided) < 2) {
+    return(matrix(0, length(rows), 0))
+  }
+  columns <- cohort_columns(fit, interval$decided, source[decided])
+  pad(standardised(columns, cases[decided] / mean(cases[decided])), decided)
 }
 
 # The columns that the weights should balance: a stage's treatment and its treatment-free design.
@@ -108,13 +130,20 @@ parametric_parts <- function(patients, design, x, model, scale) {
   if (model == "logistic") {
     score <- design * (patients$uncensored - stats::plogis(patients$predictor))
   } else {
-    z <- (patients$time - patients$predictor) / scale
-    slope <- if (model == "weibull") {
-      exp(z) - censored
-    } else {
-      ifelse(censored == 1, z, exp(stats::dnorm(z, log = TRUE) - stats::pnorm(-z, log.p = TRUE)))
+    score_at <- function(log_time, censored) {
+      z <- (log_time - patients$predictor) / scale
+      slope <- if (model == "weibull") {
+        exp(z) - censored
+      } else {
+        ifelse(censored == 1, z, exp(stats::dnorm(z, log = TRUE) - stats::pnorm(-z, log.p = TRUE)))
+      }
+      cbind(design * slope, z * slope - censored)
     }
-    score <- cbind(design * slope, z * slope - censored)
+    score <- score_at(patients$time, censored)
+    if (!is.null(patients$entry)) {
+      late <- patients$entry > 0
+      score <- score - late * score_at(ifelse(late, log(patients$entry), patients$time), 0 * censored)
+    }
   }
   list(weight = patients$weight, score = score, contrast = x * (patients$weight - 1))
 }
@@ -136,17 +165,27 @@ cox_parts <- function(patients, z, x) {
 }
 
 # Those parts for one stratum, whose rows are in order of time. The Cox model's event is censoring. At a tied time the
-# uncensored come first, and have left the risk set.
+# uncensored come first, and have left the risk set. With delayed entry, the sums lose the rows that enter after a
+# censoring, and the integrals lose the censorings before a row's entry.
 cox_stratum <- function(patients, rank, z, x) {
   n <- length(rank)
   censored <- which(patients$uncensored == 0)
   risk_set_start <- censored[match(patients$time[censored], patients$time[censored])]
   hazard_index <- 1 + findInterval(seq_len(n), risk_set_start)
   risk <- exp(patients$predictor - max(patients$predictor))
-  risk_set_sum <- function(v) cumsum((patients$cases * risk * v)[n:1])[n + 1 - risk_set_start]
+  latest_first <- if (!is.null(patients$entry)) order(-patients$entry)
+  to_enter <- 1 + length(latest_first) - findInterval(patients$time[censored], rev(patients$entry[latest_first]))
+  entry_index <- 1 + findInterval(patients$entry %||% -Inf, patients$time[censored], left.open = TRUE)
+  risk_set_sum <- function(v) {
+    terms <- patients$cases * risk * v
+    cumsum(terms[n:1])[n + 1 - risk_set_start] - c(0, cumsum(terms[latest_first]))[to_enter]
+  }
   at_risk <- risk_set_sum(1)
   hazard <- patients$cases[censored] / at_risk
-  compensator <- function(v) risk * c(0, cumsum(hazard * v))[hazard_index]
+  compensator <- function(v) {
+    cumulative <- c(0, cumsum(hazard * v))
+    risk * (cumulative[hazard_index] - cumulative[entry_index])
+  }
   # The integral of a function of time against each patient's martingale.
   integral <- function(v) replace(numeric(n), censored, v) - compensator(v)
   weight <- patients$weight
