@@ -52,7 +52,7 @@ test_that("drop-out and censoring weights are products along the visits", {
   d <- dying_visits(600)
   lost <- d$event == 0 & d$stop < d$start + 1
   cox <- survival::coxph(
-    survival::Surv(stop - start, lost) ~ lab + A, d, ties = "breslow", eps = 1e-11, timefix = FALSE
+    survival::Surv(start, stop, lost) ~ lab + A, d, ties = "breslow", eps = 1e-11, timefix = FALSE
   )
   d$Y <- ifelse(ave(lost, d$id, FUN = any), NA, ave(d$stop, d$id, FUN = max))
   x <- ~ symptom + lab + visit
