@@ -45,8 +45,8 @@ with_row_subintervals <- function(interval, intervals, built) {
     interval$time[later - 1] <- at_cut
     interval$uncensored[later - 1] <- 1
   }
-  earlier <- Filter(function(other) other$stage == interval$stage && other$visit < interval$visit, intervals)
-  by_patient <- c(outcome_model_design(built[[interval$stage]]), unlist(lapply(earlier, `[[`, "design"), FALSE))
+  decision <- Filter(function(other) other$stage == interval$stage && is.null(other$patient), intervals)
+  by_patient <- c(outcome_model_design(built[[interval$stage]]), unlist(lapply(decision, `[[`, "design"), FALSE))
   design <- c(
     list(interval$at_risk), lapply(by_patient, `[`, interval$patient + 1), interval$design, stratum_columns(interval)
   )

@@ -110,7 +110,8 @@ stage_survival_interval <- function(study, j, censoring, rows, origin, at_risk, 
   c(with_patients(interval, study$layout), decided = j, visit = 1)
 }
 
-# The rows with the decision have one logistic model, as in a wide study, and those that follow it have another.
+# The rows with the decision have one logistic model, as in a wide study. The later visits have their own, but
+# share one with their neighbours until ten patients leave for each term. They then still differ in their intercepts.
 stage_dropout_intervals <- function(study, j, uncensored, at_risk, codings) {
   layout <- study$layout
   decision <- study$decisions[[j]]
@@ -132,28 +133,32 @@ stage_dropout_intervals <- function(study, j, uncensored, at_risk, codings) {
     intervals <- list(c(interval, decided = j, visit = 1))
   }
   later <- at_risk & !layout$by_row$decides
-  if (!all(uncensored[later])) {
-    group <- visit_groups(position, later, uncensored)
-    others <- sort(unique(group[!is.na(group)]))[-1]
-    intercepts <- stats::setNames(lapply(others, function(k) group %in% k), sprintf("(Visits from %d)", others))
-    interval <- logistic(!is.na(group), "who had a visit with no decision", intercepts)
-    interval$position <- position
-    intervals <- c(intervals, list(c(with_patients(interval, layout), decided = j, visit = 2, borrowed = TRUE)))
+  if (all(uncensored[later])) {
+    return(intervals)
   }
-  intervals
+  # A visit at which nobody leaves, though five would be expected to, needs no model. That is typically a last visit,
+  # which only records the outcome.
+  expected <- tabulate(position[later], max(position)) * mean(!uncensored[later])
+  later <- later & (position %in% position[later & !uncensored] | expected[position] < 5)
+  model <- visit_groups(position, later, uncensored, 10 * max(1, length(attr(decision$censoring, "term.labels"))))
+  c(intervals, lapply(sort(unique(model[later])), function(k) {
+    group <- visit_groups(position, model %in% k, uncensored, 10)
+    others <- sort(unique(group))[-1]
+    intercepts <- stats::setNames(lapply(others, function(k) group %in% k), sprintf("(Visits from %d)", others))
+    interval <- logistic(model %in% k, "who had a visit with no decision", intercepts)
+    interval$position <- position
+    c(with_patients(interval, layout), decided = j, visit = 1 + k, borrowed = TRUE)
+  }))
 }
 
-# Groups the rows `at_risk` by their `position` among a patient's visits, so that each group can have its own intercept.
-# Neighbouring visits are joined until ten patients leave and ten remain, and a group is numbered by its first. A visit
-# at which nobody leaves, though five would be expected to, needs no model and is in no group. That is typically a last
-# visit, which only records the outcome.
-visit_groups <- function(position, at_risk, uncensored) {
+# Groups the rows `at_risk` by their `position` among a patient's visits. Neighbouring visits are joined until at
+# `least` so many patients leave, and as many remain. A group is numbered by its first visit.
+visit_groups <- function(position, at_risk, uncensored, least) {
   counts <- rowsum(cbind(!uncensored, uncensored)[at_risk, , drop = FALSE] + 0, position[at_risk])
-  counts <- counts[counts[, 1] > 0 | rowSums(counts) * mean(!uncensored[at_risk]) < 5, , drop = FALSE]
   visits <- as.integer(rownames(counts))
+  enough <- function(rows) all(colSums(counts[rows, , drop = FALSE]) >= least)
   group <- rep(visits[1], length(visits))
   for (k in seq_along(visits)[-1]) {
-    enough <- function(rows) all(colSums(counts[rows, , drop = FALSE]) >= 10)
     opens <- enough(seq_along(visits) < k & group == group[k - 1]) && enough(k:length(visits))
     group[k] <- if (opens) visits[k] else group[k - 1]
   }

@@ -116,9 +116,9 @@ without_missed_visits <- function(study, in_follow_up) {
   in_follow_up & !missed
 }
 
-# Whether each row is in follow-up, yet has no decision.
+# Whether each row is in follow-up, yet has no decision; empty if the fit has no `censoring`.
 undecided_rows <- function(layout) {
-  layout$by_row$in_follow_up & !layout$by_row$decides
+  layout$by_row$in_follow_up & !(layout$by_row$decides %||% TRUE)
 }
 
 # The columns for a model of censoring with these `terms`. Where a row with no decision lacks a value, the patient's

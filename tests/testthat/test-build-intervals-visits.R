@@ -67,7 +67,8 @@ test_that("Cox and Kaplan-Meier weights are those of counting-process rows", {
   for (shared in c(TRUE, FALSE)) {
     fit <- irregular_fit(d, censoring_weights(~ lab + A + strata(high), horizon = 3), shared, weights = ~w)
     expect_row_weights(fit, d, shared, cox)
-    expect_row_weights(irregular_fit(d, censoring_weights(~high, "km", horizon = 3), shared, weights = ~w), d, shared, km)
+    by_strata <- irregular_fit(d, censoring_weights(~high, "km", horizon = 3), shared, weights = ~w)
+    expect_row_weights(by_strata, d, shared, km)
     shuffled <- d[sample(nrow(d)), ]
     expect_equal(coef(quietly(update(fit, data = shuffled))), coef(fit))
   }
@@ -210,26 +211,31 @@ test_that("the augmentation's regressions see a row's own covariates", {
   skip_if_not_installed("survival")
   set.seed(7)
   study <- shared_processes()$progression(20000)$arguments
-  # Without the interaction the model of censoring is wrong, which only the regressions can mend.
-  study$data$fast <- study$data$progressed * study$data$A
-  effect <- function(maker) coef(fit_with(study, censoring = maker(~ fast + progressed, horizon = 36)))
-  expect_lt(abs(effect(censoring_augmented)), 0.6)
-  expect_lt(abs(effect(censoring_weights)), 1)
+  effect <- function(maker, formula) coef(fit_with(study, censoring = maker(formula, horizon = 36)))
+  expect_lt(abs(effect(censoring_weights, ~ progressed * A)), 1)
+  # Without the treatment the model of censoring is wrong, which only the regressions can mend.
+  expect_gt(abs(effect(censoring_weights, ~progressed)), 2)
+  expect_lt(abs(effect(censoring_augmented, ~progressed)), 0.7)
   names(study)[names(study) == "treatment_free"] <- "covariates"
-  crossfitted <- quietly(do.call(pats_crossfit, c(study[names(study) != "blip"], learner = list(learner_glm()), seed = 1)))
-  expect_lt(abs(coef(crossfitted)), 0.6)
+  crossfitted <- c(study[names(study) != "blip"], list(learner = learner_glm(), seed = 1))
+  expect_lt(abs(coef(quietly(do.call(pats_crossfit, crossfitted)))), 0.7)
 })
 
 test_that("drop-out after a row with no decision follows that row's covariates", {
   set.seed(8)
-  d <- dropout_rows(600)
-  fit <- irregular_fit(d, dropout_weights(~ lab * A), outcome = ~Y)
-  d$model <- paste(ave(d$visit * d$due, d$id, FUN = cummax), d$due)
-  stays <- unsplit(lapply(split(d, d$model), function(rows) {
-    x <- cbind(model.matrix(~ lab * A, rows), outer(rows$visit, unique(rows$visit)[-1], `==`))
-    glm.fit(x, 1 - rows$leaves, family = binomial(), control = list(epsilon = 1e-13))$fitted.values
-  }), d$model)
-  expect_within(ipc_weights(fit, 1), c(exp(-rowsum(log(stays), d$id)) * (rowsum(d$leaves, d$id) == 0)), 1e-7)
+  expect_logistic <- function(d, model) {
+    fit <- irregular_fit(d, dropout_weights(~ lab * A), outcome = ~Y)
+    stays <- unsplit(lapply(split(d, model), function(rows) {
+      x <- cbind(model.matrix(~ lab * A, rows), outer(rows$visit, unique(rows$visit)[-1], `==`))
+      glm.fit(x, 1 - rows$leaves, family = binomial(), control = list(epsilon = 1e-13))$fitted.values
+    }), model)
+    expect_within(ipc_weights(fit, 1), c(exp(-rowsum(log(stays), d$id)) * (rowsum(d$leaves, d$id) == 0)), 1e-7)
+  }
+  d <- dropout_rows(2000)
+  expect_logistic(d, paste(ave(d$visit * d$due, d$id, FUN = cummax), d$visit))
+  # Where few leave, the later visits share their slopes.
+  d <- transform(dropout_rows(170), due = visit == 1)
+  expect_logistic(d, d$due)
 })
 
 test_that("a last visit that only records the outcome changes nothing, whether or not those who left have its row", {

@@ -114,8 +114,7 @@ test_that("patients censored at a scheduled visit are stood in for by those who 
         visits = by_visit(id, visit, shared), censoring = maker(~1, "km", horizon = 2, scale = "survival")
       ))
       value <- quietly(pats_value(fit, seed = 1))
-      # A shared model pools the two spells, though nobody is lost in the second.
-      expect_equal(value$estimate[value$strategy == "observed care"], by_hand, tolerance = if (shared) 0.02 else 0.002)
+      expect_equal(value$estimate[value$strategy == "observed care"], by_hand, tolerance = 0.002)
     }
   }
 })
@@ -176,7 +175,10 @@ test_that("where treatment starts once, drop-out warns once a stage, and not of 
     Y, A ~ x, ~x, ~x, ~x, d,
     visits = by_visit(id, visit), subset = visit > 1, eligible = previous(A) == 0, censoring = dropout_weights(~ A + x)
   )))
-  expect_length(grep("under 2%", said), 1)
+  # The last visit has no decision for those who started earlier, so it belongs to their earlier stages.
+  warned <- sub("`censoring`.*", "", grep("under 2%", said, value = TRUE))
+  expect_gt(length(warned), 0)
+  expect_equal(warned, unique(warned))
   expect_length(grep("dropped", said), 0)
 })
 
