@@ -89,3 +89,50 @@ test_that("a large study is tested on rows from all through it", {
   expect_equal(tabulate(rows %% 3, 2) / 50000, c(0.5, 0.5), tolerance = 0.02)
   expect_gt(max(rows), 299990)
 })
+
+visits_fit <- function(d, censoring, shared = TRUE, ...) {
+  model <- list(
+    outcome = ~ Surv(start, stop, event), treatment = A ~ lab, treatment_free = ~ symptom + lab, blip = ~1, tailor = ~1,
+    data = d, visits = by_visit(id, visit, shared), censoring = censoring
+  )
+  fit_with(model, ...)
+}
+
+test_that("with visits, the test of proportional hazards is cox.zph()'s on counting-process rows", {
+  set.seed(5)
+  d <- transform(dying_visits(500, lost = 0.15), high = symptom > 0)
+  d$lost <- !d$event & d$stop < d$start + 1
+  strata <- survival::strata
+  cox <- survival::coxph(survival::Surv(start, stop, lost) ~ A + lab + strata(high), d, ties = "breslow")
+  expected <- survival::cox.zph(cox, transform = ecdf(d$stop[d$lost]))$table[1:2, "chisq"]
+  for (shared in c(TRUE, FALSE)) {
+    fit <- visits_fit(d, censoring_weights(~ A + lab + strata(high), horizon = 4), shared, eligible = ~ visit == 1)
+    expect_equal(interval_tests(fit, 1)$trend$plain^2, expected, tolerance = 1e-6)
+  }
+})
+
+test_that("with visits, the test of balance has its level, and its warning and the plot speak of visits", {
+  skip_on_cran()
+  set.seed(6)
+  for (model in c("cox", "weibull")) {
+    z <- replicate(40, {
+      fit <- visits_fit(dying_visits(500, lost = 0.15), censoring_weights(~ lab + A, model, horizon = 4))
+      interval_tests(fit, 1)$balance$z[["symptom"]]
+    })
+    expect_true(abs(mean(z)) < 0.5 && sd(z) > 0.6 && sd(z) < 1.3)
+  }
+  d <- dying_visits(3000, lost = 0.2)
+  message <- contradiction(fit <- visits_fit(d, censoring_weights(~A, horizon = 4), quiet = FALSE))
+  expect_match(message, "differ from all visits in `lab`")
+  expect_match(weights_figure(fit, 1)$subtitle, "visits of patients who stayed")
+})
+
+test_that("the zeros of the rows with no decision are not tested as covariates", {
+  set.seed(7)
+  d <- dying_visits(500)
+  for (shared in c(TRUE, FALSE)) {
+    fit <- visits_fit(d, censoring_weights(~A, horizon = 4), shared, eligible = ~ visit == 2 | lab > 0)
+    expect_false("(Intercept)" %in% interval_tests(fit, 1)$balance$name)
+    expect_true("A" %in% interval_tests(fit, 1)$balance$name)
+  }
+})

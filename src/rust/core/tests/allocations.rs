@@ -100,7 +100,7 @@ fn more_replicates_allocate_no_more() {
         let mut method = follow_up(model, Some(steps));
         if let CensoringMethod::FollowUp(FollowUpInput { intervals, .. }) = &mut method {
             let own = &mut intervals[0];
-            (own.patient, own.entry, own.uncensored) = (Some(&patient), Some(&entry), &remains);
+            (own.patient, own.entry, own.uncensored) = (Some(&patient[..]), Some(&entry[..]), &remains[..]);
         }
         inputs.push(Input {
             censoring: Some(CensoringInput { event: ones, method }),
