@@ -62,7 +62,7 @@ weights_figure <- function(fit, j) {
   intervals <- fitted_intervals(fit)
   probabilities <- lapply(which(vapply(intervals, `[[`, numeric(1), "stage") == j), completion_probability, fit = fit)
   weights <- at_stage(ipc_weights(fit, j), fit$stages[[j]])
-  words <- if (row_noun(fit) == "visit") {
+  words <- if (!is.null(patient_rows(fit))) {
     c("Weight of a visit, if the patient stayed", "visits of patients who stayed")
   } else {
     c("Weight, where the outcome is known", "known outcomes")

@@ -26,7 +26,7 @@ worst_imbalance <- function(fit, tests) {
   worst <- worst_column(tests, "balance")
   if (!is.null(worst)) {
     differ <- if (row_noun(fit) == "visit") {
-      "the visits through which patients stayed still differ from all visits in "
+      "the visits that were observed still differ from all visits in "
     } else {
       "the patients who stayed still differ from the cohort in "
     }
