@@ -79,12 +79,29 @@ counting_interval <- function(study, j, censoring, terms, rows, origin, at_risk,
   entry <- times[, 1] * (1 + 1e-9)
   time <- pmax(times[, 2] * (1 + 1e-9 * rows$continues), entry)
   interval <- timed_interval(study, j, censoring, terms, time, rows$uncensored, codings, at_risk)
-  # The probability of remaining uncensored can be carried on to the horizon only if no predictor changes with time.
-  patient <- study$layout$patient[at_risk]
-  first <- which(at_risk)[match(patient, patient)]
-  is_steady <- function(x) all(x[at_risk] == x[first])
-  steady <- all(vapply(c(interval$design, list(interval$stratum)), is_steady, logical(1)))
-  c(interval, list(entry = entry, start = if (steady && j == length(study$decisions)) origin + 0 * entry))
+  interval$entry <- entry
+  if (j == length(study$decisions) && has_lasting_predictors(interval, study$layout)) {
+    interval$start <- origin + 0 * entry
+  }
+  interval
+}
+
+# Whether no predictor of censoring ever changes back, as progression does not. Only then can a patient's last values
+# be taken to hold until the horizon, for the check of positivity.
+has_lasting_predictors <- function(interval, layout) {
+  pairs <- successive_rows(interval, layout)
+  is_monotone <- function(x) all(x[pairs$later] >= x[pairs$earlier]) || all(x[pairs$later] <= x[pairs$earlier])
+  from <- interval$stratum[pairs$earlier]
+  to <- interval$stratum[pairs$later]
+  moves <- from != to
+  all(vapply(interval$design, is_monotone, logical(1))) && !any(from[moves] %in% to[moves])
+}
+
+# The pairs of a patient's successive rows in an interval.
+successive_rows <- function(interval, layout) {
+  rows <- layout$order[interval$at_risk[layout$order] == 1]
+  later <- which(duplicated(layout$patient[rows]))
+  list(earlier = rows[later - 1], later = rows[later])
 }
 
 # Follow-up that ends with a censoring is refused, as in a wide study, only if a patient keeps to one stratum and there
@@ -93,7 +110,9 @@ check_rows_reach <- function(study, interval, censoring) {
   if (length(interval$strata) > 1) {
     where <- locate(at_censoring(study, interval$stage), "the `horizon` of ", show_count(censoring$horizon), " is ")
     stratum <- replace(interval$stratum, interval$at_risk == 0, NA)
-    report <- if (length(study$decisions) == 1 && !is.null(interval$start)) stop_pats else warn_pats
+    pairs <- successive_rows(interval, study$layout)
+    steady <- all(stratum[pairs$earlier] == stratum[pairs$later])
+    report <- if (length(study$decisions) == 1 && steady) stop_pats else warn_pats
     check_reach(interval$time, interval$uncensored == 1, stratum, interval$strata, where, report)
   }
 }

@@ -274,6 +274,9 @@ test_that("a model that misses how fast the rows with no decision lose patients 
   }
   for (shared in c(TRUE, FALSE)) {
     expect_match(said(~A, shared), "rows with no decision lose", all = FALSE)
-    expect_no_match(c("", said(~ A * progressed, shared)), "rows with no decision|Intercept")
+    right <- said(~ A * progressed, shared)
+    expect_no_match(right, "rows with no decision|Intercept")
+    # The treated who progress early have almost no probability of remaining uncensored to the horizon.
+    expect_match(right, "under 2%", all = FALSE)
   }
 })
