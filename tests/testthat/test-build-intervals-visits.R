@@ -1,5 +1,8 @@
 # Censoring and drop-out in long data: the clock, and rows with no decision.
 
+# The variables in transform() and by_visit() are columns.
+# nolint start: object_usage_linter.
+
 # Up to five visits at irregular times, with decisions at the first and, for most, the third. Censoring follows `lab`,
 # and its hazard rises with the time since entry.
 irregular_visits <- function(n = 150) {
@@ -280,3 +283,5 @@ test_that("a model that misses how fast the rows with no decision lose patients 
     expect_match(right, "under 2%", all = FALSE)
   }
 })
+
+# nolint end

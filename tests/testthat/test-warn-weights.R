@@ -93,7 +93,7 @@ test_that("a large study is tested on rows from all through it", {
 visits_fit <- function(d, censoring, shared = TRUE, ...) {
   model <- list(
     outcome = ~ Surv(start, stop, event), treatment = A ~ lab, treatment_free = ~ symptom + lab, blip = ~1, tailor = ~1,
-    data = d, visits = by_visit(id, visit, shared), censoring = censoring
+    data = d, visits = by_visit(~id, ~visit, shared), censoring = censoring
   )
   fit_with(model, ...)
 }
