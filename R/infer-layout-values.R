@@ -53,7 +53,7 @@ with_working_blip <- function(fit) {
   blip <- model_columns(fit, 1, "blip")
   trends <- lapply(common_columns(blip, arms), `*`, position - mean(position[eligible]))
   names(trends) <- sprintf("%s:(visit number)", names(trends))
-  group <- visit_groups(lapply(arms, function(rows) tabulate(position[rows], max(position))))
+  group <- intercept_groups(lapply(arms, function(rows) tabulate(position[rows], max(position))))
   intercepts <- lapply(seq_len(max(group)), function(k) as.double(eligible & group[position] == k))
   names(intercepts) <- sprintf("(from visit number %d)", match(seq_along(intercepts), group))
   added <- independent_columns(c(trends, intercepts), blip, arms)
@@ -93,7 +93,7 @@ common_columns <- function(columns, arms) {
 }
 
 # Numbers the runs of visits that share an intercept. `counts` has, for each treatment, its outcomes at each position.
-visit_groups <- function(counts) {
+intercept_groups <- function(counts) {
   counts <- as_matrix(counts)
   least_in_all <- if (sum(rowSums(counts) > 0) > most_intercepts) sum(counts) / most_intercepts else 0
   group <- integer(nrow(counts))

@@ -32,9 +32,9 @@ test_that("the working blip has the terms' trends and an intercept for each visi
 })
 
 test_that("visits with few of a treatment share an intercept, and so do very many", {
-  expect_identical(visit_groups(list(c(50, 50, 50, 50, 50), c(30, 12, 12, 25, 3))), c(1, 2, 2, 3, 3))
-  expect_identical(visit_groups(list(c(50, 50), c(3, 3))), c(1, 1))
-  expect_identical(max(visit_groups(list(rep(100, 60), rep(100, 60)))), 12)
+  expect_identical(intercept_groups(list(c(50, 50, 50, 50, 50), c(30, 12, 12, 25, 3))), c(1, 2, 2, 3, 3))
+  expect_identical(intercept_groups(list(c(50, 50), c(3, 3))), c(1, 1))
+  expect_identical(max(intercept_groups(list(rep(100, 60), rep(100, 60)))), 12)
 })
 
 test_that("selection, thresholds and repeated splits use the value's working blip", {
