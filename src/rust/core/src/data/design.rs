@@ -7,7 +7,10 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
-use crate::arithmetic::arrays::update;
+use ndarray::linalg::general_mat_mul;
+use ndarray::{s, ArrayView2, ArrayViewMut2};
+
+use crate::arithmetic::arrays::{matrix, update, Lines};
 use crate::arithmetic::error::Error;
 use crate::arithmetic::kernels::Table;
 use crate::arithmetic::lanes::{zeros, Lanes};
@@ -263,6 +266,24 @@ impl Design {
         let mut out = vec![0.0; columns];
         self.moments(0, buffer, &mut out, value);
         out
+    }
+
+    /// `out = lines diag(weights) X`: the [`Self::moments`] of many `lines` of a single fit, in one pass.
+    pub fn many_moments(&self, lines: ArrayView2<f64>, weights: &[f64], mut out: ArrayViewMut2<f64>) {
+        const BLOCK: usize = 256;
+        let mut rows = matrix(BLOCK, out.ncols());
+        out.fill(0.0);
+        for (first, weights) in (0..).step_by(BLOCK).zip(weights.chunks(BLOCK)) {
+            if weights.iter().all(|&weight| weight == 0.0) {
+                continue;
+            }
+            for (i, (&weight, &row)) in weights.iter().zip(&self.row_of[first..]).enumerate() {
+                let row = self.table.row(row as usize);
+                rows.line_mut(i).iter_mut().zip(row).for_each(|(out, x)| *out = weight * x);
+            }
+            let lines = lines.slice(s![.., first..first + weights.len()]);
+            general_mat_mul(1.0, &lines, &rows.slice(s![..weights.len(), ..]), 1.0, &mut out);
+        }
     }
 
     /// [`Self::predict`] of a single fit, as a function of the cell.

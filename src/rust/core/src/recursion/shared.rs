@@ -5,7 +5,8 @@
 //! the outcome alone. Rounds of solving that and deciding afresh go on until some decisions come up
 //! again.
 
-use ndarray::Array2;
+use bytemuck::{cast_slice, cast_slice_mut};
+use ndarray::{s, Array2, ArrayView2, ArrayViewMut2};
 
 use super::plan::Plan;
 use super::problem::Stage;
@@ -24,6 +25,9 @@ use crate::models::treatments::Kind;
 const MAX_ROUNDS: usize = 100;
 
 const PIVOT_TOLERANCE: f64 = 1e-10;
+
+/// With this many coefficients, as a value's working blip has, a single fit forms `M` by one matrix product.
+const MANY_COEFFICIENTS: usize = 8;
 
 /// The stage that the visits share, with its weights.
 #[derive(Clone, Copy)]
@@ -172,6 +176,19 @@ impl<V: Lanes> Shared<V> {
                     #[inline(always)]
                     |cell, _| V::splat(kind.basis(p, received[cell])) - kind.basis(p, decision[cell]),
                 );
+                if V::WIDTH == 1 && size >= MANY_COEFFICIENTS {
+                    let leverage = cast_slice(self.leverage.as_slice().expect("a matrix is stored by rows"));
+                    let leverage = ArrayView2::from_shape(self.leverage.dim(), leverage);
+                    let whole =
+                        ArrayViewMut2::from_shape((size, size), cast_slice_mut(&mut self.system.matrix));
+                    let own = whole.expect("the system is square").slice_move(s![.., part.range.clone()]);
+                    part.linear.design.many_moments(
+                        leverage.expect("the shape is its own"),
+                        cast_slice(undone),
+                        own,
+                    );
+                    continue;
+                }
                 for (k, line) in self.system.matrix.chunks_exact_mut(size).enumerate() {
                     let leverage = self.leverage.line(k);
                     part.linear.design.moments(0, buffer, &mut line[part.range.clone()], |cell| {
