@@ -38,6 +38,12 @@
 #' decision can have time-varying predictors of censoring: make only the first row `eligible`.
 #' A shared fit takes [censoring_weights()] or [dropout_weights()]. It has one model for all the rows, on the time since
 #' the patient's first visit, as [survival::coxph()] would fit it to `Surv(start, stop, censored)`.
+#' Otherwise each stage has a model, for the rows from its decision up to the next, timed from the stage's start.
+#' Time-varying predictors can make the weights extreme, so prefer [censoring_augmented()] there.
+#'
+#' If patients leave at another rate in the rows with no decision, put what sets those rows apart in the formula. Where
+#' such a row lacks a predictor, the patient's last value is carried forward, with a warning. For drop-out in an
+#' unshared fit each visit has its own logistic model, but visits with no decision share one where few leave.
 #'
 #' @param id,visit Each is a bare column or expression, a column name as a string, or a one-sided
 #'   formula. `id` labels the patient. `visit` holds numbers, dates or an ordered factor.

@@ -35,10 +35,10 @@ report_later_covariates <- function(fit) {
 }
 
 # The rule looks at one visit's outcome alone, so it is short-sighted if a treatment also moves the next visit's.
-# That is reported if it is clear, and at least a tenth of the effect on the visit's own outcome.
+# That is reported if it is clear at the 2% level, and at least a tenth of the effect on the visit's own outcome.
 report_delayed_effect <- function(fit) {
   delayed <- delayed_effects(fit)
-  clear <- which(delayed$p.value < 0.01 / NROW(delayed))
+  clear <- which(delayed$p.value < 0.02 / NROW(delayed))
   stage <- fit$stages[[1]]
   immediate <- if (has_arms(stage)) sqrt(mean(at_stage(stage$blip, stage)^2)) else 0
   if (any(abs(delayed$estimate[clear]) > 0.1 * immediate)) {

@@ -61,11 +61,11 @@ report_support.default <- function(fit, strategies, errors) {
 }
 
 # A value is extrapolated if hardly anyone had the strategy's treatment at some visits, or if it is less precise than
-# the mean of five patients' outcomes would be.
+# one patient's outcome would be.
 #' @export
 report_support.pats_shared <- function(fit, strategies, errors) {
   outcomes <- outcome_values(fit)[patient_rows(fit) & (outcome_observed(fit) %||% TRUE)]
-  imprecise <- errors > stats::sd(outcomes) / sqrt(5)
+  imprecise <- errors > stats::sd(outcomes)
   unsupported <- vapply(strategies$policy, unsupported_share, numeric(1), fit = fit) > 0.1
   weak <- which((imprecise | unsupported) & !vapply(strategies$policy, identical, logical(1), "observed"))
   if (length(weak) > 0) {

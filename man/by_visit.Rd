@@ -68,6 +68,12 @@ Each row's own covariates model being censored during it, whether or not it has 
 decision can have time-varying predictors of censoring: make only the first row \code{eligible}.
 A shared fit takes \code{\link[=censoring_weights]{censoring_weights()}} or \code{\link[=dropout_weights]{dropout_weights()}}. It has one model for all the rows, on the time since
 the patient's first visit, as \code{\link[survival:coxph]{survival::coxph()}} would fit it to \code{Surv(start, stop, censored)}.
+Otherwise each stage has a model, for the rows from its decision up to the next, timed from the stage's start.
+Time-varying predictors can make the weights extreme, so prefer \code{\link[=censoring_augmented]{censoring_augmented()}} there.
+
+If patients leave at another rate in the rows with no decision, put what sets those rows apart in the formula. Where
+such a row lacks a predictor, the patient's last value is carried forward, with a warning. For drop-out in an
+unshared fit each visit has its own logistic model, but visits with no decision share one where few leave.
 }
 
 \examples{

@@ -22,14 +22,16 @@ makers <- c(weights = censoring_weights, augmented = censoring_augmented)
 progressing <- repeated(sets, 0, function() {
   model <- shared$progression()$arguments
   fits <- lapply(makers, function(maker) {
-    quiet(do.call(pats, replace(model, "censoring", list(maker(~ progressed * A, horizon = 36)))))
+    conditions_of(do.call(pats, replace(model, "censoring", list(maker(~ progressed * A, horizon = 36)))))
   })
-  c(vapply(fits, coef, numeric(1)), vapply(fits, covers, logical(1), 0))
+  warned <- "pats_warning_censoring_weights" %in% fits$weights$classes
+  fits <- lapply(fits, `[[`, "value")
+  c(vapply(fits, coef, numeric(1)), vapply(fits, covers, logical(1), 0), warned)
 })
 
 result <- rbind(
   cbind(study = "closing date", summarised(closing, truth)),
-  cbind(study = "progression", summarised(progressing, c(0, 0)))
+  cbind(study = "progression", summarised(progressing[, 1:4], c(0, 0)))
 )
 store(result, "visit-censoring")
 
@@ -39,6 +41,6 @@ require_sound <- function(rows, what) {
 }
 require_sound(result[result$study == "closing date", ], "with a closing date, the values")
 require_sound(result[result$term == "augmented", ], "with progression, the augmented estimates")
-# Not met. The treated who progress early have weights of up to 200, and too few of them remain in a study of 600.
-# Weights from coxph() give the same estimates, and the fit warns that positivity is in doubt.
-require_sound(result[result$term == "weights", ], "with progression, the weighted estimates")
+# Plain weights are biased here, even the true ones. The treated who progress early have weights of up to 200, and too
+# few of them remain in a study of 600. So those fits must say that positivity is in doubt.
+require_that(mean(progressing[, 5]) >= 0.99, "with progression, 99% of fits with plain weights warn of them")

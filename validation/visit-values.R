@@ -60,7 +60,7 @@ store(values, "visit-values")
 
 # In small studies few patients go untreated to the end. A value must then be covered, or come with a warning.
 small <- over(list(patients = c(40, 100, 250)), function(patients) {
-  draws <- repeated(200, 0, function() {
+  draws <- repeated(sets, 0, function() {
     tryCatch(valued("when_to_start", patients), pats_error = function(e) rep(NA, 10))
   })
   warned <- draws[, 10] == 1
