@@ -1,8 +1,8 @@
 # The values of strategies when visits share a blip. The generics are in object-layout-generics.R.
 #
 # A strategy's value needs the blip with *that* strategy followed at the later visits. This changes over the visits even
-# if the treatment's own effect does not, because an early visit has more future. So each strategy is valued with a
-# larger *working blip*, whatever the fit's own blip is. The rules that are valued stay the fit's own.
+# if the treatment's own effect does not, because more later treatments can depend on an early one. So each strategy
+# is valued with a larger *working blip*, whatever the fit's own blip is. The rules stay the fit's own.
 
 # Each further term needs this many observed outcomes of each treatment. Neighbouring visits share an intercept until
 # they have them.

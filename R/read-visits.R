@@ -2,7 +2,7 @@
 #'
 #' `visits = by_visit(id, visit)` tells an estimator, or [pats_crossfit()], that `data` has a
 #' row for each patient and visit, in any order. Each formula then serves every visit, and
-#' `previous()` in it gives the patient's own value at their last one.
+#' `previous()` in it gives the patient's own value at their previous visit.
 #'
 #' A patient's stages are their visits in order, however many they have. Without `shared`, the fit
 #' is that of the same data laid out wide, with a rule for each stage. A term that is constant at a
@@ -14,8 +14,9 @@
 #' its size; [pats_check_blip()] shows that test. Sharing is for the CE and the fully adaptive estimators, two
 #' treatments or arms, and linear rules; see [pats-compatibility].
 #'
-#' `eligible`, `propensity`, `weights` and `cluster` are read by row. The last two and the outcome must
-#' be constant within a patient, or recorded once. `previous()` looks at the rows before `subset`
+#' `eligible`, `propensity`, `weights` and `cluster` are read by row. `cluster` must be constant within a patient, or
+#' recorded once. So must the outcome, unless `total` is given, and `weights`, unless it is `"each"`.
+#' `previous()` looks at the rows before `subset`
 #' picks any, so a baseline row can serve the first visit and then be left out.
 #'
 #' @section An outcome at each visit:
@@ -39,7 +40,7 @@
 #' A shared fit takes [censoring_weights()] or [dropout_weights()]. It has one model for all the rows, on the time since
 #' the patient's first visit, as [survival::coxph()] would fit it to `Surv(start, stop, censored)`.
 #' Otherwise each stage has a model, for the rows from its decision up to the next, timed from the stage's start.
-#' Time-varying predictors can make the weights extreme, so prefer [censoring_augmented()] there.
+#' Time-varying predictors can make the weights extreme, so in an unshared fit prefer [censoring_augmented()].
 #'
 #' If patients leave at another rate in the rows with no decision, put what sets those rows apart in the formula. Where
 #' such a row lacks a predictor, the patient's last value is carried forward, with a warning. For drop-out in an

@@ -49,7 +49,7 @@ report_delayed_effect <- function(fit) {
         " at the next visit (p = ", signif(min(delayed$p.value[clear]) * nrow(delayed), 2), "). The effects here are ",
         "on the same visit's outcome alone, so the rule is short-sighted."
       ),
-      "For the rule that is best over all the visits, use `total = \"sum\"` in `by_visit()`."
+      "For the rule that is best over all the visits, use `shared = TRUE, total = \"sum\"` in `by_visit()`."
     )
   }
 }

@@ -72,7 +72,7 @@ report_support.pats_shared <- function(fit, strategies, errors) {
     warn_pats(
       "support",
       paste0(
-        "Values: few patients were treated as by ", show_values(strategies$name[weak]), ". ",
+        "Values: few patients' treatments matched ", show_values(strategies$name[weak]), ". ",
         if (length(weak) > 1) "Those values are" else "That value is",
         " extrapolated by the models, and may be far off, even outside the interval."
       ),

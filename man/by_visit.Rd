@@ -28,7 +28,7 @@ formula. \code{id} labels the patient. \code{visit} holds numbers, dates or an o
 \description{
 \code{visits = by_visit(id, visit)} tells an estimator, or \code{\link[=pats_crossfit]{pats_crossfit()}}, that \code{data} has a
 row for each patient and visit, in any order. Each formula then serves every visit, and
-\code{previous()} in it gives the patient's own value at their last one.
+\code{previous()} in it gives the patient's own value at their previous visit.
 }
 \details{
 A patient's stages are their visits in order, however many they have. Without \code{shared}, the fit
@@ -41,8 +41,9 @@ stage 1. The fit warns if the blip drifts, that is, changes over the visits, wit
 its size; \code{\link[=pats_check_blip]{pats_check_blip()}} shows that test. Sharing is for the CE and the fully adaptive estimators, two
 treatments or arms, and linear rules; see \link{pats-compatibility}.
 
-\code{eligible}, \code{propensity}, \code{weights} and \code{cluster} are read by row. The last two and the outcome must
-be constant within a patient, or recorded once. \code{previous()} looks at the rows before \code{subset}
+\code{eligible}, \code{propensity}, \code{weights} and \code{cluster} are read by row. \code{cluster} must be constant within a patient, or
+recorded once. So must the outcome, unless \code{total} is given, and \code{weights}, unless it is \code{"each"}.
+\code{previous()} looks at the rows before \code{subset}
 picks any, so a baseline row can serve the first visit and then be left out.
 }
 \section{An outcome at each visit}{
@@ -69,7 +70,7 @@ decision can have time-varying predictors of censoring: make only the first row 
 A shared fit takes \code{\link[=censoring_weights]{censoring_weights()}} or \code{\link[=dropout_weights]{dropout_weights()}}. It has one model for all the rows, on the time since
 the patient's first visit, as \code{\link[survival:coxph]{survival::coxph()}} would fit it to \code{Surv(start, stop, censored)}.
 Otherwise each stage has a model, for the rows from its decision up to the next, timed from the stage's start.
-Time-varying predictors can make the weights extreme, so prefer \code{\link[=censoring_augmented]{censoring_augmented()}} there.
+Time-varying predictors can make the weights extreme, so in an unshared fit prefer \code{\link[=censoring_augmented]{censoring_augmented()}}.
 
 If patients leave at another rate in the rows with no decision, put what sets those rows apart in the formula. Where
 such a row lacks a predictor, the patient's last value is carried forward, with a warning. For drop-out in an

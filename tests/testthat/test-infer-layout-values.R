@@ -59,7 +59,7 @@ test_that("a value warns of a strategy that few patients support", {
   # All but three patients are treated at the last visit.
   model$data$A[model$data$visit == 4] <- rep(0:1, c(3, 297))
   warning <- rlang::catch_cnd(pats_value(fit_with(model), seed = 1), "pats_warning_support")
-  expect_match(conditionMessage(warning), "treated as by \"treat no one\". That value")
+  expect_match(conditionMessage(warning), "treatments matched \"treat no one\". That value")
   expect_silent(pats_value(seam_fit("keep_treating")$fit, 3, seed = 1))
 })
 
