@@ -7,7 +7,7 @@ sets <- 1000
 
 trial <- function(...) {
   model <- shared$micro_randomised()$arguments
-  replace(model, c("visits", ...names()), list(by_visit(id, visit, total = "each"), ...))
+  replace(model, c("visits", ...names()), list(by_visit(~id, ~visit, total = "each"), ...))
 }
 
 # Visits whose `x` is high under treatment, and low without it, often lack their outcome.

@@ -68,6 +68,6 @@ diary <- function(n = 150, days = 20, delayed = 0) {
   history <- ~ s + x + previous(A)
   list(
     outcome = ~y, treatment = update(history, A ~ .), treatment_free = history, blip = ~ s + x, tailor = ~s,
-    data = do.call(rbind, rows), visits = by_visit(id, visit, total = "each")
+    data = do.call(rbind, rows), visits = by_visit(~id, ~visit, total = "each")
   )
 }
