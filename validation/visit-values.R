@@ -84,4 +84,5 @@ require_that(values$coverage >= ifelse(bends, 90, 93), "each value is covered 93
 require_that(values$drift_warned[values$study == "fading_effect"] >= 80, "80% of fits to a fading effect warn")
 require_that(false_alarms <= 2, "at most 2% of fits with no drift warn")
 require_that(values$support_warned <= 5, "at most 5% of these large studies warn of support")
+# Not met with 250 patients; see vignette("validation").
 require_that(small$covered_or_warned >= 93, "in small studies, treating no one is covered or warned of in 93%")
