@@ -64,6 +64,21 @@ find_column <- function(name, data, env, rows, where) {
   if (is.atomic(value) && NROW(value) == rows) value
 }
 
+# Whether `name` is a function that the terms pass to another, as `median` is in `ave(x, site, FUN = median)`.
+passes_function <- function(terms, name, data) {
+  passes <- function(x) {
+    if (!is.call(x)) {
+      return(FALSE)
+    }
+    parts <- as.list(x)[-1]
+    functions <- rlang::names2(parts) %in% c("FUN", "fun", "f", ".f") |
+      calls(x, c("sapply", "vapply", "mapply", "apply", "tapply", "Reduce", "outer"))
+    name %in% as.character(Filter(is.symbol, parts[functions])) || any(vapply(parts, passes, logical(1)))
+  }
+  !name %in% names(data) && is.function(get0(name, environment(terms) %||% globalenv())) &&
+    passes(attr(terms, "variables"))
+}
+
 plain_column <- function(x, name, where) {
   if (!is.object(x) && any(typeof(x) == c("double", "integer", "logical", "character", "NULL"))) {
     return(as_vector(x))

@@ -1,7 +1,7 @@
 # Evaluates the arguments that name columns, such as `outcome` and `weights`.
 
 # Evaluates an argument that is given as a bare column or expression, a column name as a string, a one-sided formula or
-# a vector. Returns its `value`, a `label` for messages, and the `columns` that it came from.
+# a vector. Returns its `value`, a `label` for messages, and the `source` and `columns` that it came from.
 eval_column_argument <- function(quosure, data, name) {
   evaluate <- function(quosure) eval_in_data(quosure, data, name)
   forwarded <- forwarded_argument(quosure, data)
@@ -29,7 +29,7 @@ column_argument <- function(value, source, data, name) {
   list(
     value = if (length(columns) == 0 && name != "subset") in_row_order(value, data, name) else value,
     label = if (is.symbol(source)) as.character(source) else if (is.call(source)) rlang::as_label(source) else name,
-    columns = columns
+    source = source, columns = columns
   )
 }
 

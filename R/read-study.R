@@ -88,7 +88,8 @@ given_columns <- function(arguments, data) {
   given <- list()
   for (name in c("outcome", "weights", "cluster", "subset")) {
     if (name == "outcome" || !rlang::quo_is_null(arguments[[name]])) {
-      given[[name]] <- eval_column_argument(arguments[[name]], data, name)
+      evaluate <- if (name == "cluster") eval_label_argument else eval_column_argument
+      given[[name]] <- evaluate(arguments[[name]], data, name)
     }
   }
   given
@@ -125,7 +126,7 @@ add_columns <- function(study, data, rows) {
   collect <- function(terms, where) {
     symbols <- term_symbols(terms)
     for (name in symbols[!symbols %in% names(columns)]) {
-      value <- find_column(name, data, environment(terms), rows, where)
+      value <- if (!passes_function(terms, name, data)) find_column(name, data, environment(terms), rows, where)
       if (!is.null(value)) {
         value <- plain_column(value, name, where)
         columns[[name]] <<- if (is.integer(value) && !is.object(value)) value + 0 else value

@@ -109,9 +109,9 @@ read_layout <- function(visits, data, where = at(NULL, "visits")) {
   if (is.null(data)) {
     stop_pats("argument", "`visits` needs `data`.", "Give the data frame that has a row for each visit.")
   }
-  evaluated <- lapply(visits[c("id", "visit")], function(formula) {
-    eval_column_argument(rlang::new_quosure(formula[[2]], environment(formula)), data, "visits")
-  })
+  evaluated <- Map(function(formula, evaluate) {
+    evaluate(rlang::new_quosure(formula[[2]], environment(formula)), data, "visits")
+  }, visits[c("id", "visit")], c(eval_label_argument, eval_column_argument))
   by_row <- lapply(evaluated, function(column) {
     check_length(column$value, "visits", nrow(data))
     value <- plain_column(column$value, column$label, where)

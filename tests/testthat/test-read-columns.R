@@ -141,3 +141,13 @@ test_that("an unknown or unusable column is named", {
   d <- model$data
   expect_report(fit_with(model, tailor = ~ d$sex), "pats_error_column")
 })
+
+test_that("a formula may pass a function to another, but a function is no column", {
+  set.seed(1)
+  d <- data.frame(x = rnorm(200), site = 1:10, A = rbinom(200, 1, 0.5), Y = rnorm(200))
+  fit <- function(treatment_free) pats_ce_dwols(Y, A ~ 1, treatment_free, ~x, ~x, d)
+  d$middle <- ave(d$x, d$site, FUN = median)
+  expect_equal(coef(fit(~ x + ave(x, site, FUN = median))), coef(fit(~ x + middle)))
+  expect_equal(coef(fit(~ x + sapply(x, abs))), coef(fit(~ x + abs(x))))
+  expect_error(fit(~ x + log(time)), "no column `time`", class = "pats_error_unknown_column")
+})
