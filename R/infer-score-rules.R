@@ -2,7 +2,10 @@
 
 # A stage's outcome, augmented for any censoring within it. `following` is the outcome that follows the stage.
 augmented_outcome <- function(fit, j, following) {
-  if (length(fitted_intervals(fit)) == 0) following else core_augmented_outcome(with_outcome(fit, following), j)$outcome
+  if (length(fitted_intervals(fit)) == 0) {
+    return(following)
+  }
+  core_augmented_outcome(with_outcome(with_open_trees(fit), following), j)$outcome
 }
 
 # Estimates a stage's rule from `scores`, which have a column for each treatment but the reference, with these

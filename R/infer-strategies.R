@@ -89,13 +89,15 @@ regime_name <- function(codes, fit, conditions) {
 # Who has each stage's decision, in the words of `eligible` if the fit kept them.
 eligibility_words <- function(fit) {
   eligible <- fit$arguments$eligible$value %||% fit$call$eligible
+  # Patients who dropped out have no later decision either, but a regime is no different for them.
+  only_dropout <- !is.null(fit$censoring) && is.null(fit$censoring$horizon) && is.null(eligible)
   eligible <- if (rlang::is_quosure(eligible)) rlang::quo_get_expr(eligible) else eligible
   eligible <- if (rlang::is_call(eligible, "list")) as.list(eligible)[-1] else eligible
   eligible <- if (is.list(eligible)) quietly(in_stage_order(eligible, names_of_stages(fit), "eligible"))
   vapply(seq_along(fit$stages), function(j) {
     condition <- if (length(eligible) == length(fit$stages)) eligible[[j]]
     condition <- if (rlang::is_call(condition, "~", n = 1)) condition[[2]] else condition
-    if (is.null(fit$stages[[j]]$eligible)) {
+    if (is.null(fit$stages[[j]]$eligible) || only_dropout) {
       ""
     } else if (is.language(condition) && nchar(deparse1(condition)) <= 60) {
       paste(" if", gsub("\"", "'", deparse1(condition), fixed = TRUE))
@@ -114,18 +116,30 @@ report_pooled_effects <- function(fit) {
       both <- at_stage(fit$stages[[k]]$eligible %||% rep(TRUE, row_count(fit)), stage)
       length(unique(at_stage(received_codes(fit, k), stage)[both])) > 1
     }, seq_len(j - 1))
-    used <- term_symbols(stage$terms$blip)
-    absent <- Filter(function(earlier) !any(all.vars(str2lang(earlier$label)) %in% used), fit$stages[varied])
+    absent <- unique(unlist(lapply(varied, absent_treatment, fit = fit, j = j)))
     if (length(absent) > 0) {
       inform_pats(
         "pooled",
         locate(
-          at(j, "blip"), "it lacks ", show_names(unique(vapply(absent, `[[`, character(1), "name"))),
+          at(j, "blip"), "it lacks ", show_names(absent),
           ", so the regimes' values assume that this stage's effect is the same after any earlier treatment."
         ),
         "Add it to `blip`, or use `pats_aipw_dwols()`, which in a trial needs no such assumption."
       )
     }
+  }
+}
+
+# The term that would put stage `k`'s treatment in stage `j`'s blip; NULL if it is there. In long data one column holds
+# every stage's treatment, so an earlier one is reached through previous().
+absent_treatment <- function(k, fit, j) {
+  earlier <- fit$stages[[k]]
+  used <- term_symbols(fit$stages[[j]]$terms$blip)
+  if (earlier$label == fit$stages[[j]]$label) {
+    term <- paste0(strrep("previous(", j - k), earlier$label, strrep(")", j - k))
+    if (!any(startsWith(used, sub("[)]+$", "", term)))) term
+  } else if (!any(all.vars(str2lang(earlier$label)) %in% used)) {
+    earlier$name
   }
 }
 

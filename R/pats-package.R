@@ -49,6 +49,7 @@
 #' * A design may have at most 2,000 columns.
 #' * A factor with more than 50 levels, and fewer than two patients a level, is
 #'   taken for an identifier and refused.
+#' * A value may have at most 10,000 `repeats`, and a survival curve 10,000 `times`.
 #' * A fit, and the replicates of a bootstrap, must fit in the available memory.
 #'
 #' @section Options:

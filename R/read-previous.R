@@ -23,6 +23,9 @@ previous <- function(x, first = 0) {
   }
   x <- if (is.character(x)) factor(x) else x
   opening <- first_visit_value(x, if (!missing(first)) first, where)
+  if (!missing(first) && !"first" %in% names(sys.call())) {
+    report_lag(first, label, where)
+  }
   if (is.factor(x)) {
     levels(x) <- union(levels(x), opening[!is.na(opening)])
   }
@@ -36,6 +39,19 @@ first_visit_value <- function(x, first, where) {
     stop_pats("argument", locate(where, "`first` must be one value of its type."), "Give the value for a first visit.")
   }
   if (is.factor(x)) as.character(first) else if (is.logical(x)) as.logical(first) else first
+}
+
+# In other packages the second argument of such a function is the lag.
+report_lag <- function(first, label, where) {
+  if (is_number(first) && first >= 2 && first == round(first)) {
+    warn_pats(
+      "previous", locate(where, first, " is taken as its value at a first visit, and not as a lag."),
+      paste0(
+        "For two visits back, write `previous(previous(", label, "))`. If the value is meant, write `first = ", first,
+        "`."
+      )
+    )
+  }
 }
 
 # Evaluates `code` with previous() enabled. `before` has the row of each row's previous visit: 0 at a first visit, and

@@ -1,12 +1,16 @@
 # Reads survival times and their event statuses.
 
 # A version of `Surv()` that checks the status first, since `Surv()` turns a code that it does not recognise into NA.
+# It also gives `start` the units of `stop`, which `Surv()` would compare as bare numbers.
 checked_surv <- function(expression, where) {
   label <- backticked(rlang::as_label(expression[[length(expression)]]))
   function(time, time2, event, type, ...) {
     given <- mget(c("time", "time2", "event", "type")[!c(missing(time), missing(time2), missing(event), missing(type))])
-    if (is.null(given$type) || identical(given$type, "right")) {
+    if (is.null(given$type) || isTRUE(pmatch(given$type, c("right", "counting")) > 0)) {
       check_status(given$event %||% given$time2, label, where)
+    }
+    if (inherits(given$time, "difftime") && inherits(given$time2, "difftime")) {
+      units(given$time) <- units(given$time2)
     }
     do.call(survival::Surv, c(given, list(...)))
   }

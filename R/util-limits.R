@@ -2,6 +2,10 @@
 
 max_columns <- 2000
 
+# Each split into folds, and each time on a survival curve, costs several fits.
+max_repeats <- 10000
+max_times <- 10000
+
 available_memory <- function() {
   limit <- getOption("pats.memory")
   if (!is.null(limit)) {

@@ -21,7 +21,14 @@ fit_to_cohort <- function(fit, newdata, env) {
       refit(newdata)
     },
     pats_error = function(e) {
-      remedy <- c(e$remedy, "`newdata` needs every column of the fit, whose call must name columns and not vectors.")
+      remedy <- if (inherits(e, "pats_error_empty") && !is.null(fit$call$subset)) {
+        paste(
+          "The fit's `subset` applies to `newdata` too. To value its rule on other patients, fit it to",
+          "`data = subset(data, ...)` in place of giving `subset`."
+        )
+      } else {
+        c(e$remedy, "`newdata` needs every column of the fit, whose call must name columns and not vectors.")
+      }
       reword_error(e, paste("In `newdata`:", e$problem), remedy)
     }
   )

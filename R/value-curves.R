@@ -13,6 +13,13 @@ read_curves <- function(fit, times) {
     stop_argument("times", "numbers that are not negative or missing, in the units of the horizon", times)
   }
   times <- sort(unique(as.double(times)))
+  if (length(times) > max_times) {
+    stop_pats(
+      "argument",
+      paste0("`times` has ", show_count(length(times)), " values, and the most is ", show_count(max_times), "."),
+      "Use a grid, such as `seq(0, horizon, length.out = 100)` with the fit's horizon."
+    )
+  }
   if (max(times) > horizon * (1 + 1e-12)) {
     stop_pats(
       "horizon", paste0("`times` goes to ", format(max(times)), ", past the fit's horizon of ", format(horizon), "."),

@@ -81,7 +81,7 @@
 #' @param adjust A logical: correct for few effective clusters and, in a value's interval, for a binary outcome?
 #' @param times `NULL`, or numbers from 0 to the horizon of a survival fit: the times of the curves.
 #' @param reference A string or a whole number: the strategy, or its row, that the others are compared with.
-#' @param repeats A whole number: how many splits into folds to average over.
+#' @param repeats A whole number, at most 10,000: how many splits into folds to average over.
 #' @seealso [vcov.pats_value()] for any contrast, and [anova.pats_value()] for a test of equal values.
 #' @return A data frame with a row for each `strategy`, at each `time` if there are `times`:
 #'   its value (`estimate`,
@@ -117,7 +117,7 @@ pats_value <- function(fit, folds = NULL, level = 0.95, ..., seed = NULL, strati
   curves <- if (!is.null(times)) read_curves(fit, times)
   strategies <- all_strategies(fit, original_fit, rules, newdata %||% data)
   first <- read_reference(reference, strategies$name)
-  splits <- draw_splits(fit, folds, seed, stratify, check_whole(repeats, "repeats", 1))
+  splits <- draw_splits(fit, folds, seed, stratify, check_whole(repeats, "repeats", 1, max_repeats))
   scored <- score_splits(fit, splits, strategies$policy, !is.null(curves))
   widening <- check_flag(widen, "widen") * scored$widening
   values <- if (is.null(curves)) {

@@ -72,6 +72,7 @@ These are checked before anything large is allocated.
 \item A design may have at most 2,000 columns.
 \item A factor with more than 50 levels, and fewer than two patients a level, is
 taken for an identifier and refused.
+\item A value may have at most 10,000 \code{repeats}, and a survival curve 10,000 \code{times}.
 \item A fit, and the replicates of a bootstrap, must fit in the available memory.
 }
 }

@@ -57,7 +57,7 @@ fit's models are fitted to it, and its rules are valued there as they stand.}
 
 \item{reference}{A string or a whole number: the strategy, or its row, that the others are compared with.}
 
-\item{repeats}{A whole number: how many splits into folds to average over.}
+\item{repeats}{A whole number, at most 10,000: how many splits into folds to average over.}
 }
 \value{
 A data frame with a row for each \code{strategy}, at each \code{time} if there are \code{times}:

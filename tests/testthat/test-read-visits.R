@@ -158,3 +158,46 @@ test_that("a saved fit of visits opens, predicts and refits", {
   expect_equal(predict(opened, d, type = "blip"), predict(fit, type = "blip"))
   expect_equal(coef(quietly(update(opened))), coef(fit))
 })
+
+three_visits <- function() {
+  set.seed(1)
+  d <- data.frame(id = rep(1:200, each = 3), v = 1:3, x = rnorm(600), A = rbinom(600, 1, 0.5), y = rnorm(600))
+  last <- d$v == 3
+  cbind(d, from = 30 * (d$v - 1), to = 30 * d$v - 20 * runif(600) * last, status = last * sample(0:2, 600, TRUE))
+}
+
+test_that("a second argument of previous() that looks like a lag is queried, and the advice runs", {
+  d <- three_visits()
+  fit <- function(blip, data = d) {
+    pats_ce_dwols(y, A ~ 1, blip, blip, ~1, data, visits = by_visit(id, v, total = "each"))
+  }
+  expect_warning(fit(~ previous(A, 2)), "not as a lag", class = "pats_warning_previous")
+  expect_no_warning(fit(~ previous(A, first = 2)))
+  by_hand <- transform(d, earlier = ifelse(v == 3, c(0, 0, head(A, -2)), 0))
+  expect_equal(coef(fit(~ previous(previous(A)))), coef(fit(~earlier, by_hand)))
+})
+
+test_that("Surv(start, stop, event) has its status checked whatever its `type`, and one unit of time", {
+  d <- three_visits()
+  fit <- function(outcome) {
+    quietly(pats_ce_dwols(
+      outcome, A ~ 1, ~x, ~x, ~x, d,
+      visits = by_visit(id, v, shared = TRUE), censoring = censoring_weights(~x, horizon = 85)
+    ))
+  }
+  expect_error(fit(~ survival::Surv(from, to, status, type = "counting")), "not just 0", class = "pats_error_outcome")
+  d$opened <- as.difftime(86400 * d$from, units = "secs")
+  d$closed <- as.difftime(d$to, units = "days")
+  in_days <- fit(~ survival::Surv(from, to, status > 0))
+  expect_equal(coef(fit(~ survival::Surv(opened, closed, status > 0))), coef(in_days))
+})
+
+test_that("embedded regimes of long data advise previous(), which then satisfies them", {
+  d <- subset(three_visits(), v < 3)
+  said <- function(blip) {
+    fit <- quietly(pats_ce_dwols(y, A ~ 1, blip, blip, ~1, d, visits = by_visit(id, v, total = "sum")))
+    capture_messages(pats_value(fit, rules = "embedded", seed = 1))
+  }
+  expect_match(said(~x), "it lacks `previous(A)`", fixed = TRUE, all = FALSE)
+  expect_no_match(c("", said(~ x + previous(A))), "it lacks")
+})

@@ -98,3 +98,35 @@ test_that("folds share each treatment evenly, and suit few clusters", {
   expect_identical(max(draw_folds(fit_with(clinic(), cluster = rep(1:6, 50)), NULL, 1)), 6)
   expect_snapshot(print(pats_value(fit, seed = 1)), cran = TRUE)
 })
+
+test_that("a value refuses work without end, and says how to use the patients that `subset` left out", {
+  set.seed(1)
+  d <- data.frame(x = rnorm(400), site = 1:4, A = rbinom(400, 1, 0.5), Y = rnorm(400), time = rexp(400), died = 1)
+  fit <- pats_ce_dwols(Y, A ~ 1, ~x, ~x, ~x, d, subset = site <= 2)
+  expect_error(pats_value(fit, repeats = 1e6), "at most 10,000", class = "pats_error_argument")
+  expect_error(pats_value(fit, newdata = d[d$site > 2, ]), "data = subset(", fixed = TRUE, class = "pats_error_empty")
+  advised <- pats_value(pats_ce_dwols(Y, A ~ 1, ~x, ~x, ~x, subset(d, site <= 2)), newdata = d[d$site > 2, ])
+  expect_equal(advised$estimate[advised$strategy == "observed care"], mean(d$Y[d$site > 2]), tolerance = 1e-3)
+
+  curves <- quietly(update(fit, outcome = survival::Surv(time, died), censoring = censoring_weights(~1, horizon = 1)))
+  expect_error(pats_value(curves, times = seq(0, 1, length.out = 1e5)), "the most is", class = "pats_error_argument")
+})
+
+test_that("drop-out puts no condition on a regime, and trees are selected from cross-fitted scores with it", {
+  set.seed(1)
+  d <- data.frame(x = rnorm(600), z = rnorm(600), A = rbinom(600, 1, 0.5), B = rbinom(600, 1, 0.5))
+  d$Y <- 2 * d$A * sign(d$x) + rnorm(600)
+  d[1:100, c("B", "Y")] <- NA
+  two <- quietly(pats_aipw_dwols(
+    Y, list(A ~ 1, B ~ 1), list(~1, ~A), list(~1, ~A), list(~1, ~1), d, censoring = dropout_augmented()
+  ))
+  expect_identical(
+    tail(quietly(pats_value(two, rules = "embedded"))$strategy, 4), paste0("A = ", c(0, 0, 1, 1), "; B = ", 0:1)
+  )
+  tree <- quietly(
+    pats_crossfit(Y, A ~ 1, ~ x + z, rule_tree(~ x + z), d, learner_glm(), censoring = dropout_augmented())
+  )
+  sets <- quietly(pats_select(tree, seed = 1))
+  # The best rule treats when x > 0, and is worth 1.
+  expect_lt(abs(max(sets$estimate) - 1), 3 * sets$std.error[which.max(sets$estimate)])
+})
