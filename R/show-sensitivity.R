@@ -59,9 +59,9 @@ benchmark_line <- function(name, x, about) {
   changed <- x$robustness[estimated] == 0 | column("bias.") >= abs(x$estimate - x$threshold)[estimated]
   labels <- sensitivity_labels(x, about)[estimated][changed]
   verdict <- if (!any(changed)) {
-    "could change no recommendation"
+    "could change no recommendation in this table"
   } else if (all(changed)) {
-    "could change every recommendation"
+    "could change every recommendation in this table"
   } else {
     paste("could change the recommendation for", listing(paste0("(", labels, ")"), most = 4))
   }
