@@ -16,7 +16,8 @@ search_scores <- function(fit, j, scores, weights) {
   tree <- tree_search(fit, j)
   included <- weights > 0 & tree$per_weight > 0
   sizes <- included * case_weights(fit) * tree$per_weight
-  core_search(tree, rbind(sizes, t(included * weights * net_blips(fit, j, scores))))
+  weights <- included * weights
+  core_search(tree, rbind(sizes, t(weights * net_blips(fit, j, scores))), weights, cluster_index(fit))
 }
 
 # The fit, with the tree that was `found` as a stage's rule, and the leaves as its `tailor` design. `found` has three
@@ -48,6 +49,11 @@ grow_tree <- function(fit, j, found) {
   names <- if (length(leaf_nodes) == 1) "(Intercept)" else leaf_labels(stage$rule, " & ")
   input$tailor <- pad_columns(stats::setNames(lapply(leaf_nodes, function(k) (node == k) + 0), names), stage$eligible)
   input$prescribed <- pad(found[3, node], stage$eligible)
+  if (!is.null(searched) && input$reduction$type == "ce" && has_residuals(fit$censoring)) {
+    # A leaf's mean of the full blip is biased where `blip` misses a step, which is the very case that a tree is for.
+    input$tree$reduction <- input$reduction
+    input$reduction <- list(type = "aipw")
+  }
   stage$thin <- thin_leaves(stage, fit, j)
   fit$stages[[j]] <- stage
   fit$input$stages[[j]] <- input

@@ -16,7 +16,7 @@ add_tailoring <- function(built, context, options) {
     units <- lapply(Filter(function(x) time_kind(x) != "", context$data), `[`, 0)
     built$stage$rule <- new_rule(
       "tree", tailor$recipe, frame = tailor$frame, units = units,
-      settings = context$tree[c("depth", "bins", "min_size")]
+      settings = context$tree[c("depth", "bins", "min_size", "prune")]
     )
   }
   reduce <- reduction_of(options$reduction)

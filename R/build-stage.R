@@ -29,7 +29,7 @@ build_stage <- function(study, j, options, codings, unit) {
   check_finite(treatment, decision$treatment$name, at(j, "treatment"), rows)
   stage <- describe_treatment(decision$treatment, treatment, j, eligible, decision$terms)
   present <- c(
-    stage_features(stage), if (!is.null(decision$tree)) "tree", if (!is.null(decision$propensity)) "propensity"
+    stage_features(stage), tree_features(decision$tree), if (!is.null(decision$propensity)) "propensity"
   )
   if (!is.null(present)) {
     check_compatible(c(study_features(study, options), present), j, stage)

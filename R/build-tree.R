@@ -5,7 +5,7 @@ max_search_work <- 1e11
 
 # The `tree` of a stage's input. `design` is that of its formula, and `context` is as in add_tailoring(). Whole case
 # weights count as that many patients, and with other weights each row is one patient. `per_weight` converts a row's
-# case weight to its number of patients.
+# case weight to its number of patients. grow_tree() may add the `reduction` whose scores are searched.
 tree_input <- function(design, settings, stage, context) {
   n <- length(context$rows)
   whole <- all(context$weights == round(context$weights %||% 0))
@@ -26,7 +26,7 @@ tree_input <- function(design, settings, stage, context) {
   }
   list(
     bins = lapply(binnings, function(binning) pad(binning$bin, stage$eligible)), counts = counts,
-    depth = settings$depth, min_size = min_size,
+    depth = settings$depth, min_size = min_size, prune = settings[["prune"]],
     per_weight = pad(if (whole) rep(1, n) else 1 / context$weights, stage$eligible),
     variables = vapply(binnings, `[[`, character(1), "name")
   )

@@ -67,6 +67,7 @@ with_open_trees <- function(fit, searched = FALSE) {
     if (is_tree_input(input)) {
       root <- list("(Intercept)" = sign(input$tree$per_weight))
       input[c("tailor", "search", "prescribed")] <- list(root, input$tree, NULL)
+      input$reduction <- input$tree[["reduction"]] %||% input$reduction
     }
     input
   }
@@ -75,6 +76,14 @@ with_open_trees <- function(fit, searched = FALSE) {
   input$alternatives <- if (!is.null(input$alternatives)) lapply(input$alternatives, lapply, reset)
   input$included <- if (searched && !is.null(input$included)) 1 - input$included
   fit$input <- input
+  fit
+}
+
+# Every tree that is not pruned becomes so, at the usual cost of a split.
+with_pruning <- function(fit) {
+  for (j in which(has_unpruned_tree(fit))) {
+    fit$input$stages[[j]]$tree$prune <- default_split_cost
+  }
   fit
 }
 

@@ -29,9 +29,9 @@ core_augmented_outcome <- function(fit, stage) {
 }
 
 # Searches for the best tree; `tree` is from tree_input(). `rows` has a column for each of the fit's rows: the number of
-# patients that it counts as, then its weighted net score for each treatment but the reference.
-core_search <- function(tree, rows) {
-  request <- list(tree = tree, rows = c(rows), width = nrow(rows))
+# patients that it counts as, then its net score for each treatment but the reference, times its entry of `weights`.
+core_search <- function(tree, rows, weights, cluster) {
+  request <- list(tree = tree, scores = list(rows = c(rows), width = nrow(rows), weights = weights, cluster = cluster))
   core_value(.Call(wrap__rust_search, request, core_threads(length(rows))))
 }
 

@@ -60,7 +60,10 @@ leaf_boxes <- function(fit, j, level, room) {
   }
   stability <- leaf_stability(fit, j)
   lines <- c(lines, if (!is.null(stability)) list(paste(show_percent(round(stability, 2)), "stable")))
-  do.call(paste, c(lapply(lines, vapply, wrap_label, character(1), room, USE.NAMES = FALSE), sep = "\n"))
+  wrapped <- function(line) vapply(line, wrap_label, character(1), room, USE.NAMES = FALSE)
+  better <- better_in_holdout(fit, j, level)
+  caution <- wrapped(paste("CAUTION:", arm_labels(fit, j)[1 + better], "did better"))
+  paste0(do.call(paste, c(lapply(lines, wrapped), sep = "\n")), ifelse(is.na(better), "", paste0("\n", caution)))
 }
 
 # The leaves' colours are pale, so that black text can be read on them.

@@ -49,17 +49,22 @@ outcome_formula.pats_core <- function(fit, stage, side) {
   bquote(.(outcome) + I(.(coded)^2) * (.(side(if (is.null(stage$terms$curvature)) "blip" else "curvature"))))
 }
 
-# The scores are the full blips, plus for the augmented estimator the inverse probability weighted residuals.
+# The scores are the full blips plus, if they are augmented, the inverse probability weighted residuals.
 #' @export
 stage_scores.pats_core <- function(fit, j) {
   stage <- fit$stages[[j]]
   scores <- at_stage(full_blips(fit, j), stage)
-  if (fit$options$reduction != "aipw") {
+  if (!uses_augmented_scores(fit, j)) {
     return(scores)
   }
   residuals <- stage_residuals(fit, j) * at_stage(observation_weights(fit, j) * inverse_propensities(fit, j), stage)
   received <- stage_received(fit, j)
   scores + (treatment_basis(stage, received) - (received == 0)) * replace(residuals, is.na(residuals), 0)
+}
+
+#' @export
+search_trees.pats_core <- function(fit) {
+  lapply(core_fit(with_open_trees(fit, searched = TRUE), FALSE)$stages, `[[`, "rule")
 }
 
 #' @export

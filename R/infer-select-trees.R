@@ -46,7 +46,7 @@ tree_at_stage <- function(set, fit, j) {
 
 tree_tailoring <- function(tree, fit, j) {
   stage <- fit$stages[[j]]
-  check_compatible(c("tree", stage_features(stage)), j)
+  check_compatible(c(tree_features(attr(tree, "tree")), stage_features(stage), censoring_features(fit$censoring)), j)
   context <- list(
     data = stage_data(fit, j), rows = at_stage(fit$rows, stage), weights = at_stage(given_weights(fit), stage), j = j
   )
@@ -60,7 +60,20 @@ set_sizes <- function(sets) {
 }
 
 set_label <- function(set) {
-  depth <- attr(attr(set, "formula"), "tree")$depth
+  settings <- attr(attr(set, "formula"), "tree")
   variables <- if (length(set) == 0) "(none)" else paste(set, collapse = " + ")
-  paste0(variables, if (!is.null(depth)) paste(", tree of depth", depth))
+  paste0(variables, if (!is.null(settings)) paste0(", ", describe_tree(settings)))
+}
+
+is_tree_set <- function(set) {
+  !is.null(attr(set, "formula"))
+}
+
+# Which sets are compared with the `best` by the spread of their scores alone, with no widening for the estimation of
+# the rules: those where both tailor and one is a tree. A tree's cuts move from fold to fold, so its widening would let
+# a much worse linear rule pass. Against no tailoring the widening stays, since it is what guards against noise.
+compared_plainly <- function(sets, best) {
+  trees <- vapply(sets, is_tree_set, logical(1))
+  tailors <- lengths(sets) > 0
+  (trees | trees[best]) & tailors & tailors[best]
 }

@@ -11,7 +11,9 @@
 #' solver, on those terms of `blip` that need no other variable. A variable is used at every stage whose `blip`
 #' has it.
 #'
-#' Of a line and a tree in as many variables, the line counts as the smaller.
+#' Of a linear rule and a tree in as many variables, the linear rule counts as the smaller. The standard error
+#' of a difference includes the error from estimating the two rules, as in [pats_value()], unless a tree is compared
+#' with another rule that tailors. That error is large for a tree, and would hide even a clear lead.
 #'
 #' With a `threshold`, the value is net of it: each treatment that a rule gives costs that much.
 #'
@@ -167,7 +169,7 @@ set_tailoring <- function(fit) {
       if (!is.null(tree)) {
         return(tree_tailoring(tree, fit, j))
       }
-      set <- if (is.null(attr(set, "formula"))) set
+      set <- if (!is_tree_set(set)) set
       columns <- if (length(term) == length(blip)) {
         blip[term %in% c(0, which(vapply(needs, function(needed) all(needed %in% set), logical(1))))]
       } else {
@@ -199,6 +201,8 @@ rank_sets <- function(fit, sets, scores, widening, criterion, adjust = TRUE) {
   value <- mean_scores(fit, scores, 0.95, widening$alone, adjust)
   rank <- order(-sign * value$estimate, set_sizes(sets))
   difference <- paired_differences(fit, scores, rank[1], 0.95, widening$paired, adjust)
+  plain <- compared_plainly(sets, rank[1])
+  difference[plain, ] <- paired_differences(fit, scores, rank[1], 0.95, 0 * widening$paired, adjust)[plain, ]
   df <- score_df(fit, adjust)
   allowed <- if (criterion == "paired") stats::qt(0.95, df) * difference$std.error else value$std.error[rank[1]]
   not_worse <- rank[(sign * difference$estimate <= allowed)[rank]]
@@ -211,9 +215,7 @@ rank_sets <- function(fit, sets, scores, widening, criterion, adjust = TRUE) {
   rownames(table) <- NULL
   fit$stages <- written_stages(fit)
   tailor <- lapply(seq_along(fit$stages), function(j) {
-    linear_terms <- terms_within(
-      fit$stages[[j]], if (is.null(attr(sets[[chosen]], "formula"))) sets[[chosen]], names(fit$columns)
-    )
+    linear_terms <- terms_within(fit$stages[[j]], if (!is_tree_set(sets[[chosen]])) sets[[chosen]], names(fit$columns))
     tree_at_stage(sets[[chosen]], fit, j) %||% stats::formula(linear_terms)
   })
   structure(

@@ -59,7 +59,7 @@ curvature_df <- function(fit, j) {
 # Each patient's approximate contribution to that variance, up to a constant.
 curvature_shares <- function(fit, j) {
   weights <- at_stage(case_weights(fit) * observation_weights(fit, j), fit$stages[[j]])
-  weights <- weights * if (weighs_by_density(fit)) equation_weights(fit, j) else 1
+  weights <- weights * if (weighs_by_density(fit, j)) equation_weights(fit, j) else 1
   (weights * (c(scale(stage_received(fit, j)))^2 - 1))^2
 }
 

@@ -103,7 +103,7 @@ score_store <- function(fit) {
 estimate_versions <- function(fit, j, scores, fold) {
   stage <- fit$stages[[j]]
   folds <- max(fold)
-  weights <- cohort_weights(fit, j) * (stage$eligible %||% TRUE)
+  weights <- cohort_weights(with_open_trees(fit), j) * (stage$eligible %||% TRUE)
   blips_without <- function(k) {
     differences <- pad(score_differences(scores(k)), stage$eligible)
     at_stage(as.matrix(learn_blips(fit, j, differences, weights * (fold != k))), stage)

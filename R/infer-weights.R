@@ -5,9 +5,9 @@
 equation_weights <- function(fit, j) {
   balance <- if (fit$options$solver == "dwols") fit$options$balance else "overlap"
   core_balancing_weights(
-    fit, j, if (fit$options$reduction == "aipw") "iptw" else balance, treatment_model(fit, j),
+    fit, j, if (uses_augmented_scores(fit, j)) "iptw" else balance, treatment_model(fit, j),
     if (fit$options$reduction == "iptw") treatment_model(fit, j, "partial_treatment"),
-    if (weighs_by_density(fit)) fit$stages[[j]]$truncate
+    if (weighs_by_density(fit, j)) fit$stages[[j]]$truncate
   )
 }
 

@@ -14,7 +14,7 @@ features <- c(
   ipcw = "`censoring_weights()` or `dropout_weights()`", uncorrected = "`corrected = FALSE`",
   only_doses = "a `dose()` at every stage",
   dose = "`dose()`", arms = "three or more arms", tree = "`rule_tree()`", threshold = "`threshold`",
-  propensity = "`propensity`",
+  prune = "`rule_tree(prune = )`", propensity = "`propensity`",
   bootstrap = "a bootstrap", jackknife = "the jackknife", check_blip = "`pats_check_blip()`",
   value = "`pats_value()`", select = "`pats_select()`", threshold_plot = "the plot of thresholds",
   sensitivity = "`pats_sensitivity()`", means = "a `scale` of means or ratios", embedded = "`rules = \"embedded\"`"
@@ -78,7 +78,7 @@ refusals <- as.list(rbind(
     )
   ),
   refusal(
-    c("aipw", "check_blip", "sensitivity", "means"), "aft", "argument", "a censored patient has no residual",
+    c("aipw", "prune", "check_blip", "sensitivity", "means"), "aft", "argument", "a censored patient has no residual",
     "Use `censoring_augmented()` with a `horizon`."
   ),
   refusal(
@@ -132,11 +132,20 @@ option_features <- function(method, options, censoring) {
   c(
     if (method == "crossfit") "crossfit" else c(options$reduction, options$solver),
     if (options$pseudo_outcome == "published") "published",
-    if (!is.null(censoring)) {
-      form <- if (is_augmented(censoring)) "augmented" else if (has_residuals(censoring)) "ipcw" else "aft"
-      c("censoring", form, if (isTRUE(censoring$uncorrected)) "uncorrected")
-    }
+    censoring_features(censoring)
   )
+}
+
+censoring_features <- function(censoring) {
+  if (!is.null(censoring)) {
+    form <- if (is_augmented(censoring)) "augmented" else if (has_residuals(censoring)) "ipcw" else "aft"
+    c("censoring", form, if (isTRUE(censoring$uncorrected)) "uncorrected")
+  }
+}
+
+# Those of the `settings` of rule_tree(), which are NULL for any other rule.
+tree_features <- function(settings) {
+  if (!is.null(settings)) c("tree", if (!is.null(settings[["prune"]])) "prune")
 }
 
 # Those of a call, as far as they are known before the data are read.

@@ -47,6 +47,9 @@ outcome_formula <- function(fit, stage, side) UseMethod("outcome_formula", fit$e
 # For each of a stage's patients and each treatment but the reference, a score whose mean given `tailor` is its effect.
 stage_scores <- function(fit, j) UseMethod("stage_scores", fit$engine)
 
+# Searches again for each stage's tree, among the patients whom the fit searched; see tree_length() for the result.
+search_trees <- function(fit) UseMethod("search_trees", fit$engine)
+
 # The rules that the fit estimates, as policies for policy_scores(), named as the rows of a value.
 estimated_policies <- function(fit) UseMethod("estimated_policies", fit$engine)
 

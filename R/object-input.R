@@ -137,6 +137,15 @@ is_tree_input <- function(input) {
   !is.null(input[["tree"]]) && !is.null(input[["tailor"]])
 }
 
+has_unpruned_tree <- function(fit) {
+  has_tree(fit) & vapply(fit$input$stages, function(input) is.null(input[["tree"]][["prune"]]), logical(1))
+}
+
+# Whether a stage's effects come from the augmented scores: those of an augmented fit, or of a tree's held-out patients.
+uses_augmented_scores <- function(fit, j) {
+  identical(fit$input$stages[[j]][["reduction"]]$type, "aipw")
+}
+
 # What the search for a stage's tree needs; see tree_input().
 tree_search <- function(fit, j) {
   fit$input$stages[[j]][["tree"]]

@@ -28,6 +28,9 @@ new_rule <- function(type, recipe, ...) {
   `class<-`(list(type = type, recipe = recipe, ...), rule_classes[[type]] %||% stop_internal("a rule of unknown shape"))
 }
 
+# With `prune = TRUE`, the number of standard errors that a split of a tree costs.
+default_split_cost <- 0.75
+
 # Whether the stage's blips are linear in its coefficients.
 is_linear_rule <- function(stage) {
   !inherits(stage$rule, c("pats_marginal", "pats_groups"))

@@ -24,14 +24,15 @@ inverse_propensities <- function(fit, j) {
   pad(1 / treatment_probability(stage, model, stage_received(fit, j)), stage$eligible, 1)
 }
 
-# Whether the estimator weights by the inverse of a propensity score.
-inverts_propensity <- function(fit) {
-  fit$options$reduction %in% c("iptw", "aipw") || (fit$options$balance == "iptw" && fit$options$solver == "dwols")
+# Whether a stage's estimator weights by the inverse of a propensity score.
+inverts_propensity <- function(fit, j) {
+  fit$options$reduction == "iptw" || uses_augmented_scores(fit, j) ||
+    (fit$options$balance == "iptw" && fit$options$solver == "dwols")
 }
 
 # Whether a dose's density enters the weights. In plain G-estimation it does not.
-weighs_by_density <- function(fit) {
-  fit$options$solver == "dwols" || inverts_propensity(fit)
+weighs_by_density <- function(fit, j) {
+  fit$options$solver == "dwols" || inverts_propensity(fit, j)
 }
 
 # The inverse probability of censoring weights (IPCW) of all the fit's rows: one over the probability of remaining

@@ -1,20 +1,37 @@
-#' Make the rule a small tree
+#' Make the rule a small decision tree
 #'
-#' A value for `tailor`, at any stage of a CE, augmented or cross-fitted fit of two values or
-#' arms. The rule is then a few yes-or-no questions, in place of a line. It suits an effect
-#' that changes in steps. Where the effect is smooth a line is far better, and
-#' [pats_select()] can compare the two.
+#' A value for `tailor`, at any stage of a CE, augmented or cross-fitted fit of two or more
+#' treatments. The rule is then a few yes-or-no questions, in place of a linear rule. It suits an effect
+#' that changes in steps. Where the effect is smooth a linear rule is far better, and
+#' [pats_select()] can compare the two. **Set `prune = TRUE`**, or the tree makes every split that its
+#' `depth` allows, whether or not there is anything to find.
 #'
+#' @section The search:
 #' The search is exhaustive. Of all trees of that depth, it finds the one with the largest
-#' weighted sum of the patients' scores, less any `threshold`, at their leaf's treatment. Ties
-#' go to the smaller tree, and a cut is the roundest number that parts the same patients. A CE
+#' weighted sum of the patients' scores, less any `threshold`, at their leaf's treatment. A patient's score
+#' is an estimate of their own treatment effect. Ties
+#' go to the smaller tree, and a cut-point is the roundest number that divides the same patients. A CE
 #' fit's scores are its full blips, which are only as flexible as `blip`; **to find steps, use
-#' [pats_aipw_dwols()] or [pats_crossfit()]**. A factor may be parted in any way if it has at
+#' [pats_aipw_dwols()] or [pats_crossfit()]**. A factor may be divided in any way if it has at
 #' most six levels, along its order if it has one, and otherwise one level from the rest.
 #'
+#' @section Pruning:
+#' With `prune = TRUE`, each split costs 0.75 standard errors of the sum of the augmented scores, and the
+#' search maximises the sum less those costs. With three or more arms the standard errors are averaged; weights and
+#' clusters count as in the sandwich variance. Pruning draws no random number, and may leave one treatment for everyone.
+#' A tree that is not pruned warns if pruning would remove a split.
+#'
+#' Pruning is not a significance test. If no treatment has any effect, a pruned tree often still splits, at no
+#' loss; [pats_value()] says whether the tree does better than one treatment for everyone.
+#'
+#' @section Effects in the leaves:
 #' The coefficients are the effects in the leaves. **They have no intervals** when the same
 #' patients chose the leaves, since the search exaggerates them. With `holdout`, some patients
 #' take no part in the search, and every stage's effects and intervals come from them alone.
+#' A leaf's effect is then the mean of their augmented scores, even in a CE fit, so that it does not rest on
+#' `blip`; only with [censoring_aft()] is it that of the full blips. If its interval favours another treatment
+#' than the leaf's, the fit warns, and its print and plot mark the leaf.
+#'
 #' [pats_value()] searches again in each fold, among all the patients. [pats_bootstrap()]
 #' searches again in each resample, and keeps how often each patient's recommendation
 #' survived in `fit$inference$stability`, which has a column for each stage.
@@ -28,18 +45,20 @@
 #' @param holdout `NULL`; a number between 0 and 1, the share of patients (or clusters) to hold
 #'   out; or a logical column, given as `weights` is in [pats()]. A share is drawn evenly from the
 #'   treatments, and the same way on every run.
+#' @param prune `TRUE` to prune, `FALSE` not to, or a number: how many standard errors a split costs.
+#'   A larger number gives a smaller tree.
 #' @return A formula of class `pats_tree`.
 #' @examples
 #' set.seed(1)
 #' d <- data.frame(age = runif(2000, 40, 80), marker = rexp(2000), A = rbinom(2000, 1, 0.5))
 #' d$Y <- with(d, A * ifelse(age < 60 & marker > 0.7, 1, -0.5) + rnorm(2000))
 #' x <- ~ age + marker
-#' fit <- pats_aipw_dwols(Y, A ~ age + marker, x, x, rule_tree(x, holdout = 0.5), d)
+#' fit <- pats_aipw_dwols(Y, A ~ age + marker, x, x, rule_tree(x, prune = TRUE, holdout = 0.5), d)
 #' fit
 #' plot(fit)
 #' pats_effects(pats_bootstrap(fit, 200))
 #' @export
-rule_tree <- function(formula, depth = 2, min_size = NULL, bins = 64, holdout = NULL) {
+rule_tree <- function(formula, depth = 2, min_size = NULL, bins = 64, holdout = NULL, prune = FALSE) {
   if (missing(formula) || !rlang::is_formula(formula, lhs = FALSE)) {
     stop_argument("formula", "a one-sided formula, such as `~ age + marker`", if (!missing(formula)) formula)
   }
@@ -48,14 +67,32 @@ rule_tree <- function(formula, depth = 2, min_size = NULL, bins = 64, holdout = 
   settings <- list(
     depth = check_whole(depth, "depth", 1, 3), bins = check_whole(bins, "bins", 2),
     min_size = if (!is.null(min_size)) check_whole(min_size, "min_size", 1),
-    holdout = if (is.language(written)) rlang::new_formula(NULL, written, rlang::quo_get_env(holdout)) else written
+    holdout = if (is.language(written)) rlang::new_formula(NULL, written, rlang::quo_get_env(holdout)) else written,
+    prune = read_split_cost(prune)
   )
   as_tree(formula, settings)
 }
 
+# The number of standard errors that a split costs, or NULL if the tree is not pruned.
+read_split_cost <- function(prune) {
+  if (!rlang::is_bool(prune) && !(is_number(prune) && prune >= 0)) {
+    stop_argument("prune", "TRUE, FALSE, or a number of standard errors that is not negative", prune)
+  }
+  if (isTRUE(prune)) default_split_cost else if (prune > 0) as.double(prune)
+}
+
+# As in "pruned tree of depth 2".
+describe_tree <- function(settings) {
+  cost <- settings[["prune"]]
+  paste0(
+    if (!is.null(cost)) "pruned ", "tree of depth ", settings$depth,
+    if (!is.null(cost) && cost != default_split_cost) paste0(" (prune = ", cost, ")")
+  )
+}
+
 #' @export
 print.pats_tree <- function(x, ...) {
-  cat("A tree of depth ", attr(x, "tree")$depth, " in ", deparse1(x[[2]]), "\n", sep = "")
+  cat("A ", describe_tree(attr(x, "tree")), " in ", deparse1(x[[2]]), "\n", sep = "")
   invisible(x)
 }
 

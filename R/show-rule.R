@@ -40,11 +40,13 @@ rule_words.pats_leaves <- function(fit, j, digits) {
   stability <- if (!is.null(stability)) paste("; so do", show_percent(round(stability, 2)), "of new searches")
   rows <- row_noun(fit)
   shares <- paste0(" (", show_percent(leaves$patients / sum(leaves$patients)), " of ", rows, "s", stability, ")")
+  better <- better_in_holdout(fit, j)
+  marks <- ifelse(is.na(better), "", paste0(" CAUTION: the held-out ", rows, "s did better on ", arms[1 + better], "."))
   held <- sum(!stage$rule$searched %||% TRUE)
   c(
     paste0(stage$name, " = ", listing(as.character(stage$levels[-1]), most = Inf), " against the reference, ", arms[1]),
-    paste0("a tree in ", listing(rule_variables(fit, j))),
-    paste0("  Give ", arms[1 + leaves$treatment], " ", whom, shares, "."),
+    paste0("a ", if (!has_unpruned_tree(fit)[j]) "pruned ", "tree in ", listing(rule_variables(fit, j))),
+    paste0("  Give ", arms[1 + leaves$treatment], " ", whom, shares, ".", marks),
     if (held == 0) {
       "Effects in the leaves, exaggerated because these patients chose them:"
     } else {

@@ -27,7 +27,7 @@ report_positivity <- function(fit, j) {
       remedy
     ))
   }
-  probability <- if (inverts_propensity(fit)) treatment_probability(stage, list(fitted = p), stage_received(fit, j))
+  probability <- if (inverts_propensity(fit, j)) treatment_probability(stage, list(fitted = p), stage_received(fit, j))
   heavy <- sum(probability < 0.01)
   extreme <- sum(margin < 0.001)
   if (any(extreme > 0.05 * length(margin), min(margin) < 1e-5, heavy > 0)) {

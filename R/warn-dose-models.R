@@ -134,7 +134,7 @@ report_dose_model <- function(fit, j) {
   stage <- fit$stages[[j]]
   terms <- further_terms(fit, j)
   misspecified <- contradicts_normal(fit, j, terms)
-  if (ncol(terms) == 0 || !(misspecified || (!is.null(stage$truncate) && weighs_by_density(fit)))) {
+  if (ncol(terms) == 0 || !(misspecified || (!is.null(stage$truncate) && weighs_by_density(fit, j)))) {
     return(invisible())
   }
   p <- if (has_residuals(fit$censoring)) omitted_p(fit, j, terms)

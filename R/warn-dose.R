@@ -36,7 +36,7 @@ report_treatment.pats_dose <- function(fit, j) {
       show_range(signif(decode_treatment(stage, stats::quantile(stage_received(fit, j), c(0.05, 0.95))), 3)), "."
     )
   )
-  if (weighs_by_density(fit)) {
+  if (weighs_by_density(fit, j)) {
     report_dose_weights(fit, j)
   } else if (!is.null(stage$truncate)) {
     report_idle("truncate", fit_features(fit), j)
@@ -80,7 +80,7 @@ df_note.pats_dose <- function(fit, j) {
   shares <- curvature_shares(fit, j)
   paste0(
     "The degrees of freedom are few (", df, ") because the curve in ", backticked(stage$name),
-    " rests on a few patients with extreme doses", if (weighs_by_density(fit)) " or large weights", ": ",
+    " rests on a few patients with extreme doses", if (weighs_by_density(fit, j)) " or large weights", ": ",
     heaviest_rows(shares, column_at_stage(long_rows(fit), fit, j)), " of the curvature's variance."
   )
 }

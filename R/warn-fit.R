@@ -6,6 +6,7 @@ report_diagnostics <- function(fit, study, options) {
   report_censoring(fit, study)
   lapply(stages, report_thin_profiles, fit = fit)
   report_variance(fit)
+  report_trees(fit)
   report_layout(fit, study)
   advice <- pseudo_outcome_advice(fit)
   if (!is.null(advice)) {

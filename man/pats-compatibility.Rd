@@ -28,6 +28,7 @@ This page is made from the table that those checks use.
    \code{pats_sensitivity()} \tab \code{dose()} \tab no two patients share a dose to weight by \cr
    a \code{scale} of means or ratios \tab \code{dose()} \tab no two patients share a dose to weight by \cr
    an augmented estimator \tab \code{censoring_aft()} \tab a censored patient has no residual \cr
+   \code{rule_tree(prune = )} \tab \code{censoring_aft()} \tab a censored patient has no residual \cr
    \code{pats_check_blip()} \tab \code{censoring_aft()} \tab a censored patient has no residual \cr
    \code{pats_sensitivity()} \tab \code{censoring_aft()} \tab a censored patient has no residual \cr
    a \code{scale} of means or ratios \tab \code{censoring_aft()} \tab a censored patient has no residual \cr

@@ -71,7 +71,9 @@ A set's rule is the CE rule (for an augmented fit, the augmented one), by the fi
 solver, on those terms of \code{blip} that need no other variable. A variable is used at every stage whose \code{blip}
 has it.
 
-Of a line and a tree in as many variables, the line counts as the smaller.
+Of a linear rule and a tree in as many variables, the linear rule counts as the smaller. The standard error
+of a difference includes the error from estimating the two rules, as in \code{\link[=pats_value]{pats_value()}}, unless a tree is compared
+with another rule that tailors. That error is large for a tree, and would hide even a clear lead.
 
 With a \code{threshold}, the value is net of it: each treatment that a rule gives costs that much.
 

@@ -2,9 +2,16 @@
 % Please edit documentation in R/read-tree.R
 \name{rule_tree}
 \alias{rule_tree}
-\title{Make the rule a small tree}
+\title{Make the rule a small decision tree}
 \usage{
-rule_tree(formula, depth = 2, min_size = NULL, bins = 64, holdout = NULL)
+rule_tree(
+  formula,
+  depth = 2,
+  min_size = NULL,
+  bins = 64,
+  holdout = NULL,
+  prune = FALSE
+)
 }
 \arguments{
 \item{formula}{A one-sided formula: the variables that the questions may ask about.}
@@ -20,37 +27,62 @@ of those searched if that is more. Whole case weights count as that many patient
 \item{holdout}{\code{NULL}; a number between 0 and 1, the share of patients (or clusters) to hold
 out; or a logical column, given as \code{weights} is in \code{\link[=pats]{pats()}}. A share is drawn evenly from the
 treatments, and the same way on every run.}
+
+\item{prune}{\code{TRUE} to prune, \code{FALSE} not to, or a number: how many standard errors a split costs.
+A larger number gives a smaller tree.}
 }
 \value{
 A formula of class \code{pats_tree}.
 }
 \description{
-A value for \code{tailor}, at any stage of a CE, augmented or cross-fitted fit of two values or
-arms. The rule is then a few yes-or-no questions, in place of a line. It suits an effect
-that changes in steps. Where the effect is smooth a line is far better, and
-\code{\link[=pats_select]{pats_select()}} can compare the two.
+A value for \code{tailor}, at any stage of a CE, augmented or cross-fitted fit of two or more
+treatments. The rule is then a few yes-or-no questions, in place of a linear rule. It suits an effect
+that changes in steps. Where the effect is smooth a linear rule is far better, and
+\code{\link[=pats_select]{pats_select()}} can compare the two. \strong{Set \code{prune = TRUE}}, or the tree makes every split that its
+\code{depth} allows, whether or not there is anything to find.
 }
-\details{
+\section{The search}{
+
 The search is exhaustive. Of all trees of that depth, it finds the one with the largest
-weighted sum of the patients' scores, less any \code{threshold}, at their leaf's treatment. Ties
-go to the smaller tree, and a cut is the roundest number that parts the same patients. A CE
+weighted sum of the patients' scores, less any \code{threshold}, at their leaf's treatment. A patient's score
+is an estimate of their own treatment effect. Ties
+go to the smaller tree, and a cut-point is the roundest number that divides the same patients. A CE
 fit's scores are its full blips, which are only as flexible as \code{blip}; \strong{to find steps, use
-\code{\link[=pats_aipw_dwols]{pats_aipw_dwols()}} or \code{\link[=pats_crossfit]{pats_crossfit()}}}. A factor may be parted in any way if it has at
+\code{\link[=pats_aipw_dwols]{pats_aipw_dwols()}} or \code{\link[=pats_crossfit]{pats_crossfit()}}}. A factor may be divided in any way if it has at
 most six levels, along its order if it has one, and otherwise one level from the rest.
+}
+
+\section{Pruning}{
+
+With \code{prune = TRUE}, each split costs 0.75 standard errors of the sum of the augmented scores, and the
+search maximises the sum less those costs. With three or more arms the standard errors are averaged; weights and
+clusters count as in the sandwich variance. Pruning draws no random number, and may leave one treatment for everyone.
+A tree that is not pruned warns if pruning would remove a split.
+
+Pruning is not a significance test. If no treatment has any effect, a pruned tree often still splits, at no
+loss; \code{\link[=pats_value]{pats_value()}} says whether the tree does better than one treatment for everyone.
+}
+
+\section{Effects in the leaves}{
 
 The coefficients are the effects in the leaves. \strong{They have no intervals} when the same
 patients chose the leaves, since the search exaggerates them. With \code{holdout}, some patients
 take no part in the search, and every stage's effects and intervals come from them alone.
+A leaf's effect is then the mean of their augmented scores, even in a CE fit, so that it does not rest on
+\code{blip}; only with \code{\link[=censoring_aft]{censoring_aft()}} is it that of the full blips. If its interval favours another treatment
+than the leaf's, the fit warns, and its print and plot mark the leaf.
+
 \code{\link[=pats_value]{pats_value()}} searches again in each fold, among all the patients. \code{\link[=pats_bootstrap]{pats_bootstrap()}}
 searches again in each resample, and keeps how often each patient's recommendation
 survived in \code{fit$inference$stability}, which has a column for each stage.
 }
+
 \examples{
 set.seed(1)
 d <- data.frame(age = runif(2000, 40, 80), marker = rexp(2000), A = rbinom(2000, 1, 0.5))
 d$Y <- with(d, A * ifelse(age < 60 & marker > 0.7, 1, -0.5) + rnorm(2000))
 x <- ~ age + marker
-fit <- pats_aipw_dwols(Y, A ~ age + marker, x, x, rule_tree(x, holdout = 0.5), d)
+fit <- pats_aipw_dwols(Y, A ~ age + marker, x, x, rule_tree(x, prune = TRUE, holdout = 0.5), d)
 fit
 plot(fit)
 pats_effects(pats_bootstrap(fit, 200))

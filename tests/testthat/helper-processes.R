@@ -172,8 +172,8 @@ paper_two_stage <- list(
 # The processes and cases under fixtures/, which share names with those above.
 shared_processes <- function(folder = testthat::test_path("fixtures")) {
   processes <- new.env()
-  for (file in c("processes.R", "small-samples.R", "hard-studies.R", "seam-studies.R", "extension-cases.R")) {
-    sys.source(file.path(folder, file), processes)
+  for (name in c("processes", "small-samples", "hard-studies", "seam-studies", "tree-studies", "extension-cases")) {
+    sys.source(file.path(folder, paste0(name, ".R")), processes)
   }
   processes
 }

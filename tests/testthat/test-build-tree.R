@@ -5,13 +5,13 @@ as_model <- function(study, ...) {
 model <- as_model(stepped(1000))
 fit <- fit_with(model)
 
-# The most that any tree gains, by trying each.
-best_gain <- function(gains, x, depth, min_size) {
+# The most that any tree gains, less the `cost` of each split, by trying every tree.
+best_gain <- function(gains, x, depth, min_size, cost = 0) {
   best <- max(colSums(gains), 0)
   for (column in x[seq_along(x) * (depth > 0)]) {
     for (left in lapply(sort(unique(column))[-1], function(cut) column < cut)) {
-      side <- function(rows) best_gain(gains[rows, , drop = FALSE], x[rows, , drop = FALSE], depth - 1, min_size)
-      best <- if (min(sum(left), sum(!left)) >= min_size) max(best, side(left) + side(!left)) else best
+      side <- function(rows) best_gain(gains[rows, , drop = FALSE], x[rows, , drop = FALSE], depth - 1, min_size, cost)
+      best <- if (min(sum(left), sum(!left)) >= min_size) max(best, side(left) + side(!left) - cost) else best
     }
   }
   best
@@ -31,6 +31,101 @@ test_that("the tree is the best there is, with weights, thresholds and either go
       expect_gte(min(found$stages[[1]]$rule$leaves$patients), 8)
     }
   }
+})
+
+test_that("a pruned tree is the best there is at the cost of a split, with weights and clusters", {
+  skip_on_cran()
+  sizes <- NULL
+  for (depth in 1:3) {
+    own <- with_columns(as_model(stepped(90, depth), depth, 8), age = round(age / 12), marker = pmin(round(marker), 2))
+    own$weights <- withr::with_seed(depth, runif(90, 0.5, 2))
+    own$cluster <- if (depth != 2) rep(1:30, 3)
+    scores <- stage_scores(fit_with(own), 1)
+    deviations <- own$weights * sweep(scores, 2, colSums(own$weights * scores) / sum(own$weights))
+    error <- mean(sqrt(colSums(rowsum(deviations, own$cluster %||% 1:90)^2)))
+    for (method in c("ce_dwols", "aipw_dwols")) {
+      for (prune in list(0.02, 0.2, TRUE)) {
+        found <- fit_with(own, method = method, tailor = rule_tree(~ age + marker, depth, 8, prune = prune))
+        gains <- own$weights * stage_scores(found, 1)
+        cost <- error * if (isTRUE(prune)) 0.75 else prune
+        sizes <- c(sizes, splits <- length(found$stages[[1]]$rule$leaves$node) - 1)
+        gained <- sum(cbind(0, gains)[cbind(1:90, as.integer(predict(found)))]) - cost * splits
+        expect_equal(gained, best_gain(gains, own$data[c("age", "marker")], depth, 8, cost))
+      }
+    }
+  }
+  expect_true(all(0:3 %in% sizes))
+})
+
+test_that("a split is kept just when it gains more than it costs, in either engine", {
+  set.seed(1)
+  d <- data.frame(x = rbinom(400, 1, 0.5), A = rbinom(400, 1, 0.5), site = rep(1:40, 10), w = sample(3, 400, TRUE))
+  d$Y <- d$A * (d$x - 0.3) + rnorm(400) + rnorm(40)[d$site]
+  engines <- list(
+    function(tailor) pats_aipw_dwols(Y, A ~ 1, ~x, ~x, tailor, d, weights = w, cluster = site),
+    function(tailor) pats_crossfit(Y, A ~ 1, ~x, tailor, d, learner_glm(), weights = w, cluster = site, seed = 1)
+  )
+  for (engine in engines) {
+    scores <- c(stage_scores(quietly(engine(~x)), 1))
+    gain <- min(abs(rowsum(d$w * scores, d$x)))
+    break_even <- gain / sqrt(sum(rowsum(d$w * (scores - weighted.mean(scores, d$w)), d$site)^2))
+    expect_length(coef(quietly(engine(rule_tree(~x, prune = 0.999 * break_even)))), 2)
+    expect_length(coef(quietly(engine(rule_tree(~x, prune = 1.001 * break_even)))), 1)
+  }
+})
+
+test_that("an unpruned tree warns if pruning would remove a split, and folds and resamples prune too", {
+  skip_on_cran()
+  flat <- withr::with_seed(1, shared_processes()$one_effect(2000))$arguments
+  expect_report(fit_with(flat, quiet = FALSE), "pats_warning_unpruned")
+  expect_warning(
+    pats_crossfit(~Y, A ~ x3, ~x3, flat$tailor, flat$data, learner_glm(), seed = 1), class = "pats_warning_unpruned"
+  )
+  expect_no_warning(pruned <- fit_with(flat, tailor = rule_tree(flat$blip, prune = 3), quiet = FALSE))
+  expect_identical(unique(predict(pruned)), 1L)
+  value <- pats_value(pruned, seed = 1)
+  expect_identical(value$estimate[1], value$estimate[value$strategy == "treat everyone"])
+  expect_true(all(pats_bootstrap(pruned, 20, seed = 1)$inference$stability == 1))
+  step <- withr::with_seed(1, shared_processes()$one_step(depth = 1))$arguments
+  expect_no_warning(fit_with(step, quiet = FALSE))
+  expect_report(rule_tree(~age, prune = -1), "pats_error_argument")
+})
+
+test_that("a CE tree's held-out leaves are those of the augmented estimator", {
+  step <- withr::with_seed(1, shared_processes()$one_step(2000, holdout = 0.5, depth = 1))$arguments
+  ce <- fit_with(step, method = "ce_dwols", variance = "sandwich")
+  held <- held_out(ce) == 1
+  expect_identical(predict(ce), predict(fit_with(step, method = "ce_dwols", subset = !held, tailor = rule_tree(
+    step$blip, 1
+  )), step$data))
+  leaf <- factor(ce$stages[[1]]$rule$leaf)
+  alone <- fit_with(with_columns(step, leaf = leaf), tailor = ~ 0 + leaf, subset = held, variance = "sandwich")
+  expect_same_fit(ce, alone)
+  # The folds still search the full blips, among all the patients.
+  value <- function(...) {
+    tailor <- rule_tree(~ round(x1, 1) + round(x2, 1), min_size = 50, ...)
+    pats_value(fit_with(step, method = "ce_dwols", tailor = tailor), seed = 1)$estimate
+  }
+  expect_equal(value(holdout = 0.5), value())
+})
+
+test_that("a leaf that the held-out patients contradict is named, and marked in the print and the plot", {
+  set.seed(1)
+  harm <- data.frame(u = rnorm(2000), v = rnorm(2000), w = rnorm(2000), A = rbinom(2000, 1, 0.5))
+  harm$alive <- rbinom(2000, 1, 0.4 - 0.07 * harm$A)
+  x <- ~ u + v + w
+  harmful <- function(outcome, ...) pats_aipw_dwols(outcome, A ~ 1, x, x, rule_tree(x, holdout = 0.5), harm, ...)
+  expect_report(suppressWarnings(harmful(~alive), classes = "pats_warning_unpruned"), "pats_warning_contradicted_leaf")
+  found <- quietly(harmful(~alive))
+  table <- pats_effects(found)
+  against <- ifelse(table$recommendation == 1, table$conf.high < 0, table$conf.low > 0)
+  expect_identical(sum(against), 1L)
+  expect_identical(grepl("CAUTION", grep("Give", capture.output(found), value = TRUE)), against)
+  expect_identical(grepl("CAUTION", leaf_boxes(found, 1, 0.95, 30)), against)
+  expect_identical(better_in_holdout(quietly(harmful(~ -alive, maximize = FALSE)), 1), ifelse(against, 0, NA))
+  # The threshold moves the comparison, and not only the search.
+  shifted <- quietly(harmful(~ alive + 5 * A, threshold = 5))
+  expect_identical(better_in_holdout(shifted, 1), ifelse(against, 0, NA))
 })
 
 test_that("it finds the steps, in words that are the rule", {
@@ -144,6 +239,17 @@ test_that("selection sets a line against trees", {
   expect_identical(choice$variables[choice$selected], "age + bmi")
 })
 
+test_that("selection widens a tree's comparison only against no tailoring", {
+  skip_on_cran()
+  corner <- fit_with(withr::with_seed(1, shared_processes()$soft_corner())$arguments)
+  choice <- pats_select(corner, seed = 1)
+  plain <- pats_select(corner, seed = 1, widen = FALSE)
+  tailors <- choice$size > 0
+  expect_match(choice$variables[1], "tree")
+  expect_identical(choice$difference.std.error[tailors], plain$difference.std.error[tailors])
+  expect_gt(choice$difference.std.error[!tailors], plain$difference.std.error[!tailors])
+})
+
 test_that("a cross-fitted fit searches its own scores", {
   learnt <- function(tailor) {
     quietly(pats_crossfit(~Y, model$treatment, model$treatment_free, tailor, model$data, learner_glm(), seed = 1))
@@ -152,6 +258,9 @@ test_that("a cross-fitted fit searches its own scores", {
   held <- learnt(rule_tree(~ age + marker, holdout = 0.5))
   expect_true(all(is.finite(confint(held))) && all(is.na(confint(learnt(model$tailor)))))
   expect_gt(pats_value(held)$conf.low[1], pats_value(held)$conf.high[2])
+  # The folds search among all the patients, so with the same cut-points a holdout does not change the value.
+  coarse <- function(...) pats_value(learnt(rule_tree(~ round(age / 10) + round(marker), min_size = 50, ...)))$estimate
+  expect_equal(coarse(holdout = 0.5), coarse())
 })
 
 test_that("what a tree cannot do is refused by name", {

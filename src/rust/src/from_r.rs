@@ -84,6 +84,16 @@ pub fn search(list: Field<'_>) -> Result<SearchInput<'_>, Error> {
         per_weight: list.field("per_weight").numbers()?,
         depth: list.field("depth").count()?,
         min_size: list.field("min_size").number()?,
+        prune: list.field("prune").if_present(Field::number)?.unwrap_or(0.0),
+    })
+}
+
+pub fn given_scores(list: Field<'_>) -> Result<GivenScores<'_>, Error> {
+    Ok(GivenScores {
+        rows: list.field("rows").numbers()?,
+        width: list.field("width").count()?,
+        weights: list.field("weights").numbers()?,
+        cluster: list.field("cluster").if_present(Field::numbers)?,
     })
 }
 

@@ -101,8 +101,9 @@ fn rust_augmented_outcome(input: Robj, stage: f64, threads: f64) -> Robj {
 fn rust_search(request: Robj, threads: f64) -> Robj {
     hosted(threads, || {
         let request = Value::new(request);
-        let (rows, width) = (request.field("rows").numbers()?, request.field("width").count()?);
-        Ok(pats_core::search_tree(&from_r::search(request.field("tree"))?, rows, width)?.into())
+        let (tree, scores) =
+            (from_r::search(request.field("tree"))?, from_r::given_scores(request.field("scores"))?);
+        Ok(pats_core::search_tree(&tree, &scores)?.into())
     })
 }
 

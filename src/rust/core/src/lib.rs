@@ -52,7 +52,7 @@ pub use inference::sandwich::rule_variance;
 pub use inference::value::{value_scores, Policy, Scores};
 pub use models::report::ModelReport;
 pub use models::treatments::Predictions;
-pub use models::tree::search_tree;
+pub use models::tree::{search_tree, GivenScores};
 pub use recursion::problem::Problem;
 
 // R supplies LAPACK to the package; a test has to ask for it.

@@ -20,8 +20,11 @@ pub struct Patients {
 impl Patients {
     pub fn new(input: &Input) -> (Self, Cells) {
         let (n, merge) = (input.outcome.len(), input.options.merge);
-        let patterns =
-            Patterns::find(&input.key_columns(), &collected(0..n as u32), merge && !input.has_long_rows());
+        let patterns = Patterns::find(
+            &input.key_columns(),
+            &collected(0..n as u32),
+            merge && !input.keeps_patients_apart(),
+        );
         let cluster: Option<Vec<u32>> = input.cluster.map(|ids| collected(ids.iter().map(|&id| id as u32)));
         let patients = Self {
             cell: patterns.of_item,

@@ -133,7 +133,7 @@ impl Stage {
             .transpose()
             .map_err(at(Model::Tailor))?;
         let (tree, prescribed) = match input.map(|own| &own.choice) {
-            Some(ChoiceInput::Search(own)) => (Some(TreeModel::new(own, &source.cells.example)?), None),
+            Some(ChoiceInput::Search(own)) => (Some(TreeModel::of_stage(own, source, &model)?), None),
             Some(ChoiceInput::Prescribed(own)) => (None, Some(source.cells.values(own))),
             _ => (None, None),
         };

@@ -201,8 +201,9 @@ impl<V: Lanes> StageFit<V> {
                 return reduction.solve(&partial.reduction, from, &mut partial.blip, scratch);
             };
             let Blip { values, rule, .. } = &mut partial.blip;
+            let split_cost = tree.split_cost(from, values, scratch);
             reduction.write_scores(from, values, scratch);
-            tree.solve(&stage.model.goal, from.stage.by, values, rule);
+            tree.solve(&stage.model.goal, from.stage.by, split_cost, values, rule);
         }
     }
 }

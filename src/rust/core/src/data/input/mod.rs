@@ -55,10 +55,12 @@ impl<'a> Input<'a> {
         }
     }
 
-    /// Whether the patients have rows of their own, as visits or in a model of censoring, so that none can
-    /// be merged.
-    pub(crate) fn has_long_rows(&self) -> bool {
+    /// Whether no patients can be merged. They may have rows of their own, as visits or in a model of
+    /// censoring, or a pruned tree may need the spread of their scores.
+    pub(crate) fn keeps_patients_apart(&self) -> bool {
+        let tailorings = self.stages.iter().flat_map(|stage| &stage.tailoring);
         self.visits.is_some()
+            || tailorings.chain(self.alternatives.iter().flatten()).any(TailoringInput::prunes)
             || self.follow_up().is_some_and(|(_, own)| own.intervals.iter().any(|x| x.patient.is_some()))
     }
 

@@ -139,9 +139,15 @@ pub struct SearchInput<'a> {
     pub per_weight: &'a [f64],
     pub depth: usize,
     pub min_size: f64,
+    /// How many standard errors of the sum of the augmented scores a split costs; zero for no pruning.
+    pub prune: f64,
 }
 
 impl<'a> TailoringInput<'a> {
+    pub(super) fn prunes(&self) -> bool {
+        matches!(&self.choice, ChoiceInput::Search(own) if own.prune > 0.0)
+    }
+
     pub(super) fn add_columns(&self, all: &mut Columns<'a>) {
         all.extend(self.tailor.iter().flatten());
         match &self.choice {

@@ -41,19 +41,34 @@ enum Predicted {
     Nothing,
 }
 
+impl Score {
+    fn new(model: &FullModel, predicted: Predicted, sign: impl Fn(f64) -> f64) -> Self {
+        Self { predicted, signs: collected(model.received.iter().map(|&arm| sign(arm))) }
+    }
+
+    /// The contrast of part `k`'s treatment with the reference.
+    fn contrast(model: &FullModel, k: usize, predicted: Predicted) -> Self {
+        Self::new(model, predicted, |arm| model.treatment.basis(k, arm) - f64::from(arm == 0.0))
+    }
+}
+
 impl Augmented {
+    /// The estimator of the blips alone, with no extra part.
+    pub fn of_blips(model: &FullModel) -> Self {
+        let parts = (0..model.parts()).map(|k| Score::contrast(model, k, Predicted::Blip(k)));
+        Self { parts: parts.collect(), free: None }
+    }
+
     pub fn new(source: Source, model: &FullModel, _: &[Columns], extra: &Extra) -> Result<Self, Failure> {
-        let signs = |of: &dyn Fn(f64) -> f64| collected(model.received.iter().map(|&arm| of(arm)));
-        let contrast = |k: usize, predicted| Score {
-            predicted,
-            signs: signs(&|arm| model.treatment.basis(k, arm) - f64::from(arm == 0.0)),
-        };
-        let mut parts: Vec<Score> = (0..model.parts()).map(|k| contrast(k, Predicted::Blip(k))).collect();
+        let mut parts = Self::of_blips(model).parts;
         match extra {
             Extra::Nothing => {}
-            Extra::Reference => parts
-                .push(Score { predicted: Predicted::Reference, signs: signs(&|arm| f64::from(arm == 0.0)) }),
-            Extra::Corrections => parts.extend((0..model.parts()).map(|k| contrast(k, Predicted::Nothing))),
+            Extra::Reference => {
+                parts.push(Score::new(model, Predicted::Reference, |arm| f64::from(arm == 0.0)))
+            }
+            Extra::Corrections => {
+                parts.extend((0..model.parts()).map(|k| Score::contrast(model, k, Predicted::Nothing)))
+            }
         }
         let free = (*extra == Extra::Reference)
             .then(|| source.cells.linear(&source.stage.treatment_free))

@@ -19,7 +19,7 @@ use crate::arithmetic::lanes::Lanes;
 use crate::data::design::Scratch;
 use crate::data::input::{ReductionInput, TailoringInput};
 use crate::data::parts::{Blip, Parts};
-use augmented::Augmented;
+pub use augmented::Augmented;
 use ce::Ce;
 use groups::Groups;
 pub use iptw::tilt;

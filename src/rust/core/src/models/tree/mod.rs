@@ -2,17 +2,22 @@
 //!
 //! Different replicates choose different splits, so each lane is searched on its own.
 
+mod pruning;
 mod search;
 
 use ndarray::Array2;
 
+use self::pruning::{Pruning, Share};
 use self::search::{Binned, Search, Tree, MAX_DEPTH};
-use super::outcome::Weights;
+use super::full::FullModel;
+use super::outcome::{Source, Weights};
+use super::reductions::{Augmented, Reduce, Solved};
 use super::treatments::Goal;
 use crate::arithmetic::arrays::{add, matrix, Lines};
 use crate::arithmetic::error::{require, Error};
 use crate::arithmetic::lanes::Lanes;
 use crate::arithmetic::memory::{collected, guarded, with_capacity, zeros};
+use crate::data::design::Scratch;
 use crate::data::input::SearchInput;
 use crate::data::validate::is_index;
 
@@ -22,17 +27,40 @@ pub struct TreeModel {
     per_weight: Vec<f64>,
     depth: usize,
     min_size: f64,
+    pruned: Option<Pruned>,
+}
+
+/// What a pruned tree needs for the cost of a split. Each of its cells is one patient.
+struct Pruned {
+    pruning: Pruning,
+    /// The cost rests on the augmented scores, even if the search is of the full blips.
+    scores: Augmented,
+    case_weights: Vec<f64>,
 }
 
 impl TreeModel {
+    /// The tree of a stage that has this full `model`.
+    pub fn of_stage(input: &SearchInput, source: Source, model: &FullModel) -> Result<Self, Error> {
+        let (mut tree, data) = (Self::new(input, &source.cells.example)?, source.input);
+        let n = data.outcome.len();
+        tree.pruned = (input.prune > 0.0).then(|| Pruned {
+            pruning: Pruning::new(input.prune, data.cluster, n),
+            scores: Augmented::of_blips(model),
+            case_weights: collected((0..n).map(|i| data.weights.map_or(1.0, |weights| weights[i]))),
+        });
+        Ok(tree)
+    }
+
     /// `rows` has a data row for each cell.
-    pub fn new(input: &SearchInput, rows: &[u32]) -> Result<Self, Error> {
+    fn new(input: &SearchInput, rows: &[u32]) -> Result<Self, Error> {
         let binned = |(bins, &count): (&&[f64], &f64)| {
             bins.len() == input.per_weight.len() && count >= 2.0 && is_index(bins, count as usize)
         };
         require(
             (1..=MAX_DEPTH).contains(&input.depth)
                 && input.min_size > 0.0
+                && input.prune.is_finite()
+                && input.prune >= 0.0
                 && input.bins.len() == input.counts.len()
                 && input.bins.iter().zip(input.counts).all(binned),
             "a search is out of range",
@@ -47,6 +75,7 @@ impl TreeModel {
             depth: input.depth,
             // Sums of weights may fall short of a whole number by rounding error.
             min_size: input.min_size * (1.0 - 1e-9),
+            pruned: None,
         })
     }
 
@@ -58,7 +87,7 @@ impl TreeModel {
 
     /// Finds the best tree for the cells that have patients. `row(cell, out)` writes a cell's row of
     /// [`Search::rows`].
-    fn find(&self, width: usize, row: &dyn Fn(usize, &mut [f64])) -> Found {
+    fn find(&self, width: usize, split_cost: f64, row: &dyn Fn(usize, &mut [f64])) -> Found {
         let cells = self.per_weight.len();
         let (mut rows, mut present, mut own) =
             (with_capacity(cells * width), with_capacity(cells), zeros(width));
@@ -81,6 +110,7 @@ impl TreeModel {
             rows: &rows,
             width,
             min_size: self.min_size,
+            split_cost,
             tolerance: 1e-12 * size,
         };
         let tree = search.best(self.depth);
@@ -92,12 +122,41 @@ impl TreeModel {
         Found { tree, leaf, sums }
     }
 
+    /// Each lane's cost of a split. It uses `scores`, which has a row for each part, as a buffer.
+    pub fn split_cost<V: Lanes>(
+        &self,
+        from: Solved<V>,
+        scores: &mut Array2<V>,
+        scratch: &mut Scratch<V>,
+    ) -> V {
+        let mut costs = V::zero();
+        let Some(pruned) = &self.pruned else { return costs };
+        pruned.scores.write_scores(from, scores, scratch);
+        let by = from.stage.by;
+        for (lane, cost) in costs.lanes_mut().iter_mut().enumerate() {
+            let share = |cell: usize| {
+                let weight = by.cases[cell].lanes()[lane] * f64::from(self.per_weight[cell] > 0.0);
+                let earlier = by.earlier.map_or(1.0, |own| own[cell].lanes()[lane]);
+                Share { weight, copies: weight / earlier / pruned.case_weights[cell] }
+            };
+            *cost = pruned.pruning.cost(scores.nrows(), share, |cell, k| scores[[k, cell]].lanes()[lane]);
+        }
+        costs
+    }
+
     /// Replaces each cell's weighted sums of the scores by its leaf's means, and writes the tree to `rule`.
-    pub fn solve<V: Lanes>(&self, goal: &Goal, by: Weights<V>, values: &mut Array2<V>, rule: &mut [V]) {
+    pub fn solve<V: Lanes>(
+        &self,
+        goal: &Goal,
+        by: Weights<V>,
+        split_cost: V,
+        values: &mut Array2<V>,
+        rule: &mut [V],
+    ) {
         let parts = values.nrows();
         for lane in 0..V::WIDTH {
             let cases = |cell: usize| by.cases[cell].lanes()[lane] * f64::from(self.per_weight[cell] > 0.0);
-            let found = self.find(parts + 1, &|cell, out| {
+            let found = self.find(parts + 1, split_cost.lanes()[lane], &|cell, out| {
                 out[0] = cases(cell) * self.per_weight[cell]
                     / by.earlier.map_or(1.0, |own| own[cell].lanes()[lane]);
                 for (k, net_blip) in out[1..].iter_mut().enumerate() {
@@ -147,16 +206,34 @@ impl Found {
     }
 }
 
-/// The best tree for scores that were computed in R. For each patient, `rows` has `width` numbers: how many
-/// patients they count as, and then their weighted net blip for each treatment but the reference.
-pub fn search_tree(input: &SearchInput, rows: &[f64], width: usize) -> Result<Vec<f64>, Error> {
-    let n = input.per_weight.len();
+/// Scores that were computed in R.
+pub struct GivenScores<'a> {
+    /// For each patient, `width` numbers: how many patients they count as, and then their weighted net blip
+    /// for each treatment but the reference.
+    pub rows: &'a [f64],
+    pub width: usize,
+    /// The weights that those net blips carry.
+    pub weights: &'a [f64],
+    /// Clusters, numbered from zero.
+    pub cluster: Option<&'a [f64]>,
+}
+
+/// The best tree for the scores, as [`TreeModel::length`] describes it.
+pub fn search_tree(input: &SearchInput, scores: &GivenScores) -> Result<Vec<f64>, Error> {
+    let (n, &GivenScores { rows, width, weights, cluster }) = (input.per_weight.len(), scores);
     require(
-        width > 1 && rows.len() == n * width && rows.iter().all(|x| x.is_finite()),
+        width > 1
+            && rows.len() == n * width
+            && weights.len() == n
+            && rows.iter().chain(weights).all(|x| x.is_finite())
+            && cluster.is_none_or(|ids| ids.len() == n && is_index(ids, n)),
         "the scores do not match",
     )?;
     guarded(|| {
         let model = TreeModel::new(input, &collected(0..n as u32))?;
-        Ok(model.find(width, &|i, out| out.copy_from_slice(&rows[i * width..][..width])).numbers())
+        let share = |i: usize| Share { weight: weights[i], copies: 1.0 };
+        let cost =
+            Pruning::new(input.prune, cluster, n).cost(width - 1, share, |i, k| rows[i * width + 1 + k]);
+        Ok(model.find(width, cost, &|i, out| out.copy_from_slice(&rows[i * width..][..width])).numbers())
     })
 }

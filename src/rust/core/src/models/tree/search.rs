@@ -20,6 +20,7 @@ pub struct Split {
 /// Node `i` has the children `2i + 1` and `2i + 2`, and is a leaf if it has no split.
 #[derive(Clone, Copy, Debug)]
 pub struct Tree {
+    /// The total net blip of the leaves' treatments, less the cost of the splits.
     pub value: f64,
     pub splits: [Option<Split>; (1 << MAX_DEPTH) - 1],
 }
@@ -31,9 +32,12 @@ impl Tree {
         Self { value, splits: [None; (1 << MAX_DEPTH) - 1] }
     }
 
-    fn join(split: Split, left: &Self, right: &Self) -> Self {
+    fn join(split: Split, cost: f64, left: &Self, right: &Self) -> Self {
         let (l, r) = (left.splits, right.splits);
-        Self { value: left.value + right.value, splits: [Some(split), l[0], r[0], l[1], l[2], r[1], r[2]] }
+        Self {
+            value: left.value + right.value - cost,
+            splits: [Some(split), l[0], r[0], l[1], l[2], r[1], r[2]],
+        }
     }
 
     /// The node in which a row ends.
@@ -63,6 +67,8 @@ pub struct Search<'a> {
     pub rows: &'a [f64],
     pub width: usize,
     pub min_size: f64,
+    /// What each split takes off a tree's value; zero if the tree is not pruned.
+    pub split_cost: f64,
     /// A difference in value no larger than this is rounding error.
     pub tolerance: f64,
 }
@@ -134,7 +140,7 @@ impl Search<'_> {
 
     fn best_cut(&self, root: usize, sides: &[[Tree; 2]]) -> Tree {
         (0..).zip(sides).fold(Tree::NONE, |best, (cut, [left, right])| {
-            self.better(best, &Tree::join(Split { variable: root as u32, cut }, left, right))
+            self.better(best, &Tree::join(Split { variable: root as u32, cut }, self.split_cost, left, right))
         })
     }
 
@@ -177,7 +183,8 @@ impl Search<'_> {
         for first in (0..last).step_by(width).take_while(|&i| deep && below(last) - below(i) >= self.min_size)
         {
             let value = best_net_blip(width, |k| below(first + k))
-                + best_net_blip(width, |k| below(last + k) - below(first + k));
+                + best_net_blip(width, |k| below(last + k) - below(first + k))
+                - self.split_cost;
             if value > best.value + self.tolerance && below(first) >= self.min_size {
                 best.value = value;
                 best.splits[0] = Some(Split { variable: variable as u32, cut: (first / width) as u32 });
@@ -244,7 +251,7 @@ mod tests {
                     rows.iter().partition(|&&i| variable.bins[i] <= cut);
                 if left.len().min(right.len()) as f64 >= search.min_size {
                     let [left, right] = [left, right].map(|rows| brute_force(search, &rows, depth - 1));
-                    let own = (left.0 + right.0, left.1 + right.1 + 1);
+                    let own = (left.0 + right.0 - search.split_cost, left.1 + right.1 + 1);
                     best = if own.0 > best.0 || (own.0 == best.0 && own.1 < best.1) { own } else { best };
                 }
             }
@@ -262,19 +269,22 @@ mod tests {
             width in 2..5usize,
             depth in 1..4usize,
             min_size in 1..5u32,
+            half_cost in 0..6u32,
         ) {
             let variables = [(0, 4), (1, 2), (2, 5)]
                 .map(|(v, count)| Binned { bins: patients.iter().map(|own| own.0[v]).collect(), count });
             let row = |net_blips: [i32; 3]| [1].into_iter().chain(net_blips).take(width).map(f64::from);
             let rows: Vec<f64> = patients.iter().flat_map(|own| row(own.1)).collect();
-            let search = Search { variables: &variables, rows: &rows, width, min_size: min_size.into(), tolerance: 1e-9 };
+            let (min_size, split_cost) = (f64::from(min_size), f64::from(half_cost) / 2.0);
+            let search = Search { variables: &variables, rows: &rows, width, min_size, split_cost, tolerance: 1e-9 };
             let tree = search.best(depth);
             prop_assert_eq!((tree.value, tree.size()), brute_force(&search, &collected(0..patients.len()), depth));
             let mut leaves = vec![vec![0.0; width]; 15];
             for (own, row) in patients.iter().zip(rows.chunks(width)) {
                 add(&mut leaves[tree.leaf_of(|v| own.0[v])], row);
             }
-            prop_assert_eq!(leaves.iter().map(|sum| best_net_blip(width, |k| sum[k])).sum::<f64>(), tree.value);
+            let gain: f64 = leaves.iter().map(|sum| best_net_blip(width, |k| sum[k])).sum();
+            prop_assert_eq!(gain - split_cost * tree.size() as f64, tree.value);
         }
     }
 }
