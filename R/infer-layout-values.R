@@ -77,8 +77,22 @@ bend_columns <- function(policy, fit, working) {
     names(inside) <- sprintf("%s:(strategy gives %s)", names(inside), show_treatment(fit, 1, code))
     products <- c(products, common_columns(inside, arms))
   }
-  added <- independent_columns(products, model_columns(working, 1, "blip"), arms)
-  if (length(added) > 0) added else list()
+  supported_columns(products, model_columns(working, 1, "blip"), arms)
+}
+
+# The `columns` that differ from a combination of the `earlier` ones in effectively enough of each treatment's rows. A
+# rule may follow a binary term in all but a few rows, and a fold without those could not estimate its product.
+supported_columns <- function(columns, earlier, arms) {
+  kept <- list()
+  for (k in seq_along(columns)) {
+    supported <- function(rows) {
+      x <- columns[[k]][rows]
+      squares <- qr.resid(qr(as_matrix(lapply(c(earlier, kept), `[`, rows))), x)^2
+      sum(squares) > 1e-14 * sum(x^2) && effective_size(squares) >= least_per_term / 2
+    }
+    kept <- c(kept, if (all(vapply(arms, supported, logical(1)))) columns[k])
+  }
+  kept
 }
 
 # For each treatment, the rows that had it and whose outcome was observed.

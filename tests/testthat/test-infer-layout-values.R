@@ -92,3 +92,14 @@ test_that("messages about a shared fit speak of visits, and only while it is at 
   expect_error(update(fit, visits = unshared, blip = ~ s + I(2 * s)), "^Stage [1-4], `blip`")
   expect_identical(as.vector(at(1)), "Stage 1: ")
 })
+
+test_that("a strategy that follows a term of the blip in all but two rows has a value", {
+  set.seed(1)
+  d <- data.frame(id = rep(1:300, each = 2), visit = 1:2, x = rbinom(600, 1, 0.5), A = 0:1, open = runif(600) < 0.9)
+  d <- transform(d, A = sample(A), y = rnorm(600))
+  d$odd <- seq_len(600) %in% tapply(which(d$open & d$x == 0), d$A[d$open & d$x == 0], min)
+  visits <- by_visit(id, visit, shared = TRUE, total = "sum")
+  fit <- quietly(pats_ce_dwols(y, A ~ 1, ~ x + odd, ~x, ~x, d, eligible = ~open, visits = visits))
+  value <- quietly(pats_value(fit, rules = list(plain = ~ x == 1, nearly = ~ x == 1 | odd), seed = 1))
+  expect_within(value$estimate[value$strategy == "nearly"], value$estimate[value$strategy == "plain"], 0.01)
+})
