@@ -84,7 +84,7 @@ emm_basis.pats <- function(object, trms, xlev, grid, stage = 1, vcov. = NULL, ..
   name <- grid_model(fit, j)$treatment
   arms <- as.character(stage$levels[-1])
   treatments <- if (!has_arms(stage)) list(grid_doses(fit, j, grid, name)) else as.list(seq_along(arms))
-  basis <- effect_basis(fit, j, grid_profiles(fit, j, grid), nrow(grid), treatments)
+  basis <- effect_basis(fit, j, grid_profiles(fit, j, grid), group_numbers(grid, nrow(grid)), treatments)
   misc <- list(initMesg = describe_grid(fit, j))
   misc$ylevs <- if (length(arms) > 1) stats::setNames(list(arms), name)
   if (has_log_outcome(fit)) {
@@ -107,7 +107,9 @@ grid_data <- function(fit, stage, data) {
 }
 
 # The effects of each of the coded `treatments` in turn are `X %*% bhat`, and `V` is the variance of `bhat`.
-effect_basis <- function(fit, j, profiles, n, treatments) {
+# Equal rows of the grid have the same number in `points`.
+effect_basis <- function(fit, j, profiles, points, treatments) {
+  n <- length(points)
   stage <- fit$stages[[j]]
   if (chose_own_terms(stage)) {
     stop_pats(
@@ -132,7 +134,14 @@ effect_basis <- function(fit, j, profiles, n, treatments) {
     variance <- (spread$variance %||% spread_of(spread$replicates)) + (spread$target %||% 0)
     list(X = effects(diag(length(parameters))), bhat = parameters, V = variance)
   } else if (!is.null(spread$replicates) && is.null(spread$target)) {
-    list(X = diag(n * length(treatments)), bhat = c(effects(parameters)), V = spread_of(effects(spread$replicates)))
+    # A saturated model in the grid's points, as emmeans needs for `nuisance`: the first effect, and the others less it.
+    cell <- c(outer(points, max(points) * (seq_along(treatments) - 1), `+`))
+    first <- which(!duplicated(cell))
+    coded <- function(x) x[first, , drop = FALSE] - outer(first > 1, x[1, ])
+    list(
+      X = cbind(1, outer(cell, cell[first[-1]], `==`)), bhat = c(coded(effects(parameters))),
+      V = spread_of(coded(effects(spread$replicates)))
+    )
   } else {
     stop_pats(
       "no_variance", locate(at(j, "density"), "the rule follows group averages, whose covariance the fit lacks."),
@@ -151,6 +160,6 @@ describe_grid <- function(fit, j) {
       if (has_two_arms(stage)) arm_labels(fit, j)[2] else paste("each", stage$name), " against ", reference,
       if (is.null(fit$effect_label)) paste(", on", fit$outcome_label) else paste0(": ", fit$effect_label)
     ),
-    if (!is.null(fit$inference)) "Wald intervals from the bootstrap's variance, not its percentiles"
+    if (!is.null(fit$inference)) "Wald intervals from the bootstrap's variance, not its quantiles"
   )
 }

@@ -77,6 +77,13 @@ test_that("an integrate rule gives the averages that it follows", {
   expect_grid_effects(fit, at = list(sex = 1))
   by_sex <- function(...) summary(suppressMessages(emmeans::emmeans(fit, ~sex, ...)))$emmean
   expect_equal(by_sex(nuisance = "site"), by_sex())
+  arms <- fit_with(
+    model, treatment = site ~ age, treatment_free = ~ sex + marker, blip = ~ sex + marker, tailor = ~sex,
+    density = "empirical", variance = "jackknife"
+  )
+  by_arm <- function(...) summary(emmeans::emmeans(arms, ~site, ...))
+  expect_equal(by_arm(nuisance = "sex")$emmean, with(pats_effects(arms), unname(c(tapply(estimate, treatment, mean)))))
+  expect_equal(by_arm(nuisance = "sex")$SE, by_arm()$SE)
   for (density in c("empirical", "kernel")) {
     fit <- fit_with(model, density = density, variance = "sandwich")
     expect_error(emmeans::emmeans(fit, ~sex), "pats_bootstrap", class = "pats_error")
