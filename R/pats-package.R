@@ -34,7 +34,7 @@
 #' * Does the rule beat a guideline, or a trial's regimes? [pats_value()], and its [`vcov()`][vcov.pats_value].
 #' * What is worth tailoring on? [pats_select()]. See `vignette("choosing")`.
 #' * Can I have data frames? [`tidy()`][tidy.pats], [`glance()`][tidy.pats], [`augment()`][tidy.pats].
-#' * Can I use emmeans, parameters or ggeffects? Yes: see [`terms()`][terms.pats] and [`model.matrix()`][terms.pats].
+#' * Can I use emmeans, ggeffects, gtsummary, modelsummary or parameters? Yes: see [`terms()`][terms.pats].
 #'
 #' @section Can I trust it?:
 #' * Are the treatment groups alike? [pats_balance()].

@@ -23,7 +23,8 @@
 #'   less its outcome model's coefficients, at the stage where that is least.
 #' * `weights()`: the case weights, or `NULL`.
 #' * `formula()`: one of a stage's models.
-#' * `model.frame()`: the fit's outcome, treatments and covariates.
+#' * `model.frame()`: the fit's outcome, treatments and covariates, and then the other
+#'   variables of [terms.pats()], such as `log(age)` or a dose's square. Those are `NA` where no stage uses them.
 #'
 #' With `na.action = na.exclude`, the values for each patient are padded where a
 #' row was dropped, for a missing value or for a weight of zero.
@@ -112,14 +113,4 @@ formula.pats <- function(x, stage = 1, model = "outcome", ...) {
     list(side(model))
   )
   stats::as.formula(as.call(c(quote(`~`), sides)), environment(stage$terms[[model]] %||% stage$terms$treatment_free))
-}
-
-#' @rdname coef.pats
-#' @export
-model.frame.pats <- function(formula, ...) {
-  check_no_dots(...)
-  fit <- check_fit(formula)
-  frame <- fitted_data(fit)
-  frame[["(weights)"]] <- by_long_row(given_weights(fit), fit)
-  structure(frame, row.names = make.unique(as.character(long_rows(fit))), na.action = fit$na.action)
 }

@@ -7,9 +7,14 @@
 #'   otherwise; for the effect in all the men and all the women, refit with `tailor = ~ sex`. Its intervals
 #'   are those of [pats_effects()] with `type = "wald"`.
 #' * `ggeffects::ggpredict()` and `ggemmeans()` take `stage` too. The first has the intervals of [predict.pats()].
-#' * `parameters::model_parameters()` gives the numbers of [tidy.pats()].
+#'   Neither takes `vcov`, and an effect has no prediction interval. ggeffects 2 reads the data of all the
+#'   stages together: name the `terms`, and set with `condition` any variable that it should not hold at
+#'   its typical value over all of them. With trees at several stages, its `ggemmeans()` fails; use `ggpredict()`.
+#' * `parameters::model_parameters()`, `modelsummary::modelsummary()` and `gtsummary::tbl_regression()` give
+#'   the numbers of [tidy.pats()]. Their number of observations is the number of patients.
+#' * `parameters::compare_parameters()` accepts only the models on a list of its own, so give it the tables:
+#'   `compare_parameters(model_parameters(fit1), model_parameters(fit2))`.
 #' * `lmtest::waldtest()` tests the coefficients that one fit has and another lacks.
-#' * gtsummary reads `terms()`, `model.matrix()` and `model.frame()`. It has not been tested.
 #'
 #' In emmeans and ggeffects, three or more arms are a factor, as in `~ sex | arm`, and each is compared with the
 #' reference. A dose is a variable, and is compared with a dose of 0 (of 1, with `dose(scale = "log")`).
@@ -61,6 +66,63 @@ model.matrix.pats <- function(object, stage = NULL, ...) {
   structure(design, assign = blip$assign, contrasts = if (length(blip$contrasts) > 0) blip$contrasts)
 }
 
+#' @rdname coef.pats
+#' @export
+model.frame.pats <- function(formula, ...) {
+  check_no_dots(...)
+  fit <- check_fit(formula)
+  frame <- fitted_data(fit)
+  given <- names(frame)
+  for (j in rev(seq_along(fit$stages))) {
+    rows <- column_at_stage(seq_len(nrow(frame)), fit, j)
+    values <- blip_variables(fit, j, given)
+    for (name in names(values)) {
+      frame[[name]] <- fill_rows(frame[[name]], values[[name]], rows, nrow(frame))
+    }
+  }
+  frame <- frame[union(given, intersect(vapply(term_variables(terms(fit)), variable_name, character(1)), names(frame)))]
+  frame[["(weights)"]] <- by_long_row(given_weights(fit), fit)
+  structure(frame, row.names = make.unique(as.character(long_rows(fit))), na.action = fit$na.action)
+}
+
+# The variables of a stage's terms, other than those named in `except`, for the patients who have a decision there.
+blip_variables <- function(fit, j, except) {
+  stage <- fit$stages[[j]]
+  recipe <- stage$rule$recipe
+  received <- stage_received(fit, j)
+  values <- if (has_arms(stage)) {
+    list(decode_treatment(stage, received))
+  } else {
+    lapply(asplit(treatment_basis(stage, received), 2), c)
+  }
+  names(values) <- vapply(treatment_variables(stage), variable_name, character(1))[seq_along(values)]
+  names <- vapply(term_variables(recipe$terms), variable_name, character(1))
+  values[setdiff(names, except)] <- lapply(
+    recipe$variables[!names %in% except], evaluate_variable, stage_data(fit, j), environment(recipe$terms),
+    length(received), at(j, "tailor")
+  )
+  values[!names(values) %in% except]
+}
+
+# A `column` of `n` rows, or one of NA if it is NULL, with `values` in these `rows`.
+fill_rows <- function(column, values, rows, n) {
+  if (is.null(column) || NCOL(column) != NCOL(values)) {
+    take_rows(values, match(seq_len(n), rows))
+  } else if (is.matrix(column)) {
+    `[<-`(column, rows, , values)
+  } else if (is.factor(column)) {
+    replace(factor(column, union(levels(values), levels(column))), rows, as.character(values))
+  } else {
+    replace(column, rows, values)
+  }
+}
+
+# The variable that stands for the treatment in each part of a stage's blip.
+treatment_variables <- function(stage) {
+  labels <- basis_labels(stage)
+  lapply(if (has_arms(stage)) rep(stage$label, length(labels)) else labels, function(x) as_variable(str2lang(x)))
+}
+
 # The `terms` of some stages' blips, the term that each coefficient belongs to (`assign`), and the factors' `contrasts`.
 blip_terms <- function(fit, stages) {
   by_stage <- lapply(stages, coefficient_variables, fit = fit)
@@ -101,11 +163,10 @@ coefficient_variables <- function(fit, j) {
     assign <- attr(stats::model.matrix(recipe$terms, frame, if (length(contrasts) > 0) contrasts), "assign")
     lapply(assign, function(k) if (k > 0) attr(recipe$terms, "factors")[, k] > 0)
   }
-  labels <- if (!has_arms(stage)) basis_labels(stage) else rep(stage$label, length(designs))
-  products <- Map(function(design, label) {
+  products <- Map(function(design, treatment) {
     used_by_part <- if (length(design) == length(used)) used else used[match(names(design), names(designs[[1]]))]
-    lapply(used_by_part, function(used) c(as_variable(str2lang(label)), variables[used]))
-  }, designs, labels)
+    lapply(used_by_part, function(used) c(treatment, variables[used]))
+  }, designs, treatment_variables(stage))
   list(products = do.call(c, products), contrasts = contrasts)
 }
 

@@ -49,7 +49,7 @@ With several stages one default departs from the paper: see \code{pseudo_outcome
 \item Does the rule beat a guideline, or a trial's regimes? \code{\link[=pats_value]{pats_value()}}, and its \code{\link[=vcov.pats_value]{vcov()}}.
 \item What is worth tailoring on? \code{\link[=pats_select]{pats_select()}}. See \code{vignette("choosing")}.
 \item Can I have data frames? \code{\link[=tidy.pats]{tidy()}}, \code{\link[=tidy.pats]{glance()}}, \code{\link[=tidy.pats]{augment()}}.
-\item Can I use emmeans, parameters or ggeffects? Yes: see \code{\link[=terms.pats]{terms()}} and \code{\link[=terms.pats]{model.matrix()}}.
+\item Can I use emmeans, ggeffects, gtsummary, modelsummary or parameters? Yes: see \code{\link[=terms.pats]{terms()}}.
 }
 }
 

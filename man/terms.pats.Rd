@@ -33,9 +33,14 @@ It holds the other tailoring variables at their means, and weighs their levels e
 otherwise; for the effect in all the men and all the women, refit with \code{tailor = ~ sex}. Its intervals
 are those of \code{\link[=pats_effects]{pats_effects()}} with \code{type = "wald"}.
 \item \code{ggeffects::ggpredict()} and \code{ggemmeans()} take \code{stage} too. The first has the intervals of \code{\link[=predict.pats]{predict.pats()}}.
-\item \code{parameters::model_parameters()} gives the numbers of \code{\link[=tidy.pats]{tidy.pats()}}.
+Neither takes \code{vcov}, and an effect has no prediction interval. ggeffects 2 reads the data of all the
+stages together: name the \code{terms}, and set with \code{condition} any variable that it should not hold at
+its typical value over all of them. With trees at several stages, its \code{ggemmeans()} fails; use \code{ggpredict()}.
+\item \code{parameters::model_parameters()}, \code{modelsummary::modelsummary()} and \code{gtsummary::tbl_regression()} give
+the numbers of \code{\link[=tidy.pats]{tidy.pats()}}. Their number of observations is the number of patients.
+\item \code{parameters::compare_parameters()} accepts only the models on a list of its own, so give it the tables:
+\code{compare_parameters(model_parameters(fit1), model_parameters(fit2))}.
 \item \code{lmtest::waldtest()} tests the coefficients that one fit has and another lacks.
-\item gtsummary reads \code{terms()}, \code{model.matrix()} and \code{model.frame()}. It has not been tested.
 }
 
 In emmeans and ggeffects, three or more arms are a factor, as in \code{~ sex | arm}, and each is compared with the

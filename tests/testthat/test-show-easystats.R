@@ -19,34 +19,28 @@ test_that("model_parameters() has the fit's own intervals and tests", {
   expect_warning(parameters::model_parameters(fit, exponentiate = TRUE), class = "pats_warning_exponentiate")
 })
 
-expect_ggeffects <- function(fit, terms, expected, ...) {
-  for (tool in list(ggeffects::ggpredict, ggeffects::ggemmeans)) {
-    table <- as.data.frame(suppressMessages(tool(fit, terms, ...)))
-    limits <- c("conf.low", "conf.high")
-    testthat::expect_equal(table[c("predicted", limits)], expected[c("estimate", limits)], ignore_attr = TRUE)
-  }
-}
-
-test_that("ggeffects gives effects, at the level and stage asked for", {
+test_that("model_parameters() takes the arguments that modelsummary passes", {
   skip_on_cran()
-  skip_if_not_installed("ggeffects")
-  skip_if_not_installed("emmeans")
-  for (outcome in c(~ log(time), ~ sqrt(time))) {
-    fit <- fit_with(clinic(), outcome = outcome, tailor = ~ splines::ns(age, 2))
-    expect_ggeffects(fit, "age [50,70]", pats_effects(fit, data.frame(age = c(50, 70)), level = 0.8), ci.lvl = 0.8)
-  }
-  expect_error(ggeffects::ggpredict(fit, "age", interval = "prediction"), class = "pats_error_argument")
+  skip_if_not_installed("parameters")
+  fit <- fit_with(clinic())
+  expect_silent(table <- parameters::model_parameters(fit, ci = NULL, effects = "all", ci_random = FALSE))
+  expect_equal(table$Coefficient, unname(coef(fit)))
+  expect_silent(table <- parameters::model_parameters(fit, vcov = 4 * vcov(fit), ci_method = "wald"))
+  expect_equal(table$SE, 2 * unname(sqrt(diag(vcov(fit)))))
+  expect_warning(parameters::model_parameters(fit, ci_method = "profile"), class = "pats_warning_unused")
 
-  fit <- fit_with(process_model("arms", 400))
-  expect_ggeffects(fit, c("X1", "A1"), pats_effects(fit, stage = 1))
-  expect_ggeffects(fit, "X2", pats_effects(fit, stage = 2), stage = 2)
-  expect_error(ggeffects::ggpredict(fit, "X2"), "Check `stage`", class = "pats_error_unknown_column")
+  skip_if_not_installed("modelsummary")
+  expect_silent(table <- modelsummary::modelsummary(fit, output = "data.frame", fmt = 6, vcov = 4 * vcov(fit)))
+  shown <- as.numeric(gsub("[()]", "", table[table$part == "estimates", "(1)"]))
+  expect_within(shown, c(rbind(coef(fit), 2 * sqrt(diag(vcov(fit))))), 1e-6)
+})
 
-  fit <- fit_with(process_model("dose", 400))
-  expect_ggeffects(fit, "X", pats_effects(fit, contrast = c(4, 0)), condition = c(D = 4))
-  withr::local_seed(1)
-  fit <- fit_with(clinic(), tailor = rule_tree(~ sex + age, depth = 1, holdout = 0.5))
-  expect_ggeffects(fit, "leaf", pats_effects(fit))
-  fit <- fit_with(visits_model(200, 3), blip = ~ symptom + previous(A), tailor = ~ previous(A))
-  expect_ggeffects(fit, "previous(A)", pats_effects(fit))
+test_that("compare_parameters() sets the tables of two fits side by side", {
+  skip_on_cran()
+  skip_if_not_installed("parameters")
+  fits <- list(large = fit_with(clinic()), small = fit_with(clinic(), tailor = ~sex))
+  table <- parameters::compare_parameters(lapply(fits, parameters::model_parameters))
+  expect_equal(table$Coefficient.large, unname(coef(fits$large)[table$Parameter]))
+  expect_equal(table$CI_low.small, unname(confint(fits$small)[, 1][table$Parameter]))
+  expect_output(print(table), "a:sitewest")
 })

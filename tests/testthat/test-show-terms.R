@@ -3,6 +3,8 @@ expect_blip_design <- function(fit, effects, terms, stage = NULL) {
   design <- model.matrix(fit, stage)
   testthat::expect_identical(dimnames(design), list(rownames(model.frame(fit)), names(coef(fit, stage))))
   testthat::expect_equal(c(design %*% coef(fit, stage)), unname(replace(effects, is.na(effects), 0)))
+  variables <- rownames(attr(terms(fit, stage), "factors"))
+  testthat::expect_identical(setdiff(gsub("^`|`$", "", variables), names(model.frame(fit))), character())
   testthat::expect_identical(labels(terms(fit, stage))[attr(design, "assign")], terms)
 }
 
@@ -48,6 +50,30 @@ test_that("a fit of visits has a row for each, in the data's order", {
     fit <- fit_with(model)
     expect_blip_design(fit, model$data$A * predict(fit, type = "blip"), rep(c("A", "A:symptom"), length(fit$stages)))
   }
+})
+
+test_that("model.frame() has the values of the terms' variables, after the data's own", {
+  skip_on_cran()
+  model <- with_columns(clinic(), age = replace(age, 3, NA))
+  d <- model$data[-3, ]
+  frame <- model.frame(fit_with(model, tailor = ~ log(age) + poly(marker, 2) + factor(sex), treatment = a > 0 ~ age))
+  plain <- model.frame(~ I(a > 0) + log(age) + poly(marker, 2) + factor(sex), d)
+  expect_equal(frame[ncol(frame) - 3:0], plain, ignore_attr = TRUE)
+
+  model <- process_model("dose", 400)
+  expect_equal(model.frame(fit_with(model))[["I(D^2)"]], model$data$D^2)
+
+  model <- process_model("arms", 400)
+  fit <- fit_with(model, tailor = list(~X1, ~ exp(X2)), eligible = list(NULL, ~ Z1 > -1))
+  expect_equal(model.frame(fit)[["exp(X2)"]], with(model$data, ifelse(Z1 > -1, exp(X2), NA)))
+
+  withr::local_seed(1)
+  model <- visits_model(200, 3, shared = FALSE)
+  model$data <- d <- model$data[sample(nrow(model$data)), ]
+  frame <- model.frame(fit_with(model, tailor = ~ I(symptom / 2) + factor(lab > 0)))
+  expect_equal(frame[ncol(frame) - 1:0], data.frame(d$symptom / 2, factor(d$lab > 0)), ignore_attr = TRUE)
+  frame <- model.frame(fit_with(model, tailor = ~ cbind(symptom, lab)))
+  expect_equal(frame[[ncol(frame)]], cbind(d$symptom, d$lab), ignore_attr = TRUE)
 })
 
 test_that("waldtest() names two fits by their blips", {
