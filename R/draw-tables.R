@@ -49,8 +49,8 @@ selection_figure <- function(x, value_label) {
   best_of_size <- !duplicated(x$size)
   kinds <- c("Best of its size", "Selected", "Other sets")
   paired <- identical(attr(x, "criterion"), "paired")
-  quantile <- stats::qt(0.95, attr(x, "df") %||% Inf)
-  error <- ifelse(best_of_size, if (paired) quantile * x$difference.std.error else x$std.error[1], NA)
+  multiples <- unname(attr(x, "multiples")[x$variables]) %||% stats::qt(0.95, attr(x, "df") %||% Inf)
+  error <- ifelse(best_of_size, if (paired) multiples * x$difference.std.error else x$std.error[1], NA)
   new_figure(
     "point", x$size + 0.12 * !best_of_size, x$estimate, x$estimate - error, x$estimate + error,
     group = factor(kinds[ifelse(x$selected, 2, ifelse(best_of_size, 1, 3))], kinds),

@@ -69,8 +69,8 @@ is_tree_set <- function(set) {
   !is.null(attr(set, "formula"))
 }
 
-# Which sets are compared with the `best` by the spread of their scores alone, with no widening for the estimation of
-# the rules: those where both tailor and one is a tree. A tree's cuts move from fold to fold, so its widening would let
+# Which sets are compared with the `best` by one standard error, with no widening for the estimation of the
+# rules: those where both tailor and one is a tree. A tree's cuts move from fold to fold, so its widening would let
 # a much worse linear rule pass. Against no tailoring the widening stays, since it is what guards against noise.
 compared_plainly <- function(sets, best) {
   trees <- vapply(sets, is_tree_set, logical(1))

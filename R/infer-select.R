@@ -12,8 +12,9 @@
 #' has it.
 #'
 #' Of a linear rule and a tree in as many variables, the linear rule counts as the smaller. The standard error
-#' of a difference includes the error from estimating the two rules, as in [pats_value()], unless a tree is compared
-#' with another rule that tailors. That error is large for a tree, and would hide even a clear lead.
+#' of a difference includes the error from estimating the two rules, as in [pats_value()]. That error is large for a
+#' tree, and would hide even a clear lead. So where a tree is compared with another rule that tailors, it is left out,
+#' and a lead of one standard error is enough: neither rule is much simpler than the other.
 #'
 #' With a `threshold`, the value is net of it: each treatment that a rule gives costs that much.
 #'
@@ -204,7 +205,8 @@ rank_sets <- function(fit, sets, scores, widening, criterion, adjust = TRUE) {
   plain <- compared_plainly(sets, rank[1])
   difference[plain, ] <- paired_differences(fit, scores, rank[1], 0.95, 0 * widening$paired, adjust)[plain, ]
   df <- score_df(fit, adjust)
-  allowed <- if (criterion == "paired") stats::qt(0.95, df) * difference$std.error else value$std.error[rank[1]]
+  multiples <- ifelse(plain, 1, stats::qt(0.95, df))
+  allowed <- if (criterion == "paired") multiples * difference$std.error else value$std.error[rank[1]]
   not_worse <- rank[(sign * difference$estimate <= allowed)[rank]]
   chosen <- not_worse[which.min(set_sizes(sets)[not_worse])]
   table <- data.frame(
@@ -221,7 +223,7 @@ rank_sets <- function(fit, sets, scores, widening, criterion, adjust = TRUE) {
   structure(
     table, class = c("pats_selection", "data.frame"), selected = as.vector(sets[[chosen]]), tailor = tailor,
     outcome = paste0(fit$outcome_label, if (has_threshold(fit)) ", net of the thresholds"), criterion = criterion,
-    df = if (is.finite(df)) df
+    df = if (is.finite(df)) df, multiples = if (any(plain)) stats::setNames(multiples[rank], table$variables)
   )
 }
 
