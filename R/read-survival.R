@@ -3,7 +3,8 @@
 # A version of `Surv()` that checks the status first, since `Surv()` turns a code that it does not recognise into NA.
 # It also gives `start` the units of `stop`, which `Surv()` would compare as bare numbers.
 checked_surv <- function(expression, where) {
-  label <- backticked(rlang::as_label(expression[[length(expression)]]))
+  written <- tryCatch(match.call(survival::Surv, expression), error = function(e) NULL)
+  label <- backticked(rlang::as_label(written$event %||% written$time2))
   function(time, time2, event, type, ...) {
     given <- mget(c("time", "time2", "event", "type")[!c(missing(time), missing(time2), missing(event), missing(type))])
     if (is.null(given$type) || isTRUE(pmatch(given$type, c("right", "counting")) > 0)) {

@@ -185,7 +185,8 @@ test_that("Surv(start, stop, event) has its status checked whatever its `type`, 
       visits = by_visit(id, v, shared = TRUE), censoring = censoring_weights(~x, horizon = 85)
     ))
   }
-  expect_error(fit(~ survival::Surv(from, to, status, type = "counting")), "not just 0", class = "pats_error_outcome")
+  expect_error(fit(~ survival::Surv(from, to, status, type = "counting")), "status == 2", class = "pats_error_outcome")
+  expect_error(fit(~ survival::Surv(event = status, from, to)), "status == 2", class = "pats_error_outcome")
   d$opened <- as.difftime(86400 * d$from, units = "secs")
   d$closed <- as.difftime(d$to, units = "days")
   in_days <- fit(~ survival::Surv(from, to, status > 0))
