@@ -5,7 +5,7 @@ stages_in <- function(fit, newdata, where = at(NULL, "newdata")) {
   schedule <- fit$layout$schedule
   stage <- if (is.null(schedule)) {
     layout <- layout_in(fit, newdata)
-    running_count(layout) * ifelse(starts_late(fit, layout)[first_rows(layout)][layout$patient], NA, 1)
+    replace(running_count(layout), running_count(layout, follows_gap(fit, layout)) > 0, NA)
   } else {
     check_has_columns(fit$layout$visit, newdata, "each row's visit, or give a `stage`")
     visit <- eval(fit$layout$visit[[2]], newdata, environment(fit$layout$visit))
@@ -15,7 +15,10 @@ stages_in <- function(fit, newdata, where = at(NULL, "newdata")) {
   if (length(beyond) > 0) {
     warn_pats(
       "visits", locate(where, "the fit has no stage for the visit in ", show_rows(beyond), ", so the result is NA."),
-      "Give each patient's rows from their first visit on. A fit with `shared = TRUE` has a rule for any visit."
+      c(
+        "Give each patient's rows from their first visit on. A fit with `shared = TRUE` has a rule for any visit.",
+        if (is.null(schedule) && anyNA(stage)) new_patients_advice(fit)
+      )
     )
   }
   stage
@@ -35,10 +38,36 @@ layout_in <- function(fit, newdata, needs = "each patient's rows, or give a `sta
   read_layout(c(fit$layout[c("id", "visit")], shared = TRUE), newdata, at(NULL, "newdata"))
 }
 
-# Marks each patient's first row if it is later than the visit at which all the fitted patients began.
-starts_late <- function(fit, layout) {
-  opening <- fit$layout$opening
-  layout$first & if (is.null(opening)) FALSE else layout$by_row$visit > opening
+# Marks the rows whose previous visit is known to be absent. If all the fitted patients began at one visit, those are
+# the first rows that are later. Otherwise, as with dates, only the fit's own visits of the same patient can tell.
+follows_gap <- function(fit, layout) {
+  if (!is.null(fit$layout$opening)) {
+    return(layout$first & layout$by_row$visit > fit$layout$opening)
+  }
+  fitted <- fit$layout$by_row
+  patient <- match(layout$by_row$id, fitted$id)
+  if (all(is.na(patient))) {
+    return(logical(length(patient)))
+  }
+  visit <- as_fitted(layout$by_row$visit, fitted$visit, fit$layout$labels[["visit"]], at(NULL, "newdata"))
+  # The new rows are sorted among the fitted ones, each just before any fitted row of the same visit.
+  patient <- c(patient, match(fitted$id, fitted$id))
+  time <- c(xtfrm(visit), xtfrm(fitted$visit))
+  order <- order(patient, time)
+  before <- unsorted(shifted(order), order)[seq_along(visit)]
+  own <- layout$by_row$before
+  absent <- before > length(visit) & patient[before] == patient[seq_along(visit)] &
+    (own == 0 | time[before] > time[pmax(own, 1)])
+  absent %in% TRUE
+}
+
+new_patients_advice <- function(fit) {
+  if (is.null(fit$layout$opening)) {
+    paste0(
+      "The fit has an earlier visit with the same ", backticked(fit$layout$labels[["id"]]), ". If these are other ",
+      "patients, give them labels of their own."
+    )
+  }
 }
 
 # Adds to `newdata` any of the `wanted` columns that previous() makes and that it does not have already.
@@ -50,10 +79,11 @@ with_previous <- function(fit, newdata, wanted) {
   needs <- paste("each patient's rows, or a column called", show_names(names(sources)))
   layout <- layout_in(fit, newdata, needs)
   lapply(sources, check_has_columns, newdata, needs)
-  late <- which(starts_late(fit, layout))
+  late <- which(follows_gap(fit, layout))
   if (length(late) > 0) {
     problem <- locate(at(NULL, "newdata"), "no earlier row is given for ", name_visits(layout, late))
-    warn_pats("visits", paste0(problem, ", so the result is NA."), paste0("It needs ", needs, "."))
+    remedy <- c(paste0("It needs ", needs, "."), new_patients_advice(fit))
+    warn_pats("visits", paste0(problem, ", so the result is NA."), remedy)
   }
   data <- read_later(fit, newdata[intersect(names(newdata), unlist(lapply(sources, all.vars)))], at(NULL, "newdata"))
   # Text is given the fit's levels, since previous() uses the first level as its value at a first visit.
