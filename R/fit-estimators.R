@@ -56,7 +56,8 @@
 #' @param tailor A one-sided formula, or a list of them: what the rule may use. It is a
 #'   line in those terms, unless the formula is a [rule_tree()].
 #' @param data A data frame with a row for each patient, or see `visits`. Variables that it lacks
-#'   are looked for in the formulas' environments.
+#'   are looked for in the formulas' environments. Inside `with()`, as for imputations, leave it out: that call's
+#'   columns then come first, even for a formula that was stored earlier.
 #' @param ... Must be empty, so that a misspelt argument is an error.
 #' @param method A string: `"ce_dwols"`, `"ce_gest"`, `"integrate_dwols"`,
 #'   `"integrate_gest"`, `"iptw_dwols"`, `"iptw_gest"`, `"aipw_dwols"`,

@@ -9,8 +9,10 @@ read_study <- function(frame, options) {
     }
   }
   visits <- check_visits(frame$visits)
-  stages <- stage_formulas(mget(options$models, frame))
   data <- frame$data
+  mask <- if (is.null(data)) calling_mask(rlang::quo_get_env(arguments$outcome))
+  stages <- stage_formulas(in_mask(mget(options$models, frame), mask))
+  arguments <- lapply(arguments, argument_in_mask, mask)
   if (!is.null(data) && !is.data.frame(data)) {
     stop_argument("data", "a data frame", data)
   }
@@ -18,7 +20,8 @@ read_study <- function(frame, options) {
     stop_pats("empty", "`data` is empty: it has no rows.", "Check the steps that made it.")
   }
   layout <- if (is.null(visits)) new_layout("wide") else read_layout(visits, data)
-  study <- read_patients(layout, arguments, stages, options$censoring, data, check_na_action(frame$na.action))
+  censoring <- in_mask(options$censoring, mask)
+  study <- read_patients(layout, arguments, stages, censoring, data, check_na_action(frame$na.action))
   check_compatible(study_features(study, options))
   complete_models(study, options)
 }

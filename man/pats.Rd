@@ -328,7 +328,8 @@ under the reference treatment. dWOLS adds any blip term that it lacks.}
 line in those terms, unless the formula is a \code{\link[=rule_tree]{rule_tree()}}.}
 
 \item{data}{A data frame with a row for each patient, or see \code{visits}. Variables that it lacks
-are looked for in the formulas' environments.}
+are looked for in the formulas' environments. Inside \code{with()}, as for imputations, leave it out: that call's
+columns then come first, even for a formula that was stored earlier.}
 
 \item{...}{Must be empty, so that a misspelt argument is an error.}
 

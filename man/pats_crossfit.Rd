@@ -44,7 +44,8 @@ Any tailoring term that they lack is added.}
 line in those terms, unless the formula is a \code{\link[=rule_tree]{rule_tree()}}.}
 
 \item{data}{A data frame with a row for each patient, or see \code{visits}. Variables that it lacks
-are looked for in the formulas' environments.}
+are looked for in the formulas' environments. Inside \code{with()}, as for imputations, leave it out: that call's
+columns then come first, even for a formula that was stored earlier.}
 
 \item{learner}{A \code{\link[=learner]{learner()}}, or a list of two named \code{treatment} and \code{outcome}.}
 
