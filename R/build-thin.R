@@ -1,16 +1,11 @@
 # Finds the tailoring profiles that have few patients in an arm.
 
 # The tailoring profiles that have a coefficient of their own, and under ten patients in an arm: a data frame of
-# `profile`, `arm` and `count`, or NULL. The profiles are the cells of each term's categorical variables and, if
-# `jointly`, those of all the variables together. Only the `informative` rows are counted (NULL for all), and the rows
-# of one `unit` count once.
+# `profile`, `arm` and `count`, or NULL. The profiles are the cells of profile_sets(). Only the `informative` rows
+# are counted (NULL for all), and the rows of one `unit` count once.
 thin_profiles <- function(design, received, levels, informative, jointly, unit) {
   frame <- design$frame
-  uses <- attr(design$recipe$terms, "factors")
-  categorical <- seq_along(frame)[vapply(frame, function(x) is.factor(x) || is_two_valued(x), logical(1))]
-  sets <- lapply(seq_along(attr(design$recipe$terms, "order")), function(term) categorical[uses[categorical, term] > 0])
-  sets <- unique.default(c(list(integer()), sets, if (jointly) list(which(!vapply(frame, is.matrix, logical(1))))))
-  found <- lapply(sets, function(set) {
+  found <- lapply(profile_sets(design$recipe, frame, jointly), function(set) {
     cell <- if (length(set) == 0) 1 else group_numbers(frame[set], length(received))
     cells <- max(cell)
     counts <- count_units(
@@ -19,16 +14,30 @@ thin_profiles <- function(design, received, levels, informative, jointly, unit) 
     thin <- which(counts < 10)
     if (length(thin) > 0) {
       values <- lapply(frame[set], `[`, match((thin - 1) %% cells + 1, cell))
-      for (name in intersect(names(values), names(design$recipe$indicators))) {
-        values[[name]] <- design$recipe$indicators[[name]][values[[name]] + 1]
-      }
       data.frame(
-        profile = describe_profiles(values, length(thin)), arm = as.character(levels)[(thin - 1) %/% cells + 1],
-        count = counts[thin]
+        profile = describe_cells(values, design$recipe, length(thin)),
+        arm = as.character(levels)[(thin - 1) %/% cells + 1], count = counts[thin]
       )
     }
   })
   if (any(lengths(found) > 0)) do.call(rbind, found)
+}
+
+# The sets of a `frame`'s variables, by position, whose cells have a coefficient of their own: no variable, each term's
+# categorical variables and, if `jointly`, all the variables together.
+profile_sets <- function(recipe, frame, jointly) {
+  uses <- attr(recipe$terms, "factors")
+  categorical <- seq_along(frame)[vapply(frame, function(x) is.factor(x) || is_two_valued(x), logical(1))]
+  sets <- lapply(seq_along(attr(recipe$terms, "order")), function(term) categorical[uses[categorical, term] > 0])
+  unique.default(c(list(integer()), sets, if (jointly) list(which(!vapply(frame, is.matrix, logical(1))))))
+}
+
+# Names `n` cells by their `values` in a design's frame, in the user's coding.
+describe_cells <- function(values, recipe, n) {
+  for (name in intersect(names(values), names(recipe$indicators))) {
+    values[[name]] <- recipe$indicators[[name]][values[[name]] + 1]
+  }
+  describe_profiles(values, n)
 }
 
 # The table of thin_profiles() for the leaves of a tree.

@@ -36,7 +36,7 @@ blip_figure.pats_arms <- function(fit, j, along, level) {
   chosen <- first[spread_profiles(lapply(others, `[`, first), length(first))]
   shown <- group %in% group[chosen]
   labels$title <- profile_title("Blip", length(chosen), length(first))
-  y <- blip$estimate - bounds[1]
+  y <- zap_effects(fit, blip$estimate - bounds[1]) * goal_sign(fit)
   # With two arms, the decision boundary is interpolated where a profile's blip crosses the threshold.
   before <- which(!several & utils::head(shown, -1) & diff(y > 0) != 0 & group[-1] == utils::head(group, -1))
   boundary <- x[before] - y[before] * (x[before + 1] - x[before]) / (y[before + 1] - y[before])

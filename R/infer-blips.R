@@ -7,13 +7,19 @@ blips_at <- function(fit, j, profiles, n) {
 }
 
 # The effect of one coded treatment over another at each profile: a data frame of
-# `estimate`, `std.error`, `conf.low` and `conf.high`. Without a `level` the last three are NA.
+# `estimate`, `std.error`, `conf.low` and `conf.high`. The last three are NA without a `level`, and for two arms of a
+# subgroup whose outcome never varies.
 effect_at <- function(fit, j, profiles, n, treatment, reference = 0, level = NULL, type = NULL) {
   basis <- function(x) treatment_basis(fit$stages[[j]], rep_len(x, n))
   level <- if (!chose_own_terms(fit$stages[[j]])) level
   spread <- if (!is.null(level)) rule_uncertainty(fit, j, type)
   summarise <- function(block, contrast) contrast_interval(block, contrast, level)
   result <- evaluate_rule(fit, j, profiles, n, 4, summarise, spread, basis(treatment) - basis(reference))
+  result[, 1] <- zap_effects(fit, result[, 1])
+  if (!is.null(level)) {
+    constant <- constant_under(fit, j, profiles, n)
+    result[constant(treatment) & constant(reference), -1] <- NA
+  }
   stats::setNames(as.data.frame(result), c("estimate", "std.error", "conf.low", "conf.high"))
 }
 
@@ -109,7 +115,9 @@ best_dose_at <- function(fit, j, profiles, n, level, type = NULL) {
   spread <- rule_uncertainty(fit, j, type)
   # The best dose depends on the slope at typical doses, so the curvature's few degrees of freedom do not apply.
   spread$df <- if (isTRUE(is.finite(spread$df))) min(residual_df(fit), target_df(fit))
-  evaluate_rule(fit, j, profiles, n, 3, summarise, spread)
+  result <- evaluate_rule(fit, j, profiles, n, 3, summarise, spread)
+  result[constant_under(fit, j, profiles, n)(0), -1] <- NA
+  result
 }
 
 # The best dose with a bootstrap interval, or with Fieller's interval: the doses at which the slope of the blip could be

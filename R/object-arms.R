@@ -45,6 +45,18 @@ basis_labels.pats_binary <- function(stage) {
 }
 
 #' @export
+with_exact_ties.pats_arms <- function(stage, net, tolerance) {
+  net[which(abs(net) <= tolerance)] <- 0
+  for (arm in seq_len(ncol(net))[-1]) {
+    for (earlier in seq_len(arm - 1)) {
+      tied <- which(abs(net[, arm] - net[, earlier]) <= tolerance)
+      net[tied, arm] <- net[tied, earlier]
+    }
+  }
+  net
+}
+
+#' @export
 best_treatment.pats_arms <- function(stage, net) {
   max.col(cbind(numeric(nrow(net)), net), "first") - 1
 }

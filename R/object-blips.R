@@ -6,8 +6,21 @@ blip_bounds <- function(fit, j) {
 }
 
 # The blips less their thresholds, with the sign that makes larger better. A treatment beats the reference above 0.
+# Ties are made exact, so that rounding error decides no comparison of the result.
 net_blips <- function(fit, j, blips) {
-  (as.matrix(blips) - rep(blip_bounds(fit, j), each = NROW(blips))) * goal_sign(fit)
+  net <- (as.matrix(blips) - rep(blip_bounds(fit, j), each = NROW(blips))) * goal_sign(fit)
+  with_exact_ties(fit$stages[[j]], net, tie_tolerance(fit))
+}
+
+# Two treatments whose effects differ by no more than this are tied. The core's `Goal::tie_tolerance()` must agree.
+tie_tolerance <- function(fit) {
+  low <- min(outcome_values(fit))
+  1e-10 * (max(outcome_values(fit)) - low) + 1e-14 * abs(low - outcome_offset(fit))
+}
+
+# Effects, with zero for those that are only rounding error.
+zap_effects <- function(fit, effects) {
+  replace(effects, which(abs(effects) <= tie_tolerance(fit)), 0)
 }
 
 # The coded best treatment for each row of blips.

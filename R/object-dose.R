@@ -54,6 +54,17 @@ basis_labels.pats_dose <- function(stage) {
   c(label, deparse1(bquote(I(.(str2lang(label))^2))))
 }
 
+# A curve is straight if its bend over the range is rounding error, and its two ends can then be tied, as can those of
+# a convex one.
+#' @export
+with_exact_ties.pats_dose <- function(stage, net, tolerance) {
+  ends <- coded_range(stage)
+  net[which(abs(net[, 2]) * diff(ends)^2 <= tolerance), 2] <- 0
+  tied <- which(abs(net[, 1] + net[, 2] * sum(ends)) * diff(ends) <= tolerance)
+  net[tied, 1] <- -net[tied, 2] * sum(ends)
+  net
+}
+
 #' @export
 best_treatment.pats_dose <- function(stage, net) {
   ends <- coded_range(stage)

@@ -60,6 +60,11 @@ outcome_values <- function(fit) {
   fit$input$outcome
 }
 
+# The number that the core takes off the outcome.
+outcome_offset <- function(fit) {
+  fit$input$centre %||% 0
+}
+
 # 1 where the outcome was observed, and otherwise 0; NULL if the fit has no `censoring`.
 outcome_observed <- function(fit) {
   fit$input$censoring$observed

@@ -41,7 +41,10 @@ treatment_basis <- function(stage, x) UseMethod("treatment_basis")
 # A name for each part.
 basis_labels <- function(stage) UseMethod("basis_labels")
 
-# The coded best treatment for each row of net_blips().
+# Net blips in which treatments whose effects are within the `tolerance` of each other are exactly tied.
+with_exact_ties <- function(stage, net, tolerance) UseMethod("with_exact_ties")
+
+# The coded best treatment for each row of net_blips(). The first arm, or the lowest dose, wins a tie.
 best_treatment <- function(stage, net) UseMethod("best_treatment")
 
 # The arm of each coded treatment, counted from 0. All doses count as one arm.

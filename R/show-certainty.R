@@ -15,6 +15,7 @@ rule_certainty <- function(fit, j, digits, level = 0.95, type = NULL, covariance
   }
   interval_of <- contrast_intervals(fit, j, designs, level, type, covariance)
   clear <- choice_is_clear(fit, j, function(contrast, rows) interval_of(contrast, rows)$lower > 0)
+  clear <- clear & !constant_under(fit, j)(rule_codes(fit, j))
   share <- stats::weighted.mean(clear, at_stage(case_weights(fit), stage))
   if (is.na(share)) {
     return(NULL)

@@ -9,6 +9,15 @@
 #' one instead; it and a bootstrap's warn where events are few. Any other mean warns if the
 #' outcome is too skewed for the patients behind it. A mean that the outcome cannot have warns too.
 #'
+#' @section Ties, and outcomes that never vary:
+#' Treatments are tied if their effects, less any thresholds, differ by under `1e-10` of the outcome's range.
+#' The reference wins a tie, or else the first of the tied arms, or the lowest dose.
+#'
+#' If everyone in a subgroup has the same outcome, or everyone in each of two of its arms does, no variance or
+#' bootstrap can tell how uncertain that effect is. The fit warns and names the subgroup, the effect's standard error
+#' and limits are `NA`, and the choice does not count as clear. The subgroups are the levels of the categorical terms
+#' of `tailor`, or a tree's leaves. For a binary outcome, `scale = "mean"` still gives each arm's risk an interval.
+#'
 #' @param fit A fit from [pats()] or one of its siblings.
 #' @param newdata `NULL` or a data frame of profiles. By default they are the
 #'   observed combinations of the discrete tailoring variables, crossed with the
@@ -83,6 +92,14 @@ stage_effects <- function(fit, j, profiles, contrast, level, type = NULL, scale 
     if (scale == "mean") list(treatment = decode_treatment(stage, side(1))),
     if (scale != "mean") treatment_columns(fit, j, side(1), side(2))
   )
+  if (scale != "difference" && !is.null(level)) {
+    constant <- constant_under(fit, j, columns, length(rows))
+    # Wilson's interval for a risk needs no variation, and has some width.
+    wilson <- scale == "mean" & has_binary_outcome(fit) & results$conf.high - results$conf.low > 1e-6
+    absent <- which(constant(side(1)) & (scale == "mean" | constant(side(2))) & !wilson)
+    limits <- c("std.error", "conf.low", "conf.high")
+    results[limits] <- lapply(results[limits], replace, absent, NA)
+  }
   if (!has_arms(stage) && !is.null(level)) {
     results[c("dose.low", "dose.high")] <- as.data.frame(best_dose_at(fit, j, columns, length(rows), level, type))[2:3]
   }

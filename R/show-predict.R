@@ -5,6 +5,8 @@
 #'   the stage's tailoring variables; a row that lacks one gives `NA`.
 #' @param stage A whole number: the stage. If it is left out, a fit with [visits][by_visit] answers for
 #'   each row at its own visit. If it is given, such a fit's patients are in the order of `id`.
+#'   Where visits follow no schedule, as dates seldom do, a row's stage is its place among its patient's rows in
+#'   `newdata`, so give them all. It is `NA` if the fit has an earlier visit of that patient which `newdata` lacks.
 #' @param type A string. `"treatment"` gives the recommendation, in the data's
 #'   own coding. `"blip"` gives the mean gain from each treatment over the
 #'   reference, or from a dose over a dose of 0 (of 1, with `dose(scale = "log")`).
@@ -23,6 +25,7 @@
 #'   Without a bootstrap, the best dose's interval is Fieller's: the doses at which
 #'   the curve could be flat. It is the whole range unless the curve is clearly
 #'   concave, or clearly monotone.
+#' @inheritSection pats_effects Ties, and outcomes that never vary
 #' @examples
 #' set.seed(1)
 #' fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))
@@ -62,7 +65,7 @@ predict_stage <- function(object, j, newdata, type, with_interval, level, dose) 
   }
   treatments <- blip_treatments(object, j, blips, dose)
   if (!with_interval) {
-    effects <- lapply(treatments, function(x) placed(effect_of(stage, rep_len(x, n), blips)))
+    effects <- lapply(treatments, function(x) placed(zap_effects(object, effect_of(stage, rep_len(x, n), blips))))
     return(if (length(effects) == 1) effects[[1]] else as_matrix(effects))
   }
   limits <- if (type == "treatment") {

@@ -5,6 +5,7 @@ report_diagnostics <- function(fit, study, options) {
   lapply(stages, report_models, fit = fit)
   report_censoring(fit, study)
   lapply(stages, report_thin_profiles, fit = fit)
+  lapply(stages, report_constant_subgroups, fit = fit)
   report_variance(fit)
   report_trees(fit)
   report_layout(fit, study)

@@ -1,4 +1,4 @@
-# Warnings about effects and variances that rest on too few patients or clusters.
+# Warnings about effects and variances that rest on too few patients or clusters, or on outcomes that never vary.
 
 report_thin_profiles <- function(fit, j) {
   stage <- fit$stages[[j]]
@@ -15,6 +15,29 @@ report_thin_profiles <- function(fit, j) {
         "s in an arm: ", listing(found, most = 4), ". Neither it nor its interval can be trusted."
       ),
       "Merge that profile with another, or leave the term out."
+    )
+  }
+}
+
+report_constant_subgroups <- function(fit, j) {
+  stage <- fit$stages[[j]]
+  found <- unlist(lapply(if (!chose_own_terms(stage)) constant_subgroups(fit, j), function(set) {
+    arms <- if (length(stage$levels) > 2) {
+      paste0(" and ", stage$name, " = ", apply(set$arms, 1, function(x) listing(stage$levels[x], "or", Inf)))
+    }
+    with <- if (length(set$values) > 0) paste(" with", set$labels) else " in all"
+    paste0("the ", vapply(set$patients, show_count, character(1), row_noun(fit)), with, arms)
+  }))
+  if (length(found) > 0) {
+    warn_pats(
+      "constant_outcome",
+      locate(
+        at(j, if (is.null(stage$terms$tailor)) "blip" else "tailor"), backticked(fit$outcome_label), " never varies",
+        if (has_arms(stage)) " within an arm", " among ", listing(found, most = 4), ". That effect has no interval, ",
+        "and any coefficient or test that involves it looks too certain. A tie goes to the ",
+        if (has_arms(stage)) "first arm." else "lowest dose."
+      ),
+      "Merge that subgroup with another, or leave the term out."
     )
   }
 }

@@ -61,6 +61,17 @@ effective number of patients, which stays between 0 and 1. \code{type = "wald"} 
 one instead; it and a bootstrap's warn where events are few. Any other mean warns if the
 outcome is too skewed for the patients behind it. A mean that the outcome cannot have warns too.
 }
+\section{Ties, and outcomes that never vary}{
+
+Treatments are tied if their effects, less any thresholds, differ by under \code{1e-10} of the outcome's range.
+The reference wins a tie, or else the first of the tied arms, or the lowest dose.
+
+If everyone in a subgroup has the same outcome, or everyone in each of two of its arms does, no variance or
+bootstrap can tell how uncertain that effect is. The fit warns and names the subgroup, the effect's standard error
+and limits are \code{NA}, and the choice does not count as clear. The subgroups are the levels of the categorical terms
+of \code{tailor}, or a tree's leaves. For a binary outcome, \code{scale = "mean"} still gives each arm's risk an interval.
+}
+
 \examples{
 set.seed(1)
 fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))

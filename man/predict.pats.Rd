@@ -22,7 +22,9 @@
 the stage's tailoring variables; a row that lacks one gives \code{NA}.}
 
 \item{stage}{A whole number: the stage. If it is left out, a fit with \link[=by_visit]{visits} answers for
-each row at its own visit. If it is given, such a fit's patients are in the order of \code{id}.}
+each row at its own visit. If it is given, such a fit's patients are in the order of \code{id}.
+Where visits follow no schedule, as dates seldom do, a row's stage is its place among its patient's rows in
+\code{newdata}, so give them all. It is \code{NA} if the fit has an earlier visit of that patient which \code{newdata} lacks.}
 
 \item{type}{A string. \code{"treatment"} gives the recommendation, in the data's
 own coding. \code{"blip"} gives the mean gain from each treatment over the
@@ -52,6 +54,17 @@ concave, or clearly monotone.
 \description{
 Recommend treatments, or predict their effect
 }
+\section{Ties, and outcomes that never vary}{
+
+Treatments are tied if their effects, less any thresholds, differ by under \code{1e-10} of the outcome's range.
+The reference wins a tie, or else the first of the tied arms, or the lowest dose.
+
+If everyone in a subgroup has the same outcome, or everyone in each of two of its arms does, no variance or
+bootstrap can tell how uncertain that effect is. The fit warns and names the subgroup, the effect's standard error
+and limits are \code{NA}, and the choice does not count as clear. The subgroups are the levels of the categorical terms
+of \code{tailor}, or a tree's leaves. For a binary outcome, \code{scale = "mean"} still gives each arm's risk an interval.
+}
+
 \examples{
 set.seed(1)
 fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))

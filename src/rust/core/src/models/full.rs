@@ -35,6 +35,7 @@ impl FullModel {
                 threshold: (0..stage.kind.parts())
                     .map(|k| stage.threshold.get(k).copied().unwrap_or(0.0))
                     .collect(),
+                tie: Goal::tie_tolerance(input.outcome, input.centre),
             },
             treatment,
             treatment_free,

@@ -103,7 +103,7 @@ impl Kind for Arms {
                 let (mut arm, mut best) = (V::zero(), V::zero());
                 for part in 0..self.arms - 1 {
                     let net_blip = goal.net_blip(part, blips[[part, cell]]);
-                    arm = best.if_below(net_blip, V::splat((part + 1) as f64), arm);
+                    arm = (best + V::splat(goal.tie)).if_below(net_blip, V::splat((part + 1) as f64), arm);
                     best = best.larger(net_blip);
                 }
                 *out = arm;

@@ -88,7 +88,7 @@ impl Kind for Binary {
                 #[inline(always)]
                 |first, out| {
                     for (out, &blip) in out.iter_mut().zip(&blips.line(0)[first..]) {
-                        *out = V::zero().below(goal.net_blip(0, blip));
+                        *out = V::splat(goal.tie).below(goal.net_blip(0, blip));
                     }
                 },
             );

@@ -121,11 +121,13 @@ impl Kind for Dose {
     fn decide<V: Lanes>(&self, blips: &Array2<V>, goal: &Goal, out: &mut [V]) {
         vectorized!(V, {
             let (low, high) = (V::splat(self.range[0]), V::splat(self.range[1]));
+            let width = self.range[1] - self.range[0];
+            let (flat, straight) = (V::splat(goal.tie / width), V::splat(-goal.tie / (width * width)));
             for ((out, &slope), &curvature) in out.iter_mut().zip(blips.line(0)).zip(blips.line(1)) {
                 let (slope, curvature) = (goal.net_blip(0, slope), goal.net_blip(1, curvature));
-                let end = V::zero().if_below(curvature.times_plus(low + high, slope), high, low);
+                let end = flat.if_below(curvature.times_plus(low + high, slope), high, low);
                 let vertex = (V::splat(-0.5) * slope / curvature).larger(low).smaller(high);
-                *out = curvature.if_below(V::zero(), vertex, end);
+                *out = curvature.if_below(straight, vertex, end);
             }
         })
     }

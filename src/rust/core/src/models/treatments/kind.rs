@@ -14,9 +14,20 @@ pub struct Goal {
     pub sign: f64,
     /// For each part, the smallest benefit that justifies giving the treatment.
     pub threshold: Vec<f64>,
+    /// Two treatments whose net blips differ by no more than this are tied.
+    pub tie: f64,
 }
 
 impl Goal {
+    /// The rounding error that a blip of this outcome can have, once `centre` is taken off it. R's
+    /// `tie_tolerance()` must agree.
+    pub fn tie_tolerance(outcome: &[f64], centre: f64) -> f64 {
+        let (low, high) = outcome
+            .iter()
+            .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), &y| (low.min(y), high.max(y)));
+        1e-10 * (high - low) + 1e-14 * (low - centre).abs()
+    }
+
     /// One part's blip, signed so that larger is better, less its threshold.
     #[inline(always)]
     pub fn net_blip<V: Lanes>(&self, part: usize, blip: V) -> V {
