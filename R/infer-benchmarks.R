@@ -23,24 +23,35 @@ read_benchmarks <- function(benchmark, fit, j) {
   stats::setNames(as.list(benchmark), make.unique(labels))
 }
 
-# For each benchmark, the partial R-squared values `cy` and `cd` and the bound on the `bias`. They compare the `long`
-# working models, which have every variable, with the `short` ones that omit the benchmark.
-benchmark_columns <- function(fit, j, benchmark, weights, leverage, pairs, scale) {
-  variances <- function(without) {
+# Returns a function of some pairs and their leverage, which gives each benchmark's partial R-squared values `cy` and
+# `cd`. They compare the `long` working models, which have every variable, with the `short` ones that omit the benchmark.
+benchmark_strengths <- function(fit, j, benchmark, weights) {
+  models <- function(without) {
     columns <- function(name) columns_without(fit, j, name, without)
     list(
       residuals = working_variance(fit, j, columns("treatment_free"), columns("blip"), weights$observed),
       # The expectation of the squared inverse probability weights varies far less than their sample mean does.
-      weights = pair_squares(leverage, pairs, weights$cohort / working_propensities(fit, j, columns, weights$cohort))
+      squares = weights$cohort / working_propensities(fit, j, columns, weights$cohort)
     )
   }
-  long <- if (length(benchmark) > 0) variances(character())
+  long <- if (length(benchmark) > 0) models(character())
+  shorts <- lapply(benchmark, models)
+  function(leverage, pairs) {
+    lapply(shorts, function(short) {
+      list(
+        cy = rep(max(1 - long$residuals / short$residuals, 0), pairs$size),
+        cd = pmax(1 - pair_squares(leverage, pairs, short$squares) / pair_squares(leverage, pairs, long$squares), 0)
+      )
+    })
+  }
+}
+
+# The table's columns for the benchmarks' `strengths`: `cy`, `cd` and the bound on the `bias`.
+benchmark_columns <- function(strengths, scale) {
   results <- list()
-  for (name in names(benchmark)) {
-    short <- variances(benchmark[[name]])
-    cy <- rep(max(1 - long$residuals / short$residuals, 0), pairs$size)
-    cd <- pmax(1 - short$weights / long$weights, 0)
-    results[paste0(c("cy.", "cd.", "bias."), name)] <- list(cy, cd, largest_bias(scale, cy, cd))
+  for (name in names(strengths)) {
+    own <- strengths[[name]]
+    results[paste0(c("cy.", "cd.", "bias."), name)] <- c(own, list(largest_bias(scale, own$cy, own$cd)))
   }
   results
 }

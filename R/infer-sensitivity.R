@@ -44,6 +44,11 @@
 #' * For each benchmark, such as `age`: `cy.age`, `cd.age`, and `bias.age`, the most that a hidden
 #'   confounder with those shares could move the effect.
 #'
+#' A few profiles can miss the patients who are near a cut-point. So each benchmark, and any `strength`, is also
+#' applied to every fitted patient at their own profile, whatever `newdata` is. The share of them whose recommendation
+#' it could change is printed, and is in `attr(x, "changeable")`: a vector named by benchmark and then `"strength"`.
+#' It counts case weights, and leaves out sampling error.
+#'
 #' `plot()` and `ggplot2::autoplot()` draw the shares that could change the recommendation, with the
 #' benchmarks, for the first nine rows. Choose others with `plot(x[rows, ])`.
 #' @examples
@@ -73,9 +78,10 @@ pats_sensitivity <- function(fit, newdata = NULL, stage = 1, benchmark = NULL, .
   residuals <- stage_residuals(fit, j)
   residuals[weights$observed == 0] <- 0
   inverse <- arm_indicators(fit, j) * at_stage(inverse_propensities(fit, j), stage)
-  squares <- pair_squares(leverage, pairs, weights$cohort * inverse^2)
-  scale <- sqrt(sum(weights$observed * residuals^2) * squares)
-  report_scale(fit, j, leverage, pairs, weights$cohort, squares)
+  squares <- function(leverage, pairs) pair_squares(leverage, pairs, weights$cohort * inverse^2)
+  scale_at <- function(leverage, pairs) sqrt(sum(weights$observed * residuals^2) * squares(leverage, pairs))
+  scale <- scale_at(leverage, pairs)
+  report_scale(fit, j, leverage, pairs, weights$cohort, squares(leverage, pairs))
   report_centre(fit, j, leverage, pairs, weights$observed * residuals * inverse, effects$std.error)
 
   bounds <- c(0, rep_len(blip_bounds(fit, j), length(stage$levels) - 1))
@@ -88,7 +94,8 @@ pats_sensitivity <- function(fit, newdata = NULL, stage = 1, benchmark = NULL, .
     }),
     effects[c("estimate", "conf.low", "conf.high")],
     list(
-      threshold = threshold, scale = scale, robustness = robustness(side * (effects$estimate - threshold), scale),
+      threshold = threshold, scale = scale,
+      robustness = robustness(side * zap_effects(fit, effects$estimate - threshold), scale),
       robustness.limit = robustness(side * (nearer - threshold), scale)
     )
   )
@@ -96,18 +103,38 @@ pats_sensitivity <- function(fit, newdata = NULL, stage = 1, benchmark = NULL, .
     bias <- largest_bias(scale, strength[["cy"]], strength[["cd"]])
     results[c("bound.low", "bound.high")] <- list(effects$estimate - bias, effects$estimate + bias)
   }
-  results <- c(results, benchmark_columns(fit, j, benchmark, weights, leverage, pairs, scale))
+  strengths_at <- benchmark_strengths(fit, j, benchmark, weights)
+  results <- c(results, benchmark_columns(strengths_at(leverage, pairs), scale))
   profiles <- pairs$columns
   names(profiles) <- make.unique(c("stage", names(results), names(profiles)))[-seq_len(1 + length(results))]
   structure(
     as_frame(c(list(stage = rep(j, pairs$size)), profiles, results), pairs$size),
     class = c("pats_sensitivity", "data.frame"),
+    changeable = if (length(benchmark) > 0 || !is.null(strength)) {
+      changeable_shares(fit, j, leverage$patients, scale_at, strengths_at, strength)
+    },
     about = list(
       variables = names(profiles), benchmarks = names(benchmark), treatment = stage$name, level = level,
       strength = strength, stage = j, stages = length(fit$stages), arms = length(stage$levels),
-      effect = fit$effect_label, known = !is.null(known_propensities(fit, j))
+      effect = fit$effect_label, known = !is.null(known_propensities(fit, j)), noun = row_noun(fit)
     )
   )
+}
+
+# For each benchmark, and then any `strength`: the share of the stage's patients whose recommendation a confounder of
+# that strength could change, each judged at their own profile. `design` is theirs, from profile_leverage().
+changeable_shares <- function(fit, j, design, scale_at, strengths_at, strength) {
+  stage <- fit$stages[[j]]
+  pairs <- rivals_of(stage, rule_codes(fit, j))
+  leverage <- list(patients = design, profiles = design[pairs$rows, , drop = FALSE])
+  net <- cbind(0, net_blips(fit, j, at_stage(stage$blip, stage)))[pairs$rows, , drop = FALSE]
+  gap <- pair_entries(net, pairs$best) - pair_entries(net, pairs$treatment + pairs$reference - pairs$best)
+  scale <- scale_at(leverage, pairs)
+  strengths <- c(strengths_at(leverage, pairs), if (!is.null(strength)) list(strength = strength))
+  vapply(stats::setNames(strengths, make.unique(names(strengths))), function(own) {
+    changed <- tabulate(pairs$rows[largest_bias(scale, own[["cy"]], own[["cd"]]) >= gap], nrow(design)) > 0
+    stats::weighted.mean(changed, at_stage(case_weights(fit), stage))
+  }, numeric(1))
 }
 
 read_strength <- function(strength) {
@@ -122,23 +149,26 @@ read_strength <- function(strength) {
   if (single) c(cy = strength, cd = strength) else strength
 }
 
-# Pairs each profile's `best` treatment with each of the others. In a pair, the arm with the higher code is the
-# `treatment` and the other is the `reference`.
+# The rivals_of() the treatment that is recommended at each profile, with the profiles' `columns`.
 rival_pairs <- function(fit, j, newdata) {
   profiles <- if (is.null(newdata)) {
     rule_profiles(fit, j)
   } else {
     list(columns = read_newdata(fit, j, newdata), size = nrow(newdata))
   }
-  others <- length(fit$stages[[j]]$levels) - 1
-  rows <- rep(seq_len(profiles$size), each = others)
-  best <- rule_codes(fit, j, profiles$columns, profiles$size)[rows]
-  rival <- rep(seq_len(others) - 1, profiles$size)
+  pairs <- rivals_of(fit$stages[[j]], rule_codes(fit, j, profiles$columns, profiles$size))
+  c(pairs, list(columns = lapply(profiles$columns, take_rows, pairs$rows)))
+}
+
+# Pairs each of some `best` treatments, whose positions are in `rows`, with each of the others. In a pair, the arm with
+# the higher code is the `treatment` and the other is the `reference`.
+rivals_of <- function(stage, best) {
+  others <- length(stage$levels) - 1
+  rows <- rep(seq_along(best), each = others)
+  rival <- rep(seq_len(others) - 1, length(best))
+  best <- best[rows]
   rival <- rival + (rival >= best)
-  list(
-    columns = lapply(profiles$columns, take_rows, rows), size = length(rows), best = best,
-    treatment = pmax(best, rival), reference = pmin(best, rival)
-  )
+  list(rows = rows, size = length(rows), best = best, treatment = pmax(best, rival), reference = pmin(best, rival))
 }
 
 # Warns if the squared weights' expectation is well above their sample mean, `squares`. Where some patients almost never

@@ -24,7 +24,7 @@ print.pats_sensitivity <- function(x, digits = 3, ...) {
   if (length(about$benchmarks) > 0) {
     writeLines(c("", "A hidden confounder as strong as", unlist(lapply(about$benchmarks, benchmark_line, x, about))))
   }
-  writeLines(c("", strwrap(sensitivity_notes(about))))
+  writeLines(c(changeable_lines(attr(x, "changeable"), about), "", strwrap(sensitivity_notes(about))))
   invisible(x)
 }
 
@@ -67,6 +67,17 @@ benchmark_line <- function(name, x, about) {
   }
   shares <- paste0(" (outcome ", span(column("cy.")), ", treatment ", span(column("cd.")), ") ")
   strwrap(paste0(name, shares, verdict), indent = 2, exdent = 4)
+}
+
+# A result that an earlier version saved has no `shares`.
+changeable_lines <- function(shares, about) {
+  if (length(shares) > 0) {
+    labels <- c(sprintf("as strong as %s", about$benchmarks), if (!is.null(about$strength)) "of the given `strength`")
+    c(
+      "", paste0("Share of all the fitted ", about$noun, "s whose recommendation could change, with a confounder"),
+      paste0("  ", labels, ": ", show_percent(shares))
+    )
+  }
 }
 
 sensitivity_notes <- function(about) {

@@ -61,6 +61,11 @@ smallest is that of its recommendation. \code{robustness.limit} is the same for 
 confounder with those shares could move the effect.
 }
 
+A few profiles can miss the patients who are near a cut-point. So each benchmark, and any \code{strength}, is also
+applied to every fitted patient at their own profile, whatever \code{newdata} is. The share of them whose recommendation
+it could change is printed, and is in \code{attr(x, "changeable")}: a vector named by benchmark and then \code{"strength"}.
+It counts case weights, and leaves out sampling error.
+
 \code{plot()} and \code{ggplot2::autoplot()} draw the shares that could change the recommendation, with the
 benchmarks, for the first nine rows. Choose others with \code{plot(x[rows, ])}.
 }

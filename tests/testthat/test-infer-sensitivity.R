@@ -82,3 +82,28 @@ test_that("what has no bound is refused, and an unsafe one warns", {
   d$A <- rbinom(3000, 1, plogis(5 * d$Z))
   expect_warning(pats_sensitivity(quietly(pats_aipw_dwols(Y, A ~ Z, ~Z, ~1, ~1, d))), "may be too high")
 })
+
+test_that("it gives the share of all the patients whose recommendation could change", {
+  skip_on_cran()
+  set.seed(1)
+  d <- data.frame(x = runif(4000), z = rnorm(4000))
+  d$A <- rbinom(4000, 1, plogis(0.3 * d$z))
+  d$Y <- with(d, 0.3 * z + 2 * A * (0.1 - x) + rnorm(4000))
+  fit <- pats_aipw_dwols(Y, A ~ x + z, ~ x + z, ~x, ~x, d)
+  doubt <- pats_sensitivity(fit, benchmark = "z", strength = 0.1)
+  each <- pats_sensitivity(fit, d, benchmark = "z", strength = 0.1)
+  shares <- c(z = mean(each$bias.z >= abs(each$estimate)), strength = mean(each$bound.low * each$bound.high <= 0))
+  expect_equal(attr(doubt, "changeable"), shares)
+  expect_within(shares[["z"]], 0.16, 0.01)
+  expect_output(print(doubt), paste0("as strong as z: ", round(100 * shares[["z"]], 1), "%"))
+  expect_null(attr(pats_sensitivity(fit), "changeable"))
+
+  d <- transform(d[1:900, ], A = factor(A + (seq_along(A) %% 3 == 0) * (2 - A)), w = 1 + 4 * (x < 0.3))
+  fit <- pats_aipw_dwols(
+    Y, A ~ z, ~ x + z, ~x, ~x, d, weights = w, eligible = ~ z < 1, threshold = 0.1, maximize = FALSE
+  )
+  d <- d[d$z < 1, ]
+  each <- pats_sensitivity(fit, d, strength = 0.05)
+  changed <- colSums(matrix(each$bound.low <= each$threshold & each$threshold <= each$bound.high, 2)) > 0
+  expect_equal(attr(each, "changeable"), c(strength = weighted.mean(changed, d$w)))
+})
