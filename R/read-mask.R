@@ -5,7 +5,11 @@
 # NULL, or the mask around the environment of the `caller`: its own `env`, and a function for a `column`'s value, which
 # is NULL if there is none.
 calling_mask <- function(caller) {
-  # with() ends in eval(), on a list. The frame after eval()'s own is the environment that was made from that list.
+  with_mask(caller) %||% tidy_mask(caller)
+}
+
+# with() ends in eval(), on a list. The frame after eval()'s own is the environment that was made from that list.
+with_mask <- function(caller) {
   for (k in rev(seq_len(sys.nframe() - 1))) {
     columns <- if (identical(sys.function(k), eval) && typeof(sys.function(k + 1)) == "builtin") sys.frame(k)$envir
     if (is.list(columns) && is_within(caller, sys.frame(k + 1))) {
@@ -13,6 +17,9 @@ calling_mask <- function(caller) {
       return(list(env = env, column = function(name) if (name %in% names(columns)) env[[name]]))
     }
   }
+}
+
+tidy_mask <- function(caller) {
   pronoun <- get0(".data", caller)
   if (inherits(pronoun, "rlang_data_pronoun")) {
     list(env = home_of(".data", caller), column = function(name) tryCatch(pronoun[[name]], error = function(e) NULL))

@@ -1,4 +1,4 @@
-cell <- function(case, A, improved, of) data.frame(case, A, improved = as.numeric(seq_len(of) <= improved))
+cell <- function(case, arm, improved, of) data.frame(case, A = arm, improved = as.numeric(seq_len(of) <= improved))
 
 # Every mild case improves. In the `level` ones both arms have a risk of a third, so they tie though they vary.
 trial <- function() {
