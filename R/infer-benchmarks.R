@@ -24,7 +24,7 @@ read_benchmarks <- function(benchmark, fit, j) {
 }
 
 # Returns a function of some pairs and their leverage, which gives each benchmark's partial R-squared values `cy` and
-# `cd`. They compare the `long` working models, which have every variable, with the `short` ones that omit the benchmark.
+# `cd`. They compare the `long` working models, which have every variable, with the `short` ones that omit it.
 benchmark_strengths <- function(fit, j, benchmark, weights) {
   models <- function(without) {
     columns <- function(name) columns_without(fit, j, name, without)
