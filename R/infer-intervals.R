@@ -150,7 +150,8 @@ coefficient_table <- function(fit, level, type = NULL) {
     type <- interval_type(fit, type)
     error <- unname(sqrt(diag(wald_variance(fit, type)$covariance)))
     limits <- unname(interval_limits(estimate, error, fit$inference$replicates, level, type, interval_df(fit, type)))
-    limits[chosen_positions(fit), ] <- NA
+    absent <- c(chosen_positions(fit), constant_positions(fit))
+    limits[absent, ] <- error[absent] <- NA
   }
   statistic <- replace(estimate / error, fit$fixed, NA)
   data.frame(

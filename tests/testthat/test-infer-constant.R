@@ -133,3 +133,22 @@ test_that("the coefficients that only those subgroups estimate are found", {
   expect_identical(found(~ case * age), c("A", "A:age"))
   expect_identical(found(~age), character())
 })
+
+test_that("those coefficients have no interval", {
+  fit <- by_case(pats_aipw_dwols, transform(trial(), case = relevel(factor(case), "mild")))
+  expect_identical(unname(is.na(confint(fit)[, 1])), c(TRUE, FALSE, FALSE))
+  expect_identical(is.na(tidy(fit)$std.error), c(TRUE, FALSE, FALSE))
+  expect_output(print(summary(fit)), "A:casesevere")
+})
+
+test_that("the first of the tied arms wins in a tree's leaf", {
+  skip_on_cran()
+  d <- rbind(
+    cell("mild", "a", 2, 8), cell("mild", "b", 9, 9), cell("mild", "c", 7, 7),
+    cell("severe", "a", 9, 9), cell("severe", "b", 4, 12), cell("severe", "c", 5, 15)
+  )
+  for (units in c(1, 0.1, 0.3, 0.7, 7, 1e6)) {
+    fit <- quietly(pats_aipw_dwols(I(units * improved), A ~ 1, ~case, ~case, rule_tree(~case, min_size = 5), d))
+    expect_identical(as.character(predict(fit)), ifelse(d$case == "mild", "b", "a"))
+  }
+})

@@ -119,7 +119,7 @@ impl TreeModel {
         for (&cell, row) in present.iter().zip(rows.chunks_exact(width)) {
             add(sums.line_mut(leaf[cell].into()), row);
         }
-        Found { tree, leaf, sums }
+        Found { tree, leaf, sums, tolerance: search.tolerance }
     }
 
     /// Each lane's cost of a split. It uses `scores`, which has a row for each part, as a buffer.
@@ -185,6 +185,8 @@ struct Found {
     leaf: Vec<u8>,
     /// For each leaf, the sum of the rows that fall in it.
     sums: Array2<f64>,
+    /// A difference between two sums that is rounding error.
+    tolerance: f64,
 }
 
 impl Found {
@@ -193,7 +195,7 @@ impl Found {
         let node = |k: usize| {
             let (split, net_blips) = (self.tree.splits.get(k).copied().flatten(), self.sums.line(k));
             let best = (1..net_blips.len()).fold((0, 0.0), |best, arm| {
-                if net_blips[arm] > best.1 {
+                if net_blips[arm] > best.1 + self.tolerance {
                     (arm, net_blips[arm])
                 } else {
                     best
