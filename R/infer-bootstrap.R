@@ -10,9 +10,9 @@
 #' `pats_adaptive_bootstrap()` draws smaller resamples, of a size `m` that a
 #' double bootstrap calibrates. Talbot, Moodie and Diorio use it for two stages;
 #' `vignette("methods")` gives its steps, and this package's extension to more. One stage is
-#' regular, so `m` is then `n`. In the least regular models of
-#' `vignette("validation")` it mended only a part of the shortfall, and the
-#' jackknife covered better.
+#' regular, so `m` is then `n`. With `m` below `n`, intervals are basic ones by default; see [confint.pats()].
+#' They kept their level in the least regular models of `vignette("validation")`, where the paper's
+#' percentile intervals fell short.
 #'
 #' A resample that loses a nuisance column, such as a rare level, drops it and
 #' goes on. One that cannot estimate the partial blip, or whose model does not
@@ -64,6 +64,7 @@
 #' fit <- pats_adaptive_bootstrap(fit)
 #' fit$inference$path
 #' confint(fit)
+#' confint(fit, type = "percentile")
 #' @export
 pats_bootstrap <- function(fit, B = 1000, m = NULL, ..., seed = NULL, threads = NULL, # nolint: object_name_linter.
                            parallel = c("threads", "future", "none"), progress = interactive()) {

@@ -32,13 +32,27 @@
 #' Replicates of size `m` below `n` are not rescaled: their extra width is the
 #' correction for non-regularity.
 #'
+#' @section Basic and percentile intervals:
+#' A *percentile* interval runs between two quantiles of the replicates. A *basic* one reflects those about
+#' the estimate, and has the same width. A non-regular estimate is biased, and its replicates are biased again
+#' about it: the percentile interval adds that shift, and the basic one takes it off. So every table and plot has
+#' basic intervals if `m` is below `n`, and percentile ones after the ordinary bootstrap. Talbot, Moodie and Diorio
+#' report percentile intervals, which `type = "percentile"` gives.
+#'
+#' Beside a basic interval, a p-value is one less the level at which that interval reaches zero, and at least one
+#' over the number of replicates. Beside any other it is Wald's.
+#'
+#' The basic interval of a risk is cut off at 0 and 1. That of a ratio is formed on the log scale; if the
+#' replicates in a tail have no ratio, it gives way to Wald's on that scale. That of a best dose runs between
+#' quantiles of the best doses of the reflected replicates, so it stays within the range of doses.
+#'
 #' @param object A fit from [pats()] or one of its siblings.
 #' @param parm Names or positions of coefficients; all by default.
 #' @param level A number between 0 and 1: the confidence level.
 #' @param stage `NULL` for every stage, or a whole number.
 #' @param type `NULL` or a string. For `vcov()`, `"bootstrap"`, `"sandwich"` or
-#'   `"jackknife"`. For `confint()`, `"percentile"` (the default after a
-#'   bootstrap), `"basic"`, `"wald"` (from `vcov()`, and the default before a
+#'   `"jackknife"`. For `confint()`, `"basic"` (the default after a bootstrap with `m` below `n`),
+#'   `"percentile"` (the default after any other), `"wald"` (from `vcov()`, and the default before a
 #'   bootstrap), or `"sandwich"` or `"jackknife"` for a Wald interval from that
 #'   variance, whatever the fit has.
 #' @param ... Must be empty; for `vcov()`, it is ignored with a warning.
@@ -121,8 +135,10 @@ good_replicates <- function(fit) {
   replicates[stats::complete.cases(replicates), , drop = FALSE]
 }
 
+# An estimate that is non-regular is biased, and its replicates are biased again about it. A percentile interval adds
+# that shift and a basic one takes it off, so the m-out-of-n bootstrap, which is for such estimates, gets the basic one.
 interval_type <- function(fit, type) {
-  default <- if (is.null(fit$inference)) "wald" else "percentile"
+  default <- if (is.null(fit$inference)) "wald" else if (fit$inference$m < unit_count(fit)) "basic" else "percentile"
   type <- check_choice(type %||% default, "type", c("percentile", "basic", "wald", "sandwich", "jackknife"))
   if (type %in% c("percentile", "basic")) {
     good_replicates(fit)
@@ -133,12 +149,29 @@ interval_type <- function(fit, type) {
 # A matrix of lower and upper limits. `error` holds the standard errors, and `draws` the bootstrap replicates, with a
 # column for each estimate.
 interval_limits <- function(estimate, error, draws, level, type, df = Inf) {
-  tails <- c(1 - level, 1 + level) / 2
   if (!type %in% c("percentile", "basic")) {
-    return(estimate + outer(error, stats::qt(tails, df)))
+    return(t_limits(estimate, error, level, df))
   }
+  tails <- c(1 - level, 1 + level) / 2
   limits <- t(apply(draws, 2, stats::quantile, tails, names = FALSE, na.rm = TRUE))
   if (type == "basic") 2 * estimate - limits[, 2:1, drop = FALSE] else limits
+}
+
+# `df` is one number, or one for each estimate.
+t_limits <- function(estimate, error, level, df) {
+  estimate + outer(error * stats::qt((1 + level) / 2, df), c(-1, 1))
+}
+
+# The two-sided p-values that agree with basic intervals, for `draws` with a column for each `estimate`. Such an
+# interval reaches zero where a quantile of the draws is twice the estimate. The draws cannot show a p-value below one
+# in their number.
+basic_p_values <- function(estimate, draws) {
+  vapply(seq_along(estimate), function(k) {
+    sorted <- sort(draws[, k])
+    probabilities <- seq(0, 1, length.out = length(sorted))
+    below <- stats::approx(sorted, probabilities, 2 * estimate[k], rule = 2, ties = "ordered")$y
+    max(2 * min(below, 1 - below), 1 / length(sorted))
+  }, numeric(1))
 }
 
 # Without a `level`, the standard errors, tests and limits are NA.
@@ -154,10 +187,14 @@ coefficient_table <- function(fit, level, type = NULL) {
     limits[absent, ] <- error[absent] <- NA
   }
   statistic <- replace(estimate / error, fit$fixed, NA)
+  p <- 2 * stats::pt(-abs(statistic), interval_df(fit, type))
+  if (identical(type, "basic")) {
+    p[!is.na(p)] <- basic_p_values(estimate[!is.na(p)], good_replicates(fit)[, !is.na(p), drop = FALSE])
+  }
   data.frame(
     stage = rep(seq_along(fit$stages), vapply(fit$stages, function(stage) length(stage$coefficients), integer(1))),
     term = names(fit$coefficients), estimate = estimate, std.error = error, statistic = statistic,
-    p.value = 2 * stats::pt(-abs(statistic), interval_df(fit, type)), conf.low = limits[, 1], conf.high = limits[, 2]
+    p.value = p, conf.low = limits[, 1], conf.high = limits[, 2]
   )
 }
 

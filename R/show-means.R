@@ -50,7 +50,8 @@ means_advice <- function(support) {
 }
 
 # The confidence limits of means, with a warning if they are unreliable. A binary outcome's risk gets Wilson's limits,
-# unless the user asked for `type = "wald"` or the limits come from a bootstrap's quantiles.
+# unless the user asked for `type = "wald"` or the limits come from a bootstrap's quantiles. A basic interval reflects
+# those, which can take it past 0 or 1.
 mean_limits <- function(fit, j, result, size, level, type, spread) {
   if (!has_binary_outcome(fit)) {
     report_skew(fit, j, size, at(j))
@@ -58,6 +59,9 @@ mean_limits <- function(fit, j, result, size, level, type, spread) {
     return(risk_limits(result[, 1], result[, 2], size, level, spread$df))
   } else {
     report_few_events(fit, j, result[, 1], size)
+    if (spread$type == "basic") {
+      return(pmin(pmax(result[, 3:4], 0), 1))
+    }
   }
   result[, 3:4]
 }
@@ -74,10 +78,17 @@ ratio_interval <- function(block, sides, level, scale) {
   }
   slopes <- Map(function(contrast, mean) contrast / (mean * (1 - odds * mean)), sides, means)
   error <- sqrt(pmax(block$variance(slopes[[1]] - slopes[[2]]), 0))
-  draws <- if (block$type %in% c("percentile", "basic")) {
-    t(link(combine_parts(block$draws, sides[[1]])) - link(combine_parts(block$draws, sides[[2]])))
+  drawn <- if (block$type %in% c("percentile", "basic")) lapply(sides, combine_parts, parts = block$draws)
+  draws <- if (!is.null(drawn)) t(link(drawn[[1]]) - link(drawn[[2]]))
+  limits <- interval_limits(estimate, error, draws, level, block$type, block$df)
+  if (block$type == "basic") {
+    # A replicate whose mean is out of bounds has a ratio of 0 or infinity. Reflecting such a quantile would leave the
+    # interval open on the wrong side.
+    outside <- lapply(drawn, function(mean) mean <= 1e-10 * rowMeans(abs(mean)) | odds * mean >= 1 - 1e-10)
+    open <- which(rowSums(outside[[1]] | outside[[2]]) > (nrow(draws) - 1) * (1 - level) / 2)
+    limits[open, ] <- interval_limits(estimate, error, NULL, level, "wald")[open, ]
   }
-  cbind(exp(estimate), exp(estimate) * error, exp(interval_limits(estimate, error, draws, level, block$type, block$df)))
+  cbind(exp(estimate), exp(estimate) * error, exp(limits))
 }
 
 # Marks, with a warning, the rows whose ratio is undefined: a mean is not above 0 (for odds, between 0 and 1), or all

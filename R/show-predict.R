@@ -11,8 +11,8 @@
 #'   own coding. `"blip"` gives the mean gain from each treatment over the
 #'   reference, or from a dose over a dose of 0 (of 1, with `dose(scale = "log")`).
 #' @param interval A string: `"none"`, or `"confidence"` for an interval around
-#'   the blip or the best dose. It comes from the bootstrap's percentiles if the fit has been
-#'   bootstrapped, and otherwise from its variance.
+#'   the blip or the best dose. It comes from the replicates if the fit has been
+#'   bootstrapped, as in [confint.pats()], and otherwise from its variance.
 #' @param level A number between 0 and 1: the confidence level.
 #' @param ... Must be empty.
 #' @param dose `NULL` for the best dose, or numbers, one or one for each row: the

@@ -7,14 +7,16 @@
 #' unbounded, the data do not locate a cut-point, and the rule is printed without one; `predict()` follows it
 #' all the same. If the blip is curved, the interval runs to the nearest values at which each treatment is clearly the
 #' better, and is unbounded if there are none before the next cut or the end of the data. These use the fit's variance
-#' and degrees of freedom, or after a bootstrap the replicates' covariance. Each holds alone, not for all at once.
+#' and degrees of freedom, or after a bootstrap the replicates' covariance. Where the intervals are basic ones, as after
+#' a bootstrap with `m` below `n`, those decide instead, and a cut-point's interval is found as for a curved blip.
+#' Each holds alone, not for all at once.
 #'
 #' `summary()` adds standard errors, intervals and, after the first stage, the
 #' *non-regularity*: the share of its patients whose
 #' 95% Wald interval for the partial blip contains zero, whose two best arms are
 #' not told apart, or whose curve in the dose is not clearly concave. Above 10% at a later
-#' stage, the earlier stages' intervals can be too narrow, and the summary says
-#' which kind held up best in `vignette("validation")`.
+#' stage, the earlier stages' intervals can be too narrow, and the summary
+#' points to the basic intervals of [pats_adaptive_bootstrap()], which allow for that.
 #'
 #' @param object,x A fit from [pats()] or one of its siblings; `x` may be a summary.
 #' @param level A number between 0 and 1: the confidence level.
@@ -22,10 +24,11 @@
 #' @param digits A whole number: the significant digits to print.
 #' @param ... For `summary()`, must be empty.
 #' @return `summary()` returns a list with `coefficients` (a matrix of estimates,
-#'   standard errors, limits and Wald tests), the tests' degrees of freedom `df`,
+#'   standard errors, limits, and tests as in [confint.pats()]), the tests' degrees of freedom `df`,
 #'   `nonregularity` (by stage), `rules`, `notes`, the share of patients whose choice is `clear` (by stage), and
 #'   `cut_points`. That is a data frame of `stage`, `variable`, the treatments `below` and `above` the cut, its
-#'   `estimate`, `conf.low` and `conf.high`, and whether it is `located`. `print()` returns `x` invisibly.
+#'   `estimate`, `conf.low` and `conf.high`, and whether it is `located`. With basic intervals, `least_p` is the
+#'   smallest p-value that the replicates can show. `print()` returns `x` invisibly.
 #' @examples
 #' set.seed(1)
 #' fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))
@@ -57,7 +60,8 @@ summary.pats <- function(object, level = 0.95, type = NULL, ...) {
       unlist(lapply(seq_along(object$stages), function(j) rule_notes(object, j))),
       linearity_advice(object), if (is.finite(interval_df(object, type))) df_notes(object)
     ),
-    clear = vapply(certainties, function(x) x$clear %||% NA_real_, numeric(1)), cut_points = cuts_table(certainties)
+    clear = vapply(certainties, function(x) x$clear %||% NA_real_, numeric(1)), cut_points = cuts_table(certainties),
+    least_p = if (has_variance(object) && interval_type(object, type) == "basic") 1 / nrow(good_replicates(object))
   )
   structure(summary, class = "summary.pats")
 }
@@ -85,11 +89,15 @@ print.summary.pats <- function(x, digits = 3, ...) {
   if (isTRUE(is.finite(x$df))) {
     colnames(coefficients)[5:6] <- c("t value", "Pr(>|t|)")
   }
+  if (!is.null(x$least_p)) {
+    colnames(coefficients)[6] <- "p-value"
+  }
   for (j in seq_along(x$rules)) {
     writeLines(c("", x$rules[[j]]))
     stats::printCoefmat(
       coefficients[x$stage == j, , drop = FALSE],
-      digits = digits, signif.stars = FALSE, cs.ind = 1:4, tst.ind = 5, na.print = ""
+      digits = digits, signif.stars = FALSE, cs.ind = 1:4, tst.ind = 5, na.print = "",
+      eps.Pvalue = (x$least_p %||% 0) + .Machine$double.eps
     )
     if (j > 1 && isTRUE(x$nonregularity[j] >= 0)) {
       doubt <- x$doubts[j] %||% "the blip's interval contains 0"
@@ -179,24 +187,16 @@ df_notes <- function(fit) {
   unlist(lapply(seq_along(fit$stages), function(j) df_note(fit, j)))
 }
 
-# The coverage figures in this note come from validation/non-regular.R.
+# No advice is needed beside the adaptive bootstrap's own intervals.
 nonregularity_advice <- function(fit, shares, type) {
-  if (!any(shares[-1] > 0.1, na.rm = TRUE)) {
+  adaptive <- identical(fit$inference$type, "adaptive")
+  if (!any(shares[-1] > 0.1, na.rm = TRUE) || (adaptive && interval_type(fit, type) == "basic")) {
     return(NULL)
   }
-  problem <- "A later stage is non-regular, so the earlier stages' intervals may be too narrow."
-  if (!can_refit(fit)) {
-    return(problem)
+  remedy <- if (adaptive) {
+    "The adaptive bootstrap's basic intervals allow for that: use type = \"basic\"."
+  } else if (can_refit(fit)) {
+    "Those of pats_adaptive_bootstrap() allow for that."
   }
-  paste(
-    problem, "In such simulations the",
-    if (variance_source(fit, type) == "jackknife") {
-      "jackknife's still covered 93%, and pats_adaptive_bootstrap() did no better."
-    } else {
-      paste(
-        "jackknife's covered 93%, the sandwich's 92% and the bootstraps' under 90%, pats_adaptive_bootstrap()",
-        "included: compare type = \"jackknife\"."
-      )
-    }
-  )
+  paste(c("A later stage is non-regular, so the earlier stages' intervals may be too narrow.", remedy), collapse = " ")
 }

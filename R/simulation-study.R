@@ -30,6 +30,8 @@
 #'   `"bootstrap"` or `"adaptive"`.
 #' @param level A number between 0 and 1: their confidence level.
 #' @param B,B2 Whole numbers: the replicates of those bootstraps.
+#' @param type `NULL`, or a string: the kind of those bootstraps' intervals, `"percentile"`, `"basic"` or
+#'   `"wald"`. By default it is that of [confint.pats()]. The paper's are `"percentile"`.
 #' @param checkpoint `NULL`, or the path of a folder where each finished block is
 #'   saved. The same call, with the same seed, then goes on from there. A block is
 #'   reused only if its data and settings are the same.
@@ -75,7 +77,7 @@ pats_study <- function(methods = NULL, scenarios = 1:3, n = c(100, 1000), stages
                        coverage = "none", level = 0.95,
                        B = 500, B2 = 500, calibration = c("percentile", "basic"), # nolint: object_name_linter.
                        checkpoint = NULL, block_size = 50, seed = NULL, threads = NULL,
-                       parallel = c("threads", "future", "none"), progress = interactive()) {
+                       parallel = c("threads", "future", "none"), progress = interactive(), type = NULL) {
   check_no_dots(...)
   methods <- check_each(methods %||% names(method_labels)[1:8], "methods", check_choice, names(method_labels))
   designs <- if (is.null(generator)) {
@@ -89,8 +91,12 @@ pats_study <- function(methods = NULL, scenarios = 1:3, n = c(100, 1000), stages
   intervals <- list(
     type = check_choice(coverage, "coverage", c("none", "sandwich", "bootstrap", "adaptive"), c("auto", "jackknife")),
     level = check_level(level), outer = check_whole(B, "B", 2), inner = check_whole(B2, "B2", 2),
-    calibration = check_choice(calibration, "calibration", c("percentile", "basic"))
+    calibration = check_choice(calibration, "calibration", c("percentile", "basic")),
+    limits = if (!is.null(type)) check_choice(type, "type", c("percentile", "basic", "wald"))
   )
+  if (!is.null(type) && !intervals$type %in% c("bootstrap", "adaptive")) {
+    stop_argument("type", "NULL unless `coverage` is \"bootstrap\" or \"adaptive\"", type)
+  }
   blocks <- plan_blocks(
     length(designs), check_each(n, "n", check_whole, 2),
     check_whole(replications, "replications", 2), check_whole(block_size, "block_size", 1)

@@ -25,7 +25,10 @@ score_fit <- function(fit, truth, intervals) {
     correct <- correct & if (!has_arms(stage)) NA else shortfall == 0
     loss <- loss + abs(shortfall)
   }
-  limits <- if (intervals$type == "none") matrix(NA, length(truth), 2) else confint(fit, names(truth), intervals$level)
+  limits <- matrix(NA, length(truth), 2)
+  if (intervals$type != "none") {
+    limits <- confint(fit, names(truth), intervals$level, type = intervals$limits)
+  }
   weights <- case_weights(fit) / sum(case_weights(fit))
   adaptive <- if (intervals$type == "adaptive") unlist(fit$inference[c("nonregularity", "m", "alpha")])
   c(

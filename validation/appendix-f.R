@@ -1,4 +1,4 @@
-# The paper's Appendix F: coverage of the adaptive m-out-of-n bootstrap.
+# The paper's Appendix F: coverage of the adaptive m-out-of-n bootstrap's percentile intervals.
 #
 # It is run twice. The first run has the models of the paper's tables and
 # calibrates percentile intervals, as the paper's text says. The second has the
@@ -24,7 +24,7 @@ result <- over(list(setting = names(settings)), function(setting) {
   study <- pats_study(
     "ce_dwols",
     scenarios = 1, n = 300, stages = 2, replications = 1000, coverage = "adaptive", B = 500, B2 = 500,
-    model = settings[[setting]]$model, calibration = settings[[setting]]$calibration,
+    model = settings[[setting]]$model, calibration = settings[[setting]]$calibration, type = "percentile",
     seed = paper_seed, parallel = "future", block_size = 20, checkpoint = checkpoint("appendix-f")
   )
   data.frame(

@@ -110,9 +110,15 @@ expect_report <- function(code, class) {
 # What a user can get from a fit, to compare across versions.
 read_everything <- function(fit, newdata) {
   stage <- length(fit$stages)
+  # The fixtures hold the percentile intervals of every bootstrap.
+  type <- if (!is.null(fit$inference)) "percentile"
+  blip <- quietly(predict(fit, newdata, stage, interval = "confidence"))
+  if (isTRUE(fit$inference$m < unit_count(check_fit(fit)))) {
+    blip[, 2:3] <- as.matrix(pats_effects(fit, newdata, stage, type = type)[c("conf.low", "conf.high")])
+  }
   quietly(list(
-    coef = coef(fit), full = coef(fit, which = "full"), vcov = vcov(fit), confint = confint(fit),
-    treatment = predict(fit, newdata, stage), blip = predict(fit, newdata, stage, interval = "confidence"),
+    coef = coef(fit), full = coef(fit, which = "full"), vcov = vcov(fit), confint = confint(fit, type = type),
+    treatment = predict(fit, newdata, stage), blip = blip,
     residuals = residuals(fit, stage), effects = pats_effects(fit)$estimate, balance = pats_balance(fit)$smd_before,
     value = pats_value(fit, seed = 1)$estimate, replicates = pats_bootstrap(fit, 10, seed = 1)$inference$replicates
   ))

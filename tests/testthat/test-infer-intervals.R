@@ -78,7 +78,7 @@ test_that("bootstrap intervals are the stated functions of the replicates", {
   replicates <- fit$inference$replicates
   percentiles <- t(apply(replicates, 2, quantile, c(0.05, 0.95)))
   expect_identical(dimnames(confint(fit, level = 0.9)), list(names(coef(fit)), c("5 %", "95 %")))
-  expect_within(confint(fit, level = 0.9), percentiles, 1e-12)
+  expect_within(confint(fit, level = 0.9, type = "percentile"), percentiles, 1e-12)
   expect_within(confint(fit, level = 0.9, type = "basic"), 2 * coef(fit) - percentiles[, 2:1], 1e-12)
   expect_within(confint(fit, type = "wald")[, 2], coef(fit) + qnorm(0.975) * apply(replicates, 2, sd), 1e-12)
   expect_identical(confint(fit, type = "sandwich"), confint(fit_with(two_stage(), variance = "sandwich")))

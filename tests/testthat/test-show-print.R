@@ -33,6 +33,10 @@ test_that("the summary reports non-regularity, and advises only when it matters"
   }
   expect_equal(summary(fit)$nonregularity, c(unsure(1), unsure(2)))
   expect_match(summary(fit)$notes, "pats_adaptive_bootstrap", all = FALSE)
+  expect_no_match(summary(fit)$notes, "%")
+  adaptive <- pats_adaptive_bootstrap(fit, 50, 100, seed = 1)
+  expect_no_match(summary(adaptive)$notes, "too narrow")
+  expect_match(summary(adaptive, type = "percentile")$notes, "type = \"basic\"", all = FALSE)
   regular <- withr::with_seed(1, fit_process(regular_two_stage("none"), 2000))
   expect_false(any(grepl("adaptive", summary(regular)$notes)))
 })
