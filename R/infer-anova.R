@@ -7,6 +7,8 @@
 #' with the other variables kept. It does not depend on the coding: `~ 0 + site` and `~site` both
 #' test that the sites have one effect. For a tree, the test is that its leaves have one effect.
 #' Tests use the fit's variance, its bootstrap's if it has one, and its degrees of freedom.
+#' Where the fit's intervals are basic ones, as after a bootstrap with `m` below `n`, the replicates' mean shift is
+#' taken off the estimates, and a test with one degree of freedom has the p-value that agrees with its interval.
 #' A coefficient that the design fixes at zero counts for nothing. An earlier stage's effects are
 #' those with the later stages following the rule, which its tests take as known.
 #'
@@ -17,12 +19,15 @@
 #' With `times` there is a test at each, with no allowance for their number.
 #'
 #' Where intervals use t quantiles, the statistic over its `df` is referred to F. With clusters it
-#' is referred to Hotelling's distribution. Like any Wald test, these reject too often if an
-#' arm, or a path through a SMART, has only a few patients.
+#' is referred to Hotelling's distribution. So is a test of values of which any, or any difference, rests on few
+#' patients (see [pats_value()]), with degrees of freedom that count those patients. It is `NA` if they are too few
+#' for so many comparisons, and it warns of the values that `pats_value()` warned of. A fit's own tests reject too often
+#' if an arm has only a few patients.
 #'
 #' @param object A fit from [pats()] or one of its siblings, or a result of [pats_value()].
 #' @param ... Must be empty.
 #' @param stage `NULL` for every stage, or a whole number.
+#' @param type `NULL` or a string: the kind of interval that the tests go with, as in [confint.pats()].
 #' @param strategies `NULL`, or the names or row numbers of at least two strategies. By default
 #'   the embedded regimes, or without them the strategies that treat everyone alike.
 #' @return A data frame with a row for each test: its `stage` or any `time`, the `term` tested, the
@@ -36,7 +41,7 @@
 #' anova(pats_value(fit), c("partial rule", "observed care"))
 #' @importFrom stats anova
 #' @export
-anova.pats <- function(object, ..., stage = NULL) {
+anova.pats <- function(object, ..., stage = NULL, type = NULL) {
   if (any(vapply(list(...), inherits, logical(1), "pats"))) {
     stop_pats(
       "argument", "`anova()` tests one fit, and cannot compare two.",
@@ -45,10 +50,12 @@ anova.pats <- function(object, ..., stage = NULL) {
   }
   check_no_dots(...)
   fit <- check_fit(object)
-  tests <- lapply(check_stages(fit, stage), function(j) cbind(stage = j, stage_tests(fit, j)))
+  type <- interval_type(fit, type)
+  tests <- lapply(check_stages(fit, stage), function(j) cbind(stage = j, stage_tests(fit, j, type)))
   new_anova(tests, c(
     "Wald tests that treatment has no effect, and that its effect does not depend on a variable",
-    if (has_variance(fit)) paste("Variance:", variance_source(fit, NULL))
+    if (has_variance(fit)) paste("Variance:", variance_source(fit, type)),
+    if (type == "basic") "As in the basic intervals, the replicates' bias is taken off the estimates"
   ))
 }
 
@@ -66,6 +73,13 @@ anova.pats_value <- function(object, strategies = NULL, ...) {
     stop_pats("argument", "A test of equal values needs at least two strategies.", "Name them in `strategies`.")
   }
   centring <- diag(length(chosen)) - 1 / length(chosen)
+  index <- match(chosen, rownames(spread$covariance[[1]]))
+  report_weak_test(chosen[spread$support$weak[index]])
+  thin <- any(is.finite(spread$support$pairs[index, index]))
+  if (thin) {
+    df <- joint_value_df(spread$support$weights[, index], spread$support$cluster)
+    spread[c("df", "clustered")] <- list(min(spread$df, df), TRUE)
+  }
   tests <- lapply(unique(object[["time"]]) %||% list(NULL), function(time) {
     rows <- rows_at_time(object, time)
     rows <- rows[match(pick_strategies(chosen, rows$strategy, "strategies"), rows$strategy), ]
@@ -73,9 +87,25 @@ anova.pats_value <- function(object, strategies = NULL, ...) {
     noise <- min(rows$std.error^2, sum(diag(covariance))) / spread$patients
     rounding <- max(1e-12 * rows$std.error^2, (1e-12 * rows$estimate)^2)
     test <- wald_test(centring %*% rows$estimate, covariance, spread, max(noise, rounding))
+    if (thin && is.na(test$p.value) && test$df > 0) {
+      test$note <- "these values rest on too few patients for so many comparisons. Name fewer `strategies`."
+    }
     do.call(cbind, c(if (!is.null(time)) list(time = time), list(term = "equal values", test)))
   })
   new_anova(tests, c("Wald test that these strategies have one value:", paste0("  ", chosen)))
+}
+
+report_weak_test <- function(weak) {
+  if (length(weak) > 0) {
+    warn_pats(
+      "thin_path",
+      paste0(
+        "Few patients support ", show_values(weak), ", so this test can reject too often, above all if the outcome ",
+        "is binary or skewed."
+      ),
+      "Name the strategies that more patients followed in `strategies`."
+    )
+  }
 }
 
 new_anova <- function(tests, heading) {
@@ -96,7 +126,7 @@ print.pats_anova <- function(x, digits = 3, ...) {
   invisible(x)
 }
 
-stage_tests <- function(fit, j) {
+stage_tests <- function(fit, j, type) {
   contrasts <- stage_contrasts(fit, j)
   if (!has_intervals(fit, j)) {
     reason <- if (has_variance(fit)) {
@@ -108,16 +138,23 @@ stage_tests <- function(fit, j) {
   }
   positions <- stage_positions(fit, j)
   free <- setdiff(positions, seq_along(fit$coefficients)[fit$fixed])
-  covariance <- wald_variance(fit, NULL)$covariance[free, free, drop = FALSE]
+  covariance <- wald_variance(fit, type)$covariance[free, free, drop = FALSE]
   spread <- list(
-    df = interval_df(fit), clustered = !is.null(cluster_index(fit)),
-    units = min(unit_count(fit), if (!is.null(fit$inference)) nrow(good_replicates(fit)))
+    df = interval_df(fit, type), clustered = !is.null(cluster_index(fit)),
+    units = min(unit_count(fit), if (variance_source(fit, type) == "bootstrap") nrow(good_replicates(fit)))
   )
+  estimate <- fit$coefficients[free]
+  draws <- if (type == "basic") good_replicates(fit)[, free, drop = FALSE]
+  centre <- if (is.null(draws)) estimate else 2 * estimate - colMeans(draws)
   tests <- lapply(contrasts, function(contrast) {
     contrast <- contrast[, positions %in% free, drop = FALSE]
     error <- sqrt(pmax(rowSums((contrast %*% covariance) * contrast), 0))
     contrast <- contrast[error > 0, , drop = FALSE] / error[error > 0]
-    wald_test(contrast %*% fit$coefficients[free], contrast %*% covariance %*% t(contrast), spread, 1e-9)
+    test <- wald_test(contrast %*% centre, contrast %*% covariance %*% t(contrast), spread, 1e-9)
+    if (!is.null(draws) && test$df == 1) {
+      test$p.value <- basic_p_values(sum(contrast[1, ] * estimate), draws %*% contrast[1, ])
+    }
+    test
   })
   cbind(term = names(contrasts), do.call(rbind, unname(tests)))
 }

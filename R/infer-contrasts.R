@@ -5,6 +5,8 @@
 #' a learnt rule that equals another strategy in every fold: the table gives their difference no
 #' error, and here it keeps the rule's own widening. For a joint test see [anova.pats_value()].
 #'
+#' A difference that rests on few patients needs few degrees of freedom too, which `tidy()` gives it; see [pats_value()].
+#'
 #' @param object,x A result of [pats_value()], or some of its rows.
 #' @param time `NULL`, or a number: which of a value's `times`, if it has several.
 #' @param conf.int A logical: add the limits?
@@ -55,11 +57,11 @@ tidy.pats_value <- function(x, conf.int = FALSE, conf.level = NULL, ..., # nolin
     }
     table <- data.frame(term = x$strategy, as.list(x)[c("estimate", "std.error", limits)])
   } else {
-    df <- value_spread(x)$df
     table <- do.call(rbind, lapply(unique(x[["time"]]) %||% list(NULL), function(time) value_pairs(x, time, type)))
+    df <- pair_df(value_spread(x), table$term, table$versus)
     table$statistic <- ifelse(table$std.error > 0, table$estimate / table$std.error, NA_real_)
     table$p.value <- 2 * stats::pt(-abs(table$statistic), df)
-    table[limits] <- interval_limits(table$estimate, table$std.error, NULL, level, "wald", df)
+    table[limits] <- t_limits(table$estimate, table$std.error, level, df)
   }
   if (type == "values" && !is.null(x[["time"]])) {
     table <- cbind(time = x$time, table)
@@ -86,8 +88,14 @@ value_pairs <- function(x, time, type) {
   if (is.null(time)) table else cbind(time = rep(time, nrow(table)), table)
 }
 
+# The degrees of freedom of the differences between some strategies and `others`.
+pair_df <- function(spread, strategies, others) {
+  names <- rownames(spread$covariance[[1]])
+  pmin(spread$support$pairs[cbind(match(strategies, names), match(others, names))] %||% Inf, spread$df)
+}
+
 # What a result of pats_value() keeps for comparing strategies. It includes a `covariance` matrix for each of any
-# `times`, the `df`, and the names of the `reference` and of the `fixed` strategies.
+# `times`, the `df`, the names of the `reference` and of the `fixed` strategies, and any value_support().
 value_spread <- function(x) {
   spread <- attr(x, "spread")
   needed <- c("strategy", "estimate", "std.error", if (!is.null(spread$times)) "time")

@@ -87,8 +87,9 @@ score_splits <- function(fit, splits, policies, treatments) {
 }
 
 # The `table` of values and of differences from column `first`, the values' `covariance`, and `seed_error`, the Monte
-# Carlo standard error that comes from the random choice of folds.
-compare_scores <- function(fit, averaged, first, level, widening, adjust) {
+# Carlo standard error that comes from the random choice of folds. `support` is from value_support().
+compare_scores <- function(fit, averaged, first, level, widening, adjust, support) {
+  averaged$scores <- with_thin_spread(fit, averaged$scores, support)
   differences <- paired_differences(fit, averaged$scores, first, level, widening$paired, adjust)
   names(differences) <- c("difference", "difference.std.error", "difference.low", "difference.high")
   list(

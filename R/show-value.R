@@ -42,10 +42,23 @@ print_value_notes <- function(x) {
       "some of those chose otherwise. The fixed strategy's row does not allow for having been picked by these data."
     )
   }, character(1))
-  for (note in c(attr(x, "note"), notes, seed_note(x))) {
+  for (note in c(attr(x, "note"), notes, thin_note(x), seed_note(x))) {
     writeLines(c("", strwrap(note)))
   }
   invisible(x)
+}
+
+thin_note <- function(x) {
+  spread <- attr(x, "spread")
+  df <- spread$support$df
+  names <- rownames(spread$covariance[[1]])
+  thin <- which(is.finite(df) & names %in% x$strategy)
+  if (length(thin) > 0) {
+    paste0(
+      "Some values rest on few patients, so their intervals have few degrees of freedom: ",
+      listing(paste0(signif(df[thin], 2), " for \"", names[thin], "\"")), "."
+    )
+  }
 }
 
 seed_note <- function(x) {

@@ -62,7 +62,7 @@ saved_survival <- function(fit, times) {
 
 # As compare_scores(), for each time and policy. `scored` and `widening` are those of the fit's own outcome. At each
 # time the widening is the same multiple of the standard error as it is there.
-curve_values <- function(fit, curves, strategies, scored, first, level, widening, adjust) {
+curve_values <- function(fit, curves, strategies, scored, first, level, widening, adjust, support) {
   count <- length(strategies$name)
   relative_widening <- widening / mean_scores(fit, scored$scores, level, 0, adjust)$std.error
   relative_widening[!is.finite(as.matrix(relative_widening))] <- 0
@@ -71,7 +71,7 @@ curve_values <- function(fit, curves, strategies, scored, first, level, widening
       survival_scores(fit, as.double(curves$event > time), split$fold, Map(`%||%`, split$treatments, strategies$policy))
     })
     widening <- relative_widening * mean_scores(fit, averaged$scores, level, 0, adjust)$std.error
-    compare_scores(fit, averaged, first, level, widening, adjust)
+    compare_scores(fit, averaged, first, level, widening, adjust, support)
   }
   # Times with no event between them have the same outcome.
   events <- findInterval(curves$times, sort(curves$event))

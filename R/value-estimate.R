@@ -41,6 +41,17 @@
 #' there, and a stage that none of them is `eligible` for is left out. So give responders and
 #' non-responders a stage each. Unless the fit is augmented, a later `blip` needs the earlier treatment.
 #'
+#' @section Values that rest on few patients:
+#' A value is a weighted sum of the patients' outcomes. If only two patients took one of a regime's paths, or
+#' had a rule's treatment in a large subgroup, they stand for many, and its standard error rests on them. So each value
+#' and each difference has Satterthwaite's degrees of freedom for those weights. Under 15, and under two thirds of the
+#' usual ones, they set its interval, its p-value in [tidy()][vcov.pats_value] and the test of [anova.pats_value()].
+#' The print lists such values. An augmented fit's standard errors also allow for the leverage of those patients.
+#' The correction takes the outcomes to be normal. So under 4, or under 15 if the outcome is binary or its skewness is
+#' beyond 1, a warning names the path.
+#' A model that pools an effect over paths spreads the weight, and needs less correction. Doses and rules that visits
+#' share have their own warnings instead.
+#'
 #' @section The seed:
 #' The folds are random. That hardly moves a fixed strategy in a large study, but a rule on which the
 #' folds disagree can move by much of its standard error. `repeats` averages each patient's scores
@@ -78,7 +89,8 @@
 #'   the fit does not keep.
 #' @param newdata `NULL`, or a second cohort with outcomes, for external validation. The
 #'   fit's models are fitted to it, and its rules are valued there as they stand.
-#' @param adjust A logical: correct for few effective clusters and, in a value's interval, for a binary outcome?
+#' @param adjust A logical: correct for few effective clusters, for values that rest on few patients and, in a value's
+#'   interval, for a binary outcome?
 #' @param times `NULL`, or numbers from 0 to the horizon of a survival fit: the times of the curves.
 #' @param reference A string or a whole number: the strategy, or its row, that the others are compared with.
 #' @param repeats A whole number, at most 10,000: how many splits into folds to average over.
@@ -120,18 +132,24 @@ pats_value <- function(fit, folds = NULL, level = 0.95, ..., seed = NULL, strati
   splits <- draw_splits(fit, folds, seed, stratify, check_whole(repeats, "repeats", 1, max_repeats))
   scored <- score_splits(fit, splits, strategies$policy, !is.null(curves))
   widening <- check_flag(widen, "widen") * scored$widening
+  df <- min(fit$variance$df, score_df(fit, adjust))
+  risks <- !is.null(curves) || has_binary_outcome(fit)
+  support <- value_support(fit, strategies$policy, df, risks)
+  report_thin_values(fit, support, strategies$name, adjust)
+  support <- if (adjust) support else support["weak"]
   values <- if (is.null(curves)) {
-    values <- compare_scores(fit, scored, first, level, widening, adjust)
+    values <- compare_scores(fit, scored, first, level, widening, adjust, support)
     values$table <- outcome_limits(fit, values$table, strategies$name == "observed care", level, adjust)
     values
   } else {
-    curve_values(fit, curves, strategies, scored, first, level, widening, adjust)
+    curve_values(fit, curves, strategies, scored, first, level, widening, adjust, support)
   }
-  table <- cbind(strategy = strategies$name, values$table)
+  table <- with_thin_limits(values$table, support, first, level, risks)
+  table <- cbind(strategy = strategies$name, table)
   table$treatment <- if (names_treatments(fit)) rep_len(strategies$treatment, nrow(table))
   spread <- list(
     covariance = lapply(values$covariance, `dimnames<-`, rep(list(strategies$name), 2)), times = curves$times,
-    df = min(fit$variance$df, score_df(fit, adjust)), clustered = !is.null(cluster_index(fit)), units = unit_count(fit),
+    df = df, clustered = !is.null(cluster_index(fit)), units = unit_count(fit), support = support,
     patients = nobs(fit), fixed = strategies$name[strategies$fixed], reference = strategies$name[first]
   )
   errors <- mean_scores(fit, scored$scores, level, 0, adjust)$std.error

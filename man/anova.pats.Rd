@@ -5,7 +5,7 @@
 \alias{anova.pats_value}
 \title{Wald tests of effects, and of equal values}
 \usage{
-\method{anova}{pats}(object, ..., stage = NULL)
+\method{anova}{pats}(object, ..., stage = NULL, type = NULL)
 
 \method{anova}{pats_value}(object, strategies = NULL, ...)
 }
@@ -15,6 +15,8 @@
 \item{...}{Must be empty.}
 
 \item{stage}{\code{NULL} for every stage, or a whole number.}
+
+\item{type}{\code{NULL} or a string: the kind of interval that the tests go with, as in \code{\link[=confint.pats]{confint.pats()}}.}
 
 \item{strategies}{\code{NULL}, or the names or row numbers of at least two strategies. By default
 the embedded regimes, or without them the strategies that treat everyone alike.}
@@ -33,6 +35,8 @@ A variable's test covers every term that involves it, in every arm or both parts
 with the other variables kept. It does not depend on the coding: \code{~ 0 + site} and \code{~site} both
 test that the sites have one effect. For a tree, the test is that its leaves have one effect.
 Tests use the fit's variance, its bootstrap's if it has one, and its degrees of freedom.
+Where the fit's intervals are basic ones, as after a bootstrap with \code{m} below \code{n}, the replicates' mean shift is
+taken off the estimates, and a test with one degree of freedom has the p-value that agrees with its interval.
 A coefficient that the design fixes at zero counts for nothing. An earlier stage's effects are
 those with the later stages following the rule, which its tests take as known.
 
@@ -43,8 +47,9 @@ noise of the folds, and is left out.
 With \code{times} there is a test at each, with no allowance for their number.
 
 Where intervals use t quantiles, the statistic over its \code{df} is referred to F. With clusters it
-is referred to Hotelling's distribution. Like any Wald test, these reject too often if an
-arm, or a path through a SMART, has only a few patients.
+is referred to Hotelling's distribution. So is a test of values of which any, or any difference, rests on few
+patients (see \code{\link[=pats_value]{pats_value()}}), with degrees of freedom that count those patients. It is \code{NA} if they are too few
+for so many comparisons. A fit's own tests reject too often if an arm has only a few patients.
 }
 \examples{
 set.seed(1)

@@ -19,8 +19,8 @@
 \item{stage}{\code{NULL} for every stage, or a whole number.}
 
 \item{type}{\code{NULL} or a string. For \code{vcov()}, \code{"bootstrap"}, \code{"sandwich"} or
-\code{"jackknife"}. For \code{confint()}, \code{"percentile"} (the default after a
-bootstrap), \code{"basic"}, \code{"wald"} (from \code{vcov()}, and the default before a
+\code{"jackknife"}. For \code{confint()}, \code{"basic"} (the default after a bootstrap with \code{m} below \code{n}),
+\code{"percentile"} (the default after any other), \code{"wald"} (from \code{vcov()}, and the default before a
 bootstrap), or \code{"sandwich"} or \code{"jackknife"} for a Wald interval from that
 variance, whatever the fit has.}
 
@@ -63,6 +63,22 @@ Every variance holds a \code{target} fixed, unless it is a \code{\link[=target_s
 Replicates of size \code{m} below \code{n} are not rescaled: their extra width is the
 correction for non-regularity.
 }
+\section{Basic and percentile intervals}{
+
+A \emph{percentile} interval runs between two quantiles of the replicates. A \emph{basic} one reflects those about
+the estimate, and has the same width. A non-regular estimate is biased, and its replicates are biased again
+about it: the percentile interval adds that shift, and the basic one takes it off. So every table and plot has
+basic intervals if \code{m} is below \code{n}, and percentile ones after the ordinary bootstrap. Talbot, Moodie and Diorio
+report percentile intervals, which \code{type = "percentile"} gives.
+
+Beside a basic interval, a p-value is one less the level at which that interval reaches zero, and at least one
+over the number of replicates. Beside any other it is Wald's.
+
+The basic interval of a risk is cut off at 0 and 1. That of a ratio is formed on the log scale; if the
+replicates in a tail have no ratio, it gives way to Wald's on that scale. That of a best dose runs between
+quantiles of the best doses of the reflected replicates, so it stays within the range of doses.
+}
+
 \examples{
 set.seed(1)
 fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))

@@ -83,9 +83,9 @@ With several stages, a later blip near zero makes the earlier estimates
 \code{pats_adaptive_bootstrap()} draws smaller resamples, of a size \code{m} that a
 double bootstrap calibrates. Talbot, Moodie and Diorio use it for two stages;
 \code{vignette("methods")} gives its steps, and this package's extension to more. One stage is
-regular, so \code{m} is then \code{n}. In the least regular models of
-\code{vignette("validation")} it mended only a part of the shortfall, and the
-jackknife covered better.
+regular, so \code{m} is then \code{n}. With \code{m} below \code{n}, intervals are basic ones by default; see \code{\link[=confint.pats]{confint.pats()}}.
+They kept their level in the least regular models of \code{vignette("validation")}, where the paper's
+percentile intervals fell short.
 
 A resample that loses a nuisance column, such as a rare level, drops it and
 goes on. One that cannot estimate the partial blip, or whose model does not
@@ -109,4 +109,5 @@ confint(pats_bootstrap(fit))
 fit <- pats_adaptive_bootstrap(fit)
 fit$inference$path
 confint(fit)
+confint(fit, type = "percentile")
 }

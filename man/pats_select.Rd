@@ -50,7 +50,8 @@ folds? By default yes, except for a fit saved before that was possible.}
 
 \item{widen}{A logical: allow for rules on which the folds disagree?}
 
-\item{adjust}{A logical: correct for few effective clusters and, in a value's interval, for a binary outcome?}
+\item{adjust}{A logical: correct for few effective clusters, for values that rest on few patients and, in a value's
+interval, for a binary outcome?}
 }
 \value{
 A data frame with the best set first: \code{variables}, \code{size}, the value

@@ -24,7 +24,8 @@ pats_study(
   seed = NULL,
   threads = NULL,
   parallel = c("threads", "future", "none"),
-  progress = interactive()
+  progress = interactive(),
+  type = NULL
 )
 }
 \arguments{
@@ -78,6 +79,9 @@ governs it, or a whole number.}
 bootstraps use several threads; with \code{"none"} nothing does.}
 
 \item{progress}{A logical: show a progress bar with the time left?}
+
+\item{type}{\code{NULL}, or a string: the kind of those bootstraps' intervals, \code{"percentile"}, \code{"basic"} or
+\code{"wald"}. By default it is that of \code{\link[=confint.pats]{confint.pats()}}. The paper's are \code{"percentile"}.}
 }
 \value{
 A data frame with a row for each \code{scenario}, \code{n}, \code{method} and \code{term}:

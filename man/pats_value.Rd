@@ -51,7 +51,8 @@ the fit does not keep.}
 \item{newdata}{\code{NULL}, or a second cohort with outcomes, for external validation. The
 fit's models are fitted to it, and its rules are valued there as they stand.}
 
-\item{adjust}{A logical: correct for few effective clusters and, in a value's interval, for a binary outcome?}
+\item{adjust}{A logical: correct for few effective clusters, for values that rest on few patients and, in a value's
+interval, for a binary outcome?}
 
 \item{times}{\code{NULL}, or numbers from 0 to the horizon of a survival fit: the times of the curves.}
 
@@ -113,6 +114,17 @@ thresholds. A warning names any strategy that few patients support.
 that treat everyone alike. A stage's options are those that the regime's followers received
 there, and a stage that none of them is \code{eligible} for is left out. So give responders and
 non-responders a stage each. Unless the fit is augmented, a later \code{blip} needs the earlier treatment.
+}
+
+\section{Values that rest on few patients}{
+
+A value is a weighted sum of the patients' outcomes. If only two patients took one of a regime's paths, or
+had a rule's treatment in a large subgroup, they stand for many, and its standard error rests on them. So each value
+and each difference has Satterthwaite's degrees of freedom for those weights. Under 15, and under two thirds of the
+usual ones, they set its interval, its p-value in \link[=vcov.pats_value]{tidy()} and the test of \code{\link[=anova.pats_value]{anova.pats_value()}}, and
+the print lists them. Under 4, a warning names the path: the correction takes the outcomes to be normal, and so few
+cannot show otherwise. A model that pools an effect over paths spreads the weight, and needs less correction. Doses
+and rules that visits share have their own warnings instead.
 }
 
 \section{The seed}{

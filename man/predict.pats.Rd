@@ -31,8 +31,8 @@ own coding. \code{"blip"} gives the mean gain from each treatment over the
 reference, or from a dose over a dose of 0 (of 1, with \code{dose(scale = "log")}).}
 
 \item{interval}{A string: \code{"none"}, or \code{"confidence"} for an interval around
-the blip or the best dose. It comes from the bootstrap's percentiles if the fit has been
-bootstrapped, and otherwise from its variance.}
+the blip or the best dose. It comes from the replicates if the fit has been
+bootstrapped, as in \code{\link[=confint.pats]{confint.pats()}}, and otherwise from its variance.}
 
 \item{level}{A number between 0 and 1: the confidence level.}
 

@@ -25,10 +25,11 @@
 }
 \value{
 \code{summary()} returns a list with \code{coefficients} (a matrix of estimates,
-standard errors, limits and Wald tests), the tests' degrees of freedom \code{df},
+standard errors, limits, and tests as in \code{\link[=confint.pats]{confint.pats()}}), the tests' degrees of freedom \code{df},
 \code{nonregularity} (by stage), \code{rules}, \code{notes}, the share of patients whose choice is \code{clear} (by stage), and
 \code{cut_points}. That is a data frame of \code{stage}, \code{variable}, the treatments \code{below} and \code{above} the cut, its
-\code{estimate}, \code{conf.low} and \code{conf.high}, and whether it is \code{located}. \code{print()} returns \code{x} invisibly.
+\code{estimate}, \code{conf.low} and \code{conf.high}, and whether it is \code{located}. With basic intervals, \code{least_p} is the
+smallest p-value that the replicates can show. \code{print()} returns \code{x} invisibly.
 }
 \description{
 \code{print()} states each stage's rule in words, and how sure it is. A patient's choice is \emph{clear} if
@@ -39,14 +40,16 @@ A cut-point has Fieller's interval: the values at which the two treatments are n
 unbounded, the data do not locate a cut-point, and the rule is printed without one; \code{predict()} follows it
 all the same. If the blip is curved, the interval runs to the nearest values at which each treatment is clearly the
 better, and is unbounded if there are none before the next cut or the end of the data. These use the fit's variance
-and degrees of freedom, or after a bootstrap the replicates' covariance. Each holds alone, not for all at once.
+and degrees of freedom, or after a bootstrap the replicates' covariance. Where the intervals are basic ones, as after
+a bootstrap with \code{m} below \code{n}, those decide instead, and a cut-point's interval is found as for a curved blip.
+Each holds alone, not for all at once.
 
 \code{summary()} adds standard errors, intervals and, after the first stage, the
 \emph{non-regularity}: the share of its patients whose
 95\% Wald interval for the partial blip contains zero, whose two best arms are
 not told apart, or whose curve in the dose is not clearly concave. Above 10\% at a later
-stage, the earlier stages' intervals can be too narrow, and the summary says
-which kind held up best in \code{vignette("validation")}.
+stage, the earlier stages' intervals can be too narrow, and the summary
+points to the basic intervals of \code{\link[=pats_adaptive_bootstrap]{pats_adaptive_bootstrap()}}, which allow for that.
 }
 \examples{
 set.seed(1)

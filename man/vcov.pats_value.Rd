@@ -41,6 +41,9 @@ agrees with the table's errors and paired differences, widening included. The on
 a learnt rule that equals another strategy in every fold: the table gives their difference no
 error, and here it keeps the rule's own widening. For a joint test see \code{\link[=anova.pats_value]{anova.pats_value()}}.
 }
+\details{
+A difference that rests on few patients needs few degrees of freedom too, which \code{tidy()} gives it; see \code{\link[=pats_value]{pats_value()}}.
+}
 \examples{
 set.seed(1)
 fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))

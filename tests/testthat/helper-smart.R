@@ -11,3 +11,23 @@ smart_trial <- function(n, effect = 0) {
     eligible = list(NULL, ~responded, ~ !responded & first == "A", ~ !responded & first == "B")
   )
 }
+
+# A SMART in which no treatment does anything. `counts` has the patients on each path, with `A2` changing fastest and
+# `A1` slowest, and `draw(n)` gives their outcomes. By default two paths have two patients.
+smart_thin_paths <- function(counts = c(25, 2, 24, 5, 5, 19, 2, 26), draw = rnorm) {
+  d <- expand.grid(A2 = 0:1, R = 0:1, A1 = 0:1)[rep(1:8, counts), ]
+  d$Y <- draw(nrow(d))
+  list(
+    data = d, outcome = ~Y, treatment = list(A1 ~ 1, A2 ~ A1, A2 ~ A1), treatment_free = list(~1, ~A1, ~A1),
+    blip = list(~1, ~A1, ~A1), tailor = list(~1, ~1, ~1), eligible = list(NULL, ~ R == 0, ~ R == 1),
+    method = "aipw_dwols"
+  )
+}
+
+# One stage, and a treatment that does nothing. At the first of two sites only `treated` of 40 patients have it.
+rare_at_one_site <- function(treated = 3, method = "aipw_dwols") {
+  d <- data.frame(site = rep(0:1, each = 40), A = c(seq_len(40) <= treated, rep(0:1, 20)), Y = rnorm(80))
+  list(
+    data = d, outcome = ~Y, treatment = A ~ site, treatment_free = ~site, blip = ~site, tailor = ~1, method = method
+  )
+}

@@ -9,6 +9,11 @@ for (format in 3:4) {
       for (reader in setdiff(names(saved$results), if (format == 3 && name == "shared") "value")) {
         then <- saved$results[[reader]]
         now <- quietly(saved_readers[[reader]](saved$fit, saved$newdata))
+        if (format == 3 && name == "visits" && reader == "value") {
+          # Three of these values rest on few patients, which their stored intervals did not allow for.
+          expect_true(all(now$conf.low[1:3] < then$conf.low[1:3]))
+          now <- c(pats_value(saved$fit, seed = 1, adjust = FALSE))
+        }
         expect_equal(if (is.list(then)) now[names(then)] else now, then, tolerance = 1e-6, label = paste(name, reader))
       }
       expect_output(print(summary(saved$fit)), "Rule: ")
@@ -28,7 +33,8 @@ test_that("fits of formats 1 and 2 work with the methods that came later", {
     expect_setequal(attr(design, "assign"), seq_along(labels(terms(fit))))
 
     first <- coef(fit, 1)
-    expect_equal(quietly(anova(fit, stage = 1))$statistic[1], drop(first %*% solve(vcov(fit, 1), first)))
+    wald <- quietly(anova(fit, stage = 1, type = "wald"))
+    expect_equal(wald$statistic[1], drop(first %*% solve(vcov(fit, 1), first)))
   }
 })
 
