@@ -49,7 +49,8 @@ With \code{times} there is a test at each, with no allowance for their number.
 Where intervals use t quantiles, the statistic over its \code{df} is referred to F. With clusters it
 is referred to Hotelling's distribution. So is a test of values of which any, or any difference, rests on few
 patients (see \code{\link[=pats_value]{pats_value()}}), with degrees of freedom that count those patients. It is \code{NA} if they are too few
-for so many comparisons. A fit's own tests reject too often if an arm has only a few patients.
+for so many comparisons, and it warns of the values that \code{pats_value()} warned of. A fit's own tests reject too often
+if an arm has only a few patients.
 }
 \examples{
 set.seed(1)

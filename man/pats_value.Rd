@@ -121,10 +121,12 @@ non-responders a stage each. Unless the fit is augmented, a later \code{blip} ne
 A value is a weighted sum of the patients' outcomes. If only two patients took one of a regime's paths, or
 had a rule's treatment in a large subgroup, they stand for many, and its standard error rests on them. So each value
 and each difference has Satterthwaite's degrees of freedom for those weights. Under 15, and under two thirds of the
-usual ones, they set its interval, its p-value in \link[=vcov.pats_value]{tidy()} and the test of \code{\link[=anova.pats_value]{anova.pats_value()}}, and
-the print lists them. Under 4, a warning names the path: the correction takes the outcomes to be normal, and so few
-cannot show otherwise. A model that pools an effect over paths spreads the weight, and needs less correction. Doses
-and rules that visits share have their own warnings instead.
+usual ones, they set its interval, its p-value in \link[=vcov.pats_value]{tidy()} and the test of \code{\link[=anova.pats_value]{anova.pats_value()}}.
+The print lists such values. An augmented fit's standard errors also allow for the leverage of those patients.
+The correction takes the outcomes to be normal. So under 4, or under 15 if the outcome is binary or its skewness is
+beyond 1, a warning names the path.
+A model that pools an effect over paths spreads the weight, and needs less correction. Doses and rules that visits
+share have their own warnings instead.
 }
 
 \section{The seed}{
