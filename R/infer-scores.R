@@ -98,3 +98,16 @@ compare_scores <- function(fit, averaged, first, level, widening, adjust, suppor
     seed_error = apply(averaged$estimates, 1, stats::sd) / sqrt(ncol(averaged$estimates))
   )
 }
+
+# Spreads the `scores` of the values that rest on few patients about their means, by as much as fitting the outcome
+# model shrank each patient's residual. On a path of two patients that doubles their share of the variance.
+with_thin_spread <- function(fit, scores, support) {
+  thin <- which(is.finite(support$df))
+  if (length(thin) == 0 || all(support$leverage == 0)) {
+    return(scores)
+  }
+  means <- score_means(fit, scores[, thin, drop = FALSE])
+  spread <- sweep(scores[, thin, drop = FALSE], 2, means) / sqrt(pmax(1 - support$leverage, 0.25))
+  scores[, thin] <- sweep(spread, 2, score_means(fit, spread) - means)
+  scores
+}

@@ -45,19 +45,6 @@ value_support <- function(fit, policies, usual, risks) {
   )
 }
 
-# Spreads the `scores` of the values that rest on few patients about their means, by as much as fitting the outcome
-# model shrank each patient's residual. On a path of two patients that doubles their share of the variance.
-with_thin_spread <- function(fit, scores, support) {
-  thin <- which(is.finite(support$df))
-  if (length(thin) == 0 || all(support$leverage == 0)) {
-    return(scores)
-  }
-  means <- score_means(fit, scores[, thin, drop = FALSE])
-  spread <- sweep(scores[, thin, drop = FALSE], 2, means) / sqrt(pmax(1 - support$leverage, 0.25))
-  scores[, thin] <- sweep(spread, 2, score_means(fit, spread) - means)
-  scores
-}
-
 # Each row's largest leverage in the stages' outcome models, where that shrinks the scores. It does for the augmented
 # estimator, whose scores on a path of n patients have (n - 1) / n of the variance that they should. In the other
 # estimators' scores, and a learner's, holding out the patient makes up for it.

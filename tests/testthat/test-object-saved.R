@@ -5,21 +5,25 @@ for (format in 3:4) {
     for (name in names(fits)) {
       saved <- fits[[name]]
       expect_identical(saved$fit$format_version, format)
-      # Format 3 gave a shared rule the wrong values; see NEWS.md.
-      for (reader in setdiff(names(saved$results), if (format == 3 && name == "shared") "value")) {
+      # Format 3 gave a shared rule the wrong values, and too narrow intervals to some of the visits'; see NEWS.md.
+      for (reader in setdiff(names(saved$results), if (format == 3 && name %in% c("shared", "visits")) "value")) {
         then <- saved$results[[reader]]
         now <- quietly(saved_readers[[reader]](saved$fit, saved$newdata))
-        if (format == 3 && name == "visits" && reader == "value") {
-          # Three of these values rest on few patients, which their stored intervals did not allow for.
-          expect_true(all(now$conf.low[1:3] < then$conf.low[1:3]))
-          now <- c(pats_value(saved$fit, seed = 1, adjust = FALSE))
-        }
         expect_equal(if (is.list(then)) now[names(then)] else now, then, tolerance = 1e-6, label = paste(name, reader))
       }
       expect_output(print(summary(saved$fit)), "Rule: ")
     }
   })
 }
+
+test_that("a saved fit's values that rest on few patients have wider intervals, and are otherwise as stored", {
+  saved <- saved_fits(3)$visits
+  then <- saved$results$value
+  expect_equal(c(pats_value(saved$fit, seed = 1, adjust = FALSE))[names(then)], then, tolerance = 1e-6)
+  now <- pats_value(saved$fit, seed = 1)
+  expect_equal(now$std.error, then$std.error, tolerance = 1e-6)
+  expect_identical(now$conf.low < then$conf.low - 1e-6, c(TRUE, TRUE, TRUE, FALSE, FALSE))
+})
 
 test_that("the current format has a fixture", {
   expect_identical(saved_fits(format_version)[[1]]$fit$format_version, format_version)
