@@ -5,7 +5,7 @@
 #' a learnt rule that equals another strategy in every fold: the table gives their difference no
 #' error, and here it keeps the rule's own widening. For a joint test see [anova.pats_value()].
 #'
-#' A difference that rests on few patients needs few degrees of freedom too, which `tidy()` gives it; see [pats_value()].
+#' A difference that rests on few patients has few degrees of freedom, which `tidy()` uses; see [pats_value()].
 #'
 #' @param object,x A result of [pats_value()], or some of its rows.
 #' @param time `NULL`, or a number: which of a value's `times`, if it has several.
