@@ -73,8 +73,9 @@ solver, on those terms of \code{blip} that need no other variable. A variable is
 has it.
 
 Of a linear rule and a tree in as many variables, the linear rule counts as the smaller. The standard error
-of a difference includes the error from estimating the two rules, as in \code{\link[=pats_value]{pats_value()}}, unless a tree is compared
-with another rule that tailors. That error is large for a tree, and would hide even a clear lead.
+of a difference includes the error from estimating the two rules, as in \code{\link[=pats_value]{pats_value()}}. That error is large for a
+tree, and would hide even a clear lead. So where a tree is compared with another rule that tailors, it is left out,
+and a lead of one standard error is enough: neither rule is much simpler than the other.
 
 With a \code{threshold}, the value is net of it: each treatment that a rule gives costs that much.
 

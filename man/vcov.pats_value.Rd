@@ -42,7 +42,7 @@ a learnt rule that equals another strategy in every fold: the table gives their 
 error, and here it keeps the rule's own widening. For a joint test see \code{\link[=anova.pats_value]{anova.pats_value()}}.
 }
 \details{
-A difference that rests on few patients needs few degrees of freedom too, which \code{tidy()} gives it; see \code{\link[=pats_value]{pats_value()}}.
+A difference that rests on few patients has few degrees of freedom, which \code{tidy()} uses; see \code{\link[=pats_value]{pats_value()}}.
 }
 \examples{
 set.seed(1)
