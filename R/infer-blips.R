@@ -127,8 +127,13 @@ best_dose_interval <- function(fit, j, block, level) {
   ends <- coded_range(stage)
   best <- best_code(fit, j, block$estimate)
   if (block$type %in% c("percentile", "basic")) {
-    draws <- matrix(best_code(fit, j, cbind(c(block$draws[[1]]), c(block$draws[[2]]))), length(best))
-    limits <- interval_limits(best, NULL, t(draws), level, block$type)
+    # The blips are reflected, not the best doses, whose interval would have no width at an end of the range.
+    parts <- block$draws
+    if (block$type == "basic") {
+      parts <- lapply(1:2, function(k) 2 * block$estimate[, k] - parts[[k]])
+    }
+    draws <- matrix(best_code(fit, j, cbind(c(parts[[1]]), c(parts[[2]]))), length(best))
+    limits <- interval_limits(best, NULL, t(draws), level, "percentile")
     return(decode_treatment(stage, cbind(best, pmin(pmax(limits, ends[1]), ends[2]))))
   }
   net <- net_blips(fit, j, block$estimate)

@@ -9,7 +9,8 @@ rule_certainty <- function(fit, j, digits, level = 0.95, type = NULL, covariance
     return(NULL)
   }
   stage <- fit$stages[[j]]
-  designs <- exact_designs(fit, j)
+  # A basic interval comes from the replicates' quantiles, so the designs and a covariance do not give it.
+  designs <- if (interval_type(fit, type) != "basic") exact_designs(fit, j)
   if (all(quick, is.null(designs), row_count(fit) > 2000, variance_source(fit, type) != "sandwich")) {
     return(list(lines = "Certainty: see summary()"))
   }
@@ -46,12 +47,12 @@ exact_designs <- function(fit, j) {
 }
 
 # Returns a function of a `contrast` of the blip's parts and some `rows` of the stage's patients. That gives their `net`
-# blip for the contrast, the `half_width` of its Wald interval, and the interval's `lower` limit.
+# blip for the contrast, and the `lower` and `upper` limits of its interval: the basic one if that is the `type`, and
+# otherwise Wald's.
 contrast_intervals <- function(fit, j, designs, level, type, covariance) {
   stage <- fit$stages[[j]]
-  type <- if (isTRUE(type %in% c("sandwich", "jackknife"))) type else "wald"
+  type <- sub("percentile", "wald", interval_type(fit, type), fixed = TRUE)
   net <- net_blips(fit, j, at_stage(stage$blip, stage))
-  quantile <- stats::qt((1 + level) / 2, interval_df(fit, type))
   if (is.null(designs)) {
     spread <- rule_uncertainty(fit, j, type)
     profiles <- read_profiles(fit, j, NULL)
@@ -61,18 +62,21 @@ contrast_intervals <- function(fit, j, designs, level, type, covariance) {
   }
   function(contrast, rows) {
     by <- matrix(contrast, length(rows), length(contrast), byrow = TRUE)
-    variance <- if (is.null(designs)) {
-      summarise <- function(block, by) cbind(block$variance(by))
-      drop(evaluate_rule(fit, j, lapply(profiles, take_rows, rows), length(rows), 1, summarise, spread, by))
+    margins <- if (is.null(designs)) {
+      summarise <- function(block, by) {
+        interval <- contrast_interval(block, goal_sign(fit) * by, level)
+        interval[, 3:4, drop = FALSE] - interval[, 1]
+      }
+      evaluate_rule(fit, j, lapply(profiles, take_rows, rows), length(rows), 2, summarise, spread, by)
     } else {
       used <- contrast != 0
       coefficients <- unlist(positions[used])
       form <- linear_form(lapply(designs[used], take_rows, rows))
-      form$variance(covariance[coefficients, coefficients, drop = FALSE], by[, used, drop = FALSE])
+      variance <- form$variance(covariance[coefficients, coefficients, drop = FALSE], by[, used, drop = FALSE])
+      t_limits(0, sqrt(pmax(variance, 0)), level, interval_df(fit, type))
     }
     value <- drop(net[rows, , drop = FALSE] %*% contrast)
-    half_width <- quantile * sqrt(pmax(variance, 0))
-    list(net = value, half_width = half_width, lower = value - half_width)
+    list(net = value, lower = value + margins[, 1], upper = value + margins[, 2])
   }
 }
 
@@ -127,7 +131,7 @@ is_straight <- function(design, x) {
 fieller_limits <- function(points) {
   half <- diff(range(points$x)) / 2
   u <- (points$x - points$x[2]) / half
-  k <- solve(cbind(1, u, u^2), points$net^2 - points$half_width^2)
+  k <- solve(cbind(1, u, u^2), points$lower * points$upper)
   if (k[3] <= 0) {
     return(c(-Inf, Inf))
   }
@@ -138,11 +142,10 @@ fieller_limits <- function(points) {
 # each side at which its interval excludes zero. `points` extend to the neighbouring cut-points, or the ends of the
 # data.
 inverted_limits <- function(points) {
-  upper <- points$net + points$half_width
-  below <- utils::tail(which(upper < 0), 1)
+  below <- utils::tail(which(points$upper < 0), 1)
   above <- utils::head(which(points$lower > 0), 1)
   c(
-    if (length(below) == 0) -Inf else crossing(points$x[below + 0:1], upper[below + 0:1]),
+    if (length(below) == 0) -Inf else crossing(points$x[below + 0:1], points$upper[below + 0:1]),
     if (length(above) == 0) Inf else crossing(points$x[above - 1:0], points$lower[above - 1:0])
   )
 }

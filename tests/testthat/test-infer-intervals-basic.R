@@ -69,3 +69,30 @@ test_that("a study can report the paper's percentile intervals", {
   expect_false(identical(study(coverage = "adaptive", type = "percentile"), basic))
   expect_error(study(coverage = "sandwich", type = "basic"), class = "pats_error_argument")
 })
+
+test_that("cut-points and the share of clear choices follow the basic intervals", {
+  d <- withr::with_seed(1, data.frame(x = runif(300, -2, 2), A = rbinom(300, 1, 0.5), noise = rexp(300)))
+  for (maximize in c(TRUE, FALSE)) {
+    fit <- quietly(pats_ce_dwols(~ A * x + noise, A ~ 1, ~x, ~x, ~x, d, maximize = maximize))
+    fit <- pats_bootstrap(fit, 100, m = 150, seed = 1)
+    summary <- summary(fit)
+    limits <- predict(fit, interval = "confidence")
+    expect_equal(summary$clear, mean(limits[, "lwr"] > 0 | limits[, "upr"] < 0))
+    ends <- data.frame(x = unlist(summary$cut_points[c("conf.low", "conf.high")]))
+    at_ends <- predict(fit, ends, interval = "confidence")
+    expect_within(c(at_ends[1, "upr"], at_ends[2, "lwr"]), c(0, 0), 1e-3)
+  }
+})
+
+test_that("a best dose at the end of its range keeps a basic interval of some width", {
+  d <- withr::with_seed(1, data.frame(D = runif(200), noise = rnorm(200, sd = 0.2)))
+  fit <- quietly(pats_ce_dwols(~ noise - (D - 1.2)^2, dose(D, range = c(0, 1)) ~ 1, ~1, ~1, ~1, d))
+  fit <- pats_bootstrap(fit, 200, m = 100, seed = 1)
+  reflected <- t(2 * coef(fit) - t(fit$inference$replicates))
+  doses <- seq(0, 1, 1e-3)
+  best <- doses[max.col(reflected %*% rbind(doses, doses^2), "first")]
+  effects <- pats_effects(fit)
+  expect_identical(effects$recommendation, 1)
+  expect_lt(effects$dose.low, 0.99)
+  expect_within(c(effects$dose.low, effects$dose.high), quantile(best, c(0.025, 0.975), names = FALSE), 1e-3)
+})
