@@ -4,16 +4,15 @@ draw_base <- function(figure) {
   data <- figure$data
   panels <- levels(data$panel)
   columns <- figure[["columns"]] %||% min(length(panels), if (length(panels) == 4) 2 else 3)
-  labels <- names(figure$y_ticks)
-  # Category labels are drawn once, to the left of all the panels.
-  left <- if (is.null(labels)) 0 else min(14, 0.5 * max(nchar(labels, "width")))
-  legend_columns <- max(1, min(nlevels(data$group), 60 %/% (6 + max(nchar(levels(data$group), "width")))))
-  legend_rows <- if (nlevels(data$group) > 1) ceiling(nlevels(data$group) / legend_columns) else 0
   old <- graphics::par(no.readonly = TRUE)
   on.exit(graphics::par(old))
+  figure <- with_fitted_categories(figure)
+  labels <- names(figure$y_ticks)
+  left <- figure$left
+  legend <- fitted_legend(levels(data$group))
   grid <- c(ceiling(length(panels) / columns), columns)
   crowded <- !is.null(figure[["columns"]])
-  outer <- c(1.3 * legend_rows + 0.3, left, 3, 0) * if (crowded) 1.5 else 1
+  outer <- c(legend$height + 0.3, left, 3, 0) * if (crowded) 1.5 else 1
   cex <- if (crowded) 0.5 else if (length(panels) > 2) 0.75 else 1
   inches <- graphics::par("din", "cin")
   # About how many characters fit along a panel's width, and along its height.
@@ -37,9 +36,59 @@ draw_base <- function(figure) {
   width <- graphics::strwidth(figure$subtitle, "inches", cex = 1 / cex)
   subtitle_cex <- 0.95 * (inches$din[1] - left * inches$cin[2]) / width
   graphics::mtext(figure$subtitle, 3, 0.3, outer = TRUE, cex = min(0.8, subtitle_cex))
-  if (legend_rows > 0) {
-    draw_legend(figure, legend_columns)
+  if (legend$height > 0) {
+    draw_legend(figure, legend)
   }
+}
+
+# The width of the widest of some `labels` at full size, in lines of text.
+width_in_lines <- function(labels) {
+  max(graphics::strwidth(labels, "inches", cex = 1 / graphics::par("cex"))) / graphics::par("cin")[2]
+}
+
+# The device's width and height, in lines of text.
+device_lines <- function() {
+  graphics::par("din") / graphics::par("cin")[2]
+}
+
+# Wraps `labels` to a `width` in lines. They are shrunk from the `largest` size until `fits(labels, size)` too.
+fit_labels <- function(labels, width, largest, fits) {
+  per_character <- width_in_lines(labels) / max(nchar(labels, "width"), 1)
+  for (size in largest * 0.9^(0:8)) {
+    wrapped <- wrap_labels(labels, max(floor(width / size / per_character), 10))
+    if (fits(wrapped, size)) {
+      break
+    }
+  }
+  list(labels = wrapped, size = size)
+}
+
+# Category labels are drawn once, in a margin to the `left` of all the panels that takes at most half of the width.
+with_fitted_categories <- function(figure) {
+  if (is.null(figure$y_ticks)) {
+    return(c(figure, left = 0))
+  }
+  row_height <- (device_lines()[2] - 8) / length(figure$y_ticks)
+  fits <- function(labels, size) further_lines(labels) == 0 || size * (1.7 + further_lines(labels)) < row_height
+  fitted <- fit_labels(names(figure$y_ticks), 0.45 * device_lines()[1], 0.85, fits)
+  names(figure$y_ticks) <- fitted$labels
+  c(figure, left = fitted$size * width_in_lines(fitted$labels) + 0.3, category_size = fitted$size)
+}
+
+# A legend's `labels`, their `size`, and its `columns` and `height` in lines. It takes at most two fifths of the height.
+fitted_legend <- function(groups) {
+  if (length(groups) < 2) {
+    return(list(height = 0))
+  }
+  columns <- function(labels, size) {
+    max(1, min(length(labels), floor(device_lines()[1] / size / (width_in_lines(labels) + 4))))
+  }
+  height <- function(labels, size) {
+    size * (0.5 + ceiling(length(labels) / columns(labels, size)) * (1 + further_lines(labels)))
+  }
+  fits <- function(labels, size) height(labels, size) <= 0.4 * device_lines()[2]
+  fitted <- fit_labels(groups, device_lines()[1] - 5, 0.85, fits)
+  c(fitted, columns = columns(fitted$labels, fitted$size), height = height(fitted$labels, fitted$size))
 }
 
 draw_panel <- function(figure, panel, first_column) {
@@ -61,7 +110,8 @@ draw_panel <- function(figure, panel, first_column) {
   if (categories) {
     graphics::abline(h = figure$y_ticks, col = "grey92")
     graphics::axis(
-      2, figure$y_ticks, if (first_column) names(figure$y_ticks) else FALSE, xpd = NA, gap.axis = -1, cex.axis = 0.85
+      2, figure$y_ticks, if (first_column) names(figure$y_ticks) else FALSE, xpd = NA, gap.axis = -1,
+      cex.axis = figure$category_size
     )
   } else {
     ticks <- figure$y_breaks %||% graphics::axTicks(2)
@@ -91,7 +141,7 @@ draw_marks <- function(figure, data, k) {
     graphics::rect(data$x - half, 0, data$x + half, data$y, col = colour, border = "white")
   } else if (figure$mark == "line") {
     graphics::polygon(c(data$x, rev(data$x)), c(data$low, rev(data$high)), col = paste0(colour, "30"), border = NA)
-    graphics::lines(data$x, data$y, col = colour, lwd = 2)
+    graphics::lines(data$x, data$y, col = colour, lwd = 2, lty = group_lines(k)[k])
   } else {
     if (is.null(figure$y_ticks)) {
       graphics::segments(data$x, data$low, data$x, data$high, col = colour, lwd = 1.5)
@@ -105,14 +155,15 @@ draw_marks <- function(figure, data, k) {
   }
 }
 
-draw_legend <- function(figure, columns) {
-  groups <- levels(figure$data$group)
-  graphics::par(fig = c(0, 1, 0, 1), oma = rep(0, 4), mar = rep(0, 4), new = TRUE, cex = 0.85)
+draw_legend <- function(figure, legend) {
+  groups <- legend$labels
+  graphics::par(fig = c(0, 1, 0, 1), oma = rep(0, 4), mar = rep(0, 4), new = TRUE, cex = legend$size)
   graphics::plot.new()
   graphics::legend(
     "bottom", groups,
-    col = group_colours(length(groups)), ncol = columns, bty = "n", lwd = if (figure$mark == "line") 2 else NA,
-    text.width = max(graphics::strwidth(paste0(groups, "MM"))),
+    col = group_colours(length(groups)), ncol = legend$columns, bty = "n", lwd = if (figure$mark == "line") 2 else NA,
+    lty = if (figure$mark == "line") group_lines(length(groups)) else 0,
+    text.width = max(graphics::strwidth(paste0(groups, "M"))),
     pch = switch(figure$mark, bar = 15, line = NA, point = group_shapes(length(groups)))
   )
 }

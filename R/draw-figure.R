@@ -48,6 +48,16 @@ group_colours <- function(count) {
   rep_len(c("#0072B2", "#D55E00", "#999999", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"), count)
 }
 
+# Once the colours repeat, the lines are dashed.
+group_lines <- function(count) {
+  1 + (seq_len(count) - 1) %/% 8 %% 6
+}
+
+# Labels in lines of at most `width` characters.
+wrap_labels <- function(labels, width) {
+  vapply(labels, wrap_label, character(1), width, USE.NAMES = FALSE)
+}
+
 group_shapes <- function(count) {
   rep_len(c(16, 17, 1, 15, 18, 2, 0, 5), count)
 }

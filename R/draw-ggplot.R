@@ -1,10 +1,11 @@
 # Turns a figure into a ggplot.
 
 draw_ggplot <- function(figure) {
+  levels(figure$data$group) <- wrap_labels(levels(figure$data$group), 80)
   data <- figure$data
   groups <- nlevels(data$group)
   ticks <- function(scale, ticks) {
-    if (!is.null(ticks)) scale(breaks = unname(ticks), labels = names(ticks), minor_breaks = NULL)
+    if (!is.null(ticks)) scale(breaks = unname(ticks), labels = wrap_labels(names(ticks), 60), minor_breaks = NULL)
   }
   reference <- function(geom, mapping, lines) {
     if (NROW(lines) > 0) {
@@ -24,13 +25,18 @@ draw_ggplot <- function(figure) {
       if (isTRUE(figure$mirrored)) ggplot2::scale_y_continuous(labels = abs),
       if (nlevels(data$panel) > 1) ggplot_panels(figure)
     ) +
-    ggplot2::scale_colour_manual(NULL, values = group_colours(groups), aesthetics = c("colour", "fill")) +
+    ggplot2::scale_colour_manual(
+      NULL, values = group_colours(groups), limits = levels(data$group), aesthetics = c("colour", "fill")
+    ) +
     ggplot2::labs(
       x = wrap_label(figure$x_label, 60), y = wrap_label(figure$y_label, 32), title = figure$title,
       subtitle = wrap_label(figure$subtitle, 80)
     ) +
     ggplot2::theme_bw() +
-    ggplot2::theme(legend.position = if (groups > 1) "bottom" else "none")
+    ggplot2::theme(
+      legend.position = if (groups > 1) "bottom" else "none",
+      legend.direction = if (sum(nchar(levels(data$group), "width")) > 70) "vertical" else "horizontal"
+    )
 }
 
 ggplot_marks <- function(figure) {
@@ -48,9 +54,11 @@ ggplot_marks <- function(figure) {
     },
     line = list(
       ggplot2::geom_ribbon(
-        ggplot2::aes(ymin = .data$low, ymax = .data$high, fill = .data$group), with_interval, alpha = 0.2
+        ggplot2::aes(ymin = .data$low, ymax = .data$high, fill = .data$group), with_interval, alpha = 0.2,
+        show.legend = FALSE
       ),
-      ggplot2::geom_line(ggplot2::aes(colour = .data$group))
+      ggplot2::geom_line(ggplot2::aes(colour = .data$group, linetype = .data$group)),
+      ggplot2::scale_linetype_manual(NULL, values = group_lines(nlevels(data$group)))
     ),
     point = list(
       if (isTRUE(figure$dotted)) ggplot2::geom_line(ggplot2::aes(colour = .data$group), linetype = 3),
