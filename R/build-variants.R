@@ -11,6 +11,12 @@ with_threshold <- function(fit, j, threshold) {
   fit
 }
 
+# The fit to the rows that are `included`. The core still gives the others their blips.
+with_included <- function(fit, included) {
+  fit$input$included <- as.double(included)
+  fit
+}
+
 # The fully adaptive strategy, estimated on everyone.
 without_tailoring <- function(fit) {
   fit$input[c("included", "alternatives")] <- NULL

@@ -41,7 +41,8 @@ core_rule_variance <- function(fit, stage) {
 }
 
 # Cross-fitted scores for the values of some `policies`. A policy is a name, the number of one of the fit's candidates,
-# a list of each stage's treatments (one for everyone, or one for each patient), or an entry of `folded`.
+# a list of each stage's treatments (one for everyone, or one for each patient), or an entry of `folded`, which may add
+# a column that keeps patients `distinct`. Of two treatments, a fraction is the probability of treating.
 #
 # `scores` has a row for each patient and a column for each policy. `unstable_value` is the plug-in value of the rule
 # estimated from all the data, or NA if the cross-fitted rules all recommend as it does. `fragility` is the value that
@@ -52,7 +53,8 @@ core_value_scores <- function(fit, fold, policies, treatments = FALSE) {
   # The core merges patients whose data are identical, but must not merge those whom a fixed policy treats differently.
   fixed_policies <- Filter(function(policy) is.list(policy) && !is_folded(policy), policies)
   input <- fit$input
-  input$distinct <- Filter(function(x) length(x) > 1, unlist(fixed_policies, recursive = FALSE))
+  columns <- c(unlist(fixed_policies, recursive = FALSE), lapply(Filter(is_folded, policies), `[[`, "distinct"))
+  input$distinct <- Filter(function(x) length(x) > 1, columns)
   answers <- core_value(.Call(wrap__rust_value_scores, input, request, core_threads(row_count(fit))), fit)
   list(
     scores = as_matrix(lapply(answers, `[[`, "scores")),

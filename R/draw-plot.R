@@ -26,6 +26,8 @@
 #' against the number of variables, and [pats_study()] as each method's bias.
 #' With `times`, each strategy's survival curve has a panel, beside the first strategy's.
 #' Sixteen or more evenly spaced times make a curve with a band, and fewer are points.
+#' With a `budget`, it is the Qini curve: each rule's gain over treating no one against the share treated, with the
+#' straight line of random allocation. A rule's curve ends at the share that it would treat with no budget.
 #'
 #' @param x,object A fit, or the result of one of those three functions.
 #' @param type A string: which picture of a fit.
@@ -33,6 +35,8 @@
 #' @param along `NULL` or a string: the continuous tailoring variable for the
 #'   horizontal axis of `"blip"`; the first by default.
 #' @param level A number between 0 and 1: the confidence level.
+#' @param panels A logical, for a value with `times`. `FALSE` draws every strategy's curve in one panel, with
+#'   intervals only if there are at most three. To choose the strategies, plot some rows of the value.
 #' @param ... Must be empty.
 #' @return `plot()` returns `x` invisibly, and `autoplot()` a ggplot.
 #' @examples
@@ -65,7 +69,15 @@ autoplot.pats <- function(object, # nolint: object_name_linter.
 
 #' @rdname plot.pats
 #' @export
-plot.pats_value <- function(x, ...) {
+plot.pats_value <- function(x, ..., panels = TRUE) {
+  check_no_dots(...)
+  draw_base(value_figure(x, panels))
+  invisible(x)
+}
+
+#' @rdname plot.pats
+#' @export
+plot.pats_selection <- function(x, ...) {
   check_no_dots(...)
   draw_base(table_figure(x))
   invisible(x)
@@ -73,28 +85,27 @@ plot.pats_value <- function(x, ...) {
 
 #' @rdname plot.pats
 #' @export
-plot.pats_selection <- plot.pats_value
-
-#' @rdname plot.pats
-#' @export
-plot.pats_study <- plot.pats_value
+plot.pats_study <- plot.pats_selection
 
 # nolint start: object_name_linter.
 
 #' @rdname plot.pats
 #' @exportS3Method ggplot2::autoplot
-autoplot.pats_value <- function(object, ...) {
+autoplot.pats_value <- function(object, ..., panels = TRUE) {
+  check_no_dots(...)
+  draw_ggplot(value_figure(object, panels))
+}
+
+#' @rdname plot.pats
+#' @exportS3Method ggplot2::autoplot
+autoplot.pats_selection <- function(object, ...) {
   check_no_dots(...)
   draw_ggplot(table_figure(object))
 }
 
 #' @rdname plot.pats
 #' @exportS3Method ggplot2::autoplot
-autoplot.pats_selection <- autoplot.pats_value
-
-#' @rdname plot.pats
-#' @exportS3Method ggplot2::autoplot
-autoplot.pats_study <- autoplot.pats_value
+autoplot.pats_study <- autoplot.pats_selection
 
 # nolint end
 

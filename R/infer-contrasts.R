@@ -9,14 +9,15 @@
 #'
 #' @param object,x A result of [pats_value()], or some of its rows.
 #' @param time `NULL`, or a number: which of a value's `times`, if it has several.
+#' @param budget `NULL`, or a number: which of a value's budgets, if it has several.
 #' @param conf.int A logical: add the limits?
 #' @param conf.level `NULL`, or a number between 0 and 1: the confidence level. By default it is the
 #'   value's own, and for `type = "values"` it can be no other.
 #' @param type A string. `"values"` gives each strategy's value, `"differences"` the reference
 #'   less each other strategy, and `"pairs"` each strategy less each later one.
 #' @param ... Ignored, with a warning.
-#' @return `vcov()`: a matrix named by strategy. `tidy()`: a data frame with any `time`, the `term`, its `estimate`
-#'   and `std.error`. Differences also have the strategy that is taken away, `versus`, a `statistic`, and a
+#' @return `vcov()`: a matrix named by strategy. `tidy()`: a data frame with any `budget` and `time`, the `term`, its
+#'   `estimate` and `std.error`. Differences also have the strategy that is taken away, `versus`, a `statistic`, and a
 #'   `p.value` with no allowance for their number.
 #' @examples
 #' set.seed(1)

@@ -87,6 +87,13 @@ fully_adaptive <- function(fit) {
 }
 
 #' @export
+blips_from.pats_core <- function(fit, included) {
+  estimate <- core_fit(with_included(with_open_trees(fit), included), FALSE)$stages[[1]]
+  full <- linear_blips(blip_designs(fit, 1, "blip"), estimate$full_coefficients)
+  lapply(c(if (fit$options$reduction != "ats") list(estimate$blip), list(c(full))), at_stage, fit$stages[[1]])
+}
+
+#' @export
 value_folds.pats_core <- function(fit, folds, seed, stratify = NULL) {
   draw_folds(fit, folds, seed, stratify)
 }

@@ -111,6 +111,13 @@ rules_as_fits.pats_crossfit <- function(fit) {
   list(fit)
 }
 
+#' @export
+blips_from.pats_crossfit <- function(fit, included) {
+  stage <- fit$stages[[1]]
+  weights <- cohort_weights(with_open_trees(fit), 1) * (stage$eligible %||% TRUE) * included
+  list(at_stage(c(learn_blips(fit, 1, pad(stage_scores(fit, 1), stage$eligible), weights)), stage))
+}
+
 # Unless the user asks for others, the folds are those of the fit's first split.
 #' @export
 value_folds.pats_crossfit <- function(fit, folds, seed, stratify = NULL) {

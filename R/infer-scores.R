@@ -73,12 +73,13 @@ average_scores <- function(fit, splits, score) {
   list(scores = total / length(splits), estimates = estimates)
 }
 
-# As average_scores(), for some `policies`. It adds `widening`, the root mean square of their instability() over the
-# splits, and `splits`, with each one's `fold` and, if asked for, the `treatments` that its folds' rules give.
-score_splits <- function(fit, splits, policies, treatments) {
+# As average_scores(), where `score(fold, number)` gives the policy_scores() of the split with that number. It adds
+# `widening`, the root mean square of their instability() over the splits, and `splits`, with each one's `fold` and any
+# `treatments` that its folds' rules give.
+score_splits <- function(fit, splits, score) {
   kept <- list()
   averaged <- average_scores(fit, splits, function(fold) {
-    scored <- policy_scores(fit, fold, policies, treatments = treatments)
+    scored <- score(fold, length(kept) + 1)
     kept[[length(kept) + 1]] <<- list(fold = fold, treatments = scored$folded, widening = instability(fit, scored))
     scored$scores
   })

@@ -124,14 +124,14 @@ weights_after_stage <- function(fit, j, weights, codes) {
   stage <- fit$stages[[j]]
   received <- stage_received(fit, j)
   augmented <- !can_refit(fit) || fit$options$reduction == "aipw"
-  direct <- if (augmented) weights * (codes == received) * at_stage(inverse_propensities(fit, j), stage) else weights
+  direct <- weights * if (augmented) share_given(codes, received) * at_stage(inverse_propensities(fit, j), stage) else 1
   if (!can_refit(fit)) {
     return(direct)
   }
   # The rest of the weight goes through the outcome model: to its fit under `codes`, less its fit as treated.
   model <- outcome_regression(fit, j)
   totals <- lapply(seq_along(model$blips), function(k) {
-    crossprod(model$blips[[k]], weights * (codes == k) - direct * (received == k))
+    crossprod(model$blips[[k]], weights * share_given(codes, k) - direct * (received == k))
   })
   totals <- do.call(rbind, c(list(crossprod(model$free, weights - direct)), totals))
   rank <- model$qr$rank

@@ -61,8 +61,8 @@ follow_back <- function(fit, choose, scores_of, net_of_thresholds = FALSE) {
     rules[[j]] <- choose(j, scores)
     costs <- c(0, rep_len(net_of_thresholds * blip_bounds(fit, j), length(stage$levels) - 1))
     outcomes <- lapply(seq_len(ncol(rules[[j]]$codes)), function(k) {
-      arm <- at_stage(rules[[j]]$codes[, k], stage) + 1
-      recommended_score <- scores(k)[cbind(seq_along(arm), arm)] - costs[arm]
+      codes <- at_stage(rules[[j]]$codes[, k], stage)
+      recommended_score <- rowSums(outer(codes, seq_along(costs) - 1, share_given) * sweep(scores(k), 2, costs))
       replace(outcomes[[min(k, length(outcomes))]], stage$eligible %||% TRUE, recommended_score)
     })
   }

@@ -33,6 +33,11 @@ effect_of <- function(stage, treatment, blips) {
   rowSums(treatment_basis(stage, treatment) * blips)
 }
 
+# The probability that a policy's coded treatment is this `arm`. Of two treatments, the code may be a fraction.
+share_given <- function(code, arm) {
+  pmax(1 - abs(code - arm), 0)
+}
+
 # The part that each coefficient belongs to.
 part_of <- function(designs) {
   rep(seq_along(designs), lengths(designs))

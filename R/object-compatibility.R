@@ -17,7 +17,8 @@ features <- c(
   prune = "`rule_tree(prune = )`", propensity = "`propensity`",
   bootstrap = "a bootstrap", jackknife = "the jackknife", check_blip = "`pats_check_blip()`",
   value = "`pats_value()`", select = "`pats_select()`", threshold_plot = "the plot of thresholds",
-  sensitivity = "`pats_sensitivity()`", means = "a `scale` of means or ratios", embedded = "`rules = \"embedded\"`"
+  sensitivity = "`pats_sensitivity()`", means = "a `scale` of means or ratios", embedded = "`rules = \"embedded\"`",
+  budget = "`budget`"
 )
 
 # Each of the `first` features is refused beside each of the `second`, by an error of that `class`.
@@ -108,6 +109,14 @@ refusals <- as.list(rbind(
     "Refit with `pats_aipw_dwols()` or `pats_ce_dwols()`."
   ),
   refusal(
+    "budget", c("stages", "shared"), "argument", "an earlier treatment changes who should get a later one",
+    "Fit the one decision that is rationed, or give each treatment a cost with `threshold`."
+  ),
+  refusal(
+    "budget", c("arms", "dose"), "argument", "it ranks patients for one treatment against its reference",
+    "Fit two of the treatments, with `subset`; or cut a dose in two."
+  ),
+  refusal(
     "embedded", "dose", "rule", "a dose has no list of options",
     "Give the doses to compare, as in `rules = list(low = 2, high = 8)`."
   )
@@ -168,7 +177,7 @@ stage_features <- function(stage) {
 fit_features <- function(fit) {
   c(
     option_features(fit$method, fit$options, fit$censoring), layout_feature(fit),
-    if (!is.null(fit$stages[[1]]$target)) "target"
+    if (!is.null(fit$stages[[1]]$target)) "target", if (length(fit$stages) > 1) "stages"
   )
 }
 

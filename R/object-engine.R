@@ -56,6 +56,10 @@ estimated_policies <- function(fit) UseMethod("estimated_policies", fit$engine)
 # The same rules, as fits that can predict.
 rules_as_fits <- function(fit) UseMethod("rules_as_fits", fit$engine)
 
+# For a fit of one stage: each of those rules' blips for the patients who have the decision, when it is estimated only
+# from the rows that are `included`.
+blips_from <- function(fit, included) UseMethod("blips_from", fit$engine)
+
 # Each row's fold, for valuing a rule.
 value_folds <- function(fit, folds, seed, stratify = NULL) UseMethod("value_folds", fit$engine)
 

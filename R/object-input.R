@@ -175,7 +175,7 @@ for_worker <- function(fit) {
 }
 
 is_folded <- function(policy) {
-  is.list(policy) && identical(names(policy), "folds")
+  is.list(policy) && identical(names(policy)[1], "folds")
 }
 
 loses_someone <- function(interval) {

@@ -115,6 +115,11 @@ rule_words <- function(fit, j, digits) UseMethod("rule_words", fit$stages[[j]]$r
 # What summary() adds about the rule.
 rule_notes <- function(fit, j) UseMethod("rule_notes", fit$stages[[j]]$rule)
 
+# For a fit of one stage: a rule that treats the patients marked as `treated`, who are those above the fit's threshold.
+# And words for the `members` of a group who share one blip. The methods are in show-budget.R.
+treated_words <- function(fit, treated, digits) UseMethod("treated_words", fit$stages[[1]]$rule)
+group_words <- function(fit, members) UseMethod("group_words", fit$stages[[1]]$rule)
+
 rule_figure <- function(fit, j, along, level) UseMethod("rule_figure", fit$stages[[j]]$rule)
 
 # The node in which each of `n` rows ends. `goes_right(split, rows)` asks a node's question.

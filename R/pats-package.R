@@ -32,6 +32,7 @@
 #' * Is there an effect, and does it vary? [`anova()`][anova.pats].
 #' * How wide are the intervals? [`confint()`][confint.pats], [pats_bootstrap()], [pats_adaptive_bootstrap()].
 #' * Does the rule beat a guideline, or a trial's regimes? [pats_value()], and its [`vcov()`][vcov.pats_value].
+#' * Whom should we treat if not everyone can be? `budget` in [pats_value()].
 #' * What is worth tailoring on? [pats_select()]. See `vignette("choosing")`.
 #' * Can I have data frames? [`tidy()`][tidy.pats], [`glance()`][tidy.pats], [`augment()`][tidy.pats].
 #' * Can I use emmeans, ggeffects, gtsummary, modelsummary or parameters? Yes: see [`terms()`][terms.pats].

@@ -93,6 +93,10 @@ time_heading <- function(x) {
   paste(c("Time", attr(x, "unit")), collapse = ", ")
 }
 
+time_words <- function(x, time) {
+  if (is.null(attr(x, "unit"))) paste("time", format(time)) else paste(format(time), attr(x, "unit"))
+}
+
 curve_heading <- function(x) {
   capitalised(attr(x, "outcome") %||% "chance of no event")
 }
@@ -103,8 +107,7 @@ print_curves <- function(x, digits) {
     " intervals"
   ))
   for (time in unique(x$time)) {
-    when <- if (is.null(attr(x, "unit"))) paste("time", format(time)) else paste(format(time), attr(x, "unit"))
-    writeLines(paste0("\nAt ", when))
+    writeLines(paste0("\nAt ", time_words(x, time)))
     print(value_lines(x[x$time == time, ], digits, "Chance"), quote = FALSE)
   }
   print_value_notes(x)

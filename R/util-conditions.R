@@ -78,3 +78,14 @@ supplying <- function(arguments, code) {
     if (m$argument %in% arguments) invokeRestart("muffleMessage")
   })
 }
+
+# Runs `code`, and gives only the first of this package's warnings of each class.
+once_each <- function(code) {
+  seen <- character()
+  withCallingHandlers(code, pats_warning = function(w) {
+    if (class(w)[1] %in% seen) {
+      invokeRestart("muffleWarning")
+    }
+    seen <<- c(seen, class(w)[1])
+  })
+}

@@ -52,6 +52,18 @@
 #' A model that pools an effect over paths spreads the weight, and needs less correction. Doses and rules that visits
 #' share have their own warnings instead.
 #'
+#' @section When not everyone can be treated:
+#' `budget` is the largest share of the patients who can be treated, for one decision between two treatments. A rule
+#' ranks the patients whom it would treat by its blip, the conditional average treatment effect, and treats them from
+#' the top until the budget is spent. If it ends inside a group of patients with the same blip, a fraction of that group
+#' is treated at random. A rule may leave some of the budget unspent. The table compares each rule with treating the
+#' budget's share at random, and `plot()` draws the Qini curve: the gain against the share treated.
+#'
+#' The ranking and the cut-off both come from the other folds, and the standard errors allow for both. With `newdata`,
+#' the ranking is the fit's own and the cut-off is set in the new cohort. The share is weighted by `weights`. It is a
+#' share of the `eligible` patients, or with `total = "each"` of the visits. Any `rules` are valued as they stand,
+#' whatever share they treat. With `times`, the standard errors take the cut-off as known.
+#'
 #' @section The seed:
 #' The folds are random. That hardly moves a fixed strategy in a large study, but a rule on which the
 #' folds disagree can move by much of its standard error. `repeats` averages each patient's scores
@@ -94,6 +106,7 @@
 #' @param times `NULL`, or numbers from 0 to the horizon of a survival fit: the times of the curves.
 #' @param reference A string or a whole number: the strategy, or its row, that the others are compared with.
 #' @param repeats A whole number, at most 10,000: how many splits into folds to average over.
+#' @param budget `NULL`, or numbers from 0 to 1: the shares of the patients who can be treated.
 #' @seealso [vcov.pats_value()] for any contrast, and [anova.pats_value()] for a test of equal values.
 #' @return A data frame with a row for each `strategy`, at each `time` if there are `times`:
 #'   its value (`estimate`,
@@ -102,12 +115,19 @@
 #'   `difference.low`, `difference.high`). A fully adaptive fit has no row for a
 #'   partial rule. Unless the treatments are 1 against 0, `treatment` names what
 #'   everyone or no one gets.
+#'
+#'   With `budget`, there is a row for each strategy and `budget`, and differences are within a budget. `treated` is the
+#'   share that the strategy treats. `gain`, with `gain.std.error`, `gain.low` and `gain.high`, is its improvement on
+#'   treating no one. `threshold` is the value of that argument with which a fit gives the same rule, less any group
+#'   that is treated only in part; a [rule_tree()], though, would be searched again.
 #' @examples
 #' set.seed(1)
 #' fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(1000))
 #' pats_value(fit, rules = list(guideline = ~ X2 == 1))
 #' pats_value(fit, reference = "observed care", repeats = 5)
 #' pats_value(fit, newdata = pats_simulate(1000))
+#' pats_value(fit, budget = c(0.2, 0.6))
+#' plot(pats_value(fit, budget = seq(0.1, 1, 0.1)))
 #' @examplesIf requireNamespace("survival", quietly = TRUE)
 #' deaths <- transform(subset(survival::colon, etype == 2), months = time / 30.44)
 #' fit <- pats_ce_dwols(
@@ -119,50 +139,26 @@
 #' @export
 pats_value <- function(fit, folds = NULL, level = 0.95, ..., seed = NULL, stratify = NULL, widen = TRUE,
                        rules = NULL, data = NULL, newdata = NULL, adjust = TRUE, times = NULL, reference = 1,
-                       repeats = 1) {
+                       repeats = 1, budget = NULL) {
   check_no_dots(...)
   fit <- check_valuable(fit, "`pats_value()`")
   level <- check_level(level)
   adjust <- check_flag(adjust, "adjust")
+  widen <- check_flag(widen, "widen")
+  budget <- if (!is.null(budget)) read_budget(fit, budget)
   original_fit <- if (!is.null(newdata)) fit
   fit <- if (is.null(newdata)) check_use(fit, "value") else fit_to_cohort(fit, newdata, parent.frame())
   curves <- if (!is.null(times)) read_curves(fit, times)
   strategies <- all_strategies(fit, original_fit, rules, newdata %||% data)
-  first <- read_reference(reference, strategies$name)
   splits <- draw_splits(fit, folds, seed, stratify, check_whole(repeats, "repeats", 1, max_repeats))
-  scored <- score_splits(fit, splits, strategies$policy, !is.null(curves))
-  widening <- check_flag(widen, "widen") * scored$widening
-  df <- min(fit$variance$df, score_df(fit, adjust))
-  risks <- !is.null(curves) || has_binary_outcome(fit)
-  support <- value_support(fit, strategies$policy, df, risks)
-  report_thin_values(fit, support, strategies$name, adjust)
-  support <- if (adjust) support else support["weak"]
-  values <- if (is.null(curves)) {
-    values <- compare_scores(fit, scored, first, level, widening, adjust, support)
-    values$table <- outcome_limits(fit, values$table, strategies$name == "observed care", level, adjust)
-    values
-  } else {
-    curve_values(fit, curves, strategies, scored, first, level, widening, adjust, support)
+  tabulate <- function(strategies, score) {
+    first <- read_reference(reference, strategies$compared %||% strategies$name)
+    value_table(fit, strategies, score_splits(fit, splits, score), curves, first, level, widen, adjust)
   }
-  table <- with_thin_limits(values$table, support, first, level, risks)
-  table <- cbind(strategy = strategies$name, table)
-  table$treatment <- if (names_treatments(fit)) rep_len(strategies$treatment, nrow(table))
-  spread <- list(
-    covariance = lapply(values$covariance, `dimnames<-`, rep(list(strategies$name), 2)), times = curves$times,
-    df = df, clustered = !is.null(cluster_index(fit)), units = unit_count(fit), support = support,
-    patients = nobs(fit), fixed = strategies$name[strategies$fixed], reference = strategies$name[first]
-  )
-  errors <- mean_scores(fit, scored$scores, level, 0, adjust)$std.error
-  report_support(fit, strategies, errors)
-  unstable <- strategies$name[scored$widening$paired > errors / 2]
-  structure(
-    table,
-    class = c("pats_value", "data.frame"), outcome = curves$label %||% fit$outcome_label, level = level,
-    unit = curves$unit, reference = if (first > 1) strategies$name[first], spread = spread,
-    note = layout_phrases(fit)$value,
-    seeds = list(repeats = length(splits), error = values$seed_error, unstable = unstable),
-    twins = if (is.null(original_fit)) fixed_twins(fit, strategies, scored$scores)
-  )
+  if (!is.null(budget)) {
+    return(budget_values(fit, original_fit, strategies, splits, budget, tabulate))
+  }
+  tabulate(strategies, function(fold, split) policy_scores(fit, fold, strategies$policy, !is.null(curves)))
 }
 
 read_reference <- function(reference, names) {
@@ -170,16 +166,4 @@ read_reference <- function(reference, names) {
     stop_argument("reference", "one strategy's name or row number", reference)
   }
   match(pick_strategies(reference, names, "reference"), names)
-}
-
-# Gives the values of a binary outcome Wilson's limits, and warns of impossible values or a skewed outcome. `observed`
-# marks the row of the care observed.
-outcome_limits <- function(fit, value, observed, level, adjust) {
-  report_impossible_values(fit, value$estimate)
-  if (!has_binary_outcome(fit)) {
-    report_skew(fit, length(fit$stages), strategy_size(fit, observed), "Values: ")
-  } else if (adjust) {
-    value <- with_risk_limits(fit, value, observed, level)
-  }
-  value
 }

@@ -42,6 +42,8 @@ This page is made from the table that those checks use.
    a \code{scale} of means or ratios \tab \code{target} \tab the target's patients have no outcomes \cr
    \code{pats_sensitivity()} \tab \code{target} \tab the target's patients have no residuals \cr
    \code{pats_sensitivity()} \tab an integrate estimator; an IPTW estimator \tab it averages the effects in another way \cr
+   \code{budget} \tab several stages; \code{shared = TRUE} \tab an earlier treatment changes who should get a later one \cr
+   \code{budget} \tab three or more arms; \code{dose()} \tab it ranks patients for one treatment against its reference \cr
    \code{rules = "embedded"} \tab \code{dose()} \tab a dose has no list of options \cr
 }
 }

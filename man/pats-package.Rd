@@ -47,6 +47,7 @@ With several stages one default departs from the paper: see \code{pseudo_outcome
 \item Is there an effect, and does it vary? \code{\link[=anova.pats]{anova()}}.
 \item How wide are the intervals? \code{\link[=confint.pats]{confint()}}, \code{\link[=pats_bootstrap]{pats_bootstrap()}}, \code{\link[=pats_adaptive_bootstrap]{pats_adaptive_bootstrap()}}.
 \item Does the rule beat a guideline, or a trial's regimes? \code{\link[=pats_value]{pats_value()}}, and its \code{\link[=vcov.pats_value]{vcov()}}.
+\item Whom should we treat if not everyone can be? \code{budget} in \code{\link[=pats_value]{pats_value()}}.
 \item What is worth tailoring on? \code{\link[=pats_select]{pats_select()}}. See \code{vignette("choosing")}.
 \item Can I have data frames? \code{\link[=tidy.pats]{tidy()}}, \code{\link[=tidy.pats]{glance()}}, \code{\link[=tidy.pats]{augment()}}.
 \item Can I use emmeans, ggeffects, gtsummary, modelsummary or parameters? Yes: see \code{\link[=terms.pats]{terms()}}.

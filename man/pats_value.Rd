@@ -18,7 +18,8 @@ pats_value(
   adjust = TRUE,
   times = NULL,
   reference = 1,
-  repeats = 1
+  repeats = 1,
+  budget = NULL
 )
 }
 \arguments{
@@ -59,6 +60,8 @@ interval, for a binary outcome?}
 \item{reference}{A string or a whole number: the strategy, or its row, that the others are compared with.}
 
 \item{repeats}{A whole number, at most 10,000: how many splits into folds to average over.}
+
+\item{budget}{\code{NULL}, or numbers from 0 to 1: the shares of the patients who can be treated.}
 }
 \value{
 A data frame with a row for each \code{strategy}, at each \code{time} if there are \code{times}:
@@ -68,6 +71,11 @@ own, paired by patient (\code{difference}, \code{difference.std.error},
 \code{difference.low}, \code{difference.high}). A fully adaptive fit has no row for a
 partial rule. Unless the treatments are 1 against 0, \code{treatment} names what
 everyone or no one gets.
+
+With \code{budget}, there is a row for each strategy and \code{budget}, and differences are within a budget. \code{treated} is the
+share that the strategy treats. \code{gain}, with \code{gain.std.error}, \code{gain.low} and \code{gain.high}, is its improvement on
+treating no one. \code{threshold} is the value of that argument with which a fit gives the same rule, less any group
+that is treated only in part; a \code{\link[=rule_tree]{rule_tree()}}, though, would be searched again.
 }
 \description{
 The mean outcome if every patient followed the fit's rule, the fully adaptive
@@ -129,6 +137,20 @@ A model that pools an effect over paths spreads the weight, and needs less corre
 share have their own warnings instead.
 }
 
+\section{When not everyone can be treated}{
+
+\code{budget} is the largest share of the patients who can be treated, for one decision between two treatments. A rule
+ranks the patients whom it would treat by its blip, the conditional average treatment effect, and treats them from
+the top until the budget is spent. If it ends inside a group of patients with the same blip, a fraction of that group
+is treated at random. A rule may leave some of the budget unspent. The table compares each rule with treating the
+budget's share at random, and \code{plot()} draws the Qini curve: the gain against the share treated.
+
+The ranking and the cut-off both come from the other folds, and the standard errors allow for both. With \code{newdata},
+the ranking is the fit's own and the cut-off is set in the new cohort. The share is weighted by \code{weights}. It is a
+share of the \code{eligible} patients, or with \code{total = "each"} of the visits. Any \code{rules} are valued as they stand,
+whatever share they treat. With \code{times}, the standard errors take the cut-off as known.
+}
+
 \section{The seed}{
 
 The folds are random. That hardly moves a fixed strategy in a large study, but a rule on which the
@@ -157,6 +179,8 @@ fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(10
 pats_value(fit, rules = list(guideline = ~ X2 == 1))
 pats_value(fit, reference = "observed care", repeats = 5)
 pats_value(fit, newdata = pats_simulate(1000))
+pats_value(fit, budget = c(0.2, 0.6))
+plot(pats_value(fit, budget = seq(0.1, 1, 0.1)))
 \dontshow{if (requireNamespace("survival", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 deaths <- transform(subset(survival::colon, etype == 2), months = time / 30.44)
 fit <- pats_ce_dwols(

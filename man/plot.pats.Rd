@@ -31,13 +31,13 @@ autoplot.pats(
   ...
 )
 
-\method{plot}{pats_value}(x, ...)
+\method{plot}{pats_value}(x, ..., panels = TRUE)
 
 \method{plot}{pats_selection}(x, ...)
 
 \method{plot}{pats_study}(x, ...)
 
-autoplot.pats_value(object, ...)
+autoplot.pats_value(object, ..., panels = TRUE)
 
 autoplot.pats_selection(object, ...)
 
@@ -56,6 +56,9 @@ horizontal axis of \code{"blip"}; the first by default.}
 \item{level}{A number between 0 and 1: the confidence level.}
 
 \item{...}{Must be empty.}
+
+\item{panels}{A logical, for a value with \code{times}. \code{FALSE} draws every strategy's curve in one panel, with
+intervals only if there are at most three. To choose the strategies, plot some rows of the value.}
 }
 \value{
 \code{plot()} returns \code{x} invisibly, and \code{autoplot()} a ggplot.
@@ -90,6 +93,8 @@ through the stage. In the last stage before a horizon, that is to the horizon.
 against the number of variables, and \code{\link[=pats_study]{pats_study()}} as each method's bias.
 With \code{times}, each strategy's survival curve has a panel, beside the first strategy's.
 Sixteen or more evenly spaced times make a curve with a band, and fewer are points.
+With a \code{budget}, it is the Qini curve: each rule's gain over treating no one against the share treated, with the
+straight line of random allocation. A rule's curve ends at the share that it would treat with no budget.
 }
 \examples{
 set.seed(1)

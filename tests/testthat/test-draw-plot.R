@@ -34,3 +34,21 @@ test_that("a picture that needs a bootstrap says so", {
   expect_report(plot(fit, "bootstrap"), "pats_error_no_bootstrap")
   expect_report(plot(fit, "alpha"), "pats_error_plot")
 })
+
+test_that("survival curves can share one panel, and long labels stay inside the picture", {
+  value <- structure(
+    data.frame(strategy = letters[1:4], time = rep(1:20, each = 4), estimate = 0.5, conf.low = 0, conf.high = 1),
+    class = c("pats_value", "data.frame")
+  )
+  together <- value_figure(value, panels = FALSE)$data
+  expect_identical(c(nlevels(together$panel), nlevels(together$group), nrow(together)), c(1L, 4L, 80L))
+  expect_true(all(is.na(together$low)))
+  expect_false(anyNA(value_figure(value[value$strategy != "d", ], panels = FALSE)$data$low))
+  withr::local_pdf(NULL, width = 900 / 72, height = 550 / 72)
+  long <- paste(1:8, strrep("second_line_treatment = watchful waiting if responded; ", 3))
+  fitted <- with_fitted_categories(new_figure("point", 1:8, as_categories(long)))
+  expect_identical(gsub("\\s", "", rev(names(fitted$y_ticks))), gsub("\\s", "", long))
+  widest <- max(strwidth(names(fitted$y_ticks), "inches", cex = fitted$category_size))
+  expect_lt(widest, fitted$left * par("cin")[2])
+  expect_lt(widest, par("din")[1] / 2)
+})

@@ -32,7 +32,7 @@ switches <- list(
   bootstrap = function(fit) pats_bootstrap(fit, 10), jackknife = function(fit) confint(fit, type = "jackknife"),
   check_blip = pats_check_blip, value = pats_value, select = pats_select, sensitivity = pats_sensitivity,
   threshold_plot = function(fit) plot(fit, "threshold"), means = function(fit) pats_effects(fit, scale = "mean"),
-  embedded = function(fit) pats_value(fit, rules = "embedded")
+  embedded = function(fit) pats_value(fit, rules = "embedded"), budget = function(fit) pats_value(fit, budget = 0.2)
 )
 
 # Fits with the features that are `on` and any further `arguments`, and puts the fit to the uses among the features.

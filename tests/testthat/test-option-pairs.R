@@ -141,6 +141,7 @@ readers <- list(
   effects = pats_effects, means = function(fit) pats_effects(fit, scale = "mean"), balance = pats_balance,
   anova = anova, check_blip = pats_check_blip, sensitivity = function(fit) capture.output(pats_sensitivity(fit)),
   value = function(fit) capture.output(pats_value(fit, 2, seed = 1)),
+  budget = function(fit) capture.output(plot(print(pats_value(fit, 2, seed = 1, budget = 0.3)))),
   select = function(fit) pats_select(fit, folds = 2, seed = 1, max_size = 1),
   bootstrap = function(fit) confint(pats_bootstrap(fit, 8, seed = 1)), plot = plot
 )

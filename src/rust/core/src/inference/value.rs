@@ -32,7 +32,8 @@ pub enum Policy {
     Alternative(usize),
     FullyAdaptive,
     /// For each stage, one treatment for everyone or one for each patient. The
-    /// latter must be among the problem's distinct columns.
+    /// latter must be among the problem's distinct columns. Of two treatments, a fraction stands for
+    /// treating with that probability.
     Given(Vec<Vec<f64>>),
     /// Treatments as in [`Self::Given`] for each fold, and last for the full data. They describe a rule
     /// that was cross-fitted on another outcome.

@@ -211,7 +211,8 @@ impl Reduce for Augmented {
     }
 
     /// The pseudo-outcome's residual has the weight `1 / p` if the decision is the treatment received, and
-    /// otherwise zero.
+    /// otherwise zero. Of two treatments, a decision between 0 and 1 is the probability of treating, and the
+    /// weight is then the mean of those two.
     fn amend<V: Lanes>(
         &self,
         from: Solved<V>,
@@ -225,7 +226,8 @@ impl Reduce for Augmented {
                 (&mut *scratch, &from.stage.model.received);
             write_fitted(from.stage, from.full, buffer, fitted);
             for (cell, &probability) in from.stage.probability_received().iter().enumerate() {
-                let agrees = (decision[cell] - V::splat(received[cell])).magnitude().below(V::splat(0.5));
+                let agrees =
+                    (V::one() - (decision[cell] - V::splat(received[cell])).magnitude()).larger(V::zero());
                 let excess = (agrees / probability - V::one()) * V::splat(from.stage.model.eligible(cell));
                 (carry[cell], regret[cell]) = (excess + V::one(), regret[cell] - excess * fitted[cell]);
             }
