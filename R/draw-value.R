@@ -1,6 +1,6 @@
 # The figures for the result of pats_value().
 
-value_figure <- function(x, panels) {
+value_figure <- function(x, panels = TRUE) {
   panels <- check_flag(panels, "panels")
   if (inherits(x, "pats_budget")) {
     return(budget_figure(x))

@@ -60,7 +60,7 @@ test_that("a ratio to a cell with no event is NA, with the reason", {
 })
 
 test_that("the value's picture names the treatments", {
-  labels <- function(...) rev(names(table_figure(pats_value(fit_with(model, ...), seed = 1))$y_ticks))[3:4]
+  labels <- function(...) rev(names(value_figure(pats_value(fit_with(model, ...), seed = 1))$y_ticks))[3:4]
   expect_identical(labels(), c("active for all", "placebo for all"))
   expect_identical(labels(treatment = A ~ 1), c("treat everyone", "treat no one"))
 })

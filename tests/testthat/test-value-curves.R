@@ -78,7 +78,7 @@ test_that("curves are drawn in the fit's words, and only close times are joined 
   withr::local_pdf(NULL)
   for (times in list(10, c(10, 30), seq(0, 30, 2))) {
     curves <- valued(fit, times = times)
-    figure <- table_figure(plot(curves))
+    figure <- value_figure(plot(curves))
     expect_identical(c(figure$x_label, figure$y_label), c("Time, weeks", "Chance of no relapse"))
     expect_identical(figure$mark, if (length(times) > 2) "line" else "point")
     own <- figure$data[figure$data$panel == "treat no one" & as.integer(figure$data$group) == 2, ]
