@@ -84,7 +84,8 @@ fn job(pointer: &Robj) -> Fallible<ExternalPtr<Job>> {
 fn rust_fit(input: Robj, inference: bool, threads: f64) -> Robj {
     hosted(threads, || {
         // The problem is freed before R's copy of the result is made.
-        let estimate = pats_core::fit(&problem(input)?, inference)?;
+        let estimate =
+            pats_core::fit(&Problem::for_one_fit(&from_r::input(&Value::new(input))?)?, inference)?;
         Ok(to_r::estimate(estimate))
     })
 }

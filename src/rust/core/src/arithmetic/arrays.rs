@@ -29,6 +29,7 @@ impl<T> Lines<T> for Array2<T> {
     }
 }
 
+#[inline(always)]
 pub fn add(to: &mut [f64], values: &[f64]) {
     to.iter_mut().zip(values).for_each(|(to, value)| *to += value);
 }

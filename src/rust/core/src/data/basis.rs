@@ -12,7 +12,7 @@ use ndarray::{s, Array2};
 use crate::arithmetic::arrays::{matrix, Lines};
 use crate::arithmetic::error::Error;
 use crate::arithmetic::host::check_interrupt;
-use crate::arithmetic::kernels::{dot, Table};
+use crate::arithmetic::kernels::{dot, Block, Column, Table};
 use crate::arithmetic::lanes::Lanes;
 use crate::arithmetic::lapack::{cholesky, invert_lower};
 
@@ -37,6 +37,8 @@ pub struct Basis {
     pub nearly_collinear: Vec<usize>,
     /// The transpose of `R^-1`.
     inverse: Array2<f64>,
+    /// Whether the design is known to be far from collinear.
+    pub well_conditioned: bool,
 }
 
 impl Basis {
@@ -53,7 +55,7 @@ impl Basis {
         // Sums of squares this small have lost digits to underflow.
         (condition < WELL_CONDITIONED && squares.iter().all(|&square| square > 1e-250)).then(|| {
             table.transform(&inverse);
-            Self::from_vectors(inverse)
+            Self { well_conditioned: true, ..Self::from_vectors(inverse) }
         })
     }
 
@@ -77,13 +79,19 @@ impl Basis {
         let upright = |(i, j): (usize, usize)| triangle[[kept[i], j]] * triangle[[kept[j], j]].signum();
         let triangle = Array2::from_shape_fn((kept.len(), kept.len()), upright);
         let inverse = invert_lower(&triangle).ok_or(Error::Overflow)?;
-        Ok(Self { columns: columns.len(), kept, nearly_collinear, inverse })
+        Ok(Self { columns: columns.len(), kept, nearly_collinear, inverse, well_conditioned: false })
     }
 
     /// The basis whose vectors, as coefficients of the design, are the rows of a lower triangle.
     pub fn from_vectors(inverse: Array2<f64>) -> Self {
         let columns = inverse.nrows();
-        Self { columns, kept: (0..columns).collect(), nearly_collinear: Vec::new(), inverse }
+        Self {
+            columns,
+            kept: (0..columns).collect(),
+            nearly_collinear: Vec::new(),
+            inverse,
+            well_conditioned: false,
+        }
     }
 
     pub fn rank(&self) -> usize {
@@ -97,6 +105,12 @@ impl Basis {
 
     pub fn collinear(&self) -> Vec<usize> {
         (0..self.columns).filter(|k| self.kept.binary_search(k).is_err()).collect()
+    }
+
+    /// The kept `columns` in this basis, as part of a view.
+    pub fn block(&self, columns: impl Fn(usize) -> Column) -> Block {
+        let columns = self.kept.iter().map(|&k| columns(k)).collect();
+        Block { columns, triangle: self.inverse.clone(), only_where: None }
     }
 
     /// Writes one row of the design in this basis.

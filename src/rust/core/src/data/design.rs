@@ -8,15 +8,18 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 use ndarray::linalg::general_mat_mul;
-use ndarray::{s, ArrayView2, ArrayViewMut2};
+use ndarray::{s, Array2, ArrayView2, ArrayViewMut2};
 
 use crate::arithmetic::arrays::{matrix, update, Lines};
 use crate::arithmetic::error::Error;
-use crate::arithmetic::kernels::Table;
+use crate::arithmetic::kernels::{Block, Column, Table, View};
 use crate::arithmetic::lanes::{zeros, Lanes};
 use crate::arithmetic::memory::collected;
 use crate::data::basis::Basis;
 use crate::data::patterns::Patterns;
+
+/// A design with this many rows may be a view.
+const LONG: usize = 1 << 16;
 
 type Places = Vec<*const f64>;
 
@@ -31,10 +34,12 @@ pub struct Cells {
     /// weights; the scale of any others is arbitrary, so they are rescaled to a mean of one.
     pub patients_per_weight: f64,
     merge: bool,
+    /// Whether long, narrow designs may be views of their columns, which suits a single fit.
+    pub views: bool,
     /// A cache of the designs made so far, keyed by the addresses of their columns.
     linears: Made<Places, Linear>,
-    /// A cache of the treatments by cell, keyed by the address of their column.
-    treatments: Made<*const f64, Vec<f64>>,
+    /// A cache of columns by cell, keyed by their addresses.
+    columns: Made<*const f64, Vec<f64>>,
     /// The numbers from zero, one for each cell. Designs that merge no cells share them as their `row_of`.
     numbers: Arc<Vec<u32>>,
 }
@@ -45,8 +50,8 @@ impl Cells {
         let in_order = example.last().is_some_and(|&last| last as usize + 1 == example.len());
         let numbers =
             if in_order { Arc::clone(&example) } else { Arc::new(collected(0..example.len() as u32)) };
-        let (linears, treatments) = Default::default();
-        Self { example, weight, patients_per_weight, merge, linears, treatments, numbers }
+        let (linears, columns) = Default::default();
+        Self { example, weight, patients_per_weight, merge, views: false, linears, columns, numbers }
     }
 
     /// A cell for each of some counting-process rows, with the weight of its `patient`'s cell.
@@ -61,9 +66,9 @@ impl Cells {
         values
     }
 
-    /// Each cell's treatment. The result is cached, since several models keep it.
-    pub fn treatment(&self, column: &[f64]) -> Arc<Vec<f64>> {
-        let mut cached = self.treatments.borrow_mut();
+    /// [`Self::values`], cached for a column that several models keep.
+    pub fn shared(&self, column: &[f64]) -> Arc<Vec<f64>> {
+        let mut cached = self.columns.borrow_mut();
         let place = cached.iter().position(|(place, _)| *place == column.as_ptr()).unwrap_or_else(|| {
             cached.push((column.as_ptr(), Arc::new(self.values(column))));
             cached.len() - 1
@@ -106,6 +111,25 @@ impl Cells {
         Design { table, row_of, unmerged }
     }
 
+    /// The `columns` in a `basis`, as part of a view.
+    pub fn block(&self, columns: &[&[f64]], basis: &Basis) -> Block {
+        basis.block(|k| match columns[k] {
+            [first, rest @ ..] if rest.iter().all(|x| x == first) => Column::Constant(*first),
+            column => Column::Values(self.shared(column)),
+        })
+    }
+
+    /// A design that is a view of the `blocks`, which have `width` columns and depend only on the `key`
+    /// columns. `None` if a stored design is better: if it is short or wide, or if its rows can be merged.
+    pub fn view(&self, key: &[&[f64]], width: usize, blocks: impl FnOnce() -> Vec<Block>) -> Option<Design> {
+        let suits = self.views && self.example.len() >= LONG && (1..View::TOO_WIDE).contains(&width);
+        (suits && !(self.merge && Patterns::merged(key, &self.example).is_some())).then(|| Design {
+            table: Table::from_view(self.example.len(), View(blocks())),
+            row_of: Arc::clone(&self.numbers),
+            unmerged: true,
+        })
+    }
+
     /// A design of the columns on their original scale.
     pub fn plain_design(&self, columns: &[&[f64]]) -> Design {
         self.design(columns, None, columns.len(), &|row, out| {
@@ -119,7 +143,9 @@ impl Cells {
         if let Some((_, linear)) = self.linears.borrow().iter().find(|(cached, _)| *cached == key) {
             return Ok(Arc::clone(linear));
         }
-        let mut design = self.plain_design(columns);
+        let plain = || vec![self.block(columns, &Basis::from_vectors(Array2::eye(columns.len())))];
+        let mut design =
+            self.view(columns, columns.len(), plain).unwrap_or_else(|| self.plain_design(columns));
         let mut merged = zeros(if design.unmerged { 0 } else { design.table.rows() });
         let weights = design.by_row(&mut merged, &self.weight);
         let basis = match Basis::by_cross_products(&mut design.table, weights) {
@@ -148,10 +174,7 @@ pub struct Linear {
 impl Linear {
     /// Every `step`th row of a design that merges no cells.
     pub fn thinned(&self, step: usize) -> Self {
-        let whole = &self.design.table;
-        let table = Table::from_rows(whole.rows() / step, whole.width(), &|i, out| {
-            out.copy_from_slice(whole.row(i * step))
-        });
+        let table = self.design.table.thinned(step);
         let example = Arc::new(collected(0..table.rows() as u32));
         Self {
             basis: self.basis.clone(),
@@ -295,32 +318,5 @@ impl Design {
     ) -> impl Fn(usize) -> f64 + Sync + 'a {
         self.table.multiply(first_column, coefficients, buffer);
         |cell| buffer[self.row_of[cell] as usize]
-    }
-}
-
-/// Working space, shared by all the models of a recursion. Each buffer can hold
-/// a value for every row of any design.
-pub struct Scratch<V> {
-    /// The buffer for a design's sums and predictions by row, and the first that any other work uses.
-    pub rows: Vec<V>,
-    /// Further buffers. A function that uses them gives them local names.
-    pub spare_a: Vec<V>,
-    pub spare_b: Vec<V>,
-    pub spare_c: Vec<V>,
-    pub spare_d: Vec<V>,
-    /// Whether refits will start from this fit, so that its models must keep what those need.
-    pub for_refits: bool,
-}
-
-impl<V: Lanes> Scratch<V> {
-    pub fn new(rows: usize) -> Self {
-        Self {
-            rows: zeros(rows),
-            spare_a: zeros(rows),
-            spare_b: zeros(rows),
-            spare_c: zeros(rows),
-            spare_d: zeros(rows),
-            for_refits: true,
-        }
     }
 }

@@ -6,5 +6,6 @@ pub mod input;
 pub mod parts;
 pub mod patients;
 pub mod patterns;
+pub mod scratch;
 pub mod validate;
 pub mod visits;

@@ -7,9 +7,9 @@ use super::estimate::by_patient;
 use crate::arithmetic::error::{Error, Model};
 use crate::arithmetic::lanes::zeros;
 use crate::arithmetic::memory::{copied, guarded};
-use crate::data::design::Scratch;
 use crate::data::input::Input;
 use crate::data::patients::Patients;
+use crate::data::scratch::Scratch;
 use crate::models::observation::{Observation, ObservationFit};
 use crate::models::report::ModelReport;
 

@@ -69,7 +69,7 @@ pub fn fit(problem: &Problem, inference: bool) -> Result<Estimate, Error> {
 fn estimate(problem: &Problem, inference: bool) -> Result<Estimate, Error> {
     let mut fit = Recursion::solved_for(problem, false)?;
     let shared = problem.visits.is_some();
-    let mut covariance = (inference && !shared).then(|| coefficient_covariance(problem, &fit));
+    let mut covariance = (inference && !shared).then(|| coefficient_covariance(problem, &mut fit));
     let stages = (0..problem.stages.len()).map(|j| stage_estimate(problem, &fit, j)).collect();
     let observation = problem.observation.as_ref().zip(fit.weights.observation.as_ref());
     let censoring = observation.map_or(Vec::new(), |(model, fit)| fit.reports(model));

@@ -9,6 +9,7 @@ use crate::arithmetic::arrays::{matrix, Lines};
 use crate::arithmetic::error::Error;
 use crate::arithmetic::host::{check_interrupt, share, threads, Finally};
 use crate::arithmetic::memory::guarded;
+use crate::data::scratch::Scratch;
 use crate::models::reductions::Reduce;
 use crate::recursion::forward::Recursion;
 use crate::recursion::plan::Plan;
@@ -40,6 +41,7 @@ fn covariance(
             check_interrupt();
             influence.reset();
             influence.pull_back(problem, fit, Plan::of(problem), target);
+            let units = units.as_slice_mut().expect("a row is contiguous");
             for patient in 0..patients.cell.len() {
                 units[patients.unit(patient)] +=
                     patients.weight(patient) * influence.of_patient(problem, patient);
@@ -50,12 +52,26 @@ fn covariance(
 }
 
 /// The covariance of the reported coefficients of all stages.
-pub(crate) fn coefficient_covariance(problem: &Problem, fit: &Recursion<f64>) -> Array2<f64> {
+pub(crate) fn coefficient_covariance(problem: &Problem, fit: &mut Recursion<f64>) -> Array2<f64> {
     let stages = problem.stages.iter().enumerate();
     let targets = stages.flat_map(|(j, own)| {
         (0..own.reported().size()).map(move |index| Target::Coefficient { stage: j, index })
     });
-    covariance(problem, fit, &targets.collect::<Vec<_>>(), &mut workspaces(problem))
+    // The fit's buffers are idle, and are memory that the system has already supplied.
+    let mut workspaces = workspaces(problem);
+    let exchange = |fit: &mut Recursion<f64>, workspaces: &mut [Influence]| {
+        let Scratch { rows, spare_a, spare_b, spare_c, .. } = &mut fit.scratch;
+        let used =
+            workspaces.iter_mut().flat_map(|own| [&mut own.d.scratch.rows, &mut own.d.scratch.spare_a]);
+        [rows, spare_a, spare_b, spare_c]
+            .into_iter()
+            .zip(used)
+            .for_each(|(idle, used)| std::mem::swap(idle, used));
+    };
+    exchange(fit, &mut workspaces);
+    let covariance = covariance(problem, fit, &targets.collect::<Vec<_>>(), &mut workspaces);
+    exchange(fit, &mut workspaces);
+    covariance
 }
 
 /// [`coefficient_covariance`] for a shared blip, with its [`Feedback`].

@@ -15,7 +15,7 @@ use crate::arithmetic::arrays::Lines;
 use crate::arithmetic::error::{require, Error};
 use crate::arithmetic::host::check_interrupt;
 use crate::arithmetic::memory::{collected, copied, filled, guarded, zeros};
-use crate::data::design::Scratch;
+use crate::data::scratch::Scratch;
 use crate::data::validate::is_index;
 use crate::models::treatments::Kind;
 use crate::recursion::forward::Recursion;

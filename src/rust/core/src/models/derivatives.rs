@@ -4,7 +4,7 @@ use ndarray::Array2;
 
 use crate::arithmetic::arrays::matrix;
 use crate::arithmetic::lanes::zeros;
-use crate::data::design::Scratch;
+use crate::data::scratch::Scratch;
 
 /// Each field holds the derivatives of the result with respect to the quantity that it is named after.
 /// There is one for each cell, except for the coefficients and parameters.

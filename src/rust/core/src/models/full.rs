@@ -28,7 +28,7 @@ impl FullModel {
         let treatment_free = cells.linear(&stage.treatment_free)?.basis.clone();
         Ok(Self {
             outcome: Outcome::new(source, &treatment, &stage.blip)?,
-            received: cells.treatment(stage.treatment),
+            received: cells.shared(stage.treatment),
             eligible: stage.eligible.map(|eligible| cells.values(eligible)),
             goal: Goal {
                 sign: if input.options.maximize { 1.0 } else { -1.0 },

@@ -10,7 +10,8 @@ use crate::arithmetic::arrays::{matrix, Lines};
 use crate::arithmetic::error::Error;
 use crate::arithmetic::kernels::{exp_pair, Table};
 use crate::arithmetic::lanes::{total, zeros, Lanes};
-use crate::data::design::{spread, Cells, Linear, Scratch};
+use crate::data::design::{spread, Cells, Linear};
+use crate::data::scratch::Scratch;
 
 /// No probability is below this, so that each has a finite reciprocal.
 const FLOOR: f64 = 1e-13;

@@ -8,8 +8,9 @@ use super::report::Failure;
 use crate::arithmetic::arrays::Lines;
 use crate::arithmetic::kernels::System;
 use crate::arithmetic::lanes::Lanes;
-use crate::data::design::{Design, Scratch};
+use crate::data::design::Design;
 use crate::data::parts::{Part, Parts};
+use crate::data::scratch::Scratch;
 
 const PIVOT_TOLERANCE: f64 = 1e-11;
 

@@ -10,8 +10,9 @@
 use crate::arithmetic::kernels::{System, Table};
 use crate::arithmetic::lanes::{total, zeros, Lanes};
 use crate::arithmetic::memory::collected;
-use crate::data::design::{Cells, Design, Scratch};
+use crate::data::design::{Cells, Design};
 use crate::data::input::Distribution;
+use crate::data::scratch::Scratch;
 
 const MAX_ITERATIONS: usize = 200;
 

@@ -9,7 +9,7 @@ use super::shared::{Shared, Stacked};
 use super::stage::{Need, StageFit};
 use super::step::{Adaptive, Step};
 use crate::arithmetic::lanes::{zeros, Lanes};
-use crate::data::design::Scratch;
+use crate::data::scratch::Scratch;
 use crate::models::observation::ObservationFit;
 use crate::models::outcome::Weights;
 use crate::models::reductions::Reduce;

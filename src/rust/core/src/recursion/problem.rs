@@ -53,11 +53,19 @@ impl Problem {
     /// This calls LAPACK, so under R it belongs on the main thread.
     pub fn new(input: &Input) -> Result<Self, Error> {
         input.validate()?;
-        guarded(|| Self::build(input))
+        guarded(|| Self::build(input, false))
     }
 
-    fn build(input: &Input) -> Result<Self, Error> {
-        let (patients, cells) = Patients::new(input);
+    /// [`Self::new`] for a problem that will not be refitted, whose designs need not all be stored.
+    pub fn for_one_fit(input: &Input) -> Result<Self, Error> {
+        input.validate()?;
+        // The models of censoring and of shared visits read their designs a row at a time.
+        guarded(|| Self::build(input, input.censoring.is_none() && input.visits.is_none()))
+    }
+
+    fn build(input: &Input, views: bool) -> Result<Self, Error> {
+        let (patients, mut cells) = Patients::new(input);
+        cells.views = views;
         let visits = input.visits.as_ref().map(|own| Arc::new(Visits::new(own)));
         let observation = input
             .follow_up()

@@ -16,7 +16,7 @@ use super::step::Step;
 use crate::arithmetic::arrays::{add, clear, matrix, Lines};
 use crate::arithmetic::host::check_interrupt;
 use crate::arithmetic::lanes::zeros;
-use crate::data::design::Scratch;
+use crate::data::scratch::Scratch;
 use crate::models::derivatives::{reset, Derivatives, Products};
 use crate::models::outcome::{Solve, Weights};
 use crate::models::reductions::{Reduce, Seed};

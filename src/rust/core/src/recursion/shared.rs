@@ -16,7 +16,7 @@ use crate::arithmetic::host::check_interrupt;
 use crate::arithmetic::kernels::System;
 use crate::arithmetic::lanes::{zeros, Lanes};
 use crate::arithmetic::memory::with_capacity;
-use crate::data::design::Scratch;
+use crate::data::scratch::Scratch;
 use crate::data::visits::Visits;
 use crate::models::derivatives::Derivatives;
 use crate::models::outcome::Weights;

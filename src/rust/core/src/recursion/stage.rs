@@ -2,8 +2,8 @@
 
 use super::problem::{Stage, Tailoring};
 use crate::arithmetic::lanes::{zeros, Lanes};
-use crate::data::design::Scratch;
 use crate::data::parts::Blip;
+use crate::data::scratch::Scratch;
 use crate::models::derivatives::Derivatives;
 use crate::models::full::Fitted;
 use crate::models::outcome::{OutcomeFit, Weights};

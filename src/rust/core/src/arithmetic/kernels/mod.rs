@@ -6,9 +6,11 @@ mod single;
 mod system;
 mod table;
 mod tiles;
+mod view;
 
 pub use expit::{exp, exp_pair, expit, expit_begin, expit_finish};
 pub use single::dot;
 pub use system::System;
 pub use table::Table;
 pub use tiles::TILE;
+pub use view::{Block, Column, View};

@@ -9,6 +9,7 @@ use ndarray::linalg::general_mat_mul;
 use ndarray::{s, Array2, ArrayViewMut2};
 
 use super::table::{Table, STREAMS};
+use super::view::View;
 use crate::arithmetic::arrays::{add, matrix};
 use crate::arithmetic::host::{share, threads};
 use crate::arithmetic::memory::with_capacity;
@@ -55,7 +56,9 @@ impl Table {
         coefficients: &[f64],
         out: &mut [f64],
     ) {
-        if coefficients.len() < WIDE {
+        if let Some(view) = &self.view {
+            return view.multiply(first_row, first_column, coefficients, out);
+        } else if coefficients.len() < WIDE {
             return self.multiply_lanes(first_row, first_column, coefficients, out);
         }
         let apart = out.len() / STREAMS;
@@ -101,7 +104,9 @@ impl Table {
         values: &[f64],
         out: &mut [f64],
     ) {
-        if out.len() < WIDE {
+        if let Some(view) = &self.view {
+            return view.add_transposed(first_row, first_column, values, out);
+        } else if out.len() < WIDE {
             return self.add_transposed_lanes(first_row, first_column, values, out);
         }
         let wanted: Vec<usize> = (0..values.len()).filter(|&i| values[i] != 0.0).collect();
@@ -135,23 +140,37 @@ impl Table {
         out: &mut [f64],
     ) {
         self.sum_blocks(weights, &mut out[..left.len() * size], &|first, weights, out| {
-            let first = first_row + first;
-            if size < WIDE && upper {
-                return self.add_gram_lanes(first, left.len(), size, weights, out);
-            } else if size < WIDE {
-                return self.add_cross_lanes(first, left.clone(), size, weights, out);
-            }
-            let mut out = ArrayViewMut2::from_shape((left.len(), size), out).expect("the shape was just cut");
-            for sign in [1.0, -1.0] {
-                let rows = self.rooted(first, size.max(left.end), weights, sign);
-                for line in (0..left.len()).step_by(PANEL).filter(|_| !rows.is_empty()) {
-                    let (end, from) = (left.len().min(line + PANEL), if upper { line } else { 0 });
-                    let panel = rows.slice(s![.., left.start + line..left.start + end]);
-                    let mut own = out.slice_mut(s![line..end, from..]);
-                    general_mat_mul(sign, &panel.t(), &rows.slice(s![.., from..size]), 1.0, &mut own);
-                }
-            }
+            self.add_product_block(first_row + first, left.clone(), upper, size, weights, out);
         });
+    }
+
+    /// [`Self::add_product_single`] on this thread.
+    pub fn add_product_block(
+        &self,
+        first: usize,
+        left: Range<usize>,
+        upper: bool,
+        size: usize,
+        weights: &[f64],
+        out: &mut [f64],
+    ) {
+        if let Some(view) = &self.view {
+            return view.add_product(first, left, upper, size, weights, out);
+        } else if size < WIDE && upper {
+            return self.add_gram_lanes(first, left.len(), size, weights, out);
+        } else if size < WIDE {
+            return self.add_cross_lanes(first, left, size, weights, out);
+        }
+        let mut out = ArrayViewMut2::from_shape((left.len(), size), out).expect("the shape was just cut");
+        for sign in [1.0, -1.0] {
+            let rows = self.rooted(first, size.max(left.end), weights, sign);
+            for line in (0..left.len()).step_by(PANEL).filter(|_| !rows.is_empty()) {
+                let (end, from) = (left.len().min(line + PANEL), if upper { line } else { 0 });
+                let panel = rows.slice(s![.., left.start + line..left.start + end]);
+                let mut own = out.slice_mut(s![line..end, from..]);
+                general_mat_mul(sign, &panel.t(), &rows.slice(s![.., from..size]), 1.0, &mut own);
+            }
+        }
     }
 
     /// The rows whose weights have this sign, each times the square root of its absolute weight.
@@ -188,8 +207,11 @@ impl Table {
         }
     }
 
-    /// Replaces each row `x` by `x T'`, for a lower triangle `T`.
+    /// Replaces each row `x` by `x T'`, for a lower triangle `T`. A view must be of plain columns.
     pub fn transform(&mut self, triangle: &Array2<f64>) {
+        if let Some(View(blocks)) = &mut self.view {
+            return blocks[0].triangle.assign(triangle);
+        }
         let (width, size) = (self.width(), self.block_rows());
         share(self.view_mut().axis_chunks_iter_mut(ndarray::Axis(0), size), |_, mut rows| {
             if width < WIDE {

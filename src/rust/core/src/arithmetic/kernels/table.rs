@@ -1,7 +1,10 @@
-//! A matrix stored row by row, and the blocks of rows that threads share.
+//! A matrix, stored row by row or computed as a [`View`], and the blocks of rows that threads share.
+
+use std::sync::OnceLock;
 
 use ndarray::ArrayViewMut2;
 
+use super::view::View;
 use crate::arithmetic::host::share;
 use crate::arithmetic::lanes::zeros;
 
@@ -13,19 +16,57 @@ pub(super) const BLOCK_VALUES: usize = 1 << 16;
 pub(super) const STREAMS: usize = 8;
 
 pub struct Table {
-    pub(super) values: Vec<f64>,
+    /// Empty if the table is a view.
+    values: Vec<f64>,
+    pub(super) view: Option<View>,
+    /// A view's rows, which are stored only if some kernel needs them one at a time.
+    written: OnceLock<Vec<f64>>,
     rows: usize,
     pub(super) width: usize,
 }
 
 impl Table {
     pub fn from_rows(rows: usize, width: usize, fill: &(dyn Fn(usize, &mut [f64]) + Sync)) -> Self {
-        let mut table = Self { values: zeros(rows * width), rows, width };
+        let mut table =
+            Self { values: zeros(rows * width), view: None, written: OnceLock::new(), rows, width };
         let size = table.block_rows();
         share(table.values.chunks_mut(size * width.max(1)), |block, rows| {
             rows.chunks_exact_mut(width).enumerate().for_each(|(i, row)| fill(block * size + i, row));
         });
         table
+    }
+
+    /// It must have enough rows to be [`Self::is_large`].
+    pub fn from_view(rows: usize, view: View) -> Self {
+        Self { values: Vec::new(), width: view.width(), view: Some(view), written: OnceLock::new(), rows }
+    }
+
+    /// Every `step`th row.
+    pub fn thinned(&self, step: usize) -> Self {
+        let rows = self.rows / step;
+        let Some(view) = &self.view else {
+            return Self::from_rows(rows, self.width, &|i, out| out.copy_from_slice(self.row(i * step)));
+        };
+        let mut table = Self::from_rows(rows, self.width, &|_, _| {});
+        view.thinned(step).write_rows(0, &mut table.values);
+        table
+    }
+
+    #[inline(always)]
+    pub(super) fn values(&self) -> &[f64] {
+        match &self.view {
+            Some(view) => self.written(view),
+            None => &self.values,
+        }
+    }
+
+    #[cold]
+    fn written(&self, view: &View) -> &[f64] {
+        self.written.get_or_init(|| {
+            let mut values = zeros(self.rows * self.width);
+            view.write_rows(0, &mut values);
+            values
+        })
     }
 
     pub fn block_rows(&self) -> usize {
@@ -46,6 +87,6 @@ impl Table {
 
     #[inline(always)]
     pub fn row(&self, i: usize) -> &[f64] {
-        &self.values[i * self.width..][..self.width]
+        &self.values()[i * self.width..][..self.width]
     }
 }

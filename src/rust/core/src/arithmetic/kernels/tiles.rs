@@ -53,7 +53,8 @@ impl Table {
         out: &mut [V],
     ) {
         let coefficients: [V; K] = std::array::from_fn(|k| coefficients[k]);
-        for (out, row) in out.iter_mut().zip(self.values[first_row * self.width..].chunks_exact(self.width)) {
+        for (out, row) in out.iter_mut().zip(self.values()[first_row * self.width..].chunks_exact(self.width))
+        {
             let mut sum = V::zero();
             for (coefficient, &x) in coefficients.iter().zip(&row[first_column..][..K]) {
                 sum = coefficient.times_plus(V::splat(x), sum);
@@ -72,7 +73,7 @@ impl Table {
     ) {
         let mut rows: [&[f64]; R] = [&[]; R];
         for (r, row) in rows.iter_mut().enumerate() {
-            *row = &self.values[(first_row + r) * self.width + first_column..][..coefficients.len()];
+            *row = &self.values()[(first_row + r) * self.width + first_column..][..coefficients.len()];
         }
         let mut sums = [V::zero(); R];
         for (k, &coefficient) in coefficients.iter().enumerate() {
@@ -152,7 +153,7 @@ impl Table {
     ) -> usize {
         let first = size - N;
         let mut sums = [[V::zero(); N]; N];
-        for (row, &weight) in self.values[first_row * self.width..].chunks_exact(self.width).zip(weights) {
+        for (row, &weight) in self.values()[first_row * self.width..].chunks_exact(self.width).zip(weights) {
             let x = &row[first..][..N];
             for j in 0..N {
                 let scaled = weight * V::splat(x[j]);
@@ -180,7 +181,7 @@ impl Table {
         values: &[V],
         out: &mut [V],
     ) {
-        let rows = &self.values[first_row * self.width..][..values.len() * self.width];
+        let rows = &self.values()[first_row * self.width..][..values.len() * self.width];
         // The blocks are of nearly equal size, so that none is too short to fill the processor's pipeline.
         let size =
             if out.len() <= V::SUMS { V::SUMS } else { out.len().div_ceil(out.len().div_ceil(V::SUMS)) };

@@ -14,7 +14,8 @@ use crate::arithmetic::error::Error;
 use crate::arithmetic::kernels::{dot, System, Table};
 use crate::arithmetic::lanes::{total, zeros, Lanes};
 use crate::arithmetic::memory::collected;
-use crate::data::design::{Cells, Linear, Scratch};
+use crate::data::design::{Cells, Linear};
+use crate::data::scratch::Scratch;
 
 const MAX_ITERATIONS: usize = 100;
 

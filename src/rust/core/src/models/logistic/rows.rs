@@ -227,7 +227,7 @@ fn move_in_blocks(
         table.add_transposed_block(first, 0, own.buffer, gradient);
         if !information.is_empty() {
             own.write_curvature();
-            table.add_gram_lanes(first, width, width, own.buffer, information);
+            table.add_product_block(first, 0..width, true, width, own.buffer, information);
         }
     });
     information.fill(0.0);

@@ -6,8 +6,9 @@ use super::logistic::Logistic;
 use super::parametric::Parametric;
 use crate::arithmetic::error::Error;
 use crate::arithmetic::lanes::Lanes;
-use crate::data::design::{Cells, Scratch};
+use crate::data::design::Cells;
 use crate::data::input::{CensoringModelInput, IntervalInput};
+use crate::data::scratch::Scratch;
 use crate::models::report::ModelReport;
 
 /// Defines the enum `AnyCensoringModel`, which passes each call on to the model that it holds.

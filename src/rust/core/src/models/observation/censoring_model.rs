@@ -1,8 +1,8 @@
 //! What every model of censoring must provide.
 
 use crate::arithmetic::lanes::{zeros, Lanes};
-use crate::data::design::Scratch;
 use crate::data::input::IntervalInput;
+use crate::data::scratch::Scratch;
 use crate::models::report::ModelReport;
 
 /// The derivatives of the result with respect to a censoring model's output.

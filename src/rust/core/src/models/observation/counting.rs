@@ -15,8 +15,9 @@ use crate::arithmetic::error::Error;
 use crate::arithmetic::kernels::Table;
 use crate::arithmetic::lanes::{zeros, Lanes};
 use crate::arithmetic::memory::{collected, filled};
-use crate::data::design::{Cells, Scratch};
+use crate::data::design::Cells;
 use crate::data::input::IntervalInput;
+use crate::data::scratch::Scratch;
 
 /// A bound that keeps the product finite for a patient outside the resample.
 const LARGEST_INVERSE: f64 = 1e13;

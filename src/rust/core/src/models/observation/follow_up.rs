@@ -11,7 +11,7 @@ use super::intervals::{FollowUpInterval, Observation};
 use crate::arithmetic::arrays::{add, matrix, Lines};
 use crate::arithmetic::lanes::{zeros, Lanes};
 use crate::arithmetic::memory::{collected, with_capacity};
-use crate::data::design::Scratch;
+use crate::data::scratch::Scratch;
 use crate::models::derivatives::Derivatives;
 use crate::models::report::ModelReport;
 

@@ -3,8 +3,9 @@
 use super::censoring_model::{CensoringDerivatives, CensoringModel};
 use crate::arithmetic::error::Error;
 use crate::arithmetic::lanes::Lanes;
-use crate::data::design::{Cells, Scratch};
+use crate::data::design::Cells;
 use crate::data::input::IntervalInput;
+use crate::data::scratch::Scratch;
 use crate::models::logistic::{self, LogisticFit};
 use crate::models::report::ModelReport;
 

@@ -5,8 +5,9 @@ use crate::arithmetic::error::Error;
 use crate::arithmetic::lanes::{zeros, Lanes};
 use crate::arithmetic::memory::{collected, copied};
 use crate::data::basis::Basis;
-use crate::data::design::{Cells, Design, Scratch};
+use crate::data::design::{Cells, Design};
 use crate::data::input::{IntervalInput, ParametricInput};
+use crate::data::scratch::Scratch;
 use crate::models::report::ModelReport;
 use crate::models::survival::{Survival, SurvivalFit};
 

@@ -6,12 +6,14 @@
 //! `X' W (y - X theta) = 0` and G-estimation `[F, W_1 H_1, W_2 H_2, ...]' (y - X theta) = 0`. The
 //! matrix does not depend on the outcome, so it is factored once and serves every pseudo-outcome.
 
+mod columns;
 mod reverse;
 
 use std::ops::Range;
 
 use ndarray::Array2;
 
+use self::columns::{blocks, equations, whole_basis};
 pub use self::reverse::Solve;
 use super::report::Failure;
 use super::survival::{Survival, SurvivalFit};
@@ -19,11 +21,11 @@ use super::treatments::{Kind, Treatment};
 use crate::arithmetic::arrays::{matrix, Lines};
 use crate::arithmetic::kernels::System;
 use crate::arithmetic::lanes::{total, Lanes};
-use crate::arithmetic::memory::collected;
 use crate::data::basis::Basis;
-use crate::data::design::{Cells, Design, Scratch};
+use crate::data::design::{Cells, Design};
 use crate::data::input::{CensoringMethod, Columns, Input, Solver, StageInput};
 use crate::data::parts::{Blip, Parts};
+use crate::data::scratch::Scratch;
 
 /// This is relative to the total case weight. It is larger than the weights that a separated propensity
 /// model leaves, so a blip that rests on those alone is refused.
@@ -89,12 +91,18 @@ impl Outcome {
             .is_continuous()
             .then(|| whole_basis(cells, first_blip..size, width, &write))
             .transpose()?;
-        let design = cells.design(&key, observed, width + usize::from(aft.is_some()), &|row, out| {
-            write(row, out);
-            whole.iter().for_each(|whole| whole.express(out));
-            if aft.is_some() {
-                out[size] = input.outcome[row];
-            }
+        let sound =
+            free.basis.well_conditioned && parts.iter().all(|part| part.linear.basis.well_conditioned);
+        let viewed = (sound && observed.is_none() && aft.is_none() && whole.is_none())
+            .then(|| cells.view(&key, width, || blocks(source, &free.basis, &parts, blip)));
+        let design = viewed.flatten().unwrap_or_else(|| {
+            cells.design(&key, observed, width + usize::from(aft.is_some()), &|row, out| {
+                write(row, out);
+                whole.iter().for_each(|whole| whole.express(out));
+                if aft.is_some() {
+                    out[size] = input.outcome[row];
+                }
+            })
         });
         let aft = aft
             .map(|(distribution, event)| Survival::new(distribution, &design, cells, |row| event[row] > 0.0));
@@ -124,43 +132,6 @@ impl Outcome {
     fn plain(&self) -> usize {
         self.weighted[0].0.start
     }
-}
-
-/// A basis for the columns up to the end of `blip`, from rows that `write` fills.
-fn whole_basis(
-    cells: &Cells,
-    blip: Range<usize>,
-    width: usize,
-    write: &dyn Fn(usize, &mut [f64]),
-) -> Result<Basis, Failure> {
-    let (mut columns, mut values) = (matrix(blip.end, cells.example.len()), vec![0.0; width]);
-    for (mut column, &row) in columns.columns_mut().into_iter().zip(&*cells.example) {
-        write(row as usize, &mut values);
-        column.assign(&ndarray::aview1(&values[..blip.end]));
-    }
-    let lines: Columns = (0..blip.end).map(|k| columns.line(k)).collect();
-    let basis = Basis::new(&lines, &collected(0..columns.ncols() as u32), &cells.weight)?;
-    match basis.collinear() {
-        collinear if collinear.is_empty() => Ok(basis),
-        collinear => {
-            Err(Failure::NoContrast(collinear.iter().map(|k| k.saturating_sub(blip.start)).collect()))
-        }
-    }
-}
-
-/// [`Outcome::weighted`], and the width of the design.
-fn equations(solver: Solver, free: usize, parts: &Parts) -> (Vec<(Range<usize>, usize)>, usize) {
-    let mut width = free + parts.size();
-    if solver != Solver::Gest {
-        return (vec![(0..width, 0)], width);
-    }
-    let mut weighted: Vec<(Range<usize>, usize)> = Vec::new();
-    for part in parts.iter() {
-        let column = weighted.get(part.twin).map_or(width, |twin| twin.1);
-        width = width.max(column + part.range.len());
-        weighted.push((free + part.range.start..free + part.range.end, column));
-    }
-    (weighted, width)
 }
 
 /// The weights of the cells.

@@ -3,8 +3,8 @@
 use super::{Outcome, OutcomeFit, Weights};
 use crate::arithmetic::arrays::{add, matrix, Lines};
 use crate::arithmetic::lanes::zeros;
-use crate::data::design::Scratch;
 use crate::data::parts::Blip;
+use crate::data::scratch::Scratch;
 use crate::models::derivatives::{reset, Derivatives, Products};
 
 impl Products {

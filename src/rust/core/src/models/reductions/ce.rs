@@ -3,9 +3,9 @@
 
 use super::reduce::{projected, Reads, Reduce, Seed, Shape, Solved};
 use crate::arithmetic::lanes::Lanes;
-use crate::data::design::Scratch;
 use crate::data::input::Columns;
 use crate::data::parts::{Blip, Parts};
+use crate::data::scratch::Scratch;
 use crate::models::derivatives::Derivatives;
 use crate::models::full::{Fitted, FullModel};
 use crate::models::outcome::Source;

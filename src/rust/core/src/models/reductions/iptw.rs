@@ -7,9 +7,9 @@
 use super::reduce::{Reads, Reduce, Seed, Shape, Solved};
 use crate::arithmetic::arrays::{add, Lines};
 use crate::arithmetic::lanes::{zeros, Lanes};
-use crate::data::design::Scratch;
 use crate::data::input::{Columns, PropensityInput};
 use crate::data::parts::{Blip, Parts};
+use crate::data::scratch::Scratch;
 use crate::models::derivatives::Derivatives;
 use crate::models::full::{Fitted, FullModel};
 use crate::models::outcome::{Outcome, OutcomeFit, Solve, Source};

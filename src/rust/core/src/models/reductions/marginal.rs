@@ -7,9 +7,10 @@
 use super::reduce::{projected, pull_back_summary, Reads, Reduce, Seed, Shape, Solved};
 use crate::arithmetic::arrays::{add, Lines};
 use crate::arithmetic::lanes::Lanes;
-use crate::data::design::{Design, Scratch};
+use crate::data::design::Design;
 use crate::data::input::{Columns, MarginalInput};
 use crate::data::parts::{Blip, Parts};
+use crate::data::scratch::Scratch;
 use crate::models::derivatives::Derivatives;
 use crate::models::full::{Fitted, FullModel};
 use crate::models::outcome::Source;

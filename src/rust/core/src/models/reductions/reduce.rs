@@ -4,8 +4,8 @@ use ndarray::Array2;
 
 use crate::arithmetic::arrays::Lines;
 use crate::arithmetic::lanes::Lanes;
-use crate::data::design::Scratch;
 use crate::data::parts::{Blip, Parts};
+use crate::data::scratch::Scratch;
 use crate::models::derivatives::Derivatives;
 use crate::models::full::Fitted;
 use crate::models::projection::{Projected, Projection};

@@ -4,9 +4,9 @@
 use super::reduce::{Reads, Reduce, Seed, Shape, Solved};
 use crate::arithmetic::kernels::Table;
 use crate::arithmetic::lanes::Lanes;
-use crate::data::design::Scratch;
 use crate::data::input::{Columns, TargetInput};
 use crate::data::parts::{Blip, Parts};
+use crate::data::scratch::Scratch;
 use crate::models::derivatives::Derivatives;
 use crate::models::full::{Fitted, FullModel};
 use crate::models::outcome::Source;

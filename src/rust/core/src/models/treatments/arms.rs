@@ -9,8 +9,9 @@ use crate::arithmetic::arrays::{matrix, Lines};
 use crate::arithmetic::error::Error;
 use crate::arithmetic::lanes::{zeros, Lanes};
 use crate::arithmetic::memory::copied;
-use crate::data::design::{Cells, Scratch};
+use crate::data::design::Cells;
 use crate::data::input::{Balance, PropensityInput, Solver, StageInput};
+use crate::data::scratch::Scratch;
 use crate::models::multinomial::{Multinomial, MultinomialFit};
 
 pub struct Arms {

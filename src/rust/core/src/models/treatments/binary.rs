@@ -10,8 +10,9 @@ use crate::arithmetic::arrays::{in_blocks, matrix, update, Lines};
 use crate::arithmetic::error::{require, Error};
 use crate::arithmetic::lanes::Lanes;
 use crate::arithmetic::memory::collected;
-use crate::data::design::{Cells, Scratch};
+use crate::data::design::Cells;
 use crate::data::input::{Balance, PropensityInput, Solver, StageInput};
+use crate::data::scratch::Scratch;
 use crate::models::logistic::{Logistic, LogisticFit};
 
 pub struct Binary {
@@ -48,7 +49,7 @@ impl Binary {
     pub fn new(cells: &Cells, stage: &StageInput, propensity: &PropensityInput) -> Result<Self, Error> {
         let (model, known_propensity) = match propensity {
             PropensityInput::Fitted(design) => {
-                (Some(Logistic::new(cells, design, cells.treatment(stage.treatment))?), Vec::new())
+                (Some(Logistic::new(cells, design, cells.shared(stage.treatment))?), Vec::new())
             }
             PropensityInput::Known(known_propensity) => {
                 let rows = cells.example.iter().map(|&row| row as usize);
@@ -60,7 +61,7 @@ impl Binary {
                 )
             }
         };
-        Ok(Self { treatment: cells.treatment(stage.treatment), model, known_propensity })
+        Ok(Self { treatment: cells.shared(stage.treatment), model, known_propensity })
     }
 
     pub fn balancing(patients: &TreatedPatients, model: Predictions) -> Result<Balancing, Error> {

@@ -13,8 +13,9 @@ use crate::arithmetic::error::{require, Error};
 use crate::arithmetic::kernels::System;
 use crate::arithmetic::lanes::{zeros, Lanes};
 use crate::arithmetic::memory::{collected, filled};
-use crate::data::design::{Cells, Linear, Scratch};
+use crate::data::design::{Cells, Linear};
 use crate::data::input::{PropensityInput, Solver, StageInput, TreatmentKind};
+use crate::data::scratch::Scratch;
 use crate::models::projection::factor_gram;
 use crate::models::report::ModelReport;
 

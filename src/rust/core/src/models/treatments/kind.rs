@@ -3,8 +3,8 @@
 use ndarray::Array2;
 
 use crate::arithmetic::lanes::Lanes;
-use crate::data::design::Scratch;
 use crate::data::input::Solver;
+use crate::data::scratch::Scratch;
 use crate::models::report::ModelReport;
 
 /// What makes one treatment better than another.

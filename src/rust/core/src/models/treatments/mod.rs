@@ -15,8 +15,9 @@ use ndarray::Array2;
 
 use crate::arithmetic::error::Error;
 use crate::arithmetic::lanes::Lanes;
-use crate::data::design::{Cells, Scratch};
+use crate::data::design::Cells;
 use crate::data::input::{PropensityInput, Solver, StageInput, TreatmentKind};
+use crate::data::scratch::Scratch;
 use arms::Arms;
 use binary::Binary;
 use dose::Dose;

@@ -17,8 +17,8 @@ use crate::arithmetic::arrays::{add, matrix, Lines};
 use crate::arithmetic::error::{require, Error};
 use crate::arithmetic::lanes::Lanes;
 use crate::arithmetic::memory::{collected, guarded, with_capacity, zeros};
-use crate::data::design::Scratch;
 use crate::data::input::SearchInput;
+use crate::data::scratch::Scratch;
 use crate::data::validate::is_index;
 
 pub struct TreeModel {

@@ -25,8 +25,9 @@ use crate::arithmetic::error::Error;
 use crate::arithmetic::kernels::{System, Table};
 use crate::arithmetic::lanes::{total, zeros, Lanes};
 use crate::arithmetic::memory::{collected, copied};
-use crate::data::design::{Cells, Scratch};
+use crate::data::design::Cells;
 use crate::data::input::{IntervalInput, SubintervalsInput};
+use crate::data::scratch::Scratch;
 
 /// The ridge penalty on the variance of a regression's fitted values, as a number of patients.
 const RIDGE: f64 = 10.0;
