@@ -55,6 +55,9 @@ encode_variable <- function(value, name, recipe, where) {
     }
     return(if (is.matrix(value)) unclass(value) + 0 else as.double(value))
   }
+  if (name %in% names(recipe$indicators) && is_own_code(value, fitted_levels)) {
+    return(value)
+  }
   index <- level_index(value, fitted_levels)
   unseen <- is.na(index) & !is.na(value)
   if (any(unseen)) {
@@ -68,6 +71,12 @@ encode_variable <- function(value, name, recipe, where) {
   } else {
     structure(index, levels = fitted_levels, class = "factor")
   }
+}
+
+# Whether a treatment's values are already its 0/1 coding, so that they need no copy.
+is_own_code <- function(value, levels) {
+  is.double(value) && is.null(attributes(value)) && is.numeric(levels) && identical(as.double(levels), c(0, 1)) &&
+    isTRUE(all(value * value == value))
 }
 
 # Each value's position among the `fitted_levels`. If the fitted variable was logical, 0 and 1 are accepted too.

@@ -4,8 +4,9 @@
 build_stages <- function(study, options) {
   built <- stages <- list()
   unit <- thin_units(study, cluster_numbers(study))$unit
+  ones <- rep(1, length(study$rows))
   for (j in seq_along(study$decisions)) {
-    built[[j]] <- build_stage(study, j, options, treatment_codings(stages), unit)
+    built[[j]] <- build_stage(study, j, options, treatment_codings(stages), unit, ones)
     stages[[j]] <- built[[j]]$stage
   }
   thresholds <- read_thresholds(options$threshold %||% 0, stages, study$stage_names)
@@ -15,8 +16,9 @@ build_stages <- function(study, options) {
   built
 }
 
-# `codings` holds the levels of the earlier stages' treatments, and `unit` is each row's unit from thin_units().
-build_stage <- function(study, j, options, codings, unit) {
+# `codings` holds the levels of the earlier stages' treatments, and `unit` is each row's unit from thin_units(). The
+# stages share the intercept column `ones`.
+build_stage <- function(study, j, options, codings, unit, ones) {
   decision <- study$decisions[[j]]
   eligible <- if (!all(decision$eligible)) decision$eligible
   positions <- eligible_index(study, j, eligible)
@@ -34,7 +36,7 @@ build_stage <- function(study, j, options, codings, unit) {
   if (!is.null(present)) {
     check_compatible(c(study_features(study, options), present), j, stage)
   }
-  design <- design_maker(decision$terms, data, rows, j, codings)
+  design <- design_maker(decision$terms, data, rows, j, codings, take_rows(ones, eligible))
 
   blip <- check_has_terms(design("blip"), at(j, "blip"))
   probabilities <- if (!is.null(decision$propensity)) {
@@ -80,8 +82,7 @@ informative_rows <- function(study, eligible) {
 
 # Returns a function that gives the design of a stage's model by its name. Models with the same terms share their
 # columns, so the core works on those only once.
-design_maker <- function(terms, data, rows, j, codings) {
-  ones <- rep(1, length(rows))
+design_maker <- function(terms, data, rows, j, codings, ones) {
   designs <- list()
   function(name) {
     for (existing in designs) {

@@ -98,7 +98,7 @@ PATS <- function(outcome, partial.blip.mod, full.blip.mod, partial.treat.mod = N
     adapt = pats_adaptive_bootstrap(fit, count, rounded_down(B2, "B2"), calibration = "basic", progress = verbose),
     fit
   )
-  authors_result(fit)
+  authors_result(check_fit(fit))
 }
 
 rounded_down <- function(x, name) {

@@ -12,7 +12,7 @@ estimate_strategy <- function(method, frame, call, name) {
   call[[1]] <- as.symbol(name)
   fit <- remember_call(fit, call, frame, study)
   with_layout_advice(study, report_diagnostics(fit, study, options))
-  as_pats(fit)
+  as_pats(compact_if_large(fit))
 }
 
 # Builds and solves a fit. It is returned without its class, since `$` is far slower on a list that has one.

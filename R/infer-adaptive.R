@@ -30,7 +30,7 @@ pats_adaptive_bootstrap <- function(fit, B = 500, B2 = 500, ..., # nolint: objec
   fit$inference$stability <- tree_stability(fit, count, seed, execution)
   report_failures(fit$inference)
   report_bootstrap_clusters(fit)
-  fit
+  compact_if_large(fit)
 }
 
 # The double bootstrap: raises alpha until 95% of the inner intervals cover the fit's own estimates. `count` and `inner`

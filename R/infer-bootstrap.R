@@ -81,7 +81,7 @@ pats_bootstrap <- function(fit, B = 1000, m = NULL, ..., seed = NULL, threads = 
   fit$inference$stability <- tree_stability(fit, count, seed, execution)
   report_failures(fit$inference)
   report_bootstrap_clusters(fit)
-  fit
+  compact_if_large(fit)
 }
 
 # Draws `count` resamples of size `m` from a random number `stream`, and returns most of `fit$inference`.

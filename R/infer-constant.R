@@ -18,6 +18,9 @@ constant_subgroups <- function(fit, j) {
   sets <- if (has_leaves(stage)) list(1) else profile_sets(stage$rule$recipe, frame, stage$rule$type == "empirical")
   # The whole sample is a subgroup only if the rule has no others.
   found <- lapply(if (length(sets) > 1) sets[-1] else sets, function(set) {
+    if (length(set) == 0 && varies_early(outcome, arm, arms)) {
+      return(NULL)
+    }
     cell <- if (length(set) == 0) 1 else group_numbers(frame[set], length(outcome))
     size <- max(cell) * arms
     key <- as.integer(cell + max(cell) * arm)
@@ -35,6 +38,13 @@ constant_subgroups <- function(fit, j) {
     }
   })
   Filter(Negate(is.null), found)
+}
+
+# Whether the first rows alone show that the outcome varies within each of the `arms`.
+varies_early <- function(outcome, arm, arms) {
+  first <- seq_len(min(length(outcome), 200))
+  varies <- function(code) length(unique(outcome[first][arm[first] == code])) > 1
+  all(vapply(seq_len(arms) - 1, varies, logical(1)))
 }
 
 # The variables that define subgroups, for `n` `profiles` or, if those are NULL, for the stage's patients.

@@ -62,9 +62,23 @@ stage_scores.pats_core <- function(fit, j) {
   scores + (treatment_basis(stage, received) - (received == 0)) * replace(residuals, is.na(residuals), 0)
 }
 
+# A refit is needed unless the fit has the augmented scores of the patients whom it searched.
 #' @export
 search_trees.pats_core <- function(fit) {
+  if (fit$options$reduction == "aipw" && is.null(held_out(fit)) && length(fit$stages) == 1) {
+    return(search_own_scores(fit))
+  }
   lapply(core_fit(with_open_trees(fit, searched = TRUE), FALSE)$stages, `[[`, "rule")
+}
+
+# As search_trees(), with no model fitted again. So each stage's scores assume the fit's own later rules.
+search_own_scores <- function(fit) {
+  searched <- with_open_trees(fit, searched = TRUE)
+  lapply(seq_along(fit$stages), function(j) {
+    if (has_tree(fit)[j]) {
+      search_scores(fit, j, pad(stage_scores(fit, j), fit$stages[[j]]$eligible), cohort_weights(searched, j))
+    }
+  })
 }
 
 #' @export

@@ -90,15 +90,9 @@ stage_scores.pats_crossfit <- function(fit, j) {
   score_differences(fit$stages[[j]]$scores)
 }
 
-# The learners are not trained again, so each stage's scores assume the fit's own later rules.
 #' @export
 search_trees.pats_crossfit <- function(fit) {
-  searched <- with_open_trees(fit, searched = TRUE)
-  lapply(seq_along(fit$stages), function(j) {
-    if (has_tree(fit)[j]) {
-      search_scores(fit, j, pad(stage_scores(fit, j), fit$stages[[j]]$eligible), cohort_weights(searched, j))
-    }
-  })
+  search_own_scores(fit)
 }
 
 #' @export

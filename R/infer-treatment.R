@@ -71,6 +71,17 @@ suits_sandwich.pats_arms <- function(fit, j, weights) {
   min(vapply(arms, function(arm) effective_size(weights[received == arm]), numeric(1))) >= 50
 }
 
+# Overlap weights are at most 1, so an arm's effective size is at least their sum, which is quick to find.
+#' @export
+suits_sandwich.pats_binary <- function(fit, j, weights) {
+  if (!identical(weights, 1) || inverts_propensity(fit, j)) {
+    return(NextMethod())
+  }
+  p <- at_stage(fit$stages[[j]]$propensity, fit$stages[[j]])
+  received <- stage_received(fit, j)
+  min(sum(received), sum(p)) - drop(crossprod(p, received)) >= 50 || NextMethod()
+}
+
 #' @export
 suits_sandwich.pats_dose <- function(fit, j, weights) {
   curvature_df(fit, j) >= 200

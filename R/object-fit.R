@@ -35,6 +35,7 @@ format_version <- 4L
 #
 # call, arguments, reader  what update() and later data need (read-call.R)
 # inference                the result of a bootstrap
+# repeats                  in a large fit, as the user holds it: the columns that are stored once (object-compact.R)
 # defaults                 in a migrated fit: what the options that its call does not name meant then
 new_fit <- function(study, options, stages, censoring, layout, outcome, input) {
   if (length(stages) != length(input$stages) || length(study$rows) != length(input$outcome)) {

@@ -12,6 +12,9 @@ check_fit <- function(fit, frame = parent.frame()) {
   if (fit$format_version < format_version) {
     fit <- migrate_fit(fit)
   }
+  if (!is.null(fit$repeats)) {
+    fit <- expand_fit(fit)
+  }
   local_wording(!is.null(row_patients(fit)), frame)
   fit
 }

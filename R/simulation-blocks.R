@@ -143,7 +143,7 @@ fit_block <- function(task, threads, on_worker) {
             studies[[reader[k]]] <<- read_study(frames[[k]], options[[k]])
           }
           fit <- as_pats(solve_study(studies[[reader[k]]], options[[k]], variance))
-          score_fit(add_intervals(fit, task$intervals, seed, threads), task$truth, task$intervals)
+          score_fit(check_fit(add_intervals(fit, task$intervals, seed, threads)), task$truth, task$intervals)
         },
         pats_error = function(e) if (inherits(e, mistakes_in_the_call)) stop(e) else conditionMessage(e)
       )

@@ -18,7 +18,7 @@ fit_to_cohort <- function(fit, newdata, env) {
       if (nrow(newdata) == fit$data_rows) {
         quietly(refit(newdata[resized_rows(fit, newdata), , drop = FALSE]))
       }
-      refit(newdata)
+      check_fit(refit(newdata))
     },
     pats_error = function(e) {
       remedy <- if (inherits(e, "pats_error_empty") && !is.null(fit$call$subset)) {

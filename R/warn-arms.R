@@ -10,10 +10,10 @@ report_treatment.pats_arms <- function(fit, j) {
 report_positivity <- function(fit, j) {
   stage <- fit$stages[[j]]
   p <- at_stage(stage$propensity, stage)
-  margin <- if (is.matrix(p)) -row_maxima(-p) else pmin.int(p, 1 - p)
-  if (min(margin) >= 0.01) {
+  if (min(p, if (!is.matrix(p)) 1 - max(p)) >= 0.01) {
     return(invisible())
   }
+  margin <- if (is.matrix(p)) -row_maxima(-p) else pmin.int(p, 1 - p)
   where <- at(j, if (is.null(stage$models$treatment)) "propensity" else "treatment")
   remedy <- "Restrict the data to patients who could have had either treatment, or simplify the model."
   if (min(margin) < 1e-8 && !is.null(stage$models$treatment)) {

@@ -12,7 +12,7 @@ start_worker <- function(library) {
   }, library, getwd())
   worker
 }
-workers <- lapply(c(released = ".build/676ab21/library", now = dirname(find.package("pats"))), start_worker)
+workers <- lapply(c(released = ".build/27dc726/library", now = dirname(find.package("pats"))), start_worker)
 
 times <- do.call(rbind, lapply(c("discrete", "continuous", "registry"), function(name) {
   jobs <- lapply(workers, function(worker) {
@@ -26,6 +26,6 @@ times <- do.call(rbind, lapply(c("discrete", "continuous", "registry"), function
 }))
 invisible(lapply(workers, parallel::stopCluster))
 times$ratio <- times$now / times$released
-show_table("Microseconds per refit, at commit 676ab21 and now", times)
+show_table("Microseconds per refit, at commit 27dc726 and now", times)
 target(times$ratio <= 1.1, "each bootstrap is within 10% of that release's time")
 finish()

@@ -7,7 +7,7 @@ set.seed(2026)
 w <- studies$stepped(10000)$arguments
 w$data[paste0("noise", 1:6)] <- rnorm(60000)
 w$tailor <- rule_tree(reformulate(c("age", "marker", "bmi", "Z", paste0("noise", 1:6))), depth = 2, min_size = 1)
-fit <- suppressWarnings(do.call(pats_aipw_dwols, w), classes = "pats_warning")
+fit <- pats:::check_fit(suppressWarnings(do.call(pats_aipw_dwols, w), classes = "pats_warning"))
 tree <- pats:::tree_search(fit, 1)
 scores <- cbind(0, pats:::stage_scores(fit, 1))
 ours <- function() seconds(pats:::search_scores(fit, 1, scores[, -1], rep(1, 10000)))

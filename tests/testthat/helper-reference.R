@@ -95,6 +95,7 @@ stacked_coefficients <- function(stages) unlist(lapply(stages, `[[`, "coefficien
 # The core alone is refitted, which keeps the many refits quick; test-fit-estimators.R
 # shows that its estimates are right for any weights.
 expect_differentiated <- function(fit, estimate = stacked_coefficients, variance = vcov(fit, type = "sandwich")) {
+  fit <- check_fit(fit)
   refit <- function(weights) estimate(core_fit(reweighted(fit, weights), FALSE)$stages)
   unit <- if (is.null(fit$input$cluster)) seq_len(nobs(fit)) else fit$input$cluster
   numerical <- numerical_variance(refit, case_weights(fit), unit)

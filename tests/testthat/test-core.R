@@ -101,3 +101,28 @@ test_that("a long treatment model is glm()'s on any threads, also if its thinned
     expect_identical(fits[[1]][c("coefficients", "sandwich")], fits[[2]][c("coefficients", "sandwich")])
   }
 })
+
+test_that("a long fit, whose designs are views of their columns, is the fit with stored designs", {
+  skip_on_cran()
+  withr::local_seed(1)
+  # Twice these rows are enough for views. Their estimates are the same, and their variance is half.
+  d <- data.frame(year = runif(33000, 1990, 2020), z = rnorm(33000), sex = rbinom(33000, 1, 0.5), w = runif(33000, 1, 2))
+  d <- transform(d, a = rbinom(33000, 1, plogis(z / 2)), arm = factor(sample(3, 33000, TRUE)), mg = rnorm(33000, z))
+  d$y <- d$z + d$a * (d$year - 2005) / 10 + (d$arm == 2) * d$z + d$mg - d$mg^2 + rnorm(33000)
+  x <- ~ I(year - 1900) + z + sex
+  model <- list(outcome = ~y, treatment = a ~ z + sex, treatment_free = x, blip = x, tailor = ~z, variance = "sandwich")
+  cases <- list(
+    list(), list(method = "ce_gest", weights = ~w), list(method = "aipw_gest", treatment = arm ~ z, tailor = ~sex),
+    list(method = "iptw_dwols", eligible = ~ z < 1), list(treatment = dose(mg) ~ z),
+    list(treatment_free = ~ z + sex + year + I(year^2), blip = ~ z + year)
+  )
+  withr::local_options(pats.merge = FALSE)
+  for (case in cases) {
+    own <- replace(model, names(case), case)
+    stored <- fit_with(own, data = d)
+    viewed <- withr::with_options(list(pats.threads = 2), fit_with(own, data = rbind(d, d)))
+    expect_within(coef(viewed), coef(stored), 1e-10)
+    expect_equal(2 * vcov(viewed), vcov(stored), tolerance = 1e-9)
+    expect_identical(vcov(withr::with_options(list(pats.threads = 1), fit_with(own, data = rbind(d, d)))), vcov(viewed))
+  }
+})
