@@ -44,7 +44,8 @@ core_rule_variance <- function(fit, stage) {
 # a list of each stage's treatments (one for everyone, or one for each patient), or an entry of `folded`, which may add
 # a column that keeps patients `distinct`. Of two treatments, a fraction is the probability of treating.
 #
-# `scores` has a row for each patient and a column for each policy. `unstable_value` is the plug-in value of the rule
+# `scores` has a row for each patient and a column for each policy. So has `outcome_weights`, the weight of each outcome
+# in each value. `unstable_value` is the plug-in value of the rule
 # estimated from all the data, or NA if the cross-fitted rules all recommend as it does. `fragility` is the value that
 # the rule would lose, by its own blips, if they were perturbed by their sampling error. With `treatments`, `folded` has
 # each estimated rule's treatments in each fold, as a policy that can be valued on another outcome.
@@ -58,6 +59,7 @@ core_value_scores <- function(fit, fold, policies, treatments = FALSE) {
   answers <- core_value(.Call(wrap__rust_value_scores, input, request, core_threads(row_count(fit))), fit)
   list(
     scores = as_matrix(lapply(answers, `[[`, "scores")),
+    outcome_weights = as_matrix(lapply(answers, `[[`, "outcome_weights")),
     unstable_value = vapply(answers, function(answer) answer$unstable_value %||% NA_real_, numeric(1)),
     fragility = vapply(answers, `[[`, numeric(1), "fragility"),
     folded = if (treatments) {

@@ -75,16 +75,19 @@ average_scores <- function(fit, splits, score) {
 
 # As average_scores(), where `score(fold, number)` gives the policy_scores() of the split with that number. It adds
 # `widening`, the root mean square of their instability() over the splits, and `splits`, with each one's `fold` and any
-# `treatments` that its folds' rules give.
+# `treatments` that its folds' rules give. The `outcome_weights` are the first split's.
 score_splits <- function(fit, splits, score) {
   kept <- list()
+  outcome_weights <- NULL
   averaged <- average_scores(fit, splits, function(fold) {
     scored <- score(fold, length(kept) + 1)
     kept[[length(kept) + 1]] <<- list(fold = fold, treatments = scored$folded, widening = instability(fit, scored))
+    outcome_weights <<- outcome_weights %||% scored$outcome_weights
     scored$scores
   })
   squares <- lapply(kept, function(split) split$widening^2)
-  c(averaged, list(splits = kept, widening = sqrt(Reduce(`+`, squares) / length(kept))))
+  widening <- sqrt(Reduce(`+`, squares) / length(kept))
+  c(averaged, list(splits = kept, widening = widening, outcome_weights = outcome_weights))
 }
 
 # The `table` of values and of differences from column `first`, the values' `covariance`, and `seed_error`, the Monte

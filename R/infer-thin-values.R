@@ -13,12 +13,11 @@ ample_value_df <- 15
 least_value_df <- 4
 
 # What the `policies`' values rest on: the `df` of each, and a matrix `pairs` with those of their differences, which are
-# infinite if the `usual` ones will do. If any is finite, it adds the outcome_weights(), each row's `cluster` and
+# infinite if the `usual` ones will do. If any is finite, it adds the outcomes' `weights`, each row's `cluster` and
 # `leverage`, and which values are `weak`, or beyond correction. `risks` says whether the values are means of a binary
 # outcome. NULL for a dose or a shared rule, whose support has warnings of its own.
-value_support <- function(fit, policies, usual, risks) {
-  weights <- if (all(stages_have_arms(fit))) outcome_weights(fit, policies)
-  if (is.null(weights)) {
+value_support <- function(fit, policies, weights, usual, risks) {
+  if (is.null(weights) || !all(stages_have_arms(fit))) {
     return(NULL)
   }
   thin_df <- function(weights) {
@@ -50,21 +49,20 @@ value_support <- function(fit, policies, usual, risks) {
 # estimators' scores, and a learner's, holding out the patient makes up for it.
 row_leverage <- function(fit) {
   by_stage <- lapply(seq_along(fit$stages)[can_refit(fit) && fit$options$reduction == "aipw"], function(j) {
-    decomposition <- outcome_regression(fit, j)$qr
+    decomposition <- outcome_decomposition(fit, j)
     pad(rowSums(qr.Q(decomposition)[, seq_len(decomposition$rank), drop = FALSE]^2), fit$stages[[j]]$eligible)
   })
   Reduce(pmax, by_stage, 0)
 }
 
-# A stage's outcome model as weighted least squares: its `free` and `blips` designs, the square `root` of its weights,
-# and the `qr` decomposition of the weighted design.
-outcome_regression <- function(fit, j) {
+# The QR decomposition of a stage's outcome model, taken as weighted least squares on the uncensored.
+outcome_decomposition <- function(fit, j) {
   stage <- fit$stages[[j]]
   free <- at_stage(as_matrix(model_columns(fit, j, "treatment_free"), row_count(fit)), stage)
   blips <- lapply(blip_designs(fit, j, "blip"), function(x) at_stage(as_matrix(x), stage))
   treated <- Map(function(x, k) x * (stage_received(fit, j) == k), blips, seq_along(blips))
   root <- sqrt(at_stage(case_weights(fit) * ipc_weights(fit, 1), stage) * equation_weights(fit, j))
-  list(free = free, blips = blips, root = root, qr = qr(root * do.call(cbind, c(list(free), treated))))
+  qr(root * do.call(cbind, c(list(free), treated)))
 }
 
 is_estimated <- function(policy) {
@@ -84,59 +82,6 @@ joint_value_df <- function(weights, cluster) {
   differences <- svd(weights - rowMeans(weights), nv = 0)
   rank <- sum(differences$d > 1e-7 * differences$d[1])
   max(rank * (rank + 1) / 2 / share_spread(rowSums(differences$u[, seq_len(rank), drop = FALSE]^2), cluster), 1)
-}
-
-#' @export
-outcome_weights.pats_shared <- function(fit, policies) {
-  NULL
-}
-
-# These leave out the folds, and take every outcome model to be dWOLS on the uncensored. That is near enough to count
-# degrees of freedom.
-#' @export
-outcome_weights.default <- function(fit, policies) {
-  cases <- case_weights(fit) * ipc_weights(fit, 1)
-  weights <- matrix(cases / sum(cases), length(cases), length(policies))
-  changed <- !vapply(policies, identical, logical(1), "observed")
-  for (j in seq_along(fit$stages)) {
-    rows <- which(rep_len(fit$stages[[j]]$eligible %||% TRUE, length(cases)))
-    codes <- as_matrix(lapply(policies[changed], policy_codes, fit, j))
-    weights[rows, changed] <- weights_after_stage(fit, j, weights[rows, changed, drop = FALSE], codes)
-  }
-  weights
-}
-
-# The coded treatments that a policy gives a stage's patients; for an estimated rule, as fitted to all of them.
-policy_codes <- function(policy, fit, j) {
-  stage <- fit$stages[[j]]
-  if (is.list(policy)) {
-    at_stage(rep_len(policy[[j]], row_count(fit)), stage)
-  } else if (identical(policy, "fully_adaptive") && !is.null(stage$full_coefficients)) {
-    best_code(fit, j, at_stage(full_blips(fit, j), stage))
-  } else {
-    rule_codes(fit, j)
-  }
-}
-
-# A stage turns what follows it into its value under the treatments `codes`. Given the `weights` of those values, with a
-# column for each policy, this returns the weights of what follows.
-weights_after_stage <- function(fit, j, weights, codes) {
-  stage <- fit$stages[[j]]
-  received <- stage_received(fit, j)
-  augmented <- !can_refit(fit) || fit$options$reduction == "aipw"
-  direct <- weights * if (augmented) share_given(codes, received) * at_stage(inverse_propensities(fit, j), stage) else 1
-  if (!can_refit(fit)) {
-    return(direct)
-  }
-  # The rest of the weight goes through the outcome model: to its fit under `codes`, less its fit as treated.
-  model <- outcome_regression(fit, j)
-  totals <- lapply(seq_along(model$blips), function(k) {
-    crossprod(model$blips[[k]], weights * share_given(codes, k) - direct * (received == k))
-  })
-  totals <- do.call(rbind, c(list(crossprod(model$free, weights - direct)), totals))
-  rank <- model$qr$rank
-  solved <- backsolve(qr.R(model$qr), totals[model$qr$pivot[seq_len(rank)], , drop = FALSE], rank, transpose = TRUE)
-  direct + model$root * qr.qy(model$qr, rbind(solved, matrix(0, length(received) - rank, ncol(solved))))
 }
 
 # A `table` of values, at any number of times, with the limits that their `support` calls for. The differences are from

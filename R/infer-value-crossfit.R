@@ -10,19 +10,22 @@ policy_scores.pats_crossfit <- function(fit, fold, policies, treatments = FALSE)
   scores_of <- score_store(fit)
   answers <- lapply(policies, value_policy, fit = fit, fold = fold, scores_of = scores_of)
   each <- function(name) vapply(answers, `[[`, numeric(1), name, USE.NAMES = FALSE)
+  columns <- function(name) as_matrix(unname(lapply(answers, `[[`, name)))
   list(
-    scores = as_matrix(unname(lapply(answers, `[[`, "scores"))), unstable_value = each("unstable_value"),
+    scores = columns("scores"), outcome_weights = columns("outcome_weights"), unstable_value = each("unstable_value"),
     fragility = each("fragility"), folded = if (treatments) unname(lapply(answers, `[[`, "folded"))
   )
 }
 
 # One policy's entries in the result of policy_scores(). `scores_of` is from score_store().
 value_policy <- function(policy, fit, fold, scores_of) {
+  weights <- case_weights(fit) * ipc_weights(fit, 1)
+  weights <- weights / sum(weights)
   if (identical(policy, "observed")) {
     stages <- seq_along(fit$stages)
     augment <- function(j, later) augmented_outcome(fit, j, later)
     outcome <- Reduce(augment, stages, outcome_values(fit), right = TRUE)
-    return(list(scores = outcome, unstable_value = NA_real_, fragility = 0))
+    return(list(scores = outcome, outcome_weights = weights, unstable_value = NA_real_, fragility = 0))
   }
   n <- row_count(fit)
   choose <- if (is.list(policy)) {
@@ -41,9 +44,14 @@ value_policy <- function(policy, fit, fold, scores_of) {
   last <- ncol(followed$outcomes)
   out_of_fold <- cbind(seq_len(n), pmin(fold, last))
   unstable <- any(vapply(rules, function(rule) any(rule$codes[out_of_fold] != rule$codes[, last]), logical(1)))
+  for (j in seq_along(rules)) {
+    followers <- share_given(rules[[j]]$codes[out_of_fold], received_codes(fit, j))
+    weights <- weights * ifelse(fit$stages[[j]]$eligible %||% rep(TRUE, n), followers * inverse_propensities(fit, j), 1)
+  }
   version <- function(k) lapply(rules, function(rule) rule$codes[, k])
   list(
-    scores = followed$outcomes[out_of_fold], fragility = sum(vapply(rules, `[[`, numeric(1), "fragility")),
+    scores = followed$outcomes[out_of_fold], outcome_weights = weights,
+    fragility = sum(vapply(rules, `[[`, numeric(1), "fragility")),
     unstable_value = if (unstable) stats::weighted.mean(followed$outcomes[, last], case_weights(fit)) else NA_real_,
     folded = if (!is.list(policy)) list(folds = lapply(seq_len(last), version))
   )

@@ -74,9 +74,6 @@ value_noise <- function(fit, gap, fragility) UseMethod("value_noise", fit$layout
 # The effective number of patients who follow a typical strategy or, where `observed` is TRUE, the care observed.
 strategy_size <- function(fit, observed) UseMethod("strategy_size", fit$layout)
 
-# The weight of each row's outcome in each policy's value (a column); NULL if that is not known.
-outcome_weights <- function(fit, policies) UseMethod("outcome_weights", fit$layout)
-
 # The result of pats_check_blip().
 test_blip <- function(fit) UseMethod("test_blip", fit$layout)
 

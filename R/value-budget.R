@@ -45,7 +45,7 @@ budget_values <- function(fit, original_fit, strategies, splits, budgets, tabula
 }
 
 # The rules with their `allocations`, random allocation, any of the user's rules, and last treating no one. A rule's
-# policy here is its allocation on all the data, which serves to count the patients behind its value.
+# policy here is its allocation on all the data, which gives the share that it treats.
 budget_strategies <- function(fit, strategies, allocations, budget) {
   rules <- seq_along(allocations)
   given <- setdiff(which(!strategies$name %in% c("treat everyone", "treat no one", "observed care")), rules)
@@ -75,7 +75,9 @@ with_gains <- function(table, sign) {
 }
 
 with_budget_columns <- function(table, fit, rule_fit, strategies, allocations, budget) {
-  share <- function(policy) stats::weighted.mean(policy_codes(policy, fit, 1), budget_weights(fit))
+  share <- function(policy) {
+    stats::weighted.mean(at_stage(rep_len(policy[[1]], row_count(fit)), fit$stages[[1]]), budget_weights(fit))
+  }
   thresholds <- vapply(allocations, function(own) goal_sign(fit) * (own$cut_off %||% blip_bounds(rule_fit, 1)), 1)
   row <- match(table$strategy, strategies$name)
   table$budget <- budget

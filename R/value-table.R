@@ -5,7 +5,7 @@ value_table <- function(fit, strategies, scored, curves, first, level, widen, ad
   widening <- widen * scored$widening
   df <- min(fit$variance$df, score_df(fit, adjust))
   risks <- !is.null(curves) || has_binary_outcome(fit)
-  support <- value_support(fit, strategies$policy, df, risks)
+  support <- value_support(fit, strategies$policy, scored$outcome_weights, df, risks)
   report_thin_values(fit, support, strategies$name, adjust)
   support <- if (adjust) support else support["weak"]
   values <- if (is.null(curves)) {

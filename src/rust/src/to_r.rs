@@ -134,6 +134,7 @@ pub fn augmented_outcome(own: AugmentedOutcome) -> Robj {
 pub fn scores(scores: Scores) -> List {
     list!(
         scores = numbers(scores.scores),
+        outcome_weights = numbers(scores.outcome_weights),
         unstable_value = or_null(scores.unstable_value),
         fragility = scores.fragility,
         treatments = list_of(scores.treatments, |fold| list_of(fold, Robj::from))

@@ -44,6 +44,8 @@ pub enum Policy {
 pub struct Scores {
     /// The score of each patient.
     pub scores: Array1<f64>,
+    /// The weight that each patient's outcome has in the value.
+    pub outcome_weights: Array1<f64>,
     /// The plug-in value of the rule estimated from the full data. It is given only if some patient's
     /// cross-fitted rule recommends another treatment than that rule does.
     pub unstable_value: Option<f64>,
@@ -110,8 +112,13 @@ fn cross_fit(
     treatments: bool,
 ) -> Result<Vec<Scores>, Error> {
     let (n, centre) = (fold.len(), problem.patients.centre);
-    let blank =
-        |_| Scores { scores: zeros(n).into(), unstable_value: None, fragility: 0.0, treatments: Vec::new() };
+    let blank = |_| Scores {
+        scores: zeros(n).into(),
+        outcome_weights: zeros(n).into(),
+        unstable_value: None,
+        fragility: 0.0,
+        treatments: Vec::new(),
+    };
     let mut scores: Vec<_> = policies.iter().map(blank).collect();
     let (mut fit, mut everyone) = (Recursion::new(problem, false), Recursion::solved(problem)?);
     let mut influence = Influence::repeated(problem, &everyone);
@@ -156,7 +163,10 @@ fn cross_fit(
             if let Some(twin) =
                 scored.iter().zip(policies).position(|(other, policy)| other.plan(policy) == plan)
             {
-                patients.iter().for_each(|&patient| scores[k].scores[patient] = scores[twin].scores[patient]);
+                for &patient in &patients {
+                    scores[k].scores[patient] = scores[twin].scores[patient];
+                    scores[k].outcome_weights[patient] = scores[twin].outcome_weights[patient];
+                }
             } else {
                 fit.solve(problem, plan);
                 adopt_blips(problem, &mut everyone, &fit, plan);
@@ -165,6 +175,8 @@ fn cross_fit(
                 for &patient in &patients {
                     scores[k].scores[patient] =
                         centre + value + weight * influence.of_patient(problem, patient);
+                    scores[k].outcome_weights[patient] = problem.patients.weight(patient)
+                        * influence.d.sums[problem.patients.cell[patient] as usize];
                 }
             }
             scored.push(EstimatedPolicy { blips: Vec::new(), ..own });
