@@ -65,12 +65,16 @@ bootstrap_job <- function(name, fit, threads = 2, instructions = "best") {
   }
 }
 
-# Each figure comes from a new process, whose peak memory is its own.
-in_process <- function(job, n, replicates = 0) {
-  runs <- replicate(3, scan(
-    text = system2(file.path(R.home("bin"), "Rscript"), c("bench/one-job.R", job, n, replicates), stdout = TRUE),
-    quiet = TRUE
-  ))
+# Where bench/run installs the last release.
+released_library <- ".build/27dc726/library"
+
+# Each figure comes from a new process, whose peak memory is its own. It loads pats from `library`.
+in_process <- function(job, n, replicates = 0, library = dirname(find.package("pats"))) {
+  output <- function() {
+    arguments <- c("bench/one-job.R", job, n, replicates)
+    system2(file.path(R.home("bin"), "Rscript"), arguments, stdout = TRUE, env = paste0("R_LIBS=", shQuote(library)))
+  }
+  runs <- replicate(3, scan(text = output(), quiet = TRUE))
   data.frame(
     job = job, n = n, B = replicates, seconds = median(runs[1, ]), megabytes = median(runs[2, ]),
     warm = median(runs[3, ])
