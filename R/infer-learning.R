@@ -19,7 +19,9 @@ crossfit_stage <- function(fit, j, outcome, new_seed, tick, known_propensity = k
   }), recursive = FALSE)
   blank <- matrix(NA_real_, length(outcome), length(stage$levels))
   means <- probabilities <- rep(list(blank), length(splits))
+  simpler <- vector("list", length(tasks))
   finish <- function(i, predicted) {
+    simpler[[i]] <<- predicted$simpler
     means[[tasks[[i]]$split]][tasks[[i]]$held_out, ] <<- predicted$means
     probabilities[[tasks[[i]]$split]][tasks[[i]]$held_out, ] <<- predicted$probabilities
     tick()
@@ -32,6 +34,7 @@ crossfit_stage <- function(fit, j, outcome, new_seed, tick, known_propensity = k
     lapply(seq_along(tasks), function(i) finish(i, learn_fold(tasks[[i]], inputs, settings$learners)))
   }
 
+  report_simpler_models(simpler, inputs, j)
   bound <- if (is.null(inputs$known_propensity)) settings$bound else 0
   bounded <- sum(Reduce(`|`, lapply(probabilities, function(p) rowSums(p < bound) > 0)))
   received <- cbind(seq_along(outcome), inputs$received + 1)
@@ -49,23 +52,54 @@ crossfit_stage <- function(fit, j, outcome, new_seed, tick, known_propensity = k
 
 # A solved stage's scores for another outcome, with the fit's own folds, learners and propensity scores.
 crossfit_scores_again <- function(fit, j, outcome) {
-  crossfit_stage(fit, j, outcome, seed_source(fit$engine$seed), function() NULL, arm_propensities(fit, j))$scores
+  withCallingHandlers(
+    crossfit_stage(fit, j, outcome, seed_source(fit$engine$seed), function() NULL, arm_propensities(fit, j))$scores,
+    pats_message_simpler_model = function(m) invokeRestart("muffleMessage")
+  )
 }
 
-# The inputs that all the folds share. Predictors get syntactic names that cannot clash with `y` or `weights`.
+# The inputs that all the folds share.
 learning_data <- function(fit, j, outcome) {
   stage <- fit$stages[[j]]
-  predictors <- function(columns) {
-    columns <- columns[!duplicated(names(columns)) & names(columns) != "(Intercept)"]
-    safe <- make.names(c("y", "weights", names(columns)), unique = TRUE)[-(1:2)]
-    as_frame(stats::setNames(lapply(columns, at_stage, stage), safe), length(outcome))
-  }
+  learners <- fit$engine$learners
   list(
     outcome = outcome, received = stage_received(fit, j), weights = at_stage(given_weights(fit), stage),
     families = c(treatment = "binomial", outcome = if (all(outcome %in% 0:1)) "binomial" else "gaussian"),
-    arms = arm_labels(fit, j), treatment = predictors(model_columns(fit, j, "treatment")),
-    covariates = predictors(c(model_columns(fit, j, "treatment_free"), model_columns(fit, j, "blip")))
+    arms = arm_labels(fit, j), treatment = learner_predictors(fit, j, "treatment", learners$treatment),
+    covariates = learner_predictors(fit, j, c("treatment_free", "blip"), learners$outcome)
   )
+}
+
+# `simpler` has, for each fold, the arms whose `outcome` or `treatment` learner had to use a simpler model.
+report_simpler_models <- function(simpler, inputs, j) {
+  for (role in c("outcome", "treatment")) {
+    by_fold <- lapply(simpler, `[[`, role)
+    arms <- sort(unique(unlist(by_fold)))
+    if (length(arms) == 0) {
+      next
+    }
+    argument <- if (role == "outcome") "covariates" else "treatment"
+    # Each arm's propensity is modelled against the reference.
+    arms <- c(if (role == "treatment") 0, arms)
+    counts <- vapply(arms, function(arm) {
+      outcomes <- inputs$outcome[inputs$received == arm]
+      events <- role == "outcome" && inputs$families[["outcome"]] == "binomial"
+      paste0(show_row_count(length(outcomes)), if (events) paste(",", show_count(sum(outcomes), "event")))
+    }, character(1))
+    inform_pats(
+      "simpler_model",
+      locate(
+        at(j, argument), "there are too few data for an additive model of the ", role, " among ",
+        listing(paste0(inputs$arms[arms + 1], " (", counts, ")")), ". In ", sum(lengths(by_fold) > 0), " of ",
+        length(simpler), " folds, a ridge regression with linear terms took its place."
+      ),
+      paste0(
+        "That model cannot follow a curve, and intervals that rest on so few can be too narrow. Use fewer terms in ",
+        backticked(argument), " if you can."
+      ),
+      role = role
+    )
+  }
 }
 
 report_bounded <- function(bounded, bound, scores, stage, j) {
@@ -87,7 +121,7 @@ report_bounded <- function(bounded, bound, scores, stage, j) {
 }
 
 # Trains the learners on the other folds, and predicts the held-out patients' outcome `means` and treatment
-# `probabilities`, with a column for each arm.
+# `probabilities`, with a column for each arm. `simpler` lists, by role, the arms whose learner used a simpler model.
 learn_fold <- function(task, inputs, learners) {
   check_lease()
   arms <- seq_along(inputs$arms) - 1
@@ -98,27 +132,35 @@ learn_fold <- function(task, inputs, learners) {
       "Use more `folds`, or merge that arm with another."
     )
   }
-  train_and_predict <- function(role, x, y, among) {
+  simpler <- list()
+  train_and_predict <- function(role, arm, x, y, among) {
     rows <- which(among & !task$held_out)
     new <- x[task$held_out, , drop = FALSE]
-    run_learner(
-      learners[[role]], role, x[rows, , drop = FALSE], y[rows], inputs$weights[rows], new, task$where,
-      inputs$families[[role]]
+    withCallingHandlers(
+      run_learner(
+        learners[[role]], role, x[rows, , drop = FALSE], y[rows], inputs$weights[rows], new, task$where,
+        inputs$families[[role]]
+      ),
+      pats_simpler_model = function(condition) {
+        simpler[[role]] <<- c(simpler[[role]], arm)
+        rlang::cnd_muffle(condition)
+      }
     )
   }
   private_stream(task$seed)({
     means <- lapply(arms, function(arm) {
-      train_and_predict("outcome", inputs$covariates, inputs$outcome, inputs$received == arm)
+      train_and_predict("outcome", arm, inputs$covariates, inputs$outcome, inputs$received == arm)
     })
     probabilities <- take_rows(inputs$known_propensity, task$held_out)
     if (is.null(probabilities)) {
       versus_reference <- as_matrix(lapply(arms[-1], function(arm) {
-        train_and_predict("treatment", inputs$treatment, (inputs$received == arm) + 0, inputs$received %in% c(0, arm))
+        compared <- inputs$received %in% c(0, arm)
+        train_and_predict("treatment", arm, inputs$treatment, (inputs$received == arm) + 0, compared)
       }))
       odds <- cbind(1, versus_reference / pmax(1 - versus_reference, 1e-300))
       probabilities <- odds / rowSums(odds)
     }
-    list(means = as_matrix(means), probabilities = probabilities)
+    list(means = as_matrix(means), probabilities = probabilities, simpler = simpler)
   })
 }
 

@@ -3,8 +3,12 @@
 #' Values for the `learner` argument of [pats_crossfit()].
 #'
 #' * `learner_glm()`: linear and logistic regression on the formula's terms.
-#' * `learner_gam()`: additive models from mgcv, by REML, with a smooth of each term that
-#'   has more than ten values.
+#' * `learner_gam()`: additive models, with one of mgcv's cubic regression splines for each term
+#'   that has more than ten values. Their smoothness is chosen by restricted maximum likelihood
+#'   (REML). Given any argument, such as `select = TRUE`, it calls [mgcv::gam()], which is much slower.
+#'   With under two patients for each coefficient of the smallest such model, it uses a ridge
+#'   regression with linear terms, and the fit says so. For a treatment or a binary outcome,
+#'   it needs one patient with the rarer value for each coefficient.
 #' * `learner_glmnet()`: the lasso from glmnet, at the penalty that cross-validates best.
 #'   With under ten events, or ten patients without one, it gives everyone the mean.
 #' * `learner_ranger()`: random forests from ranger, on one thread. An outcome's forest
@@ -14,6 +18,11 @@
 #'   away some strong confounding; `min.bucket = 1` allows small ones. With 1,000 or 2,000
 #'   patients the intervals fell short, on one design to 46%; see `vignette("validation")`.
 #' * `learner()`: any other.
+#'
+#' Additive models and forests find curves for themselves. So for a term such as `ns(age, 3)` or
+#' `poly(age, 2)` they get `age`, and not the columns of its basis. They get those columns too in an
+#' interaction, or if `age` has at most 20 values, and an additive model then takes them as linear terms.
+#' The other learners always get the columns.
 #'
 #' @param fit A function of `x`, a data frame of the formula's numeric columns, and `y`,
 #'   a numeric vector; it returns a model. If it has such arguments, it also gets the
@@ -65,21 +74,34 @@ learner_glm <- function() {
 learner_gam <- function(...) {
   check_installed("mgcv", "for `learner_gam()`")
   given <- list(...)
-  learner(
-    function(x, y, weights, family) {
-      values <- vapply(x, function(column) length(unique(column)), numeric(1))
-      # The basis dimension, from 3 to 10, aims for at most one coefficient of the smooths for every two patients.
-      size <- max(3, min(10, length(y) %/% (2 * max(sum(values > 10), 1))))
-      terms <- ifelse(values > 10, paste0("s(", names(x), ", bs = \"cr\", k = ", size, ")"), names(x))[values > 1]
-      own <- list(
-        formula = stats::reformulate(c("1", terms), "y"), data = cbind(x, y = y), weights = weights / mean(weights),
-        family = if (family == "binomial" && any(weights != weights[1])) "quasibinomial" else family, method = "REML"
-      )
-      do.call(mgcv::gam, replace(own, names(given), given))
-    },
-    function(model, x) as.vector(mgcv::predict.gam(model, x, type = "response")),
-    "additive models"
-  )
+  fit <- function(x, y, weights, family) {
+    weights <- weights / mean(weights)
+    plan <- additive_plan(x, y, weights, family)
+    if (plan$too_few && is.null(given$formula)) {
+      rlang::signal("There are too few patients for an additive model.", "pats_simpler_model")
+    } else if (length(given) > 0) {
+      return(additive_by_mgcv(x, y, weights, family, plan, given))
+    }
+    terms <- additive_terms(x, plan)
+    design <- additive_design(terms, x)
+    penalty <- additive_penalty(terms, plan$too_few)
+    regress <- function(x, y, lambda = NULL) reml_regression(x, y, penalty, plan$patients, lambda)
+    centre <- if (family == "gaussian") mean(y) else 0
+    coefficients <- penalised_coefficients(design, y - centre, weights, family, regress)
+    # mgcv is slower but surer, where the data nearly separate or a variable's values are nearly tied.
+    if (is.null(coefficients)) {
+      return(additive_by_mgcv(x, y, weights, family, plan, given))
+    }
+    list(terms = terms, coefficients = coefficients, centre = centre, family = family)
+  }
+  predict <- function(model, x) {
+    if (inherits(model, "gam")) {
+      return(as.vector(mgcv::predict.gam(model, x, type = "response")))
+    }
+    predictor <- model$centre + drop(additive_design(model$terms, x) %*% model$coefficients)
+    if (model$family == "binomial") stats::binomial()$linkinv(predictor) else predictor
+  }
+  finding_curves(learner(fit, predict, "additive models"))
 }
 
 #' @rdname learner
@@ -121,7 +143,7 @@ learner_glmnet <- function(...) {
 learner_ranger <- function(...) {
   check_installed("ranger", "for `learner_ranger()`")
   given <- list(...)
-  learner(
+  forests <- learner(
     function(x, y, weights, family, role = if (family == "binomial") "treatment" else "outcome") {
       # Large leaves keep an estimated propensity score away from 0 and 1. An outcome's forest gets a large `mtry`,
       # since with a small one it smooths so much that residual confounding remains.
@@ -138,6 +160,13 @@ learner_ranger <- function(...) {
     function(model, x) stats::predict(model, x, num.threads = 1)$predictions,
     "random forests"
   )
+  finding_curves(forests)
+}
+
+# Marks a learner that is better served by a spline's variable than by its basis; see learner_predictors().
+finding_curves <- function(learner) {
+  learner$finds_curves <- TRUE
+  learner
 }
 
 # ranger's arguments for leaves of about `size` patients. `min.node.size` only limits which nodes are split. So if this

@@ -40,8 +40,12 @@ Values for the \code{learner} argument of \code{\link[=pats_crossfit]{pats_cross
 \details{
 \itemize{
 \item \code{learner_glm()}: linear and logistic regression on the formula's terms.
-\item \code{learner_gam()}: additive models from mgcv, by REML, with a smooth of each term that
-has more than ten values.
+\item \code{learner_gam()}: additive models, with one of mgcv's cubic regression splines for each term
+that has more than ten values. Their smoothness is chosen by restricted maximum likelihood
+(REML). Given any argument, such as \code{select = TRUE}, it calls \code{\link[mgcv:gam]{mgcv::gam()}}, which is much slower.
+With under two patients for each coefficient of the smallest such model, it uses a ridge
+regression with linear terms, and the fit says so. For a treatment or a binary outcome,
+it needs one patient with the rarer value for each coefficient.
 \item \code{learner_glmnet()}: the lasso from glmnet, at the penalty that cross-validates best.
 With under ten events, or ten patients without one, it gives everyone the mean.
 \item \code{learner_ranger()}: random forests from ranger, on one thread. An outcome's forest
@@ -52,6 +56,11 @@ away some strong confounding; \code{min.bucket = 1} allows small ones. With 1,00
 patients the intervals fell short, on one design to 46\%; see \code{vignette("validation")}.
 \item \code{learner()}: any other.
 }
+
+Additive models and forests find curves for themselves. So for a term such as \code{ns(age, 3)} or
+\code{poly(age, 2)} they get \code{age}, and not the columns of its basis. They get those columns too in an
+interaction, or if \code{age} has at most 20 values, and an additive model then takes them as linear terms.
+The other learners always get the columns.
 }
 \examples{
 quadratic <- learner(
