@@ -62,8 +62,9 @@ additive_penalty <- function(terms, ridge) {
 # The `coefficients` of a penalised regression of `y` on `x`, both already scaled by the roots of the weights, and the
 # multipliers `lambda` of its penalties. These come from Schall's (1991) iteration, whose fixed point is the REML
 # estimate: each is the variance times its term's effective degrees of freedom, over the term's roughness. The variance
-# is estimated from `patients`, or is 1 if that is NULL. `lambda` may give a start.
-reml_regression <- function(x, y, penalty, patients, lambda = NULL) {
+# is estimated from the `patients`, or is 1 if that is NULL. `lambda` may give a start, and a `deviance` takes the place
+# of the residual sum of squares.
+reml_regression <- function(x, y, penalty, patients, lambda = NULL, deviance = NULL) {
   xx <- crossprod(x)
   xy <- crossprod(x, y)
   yy <- sum(y^2)
@@ -84,8 +85,8 @@ reml_regression <- function(x, y, penalty, patients, lambda = NULL) {
     if (all(abs(edf - before) < 0.01)) {
       break
     }
-    squares <- max(yy - sum(coefficients * (2 * xy - xx %*% coefficients)), 1e-12 * yy)
-    variance <- if (is.null(patients)) 1 else squares / max(patients - sum(inverse * xx), 1)
+    squares <- if (is.null(deviance)) yy - sum(coefficients * (2 * xy - xx %*% coefficients)) else deviance
+    variance <- if (is.null(patients)) 1 else max(squares, 1e-12 * yy) / max(patients - sum(inverse * xx), 1)
     roughness <- by_term(coefficients * (penalty$matrix %*% coefficients))
     lambda <- pmin(pmax(variance * edf / pmax(roughness, 1e-300), lowest), 1e8 * balance)
   }
@@ -93,10 +94,10 @@ reml_regression <- function(x, y, penalty, patients, lambda = NULL) {
 }
 
 # The coefficients of a linear model, or of a logistic one by iteratively reweighted least squares; NULL if they cannot
-# be found. Each step calls `regress(x, y, lambda)`, which chooses the penalties afresh as reml_regression() does.
+# be found. Each step calls `regress(x, y, ...)`, which chooses the penalties afresh as reml_regression() does.
 penalised_coefficients <- function(design, y, weights, family, regress) {
-  weighted <- function(y, weights, lambda = NULL) {
-    tryCatch(regress(sqrt(weights) * design, sqrt(weights) * y, lambda), error = function(e) NULL)
+  weighted <- function(y, weights, ...) {
+    tryCatch(regress(sqrt(weights) * design, sqrt(weights) * y, ...), error = function(e) NULL)
   }
   if (family == "gaussian") {
     return(weighted(y, weights)$coefficients)
@@ -106,7 +107,8 @@ penalised_coefficients <- function(design, y, weights, family, regress) {
   for (step in 1:30) {
     probability <- stats::plogis(predictor)
     variance <- pmax(probability * (1 - probability), 1e-10)
-    solved <- weighted(predictor + (y - probability) / variance, weights * variance, solved$lambda)
+    deviance <- -2 * sum(weights * stats::plogis((2 * y - 1) * predictor, log.p = TRUE))
+    solved <- weighted(predictor + (y - probability) / variance, weights * variance, solved$lambda, deviance)
     if (is.null(solved)) {
       break
     }

@@ -85,7 +85,7 @@ learner_gam <- function(...) {
     terms <- additive_terms(x, plan)
     design <- additive_design(terms, x)
     penalty <- additive_penalty(terms, plan$too_few)
-    regress <- function(x, y, lambda = NULL) reml_regression(x, y, penalty, plan$patients, lambda)
+    regress <- function(x, y, ...) reml_regression(x, y, penalty, plan$patients, ...)
     centre <- if (family == "gaussian") mean(y) else 0
     coefficients <- penalised_coefficients(design, y - centre, weights, family, regress)
     # mgcv is slower but surer, where the data nearly separate or a variable's values are nearly tied.
