@@ -97,7 +97,9 @@ reml_regression <- function(x, y, penalty, patients, lambda = NULL, deviance = N
 # be found. Each step calls `regress(x, y, ...)`, which chooses the penalties afresh as reml_regression() does.
 penalised_coefficients <- function(design, y, weights, family, regress) {
   weighted <- function(y, weights, ...) {
-    tryCatch(regress(sqrt(weights) * design, sqrt(weights) * y, ...), error = function(e) NULL)
+    # Any error but a failed decomposition, such as the end of a time limit, must reach the user.
+    singular <- function(error) if (!rlang::is_call(conditionCall(error), "chol.default")) stop(error)
+    tryCatch(regress(sqrt(weights) * design, sqrt(weights) * y, ...), error = singular)
   }
   if (family == "gaussian") {
     return(weighted(y, weights)$coefficients)

@@ -75,12 +75,14 @@ test_that("a model that cannot be solved is left to mgcv", {
   skip_on_cran()
   skip_if_not_installed("mgcv")
   failing <- learner_gam()
-  environment(failing$fit)$reml_regression <- function(...) stop("not positive definite")
+  environment(failing$fit)$reml_regression <- function(...) chol(matrix(-1))
   for (family in c("gaussian", "binomial")) {
     expect_identical(
       trained(failing, curved$A, family = family), trained(learner_gam(method = "REML"), curved$A, family = family)
     )
   }
+  environment(failing$fit)$reml_regression <- function(...) stop("out of time")
+  expect_error(trained(failing, curved$Y), "out of time")
 })
 
 test_that("a saved learner needs no function of a later version of the package", {
