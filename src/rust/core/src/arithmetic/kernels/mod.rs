@@ -9,7 +9,7 @@ mod tiles;
 mod view;
 
 pub use expit::{exp, exp_pair, expit, expit_begin, expit_finish};
-pub use single::dot;
+pub use single::{dot, with_vectors};
 pub use system::System;
 pub use table::Table;
 pub use tiles::TILE;

@@ -23,6 +23,13 @@ const PANEL: usize = 32;
 /// Adds the contribution of a block of rows. Its arguments are the first row, the rows' values and the sum.
 type Part<'a> = dyn Fn(usize, &[f64], &mut [f64]) + Sync + 'a;
 
+/// Runs `body`, which must be marked to be inlined, with AVX2 if the processor has it. That changes no
+/// result. The bound makes a closure `FnOnce`; another kind would be called through code compiled without AVX2.
+#[inline(always)]
+pub fn with_vectors<T>(body: impl FnOnce() -> T) -> T {
+    pulp::Arch::new().dispatch(body)
+}
+
 /// Eight partial sums let the compiler use vector instructions.
 #[inline(always)]
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
@@ -68,7 +75,7 @@ impl Table {
             coefficients,
             &mut out[STREAMS * apart..],
         );
-        pulp::Arch::new().dispatch(
+        with_vectors(
             #[inline(always)]
             || {
                 for i in 0..apart {
@@ -111,7 +118,7 @@ impl Table {
         }
         let wanted: Vec<usize> = (0..values.len()).filter(|&i| values[i] != 0.0).collect();
         let apart = wanted.len().div_ceil(STREAMS);
-        pulp::Arch::new().dispatch(
+        with_vectors(
             #[inline(always)]
             || {
                 for turn in 0..apart {

@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 use ndarray::{Array1, Array2};
 
-use super::single::{dot, WIDE};
+use super::single::{dot, with_vectors, WIDE};
 use crate::arithmetic::arrays::{add, Lines};
 use crate::arithmetic::memory::collected;
 
@@ -21,7 +21,7 @@ use crate::arithmetic::memory::collected;
 const ROWS: usize = 32;
 
 /// A number of rows whose sums stay in the first-level cache.
-const CACHED: usize = 256;
+const CACHED: usize = 1024;
 
 /// The number of partial sums, which lets the compiler use vector instructions.
 const SUMS: usize = 8;
@@ -175,7 +175,7 @@ impl View {
             let own = |k: usize| (start + k).checked_sub(first_column).and_then(|k| coefficients.get(k));
             let plain = Array1::from_shape_fn(block.columns.len(), |k| own(k).copied().unwrap_or(0.0));
             let plain = plain.dot(&block.triangle);
-            pulp::Arch::new().dispatch(
+            with_vectors(
                 #[inline(always)]
                 || {
                     for (first, out) in (first_row..).step_by(CACHED).zip(out.chunks_mut(CACHED)) {
@@ -209,7 +209,7 @@ impl View {
     ) {
         for (start, block) in self.blocks_in(first_column..first_column + out.len()) {
             let mut sums: Array1<f64> = Array1::zeros(block.columns.len());
-            pulp::Arch::new().dispatch(
+            with_vectors(
                 #[inline(always)]
                 || {
                     for (first, values) in (first_row..).step_by(CACHED).zip(values.chunks(CACHED)) {
@@ -246,7 +246,7 @@ impl View {
         out: &mut [f64],
     ) {
         let mut sums = vec![[0.0; SUMS]; left.len() * size];
-        pulp::Arch::new().dispatch(
+        with_vectors(
             #[inline(always)]
             || {
                 self.each(

@@ -9,7 +9,7 @@ use ndarray::Array2;
 
 use crate::arithmetic::arrays::{add, matrix, Lines};
 use crate::arithmetic::host::share;
-use crate::arithmetic::kernels::{expit_begin, expit_finish, Table, TILE};
+use crate::arithmetic::kernels::{expit_begin, expit_finish, with_vectors, Table, TILE};
 use crate::arithmetic::lanes::{zeros, Lanes};
 use crate::models::newton::SAFE_MOVE;
 
@@ -213,7 +213,7 @@ fn move_in_blocks(
         };
         let result = result.into_slice().expect("a row is contiguous");
         table.multiply_block(first, 0, coefficients, own.buffer);
-        Movement { largest: result[0], inward: result[1] } = pulp::Arch::new().dispatch(
+        Movement { largest: result[0], inward: result[1] } = with_vectors(
             #[inline(always)]
             || {
                 let (mut moved, mut before) = (Movement { largest: 0.0, inward: 0.0 }, [0.0; TILE]);
