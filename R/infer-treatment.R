@@ -79,7 +79,9 @@ suits_sandwich.pats_binary <- function(fit, j, weights) {
   }
   p <- at_stage(fit$stages[[j]]$propensity, fit$stages[[j]])
   received <- stage_received(fit, j)
-  min(sum(received), sum(p)) - drop(crossprod(p, received)) >= 50 || NextMethod()
+  # The first rows alone are usually enough.
+  first <- seq_len(min(length(p), 5000))
+  min(sum(received[first] * (1 - p[first])), sum((1 - received[first]) * p[first])) >= 50 || NextMethod()
 }
 
 #' @export

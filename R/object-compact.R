@@ -73,7 +73,7 @@ first_equal <- function(columns) {
   sources
 }
 
-# For a column of doubles: its `value` if it is constant, or a byte for each row if it is an `indicator`; otherwise NULL.
+# For a column of doubles: its `value` if it is constant, or a byte for each row if it is an `indicator`; else NULL.
 short_form <- function(x) {
   first <- utils::head(x, 100)
   if (!is.double(x) || anyNA(first)) {

@@ -6,13 +6,17 @@ report_treatment.pats_arms <- function(fit, j) {
   report_known_propensity(fit, j)
 }
 
-# Warns of separation, or else of propensity scores near 0 or 1. `margin` is each patient's smallest over the arms.
+# Warns of separation, or else of propensity scores near 0 or 1. `margin` is the smallest over the arms, for
+# each patient who is `near` either.
 report_positivity <- function(fit, j) {
   stage <- fit$stages[[j]]
   p <- at_stage(stage$propensity, stage)
-  if (min(p, if (!is.matrix(p)) 1 - max(p)) >= 0.01) {
+  near <- which(if (is.matrix(p)) rowSums(p < 0.01) > 0 else abs(p - 0.5) > 0.49)
+  if (length(near) == 0) {
     return(invisible())
   }
+  patients <- NROW(p)
+  p <- take_rows(p, near)
   margin <- if (is.matrix(p)) -row_maxima(-p) else pmin.int(p, 1 - p)
   where <- at(j, if (is.null(stage$models$treatment)) "propensity" else "treatment")
   remedy <- "Restrict the data to patients who could have had either treatment, or simplify the model."
@@ -27,10 +31,11 @@ report_positivity <- function(fit, j) {
       remedy
     ))
   }
-  probability <- if (inverts_propensity(fit, j)) treatment_probability(stage, list(fitted = p), stage_received(fit, j))
+  received <- stage_received(fit, j)[near]
+  probability <- if (inverts_propensity(fit, j)) treatment_probability(stage, list(fitted = p), received)
   heavy <- sum(probability < 0.01)
   extreme <- sum(margin < 0.001)
-  if (any(extreme > 0.05 * length(margin), min(margin) < 1e-5, heavy > 0)) {
+  if (any(extreme > 0.05 * patients, min(margin) < 1e-5, heavy > 0)) {
     found <- c(
       if (extreme > 0) paste(show_count(extreme, row_noun(fit)), "within 0.001"),
       if (heavy > 0) paste(show_count(heavy, row_noun(fit)), "with an inverse weight above 100")

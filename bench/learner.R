@@ -14,7 +14,7 @@ learner_workload <- function(n, covariates, arms) {
   list(outcome = "Y", treatment = update(predictors, A ~ .), covariates = predictors, tailor = ~X3, data = d, seed = 1)
 }
 
-libraries <- c(released = ".build/27dc726/library", now = dirname(find.package("pats")))
+libraries <- c(released = released_library, now = dirname(find.package("pats")))
 stopifnot(dir.exists(file.path(libraries, "pats")))
 workers <- lapply(libraries, function(library) {
   worker <- parallel::makePSOCKcluster(1)

@@ -106,9 +106,10 @@ test_that("a long fit, whose designs are views of their columns, is the fit with
   skip_on_cran()
   withr::local_seed(1)
   # Twice these rows are enough for views. Their estimates are the same, and their variance is half.
-  d <- data.frame(year = runif(33000, 1990, 2020), z = rnorm(33000), sex = rbinom(33000, 1, 0.5), w = runif(33000, 1, 2))
-  d <- transform(d, a = rbinom(33000, 1, plogis(z / 2)), arm = factor(sample(3, 33000, TRUE)), mg = rnorm(33000, z))
-  d$y <- d$z + d$a * (d$year - 2005) / 10 + (d$arm == 2) * d$z + d$mg - d$mg^2 + rnorm(33000)
+  n <- 33000
+  d <- data.frame(year = runif(n, 1990, 2020), z = rnorm(n), sex = rbinom(n, 1, 0.5), w = runif(n, 1, 2))
+  d <- transform(d, a = rbinom(n, 1, plogis(z / 2)), arm = factor(sample(3, n, TRUE)), mg = rnorm(n, z))
+  d$y <- d$z + d$a * (d$year - 2005) / 10 + (d$arm == 2) * d$z + d$mg - d$mg^2 + rnorm(n)
   x <- ~ I(year - 1900) + z + sex
   model <- list(outcome = ~y, treatment = a ~ z + sex, treatment_free = x, blip = x, tailor = ~z, variance = "sandwich")
   cases <- list(

@@ -85,7 +85,7 @@ test_that("a time limit that ends inside the core is R's own error", {
     "fit <- ats_dwols(Y, A ~ Z + site, ~ Z + site, ~Z, d)",
     "limited <- function() {",
     "  setTimeLimit(elapsed = 0.2, transient = TRUE)",
-    "  for (i in 1:1000) pats:::core_fit(fit, TRUE)",
+    "  for (i in 1:1000) pats:::core_fit(pats:::check_fit(fit), TRUE)",
     "}",
     "cat(conditionMessage(attr(try(limited(), silent = TRUE), 'condition')))"
   ), before = "LANGUAGE=en")
