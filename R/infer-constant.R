@@ -7,6 +7,10 @@
 # Returns an entry for each set that has such cells: their `values` and `labels`; the `arms` that are constant, as a
 # logical matrix with a row for each cell; and how many `patients` those arms have.
 constant_subgroups <- function(fit, j) {
+  # No subgroup is constant unless some outcomes are equal. In a small study that is quicker to check.
+  if (row_count(fit) <= 10000 && !anyDuplicated(outcome_values(fit))) {
+    return(list())
+  }
   stage <- fit$stages[[j]]
   used <- if (!is.null(outcome_observed(fit) %||% held_out(fit))) {
     at_stage((outcome_observed(fit) %||% 1) * (held_out(fit) %||% 1) != 0, stage)

@@ -65,9 +65,10 @@ first_equal <- function(columns) {
   for (k in which(duplicated(keys) & vapply(columns, is.double, logical(1)))) {
     earlier <- which(keys == keys[k] & seq_along(keys) < k)
     same_bits <- function(i) identical(as.double(columns[[i]]), columns[[k]], num.eq = FALSE, single.NA = FALSE)
-    # A column that shares its memory with an earlier one is found at once, so those are tried first.
+    # The quickest comparisons come first: with a column that shares its memory, and then with one of doubles.
+    earlier <- earlier[order(!vapply(columns[earlier], is.double, logical(1)))]
     same <- Find(function(i) rlang::is_reference(columns[[i]], columns[[k]]), earlier) %||%
-      Find(same_bits, earlier[sources[earlier] == earlier])
+      Find(same_bits, earlier)
     sources[k] <- sources[same %||% k]
   }
   sources

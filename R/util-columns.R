@@ -96,7 +96,8 @@ stack_tables <- function(tables, sizes) {
 
 # Stops at a missing or infinite value. `rows` gives each value's row in the user's data.
 check_finite <- function(x, name, where, rows) {
-  if (!(is.double(x) && !is.finite(sum(unclass(x)))) && !anyNA(x)) {
+  # A sum of squares is finite only if every value is, and is quicker than sum(), which works in extended precision.
+  if (if (is.double(x)) is.finite(crossprod(as.vector(unclass(x)))) else !anyNA(x)) {
     return(invisible())
   }
   bad <- if (is.double(x)) !is.finite(x) else is.na(x)

@@ -40,6 +40,8 @@ pub struct Cells {
     linears: Made<Places, Linear>,
     /// A cache of columns by cell, keyed by their addresses.
     columns: Made<*const f64, Vec<f64>>,
+    /// The addresses of the columns that have been found to be constant.
+    constants: RefCell<Places>,
     /// The numbers from zero, one for each cell. Designs that merge no cells share them as their `row_of`.
     numbers: Arc<Vec<u32>>,
 }
@@ -50,8 +52,18 @@ impl Cells {
         let in_order = example.last().is_some_and(|&last| last as usize + 1 == example.len());
         let numbers =
             if in_order { Arc::clone(&example) } else { Arc::new(collected(0..example.len() as u32)) };
-        let (linears, columns) = Default::default();
-        Self { example, weight, patients_per_weight, merge, views: false, linears, columns, numbers }
+        let (linears, columns, constants) = Default::default();
+        Self {
+            example,
+            weight,
+            patients_per_weight,
+            merge,
+            views: false,
+            linears,
+            columns,
+            constants,
+            numbers,
+        }
     }
 
     /// A cell for each of some counting-process rows, with the weight of its `patient`'s cell.
@@ -113,9 +125,13 @@ impl Cells {
 
     /// The `columns` in a `basis`, as part of a view.
     pub fn block(&self, columns: &[&[f64]], basis: &Basis) -> Block {
-        basis.block(|k| match columns[k] {
-            [first, rest @ ..] if rest.iter().all(|x| x == first) => Column::Constant(*first),
-            column => Column::Values(self.shared(column)),
+        basis.block(|k| {
+            let (column, mut constants) = (columns[k], self.constants.borrow_mut());
+            if !constants.contains(&column.as_ptr()) && column.iter().any(|&x| x != column[0]) {
+                return Column::Values(self.shared(column));
+            }
+            constants.push(column.as_ptr());
+            Column::Constant(column[0])
         })
     }
 

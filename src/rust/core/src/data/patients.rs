@@ -3,6 +3,7 @@
 use super::design::Cells;
 use super::input::Input;
 use super::patterns::Patterns;
+use crate::arithmetic::arrays::update;
 use crate::arithmetic::memory::{collected, copied, zeros};
 
 pub struct Patients {
@@ -26,9 +27,11 @@ impl Patients {
             merge && !input.keeps_patients_apart(),
         );
         let cluster: Option<Vec<u32>> = input.cluster.map(|ids| collected(ids.iter().map(|&id| id as u32)));
+        let mut outcome: Vec<f64> = zeros(n);
+        update(&mut outcome, |i, _| input.outcome[i] - input.centre);
         let patients = Self {
             cell: patterns.of_item,
-            outcome: collected(input.outcome.iter().map(|y| y - input.centre)),
+            outcome,
             centre: input.centre,
             weight: match input.included {
                 Some(included) => {

@@ -2,7 +2,7 @@
 
 use super::input::*;
 use crate::arithmetic::error::{require, Error};
-use crate::arithmetic::host::check_interrupt;
+use crate::arithmetic::host::share;
 
 pub(crate) fn is_binary(column: &[f64]) -> bool {
     column.iter().all(|&x| x == 0.0 || x == 1.0)
@@ -74,11 +74,13 @@ impl Input<'_> {
         require(n > 0 && n < i32::MAX as usize, "the number of rows is out of range")?;
         require(!self.stages.is_empty(), "there is no stage")?;
         let others = [Some(self.outcome), self.weights, self.included, self.cluster];
-        for column in self.key_columns().into_iter().chain(others.into_iter().flatten()) {
-            require(column.len() == n, "columns differ in length")?;
-            check_interrupt();
-            require(column.iter().fold(true, |all, x| all & x.is_finite()), "a value is not finite")?;
-        }
+        let columns: Columns = self.key_columns().into_iter().chain(others.into_iter().flatten()).collect();
+        require(columns.iter().all(|column| column.len() == n), "columns differ in length")?;
+        let mut finite = vec![true; columns.len()];
+        share(finite.iter_mut(), |k, finite| {
+            *finite = columns[k].iter().fold(true, |all, x| all & x.is_finite())
+        });
+        require(!finite.contains(&false), "a value is not finite")?;
         require(self.weights.into_iter().flatten().all(|&w| w > 0.0), "a weight is not positive")?;
         require(is_index(self.cluster.unwrap_or(&[]), n), "a cluster is out of range")?;
         self.stages.iter().try_for_each(|stage| stage.validate(stage.tailoring.as_ref()))?;

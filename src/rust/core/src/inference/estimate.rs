@@ -4,10 +4,10 @@ use ndarray::{Array1, Array2};
 
 use super::feedback::Feedback;
 use super::sandwich::{coefficient_covariance, shared_covariance};
-use crate::arithmetic::arrays::{add, in_blocks, matrix, Lines};
+use crate::arithmetic::arrays::{add, in_blocks, matrix, update, Lines};
 use crate::arithmetic::error::Error;
 use crate::arithmetic::host::check_interrupt;
-use crate::arithmetic::memory::{copied, guarded};
+use crate::arithmetic::memory::{guarded, zeros};
 use crate::data::design::spread;
 use crate::data::patients::Patients;
 use crate::models::reductions::Reduce;
@@ -107,17 +107,23 @@ fn treatment_free_report(stage: &Stage, fit: &StageFit<f64>) -> ModelReport {
 }
 
 fn pseudo_outcome(problem: &Problem, fit: &Recursion<f64>, j: usize) -> Array1<f64> {
-    let mut values = copied(&problem.patients.outcome);
+    let Patients { outcome, cell, centre, .. } = &*problem.patients;
+    let mut values: Vec<f64> = zeros(outcome.len());
+    update(&mut values, |patient, _| outcome[patient]);
     for (k, step) in fit.steps.iter().enumerate().skip(j).rev() {
         if let (Some(model), Some(own)) = (&problem.observation, &fit.weights.observation) {
-            own.augment_patients(model, k, &problem.patients.cell, &mut values);
+            own.augment_patients(model, k, cell, &mut values);
         }
-        for (y, &cell) in values.iter_mut().zip(&problem.patients.cell).filter(|_| k > j) {
-            *y = *y * step.carry.get(cell as usize).unwrap_or(&1.0) + step.regret[cell as usize];
+        if k > j {
+            let (carry, regret) = (&step.carry[..], &step.regret[..]);
+            update(&mut values, |i, y| {
+                y * carry.get(cell[i] as usize).unwrap_or(&1.0) + regret[cell[i] as usize]
+            });
         }
     }
     fit.shared.iter().for_each(|own| add(&mut values, &own.later));
-    Array1::from(values) + problem.patients.centre
+    update(&mut values, |_, y| y + centre);
+    values.into()
 }
 
 fn stage_estimate(problem: &Problem, recursion: &Recursion<f64>, j: usize) -> StageEstimate {
@@ -134,7 +140,11 @@ fn stage_estimate(problem: &Problem, recursion: &Recursion<f64>, j: usize) -> St
         treatment_free: treatment_free_report(stage, fit),
         treatment: treatment.model,
         partial_treatment: tailored.and_then(|(own, fit)| own.reduction.report(&fit.reduction)),
-        propensity: by_patient(&problem.patients, &treatment.fitted),
+        propensity: if problem.cells == problem.patients.cell.len() {
+            treatment.fitted
+        } else {
+            by_patient(&problem.patients, &treatment.fitted)
+        },
         blip: by_patient(&problem.patients, &fit.reported().values),
         pseudo_outcome: pseudo_outcome(problem, recursion, j),
     }
