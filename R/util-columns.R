@@ -41,11 +41,21 @@ as_frame <- function(columns, rows, row_names = NULL) {
 }
 
 as_matrix <- function(columns, n = length(columns[[1]])) {
-  matrix(as.double(unlist(columns, use.names = FALSE)), n, length(columns), dimnames = list(NULL, names(columns)))
+  values <- as.double(unlist(columns, use.names = FALSE))
+  if (length(values) != n * length(columns)) {
+    values <- rep_len(values, n * length(columns))
+  }
+  # Unlike matrix(), this makes no copy.
+  attributes(values) <- list(dim = c(n, length(columns)), dimnames = list(NULL, names(columns)))
+  values
 }
 
 linear_predictor <- function(columns, coefficients) {
-  Reduce(`+`, Map(`*`, columns, unname(coefficients)), 0)
+  total <- 0
+  for (k in seq_along(columns)) {
+    total <- total + columns[[k]] * coefficients[[k]]
+  }
+  total
 }
 
 # Spreads the values of the `eligible` rows over all the rows, with `fill` in the others.
