@@ -1,60 +1,88 @@
 #' Run scripts written for the authors' `PATS()` function
 #'
-#' Takes the arguments of the function that Talbot, Moodie and Diorio published
-#' with their paper, and returns a list like its result. It is this package's own
-#' code, with the paper's `pseudo_outcome = "published"`. New work is better served by [pats_ce_dwols()].
+#' Talbot, Moodie and Diorio published an R function, `PATS()`, with their paper on partially adaptive treatment
+#' strategies. This function takes the same arguments and returns a list of the same form, so that scripts written for
+#' theirs can run with this package. For a new analysis, use [pats_ce_dwols()], which has more options and returns a fit
+#' that you can summarise, plot and evaluate.
 #'
-#' @section Where the numbers differ from that script:
-#' * `"iptw dwols"` agrees at every stage, and `"ce dwols"` at the last. At
-#'   earlier stages the script's CE step projects the fully adaptive blip. The
-#'   paper and its tables project the blip with later stages following the
-#'   partial rule, and so does this function.
-#' * The script's two G-estimation methods stop with errors. These follow the paper.
-#' * dWOLS here adds any blip term that `tf.mod` lacks, with a message.
-#' * `regret` sums over all stages. For `"iptw dwols"` the script's leaves out the first.
-#' * The bootstraps draw other random numbers. The adaptive one calibrates basic
-#'   intervals as the script does, but takes `m` from the data's non-regularity
-#'   rather than each resample's, and allows any number of stages.
-#' * The script reads the column `outcome` of `data`, whatever its `outcome`
-#'   argument says. This function does so only if the argument is missing.
+#' The computation is this package's own, and its assumptions are those of [pats()]. Every treatment must be binary.
+#' With several stages, `PATS()` uses the paper's `pseudo_outcome = "published"`, which can be biased; see the section
+#' "Several stages" of [pats()].
 #'
-#' @section From DTRreg:
-#' | `DTRreg()` | [ats_dwols()], [ats_gest()] |
+#' A *blip* is the causal effect of a stage's treatment. The full blip depends on all the effect modifiers, and the
+#' partial blip only on the tailoring variables. [pats-estimators] explains the methods: conditional expectation (CE) or
+#' inverse probability of treatment weighting (IPTW), each solved by dynamic weighted ordinary least squares (dWOLS) or
+#' G-estimation.
+#'
+#' @section Differences from the authors' script:
+#' * The estimates of `"iptw dwols"` agree with the script's at every stage, and those of `"ce dwols"` agree at the last
+#'   stage. At earlier stages, the script's CE step uses the blip with the fully adaptive rule followed afterwards. The
+#'   paper and its tables use the blip with the partially adaptive rule followed afterwards, and so does this function.
+#' * The script's two G-estimation methods stop with errors. Here they follow the paper.
+#' * Here, dWOLS adds any term of the blip that `tf.mod` lacks, with a message.
+#' * Here, `regret` is summed over all the stages. With `"iptw dwols"`, the script leaves out the first stage.
+#' * The bootstraps use different random numbers. The adaptive bootstrap calibrates basic intervals, as the script does.
+#'   However, it computes the resample size from the non-regularity estimated in the original data, and not in each
+#'   resample. It also allows any number of stages.
+#' * The script always reads the outcome from the column `outcome` of `data`, whatever its `outcome` argument says. This
+#'   function reads that column only if the argument is missing.
+#'
+#' @section Moving from DTRreg:
+#' The DTRreg package estimates fully adaptive dynamic treatment regimes. In pats, [ats_dwols()] and [ats_gest()]
+#' estimate those regimes, with the following arguments.
+#'
+#' | In `DTRreg()` | In pats |
 #' | --- | --- |
 #' | `blip.mod` | `blip` |
 #' | `treat.mod` | `treatment` |
 #' | `tf.mod` | `treatment_free` |
-#' | `method = "dwols"`, `"gest"` | the function's name |
+#' | `method = "dwols"`, `"gest"` | `ats_dwols()`, `ats_gest()` |
 #' | `weight = "overlap"`, `"ipw"` | `balance = "overlap"`, `"iptw"` |
 #' | `var.estim = "sandwich"` | `variance = "sandwich"` |
 #' | `var.estim = "bootstrap"`, `bootstrap.controls` | [pats_bootstrap()] with `B` and `m` |
 #' | `missing = "drop"` | `na.action = na.omit` |
 #'
-#' With three or more stages and an earlier treatment in a later blip, DTRreg 2.4
-#' puts the optimal earlier treatment there; pats keeps the observed one.
+#' The estimates can differ if there are three or more stages and a later blip includes an earlier treatment. DTRreg 2.4
+#' evaluates that blip at the optimal earlier treatment, whereas pats evaluates it at the observed one.
 #'
-#' @param outcome A numeric vector, or a column of `data`.
-#' @param partial.blip.mod,full.blip.mod,tf.mod Lists of one-sided formulas, one
-#'   for each stage: `tailor`, `blip` and `treatment_free` of [pats()].
-#' @param partial.treat.mod,full.treat.mod Lists of two-sided formulas:
-#'   `partial_treatment` (which may be `NULL`) and `treatment` of [pats()].
-#' @param data A data frame, or `NULL` to find the variables in the formulas'
-#'   environments. Missing values are an error.
-#' @param method A string: `"ce dwols"`, `"ce gest"`, `"iptw dwols"` or `"iptw gest"`.
-#' @param weight A string: `"default"` (overlap weights) or `"iptw"`.
-#' @param var.estim A string: `"none"`, `"bootstrap"` or `"adapt"`.
-#' @param B,B2 Whole numbers: the outer and inner bootstrap replicates.
-#' @param M A whole number: the resample size for `"bootstrap"`; 0 means all patients.
-#' @param verbose A logical: show a progress bar?
-#' @param interrupt A logical, accepted and unused: Ctrl-C stops a run.
-#' @return A list. `psi`, `opt.treat`, `covmat` and `psi.boot` are lists by stage:
-#'   the coefficients, recommendations, bootstrap covariance and replicates (less
-#'   any that failed). `regret` is each patient's estimated gain from the rule,
-#'   and `opt.Y` their outcome plus that gain. `nonreg`, `M` and `alpha` describe
-#'   the bootstrap. What was not computed is empty or `NULL`.
+#' @param outcome A numeric vector, or a column of `data`: the final outcome.
+#' @param partial.blip.mod,full.blip.mod,tf.mod Lists of one-sided formulas, one for each stage. They are the arguments
+#'   `tailor`, `blip` and `treatment_free` of [pats()], in that order.
+#' @param partial.treat.mod,full.treat.mod Lists of two-sided formulas, one for each stage: the propensity score models.
+#'   They are the arguments `partial_treatment` and `treatment` of [pats()]. `partial.treat.mod` may be `NULL`.
+#' @param data A data frame, or `NULL` to find the variables in the formulas' environments. Missing values are an error.
+#' @param method A string that names the estimator: `"ce dwols"`, `"ce gest"`, `"iptw dwols"` or `"iptw gest"`.
+#' @param weight A string that chooses the balancing weights of dWOLS: `"default"` for overlap weights, or `"iptw"`.
+#' @param var.estim A string that chooses the variance estimator: `"none"`, `"bootstrap"`, or `"adapt"` for the adaptive
+#'   m-out-of-n bootstrap.
+#' @param B,B2 Whole numbers: the number of bootstrap replicates, and the number of inner replicates for `"adapt"`.
+#' @param M A whole number: the resample size for `"bootstrap"`. The default, 0, means the number of patients.
+#' @param verbose A logical: whether to show a progress bar.
+#' @param interrupt A logical, which is accepted but not used. Press Ctrl-C to stop a run.
+#' @return A list with the following components. Those that were not computed are empty or `NULL`.
+#' * `psi`: a list with each stage's coefficients of the partial blip.
+#' * `opt.treat`: a list with each stage's recommended treatments.
+#' * `covmat`: a list with each stage's bootstrap covariance matrix.
+#' * `psi.boot`: a list with each stage's bootstrap replicates, without any that failed.
+#' * `regret`: each patient's estimated improvement in outcome if they had followed the rule.
+#' * `opt.Y`: each patient's observed outcome plus their `regret`.
+#' * `nonreg`: the estimated non-regularity, which is the proportion of patients whose best later treatment is unclear.
+#' * `M`: the resample size of the bootstrap.
+#' * `alpha`: the tuning parameter that the adaptive bootstrap chose; see [pats_adaptive_bootstrap()].
+#' @references
+#' Talbot, D., Moodie, E. E. M. and Diorio, C. (2022). Double robust estimation of optimal partially adaptive treatment
+#' strategies: An application to breast cancer treatment using hormonal therapy. *Statistics in Medicine*.
+#'
+#' Wallace, M. P., Moodie, E. E. M. and Stephens, D. A. (2017). Dynamic treatment regimen estimation via
+#' regression-based techniques: Introducing R package DTRreg. *Journal of Statistical Software*, 80(2), 1--20.
+#' \doi{10.18637/jss.v080.i02}
+#' @family estimators
+#' @concept DTRreg
 #' @examples
 #' set.seed(1)
 #' d <- pats_simulate(300, stages = 2)
+#'
+#' # A two-stage analysis, written as for the authors' function.
 #' result <- PATS(
 #'   outcome = d$Y,
 #'   partial.blip.mod = list(~X11, ~X21),
@@ -63,6 +91,8 @@
 #'   tf.mod = list(~ X11 + X12, ~ X21 + X22 + A1 + X11 + X12),
 #'   data = d, var.estim = "bootstrap"
 #' )
+#'
+#' # Each stage's coefficients, and their bootstrap covariance matrix.
 #' result$psi
 #' result$covmat
 #' @rdname authors-interface

@@ -1,53 +1,113 @@
-#' Estimate a strategy with learnt models
+#' Estimate a treatment strategy with cross-fitted machine learning
 #'
-#' The augmented estimator, with the propensity and each arm's mean outcome learnt on
-#' the other folds, so that no formula has to be right. Each patient's score is the
-#' difference of the learnt means plus their weighted residual, and the partial blip is
-#' the regression of the scores on `tailor`. With several stages, each passes back the
-#' augmented outcome under its rule.
+#' `pats_crossfit()` estimates the best treatment rule that uses only the variables in `tailor`, as [pats()] does, but
+#' you do not have to specify the form of any model for the treatment or the outcome. Flexible regression methods,
+#' called [learners][learner], estimate the propensity scores and the mean outcome under each treatment. The approach is
+#' also known as double machine learning. Use it when you doubt that parametric models can remove the confounding.
 #'
-#' The variance is that regression's sandwich, with the learnt values held fixed. It is
-#' right if both learners come close to the truth, and can be too small if one does not.
-#' With effectively under 100 clusters, each one's influence is how far the regression moves
-#' without it, and intervals take t quantiles on Satterthwaite's degrees of freedom.
-#' With arms, the learner compares each with the reference, as a multinomial model does.
+#' @section Assumptions:
+#' The causal assumptions are those of [pats()]: consistency, no unmeasured confounding and positivity.
 #'
-#' The fit keeps its scores, folds and learners, and not their models. [pats_value()],
-#' [pats_select()], the means and ratios of [pats_effects()] and the picture of thresholds
-#' read those scores. A bootstrap, the jackknife and [pats_check_blip()] refit, and say why they cannot.
+#' The confidence intervals are valid if both learners come close to the true propensity scores and mean outcomes. If
+#' either learner does not, the standard errors can be too small. `vignette("validation")` reports the coverage.
 #'
-#' A rule's value is the mean of each patient's score at the treatment that the other folds'
-#' rule gives. The folds are the fit's own (its first split), unless the value is given
-#' `folds`, `seed` or `stratify`. At one stage nothing is learnt again. With several, the earlier
-#' stages' mean outcomes are learnt again for each strategy that treats differently later.
-#' Each of a curve's `times` learns them again too. [pats_select()] chooses among the variables of `tailor`.
+#' @section How the rule is estimated:
+#' The function estimates the *partial blip*, which is the causal effect of a stage's treatment given the tailoring
+#' variables. With one stage, that is a conditional average treatment effect (CATE). The estimator is augmented inverse
+#' probability weighting (AIPW) with cross-fitting (Chernozhukov and others, 2018).
+#'
+#' 1. The patients are split at random into folds. For each fold, the learners are trained on the other folds. They
+#'    then predict the propensity scores, and the mean outcome under each treatment, for the patients in that fold.
+#' 2. Each patient gets a doubly robust *score*: the difference between their predicted outcomes under a treatment and
+#'    under the reference, plus their inverse probability weighted residual.
+#' 3. The scores are regressed on `tailor`, which gives the partial blip (Semenova and Chernozhukov, 2021;
+#'    Kennedy, 2023).
+#'
+#' With three or more arms, the treatment learner compares each arm with the reference, as a multinomial model does.
+#' With several stages, the steps are repeated from the last stage to the first. An earlier stage's outcome is the AIPW
+#' estimate of each patient's outcome under the later stages' rules.
+#'
+#' The variance is the sandwich variance of the regression in step 3, and it treats the learners' predictions as fixed.
+#' If the effective number of clusters is below 100, the variance is computed from the change in the coefficients when
+#' each cluster is left out. The intervals then use t quantiles with Satterthwaite's degrees of freedom.
+#'
+#' @section What you can do with the fit:
+#' The fit stores its scores, its folds and its learners, but not the models that the learners trained. [pats_value()],
+#' [pats_select()], the means and ratios of [pats_effects()] and `plot(fit, "threshold")` all use the stored scores.
+#' `pats_select()` chooses among the variables in `tailor`. The bootstraps, the jackknife and [pats_check_blip()] would
+#' have to refit every model, so they stop with an error.
+#'
+#' [pats_value()] estimates a rule's value as the mean, over the patients, of the AIPW estimate of the outcome under the
+#' recommended treatment. Each patient's recommendation comes from the rule estimated on the other folds. The folds are
+#' those of the fit's first split, unless you pass `folds`, `seed` or `stratify` to `pats_value()`.
+#'
+#' With one stage, `pats_value()` does not need to train the learners again. With several stages, it trains the earlier
+#' stages' outcome learners again for each strategy that gives different later treatments. For survival curves, it also
+#' trains the outcome learners again at each of the `times`.
 #'
 #' @inheritParams pats
-#' @param outcome The final outcome, as in [pats()].
-#' @param treatment A formula `A ~ predictors`, or a list with one for each stage.
-#'   The treatment has two values or arms.
-#' @param covariates A one-sided formula, or a list of them: the outcome's predictors.
-#'   Any tailoring term that they lack is added.
-#' @param learner A [learner()], or a list of two named `treatment` and `outcome`.
-#' @param folds A whole number, at least 2. Folds keep clusters whole.
-#' @param repeats A whole number: the random splits, whose scores are averaged.
-#' @param bound A number from 0 to below 0.5. No learnt propensity is taken to be
-#'   lower, and a warning counts those that were.
-#' @param seed `NULL`, to let [set.seed()] govern the folds and the learners, or a
-#'   whole number. `parallel` changes no result.
-#' @param parallel A string: `"none"`, or `"future"` to learn the folds on the workers
-#'   of [future::plan()].
-#' @param progress A logical: show a progress bar?
-#' @param adjust A logical: correct the variance for few effective clusters?
-#' @param censoring `NULL`, [censoring_augmented()] or [dropout_augmented()]. The augmented outcome is
-#'   then the one that is learnt, and its regressions use `covariates`.
-#' @return An object of class `pats`.
+#' @param outcome The final outcome, in any of the forms that [pats()] accepts.
+#' @param treatment A formula such as `A ~ confounders`, or a list with one for each stage. Its left side is the
+#'   treatment variable, and its right side lists the predictors for the propensity score learner. The treatment may
+#'   have two values or several arms, but it may not be a dose.
+#' @param covariates A one-sided formula, or a list with one for each stage: the predictors for the outcome learner.
+#'   Any term of `tailor` that the formula lacks is added.
+#' @param learner A [learner()] to use for both the treatment and the outcome, or a list of two learners named
+#'   `treatment` and `outcome`.
+#' @param folds A whole number, at least 2: the number of folds. All the patients of a cluster are in the same fold.
+#' @param repeats A whole number: how many times to split the patients into folds. The scores are averaged over the
+#'   splits, so that the estimates depend less on any one split.
+#' @param bound A number that is at least 0 and below 0.5. An estimated propensity score below `bound` is raised to
+#'   `bound`, and a warning counts the patients who are affected.
+#' @param weights `NULL`, or numeric case weights, which the variance treats as sampling weights. They are passed to
+#'   the learners too. Whole-number weights do not give the same estimates as repeating the rows would, because a
+#'   weighted row lies in one fold whereas its copies could lie in several. Rows with zero weight are left out, as if by
+#'   `subset`.
+#' @param cluster `NULL`, or labels for groups of correlated patients, such as clinics. The folds and the variance then
+#'   treat each group as one unit.
+#' @param seed `NULL` or a whole number: the seed for the folds and the learners. With `NULL`, [set.seed()] controls
+#'   them.
+#' @param parallel A string: `"none"`, or `"future"` to train the learners for different folds on the workers of
+#'   [future::plan()]. The results are the same either way.
+#' @param progress A logical: whether to show a progress bar.
+#' @param adjust A logical. Leave it at its default; see [pats-earlier-versions].
+#' @param censoring `NULL`, [censoring_augmented()] or [dropout_augmented()]. The outcome learner is then trained on
+#'   the augmented outcome, and the regressions that build the augmented outcome use the terms of `covariates`.
+#' @return An object of class `pats`, whose components are listed in [pats()].
+#' @references
+#' Chernozhukov, V., Chetverikov, D., Demirer, M., Duflo, E., Hansen, C., Newey, W. and Robins, J. (2018).
+#' Double/debiased machine learning for treatment and structural parameters. *The Econometrics Journal*, 21(1), C1--C68.
+#' \doi{10.1111/ectj.12097}
+#'
+#' Robins, J. M., Rotnitzky, A. and Zhao, L. P. (1994). Estimation of regression coefficients when some regressors are
+#' not always observed. *Journal of the American Statistical Association*, 89(427), 846--866.
+#' \doi{10.1080/01621459.1994.10476818}
+#'
+#' Semenova, V. and Chernozhukov, V. (2021). Debiased machine learning of conditional average treatment effects and
+#' other causal functions. *The Econometrics Journal*, 24(2), 264--289. \doi{10.1093/ectj/utaa027}
+#'
+#' Kennedy, E. H. (2023). Towards optimal doubly robust estimation of heterogeneous causal effects. *Electronic Journal
+#' of Statistics*, 17(2), 3008--3049. \doi{10.1214/23-EJS2157}
+#' @family estimators
+#' @concept cross-fitting
+#' @concept double machine learning
+#' @concept DR-learner
+#' @concept augmented inverse probability weighting
+#' @concept AIPW
+#' @concept conditional average treatment effect
+#' @concept CATE
 #' @examplesIf requireNamespace("mgcv", quietly = TRUE)
+#' # Z is a confounder and an effect modifier, and it acts through its square.
 #' set.seed(1)
 #' d <- data.frame(X = rbinom(600, 1, 0.5), Z = runif(600, -2, 2))
 #' d$A <- rbinom(600, 1, plogis(d$Z^2 / 2 - 1))
 #' d$Y <- with(d, Z^2 + A * (X + Z^2 - 1) + rnorm(600))
-#' summary(pats_crossfit(Y, A ~ X + Z, ~ X + Z, ~X, d))
+#'
+#' # The formulas only list the predictors, and the default learner finds the curves.
+#' fit <- pats_crossfit(Y, treatment = A ~ X + Z, covariates = ~ X + Z, tailor = ~X, data = d)
+#'
+#' # The true partial blip is 1/3 + X.
+#' summary(fit)
 #' @export
 pats_crossfit <- function(outcome, treatment, covariates, tailor, data = NULL, learner = learner_gam(), folds = 5, ...,
                           repeats = 1, bound = 0.01, weights = NULL, cluster = NULL, eligible = NULL,

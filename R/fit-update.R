@@ -1,26 +1,48 @@
-#' Change a fit's arguments and fit it again
+#' Refit a treatment strategy with changed arguments
 #'
-#' As with [lm()], the call is evaluated afresh, so a fit made at the top level
-#' sees any change to its data; a message then says so. But a name never stands
-#' for another object. Whatever belonged to a function when the fit was made, or
-#' does now, or is no longer in reach, is replaced by the fit's own copy, and so
-#' are data that the call draws at random. That
-#' copy of the data has only the columns which the fit used.
+#' `update()` repeats the call that made a fit, with some of its arguments changed. Use it to try other tailoring
+#' variables, other models, another estimator or other data without typing the whole call again.
 #'
-#' Other `data` are read as the fit read its own: factors keep the order of their levels,
-#' and so their references, and durations their units. A message names the columns that
-#' this changed. To read them afresh, run `eval(update(fit, data = , evaluate = FALSE))`.
+#' @section Which data the new fit uses:
+#' As with [lm()], the call is evaluated again. Suppose that you made the fit from a data frame in your workspace, and
+#' have since changed that data frame. The new fit then uses the changed data, and a message says so.
 #'
-#' A fit saved by an earlier release keeps that release's defaults.
+#' Sometimes a name in the call could now refer to an unrelated object. To prevent that mistake, `update()` uses the
+#' fit's own copy of the data, or of another argument, in these cases:
 #'
-#' @param object A fit from [pats()] or one of its siblings.
-#' @param ... Named arguments of [pats()] to replace; `NULL` restores a default.
-#'   In a formula, `.` stands for the old one's side, stage by stage.
-#' @param evaluate A logical: refit, or just return the new call?
-#' @return A new fit, without the old one's bootstrap.
+#' * The object was a local variable of a function when the fit was made.
+#' * The name now refers to a local variable of a function.
+#' * The object can no longer be found.
+#' * The call draws its data at random, as `data = pats_simulate(500)` does.
+#'
+#' The fit's copy of the data has only the columns that the fit used. To add a term in another column, pass `data` too.
+#'
+#' @section Refitting to other data:
+#' If you pass `data`, its columns are coded as they were in the original fit. Factors keep the order of their levels,
+#' and therefore their reference levels, and durations keep their units. A message names any columns that were recoded.
+#' To use the new data's own levels and units, run `eval(update(fit, data = new_data, evaluate = FALSE))`.
+#'
+#' @section Fits from earlier versions:
+#' A fit that was saved by version 0.1.0 keeps that version's defaults for `pseudo_outcome` and `variance`. See
+#' [pats-earlier-versions].
+#'
+#' @param object A fit of class `pats`, from [pats()] or any other estimator.
+#' @param ... Named arguments of [pats()], or of [pats_crossfit()] for a cross-fitted fit, with their new values. `NULL`
+#'   restores an argument's default. In a formula, `.` stands for the same side of the old formula, at each stage.
+#' @param evaluate A logical: `TRUE` to refit, or `FALSE` to return the new call without running it.
+#' @return A new fit of class `pats`, or a call if `evaluate = FALSE`. The new fit does not keep the old fit's
+#'   bootstrap results.
+#' @family estimators
+#' @concept refit
 #' @examples
 #' set.seed(1)
-#' fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))
+#' patients <- pats_simulate(500)
+#' fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, patients)
+#'
+#' # Tailor the rule on X2 in place of X1.
+#' update(fit, tailor = ~X2)
+#'
+#' # Change the estimator, and add an interaction to the propensity score model.
 #' coef(update(fit, method = "iptw_gest", treatment = . ~ . + X1:X2))
 #' @export
 update.pats <- function(object, ..., evaluate = TRUE) {
@@ -74,7 +96,7 @@ later_data <- function(fit, data, changed) {
     inform_pats(
       "update",
       locate(at(NULL, "data"), show_names(reread), " is read with the levels or units that it had in the fit."),
-      "To read it afresh, call the estimator itself."
+      "To use the new data's own levels and units, call the estimator directly, without `update()`."
     )
   }
   data

@@ -27,14 +27,16 @@ refusal <- function(first, second, class, reason, remedy) {
   data.frame(pairs[2:1], class = class, reason = reason, remedy = remedy)
 }
 
+no_dose_probability <- "it weights by the probability of each treatment, and a dose has only a density"
+
 # If several pairs apply, the first is reported. In a remedy, <dose> stands for the stage's treatment.
 refusals <- as.list(rbind(
   refusal(
     "shared", c("crossfit", "dose", "tree", "sensitivity", "means"), "shared",
-    "it is not implemented for a shared blip", "Fit each visit apart, with `shared = FALSE`."
+    "it is not implemented for a shared blip", "Estimate a separate rule for each visit, with `shared = FALSE`."
   ),
   refusal(
-    "shared", c("integrate", "iptw", "aipw"), "shared", "only CE can reduce a shared blip",
+    "shared", c("integrate", "iptw", "aipw"), "shared", "a shared blip needs a CE or a fully adaptive estimator",
     "Use `pats_ce_dwols()` or `pats_ce_gest()`, or `shared = FALSE`."
   ),
   refusal(
@@ -55,7 +57,7 @@ refusals <- as.list(rbind(
     "Use `censoring_augmented()` or `dropout_augmented()`, with the same arguments."
   ),
   refusal(
-    "aft", "gest", "censoring", "its model takes the place of least squares",
+    "aft", "gest", "censoring", "the accelerated failure time model replaces the regression of dWOLS",
     "Use a dWOLS estimator, or `censoring_augmented()`."
   ),
   refusal(
@@ -64,15 +66,15 @@ refusals <- as.list(rbind(
   ),
   refusal("target", "stages", "argument", "the later histories depend on the earlier treatments", "Fit one stage."),
   refusal(
-    c("aipw", "crossfit"), "dose", "argument", "no two patients share a dose to weight by",
+    c("aipw", "crossfit"), "dose", "argument", no_dose_probability,
     "Use `pats_ce_dwols()` or `pats_ce_gest()`, or cut the dose into arms, as in `cut(<dose>, 3)`."
   ),
   refusal(
-    c("check_blip", "sensitivity"), "dose", "argument", "no two patients share a dose to weight by",
+    c("check_blip", "sensitivity"), "dose", "argument", no_dose_probability,
     "Cut the dose into arms, as in `cut(<dose>, 3)`."
   ),
   refusal(
-    "means", "dose", "argument", "no two patients share a dose to weight by",
+    "means", "dose", "argument", no_dose_probability,
     paste(
       "`pats_effects(fit, contrast = c(5, 2))` compares two doses, and `pats_value(fit, rules = list(five = ~5))`",
       "gives the mean outcome under one. Or cut the dose into arms, as in `cut(<dose>, 3)`."
@@ -88,24 +90,25 @@ refusals <- as.list(rbind(
   ),
   refusal(
     "tree", c("integrate", "iptw", "dose", "target", "published"), "argument",
-    "the search needs each patient's score for each arm",
+    "the search for a tree needs each study patient's own estimated effect of each arm",
     "Use a plain formula for `tailor`, or a tree with `pats_aipw_dwols()` or `pats_ce_dwols()` and their defaults."
   ),
   refusal(
-    "threshold", "dose", "argument", "a dose has no single gain to compare it with",
-    "Give 0 for this stage, and take the dose's harm off the outcome."
+    "threshold", "dose", "argument", "a dose has no single treatment effect to compare with a threshold",
+    "Give a threshold of 0 for this stage, and subtract the dose's harm from the outcome."
   ),
   refusal(
-    "published_stages", c("arms", "dose", "censoring", "aipw"), "argument", "the paper has no such form",
+    "published_stages", c("arms", "dose", "censoring", "aipw"), "argument",
+    "the paper does not define its pseudo-outcome for that case",
     "Leave `pseudo_outcome` out."
   ),
   refusal(
     c("value", "select", "threshold_plot", "means"), "target", "argument", "the target's patients have no outcomes",
-    "Refit without it. To value this rule on a cohort with outcomes, use `pats_value(fit, newdata = )`."
+    "Refit without `target`. To evaluate this rule in a cohort with outcomes, use `pats_value(fit, newdata = )`."
   ),
-  refusal("sensitivity", "target", "argument", "the target's patients have no residuals", "Refit without it."),
+  refusal("sensitivity", "target", "argument", "the target's patients have no residuals", "Refit without `target`."),
   refusal(
-    "sensitivity", c("integrate", "iptw"), "argument", "it averages the effects in another way",
+    "sensitivity", c("integrate", "iptw"), "argument", "its bounds on the bias do not apply to that estimator",
     "Refit with `pats_aipw_dwols()` or `pats_ce_dwols()`."
   ),
   refusal(
@@ -114,10 +117,10 @@ refusals <- as.list(rbind(
   ),
   refusal(
     "budget", c("arms", "dose"), "argument", "it ranks patients for one treatment against its reference",
-    "Fit two of the treatments, with `subset`; or cut a dose in two."
+    "Use `subset` to keep two of the arms, or cut a dose into two groups."
   ),
   refusal(
-    "embedded", "dose", "rule", "a dose has no list of options",
+    "embedded", "dose", "rule", "a continuous dose has no fixed set of treatments to list",
     "Give the doses to compare, as in `rules = list(low = 2, high = 8)`."
   )
 ))
@@ -125,12 +128,16 @@ refusals <- as.list(rbind(
 # The arguments that do nothing `beside` any of some features, and the `reason`.
 idle_arguments <- list(
   tailor = list(beside = "ats", reason = "the rule uses all of `blip`"),
-  density = list(beside = c("ce", "iptw", "aipw", "ats"), reason = "only the integrate estimators average with it"),
+  density = list(beside = c("ce", "iptw", "aipw", "ats"), reason = "only the integrate estimators use it"),
   partial_treatment = list(
     beside = c("ce", "integrate", "aipw", "ats"), reason = "only the IPTW estimators have that model"
   ),
-  balance = list(beside = c("gest", "only_doses"), reason = "it chooses the weights of dWOLS for arms"),
-  pseudo_outcome = list(beside = c("ats", "one_stage"), reason = "it matters only before a later partial rule"),
+  balance = list(
+    beside = c("gest", "only_doses"), reason = "it only chooses the weights of dWOLS for a categorical treatment"
+  ),
+  pseudo_outcome = list(
+    beside = c("ats", "one_stage"), reason = "it matters only when a later stage has a partially adaptive rule"
+  ),
   truncate = list(beside = "gest", reason = "only dWOLS and IPTW weight by the dose's density")
 )
 

@@ -1,47 +1,92 @@
-#' Learners for cross-fitting
+#' Machine learning methods for cross-fitting
 #'
-#' Values for the `learner` argument of [pats_crossfit()].
+#' A *learner* is a regression method that [pats_crossfit()] uses to estimate the propensity scores and the mean outcome
+#' under each treatment. Pass the result of one of these functions as its `learner` argument. Four learners are built
+#' in, and `learner()` makes a new one from your own functions for fitting and predicting.
 #'
-#' * `learner_glm()`: linear and logistic regression on the formula's terms.
-#' * `learner_gam()`: additive models, with one of mgcv's cubic regression splines for each term
-#'   that has more than ten values. Their smoothness is chosen by restricted maximum likelihood
-#'   (REML). Given any argument, such as `select = TRUE`, it calls [mgcv::gam()], which is much slower.
-#'   With under two patients for each coefficient of the smallest such model, it uses a ridge
-#'   regression with linear terms, and the fit says so. For a treatment or a binary outcome,
-#'   it needs one patient with the rarer value for each coefficient.
-#' * `learner_glmnet()`: the lasso from glmnet, at the penalty that cross-validates best.
-#'   With under ten events, or ten patients without one, it gives everyone the mean.
-#' * `learner_ranger()`: random forests from ranger, on one thread. An outcome's forest
-#'   tries 20 variables at each split, or a third of them if that is more. A propensity's
-#'   leaves hold the square root of the patients, and a binary outcome's ten. Before ranger
-#'   0.15, which has no `min.bucket`, rank splits come near those sizes. Large leaves smooth
-#'   away some strong confounding; `min.bucket = 1` allows small ones. With 1,000 or 2,000
-#'   patients the intervals fell short, on one design to 46%; see `vignette("validation")`.
-#' * `learner()`: any other.
+#' The confidence intervals of a cross-fitted fit assume that its learners come close to the true propensity scores and
+#' mean outcomes. Choose a learner that can follow the relationships that you expect in the data.
 #'
-#' Additive models and forests find curves for themselves. So for a term such as `ns(age, 3)` or
-#' `poly(age, 2)` they get `age`, and not the columns of its basis. They get those columns too in an
-#' interaction, or if `age` has at most 20 values, and an additive model then takes them as linear terms.
-#' The other learners always get the columns.
+#' @section The built-in learners:
+#' **`learner_gam()`**, the default, fits generalised additive models. Each term with more than ten distinct values gets
+#' one of mgcv's cubic regression splines, whose smoothness is chosen by restricted maximum likelihood (REML) with the
+#' iteration of Schall (1991). If you give any argument, such as `select = TRUE`, the learner calls [mgcv::gam()], which
+#' is much slower.
 #'
-#' @param fit A function of `x`, a data frame of the formula's numeric columns, and `y`,
-#'   a numeric vector; it returns a model. If it has such arguments, it also gets the
-#'   case `weights`; a `family`, which is `"binomial"` for a treatment or an outcome that
-#'   is 0 or 1, and otherwise `"gaussian"`; and its `role`, `"treatment"` or `"outcome"`.
-#' @param predict A function of that model and a new `x`, which returns a number for
-#'   each row: the mean of `y`.
-#' @param name A string, for printing.
+#' The smallest additive model needs two patients for each coefficient. For a treatment or a binary outcome, it needs
+#' one patient with the rarer value for each coefficient. With fewer patients, `learner_gam()` uses a ridge regression
+#' with linear terms, and a message says so.
+#'
+#' **`learner_glm()`** fits a linear or logistic regression on the terms of the formula.
+#'
+#' **`learner_glmnet()`** fits the lasso with the glmnet package, at the penalty with the smallest cross-validated
+#' error. If fewer than ten patients have one of the two values of a treatment or a binary outcome, it predicts the
+#' mean for everyone.
+#'
+#' **`learner_ranger()`** fits random forests with the ranger package, on one thread. **In simulations with 1,000 or
+#' 2,000 patients, its confidence intervals covered the truth too seldom**, and in one design less than half the time;
+#' see `vignette("validation")`. Its settings differ from ranger's defaults:
+#'
+#' * A forest for the outcome tries up to 20 predictors at each split, or a third of the predictors if that is more.
+#' * In a forest for the propensity score, the smallest leaf size is the square root of the number of patients, and at
+#'   least ten. For a binary outcome it is ten. Large leaves keep the propensity scores away from 0 and 1, but they can
+#'   leave some strong confounding unadjusted. `min.bucket = 1` allows small leaves.
+#' * Versions of ranger before 0.15 have no `min.bucket`. With them, the learner uses rank-based splits
+#'   (`splitrule = "maxstat"`), which give leaves of about those sizes.
+#'
+#' @section Splines and polynomials in a formula:
+#' Additive models and forests find non-linear relationships by themselves. For a term such as `ns(age, 3)` or
+#' `poly(age, 2)`, those two learners therefore receive the variable `age`, and not the columns of the basis. They
+#' receive the columns of the basis as well if the term is in an interaction, or if `age` has at most 20 distinct
+#' values. An additive model then treats those columns as linear terms. The other learners always receive the columns
+#' of the basis.
+#'
+#' @param fit A function that trains a model and returns it. Its first argument, `x`, is a data frame of the formula's
+#'   numeric columns, and its second, `y`, is a numeric vector. It also receives each of the following, if it has an
+#'   argument of that name:
+#'   * `weights`: the case weights.
+#'   * `family`: `"binomial"` for a treatment or for an outcome that is 0 or 1, and otherwise `"gaussian"`.
+#'   * `role`: `"treatment"` or `"outcome"`, to say what `y` is.
+#' @param predict A function of the trained model and a new data frame `x`. It must return the predicted mean of `y`
+#'   for each row, which for a treatment is a probability.
+#' @param name A string: the learner's name in printed output.
 #' @param ... Further arguments for [mgcv::gam()], [glmnet::cv.glmnet()] or [ranger::ranger()].
-#' @return An object of class `pats_learner`.
+#' @return An object of class `pats_learner`, for the `learner` argument of [pats_crossfit()].
+#' @references
+#' Wood, S. N. (2017). *Generalized Additive Models: An Introduction with R* (2nd edition). Chapman and Hall/CRC.
+#'
+#' Schall, R. (1991). Estimation in generalized linear models with random effects. *Biometrika*, 78, 719--727.
+#' \doi{10.1093/biomet/78.4.719}
+#'
+#' Friedman, J., Hastie, T. and Tibshirani, R. (2010). Regularization paths for generalized linear models via coordinate
+#' descent. *Journal of Statistical Software*, 33(1), 1--22. \doi{10.18637/jss.v033.i01}
+#'
+#' Wright, M. N. and Ziegler, A. (2017). ranger: A fast implementation of random forests for high dimensional data in
+#' C++ and R. *Journal of Statistical Software*, 77(1), 1--17. \doi{10.18637/jss.v077.i01}
+#' @family estimators
+#' @concept machine learning
+#' @concept generalised additive model
+#' @concept GAM
+#' @concept lasso
+#' @concept random forest
 #' @examples
+#' # A learner of your own: a regression on each predictor and its square.
 #' quadratic <- learner(
 #'   fit = function(x, y, family) glm(y ~ ., family, cbind(x, square = x^2, y = y)),
-#'   predict = function(model, x) predict(model, cbind(x, square = x^2), type = "response")
+#'   predict = function(model, x) predict(model, cbind(x, square = x^2), type = "response"),
+#'   name = "quadratic regression"
 #' )
+#'
+#' # The effect of A is the square of Z, so its true average is 1.
 #' set.seed(1)
 #' d <- data.frame(Z = rnorm(500), W = rnorm(500), A = rbinom(500, 1, 0.5))
 #' d$Y <- with(d, A * Z^2 + rnorm(500))
-#' pats_crossfit(Y, A ~ Z, ~ Z + W, ~1, d, list(treatment = learner_glm(), outcome = quadratic))
+#'
+#' # Use logistic regression for the treatment, and the new learner for the outcome.
+#' pats_crossfit(
+#'   Y, treatment = A ~ Z, covariates = ~ Z + W, tailor = ~1, data = d,
+#'   learner = list(treatment = learner_glm(), outcome = quadratic)
+#' )
 #' @export
 learner <- function(fit, predict, name = "a custom learner") {
   check_given(c("fit", "predict"), environment(), "learner")
