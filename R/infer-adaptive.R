@@ -72,8 +72,8 @@ calibrate <- function(fit, nonregularity, count, inner, basic, seed, execution) 
   if (share > 0.05) {
     warn_pats(
       "calibration",
-      paste0(show_percent(share), " of the inner replicates failed at the chosen alpha, so m rests on the others."),
-      "Merge thin subgroups, or use fewer blip terms."
+      paste0(show_percent(share), " of the inner replicates failed at the chosen alpha, so only the others chose m."),
+      "Merge small subgroups, or use fewer blip terms."
     )
   }
   list(path = path, failed = failed)

@@ -1,44 +1,82 @@
-#' Wald tests of effects, and of equal values
+#' Wald tests of treatment effects, effect modification and equal values
 #'
-#' For a fit: does treatment have any effect at a stage, and does the effect depend on each
-#' tailoring variable? For a value: are some strategies equally good?
+#' Given a fit, `anova()` tests at each stage whether treatment has any causal effect, and whether that effect depends
+#' on each tailoring variable. Given a result of [pats_value()], it tests whether several strategies have the same
+#' value, or mean outcome. This is the overall comparison of the embedded regimes of a sequential multiple assignment
+#' randomised trial (SMART). `anova()` does not compare two fits.
 #'
-#' A variable's test covers every term that involves it, in every arm or both parts of a dose,
-#' with the other variables kept. It does not depend on the coding: `~ 0 + site` and `~site` both
-#' test that the sites have one effect. For a tree, the test is that its leaves have one effect.
-#' Tests use the fit's variance, its bootstrap's if it has one, and its degrees of freedom.
-#' Where the fit's intervals are basic ones, as after a bootstrap with `m` below `n`, the replicates' mean shift is
-#' taken off the estimates, and a test with one degree of freedom has the p-value that agrees with its interval.
-#' A coefficient that the design fixes at zero counts for nothing. An earlier stage's effects are
-#' those with the later stages following the rule, which its tests take as known.
+#' @section Tests for a fit:
+#' The test of a tailoring variable covers every term that involves the variable, for every arm or for both the linear
+#' and the quadratic part of a dose's effect. The other tailoring variables stay in the model. The test does not depend
+#' on how a factor is coded: with either `~ 0 + site` or `~site`, it tests that the effect is the same at all sites. For
+#' a [rule_tree()], the test is that the effect is the same in all the leaves. A coefficient that the design fixes at
+#' zero is left out of the tests.
 #'
-#' A test of values has the rank of their differences' covariance as its degrees of freedom, since
-#' the regimes of a SMART share their patients and some differences follow from others. With `n`
-#' patients, a direction with under `1 / n` of the variance of the most precise value is the
-#' noise of the folds, and is left out.
-#' With `times` there is a test at each, with no allowance for their number.
+#' The tests use the fit's variance and degrees of freedom, or the bootstrap variance if the fit has been bootstrapped.
+#' When the fit's intervals are basic bootstrap intervals, as they are after a bootstrap with `m` below `n`, the
+#' bootstrap estimate of bias is subtracted from the estimates. A test with one degree of freedom then has the p-value
+#' that agrees with the basic interval.
 #'
-#' Where intervals use t quantiles, the statistic over its `df` is referred to F. With clusters it
-#' is referred to Hotelling's distribution. So is a test of values of which any, or any difference, rests on few
-#' patients (see [pats_value()]), with degrees of freedom that count those patients. It is `NA` if they are too few
-#' for so many comparisons, and it warns of the values that `pats_value()` warned of. A fit's own tests reject too often
-#' if an arm has only a few patients.
+#' The effect at an earlier stage is the effect when the later stages follow the fitted rule, and the tests take that
+#' later rule as known. The tests reject too often if an arm has only a few patients.
 #'
-#' @param object A fit from [pats()] or one of its siblings, or a result of [pats_value()].
+#' @section Tests for values:
+#' The degrees of freedom are the rank of the covariance matrix of the differences between the values. The rank can be
+#' less than the number of differences, because the regimes of a SMART share patients, so that some differences follow
+#' from others. With `n` patients, a combination of differences whose variance is under `1 / n` times that of the most
+#' precise value is taken to be noise from the cross-fitting folds, and is left out.
+#'
+#' With `times` or `budget`, there is a test at each time or budget, with no adjustment for multiple testing. The test
+#' gives a warning if it includes a strategy that [pats_value()] warned has too few patients.
+#'
+#' @section Reference distributions:
+#' The statistic is referred to a chi-squared distribution if the confidence intervals use normal quantiles. If they use
+#' t quantiles, the statistic divided by `df` is referred to an F distribution or, with clusters, the statistic is
+#' referred to Hotelling's distribution.
+#'
+#' Hotelling's distribution is also used if any of the values tested, or any difference between them, depends on few
+#' patients (see [pats_value()]). Its degrees of freedom then reflect the number of those patients. The p-value is `NA`
+#' if they are too few for the number of comparisons.
+#'
+#' @param object A fit from [pats()], one of the [named estimators][pats-estimators] or [pats_crossfit()]; or a result
+#'   of [pats_value()].
 #' @param ... Must be empty.
-#' @param stage `NULL` for every stage, or a whole number.
-#' @param type `NULL` or a string: the kind of interval that the tests go with, as in [confint.pats()].
-#' @param strategies `NULL`, or the names or row numbers of at least two strategies. By default
-#'   the embedded regimes, or without them the strategies that treat everyone alike.
-#' @return A data frame with a row for each test: its `stage` or any `time`, the `term` tested, the
-#'   chi-squared `statistic`, its `df`, the variance's `den.df`, the `p.value`, and a `note` that says
-#'   why a test is `NA`.
+#' @param stage `NULL` to test every stage, or a whole number: the stage to test.
+#' @param type `NULL` or a string: the kind of confidence interval that the tests should agree with, as in
+#'   [confint.pats()].
+#' @param strategies `NULL`, or a vector of the names or row numbers of at least two strategies. The default is the
+#'   embedded regimes if the result has them, and otherwise the strategies that treat all patients alike. With a
+#'   `budget`, the default is all the strategies.
+#' @return A data frame of class `pats_anova`, with a row for each test and these columns:
+#' * `stage` for a fit; or `budget` and `time`, for values that have them.
+#' * `term`: what is tested, such as `"any effect"`, a tailoring variable or `"equal values"`.
+#' * `statistic` and `df`: the Wald chi-squared statistic and its degrees of freedom.
+#' * `den.df`: the degrees of freedom of the variance estimate.
+#' * `p.value`: the p-value.
+#' * `note`: the reason, if a test is `NA`.
+#' @seealso [pats_value()] has a worked example of a SMART.
+#' @family confidence intervals
+#' @concept Wald test
+#' @concept effect modification
+#' @concept interaction test
+#' @concept SMART
+#' @concept sequential multiple assignment randomised trial
 #' @examples
 #' set.seed(1)
-#' fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))
+#' fit <- pats_ce_dwols(
+#'   outcome = Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2,
+#'   blip = ~ X1 + X2, tailor = ~X1, data = pats_simulate(500)
+#' )
+#'
+#' # Does treatment have any effect, and does the effect depend on X1?
 #' anova(fit)
-#' anova(pats_value(fit))
-#' anova(pats_value(fit), c("partial rule", "observed care"))
+#'
+#' # Do treating everyone and treating no one give the same mean outcome?
+#' value <- pats_value(fit)
+#' anova(value)
+#'
+#' # Does the fitted rule differ in value from the care observed?
+#' anova(value, c("partial rule", "observed care"))
 #' @importFrom stats anova
 #' @export
 anova.pats <- function(object, ..., stage = NULL, type = NULL) {
@@ -55,7 +93,7 @@ anova.pats <- function(object, ..., stage = NULL, type = NULL) {
   new_anova(tests, c(
     "Wald tests that treatment has no effect, and that its effect does not depend on a variable",
     if (has_variance(fit)) paste("Variance:", variance_source(fit, type)),
-    if (type == "basic") "As in the basic intervals, the replicates' bias is taken off the estimates"
+    if (type == "basic") "As in the basic intervals, the bootstrap estimate of bias is subtracted from the estimates"
   ))
 }
 
@@ -92,7 +130,7 @@ anova.pats_value <- function(object, strategies = NULL, ...) {
     }
     do.call(cbind, c(if (!is.null(time)) list(time = time), list(term = "equal values", test)))
   })
-  new_anova(tests, c("Wald test that these strategies have one value:", paste0("  ", chosen)))
+  new_anova(tests, c("Wald test that these strategies have the same value:", paste0("  ", chosen)))
 }
 
 report_weak_test <- function(weak) {
@@ -130,7 +168,7 @@ stage_tests <- function(fit, j, type) {
   contrasts <- stage_contrasts(fit, j)
   if (!has_intervals(fit, j)) {
     reason <- if (has_variance(fit)) {
-      "the same patients chose the rule's terms, so no test of them is valid. Keep some out with `holdout`."
+      "the same patients chose the rule's terms, so no test of them is valid. Reserve some with `holdout`."
     } else {
       "the fit has no variance. Run `pats_bootstrap()` on it first."
     }

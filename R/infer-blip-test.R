@@ -1,30 +1,58 @@
-#' Test whether the blip model is right
+#' Test for misspecification of the blip model
 #'
-#' CE needs `blip` to be right, and the augmented estimator does not. So the two agree
-#' if it is, and this is a Wald test of their difference, with its variance from the
-#' paired influences. It is the jackknife's, with an F test, if the fit's is.
+#' The *blip* is the causal effect of a stage's treatment, against the reference treatment, as a function of the effect
+#' modifiers. `pats_check_blip()` tests whether the model for it, the `blip` formula, is misspecified. A small p-value
+#' suggests adding terms to `blip`, or using [pats_aipw_dwols()].
 #'
-#' Each stage is tested with the later ones fitted by the augmented estimator, so that a
-#' fault shows at its own stage. The test sees only errors that move the partial blip. A
-#' wrong treatment model, with a wrong `treatment_free`, can set it off too.
+#' @details
+#' The conditional expectation (CE) estimator needs `blip` to be correct, and the augmented inverse probability
+#' weighting (AIPW) estimator does not. So the two estimate the same coefficients if `blip` is correct, and this is a
+#' Wald test of the difference between them. The variance of the difference comes from each patient's influence on both
+#' estimators. If the fit has a jackknife variance, the test uses the jackknife too, and is an F test.
 #'
-#' @section A shared blip:
-#' For a fit with [`shared = TRUE`][by_visit] it tests instead whether the blip drifts. Each term is
-#' multiplied by the visit, or by its number if it is a date or a factor, with the fit's recommendations held fixed.
+#' Each stage is tested with the later stages fitted by AIPW, so that a misspecified model shows at its own stage.
 #'
-#' @param fit A fit from [pats()] or one of its siblings, by any method. Only its
-#'   formulas and its solver matter.
+#' The test has two limits. It detects only errors that change the partial blip, which is the effect given the tailoring
+#' variables alone. And it can reject a correct `blip` if the propensity score model (`treatment`) and the
+#' `treatment_free` model are both wrong.
+#'
+#' @section A blip that is shared by all visits:
+#' For a fit with [`shared = TRUE`][by_visit], the function instead tests whether the blip drifts, that is, changes over
+#' the visits. It adds the product of each term of `blip` with the visit variable, and tests that the coefficients of
+#' those products are zero. If the visit variable is a date or a factor, the visit's number is used in its place. The
+#' fit's recommendations are held fixed.
+#'
+#' @param fit A fit from [pats()] or one of the [named estimators][pats-estimators], by any method. Both estimators are
+#'   fitted afresh from its formulas, with its solver: dynamic weighted ordinary least squares (dWOLS) or G-estimation.
+#'   Cross-fitted fits and accelerated failure time models cannot be tested.
 #' @param ... Must be empty.
-#' @return A data frame with a row for each `stage`: the chi-squared `statistic`, its
-#'   `df` and the `p.value`. With nothing to test, `df` is 0 and the others are `NA`; for
-#'   a dose all three are. Its attribute `estimates` has both estimators' coefficients, or for a
-#'   shared blip the drifts.
+#' @return A data frame of class `pats_blip_check`, with a row for each stage and these columns:
+#' * `stage`: the stage's number.
+#' * `statistic` and `df`: the Wald chi-squared statistic and its degrees of freedom.
+#' * `p.value`: the p-value.
+#'
+#' If there is nothing to test at a stage, `df` is 0, and `statistic` and `p.value` are `NA`. At a stage with a dose,
+#' all three are `NA`. The attribute `estimates` is a data frame of the coefficients from both estimators or, for a
+#' shared blip, of the coefficients of the products with the visit.
+#' @family diagnostics
+#' @concept model misspecification
+#' @concept specification test
+#' @concept goodness of fit
 #' @examples
+#' # The true effect of treatment is quadratic in Z
 #' set.seed(1)
 #' d <- data.frame(X = rbinom(4000, 1, 0.5), Z = runif(4000, -2, 2))
 #' d$A <- rbinom(4000, 1, plogis(d$Z))
 #' d$Y <- with(d, Z + A * (X + Z^2 - 1) + rnorm(4000))
-#' pats_check_blip(pats_ce_dwols(Y, A ~ Z, ~ X + Z, ~ X + Z, ~X, d))
+#'
+#' # The test rejects a blip that is linear in Z
+#' fit <- pats_ce_dwols(
+#'   outcome = Y, treatment = A ~ Z, treatment_free = ~ X + Z, blip = ~ X + Z, tailor = ~X, data = d
+#' )
+#' pats_check_blip(fit)
+#'
+#' # Add the missing term, and test again
+#' pats_check_blip(update(fit, blip = ~ X + Z + I(Z^2), treatment_free = ~ X + Z + I(Z^2)))
 #' @export
 pats_check_blip <- function(fit, ...) {
   check_no_dots(...)

@@ -1,55 +1,87 @@
-#' Bootstrap a fit
+#' Bootstrap and adaptive m-out-of-n bootstrap
 #'
-#' Refits every model, censoring and truncation included, on resamples of the
-#' patients, or of the clusters if the fit has them. Afterwards [summary.pats()],
-#' [confint.pats()], [predict.pats()] and [pats_effects()] use the replicates.
-#' A [target_sample()] is resampled too, at its own size.
+#' These functions give bootstrap standard errors and confidence intervals for a fitted dynamic treatment regime.
+#' `pats_bootstrap()` is the ordinary nonparametric bootstrap, or the m-out-of-n bootstrap with a resample size `m` that
+#' you choose. `pats_adaptive_bootstrap()` chooses `m` from the data, and is meant for fits with several stages. Both
+#' return the fit with its bootstrap replicates added, and [summary.pats()], [confint.pats()], [predict.pats()] and
+#' [pats_effects()] then use those replicates.
 #'
-#' With several stages, a later blip near zero makes the earlier estimates
-#' *non-regular*, and the ordinary bootstrap can then cover too little.
-#' `pats_adaptive_bootstrap()` draws smaller resamples, of a size `m` that a
-#' double bootstrap calibrates. Talbot, Moodie and Diorio use it for two stages;
-#' `vignette("methods")` gives its steps, and this package's extension to more. One stage is
-#' regular, so `m` is then `n`. With `m` below `n`, intervals are basic ones by default; see [confint.pats()].
-#' They kept their level in the least regular models of `vignette("validation")`, where the paper's
-#' percentile intervals fell short.
+#' @details
+#' Each replicate draws patients with replacement, or whole clusters if the fit has them. The patients or clusters are
+#' assumed to be independent. Every step of the estimation is repeated on the resample, including any censoring model
+#' and the truncation of weights. A [target_sample()] is resampled too, at its own size.
 #'
-#' A resample that loses a nuisance column, such as a rare level, drops it and
-#' goes on. One that cannot estimate the partial blip, or whose model does not
-#' converge, has *failed*: it is counted, reported in a warning and never replaced.
+#' The results depend only on the seed, and not on `threads` or `parallel`. Ctrl-C stops a run, and both functions work
+#' inside [parallel::mclapply()].
 #'
-#' Results depend on the seed alone, not on `threads` or `parallel`. Ctrl-C stops
-#' a run, and the functions work inside [parallel::mclapply()].
+#' @section Non-regularity and the adaptive bootstrap:
+#' The *blip* is the causal effect of a stage's treatment given the patient's history. If the blip at a later stage is
+#' near zero for some patients, a small error can reverse their recommended treatment. The estimates at the earlier
+#' stages are then *non-regular*, and ordinary bootstrap intervals can cover the truth less often than they should.
 #'
-#' @param fit A fit from [pats()] or one of its siblings.
+#' `pats_adaptive_bootstrap()` corrects for this by drawing resamples of a size `m` below the sample size `n`. The size
+#' falls as a tuning parameter, alpha, rises. A double bootstrap raises alpha until 95% of the inner intervals contain
+#' the original estimates (Chakraborty, Laber and Zhao, 2013). Talbot, Moodie and Diorio (2022) use this procedure for
+#' two stages. `vignette("methods")` gives its steps, and this package's extension to more stages. The estimates of a
+#' one-stage fit are regular, so `m` is then `n`.
+#'
+#' When `m` is below `n`, the default intervals are basic bootstrap intervals; see [confint.pats()]. In the least
+#' regular models of `vignette("validation")`, basic intervals kept their nominal coverage, whereas the percentile
+#' intervals that Talbot, Moodie and Diorio use did not.
+#'
+#' @section Replicates that fail:
+#' If a resample cannot estimate a column of a nuisance model, such as that of a rare factor level, the column is
+#' dropped and the replicate is kept. A replicate has *failed* if it cannot estimate the partial blip (the effect given
+#' the tailoring variables), or if one of its models does not converge. Failed replicates are counted and reported in a
+#' warning, and are never replaced by new ones.
+#'
+#' @param fit A fit from [pats()] or one of the [named estimators][pats-estimators]. A [pats_crossfit()] fit cannot be
+#'   bootstrapped.
 #' @param B A whole number, at least 2: the number of replicates.
-#' @param m `NULL`, or a whole number from 2 to the number of patients (or
-#'   clusters): the size of each resample. By default it is that number.
-#' @param B2 A whole number, at least 2: the inner replicates for each of the
-#'   `B` outer ones, at each alpha.
+#' @param m `NULL`, or a whole number from 2 to the number of patients (or clusters): the size of each resample. The
+#'   default is the number of patients (or clusters), which gives the ordinary bootstrap.
+#' @param B2 A whole number, at least 2: the number of inner replicates of the double bootstrap, for each of the `B`
+#'   outer replicates and each alpha that is tried.
 #' @param ... Must be empty.
-#' @param calibration A string: the kind of inner interval that `m` is calibrated
-#'   on, `"percentile"` or `"basic"`. It does not change what [confint.pats()] gives.
-#' @param seed `NULL`, to draw one from R's generator so that [set.seed()]
-#'   governs it, or a whole number.
-#' @param threads `NULL` or a whole number: the threads to use, in each worker
-#'   under future. By default, `getOption("pats.threads")` or else every
-#'   available processor.
-#' @param parallel A string. `"threads"` works in this process, and `"none"` on
-#'   one thread of it. `"future"` sends blocks to the workers of
-#'   [future::plan()], which need pats installed. If one dies, the error's
-#'   `finished` field holds the replicates that were done.
-#' @param progress A logical: show a progress bar with the time left?
-#' @return `fit`, with a list `inference`:
+#' @param calibration A string, `"percentile"` or `"basic"`: the kind of inner interval that is used to choose `m`. It
+#'   does not change the kind of interval that [confint.pats()] gives.
+#' @param seed `NULL` or a whole number: the random seed. With `NULL`, a seed is drawn from R's generator, so that
+#'   [set.seed()] determines the results.
+#' @param threads `NULL` or a whole number: the number of threads to use, or with `parallel = "future"` the number in
+#'   each worker. The default is `getOption("pats.threads")` if that is set, and otherwise every available processor.
+#' @param parallel A string. `"threads"` uses several threads of this R process, and `"none"` uses one. `"future"` sends
+#'   blocks of replicates to the workers of [future::plan()], which must have pats installed. If a worker dies, the
+#'   error's `finished` field holds the replicates that were completed.
+#' @param progress A logical: whether to show a progress bar with the time remaining.
+#' @return `fit`, with an added list `inference` that has these components:
 #' * `type`: `"bootstrap"`, `"m_out_of_n"` or `"adaptive"`.
-#' * `replicates`: a matrix of `B` rows, with columns as [coef.pats()]. A failed
-#'   replicate's row is `NA`.
-#' * `m`, `failed` (a count) and `seed`.
-#' * With a [rule_tree()], `stability`: how often each patient's recommendation survives a new search.
-#' * After the adaptive bootstrap: `nonregularity`; `alpha` (`NA` if none was
-#'   needed); `path`, a data frame of each `alpha` tried with its `m` and
-#'   `coverage`; and `failed_calibration`, the failures on the way to `m`.
+#' * `replicates`: a matrix with `B` rows, and a column for each coefficient of [coef.pats()]. The row of a failed
+#'   replicate is `NA`.
+#' * `m`: the size of each resample.
+#' * `failed`: the number of failed replicates.
+#' * `seed`: the seed that was used.
+#' * `stability`: only with a [rule_tree()]. For each patient and stage, it is the proportion of resamples in which a
+#'   newly searched tree recommends the same treatment as the fitted tree.
+#'
+#' `pats_adaptive_bootstrap()` adds:
+#' * `nonregularity`: the proportion of patients whose best treatment is in doubt at the 95% level. It is the largest
+#'   such proportion among the stages after the first.
+#' * `alpha`: the chosen alpha, or `NA` if none was needed.
+#' * `path`: a data frame of each `alpha` that was tried, with its `m` and the `coverage` of its inner intervals.
+#' * `failed_calibration`: the number of replicates that failed while `m` was being chosen.
+#' @references
+#' Chakraborty, B., Laber, E. B. and Zhao, Y. (2013). Inference for optimal dynamic treatment regimes using an adaptive
+#' m-out-of-n bootstrap scheme. *Biometrics*, 69(3), 714--723. \doi{10.1111/biom.12052}
+#'
+#' Talbot, D., Moodie, E. E. M. and Diorio, C. (2022). Double robust estimation of optimal partially adaptive treatment
+#' strategies: An application to breast cancer treatment using hormonal therapy. *Statistics in Medicine*.
+#' @family confidence intervals
+#' @concept bootstrap
+#' @concept m-out-of-n bootstrap
+#' @concept double bootstrap
+#' @concept non-regularity
 #' @examples
+#' # A study with two stages
 #' set.seed(1)
 #' fit <- pats_ce_dwols(
 #'   outcome = Y,
@@ -59,12 +91,16 @@
 #'   tailor = list(~X11, ~X21),
 #'   data = pats_simulate(300, stages = 2)
 #' )
+#'
+#' # The ordinary bootstrap, with percentile intervals
 #' confint(pats_bootstrap(fit))
 #'
-#' fit <- pats_adaptive_bootstrap(fit)
-#' fit$inference$path
-#' confint(fit)
+#' # The adaptive bootstrap, with fewer replicates than the default so that it is quick
+#' fit <- pats_adaptive_bootstrap(fit, B = 200, B2 = 200)
+#' fit$inference$path # the resample sizes that were tried
+#' confint(fit) # basic intervals, if m is below n
 #' confint(fit, type = "percentile")
+#' @order 1
 #' @export
 pats_bootstrap <- function(fit, B = 1000, m = NULL, ..., seed = NULL, threads = NULL, # nolint: object_name_linter.
                            parallel = c("threads", "future", "none"), progress = interactive()) {
@@ -127,7 +163,7 @@ report_failures <- function(inference) {
         show_count(inference$failed), " of ", show_count(nrow(inference$replicates)),
         " replicates failed: their resamples could not estimate the blip."
       ),
-      "The intervals rest on the others and may be too narrow. Merge thin subgroups, or use fewer blip terms."
+      "The intervals use the other replicates, and may be too narrow. Merge small subgroups, or use fewer blip terms."
     )
   }
 }

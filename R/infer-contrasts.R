@@ -1,30 +1,67 @@
-#' Compare the strategies of a value
+#' Differences and covariances between the values of strategies
 #'
-#' `vcov()` gives the covariance of the values, from which any contrast has its standard error. It
-#' agrees with the table's errors and paired differences, widening included. The one exception is
-#' a learnt rule that equals another strategy in every fold: the table gives their difference no
-#' error, and here it keeps the rule's own widening. For a joint test see [anova.pats_value()].
+#' These methods compare the strategies in a result of [pats_value()], such as the embedded regimes of a sequential
+#' multiple assignment randomised trial (SMART). `tidy()` gives the values, or the differences between them with
+#' p-values and confidence intervals. `vcov()` gives the covariance matrix of the values, from which you can find the
+#' standard error of any other contrast.
 #'
-#' A difference that rests on few patients has few degrees of freedom, which `tidy()` uses; see [pats_value()].
+#' @details
+#' The values are correlated, because they are all estimated from the same patients. The covariance matrix agrees with
+#' the standard errors of the values and of the paired differences in the result of [pats_value()]. Like them, it
+#' includes the allowance for an estimated rule that differs between the cross-fitting folds.
+#'
+#' There is one exception. If an estimated rule is the same as another strategy in every fold, [pats_value()] gives
+#' their difference a standard error of zero, whereas the covariance matrix keeps that allowance for the estimated rule.
+#'
+#' A difference that depends on few patients has few degrees of freedom, and `tidy()` uses them for its p-value and
+#' interval; see "Values that depend on few patients" in [pats_value()]. P-values and intervals are not adjusted for
+#' multiple comparisons. For a joint test that several values are equal, use [anova.pats_value()].
 #'
 #' @param object,x A result of [pats_value()], or some of its rows.
-#' @param time `NULL`, or a number: which of a value's `times`, if it has several.
-#' @param budget `NULL`, or a number: which of a value's budgets, if it has several.
-#' @param conf.int A logical: add the limits?
-#' @param conf.level `NULL`, or a number between 0 and 1: the confidence level. By default it is the
-#'   value's own, and for `type = "values"` it can be no other.
-#' @param type A string. `"values"` gives each strategy's value, `"differences"` the reference
-#'   less each other strategy, and `"pairs"` each strategy less each later one.
+#' @param time `NULL` or a number: the time to give the covariance for. It is needed if the values were estimated at
+#'   several `times`.
+#' @param budget `NULL` or a number: the budget to give the covariance for. It is needed if the values were estimated at
+#'   several budgets.
+#' @param conf.int A logical: whether to add confidence limits.
+#' @param conf.level `NULL`, or a number between 0 and 1: the confidence level. The default is the `level` that was
+#'   given to [pats_value()]. With `type = "values"`, no other level is allowed.
+#' @param type A string. `"values"` gives the value of each strategy. `"differences"` gives the value of the reference
+#'   strategy minus that of each other strategy. `"pairs"` gives the value of each strategy minus that of each strategy
+#'   in a later row.
 #' @param ... Ignored, with a warning.
-#' @return `vcov()`: a matrix named by strategy. `tidy()`: a data frame with any `budget` and `time`, the `term`, its
-#'   `estimate` and `std.error`. Differences also have the strategy that is taken away, `versus`, a `statistic`, and a
-#'   `p.value` with no allowance for their number.
+#' @return `vcov()` returns a covariance matrix, whose rows and columns are named by strategy.
+#'
+#' `tidy()` returns a data frame with these columns:
+#' * `budget` and `time`, if the values have them.
+#' * `term`: the strategy.
+#' * `versus`: for a difference, the strategy whose value is subtracted from that of `term`.
+#' * `estimate` and `std.error`: the value or the difference, and its standard error.
+#' * `statistic` and `p.value`: for a difference, the two-sided Wald test that it is zero.
+#' * `conf.low` and `conf.high`: the confidence limits, if `conf.int = TRUE`.
+#' @family rule evaluation
+#' @concept SMART
+#' @concept sequential multiple assignment randomised trial
+#' @concept pairwise comparisons
+#' @concept contrast
 #' @examples
 #' set.seed(1)
-#' fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))
+#' fit <- pats_ce_dwols(
+#'   outcome = Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2,
+#'   blip = ~ X1 + X2, tailor = ~X1, data = pats_simulate(500)
+#' )
 #' value <- pats_value(fit)
-#' vcov(value)
+#'
+#' # The difference between every two strategies
 #' tidy(value, conf.int = TRUE, type = "pairs")
+#'
+#' # Another contrast: the fitted rule against the average of treating everyone and no one
+#' value$strategy
+#' contrast <- c(1, 0, -0.5, -0.5, 0)
+#' c(
+#'   estimate = sum(contrast * value$estimate),
+#'   std.error = sqrt(drop(contrast %*% vcov(value) %*% contrast))
+#' )
+#' @order 1
 #' @export
 vcov.pats_value <- function(object, time = NULL, ...) {
   warn_unused(..., method = "vcov", harmless = "complete")

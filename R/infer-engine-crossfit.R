@@ -148,7 +148,7 @@ check_crossfit_size <- function(fit, folds, repeats) {
       "argument",
       paste0(
         "`repeats` times `folds` is ", show_count(total), ", and the limit is ", show_count(max_crossfit_folds),
-        ": each of them trains every learner."
+        ", because every learner is trained for each fold of each split."
       ),
       remedy
     )

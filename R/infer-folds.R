@@ -41,6 +41,6 @@ draw_splits <- function(fit, folds, seed, stratify, repeats) {
 stop_fold_fails <- function(error) {
   reword_error(
     error, paste("With one fold held out, the fit fails.", error$problem),
-    c("More `folds` leave more patients to learn from.", utils::tail(error$remedy, 1))
+    c("With more `folds`, each fit uses more of the patients.", utils::tail(error$remedy, 1))
   )
 }

@@ -1,67 +1,110 @@
-#' Variances and confidence intervals
+#' Confidence intervals and variances for the coefficients of a fit
 #'
-#' A fit has a variance from the start, which its `variance` argument chooses.
-#' After [pats_bootstrap()] or [pats_adaptive_bootstrap()], these functions use
-#' the replicates instead.
+#' `confint()` gives confidence intervals for the blip coefficients of a fit, and `vcov()` gives their covariance
+#' matrix. The *blip* is the causal effect of a stage's treatment, here as a function of the tailoring variables.
 #'
-#' The *sandwich* stacks all the estimating equations, so it carries the
-#' propensity and censoring models, the later stages, and the reduction. It
-#' treats `weights` as sampling weights and sums over each `cluster`. Its
-#' intervals use normal quantiles, and in small samples they are too narrow.
+#' A fit comes with a sandwich or a jackknife variance, which is chosen by the `variance` argument of [pats()]. After
+#' [pats_bootstrap()] or [pats_adaptive_bootstrap()], these functions use the bootstrap replicates instead.
 #'
-#' The *jackknife* refits everything without each patient, or cluster, in turn.
-#' Its intervals use t quantiles on [df.residual()] degrees of freedom. A dose's
-#' curvature rests on the few extreme doses, so its fit's coefficients and effects take
-#' Satterthwaite's degrees of freedom for those patients.
+#' @section The sandwich and the jackknife:
+#' The *sandwich* (robust) variance stacks all the estimating equations. So it allows for the estimation of the
+#' propensity score models, the censoring models and the later stages, and for the step that averages the blip over the
+#' effect modifiers that are not tailoring variables. It treats `weights` as sampling weights, and allows for
+#' correlation within each `cluster`. Its intervals use normal quantiles, and are too narrow in small samples.
 #'
-#' `variance = "auto"` takes the sandwich if there are at least 1,000 patients
-#' (or 500, in effectively 100 clusters), and each stage has 20 patients for each
-#' coefficient, an effective 50 in each arm, and 10 patients and clusters in each arm of each
-#' tailoring profile. For a dose it needs 200 of those degrees of freedom.
-#' Otherwise it takes the jackknife. With under five patients
-#' for each of the `p` coefficients of an outcome model, and no clusters, that is
-#' too large, and `"auto"` multiplies it by `(n - p) / n`, or at least by a half.
+#' The *jackknife* repeats the whole estimation with each patient, or each cluster, left out in turn. Its intervals use
+#' t quantiles on [df.residual()] degrees of freedom. With a dose, the curvature of the effect depends on the few
+#' patients who had extreme doses, so the coefficients and effects have Satterthwaite's degrees of freedom for those
+#' patients.
 #'
-#' With separate stages both hold the later decisions fixed, so for an earlier stage they
-#' can mislead when many later blips are near zero; [summary.pats()] reports that share.
-#' For a [shared blip][by_visit], both allow for the rule's effect on its own estimates.
-#' Neither exists for `density = "kernel"`.
+#' `variance = "auto"` chooses the sandwich if all of the following hold, and otherwise the jackknife:
+#' * There are at least 1,000 patients. With clusters, there are at least 500 patients and the effective number of
+#'   clusters is at least 100.
+#' * Each stage has at least 20 patients for each coefficient of its outcome model.
+#' * Each arm of each stage has an effective sample size of at least 50.
+#' * Each tailoring profile (each combination of values of the tailoring variables) has at least 10 patients, and 10
+#'   clusters, in each arm.
+#' * For a dose, there are at least 200 of Satterthwaite's degrees of freedom.
 #'
-#' Every variance holds a `target` fixed, unless it is a [target_sample()].
+#' If the jackknife would be very slow, or its refits do not converge, `"auto"` falls back on the sandwich.
 #'
-#' Replicates of size `m` below `n` are not rescaled: their extra width is the
-#' correction for non-regularity.
+#' The jackknife variance is too large if there are no clusters and under five patients for each of the `p` coefficients
+#' of an outcome model. With `n` patients, `"auto"` then multiplies it by `(n - p) / n`, or by one half if that is
+#' larger.
 #'
-#' @section Basic and percentile intervals:
-#' A *percentile* interval runs between two quantiles of the replicates. A *basic* one reflects those about
-#' the estimate, and has the same width. A non-regular estimate is biased, and its replicates are biased again
-#' about it: the percentile interval adds that shift, and the basic one takes it off. So every table and plot has
-#' basic intervals if `m` is below `n`, and percentile ones after the ordinary bootstrap. Talbot, Moodie and Diorio
-#' report percentile intervals, which `type = "percentile"` gives.
+#' @section Assumptions and limits:
+#' When each stage has its own blip, the sandwich and the jackknife both treat the later stages' decisions as fixed.
+#' They can therefore mislead at an earlier stage if many patients have a later blip near zero, a situation called
+#' *non-regularity*. [summary.pats()] reports the proportion of such patients, and [pats_adaptive_bootstrap()] allows
+#' for them (Chakraborty, Laber and Zhao, 2013). For a [blip that is shared by all visits][by_visit], both variances
+#' allow for the effect that the estimated rule has on its own estimates.
 #'
-#' Beside a basic interval, a p-value is one less the level at which that interval reaches zero, and at least one
-#' over the number of replicates. Beside any other it is Wald's.
+#' Neither variance is available with `density = "kernel"`, which needs a bootstrap.
 #'
-#' The basic interval of a risk is cut off at 0 and 1. That of a ratio is formed on the log scale; if the
-#' replicates in a tail have no ratio, it gives way to Wald's on that scale. That of a best dose runs between
-#' quantiles of the best doses of the reflected replicates, so it stays within the range of doses.
+#' Every variance treats a `target` population as fixed, unless it is marked as a [target_sample()].
 #'
-#' @param object A fit from [pats()] or one of its siblings.
-#' @param parm Names or positions of coefficients; all by default.
+#' @section Basic and percentile bootstrap intervals:
+#' A *percentile* interval runs between two quantiles of the replicates. A *basic* interval reflects those two quantiles
+#' about the estimate, and so has the same width. A non-regular estimate is biased, and its replicates are in turn
+#' biased relative to the estimate. The percentile interval adds this second bias to the first, whereas the basic
+#' interval subtracts it. So every table and plot has basic intervals if the resample size `m` is below the sample size
+#' `n`, and percentile intervals after the ordinary bootstrap. Talbot, Moodie and Diorio (2022) report percentile
+#' intervals, which `type = "percentile"` gives.
+#'
+#' Replicates of a size `m` below `n` are not rescaled to the full sample size. The extra width of their intervals is
+#' the correction for non-regularity.
+#'
+#' The p-value that goes with a basic interval is one minus the confidence level at which the interval just reaches
+#' zero. It is never less than one over the number of replicates. With any other kind of interval, the p-value is that
+#' of a Wald test.
+#'
+#' The basic interval of a risk is truncated at 0 and 1. The basic interval of a ratio is formed on the log scale. If
+#' the ratio is undefined for the replicates in a tail, a Wald interval on the log scale is used instead. For an optimal
+#' dose, the replicates of the coefficients are reflected about the estimates, and the interval runs between two
+#' quantiles of the optimal doses that they give. It therefore stays within the range of doses.
+#'
+#' @param object A fit from [pats()], one of the [named estimators][pats-estimators] or [pats_crossfit()].
+#' @param parm A vector of the names or positions of coefficients. The default is all of them.
 #' @param level A number between 0 and 1: the confidence level.
-#' @param stage `NULL` for every stage, or a whole number.
-#' @param type `NULL` or a string. For `vcov()`, `"bootstrap"`, `"sandwich"` or
-#'   `"jackknife"`. For `confint()`, `"basic"` (the default after a bootstrap with `m` below `n`),
-#'   `"percentile"` (the default after any other), `"wald"` (from `vcov()`, and the default before a
-#'   bootstrap), or `"sandwich"` or `"jackknife"` for a Wald interval from that
-#'   variance, whatever the fit has.
-#' @param ... Must be empty; for `vcov()`, it is ignored with a warning.
-#' @return A matrix whose rows match [coef.pats()].
+#' @param stage `NULL` for every stage, or a whole number: the stage to report.
+#' @param type `NULL` for the default, or a string. For `vcov()`, it is `"bootstrap"`, `"sandwich"` or `"jackknife"`.
+#'   For `confint()`, it is one of:
+#'   * `"wald"`: a Wald interval from `vcov()`. This is the default if the fit has not been bootstrapped.
+#'   * `"basic"`: the default after a bootstrap with `m` below `n`.
+#'   * `"percentile"`: the default after any other bootstrap.
+#'   * `"sandwich"` or `"jackknife"`: a Wald interval from that variance, whichever variance the fit has.
+#' @param ... For `confint()`, it must be empty. `vcov()` ignores it, with a warning.
+#' @return A matrix with a row for each coefficient, named as in [coef.pats()]. For `confint()`, its two columns are the
+#' lower and upper confidence limits. For `vcov()`, it is the covariance matrix.
+#' @references
+#' Chakraborty, B., Laber, E. B. and Zhao, Y. (2013). Inference for optimal dynamic treatment regimes using an adaptive
+#' m-out-of-n bootstrap scheme. *Biometrics*, 69(3), 714--723. \doi{10.1111/biom.12052}
+#'
+#' Satterthwaite, F. E. (1946). An approximate distribution of estimates of variance components. *Biometrics Bulletin*,
+#' 2(6), 110--114. \doi{10.2307/3002019}
+#'
+#' Talbot, D., Moodie, E. E. M. and Diorio, C. (2022). Double robust estimation of optimal partially adaptive treatment
+#' strategies: An application to breast cancer treatment using hormonal therapy. *Statistics in Medicine*.
+#' @family confidence intervals
+#' @concept confidence interval
+#' @concept standard error
+#' @concept sandwich variance
+#' @concept robust variance
+#' @concept cluster-robust variance
+#' @concept jackknife
 #' @examples
 #' set.seed(1)
-#' fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))
+#' fit <- pats_ce_dwols(
+#'   outcome = Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2,
+#'   blip = ~ X1 + X2, tailor = ~X1, data = pats_simulate(500)
+#' )
+#'
+#' # With 500 patients, the default variance is the jackknife
 #' vcov(fit)
 #' confint(fit)
+#'
+#' # Intervals from the sandwich variance, and from a bootstrap
+#' confint(fit, type = "sandwich")
 #' confint(pats_bootstrap(fit), type = "basic")
 #' @export
 confint.pats <- function(object, parm, level = 0.95, stage = NULL, type = NULL, ...) {

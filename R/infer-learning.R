@@ -94,8 +94,8 @@ report_simpler_models <- function(simpler, inputs, j) {
         length(simpler), " folds, a ridge regression with linear terms took its place."
       ),
       paste0(
-        "That model cannot follow a curve, and intervals that rest on so few can be too narrow. Use fewer terms in ",
-        backticked(argument), " if you can."
+        "That model cannot fit nonlinear effects, and intervals from so few data can be too narrow. ",
+        "Use fewer terms in ", backticked(argument), " if you can."
       ),
       role = role
     )
@@ -103,7 +103,7 @@ report_simpler_models <- function(simpler, inputs, j) {
 }
 
 report_bounded <- function(bounded, bound, scores, stage, j) {
-  where <- locate(at(j, "treatment"), "a learnt propensity of ", backticked(stage$name))
+  where <- locate(at(j, "treatment"), "an estimated propensity score for ", backticked(stage$name))
   remedy <- "Restrict the data to patients who could have had any treatment, or use a smoother learner."
   if (!all(is.finite(scores))) {
     stop_pats(

@@ -1,53 +1,82 @@
-#' Choose what to tailor on
+#' Select tailoring variables by cross-validated value
 #'
-#' Ranks sets of tailoring variables by the cross-validated value of their rule,
-#' as [pats_value()] measures it and on the same folds for every set. It selects
-#' the smallest set that is not clearly worse than the best; of several that
-#' small, the best. A set is clearly worse if the best leads it by over 1.645
-#' standard errors of their paired difference, a one-sided test at 5%. With effectively under
-#' 100 clusters, the errors are corrected as in [pats_value()], and a t quantile replaces 1.645.
+#' `pats_select()` helps to choose the variables that an individualised treatment rule should use. It estimates a rule
+#' for each candidate set of tailoring variables, and ranks the sets by the cross-validated *value* of their rules: the
+#' mean outcome if every patient followed the rule. It then selects the smallest set that is not clearly worse than the
+#' best one.
 #'
-#' A set's rule is the CE rule (for an augmented fit, the augmented one), by the fit's
-#' solver, on those terms of `blip` that need no other variable. A variable is used at every stage whose `blip`
-#' has it.
+#' @details
+#' Values are estimated as in [pats_value()], under the same causal assumptions, and with the same folds for every set.
+#' If the fit has a `threshold`, the values are net of it: each treatment that a rule gives counts as a cost of that
+#' size.
 #'
-#' Of a linear rule and a tree in as many variables, the linear rule counts as the smaller. The standard error
-#' of a difference includes the error from estimating the two rules, as in [pats_value()]. That error is large for a
-#' tree, and would hide even a clear lead. So where a tree is compared with another rule that tailors, it is left out,
-#' and a lead of one standard error is enough: neither rule is much simpler than the other.
+#' The candidate variables come from the fit's `blip`, the model for the causal effect of treatment given the effect
+#' modifiers. The rule for a set uses those terms of `blip` that involve no variable outside the set. A variable is used
+#' at every stage whose `blip` contains it. Each rule is estimated by the conditional expectation (CE) method, or by
+#' augmented inverse probability weighting (AIPW) if the fit was. The solver is the fit's own: dynamic weighted ordinary
+#' least squares (dWOLS) or G-estimation.
 #'
-#' With a `threshold`, the value is net of it: each treatment that a rule gives costs that much.
+#' @section How a set is selected:
+#' A set is *clearly worse* if the best set's value is better by more than 1.645 standard errors of their paired
+#' difference, which is a one-sided test at the 5% level. If the effective number of clusters is under 100, the standard
+#' errors are corrected as in [pats_value()], and a t quantile replaces 1.645. Among the sets that are not clearly
+#' worse, the one with the fewest variables is selected. If several have that number, the one with the best value is
+#' selected.
 #'
-#' **Intervals after selection are optimistic.** A fit with the selected
-#' variables, on the same data, ignores that the data chose them, and the best
-#' value in the table is too high on average.
+#' A linear rule counts as smaller than a tree with the same number of variables. The standard error of a difference
+#' normally includes the error from estimating the two rules, as in [pats_value()]. For a tree that error is large, and
+#' would hide even a clear advantage. So it is left out when a tree is compared with another rule that has tailoring
+#' variables. In such a comparison a difference of one standard error counts as clear, since neither rule is much
+#' simpler than the other.
 #'
-#' @param fit A fit from [pats()] or one of its siblings.
-#' @param candidates `NULL` for every variable in `blip`; a character vector or
-#'   one-sided formula of variables to choose among; or a list of those, each a
-#'   set to compare as it is. A set may be a [rule_tree()], to compare it with lines. For a fit
-#'   that has a tree, the default is no tailoring, the line in its variables, and each depth up to its own.
+#' @section Inference after selection:
+#' **Confidence intervals after selection are optimistic.** If you refit the same data with the selected variables, the
+#' intervals ignore that those data chose the variables. The best value in the table is also too high on average.
+#'
+#' @param candidates The tailoring variables to consider. It is one of:
+#'   * `NULL`, to choose among all the variables in `blip`;
+#'   * a character vector or a one-sided formula of the variables to choose among;
+#'   * a list of such vectors or formulas, each of which is one set to compare. An element can also be a [rule_tree()],
+#'     to compare a tree with linear rules.
+#'
+#'   If the fit has a tree, `NULL` compares no tailoring, the linear rule in the tree's variables, and a tree of each
+#'   depth up to the fitted one's.
 #' @inheritParams pats_value
-#' @param criterion A string. `"paired"` is the rule above. `"unpaired"` allows a
-#'   set one standard error of the best set's own value, which grows with every
-#'   prognostic variable, so that it leans to sets that are too small.
+#' @param criterion A string, `"paired"` or `"unpaired"`. Leave it at its default; see [pats-earlier-versions].
 #' @param ... Must be empty.
-#' @param search A string. `"all"` tries every subset, and `"forward"` adds the
-#'   best variable at each step. `"auto"` tries all for up to six variables.
-#' @param max_size `NULL` or a whole number: the most variables in a set.
-#' @param seed `NULL`, to let [set.seed()] govern the folds, or a whole number.
-#' @param progress A logical: show a progress bar?
-#' @return A data frame with the best set first: `variables`, `size`, the value
-#'   (`estimate`, `std.error`), the best value less this one (`difference`,
-#'   `difference.std.error`) and `selected`. Its attribute `selected` names the
-#'   chosen variables, and `tailor` holds their formulas, for [update.pats()].
+#' @param search A string. `"all"` tries every subset of the variables. `"forward"` starts with none, and adds the best
+#'   variable at each step. `"auto"` tries every subset if there are at most six variables, and otherwise searches
+#'   forward.
+#' @param max_size `NULL` or a whole number: the largest number of variables in a set.
+#' @param progress A logical: whether to show a progress bar.
+#' @return A data frame of class `pats_selection`, with a row for each set, best first, and these columns:
+#' * `variables` and `size`: the variables in the set, and their number.
+#' * `estimate` and `std.error`: the value of the set's rule, and its standard error.
+#' * `difference` and `difference.std.error`: the best set's value minus this set's value, and its standard error.
+#' * `selected`: `TRUE` for the selected set.
+#'
+#' The attribute `selected` holds the names of the selected variables. The attribute `tailor` holds their formula for
+#' each stage, which you can pass to [update.pats()].
+#' @family rule evaluation
+#' @concept variable selection
+#' @concept tailoring variables
+#' @concept cross-validation
+#' @concept individualised treatment rule
 #' @examples
+#' # X1 and X2 modify the effect of treatment, and `noise` does not
 #' set.seed(1)
 #' patients <- pats_simulate(2000)
 #' patients$noise <- rnorm(2000)
-#' fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2 + noise, ~ X1 + X2 + noise, ~X1, patients)
+#' fit <- pats_ce_dwols(
+#'   outcome = Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2 + noise,
+#'   blip = ~ X1 + X2 + noise, tailor = ~X1, data = patients
+#' )
+#'
+#' # Compare all eight subsets of the three variables
 #' choice <- pats_select(fit)
 #' choice
+#'
+#' # Refit with the selected variables
 #' update(fit, tailor = attr(choice, "tailor"))
 #' @export
 pats_select <- function(fit, candidates = NULL, folds = NULL, ..., search = c("auto", "all", "forward"),

@@ -1,62 +1,103 @@
-#' Sensitivity to a hidden confounder
+#' Sensitivity analysis for unmeasured confounding
 #'
-#' How strong a confounder that was not measured would have to be to change each recommendation,
-#' beside the strength of some that were.
+#' In an observational study, the estimated causal effects assume that there is no unmeasured confounding.
+#' `pats_sensitivity()` finds how strong an unmeasured confounder would have to be to change each treatment
+#' recommendation. To help you judge whether such a confounder is plausible, it can also report the strength of
+#' confounders that were measured.
 #'
-#' A confounder's strength is two shares. `cy` is the share of the outcome's residual variance that
-#' it explains. `cd` is the share that it explains of the variance of the effect's inverse
-#' probability weights: near zero if it hardly sways the choice of treatment. It then moves an effect by
-#' at most `scale * sqrt(cy * cd / (1 - cd))`, where `scale^2` is the mean squared residual times the mean
-#' squared weight. The method is that of Chernozhukov, Cinelli, Newey, Sharma and Syrgkanis, *Long story short*.
+#' @section The strength of a confounder:
+#' The method is the bound on omitted variable bias of Chernozhukov, Cinelli, Newey, Sharma and Syrgkanis (2022). It
+#' describes a confounder by two proportions, each of which is a kind of partial R-squared:
+#' * `cy` is the proportion of the outcome's residual variance that the confounder explains.
+#' * `cd` is the proportion that it explains of the variance of the effect's inverse probability weights. It is near
+#'   zero if the confounder has little influence on the choice of treatment.
 #'
-#' The bound is centred on the fit's own estimate, as [pats_effects()] gives it, since that makes the
-#' recommendation. For an augmented or cross-fitted fit, that estimates what the measured confounders
-#' identify. For a CE or fully adaptive fit it does so only if `blip` is right, and the bound does not
-#' cover an error in `blip`; a warning says when the augmented estimate clearly differs.
+#' Such a confounder biases an effect by at most `scale * sqrt(cy * cd / (1 - cd))`, where `scale^2` is the mean squared
+#' residual times the mean squared weight. The *robustness value* (Cinelli and Hazlett, 2020) is the common value of
+#' `cy` and `cd` at which this bound is just large enough to change the recommendation. The larger it is, the stronger
+#' the confounding that the recommendation can withstand.
 #'
-#' An earlier stage's result assumes no hidden confounding at later ones. Censoring and drop-out are
-#' taken to depend on measured variables alone. If they are augmented, `cy` is a share of the augmented
-#' outcome's variance, which is larger. The limits treat `scale` as known.
+#' A *benchmark* is a measured confounder, and its `cy` and `cd` are those that it would have if it had not been
+#' measured. They come from comparing least squares and logistic regressions on the stage's terms, with and without the
+#' benchmark. These regressions are used whatever the fit's method, so for a cross-fitted fit they miss any association
+#' that only a flexible learner would find.
 #'
-#' A `benchmark`'s shares are those that it would have, had it been hidden. They compare least squares and
-#' logistic regressions on the stage's terms with and without it, whatever the fit's method; so for a
-#' cross-fitted fit they miss what only a learner finds.
+#' @section Assumptions and limits:
+#' The bound is centred on the fit's own estimate, as [pats_effects()] gives it, because that estimate determines the
+#' recommendation. An augmented inverse probability weighting (AIPW) or cross-fitted fit estimates the effect adjusted
+#' for the measured confounders. A conditional expectation (CE) or fully adaptive fit does so only if `blip`, the model
+#' for the effect of treatment, is correct. The bound does not cover an error in `blip`, and a warning is given if the
+#' AIPW estimate clearly differs from the fit's.
 #'
-#' @param fit A CE, augmented, cross-fitted or fully adaptive fit, without a `target`.
-#' @param newdata `NULL` or a data frame of profiles, as in [pats_effects()].
-#' @param stage A whole number: a stage whose treatment has two values or arms.
-#' @param benchmark `NULL`, or the names of measured confounders. In a list, each element's are left out together.
+#' The result for an earlier stage assumes that there is no unmeasured confounding at the later stages. Censoring and
+#' drop-out are assumed to depend only on measured variables. With [censoring_augmented()] or [dropout_augmented()],
+#' `cy` is a proportion of the variance of the augmented outcome, which is larger than that of the outcome itself. The
+#' results for confidence limits treat `scale` as known.
+#'
+#' @param fit A CE, AIPW, cross-fitted or fully adaptive fit, without a `target`.
+#' @param newdata `NULL`, or a data frame of *profiles*: the values of the tailoring variables at which to assess the
+#'   recommendation, as in [pats_effects()].
+#' @param stage A whole number: the stage to assess. Its treatment must be binary or have several arms, and cannot be a
+#'   dose.
+#' @param benchmark `NULL`, or a character vector of measured confounders, each of which is a benchmark. It can also be
+#'   a list of such vectors, and the variables in each element are then left out together.
 #' @param ... Must be empty.
-#' @param strength `NULL`, or a confounder to bound the effects for: one share, or two named `cy` and `cd`.
+#' @param strength `NULL`, or the strength of a hypothetical confounder for which to bound the effects. Give one number
+#'   from 0 to below 1, which is used for both `cy` and `cd`, or two, as in `c(cy = 0.05, cd = 0.02)`.
 #' @param level A number between 0 and 1: the confidence level.
-#' @param type `NULL` or a string: the kind of interval, as in [confint.pats()].
-#' @param x,object The result of `pats_sensitivity()`.
-#' @param digits A whole number: the significant digits to print.
-#' @return A data frame with a row for each profile and each arm that is not recommended there, which is
-#'   compared with the one that is. After `stage` and the tailoring variables, it has:
-#' * `recommendation`; and the effect of `treatment` over `reference`: `estimate`, `conf.low`, `conf.high`.
-#' * `threshold`: the effect at which the choice between the two changes.
-#' * `scale`, as above.
-#' * `robustness`: the equal share `cy = cd` that could bring the estimate to the threshold. A profile's
-#'   smallest is that of its recommendation. `robustness.limit` is the same for the nearer confidence limit:
-#'   0 if the interval holds the threshold, and `NA` if there is none.
-#' * With `strength`, the effect's bounds `bound.low` and `bound.high`, which leave out sampling error.
-#' * For each benchmark, such as `age`: `cy.age`, `cd.age`, and `bias.age`, the most that a hidden
-#'   confounder with those shares could move the effect.
+#' @param type `NULL` or a string: the kind of confidence interval, as in [confint.pats()].
+#' @param x,object A result of `pats_sensitivity()`.
+#' @param digits A whole number: the number of significant digits to print.
+#' @return A data frame of class `pats_sensitivity`. Each row compares the treatment that is recommended at a profile
+#' with one of the other treatments. The columns are:
+#' * `stage`, and the tailoring variables that define the profile.
+#' * `recommendation`: the recommended treatment.
+#' * `treatment` and `reference`: the two treatments that are compared.
+#' * `estimate`, `conf.low` and `conf.high`: the effect of `treatment` against `reference`, and its confidence limits.
+#' * `threshold`: the effect at which the choice between those two treatments changes.
+#' * `scale`: the factor in the bound on the bias.
+#' * `robustness`: the robustness value, at which a confounder could move the estimate to `threshold`. If a profile has
+#'   several rows, the robustness of its recommendation is the smallest of them.
+#' * `robustness.limit`: the robustness value for the confidence limit that is nearer to `threshold`. It is 0 if the
+#'   interval contains `threshold`, and `NA` if there is no interval.
+#' * With `strength`, `bound.low` and `bound.high`: the bounds on the effect under a confounder of that strength. They
+#'   do not allow for sampling error.
+#' * For each benchmark, such as `age`: its strength, `cy.age` and `cd.age`; and `bias.age`, the largest bias that an
+#'   unmeasured confounder of that strength could cause.
 #'
-#' A few profiles can miss the patients who are near a cut-point. So each benchmark, and any `strength`, is also
-#' applied to every fitted patient at their own profile, whatever `newdata` is. The share of them whose recommendation
-#' it could change is printed, and is in `attr(x, "changeable")`: a vector named by benchmark and then `"strength"`.
-#' It counts case weights, and leaves out sampling error.
+#' A few profiles can miss the patients who are near a cut-point of the rule. So each benchmark, and any `strength`, is
+#' also applied to every patient in the fit at their own profile, whatever `newdata` is. The proportion of patients
+#' whose recommendation could change is printed, and is stored in `attr(x, "changeable")`. That vector has an element
+#' for each benchmark, followed by one named `"strength"`. The proportions use the case weights, and do not allow for
+#' sampling error.
 #'
-#' `plot()` and `ggplot2::autoplot()` draw the shares that could change the recommendation, with the
-#' benchmarks, for the first nine rows. Choose others with `plot(x[rows, ])`.
+#' `plot()` and `ggplot2::autoplot()` draw the combinations of `cy` and `cd` that could change the recommendation,
+#' together with the benchmarks. They show the first nine rows; choose others with `plot(x[rows, ])`.
+#' @references
+#' Chernozhukov, V., Cinelli, C., Newey, W., Sharma, A. and Syrgkanis, V. (2022). Long story short: Omitted variable
+#' bias in causal machine learning. *NBER Working Paper* 30302. \doi{10.3386/w30302}
+#'
+#' Cinelli, C. and Hazlett, C. (2020). Making sense of sensitivity: Extending omitted variable bias. *Journal of the
+#' Royal Statistical Society, Series B*, 82(1), 39--67. \doi{10.1111/rssb.12348}
+#' @family diagnostics
+#' @concept unmeasured confounding
+#' @concept sensitivity analysis
+#' @concept omitted variable bias
+#' @concept robustness value
 #' @examples
 #' set.seed(1)
-#' fit <- pats_aipw_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(2000))
-#' doubt <- pats_sensitivity(fit, benchmark = "X2")
-#' doubt
-#' plot(doubt)
+#' fit <- pats_aipw_dwols(
+#'   outcome = Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2,
+#'   blip = ~ X1 + X2, tailor = ~X1, data = pats_simulate(2000)
+#' )
+#'
+#' # Could an unmeasured confounder as strong as X2 change a recommendation?
+#' sensitivity <- pats_sensitivity(fit, benchmark = "X2")
+#' sensitivity
+#' plot(sensitivity)
+#'
+#' # Bounds on the effects, for a confounder of a given strength
+#' pats_sensitivity(fit, strength = c(cy = 0.05, cd = 0.02))
 #' @order 1
 #' @export
 pats_sensitivity <- function(fit, newdata = NULL, stage = 1, benchmark = NULL, ..., strength = NULL, level = 0.95,
@@ -144,7 +185,7 @@ read_strength <- function(strength) {
   single <- length(strength) == 1 && is.null(names(strength))
   named <- length(strength) == 2 && setequal(names(strength), c("cy", "cd"))
   if (!is.numeric(strength) || !(single || named) || !isTRUE(all(strength >= 0 & strength < 1))) {
-    stop_argument("strength", "one share from 0 to below 1, or two as in `c(cy = 0.05, cd = 0.02)`", strength)
+    stop_argument("strength", "one proportion from 0 to below 1, or two as in `c(cy = 0.05, cd = 0.02)`", strength)
   }
   if (single) c(cy = strength, cd = strength) else strength
 }
@@ -179,8 +220,8 @@ report_scale <- function(fit, j, leverage, pairs, weights, squares) {
     warn_pats(
       "sensitivity",
       locate(
-        at(j, "treatment"), "the propensities imply a `scale` up to ", signif(max(ratio, na.rm = TRUE), 2),
-        " times what these patients' weights show, so `robustness` may be too high."
+        at(j, "treatment"), "the propensity scores imply a `scale` up to ", signif(max(ratio, na.rm = TRUE), 2),
+        " times the one estimated from these patients' weights, so `robustness` may be too high."
       ),
       "Restrict the data to patients who could have had any treatment; `plot(fit, type = \"overlap\")` shows them."
     )

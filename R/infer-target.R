@@ -1,28 +1,43 @@
-#' A target that is a sample
+#' Treat a target population as a random sample
 #'
-#' Marks the `target` of [pats()] as a random sample of the population that the rule is
-#' for. The estimates are the same, and their intervals then allow for another sample
-#' having other patients. A plain data frame is taken to be the whole population, and
-#' the fit says so if a sample's standard error would be over a tenth larger.
+#' The `target` argument of [pats()] transports a rule to another population, by averaging the treatment effects over
+#' that population's patients. Wrap the data frame in `target_sample()` if those patients are a random sample of the
+#' population that the rule is for. The estimates stay the same, but their confidence intervals then include the
+#' sampling variation of the target.
 #'
-#' The sandwich and the jackknife each gain the variance of the average over the target's
-#' rows, with residuals corrected for leverage. Their intervals take t quantiles, on at most
-#' Satterthwaite's degrees of freedom for that part. The bootstraps resample the target's
-#' rows along with the study's. This carries over to [predict.pats()] and [pats_effects()].
+#' @details
+#' A plain data frame is taken to be the whole target population. In that case the fit gives a message if treating it as
+#' a sample would increase a standard error by more than 10%.
 #'
-#' The rows are taken to be independent, of each other and of the study. The fit's
-#' `weights` and `cluster` describe only the study.
+#' For a sample, the variance of the average over the target's rows is added to the sandwich or jackknife variance,
+#' using residuals that are corrected for leverage. The intervals then use t quantiles, whose degrees of freedom are at
+#' most Satterthwaite's for the added variance. The bootstraps resample the target's rows as well as the study's. The
+#' intervals of [predict.pats()] and [pats_effects()] include the added variance too.
 #'
-#' @param data A data frame with a row for each of at least two patients, and the
-#'   variables of `blip` and `tailor`.
-#' @return `data`, with the class `pats_target_sample`. Functions such as [transform()]
-#'   and [merge()] drop that class, so call this last.
+#' The target's rows are assumed to be independent of each other and of the study. The fit's `weights` and `cluster`
+#' apply only to the study.
+#'
+#' @param data A data frame with a row for each of at least two patients. It must have the variables of the fit's `blip`
+#'   (the effect modifiers) and `tailor` (the tailoring variables).
+#' @return `data`, with the class `pats_target_sample` added. Functions such as [transform()] and [merge()] drop that
+#' class, so call `target_sample()` after them.
+#' @family confidence intervals
+#' @concept target population
+#' @concept transportability
+#' @concept generalisability
 #' @examples
+#' # A large study, and a sample of 60 patients from the clinic that will use the rule
 #' set.seed(1)
 #' study <- pats_simulate(2000)
 #' clinic <- pats_simulate(60)
-#' target <- target_sample(clinic)
-#' confint(pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, study, target = target))
+#' fit <- pats_ce_dwols(
+#'   outcome = Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2,
+#'   blip = ~ X1 + X2, tailor = ~X1, data = study, target = target_sample(clinic)
+#' )
+#' confint(fit)
+#'
+#' # The intervals are narrower if those 60 patients are the whole population
+#' confint(update(fit, target = clinic))
 #' @export
 target_sample <- function(data) {
   check_given("data", environment(), "target_sample")
@@ -117,7 +132,7 @@ report_lone_targets <- function(rows) {
       "target",
       locate(
         at(NULL, "target"), "nobody else in the sample has the tailoring profile of ", show_rows(sort(unique(rows))),
-        ", so the intervals for that profile leave out how its patients vary."
+        ", so the intervals for that profile ignore the variation between its patients."
       ),
       "Merge that profile with another, or use a larger sample."
     )
@@ -129,8 +144,8 @@ report_fixed_target <- function(target, term) {
     inform_pats(
       "fixed_target",
       locate(
-        at(NULL, "target"), "the intervals are for these ", show_count(target$size, "patient"), " alone. For a ",
-        "population that they are a sample of, that of ", backticked(term), " would be about ",
+        at(NULL, "target"), "the intervals are for these ", show_count(target$size, "patient"), " alone. If they ",
+        "are a sample of a larger population, the interval of ", backticked(term), " should be about ",
         signif(target$widening, 2), " times as wide."
       ),
       "If they are a sample, wrap the data frame in `target_sample()`."
@@ -164,7 +179,7 @@ bootstrap_with_target <- function(fit, run, execution) {
   if (target_df(fit) < 20) {
     warn_pats(
       "target",
-      locate(at(NULL, "target"), "an effect rests on so few of its rows that a bootstrap's intervals are too narrow."),
+      locate(at(NULL, "target"), "an effect rests on so few target patients that bootstrap intervals are too narrow."),
       if (has_sandwich(fit)) "Use the jackknife: `confint(fit, type = \"jackknife\")`." else "Use a CE estimator."
     )
   }

@@ -111,9 +111,9 @@ check_support.pats_dose <- function(fit, j, codes, where) {
       locate(
         where, " gives ", show_count(sum(outside)), " of ", show_row_count(length(codes)), " a ",
         backticked(stage$name), " of ", shown(codes[outside]), ", outside the doses that ",
-        if (any(beyond)) paste0("were given, ", shown(stage_received(fit, j)), ".") else "similar patients got."
+        if (any(beyond)) paste0("were given, ", shown(stage_received(fit, j)), ".") else "similar patients received."
       ),
-      "Its value is extrapolated from the parabola. Check the rule's units, and keep it to the doses that are used."
+      "Its value is extrapolated from the quadratic model. Check the rule's units, and keep to the observed doses."
     )
   }
 }

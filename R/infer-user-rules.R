@@ -15,7 +15,7 @@ user_policies <- function(rules, fit, data, taken) {
     rule <- if (is.list(rule)) in_stage_order(rule, names_of_stages(fit), "rules") else rep(list(rule), max(stages))
     if (length(rule) != length(stages)) {
       problem <- paste0(" has length ", length(rule), ", and the fit has ", show_count(length(stages), "stage"), ".")
-      stop_pats("stages", locate(at(NULL, "rules"), backticked(name), problem), "Give one for each stage.")
+      stop_pats("stages", locate(at(NULL, "rules"), backticked(name), problem), "Give a rule for each stage.")
     }
     Map(apply_rule, unname(rule), stages, name, list(fit), list(frame))
   }, rules, names(rules))
@@ -100,7 +100,7 @@ encode_rule <- function(value, stage, rows, where) {
     counts <- paste(show_count(length(value), "value"), "for", show_row_count(length(rows)))
     stop_pats(
       "length", locate(where, " gives ", counts, "."),
-      c("It must give one treatment for each.", further_columns_advice)
+      c("It must give one treatment for each row.", further_columns_advice)
     )
   }
   value <- rep(value, length.out = length(rows))

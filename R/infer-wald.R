@@ -7,7 +7,7 @@ wald_test <- function(estimate, covariance, spread, tolerance) {
   kept <- spectrum$values > tolerance
   rank <- sum(kept)
   if (rank == 0) {
-    return(test_row(NA_real_, 0L, spread$df, NA_real_, "nothing that varies is left to test."))
+    return(test_row(NA_real_, 0L, spread$df, NA_real_, "there is no contrast with a positive variance to test."))
   }
   df <- if (spread$clustered) spread$df - rank + 1 else spread$df
   if (df < 1 || (rank > 1 && rank >= spread$units - 1)) {

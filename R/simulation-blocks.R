@@ -59,9 +59,9 @@ run_study_blocks <- function(blocks, designs, intervals, seed, checkpoint, execu
   partial_results <- function() {
     done <- lengths(records) > 0
     remedy <- if (is.null(checkpoint)) {
-      "Set `checkpoint` to be able to go on from here."
+      "Set `checkpoint` to be able to resume an interrupted study."
     } else {
-      "Run the same call again to go on from the checkpoint."
+      "Run the same call again to resume from the checkpoint."
     }
     list(
       finished = if (any(done)) {

@@ -1,23 +1,45 @@
-#' Draw data from the paper's scenarios
+#' Simulate an observational study with one or two treatment stages
 #'
-#' The six simulation scenarios of Talbot, Moodie and Diorio. Every covariate is
-#' binary, and both a confounder and an effect modifier. With models of main
-#' terms, the treatment model is wrong in scenario 2 and the treatment-free model
-#' in scenario 3.
+#' `pats_simulate()` draws a data set from one of the six simulation scenarios of Talbot, Moodie and Diorio (2022):
+#' three with one stage, and three with two. The true causal effects are known, so the data are useful for trying out
+#' and checking the estimators.
 #'
-#' With one stage, the partial blip in `X1` is `1.25 - X1`. With two, tailored on
-#' `X11` and then `X21`, it is `-1.0133 + 1.0267 X11` and then
-#' `-0.9610 + 0.9219 X21` (in scenario 2, `-0.9650 + 0.9142 X21`). The variables
-#' are drawn in the order that reproduces the paper's tables.
+#' @details
+#' The treatments and covariates are binary, and the outcome is continuous. Every covariate is both a confounder and an
+#' effect modifier. The scenarios differ in which models are correct when they have main effects only. Scenario 1 is the
+#' base case. In scenario 2, the propensity score model lacks an interaction between the covariates. In scenario 3, the
+#' treatment-free model lacks one.
 #'
-#' @param n A whole number: the patients.
-#' @param scenario 1, 2 or 3.
-#' @param stages 1 or 2.
-#' @return A data frame of `X1`, `X2`, `A` and `Y`; or, for two stages, of `X11`,
-#'   `X12`, `A1`, `X21`, `X22`, `A2` and `Y`.
+#' The *partial blip* is the effect of a stage's treatment given the tailoring variables alone. Its true values are:
+#' * With one stage, tailored on `X1`: `1.25 - X1`.
+#' * At the first of two stages, tailored on `X11`: `-1.0133 + 1.0267 X11`.
+#' * At the second of two stages, tailored on `X21`: `-0.9610 + 0.9219 X21`, or `-0.9650 + 0.9142 X21` in scenario 2.
+#'
+#' The variables are drawn in the order that reproduces the tables of their paper.
+#'
+#' @param n A whole number: the number of patients.
+#' @param scenario A whole number, 1, 2 or 3: the scenario.
+#' @param stages A whole number, 1 or 2: the number of stages.
+#' @return A data frame with a row for each patient. With one stage, it has the covariates `X1` and `X2`, the treatment
+#' `A` and the outcome `Y`. With two stages, it has the first stage's covariates `X11` and `X12` and treatment `A1`, the
+#' second stage's covariates `X21` and `X22` and treatment `A2`, and the outcome `Y`.
+#' @references
+#' Talbot, D., Moodie, E. E. M. and Diorio, C. (2022). Double robust estimation of optimal partially adaptive treatment
+#' strategies: An application to breast cancer treatment using hormonal therapy. *Statistics in Medicine*.
+#' @family simulation
+#' @concept simulated data
+#' @concept example data
 #' @examples
+#' # Five patients from the second two-stage scenario
 #' set.seed(1)
 #' pats_simulate(5, scenario = 2, stages = 2)
+#'
+#' # In a large study, the estimates are near the true values of 1.25 and -1
+#' fit <- pats_ce_dwols(
+#'   outcome = Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2,
+#'   blip = ~ X1 + X2, tailor = ~X1, data = pats_simulate(10000)
+#' )
+#' coef(fit)
 #' @export
 pats_simulate <- function(n, scenario = 1, stages = 1) {
   n <- check_whole(n, "n", 1)

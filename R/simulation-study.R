@@ -1,63 +1,82 @@
-#' Run a simulation study
+#' Run a simulation study of the estimators
 #'
-#' Fits chosen estimators to many simulated data sets: the paper's scenarios, or
-#' your own generator when you plan a study.
+#' `pats_study()` fits the chosen estimators to many simulated data sets. It reports their bias, standard deviation and
+#' confidence interval coverage, and how often their rules recommend the right treatment. Use it to reproduce the
+#' simulations of Talbot, Moodie and Diorio (2022), called "the paper" below, or, with a data generator of your own, to
+#' plan the sample size of a study.
 #'
-#' The `"ats_*"` methods are fitted with `tailor` as their blip, as in the paper:
-#' they show what goes wrong when the other modifiers are simply left out.
+#' @details
+#' The quantities estimated are the coefficients of the *partial blip*, which is the causal effect of a stage's
+#' treatment given the tailoring variables alone.
 #'
-#' Each scenario starts from `seed`, and draws its data sets one after another,
-#' size by size. With `seed = 37193179`, `n = c(100, 1000, 10000)` and 1,000
-#' replications they are the paper's own. Data are always drawn in this process,
-#' so neither `parallel` nor `block_size` changes a result.
+#' As in the paper, the fully adaptive methods (`"ats_*"`) are fitted with `tailor` in place of `blip`. They show the
+#' bias that arises when the other effect modifiers are simply left out of the model.
 #'
-#' @param methods A character vector of methods, as in [pats()]; the paper's eight by default.
-#' @param scenarios Whole numbers from 1 to 3: scenarios of [pats_simulate()].
+#' Each scenario starts from `seed`, and draws its data sets one after another, for each sample size in turn. With
+#' `seed = 37193179`, `n = c(100, 1000, 10000)` and 1,000 replications, the data sets are the same as the paper's. The
+#' data are always drawn in the calling R process, so neither `parallel` nor `block_size` changes a result.
+#'
+#' @param methods `NULL` for the paper's eight estimators, or a character vector of values of `method` in [pats()].
+#' @param scenarios Whole numbers from 1 to 3: the scenarios of [pats_simulate()] to run.
 #' @param n Whole numbers: the sample sizes.
-#' @param stages 1 or 2: the stages of those scenarios.
-#' @param replications A whole number, at least 2: the data sets for each
-#'   scenario and size.
+#' @param stages A whole number, 1 or 2: the number of stages in those scenarios.
+#' @param replications A whole number, at least 2: the number of data sets for each scenario and sample size.
 #' @param ... Must be empty.
-#' @param generator `NULL`, or a function of `n` that returns a data frame. It
-#'   replaces `scenarios` and `stages`, and needs `truth` and `model`.
-#' @param truth A numeric vector: the true partial blip coefficients, named as
-#'   [coef.pats()] names them. The true rule is taken to follow from them.
-#' @param model A named list of arguments for [pats()], without `data` and
-#'   `method`; name columns by strings or formulas. For the paper's scenarios its
-#'   entries replace the paper's, which have `pseudo_outcome = "published"`.
-#' @param coverage A string: the intervals whose coverage is wanted. `"none"`,
-#'   a `variance` of [pats()] (`"auto"`, `"sandwich"` or `"jackknife"`),
-#'   `"bootstrap"` or `"adaptive"`.
-#' @param level A number between 0 and 1: their confidence level.
-#' @param B,B2 Whole numbers: the replicates of those bootstraps.
-#' @param type `NULL`, or a string: the kind of those bootstraps' intervals, `"percentile"`, `"basic"` or
-#'   `"wald"`. By default it is that of [confint.pats()]. The paper's are `"percentile"`.
-#' @param checkpoint `NULL`, or the path of a folder where each finished block is
-#'   saved. The same call, with the same seed, then goes on from there. A block is
-#'   reused only if its data and settings are the same.
-#' @param block_size A whole number: the data sets in a block.
-#' @param threads `NULL` or a whole number: the threads of each bootstrap.
-#' @param parallel A string. `"future"` sends the blocks to the workers of
-#'   [future::plan()]. With `"threads"` they run in this process, where only the
-#'   bootstraps use several threads; with `"none"` nothing does.
+#' @param generator `NULL`, or a function that takes a sample size `n` and returns a data frame. It is used in place of
+#'   `scenarios` and `stages`, and you must then give `truth` and `model`.
+#' @param truth `NULL` for the paper's scenarios, or a numeric vector of the true partial blip coefficients, named as
+#'   [coef.pats()] names them. The true rule is taken to be the one that these coefficients give.
+#' @param model A named list of arguments for [pats()], other than `data` and `method`. Refer to columns by strings or
+#'   formulas. For the paper's scenarios, each entry replaces the corresponding argument of the paper's models, which at
+#'   two stages have `pseudo_outcome = "published"`.
+#' @param coverage A string: the confidence intervals whose coverage to estimate. It is `"none"`; a `variance` of
+#'   [pats()] (`"auto"`, `"sandwich"` or `"jackknife"`); `"bootstrap"`, for [pats_bootstrap()]; or `"adaptive"`, for
+#'   [pats_adaptive_bootstrap()].
+#' @param level A number between 0 and 1: the confidence level of the intervals.
+#' @param B,B2 Whole numbers: the number of replicates of each bootstrap, and the number of inner replicates of the
+#'   adaptive bootstrap.
+#' @param type `NULL` or a string: the kind of bootstrap interval, `"percentile"`, `"basic"` or `"wald"`. The default is
+#'   the same as in [confint.pats()]. The paper uses `"percentile"`.
+#' @param checkpoint `NULL`, or a string: the path of a folder in which each finished block of data sets is saved. If
+#'   the study is interrupted, the same call with the same `seed` resumes from the saved blocks. A block is reused only
+#'   if its data and settings are unchanged.
+#' @param block_size A whole number: the number of data sets in a block.
+#' @param threads `NULL` or a whole number: the number of threads for each bootstrap.
+#' @param parallel A string. `"future"` sends the blocks to the workers of [future::plan()]. `"threads"` runs the blocks
+#'   in this R process, where only the bootstraps use several threads. `"none"` runs everything on one thread.
 #' @inheritParams pats_bootstrap
-#' @return A data frame with a row for each `scenario`, `n`, `method` and `term`:
-#' * `truth`, and the estimates' `mean`, `bias` and `sd`.
-#' * `relative_bias`: the bias, in percent of the truth.
-#' * `percent_correct`: the patients given the true rule's treatment at every
-#'   stage; not for a dose.
-#' * `expected_loss`: what the recommended treatments lose against the best by the
-#'   true blips, summed over stages, and averaged over all patients.
-#' * `coverage`, in percent, on request; and for the adaptive bootstrap the mean
-#'   `nonregularity`, `m` and `alpha` (where one was needed).
-#' * `failed`: the data sets on which the fit stopped, which the rest leave out.
+#' @return A data frame of class `pats_study`, with these columns:
+#' * `scenario`, `n`, `method` and `term`: there is a row for each combination of scenario, sample size, estimator and
+#'   coefficient.
+#' * `truth`: the true coefficient.
+#' * `mean`, `bias` and `sd`: the mean, bias and standard deviation of its estimates.
+#' * `relative_bias`: the bias as a percentage of the true coefficient.
+#' * `percent_correct`: the percentage of patients for whom the estimated rule agrees with the true rule at every stage.
+#'   It is not available for a dose.
+#' * `expected_loss`: the loss in outcome from giving the recommended treatments in place of the best ones, according to
+#'   the true partial blips. It is summed over the stages and averaged over all patients.
+#' * `coverage`: the percentage of confidence intervals that contain the true coefficient, unless `coverage = "none"`.
+#' * `nonregularity`, `m` and `alpha`: with the adaptive bootstrap, the means of these results of
+#'   [pats_adaptive_bootstrap()]. The mean of `alpha` is over the data sets that needed one.
+#' * `failed`: the number of data sets on which the fit stopped with an error. The other columns leave those data sets
+#'   out.
 #'
-#' A column ending in `_mcse` is the Monte Carlo standard error of its namesake.
+#' A column whose name ends in `_mcse` is a Monte Carlo standard error: `bias_mcse` is that of `bias`, and so on.
 #' [plot()][plot.pats] draws the biases.
+#' @references
+#' Talbot, D., Moodie, E. E. M. and Diorio, C. (2022). Double robust estimation of optimal partially adaptive treatment
+#' strategies: An application to breast cancer treatment using hormonal therapy. *Statistics in Medicine*.
+#' @family simulation
+#' @concept simulation study
+#' @concept Monte Carlo
+#' @concept sample size
+#' @concept coverage
 #' @examples
+#' # Two estimators, in the scenario whose propensity score model is wrong: inverse
+#' # probability of treatment weighting (IPTW) and conditional expectation (CE)
 #' pats_study(c("iptw_dwols", "ce_dwols"), scenarios = 2, n = 500, replications = 50, seed = 1)
 #'
-#' # Planning a trial
+#' # Planning a trial: how well would 100 or 400 patients estimate a rule based on age?
 #' trial <- function(n) {
 #'   d <- data.frame(age = rnorm(n), marker = rnorm(n), A = rbinom(n, 1, 0.5))
 #'   transform(d, Y = age + A * (0.2 + 0.5 * age + marker) + rnorm(n))
@@ -104,7 +123,7 @@ pats_study <- function(methods = NULL, scenarios = 1:3, n = c(100, 1000), stages
   execution <- read_execution(threads, parallel, progress)
   chosen <- read_seed(seed)
   if (!is.null(checkpoint) && is.null(seed)) {
-    inform_pats("seed", paste0("To go on from the checkpoint after an interruption, pass `seed = ", chosen, "`."))
+    inform_pats("seed", paste0("To resume from the checkpoint after an interruption, pass `seed = ", chosen, "`."))
   }
   records <- run_study_blocks(blocks, designs, intervals, chosen, open_checkpoint(checkpoint), execution)
   summarise_study(records, blocks, designs, intervals$type)

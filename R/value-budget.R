@@ -7,7 +7,7 @@ read_budget <- function(fit, budget) {
   check_use(fit, "budget", 1)
   if (!is.numeric(budget) || length(budget) == 0 || !all(is.finite(budget) & budget >= 0 & budget <= 1)) {
     stop_pats(
-      "argument", paste0("`budget` must be shares of the patients, from 0 to 1; it is ", show_object(budget), "."),
+      "argument", paste0("`budget` must be proportions of the patients, from 0 to 1; it is ", show_object(budget), "."),
       "For 10% and 20% of them, give `budget = c(0.1, 0.2)`."
     )
   }

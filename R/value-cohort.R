@@ -23,7 +23,7 @@ fit_to_cohort <- function(fit, newdata, env) {
     pats_error = function(e) {
       remedy <- if (inherits(e, "pats_error_empty") && !is.null(fit$call$subset)) {
         paste(
-          "The fit's `subset` applies to `newdata` too. To value its rule on other patients, fit it to",
+          "The fit's `subset` applies to `newdata` too. To evaluate the rule on other patients, fit it to",
           "`data = subset(data, ...)` in place of giving `subset`."
         )
       } else {
@@ -39,7 +39,7 @@ fit_to_cohort <- function(fit, newdata, env) {
       locate(
         at(NULL, "newdata"), "it has ", max(stages), " visits, and the fit has rules for ", length(fit$stages), "."
       ),
-      "Keep only that many of each patient's, or refit with `shared = TRUE`."
+      "Keep only as many of each patient's visits as the fit has rules for, or refit with `shared = TRUE`."
     )
   }
   Map(check_same_treatments, fit$stages[stages], cohort$stages, stages)
@@ -64,7 +64,7 @@ check_same_treatments <- function(old, new, j) {
         at(j, "newdata"), backticked(old$name), " has the treatments ", show_values(new$levels), ", and the fit's are ",
         show_values(old$levels), "."
       ),
-      "Recode it to the fit's."
+      "Recode it to have the same treatments as the fit, in the same order."
     )
   }
 }

@@ -5,7 +5,7 @@ read_curves <- function(fit, times) {
   horizon <- fit$censoring$horizon
   if (is.null(horizon)) {
     stop_pats(
-      "horizon", "`times` needs a fit of survival to a horizon, and this fit has none.",
+      "horizon", "`times` needs a fit of a survival outcome with a `horizon`, and this fit has no horizon.",
       "Refit with `outcome = Surv(time, event)` and `censoring = censoring_augmented(horizon = )`, at the last time."
     )
   }
@@ -28,7 +28,7 @@ read_curves <- function(fit, times) {
   }
   survival <- fit$survival %||% saved_survival(fit, times)
   label <- if (survival$competing) {
-    paste("chance of no", survival$cause)
+    paste("probability of no", survival$cause)
   } else {
     paste(c("survival", if (!is.null(survival$cause)) paste("free of", survival$cause)), collapse = " ")
   }
@@ -36,7 +36,8 @@ read_curves <- function(fit, times) {
 }
 
 # Rebuilds `fit$survival` for a fit that was saved without it, from its outcome and label. A restricted survival time
-# gives the status at every time before the horizon, and a survival indicator gives it only at the horizon.
+# gives the status at every time before the horizon, and a survival indicator gives it only at the horizon. The pattern
+# matches the labels that those earlier versions wrote, so it must keep their words.
 saved_survival <- function(fit, times) {
   horizon <- fit$censoring$horizon
   form <- "^(survival(?: free of .*)?|(?:chance of no|time not lost to) .*) (at|to|by) (?:time \\S+|\\S+ (.*))$"
@@ -46,7 +47,7 @@ saved_survival <- function(fit, times) {
     stop_pats(
       "version",
       paste0(
-        "This fit was saved by an earlier version of pats, and knows of survival only ",
+        "This fit was saved by an earlier version of pats, and records survival only ",
         if (probability) "at" else "before", " its horizon of ", format(horizon), "."
       ),
       "Refit it, as by `update(fit)`."
