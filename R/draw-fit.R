@@ -49,34 +49,37 @@ binned_figure <- function(patients, level) {
   }))
   new_figure(
     "point", bins$x, bins$y, bins$low, bins$high, bins$group,
-    y_lines = data.frame(at = 0), x_label = "Fitted chance", y_label = "Observed less fitted chance",
+    y_lines = data.frame(at = 0), x_label = "Fitted probability", y_label = "Observed minus fitted probability",
     title = "Binned residuals",
-    subtitle = paste("With", show_percent(level), "intervals. A curve suggests that the chance is not linear")
+    subtitle = paste("With", show_percent(level), "intervals. A curve suggests that the probability is not linear")
   )
 }
 
 weights_figure <- function(fit, j) {
   if (is.null(fit$censoring$weight)) {
-    stop_pats("plot", "The fit has no censoring or drop-out weights.", "They need `censoring`, and someone lost.")
+    stop_pats(
+      "plot", "The fit has no censoring or drop-out weights.",
+      "A fit has them only if `censoring` is given and some patient is censored or drops out."
+    )
   }
   intervals <- fitted_intervals(fit)
   probabilities <- lapply(which(vapply(intervals, `[[`, numeric(1), "stage") == j), completion_probability, fit = fit)
   weights <- at_stage(ipc_weights(fit, j), fit$stages[[j]])
   words <- if (!is.null(patient_rows(fit))) {
-    c("Weight of a visit, if the patient stayed", "visits of patients who stayed")
+    c("Weight of an uncensored visit", "uncensored visits")
   } else {
     c("Weight, where the outcome is known", "known outcomes")
   }
   bars <- histograms(stats::setNames(
-    list(weights[weights > 0], unlist(probabilities) %||% 1), c(words[1], "Chance of staying observed")
+    list(weights[weights > 0], unlist(probabilities) %||% 1), c(words[1], "Probability of remaining uncensored")
   ))
   new_figure(
     "bar", bars$x, bars$y,
     panel = bars$panel, free = TRUE, y_label = capitalised(paste0(row_noun(fit), "s")),
-    title = "Staying observed",
+    title = "Inverse probability of censoring weights",
     subtitle = paste0(
-      "The ", show_count(sum(weights > 0)), " ", words[2], " count as ", show_count(round(effective_size(weights))),
-      ". Chances near 0 make the estimates unstable"
+      show_count(sum(weights > 0)), " ", words[2], ", effective size ", show_count(round(effective_size(weights))),
+      ". Probabilities near 0 make the estimates unstable"
     )
   )
 }
@@ -108,7 +111,7 @@ alpha_figure <- function(fit) {
     y_lines = data.frame(at = 95), x_ticks = rlang::set_names(path$alpha, paste0(path$alpha, " (", path$m, ")")),
     x_label = "Alpha (resample size m)", y_label = "Inner intervals that cover, percent",
     title = "Calibration of the adaptive bootstrap",
-    subtitle = "It stops at the first alpha on or above the dashed line"
+    subtitle = "The search stops at the first alpha on or above the dashed line"
   )
 }
 

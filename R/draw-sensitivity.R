@@ -27,7 +27,7 @@ sensitivity_figure <- function(x) {
     data.frame(x = 100 * x[[paste0("cd.", name)]], y = 100 * x[[paste0("cy.", name)]], label = name, panel = panels)
   }))
   top <- min(0.999, max(0.02, 2 * x$robustness, 0.012 * c(tags$x, tags$y)))
-  groups <- c("Tips the estimate", paste("Tips the", show_percent(about$level), "limit"))
+  groups <- c("For the estimate", paste("For the", show_percent(about$level), "limit"))
   curves <- do.call(rbind, Map(
     tipping_curve, c(x$robustness, x$robustness.limit), top, rep(groups, each = nrow(x)), rep(panels, 2)
   ))
@@ -42,9 +42,9 @@ sensitivity_figure <- function(x) {
     x_ticks = ticks, y_breaks = ticks,
     group = factor(curves$group, groups), panel = factor(curves$panel, panels), tags = tags,
     x_lines = data.frame(at = 0), y_lines = data.frame(at = 0),
-    x_label = "Treatment explained, %", y_label = "Outcome explained, %", title = "What could tip the choice",
+    x_label = "Treatment explained, %", y_label = "Outcome explained, %", title = "Sensitivity to confounding",
     subtitle = paste0(
-      "A hidden confounder above a curve could tip it; square-root axes",
+      "An unmeasured confounder above a curve could change the choice; square-root axes",
       if (length(rows) > 9) paste0(" (first 9 of ", length(rows), " rows)")
     )
   )

@@ -15,7 +15,7 @@ selection_figure <- function(x) {
     group = factor(kinds[ifelse(x$selected, 2, ifelse(best_of_size, 1, 3))], kinds),
     y_lines = data.frame(at = x$estimate[1]), x_ticks = rlang::set_names(sort(unique(x$size))),
     x_label = "Number of tailoring variables", y_label = mean_label(x), title = "Cross-validated value",
-    subtitle = paste0("Selected: ", x$variables[x$selected], ". A bar short of the dashed best is clearly worse")
+    subtitle = paste0("Selected: ", x$variables[x$selected], ". A bar wholly below the dashed line is clearly worse")
   )
 }
 

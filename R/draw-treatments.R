@@ -133,7 +133,8 @@ overlap_figure.pats_binary <- function(fit, j) {
   arms <- arm_labels(fit, j)
   mirrored_figure(
     list(at_stage(stage$propensity, stage)), list(stage_received(fit, j) == 1), arms,
-    x_label = paste("Probability of", arms[2]), subtitle = "Patients compare only where both treatments occur"
+    x_label = paste("Probability of", arms[2]),
+    subtitle = "Positivity requires both treatments at every propensity score"
   )
 }
 
@@ -145,7 +146,7 @@ overlap_figure.pats_arms <- function(fit, j) {
     asplit(at_stage(stage$propensity, stage), 2), lapply(arms - 1, `==`, stage_received(fit, j)),
     c("Had another arm", "Had this arm"),
     panels = arm_labels(fit, j), x_label = "Probability of the arm",
-    subtitle = "Patients compare only where every arm occurs"
+    subtitle = "Positivity requires both groups at every propensity score"
   )
 }
 
@@ -158,8 +159,8 @@ mirrored_figure <- function(propensities, received, groups, panels = "", ...) {
   }, propensities, received)
   new_figure(
     "bar", (1:40 - 0.5) / 40, unlist(shares, use.names = FALSE),
-    group = rep(groups, each = 40), panel = rep(panels, each = 80), mirrored = TRUE, title = "Propensity overlap",
-    y_label = "Percent of the group", ...
+    group = rep(groups, each = 40), panel = rep(panels, each = 80), mirrored = TRUE,
+    title = "Propensity score overlap", y_label = "Percent of the group", ...
   )
 }
 
@@ -172,7 +173,7 @@ overlap_figure.pats_dose <- function(fit, j) {
     "point", decode_treatment(stage, at_stage(stage$propensity, stage)[rows]), decode_treatment(stage, doses),
     group = rep(c("Received", "Recommended"), each = length(rows)), faint = TRUE, title = "Dose overlap",
     x_label = paste(if (is.null(stage[["scale"]])) "Expected" else "Typical", stage$name, "given the history"),
-    y_label = stage$name, subtitle = "A recommendation outside the cloud is extrapolated"
+    y_label = stage$name, subtitle = "A recommendation outside the doses received is extrapolated"
   )
 }
 
@@ -201,8 +202,8 @@ threshold_figure <- function(fit, j, level) {
   new_figure(
     "line", thresholds, c(shares, values$estimate), c(none, values$conf.low), c(none, values$conf.high),
     panel = rep(c("Percent treated", paste("Mean", fit$outcome_label)), each = length(shares)), free = TRUE,
-    x_lines = data.frame(at = unique(fitted_threshold)), x_label = "Least gain that justifies treatment",
-    title = "As the threshold moves",
+    x_lines = data.frame(at = unique(fitted_threshold)), x_label = "Smallest benefit that justifies treatment",
+    title = "The rule at each threshold",
     subtitle = paste0("Cross-fitted value, with ", show_percent(level), " intervals. Dashed: the fit's threshold")
   )
 }

@@ -34,7 +34,7 @@ rule_figure.pats_leaves <- function(fit, j, along, level) {
     subtitle = if (has_intervals(fit, j)) {
       paste0("Effects on ", fit$outcome_label, " in the held-out patients, with ", show_percent(level), " intervals")
     } else {
-      "No effects are shown, since these patients chose the leaves"
+      "No effects are shown, since the same data chose the leaves"
     }
   )
 }

@@ -1,42 +1,68 @@
-#' Read a fit
+#' Extract coefficients, fitted values and residuals from a fit
 #'
-#' @param object,x,formula A fit from [pats()] or one of its siblings.
-#' @param stage A whole number: the stage. For `coef()`, `NULL` gives every
-#'   stage, the first one first.
-#' @param which A string. `"partial"` gives the blip that the rule follows.
-#'   `"full"` gives the blip in every effect modifier, with the later stages
-#'   following the rule. They are the same for a fully adaptive strategy.
+#' These methods extract the parts of an estimated treatment strategy, as the methods of the same names do for [lm()].
+#'
+#' The coefficients describe a *blip*: the causal effect of a stage's treatment, compared with the reference treatment,
+#' as a function of the covariates. The *full blip* depends on all the effect modifiers in the `blip` formula. The
+#' *partial blip* depends only on the tailoring variables in `tailor`, and the treatment rule is based on it.
+#'
+#' The fitted values and residuals are those of a stage's outcome model, which has the treatment-free terms and the full
+#' blip. Its response is the stage's *pseudo-outcome*. At the last stage, that is the outcome itself. At an earlier
+#' stage, it is the outcome adjusted to what would be expected if the later stages followed the rule.
+#'
+#' @param object,x,formula A fit from [pats()] or another of the package's estimators.
+#' @param stage A whole number: the stage. For `coef()`, `NULL` gives all the stages in order. If each [visit][by_visit]
+#'   is a stage and `stage` is left out, `fitted()` and `residuals()` give each row's value at its own visit.
+#' @param which A string. `"partial"` gives the coefficients of the partial blip. `"full"` gives those of the full blip,
+#'   when the later stages follow the rule. The two are the same for a fully adaptive strategy. A fit from
+#'   [pats_crossfit()] has no full blip.
 #' @param model A string: `"outcome"`, or the name of a formula argument such as `"tailor"`.
 #' @param ... Must be empty.
-#' @param complete,na.rm `TRUE` or `FALSE`. Other packages pass them. They change
-#'   nothing, since no coefficient is ever `NA`.
+#' @param complete,na.rm `TRUE` or `FALSE`. These arguments are accepted because other packages pass them. They have no
+#'   effect, since no coefficient is ever `NA`.
 #' @return
-#' * `coef()`: a vector, named as [lm()] names a treatment and its interactions.
-#' * `fitted()`: for each patient, the stage's outcome model at the treatment
-#'   received. The model has the treatment-free terms and the full blip.
-#' * `residuals()`: the stage's pseudo-outcome less `fitted()`. The last stage's
-#'   pseudo-outcome is the outcome. A censored patient gets `NA`, unless
-#'   the outcome is augmented. So does, in
-#'   both, one with no decision at the stage.
+#' * `coef()`: a numeric vector, named as [lm()] names a treatment and its interactions.
+#' * `fitted()`: for each patient, the prediction of the stage's outcome model at the treatment received.
+#' * `residuals()`: for each patient, the stage's pseudo-outcome minus the fitted value. A censored patient's residual
+#'   is `NA`, unless the fit uses an augmented outcome, as with [censoring_augmented()].
 #' * `nobs()`: the number of patients in the fit.
-#' * `df.residual()`: the clusters less one; without clusters, a stage's patients
-#'   less its outcome model's coefficients, at the stage where that is least.
-#' * `weights()`: the case weights, or `NULL`.
-#' * `formula()`: one of a stage's models.
-#' * `model.frame()`: the fit's outcome, treatments and covariates, and then the other
-#'   variables of [terms.pats()], such as `log(age)` or a dose's square. Those are `NA` where no stage uses them.
+#' * `df.residual()`: with clusters, the number of clusters minus one. Without clusters, it is the number of a stage's
+#'   patients minus the number of coefficients in its outcome model, at the stage where that difference is smallest.
+#' * `weights()`: the case weights, or `NULL` if there are none.
+#' * `formula()`: the formula of one of a stage's models.
+#' * `model.frame()`: a data frame of the fit's outcome, treatments and covariates, followed by the other variables of
+#'   [terms.pats()], such as `log(age)` or the square of a dose. Those other variables are `NA` in the rows where no
+#'   stage uses them.
 #'
-#' With `na.action = na.exclude`, the values for each patient are padded where a
-#' row was dropped, for a missing value or for a weight of zero.
+#' A patient who had no treatment decision at the stage has `NA` in both `fitted()` and `residuals()`. With
+#' `na.action = na.exclude`, the vectors that have a value for each patient are padded at the rows that were dropped,
+#' whether for a missing value or for a weight of zero.
+#' @references
+#' Talbot, D., Moodie, E. E. M. and Diorio, C. (2022). Double robust estimation of optimal partially adaptive treatment
+#' strategies: An application to breast cancer treatment using hormonal therapy. *Statistics in Medicine*.
+#'
+#' Robins, J. M. (2004). Optimal structural nested models for optimal sequential decisions. In D. Y. Lin and P. J.
+#' Heagerty (eds), *Proceedings of the Second Seattle Symposium in Biostatistics*, 189--326. Springer.
+#' \doi{10.1007/978-1-4419-9076-1_11}
+#' @family results
+#' @concept blip
+#' @concept coefficients
+#' @concept residuals
 #' @examples
 #' set.seed(1)
 #' patients <- pats_simulate(500)
-#' fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, patients)
+#' fit <- pats_ce_dwols(
+#'   Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2, blip = ~ X1 + X2, tailor = ~X1, data = patients
+#' )
+#'
+#' # The effect of A given X1 alone, which the rule uses, and given both effect modifiers.
 #' coef(fit)
 #' coef(fit, which = "full")
-#' nobs(fit)
-#' cor(fitted(fit), residuals(fit))
+#'
+#' # The outcome model, and its residuals against its fitted values.
 #' formula(fit)
+#' plot(fitted(fit), residuals(fit))
+#' nobs(fit)
 #' @export
 coef.pats <- function(object, stage = NULL, which = c("partial", "full"), ..., complete = TRUE,
                       na.rm = FALSE) { # nolint: object_name_linter.
@@ -46,7 +72,10 @@ coef.pats <- function(object, stage = NULL, which = c("partial", "full"), ..., c
   object <- check_fit(object)
   field <- if (check_choice(which, "which", c("partial", "full")) == "full") "full_coefficients" else "coefficients"
   if (is.null(object$stages[[1]][[field]])) {
-    stop_pats("crossfit", "A cross-fitted fit has no full blip: its outcome models were learnt.", "Leave `which` out.")
+    stop_pats(
+      "crossfit", "A cross-fitted fit has no full blip, because learners estimate its outcome models.",
+      "Leave `which` out."
+    )
   }
   unlist(lapply(object$stages[check_stages(object, stage)], `[[`, field))
 }

@@ -52,7 +52,7 @@ inequality_in_words <- function(fit, j, digits) {
 
 #' @export
 doubt_words.pats_arms <- function(fit, j) {
-  "the two best arms are not told apart"
+  "the two best arms do not differ significantly"
 }
 
 #' @export

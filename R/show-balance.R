@@ -1,37 +1,79 @@
-#' Covariate balance
+#' Check covariate balance after propensity score weighting
 #'
-#' Compares the treated with the untreated on each column of a stage's
-#' `treatment` and `treatment_free` designs, before and after the fit's balancing
-#' weights. Both differences are divided by the same standard deviation: the
-#' root of the two groups' mean variance before balancing. Case weights count
-#' throughout; censoring weights do not.
+#' `pats_balance()` compares the covariates of treated and untreated patients, before and after weighting by the fit's
+#' balancing weights. Use it to check the treatment model, which estimates the propensity score: the probability of
+#' treatment given the covariates. A difference that remains after weighting suggests that the weights have not removed
+#' the confounding by that covariate. An absolute standardised mean difference under 0.1 is usually taken as adequate
+#' balance. Balance on measured covariates says nothing about unmeasured confounders.
 #'
-#' With three or more arms, each is compared with the reference. For a dose the two
-#' `smd_` columns are the covariate's correlation with it, and `n_treated` and
-#' `ess_treated` count everyone.
+#' @details
+#' By default, the table has a row for each column of the design matrices of a stage's `treatment` and `treatment_free`
+#' formulas. The differences in means before and after weighting are divided by the same standard deviation: the square
+#' root of the average of the two groups' variances before weighting. Case weights are used both before and after
+#' weighting. Censoring weights are not used.
 #'
-#' For the IPTW estimators these are the tilted weights. They balance the other
-#' covariates within each tailoring profile, and leave the tailoring variables to
-#' the partial treatment model. For the augmented ones they are inverse probabilities.
+#' With three or more arms, each arm is compared with the reference arm. For a dose, the two `smd_` columns hold the
+#' correlation between the covariate and the dose, and `n_treated` and `ess_treated` count all the patients.
 #'
-#' Overlap weights from a logistic model balance that model's own columns
-#' exactly, so zeros there say nothing about whether the model is right. To test
-#' it, put squares and interactions in `covariates`.
+#' The weights depend on the estimator. The inverse probability of treatment weighting (IPTW) estimators multiply their
+#' balancing weights by a ratio of two probabilities of the treatment received: that given the tailoring variables, over
+#' that given all the covariates. These weights balance the other covariates among patients with the same tailoring
+#' variables, and leave the balance of the tailoring variables themselves to the partial treatment model. For the
+#' augmented inverse probability weighting (AIPW) estimators, the weights are the inverse probabilities of the treatment
+#' received.
 #'
-#' @param fit A fit from [pats()] or one of its siblings.
-#' @param stage `NULL` for every stage, or a whole number.
-#' @param covariates `NULL`, or a one-sided formula to compare on instead.
-#' @param data `NULL`, or the data frame that was fitted, if `covariates` needs a
-#'   column that the fit's formulas do not use.
+#' Overlap weights from a logistic regression balance the columns of that regression exactly. Differences of zero in
+#' those columns therefore do not show that the treatment model is correct. To check the model, put squares and
+#' interactions in `covariates`.
+#'
+#' To check positivity, which requires that every kind of patient could have received each treatment, draw the
+#' propensity scores with `plot(fit, type = "overlap")`; see [plot.pats()].
+#'
+#' @param fit A fit from [pats()] or another of the package's estimators.
+#' @param stage `NULL` for every stage, or a whole number: the stage.
+#' @param covariates `NULL`, or a one-sided formula of the terms to compare in place of the default ones.
+#' @param data `NULL`, or the data frame that was fitted. It is needed only if `covariates` uses a column that the fit's
+#'   formulas do not use.
 #' @param ... Must be empty.
-#' @return A data frame: `stage`, `term`, the standardised mean differences
-#'   `smd_before` and `smd_after`, and each group's size (`n_reference`,
-#'   `n_treated`) and effective size after weighting (`ess_reference`,
-#'   `ess_treated`), which is the squared sum of the weights over their sum of squares.
+#' @return A data frame with a row for each stage, covariate column and arm other than the reference. Its columns are:
+#' * `stage` and `term`: the stage, and the name of the covariate column.
+#' * `smd_before` and `smd_after`: the standardised mean difference, treated minus reference, before and after
+#'   weighting.
+#' * `n_reference` and `n_treated`: the number of patients in each group.
+#' * `ess_reference` and `ess_treated`: each group's effective sample size after weighting, which is the square of the
+#'   sum of its weights divided by the sum of their squares.
+#' * `treatment` and `reference`: the treatments compared. These columns are absent if the treatments are 1 against 0.
+#' @references
+#' Austin, P. C. (2009). Balance diagnostics for comparing the distribution of baseline covariates between treatment
+#' groups in propensity-score matched samples. *Statistics in Medicine*, 28(25), 3083--3107. \doi{10.1002/sim.3697}
+#'
+#' Austin, P. C. and Stuart, E. A. (2015). Moving towards best practice when using inverse probability of treatment
+#' weighting (IPTW) using the propensity score to estimate causal treatment effects in observational studies.
+#' *Statistics in Medicine*, 34(28), 3661--3679. \doi{10.1002/sim.6607}
+#'
+#' Li, F., Morgan, K. L. and Zaslavsky, A. M. (2018). Balancing covariates via propensity score weighting. *Journal of
+#' the American Statistical Association*, 113(521), 390--400. \doi{10.1080/01621459.2016.1260466}
+#' @family diagnostics
+#' @concept propensity score
+#' @concept covariate balance
+#' @concept standardised mean difference
+#' @concept SMD
+#' @concept overlap weights
+#' @concept effective sample size
+#' @concept confounding
+#' @concept positivity
 #' @examples
+#' # In scenario 2, the true propensity score has an interaction that this treatment model leaves out.
 #' set.seed(1)
-#' fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(2000, scenario = 2))
+#' patients <- pats_simulate(2000, scenario = 2)
+#' fit <- pats_ce_dwols(
+#'   Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2, blip = ~ X1 + X2, tailor = ~X1, data = patients
+#' )
+#'
+#' # Overlap weights balance the model's own terms exactly, even though the model is wrong.
 #' pats_balance(fit)
+#'
+#' # The interaction is not balanced.
 #' pats_balance(fit, covariates = ~ X1:X2)
 #' @export
 pats_balance <- function(fit, stage = NULL, covariates = NULL, ..., data = NULL) {

@@ -28,21 +28,22 @@ print.pats_blip_check <- function(x, digits = 3, ...) {
   if (is.null(attr(x, "estimates")) || is.null(x[["p.value"]])) {
     return(NextMethod())
   }
-  writeLines("CE against the augmented estimator, which agree if `blip` is right\n")
+  writeLines("The conditional expectation (CE) and augmented estimators agree if `blip` is right\n")
   print(attr(x, "estimates"), digits = digits, row.names = FALSE)
   writeLines("")
   print(as.data.frame(x), digits = digits, row.names = FALSE)
   verdicts <- ifelse(
     x$p.value < 0.05,
     paste0(
-      "they disagree. Add the missing terms to `blip`, or report pats_aipw_", attr(x, "solver"), "() for this stage ",
-      "and the earlier ones. A wrong treatment model can also be the cause: see pats_balance(), and pats_crossfit()."
+      "the estimators disagree. Add the missing terms to `blip`, or report pats_aipw_", attr(x, "solver"), "() for ",
+      "this stage and the earlier ones. A wrong treatment model can also be the cause: see pats_balance(), and ",
+      "pats_crossfit()."
     ),
     "no sign that `blip` is wrong, though a small study could miss it."
   )
   verdicts[x$df %in% 0] <- paste(
-    "there is nothing to test. The two are equal whatever the outcomes, as when the models are saturated,",
-    "everyone has one propensity, or `balance = \"iptw\"`."
+    "there is nothing to test. The two estimators are equal whatever the outcomes, as when the models are saturated,",
+    "everyone has the same propensity score, or `balance = \"iptw\"`."
   )
   verdicts[is.na(x$df)] <- "a dose has no augmented estimator."
   titles <- attr(x, "titles")[x$stage] %||% paste("Stage", x$stage)

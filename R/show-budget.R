@@ -77,7 +77,10 @@ print.pats_budget <- function(x, digits = 3, ...) {
     print_one_budget(value, budgets$of, digits)
   }
   seed_notes <- unlist(lapply(values, seed_note))
-  tree_note <- "The tree's leaves are ranked as they stand. A fit with this `threshold` searches again, and may differ."
+  tree_note <- paste(
+    "The budget ranks the leaves of the fitted tree. Refitting with this `threshold` searches for a new tree,",
+    "which may differ."
+  )
   for (note in c(if (budgets$tree) tree_note, utils::tail(seed_notes, 1))) {
     writeLines(c("", strwrap(note)))
   }
@@ -90,7 +93,7 @@ print_one_budget <- function(x, of, digits) {
   lines <- c(
     if (rule %in% x$strategy) paste0(capitalised(rule), ": ", attr(x, "rule"), "."),
     sprintf(
-      "This budget is more than the %s would use: it treats %s, and expects no gain%s from treating more.",
+      "This budget is more than the %s would use: it treats %s, and expects no benefit%s from treating more.",
       unspent$strategy, show_percent(unspent$treated), ifelse(unspent$threshold == 0, "", " beyond the threshold")
     ),
     thin_note(x)

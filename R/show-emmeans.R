@@ -113,7 +113,7 @@ effect_basis <- function(fit, j, profiles, points, treatments) {
   stage <- fit$stages[[j]]
   if (chose_own_terms(stage)) {
     stop_pats(
-      "no_variance", locate(at(j, "tailor"), "these patients chose the tree, so its effects have no valid intervals."),
+      "no_variance", locate(at(j, "tailor"), "the same data chose the tree, so its effects have no valid intervals."),
       "Give `rule_tree()` a `holdout`, or see the estimates with `pats_effects()`."
     )
   }

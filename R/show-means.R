@@ -44,8 +44,8 @@ mean_measure <- function(fit, j, scale) {
 
 means_advice <- function(support) {
   c(
-    "They are linear in `tailor`. Use profiles nearer the data's centre, or more flexible terms.",
-    if (any(support$none | support$all)) "Where everyone in an arm has the same outcome, chance alone can do this."
+    "The means are linear in `tailor`. Use profiles nearer the data's centre, or more flexible terms.",
+    if (any(support$none | support$all)) "Where all of an arm has the same outcome, sampling error can do this."
   )
 }
 

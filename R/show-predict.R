@@ -1,36 +1,74 @@
-#' Recommend treatments, or predict their effect
+#' Recommend treatments, or predict treatment effects
 #'
-#' @param object A fit from [pats()] or one of its siblings.
-#' @param newdata `NULL` for the fitted patients, or a data frame. It needs only
-#'   the stage's tailoring variables; a row that lacks one gives `NA`.
-#' @param stage A whole number: the stage. If it is left out, a fit with [visits][by_visit] answers for
-#'   each row at its own visit. If it is given, such a fit's patients are in the order of `id`.
-#'   Where visits follow no schedule, as dates seldom do, a row's stage is its place among its patient's rows in
-#'   `newdata`, so give them all. It is `NA` if the fit has an earlier visit of that patient which `newdata` lacks.
-#' @param type A string. `"treatment"` gives the recommendation, in the data's
-#'   own coding. `"blip"` gives the mean gain from each treatment over the
-#'   reference, or from a dose over a dose of 0 (of 1, with `dose(scale = "log")`).
-#' @param interval A string: `"none"`, or `"confidence"` for an interval around
-#'   the blip or the best dose. It comes from the replicates if the fit has been
-#'   bootstrapped, as in [confint.pats()], and otherwise from its variance.
+#' `predict()` applies an estimated individualised treatment rule to the fitted patients or to new ones. It returns
+#' either the recommended treatment or the *blip*. Here the blip is the causal effect of a treatment on the mean
+#' outcome, compared with the reference treatment, given the tailoring variables and with any later stages following the
+#' rule. With one stage, this is the conditional average treatment effect (CATE).
+#'
+#' @details
+#' The effects are averaged over the effect modifiers that `tailor` leaves out. They therefore apply to new patients
+#' only if those modifiers are distributed, given the tailoring variables, as in the population for which the rule was
+#' estimated.
+#'
+#' Confidence intervals come from the bootstrap replicates if the fit has been bootstrapped, as in [confint.pats()], and
+#' otherwise from the fit's variance estimate. Without a bootstrap, the best dose has Fieller's interval: the doses at
+#' which the slope of the dose-response curve could be zero. That interval is the whole range of doses unless the curve
+#' is clearly concave or clearly monotone.
+#'
+#' @section Data with a row for each visit:
+#' If the fit was made with [by_visit()] and `stage` is left out, each row gets the prediction for its own visit. If
+#' `stage` is given, the fitted patients are returned in the order of `id`.
+#'
+#' Where the visits follow no common schedule, as is usual when they are dates, a row's stage is its position among that
+#' patient's rows in `newdata`. So include all of a patient's visits in `newdata`. A row's prediction is `NA` if the fit
+#' has an earlier visit of the same patient that `newdata` lacks.
+#'
+#' @param object A fit from [pats()] or another of the package's estimators.
+#' @param newdata `NULL` for the fitted patients, or a data frame. It needs only the stage's tailoring variables. A row
+#'   in which one of them is missing gives `NA`.
+#' @param stage A whole number: the stage. See also "Data with a row for each visit".
+#' @param type A string. `"treatment"` gives the recommended treatment, coded as in the data. `"blip"` gives the effect
+#'   of each treatment compared with the reference. A dose is compared with a dose of 0, or with a dose of 1 if the fit
+#'   used `dose(scale = "log")`. The default becomes `"blip"` if you give a `dose`, or ask for an interval when the
+#'   treatment has arms.
+#' @param interval A string: `"none"`, or `"confidence"` for a confidence interval for the blip or for the best dose.
 #' @param level A number between 0 and 1: the confidence level.
 #' @param ... Must be empty.
-#' @param dose `NULL` for the best dose, or numbers, one or one for each row: the
-#'   dose whose blip is wanted.
-#' @return A vector with a value for each row, or with `interval` a matrix of
-#'   `fit`, `lwr` and `upr`. A fitted patient who had no decision at the stage
-#'   gets `NA`. With three or more arms, blips are a matrix with a column for each
-#'   arm but the reference, and their intervals an array with those arms last.
+#' @param dose `NULL` for the blip of the best dose, or a numeric vector of the doses whose blips you want. Give one
+#'   dose for all the rows, or one for each row.
+#' @return A vector with a value for each row. With `interval = "confidence"`, a matrix whose columns are the estimate
+#' (`fit`) and its lower and upper limits (`lwr` and `upr`). A fitted patient who had no treatment decision at the stage
+#' gets `NA`.
 #'
-#'   Without a bootstrap, the best dose's interval is Fieller's: the doses at which
-#'   the curve could be flat. It is the whole range unless the curve is clearly
-#'   concave, or clearly monotone.
+#' With three or more arms, the blips form a matrix with a column for each arm other than the reference. With intervals
+#' they form an array, whose third dimension is those arms.
 #' @inheritSection pats_effects Ties, and outcomes that never vary
+#' @references
+#' Talbot, D., Moodie, E. E. M. and Diorio, C. (2022). Double robust estimation of optimal partially adaptive treatment
+#' strategies: An application to breast cancer treatment using hormonal therapy. *Statistics in Medicine*.
+#'
+#' Fieller, E. C. (1954). Some problems in interval estimation. *Journal of the Royal Statistical Society, Series B*,
+#' 16(2), 175--185. \doi{10.1111/j.2517-6161.1954.tb00159.x}
+#' @family results
+#' @concept individualised treatment rule
+#' @concept treatment recommendation
+#' @concept blip
 #' @examples
 #' set.seed(1)
-#' fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))
-#' predict(fit, data.frame(X1 = 0:1))
-#' predict(fit, data.frame(X1 = 0:1), type = "blip", interval = "confidence")
+#' patients <- pats_simulate(500)
+#' fit <- pats_ce_dwols(
+#'   Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2, blip = ~ X1 + X2, tailor = ~X1, data = patients
+#' )
+#'
+#' # New patients need only the tailoring variable.
+#' new_patients <- data.frame(X1 = 0:1)
+#' predict(fit, new_patients)
+#'
+#' # The treatment effects behind those recommendations.
+#' predict(fit, new_patients, type = "blip", interval = "confidence")
+#'
+#' # The treatments that the fitted patients received, against those that the rule recommends.
+#' table(received = patients$A, recommended = predict(fit))
 #' @export
 predict.pats <- function(object, newdata = NULL, stage = 1, type = c("treatment", "blip"),
                          interval = c("none", "confidence"), level = 0.95, ..., dose = NULL) {

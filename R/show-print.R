@@ -1,39 +1,86 @@
-#' Print or summarise a fit
+#' Print or summarise an estimated treatment strategy
 #'
-#' `print()` states each stage's rule in words, and how sure it is. A patient's choice is *clear* if
-#' the Wald interval of its gain over each other treatment, less any threshold, lies above zero.
+#' `print()` states each stage's treatment rule in words, says how certain the rule is, and lists the coefficients of
+#' the *partial blip*. The partial blip is the causal effect of a treatment, compared with the reference treatment,
+#' given the tailoring variables. `summary()` adds standard errors, confidence intervals, tests and a measure of
+#' non-regularity.
 #'
-#' A cut-point has Fieller's interval: the values at which the two treatments are not told apart. Where that is
-#' unbounded, the data do not locate a cut-point, and the rule is printed without one; `predict()` follows it
-#' all the same. If the blip is curved, the interval runs to the nearest values at which each treatment is clearly the
-#' better, and is unbounded if there are none before the next cut or the end of the data. These use the fit's variance
-#' and degrees of freedom, or after a bootstrap the replicates' covariance. Where the intervals are basic ones, as after
-#' a bootstrap with `m` below `n`, those decide instead, and a cut-point's interval is found as for a curved blip.
-#' Each holds alone, not for all at once.
+#' @section The certainty of a rule:
+#' The line that starts with "Certainty" gives the percentage of patients for whom the choice of treatment is *clear*. A
+#' patient's choice is clear if the Wald interval for the benefit of the recommended treatment over each other
+#' treatment, minus any threshold, lies above zero.
 #'
-#' `summary()` adds standard errors, intervals and, after the first stage, the
-#' *non-regularity*: the share of its patients whose
-#' 95% Wald interval for the partial blip contains zero, whose two best arms are
-#' not told apart, or whose curve in the dose is not clearly concave. Above 10% at a later
-#' stage, the earlier stages' intervals can be too narrow, and the summary
-#' points to the basic intervals of [pats_adaptive_bootstrap()], which allow for that.
+#' A rule in one continuous variable has a *cut-point* wherever the recommended treatment changes. A cut-point has
+#' Fieller's interval: the values of the variable at which the two treatments do not differ significantly. If that
+#' interval is unbounded, the data do not locate a cut-point, and the rule is printed without one. `predict()` still
+#' follows the fitted rule.
 #'
-#' @param object,x A fit from [pats()] or one of its siblings; `x` may be a summary.
+#' If the blip is not linear in the variable, the cut-point's interval extends on each side to the nearest value at
+#' which one treatment is significantly better. The interval is unbounded if there is no such value before the next
+#' cut-point or the end of the data.
+#'
+#' All these intervals use the fit's variance estimate and degrees of freedom or, after a bootstrap, the covariance of
+#' the replicates. If the fit has basic bootstrap intervals, as after a bootstrap with `m` below `n`, the basic
+#' intervals replace the Wald intervals, and a cut-point's interval is found as for a blip that is not linear. The
+#' intervals are pointwise, not simultaneous.
+#'
+#' @section Non-regularity:
+#' The estimates of an earlier stage depend on which treatment is best at the later stages. If a later treatment has
+#' almost no effect for some patients, the earlier estimates are *non-regular*, and their usual confidence intervals can
+#' be too narrow.
+#'
+#' For each stage after the first, `summary()` reports the proportion of the stage's patients whose 95% Wald interval
+#' for the partial blip contains zero. With three or more arms, it counts the patients whose two best arms do not differ
+#' significantly. For a dose, it counts those whose dose-response curve is not clearly concave. If the proportion is
+#' above 10%, the summary recommends the basic intervals of [pats_adaptive_bootstrap()], which allow for non-regularity.
+#'
+#' @param object,x A fit from [pats()] or another of the package's estimators. `x` may also be the summary of a fit.
 #' @param level A number between 0 and 1: the confidence level.
-#' @param type `NULL` or a string: the kind of interval, as in [confint.pats()].
-#' @param digits A whole number: the significant digits to print.
-#' @param ... For `summary()`, must be empty.
-#' @return `summary()` returns a list with `coefficients` (a matrix of estimates,
-#'   standard errors, limits, and tests as in [confint.pats()]), the tests' degrees of freedom `df`,
-#'   `nonregularity` (by stage), `rules`, `notes`, the share of patients whose choice is `clear` (by stage), and
-#'   `cut_points`. That is a data frame of `stage`, `variable`, the treatments `below` and `above` the cut, its
-#'   `estimate`, `conf.low` and `conf.high`, and whether it is `located`. With basic intervals, `least_p` is the
-#'   smallest p-value that the replicates can show. `print()` returns `x` invisibly.
+#' @param type `NULL` for the fit's default, or a string: the type of confidence interval, as in [confint.pats()].
+#' @param digits A whole number: the number of significant digits to print.
+#' @param ... Must be empty for `summary()`, and is ignored by `print()`.
+#' @return `print()` returns `x` invisibly. `summary()` returns a list of class `summary.pats`, with these components:
+#' * `coefficients`: a matrix of the estimates, their standard errors, confidence limits, test statistics and p-values;
+#'   see [confint.pats()].
+#' * `stage`: the stage of each row of `coefficients`.
+#' * `df`: the degrees of freedom of the tests.
+#' * `nonregularity`: for each stage, the proportion described under "Non-regularity".
+#' * `clear`: for each stage, the proportion of patients whose choice of treatment is clear.
+#' * `cut_points`: a data frame with a row for each cut-point. It has the `stage`, the `variable`, the treatments
+#'   recommended `below` and `above` the cut-point, its `estimate`, its limits `conf.low` and `conf.high`, and whether
+#'   it is `located`, which means that both limits are finite.
+#' * `least_p`: with basic intervals, the smallest p-value that the number of replicates allows.
+#' * `header`, `rules`, `doubts` and `notes`: the printed text that describes the fit, each stage's rule, what
+#'   `nonregularity` counts, and the intervals.
+#' @references
+#' Fieller, E. C. (1954). Some problems in interval estimation. *Journal of the Royal Statistical Society, Series B*,
+#' 16(2), 175--185. \doi{10.1111/j.2517-6161.1954.tb00159.x}
+#'
+#' Robins, J. M. (2004). Optimal structural nested models for optimal sequential decisions. In D. Y. Lin and P. J.
+#' Heagerty (eds), *Proceedings of the Second Seattle Symposium in Biostatistics*, 189--326. Springer.
+#' \doi{10.1007/978-1-4419-9076-1_11}
+#'
+#' Chakraborty, B., Laber, E. B. and Zhao, Y. (2013). Inference for optimal dynamic treatment regimes using an adaptive
+#' m-out-of-n bootstrap scheme. *Biometrics*, 69(3), 714--723. \doi{10.1111/biom.12052}
+#' @family results
+#' @concept cut-point
+#' @concept non-regularity
+#' @concept treatment rule
 #' @examples
 #' set.seed(1)
-#' fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))
+#' patients <- pats_simulate(500)
+#' fit <- pats_ce_dwols(
+#'   Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2, blip = ~ X1 + X2, tailor = ~X1, data = patients
+#' )
+#'
+#' # The rule in words, and the coefficients of the partial blip.
 #' fit
+#'
+#' # The same, with confidence intervals and tests.
 #' summary(fit)
+#'
+#' # The proportion of patients for whom one treatment is significantly better.
+#' summary(fit)$clear
 #' @export
 summary.pats <- function(object, level = 0.95, type = NULL, ...) {
   check_no_dots(...)
@@ -131,6 +178,7 @@ fit_header <- function(fit) {
   method <- c(method_labels, crossfit = "cross-fitted")[[fit$method]]
   c(
     paste0(kind, " adaptive treatment strategy: ", paste(c(method, fit_settings(fit)), collapse = ", ")),
+    abbreviation_lines(method),
     paste0("Outcome: ", fit$outcome_label, " (", if (fit$options$maximize) "larger" else "smaller", " is better)"),
     if (!is.null(fit$effect_label)) paste("Effects:", fit$effect_label),
     fit$outcome_notes,
@@ -149,6 +197,18 @@ fit_header <- function(fit) {
   )
 }
 
+# Spells out the abbreviations in an estimator's `label`, on one line if they fit.
+abbreviation_lines <- function(label) {
+  meanings <- c(
+    CE = "conditional expectation", IPTW = "inverse probability of treatment weighting",
+    dWOLS = "dynamic weighted ordinary least squares"
+  )
+  used <- intersect(strsplit(label, " ", fixed = TRUE)[[1]], names(meanings))
+  lines <- sprintf("%s: %s", used, meanings[used])
+  joined <- paste(lines, collapse = "; ")
+  sprintf("(%s)", if (length(lines) > 1 && nchar(joined) <= 78) joined else lines)
+}
+
 describe_inference <- function(fit, type) {
   inference <- fit$inference
   if (!has_variance(fit)) {
@@ -157,7 +217,7 @@ describe_inference <- function(fit, type) {
   type <- interval_type(fit, type)
   source <- variance_source(fit, type)
   if (source == "sandwich") {
-    fixed <- if (!can_refit(fit)) ", with the learnt values held fixed"
+    fixed <- if (!can_refit(fit)) ", with the cross-fitted predictions held fixed"
     df <- interval_df(fit, type)
     few <- if (is.finite(df)) {
       clusters <- if (!is.null(fixed)) ", corrected for few effective clusters"
@@ -196,7 +256,7 @@ nonregularity_advice <- function(fit, shares, type) {
   remedy <- if (adaptive) {
     "The adaptive bootstrap's basic intervals allow for that: use type = \"basic\"."
   } else if (can_refit(fit)) {
-    "Those of pats_adaptive_bootstrap() allow for that."
+    "The intervals of pats_adaptive_bootstrap() allow for that."
   }
   paste(c("A later stage is non-regular, so the earlier stages' intervals may be too narrow.", remedy), collapse = " ")
 }

@@ -20,7 +20,7 @@ describe_rule <- function(fit, j, digits, certainty = try_certainty(fit, j, digi
   heading <- seq_along(more) == length(more) & endsWith(more, ":")
   c(
     paste0(layout_phrases(fit)$title[j], ": ", words[1], eligible_words),
-    if (!is.null(threshold)) paste("Threshold: a gain of", threshold), paste("Rule:", words[2]), more[!heading],
+    if (!is.null(threshold)) paste("Threshold: a benefit of", threshold), paste("Rule:", words[2]), more[!heading],
     certainty$lines, layout_phrases(fit)$caution, more[heading]
   )
 }
@@ -48,7 +48,7 @@ rule_words.pats_leaves <- function(fit, j, digits) {
     paste0("a ", if (!has_unpruned_tree(fit)[j]) "pruned ", "tree in ", listing(rule_variables(fit, j))),
     paste0("  Give ", arms[1 + leaves$treatment], " ", whom, shares, ".", marks),
     if (held == 0) {
-      "Effects in the leaves, exaggerated because these patients chose them:"
+      "Effects in the leaves, exaggerated because the same data chose the leaves:"
     } else {
       paste("Effects in the leaves, among the", show_count(held, rows), "held out of the search:")
     }
@@ -65,8 +65,8 @@ rule_notes.pats_leaves <- function(fit, j) {
   if (is.null(fit$stages[[j]]$rule$searched)) {
     paste0(
       if (length(fit$stages) > 1) paste0("Stage ", j, "'s") else "The tree's",
-      " leaves have no valid intervals. For those, set `holdout` in rule_tree(); pats_value() says ",
-      "what the tree is worth, and pats_bootstrap() how stable it is."
+      " leaves have no valid intervals. To get them, set `holdout` in rule_tree(). pats_value() estimates ",
+      "the mean outcome under the tree, and pats_bootstrap() shows how stable the tree is."
     )
   }
 }

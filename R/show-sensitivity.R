@@ -17,12 +17,13 @@ print.pats_sensitivity <- function(x, digits = 3, ...) {
   table[c("robustness", "robustness.limit")] <- lapply(table[c("robustness", "robustness.limit")], percent)
   stage <- if (about$stages > 1) paste(" at stage", about$stage)
   writeLines(c(
-    paste0("Sensitivity to a hidden confounder of ", about$treatment, stage),
+    paste0("Sensitivity to an unmeasured confounder of ", about$treatment, stage),
     if (!is.null(about$effect)) paste("Effects:", about$effect), ""
   ))
   print(table[intersect(shown, names(table))], digits = digits, row.names = FALSE)
   if (length(about$benchmarks) > 0) {
-    writeLines(c("", "A hidden confounder as strong as", unlist(lapply(about$benchmarks, benchmark_line, x, about))))
+    lines <- unlist(lapply(about$benchmarks, benchmark_line, x, about))
+    writeLines(c("", "An unmeasured confounder as strong as", lines))
   }
   writeLines(c(changeable_lines(attr(x, "changeable"), about), "", strwrap(sensitivity_notes(about))))
   invisible(x)
@@ -82,9 +83,10 @@ changeable_lines <- function(shares, about) {
 
 sensitivity_notes <- function(about) {
   paste(collapse = " ", c(
-    "To change a recommendation, a hidden confounder must explain at least the share `robustness` of what is left",
-    "unexplained in the outcome and in the treatment's weights, or more of one if less of the other.",
-    paste0("At `robustness.limit`, the ", show_percent(about$level), " interval could reach the other choice;"),
+    "`robustness` is the robustness value. To change a recommendation, an unmeasured confounder must explain at least",
+    "that share of the residual variation in both the outcome and the treatment's weights (a partial R-squared),",
+    "or more of one if it explains less of the other.",
+    paste0("At `robustness.limit`, the ", show_percent(about$level), " interval could include the other choice;"),
     "0% means that it already does.",
     if (!is.null(about$strength)) {
       paste0(
@@ -92,7 +94,7 @@ sensitivity_notes <- function(about) {
         show_percent(about$strength[["cd"]]), " (treatment)."
       )
     },
-    if (about$stage < about$stages) "Later stages are taken to have no hidden confounder.",
-    if (about$known) "The propensities were given: if treatment was randomised by them, nothing confounds it."
+    if (about$stage < about$stages) "Later stages are assumed to have no unmeasured confounder.",
+    if (about$known) "The propensity scores were given. If they were used to randomise, there is no confounding."
   ))
 }

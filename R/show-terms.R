@@ -1,38 +1,67 @@
-#' Use a fit with other packages
+#' Use a fit with emmeans, ggeffects and other packages
 #'
-#' Other packages see a fit's partial blip, so what they call a mean or a prediction is a **treatment effect**.
+#' A fit can be passed to several packages that tabulate, compare or plot the results of regression models. The
+#' `terms()` and `model.matrix()` methods describe the fit to them.
 #'
-#' * `emmeans::emmeans(fit, ~ sex, stage = 1)` gives a stage's effects, ready for `pairs()` or `emtrends()`.
-#'   It holds the other tailoring variables at their means, and weighs their levels equally unless told
-#'   otherwise; for the effect in all the men and all the women, refit with `tailor = ~ sex`. Its intervals
-#'   are those of [pats_effects()] with `type = "wald"`.
-#' * `ggeffects::ggpredict()` and `ggemmeans()` take `stage` too. The first has the intervals of [predict.pats()].
-#'   Neither takes `vcov`, and an effect has no prediction interval. ggeffects 2 reads the data of all the
-#'   stages together: name the `terms`, and set with `condition` any variable that it should not hold at
-#'   its typical value over all of them. With trees at several stages, its `ggemmeans()` fails; use `ggpredict()`.
-#' * `parameters::model_parameters()`, `modelsummary::modelsummary()` and `gtsummary::tbl_regression()` give
-#'   the numbers of [tidy.pats()]. Their number of observations is the number of patients.
-#' * `parameters::compare_parameters()` accepts only the models on a list of its own, so give it the tables:
-#'   `compare_parameters(model_parameters(fit1), model_parameters(fit2))`.
-#' * `lmtest::waldtest()` tests the coefficients that one fit has and another lacks.
+#' These packages see the fit's *partial blip*: the causal effect of a treatment, compared with the reference treatment,
+#' given the tailoring variables. What they call a mean or a prediction is therefore a **treatment effect**, and not a
+#' mean outcome.
 #'
-#' In emmeans and ggeffects, three or more arms are a factor, as in `~ sex | arm`, and each is compared with the
-#' reference. A dose is a variable, and is compared with a dose of 0 (of 1, with `dose(scale = "log")`).
-#' A [rule_tree()] has one variable, `leaf`; emmeans needs it to have a `holdout`. An integrate estimator gives
-#' the averages that its rule follows, which its coefficients may only summarise.
+#' @section Treatment effects with emmeans and ggeffects:
+#' `emmeans::emmeans(fit, ~ sex, stage = 1)` gives a stage's treatment effects by sex, which you can compare with
+#' `pairs()`. `emtrends()` works too. By default, emmeans holds the other numeric tailoring variables at their means,
+#' and gives equal weight to the levels of the other factors. For the average effect among all the men and among all the
+#' women, refit with `tailor = ~ sex` instead. The intervals are those of [pats_effects()] with `type = "wald"`.
 #'
-#' @param x,object A fit from [pats()] or one of its siblings.
-#' @param stage `NULL` for every stage, or a whole number.
+#' `ggeffects::ggpredict()` and `ggeffects::ggemmeans()` also take a `stage`. `ggpredict()` gives the intervals of
+#' [predict.pats()]. Neither function accepts `vcov` for a fit, and a treatment effect has no prediction interval.
+#'
+#' Version 2 of ggeffects reads the data of all the stages together. So name the `terms` that you want, and use
+#' `condition` to set any variable that should not be held at its typical value over all the stages. In that version,
+#' `ggemmeans()` fails if several stages have trees; use `ggpredict()` instead.
+#'
+#' In both packages:
+#' * A treatment with three or more arms is a factor, as in `~ sex | arm`. Each arm is compared with the reference.
+#' * A dose is a numeric variable. It is compared with a dose of 0, or with a dose of 1 if the fit used
+#'   `dose(scale = "log")`.
+#' * A [rule_tree()] has one variable, `leaf`. emmeans requires the tree to have a `holdout`.
+#' * For an integrate estimator, the effects are the averages of the full blip that its rule uses. Its coefficients may
+#'   be only a summary of those averages.
+#'
+#' @section Tables and tests:
+#' * `parameters::model_parameters()`, `modelsummary::modelsummary()` and `gtsummary::tbl_regression()` give the same
+#'   numbers as [tidy.pats()]. The number of observations that they report is the number of patients.
+#' * `parameters::compare_parameters()` accepts only the classes of model on its own list. Give it tables in place of
+#'   fits: `compare_parameters(model_parameters(fit1), model_parameters(fit2))`.
+#' * `lmtest::waldtest()` compares two or more fits, by testing the coefficients that one fit has and another lacks.
+#'
+#' @param x,object A fit from [pats()] or another of the package's estimators.
+#' @param stage `NULL` for every stage, or a whole number: the stage.
 #' @param ... Ignored, with a warning.
 #' @return
-#' * `terms()`: the partial blip's terms, each multiplied by its treatment. A tree has one, in all that it splits on.
-#' * `model.matrix()`: a row for each of [model.frame.pats()]'s, and a column for each of [coef.pats()]'s
-#'   coefficients, at the treatment received. A patient with no decision at a stage has zeros there.
+#' * `terms()`: a terms object with the terms of the partial blip, each multiplied by its treatment. A tree has one
+#'   term, the interaction of the treatment with all the variables that the tree splits on.
+#' * `model.matrix()`: the design matrix of the partial blip at the treatments received. It has a row for each row of
+#'   [model.frame.pats()], and a column for each coefficient of [coef.pats()]. A patient who had no treatment decision
+#'   at a stage has zeros in that stage's columns.
+#' @family results
+#' @concept emmeans
+#' @concept ggeffects
+#' @concept gtsummary
+#' @concept modelsummary
+#' @concept regression table
 #' @examples
 #' set.seed(1)
-#' fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))
+#' patients <- pats_simulate(500)
+#' fit <- pats_ce_dwols(
+#'   Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2, blip = ~ X1 + X2, tailor = ~X1, data = patients
+#' )
+#'
+#' # The terms and the design matrix of the partial blip.
 #' labels(terms(fit))
 #' head(model.matrix(fit))
+#'
+#' # The treatment effect at each value of X1, and the difference between the two effects.
 #' if (requireNamespace("emmeans", quietly = TRUE)) {
 #'   emmeans::emmeans(fit, pairwise ~ X1)
 #' }

@@ -10,39 +10,69 @@ generics::glance
 #' @export
 generics::augment
 
-#' Tidy a fit
+#' Convert a fit to tidy data frames
 #'
-#' Methods for the generics that broom uses. With them `mice::pool()` combines
-#' fits on multiply imputed data; `lmtest::coeftest()` works too. For emmeans and others, see [terms.pats()].
+#' These methods for broom's generics return a fit's results as data frames. `tidy()` describes the coefficients,
+#' `glance()` describes the whole fit, and `augment()` adds each patient's results to the data. The coefficients are
+#' those of the *partial blip*: the causal effect of a treatment, compared with the reference treatment, given the
+#' tailoring variables.
 #'
-#' @param x A fit from [pats()] or one of its siblings.
-#' @param conf.int A logical: add the limits of [confint.pats()]?
+#' With these methods, `mice::pool()` can combine fits to multiply imputed data. `lmtest::coeftest()` also accepts a
+#' fit. For emmeans and other packages, see [terms.pats()].
+#'
+#' @param x A fit from [pats()] or another of the package's estimators.
+#' @param conf.int A logical: whether to add the confidence limits of [confint.pats()].
 #' @param conf.level A number between 0 and 1: the confidence level.
-#' @param data `NULL` for the fit's outcome, treatments and covariates, or the
-#'   data frame that was fitted. Its rows that the fit left out get `NA`.
-#' @param newdata `NULL`, or a data frame to predict for.
-#' @param stage A whole number: the stage.
-#' @param exponentiate A logical: exponentiate the estimates and limits? For a
-#'   log time that gives ratios of times. It warns unless the outcome is a logarithm.
-#' @param vcov `NULL` for the fit's own intervals; or the coefficients' covariance matrix, or a function of
-#'   the fit that returns it, for Wald tests and intervals on the fit's degrees of freedom.
+#' @param data `NULL` to use the fit's own copy of the outcome, treatments and covariates, or the data frame that was
+#'   fitted. Rows of `data` that the fit left out get `NA` in the added results.
+#' @param newdata `NULL`, or a data frame of patients to predict for.
+#' @param stage A whole number: the stage. If each [visit][by_visit] is a stage and `stage` is left out, each row gets
+#'   the results for its own visit.
+#' @param exponentiate A logical: whether to exponentiate the estimates and their limits. The standard errors are not
+#'   changed. If the outcome is a log survival time, the results are ratios of times. `tidy()` warns if the outcome is
+#'   not a logarithm, because the results are then not ratios.
+#' @param vcov `NULL` for the fit's own tests and intervals, a covariance matrix of the coefficients, or a function that
+#'   takes the fit and returns such a matrix. A matrix gives Wald tests and intervals, with the fit's degrees of
+#'   freedom.
 #' @param ... Ignored, with a warning.
-#' @return A data frame.
-#' * `tidy()`: a row for each coefficient, with `term`, `estimate`, `std.error`,
-#'   `statistic`, `p.value` and `stage`.
-#' * `glance()`: one row that describes the fit.
-#' * `augment()`: the data with `.blip` and `.recommendation`; for the fitted
-#'   patients also `.propensity`, `.fitted` and `.resid`.
+#' @return Each method returns a data frame.
 #'
-#' Unless the treatments are 1 against 0, `tidy()` and `augment()` also name the
-#' treatment and its reference. With three or more arms, `.blip` and `.propensity`
-#' are matrices with a column an arm. For a dose they are the best dose's blip and
-#' the expected dose.
+#' `tidy()` has a row for each coefficient, with its name (`term`), `estimate`, `std.error`, test `statistic`, `p.value`
+#' and `stage`. With `conf.int = TRUE`, it also has `conf.low` and `conf.high`.
+#'
+#' `glance()` has one row, with these columns:
+#' * `method`: the estimator.
+#' * `stages` and `nobs`: the numbers of stages and of patients.
+#' * `df.residual`: the residual degrees of freedom; see [df.residual.pats()].
+#' * `inference`: the type of bootstrap or, without a bootstrap, the type of variance estimate.
+#' * `replicates`, `m` and `failed`: the number of bootstrap replicates, the size of each resample, and the number of
+#'   replicates that failed. They are `NA` without a bootstrap.
+#'
+#' `augment()` returns the data with these columns added:
+#' * `.blip`: the partial blip. For a dose, it is the blip of the best dose.
+#' * `.recommendation`: the recommended treatment.
+#' * `.propensity`: the propensity score or, for a dose, the expected dose.
+#' * `.fitted` and `.resid`: the values of [fitted.pats()] and [residuals.pats()].
+#' * `.stage`: the row's stage, if each visit is a stage.
+#'
+#' With `newdata`, there is no `.propensity`, `.fitted` or `.resid`. With three or more arms, `.blip` and `.propensity`
+#' are matrices whose columns are arms. Unless the treatments are 1 against 0, `tidy()` names the arms compared in
+#' `treatment` and `reference`. For two arms, `augment()` names them in `.treatment` and `.reference`.
+#' @family results
+#' @concept broom
+#' @concept multiple imputation
 #' @examples
 #' set.seed(1)
-#' fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))
+#' patients <- pats_simulate(500)
+#' fit <- pats_ce_dwols(
+#'   Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2, blip = ~ X1 + X2, tailor = ~X1, data = patients
+#' )
+#'
+#' # A row for each coefficient, and one row for the whole fit.
 #' tidy(fit, conf.int = TRUE)
 #' glance(fit)
+#'
+#' # Each patient's estimated effect, propensity score and recommended treatment.
 #' head(augment(fit))
 #' @export
 tidy.pats <- function(x, conf.int = FALSE, conf.level = 0.95, ..., # nolint: object_name_linter.

@@ -38,8 +38,9 @@ print_value_notes <- function(x) {
     rules <- names(twins)[twins == twin]
     paste0(
       "On all the data, the ", listing(rules), if (length(rules) > 1) " are \"" else " is \"", twin, "\". The values ",
-      "differ because a rule pays for being learnt: each patient is scored by the rule from the other folds, and ",
-      "some of those chose otherwise. The fixed strategy's row does not allow for having been picked by these data."
+      "differ because a rule's value allows for the error in estimating the rule: each patient is evaluated under ",
+      "the rule from the other folds, and some of those rules recommend other treatments. The fixed strategy's ",
+      "value does not allow for that strategy having been chosen from these data."
     )
   }, character(1))
   for (note in c(attr(x, "note"), notes, thin_note(x), seed_note(x))) {
@@ -84,7 +85,7 @@ value_lines <- function(x, digits, heading) {
   chosen <- !is.null(attr(x, "reference"))
   differences <- replace(interval(printed_values[4:6]), reference_rows(x), if (chosen) "reference" else "")
   table <- cbind(interval(printed_values[1:3]), differences)
-  dimnames(table) <- list(strategy, c(heading, if (chosen) "Reference less this" else "First row less this"))
+  dimnames(table) <- list(strategy, c(heading, if (chosen) "Reference minus this" else "First row minus this"))
   table
 }
 
@@ -98,7 +99,7 @@ time_words <- function(x, time) {
 }
 
 curve_heading <- function(x) {
-  capitalised(attr(x, "outcome") %||% "chance of no event")
+  capitalised(attr(x, "outcome") %||% "probability of no event")
 }
 
 print_curves <- function(x, digits) {
@@ -108,7 +109,7 @@ print_curves <- function(x, digits) {
   ))
   for (time in unique(x$time)) {
     writeLines(paste0("\nAt ", time_words(x, time)))
-    print(value_lines(x[x$time == time, ], digits, "Chance"), quote = FALSE)
+    print(value_lines(x[x$time == time, ], digits, "Probability"), quote = FALSE)
   }
   print_value_notes(x)
 }

@@ -25,7 +25,7 @@ report_positivity <- function(fit, j) {
       "separation",
       locate(
         where, "the model predicts ", backticked(stage$name), " perfectly for ",
-        show_count(sum(margin < 1e-8), row_noun(fit)), " (separation): their propensities are 0 or 1",
+        show_count(sum(margin < 1e-8), row_noun(fit)), " (separation): their propensity scores are 0 or 1",
         strongest_term(fit, j), "."
       ),
       remedy
@@ -42,7 +42,7 @@ report_positivity <- function(fit, j) {
     )
     warn_pats(
       "positivity",
-      locate(where, "propensities of ", backticked(stage$name), " are near 0 or 1 (", listing(found), ")."),
+      locate(where, "propensity scores of ", backticked(stage$name), " are near 0 or 1 (", listing(found), ")."),
       c(remedy, "`plot(fit, type = \"overlap\")` shows them.")
     )
   }
@@ -79,7 +79,7 @@ report_known_propensity <- function(fit, j) {
       locate(
         at(j, "propensity"), "it is taken as the probability of ", arms[2], ", but ",
         if (flipped) {
-          paste0("the treatments received fit it better as that of ", arms[1], ".")
+          paste0("the treatments received fit it better as the probability of ", arms[1], ".")
         } else {
           paste0("it averages ", show_percent(mean(p)), ", and ", show_percent(mean(received)), " had that treatment.")
         }
@@ -97,7 +97,7 @@ report_known_arms <- function(p, received, weights, unit, arms, j) {
     warn_pats(
       "propensity",
       locate(
-        at(j, "propensity"), "that of ", arms[arm], " averages ", show_percent(mean(p[, arm])), ", and ",
+        at(j, "propensity"), "the probability of ", arms[arm], " averages ", show_percent(mean(p[, arm])), ", and ",
         show_percent(mean(received[, arm])), " had that treatment."
       ),
       "Name the probabilities by arm, or leave `propensity` out."

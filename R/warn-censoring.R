@@ -26,7 +26,7 @@ report_censoring_weights <- function(weight, advice = NULL) {
       "censoring_weights",
       locate(
         at(NULL, "censoring"), "the weight is above 100 for ", show_count(sum(weight > 100), "patient"),
-        ", whose chance of being uncensored is near 0."
+        ", whose probability of remaining uncensored is near 0."
       ),
       c(advice, "Lower `truncate`, or simplify the model.")
     )
@@ -56,10 +56,10 @@ report_undecided_rows <- function(fit) {
       warn_pats(
         "censoring_fit",
         locate(
-          at_censoring(fit, interval$stage), "the rows with no decision lose ", count(censored), " patients, where ",
-          "the model expects ", count(expected), ". The estimates can be biased."
+          at_censoring(fit, interval$stage), "in the rows with no decision, ", count(censored), " patients are ",
+          "censored, but the model expects ", count(expected), ". The estimates can be biased."
         ),
-        "Add to its formula what sets those rows apart, such as the condition in `eligible`."
+        "Add to the censoring formula what sets those rows apart, such as the condition in `eligible`."
       )
     }
   }
@@ -91,12 +91,13 @@ report_follow_up.default <- function(fit, study) {
       warn_pats(
         "censoring_weights",
         locate(
-          at_censoring(fit, intervals[[in_stage[1]]]$stage), "the chance of staying observed is under 2% for ",
-          show_count(sum(unlist(unlikely)), row_noun(fit)), ", so almost nobody can stand in for them."
+          at_censoring(fit, intervals[[in_stage[1]]]$stage), "the probability of remaining uncensored is under 2% ",
+          "for ", show_count(sum(unlist(unlikely)), row_noun(fit)), ", so almost no observed outcome represents them."
         ),
         c(
-          if (is.null(horizon)) "Leave out the kind of patient who never stays." else "Choose an earlier `horizon`.",
-          "`plot(fit, type = \"weights\")` shows the chances."
+          if (is.null(horizon)) "Leave out the kind of patient who always drops out.",
+          if (!is.null(horizon)) "Choose an earlier `horizon`.",
+          "`plot(fit, type = \"weights\")` shows the probabilities."
         )
       )
     }
@@ -121,7 +122,7 @@ report_follow_up.pats_log_time <- function(fit, study) {
         at(NULL, "censoring"), "the data contradict the ", model, " weights: ", evidence,
         ". The effects on mean log time can be badly biased, in either direction."
       ),
-      c("No weights can estimate it if follow-up ends before the survival times do.", horizon_advice(study))
+      c("No weights can recover survival times that are longer than the follow-up.", horizon_advice(study))
     )
   }
 }
@@ -134,8 +135,8 @@ missed_survivors <- function(log_time, weight, cases) {
   if (max(z) > stats::qnorm(0.99)) {
     later <- log_time > cuts[which.max(z)]
     paste0(
-      "they say that ", show_percent(mean(cases * weight * later)), " live past time ",
-      signif(exp(cuts[which.max(z)]), 3), ", yet ", show_percent(mean(cases * later)), " were seen to"
+      "they imply that ", show_percent(mean(cases * weight * later)), " live past time ",
+      signif(exp(cuts[which.max(z)]), 3), ", yet ", show_percent(mean(cases * later)), " were observed to do so"
     )
   }
 }
@@ -156,6 +157,6 @@ survival_plateau <- function(log_time, event, cases) {
   hazard <- pmin((cases * event)[sorted] / at_risk, 1)
   end <- prod(1 - hazard)
   if (end > 0 && end * exp(-stats::qnorm(0.975) * sqrt(sum(hazard / (1 - hazard) / at_risk))) > 0.02) {
-    paste0("the Kaplan-Meier curve ends at ", show_percent(end), ", so that many outlive the follow-up")
+    paste0("the Kaplan-Meier curve ends at ", show_percent(end), ", so that share outlives the follow-up")
   }
 }

@@ -25,9 +25,9 @@ report_competing <- function(fit, study, censoring) {
     warn_pats(
       "competing",
       locate(
-        at(NULL, "cause"), "the rule raises the chance of ", others, " by ", round(100 * increase$estimate[worst], 1),
-        " percentage points, against ", comparator, " for everyone. Those patients count as spared ",
-        show_values(censoring$cause), "."
+        at(NULL, "cause"), "the rule raises the probability of ", others, " by ",
+        round(100 * increase$estimate[worst], 1), " percentage points, compared with ", comparator, " for everyone. ",
+        "Patients with a competing event count as free of ", show_values(censoring$cause), "."
       ),
       "To count every event as a failure, make the status TRUE for any of them, and leave `cause` out."
     )

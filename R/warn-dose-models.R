@@ -66,8 +66,8 @@ report_curvature <- function(fit, j) {
     warn_pats(
       "dose_curvature",
       locate(
-        at(j, "curvature"), "the curve's bend changes with ", backticked(names(absent)[which.min(p)]), " (p = ",
-        signif(min(p, na.rm = TRUE), 2), "), which it leaves out, so the best dose may be off."
+        at(j, "curvature"), "the curvature changes with ", backticked(names(absent)[which.min(p)]), " (p = ",
+        signif(min(p, na.rm = TRUE), 2), "), which the formula leaves out, so the best dose may be off."
       ),
       "Add that term to `curvature`, or leave `curvature` out."
     )
@@ -153,7 +153,7 @@ warn_dose_model <- function(fit, j, misspecified, shift, strongest) {
     "dose_model",
     locate(
       at(j, "treatment"), "the ", cause[1], " of ", backticked(part_labels(fit, j)[1]),
-      ", and the estimates lean on ", cause[2], ": further terms in `treatment_free` move the estimates by ",
+      ", and the estimates depend on ", cause[2], ": further terms in `treatment_free` move the estimates by ",
       round(shift, 1), " standard errors. They may be biased."
     ),
     c(

@@ -53,7 +53,8 @@ report_dose_weights <- function(fit, j) {
       "dose_weights",
       locate(
         at(j, "treatment"), "a few patients dominate the weights of ", backticked(stage$name), ": ",
-        show_count(length(weights)), " count as ", show_count(round(effective_size(weights))), ", and ",
+        show_count(length(weights)), " weights have an effective sample size of ",
+        show_count(round(effective_size(weights))), ", and ",
         heaviest_rows(weights, column_at_stage(long_rows(fit), fit, j)),
         " of the weight. Estimates and intervals are unreliable."
       ),

@@ -28,7 +28,7 @@ pseudo_outcome_advice <- function(fit) {
       show_names(check$differing), "; the recommendation changes for ", show_count(check$changed), " of ",
       show_count(row_count(fit), "patient"), "."
     ),
-    "The published one loses any effect of a treatment that passes through a later non-tailoring modifier.",
-    "Set `pseudo_outcome = \"consistent\"` to keep it."
+    "The published one omits any effect of a treatment that is mediated by a later effect modifier outside `tailor`.",
+    "Set `pseudo_outcome = \"consistent\"` to include that effect."
   )
 }

@@ -27,9 +27,9 @@ report_later_covariates <- function(fit) {
       "carry_over",
       locate(
         at(NULL, "treatment"), backticked(fit$stages[[1]]$name), " never changes within a patient, but ",
-        show_names(varying), " does. Adjusting for what the treatment has changed biases its effect."
+        show_names(varying), " does. Adjusting for a variable that the treatment affects biases the estimated effect."
       ),
-      "Keep only the visit, and what was known before the treatment was chosen."
+      "Keep in the formulas only the visit and the variables measured before the treatment was chosen."
     )
   }
 }
@@ -45,7 +45,7 @@ report_delayed_effect <- function(fit) {
     warn_pats(
       "delayed_effect",
       locate(
-        at(NULL, "visits"), backticked(stage$name), " also moves ", backticked(fit$outcome_label),
+        at(NULL, "visits"), backticked(stage$name), " also affects ", backticked(fit$outcome_label),
         " at the next visit (p = ", signif(min(delayed$p.value[clear]) * nrow(delayed), 2), "). The effects here are ",
         "on the same visit's outcome alone, so the rule is short-sighted."
       ),
@@ -102,7 +102,7 @@ report_noisy_total <- function(fit, study) {
     inform_pats(
       "each",
       locate(
-        at(NULL, "total"), "a patient's ", fit$outcome_label, " holds the noise of all their visits, ",
+        at(NULL, "total"), "a patient's ", fit$outcome_label, " includes the random variation of all their visits, ",
         "which makes the standard errors about ", signif(ratio, 2), " times those from each visit's own outcome."
       ),
       "If a treatment acts only on its own visit's outcome, use `total = \"each\"` in `by_visit()`."

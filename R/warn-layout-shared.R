@@ -32,10 +32,14 @@ report_cycle <- function(fit) {
     warn_pats(
       "cycle",
       paste0(
-        "The shared rule does not settle: from round to round, ", backticked(names(fit$coefficients)[which.max(moved)]),
-        " moves by ", signif(max(moved, na.rm = TRUE), 2), " standard errors. The last round is reported."
+        "The shared rule does not converge: between iterations, ",
+        backticked(names(fit$coefficients)[which.max(moved)]), " moves by ", signif(max(moved, na.rm = TRUE), 2),
+        " standard errors. The last iteration is reported."
       ),
-      "The treatments are close for many visits. Tailor on fewer variables, and use `pats_bootstrap()` for intervals."
+      c(
+        "The treatments have nearly the same effect at many visits.",
+        "Tailor on fewer variables, and use `pats_bootstrap()` for intervals."
+      )
     )
   }
 }
@@ -50,7 +54,7 @@ report_feedback <- function(fit) {
         "The shared blip depends strongly on the rule that later visits follow, so another rule may suit the data",
         "as well, and the intervals may be wrong."
       ),
-      "Use `pats_bootstrap()`, and compare the rule with its rivals by `pats_value()`."
+      "Use `pats_bootstrap()`, and compare the rule with other strategies by `pats_value()`."
     )
   }
 }

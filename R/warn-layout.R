@@ -67,7 +67,8 @@ report_carry_over <- function(fit) {
     )
   } else if (abs(z_score(as.double(joined("score")))) > 4) {
     warn_pats(
-      "carry_over", locate(where, " depends on the last visit's, which no model has. It confounds the effects."),
+      "carry_over",
+      locate(where, " depends on the previous visit's treatment, which is a confounder that no model adjusts for."),
       paste0("Add `", previous, "` to `treatment` and `treatment_free`.")
     )
   }

@@ -31,9 +31,9 @@ report_dropped_terms <- function(report, where, ignored) {
       "collinear",
       locate(
         where, "dropped ", show_names(terms[report$nearly_collinear]), ": nearly constant, or nearly collinear with ",
-        "earlier terms. The estimates are not adjusted for what is left of it, and may be wrong."
+        "earlier terms. The estimates are not adjusted for the dropped term, and may be wrong."
       ),
-      "Centre it, by subtracting a number near its mean."
+      "Centre the variable, by subtracting a number near its mean."
     )
   }
   collinear <- report$collinear[!report$collinear %in% c(ignored, report$nearly_collinear)]

@@ -36,8 +36,8 @@ report_skew <- function(fit, j, size, where) {
         ". Its interval may lie too ", if (skew > 0) "low." else "high."
       ),
       paste(
-        "It needs about", show_count(signif(10 * skew^2, 2)), "patients. Tailor on fewer variables, or analyse a",
-        "less skewed outcome, such as a logarithm or a capped value, if that answers your question."
+        "The interval needs about", show_count(signif(10 * skew^2, 2)), "patients. Tailor on fewer variables, or",
+        "analyse a less skewed outcome, such as a logarithm or a capped value, if that answers your question."
       )
     )
   }

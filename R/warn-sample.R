@@ -49,7 +49,7 @@ report_variance <- function(fit) {
     warn_pats(
       "few_clusters", locate(where, "there are only ", show_units(fit), ", too few to estimate a variance well."),
       c(
-        "Keep to the jackknife, whose t intervals allow for that but are wide and vary much.",
+        "Keep to the jackknife, whose t intervals allow for that but are wide and unstable.",
         if (is_clustered(fit)) {
           "If these clusters are the only ones of interest, enter them as a factor in the formulas instead."
         }
@@ -60,7 +60,7 @@ report_variance <- function(fit) {
   } else if (clusters < 30 && fit$variance$type == "sandwich") {
     warn_pats(
       "few_clusters",
-      locate(where, "with ", show_units(fit), " the sandwich's intervals are too narrow."),
+      locate(where, "with ", show_units(fit), " the intervals from the sandwich variance are too narrow."),
       paste0(if (can_refit(fit)) "Set" else "Use `pats_aipw_dwols()` with", " `variance = \"jackknife\"`.")
     )
   }
@@ -68,7 +68,7 @@ report_variance <- function(fit) {
     warn_pats(
       "variance",
       paste0(
-        "The intervals are the sandwich's, and may be too narrow: some effect rests on few patients, and ",
+        "The intervals use the sandwich variance, and may be too narrow: some effect rests on few patients, and ",
         fit$variance$doubt, "."
       ),
       "Use `pats_bootstrap()`, or fewer terms."
@@ -84,7 +84,7 @@ report_effective_clusters <- function(fit) {
         at(NULL, "cluster"), "some effect rests on effectively ", round(fit$variance$df + 1), " of the ",
         unit_count(fit), " clusters, too few to estimate a variance well."
       ),
-      "The t intervals allow for that, but are wide and vary much. Do not tailor on what only a few clusters have."
+      "The t intervals allow for that, but are wide and unstable. Do not tailor on what only a few clusters have."
     )
   }
 }

@@ -20,9 +20,9 @@ report_thin_values <- function(fit, support, names, adjust) {
     ),
     c(
       if (adjust) {
-        "The intervals and tests allow for so few, but are still too sure if the outcome is binary or skewed."
+        "The intervals and tests allow for so few patients, but overstate the precision for a binary or skewed outcome."
       } else {
-        "With `adjust = FALSE` the intervals and tests do not allow for so few, and are too sure."
+        "With `adjust = FALSE` the intervals and tests do not allow for so few patients, and overstate the precision."
       },
       "Compare strategies that more patients followed; for a test, name them in `strategies` of `anova()`."
     )

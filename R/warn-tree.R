@@ -20,7 +20,7 @@ report_unpruned <- function(fit) {
       "unpruned",
       locate(
         at(j, "tailor"), "the tree has ", leaves[j], " leaves, but pruning would leave ",
-        if (pruned[j] == 1) "one treatment for everyone" else pruned[j], ". What its further splits add could be noise."
+        if (pruned[j] == 1) "one treatment for everyone" else pruned[j], ". The further splits could be due to noise."
       ),
       "Set `prune = TRUE` in `rule_tree()`."
     )
@@ -35,7 +35,7 @@ report_contradicted_leaves <- function(fit, j) {
     arms <- arm_labels(fit, j)
     whom <- if (length(better) == 1) "to everyone" else paste("when", leaf_labels(rule, " and ")[leaves])
     findings <- paste0(
-      "It gives ", arms[1 + rule$leaves$treatment[leaves]], " ", whom, ", but they did better on ",
+      "The tree gives ", arms[1 + rule$leaves$treatment[leaves]], " ", whom, ", but they did better on ",
       arms[1 + better[leaves]], ", at 95% confidence."
     )
     warn_pats(
@@ -43,7 +43,7 @@ report_contradicted_leaves <- function(fit, j) {
       locate(at(j, "tailor"), "the held-out patients contradict the tree.", paste0("\n", findings, collapse = "")),
       paste(
         "Do not act on that recommendation; `pats_effects()` has the intervals.",
-        if (has_unpruned_tree(fit)[j]) "With `prune = TRUE`, `rule_tree()` makes fewer splits by chance."
+        if (has_unpruned_tree(fit)[j]) "With `prune = TRUE`, `rule_tree()` makes fewer spurious splits."
       )
     )
   }

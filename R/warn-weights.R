@@ -10,9 +10,9 @@ report_plain_weights <- function(fit) {
   consequence <- "The effects rest on these weights alone, and can be badly biased."
   if (length(evidence) > 0) {
     remedy <- if (!allows(fit, "augmented")) {
-      "Add it to the formula, or the visit; or with a `horizon`, put it in `strata()`."
+      "Add that variable, or the visit, to the formula; or with a `horizon`, put it in `strata()`."
     } else {
-      c(augmented_advice(fit), "It has a second chance to be right. Mend the formula too, if you can.")
+      c(augmented_advice(fit), "That estimator is doubly robust. Correct the formula too, if you can.")
     }
     warn_pats(
       "censoring_fit",
@@ -28,7 +28,7 @@ worst_imbalance <- function(fit, tests) {
     differ <- if (row_noun(fit) == "visit") {
       "the visits that were observed still differ from all visits in "
     } else {
-      "the patients who stayed still differ from the cohort in "
+      "the uncensored patients still differ from the cohort in "
     }
     locate(
       at_censoring(fit, worst$stage), "once weighted, ", differ,
