@@ -276,7 +276,7 @@ test_that("a model that misses how fast the rows with no decision lose patients 
     capture_warnings(suppressMessages(do.call(pats, study)))
   }
   for (shared in c(TRUE, FALSE)) {
-    expect_match(said(~A, shared), "rows with no decision lose", all = FALSE)
+    expect_match(said(~A, shared), "in the rows with no decision, .* are censored", all = FALSE)
     right <- said(~ A * progressed, shared)
     expect_no_match(right, "rows with no decision|Intercept")
     # The treated who progress early have almost no probability of remaining uncensored to the horizon.

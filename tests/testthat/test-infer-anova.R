@@ -47,7 +47,7 @@ test_that("fixed coefficients count for nothing", {
   tests <- anova(fit)
   expect_identical(tests$df, c(2L, 1L, 0L))
   expect_equal(tests$statistic[1], wald_by_hand(coef(fit), vcov(fit), 1:2))
-  expect_output(print(tests), "nothing that varies")
+  expect_output(print(tests), "no contrast with a positive variance")
 })
 
 test_that("a test that cannot be made says why", {

@@ -15,7 +15,7 @@ test_that("the covariance agrees with the table, from any reference", {
     for (first in 1:5) expect_consistent(pats_value(fit, seed = 1, reference = first, repeats = 2), first)
     value <- pats_value(fit, seed = 1, reference = "treat no one")
     expect_gt(vcov(value)[1, 1], vcov(pats_value(fit, seed = 1, widen = FALSE))[1, 1])
-    expect_output(print(value), "Reference less this")
+    expect_output(print(value), "Reference minus this")
     differences <- tidy(value, conf.int = TRUE, type = "differences")
     expect_within(differences$conf.low, value$difference.low[-4], 1e-10)
     expect_within(anova(value, c(4, 1))$p.value, differences$p.value[1], 1e-10)

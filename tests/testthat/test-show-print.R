@@ -40,3 +40,14 @@ test_that("the summary reports non-regularity, and advises only when it matters"
   regular <- withr::with_seed(1, fit_process(regular_two_stage("none"), 2000))
   expect_false(any(grepl("adaptive", summary(regular)$notes)))
 })
+
+test_that("the header spells out the estimator's abbreviations, within 80 characters a line", {
+  expect_identical(
+    abbreviation_lines("CE dWOLS"), "(CE: conditional expectation; dWOLS: dynamic weighted ordinary least squares)"
+  )
+  expect_identical(
+    abbreviation_lines("IPTW dWOLS"),
+    c("(IPTW: inverse probability of treatment weighting)", "(dWOLS: dynamic weighted ordinary least squares)")
+  )
+  expect_identical(abbreviation_lines("G-estimation"), character())
+})

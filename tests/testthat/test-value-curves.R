@@ -62,7 +62,7 @@ test_that("an older fit gives the times that its outcome tells of", {
 test_that("times that the fit cannot speak of are refused", {
   fit <- fit_with(colon_model())
   expect_error(pats_value(fit, times = 73), "later `horizon`", class = "pats_error_horizon")
-  expect_error(pats_value(fit_with(clinic()), times = 1), "has none", class = "pats_error_horizon")
+  expect_error(pats_value(fit_with(clinic()), times = 1), "has no horizon", class = "pats_error_horizon")
   for (bad in list(-1, NA_real_, "12", numeric())) {
     expect_error(pats_value(fit, times = bad), class = "pats_error_argument")
   }
@@ -79,7 +79,7 @@ test_that("curves are drawn in the fit's words, and only close times are joined 
   for (times in list(10, c(10, 30), seq(0, 30, 2))) {
     curves <- valued(fit, times = times)
     figure <- value_figure(plot(curves))
-    expect_identical(c(figure$x_label, figure$y_label), c("Time, weeks", "Chance of no relapse"))
+    expect_identical(c(figure$x_label, figure$y_label), c("Time, weeks", "Probability of no relapse"))
     expect_identical(figure$mark, if (length(times) > 2) "line" else "point")
     own <- figure$data[figure$data$panel == "treat no one" & as.integer(figure$data$group) == 2, ]
     expect_identical(own$y, curves$estimate[curves$strategy == "treat no one"])

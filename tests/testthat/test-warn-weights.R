@@ -80,7 +80,7 @@ test_that("copies of a patient in one cluster add no evidence", {
   once <- interval_tests(quietly(fit_study(study, censoring)), 1)
   study$arguments$data <- study$arguments$data[rep(1:500, 20), ]
   expect_null(contradiction(fit <- fit_study(study, censoring, cluster = rep(1:500, 20))))
-  expect_equal(interval_tests(fit, 1)$trend$z, once$trend$z, tolerance = 0.15)
+  expect_equal(interval_tests(check_fit(fit), 1)$trend$z, once$trend$z, tolerance = 0.15)
 })
 
 test_that("a large study is tested on rows from all through it", {
@@ -124,7 +124,7 @@ test_that("with visits, the test of balance has its level, and its warning and t
   d <- dying_visits(3000, lost = 0.2)
   message <- contradiction(fit <- visits_fit(d, censoring_weights(~A, horizon = 4), quiet = FALSE))
   expect_match(message, "differ from all visits in `lab`")
-  expect_match(weights_figure(fit, 1)$subtitle, "visits of patients who stayed")
+  expect_match(weights_figure(fit, 1)$subtitle, "uncensored visits")
 })
 
 test_that("the zeros of the rows with no decision are not tested as covariates", {
