@@ -137,7 +137,8 @@ evaluate_beside <- function(variable, recipe, training, newdata, n, where) {
     stop_pats(
       "not_predictable",
       locate(
-        where, backticked(variable_name(variable)), " depends on the other rows, so it would mean something else here."
+        where, backticked(variable_name(variable)),
+        " depends on the other rows, so its meaning would differ in these data."
       ),
       paste(remedy, "with its centre or cut points written as numbers; `scale()`, `poly()` and `ns()` are safe.")
     )

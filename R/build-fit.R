@@ -41,8 +41,10 @@ describe_defaults <- function(intervals) {
     !is.null(interval$default) && interval$visit == 1 && interval$stage == interval$decided
   }, intervals)
   on <- vapply(intervals, function(interval) {
-    if (interval$default) "alone" else "and the outcome's predictors"
+    if (interval$default) "alone" else "and the predictors of the outcome"
   }, character(1))
   at <- if (length(unique(on)) > 1) paste(" at stage", vapply(intervals, `[[`, numeric(1), "stage"))
-  if (length(on) > 0) paste0("; staying depends on ", listing(unique(paste0("the treatment ", on, at)), "and on", Inf))
+  if (length(on) > 0) {
+    paste0("; the weights depend on ", listing(unique(paste0("the treatment ", on, at)), "and on", Inf))
+  }
 }

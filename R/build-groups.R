@@ -56,7 +56,7 @@ check_group_sizes <- function(sizes, names, where) {
   alone <- sum(sizes == 1)
   problem <- locate(
     where, show_count(alone), " of ", show_count(sum(sizes), "patient"), " share their values of ", show_names(names),
-    " with nobody, so `density = \"empirical\"` averages nothing for them."
+    " with no other patient, so `density = \"empirical\"` has nobody else to average their blips over."
   )
   remedy <- "For continuous tailoring variables use `density = \"kernel\"`, or a CE estimator."
   if (alone > sum(sizes) / 2) {
@@ -104,7 +104,7 @@ kernel_grid <- function(coordinates, weights, bandwidth, where) {
       where, "the kernel is limited to ", show_count(max_kernel_points), " points, too few for ",
       show_names(c(names(discrete), names(bandwidths))), "."
     ),
-    "Tailor on fewer variables, or use a CE estimator."
+    "Use fewer tailoring variables, or use a CE estimator."
   )
 }
 

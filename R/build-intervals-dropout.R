@@ -41,8 +41,12 @@ follow_up_intervals.pats_dropout <- function(study, censoring, codings) {
 check_someone_remains <- function(uncensored, whom, j) {
   if (!any(uncensored)) {
     stop_pats(
-      "censoring", locate(at(j, "censoring"), "none of the patients ", whom, " stayed, so none can stand in."),
-      "`eligible` should be FALSE only where there was no decision, and NA or TRUE for those who had left."
+      "censoring",
+      locate(
+        at(j, "censoring"), "none of the patients ", whom, " remained in the study, so nobody can represent those ",
+        "who dropped out."
+      ),
+      "`eligible` should be FALSE only where there was no decision, and NA or TRUE for patients who had dropped out."
     )
   }
 }

@@ -78,9 +78,9 @@ withdrawal_interval <- function(study, j, previous, censoring, at_risk, withdraw
     "withdrawn",
     locate(
       at(j, "start"), "all ", show_count(sum(withdrawn), "patient"), " who reached the stage with no decision were ",
-      "censored, so those who had one stand in for them."
+      "censored, so they are represented by the patients who had a decision."
     ),
-    "The results are those that would be seen if everyone who reached it had a decision there."
+    "The results are those that would be seen if everyone who reached the stage had a decision there."
   )
   decided <- if (all(previous == j - 1)) j - 1 else 1
   make <- function(terms) {

@@ -52,9 +52,9 @@ check_tailor_in_blip <- function(terms, columns, j) {
       "tailor",
       locate(
         at(j, "tailor"), show_names(absent), " is not in `blip`, so the fit assumes that it does not modify the ",
-        "effect, and only stands in for what does."
+        "effect, and is only a proxy for the variables that do."
       ),
-      "Add it to `blip`, unless that is meant."
+      "Add it to `blip`, unless you intend that assumption."
     )
   }
 }

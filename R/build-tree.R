@@ -37,7 +37,7 @@ tree_input <- function(design, settings, stage, context) {
 # levels, for each level against the rest.
 binned_variable <- function(x, name, ordered, patients, bins, where) {
   if (is.matrix(x)) {
-    stop_pats("formula", locate(where, backticked(name), " has several columns."), "A tree needs the bare variable.")
+    stop_pats("formula", locate(where, backticked(name), " has several columns."), "Give the untransformed variable.")
   }
   if (is.factor(x) && !ordered) {
     levels <- seq_len(nlevels(x))
@@ -69,13 +69,13 @@ bin_ends <- function(x, patients, bins) {
 
 check_search_size <- function(counts, depth, rows, arms, where) {
   work <- arms * (sum(counts)^max(depth, 2) * (depth > 1) + rows * length(counts)^depth)
-  remedy <- "Lower `depth` or `bins`, or offer fewer variables."
+  remedy <- "Lower `depth` or `bins`, or give the tree fewer variables."
   if (work > max_search_work) {
     stop_pats(
       "too_wide",
       locate(
         where, "a search of depth ", depth, " over ", show_count(sum(counts - 1), "cut"), " would take ",
-        show_count(signif(work / max_search_work, 2)), " times the most that is allowed, which is a few minutes."
+        show_count(signif(work / max_search_work, 2)), " times as long as the limit, which is a few minutes."
       ),
       remedy
     )

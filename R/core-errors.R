@@ -17,7 +17,7 @@ stop_core <- function(error, fit) {
       "overflow", "The estimates overflowed.", "Rescale the outcome, covariates or weights that are extremely large."
     ),
     memory = stop_pats(
-      "memory", paste0("Memory ran out, on asking for a further ", show_bytes(error$bytes), "."),
+      "memory", paste0("Memory ran out when the fit asked for a further ", show_bytes(error$bytes), "."),
       "Use fewer terms, replicates or `threads`, or raise the process's limit."
     ),
     threads = stop_pats("threads", paste("Threads could not be started:", error$message), "Ask for fewer `threads`."),
@@ -38,11 +38,14 @@ stop_inestimable <- function(error, fit) {
   terms <- show_names(terms[unique(error$columns)])
   patients <- if (is.null(input$censoring)) "patients" else "uncensored patients"
   cause <- if (error$kind == "collinear") {
-    "it is constant, or collinear with earlier terms, or nearly so (if its mean dwarfs its spread, centre it)."
+    paste(
+      "it is constant, or collinear with earlier terms, or nearly so. If its mean is far larger than its spread,",
+      "centre it."
+    )
   } else if (error$separated) {
     paste(
-      "the treatment model predicts treatment perfectly there (separation), so no patients of different treatments",
-      "compare."
+      "the treatment model predicts treatment perfectly there (separation), so there are no patients on different",
+      "treatments to compare."
     )
   } else {
     paste(

@@ -4,7 +4,7 @@
 # messages are worded for the fit.
 check_fit <- function(fit, frame = parent.frame()) {
   if (!inherits(fit, "pats")) {
-    stop_argument("fit", "a fit from `pats_ce_dwols()` or one of its siblings", fit)
+    stop_argument("fit", "a fit from `pats_ce_dwols()` or another of the package's estimators", fit)
   }
   if (!isTRUE(fit$format_version <= format_version)) {
     stop_pats("version", "This fit was saved by a newer version of pats.", "Update the package to use it.")

@@ -31,7 +31,7 @@ read_treatment_values.pats_arms <- function(stage, value, given, j) {
     shown <- show_values(if (is.numeric(levels)) signif(levels, 6) else levels)
     refuse(paste0(" (", shown, "), which could be arms or doses."), c(
       paste0("Write `factor(", given$label, ")` for arms, or `dose(", given$label, ")` for a dose."),
-      "If it should have two, recode it, with NA for what is missing."
+      "If it should have two values, recode it, with NA for missing values."
     ))
   }
   if (length(levels) > max_arms) {
@@ -56,7 +56,7 @@ read_treatment_values.pats_arms <- function(stage, value, given, j) {
     small_arms <- paste0(encodeString(text, quote = "\""), " (", show_count(counts, "patient"), ")")[counts < 5]
     refuse(
       paste0(", and too few patients to estimate the arm ", listing(small_arms), "."),
-      "If it is a slip, recode it. Otherwise merge it with another arm, or leave it out with `subset`."
+      "If it is a data entry error, recode it. Otherwise merge it with another arm, or leave it out with `subset`."
     )
   }
   report_text_reference(levels, given$name, j)

@@ -1,62 +1,109 @@
-#' Weight for a censored outcome
+#' Censoring weights and accelerated failure time models
 #'
-#' Values for the `censoring` argument of [pats()], with `outcome = Surv(time, event)`.
-#' `censoring_weights()` solves the outcome equations on the patients whose outcome
-#' is known, each weighted by one over the chance of that. The propensity model and
-#' the CE or integrate step use everyone. Everything then rests on the model of
-#' censoring, so **start with [censoring_augmented()]**, which has two chances to be right.
+#' These functions let you estimate a treatment rule from a right-censored survival time, given as
+#' `outcome = Surv(time, event)`. Pass the result as the `censoring` argument of [pats()] or of another estimator.
 #'
-#' Give a `horizon` wherever you can. That page describes the models of censoring up
-#' to one, competing risks and several stages, which are the same here.
+#' * `censoring_weights()` uses inverse probability of censoring weights (IPCW).
+#' * `censoring_aft()` uses an accelerated failure time (AFT) model of the survival time.
 #'
-#' @section Log time:
-#' Without a `horizon` there is one stage, and a blip is a difference in mean log
-#' survival time. No study that ends before its patients do can estimate that.
+#' **For most analyses, start with [censoring_augmented()] instead.** Plain weights are valid only if the censoring
+#' model is correct, whereas the augmented method can also rely on a model of the outcome.
 #'
-#' * `"logistic"` models the event indicator, as Talbot, Moodie and Diorio do.
-#'   It assumes that, given the covariates, being censored is unrelated to the
-#'   survival time. **That fails when censoring comes from the end of the
-#'   study**, which censors the long survivors, and the blips are then
-#'   biased, in either direction.
-#' * `"weibull"` and `"lognormal"` model the censoring time, and use the
-#'   probability that it exceeds the patient's own survival time. They suit
-#'   end-of-study censoring, provided that follow-up is independent of the survival
-#'   times, given the covariates, and can outlast them.
+#' @section Assumptions:
+#' In addition to the causal assumptions of [pats()], the weights need three things. Censoring must be independent of
+#' the survival time, given the variables in `formula`. The censoring model must be correctly specified. And every kind
+#' of patient must have some probability of remaining uncensored until their outcome is known (positivity). The fit
+#' warns when the data contradict the weights.
 #'
-#' A fit warns when its data contradict the weights.
+#' @section How the weights are used:
+#' The outcome model is fitted to the patients whose outcome is known. Each is weighted by the inverse of their
+#' probability of remaining uncensored. The outcome model includes the *blip*, which is the effect of a treatment,
+#' compared with the reference treatment, for patients with given covariates.
 #'
-#' `censoring_aft()` fits an accelerated failure time model to everyone, with
-#' the balancing weights, in place of least squares. It is for the dWOLS
-#' estimators. It needs no censoring model and can reach past the end of
-#' follow-up, but only by trusting the distribution and the treatment-free model.
+#' All patients, censored or not, are used to estimate the propensity scores. They are also all used when the
+#' conditional expectation (CE) and integrate estimators average the blip over the variables that the rule does not use.
 #'
-#' `vignette("validation")` measures each option's bias.
+#' @section Survival up to a horizon:
+#' Give a `horizon` whenever you can. A blip is then a difference in restricted mean survival time (RMST), or in the
+#' probability of surviving to the horizon. The censoring models, competing risks and several stages then work as they
+#' do for the augmented method, and the help page of [censoring_augmented()] describes them.
 #'
-#' @param formula A one-sided formula, or a list with one for each stage: the
-#'   predictors of censoring, which may include the stage's treatment.
-#' @param model A string: `"cox"`, `"km"`, `"weibull"`, `"lognormal"` or, for log
-#'   time only and there the default, `"logistic"`.
-#' @param truncate A number above 0 and at most 1, or `NULL`. The weights are
-#'   capped at this quantile (type 7) of the uncensored patients' weights. 1 and
-#'   `NULL` cap nothing. The sandwich variance takes the cap as fixed; a
-#'   bootstrap finds it again in each replicate.
-#' @param horizon `NULL` or a positive number, in the units of the times.
-#' @param scale A string: `"rmst"` for the restricted mean survival time, or
-#'   `"survival"` for the probability of surviving to the horizon.
-#' @param start `NULL`, or a list of the times at which each stage began: `NULL`
-#'   for the first, and then a one-sided formula, a column name or a vector, with
-#'   `NA` for a patient who never began that stage.
-#'   With [visits][by_visit] it is one formula or column name: the time of each visit.
-#' @param cause `NULL` or a string: the level of a factor status that counts.
-#' @param unit `NULL` or a string, such as `"months"`, for printing. By default it
-#'   is read from the name of the time.
-#' @param corrected A logical. `FALSE` gives the results of pats 0.2.0 with several stages,
-#'   which are biased: it left those who refuse a stage in the earlier one's model, and
-#'   averaged a later blip over those who stayed.
-#' @param dist A string: `"weibull"`, `"lognormal"` or `"loglogistic"`.
-#' @return An object of class `pats_censoring`.
-#' @seealso [dropout_augmented()] for an outcome that is missing.
+#' @section Log survival time, with no horizon:
+#' Without a `horizon`, the fit can have only one stage, and a blip is a difference in mean log survival time. That
+#' mean depends on the longest survival times, so weights cannot estimate it if the study ends before those times can
+#' be observed.
+#'
+#' * `model = "logistic"` is a logistic regression of the event indicator, as in Talbot, Moodie and Diorio's paper.
+#'   It assumes that, given the covariates, whether a patient is censored is unrelated to their survival time.
+#'   **This assumption fails when censoring comes from the end of the study**, because the long survivors are then the
+#'   ones who are censored. The blips are then biased, in either direction.
+#' * `"weibull"` and `"lognormal"` model the censoring time. A patient's weight is the inverse of the probability that
+#'   the censoring time exceeds their own survival time. These models suit censoring at the end of the study, provided
+#'   that the length of follow-up is independent of the survival time, given the covariates, and can be longer than any
+#'   survival time.
+#'
+#' @section The accelerated failure time model:
+#' `censoring_aft()` also estimates differences in mean log survival time, at one stage. It works with the estimators
+#' that use dynamic weighted ordinary least squares (dWOLS), and not with G-estimation. It replaces their least squares
+#' by an AFT model, which is fitted to all patients with the balancing weights of dWOLS.
+#'
+#' The AFT model needs no censoring model, and it can extrapolate beyond the end of follow-up. In return, it relies on
+#' the chosen distribution and on the `treatment_free` model being correct.
+#'
+#' `vignette("validation")` reports the bias of each of these options in simulations.
+#'
+#' @param formula A one-sided formula, or a list with one for each stage. It gives the predictors of censoring, which
+#'   may include the stage's treatment.
+#' @param model A string that names the censoring model: `"cox"`, `"km"` (Kaplan-Meier), `"weibull"`, `"lognormal"` or
+#'   `"logistic"`. With a `horizon` the default is `"cox"`, and `"logistic"` is not allowed. Without one the default is
+#'   `"logistic"`.
+#' @param truncate A number above 0 and at most 1, or `NULL`. The weights are capped at this quantile (type 7 of
+#'   [quantile()]) of the uncensored patients' weights. The default of 1, like `NULL`, caps nothing. The sandwich
+#'   variance treats the cap as fixed, whereas a bootstrap computes it again in each replicate.
+#' @param horizon `NULL`, or a positive number: the time up to which survival is compared, in the units of the
+#'   outcome's times. `scale`, `start` and `cause` can be used only with a horizon.
+#' @param scale A string: `"rmst"` (the default) for the restricted mean survival time, or `"survival"` for the
+#'   probability of surviving to the horizon.
+#' @param start `NULL` for one stage. For several stages, a list of the times at which the stages began. Its first entry
+#'   is `NULL`. Each later entry is a one-sided formula, a column name or a vector, with `NA` for a patient who never
+#'   began that stage. If the data have [a row for each visit][by_visit], `start` is instead one formula or column name
+#'   that gives the time of each visit.
+#' @param cause `NULL`, or a string. With competing risks the status is a factor, and `cause` names the level that is
+#'   the event of interest.
+#' @param unit `NULL`, or a string such as `"months"`: the unit of time to print. By default it is taken from the name
+#'   of the time variable, if that name contains a unit.
+#' @param corrected A logical. Leave it at its default; see [pats-earlier-versions].
+#' @param dist A string that names the distribution of the survival time: `"weibull"` (the default), `"lognormal"` or
+#'   `"loglogistic"`.
+#' @return An object of class `pats_censoring`, to pass as an estimator's `censoring` argument. It only holds the
+#'   settings; the estimator fits the models. With `censoring_weights()`, the estimated weights are then in
+#'   `fit$censoring$weight`, and `plot(fit, type = "weights")` shows them.
+#' @references
+#' Robins, J. M. and Finkelstein, D. M. (2000). Correcting for noncompliance and dependent censoring in an AIDS
+#' clinical trial with inverse probability of censoring weighted (IPCW) log-rank tests. *Biometrics*, 56(3), 779--788.
+#' \doi{10.1111/j.0006-341X.2000.00779.x}
+#'
+#' Royston, P. and Parmar, M. K. B. (2013). Restricted mean survival time: An alternative to the hazard ratio for the
+#' design and analysis of randomized trials with a time-to-event outcome. *BMC Medical Research Methodology*, 13, 152.
+#' \doi{10.1186/1471-2288-13-152}
+#'
+#' Simoneau, G., Moodie, E. E. M., Nijjar, J. S. and Platt, R. W. (2020). Estimating optimal dynamic treatment regimes
+#' with survival outcomes. *Journal of the American Statistical Association*, 115(531), 1531--1539.
+#' \doi{10.1080/01621459.2019.1629939}
+#'
+#' Talbot, D., Moodie, E. E. M. and Diorio, C. (2022). Double robust estimation of optimal partially adaptive treatment
+#' strategies: An application to breast cancer treatment using hormonal therapy. *Statistics in Medicine*.
+#' @family censoring and drop-out
+#' @concept IPCW
+#' @concept inverse probability of censoring weights
+#' @concept RMST
+#' @concept restricted mean survival time
+#' @concept AFT
+#' @concept accelerated failure time model
+#' @concept survival analysis
+#' @concept right censoring
 #' @examplesIf requireNamespace("survival", quietly = TRUE)
+#' # A registry of breast cancer, with a rule that uses receptor status and menopause
 #' patients <- transform(survival::rotterdam, er_pos = er >= 10, pr_pos = pgr >= 10)
 #' patients$months <- patients$dtime / 30.44
 #' fit <- pats_ce_dwols(
@@ -66,9 +113,16 @@
 #'   blip = ~ er_pos + meno + pr_pos,
 #'   tailor = ~ er_pos + meno,
 #'   data = patients,
+#'   # A Cox model of censoring, in age, year of surgery and treatment
 #'   censoring = censoring_weights(~ age + year + hormon, horizon = 60)
 #' )
+#' # The effects are differences in months lived during the first five years.
 #' fit
+#'
+#' # Look for extreme weights.
+#' plot(fit, type = "weights")
+#'
+#' # With an AFT model, the effects are differences in mean log survival time.
 #' coef(update(fit, censoring = censoring_aft("weibull")))
 #' @export
 censoring_weights <- function(formula, model = c("logistic", "weibull", "lognormal", "cox", "km"), truncate = 1,
@@ -82,7 +136,10 @@ censoring_weights <- function(formula, model = c("logistic", "weibull", "lognorm
   }
   needless <- c(scale = rlang::is_string(scale), start = !is.null(start), cause = !is.null(cause))
   if (any(needless)) {
-    stop_pats("argument", paste0(show_names(names(which(needless))), " needs a `horizon`."), "Give one.")
+    stop_pats(
+      "argument", paste0(show_names(names(which(needless))), " needs a `horizon`."),
+      "Give the time up to which survival is compared, as in `horizon = 60`."
+    )
   }
   weights
 }
@@ -172,7 +229,7 @@ log_time_outcome <- function(study, censoring) {
   if (is.null(censoring) && any(study$event == 0)) {
     refuse(
       paste0(" is censored for ", show_count(sum(study$event == 0), "patient"), ", and `censoring` is not set."),
-      c(horizon_advice(study), "For mean log time instead, use `censoring_weights()` or `censoring_aft()`.")
+      c(horizon_advice(study), "For mean log survival time instead, use `censoring_weights()` or `censoring_aft()`.")
     )
   }
   if (length(not_positive) > 0) {

@@ -14,7 +14,9 @@ visits_advice <- function(found = NULL) {
   columns <- vapply(
     replace(c("id", "visit"), seq_along(found), found), function(x) deparse1(as.symbol(x), backtick = TRUE), ""
   )
-  paste0("For a row a visit, give one set of formulas and `visits = by_visit(", toString(columns), ")`.")
+  paste0(
+    "If the data have a row for each visit, give one set of formulas and `visits = by_visit(", toString(columns), ")`."
+  )
 }
 
 columns_named <- function(data, pattern) {
@@ -85,8 +87,9 @@ check_not_long <- function(study, data) {
       )
     }
     warn_pats(
-      "long_format", paste0("`data` looks long: ", evidence, ". The rows are fitted as different patients."),
-      c(visits_advice(found), paste0("If the rows are meant, pass ", backticked(found[1]), " as `cluster`."))
+      "long_format",
+      paste0("`data` seems to be in long format: ", evidence, ". The rows are fitted as different patients."),
+      c(visits_advice(found), paste0("To analyse each row as it is, pass ", backticked(found[1]), " as `cluster`."))
     )
   }
 }

@@ -1,42 +1,80 @@
-#' Mark a treatment as a dose
+#' Specify a continuous treatment, or dose
 #'
-#' Written on the left of a `treatment` formula, as in
-#' `dose(D, range = c(0, 10)) ~ age + weight`. The blip is then a parabola in the
-#' dose: `D` times the terms of `blip`, plus `D^2` times those of `curvature`. The
-#' treatment model is a normal linear one, whatever `balance` says.
+#' `dose()` marks a treatment as continuous, so that the estimator finds an individualised dosing rule: the best dose
+#' for each patient, given their tailoring variables. Write it on the left of the `treatment` formula of [pats()] or of
+#' another estimator, as in `dose(D, range = c(0, 10)) ~ age + weight`.
 #'
-#' The best dose is the parabola's vertex if it is concave, held within `range`,
-#' and otherwise the better end of `range`. The fit warns if many patients' best
-#' dose is at an end or far from the doses that similar patients had, if the curve
-#' is not concave, and if a few patients dominate the weights.
+#' @section Models and assumptions:
+#' The *blip* is the effect of a dose `D`, compared with a dose of 0, for patients with given covariates. It is assumed
+#' to be quadratic in the dose: `D` times the terms of `blip`, plus `D^2` times the terms of `curvature`.
 #'
-#' With four or more doses, every fit tests the parabola against a cubic term, and
-#' warns if p < 0.01, as it does for a term of `blip` that `curvature` wrongly
-#' leaves out. It also warns if the doses contradict the normal model while
-#' the estimates lean on it, which they do when `treatment_free` misses a term.
+#' The treatment model is a linear regression of the dose on the confounders, with normal errors. Its density, the
+#' generalised propensity score, takes the place of the propensity score. The estimator's `balance` argument has no
+#' effect on a dose.
 #'
-#' @param x A numeric vector: the dose.
-#' @param range `NULL` for the observed range, or two numbers: the lowest and the
-#'   highest dose that may be recommended. Observed doses may lie outside it.
-#' @param curvature `NULL` for the terms of `blip`, or a one-sided formula of some
-#'   of them. `~1` gives everyone the same curvature, which is far more stable.
-#' @param scale A string: `"identity"`, `"sqrt"`, `"log"` or `"log1p"`. That function
-#'   of the dose takes its place in the parabola and in the treatment model, which
-#'   suits an effect that levels off, and skewed doses. Coefficients are on that scale.
-#'   `range`, rules, predictions and plots stay in the dose's own units. With `"log"`,
-#'   a blip is the gain over a dose of 1, not 0.
-#' @param truncate A number above 0.5 and at most 1: the quantile at which the weights
-#'   of dWOLS and of IPTW are capped, such as `0.99`. Each replicate finds its own cap,
-#'   and the sandwich takes it as fixed. Capped weights balance less well, so
-#'   more rests on `treatment_free`.
-#' @return `x`, unchanged.
+#' The causal assumptions of [pats()] apply. Positivity here means that similar patients received a range of doses.
+#' The data say little about a dose that no similar patient received.
+#'
+#' @section The recommended dose:
+#' If a patient's dose-response curve is concave, the recommended dose is the one at its peak, or the nearer end of
+#' `range` if the peak lies outside it. If the curve is not concave, the recommended dose is the better end of `range`.
+#' With `maximize = FALSE`, read "convex" for "concave" and "lowest point" for "peak".
+#'
+#' @section Checks that the fit makes:
+#' The fit warns in each of these cases:
+#'
+#' * Many patients' recommended dose is at an end of `range`, or far from the doses that similar patients received.
+#' * The dose-response curve is not concave.
+#' * A few patients have most of the weight.
+#' * The curve is not quadratic. With four or more distinct doses, every fit tests for a cubic term, and warns if
+#'   p < 0.01. Another `scale` may then fit better.
+#' * The curvature depends on a term of `blip` that `curvature` leaves out, again with p < 0.01.
+#' * The doses contradict the normal treatment model, and the estimates depend on that model. They depend on it when
+#'   `treatment_free` omits a term that it needs.
+#'
+#' [pats-compatibility] lists the estimators and options that do not work with a dose.
+#'
+#' @param x A numeric vector: the dose that each patient received. It must have at least three distinct values.
+#' @param range `NULL` for the range of the observed doses, or two numbers: the lowest and the highest dose that may be
+#'   recommended. Observed doses may lie outside this range.
+#' @param curvature `NULL` for all the terms of `blip`, or a one-sided formula with some of them. These terms multiply
+#'   the squared dose. `~1` gives every patient the same curvature, which makes the estimates far more stable.
+#' @param scale A string: `"identity"` (the default), `"sqrt"`, `"log"` or `"log1p"`. This function of the dose replaces
+#'   the dose in both the blip and the treatment model. A transformation suits skewed doses, and an effect that levels
+#'   off. The coefficients are on the transformed scale, but `range`, rules, predictions and plots are in the dose's own
+#'   units. With `"log"`, the blip compares each dose with a dose of 1 instead of 0.
+#' @param truncate A number above 0.5 and at most 1, such as `0.99`. The weights of dynamic weighted ordinary least
+#'   squares (dWOLS) and of inverse probability of treatment weighting (IPTW) are capped at this quantile. The default
+#'   of 1 caps nothing. The sandwich variance treats the cap as fixed, whereas a bootstrap computes it again in each
+#'   replicate. Capped weights balance the confounders less well, so the estimates rely more on `treatment_free`.
+#' @return `x`, unchanged. The estimator reads the other arguments from the formula.
+#' @seealso [predict.pats()] for the recommended doses, [pats_effects()] to compare two doses, and
+#'   `vignette("treatments")`.
+#' @references
+#' Schulz, J. and Moodie, E. E. M. (2021). Doubly robust estimation of optimal dosing strategies. *Journal of the
+#' American Statistical Association*, 116, 256--268. \doi{10.1080/01621459.2020.1753521}
+#' @family treatments and rules
+#' @concept continuous treatment
+#' @concept dose-response
+#' @concept individualised dosing rule
+#' @concept optimal dose
+#' @concept generalised propensity score
 #' @examples
+#' # Z confounds the dose. Averaged over Z, the best dose is 4 if X = 0, and 7 if X = 1.
 #' set.seed(1)
 #' d <- data.frame(X = rbinom(1000, 1, 0.5), Z = rnorm(1000))
 #' d$D <- rnorm(1000, 5 + 0.3 * d$Z, 1.5)
 #' d$Y <- with(d, Z + D * (1.6 + 1.2 * X + 0.3 * Z) - 0.2 * D^2 + rnorm(1000))
-#' fit <- pats_ce_dwols(Y, dose(D, c(0, 10), curvature = ~1) ~ X + Z, ~ X + Z, ~ X + Z, ~X, d)
+#'
+#' # The rule uses X alone, and may recommend any dose from 0 to 10.
+#' fit <- pats_ce_dwols(
+#'   outcome = Y,
+#'   treatment = dose(D, range = c(0, 10), curvature = ~1) ~ X + Z,
+#'   treatment_free = ~ X + Z, blip = ~ X + Z, tailor = ~X, data = d
+#' )
 #' fit
+#'
+#' # The recommended doses, with confidence intervals
 #' predict(fit, data.frame(X = 0:1), interval = "confidence")
 #' @export
 dose <- function(x, range = NULL, curvature = NULL, scale = c("identity", "sqrt", "log", "log1p"), truncate = 1) {
@@ -83,14 +121,15 @@ read_treatment_values.pats_dose <- function(stage, value, given, j) {
   has <- locate(at(j, "treatment"), "the dose ", backticked(given$name), " has ")
   if (length(doses) < 3) {
     stop_pats(
-      "treatment", locate(has, show_count(length(doses), "value"), ", and a curve needs three."), "Leave `dose()` out."
+      "treatment", locate(has, show_count(length(doses), "value"), ", and a dose-response curve needs three."),
+      "Leave `dose()` out."
     )
   }
   codes <- doses[is_missing_code(doses)]
   if (length(codes) > 0) {
     warn_pats(
       "dose", locate(has, "the value ", show_values(codes), ", which looks like a code for missing."),
-      "It is fitted as a dose. Recode it to NA if it is none."
+      "It is fitted as a dose. If it means that the dose is missing, recode it to NA."
     )
   }
   options <- Filter(Negate(is.null), given$dose[c("range", "curvature", "scale", "truncate")])

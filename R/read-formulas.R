@@ -69,7 +69,7 @@ right_terms <- function(formula, where, dot = NULL, allowed = NULL) {
   dotted <- any(all.names(formula) == ".")
   if (dotted && length(dot) == 0) {
     stop_pats(
-      "formula", locate(where, "`.` needs `data` and a single stage, or it could take in later variables."),
+      "formula", locate(where, "`.` needs `data` and a single stage, or it could include later variables."),
       "Name the variables."
     )
   }
@@ -127,7 +127,7 @@ check_special_terms <- function(terms, where, refused) {
 stop_special_term <- function(variable, where) {
   stop_pats(
     "formula",
-    locate(where, backticked(deparse1(variable)), " is another package's special term, and means nothing here."),
+    locate(where, backticked(deparse1(variable)), " is another package's special term, which pats does not support."),
     special_remedies[[rlang::call_name(variable)]]
   )
 }

@@ -16,13 +16,13 @@ read_starts.pats_wide <- function(layout, censoring, data, called, rows, outcome
   for (j in setdiff(which(lengths(starts) == 0), 1)) {
     stop_pats(
       "censoring", locate(at(j, "start"), "the time at which the stage began is not given."),
-      "Give the censoring a list such as `start = list(NULL, ~ relapse_time)`."
+      "In the call that you pass as `censoring`, give a list such as `start = list(NULL, ~ relapse_time)`."
     )
   }
   if (any(starts[[1]] != 0, na.rm = TRUE)) {
     stop_pats(
       "censoring", locate(at(1, "start"), "the first stage begins at time 0."),
-      "Give NULL for it, and measure every time from there."
+      "Give NULL as the first entry of `start`, and measure every time from the start of the first stage."
     )
   }
   starts
@@ -105,17 +105,17 @@ horizon_words <- function(study, censoring, when) {
   competing <- competing_events(study, censoring)
   cause <- censoring$cause
   if (is.null(competing)) {
-    label <- paste0(
-      "survival", if (!is.null(cause)) paste(" free of", cause), if (probability) " at " else " to ", when
-    )
-    return(list(label = label, effect = paste(if (probability) "gain in the chance of" else "gain in mean", label)))
+    span <- paste0(if (!is.null(cause)) paste0("free of ", cause, " "), if (probability) "at " else "to ", when)
+    label <- if (probability) "survival" else "restricted survival time"
+    effect <- if (probability) "the probability of survival" else "restricted mean survival time"
+    return(list(label = paste(label, span), effect = paste("difference in", effect, span)))
   }
-  label <- if (probability) paste("chance of no", cause, "by", when) else paste("time not lost to", cause, "by", when)
+  label <- paste(if (probability) "probability of no" else "time not lost to", cause, "by", when)
   counts <- table(study$states[study$event[competing == 1]])
   found <- if (length(counts) == 0) "none" else listing(paste0(names(counts), " (", show_count(c(counts)), ")"))
   list(
-    label = label, effect = paste(if (probability) "gain in the" else "gain in mean", label),
-    notes = paste0("Competing events by then, which count as no ", cause, ": ", found)
+    label = label, effect = paste(if (probability) "difference in the" else "difference in mean", label),
+    notes = paste0("Competing events by the horizon, which count as no ", cause, ": ", found)
   )
 }
 
@@ -130,7 +130,9 @@ time_unit <- function(label) {
 
 check_horizon <- function(study, horizon, had_event, observed) {
   where <- locate(at(NULL, "censoring"), "the `horizon` of ", show_count(horizon), " is ")
-  remedy <- paste0("Choose another, in the units of the times. The follow-up supports ", supported_horizon(study), ".")
+  remedy <- paste0(
+    "Choose another horizon, in the units of the times. The follow-up supports ", supported_horizon(study), "."
+  )
   if (!any(had_event)) {
     stop_pats("horizon", locate(where, "before any event, so every outcome is the same."), remedy)
   }

@@ -23,11 +23,12 @@ check_keeps_dropouts <- function(j, study, censoring) {
       "interim",
       locate(
         at_censoring(study, j), "its formula would delete ", sum(Reduce(`|`, interim) & lost), " of the ",
-        show_count(sum(lost), "patient"), " who left, since they lack ", show_names(names(interim), last = "or"), "."
+        show_count(sum(lost), "patient"), " who dropped out, since they lack ",
+        show_names(names(interim), last = "or"), "."
       ),
       c(
         paste0("Give a formula for each visit: `", constructor, "(", formulas_by_visit(study, j, interim), ")`."),
-        "If it was measured before the treatment, impute it, or leave those rows out with `subset`."
+        "If the variable was measured before the treatment, impute it, or leave those rows out with `subset`."
       )
     )
   }

@@ -28,12 +28,12 @@ check_label_sum <- function(column, data, where) {
     stop_pats(
       "labels",
       locate(
-        where, backticked(column$label), " is worked out as arithmetic, which gives ", show_count(combinations),
+        where, backticked(column$label), " is evaluated as arithmetic, which gives ", show_count(combinations),
         " combinations of ", show_names(columns), " only ", show_count(labels, "label"), "."
       ),
       paste0(
         "For a label for each combination, use `", deparse1(rlang::call2("paste", !!!rlang::syms(columns))), "`. ",
-        "If the arithmetic is meant, put it in `I()`."
+        "If you intend the arithmetic, put it in `I()`."
       )
     )
   }

@@ -21,7 +21,7 @@ rows_to_drop.pats_long <- function(study, missing, names) {
     hint = c(
       paste0("A value is missing for ", name_visits(layout, which(missing)), "."),
       if (length(covariates) > 0) {
-        paste0("`eligible = ~ ", present, "`, joined to any condition of yours, keeps their other visits.")
+        paste0("To keep their other visits, give `eligible = ~ ", present, "`, joined by `&` to your own condition.")
       }
     )
   )
@@ -143,7 +143,7 @@ arrange_visits.pats_stacked <- function(study, censoring) {
   first <- first_rows(layout)
   units <- if (is.null(study$cluster)) seq_along(first) else group_numbers(list(study$cluster[first]), length(first))
   if (length(first) < 2) {
-    stop_pats("visits", locate(at(NULL, "visits"), "every row is the same patient's."), "Check `id` in `by_visit()`.")
+    stop_pats("visits", locate(at(NULL, "visits"), "all rows belong to one patient."), "Check `id` in `by_visit()`.")
   }
   study$layout[c("units", "clustered")] <- list(units[layout$patient] - 1, !is.null(study$cluster))
   if (!is.null(censoring$horizon)) {

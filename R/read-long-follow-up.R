@@ -26,9 +26,11 @@ long_survival <- function(study, censoring) {
   )
   later <- layout$order[!layout$first[layout$order]]
   earlier <- layout$order[c(!layout$first[layout$order][-1], FALSE)]
-  refuse(later[times[later, 1] <= times[earlier, 1]], "a visit starts no later than the last one", "Correct the times.")
+  refuse(
+    later[times[later, 1] <= times[earlier, 1]], "a visit starts no later than the previous one", "Correct the times."
+  )
   if (layout$counting) {
-    joined <- "Each interval must start where the last one stopped."
+    joined <- "Each interval must start where the previous one stopped."
     refuse(later[which(times[later, 1] < times[earlier, 2])], "the intervals overlap", joined)
     refuse(later[which(times[later, 1] > times[earlier, 2])], "the intervals leave a gap", joined)
     refuse(later[which(study$event[earlier] > 0)], "a visit follows the event", "Keep the rows up to the first event.")
@@ -36,7 +38,7 @@ long_survival <- function(study, censoring) {
   }
   refuse(
     which(times[, 1] > times[, 2]), "the visit comes after follow-up ends",
-    "Measure the visits' times on the outcome's clock, in its units."
+    "Measure the visits' times from the same origin as the outcome, and in the same units."
   )
   origin <- times[first_rows(layout), 1][layout$patient]
   if (any(origin != 0)) {
@@ -56,7 +58,10 @@ read_starts.pats_long <- function(layout, censoring, data, called, rows, outcome
   }
   if (is.list(start) || !is.null(outcome$start)) {
     stop_pats(
-      "censoring", locate(at(NULL, "start"), "with `visits` it is one column, which `Surv(start, stop, event)` has."),
+      "censoring",
+      locate(
+        at(NULL, "start"), "with `visits` it must be one column, and is not needed with `Surv(start, stop, event)`."
+      ),
       "Give `start = ~ day` with `Surv(time, event)`, and otherwise leave it out."
     )
   }
@@ -141,7 +146,7 @@ carried_forward <- function(study, terms) {
         show_count(length(missing), "row"), " with no decision (", name_visits(layout, missing),
         "). The patient's last value was carried forward."
       ),
-      "Each row's own values predict leaving during it, so fill them in if they had changed."
+      "The censoring model uses each row's own values, so fill in any that had changed since the previous visit."
     )
   }
   columns
@@ -159,7 +164,7 @@ report_returned <- function(study, rows) {
       "returned",
       locate(
         at(NULL, "censoring"), "a visit has no treatment, yet a later one or the outcome is recorded, for ",
-        name_visits(study$layout, rows, FALSE), ". They count as gone from that visit on."
+        name_visits(study$layout, rows, FALSE), ". They are treated as having dropped out from that visit on."
       ),
       "If they had no decision there, say so with `eligible`."
     )

@@ -35,8 +35,8 @@ check_one_formula <- function(stages, censoring) {
   several <- c(treatment = length(stages) > 1, censoring = length(unlist(c(censoring$formula))) > 1)
   if (any(several)) {
     stop_pats(
-      "stages", locate(at(NULL, names(which(several))[1]), "with `visits`, one formula serves every visit."),
-      "Give one, in the long data's columns, with `previous()` for the last visit's."
+      "stages", locate(at(NULL, names(which(several))[1]), "with `visits`, one formula is used at every visit."),
+      "Give one formula instead of a list, and use `previous(x)` for the value of `x` at the previous visit."
     )
   }
 }
@@ -130,7 +130,7 @@ report_repeated_outcome <- function(study) {
   layout <- study$layout
   last_value <- study$outcome[last_rows(layout)][layout$patient]
   if (all(study$outcome == last_value, na.rm = TRUE) && sum(study$outcome[!layout$first] != 0, na.rm = TRUE) >= 20) {
-    use <- if (layout$total == "sum") "it is summed." else "it is taken for each visit's own outcome."
+    use <- if (layout$total == "sum") "it is summed." else "it is used as each visit's own outcome."
     warn_pats(
       "visits",
       locate(at(NULL, "outcome"), backticked(study$outcome_label), " never changes within a patient, yet ", use),

@@ -11,7 +11,7 @@ drop_rows <- function(study, na_action) {
       "time_zero",
       locate(
         at(NULL, "outcome"), "left out ", show_count(length(censored_at_zero), "patient"), " censored at time 0 (",
-        show_rows(study$rows[censored_at_zero]), "), who add nothing."
+        show_rows(study$rows[censored_at_zero]), "), who contribute no information."
       )
     )
   }
@@ -67,9 +67,9 @@ drop_missing <- function(study, na_action) {
 dropout_hint <- function(study, lacking) {
   later <- later_treatments(study)
   if (!is.null(study$event) && any(later %in% lacking)) {
-    "Only those who lived to that stage can be dropped there, so this biases the earlier stages' survival."
+    "Only patients who lived to a later stage can be dropped there, so this biases the earlier stages' survival."
   } else if (any(is.na(study$event) & !is.na(study$outcome)) && is.null(study$states)) {
-    "The status is NA where the time is not. `Surv()` does that to the zeros of a status coded 0, 1 and 2."
+    "The status is NA where the time is recorded. `Surv()` turns the zeros of a status coded 0, 1 and 2 into NA."
   } else if (is.null(study$event) && any(c(study$outcome_label, later) %in% lacking)) {
     constructor <- if (allows(study, "augmented")) "dropout_augmented()`" else "dropout_weights()`, with a formula,"
     paste0("If patients dropped out, `censoring = ", constructor, " allows for them.")

@@ -39,7 +39,7 @@ in_stage_order <- function(x, stages, argument) {
   wrong <- is.na(stage) | duplicated(stage)
   if (any(wrong)) {
     entries <- ifelse(entry_names == "", "an entry with no name", backticked(entry_names))[wrong]
-    stop_pats("stages", locate(at(NULL, argument), listing(unique(entries)), " does not pick one stage."), remedy)
+    stop_pats("stages", locate(at(NULL, argument), listing(unique(entries)), " does not name one stage."), remedy)
   }
   replace(vector("list", length(stages)), stage, as.list(x))
 }

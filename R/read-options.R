@@ -69,7 +69,7 @@ read_learners <- function(learner) {
 
 check_censoring <- function(censoring) {
   if (!is.null(censoring) && !inherits(censoring, "pats_censoring")) {
-    expected <- "the result of `censoring_augmented()`, `dropout_augmented()` or one of their siblings"
+    expected <- "the result of `censoring_augmented()`, `dropout_augmented()` or a related function"
     stop_argument("censoring", expected, censoring)
   }
   as_follow_up(censoring)

@@ -126,8 +126,11 @@ check_own_row <- function(expression, columns, env, where) {
   if (named || (!"previous" %in% names && reads_other_rows(expression, columns, env))) {
     stop_pats(
       "visits",
-      locate(where, backticked(deparse1(expression)), " reads other rows, which may be another patient's, or later."),
-      "Use `previous(x)` for the patient's last visit. For anything else, make a column of `data`, patient by patient."
+      locate(
+        where, backticked(deparse1(expression)),
+        " reads other rows, which may belong to another patient or to a later visit."
+      ),
+      "Use `previous(x)` for the patient's previous visit. Compute anything else by patient, as a column of `data`."
     )
   }
 }

@@ -50,7 +50,8 @@ visit_schedule <- function(layout, index) {
       "visits",
       locate(
         at(NULL, "visits"), "a visit was skipped before that of ", name_visits(layout, index[which(off)]),
-        ". Stages count a patient's own visits, so theirs are fitted with the others' earlier ones."
+        ". Stages count a patient's own visits, so the visits after a skipped one are fitted at an earlier stage ",
+        "than the schedule implies."
       ),
       "To keep to the schedule, add a row for each skipped visit, with `eligible` FALSE there."
     )
@@ -101,6 +102,9 @@ report_constants <- function(constants, previous) {
   if (length(stages) > 0) {
     at_stages <- vapply(stages, function(j) paste(if (length(j) > 1) "stages" else "stage", listing(j)), character(1))
     found <- listing(paste(backticked(names(stages)), "at", at_stages))
-    inform_pats("constant", locate(at(NULL, "visits"), "left out where everyone has the same value: ", found, "."))
+    inform_pats(
+      "constant",
+      locate(at(NULL, "visits"), "these terms are left out where everyone has the same value: ", found, ".")
+    )
   }
 }

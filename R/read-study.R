@@ -116,7 +116,7 @@ report_dot <- function(included, excluded) {
     "dot",
     paste0(
       "`.` stands for ", show_names(included, most = 20), ". It leaves out ", show_names(unique(excluded)),
-      ", which the treatment, `outcome`, `weights` or `cluster` name."
+      ", which the call uses in the treatment, `outcome`, `weights` or `cluster`."
     ),
     "To adjust for one of those, such as the baseline of a change score, add it by name."
   )

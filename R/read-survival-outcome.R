@@ -5,14 +5,14 @@ check_survival_outcome <- function(study, censoring) {
   refuse <- function(problem, remedy) stop_pats("censoring", locate(where, problem), remedy)
   if (is.null(study$event)) {
     refuse(
-      " is not a survival time, yet `censoring` is for one.",
-      "Use `outcome = Surv(time, event)`; or, for an outcome that is missing for some, `dropout_augmented()`."
+      " is not a survival time, but `censoring` is set for a survival time.",
+      "Use `outcome = Surv(time, event)`. If the outcome is missing for some patients, use `dropout_augmented()`."
     )
   }
   if (length(study$states) > 1 && is.null(censoring$cause)) {
     refuse(
       paste0(" has competing events: ", show_values(study$states), "."),
-      "Give `censoring_augmented()` a `horizon` and the `cause` that counts."
+      "Give `censoring_augmented()` a `horizon`, and name the event of interest in `cause`."
     )
   }
   if (length(study$decisions) > 1 && is.null(censoring$horizon)) {
@@ -21,7 +21,7 @@ check_survival_outcome <- function(study, censoring) {
   if (length(study$decisions) == 1 && isFALSE(all(study$decisions[[1]]$eligible)) && !is.null(censoring)) {
     stop_pats(
       "censoring", locate(at(1, "eligible"), "with one stage, ineligible patients have no part in the fit."),
-      "Leave them out with `subset`, so that the censoring model does too."
+      "Leave them out with `subset`, so that the censoring model also leaves them out."
     )
   }
   study
@@ -47,7 +47,7 @@ horizon_advice <- function(study) {
     paste0("weights(~ ", study$decisions[[1]]$treatment$label, ", ")
   }
   paste0(
-    "For mean survival to a horizon that the follow-up supports, set `censoring = censoring_", constructor,
-    "horizon = ", supported_horizon(study), start_advice(study), ")`."
+    "For the restricted mean survival time to a horizon that the follow-up supports, set `censoring = censoring_",
+    constructor, "horizon = ", supported_horizon(study), start_advice(study), ")`."
   )
 }

@@ -81,11 +81,11 @@ report_status_levels <- function(levels, label, where) {
     where, "in ", backticked(label), " the level ", show_values(levels[1]), " is censoring, and ",
     show_values(levels[-1], most = Inf), if (length(levels) > 2) " are events that compete." else " is the event."
   )
-  remedy <- "To have it otherwise, make censoring the first level."
+  remedy <- "If that is wrong, make censoring the first level."
   says <- function(pattern) grepl(pattern, levels, ignore.case = TRUE, useBytes = TRUE)
   looks_censored <- says("^(censor|alive|living|ongoing|none$|no.?event|event.?free|lost)")
   if (!looks_censored[1] && (any(looks_censored) || says("^(death|dead|died|deceased|relapse|recurr|progress)")[1])) {
-    warn_pats("status", paste(roles, "The names suggest otherwise."), remedy)
+    warn_pats("status", paste(roles, "The names of the levels suggest otherwise."), remedy)
   } else if (length(levels) > 2) {
     inform_pats("outcome", roles, remedy)
   }
@@ -98,8 +98,9 @@ in_outcome_units <- function(start, units, j) {
   }
   if (!isTRUE(units %in% duration_units)) {
     warn_pats(
-      "units", locate(at(j, "start"), "it is in ", units(start), ", and the outcome's times are taken to be too."),
-      "If they are not, convert it. `as.numeric()` of it silences this."
+      "units",
+      locate(at(j, "start"), "it is in ", units(start), ", and the outcome's times are assumed to be in that unit."),
+      "If they are not, convert `start` to the outcome's unit. To silence this warning, wrap it in `as.numeric()`."
     )
     return(start)
   }
@@ -123,6 +124,6 @@ report_event_level <- function(label, level, meaning) {
   inform_pats(
     "outcome",
     locate(at(NULL, "outcome"), "in ", backticked(label), " the level ", show_values(level), " counts ", meaning, "."),
-    "To have it the other way, reorder the levels."
+    "To reverse this, reorder the levels."
   )
 }

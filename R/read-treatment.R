@@ -12,7 +12,7 @@ read_treatment <- function(formula, data, rows, j, where = at(j, "treatment")) {
   }
   value <- plain_column(evaluate_variable(expression, columns, environment(formula), rows, where), name, where)
   if (NCOL(value) != 1) {
-    stop_pats("treatment", locate(where, backticked(name), " has several columns."), "Give one treatment a stage.")
+    stop_pats("treatment", locate(where, backticked(name), " has several columns."), "Give each stage one treatment.")
   }
   label <- if (is.symbol(expression) && name == make.names(name)) name else deparse1(expression, backtick = TRUE)
   list(name = name, label = label, columns = names(columns), value = drop(value), dose = dose)

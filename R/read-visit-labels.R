@@ -5,7 +5,7 @@ check_patient_labels <- function(layout, where) {
   nameless <- if (anyNA(id) || is_text(id)) which(is.na(id) | id %in% "")
   if (length(nameless) > 0) {
     problem <- locate(where, backticked(layout$labels[[1]]), " is missing in ", show_rows(nameless), ".")
-    stop_pats("visits", problem, "Say whose visits those are, or remove them from `data`.")
+    stop_pats("visits", problem, "Fill in the patient of those rows, or remove them from `data`.")
   }
   check_distinct_labels(id, layout$labels[[1]], where, "patients")
 }
@@ -15,15 +15,17 @@ check_visit_labels <- function(layout, where) {
   label <- backticked(layout$labels[[2]])
   remedy <- "Make it numbers, dates with `as.Date(format =)`, or an ordered factor with its `levels` in order of time."
   if (is_text(visit) && !is.ordered(visit)) {
-    stop_pats("visits", locate(where, label, " is text, whose order need not be that of time."), remedy)
+    stop_pats("visits", locate(where, label, " is text, which may not sort in order of time."), remedy)
   }
   if (is.ordered(visit) && sorted_as_text(levels(visit))) {
-    problem <- locate(where, "the levels of ", label, " are in alphabetical order, which need not be that of time: ")
+    problem <- locate(
+      where, "the levels of ", label, " are in alphabetical order, which may not be their order in time: "
+    )
     warn_pats("visits", paste0(problem, show_values(levels(visit)), "."), remedy)
   }
   refuse_visits(
     layout, if (anyNA(visit)) which(is.na(visit)), where, paste(label, "is missing"),
-    "Say when those visits were, or remove them from `data`."
+    "Fill in the visit of those rows, or remove them from `data`."
   )
   # Without a format, as.Date() reads "31/01/2021" as a day of the year 31.
   refuse_visits(

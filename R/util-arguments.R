@@ -54,7 +54,7 @@ check_no_dots <- function(..., .known = NULL) {
   }
   named <- setdiff(...names(), c("", NA))
   if (length(named) == 0) {
-    stop_pats("argument", "There is an unnamed argument too many.", "Give the optional arguments by name.")
+    stop_pats("argument", "There are too many unnamed arguments.", "Give the optional arguments by name.")
   }
   known <- setdiff(.known %||% names(formals(sys.function(sys.parent()))), "...")
   stop_pats("argument", paste0("There is no argument ", show_names(named, last = "or"), "."), suggest(named[1], known))
@@ -67,7 +67,7 @@ warn_unused <- function(..., method, harmless = character()) {
     known <- setdiff(names(formals(sys.function(sys.parent()))), "...")
     unused <- ifelse(unused %in% c("", NA), "an unnamed argument", backticked(unused))
     warn_pats(
-      "unused", paste0("`", method, "()` cannot honour ", listing(unique(unused)), ", and has ignored it."),
+      "unused", paste0("`", method, "()` cannot use ", listing(unique(unused)), ", and has ignored it."),
       paste0("Its arguments are ", show_names(known, most = Inf), ".")
     )
   }
