@@ -1,5 +1,6 @@
 #' Doubly robust adjustment for censoring and drop-out
 #'
+#' @description
 #' These functions let you estimate a treatment rule when some patients' outcomes are not observed. Pass the result
 #' as the `censoring` argument of [pats()], of any other estimator, or of [pats_crossfit()].
 #'

@@ -1,5 +1,6 @@
 #' Censoring weights and accelerated failure time models
 #'
+#' @description
 #' These functions let you estimate a treatment rule from a right-censored survival time, given as
 #' `outcome = Surv(time, event)`. Pass the result as the `censoring` argument of [pats()] or of another estimator.
 #'

@@ -1,5 +1,6 @@
 #' Inverse probability weights for drop-out
 #'
+#' @description
 #' `dropout_weights()` lets you estimate a treatment rule when the outcome is `NA` for patients who dropped out.
 #' Deleting those patients can bias the estimates at every stage. Inverse probability of censoring weights (IPCW)
 #' instead let the patients who remained in the study represent those who left. Pass the result as the `censoring`

@@ -1,5 +1,6 @@
 #' Estimate a treatment rule that is a decision tree
 #'
+#' @description
 #' `rule_tree()` makes a stage's individualised treatment rule a small decision tree, also called a policy tree, in
 #' place of a linear rule. The tree asks a few yes-or-no questions about a patient, and each of its leaves recommends a
 #' treatment. Pass the result as the `tailor` argument of an estimator, at any stage that compares two or more

@@ -1,5 +1,6 @@
 #' Analyse longitudinal data with a row for each visit
 #'
+#' @description
 #' `by_visit()` lets you estimate a dynamic treatment regime from data in long format, with a row for each patient and
 #' visit, such as health records or a micro-randomised trial. Pass `visits = by_visit(id, visit)` to [pats()], to any
 #' other estimator, or to [pats_crossfit()]. The rows may be in any order, and patients may have different numbers of
@@ -106,7 +107,7 @@
 #'   visit's own outcome, and always fits one rule for all visits. `total` cannot be used with a survival time.
 #' @param x A column of the data, or an expression in its columns.
 #' @param first One value, which `previous()` returns at a patient's first visit. By default it is 0 for numbers,
-#'   `FALSE` for a logical, and the first level for a factor.
+#'   `FALSE` for a logical, and the first level for a factor. For a date it must be given.
 #' @return `by_visit()` returns an object of class `pats_visits`, to pass as an estimator's `visits` argument.
 #'   `previous()` returns a vector with a value for each row. It works only within the formulas of a fit that has
 #'   `visits`.
@@ -142,7 +143,7 @@
 #' d$relief <- with(d, lab + A * (0.2 + symptom + 0.5 * lab) + rnorm(1800))
 #' head(d)
 #'
-#' # One rule for all visits, which maximises each patient's total relief
+#' # One rule for all visits, for each visit's own outcome, as in a micro-randomised trial
 #' fit <- pats_ce_dwols(
 #'   outcome = relief,
 #'   treatment = A ~ symptom + lab + previous(A),
@@ -150,7 +151,7 @@
 #'   blip = ~ symptom + lab,
 #'   tailor = ~symptom,
 #'   data = d,
-#'   visits = by_visit(id, visit, shared = TRUE, total = "sum")
+#'   visits = by_visit(id, visit, total = "each")
 #' )
 #' summary(fit)
 #'
@@ -160,8 +161,8 @@
 #' # The estimated effect and the recommended treatment at each visit
 #' head(augment(fit, d))
 #'
-#' # The effect on each visit's own outcome, as in a micro-randomised trial
-#' update(fit, visits = by_visit(id, visit, total = "each"))
+#' # One rule that maximises each patient's total relief, which allows for delayed effects
+#' update(fit, visits = by_visit(id, visit, shared = TRUE, total = "sum"))
 #' @export
 by_visit <- function(id, visit, shared = FALSE, total = NULL) {
   check_given(c("id", "visit"), environment(), "by_visit")
