@@ -163,8 +163,11 @@
 #' # The RMST under the estimated rule, and under simpler strategies
 #' pats_value(fit, seed = 1)
 #'
-#' # Compare five-year survival probabilities, and choose the predictors of censoring.
-#' update(fit, censoring = censoring_augmented(~ age + year, horizon = 60, scale = "survival"))
+#' # Choose the predictors of censoring yourself.
+#' update(fit, censoring = censoring_augmented(~ age + year, horizon = 60))
+#'
+#' # Compare five-year survival probabilities instead.
+#' update(fit, censoring = censoring_augmented(horizon = 60, scale = "survival"))
 #'
 #' # Drop-out: some patients leave before an interim measurement, and others after it.
 #' set.seed(1)

@@ -155,7 +155,7 @@
 #' )
 #' summary(fit)
 #'
-#' # Check the blip model, and whether the effect drifts over the visits.
+#' # Check the blip model.
 #' pats_check_blip(fit)
 #'
 #' # The estimated effect and the recommended treatment at each visit
