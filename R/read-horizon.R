@@ -99,22 +99,24 @@ follow_up_outcome.pats_horizon <- function(study, censoring) {
 }
 
 # The `label` of the outcome, that of an `effect` on it, and any `notes`. A patient who has a competing event counts as
-# free of the cause, so with competing events the outcome is not called survival.
+# free of the cause, so with competing events the outcome is not called survival. The label also names a column of
+# model.frame(), so its words must not change.
 horizon_words <- function(study, censoring, when) {
   probability <- censoring$scale == "survival"
   competing <- competing_events(study, censoring)
   cause <- censoring$cause
   if (is.null(competing)) {
     span <- paste0(if (!is.null(cause)) paste0("free of ", cause, " "), if (probability) "at " else "to ", when)
-    label <- if (probability) "survival" else "restricted survival time"
     effect <- if (probability) "the probability of survival" else "restricted mean survival time"
-    return(list(label = paste(label, span), effect = paste("difference in", effect, span)))
+    return(list(label = paste("survival", span), effect = paste("difference in", effect, span)))
   }
-  label <- paste(if (probability) "probability of no" else "time not lost to", cause, "by", when)
+  span <- paste(cause, "by", when)
+  effect <- paste(if (probability) "the probability of no" else "the mean time not lost to", span)
   counts <- table(study$states[study$event[competing == 1]])
   found <- if (length(counts) == 0) "none" else listing(paste0(names(counts), " (", show_count(c(counts)), ")"))
   list(
-    label = label, effect = paste(if (probability) "difference in the" else "difference in mean", label),
+    label = paste(if (probability) "chance of no" else "time not lost to", span),
+    effect = paste("difference in", effect),
     notes = paste0("Competing events by the horizon, which count as no ", cause, ": ", found)
   )
 }

@@ -3,59 +3,111 @@
 \name{anova.pats}
 \alias{anova.pats}
 \alias{anova.pats_value}
-\title{Wald tests of effects, and of equal values}
+\title{Wald tests of treatment effects, effect modification and equal values}
 \usage{
 \method{anova}{pats}(object, ..., stage = NULL, type = NULL)
 
 \method{anova}{pats_value}(object, strategies = NULL, ...)
 }
 \arguments{
-\item{object}{A fit from \code{\link[=pats]{pats()}} or one of its siblings, or a result of \code{\link[=pats_value]{pats_value()}}.}
+\item{object}{A fit from \code{\link[=pats]{pats()}}, one of the \link[=pats-estimators]{named estimators} or \code{\link[=pats_crossfit]{pats_crossfit()}}; or a result
+of \code{\link[=pats_value]{pats_value()}}.}
 
 \item{...}{Must be empty.}
 
-\item{stage}{\code{NULL} for every stage, or a whole number.}
+\item{stage}{\code{NULL} to test every stage, or a whole number: the stage to test.}
 
-\item{type}{\code{NULL} or a string: the kind of interval that the tests go with, as in \code{\link[=confint.pats]{confint.pats()}}.}
+\item{type}{\code{NULL} or a string: the kind of confidence interval that the tests should agree with, as in
+\code{\link[=confint.pats]{confint.pats()}}.}
 
-\item{strategies}{\code{NULL}, or the names or row numbers of at least two strategies. By default
-the embedded regimes, or without them the strategies that treat everyone alike.}
+\item{strategies}{\code{NULL}, or a vector of the names or row numbers of at least two strategies. The default is the
+embedded regimes if the result has them, and otherwise the strategies that treat all patients alike. With a
+\code{budget}, the default is all the strategies.}
 }
 \value{
-A data frame with a row for each test: its \code{stage} or any \code{time}, the \code{term} tested, the
-chi-squared \code{statistic}, its \code{df}, the variance's \code{den.df}, the \code{p.value}, and a \code{note} that says
-why a test is \code{NA}.
+A data frame of class \code{pats_anova}, with a row for each test and these columns:
+\itemize{
+\item \code{stage} for a fit; or \code{budget} and \code{time}, for values that have them.
+\item \code{term}: what is tested, such as \code{"any effect"}, a tailoring variable or \code{"equal values"}.
+\item \code{statistic} and \code{df}: the Wald chi-squared statistic and its degrees of freedom.
+\item \code{den.df}: the degrees of freedom of the variance estimate.
+\item \code{p.value}: the p-value.
+\item \code{note}: the reason, if a test is \code{NA}.
+}
 }
 \description{
-For a fit: does treatment have any effect at a stage, and does the effect depend on each
-tailoring variable? For a value: are some strategies equally good?
+Given a fit, \code{anova()} tests at each stage whether treatment has any causal effect, and whether that effect depends
+on each tailoring variable. Given a result of \code{\link[=pats_value]{pats_value()}}, it tests whether several strategies have the same
+value, or mean outcome. This is the overall comparison of the embedded regimes of a sequential multiple assignment
+randomised trial (SMART). \code{anova()} does not compare two fits.
 }
-\details{
-A variable's test covers every term that involves it, in every arm or both parts of a dose,
-with the other variables kept. It does not depend on the coding: \code{~ 0 + site} and \code{~site} both
-test that the sites have one effect. For a tree, the test is that its leaves have one effect.
-Tests use the fit's variance, its bootstrap's if it has one, and its degrees of freedom.
-Where the fit's intervals are basic ones, as after a bootstrap with \code{m} below \code{n}, the replicates' mean shift is
-taken off the estimates, and a test with one degree of freedom has the p-value that agrees with its interval.
-A coefficient that the design fixes at zero counts for nothing. An earlier stage's effects are
-those with the later stages following the rule, which its tests take as known.
+\section{Tests for a fit}{
 
-A test of values has the rank of their differences' covariance as its degrees of freedom, since
-the regimes of a SMART share their patients and some differences follow from others. With \code{n}
-patients, a direction with under \code{1 / n} of the variance of the most precise value is the
-noise of the folds, and is left out.
-With \code{times} there is a test at each, with no allowance for their number.
+The test of a tailoring variable covers every term that involves the variable, for every arm or for both the linear
+and the quadratic part of a dose's effect. The other tailoring variables stay in the model. The test does not depend
+on how a factor is coded: with either \code{~ 0 + site} or \code{~site}, it tests that the effect is the same at all sites. For
+a \code{\link[=rule_tree]{rule_tree()}}, the test is that the effect is the same in all the leaves. A coefficient that the design fixes at
+zero is left out of the tests.
 
-Where intervals use t quantiles, the statistic over its \code{df} is referred to F. With clusters it
-is referred to Hotelling's distribution. So is a test of values of which any, or any difference, rests on few
-patients (see \code{\link[=pats_value]{pats_value()}}), with degrees of freedom that count those patients. It is \code{NA} if they are too few
-for so many comparisons, and it warns of the values that \code{pats_value()} warned of. A fit's own tests reject too often
-if an arm has only a few patients.
+The tests use the fit's variance and degrees of freedom, or the bootstrap variance if the fit has been bootstrapped.
+When the fit's intervals are basic bootstrap intervals, as they are after a bootstrap with \code{m} below \code{n}, the
+bootstrap estimate of bias is subtracted from the estimates. A test with one degree of freedom then has the p-value
+that agrees with the basic interval.
+
+The effect at an earlier stage is the effect when the later stages follow the fitted rule, and the tests take that
+later rule as known. The tests reject too often if an arm has only a few patients.
 }
+
+\section{Tests for values}{
+
+The degrees of freedom are the rank of the covariance matrix of the differences between the values. The rank can be
+less than the number of differences, because the regimes of a SMART share patients, so that some differences follow
+from others. With \code{n} patients, a combination of differences whose variance is under \code{1 / n} times that of the most
+precise value is taken to be noise from the cross-fitting folds, and is left out.
+
+With \code{times} or \code{budget}, there is a test at each time or budget, with no adjustment for multiple testing. The test
+gives a warning if it includes a strategy that \code{\link[=pats_value]{pats_value()}} warned has too few patients.
+}
+
+\section{Reference distributions}{
+
+The statistic is referred to a chi-squared distribution if the confidence intervals use normal quantiles. If they use
+t quantiles, the statistic divided by \code{df} is referred to an F distribution or, with clusters, the statistic is
+referred to Hotelling's distribution.
+
+Hotelling's distribution is also used if any of the values tested, or any difference between them, depends on few
+patients (see \code{\link[=pats_value]{pats_value()}}). Its degrees of freedom then reflect the number of those patients. The p-value is \code{NA}
+if they are too few for the number of comparisons.
+}
+
 \examples{
 set.seed(1)
-fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))
+fit <- pats_ce_dwols(
+  outcome = Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2,
+  blip = ~ X1 + X2, tailor = ~X1, data = pats_simulate(500)
+)
+
+# Does treatment have any effect, and does the effect depend on X1?
 anova(fit)
-anova(pats_value(fit))
-anova(pats_value(fit), c("partial rule", "observed care"))
+
+# Do treating everyone and treating no one give the same mean outcome?
+value <- pats_value(fit)
+anova(value)
+
+# Does the fitted rule differ in value from the care observed?
+anova(value, c("partial rule", "observed care"))
 }
+\seealso{
+\code{\link[=pats_value]{pats_value()}} has a worked example of a SMART.
+
+Other confidence intervals: 
+\code{\link{confint.pats}()},
+\code{\link{pats_bootstrap}()},
+\code{\link{target_sample}()}
+}
+\concept{SMART}
+\concept{Wald test}
+\concept{confidence intervals}
+\concept{effect modification}
+\concept{interaction test}
+\concept{sequential multiple assignment randomised trial}

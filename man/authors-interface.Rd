@@ -23,68 +23,87 @@ PATS(
 )
 }
 \arguments{
-\item{outcome}{A numeric vector, or a column of \code{data}.}
+\item{outcome}{A numeric vector, or a column of \code{data}: the final outcome.}
 
-\item{partial.blip.mod, full.blip.mod, tf.mod}{Lists of one-sided formulas, one
-for each stage: \code{tailor}, \code{blip} and \code{treatment_free} of \code{\link[=pats]{pats()}}.}
+\item{partial.blip.mod, full.blip.mod, tf.mod}{Lists of one-sided formulas, one for each stage. They are the arguments
+\code{tailor}, \code{blip} and \code{treatment_free} of \code{\link[=pats]{pats()}}, in that order.}
 
-\item{partial.treat.mod, full.treat.mod}{Lists of two-sided formulas:
-\code{partial_treatment} (which may be \code{NULL}) and \code{treatment} of \code{\link[=pats]{pats()}}.}
+\item{partial.treat.mod, full.treat.mod}{Lists of two-sided formulas, one for each stage: the propensity score models.
+They are the arguments \code{partial_treatment} and \code{treatment} of \code{\link[=pats]{pats()}}. \code{partial.treat.mod} may be \code{NULL}.}
 
-\item{data}{A data frame, or \code{NULL} to find the variables in the formulas'
-environments. Missing values are an error.}
+\item{data}{A data frame, or \code{NULL} to find the variables in the formulas' environments. Missing values are an error.}
 
-\item{method}{A string: \code{"ce dwols"}, \code{"ce gest"}, \code{"iptw dwols"} or \code{"iptw gest"}.}
+\item{method}{A string that names the estimator: \code{"ce dwols"}, \code{"ce gest"}, \code{"iptw dwols"} or \code{"iptw gest"}.}
 
-\item{weight}{A string: \code{"default"} (overlap weights) or \code{"iptw"}.}
+\item{weight}{A string that chooses the balancing weights of dWOLS: \code{"default"} for overlap weights, or \code{"iptw"}.}
 
-\item{var.estim}{A string: \code{"none"}, \code{"bootstrap"} or \code{"adapt"}.}
+\item{var.estim}{A string that chooses the variance estimator: \code{"none"}, \code{"bootstrap"}, or \code{"adapt"} for the adaptive
+m-out-of-n bootstrap.}
 
-\item{B, B2}{Whole numbers: the outer and inner bootstrap replicates.}
+\item{B, B2}{Whole numbers: the number of bootstrap replicates, and the number of inner replicates for \code{"adapt"}.}
 
-\item{M}{A whole number: the resample size for \code{"bootstrap"}; 0 means all patients.}
+\item{M}{A whole number: the resample size for \code{"bootstrap"}. The default, 0, means the number of patients.}
 
-\item{verbose}{A logical: show a progress bar?}
+\item{verbose}{A logical: whether to show a progress bar.}
 
-\item{interrupt}{A logical, accepted and unused: Ctrl-C stops a run.}
+\item{interrupt}{A logical, which is accepted but not used. Press Ctrl-C to stop a run.}
 }
 \value{
-A list. \code{psi}, \code{opt.treat}, \code{covmat} and \code{psi.boot} are lists by stage:
-the coefficients, recommendations, bootstrap covariance and replicates (less
-any that failed). \code{regret} is each patient's estimated gain from the rule,
-and \code{opt.Y} their outcome plus that gain. \code{nonreg}, \code{M} and \code{alpha} describe
-the bootstrap. What was not computed is empty or \code{NULL}.
+A list with the following components. Those that were not computed are empty or \code{NULL}.
+\itemize{
+\item \code{psi}: a list with each stage's coefficients of the partial blip.
+\item \code{opt.treat}: a list with each stage's recommended treatments.
+\item \code{covmat}: a list with each stage's bootstrap covariance matrix.
+\item \code{psi.boot}: a list with each stage's bootstrap replicates, without any that failed.
+\item \code{regret}: each patient's estimated improvement in outcome if they had followed the rule.
+\item \code{opt.Y}: each patient's observed outcome plus their \code{regret}.
+\item \code{nonreg}: the estimated non-regularity, which is the proportion of patients whose best later treatment is unclear.
+\item \code{M}: the resample size of the bootstrap.
+\item \code{alpha}: the tuning parameter that the adaptive bootstrap chose; see \code{\link[=pats_adaptive_bootstrap]{pats_adaptive_bootstrap()}}.
+}
 }
 \description{
-Takes the arguments of the function that Talbot, Moodie and Diorio published
-with their paper, and returns a list like its result. It is this package's own
-code, with the paper's \code{pseudo_outcome = "published"}. New work is better served by \code{\link[=pats_ce_dwols]{pats_ce_dwols()}}.
+Talbot, Moodie and Diorio published an R function, \code{PATS()}, with their paper on partially adaptive treatment
+strategies. This function takes the same arguments and returns a list of the same form, so that scripts written for
+theirs can run with this package. For a new analysis, use \code{\link[=pats_ce_dwols]{pats_ce_dwols()}}, which has more options and returns a fit
+that you can summarise, plot and evaluate.
 }
-\section{Where the numbers differ from that script}{
+\details{
+The computation is this package's own, and its assumptions are those of \code{\link[=pats]{pats()}}. Every treatment must be binary.
+With several stages, \code{PATS()} uses the paper's \code{pseudo_outcome = "published"}, which can be biased; see the section
+"Several stages" of \code{\link[=pats]{pats()}}.
+
+A \emph{blip} is the causal effect of a stage's treatment. The full blip depends on all the effect modifiers, and the
+partial blip only on the tailoring variables. \link{pats-estimators} explains the methods: conditional expectation (CE) or
+inverse probability of treatment weighting (IPTW), each solved by dynamic weighted ordinary least squares (dWOLS) or
+G-estimation.
+}
+\section{Differences from the authors' script}{
 
 \itemize{
-\item \code{"iptw dwols"} agrees at every stage, and \code{"ce dwols"} at the last. At
-earlier stages the script's CE step projects the fully adaptive blip. The
-paper and its tables project the blip with later stages following the
-partial rule, and so does this function.
-\item The script's two G-estimation methods stop with errors. These follow the paper.
-\item dWOLS here adds any blip term that \code{tf.mod} lacks, with a message.
-\item \code{regret} sums over all stages. For \code{"iptw dwols"} the script's leaves out the first.
-\item The bootstraps draw other random numbers. The adaptive one calibrates basic
-intervals as the script does, but takes \code{m} from the data's non-regularity
-rather than each resample's, and allows any number of stages.
-\item The script reads the column \code{outcome} of \code{data}, whatever its \code{outcome}
-argument says. This function does so only if the argument is missing.
+\item The estimates of \code{"iptw dwols"} agree with the script's at every stage, and those of \code{"ce dwols"} agree at the last
+stage. At earlier stages, the script's CE step uses the blip with the fully adaptive rule followed afterwards. The
+paper and its tables use the blip with the partially adaptive rule followed afterwards, and so does this function.
+\item The script's two G-estimation methods stop with errors. Here they follow the paper.
+\item Here, dWOLS adds any term of the blip that \code{tf.mod} lacks, with a message.
+\item Here, \code{regret} is summed over all the stages. With \code{"iptw dwols"}, the script leaves out the first stage.
+\item The bootstraps use different random numbers. The adaptive bootstrap calibrates basic intervals, as the script does.
+However, it computes the resample size from the non-regularity estimated in the original data, and not in each
+resample. It also allows any number of stages.
+\item The script always reads the outcome from the column \code{outcome} of \code{data}, whatever its \code{outcome} argument says. This
+function reads that column only if the argument is missing.
 }
 }
 
-\section{From DTRreg}{
-\tabular{ll}{
-   \code{DTRreg()} \tab \code{\link[=ats_dwols]{ats_dwols()}}, \code{\link[=ats_gest]{ats_gest()}} \cr
+\section{Moving from DTRreg}{
+
+The DTRreg package estimates fully adaptive dynamic treatment regimes. In pats, \code{\link[=ats_dwols]{ats_dwols()}} and \code{\link[=ats_gest]{ats_gest()}}
+estimate those regimes, with the following arguments.\tabular{ll}{
+   In \code{DTRreg()} \tab In pats \cr
    \code{blip.mod} \tab \code{blip} \cr
    \code{treat.mod} \tab \code{treatment} \cr
    \code{tf.mod} \tab \code{treatment_free} \cr
-   \code{method = "dwols"}, \code{"gest"} \tab the function's name \cr
+   \code{method = "dwols"}, \code{"gest"} \tab \code{ats_dwols()}, \code{ats_gest()} \cr
    \code{weight = "overlap"}, \code{"ipw"} \tab \code{balance = "overlap"}, \code{"iptw"} \cr
    \code{var.estim = "sandwich"} \tab \code{variance = "sandwich"} \cr
    \code{var.estim = "bootstrap"}, \code{bootstrap.controls} \tab \code{\link[=pats_bootstrap]{pats_bootstrap()}} with \code{B} and \code{m} \cr
@@ -92,13 +111,15 @@ argument says. This function does so only if the argument is missing.
 }
 
 
-With three or more stages and an earlier treatment in a later blip, DTRreg 2.4
-puts the optimal earlier treatment there; pats keeps the observed one.
+The estimates can differ if there are three or more stages and a later blip includes an earlier treatment. DTRreg 2.4
+evaluates that blip at the optimal earlier treatment, whereas pats evaluates it at the observed one.
 }
 
 \examples{
 set.seed(1)
 d <- pats_simulate(300, stages = 2)
+
+# A two-stage analysis, written as for the authors' function.
 result <- PATS(
   outcome = d$Y,
   partial.blip.mod = list(~X11, ~X21),
@@ -107,6 +128,28 @@ result <- PATS(
   tf.mod = list(~ X11 + X12, ~ X21 + X22 + A1 + X11 + X12),
   data = d, var.estim = "bootstrap"
 )
+
+# Each stage's coefficients, and their bootstrap covariance matrix.
 result$psi
 result$covmat
 }
+\references{
+Talbot, D., Moodie, E. E. M. and Diorio, C. (2022). Double robust estimation of optimal partially adaptive treatment
+strategies: An application to breast cancer treatment using hormonal therapy. \emph{Statistics in Medicine}.
+
+Wallace, M. P., Moodie, E. E. M. and Stephens, D. A. (2017). Dynamic treatment regimen estimation via
+regression-based techniques: Introducing R package DTRreg. \emph{Journal of Statistical Software}, 80(2), 1--20.
+\doi{10.18637/jss.v080.i02}
+}
+\seealso{
+Other estimators: 
+\code{\link{learner}()},
+\code{\link{pats-compatibility}},
+\code{\link{pats-earlier-versions}},
+\code{\link{pats-estimators}},
+\code{\link{pats_crossfit}()},
+\code{\link{pats}()},
+\code{\link{update.pats}()}
+}
+\concept{DTRreg}
+\concept{estimators}

@@ -3,95 +3,202 @@
 \name{previous}
 \alias{previous}
 \alias{by_visit}
-\title{Read a row for each visit}
+\title{Analyse longitudinal data with a row for each visit}
 \usage{
 previous(x, first = 0)
 
 by_visit(id, visit, shared = FALSE, total = NULL)
 }
 \arguments{
-\item{x}{A column, or an expression in columns.}
+\item{x}{A column of the data, or an expression in its columns.}
 
-\item{first}{One value, for a patient's first visit. By default it is 0, \code{FALSE} or the first level.}
+\item{first}{One value, which \code{previous()} returns at a patient's first visit. By default it is 0 for numbers,
+\code{FALSE} for a logical, and the first level for a factor. For a date it must be given.}
 
-\item{id, visit}{Each is a bare column or expression, a column name as a string, or a one-sided
-formula. \code{id} labels the patient. \code{visit} holds numbers, dates or an ordered factor.}
+\item{id, visit}{Each is a bare column or expression, a column name as a string, or a one-sided formula. \code{id}
+identifies the patient. \code{visit} puts a patient's rows in order, and holds numbers, dates or an ordered factor.}
 
-\item{shared}{A logical: do the visits share one blip and one rule?}
+\item{shared}{A logical. If \code{TRUE}, all visits share one blip and one rule. If \code{FALSE}, each visit has its own.}
 
-\item{total}{\code{NULL}, or for an outcome that varies by visit a string: whether the patient's is its
-\code{"sum"}, its \code{"mean"} or the \code{"last"}; or \code{"each"}, to keep each visit's own, which implies one rule for them all.}
+\item{total}{\code{NULL} if each patient has one outcome, or a string if the outcome is recorded at each visit. \code{"sum"},
+\code{"mean"} and \code{"last"} make the patient's outcome the sum, the mean or the last of those values. \code{"each"} keeps each
+visit's own outcome, and always fits one rule for all visits. \code{total} cannot be used with a survival time.}
 }
 \value{
-\code{by_visit()} gives an object for the argument \code{visits}, and \code{previous()} a value for each row.
+\code{by_visit()} returns an object of class \code{pats_visits}, to pass as an estimator's \code{visits} argument.
+\code{previous()} returns a vector with a value for each row. It works only within the formulas of a fit that has
+\code{visits}.
 }
 \description{
-\code{visits = by_visit(id, visit)} tells an estimator, or \code{\link[=pats_crossfit]{pats_crossfit()}}, that \code{data} has a
-row for each patient and visit, in any order. Each formula then serves every visit, and
-\code{previous()} in it gives the patient's own value at their previous visit.
-}
-\details{
-A patient's stages are their visits in order, however many they have. Without \code{shared}, the fit
-is that of the same data laid out wide, with a rule for each stage. A term that is constant at a
-stage, as \code{previous(x)} is at the first, is left out there.
+\code{by_visit()} lets you estimate a dynamic treatment regime from data in long format, with a row for each patient and
+visit, such as health records or a micro-randomised trial. Pass \code{visits = by_visit(id, visit)} to \code{\link[=pats]{pats()}}, to any
+other estimator, or to \code{\link[=pats_crossfit]{pats_crossfit()}}. The rows may be in any order, and patients may have different numbers of
+visits.
 
-With \code{shared = TRUE} the visits have one treatment model, one treatment-free model, one
-blip and one rule. The patient is the unit of every variance, resample and fold, and tables call all the visits
-stage 1. The fit warns if the blip drifts, that is, changes over the visits, with p < 0.01 and by over a quarter of
-its size; \code{\link[=pats_check_blip]{pats_check_blip()}} shows that test. Sharing is for the CE and the fully adaptive estimators, two
-treatments or arms, and linear rules; see \link{pats-compatibility}.
-
-\code{eligible}, \code{propensity}, \code{weights} and \code{cluster} are read by row. \code{cluster} must be constant within a patient, or
-recorded once. So must the outcome, unless \code{total} is given, and \code{weights}, unless it is \code{"each"}.
-\code{previous()} looks at the rows before \code{subset}
-picks any, so a baseline row can serve the first visit and then be left out.
+Give one formula for each model, instead of a list. That formula is used at every visit. In a formula, \code{previous(x)}
+is the value of \code{x} at the same patient's previous visit.
 }
+\section{Choosing the analysis}{
+
+The \emph{blip} is the effect of a visit's treatment, compared with the reference treatment, for patients with a given
+history. The arguments \code{shared} and \code{total} decide which outcome it refers to, and whether it differs between visits.\tabular{lll}{
+   \strong{Outcome} \tab \strong{Rule} \tab \strong{Arguments of \code{by_visit()}} \cr
+   One for each patient \tab One for each visit \tab \verb{id, visit} \cr
+   One for each patient \tab The same at all visits \tab \verb{id, visit, shared = TRUE} \cr
+   The sum over a patient's visits \tab The same at all visits \tab \verb{id, visit, shared = TRUE, total = "sum"} \cr
+   Each visit's own \tab The same at all visits \tab \verb{id, visit, total = "each"} \cr
+}
+
+
+\code{total = "mean"} and \code{total = "last"} work like \code{"sum"}, and all three can also be used without \code{shared}. If the
+outcome is recorded at each visit and the treatment acts quickly, start with \code{total = "each"}, which is the most
+precise. If you expect a delayed benefit or harm, use the patient's total or final outcome.
+}
+
+\section{Assumptions}{
+
+The causal assumptions of \code{\link[=pats]{pats()}} must hold at every visit. In particular, the models must adjust for the
+confounders of each visit's treatment, such as earlier treatments and measurements. A row's covariates must have been
+measured before that row's treatment was chosen. The sections below give the further assumptions of each analysis.
+}
+
+\section{The data}{
+
+\itemize{
+\item Without \code{total}, a patient has one outcome. Repeat it in all of the patient's rows, or record it in one row and
+leave \code{NA} in the others.
+\item The estimator's \code{cluster} and \code{weights} must likewise be constant within a patient, or recorded once. With
+\code{total = "each"}, \code{weights} may differ between visits. You need not pass the patient as \code{cluster}.
+\item \code{eligible} and \code{propensity} are read for each row. For example, \code{eligible = ~ previous(A) == 0} describes a
+treatment that is started once and then continued.
+\item \code{previous()} is computed before \code{subset} selects any rows. A baseline row can therefore supply the previous values
+for the first visit, and then be left out by \code{subset}. For two visits back, write \code{previous(previous(x))}.
+}
+}
+
+\section{A rule for each visit}{
+
+By default, a patient's first visit is stage 1, their second is stage 2, and so on. The fit is the same as for those
+data in wide format, with separate models and a separate rule at each stage. A term that is constant at a stage is
+left out of that stage's models, as \code{previous(x)} is at the first visit.
+}
+
+\section{One rule shared by all visits}{
+
+With \code{shared = TRUE}, all visits have the same propensity score model, treatment-free model, blip and rule. The blip
+is the effect of one visit's treatment on the patient's outcome, if the rule is followed at the later visits.
+Standard errors, bootstrap resamples and cross-validation folds all keep a patient's visits together. Tables of
+results label all the visits as stage 1.
+
+Sharing assumes that the blip is the same at every visit. A change in the blip over the visits is called \emph{drift}. The
+fit tests for drift, and warns if p < 0.01 and the change is more than a quarter of the blip's size.
+\code{\link[=pats_check_blip]{pats_check_blip()}} shows the test. To allow for drift, add the visit or its time to \code{blip}.
+
+Sharing works with the conditional expectation (CE) estimators and the fully adaptive estimators, for linear rules
+that choose among two or more treatments. It does not work with doses or trees; see \link{pats-compatibility}.
+}
+
 \section{An outcome at each visit}{
 
-\code{total = "each"} takes each visit's own outcome, as in a micro-randomised trial, a diary or repeated measures. The
-blip is the effect on that outcome alone. The fit is that of one stage, with a row for each visit and the patient as
-cluster, so it works with every estimator, with trees and with doses, and \code{weights} may differ by visit. Its values
-are means for one visit, with the earlier treatments as they were observed.
+With \code{total = "each"}, every visit has its own outcome, as in a micro-randomised trial, a diary study or other
+repeated measures. Put in each row the outcome that followed that row's treatment. The blip is the effect on that
+outcome alone. The fit is a one-stage analysis of all the rows, with the patient as the cluster, so it works with
+every estimator, with trees and with doses. \code{\link[=pats_value]{pats_value()}} then estimates the mean outcome at one visit, with the
+earlier treatments as they were observed.
 
-Its rule is best in the long run only if a treatment leaves later visits as they were. The fit warns if a treatment
-clearly moves the next visit's outcome. A visit with a missing outcome is dropped alone; to allow for such visits,
-give \code{\link[=dropout_augmented]{dropout_augmented()}} or \code{\link[=dropout_weights]{dropout_weights()}}, which then model whether each visit's outcome is recorded.
+The estimated rule is best in the long run only if a treatment has no effect on later visits. The fit warns if a
+treatment clearly changes the outcome at the next visit, but it does not look further ahead.
+
+A visit whose outcome is missing is dropped, and the patient's other visits are kept. To adjust for such visits,
+give \code{\link[=dropout_augmented]{dropout_augmented()}} or \code{\link[=dropout_weights]{dropout_weights()}} as \code{censoring}. They then model whether each visit's outcome is
+recorded.
 }
 
-\section{Follow-up}{
+\section{Survival and drop-out}{
 
-For survival, give \code{outcome = Surv(start, stop, event)}, or \code{Surv(time, event)} and the time of each
-visit as \code{start = ~ day} in the \code{censoring}. Time runs from each patient's first visit, and visits from
-the horizon on are ignored. For drop-out, a patient has left if their outcome is missing; or, from
-that visit on, if a treatment is.
+There are two ways to give a survival time, and both need a \code{horizon} in the \code{censoring} argument:
+\itemize{
+\item \code{outcome = Surv(start, stop, event)}, where each row is the interval from one visit to the next.
+\item \code{outcome = Surv(time, event)}, with the time of each visit given as \code{start}, as in
+\code{censoring_augmented(horizon = 365, start = ~ day)}.
+}
 
-Each row's own covariates model being censored during it, whether or not it has a decision. So a study with one
-decision can have time-varying predictors of censoring: make only the first row \code{eligible}.
-A shared fit takes \code{\link[=censoring_weights]{censoring_weights()}} or \code{\link[=dropout_weights]{dropout_weights()}}. It has one model for all the rows, on the time since
-the patient's first visit, as \code{\link[survival:coxph]{survival::coxph()}} would fit it to \code{Surv(start, stop, censored)}.
-Otherwise each stage has a model, for the rows from its decision up to the next, timed from the stage's start.
-Time-varying predictors can make the weights extreme, so in an unshared fit prefer \code{\link[=censoring_augmented]{censoring_augmented()}}.
+Time is counted from each patient's first visit. Visits at or after the horizon are ignored.
 
-If patients leave at another rate in the rows with no decision, put what sets those rows apart in the formula. Where
-such a row lacks a predictor, the patient's last value is carried forward, with a warning. For drop-out in an
-unshared fit each visit has its own logistic model, but visits with no decision share one where few leave.
+With drop-out, a patient counts as having left the study if their outcome is missing. A patient whose treatment is
+missing at a visit counts as having left from that visit on.
+
+The censoring model uses each row's covariates to predict censoring during that row's interval, whether or not the
+row has a treatment decision. A study with a single decision can therefore have time-varying predictors of
+censoring: make only each patient's first row \code{eligible}.
+\itemize{
+\item With \code{shared = TRUE}, use \code{\link[=censoring_weights]{censoring_weights()}} or \code{\link[=dropout_weights]{dropout_weights()}}. One censoring model is fitted to all the
+rows. For survival its time scale is the time since the patient's first visit, as \code{\link[survival:coxph]{survival::coxph()}} would fit
+it to \code{Surv(start, stop, censored)}.
+\item With a rule for each visit, each stage has its own censoring model. It covers the rows from that stage's decision
+up to the next decision, with time counted from the start of the stage. Prefer \code{\link[=censoring_augmented]{censoring_augmented()}} here,
+because time-varying predictors can make plain weights extreme. For drop-out, each visit has its own logistic
+model, except that visits with no decision share a model where few patients leave.
+}
+
+If patients leave at a different rate in the rows with no decision, add a variable that marks those rows to the
+censoring formula. If a row with no decision lacks a predictor of censoring, the patient's last value is carried
+forward, with a warning.
 }
 
 \examples{
+# 300 patients have six visits each. The effect of treatment A on a visit's relief
+# depends on a symptom and on a laboratory test, but the rule may use only the symptom.
 set.seed(1)
 d <- data.frame(id = rep(1:300, each = 6), visit = 1:6, symptom = rnorm(1800), lab = rnorm(1800))
 d$A <- rbinom(1800, 1, plogis(d$lab))
-d$gain <- with(d, lab + A * (0.2 + symptom + 0.5 * lab) + rnorm(1800))
-x <- ~ symptom + lab + previous(A)
+d$relief <- with(d, lab + A * (0.2 + symptom + 0.5 * lab) + rnorm(1800))
+head(d)
+
+# One rule for all visits, for each visit's own outcome, as in a micro-randomised trial
 fit <- pats_ce_dwols(
-  gain, update(x, A ~ .), x, ~ symptom + lab, ~symptom, d,
-  visits = by_visit(id, visit, shared = TRUE, total = "sum")
+  outcome = relief,
+  treatment = A ~ symptom + lab + previous(A),
+  treatment_free = ~ symptom + lab + previous(A),
+  blip = ~ symptom + lab,
+  tailor = ~symptom,
+  data = d,
+  visits = by_visit(id, visit, total = "each")
 )
-fit
+summary(fit)
+
+# Check the blip model.
 pats_check_blip(fit)
+
+# The estimated effect and the recommended treatment at each visit
 head(augment(fit, d))
-update(fit, visits = by_visit(id, visit, total = "each"))
+
+# One rule that maximises each patient's total relief, which allows for delayed effects
+update(fit, visits = by_visit(id, visit, shared = TRUE, total = "sum"))
+}
+\references{
+Boruvka, A., Almirall, D., Witkiewitz, K. and Murphy, S. A. (2018). Assessing time-varying causal effect moderation
+in mobile health. \emph{Journal of the American Statistical Association}, 113(523), 1112--1121.
+\doi{10.1080/01621459.2017.1305274}
+
+Chakraborty, B., Ghosh, P., Moodie, E. E. M. and Rush, A. J. (2016). Estimating optimal shared-parameter dynamic
+regimens with application to a multistage depression clinical trial. \emph{Biometrics}, 72(3), 865--876.
+\doi{10.1111/biom.12493}
+
+Klasnja, P., Hekler, E. B., Shiffman, S., Boruvka, A., Almirall, D., Tewari, A. and Murphy, S. A. (2015).
+Microrandomized trials: An experimental design for developing just-in-time adaptive interventions. \emph{Health
+Psychology}, 34(Suppl), 1220--1228. \doi{10.1037/hea0000305}
 }
 \seealso{
-\code{vignette("visits")}.
+\code{vignette("visits")} for a longer example.
 }
+\concept{MRT}
+\concept{dynamic treatment regime}
+\concept{long format}
+\concept{longitudinal data}
+\concept{micro-randomised trial}
+\concept{micro-randomized trial}
+\concept{repeated measures}
+\concept{repeated visits}
+\concept{shared parameters}
+\concept{time-varying treatment}

@@ -3,7 +3,7 @@
 \name{censoring_augmented}
 \alias{censoring_augmented}
 \alias{dropout_augmented}
-\title{Stay doubly robust when patients are lost}
+\title{Doubly robust adjustment for censoring and drop-out}
 \usage{
 censoring_augmented(
   formula = NULL,
@@ -19,115 +19,227 @@ censoring_augmented(
 dropout_augmented(formula = NULL, truncate = 1)
 }
 \arguments{
-\item{formula}{\code{NULL}, or the predictors of staying, which may include the stage's
-treatment: a one-sided formula, or a list with an entry for each stage. For drop-out an
-entry may be a list, with a formula for each visit.}
+\item{formula}{\code{NULL} for the default predictors, a one-sided formula, or a list with an entry for each stage. It
+gives the predictors of censoring or drop-out, which may include the stage's treatment. For drop-out, a stage's
+entry may itself be a list with a formula for each visit; with one stage, \code{formula} is that list.}
 
-\item{model}{A string: \code{"cox"}, \code{"km"}, \code{"weibull"} or \code{"lognormal"}.}
+\item{model}{A string that names the model of the time to censoring: \code{"cox"} (the default), \code{"km"}, \code{"weibull"} or
+\code{"lognormal"}.}
 
-\item{truncate}{A number above 0 and at most 1, or \code{NULL}. One over the chance of staying
-is capped at this quantile of those who stayed.}
+\item{truncate}{A number above 0 and at most 1, or \code{NULL}. The inverse probabilities of remaining uncensored are
+capped at this quantile of their values among the uncensored patients. The default of 1, like \code{NULL}, caps nothing.}
 
-\item{horizon}{A positive number, in the units of the times.}
+\item{horizon}{A positive number: the time up to which survival is compared, in the units of the outcome's times.
+It must be given.}
 
-\item{scale}{A string: \code{"rmst"} for the restricted mean survival time, or
-\code{"survival"} for the probability of surviving to the horizon.}
+\item{scale}{A string: \code{"rmst"} (the default) for the restricted mean survival time, or \code{"survival"} for the
+probability of surviving to the horizon.}
 
-\item{start}{\code{NULL}, or a list of the times at which each stage began: \code{NULL}
-for the first, and then a one-sided formula, a column name or a vector, with
-\code{NA} for a patient who never began that stage.
-With \link[=by_visit]{visits} it is one formula or column name: the time of each visit.}
+\item{start}{\code{NULL} for one stage. For several stages, a list of the times at which the stages began. Its first entry
+is \code{NULL}. Each later entry is a one-sided formula, a column name or a vector, with \code{NA} for a patient who never
+began that stage. If the data have \link[=by_visit]{a row for each visit}, \code{start} is instead one formula or column name
+that gives the time of each visit.}
 
-\item{cause}{\code{NULL} or a string: the level of a factor status that counts.}
+\item{cause}{\code{NULL}, or a string. With competing risks the status is a factor, and \code{cause} names the level that is
+the event of interest.}
 
-\item{unit}{\code{NULL} or a string, such as \code{"months"}, for printing. By default it
-is read from the name of the time.}
+\item{unit}{\code{NULL}, or a string such as \code{"months"}: the unit of time to print. By default it is taken from the name
+of the time variable, if that name contains a unit.}
 }
 \value{
-An object of class \code{pats_censoring}.
+An object of class \code{pats_censoring}, to pass as an estimator's \code{censoring} argument. It only holds the
+settings; the estimator fits the models. The estimated weights are then in \code{fit$censoring$weight}, and
+\code{plot(fit, type = "weights")} shows them.
 }
 \description{
-Values for the \code{censoring} argument of \code{\link[=pats]{pats()}} and \code{\link[=pats_crossfit]{pats_crossfit()}}:
-\code{censoring_augmented()} for \code{outcome = Surv(time, event)}, and \code{dropout_augmented()} for
-an outcome that is \code{NA} for some. \code{censoring_augmented(horizon = 60)} is a whole answer.
-}
-\details{
-They give every patient an outcome, from two models: one of staying observed, and
-regressions of what became of those who stayed. It is unbiased if the first is right, and
-nearly so if the second is. \code{\link[=censoring_weights]{censoring_weights()}} and \code{\link[=dropout_weights]{dropout_weights()}} rest on the first
-alone, and are less precise. Both need that, given the variables in the fit, being lost
-says nothing of the outcome.
-
-The regressions use the stage's outcome model and the columns of \code{formula}. Every variance and
-bootstrap refits both models; \code{vignette("methods")} has the formulas.
-
-With no \code{formula}, staying depends on the treatment (as a stratum, in a Cox model) and the
-terms of \code{treatment_free}. Where under ten patients are lost for each of those columns, and
-for \code{"km"}, it depends on the treatment alone. Printing the fit says which.
-}
-\section{To a horizon}{
-
-The outcome is the time lived up to the \code{horizon},
-or being alive at it, which can be estimated however follow-up ends. Censoring
-exactly at the horizon counts as survival.
+These functions let you estimate a treatment rule when some patients' outcomes are not observed. Pass the result
+as the \code{censoring} argument of \code{\link[=pats]{pats()}}, of any other estimator, or of \code{\link[=pats_crossfit]{pats_crossfit()}}.
 \itemize{
-\item \code{"cox"}, the default, is a Cox model of the time to censoring, with Breslow's
-ties and baseline. Its formula may hold \code{strata()}.
-\item \code{"km"} is the Kaplan-Meier curve of censoring, within each combination of the
-formula's variables.
-\item \code{"weibull"} and \code{"lognormal"} are parametric models of that time.
+\item Use \code{censoring_augmented()} for a right-censored survival time, given as \code{outcome = Surv(time, event)}.
+Treatments are then compared by their restricted mean survival time (RMST) up to a \code{horizon}, or by the
+probability of surviving to that horizon. Only the horizon is required, as in \code{censoring_augmented(horizon = 60)}.
+\item Use \code{dropout_augmented()} for an outcome that is \code{NA} for the patients who dropped out.
 }
 
-With competing risks, the status is a factor whose first level is censoring. Any
-event makes the outcome known, and only \code{cause} counts as one. The scales are
-then the horizon less the time lost to it, and one less its cumulative incidence.
-A patient who dies first counts as free of the cause, so the fit counts the competing
-events, and warns if its rule clearly raises them.
+Both functions use augmented inverse probability of censoring weights (IPCW). They are the recommended choice,
+because they are more robust and more precise than the plain weights of \code{\link[=censoring_weights]{censoring_weights()}} and
+\code{\link[=dropout_weights]{dropout_weights()}}.
+}
+\section{Assumptions}{
 
-Times that differ only by rounding error are tied, with each other and with the horizon.
-A \code{start} that is a duration is converted to the units of the outcome's.
+These assumptions are in addition to the causal assumptions of \code{\link[=pats]{pats()}}.
+\itemize{
+\item \strong{Censoring is not informative.} Given the variables in the fit, being censored says nothing about a patient's
+outcome. For drop-out, this means that the outcome is missing at random. Put in \code{formula} every variable that
+predicts both censoring and the outcome.
+\item \strong{Positivity.} Every kind of patient has some probability of remaining uncensored up to the horizon, or of
+remaining in the study to its end.
+\item \strong{One of two models is correct.} The \emph{censoring model} gives each patient's probability of remaining uncensored.
+The \emph{outcome regressions} predict the outcome from the patients who remained uncensored. The method combines the
+two into an augmented outcome for every patient, censored or not. That outcome is unbiased if the censoring model
+is correct, and nearly unbiased if the outcome regressions are correct. Plain weights rely on the censoring model
+alone.
+}
+}
 
-With several stages, \code{formula} and \code{start} are lists. A stage's patients are
-those who are \code{eligible} and began it before the horizon. Its censoring model is
-fitted to their time in it, which ends when they begin another. The outcome is
-the total from time 0. A patient who has a \code{start} but is not \code{eligible} there, as one
-who refuses, is modelled apart from then on, with the formula of their last decision.
-If all such patients are censored, those who had the decision stand in for them.
-A later stage's partial blip is weighted to stand for those censored before it too.
+\section{The predictors in each model}{
+
+\code{formula} gives the predictors of the censoring model. If you leave it out, the predictors are the stage's treatment
+(as a stratum, in a Cox model) and the terms of \code{treatment_free}. This default is reduced to the treatment alone if
+fewer than ten patients are censored for each column of the model, and when \code{model = "km"}. Printing the fit shows
+which default was used.
+
+The outcome regressions use the terms of the stage's outcome model, together with those of \code{formula}. All standard
+errors and bootstraps allow for the estimation of both models. \code{vignette("methods")} gives the equations.
+}
+
+\section{Survival up to a horizon}{
+
+The data need each patient's follow-up time, and a status that is 1 or \code{TRUE} for an event and 0 or \code{FALSE} for
+censoring. Choose a \code{horizon}, in the units of the times, that a good number of patients on each treatment were
+followed up to. The fit stops with an error if the horizon is beyond the follow-up.
+
+\code{scale} sets the meaning of the \emph{blip}, which is the effect of a treatment, compared with the reference treatment,
+for patients with given covariates.
+\itemize{
+\item With \code{scale = "rmst"}, the outcome is the time lived up to the horizon. A blip is a difference in RMST, in the
+units of the times.
+\item With \code{scale = "survival"}, the outcome is being alive at the horizon. A blip is a difference in survival
+probability.
+}
+
+Unlike the mean survival time, both can be estimated when the study ends while some patients are still alive.
+A patient who is censored exactly at the horizon counts as having survived to it. Times that differ only by rounding
+error are treated as tied, with each other and with the horizon.
+
+\code{model} chooses the model of the time to censoring:
+\itemize{
+\item \code{"cox"}, the default, is a Cox proportional hazards model, with Breslow's method for ties and for the baseline
+hazard. Its formula may contain \code{strata()}.
+\item \code{"km"} is the Kaplan-Meier curve of censoring, estimated within each combination of the formula's variables.
+\item \code{"weibull"} and \code{"lognormal"} are parametric models with those distributions.
+}
+}
+
+\section{Competing risks}{
+
+Make the status a factor whose first level means censored, and name the event of interest in \code{cause}. A patient who
+has an event of any kind has a known outcome, and is not treated as censored. The \code{"rmst"} scale is then the horizon
+minus the time lost to the cause. The \code{"survival"} scale is one minus the cumulative incidence of the cause.
+
+A patient who has a competing event first, such as death before relapse, counts as free of the cause. A treatment
+could therefore look good because it causes competing events. The printed fit shows the number of competing events,
+and the fit warns if its rule clearly makes them more likely.
+}
+
+\section{Survival with several stages}{
+
+Give \code{start}, and \code{formula} if you use it, as lists with an entry for each stage. For example,
+\code{start = list(NULL, ~ remission)} says that the second treatment was chosen at the time in the column \code{remission}.
+That column is \code{NA} for patients who never reached the second stage. Measure every time from the start of the
+first stage. The outcome is the total survival from that time 0. If a \code{start} is a duration (a \code{difftime}), it is
+converted to the units of the outcome.
+
+A stage includes the patients who are \code{eligible} for it and began it before the horizon. Its censoring model is
+fitted to the time that they spent in the stage, which ends when they begin another stage. The partial blip of a
+later stage, which is the blip averaged over the variables that the rule does not use, is weighted so that it also
+represents the patients who were censored before that stage.
+
+Some patients reach a stage but have no treatment decision there, for example because they refuse a second
+randomisation. Keep their \code{start}, and set \code{eligible} to \code{FALSE} for them. From that time on they get a separate
+censoring model, with the formula of their last eligible stage. If all of them are censored, they are represented
+by the patients who did have the decision.
 }
 
 \section{Drop-out}{
 
-A patient \emph{stayed} through a stage if the next stage's treatment, or at the last
-stage the outcome, is recorded. A logistic model of that is fitted to those who
-began the stage. Propensities and reductions use all of them, and a later stage's
-partial blip is weighted to stand for those who left before it too.
+Keep the rows of the patients who dropped out, with \code{NA} for everything that was not measured. A patient has
+remained in the study through a stage if the next stage's treatment is recorded or, at the last stage, if the
+outcome is recorded. The censoring model is a logistic regression of remaining in the study, fitted to the patients
+who began the stage. All of those patients are used to estimate the propensity scores, and to average the blip over
+the variables that the rule does not use. At a later stage, that average is weighted so that it also represents the
+patients who dropped out earlier.
 
-A stage may have several \emph{visits} before the next decision, each with its own formula and model.
-A patient stayed through one if the next formula's variables are recorded. So a measurement taken
-after the treatment belongs to a later formula, as in \code{list(~ A + baseline, ~ A + month2)}.
+A measurement taken after the treatment may predict drop-out, but it is missing for patients who left before it
+was taken. In that case, give the stage a list of formulas, one for each \emph{visit} before the next decision. Each
+visit gets its own model, and a patient has remained through a visit if the variables of the next formula are
+recorded. For example, \code{list(~ A + baseline, ~ A + month2)} uses the first formula for drop-out before \code{month2} was
+measured, and the second for drop-out after it.
 
-A patient whose \code{eligible} is \code{FALSE} at a stage has not dropped out. Their staying
-through it is modelled apart, with their last formula. One who misses a stage or a
-visit and returns counts as gone from then on, with a message.
+A patient whose \code{eligible} is \code{FALSE} at a stage has not dropped out, but can still drop out during that stage. Such
+patients get a separate model, with the formula of their last eligible stage. A patient who misses a stage or a
+visit and then returns is treated as having dropped out from the missed one on, and the fit says so in a message.
+
+If the data have a row for each visit, see \code{\link[=by_visit]{by_visit()}}.
 }
 
 \examples{
 \dontshow{if (requireNamespace("survival", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-deaths <- transform(subset(survival::colon, etype == 2), months = time / 30.44)
-pats_ce_dwols(
-  survival::Surv(months, status), rx ~ 1, ~ age + sex + node4, ~ sex + node4, ~sex, deaths,
-  censoring = censoring_augmented(horizon = 72)
+# A registry of breast cancer: who lives longer with hormonal therapy?
+registry <- transform(survival::rotterdam, months = dtime / 30.44, er_pos = er >= 10)
+fit <- pats_ce_dwols(
+  outcome = survival::Surv(months, death),
+  treatment = hormon ~ age + meno + log1p(nodes) + er_pos, # the propensity score model
+  treatment_free = ~ age + meno + log1p(nodes) + er_pos, # the outcome without treatment
+  blip = ~ er_pos + meno, # every effect modifier
+  tailor = ~er_pos, # the variables that the rule may use
+  data = registry,
+  censoring = censoring_augmented(horizon = 60)
 )
+# The effects are differences in months lived during the first five years.
+summary(fit)
+pats_effects(fit)
 
-# Patients leave before an interim measurement, and after it.
+# The RMST under the estimated rule, and under simpler strategies
+pats_value(fit, seed = 1)
+
+# Choose the predictors of censoring yourself.
+update(fit, censoring = censoring_augmented(~ age + year, horizon = 60))
+
+# Compare five-year survival probabilities instead.
+update(fit, censoring = censoring_augmented(horizon = 60, scale = "survival"))
+
+# Drop-out: some patients leave before an interim measurement, and others after it.
 set.seed(1)
 d <- transform(pats_simulate(1000), interim = Y + rnorm(1000))
 d$Y[runif(1000) < plogis(d$interim - 3)] <- NA
 d[runif(1000) < 0.2 * d$X2, c("interim", "Y")] <- NA
 pats_ce_dwols(
-  Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, d,
+  outcome = Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2,
+  blip = ~ X1 + X2, tailor = ~X1, data = d,
   censoring = dropout_augmented(list(~X2, ~interim))
 )
 \dontshow{\}) # examplesIf}
 }
+\references{
+Robins, J. M., Rotnitzky, A. and Zhao, L. P. (1994). Estimation of regression coefficients when some regressors are
+not always observed. \emph{Journal of the American Statistical Association}, 89(427), 846--866.
+\doi{10.1080/01621459.1994.10476818}
+
+Robins, J. M. and Finkelstein, D. M. (2000). Correcting for noncompliance and dependent censoring in an AIDS
+clinical trial with inverse probability of censoring weighted (IPCW) log-rank tests. \emph{Biometrics}, 56(3), 779--788.
+\doi{10.1111/j.0006-341X.2000.00779.x}
+
+Royston, P. and Parmar, M. K. B. (2013). Restricted mean survival time: An alternative to the hazard ratio for the
+design and analysis of randomized trials with a time-to-event outcome. \emph{BMC Medical Research Methodology}, 13, 152.
+\doi{10.1186/1471-2288-13-152}
+}
+\seealso{
+\code{\link[=pats_value]{pats_value()}} for the RMST or the survival curve under the estimated rule, and \code{vignette("follow-up")} for
+examples with several stages.
+
+Other censoring and drop-out: 
+\code{\link{censoring_weights}()},
+\code{\link{dropout_weights}()}
+}
+\concept{IPCW}
+\concept{RMST}
+\concept{censoring and drop-out}
+\concept{competing risks}
+\concept{doubly robust}
+\concept{inverse probability of censoring weights}
+\concept{loss to follow-up}
+\concept{missing at random}
+\concept{restricted mean survival time}
+\concept{right censoring}
+\concept{survival analysis}

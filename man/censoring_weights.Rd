@@ -3,7 +3,7 @@
 \name{censoring_weights}
 \alias{censoring_weights}
 \alias{censoring_aft}
-\title{Weight for a censored outcome}
+\title{Censoring weights and accelerated failure time models}
 \usage{
 censoring_weights(
   formula,
@@ -20,80 +20,112 @@ censoring_weights(
 censoring_aft(dist = c("weibull", "lognormal", "loglogistic"))
 }
 \arguments{
-\item{formula}{A one-sided formula, or a list with one for each stage: the
-predictors of censoring, which may include the stage's treatment.}
+\item{formula}{A one-sided formula, or a list with one for each stage. It gives the predictors of censoring, which
+may include the stage's treatment.}
 
-\item{model}{A string: \code{"cox"}, \code{"km"}, \code{"weibull"}, \code{"lognormal"} or, for log
-time only and there the default, \code{"logistic"}.}
+\item{model}{A string that names the censoring model: \code{"cox"}, \code{"km"} (Kaplan-Meier), \code{"weibull"}, \code{"lognormal"} or
+\code{"logistic"}. With a \code{horizon} the default is \code{"cox"}, and \code{"logistic"} is not allowed. Without one the default is
+\code{"logistic"}.}
 
-\item{truncate}{A number above 0 and at most 1, or \code{NULL}. The weights are
-capped at this quantile (type 7) of the uncensored patients' weights. 1 and
-\code{NULL} cap nothing. The sandwich variance takes the cap as fixed; a
-bootstrap finds it again in each replicate.}
+\item{truncate}{A number above 0 and at most 1, or \code{NULL}. The weights are capped at this quantile (type 7 of
+\code{\link[=quantile]{quantile()}}) of the uncensored patients' weights. The default of 1, like \code{NULL}, caps nothing. The sandwich
+variance treats the cap as fixed, whereas a bootstrap computes it again in each replicate.}
 
-\item{horizon}{\code{NULL} or a positive number, in the units of the times.}
+\item{horizon}{\code{NULL}, or a positive number: the time up to which survival is compared, in the units of the
+outcome's times. \code{scale}, \code{start} and \code{cause} can be used only with a horizon.}
 
-\item{scale}{A string: \code{"rmst"} for the restricted mean survival time, or
-\code{"survival"} for the probability of surviving to the horizon.}
+\item{scale}{A string: \code{"rmst"} (the default) for the restricted mean survival time, or \code{"survival"} for the
+probability of surviving to the horizon.}
 
-\item{start}{\code{NULL}, or a list of the times at which each stage began: \code{NULL}
-for the first, and then a one-sided formula, a column name or a vector, with
-\code{NA} for a patient who never began that stage.
-With \link[=by_visit]{visits} it is one formula or column name: the time of each visit.}
+\item{start}{\code{NULL} for one stage. For several stages, a list of the times at which the stages began. Its first entry
+is \code{NULL}. Each later entry is a one-sided formula, a column name or a vector, with \code{NA} for a patient who never
+began that stage. If the data have \link[=by_visit]{a row for each visit}, \code{start} is instead one formula or column name
+that gives the time of each visit.}
 
-\item{cause}{\code{NULL} or a string: the level of a factor status that counts.}
+\item{cause}{\code{NULL}, or a string. With competing risks the status is a factor, and \code{cause} names the level that is
+the event of interest.}
 
-\item{unit}{\code{NULL} or a string, such as \code{"months"}, for printing. By default it
-is read from the name of the time.}
+\item{unit}{\code{NULL}, or a string such as \code{"months"}: the unit of time to print. By default it is taken from the name
+of the time variable, if that name contains a unit.}
 
-\item{corrected}{A logical. \code{FALSE} gives the results of pats 0.2.0 with several stages,
-which are biased: it left those who refuse a stage in the earlier one's model, and
-averaged a later blip over those who stayed.}
+\item{corrected}{A logical. Leave it at its default; see \link{pats-earlier-versions}.}
 
-\item{dist}{A string: \code{"weibull"}, \code{"lognormal"} or \code{"loglogistic"}.}
+\item{dist}{A string that names the distribution of the survival time: \code{"weibull"} (the default), \code{"lognormal"} or
+\code{"loglogistic"}.}
 }
 \value{
-An object of class \code{pats_censoring}.
+An object of class \code{pats_censoring}, to pass as an estimator's \code{censoring} argument. It only holds the
+settings; the estimator fits the models. With \code{censoring_weights()}, the estimated weights are then in
+\code{fit$censoring$weight}, and \code{plot(fit, type = "weights")} shows them.
 }
 \description{
-Values for the \code{censoring} argument of \code{\link[=pats]{pats()}}, with \code{outcome = Surv(time, event)}.
-\code{censoring_weights()} solves the outcome equations on the patients whose outcome
-is known, each weighted by one over the chance of that. The propensity model and
-the CE or integrate step use everyone. Everything then rests on the model of
-censoring, so \strong{start with \code{\link[=censoring_augmented]{censoring_augmented()}}}, which has two chances to be right.
-}
-\details{
-Give a \code{horizon} wherever you can. That page describes the models of censoring up
-to one, competing risks and several stages, which are the same here.
-}
-\section{Log time}{
-
-Without a \code{horizon} there is one stage, and a blip is a difference in mean log
-survival time. No study that ends before its patients do can estimate that.
+These functions let you estimate a treatment rule from a right-censored survival time, given as
+\code{outcome = Surv(time, event)}. Pass the result as the \code{censoring} argument of \code{\link[=pats]{pats()}} or of another estimator.
 \itemize{
-\item \code{"logistic"} models the event indicator, as Talbot, Moodie and Diorio do.
-It assumes that, given the covariates, being censored is unrelated to the
-survival time. \strong{That fails when censoring comes from the end of the
-study}, which censors the long survivors, and the blips are then
-biased, in either direction.
-\item \code{"weibull"} and \code{"lognormal"} model the censoring time, and use the
-probability that it exceeds the patient's own survival time. They suit
-end-of-study censoring, provided that follow-up is independent of the survival
-times, given the covariates, and can outlast them.
+\item \code{censoring_weights()} uses inverse probability of censoring weights (IPCW).
+\item \code{censoring_aft()} uses an accelerated failure time (AFT) model of the survival time.
 }
 
-A fit warns when its data contradict the weights.
+\strong{For most analyses, start with \code{\link[=censoring_augmented]{censoring_augmented()}} instead.} Plain weights are valid only if the censoring
+model is correct, whereas the augmented method can also rely on a model of the outcome.
+}
+\section{Assumptions}{
 
-\code{censoring_aft()} fits an accelerated failure time model to everyone, with
-the balancing weights, in place of least squares. It is for the dWOLS
-estimators. It needs no censoring model and can reach past the end of
-follow-up, but only by trusting the distribution and the treatment-free model.
+In addition to the causal assumptions of \code{\link[=pats]{pats()}}, the weights need three things. Censoring must be independent of
+the survival time, given the variables in \code{formula}. The censoring model must be correctly specified. And every kind
+of patient must have some probability of remaining uncensored until their outcome is known (positivity). The fit
+warns when the data contradict the weights.
+}
 
-\code{vignette("validation")} measures each option's bias.
+\section{How the weights are used}{
+
+The outcome model is fitted to the patients whose outcome is known. Each is weighted by the inverse of their
+probability of remaining uncensored. The outcome model includes the \emph{blip}, which is the effect of a treatment,
+compared with the reference treatment, for patients with given covariates.
+
+All patients, censored or not, are used to estimate the propensity scores. They are also all used when the
+conditional expectation (CE) and integrate estimators average the blip over the variables that the rule does not use.
+}
+
+\section{Survival up to a horizon}{
+
+Give a \code{horizon} whenever you can. A blip is then a difference in restricted mean survival time (RMST), or in the
+probability of surviving to the horizon. The censoring models, competing risks and several stages then work as they
+do for the augmented method, and the help page of \code{\link[=censoring_augmented]{censoring_augmented()}} describes them.
+}
+
+\section{Log survival time, with no horizon}{
+
+Without a \code{horizon}, the fit can have only one stage, and a blip is a difference in mean log survival time. That
+mean depends on the longest survival times, so weights cannot estimate it if the study ends before those times can
+be observed.
+\itemize{
+\item \code{model = "logistic"} is a logistic regression of the event indicator, as in Talbot, Moodie and Diorio's paper.
+It assumes that, given the covariates, whether a patient is censored is unrelated to their survival time.
+\strong{This assumption fails when censoring comes from the end of the study}, because the long survivors are then the
+ones who are censored. The blips are then biased, in either direction.
+\item \code{"weibull"} and \code{"lognormal"} model the censoring time. A patient's weight is the inverse of the probability that
+the censoring time exceeds their own survival time. These models suit censoring at the end of the study, provided
+that the length of follow-up is independent of the survival time, given the covariates, and can be longer than any
+survival time.
+}
+}
+
+\section{The accelerated failure time model}{
+
+\code{censoring_aft()} also estimates differences in mean log survival time, at one stage. It works with the estimators
+that use dynamic weighted ordinary least squares (dWOLS), and not with G-estimation. It replaces their least squares
+by an AFT model, which is fitted to all patients with the balancing weights of dWOLS.
+
+The AFT model needs no censoring model, and it can extrapolate beyond the end of follow-up. In return, it relies on
+the chosen distribution and on the \code{treatment_free} model being correct.
+
+\code{vignette("validation")} reports the bias of each of these options in simulations.
 }
 
 \examples{
 \dontshow{if (requireNamespace("survival", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+# A registry of breast cancer, with a rule that uses receptor status and menopause
 patients <- transform(survival::rotterdam, er_pos = er >= 10, pr_pos = pgr >= 10)
 patients$months <- patients$dtime / 30.44
 fit <- pats_ce_dwols(
@@ -103,12 +135,46 @@ fit <- pats_ce_dwols(
   blip = ~ er_pos + meno + pr_pos,
   tailor = ~ er_pos + meno,
   data = patients,
+  # A Cox model of censoring, in age, year of surgery and treatment
   censoring = censoring_weights(~ age + year + hormon, horizon = 60)
 )
+# The effects are differences in months lived during the first five years.
 fit
+
+# Look for extreme weights.
+plot(fit, type = "weights")
+
+# With an AFT model, the effects are differences in mean log survival time.
 coef(update(fit, censoring = censoring_aft("weibull")))
 \dontshow{\}) # examplesIf}
 }
-\seealso{
-\code{\link[=dropout_augmented]{dropout_augmented()}} for an outcome that is missing.
+\references{
+Robins, J. M. and Finkelstein, D. M. (2000). Correcting for noncompliance and dependent censoring in an AIDS
+clinical trial with inverse probability of censoring weighted (IPCW) log-rank tests. \emph{Biometrics}, 56(3), 779--788.
+\doi{10.1111/j.0006-341X.2000.00779.x}
+
+Royston, P. and Parmar, M. K. B. (2013). Restricted mean survival time: An alternative to the hazard ratio for the
+design and analysis of randomized trials with a time-to-event outcome. \emph{BMC Medical Research Methodology}, 13, 152.
+\doi{10.1186/1471-2288-13-152}
+
+Simoneau, G., Moodie, E. E. M., Nijjar, J. S. and Platt, R. W. (2020). Estimating optimal dynamic treatment regimes
+with survival outcomes. \emph{Journal of the American Statistical Association}, 115(531), 1531--1539.
+\doi{10.1080/01621459.2019.1629939}
+
+Talbot, D., Moodie, E. E. M. and Diorio, C. (2022). Double robust estimation of optimal partially adaptive treatment
+strategies: An application to breast cancer treatment using hormonal therapy. \emph{Statistics in Medicine}.
 }
+\seealso{
+Other censoring and drop-out: 
+\code{\link{censoring_augmented}()},
+\code{\link{dropout_weights}()}
+}
+\concept{AFT}
+\concept{IPCW}
+\concept{RMST}
+\concept{accelerated failure time model}
+\concept{censoring and drop-out}
+\concept{inverse probability of censoring weights}
+\concept{restricted mean survival time}
+\concept{right censoring}
+\concept{survival analysis}

@@ -9,7 +9,7 @@
 \alias{weights.pats}
 \alias{formula.pats}
 \alias{model.frame.pats}
-\title{Read a fit}
+\title{Extract coefficients, fitted values and residuals from a fit}
 \usage{
 \method{coef}{pats}(
   object,
@@ -35,53 +35,87 @@
 \method{model.frame}{pats}(formula, ...)
 }
 \arguments{
-\item{object, x, formula}{A fit from \code{\link[=pats]{pats()}} or one of its siblings.}
+\item{object, x, formula}{A fit from \code{\link[=pats]{pats()}} or another of the package's estimators.}
 
-\item{stage}{A whole number: the stage. For \code{coef()}, \code{NULL} gives every
-stage, the first one first.}
+\item{stage}{A whole number: the stage. For \code{coef()}, \code{NULL} gives all the stages in order. If each \link[=by_visit]{visit}
+is a stage and \code{stage} is left out, \code{fitted()} and \code{residuals()} give each row's value at its own visit.}
 
-\item{which}{A string. \code{"partial"} gives the blip that the rule follows.
-\code{"full"} gives the blip in every effect modifier, with the later stages
-following the rule. They are the same for a fully adaptive strategy.}
+\item{which}{A string. \code{"partial"} gives the coefficients of the partial blip. \code{"full"} gives those of the full blip,
+when the later stages follow the rule. The two are the same for a fully adaptive strategy. A fit from
+\code{\link[=pats_crossfit]{pats_crossfit()}} has no full blip.}
 
 \item{...}{Must be empty.}
 
-\item{complete, na.rm}{\code{TRUE} or \code{FALSE}. Other packages pass them. They change
-nothing, since no coefficient is ever \code{NA}.}
+\item{complete, na.rm}{\code{TRUE} or \code{FALSE}. These arguments are accepted because other packages pass them. They have no
+effect, since no coefficient is ever \code{NA}.}
 
 \item{model}{A string: \code{"outcome"}, or the name of a formula argument such as \code{"tailor"}.}
 }
 \value{
 \itemize{
-\item \code{coef()}: a vector, named as \code{\link[=lm]{lm()}} names a treatment and its interactions.
-\item \code{fitted()}: for each patient, the stage's outcome model at the treatment
-received. The model has the treatment-free terms and the full blip.
-\item \code{residuals()}: the stage's pseudo-outcome less \code{fitted()}. The last stage's
-pseudo-outcome is the outcome. A censored patient gets \code{NA}, unless
-the outcome is augmented. So does, in
-both, one with no decision at the stage.
+\item \code{coef()}: a numeric vector, named as \code{\link[=lm]{lm()}} names a treatment and its interactions.
+\item \code{fitted()}: for each patient, the prediction of the stage's outcome model at the treatment received.
+\item \code{residuals()}: for each patient, the stage's pseudo-outcome minus the fitted value. A censored patient's residual
+is \code{NA}, unless the fit uses an augmented outcome, as with \code{\link[=censoring_augmented]{censoring_augmented()}}.
 \item \code{nobs()}: the number of patients in the fit.
-\item \code{df.residual()}: the clusters less one; without clusters, a stage's patients
-less its outcome model's coefficients, at the stage where that is least.
-\item \code{weights()}: the case weights, or \code{NULL}.
-\item \code{formula()}: one of a stage's models.
-\item \code{model.frame()}: the fit's outcome, treatments and covariates, and then the other
-variables of \code{\link[=terms.pats]{terms.pats()}}, such as \code{log(age)} or a dose's square. Those are \code{NA} where no stage uses them.
+\item \code{df.residual()}: with clusters, the number of clusters minus one. Without clusters, it is the number of a stage's
+patients minus the number of coefficients in its outcome model, at the stage where that difference is smallest.
+\item \code{weights()}: the case weights, or \code{NULL} if there are none.
+\item \code{formula()}: the formula of one of a stage's models.
+\item \code{model.frame()}: a data frame of the fit's outcome, treatments and covariates, followed by the other variables of
+\code{\link[=terms.pats]{terms.pats()}}, such as \code{log(age)} or the square of a dose. Those other variables are \code{NA} in the rows where no
+stage uses them.
 }
 
-With \code{na.action = na.exclude}, the values for each patient are padded where a
-row was dropped, for a missing value or for a weight of zero.
+A patient who had no treatment decision at the stage has \code{NA} in both \code{fitted()} and \code{residuals()}. With
+\code{na.action = na.exclude}, the vectors that have a value for each patient are padded at the rows that were dropped,
+whether for a missing value or for a weight of zero.
 }
 \description{
-Read a fit
+These methods extract the parts of an estimated treatment strategy, as the methods of the same names do for \code{\link[=lm]{lm()}}.
+}
+\details{
+The coefficients describe a \emph{blip}: the causal effect of a stage's treatment, compared with the reference treatment,
+as a function of the covariates. The \emph{full blip} depends on all the effect modifiers in the \code{blip} formula. The
+\emph{partial blip} depends only on the tailoring variables in \code{tailor}, and the treatment rule is based on it.
+
+The fitted values and residuals are those of a stage's outcome model, which has the treatment-free terms and the full
+blip. Its response is the stage's \emph{pseudo-outcome}. At the last stage, that is the outcome itself. At an earlier
+stage, it is the outcome adjusted to what would be expected if the later stages followed the rule.
 }
 \examples{
 set.seed(1)
 patients <- pats_simulate(500)
-fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, patients)
+fit <- pats_ce_dwols(
+  Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2, blip = ~ X1 + X2, tailor = ~X1, data = patients
+)
+
+# The effect of A given X1 alone, which the rule uses, and given both effect modifiers.
 coef(fit)
 coef(fit, which = "full")
-nobs(fit)
-cor(fitted(fit), residuals(fit))
+
+# The outcome model, and its residuals against its fitted values.
 formula(fit)
+plot(fitted(fit), residuals(fit))
+nobs(fit)
 }
+\references{
+Talbot, D., Moodie, E. E. M. and Diorio, C. (2022). Double robust estimation of optimal partially adaptive treatment
+strategies: An application to breast cancer treatment using hormonal therapy. \emph{Statistics in Medicine}.
+
+Robins, J. M. (2004). Optimal structural nested models for optimal sequential decisions. In D. Y. Lin and P. J.
+Heagerty (eds), \emph{Proceedings of the Second Seattle Symposium in Biostatistics}, 189--326. Springer.
+\doi{10.1007/978-1-4419-9076-1_11}
+}
+\seealso{
+Other results: 
+\code{\link{pats_effects}()},
+\code{\link{predict.pats}()},
+\code{\link{summary.pats}()},
+\code{\link{terms.pats}()},
+\code{\link{tidy.pats}()}
+}
+\concept{blip}
+\concept{coefficients}
+\concept{residuals}
+\concept{results}

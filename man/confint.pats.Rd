@@ -3,86 +3,144 @@
 \name{confint.pats}
 \alias{confint.pats}
 \alias{vcov.pats}
-\title{Variances and confidence intervals}
+\title{Confidence intervals and variances for the coefficients of a fit}
 \usage{
 \method{confint}{pats}(object, parm, level = 0.95, stage = NULL, type = NULL, ...)
 
 \method{vcov}{pats}(object, stage = NULL, type = NULL, ...)
 }
 \arguments{
-\item{object}{A fit from \code{\link[=pats]{pats()}} or one of its siblings.}
+\item{object}{A fit from \code{\link[=pats]{pats()}}, one of the \link[=pats-estimators]{named estimators} or \code{\link[=pats_crossfit]{pats_crossfit()}}.}
 
-\item{parm}{Names or positions of coefficients; all by default.}
+\item{parm}{A vector of the names or positions of coefficients. The default is all of them.}
 
 \item{level}{A number between 0 and 1: the confidence level.}
 
-\item{stage}{\code{NULL} for every stage, or a whole number.}
+\item{stage}{\code{NULL} for every stage, or a whole number: the stage to report.}
 
-\item{type}{\code{NULL} or a string. For \code{vcov()}, \code{"bootstrap"}, \code{"sandwich"} or
-\code{"jackknife"}. For \code{confint()}, \code{"basic"} (the default after a bootstrap with \code{m} below \code{n}),
-\code{"percentile"} (the default after any other), \code{"wald"} (from \code{vcov()}, and the default before a
-bootstrap), or \code{"sandwich"} or \code{"jackknife"} for a Wald interval from that
-variance, whatever the fit has.}
+\item{type}{\code{NULL} for the default, or a string. For \code{vcov()}, it is \code{"bootstrap"}, \code{"sandwich"} or \code{"jackknife"}.
+For \code{confint()}, it is one of:
+\itemize{
+\item \code{"wald"}: a Wald interval from \code{vcov()}. This is the default if the fit has not been bootstrapped.
+\item \code{"basic"}: the default after a bootstrap with \code{m} below \code{n}.
+\item \code{"percentile"}: the default after any other bootstrap.
+\item \code{"sandwich"} or \code{"jackknife"}: a Wald interval from that variance, whichever variance the fit has.
+}}
 
-\item{...}{Must be empty; for \code{vcov()}, it is ignored with a warning.}
+\item{...}{For \code{confint()}, it must be empty. \code{vcov()} ignores it, with a warning.}
 }
 \value{
-A matrix whose rows match \code{\link[=coef.pats]{coef.pats()}}.
+A matrix with a row for each coefficient, named as in \code{\link[=coef.pats]{coef.pats()}}. For \code{confint()}, its two columns are the
+lower and upper confidence limits. For \code{vcov()}, it is the covariance matrix.
 }
 \description{
-A fit has a variance from the start, which its \code{variance} argument chooses.
-After \code{\link[=pats_bootstrap]{pats_bootstrap()}} or \code{\link[=pats_adaptive_bootstrap]{pats_adaptive_bootstrap()}}, these functions use
-the replicates instead.
+\code{confint()} gives confidence intervals for the blip coefficients of a fit, and \code{vcov()} gives their covariance
+matrix. The \emph{blip} is the causal effect of a stage's treatment, here as a function of the tailoring variables.
 }
 \details{
-The \emph{sandwich} stacks all the estimating equations, so it carries the
-propensity and censoring models, the later stages, and the reduction. It
-treats \code{weights} as sampling weights and sums over each \code{cluster}. Its
-intervals use normal quantiles, and in small samples they are too narrow.
-
-The \emph{jackknife} refits everything without each patient, or cluster, in turn.
-Its intervals use t quantiles on \code{\link[=df.residual]{df.residual()}} degrees of freedom. A dose's
-curvature rests on the few extreme doses, so its fit's coefficients and effects take
-Satterthwaite's degrees of freedom for those patients.
-
-\code{variance = "auto"} takes the sandwich if there are at least 1,000 patients
-(or 500, in effectively 100 clusters), and each stage has 20 patients for each
-coefficient, an effective 50 in each arm, and 10 patients and clusters in each arm of each
-tailoring profile. For a dose it needs 200 of those degrees of freedom.
-Otherwise it takes the jackknife. With under five patients
-for each of the \code{p} coefficients of an outcome model, and no clusters, that is
-too large, and \code{"auto"} multiplies it by \code{(n - p) / n}, or at least by a half.
-
-With separate stages both hold the later decisions fixed, so for an earlier stage they
-can mislead when many later blips are near zero; \code{\link[=summary.pats]{summary.pats()}} reports that share.
-For a \link[=by_visit]{shared blip}, both allow for the rule's effect on its own estimates.
-Neither exists for \code{density = "kernel"}.
-
-Every variance holds a \code{target} fixed, unless it is a \code{\link[=target_sample]{target_sample()}}.
-
-Replicates of size \code{m} below \code{n} are not rescaled: their extra width is the
-correction for non-regularity.
+A fit comes with a sandwich or a jackknife variance, which is chosen by the \code{variance} argument of \code{\link[=pats]{pats()}}. After
+\code{\link[=pats_bootstrap]{pats_bootstrap()}} or \code{\link[=pats_adaptive_bootstrap]{pats_adaptive_bootstrap()}}, these functions use the bootstrap replicates instead.
 }
-\section{Basic and percentile intervals}{
+\section{The sandwich and the jackknife}{
 
-A \emph{percentile} interval runs between two quantiles of the replicates. A \emph{basic} one reflects those about
-the estimate, and has the same width. A non-regular estimate is biased, and its replicates are biased again
-about it: the percentile interval adds that shift, and the basic one takes it off. So every table and plot has
-basic intervals if \code{m} is below \code{n}, and percentile ones after the ordinary bootstrap. Talbot, Moodie and Diorio
-report percentile intervals, which \code{type = "percentile"} gives.
+The \emph{sandwich} (robust) variance stacks all the estimating equations. So it allows for the estimation of the
+propensity score models, the censoring models and the later stages, and for the step that averages the blip over the
+effect modifiers that are not tailoring variables. It treats \code{weights} as sampling weights, and allows for
+correlation within each \code{cluster}. Its intervals use normal quantiles, and are too narrow in small samples.
 
-Beside a basic interval, a p-value is one less the level at which that interval reaches zero, and at least one
-over the number of replicates. Beside any other it is Wald's.
+The \emph{jackknife} repeats the whole estimation with each patient, or each cluster, left out in turn. Its intervals use
+t quantiles on \code{\link[=df.residual]{df.residual()}} degrees of freedom. With a dose, the curvature of the effect depends on the few
+patients who had extreme doses, so the coefficients and effects have Satterthwaite's degrees of freedom for those
+patients.
 
-The basic interval of a risk is cut off at 0 and 1. That of a ratio is formed on the log scale; if the
-replicates in a tail have no ratio, it gives way to Wald's on that scale. That of a best dose runs between
-quantiles of the best doses of the reflected replicates, so it stays within the range of doses.
+\code{variance = "auto"} chooses the sandwich if all of the following hold, and otherwise the jackknife:
+\itemize{
+\item There are at least 1,000 patients. With clusters, there are at least 500 patients and the effective number of
+clusters is at least 100.
+\item Each stage has at least 20 patients for each coefficient of its outcome model.
+\item Each arm of each stage has an effective sample size of at least 50.
+\item Each tailoring profile (each combination of values of the tailoring variables) has at least 10 patients, and 10
+clusters, in each arm.
+\item For a dose, there are at least 200 of Satterthwaite's degrees of freedom.
+}
+
+If the jackknife would be very slow, or its refits do not converge, \code{"auto"} falls back on the sandwich.
+
+The jackknife variance is too large if there are no clusters and under five patients for each of the \code{p} coefficients
+of an outcome model. With \code{n} patients, \code{"auto"} then multiplies it by \code{(n - p) / n}, or by one half if that is
+larger.
+}
+
+\section{Assumptions and limits}{
+
+When each stage has its own blip, the sandwich and the jackknife both treat the later stages' decisions as fixed.
+They can therefore mislead at an earlier stage if many patients have a later blip near zero, a situation called
+\emph{non-regularity}. \code{\link[=summary.pats]{summary.pats()}} reports the proportion of such patients, and \code{\link[=pats_adaptive_bootstrap]{pats_adaptive_bootstrap()}} allows
+for them (Chakraborty, Laber and Zhao, 2013). For a \link[=by_visit]{blip that is shared by all visits}, both variances
+allow for the effect that the estimated rule has on its own estimates.
+
+Neither variance is available with \code{density = "kernel"}, which needs a bootstrap.
+
+Every variance treats a \code{target} population as fixed, unless it is marked as a \code{\link[=target_sample]{target_sample()}}.
+}
+
+\section{Basic and percentile bootstrap intervals}{
+
+A \emph{percentile} interval runs between two quantiles of the replicates. A \emph{basic} interval reflects those two quantiles
+about the estimate, and so has the same width. A non-regular estimate is biased, and its replicates are in turn
+biased relative to the estimate. The percentile interval adds this second bias to the first, whereas the basic
+interval subtracts it. So every table and plot has basic intervals if the resample size \code{m} is below the sample size
+\code{n}, and percentile intervals after the ordinary bootstrap. Talbot, Moodie and Diorio (2022) report percentile
+intervals, which \code{type = "percentile"} gives.
+
+Replicates of a size \code{m} below \code{n} are not rescaled to the full sample size. The extra width of their intervals is
+the correction for non-regularity.
+
+The p-value that goes with a basic interval is one minus the confidence level at which the interval just reaches
+zero. It is never less than one over the number of replicates. With any other kind of interval, the p-value is that
+of a Wald test.
+
+The basic interval of a risk is truncated at 0 and 1. The basic interval of a ratio is formed on the log scale. If
+the ratio is undefined for the replicates in a tail, a Wald interval on the log scale is used instead. For an optimal
+dose, the replicates of the coefficients are reflected about the estimates, and the interval runs between two
+quantiles of the optimal doses that they give. It therefore stays within the range of doses.
 }
 
 \examples{
 set.seed(1)
-fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))
+fit <- pats_ce_dwols(
+  outcome = Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2,
+  blip = ~ X1 + X2, tailor = ~X1, data = pats_simulate(500)
+)
+
+# With 500 patients, the default variance is the jackknife
 vcov(fit)
 confint(fit)
+
+# Intervals from the sandwich variance, and from a bootstrap
+confint(fit, type = "sandwich")
 confint(pats_bootstrap(fit), type = "basic")
 }
+\references{
+Chakraborty, B., Laber, E. B. and Zhao, Y. (2013). Inference for optimal dynamic treatment regimes using an adaptive
+m-out-of-n bootstrap scheme. \emph{Biometrics}, 69(3), 714--723. \doi{10.1111/biom.12052}
+
+Satterthwaite, F. E. (1946). An approximate distribution of estimates of variance components. \emph{Biometrics Bulletin},
+2(6), 110--114. \doi{10.2307/3002019}
+
+Talbot, D., Moodie, E. E. M. and Diorio, C. (2022). Double robust estimation of optimal partially adaptive treatment
+strategies: An application to breast cancer treatment using hormonal therapy. \emph{Statistics in Medicine}.
+}
+\seealso{
+Other confidence intervals: 
+\code{\link{anova.pats}()},
+\code{\link{pats_bootstrap}()},
+\code{\link{target_sample}()}
+}
+\concept{cluster-robust variance}
+\concept{confidence interval}
+\concept{confidence intervals}
+\concept{jackknife}
+\concept{robust variance}
+\concept{sandwich variance}
+\concept{standard error}

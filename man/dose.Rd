@@ -2,7 +2,7 @@
 % Please edit documentation in R/read-dose.R
 \name{dose}
 \alias{dose}
-\title{Mark a treatment as a dose}
+\title{Specify a continuous treatment, or dose}
 \usage{
 dose(
   x,
@@ -13,51 +13,101 @@ dose(
 )
 }
 \arguments{
-\item{x}{A numeric vector: the dose.}
+\item{x}{A numeric vector: the dose that each patient received. It must have at least three distinct values.}
 
-\item{range}{\code{NULL} for the observed range, or two numbers: the lowest and the
-highest dose that may be recommended. Observed doses may lie outside it.}
+\item{range}{\code{NULL} for the range of the observed doses, or two numbers: the lowest and the highest dose that may be
+recommended. Observed doses may lie outside this range.}
 
-\item{curvature}{\code{NULL} for the terms of \code{blip}, or a one-sided formula of some
-of them. \code{~1} gives everyone the same curvature, which is far more stable.}
+\item{curvature}{\code{NULL} for all the terms of \code{blip}, or a one-sided formula with some of them. These terms multiply
+the squared dose. \code{~1} gives every patient the same curvature, which makes the estimates far more stable.}
 
-\item{scale}{A string: \code{"identity"}, \code{"sqrt"}, \code{"log"} or \code{"log1p"}. That function
-of the dose takes its place in the parabola and in the treatment model, which
-suits an effect that levels off, and skewed doses. Coefficients are on that scale.
-\code{range}, rules, predictions and plots stay in the dose's own units. With \code{"log"},
-a blip is the gain over a dose of 1, not 0.}
+\item{scale}{A string: \code{"identity"} (the default), \code{"sqrt"}, \code{"log"} or \code{"log1p"}. This function of the dose replaces
+the dose in both the blip and the treatment model. A transformation suits skewed doses, and an effect that levels
+off. The coefficients are on the transformed scale, but \code{range}, rules, predictions and plots are in the dose's own
+units. With \code{"log"}, the blip compares each dose with a dose of 1 instead of 0.}
 
-\item{truncate}{A number above 0.5 and at most 1: the quantile at which the weights
-of dWOLS and of IPTW are capped, such as \code{0.99}. Each replicate finds its own cap,
-and the sandwich takes it as fixed. Capped weights balance less well, so
-more rests on \code{treatment_free}.}
+\item{truncate}{A number above 0.5 and at most 1, such as \code{0.99}. The weights of dynamic weighted ordinary least
+squares (dWOLS) and of inverse probability of treatment weighting (IPTW) are capped at this quantile. The default
+of 1 caps nothing. The sandwich variance treats the cap as fixed, whereas a bootstrap computes it again in each
+replicate. Capped weights balance the confounders less well, so the estimates rely more on \code{treatment_free}.}
 }
 \value{
-\code{x}, unchanged.
+\code{x}, unchanged. The estimator reads the other arguments from the formula.
 }
 \description{
-Written on the left of a \code{treatment} formula, as in
-\code{dose(D, range = c(0, 10)) ~ age + weight}. The blip is then a parabola in the
-dose: \code{D} times the terms of \code{blip}, plus \code{D^2} times those of \code{curvature}. The
-treatment model is a normal linear one, whatever \code{balance} says.
+\code{dose()} marks a treatment as continuous, so that the estimator finds an individualised dosing rule: the best dose
+for each patient, given their tailoring variables. Write it on the left of the \code{treatment} formula of \code{\link[=pats]{pats()}} or of
+another estimator, as in \code{dose(D, range = c(0, 10)) ~ age + weight}.
 }
-\details{
-The best dose is the parabola's vertex if it is concave, held within \code{range},
-and otherwise the better end of \code{range}. The fit warns if many patients' best
-dose is at an end or far from the doses that similar patients had, if the curve
-is not concave, and if a few patients dominate the weights.
+\section{Models and assumptions}{
 
-With four or more doses, every fit tests the parabola against a cubic term, and
-warns if p < 0.01, as it does for a term of \code{blip} that \code{curvature} wrongly
-leaves out. It also warns if the doses contradict the normal model while
-the estimates lean on it, which they do when \code{treatment_free} misses a term.
+The \emph{blip} is the effect of a dose \code{D}, compared with a dose of 0, for patients with given covariates. It is assumed
+to be quadratic in the dose: \code{D} times the terms of \code{blip}, plus \code{D^2} times the terms of \code{curvature}.
+
+The treatment model is a linear regression of the dose on the confounders, with normal errors. Its density, the
+generalised propensity score, takes the place of the propensity score. The estimator's \code{balance} argument has no
+effect on a dose.
+
+The causal assumptions of \code{\link[=pats]{pats()}} apply. Positivity here means that similar patients received a range of doses.
+The data say little about a dose that no similar patient received.
 }
+
+\section{The recommended dose}{
+
+If a patient's dose-response curve is concave, the recommended dose is the one at its peak, or the nearer end of
+\code{range} if the peak lies outside it. If the curve is not concave, the recommended dose is the better end of \code{range}.
+With \code{maximize = FALSE}, read "convex" for "concave" and "lowest point" for "peak".
+}
+
+\section{Checks that the fit makes}{
+
+The fit warns in each of these cases:
+\itemize{
+\item Many patients' recommended dose is at an end of \code{range}, or far from the doses that similar patients received.
+\item The dose-response curve is not concave.
+\item A few patients have most of the weight.
+\item The curve is not quadratic. With four or more distinct doses, every fit tests for a cubic term, and warns if
+p < 0.01. Another \code{scale} may then fit better.
+\item The curvature depends on a term of \code{blip} that \code{curvature} leaves out, again with p < 0.01.
+\item The doses contradict the normal treatment model, and the estimates depend on that model. They depend on it when
+\code{treatment_free} omits a term that it needs.
+}
+
+\link{pats-compatibility} lists the estimators and options that do not work with a dose.
+}
+
 \examples{
+# Z confounds the dose. Averaged over Z, the best dose is 4 if X = 0, and 7 if X = 1.
 set.seed(1)
 d <- data.frame(X = rbinom(1000, 1, 0.5), Z = rnorm(1000))
 d$D <- rnorm(1000, 5 + 0.3 * d$Z, 1.5)
 d$Y <- with(d, Z + D * (1.6 + 1.2 * X + 0.3 * Z) - 0.2 * D^2 + rnorm(1000))
-fit <- pats_ce_dwols(Y, dose(D, c(0, 10), curvature = ~1) ~ X + Z, ~ X + Z, ~ X + Z, ~X, d)
+
+# The rule uses X alone, and may recommend any dose from 0 to 10.
+fit <- pats_ce_dwols(
+  outcome = Y,
+  treatment = dose(D, range = c(0, 10), curvature = ~1) ~ X + Z,
+  treatment_free = ~ X + Z, blip = ~ X + Z, tailor = ~X, data = d
+)
 fit
+
+# The recommended doses, with confidence intervals
 predict(fit, data.frame(X = 0:1), interval = "confidence")
 }
+\references{
+Schulz, J. and Moodie, E. E. M. (2021). Doubly robust estimation of optimal dosing strategies. \emph{Journal of the
+American Statistical Association}, 116, 256--268. \doi{10.1080/01621459.2020.1753521}
+}
+\seealso{
+\code{\link[=predict.pats]{predict.pats()}} for the recommended doses, \code{\link[=pats_effects]{pats_effects()}} to compare two doses, and
+\code{vignette("treatments")}.
+
+Other treatments and rules: 
+\code{\link{rule_tree}()}
+}
+\concept{continuous treatment}
+\concept{dose-response}
+\concept{generalised propensity score}
+\concept{individualised dosing rule}
+\concept{optimal dose}
+\concept{treatments and rules}

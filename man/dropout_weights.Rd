@@ -2,38 +2,86 @@
 % Please edit documentation in R/read-dropout.R
 \name{dropout_weights}
 \alias{dropout_weights}
-\title{Weight for the patients who drop out}
+\title{Inverse probability weights for drop-out}
 \usage{
 dropout_weights(formula, truncate = 1, corrected = TRUE)
 }
 \arguments{
-\item{formula}{A one-sided formula, or a list with an entry for each stage: the
-predictors of staying, which may include the stage's treatment. An entry may be a
-list, with a formula for each visit; with one stage, \code{formula} is that list.}
+\item{formula}{A one-sided formula, or a list with an entry for each stage. It gives the predictors of drop-out,
+which may include the stage's treatment. A stage's entry may itself be a list with a formula for each visit; with
+one stage, \code{formula} is that list.}
 
-\item{truncate}{A number above 0 and at most 1, or \code{NULL}. The weights are
-capped at this quantile (type 7) of the uncensored patients' weights. 1 and
-\code{NULL} cap nothing. The sandwich variance takes the cap as fixed; a
-bootstrap finds it again in each replicate.}
+\item{truncate}{A number above 0 and at most 1, or \code{NULL}. The weights are capped at this quantile (type 7 of
+\code{\link[=quantile]{quantile()}}) of the uncensored patients' weights. The default of 1, like \code{NULL}, caps nothing. The sandwich
+variance treats the cap as fixed, whereas a bootstrap computes it again in each replicate.}
 
-\item{corrected}{A logical. \code{FALSE} gives the results of pats 0.2.0 with several stages,
-which are biased: it left those who refuse a stage in the earlier one's model, and
-averaged a later blip over those who stayed.}
+\item{corrected}{A logical. Leave it at its default; see \link{pats-earlier-versions}.}
 }
 \value{
-An object of class \code{pats_censoring}.
+An object of class \code{pats_censoring}, to pass as an estimator's \code{censoring} argument. It only holds the
+settings; the estimator fits the models. The estimated weights are then in \code{fit$censoring$weight}, and
+\code{plot(fit, type = "weights")} shows them.
 }
 \description{
-A value for the \code{censoring} argument of \code{\link[=pats]{pats()}}, for an outcome that is \code{NA} for
-some. Deleting those patients can bias every stage. These weights let the patients
-who stayed stand in for them: in a stage's outcome equations, a complete patient weighs one
-over their chance of staying through it and the later ones, and the others nothing.
-Everything then rests on \code{formula}, so \strong{start with \code{\link[=dropout_augmented]{dropout_augmented()}}}, which has two
-chances to be right. That page says who counts as having stayed, which is the same here.
+\code{dropout_weights()} lets you estimate a treatment rule when the outcome is \code{NA} for patients who dropped out.
+Deleting those patients can bias the estimates at every stage. Inverse probability of censoring weights (IPCW)
+instead let the patients who remained in the study represent those who left. Pass the result as the \code{censoring}
+argument of \code{\link[=pats]{pats()}} or of another estimator.
+
+\strong{For most analyses, start with \code{\link[=dropout_augmented]{dropout_augmented()}} instead.} Plain weights are valid only if the model of
+drop-out is correct, whereas the augmented method can also rely on a model of the outcome.
 }
+\section{Assumptions}{
+
+In addition to the causal assumptions of \code{\link[=pats]{pats()}}, the weights need three things. The outcome must be missing at
+random: given the variables in \code{formula}, dropping out says nothing about it. The logistic model of drop-out must be
+correctly specified. And every kind of patient must have some probability of remaining in the study to its end
+(positivity).
+}
+
+\section{How the weights are used}{
+
+Keep the rows of the patients who dropped out, with \code{NA} for everything that was not measured. A patient has
+remained in the study through a stage if the next stage's treatment is recorded or, at the last stage, if the
+outcome is recorded. A logistic regression estimates the probability of this at each stage.
+
+A stage's outcome model is fitted to the patients who completed the study. Each is weighted by the inverse of their
+probability of remaining through that stage and all the later ones.
+
+Measurements between decisions, patients who are not \code{eligible}, and patients who return after a missed visit are
+handled as the section "Drop-out" of \code{\link[=dropout_augmented]{dropout_augmented()}} describes.
+}
+
 \examples{
+# Patients with X2 = 1 drop out more often, and their outcome is then missing.
 set.seed(1)
 d <- pats_simulate(2000)
 d$Y[runif(2000) < 0.1 + 0.4 * d$X2] <- NA
-pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, d, censoring = dropout_weights(~ X2 + A))
+
+fit <- pats_ce_dwols(
+  outcome = Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2,
+  blip = ~ X1 + X2, tailor = ~X1, data = d,
+  censoring = dropout_weights(~ X2 + A)
+)
+fit
+
+# Look for extreme weights.
+plot(fit, type = "weights")
 }
+\references{
+Robins, J. M., Rotnitzky, A. and Zhao, L. P. (1994). Estimation of regression coefficients when some regressors are
+not always observed. \emph{Journal of the American Statistical Association}, 89(427), 846--866.
+\doi{10.1080/01621459.1994.10476818}
+}
+\seealso{
+Other censoring and drop-out: 
+\code{\link{censoring_augmented}()},
+\code{\link{censoring_weights}()}
+}
+\concept{IPCW}
+\concept{attrition}
+\concept{censoring and drop-out}
+\concept{inverse probability of censoring weights}
+\concept{loss to follow-up}
+\concept{missing at random}
+\concept{missing outcome}

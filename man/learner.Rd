@@ -6,7 +6,7 @@
 \alias{learner_gam}
 \alias{learner_glmnet}
 \alias{learner_ranger}
-\title{Learners for cross-fitting}
+\title{Machine learning methods for cross-fitting}
 \usage{
 learner(fit, predict, name = "a custom learner")
 
@@ -19,56 +19,117 @@ learner_glmnet(...)
 learner_ranger(...)
 }
 \arguments{
-\item{fit}{A function of \code{x}, a data frame of the formula's numeric columns, and \code{y},
-a numeric vector; it returns a model. If it has such arguments, it also gets the
-case \code{weights}; a \code{family}, which is \code{"binomial"} for a treatment or an outcome that
-is 0 or 1, and otherwise \code{"gaussian"}; and its \code{role}, \code{"treatment"} or \code{"outcome"}.}
+\item{fit}{A function that trains a model and returns it. Its first argument, \code{x}, is a data frame of the formula's
+numeric columns, and its second, \code{y}, is a numeric vector. It also receives each of the following, if it has an
+argument of that name:
+\itemize{
+\item \code{weights}: the case weights.
+\item \code{family}: \code{"binomial"} for a treatment or for an outcome that is 0 or 1, and otherwise \code{"gaussian"}.
+\item \code{role}: \code{"treatment"} or \code{"outcome"}, to say what \code{y} is.
+}}
 
-\item{predict}{A function of that model and a new \code{x}, which returns a number for
-each row: the mean of \code{y}.}
+\item{predict}{A function of the trained model and a new data frame \code{x}. It must return the predicted mean of \code{y}
+for each row, which for a treatment is a probability.}
 
-\item{name}{A string, for printing.}
+\item{name}{A string: the learner's name in printed output.}
 
 \item{...}{Further arguments for \code{\link[mgcv:gam]{mgcv::gam()}}, \code{\link[glmnet:cv.glmnet]{glmnet::cv.glmnet()}} or \code{\link[ranger:ranger]{ranger::ranger()}}.}
 }
 \value{
-An object of class \code{pats_learner}.
+An object of class \code{pats_learner}, for the \code{learner} argument of \code{\link[=pats_crossfit]{pats_crossfit()}}.
 }
 \description{
-Values for the \code{learner} argument of \code{\link[=pats_crossfit]{pats_crossfit()}}.
+A \emph{learner} is a regression method that \code{\link[=pats_crossfit]{pats_crossfit()}} uses to estimate the propensity scores and the mean outcome
+under each treatment. Pass the result of one of these functions as its \code{learner} argument. Four learners are built
+in, and \code{learner()} makes a new one from your own functions for fitting and predicting.
 }
 \details{
+The confidence intervals of a cross-fitted fit assume that its learners come close to the true propensity scores and
+mean outcomes. Choose a learner that can follow the relationships that you expect in the data.
+}
+\section{The built-in learners}{
+
+\strong{\code{learner_gam()}}, the default, fits generalised additive models. Each term with more than ten distinct values gets
+one of mgcv's cubic regression splines, whose smoothness is chosen by restricted maximum likelihood (REML) with the
+iteration of Schall (1991). If you give any argument, such as \code{select = TRUE}, the learner calls \code{\link[mgcv:gam]{mgcv::gam()}}, which
+is much slower.
+
+The smallest additive model needs two patients for each coefficient. For a treatment or a binary outcome, it needs
+one patient with the rarer value for each coefficient. With fewer patients, \code{learner_gam()} uses a ridge regression
+with linear terms, and a message says so.
+
+\strong{\code{learner_glm()}} fits a linear or logistic regression on the terms of the formula.
+
+\strong{\code{learner_glmnet()}} fits the lasso with the glmnet package, at the penalty with the smallest cross-validated
+error. If fewer than ten patients have one of the two values of a treatment or a binary outcome, it predicts the
+mean for everyone.
+
+\strong{\code{learner_ranger()}} fits random forests with the ranger package, on one thread. \strong{In simulations with 1,000 or
+2,000 patients, its confidence intervals covered the truth too seldom}, and in one design less than half the time;
+see \code{vignette("validation")}. Its settings differ from ranger's defaults:
 \itemize{
-\item \code{learner_glm()}: linear and logistic regression on the formula's terms.
-\item \code{learner_gam()}: additive models, with one of mgcv's cubic regression splines for each term
-that has more than ten values. Their smoothness is chosen by restricted maximum likelihood
-(REML). Given any argument, such as \code{select = TRUE}, it calls \code{\link[mgcv:gam]{mgcv::gam()}}, which is much slower.
-With under two patients for each coefficient of the smallest such model, it uses a ridge
-regression with linear terms, and the fit says so. For a treatment or a binary outcome,
-it needs one patient with the rarer value for each coefficient.
-\item \code{learner_glmnet()}: the lasso from glmnet, at the penalty that cross-validates best.
-With under ten events, or ten patients without one, it gives everyone the mean.
-\item \code{learner_ranger()}: random forests from ranger, on one thread. An outcome's forest
-tries 20 variables at each split, or a third of them if that is more. A propensity's
-leaves hold the square root of the patients, and a binary outcome's ten. Before ranger
-0.15, which has no \code{min.bucket}, rank splits come near those sizes. Large leaves smooth
-away some strong confounding; \code{min.bucket = 1} allows small ones. With 1,000 or 2,000
-patients the intervals fell short, on one design to 46\%; see \code{vignette("validation")}.
-\item \code{learner()}: any other.
+\item A forest for the outcome tries up to 20 predictors at each split, or a third of the predictors if that is more.
+\item In a forest for the propensity score, the smallest leaf size is the square root of the number of patients, and at
+least ten. For a binary outcome it is ten. Large leaves keep the propensity scores away from 0 and 1, but they can
+leave some strong confounding unadjusted. \code{min.bucket = 1} allows small leaves.
+\item Versions of ranger before 0.15 have no \code{min.bucket}. With them, the learner uses rank-based splits
+(\code{splitrule = "maxstat"}), which give leaves of about those sizes.
+}
 }
 
-Additive models and forests find curves for themselves. So for a term such as \code{ns(age, 3)} or
-\code{poly(age, 2)} they get \code{age}, and not the columns of its basis. They get those columns too in an
-interaction, or if \code{age} has at most 20 values, and an additive model then takes them as linear terms.
-The other learners always get the columns.
+\section{Splines and polynomials in a formula}{
+
+Additive models and forests find non-linear relationships by themselves. For a term such as \code{ns(age, 3)} or
+\code{poly(age, 2)}, those two learners therefore receive the variable \code{age}, and not the columns of the basis. They
+receive the columns of the basis as well if the term is in an interaction, or if \code{age} has at most 20 distinct
+values. An additive model then treats those columns as linear terms. The other learners always receive the columns
+of the basis.
 }
+
 \examples{
+# A learner of your own: a regression on each predictor and its square.
 quadratic <- learner(
   fit = function(x, y, family) glm(y ~ ., family, cbind(x, square = x^2, y = y)),
-  predict = function(model, x) predict(model, cbind(x, square = x^2), type = "response")
+  predict = function(model, x) predict(model, cbind(x, square = x^2), type = "response"),
+  name = "quadratic regression"
 )
+
+# The effect of A is the square of Z, so its true average is 1.
 set.seed(1)
 d <- data.frame(Z = rnorm(500), W = rnorm(500), A = rbinom(500, 1, 0.5))
 d$Y <- with(d, A * Z^2 + rnorm(500))
-pats_crossfit(Y, A ~ Z, ~ Z + W, ~1, d, list(treatment = learner_glm(), outcome = quadratic))
+
+# Use logistic regression for the treatment, and the new learner for the outcome.
+pats_crossfit(
+  Y, treatment = A ~ Z, covariates = ~ Z + W, tailor = ~1, data = d,
+  learner = list(treatment = learner_glm(), outcome = quadratic)
+)
 }
+\references{
+Wood, S. N. (2017). \emph{Generalized Additive Models: An Introduction with R} (2nd edition). Chapman and Hall/CRC.
+
+Schall, R. (1991). Estimation in generalized linear models with random effects. \emph{Biometrika}, 78, 719--727.
+\doi{10.1093/biomet/78.4.719}
+
+Friedman, J., Hastie, T. and Tibshirani, R. (2010). Regularization paths for generalized linear models via coordinate
+descent. \emph{Journal of Statistical Software}, 33(1), 1--22. \doi{10.18637/jss.v033.i01}
+
+Wright, M. N. and Ziegler, A. (2017). ranger: A fast implementation of random forests for high dimensional data in
+C++ and R. \emph{Journal of Statistical Software}, 77(1), 1--17. \doi{10.18637/jss.v077.i01}
+}
+\seealso{
+Other estimators: 
+\code{\link{PATS}()},
+\code{\link{pats-compatibility}},
+\code{\link{pats-earlier-versions}},
+\code{\link{pats-estimators}},
+\code{\link{pats_crossfit}()},
+\code{\link{pats}()},
+\code{\link{update.pats}()}
+}
+\concept{GAM}
+\concept{estimators}
+\concept{generalised additive model}
+\concept{lasso}
+\concept{machine learning}
+\concept{random forest}

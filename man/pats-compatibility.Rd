@@ -4,62 +4,89 @@
 \alias{pats-compatibility}
 \title{Which options work together}
 \description{
-Any two options of a fit work together, and any function can read any fit, unless the pair is listed here.
-A pair that is listed gives an error that says what to do instead. An argument that would do nothing gives a message.
-This page is made from the table that those checks use.
+This page lists the options of \code{\link[=pats]{pats()}} and \code{\link[=pats_crossfit]{pats_crossfit()}} that cannot be combined, and the functions that cannot
+be used with some kinds of fit. Any pair that is not listed here works together.
 }
-\section{Refused}{
+\details{
+A pair in the first table gives an error, which says what to do instead. An argument in the second table has no
+effect on the fit, and a message says so. The package's checks use these same tables.
+
+The tables refer to the conditional expectation (CE), integrate, inverse probability of treatment weighting (IPTW)
+and augmented estimators, and to dynamic weighted ordinary least squares (dWOLS). \link{pats-estimators} describes them
+all. A \emph{blip} is the causal effect of a stage's treatment, and \code{shared} is an argument of \code{\link[=by_visit]{by_visit()}}.
+}
+\section{Combinations that give an error}{
 \tabular{lll}{
-   This \tab does not work with \tab because \cr
+   This option \tab does not work with \tab because \cr
    \code{shared = TRUE} \tab \code{pats_crossfit()}; \code{dose()}; \code{rule_tree()}; \code{pats_sensitivity()}; a \code{scale} of means or ratios; \code{censoring_augmented()} or \code{dropout_augmented()} \tab it is not implemented for a shared blip \cr
-   \code{shared = TRUE} \tab an integrate estimator; an IPTW estimator; an augmented estimator \tab only CE can reduce a shared blip \cr
+   \code{shared = TRUE} \tab an integrate estimator; an IPTW estimator; an augmented estimator \tab a shared blip needs a CE or a fully adaptive estimator \cr
    \code{shared = TRUE} \tab \code{corrected = FALSE}; \code{pseudo_outcome = "published"} \tab that option only reproduces earlier results \cr
    \code{shared = TRUE} \tab \code{target} \tab later visits depend on the earlier treatments \cr
    a bootstrap \tab \code{pats_crossfit()} \tab it refits every model, and a cross-fitted fit does not keep its learners' models \cr
    the jackknife \tab \code{pats_crossfit()} \tab it refits every model, and a cross-fitted fit does not keep its learners' models \cr
    \code{pats_check_blip()} \tab \code{pats_crossfit()} \tab it refits every model, and a cross-fitted fit does not keep its learners' models \cr
    \code{pats_crossfit()} \tab \code{censoring_weights()} or \code{dropout_weights()}; \code{censoring_aft()} \tab the learners need an outcome for every patient \cr
-   \code{censoring_aft()} \tab G-estimation \tab its model takes the place of least squares \cr
+   \code{censoring_aft()} \tab G-estimation \tab the accelerated failure time model replaces the regression of dWOLS \cr
    \code{target} \tab an IPTW estimator; an augmented estimator; a fully adaptive estimator \tab only a full blip can be averaged over other patients \cr
    \code{target} \tab several stages \tab the later histories depend on the earlier treatments \cr
-   an augmented estimator \tab \code{dose()} \tab no two patients share a dose to weight by \cr
-   \code{pats_crossfit()} \tab \code{dose()} \tab no two patients share a dose to weight by \cr
-   \code{pats_check_blip()} \tab \code{dose()} \tab no two patients share a dose to weight by \cr
-   \code{pats_sensitivity()} \tab \code{dose()} \tab no two patients share a dose to weight by \cr
-   a \code{scale} of means or ratios \tab \code{dose()} \tab no two patients share a dose to weight by \cr
+   an augmented estimator \tab \code{dose()} \tab it weights by the probability of each treatment, and a dose has only a density \cr
+   \code{pats_crossfit()} \tab \code{dose()} \tab it weights by the probability of each treatment, and a dose has only a density \cr
+   \code{pats_check_blip()} \tab \code{dose()} \tab it weights by the probability of each treatment, and a dose has only a density \cr
+   \code{pats_sensitivity()} \tab \code{dose()} \tab it weights by the probability of each treatment, and a dose has only a density \cr
+   a \code{scale} of means or ratios \tab \code{dose()} \tab it weights by the probability of each treatment, and a dose has only a density \cr
    an augmented estimator \tab \code{censoring_aft()} \tab a censored patient has no residual \cr
    \code{rule_tree(prune = )} \tab \code{censoring_aft()} \tab a censored patient has no residual \cr
    \code{pats_check_blip()} \tab \code{censoring_aft()} \tab a censored patient has no residual \cr
    \code{pats_sensitivity()} \tab \code{censoring_aft()} \tab a censored patient has no residual \cr
    a \code{scale} of means or ratios \tab \code{censoring_aft()} \tab a censored patient has no residual \cr
    \code{propensity} \tab \code{dose()} \tab a dose has a density, not a probability \cr
-   \code{rule_tree()} \tab an integrate estimator; an IPTW estimator; \code{dose()}; \code{target}; \code{pseudo_outcome = "published"} \tab the search needs each patient's score for each arm \cr
-   \code{threshold} \tab \code{dose()} \tab a dose has no single gain to compare it with \cr
-   \code{pseudo_outcome = "published"} in a fit of several stages \tab three or more arms; \code{dose()}; \code{censoring}; an augmented estimator \tab the paper has no such form \cr
+   \code{rule_tree()} \tab an integrate estimator; an IPTW estimator; \code{dose()}; \code{target}; \code{pseudo_outcome = "published"} \tab the search for a tree needs each study patient's own estimated effect of each arm \cr
+   \code{threshold} \tab \code{dose()} \tab a dose has no single treatment effect to compare with a threshold \cr
+   \code{pseudo_outcome = "published"} in a fit of several stages \tab three or more arms; \code{dose()}; \code{censoring}; an augmented estimator \tab the paper does not define its pseudo-outcome for that case \cr
    \code{pats_value()} \tab \code{target} \tab the target's patients have no outcomes \cr
    \code{pats_select()} \tab \code{target} \tab the target's patients have no outcomes \cr
    the plot of thresholds \tab \code{target} \tab the target's patients have no outcomes \cr
    a \code{scale} of means or ratios \tab \code{target} \tab the target's patients have no outcomes \cr
    \code{pats_sensitivity()} \tab \code{target} \tab the target's patients have no residuals \cr
-   \code{pats_sensitivity()} \tab an integrate estimator; an IPTW estimator \tab it averages the effects in another way \cr
+   \code{pats_sensitivity()} \tab an integrate estimator; an IPTW estimator \tab its bounds on the bias do not apply to that estimator \cr
    \code{budget} \tab several stages; \code{shared = TRUE} \tab an earlier treatment changes who should get a later one \cr
    \code{budget} \tab three or more arms; \code{dose()} \tab it ranks patients for one treatment against its reference \cr
-   \code{rules = "embedded"} \tab \code{dose()} \tab a dose has no list of options \cr
+   \code{rules = "embedded"} \tab \code{dose()} \tab a continuous dose has no fixed set of treatments to list \cr
 }
 }
 
-\section{Ignored, with a message}{
+\section{Arguments that are ignored}{
 \tabular{lll}{
-   This \tab does nothing with \tab because \cr
+   This argument \tab has no effect with \tab because \cr
    \code{tailor} \tab a fully adaptive estimator \tab the rule uses all of \code{blip} \cr
-   \code{density} \tab a CE estimator; an IPTW estimator; an augmented estimator; a fully adaptive estimator \tab only the integrate estimators average with it \cr
+   \code{density} \tab a CE estimator; an IPTW estimator; an augmented estimator; a fully adaptive estimator \tab only the integrate estimators use it \cr
    \code{partial_treatment} \tab a CE estimator; an integrate estimator; an augmented estimator; a fully adaptive estimator \tab only the IPTW estimators have that model \cr
-   \code{balance} \tab G-estimation; a \code{dose()} at every stage \tab it chooses the weights of dWOLS for arms \cr
-   \code{pseudo_outcome} \tab a fully adaptive estimator; one stage \tab it matters only before a later partial rule \cr
+   \code{balance} \tab G-estimation; a \code{dose()} at every stage \tab it only chooses the weights of dWOLS for a categorical treatment \cr
+   \code{pseudo_outcome} \tab a fully adaptive estimator; one stage \tab it matters only when a later stage has a partially adaptive rule \cr
    \code{truncate} \tab G-estimation \tab only dWOLS and IPTW weight by the dose's density \cr
 }
 }
 
-\seealso{
-\code{\link[=pats]{pats()}} for the options.
+\examples{
+set.seed(1)
+patients <- pats_simulate(500)
+fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, patients)
+
+# An IPTW estimator does not work with a decision tree, so this is an error.
+try(update(fit, method = "iptw_dwols", tailor = rule_tree(~X1)))
+
+# G-estimation does not use `balance`, so this gives a message.
+coef(update(fit, method = "ce_gest", balance = "iptw"))
 }
+\seealso{
+Other estimators: 
+\code{\link{PATS}()},
+\code{\link{learner}()},
+\code{\link{pats-earlier-versions}},
+\code{\link{pats-estimators}},
+\code{\link{pats_crossfit}()},
+\code{\link{pats}()},
+\code{\link{update.pats}()}
+}
+\concept{estimators}
+\concept{unsupported options}

@@ -5,109 +5,133 @@
 \alias{pats-package}
 \title{pats: partially adaptive treatment strategies}
 \description{
-Estimates treatment rules that use only a few patient traits, yet stay doubly
-robust to the confounders and effect modifiers that they leave out.
-\code{vignette("pats")} takes one study from its data to a table and a figure.
+The pats package estimates optimal dynamic treatment regimes, also called individualised treatment rules, from
+observational studies and randomised trials. A \emph{partially adaptive} strategy chooses each treatment from only a few
+patient characteristics, the tailoring variables. The estimates of its causal effects remain doubly robust, because
+the analysis still adjusts for the confounders and effect modifiers that the rule leaves out.
+
+Start with \code{vignette("pats")}, which takes one study from its data to a table and a figure. \code{\link[=pats]{pats()}} describes the
+arguments and the assumptions. This page lists the functions by the question that each one answers.
 }
-\section{How do I fit a rule?}{
+\section{How do I estimate a rule?}{
 
 \itemize{
-\item The usual fit: \code{\link[=pats_ce_dwols]{pats_ce_dwols()}}, or \code{\link[=pats_ce_gest]{pats_ce_gest()}}.
-\item Without leaning on the blip model: \code{\link[=pats_aipw_dwols]{pats_aipw_dwols()}}, \code{\link[=pats_aipw_gest]{pats_aipw_gest()}}.
-\item Without leaning on any formula: \code{\link[=pats_crossfit]{pats_crossfit()}}, with \code{\link[=learner_gam]{learner_gam()}}, \code{\link[=learner_glm]{learner_glm()}},
+\item Use \code{\link[=pats_ce_dwols]{pats_ce_dwols()}} for most analyses. It is the conditional expectation (CE) estimator, solved by dynamic
+weighted ordinary least squares (dWOLS). \code{\link[=pats_ce_gest]{pats_ce_gest()}} solves it by G-estimation.
+\item If you doubt the model for the treatment effect, which is called the \emph{blip}, use augmented inverse probability
+weighting (AIPW): \code{\link[=pats_aipw_dwols]{pats_aipw_dwols()}} or \code{\link[=pats_aipw_gest]{pats_aipw_gest()}}.
+\item To replace the parametric models by machine learning, use \code{\link[=pats_crossfit]{pats_crossfit()}} with \code{\link[=learner_gam]{learner_gam()}}, \code{\link[=learner_glm]{learner_glm()}},
 \code{\link[=learner_glmnet]{learner_glmnet()}}, \code{\link[=learner_ranger]{learner_ranger()}} or your own \code{\link[=learner]{learner()}}.
-\item As a few yes-or-no questions: \code{\link[=rule_tree]{rule_tree()}}.
-\item With every modifier in the rule: \code{\link[=ats_dwols]{ats_dwols()}}, \code{\link[=ats_gest]{ats_gest()}}.
-\item By the paper's other estimators: \code{\link[=pats_integrate_dwols]{pats_integrate_dwols()}}, \code{\link[=pats_integrate_gest]{pats_integrate_gest()}},
-\code{\link[=pats_iptw_dwols]{pats_iptw_dwols()}}, \code{\link[=pats_iptw_gest]{pats_iptw_gest()}}.
-\item By name, or from another fit: \code{\link[=pats]{pats()}}, \code{\link[=update.pats]{update()}}.
-\item From the authors' script, or DTRreg: \link[=pats]{PATS()}.
+\item For a rule that is a small decision tree, use \code{\link[=rule_tree]{rule_tree()}}.
+\item For a fully adaptive rule, which uses every effect modifier, use \code{\link[=ats_dwols]{ats_dwols()}} or \code{\link[=ats_gest]{ats_gest()}}.
+\item \link{pats-estimators} compares these estimators with the integrate and inverse probability of treatment weighting
+(IPTW) estimators. \code{\link[=pats]{pats()}} selects an estimator by name, and \code{\link[=update.pats]{update()}} refits with changes.
+\item To run a script written for the function of Talbot, Moodie and Diorio, or to move from DTRreg, see \link[=pats]{PATS()}.
 }
 
-With several stages one default departs from the paper: see \code{pseudo_outcome} in \code{\link[=pats]{pats()}}.
+With several stages, one default departs from the paper of Talbot, Moodie and Diorio. See the section "Several
+stages" of \code{\link[=pats]{pats()}}.
 }
 
-\section{What if my data are not so simple?}{
+\section{How do I analyse my kind of study?}{
 
 \itemize{
-\item Arms, a \code{\link[=dose]{dose()}}, several stages or a SMART: \code{vignette("treatments")}.
-\item Survival: \code{\link[=censoring_augmented]{censoring_augmented()}}; or \code{\link[=censoring_weights]{censoring_weights()}}, \code{\link[=censoring_aft]{censoring_aft()}}. See \code{vignette("rotterdam")}.
-\item Drop-out: \code{\link[=dropout_augmented]{dropout_augmented()}}; or \code{\link[=dropout_weights]{dropout_weights()}}. See \code{vignette("follow-up")}.
-\item A row for each visit: \code{\link[=by_visit]{by_visit()}}, \code{\link[=previous]{previous()}}. See \code{vignette("visits")}.
-\item Another population to serve: \code{target} in \code{\link[=pats]{pats()}}, and \code{\link[=target_sample]{target_sample()}}.
+\item For three or more arms, a \code{\link[=dose]{dose()}}, several stages or a sequential multiple assignment randomised trial (SMART),
+see \code{vignette("treatments")}.
+\item For a censored survival time, use \code{\link[=censoring_augmented]{censoring_augmented()}}, which by default compares restricted mean survival
+times (RMST). The alternatives are \code{\link[=censoring_weights]{censoring_weights()}}, for inverse probability of censoring weights (IPCW), and
+\code{\link[=censoring_aft]{censoring_aft()}}. See \code{vignette("rotterdam")}.
+\item For outcomes that are missing at random because patients dropped out, use \code{\link[=dropout_augmented]{dropout_augmented()}} or
+\code{\link[=dropout_weights]{dropout_weights()}}. See \code{vignette("follow-up")}.
+\item For data with one row for each visit, including a micro-randomised trial, use \code{\link[=by_visit]{by_visit()}} and \code{\link[=previous]{previous()}}. See
+\code{vignette("visits")}.
+\item For a rule that will be used in another population, see \code{target} in \code{\link[=pats]{pats()}}, and \code{\link[=target_sample]{target_sample()}}.
 }
 }
 
 \section{What does the fit say?}{
 
 \itemize{
-\item What is the rule, and how sure is it? \code{\link[=summary.pats]{summary()}}, \code{\link[=plot.pats]{plot()}}.
-\item Who gains, and by how much? \code{\link[=pats_effects]{pats_effects()}}, \code{\link[=coef.pats]{coef()}}.
-\item What should this patient get? \code{\link[=predict.pats]{predict()}}.
-\item Is there an effect, and does it vary? \code{\link[=anova.pats]{anova()}}.
-\item How wide are the intervals? \code{\link[=confint.pats]{confint()}}, \code{\link[=pats_bootstrap]{pats_bootstrap()}}, \code{\link[=pats_adaptive_bootstrap]{pats_adaptive_bootstrap()}}.
-\item Does the rule beat a guideline, or a trial's regimes? \code{\link[=pats_value]{pats_value()}}, and its \code{\link[=vcov.pats_value]{vcov()}}.
-\item Whom should we treat if not everyone can be? \code{budget} in \code{\link[=pats_value]{pats_value()}}.
-\item What is worth tailoring on? \code{\link[=pats_select]{pats_select()}}. See \code{vignette("choosing")}.
-\item Can I have data frames? \code{\link[=tidy.pats]{tidy()}}, \code{\link[=tidy.pats]{glance()}}, \code{\link[=tidy.pats]{augment()}}.
+\item What is the rule, and how certain is it? Use \code{\link[=summary.pats]{summary()}} and \code{\link[=plot.pats]{plot()}}.
+\item Who benefits, and by how much? \code{\link[=pats_effects]{pats_effects()}} estimates the conditional average treatment effect (CATE), and
+\code{\link[=coef.pats]{coef()}} returns the blip's coefficients.
+\item Which treatment should a new patient receive? Use \code{\link[=predict.pats]{predict()}}.
+\item Is there a treatment effect, and does it vary between patients? Use \code{\link[=anova.pats]{anova()}}.
+\item What are the confidence intervals? Use \code{\link[=confint.pats]{confint()}}, \code{\link[=pats_bootstrap]{pats_bootstrap()}} or
+\code{\link[=pats_adaptive_bootstrap]{pats_adaptive_bootstrap()}}.
+\item Is the rule better than a guideline, or than the regimes in a trial? Use \code{\link[=pats_value]{pats_value()}}, and
+\code{\link[=vcov.pats_value]{vcov()}} for other contrasts between values.
+\item Who should be treated if not everyone can be? See \code{budget} in \code{\link[=pats_value]{pats_value()}}, which also gives the Qini curve.
+\item Which variables should the rule use? Use \code{\link[=pats_select]{pats_select()}}, and see \code{vignette("choosing")}.
+\item Can I have the results as data frames? Use \code{\link[=tidy.pats]{tidy()}}, \code{\link[=tidy.pats]{glance()}} and
+\code{\link[=tidy.pats]{augment()}}.
 \item Can I use emmeans, ggeffects, gtsummary, modelsummary or parameters? Yes: see \code{\link[=terms.pats]{terms()}}.
 }
 }
 
-\section{Can I trust it?}{
+\section{Can I trust the results?}{
 
 \itemize{
-\item Are the treatment groups alike? \code{\link[=pats_balance]{pats_balance()}}.
-\item Is the blip model right? \code{\link[=pats_check_blip]{pats_check_blip()}}.
-\item Could a hidden confounder explain it? \code{\link[=pats_sensitivity]{pats_sensitivity()}}.
-\item Would it work in a study of my size? \code{\link[=pats_study]{pats_study()}}, \code{\link[=pats_simulate]{pats_simulate()}}.
-\item Which options work together? \link{pats-compatibility}.
-\item What is assumed, and where do the intervals hold? \code{vignette("methods")}, \code{vignette("validation")}.
+\item Do the weights balance the covariates between the treatment groups? Use \code{\link[=pats_balance]{pats_balance()}}.
+\item Is the blip model correctly specified? Use \code{\link[=pats_check_blip]{pats_check_blip()}}.
+\item Could unmeasured confounding explain the result? Use \code{\link[=pats_sensitivity]{pats_sensitivity()}}.
+\item Would the method work in a study of my size? Use \code{\link[=pats_study]{pats_study()}} and \code{\link[=pats_simulate]{pats_simulate()}}.
+\item Which options work together? See \link{pats-compatibility}.
+\item Why does a result differ from that of an earlier version? See \link{pats-earlier-versions}.
+\item What is assumed, and when do the confidence intervals have their stated coverage? See \code{vignette("methods")} and
+\code{vignette("validation")}.
 }
 }
 
 \section{Limits}{
 
-These are checked before anything large is allocated.
+The package checks these limits before it allocates anything large.
 \itemize{
-\item A design may have at most 2,000 columns.
-\item A factor with more than 50 levels, and fewer than two patients a level, is
-taken for an identifier and refused.
-\item A value may have at most 10,000 \code{repeats}, and a survival curve 10,000 \code{times}.
+\item A model's design matrix may have at most 2,000 columns, and a treatment may have at most 20 arms.
+\item A factor with more than 50 levels, and fewer than two patients per level on average, is an error, because it is
+probably a patient identifier.
+\item \code{\link[=pats_value]{pats_value()}} accepts at most 10,000 \code{repeats}, 10,000 \code{times} and 1,000 values of \code{budget}.
+\item In \code{\link[=pats_crossfit]{pats_crossfit()}}, \code{repeats} multiplied by \code{folds} may be at most 100,000.
 \item A fit, and the replicates of a bootstrap, must fit in the available memory.
 }
 }
 
 \section{Options}{
 
+Set these with \code{\link[=options]{options()}}.
 \itemize{
-\item \code{pats.threads}: the threads of a fit, a value or a selection, and of a bootstrap
-when \code{threads} is not given. By
-default every processor is used, but at most two under \verb{R CMD check}.
-\item \code{pats.memory}: the bytes that a call may use. By default it is the least of
-what Linux reports as available and what the limits of the process and of its
-control group leave; on other systems, 16 GB.
-\item \code{pats.instructions}: \code{"best"} lets a bootstrap use AVX-512 or AVX2 where the
-processor has it, \code{"avx2"} only the latter, and \code{"portable"} neither. \code{"scalar"}
-fits one replicate at a time. They agree to rounding error.
-\item \code{pats.merge}: \code{FALSE} stops equal rows from being merged. It changes the
-speed and nothing else.
+\item \code{pats.threads} is the number of threads, from 1 to 1,024, for a fit, \code{\link[=pats_value]{pats_value()}} and \code{\link[=pats_select]{pats_select()}}. The
+bootstraps and \code{\link[=pats_study]{pats_study()}} use it too, unless you give their \code{threads} argument. By default every processor is
+used. At most two threads are used under \verb{R CMD check}, and a small fit uses only one. The option does not apply to
+the learners of \code{\link[=pats_crossfit]{pats_crossfit()}}, which has its own \code{parallel} argument.
+\item \code{pats.memory} is the number of bytes that a call may use. On Linux, the default is the memory that the system
+reports as available, or less if the process or its control group has a tighter limit. On other systems, the
+default is 16 GB.
+\item \code{pats.instructions} chooses the processor's vector instructions for the bootstraps and the jackknife. The default,
+\code{"best"}, uses AVX-512 or AVX2 if the processor has them. \code{"avx2"} allows only AVX2, \code{"portable"} allows neither,
+and \code{"scalar"} fits one replicate at a time. The results agree up to rounding error.
+\item \code{pats.merge = FALSE} stops the package from merging identical rows before it fits the models. This changes only the
+speed.
 }
 }
 
-\section{Conditions}{
+\section{Errors, warnings and messages}{
 
-Errors inherit from \code{pats_error}, warnings from \code{pats_warning} and messages
-from \code{pats_message}. Each has a narrower class too, such as
-\code{pats_warning_missing}, so that one kind can be silenced with
-\code{suppressWarnings(classes = )}. If it concerns one stage, its field \code{stage} has that stage's number.
+Errors inherit from the class \code{pats_error}, warnings from \code{pats_warning} and messages from \code{pats_message}. Each
+condition also has a narrower class, so that you can silence one kind, as in
+\code{suppressWarnings(..., classes = "pats_warning_missing")}. If a condition concerns one stage, its field \code{stage} holds
+the number of that stage.
 }
 
 \references{
-Talbot D, Moodie EEM, Diorio C. Double robust estimation of
-partially adaptive treatment strategies.
+Talbot, D., Moodie, E. E. M. and Diorio, C. (2022). Double robust estimation of optimal partially adaptive treatment
+strategies: An application to breast cancer treatment using hormonal therapy. \emph{Statistics in Medicine}.
 }
 \author{
 \strong{Maintainer}: The pats authors \email{pats@example.org} [copyright holder]
 
 }
+\concept{causal inference}
+\concept{dynamic treatment regime}
+\concept{individualised treatment rule}
+\concept{precision medicine}

@@ -3,16 +3,7 @@
 \name{pats}
 \alias{pats}
 \alias{pats_ce_dwols}
-\alias{pats_ce_gest}
-\alias{pats_integrate_dwols}
-\alias{pats_integrate_gest}
-\alias{pats_iptw_dwols}
-\alias{pats_iptw_gest}
-\alias{pats_aipw_dwols}
-\alias{pats_aipw_gest}
-\alias{ats_dwols}
-\alias{ats_gest}
-\title{Estimate a treatment strategy}
+\title{Estimate a partially adaptive treatment strategy}
 \usage{
 pats(
   outcome,
@@ -68,412 +59,240 @@ pats_ce_dwols(
   target = NULL,
   visits = NULL
 )
-
-pats_ce_gest(
-  outcome,
-  treatment,
-  treatment_free,
-  blip,
-  tailor,
-  data = NULL,
-  ...,
-  balance = c("overlap", "iptw"),
-  pseudo_outcome = c("consistent", "published"),
-  density = c("empirical", "marginal", "kernel"),
-  bandwidth = NULL,
-  partial_treatment = NULL,
-  censoring = NULL,
-  weights = NULL,
-  cluster = NULL,
-  eligible = NULL,
-  propensity = NULL,
-  maximize = TRUE,
-  subset = NULL,
-  na.action = getOption("na.action", "na.omit"),
-  variance = c("auto", "sandwich", "jackknife"),
-  threshold = 0,
-  target = NULL,
-  visits = NULL
-)
-
-pats_integrate_dwols(
-  outcome,
-  treatment,
-  treatment_free,
-  blip,
-  tailor,
-  data = NULL,
-  ...,
-  balance = c("overlap", "iptw"),
-  pseudo_outcome = c("consistent", "published"),
-  density = c("empirical", "marginal", "kernel"),
-  bandwidth = NULL,
-  partial_treatment = NULL,
-  censoring = NULL,
-  weights = NULL,
-  cluster = NULL,
-  eligible = NULL,
-  propensity = NULL,
-  maximize = TRUE,
-  subset = NULL,
-  na.action = getOption("na.action", "na.omit"),
-  variance = c("auto", "sandwich", "jackknife"),
-  threshold = 0,
-  target = NULL,
-  visits = NULL
-)
-
-pats_integrate_gest(
-  outcome,
-  treatment,
-  treatment_free,
-  blip,
-  tailor,
-  data = NULL,
-  ...,
-  balance = c("overlap", "iptw"),
-  pseudo_outcome = c("consistent", "published"),
-  density = c("empirical", "marginal", "kernel"),
-  bandwidth = NULL,
-  partial_treatment = NULL,
-  censoring = NULL,
-  weights = NULL,
-  cluster = NULL,
-  eligible = NULL,
-  propensity = NULL,
-  maximize = TRUE,
-  subset = NULL,
-  na.action = getOption("na.action", "na.omit"),
-  variance = c("auto", "sandwich", "jackknife"),
-  threshold = 0,
-  target = NULL,
-  visits = NULL
-)
-
-pats_iptw_dwols(
-  outcome,
-  treatment,
-  treatment_free,
-  blip,
-  tailor,
-  data = NULL,
-  ...,
-  balance = c("overlap", "iptw"),
-  pseudo_outcome = c("consistent", "published"),
-  density = c("empirical", "marginal", "kernel"),
-  bandwidth = NULL,
-  partial_treatment = NULL,
-  censoring = NULL,
-  weights = NULL,
-  cluster = NULL,
-  eligible = NULL,
-  propensity = NULL,
-  maximize = TRUE,
-  subset = NULL,
-  na.action = getOption("na.action", "na.omit"),
-  variance = c("auto", "sandwich", "jackknife"),
-  threshold = 0,
-  target = NULL,
-  visits = NULL
-)
-
-pats_iptw_gest(
-  outcome,
-  treatment,
-  treatment_free,
-  blip,
-  tailor,
-  data = NULL,
-  ...,
-  balance = c("overlap", "iptw"),
-  pseudo_outcome = c("consistent", "published"),
-  density = c("empirical", "marginal", "kernel"),
-  bandwidth = NULL,
-  partial_treatment = NULL,
-  censoring = NULL,
-  weights = NULL,
-  cluster = NULL,
-  eligible = NULL,
-  propensity = NULL,
-  maximize = TRUE,
-  subset = NULL,
-  na.action = getOption("na.action", "na.omit"),
-  variance = c("auto", "sandwich", "jackknife"),
-  threshold = 0,
-  target = NULL,
-  visits = NULL
-)
-
-pats_aipw_dwols(
-  outcome,
-  treatment,
-  treatment_free,
-  blip,
-  tailor,
-  data = NULL,
-  ...,
-  balance = c("overlap", "iptw"),
-  pseudo_outcome = c("consistent", "published"),
-  density = c("empirical", "marginal", "kernel"),
-  bandwidth = NULL,
-  partial_treatment = NULL,
-  censoring = NULL,
-  weights = NULL,
-  cluster = NULL,
-  eligible = NULL,
-  propensity = NULL,
-  maximize = TRUE,
-  subset = NULL,
-  na.action = getOption("na.action", "na.omit"),
-  variance = c("auto", "sandwich", "jackknife"),
-  threshold = 0,
-  target = NULL,
-  visits = NULL
-)
-
-pats_aipw_gest(
-  outcome,
-  treatment,
-  treatment_free,
-  blip,
-  tailor,
-  data = NULL,
-  ...,
-  balance = c("overlap", "iptw"),
-  pseudo_outcome = c("consistent", "published"),
-  density = c("empirical", "marginal", "kernel"),
-  bandwidth = NULL,
-  partial_treatment = NULL,
-  censoring = NULL,
-  weights = NULL,
-  cluster = NULL,
-  eligible = NULL,
-  propensity = NULL,
-  maximize = TRUE,
-  subset = NULL,
-  na.action = getOption("na.action", "na.omit"),
-  variance = c("auto", "sandwich", "jackknife"),
-  threshold = 0,
-  target = NULL,
-  visits = NULL
-)
-
-ats_dwols(
-  outcome,
-  treatment,
-  treatment_free,
-  blip,
-  data = NULL,
-  ...,
-  balance = c("overlap", "iptw"),
-  pseudo_outcome = c("consistent", "published"),
-  density = c("empirical", "marginal", "kernel"),
-  bandwidth = NULL,
-  partial_treatment = NULL,
-  censoring = NULL,
-  weights = NULL,
-  cluster = NULL,
-  eligible = NULL,
-  propensity = NULL,
-  maximize = TRUE,
-  subset = NULL,
-  na.action = getOption("na.action", "na.omit"),
-  variance = c("auto", "sandwich", "jackknife"),
-  threshold = 0,
-  target = NULL,
-  visits = NULL
-)
-
-ats_gest(
-  outcome,
-  treatment,
-  treatment_free,
-  blip,
-  data = NULL,
-  ...,
-  balance = c("overlap", "iptw"),
-  pseudo_outcome = c("consistent", "published"),
-  density = c("empirical", "marginal", "kernel"),
-  bandwidth = NULL,
-  partial_treatment = NULL,
-  censoring = NULL,
-  weights = NULL,
-  cluster = NULL,
-  eligible = NULL,
-  propensity = NULL,
-  maximize = TRUE,
-  subset = NULL,
-  na.action = getOption("na.action", "na.omit"),
-  variance = c("auto", "sandwich", "jackknife"),
-  threshold = 0,
-  target = NULL,
-  visits = NULL
-)
 }
 \arguments{
-\item{outcome}{The final outcome: numeric, logical, a factor of two levels
-(the second counts as 1), or \code{Surv(time, event)}.
-Like \code{weights} and \code{cluster}, it is a bare column or expression, a column
-name as a string, a one-sided formula, or a vector.}
+\item{outcome}{The final outcome: a numeric or logical variable, a factor with two levels (the second counts as 1),
+or \code{Surv(time, event)}. Give it as a bare column name or expression, a column name in a string, a one-sided
+formula, or a vector. \code{weights} and \code{cluster} can be given in the same ways.}
 
-\item{treatment}{A formula \code{A ~ confounders} for the propensity model (logistic,
-multinomial for arms, or normal for a dose), or a list with one for each stage, first stage first.}
+\item{treatment}{A formula such as \code{A ~ confounders}, or a list with one for each stage: the propensity score model.
+Its left side is the treatment variable. The model is logistic for two treatments, multinomial for three or more
+arms, and normal for a \code{\link[=dose]{dose()}}.}
 
-\item{treatment_free}{A one-sided formula, or a list of them: the outcome
-under the reference treatment. dWOLS adds any blip term that it lacks.}
+\item{treatment_free}{A one-sided formula, or a list with one for each stage: the model for the mean outcome under
+the reference treatment. dWOLS adds any term of \code{blip} that this formula lacks, with a message.}
 
-\item{blip}{A one-sided formula, or a list of them: every effect modifier.}
+\item{blip}{A one-sided formula, or a list with one for each stage: the model for the treatment effect. Include
+every effect modifier, whether or not the rule may use it. Leave out the stage's own treatment.}
 
-\item{tailor}{A one-sided formula, or a list of them: what the rule may use. It is a
-line in those terms, unless the formula is a \code{\link[=rule_tree]{rule_tree()}}.}
+\item{tailor}{A one-sided formula, or a list with one for each stage: the tailoring variables, which are all that
+the rule may use. The rule is linear in these terms. For a decision tree, give a \code{\link[=rule_tree]{rule_tree()}}.}
 
-\item{data}{A data frame with a row for each patient, or see \code{visits}. Variables that it lacks
-are looked for in the formulas' environments. Inside \code{with()}, as for imputations, leave it out: that call's
-columns then come first, even for a formula that was stored earlier.}
+\item{data}{A data frame with one row for each patient, or one row for each patient and visit if you give \code{visits}.
+Variables that are not in \code{data} are looked for in the formulas' environments. Leave \code{data} out inside \code{with()},
+for example with multiply imputed data. The columns that \code{with()} supplies then take precedence, even in a formula
+that was stored earlier.}
 
 \item{...}{Must be empty, so that a misspelt argument is an error.}
 
-\item{method}{A string: \code{"ce_dwols"}, \code{"ce_gest"}, \code{"integrate_dwols"},
-\code{"integrate_gest"}, \code{"iptw_dwols"}, \code{"iptw_gest"}, \code{"aipw_dwols"},
-\code{"aipw_gest"}, \code{"ats_dwols"} or \code{"ats_gest"}.}
+\item{method}{A string that names the estimator: \code{"ce_dwols"}, \code{"ce_gest"}, \code{"integrate_dwols"},
+\code{"integrate_gest"}, \code{"iptw_dwols"}, \code{"iptw_gest"}, \code{"aipw_dwols"}, \code{"aipw_gest"}, \code{"ats_dwols"} or \code{"ats_gest"}.
+See \link{pats-estimators}.}
 
-\item{balance}{A string: the weights of dWOLS, \code{"overlap"} or \code{"iptw"}.
-G-estimation has none, and a dose has its own.}
+\item{balance}{A string that chooses the balancing weights of dWOLS: \code{"overlap"} for overlap weights, or \code{"iptw"}
+for inverse probability of treatment weighting (IPTW). G-estimation uses no balancing weights, and a dose has
+weights of its own.}
 
-\item{pseudo_outcome}{A string, for several stages: \code{"consistent"}, or the
-paper's \code{"published"}. That one depends on which later treatment is the reference,
-and can give the wrong rule: it is biased when a treatment acts through a
-later modifier that the rule leaves out, or moves a tailoring variable that
-is related to one. A published fit warns if the two differ by more than a
-standard error, which misses smaller biases. The consistent one had 1.3 times the
-standard deviation in \code{vignette("validation")}.}
+\item{pseudo_outcome}{A string, used with several stages: \code{"consistent"}, or \code{"published"} for the paper's version,
+which can be biased. See the section "Several stages".}
 
-\item{density}{A string, for the integrate estimators. \code{"empirical"} averages
-within each combination of the tailoring variables. \code{"marginal"} averages
-over everyone, and is valid only if the other modifiers are independent of
-the tailoring variables. \code{"kernel"} averages locally over those that are
-numeric with more than ten values; it has no sandwich variance.}
+\item{density}{A string, used only by the integrate estimators: \code{"empirical"}, \code{"marginal"} or \code{"kernel"}. It says
+how the full blip is averaged. See \link{pats-estimators}.}
 
-\item{bandwidth}{\code{NULL}, or positive numbers named by tailoring variable: the
-standard deviations of the Gaussian kernel.}
+\item{bandwidth}{\code{NULL}, or positive numbers named by tailoring variable: the standard deviations of the Gaussian
+kernel for \code{density = "kernel"}.}
 
-\item{partial_treatment}{\code{NULL}, a formula or a list of them, for the IPTW
-estimators: the propensity model on the tailoring variables. By default it
-is \code{tailor}.}
+\item{partial_treatment}{\code{NULL}, a formula, or a list with one for each stage, used only by the IPTW estimators: the
+propensity score model given the tailoring variables alone. By default it has the terms of \code{tailor}.}
 
-\item{censoring}{\code{NULL}; \code{\link[=censoring_augmented]{censoring_augmented()}} or \code{\link[=dropout_augmented]{dropout_augmented()}}; or \code{\link[=censoring_weights]{censoring_weights()}},
-\code{\link[=censoring_aft]{censoring_aft()}} or \code{\link[=dropout_weights]{dropout_weights()}}.}
+\item{censoring}{\code{NULL}, or an object that says how to handle outcomes that were not observed. For a censored
+survival time, use \code{\link[=censoring_augmented]{censoring_augmented()}}; the alternatives are \code{\link[=censoring_weights]{censoring_weights()}} and \code{\link[=censoring_aft]{censoring_aft()}}. For
+an outcome that is missing because patients dropped out, use \code{\link[=dropout_augmented]{dropout_augmented()}} or \code{\link[=dropout_weights]{dropout_weights()}}.}
 
-\item{weights}{\code{NULL} or numeric case weights. Whole numbers give the same
-estimates as repeated rows, but variances treat them as sampling weights.
-Rows of weight zero are left out, as by \code{subset}.}
+\item{weights}{\code{NULL}, or numeric case weights. Whole-number weights give the same estimates as repeating the rows
+would, but the variances treat the weights as sampling weights. Rows with zero weight are left out, as if by
+\code{subset}.}
 
-\item{cluster}{\code{NULL} or group labels. The sandwich variance, the bootstraps
-and cross-fitting then keep each group whole.}
+\item{cluster}{\code{NULL}, or labels for groups of correlated patients, such as clinics. The sandwich variance, the
+bootstraps and cross-fitting then treat each group as one unit.}
 
-\item{eligible}{\code{NULL}, or a list with an entry for each stage: \code{NULL}, or a
-logical vector, formula or column name that says who had a decision there.
-The others may have \code{NA} at that stage, and stay in the other stages. Stages
-with no patient in common may share a treatment's column.}
+\item{eligible}{\code{NULL}, or a list with an entry for each stage that says which patients had a treatment decision at
+that stage. An entry is \code{NULL} for everyone, or a logical vector, a formula or a column name. Patients who are not
+eligible may have \code{NA} in that stage's variables, and they still count at the other stages. Stages that have no
+patient in common may use the same treatment column.}
 
-\item{propensity}{\code{NULL}, or a list with an entry for each stage: \code{NULL}, or
-the known probability of the non-reference treatment, as one number, a
-vector, a formula or a column name. For arms it is a probability for each, or a
-matrix with a column for each, in order or by name. It replaces that stage's model,
-and is held fixed in the variances. A vector with a number for each stage, or
-one number for them all, will do for the list.}
+\item{propensity}{\code{NULL}, or a list with an entry for each stage that gives known propensity scores, as in a
+randomised trial. An entry is \code{NULL} to estimate them, or else the probability of the non-reference treatment, as
+one number, a vector, a formula or a column name. With three or more arms, an entry has a probability for each
+arm, or is a matrix with a column for each arm, in order or by name. Known propensity scores replace that stage's
+\code{treatment} model, and the variances treat them as fixed. In place of the list, you may give a vector with one
+number for each stage, or one number for all the stages.}
 
-\item{maximize}{A logical: is a larger outcome better?}
+\item{maximize}{A logical: \code{TRUE} if a larger outcome is better, and \code{FALSE} if a smaller one is.}
 
-\item{subset}{\code{NULL}, a logical condition or row numbers: the rows to use.}
+\item{subset}{\code{NULL}, a logical condition or row numbers: the rows of \code{data} to use.}
 
-\item{na.action}{A function or its name: \code{\link[=na.omit]{na.omit()}}, \code{\link[=na.exclude]{na.exclude()}} or
-\code{\link[=na.fail]{na.fail()}}. Dropped rows are reported in a warning.}
+\item{na.action}{A function or its name, which says what to do with incomplete rows: \code{\link[=na.omit]{na.omit()}}, \code{\link[=na.exclude]{na.exclude()}} or
+\code{\link[=na.fail]{na.fail()}}. A warning reports any rows that are dropped.}
 
-\item{variance}{A string: \code{"sandwich"}, \code{"jackknife"}, or \code{"auto"} for the
-sandwich in large samples and the jackknife elsewhere. See \code{\link[=confint.pats]{confint.pats()}}.}
+\item{variance}{A string that chooses the variance estimator: \code{"sandwich"}, \code{"jackknife"} or \code{"auto"}. \code{"auto"} uses
+the sandwich in large samples and the jackknife otherwise. See \code{\link[=confint.pats]{confint.pats()}}.}
 
-\item{threshold}{The least gain, in the outcome's units, that justifies a treatment
-over the reference: one number, one for each stage, or a list with an entry for
-each stage that may have a number for each other arm. The rule picks the largest
-gain less its threshold, and earlier stages assume that it does. The coefficients
-stay blips. It is not for a dose.}
+\item{threshold}{The smallest benefit over the reference, in the outcome's units, that justifies a treatment. It is
+one number, a number for each stage, or a list with an entry for each stage; an entry may have a number for each
+non-reference arm. The rule recommends the treatment whose benefit exceeds its threshold by the most, or else the
+reference. Earlier stages assume that later stages follow that rule. The coefficients still describe the blip,
+with no threshold subtracted. A dose cannot have a threshold.}
 
-\item{target}{\code{NULL}, or a data frame of the variables in \code{blip} and \code{tailor}: the
-patients to average over, in place of the study's. It is for CE and integrate at one
-stage, and counts as fixed in the variances unless it is a \code{\link[=target_sample]{target_sample()}}.
-\strong{A saved fit holds these rows too.}}
+\item{target}{\code{NULL}, or a data frame with the variables in \code{blip} and \code{tailor}: a target population. The full blip
+is then averaged over these patients, and not over the study's. A target works with the CE and integrate
+estimators, in a fit of one stage. The variances treat it as fixed unless it is a \code{\link[=target_sample]{target_sample()}}.
+\strong{A saved fit contains these rows too.}}
 
-\item{visits}{\code{NULL}, or \code{\link[=by_visit]{by_visit()}} if \code{data} has a row for each patient and visit.}
+\item{visits}{\code{NULL}, or the result of \code{\link[=by_visit]{by_visit()}} if \code{data} has one row for each patient and visit.}
 }
 \value{
-An object of class \code{pats}, which is plain data and can be saved with
-\code{\link[=saveRDS]{saveRDS()}}. \link{pats-package} lists the functions that read it. You may rely on these components, in a fit
-from any version:
+An object of class \code{pats}. Print it to see the rule, and see \link{pats-package} for the functions that
+summarise, plot and evaluate it. The object is plain R data and can be saved with \code{\link[=saveRDS]{saveRDS()}}; a saved fit contains
+patient data. You may rely on these components, in a fit from any version of the package:
 \itemize{
-\item \code{coefficients}: the partial blip's coefficients, as \code{\link[=coef.pats]{coef.pats()}} gives them.
+\item \code{coefficients}: the coefficients of the partial blip, as \code{\link[=coef.pats]{coef.pats()}} returns them.
 \item \code{method}: the estimator's name, such as \code{"ce_dwols"}.
 \item \code{call}: the call that made the fit.
 \item \code{na.action}: the rows that were dropped for missing values, if there were any.
-\item \code{inference}: \code{NULL}, or the result of \code{\link[=pats_bootstrap]{pats_bootstrap()}}, whose page lists its parts.
-\item \code{censoring$weight}: with weighted or augmented follow-up, the inverse probability of censoring weights. There is
-one for each patient (each visit, if visits share a rule), and a column for each stage if there are several.
+\item \code{inference}: \code{NULL}, or the bootstrap results, whose parts are listed in \code{\link[=pats_bootstrap]{pats_bootstrap()}}.
+\item \code{censoring$weight}: the inverse probability of censoring weights (IPCW), if \code{censoring} asked for weights or
+augmentation. There is one weight for each patient, or for each visit if the visits share a rule. With several
+stages, there is a column for each stage.
 \item \code{format_version}: the number of the format in which the fit is stored.
 }
 
 The other components are internal, and may change.
 }
 \description{
-The eight \verb{pats_*()} estimators find the best rule that uses only the variables
-in \code{tailor}, while adjusting for every effect modifier in \code{blip}. The two
-\verb{ats_*()} estimators find the fully adaptive rule, which uses all of \code{blip}.
-\code{pats()} picks one by name. Start with \code{pats_ce_dwols()}.
-}
-\details{
-With several stages \strong{one default departs from the paper}: see \code{pseudo_outcome}.
+\code{pats_ce_dwols()} estimates the best treatment rule that uses only a few chosen patient characteristics, the
+\emph{tailoring variables}. It still adjusts for the confounders and effect modifiers that the rule leaves out. Such a
+rule is also called an individualised treatment rule or, with several stages of treatment, a dynamic treatment
+regime. The data may come from an observational study or a randomised trial.
 
-A \emph{blip} is the mean gain in outcome from a stage's treatment over its
-reference, with the best rule followed afterwards. Each stage's full blip is
-solved by dynamic weighted least squares (\code{dwols}) or G-estimation (\code{gest}),
-and reduced to the tailoring variables in one of four ways:
+Start with \code{pats_ce_dwols()}. Its name stands for the conditional expectation (CE) estimator, solved by dynamic
+weighted ordinary least squares (dWOLS). \code{pats()} gives the same fit by default, and its \code{method} argument selects
+any of the other estimators, which \link{pats-estimators} compares.
+
+The rule is based on the \emph{blip}: the causal effect of a stage's treatment on the mean outcome, compared with the
+reference treatment, when the best rule is followed at any later stages. With one stage, the blip is the conditional
+average treatment effect (CATE).
+
+The arguments fall into these groups. Most analyses need only the first two.
 \itemize{
-\item \strong{CE} regresses it on \code{tailor}.
-\item \strong{Integrate} averages it over the other variables, as \code{density} says. The
-rule follows that average, and \code{\link[=coef]{coef()}} is its projection on \code{tailor}.
-\item \strong{IPTW} instead weights the other variables' confounding away.
-\item \strong{AIPW}, the augmented estimator, is CE with each patient's weighted residual added.
+\item \strong{The outcome and the data:} \code{outcome}, \code{data}.
+\item \strong{The models and the rule:} \code{treatment}, \code{treatment_free}, \code{blip}, \code{tailor}.
+\item \strong{Which treatment is best, and for whom:} \code{maximize}, \code{threshold}, \code{target}.
+\item \strong{The study's design:} \code{propensity}, \code{eligible}, \code{visits}, \code{cluster}, \code{weights}.
+\item \strong{Censoring, missing values and the rows to use:} \code{censoring}, \code{na.action}, \code{subset}.
+\item \strong{The estimator and its variance:} \code{method}, \code{balance}, \code{pseudo_outcome}, \code{variance}.
+\item \strong{Settings of the \link[=pats-estimators]{other estimators}:} \code{density}, \code{bandwidth}, \code{partial_treatment}.
 }
 
-CE and integrate are doubly robust: \code{blip} must be right, and so must one of
-\code{treatment} and \code{treatment_free}. IPTW needs \code{treatment} to be right and,
-with several stages, the later stages' \code{blip} too. AIPW holds whenever CE does, and
-also with a wrong \code{blip} if \code{treatment} is right; its price is variance where overlap
-is poor. It is not for a dose. \code{\link[=pats_check_blip]{pats_check_blip()}} compares it with CE.
-\code{vignette("methods")} gives the formulas and the assumptions.
+With several stages, \strong{one default departs from the paper} of Talbot, Moodie and Diorio. See the section
+"Several stages".
 }
-\section{Data}{
+\section{Assumptions}{
 
-A treatment has two values; or it is a factor or text with more, the \emph{arms}; or it
-is a \code{\link[=dose]{dose()}}. Stages may differ. The reference is the smaller number, \code{FALSE}, or
-the first level (for text, the first in alphabetical order). Printing the fit
-shows it, and unless it is 0 or \code{FALSE} the tables name both values. Where an
-earlier treatment of two values is a covariate, it counts as 0 for its reference and 1
-otherwise, unless it stands inside a function such as \code{I()}.
+The estimates are causal effects if the following conditions hold at every stage.
+\itemize{
+\item \strong{Consistency and no interference.} A patient's observed outcome is the one that their own treatments would
+give, whatever treatments other patients receive.
+\item \strong{No unmeasured confounding.} The recorded history includes every confounder of the treatment and the outcome.
+\code{\link[=pats_sensitivity]{pats_sensitivity()}} shows how much a violation could matter.
+\item \strong{Positivity.} Every patient could have received each of the treatments. \code{plot(fit, "overlap")} shows the
+propensity scores, which are the probabilities of treatment given the history.
+\item \strong{Correct models.} The model \code{blip} is correctly specified, and so is at least one of \code{treatment} and
+\code{treatment_free}. Because either of those two models is enough, the estimator is called \emph{doubly robust}.
+\code{\link[=pats_check_blip]{pats_check_blip()}} tests the \code{blip} model.
+}
+}
 
-A list or vector with an entry for each stage is matched by its names, if it has any:
-the treatments' own, those of the list \code{treatment}, or \code{stage1}, \code{stage2} and so on.
+\section{How the rule is estimated}{
 
-Factors, ordered ones too, get treatment contrasts unless they carry their
-own, and unused levels are dropped. Labelled columns count as their values.
-Text that looks like numbers is refused. Bases such as \code{poly()} and
-\code{splines::ns()} are built on the rows that the stage uses, and are reused by
-\code{\link[=predict.pats]{predict.pats()}}. A collinear term in a nuisance model is dropped with a
-warning; in \code{blip} or \code{tailor} it is an error. \link{pats-package} lists the limits
-on size.
+The CE estimator takes three steps at each stage.
+\enumerate{
+\item It estimates the propensity scores from the model \code{treatment}.
+\item It regresses the outcome on the terms of \code{treatment_free} and on the products of the treatment with the terms of
+\code{blip}, using weights that balance the treatment groups. This step is dWOLS (Wallace and Moodie, 2015). It gives
+each patient's \emph{full blip}, which depends on all the effect modifiers.
+\item It regresses the full blips on the terms of \code{tailor}. This step gives the \emph{partial blip}, which depends only on
+the tailoring variables. \code{\link[=coef.pats]{coef()}} returns its coefficients.
+}
+
+By default, the rule recommends the treatment with the largest partial blip, and the blip of the reference treatment
+is zero. \code{vignette("methods")} gives the formulas.
+}
+
+\section{Several stages}{
+
+Give \code{treatment}, \code{treatment_free}, \code{blip} and \code{tailor} as lists with one formula for each stage, first stage first.
+If a list or vector with an entry for each stage has names, its entries are matched to the stages by name. You may
+use the names of the treatment variables, the names of the list \code{treatment}, or \code{stage1}, \code{stage2} and so on.
+
+The stages are estimated from the last to the first. Each earlier stage is fitted to a \emph{pseudo-outcome}, which
+estimates the outcome that the patient would have had if the later stages had followed the rule. The argument
+\code{pseudo_outcome} chooses between two versions.
+\itemize{
+\item \code{"consistent"}, the default, credits each patient with their own full blip at the later stages.
+\item \code{"published"}, the paper's version, credits each patient with the average blip for their tailoring variables. Its
+estimates depend on which later treatment is the reference, and it can give the wrong rule. It is biased when a
+treatment acts through a later effect modifier that the rule leaves out. It is also biased when a treatment
+changes a later tailoring variable that is related to such a modifier.
+}
+
+A fit with \code{"published"} warns if the two versions differ by more than one standard error, so a smaller bias gives
+no warning. The consistent version can be less precise: \code{vignette("validation")} compares the two in one simulation.
+}
+
+\section{Treatments and covariates}{
+
+A treatment may have two values. It may also be a factor or character variable with three or more values, which are
+called \emph{arms}, or a continuous \code{\link[=dose]{dose()}}. Different stages may have different kinds of treatment.
+
+The \emph{reference} treatment is the smaller number, \code{FALSE}, or the first level of a factor. For a character variable,
+it is the first value in alphabetical order. The printed fit shows the reference. Unless the reference is 0 or
+\code{FALSE}, tables of results name both of the treatments that they compare. When an earlier treatment with two values
+is used as a covariate, it is coded as 0 for its reference and 1 otherwise, unless it appears inside a function such
+as \code{I()}.
+
+Factors, including ordered factors, get treatment contrasts unless they carry contrasts of their own, and unused
+levels are dropped. A labelled column, such as one read by the haven package, is used by its values and not its
+labels. A character column that looks like numbers is an error. Bases such as \code{poly()} and \code{splines::ns()} are built
+on the rows that the stage uses, and \code{\link[=predict.pats]{predict.pats()}} reuses them.
+
+A collinear term in \code{treatment} or \code{treatment_free} is dropped with a warning. A collinear term in \code{blip} or
+\code{tailor} is an error. \link{pats-package} lists the limits on the size of a model.
 }
 
 \examples{
+# One stage. X1 and X2 are both confounders and effect modifiers,
+# but the rule may use only X1.
 set.seed(1)
+patients <- pats_simulate(1000)
+fit <- pats_ce_dwols(
+  outcome = Y,
+  treatment = A ~ X1 + X2,    # the propensity score model
+  treatment_free = ~ X1 + X2, # the mean outcome without treatment
+  blip = ~ X1 + X2,           # every effect modifier
+  tailor = ~X1,               # what the rule may use
+  data = patients
+)
+fit
+
+# The effect of treatment at each value of X1. The true effects are 1.25 and 0.25.
+predict(fit, data.frame(X1 = 0:1), type = "blip", interval = "confidence")
+
+# The same models, with another estimator chosen by name.
+coef(pats(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, patients, method = "aipw_dwols"))
+
+# Two stages. Each model is a list with a formula for each stage, and the
+# second stage's formulas may use the first stage's variables.
 patients <- pats_simulate(1000, stages = 2)
 fit <- pats_ce_dwols(
   outcome = Y,
@@ -484,26 +303,46 @@ fit <- pats_ce_dwols(
   data = patients
 )
 summary(fit)
-predict(fit, data.frame(X21 = 0:1), stage = 2)
 
-# The other estimators take the same arguments.
-patients <- pats_simulate(1000)
-model <- list(
-  outcome = "Y", treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2,
-  blip = ~ X1 + X2, data = patients
-)
-partial <- c(model, tailor = ~X1)
-coef(do.call(pats_ce_gest, partial))
-coef(do.call(pats_integrate_dwols, partial))
-coef(do.call(pats_integrate_gest, partial))
-coef(do.call(pats_iptw_dwols, partial))
-coef(do.call(pats_iptw_gest, partial))
-coef(do.call(pats_aipw_dwols, partial))
-coef(do.call(pats_aipw_gest, partial))
-coef(do.call(pats, c(partial, method = "ce_dwols")))
-coef(do.call(ats_dwols, model))
-coef(do.call(ats_gest, model))
+# The recommended second treatment for two new patients.
+predict(fit, data.frame(X21 = 0:1), stage = 2)
+}
+\references{
+Talbot, D., Moodie, E. E. M. and Diorio, C. (2022). Double robust estimation of optimal partially adaptive treatment
+strategies: An application to breast cancer treatment using hormonal therapy. \emph{Statistics in Medicine}.
+
+Wallace, M. P. and Moodie, E. E. M. (2015). Doubly-robust dynamic treatment regimen estimation via weighted least
+squares. \emph{Biometrics}, 71(3), 636--644. \doi{10.1111/biom.12306}
+
+Murphy, S. A. (2003). Optimal dynamic treatment regimes. \emph{Journal of the Royal Statistical Society, Series B}, 65(2),
+331--355. \doi{10.1111/1467-9868.00389}
+
+Li, F., Morgan, K. L. and Zaslavsky, A. M. (2018). Balancing covariates via propensity score weighting. \emph{Journal of
+the American Statistical Association}, 113(521), 390--400. \doi{10.1080/01621459.2016.1260466}
 }
 \seealso{
-\link{pats-compatibility} for the options that do not work together.
+\code{vignette("pats")} for a complete analysis, and \link{pats-compatibility} for the options that do not work
+together.
+
+Other estimators: 
+\code{\link{PATS}()},
+\code{\link{learner}()},
+\code{\link{pats-compatibility}},
+\code{\link{pats-earlier-versions}},
+\code{\link{pats-estimators}},
+\code{\link{pats_crossfit}()},
+\code{\link{update.pats}()}
 }
+\concept{CATE}
+\concept{DTR}
+\concept{adaptive treatment strategy}
+\concept{causal effect}
+\concept{conditional average treatment effect}
+\concept{dWOLS}
+\concept{doubly robust}
+\concept{dynamic treatment regime}
+\concept{dynamic weighted ordinary least squares}
+\concept{estimators}
+\concept{individualised treatment rule}
+\concept{positivity}
+\concept{propensity score}

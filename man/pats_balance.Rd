@@ -2,51 +2,101 @@
 % Please edit documentation in R/show-balance.R
 \name{pats_balance}
 \alias{pats_balance}
-\title{Covariate balance}
+\title{Check covariate balance after propensity score weighting}
 \usage{
 pats_balance(fit, stage = NULL, covariates = NULL, ..., data = NULL)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=pats]{pats()}} or one of its siblings.}
+\item{fit}{A fit from \code{\link[=pats]{pats()}} or another of the package's estimators.}
 
-\item{stage}{\code{NULL} for every stage, or a whole number.}
+\item{stage}{\code{NULL} for every stage, or a whole number: the stage.}
 
-\item{covariates}{\code{NULL}, or a one-sided formula to compare on instead.}
+\item{covariates}{\code{NULL}, or a one-sided formula of the terms to compare in place of the default ones.}
 
 \item{...}{Must be empty.}
 
-\item{data}{\code{NULL}, or the data frame that was fitted, if \code{covariates} needs a
-column that the fit's formulas do not use.}
+\item{data}{\code{NULL}, or the data frame that was fitted. It is needed only if \code{covariates} uses a column that the fit's
+formulas do not use.}
 }
 \value{
-A data frame: \code{stage}, \code{term}, the standardised mean differences
-\code{smd_before} and \code{smd_after}, and each group's size (\code{n_reference},
-\code{n_treated}) and effective size after weighting (\code{ess_reference},
-\code{ess_treated}), which is the squared sum of the weights over their sum of squares.
+A data frame with a row for each stage, covariate column and arm other than the reference. Its columns are:
+\itemize{
+\item \code{stage} and \code{term}: the stage, and the name of the covariate column.
+\item \code{smd_before} and \code{smd_after}: the standardised mean difference, treated minus reference, before and after
+weighting.
+\item \code{n_reference} and \code{n_treated}: the number of patients in each group.
+\item \code{ess_reference} and \code{ess_treated}: each group's effective sample size after weighting, which is the square of the
+sum of its weights divided by the sum of their squares.
+\item \code{treatment} and \code{reference}: the treatments compared. These columns are absent if the treatments are 1 against 0.
+}
 }
 \description{
-Compares the treated with the untreated on each column of a stage's
-\code{treatment} and \code{treatment_free} designs, before and after the fit's balancing
-weights. Both differences are divided by the same standard deviation: the
-root of the two groups' mean variance before balancing. Case weights count
-throughout; censoring weights do not.
+\code{pats_balance()} compares the covariates of treated and untreated patients, before and after weighting by the fit's
+balancing weights. Use it to check the treatment model, which estimates the propensity score: the probability of
+treatment given the covariates. A difference that remains after weighting suggests that the weights have not removed
+the confounding by that covariate. An absolute standardised mean difference under 0.1 is usually taken as adequate
+balance. Balance on measured covariates says nothing about unmeasured confounders.
 }
 \details{
-With three or more arms, each is compared with the reference. For a dose the two
-\code{smd_} columns are the covariate's correlation with it, and \code{n_treated} and
-\code{ess_treated} count everyone.
+By default, the table has a row for each column of the design matrices of a stage's \code{treatment} and \code{treatment_free}
+formulas. The differences in means before and after weighting are divided by the same standard deviation: the square
+root of the average of the two groups' variances before weighting. Case weights are used both before and after
+weighting. Censoring weights are not used.
 
-For the IPTW estimators these are the tilted weights. They balance the other
-covariates within each tailoring profile, and leave the tailoring variables to
-the partial treatment model. For the augmented ones they are inverse probabilities.
+With three or more arms, each arm is compared with the reference arm. For a dose, the two \code{smd_} columns hold the
+correlation between the covariate and the dose, and \code{n_treated} and \code{ess_treated} count all the patients.
 
-Overlap weights from a logistic model balance that model's own columns
-exactly, so zeros there say nothing about whether the model is right. To test
-it, put squares and interactions in \code{covariates}.
+The weights depend on the estimator. The inverse probability of treatment weighting (IPTW) estimators multiply their
+balancing weights by a ratio of two probabilities of the treatment received: that given the tailoring variables, over
+that given all the covariates. These weights balance the other covariates among patients with the same tailoring
+variables, and leave the balance of the tailoring variables themselves to the partial treatment model. For the
+augmented inverse probability weighting (AIPW) estimators, the weights are the inverse probabilities of the treatment
+received.
+
+Overlap weights from a logistic regression balance the columns of that regression exactly. Differences of zero in
+those columns therefore do not show that the treatment model is correct. To check the model, put squares and
+interactions in \code{covariates}.
+
+To check positivity, which requires that every kind of patient could have received each treatment, draw the
+propensity scores with \code{plot(fit, type = "overlap")}; see \code{\link[=plot.pats]{plot.pats()}}.
 }
 \examples{
+# In scenario 2, the true propensity score has an interaction that this treatment model leaves out.
 set.seed(1)
-fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(2000, scenario = 2))
+patients <- pats_simulate(2000, scenario = 2)
+fit <- pats_ce_dwols(
+  Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2, blip = ~ X1 + X2, tailor = ~X1, data = patients
+)
+
+# Overlap weights balance the model's own terms exactly, even though the model is wrong.
 pats_balance(fit)
+
+# The interaction is not balanced.
 pats_balance(fit, covariates = ~ X1:X2)
 }
+\references{
+Austin, P. C. (2009). Balance diagnostics for comparing the distribution of baseline covariates between treatment
+groups in propensity-score matched samples. \emph{Statistics in Medicine}, 28(25), 3083--3107. \doi{10.1002/sim.3697}
+
+Austin, P. C. and Stuart, E. A. (2015). Moving towards best practice when using inverse probability of treatment
+weighting (IPTW) using the propensity score to estimate causal treatment effects in observational studies.
+\emph{Statistics in Medicine}, 34(28), 3661--3679. \doi{10.1002/sim.6607}
+
+Li, F., Morgan, K. L. and Zaslavsky, A. M. (2018). Balancing covariates via propensity score weighting. \emph{Journal of
+the American Statistical Association}, 113(521), 390--400. \doi{10.1080/01621459.2016.1260466}
+}
+\seealso{
+Other diagnostics: 
+\code{\link{pats_check_blip}()},
+\code{\link{pats_sensitivity}()},
+\code{\link{plot.pats}()}
+}
+\concept{SMD}
+\concept{confounding}
+\concept{covariate balance}
+\concept{diagnostics}
+\concept{effective sample size}
+\concept{overlap weights}
+\concept{positivity}
+\concept{propensity score}
+\concept{standardised mean difference}

@@ -2,42 +2,77 @@
 % Please edit documentation in R/infer-blip-test.R
 \name{pats_check_blip}
 \alias{pats_check_blip}
-\title{Test whether the blip model is right}
+\title{Test for misspecification of the blip model}
 \usage{
 pats_check_blip(fit, ...)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=pats]{pats()}} or one of its siblings, by any method. Only its
-formulas and its solver matter.}
+\item{fit}{A fit from \code{\link[=pats]{pats()}} or one of the \link[=pats-estimators]{named estimators}, by any method. Both estimators are
+fitted afresh from its formulas, with its solver: dynamic weighted ordinary least squares (dWOLS) or G-estimation.
+Cross-fitted fits and accelerated failure time models cannot be tested.}
 
 \item{...}{Must be empty.}
 }
 \value{
-A data frame with a row for each \code{stage}: the chi-squared \code{statistic}, its
-\code{df} and the \code{p.value}. With nothing to test, \code{df} is 0 and the others are \code{NA}; for
-a dose all three are. Its attribute \code{estimates} has both estimators' coefficients, or for a
-shared blip the drifts.
+A data frame of class \code{pats_blip_check}, with a row for each stage and these columns:
+\itemize{
+\item \code{stage}: the stage's number.
+\item \code{statistic} and \code{df}: the Wald chi-squared statistic and its degrees of freedom.
+\item \code{p.value}: the p-value.
+}
+
+If there is nothing to test at a stage, \code{df} is 0, and \code{statistic} and \code{p.value} are \code{NA}. At a stage with a dose,
+all three are \code{NA}. The attribute \code{estimates} is a data frame of the coefficients from both estimators or, for a
+shared blip, of the coefficients of the products with the visit.
 }
 \description{
-CE needs \code{blip} to be right, and the augmented estimator does not. So the two agree
-if it is, and this is a Wald test of their difference, with its variance from the
-paired influences. It is the jackknife's, with an F test, if the fit's is.
+The \emph{blip} is the causal effect of a stage's treatment, against the reference treatment, as a function of the effect
+modifiers. \code{pats_check_blip()} tests whether the model for it, the \code{blip} formula, is misspecified. A small p-value
+suggests adding terms to \code{blip}, or using \code{\link[=pats_aipw_dwols]{pats_aipw_dwols()}}.
 }
 \details{
-Each stage is tested with the later ones fitted by the augmented estimator, so that a
-fault shows at its own stage. The test sees only errors that move the partial blip. A
-wrong treatment model, with a wrong \code{treatment_free}, can set it off too.
-}
-\section{A shared blip}{
+The conditional expectation (CE) estimator needs \code{blip} to be correct, and the augmented inverse probability
+weighting (AIPW) estimator does not. So the two estimate the same coefficients if \code{blip} is correct, and this is a
+Wald test of the difference between them. The variance of the difference comes from each patient's influence on both
+estimators. If the fit has a jackknife variance, the test uses the jackknife too, and is an F test.
 
-For a fit with \code{\link[=by_visit]{shared = TRUE}} it tests instead whether the blip drifts. Each term is
-multiplied by the visit, or by its number if it is a date or a factor, with the fit's recommendations held fixed.
+Each stage is tested with the later stages fitted by AIPW, so that a misspecified model shows at its own stage.
+
+The test has two limits. It detects only errors that change the partial blip, which is the effect given the tailoring
+variables alone. And it can reject a correct \code{blip} if the propensity score model (\code{treatment}) and the
+\code{treatment_free} model are both wrong.
+}
+\section{A blip that is shared by all visits}{
+
+For a fit with \code{\link[=by_visit]{shared = TRUE}}, the function instead tests whether the blip drifts, that is, changes over
+the visits. It adds the product of each term of \code{blip} with the visit variable, and tests that the coefficients of
+those products are zero. If the visit variable is a date or a factor, the visit's number is used in its place. The
+fit's recommendations are held fixed.
 }
 
 \examples{
+# The true effect of treatment is quadratic in Z
 set.seed(1)
 d <- data.frame(X = rbinom(4000, 1, 0.5), Z = runif(4000, -2, 2))
 d$A <- rbinom(4000, 1, plogis(d$Z))
 d$Y <- with(d, Z + A * (X + Z^2 - 1) + rnorm(4000))
-pats_check_blip(pats_ce_dwols(Y, A ~ Z, ~ X + Z, ~ X + Z, ~X, d))
+
+# The test rejects a blip that is linear in Z
+fit <- pats_ce_dwols(
+  outcome = Y, treatment = A ~ Z, treatment_free = ~ X + Z, blip = ~ X + Z, tailor = ~X, data = d
+)
+pats_check_blip(fit)
+
+# Add the missing term, and test again
+pats_check_blip(update(fit, blip = ~ X + Z + I(Z^2), treatment_free = ~ X + Z + I(Z^2)))
 }
+\seealso{
+Other diagnostics: 
+\code{\link{pats_balance}()},
+\code{\link{pats_sensitivity}()},
+\code{\link{plot.pats}()}
+}
+\concept{diagnostics}
+\concept{goodness of fit}
+\concept{model misspecification}
+\concept{specification test}

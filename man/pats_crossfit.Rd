@@ -2,7 +2,7 @@
 % Please edit documentation in R/fit-crossfit.R
 \name{pats_crossfit}
 \alias{pats_crossfit}
-\title{Estimate a strategy with learnt models}
+\title{Estimate a treatment strategy with cross-fitted machine learning}
 \usage{
 pats_crossfit(
   outcome,
@@ -32,112 +32,185 @@ pats_crossfit(
 )
 }
 \arguments{
-\item{outcome}{The final outcome, as in \code{\link[=pats]{pats()}}.}
+\item{outcome}{The final outcome, in any of the forms that \code{\link[=pats]{pats()}} accepts.}
 
-\item{treatment}{A formula \code{A ~ predictors}, or a list with one for each stage.
-The treatment has two values or arms.}
+\item{treatment}{A formula such as \code{A ~ confounders}, or a list with one for each stage. Its left side is the
+treatment variable, and its right side lists the predictors for the propensity score learner. The treatment may
+have two values or several arms, but it may not be a dose.}
 
-\item{covariates}{A one-sided formula, or a list of them: the outcome's predictors.
-Any tailoring term that they lack is added.}
+\item{covariates}{A one-sided formula, or a list with one for each stage: the predictors for the outcome learner.
+Any term of \code{tailor} that the formula lacks is added.}
 
-\item{tailor}{A one-sided formula, or a list of them: what the rule may use. It is a
-line in those terms, unless the formula is a \code{\link[=rule_tree]{rule_tree()}}.}
+\item{tailor}{A one-sided formula, or a list with one for each stage: the tailoring variables, which are all that
+the rule may use. The rule is linear in these terms. For a decision tree, give a \code{\link[=rule_tree]{rule_tree()}}.}
 
-\item{data}{A data frame with a row for each patient, or see \code{visits}. Variables that it lacks
-are looked for in the formulas' environments. Inside \code{with()}, as for imputations, leave it out: that call's
-columns then come first, even for a formula that was stored earlier.}
+\item{data}{A data frame with one row for each patient, or one row for each patient and visit if you give \code{visits}.
+Variables that are not in \code{data} are looked for in the formulas' environments. Leave \code{data} out inside \code{with()},
+for example with multiply imputed data. The columns that \code{with()} supplies then take precedence, even in a formula
+that was stored earlier.}
 
-\item{learner}{A \code{\link[=learner]{learner()}}, or a list of two named \code{treatment} and \code{outcome}.}
+\item{learner}{A \code{\link[=learner]{learner()}} to use for both the treatment and the outcome, or a list of two learners named
+\code{treatment} and \code{outcome}.}
 
-\item{folds}{A whole number, at least 2. Folds keep clusters whole.}
+\item{folds}{A whole number, at least 2: the number of folds. All the patients of a cluster are in the same fold.}
 
 \item{...}{Must be empty, so that a misspelt argument is an error.}
 
-\item{repeats}{A whole number: the random splits, whose scores are averaged.}
+\item{repeats}{A whole number: how many times to split the patients into folds. The scores are averaged over the
+splits, so that the estimates depend less on any one split.}
 
-\item{bound}{A number from 0 to below 0.5. No learnt propensity is taken to be
-lower, and a warning counts those that were.}
+\item{bound}{A number that is at least 0 and below 0.5. An estimated propensity score below \code{bound} is raised to
+\code{bound}, and a warning counts the patients who are affected.}
 
-\item{weights}{\code{NULL} or numeric case weights. Whole numbers give the same
-estimates as repeated rows, but variances treat them as sampling weights.
-Rows of weight zero are left out, as by \code{subset}.}
+\item{weights}{\code{NULL}, or numeric case weights, which the variance treats as sampling weights. They are passed to
+the learners too. Whole-number weights do not give the same estimates as repeating the rows would, because a
+weighted row lies in one fold whereas its copies could lie in several. Rows with zero weight are left out, as if by
+\code{subset}.}
 
-\item{cluster}{\code{NULL} or group labels. The sandwich variance, the bootstraps
-and cross-fitting then keep each group whole.}
+\item{cluster}{\code{NULL}, or labels for groups of correlated patients, such as clinics. The folds and the variance then
+treat each group as one unit.}
 
-\item{eligible}{\code{NULL}, or a list with an entry for each stage: \code{NULL}, or a
-logical vector, formula or column name that says who had a decision there.
-The others may have \code{NA} at that stage, and stay in the other stages. Stages
-with no patient in common may share a treatment's column.}
+\item{eligible}{\code{NULL}, or a list with an entry for each stage that says which patients had a treatment decision at
+that stage. An entry is \code{NULL} for everyone, or a logical vector, a formula or a column name. Patients who are not
+eligible may have \code{NA} in that stage's variables, and they still count at the other stages. Stages that have no
+patient in common may use the same treatment column.}
 
-\item{propensity}{\code{NULL}, or a list with an entry for each stage: \code{NULL}, or
-the known probability of the non-reference treatment, as one number, a
-vector, a formula or a column name. For arms it is a probability for each, or a
-matrix with a column for each, in order or by name. It replaces that stage's model,
-and is held fixed in the variances. A vector with a number for each stage, or
-one number for them all, will do for the list.}
+\item{propensity}{\code{NULL}, or a list with an entry for each stage that gives known propensity scores, as in a
+randomised trial. An entry is \code{NULL} to estimate them, or else the probability of the non-reference treatment, as
+one number, a vector, a formula or a column name. With three or more arms, an entry has a probability for each
+arm, or is a matrix with a column for each arm, in order or by name. Known propensity scores replace that stage's
+\code{treatment} model, and the variances treat them as fixed. In place of the list, you may give a vector with one
+number for each stage, or one number for all the stages.}
 
-\item{maximize}{A logical: is a larger outcome better?}
+\item{maximize}{A logical: \code{TRUE} if a larger outcome is better, and \code{FALSE} if a smaller one is.}
 
-\item{threshold}{The least gain, in the outcome's units, that justifies a treatment
-over the reference: one number, one for each stage, or a list with an entry for
-each stage that may have a number for each other arm. The rule picks the largest
-gain less its threshold, and earlier stages assume that it does. The coefficients
-stay blips. It is not for a dose.}
+\item{threshold}{The smallest benefit over the reference, in the outcome's units, that justifies a treatment. It is
+one number, a number for each stage, or a list with an entry for each stage; an entry may have a number for each
+non-reference arm. The rule recommends the treatment whose benefit exceeds its threshold by the most, or else the
+reference. Earlier stages assume that later stages follow that rule. The coefficients still describe the blip,
+with no threshold subtracted. A dose cannot have a threshold.}
 
-\item{subset}{\code{NULL}, a logical condition or row numbers: the rows to use.}
+\item{subset}{\code{NULL}, a logical condition or row numbers: the rows of \code{data} to use.}
 
-\item{na.action}{A function or its name: \code{\link[=na.omit]{na.omit()}}, \code{\link[=na.exclude]{na.exclude()}} or
-\code{\link[=na.fail]{na.fail()}}. Dropped rows are reported in a warning.}
+\item{na.action}{A function or its name, which says what to do with incomplete rows: \code{\link[=na.omit]{na.omit()}}, \code{\link[=na.exclude]{na.exclude()}} or
+\code{\link[=na.fail]{na.fail()}}. A warning reports any rows that are dropped.}
 
-\item{seed}{\code{NULL}, to let \code{\link[=set.seed]{set.seed()}} govern the folds and the learners, or a
-whole number. \code{parallel} changes no result.}
+\item{seed}{\code{NULL} or a whole number: the seed for the folds and the learners. With \code{NULL}, \code{\link[=set.seed]{set.seed()}} controls
+them.}
 
-\item{parallel}{A string: \code{"none"}, or \code{"future"} to learn the folds on the workers
-of \code{\link[future:plan]{future::plan()}}.}
+\item{parallel}{A string: \code{"none"}, or \code{"future"} to train the learners for different folds on the workers of
+\code{\link[future:plan]{future::plan()}}. The results are the same either way.}
 
-\item{progress}{A logical: show a progress bar?}
+\item{progress}{A logical: whether to show a progress bar.}
 
-\item{adjust}{A logical: correct the variance for few effective clusters?}
+\item{adjust}{A logical. Leave it at its default; see \link{pats-earlier-versions}.}
 
-\item{censoring}{\code{NULL}, \code{\link[=censoring_augmented]{censoring_augmented()}} or \code{\link[=dropout_augmented]{dropout_augmented()}}. The augmented outcome is
-then the one that is learnt, and its regressions use \code{covariates}.}
+\item{censoring}{\code{NULL}, \code{\link[=censoring_augmented]{censoring_augmented()}} or \code{\link[=dropout_augmented]{dropout_augmented()}}. The outcome learner is then trained on
+the augmented outcome, and the regressions that build the augmented outcome use the terms of \code{covariates}.}
 
-\item{visits}{\code{NULL}, or \code{\link[=by_visit]{by_visit()}} if \code{data} has a row for each patient and visit.}
+\item{visits}{\code{NULL}, or the result of \code{\link[=by_visit]{by_visit()}} if \code{data} has one row for each patient and visit.}
 }
 \value{
-An object of class \code{pats}.
+An object of class \code{pats}, whose components are listed in \code{\link[=pats]{pats()}}.
 }
 \description{
-The augmented estimator, with the propensity and each arm's mean outcome learnt on
-the other folds, so that no formula has to be right. Each patient's score is the
-difference of the learnt means plus their weighted residual, and the partial blip is
-the regression of the scores on \code{tailor}. With several stages, each passes back the
-augmented outcome under its rule.
+\code{pats_crossfit()} estimates the best treatment rule that uses only the variables in \code{tailor}, as \code{\link[=pats]{pats()}} does, but
+you do not have to specify the form of any model for the treatment or the outcome. Flexible regression methods,
+called \link[=learner]{learners}, estimate the propensity scores and the mean outcome under each treatment. The approach is
+also known as double machine learning. Use it when you doubt that parametric models can remove the confounding.
 }
-\details{
-The variance is that regression's sandwich, with the learnt values held fixed. It is
-right if both learners come close to the truth, and can be too small if one does not.
-With effectively under 100 clusters, each one's influence is how far the regression moves
-without it, and intervals take t quantiles on Satterthwaite's degrees of freedom.
-With arms, the learner compares each with the reference, as a multinomial model does.
+\section{Assumptions}{
 
-The fit keeps its scores, folds and learners, and not their models. \code{\link[=pats_value]{pats_value()}},
-\code{\link[=pats_select]{pats_select()}}, the means and ratios of \code{\link[=pats_effects]{pats_effects()}} and the picture of thresholds
-read those scores. A bootstrap, the jackknife and \code{\link[=pats_check_blip]{pats_check_blip()}} refit, and say why they cannot.
+The causal assumptions are those of \code{\link[=pats]{pats()}}: consistency, no unmeasured confounding and positivity.
 
-A rule's value is the mean of each patient's score at the treatment that the other folds'
-rule gives. The folds are the fit's own (its first split), unless the value is given
-\code{folds}, \code{seed} or \code{stratify}. At one stage nothing is learnt again. With several, the earlier
-stages' mean outcomes are learnt again for each strategy that treats differently later.
-Each of a curve's \code{times} learns them again too. \code{\link[=pats_select]{pats_select()}} chooses among the variables of \code{tailor}.
+The confidence intervals are valid if both learners come close to the true propensity scores and mean outcomes. If
+either learner does not, the standard errors can be too small. \code{vignette("validation")} reports the coverage.
 }
+
+\section{How the rule is estimated}{
+
+The function estimates the \emph{partial blip}, which is the causal effect of a stage's treatment given the tailoring
+variables. With one stage, that is a conditional average treatment effect (CATE). The estimator is augmented inverse
+probability weighting (AIPW) with cross-fitting (Chernozhukov and others, 2018).
+\enumerate{
+\item The patients are split at random into folds. For each fold, the learners are trained on the other folds. They
+then predict the propensity scores, and the mean outcome under each treatment, for the patients in that fold.
+\item Each patient gets a doubly robust \emph{score}: the difference between their predicted outcomes under a treatment and
+under the reference, plus their inverse probability weighted residual.
+\item The scores are regressed on \code{tailor}, which gives the partial blip (Semenova and Chernozhukov, 2021;
+Kennedy, 2023).
+}
+
+With three or more arms, the treatment learner compares each arm with the reference, as a multinomial model does.
+With several stages, the steps are repeated from the last stage to the first. An earlier stage's outcome is the AIPW
+estimate of each patient's outcome under the later stages' rules.
+
+The variance is the sandwich variance of the regression in step 3, and it treats the learners' predictions as fixed.
+If the effective number of clusters is below 100, the variance is computed from the change in the coefficients when
+each cluster is left out. The intervals then use t quantiles with Satterthwaite's degrees of freedom.
+}
+
+\section{What you can do with the fit}{
+
+The fit stores its scores, its folds and its learners, but not the models that the learners trained. \code{\link[=pats_value]{pats_value()}},
+\code{\link[=pats_select]{pats_select()}}, the means and ratios of \code{\link[=pats_effects]{pats_effects()}} and \code{plot(fit, "threshold")} all use the stored scores.
+\code{pats_select()} chooses among the variables in \code{tailor}. The bootstraps, the jackknife and \code{\link[=pats_check_blip]{pats_check_blip()}} would
+have to refit every model, so they stop with an error.
+
+\code{\link[=pats_value]{pats_value()}} estimates a rule's value as the mean, over the patients, of the AIPW estimate of the outcome under the
+recommended treatment. Each patient's recommendation comes from the rule estimated on the other folds. The folds are
+those of the fit's first split, unless you pass \code{folds}, \code{seed} or \code{stratify} to \code{pats_value()}.
+
+With one stage, \code{pats_value()} does not need to train the learners again. With several stages, it trains the earlier
+stages' outcome learners again for each strategy that gives different later treatments. For survival curves, it also
+trains the outcome learners again at each of the \code{times}.
+}
+
 \examples{
 \dontshow{if (requireNamespace("mgcv", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+# Z is a confounder and an effect modifier, and it acts through its square.
 set.seed(1)
 d <- data.frame(X = rbinom(600, 1, 0.5), Z = runif(600, -2, 2))
 d$A <- rbinom(600, 1, plogis(d$Z^2 / 2 - 1))
 d$Y <- with(d, Z^2 + A * (X + Z^2 - 1) + rnorm(600))
-summary(pats_crossfit(Y, A ~ X + Z, ~ X + Z, ~X, d))
+
+# The formulas only list the predictors, and the default learner finds the curves.
+fit <- pats_crossfit(Y, treatment = A ~ X + Z, covariates = ~ X + Z, tailor = ~X, data = d)
+
+# The true partial blip is 1/3 + X.
+summary(fit)
 \dontshow{\}) # examplesIf}
 }
+\references{
+Chernozhukov, V., Chetverikov, D., Demirer, M., Duflo, E., Hansen, C., Newey, W. and Robins, J. (2018).
+Double/debiased machine learning for treatment and structural parameters. \emph{The Econometrics Journal}, 21(1), C1--C68.
+\doi{10.1111/ectj.12097}
+
+Robins, J. M., Rotnitzky, A. and Zhao, L. P. (1994). Estimation of regression coefficients when some regressors are
+not always observed. \emph{Journal of the American Statistical Association}, 89(427), 846--866.
+\doi{10.1080/01621459.1994.10476818}
+
+Semenova, V. and Chernozhukov, V. (2021). Debiased machine learning of conditional average treatment effects and
+other causal functions. \emph{The Econometrics Journal}, 24(2), 264--289. \doi{10.1093/ectj/utaa027}
+
+Kennedy, E. H. (2023). Towards optimal doubly robust estimation of heterogeneous causal effects. \emph{Electronic Journal
+of Statistics}, 17(2), 3008--3049. \doi{10.1214/23-EJS2157}
+}
+\seealso{
+Other estimators: 
+\code{\link{PATS}()},
+\code{\link{learner}()},
+\code{\link{pats-compatibility}},
+\code{\link{pats-earlier-versions}},
+\code{\link{pats-estimators}},
+\code{\link{pats}()},
+\code{\link{update.pats}()}
+}
+\concept{AIPW}
+\concept{CATE}
+\concept{DR-learner}
+\concept{augmented inverse probability weighting}
+\concept{conditional average treatment effect}
+\concept{cross-fitting}
+\concept{double machine learning}
+\concept{estimators}

@@ -2,7 +2,7 @@
 % Please edit documentation in R/show-effects.R
 \name{pats_effects}
 \alias{pats_effects}
-\title{Treatment effects by tailoring profile}
+\title{Estimate conditional average treatment effects (CATE)}
 \usage{
 pats_effects(
   fit,
@@ -16,64 +16,131 @@ pats_effects(
 )
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=pats]{pats()}} or one of its siblings.}
+\item{fit}{A fit from \code{\link[=pats]{pats()}} or another of the package's estimators.}
 
-\item{newdata}{\code{NULL} or a data frame of profiles. By default they are the
-observed combinations of the discrete tailoring variables, crossed with the
-quartiles of those that have more than ten values.
-A \code{\link[=rule_tree]{rule_tree()}} has its leaves, named in \code{leaf}, and after a bootstrap their \code{stability}.}
+\item{newdata}{\code{NULL}, or a data frame with a row for each profile. By default, the profiles are the observed
+combinations of the discrete tailoring variables, crossed with the quartiles of the variables that have more than
+ten values. For a \code{\link[=rule_tree]{rule_tree()}}, the default profiles are the tree's leaves.}
 
-\item{stage}{\code{NULL} for every stage, or a whole number.}
+\item{stage}{\code{NULL} for every stage, or a whole number: the stage.}
 
 \item{level}{A number between 0 and 1: the confidence level.}
 
-\item{type}{\code{NULL} or a string: the kind of interval, as in \code{\link[=confint.pats]{confint.pats()}}.}
+\item{type}{\code{NULL} for the fit's default, or a string: the type of confidence interval, as in \code{\link[=confint.pats]{confint.pats()}}.}
 
 \item{...}{Must be empty.}
 
-\item{contrast}{\code{NULL}, \code{"pairwise"} for every pair of arms, or two arms or
-doses: a treatment and then its reference. By default each arm is compared
-with the reference, and the best dose with the lowest of its range.}
+\item{contrast}{\code{NULL}, \code{"pairwise"} for every pair of arms, or a vector of two arms or two doses: a treatment,
+followed by the treatment to compare it with. By default, each arm is compared with the reference arm, and the best
+dose is compared with the lowest dose in its range.}
 
-\item{scale}{A string. \code{"difference"} is the blip. \code{"mean"} is the expected outcome
-under each treatment, with the rule followed afterwards, and has a row for each
-\code{treatment}. \code{"ratio"} is that of two means: for a binary outcome, the risk ratio.
-\code{"odds_ratio"} is that of their odds, for a binary outcome; it is marginal over what \code{tailor} leaves out.
-All three come from the augmented scores, whatever the fit's method, regressed on \code{tailor}.
-A ratio's interval is formed on the log scale, and the ratio is \code{NA} if an arm has no event.}
+\item{scale}{A string: the measure to estimate.
+\itemize{
+\item \code{"difference"} is the difference in means, which is the partial blip.
+\item \code{"mean"} is the mean outcome under each treatment, when any later stages follow the rule.
+\item \code{"ratio"} is the ratio of two such means. For a binary outcome, it is the risk ratio.
+\item \code{"odds_ratio"} is the odds ratio, for a binary outcome. It is marginal over the covariates that \code{tailor} leaves
+out.
+}}
 }
 \value{
-A data frame: \code{stage}, the tailoring variables, \code{n} (the patients with
-an observed profile), \code{estimate}, \code{std.error}, \code{conf.low}, \code{conf.high} and
-\code{recommendation}. A tailoring variable with one of those names gets a suffix.
-Unless the treatments are 1 against 0, \code{treatment} and \code{reference} name them,
-and a profile has a row for each comparison. \code{dose.low} and \code{dose.high} are the
-interval of a recommended dose.
+A data frame with a row for each stage, profile and comparison of treatments. With \code{scale = "mean"}, it has a
+row for each treatment in place of each comparison. Its columns are:
+\itemize{
+\item \code{stage}: the stage.
+\item The tailoring variables. A variable that has the name of another column gets a suffix. The leaves of a tree are
+named in \code{leaf}, and after a bootstrap they have a \code{stability}; see \code{\link[=rule_tree]{rule_tree()}}.
+\item \code{n}: the number of patients with the profile, or \code{NA} if the profile comes from \code{newdata} or from quartiles.
+\item \code{estimate}, \code{std.error}, \code{conf.low} and \code{conf.high}: the estimate, its standard error and its confidence limits.
+\item \code{recommendation}: the treatment that the rule recommends for the profile.
+\item \code{treatment} and \code{reference}: the treatments compared. These columns are absent if the treatments are 1 against 0.
+With \code{scale = "mean"}, there is always a \code{treatment} and no \code{reference}.
+\item \code{dose.low} and \code{dose.high}: for a dose, the confidence limits of the recommended dose.
+}
 }
 \description{
-The partial blip, its interval and the recommendation for each profile.
-Intervals come from the bootstrap if the fit has one, and otherwise from its
-variance. They hold for each profile alone, not for all at once.
+\code{pats_effects()} tabulates the estimated causal effect of treatment for each \emph{profile}, that is, each combination of
+values of the tailoring variables. It gives a confidence interval and the recommended treatment too. The effect is
+the \emph{partial blip}: the difference in mean outcome between a treatment and the reference, given the tailoring
+variables, when any later stages follow the rule. With one stage, this is the conditional average treatment effect
+(CATE). The function can also give the mean outcome under each treatment, risk ratios and odds ratios.
 }
 \details{
-The mean of a binary outcome, such as survival at a horizon, has Wilson's interval on the
-effective number of patients, which stays between 0 and 1. \code{type = "wald"} gives the symmetric
-one instead; it and a bootstrap's warn where events are few. Any other mean warns if the
-outcome is too skewed for the patients behind it. A mean that the outcome cannot have warns too.
+The effects are causal under the assumptions of the fit, which include no unmeasured confounding and positivity; see
+\code{\link[=pats]{pats()}}.
+
+The confidence intervals come from the bootstrap if the fit has been bootstrapped, and otherwise from the fit's
+variance estimate. They are pointwise: each holds for its own profile, and not for all the profiles simultaneously.
 }
+\section{Means and ratios}{
+
+Whatever the fit's estimator, means and their ratios come from a regression of augmented inverse probability
+weighting (AIPW) scores on the terms of \code{tailor}.
+
+The mean of a binary outcome, such as survival at a horizon, has Wilson's interval, computed from the effective
+number of patients. That interval always lies between 0 and 1. \code{type = "wald"} gives the symmetric Wald interval
+instead. With a Wald or a bootstrap interval, the function warns if there are few events. For other outcomes, it
+warns if the outcome is too skewed for the number of patients behind a mean. It also warns of a mean that the outcome
+cannot have, such as a risk above 1.
+
+The interval of a ratio is computed on the log scale. The ratio is \code{NA} if an arm has no event.
+}
+
 \section{Ties, and outcomes that never vary}{
 
-Treatments are tied if their effects, less any thresholds, differ by under \code{1e-10} of the outcome's range.
-The reference wins a tie, or else the first of the tied arms, or the lowest dose.
+Two treatments are tied if their effects, minus any thresholds, differ by less than \code{1e-10} times the range of the
+outcome. The rule then recommends the reference treatment if it is among those tied, and otherwise the first of the
+tied arms. For a dose, it recommends the lowest.
 
-If everyone in a subgroup has the same outcome, or everyone in each of two of its arms does, no variance or
-bootstrap can tell how uncertain that effect is. The fit warns and names the subgroup, the effect's standard error
-and limits are \code{NA}, and the choice does not count as clear. The subgroups are the levels of the categorical terms
-of \code{tailor}, or a tree's leaves. For a binary outcome, \code{scale = "mean"} still gives each arm's risk an interval.
+If all the patients in a subgroup have the same outcome, or if the outcome is constant within each of two of the
+subgroup's arms, then neither a variance estimate nor a bootstrap can measure the uncertainty of that effect. The fit
+gives a warning that names the subgroup. The effect's standard error and confidence limits are \code{NA}, and
+\code{\link[=summary.pats]{summary.pats()}} does not count the choice of treatment as clear. The subgroups that are checked are the levels of
+the categorical terms of \code{tailor}, or the leaves of a tree. For a binary outcome, \code{pats_effects(scale = "mean")}
+still gives an interval for each arm's risk.
 }
 
 \examples{
 set.seed(1)
-fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))
+patients <- pats_simulate(500)
+fit <- pats_ce_dwols(
+  Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2, blip = ~ X1 + X2, tailor = ~X1, data = patients
+)
+
+# The CATE at each value of X1, averaged over X2.
 pats_effects(fit)
+
+# The mean outcome under each treatment, for patients with X1 = 1.
+pats_effects(fit, newdata = data.frame(X1 = 1), scale = "mean")
 }
+\references{
+Talbot, D., Moodie, E. E. M. and Diorio, C. (2022). Double robust estimation of optimal partially adaptive treatment
+strategies: An application to breast cancer treatment using hormonal therapy. \emph{Statistics in Medicine}.
+
+Robins, J. M., Rotnitzky, A. and Zhao, L. P. (1994). Estimation of regression coefficients when some regressors are
+not always observed. \emph{Journal of the American Statistical Association}, 89(427), 846--866.
+\doi{10.1080/01621459.1994.10476818}
+
+Semenova, V. and Chernozhukov, V. (2021). Debiased machine learning of conditional average treatment effects and
+other causal functions. \emph{The Econometrics Journal}, 24(2), 264--289. \doi{10.1093/ectj/utaa027}
+
+Wilson, E. B. (1927). Probable inference, the law of succession, and statistical inference. \emph{Journal of the American
+Statistical Association}, 22(158), 209--212. \doi{10.1080/01621459.1927.10502953}
+}
+\seealso{
+Other results: 
+\code{\link{coef.pats}()},
+\code{\link{predict.pats}()},
+\code{\link{summary.pats}()},
+\code{\link{terms.pats}()},
+\code{\link{tidy.pats}()}
+}
+\concept{CATE}
+\concept{blip}
+\concept{conditional average treatment effect}
+\concept{effect modification}
+\concept{heterogeneous treatment effect}
+\concept{odds ratio}
+\concept{results}
+\concept{risk ratio}
+\concept{subgroup analysis}

@@ -2,7 +2,7 @@
 % Please edit documentation in R/infer-select.R
 \name{pats_select}
 \alias{pats_select}
-\title{Choose what to tailor on}
+\title{Select tailoring variables by cross-validated value}
 \usage{
 pats_select(
   fit,
@@ -20,75 +20,117 @@ pats_select(
 )
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=pats]{pats()}} or one of its siblings.}
+\item{fit}{A fit from \code{\link[=pats]{pats()}}, one of the \link[=pats-estimators]{named estimators} or \code{\link[=pats_crossfit]{pats_crossfit()}}, without a
+\code{target}.}
 
-\item{candidates}{\code{NULL} for every variable in \code{blip}; a character vector or
-one-sided formula of variables to choose among; or a list of those, each a
-set to compare as it is. A set may be a \code{\link[=rule_tree]{rule_tree()}}, to compare it with lines. For a fit
-that has a tree, the default is no tailoring, the line in its variables, and each depth up to its own.}
+\item{candidates}{The tailoring variables to consider. It is one of:
+\itemize{
+\item \code{NULL}, to choose among all the variables in \code{blip};
+\item a character vector or a one-sided formula of the variables to choose among;
+\item a list of such vectors or formulas, each of which is one set to compare. An element can also be a \code{\link[=rule_tree]{rule_tree()}},
+to compare a tree with linear rules.
+}
 
-\item{folds}{\code{NULL} or a whole number, at least 2: the folds of the
-cross-fitting. By default 10, or one for each cluster if there are fewer.}
+If the fit has a tree, \code{NULL} compares no tailoring, the linear rule in the tree's variables, and a tree of each
+depth up to the fitted one's.}
+
+\item{folds}{\code{NULL} or a whole number, at least 2: the number of folds for cross-fitting. The default is 10, or one
+fold for each cluster if there are fewer than 10 clusters.}
 
 \item{...}{Must be empty.}
 
-\item{search}{A string. \code{"all"} tries every subset, and \code{"forward"} adds the
-best variable at each step. \code{"auto"} tries all for up to six variables.}
+\item{search}{A string. \code{"all"} tries every subset of the variables. \code{"forward"} starts with none, and adds the best
+variable at each step. \code{"auto"} tries every subset if there are at most six variables, and otherwise searches
+forward.}
 
-\item{max_size}{\code{NULL} or a whole number: the most variables in a set.}
+\item{max_size}{\code{NULL} or a whole number: the largest number of variables in a set.}
 
-\item{seed}{\code{NULL}, to let \code{\link[=set.seed]{set.seed()}} govern the folds, or a whole number.}
+\item{seed}{\code{NULL} or a whole number: the seed for the random folds. With \code{NULL}, \code{\link[=set.seed]{set.seed()}} determines them.}
 
-\item{progress}{A logical: show a progress bar?}
+\item{progress}{A logical: whether to show a progress bar.}
 
-\item{criterion}{A string. \code{"paired"} is the rule above. \code{"unpaired"} allows a
-set one standard error of the best set's own value, which grows with every
-prognostic variable, so that it leans to sets that are too small.}
+\item{criterion}{A string, \code{"paired"} or \code{"unpaired"}. Leave it at its default; see \link{pats-earlier-versions}.}
 
-\item{stratify}{\code{NULL} or a logical: share each treatment evenly among the
-folds? By default yes, except for a fit saved before that was possible.}
+\item{stratify}{\code{NULL} or a logical. Leave it at its default; see \link{pats-earlier-versions}.}
 
-\item{widen}{A logical: allow for rules on which the folds disagree?}
+\item{widen}{A logical. Leave it at its default; see \link{pats-earlier-versions}.}
 
-\item{adjust}{A logical: correct for few effective clusters, for values that rest on few patients and, in a value's
-interval, for a binary outcome?}
+\item{adjust}{A logical. Leave it at its default; see \link{pats-earlier-versions}.}
 }
 \value{
-A data frame with the best set first: \code{variables}, \code{size}, the value
-(\code{estimate}, \code{std.error}), the best value less this one (\code{difference},
-\code{difference.std.error}) and \code{selected}. Its attribute \code{selected} names the
-chosen variables, and \code{tailor} holds their formulas, for \code{\link[=update.pats]{update.pats()}}.
+A data frame of class \code{pats_selection}, with a row for each set, best first, and these columns:
+\itemize{
+\item \code{variables} and \code{size}: the variables in the set, and their number.
+\item \code{estimate} and \code{std.error}: the value of the set's rule, and its standard error.
+\item \code{difference} and \code{difference.std.error}: the best set's value minus this set's value, and its standard error.
+\item \code{selected}: \code{TRUE} for the selected set.
+}
+
+The attribute \code{selected} holds the names of the selected variables. The attribute \code{tailor} holds their formula for
+each stage, which you can pass to \code{\link[=update.pats]{update.pats()}}.
 }
 \description{
-Ranks sets of tailoring variables by the cross-validated value of their rule,
-as \code{\link[=pats_value]{pats_value()}} measures it and on the same folds for every set. It selects
-the smallest set that is not clearly worse than the best; of several that
-small, the best. A set is clearly worse if the best leads it by over 1.645
-standard errors of their paired difference, a one-sided test at 5\%. With effectively under
-100 clusters, the errors are corrected as in \code{\link[=pats_value]{pats_value()}}, and a t quantile replaces 1.645.
+\code{pats_select()} helps to choose the variables that an individualised treatment rule should use. It estimates a rule
+for each candidate set of tailoring variables, and ranks the sets by the cross-validated \emph{value} of their rules: the
+mean outcome if every patient followed the rule. It then selects the smallest set that is not clearly worse than the
+best one.
 }
 \details{
-A set's rule is the CE rule (for an augmented fit, the augmented one), by the fit's
-solver, on those terms of \code{blip} that need no other variable. A variable is used at every stage whose \code{blip}
-has it.
+Values are estimated as in \code{\link[=pats_value]{pats_value()}}, under the same causal assumptions, and with the same folds for every set.
+If the fit has a \code{threshold}, the values are net of it: each treatment that a rule gives counts as a cost of that
+size.
 
-Of a linear rule and a tree in as many variables, the linear rule counts as the smaller. The standard error
-of a difference includes the error from estimating the two rules, as in \code{\link[=pats_value]{pats_value()}}. That error is large for a
-tree, and would hide even a clear lead. So where a tree is compared with another rule that tailors, it is left out,
-and a lead of one standard error is enough: neither rule is much simpler than the other.
-
-With a \code{threshold}, the value is net of it: each treatment that a rule gives costs that much.
-
-\strong{Intervals after selection are optimistic.} A fit with the selected
-variables, on the same data, ignores that the data chose them, and the best
-value in the table is too high on average.
+The candidate variables come from the fit's \code{blip}, the model for the causal effect of treatment given the effect
+modifiers. The rule for a set uses those terms of \code{blip} that involve no variable outside the set. A variable is used
+at every stage whose \code{blip} contains it. Each rule is estimated by the conditional expectation (CE) method, or by
+augmented inverse probability weighting (AIPW) if the fit was. The solver is the fit's own: dynamic weighted ordinary
+least squares (dWOLS) or G-estimation.
 }
+\section{How a set is selected}{
+
+A set is \emph{clearly worse} if the best set's value is better by more than 1.645 standard errors of their paired
+difference, which is a one-sided test at the 5\% level. If the effective number of clusters is under 100, the standard
+errors are corrected as in \code{\link[=pats_value]{pats_value()}}, and a t quantile replaces 1.645. Among the sets that are not clearly
+worse, the one with the fewest variables is selected. If several have that number, the one with the best value is
+selected.
+
+A linear rule counts as smaller than a tree with the same number of variables. The standard error of a difference
+normally includes the error from estimating the two rules, as in \code{\link[=pats_value]{pats_value()}}. For a tree that error is large, and
+would hide even a clear advantage. So it is left out when a tree is compared with another rule that has tailoring
+variables. In such a comparison a difference of one standard error counts as clear, since neither rule is much
+simpler than the other.
+}
+
+\section{Inference after selection}{
+
+\strong{Confidence intervals after selection are optimistic.} If you refit the same data with the selected variables, the
+intervals ignore that those data chose the variables. The best value in the table is also too high on average.
+}
+
 \examples{
+# X1 and X2 modify the effect of treatment, and `noise` does not
 set.seed(1)
 patients <- pats_simulate(2000)
 patients$noise <- rnorm(2000)
-fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2 + noise, ~ X1 + X2 + noise, ~X1, patients)
+fit <- pats_ce_dwols(
+  outcome = Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2 + noise,
+  blip = ~ X1 + X2 + noise, tailor = ~X1, data = patients
+)
+
+# Compare all eight subsets of the three variables
 choice <- pats_select(fit)
 choice
+
+# Refit with the selected variables
 update(fit, tailor = attr(choice, "tailor"))
 }
+\seealso{
+Other rule evaluation: 
+\code{\link{pats_value}()},
+\code{\link{vcov.pats_value}()}
+}
+\concept{cross-validation}
+\concept{individualised treatment rule}
+\concept{rule evaluation}
+\concept{tailoring variables}
+\concept{variable selection}

@@ -6,7 +6,7 @@
 \alias{plot.pats_sensitivity}
 \alias{autoplot.pats_sensitivity}
 \alias{print.pats_sensitivity}
-\title{Sensitivity to a hidden confounder}
+\title{Sensitivity analysis for unmeasured confounding}
 \usage{
 pats_sensitivity(
   fit,
@@ -26,77 +26,130 @@ autoplot.pats_sensitivity(object, ...)
 \method{print}{pats_sensitivity}(x, digits = 3, ...)
 }
 \arguments{
-\item{fit}{A CE, augmented, cross-fitted or fully adaptive fit, without a \code{target}.}
+\item{fit}{A CE, AIPW, cross-fitted or fully adaptive fit, without a \code{target}.}
 
-\item{newdata}{\code{NULL} or a data frame of profiles, as in \code{\link[=pats_effects]{pats_effects()}}.}
+\item{newdata}{\code{NULL}, or a data frame of \emph{profiles}: the values of the tailoring variables at which to assess the
+recommendation, as in \code{\link[=pats_effects]{pats_effects()}}.}
 
-\item{stage}{A whole number: a stage whose treatment has two values or arms.}
+\item{stage}{A whole number: the stage to assess. Its treatment must be binary or have several arms, and cannot be a
+dose.}
 
-\item{benchmark}{\code{NULL}, or the names of measured confounders. In a list, each element's are left out together.}
+\item{benchmark}{\code{NULL}, or a character vector of measured confounders, each of which is a benchmark. It can also be
+a list of such vectors, and the variables in each element are then left out together.}
 
 \item{...}{Must be empty.}
 
-\item{strength}{\code{NULL}, or a confounder to bound the effects for: one share, or two named \code{cy} and \code{cd}.}
+\item{strength}{\code{NULL}, or the strength of a hypothetical confounder for which to bound the effects. Give one number
+from 0 to below 1, which is used for both \code{cy} and \code{cd}, or two, as in \code{c(cy = 0.05, cd = 0.02)}.}
 
 \item{level}{A number between 0 and 1: the confidence level.}
 
-\item{type}{\code{NULL} or a string: the kind of interval, as in \code{\link[=confint.pats]{confint.pats()}}.}
+\item{type}{\code{NULL} or a string: the kind of confidence interval, as in \code{\link[=confint.pats]{confint.pats()}}.}
 
-\item{x, object}{The result of \code{pats_sensitivity()}.}
+\item{x, object}{A result of \code{pats_sensitivity()}.}
 
-\item{digits}{A whole number: the significant digits to print.}
+\item{digits}{A whole number: the number of significant digits to print.}
 }
 \value{
-A data frame with a row for each profile and each arm that is not recommended there, which is
-compared with the one that is. After \code{stage} and the tailoring variables, it has:
+A data frame of class \code{pats_sensitivity}. Each row compares the treatment that is recommended at a profile
+with one of the other treatments. The columns are:
 \itemize{
-\item \code{recommendation}; and the effect of \code{treatment} over \code{reference}: \code{estimate}, \code{conf.low}, \code{conf.high}.
-\item \code{threshold}: the effect at which the choice between the two changes.
-\item \code{scale}, as above.
-\item \code{robustness}: the equal share \code{cy = cd} that could bring the estimate to the threshold. A profile's
-smallest is that of its recommendation. \code{robustness.limit} is the same for the nearer confidence limit:
-0 if the interval holds the threshold, and \code{NA} if there is none.
-\item With \code{strength}, the effect's bounds \code{bound.low} and \code{bound.high}, which leave out sampling error.
-\item For each benchmark, such as \code{age}: \code{cy.age}, \code{cd.age}, and \code{bias.age}, the most that a hidden
-confounder with those shares could move the effect.
+\item \code{stage}, and the tailoring variables that define the profile.
+\item \code{recommendation}: the recommended treatment.
+\item \code{treatment} and \code{reference}: the two treatments that are compared.
+\item \code{estimate}, \code{conf.low} and \code{conf.high}: the effect of \code{treatment} against \code{reference}, and its confidence limits.
+\item \code{threshold}: the effect at which the choice between those two treatments changes.
+\item \code{scale}: the factor in the bound on the bias.
+\item \code{robustness}: the robustness value, at which a confounder could move the estimate to \code{threshold}. If a profile has
+several rows, the robustness of its recommendation is the smallest of them.
+\item \code{robustness.limit}: the robustness value for the confidence limit that is nearer to \code{threshold}. It is 0 if the
+interval contains \code{threshold}, and \code{NA} if there is no interval.
+\item With \code{strength}, \code{bound.low} and \code{bound.high}: the bounds on the effect under a confounder of that strength. They
+do not allow for sampling error.
+\item For each benchmark, such as \code{age}: its strength, \code{cy.age} and \code{cd.age}; and \code{bias.age}, the largest bias that an
+unmeasured confounder of that strength could cause.
 }
 
-A few profiles can miss the patients who are near a cut-point. So each benchmark, and any \code{strength}, is also
-applied to every fitted patient at their own profile, whatever \code{newdata} is. The share of them whose recommendation
-it could change is printed, and is in \code{attr(x, "changeable")}: a vector named by benchmark and then \code{"strength"}.
-It counts case weights, and leaves out sampling error.
+A few profiles can miss the patients who are near a cut-point of the rule. So each benchmark, and any \code{strength}, is
+also applied to every patient in the fit at their own profile, whatever \code{newdata} is. The proportion of patients
+whose recommendation could change is printed, and is stored in \code{attr(x, "changeable")}. That vector has an element
+for each benchmark, followed by one named \code{"strength"}. The proportions use the case weights, and do not allow for
+sampling error.
 
-\code{plot()} and \code{ggplot2::autoplot()} draw the shares that could change the recommendation, with the
-benchmarks, for the first nine rows. Choose others with \code{plot(x[rows, ])}.
+\code{plot()} and \code{ggplot2::autoplot()} draw the combinations of \code{cy} and \code{cd} that could change the recommendation,
+together with the benchmarks. They show the first nine rows; choose others with \code{plot(x[rows, ])}.
 }
 \description{
-How strong a confounder that was not measured would have to be to change each recommendation,
-beside the strength of some that were.
+In an observational study, the estimated causal effects assume that there is no unmeasured confounding.
+\code{pats_sensitivity()} finds how strong an unmeasured confounder would have to be to change each treatment
+recommendation. To help you judge whether such a confounder is plausible, it can also report the strength of
+confounders that were measured.
 }
-\details{
-A confounder's strength is two shares. \code{cy} is the share of the outcome's residual variance that
-it explains. \code{cd} is the share that it explains of the variance of the effect's inverse
-probability weights: near zero if it hardly sways the choice of treatment. It then moves an effect by
-at most \code{scale * sqrt(cy * cd / (1 - cd))}, where \code{scale^2} is the mean squared residual times the mean
-squared weight. The method is that of Chernozhukov, Cinelli, Newey, Sharma and Syrgkanis, \emph{Long story short}.
+\section{The strength of a confounder}{
 
-The bound is centred on the fit's own estimate, as \code{\link[=pats_effects]{pats_effects()}} gives it, since that makes the
-recommendation. For an augmented or cross-fitted fit, that estimates what the measured confounders
-identify. For a CE or fully adaptive fit it does so only if \code{blip} is right, and the bound does not
-cover an error in \code{blip}; a warning says when the augmented estimate clearly differs.
-
-An earlier stage's result assumes no hidden confounding at later ones. Censoring and drop-out are
-taken to depend on measured variables alone. If they are augmented, \code{cy} is a share of the augmented
-outcome's variance, which is larger. The limits treat \code{scale} as known.
-
-A \code{benchmark}'s shares are those that it would have, had it been hidden. They compare least squares and
-logistic regressions on the stage's terms with and without it, whatever the fit's method; so for a
-cross-fitted fit they miss what only a learner finds.
+The method is the bound on omitted variable bias of Chernozhukov, Cinelli, Newey, Sharma and Syrgkanis (2022). It
+describes a confounder by two proportions, each of which is a kind of partial R-squared:
+\itemize{
+\item \code{cy} is the proportion of the outcome's residual variance that the confounder explains.
+\item \code{cd} is the proportion that it explains of the variance of the effect's inverse probability weights. It is near
+zero if the confounder has little influence on the choice of treatment.
 }
+
+Such a confounder biases an effect by at most \code{scale * sqrt(cy * cd / (1 - cd))}, where \code{scale^2} is the mean squared
+residual times the mean squared weight. The \emph{robustness value} (Cinelli and Hazlett, 2020) is the common value of
+\code{cy} and \code{cd} at which this bound is just large enough to change the recommendation. The larger it is, the stronger
+the confounding that the recommendation can withstand.
+
+A \emph{benchmark} is a measured confounder, and its \code{cy} and \code{cd} are those that it would have if it had not been
+measured. They come from comparing least squares and logistic regressions on the stage's terms, with and without the
+benchmark. These regressions are used whatever the fit's method, so for a cross-fitted fit they miss any association
+that only a flexible learner would find.
+}
+
+\section{Assumptions and limits}{
+
+The bound is centred on the fit's own estimate, as \code{\link[=pats_effects]{pats_effects()}} gives it, because that estimate determines the
+recommendation. An augmented inverse probability weighting (AIPW) or cross-fitted fit estimates the effect adjusted
+for the measured confounders. A conditional expectation (CE) or fully adaptive fit does so only if \code{blip}, the model
+for the effect of treatment, is correct. The bound does not cover an error in \code{blip}, and a warning is given if the
+AIPW estimate clearly differs from the fit's.
+
+The result for an earlier stage assumes that there is no unmeasured confounding at the later stages. Censoring and
+drop-out are assumed to depend only on measured variables. With \code{\link[=censoring_augmented]{censoring_augmented()}} or \code{\link[=dropout_augmented]{dropout_augmented()}},
+\code{cy} is a proportion of the variance of the augmented outcome, which is larger than that of the outcome itself. The
+results for confidence limits treat \code{scale} as known.
+}
+
 \examples{
 set.seed(1)
-fit <- pats_aipw_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(2000))
-doubt <- pats_sensitivity(fit, benchmark = "X2")
-doubt
-plot(doubt)
+fit <- pats_aipw_dwols(
+  outcome = Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2,
+  blip = ~ X1 + X2, tailor = ~X1, data = pats_simulate(2000)
+)
+
+# Could an unmeasured confounder as strong as X2 change a recommendation?
+sensitivity <- pats_sensitivity(fit, benchmark = "X2")
+sensitivity
+plot(sensitivity)
+
+# Bounds on the effects, for a confounder of a given strength
+pats_sensitivity(fit, strength = c(cy = 0.05, cd = 0.02))
 }
+\references{
+Chernozhukov, V., Cinelli, C., Newey, W., Sharma, A. and Syrgkanis, V. (2022). Long story short: Omitted variable
+bias in causal machine learning. \emph{NBER Working Paper} 30302. \doi{10.3386/w30302}
+
+Cinelli, C. and Hazlett, C. (2020). Making sense of sensitivity: Extending omitted variable bias. \emph{Journal of the
+Royal Statistical Society, Series B}, 82(1), 39--67. \doi{10.1111/rssb.12348}
+}
+\seealso{
+Other diagnostics: 
+\code{\link{pats_balance}()},
+\code{\link{pats_check_blip}()},
+\code{\link{plot.pats}()}
+}
+\concept{diagnostics}
+\concept{omitted variable bias}
+\concept{robustness value}
+\concept{sensitivity analysis}
+\concept{unmeasured confounding}

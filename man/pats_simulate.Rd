@@ -2,34 +2,62 @@
 % Please edit documentation in R/simulation-data.R
 \name{pats_simulate}
 \alias{pats_simulate}
-\title{Draw data from the paper's scenarios}
+\title{Simulate an observational study with one or two treatment stages}
 \usage{
 pats_simulate(n, scenario = 1, stages = 1)
 }
 \arguments{
-\item{n}{A whole number: the patients.}
+\item{n}{A whole number: the number of patients.}
 
-\item{scenario}{1, 2 or 3.}
+\item{scenario}{A whole number, 1, 2 or 3: the scenario.}
 
-\item{stages}{1 or 2.}
+\item{stages}{A whole number, 1 or 2: the number of stages.}
 }
 \value{
-A data frame of \code{X1}, \code{X2}, \code{A} and \code{Y}; or, for two stages, of \code{X11},
-\code{X12}, \code{A1}, \code{X21}, \code{X22}, \code{A2} and \code{Y}.
+A data frame with a row for each patient. With one stage, it has the covariates \code{X1} and \code{X2}, the treatment
+\code{A} and the outcome \code{Y}. With two stages, it has the first stage's covariates \code{X11} and \code{X12} and treatment \code{A1}, the
+second stage's covariates \code{X21} and \code{X22} and treatment \code{A2}, and the outcome \code{Y}.
 }
 \description{
-The six simulation scenarios of Talbot, Moodie and Diorio. Every covariate is
-binary, and both a confounder and an effect modifier. With models of main
-terms, the treatment model is wrong in scenario 2 and the treatment-free model
-in scenario 3.
+\code{pats_simulate()} draws a data set from one of the six simulation scenarios of Talbot, Moodie and Diorio (2022):
+three with one stage, and three with two. The true causal effects are known, so the data are useful for trying out
+and checking the estimators.
 }
 \details{
-With one stage, the partial blip in \code{X1} is \code{1.25 - X1}. With two, tailored on
-\code{X11} and then \code{X21}, it is \verb{-1.0133 + 1.0267 X11} and then
-\verb{-0.9610 + 0.9219 X21} (in scenario 2, \verb{-0.9650 + 0.9142 X21}). The variables
-are drawn in the order that reproduces the paper's tables.
+The treatments and covariates are binary, and the outcome is continuous. Every covariate is both a confounder and an
+effect modifier. The scenarios differ in which models are correct when they have main effects only. Scenario 1 is the
+base case. In scenario 2, the propensity score model lacks an interaction between the covariates. In scenario 3, the
+treatment-free model lacks one.
+
+The \emph{partial blip} is the effect of a stage's treatment given the tailoring variables alone. Its true values are:
+\itemize{
+\item With one stage, tailored on \code{X1}: \code{1.25 - X1}.
+\item At the first of two stages, tailored on \code{X11}: \verb{-1.0133 + 1.0267 X11}.
+\item At the second of two stages, tailored on \code{X21}: \verb{-0.9610 + 0.9219 X21}, or \verb{-0.9650 + 0.9142 X21} in scenario 2.
+}
+
+The variables are drawn in the order that reproduces the tables of their paper.
 }
 \examples{
+# Five patients from the second two-stage scenario
 set.seed(1)
 pats_simulate(5, scenario = 2, stages = 2)
+
+# In a large study, the estimates are near the true values of 1.25 and -1
+fit <- pats_ce_dwols(
+  outcome = Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2,
+  blip = ~ X1 + X2, tailor = ~X1, data = pats_simulate(10000)
+)
+coef(fit)
 }
+\references{
+Talbot, D., Moodie, E. E. M. and Diorio, C. (2022). Double robust estimation of optimal partially adaptive treatment
+strategies: An application to breast cancer treatment using hormonal therapy. \emph{Statistics in Medicine}.
+}
+\seealso{
+Other simulation: 
+\code{\link{pats_study}()}
+}
+\concept{example data}
+\concept{simulated data}
+\concept{simulation}

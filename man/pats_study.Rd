@@ -2,7 +2,7 @@
 % Please edit documentation in R/simulation-study.R
 \name{pats_study}
 \alias{pats_study}
-\title{Run a simulation study}
+\title{Run a simulation study of the estimators}
 \usage{
 pats_study(
   methods = NULL,
@@ -29,94 +29,104 @@ pats_study(
 )
 }
 \arguments{
-\item{methods}{A character vector of methods, as in \code{\link[=pats]{pats()}}; the paper's eight by default.}
+\item{methods}{\code{NULL} for the paper's eight estimators, or a character vector of values of \code{method} in \code{\link[=pats]{pats()}}.}
 
-\item{scenarios}{Whole numbers from 1 to 3: scenarios of \code{\link[=pats_simulate]{pats_simulate()}}.}
+\item{scenarios}{Whole numbers from 1 to 3: the scenarios of \code{\link[=pats_simulate]{pats_simulate()}} to run.}
 
 \item{n}{Whole numbers: the sample sizes.}
 
-\item{stages}{1 or 2: the stages of those scenarios.}
+\item{stages}{A whole number, 1 or 2: the number of stages in those scenarios.}
 
-\item{replications}{A whole number, at least 2: the data sets for each
-scenario and size.}
+\item{replications}{A whole number, at least 2: the number of data sets for each scenario and sample size.}
 
 \item{...}{Must be empty.}
 
-\item{generator}{\code{NULL}, or a function of \code{n} that returns a data frame. It
-replaces \code{scenarios} and \code{stages}, and needs \code{truth} and \code{model}.}
+\item{generator}{\code{NULL}, or a function that takes a sample size \code{n} and returns a data frame. It is used in place of
+\code{scenarios} and \code{stages}, and you must then give \code{truth} and \code{model}.}
 
-\item{truth}{A numeric vector: the true partial blip coefficients, named as
-\code{\link[=coef.pats]{coef.pats()}} names them. The true rule is taken to follow from them.}
+\item{truth}{\code{NULL} for the paper's scenarios, or a numeric vector of the true partial blip coefficients, named as
+\code{\link[=coef.pats]{coef.pats()}} names them. The true rule is taken to be the one that these coefficients give.}
 
-\item{model}{A named list of arguments for \code{\link[=pats]{pats()}}, without \code{data} and
-\code{method}; name columns by strings or formulas. For the paper's scenarios its
-entries replace the paper's, which have \code{pseudo_outcome = "published"}.}
+\item{model}{A named list of arguments for \code{\link[=pats]{pats()}}, other than \code{data} and \code{method}. Refer to columns by strings or
+formulas. For the paper's scenarios, each entry replaces the corresponding argument of the paper's models, which at
+two stages have \code{pseudo_outcome = "published"}.}
 
-\item{coverage}{A string: the intervals whose coverage is wanted. \code{"none"},
-a \code{variance} of \code{\link[=pats]{pats()}} (\code{"auto"}, \code{"sandwich"} or \code{"jackknife"}),
-\code{"bootstrap"} or \code{"adaptive"}.}
+\item{coverage}{A string: the confidence intervals whose coverage to estimate. It is \code{"none"}; a \code{variance} of
+\code{\link[=pats]{pats()}} (\code{"auto"}, \code{"sandwich"} or \code{"jackknife"}); \code{"bootstrap"}, for \code{\link[=pats_bootstrap]{pats_bootstrap()}}; or \code{"adaptive"}, for
+\code{\link[=pats_adaptive_bootstrap]{pats_adaptive_bootstrap()}}.}
 
-\item{level}{A number between 0 and 1: their confidence level.}
+\item{level}{A number between 0 and 1: the confidence level of the intervals.}
 
-\item{B, B2}{Whole numbers: the replicates of those bootstraps.}
+\item{B, B2}{Whole numbers: the number of replicates of each bootstrap, and the number of inner replicates of the
+adaptive bootstrap.}
 
-\item{calibration}{A string: the kind of inner interval that \code{m} is calibrated
-on, \code{"percentile"} or \code{"basic"}. It does not change what \code{\link[=confint.pats]{confint.pats()}} gives.}
+\item{calibration}{A string, \code{"percentile"} or \code{"basic"}: the kind of inner interval that is used to choose \code{m}. It
+does not change the kind of interval that \code{\link[=confint.pats]{confint.pats()}} gives.}
 
-\item{checkpoint}{\code{NULL}, or the path of a folder where each finished block is
-saved. The same call, with the same seed, then goes on from there. A block is
-reused only if its data and settings are the same.}
+\item{checkpoint}{\code{NULL}, or a string: the path of a folder in which each finished block of data sets is saved. If
+the study is interrupted, the same call with the same \code{seed} resumes from the saved blocks. A block is reused only
+if its data and settings are unchanged.}
 
-\item{block_size}{A whole number: the data sets in a block.}
+\item{block_size}{A whole number: the number of data sets in a block.}
 
-\item{seed}{\code{NULL}, to draw one from R's generator so that \code{\link[=set.seed]{set.seed()}}
-governs it, or a whole number.}
+\item{seed}{\code{NULL} or a whole number: the random seed. With \code{NULL}, a seed is drawn from R's generator, so that
+\code{\link[=set.seed]{set.seed()}} determines the results.}
 
-\item{threads}{\code{NULL} or a whole number: the threads of each bootstrap.}
+\item{threads}{\code{NULL} or a whole number: the number of threads for each bootstrap.}
 
-\item{parallel}{A string. \code{"future"} sends the blocks to the workers of
-\code{\link[future:plan]{future::plan()}}. With \code{"threads"} they run in this process, where only the
-bootstraps use several threads; with \code{"none"} nothing does.}
+\item{parallel}{A string. \code{"future"} sends the blocks to the workers of \code{\link[future:plan]{future::plan()}}. \code{"threads"} runs the blocks
+in this R process, where only the bootstraps use several threads. \code{"none"} runs everything on one thread.}
 
-\item{progress}{A logical: show a progress bar with the time left?}
+\item{progress}{A logical: whether to show a progress bar with the time remaining.}
 
-\item{type}{\code{NULL}, or a string: the kind of those bootstraps' intervals, \code{"percentile"}, \code{"basic"} or
-\code{"wald"}. By default it is that of \code{\link[=confint.pats]{confint.pats()}}. The paper's are \code{"percentile"}.}
+\item{type}{\code{NULL} or a string: the kind of bootstrap interval, \code{"percentile"}, \code{"basic"} or \code{"wald"}. The default is
+the same as in \code{\link[=confint.pats]{confint.pats()}}. The paper uses \code{"percentile"}.}
 }
 \value{
-A data frame with a row for each \code{scenario}, \code{n}, \code{method} and \code{term}:
+A data frame of class \code{pats_study}, with these columns:
 \itemize{
-\item \code{truth}, and the estimates' \code{mean}, \code{bias} and \code{sd}.
-\item \code{relative_bias}: the bias, in percent of the truth.
-\item \code{percent_correct}: the patients given the true rule's treatment at every
-stage; not for a dose.
-\item \code{expected_loss}: what the recommended treatments lose against the best by the
-true blips, summed over stages, and averaged over all patients.
-\item \code{coverage}, in percent, on request; and for the adaptive bootstrap the mean
-\code{nonregularity}, \code{m} and \code{alpha} (where one was needed).
-\item \code{failed}: the data sets on which the fit stopped, which the rest leave out.
+\item \code{scenario}, \code{n}, \code{method} and \code{term}: there is a row for each combination of scenario, sample size, estimator and
+coefficient.
+\item \code{truth}: the true coefficient.
+\item \code{mean}, \code{bias} and \code{sd}: the mean, bias and standard deviation of its estimates.
+\item \code{relative_bias}: the bias as a percentage of the true coefficient.
+\item \code{percent_correct}: the percentage of patients for whom the estimated rule agrees with the true rule at every stage.
+It is not available for a dose.
+\item \code{expected_loss}: the loss in outcome from giving the recommended treatments in place of the best ones, according to
+the true partial blips. It is summed over the stages and averaged over all patients.
+\item \code{coverage}: the percentage of confidence intervals that contain the true coefficient, unless \code{coverage = "none"}.
+\item \code{nonregularity}, \code{m} and \code{alpha}: with the adaptive bootstrap, the means of these results of
+\code{\link[=pats_adaptive_bootstrap]{pats_adaptive_bootstrap()}}. The mean of \code{alpha} is over the data sets that needed one.
+\item \code{failed}: the number of data sets on which the fit stopped with an error. The other columns leave those data sets
+out.
 }
 
-A column ending in \verb{_mcse} is the Monte Carlo standard error of its namesake.
+A column whose name ends in \verb{_mcse} is a Monte Carlo standard error: \code{bias_mcse} is that of \code{bias}, and so on.
 \link[=plot.pats]{plot()} draws the biases.
 }
 \description{
-Fits chosen estimators to many simulated data sets: the paper's scenarios, or
-your own generator when you plan a study.
+\code{pats_study()} fits the chosen estimators to many simulated data sets. It reports their bias, standard deviation and
+confidence interval coverage, and how often their rules recommend the right treatment. Use it to reproduce the
+simulations of Talbot, Moodie and Diorio (2022), called "the paper" below, or, with a data generator of your own, to
+plan the sample size of a study.
 }
 \details{
-The \code{"ats_*"} methods are fitted with \code{tailor} as their blip, as in the paper:
-they show what goes wrong when the other modifiers are simply left out.
+The quantities estimated are the coefficients of the \emph{partial blip}, which is the causal effect of a stage's
+treatment given the tailoring variables alone.
 
-Each scenario starts from \code{seed}, and draws its data sets one after another,
-size by size. With \code{seed = 37193179}, \code{n = c(100, 1000, 10000)} and 1,000
-replications they are the paper's own. Data are always drawn in this process,
-so neither \code{parallel} nor \code{block_size} changes a result.
+As in the paper, the fully adaptive methods (\code{"ats_*"}) are fitted with \code{tailor} in place of \code{blip}. They show the
+bias that arises when the other effect modifiers are simply left out of the model.
+
+Each scenario starts from \code{seed}, and draws its data sets one after another, for each sample size in turn. With
+\code{seed = 37193179}, \code{n = c(100, 1000, 10000)} and 1,000 replications, the data sets are the same as the paper's. The
+data are always drawn in the calling R process, so neither \code{parallel} nor \code{block_size} changes a result.
 }
 \examples{
+# Two estimators, in the scenario whose propensity score model is wrong: inverse
+# probability of treatment weighting (IPTW) and conditional expectation (CE)
 pats_study(c("iptw_dwols", "ce_dwols"), scenarios = 2, n = 500, replications = 50, seed = 1)
 
-# Planning a trial
+# Planning a trial: how well would 100 or 400 patients estimate a rule based on age?
 trial <- function(n) {
   d <- data.frame(age = rnorm(n), marker = rnorm(n), A = rbinom(n, 1, 0.5))
   transform(d, Y = age + A * (0.2 + 0.5 * age + marker) + rnorm(n))
@@ -131,3 +141,16 @@ pats_study(
   coverage = "sandwich", seed = 1
 )
 }
+\references{
+Talbot, D., Moodie, E. E. M. and Diorio, C. (2022). Double robust estimation of optimal partially adaptive treatment
+strategies: An application to breast cancer treatment using hormonal therapy. \emph{Statistics in Medicine}.
+}
+\seealso{
+Other simulation: 
+\code{\link{pats_simulate}()}
+}
+\concept{Monte Carlo}
+\concept{coverage}
+\concept{sample size}
+\concept{simulation}
+\concept{simulation study}

@@ -2,7 +2,7 @@
 % Please edit documentation in R/value-estimate.R
 \name{pats_value}
 \alias{pats_value}
-\title{The value of a rule}
+\title{Estimate and compare the values of treatment strategies}
 \usage{
 pats_value(
   fit,
@@ -23,174 +23,351 @@ pats_value(
 )
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=pats]{pats()}} or one of its siblings.}
+\item{fit}{A fit from \code{\link[=pats]{pats()}}, one of the \link[=pats-estimators]{named estimators} or \code{\link[=pats_crossfit]{pats_crossfit()}}, without a
+\code{target}.}
 
-\item{folds}{\code{NULL} or a whole number, at least 2: the folds of the
-cross-fitting. By default 10, or one for each cluster if there are fewer.}
+\item{folds}{\code{NULL} or a whole number, at least 2: the number of folds for cross-fitting. The default is 10, or one
+fold for each cluster if there are fewer than 10 clusters.}
 
 \item{level}{A number between 0 and 1: the confidence level.}
 
 \item{...}{Must be empty.}
 
-\item{seed}{\code{NULL}, to let \code{\link[=set.seed]{set.seed()}} govern the folds, or a whole number.}
+\item{seed}{\code{NULL} or a whole number: the seed for the random folds. With \code{NULL}, \code{\link[=set.seed]{set.seed()}} determines them.}
 
-\item{stratify}{\code{NULL} or a logical: share each treatment evenly among the
-folds? By default yes, except for a fit saved before that was possible.}
+\item{stratify}{\code{NULL} or a logical. Leave it at its default; see \link{pats-earlier-versions}.}
 
-\item{widen}{A logical: allow for rules on which the folds disagree?}
+\item{widen}{A logical. Leave it at its default; see \link{pats-earlier-versions}.}
 
-\item{rules}{\code{NULL}, or a named list of further rules, such as a guideline, that get a
-row each. A rule is one treatment for everyone, such as \code{0} or \code{"Lev"}, or a one-sided
-formula, or a function of the data, that gives treatments; of two, \code{TRUE} is the non-reference one. For
-several stages it is a list of them. A stage's rule may not use the outcome, a treatment from that stage on, or
-a variable that only later stages' formulas have. The string \code{"embedded"}, alone or as an
-element of the list, stands for a trial's regimes.}
+\item{rules}{\code{NULL}, the string \code{"embedded"}, or a named list of further strategies, such as a clinical guideline.
+Each gets a row in the result. A strategy in the list is one of:
+\itemize{
+\item a single treatment for all patients, such as \code{0} or \code{"Lev"};
+\item a one-sided formula, such as \code{~ age < 70}, or a function of the data, that gives each patient's treatment. With
+two treatments, \code{TRUE} stands for the non-reference one;
+\item a list of such rules, with one for each stage.
+}
 
-\item{data}{\code{NULL}, or the data frame that was fitted, if \code{rules} need a column that
-the fit does not keep.}
+A stage's rule may not use the outcome, the treatment of that stage or of a later one, or a variable that appears
+only in the formulas of later stages. \code{"embedded"}, alone or as an element of the list, adds the embedded regimes
+of a SMART.}
 
-\item{newdata}{\code{NULL}, or a second cohort with outcomes, for external validation. The
-fit's models are fitted to it, and its rules are valued there as they stand.}
+\item{data}{\code{NULL}, or the data frame that was fitted. It is needed only if \code{rules} use a column that the fit does
+not keep.}
 
-\item{adjust}{A logical: correct for few effective clusters, for values that rest on few patients and, in a value's
-interval, for a binary outcome?}
+\item{newdata}{\code{NULL}, or a data frame of a second cohort, with treatments and outcomes, for external validation. The
+fit's models are fitted again to this cohort, but its rules are evaluated there unchanged.}
 
-\item{times}{\code{NULL}, or numbers from 0 to the horizon of a survival fit: the times of the curves.}
+\item{adjust}{A logical. Leave it at its default; see \link{pats-earlier-versions}.}
 
-\item{reference}{A string or a whole number: the strategy, or its row, that the others are compared with.}
+\item{times}{\code{NULL}, or numbers from 0 to the horizon of a survival fit: the times at which to estimate the survival
+curves.}
 
-\item{repeats}{A whole number, at most 10,000: how many splits into folds to average over.}
+\item{reference}{A string or a whole number: the name or row number of the strategy that the others are compared
+with.}
 
-\item{budget}{\code{NULL}, or numbers from 0 to 1: the shares of the patients who can be treated.}
+\item{repeats}{A whole number, at most 10,000: the number of random splits into folds to average over.}
+
+\item{budget}{\code{NULL}, or numbers from 0 to 1: the largest proportions of the patients who can be treated.}
 }
 \value{
-A data frame with a row for each \code{strategy}, at each \code{time} if there are \code{times}:
-its value (\code{estimate},
-\code{std.error}, \code{conf.low}, \code{conf.high}), and the \code{reference}'s value less its
-own, paired by patient (\code{difference}, \code{difference.std.error},
-\code{difference.low}, \code{difference.high}). A fully adaptive fit has no row for a
-partial rule. Unless the treatments are 1 against 0, \code{treatment} names what
-everyone or no one gets.
+A data frame of class \code{pats_value}, with a row for each strategy and these columns:
+\itemize{
+\item \code{strategy}: the name of the strategy.
+\item \code{time}: only with \code{times}, when there is a row for each strategy at each time.
+\item \code{estimate}, \code{std.error}, \code{conf.low} and \code{conf.high}: the value, its standard error and its confidence limits.
+\item \code{difference}, \code{difference.std.error}, \code{difference.low} and \code{difference.high}: the value of the \code{reference} strategy
+minus the value of this row's strategy, with its standard error and confidence limits. A positive difference means
+that the reference has the larger mean outcome. The comparison is paired by patient.
+\item \code{treatment}: the treatment that a fixed strategy gives to all patients. The column is absent if the treatments are
+coded 1 and 0.
+}
 
-With \code{budget}, there is a row for each strategy and \code{budget}, and differences are within a budget. \code{treated} is the
-share that the strategy treats. \code{gain}, with \code{gain.std.error}, \code{gain.low} and \code{gain.high}, is its improvement on
-treating no one. \code{threshold} is the value of that argument with which a fit gives the same rule, less any group
-that is treated only in part; a \code{\link[=rule_tree]{rule_tree()}}, though, would be searched again.
+With \code{budget}, there is a row for each strategy at each budget, and differences compare strategies at the same
+budget. There is no \code{treatment} column, and these are added:
+\itemize{
+\item \code{budget}: the largest proportion that can be treated.
+\item \code{treated}: the proportion that the strategy does treat.
+\item \code{gain}, \code{gain.std.error}, \code{gain.low} and \code{gain.high}: the improvement in the mean outcome over treating no one,
+with its standard error and confidence limits.
+\item \code{threshold}: the \code{threshold} to give \code{\link[=pats]{pats()}} to obtain the same rule, apart from any group that is treated only in
+part. A \code{\link[=rule_tree]{rule_tree()}} would be searched again with that threshold, and so may change.
+}
 }
 \description{
-The mean outcome if every patient followed the fit's rule, the fully adaptive
-rule, treatment at every stage, treatment at none, or the care observed. With arms
-or doses, those two give way to each sequence of arms, or of the observed doses'
-quartiles; if that is over 24, to the first of each stage, the second, and so on.
+The \emph{value} of a treatment strategy is the mean outcome that would be seen if every patient followed that strategy.
+\code{pats_value()} estimates the value of a fitted dynamic treatment regime (also called an individualised treatment
+rule, or a policy), and compares it with the values of other strategies. It also compares the regimes embedded in a
+sequential multiple assignment randomised trial (SMART), gives survival curves by strategy, evaluates a rule when
+only some patients can be treated, and validates a rule in a second cohort.
 }
-\details{
-A patient's outcome under a strategy is their observed outcome plus, at each
-stage, their own full blip times the change in treatment. Rules are
-cross-fitted: each patient is scored by a rule and blips learnt on the other
-folds, with a correction from the patient's own residuals, so noise that a
-rule has followed earns it nothing. The value of a rule is thus that of the
-rules learnt from the training folds, which is a little below the value of the
-best rule. It is doubly robust as the blips are, and needs \code{blip} to be right. An
-augmented fit's scores are augmented too, so in a trial they need no model to be right.
-A \code{\link[=pats_crossfit]{pats_crossfit()}} fit is valued by its own scores.
+\section{The strategies that are compared}{
 
-Standard errors come from the spread of the scores, and honour \code{weights} and
-\code{cluster}. That spread misses the noise in a rule on which the folds disagree,
-as when treatment does nothing. So two terms join its standard error, in
-quadrature: the gap between its cross-fitted and plug-in values, and the value
-that it would lose if its blips moved by their own sampling error. For a rule that
-visits share, its value takes only the larger of the two, and its differences both. Intervals
-use t quantiles if the fit's do. With effectively under 100 clusters, each one's influence is
-corrected for its share of the weight, and the degrees of freedom are Satterthwaite's.
-The value of a binary outcome has Wilson's interval, as in \code{\link[=pats_effects]{pats_effects()}}.
-
-With few patients for each coefficient, the gain from tailoring is slightly
-understated. With censoring or drop-out, a value depends on the assumptions
-about them more than a difference does.
-}
-\section{A rule that visits share}{
-
-A strategy's value needs the blip with that strategy followed afterwards, which changes over the visits. So each is
-valued with a working blip: the terms of \code{blip}, their products with the visit's position, and an intercept for each
-visit. \code{vignette("methods")} has the details. The same goes for \code{\link[=pats_select]{pats_select()}}, survival curves and the plot of
-thresholds. A warning names any strategy that few patients support.
+By default the result has these rows:
+\itemize{
+\item \code{"partial rule"}: the fitted rule, which uses only the variables in \code{tailor}. A fully adaptive fit has no such row.
+\item \code{"fully adaptive rule"}: the rule that uses every effect modifier in \code{blip}. A \code{\link[=pats_crossfit]{pats_crossfit()}} fit has no such
+row.
+\item \code{"treat everyone"} and \code{"treat no one"}: the non-reference treatment at every stage, and the reference treatment at
+every stage.
+\item \code{"observed care"}: the treatments that the patients actually received.
 }
 
-\section{The regimes of a SMART}{
+If a stage has more than two arms, or a dose, there are no rows for treating everyone and no one. Instead there is a
+row for each sequence of treatments, one for each stage, that could be given to all patients. For a dose, the
+treatments in these sequences are the three quartiles of the observed doses. If there would be more than 24
+sequences, only a few are shown: the one that gives every stage's first treatment, the one that gives every stage's
+second treatment, and so on.
 
-\code{rules = "embedded"} lists each way to give one treatment at each stage, in place of the rows
-that treat everyone alike. A stage's options are those that the regime's followers received
-there, and a stage that none of them is \code{eligible} for is left out. So give responders and
-non-responders a stage each. Unless the fit is augmented, a later \code{blip} needs the earlier treatment.
+Use \code{rules} to add strategies of your own, and \code{reference} to choose the row that the others are compared with.
 }
 
-\section{Values that rest on few patients}{
+\section{Assumptions}{
 
-A value is a weighted sum of the patients' outcomes. If only two patients took one of a regime's paths, or
-had a rule's treatment in a large subgroup, they stand for many, and its standard error rests on them. So each value
-and each difference has Satterthwaite's degrees of freedom for those weights. Under 15, and under two thirds of the
-usual ones, they set its interval, its p-value in \link[=vcov.pats_value]{tidy()} and the test of \code{\link[=anova.pats_value]{anova.pats_value()}}.
-The print lists such values. An augmented fit's standard errors also allow for the leverage of those patients.
-The correction takes the outcomes to be normal. So under 4, or under 15 if the outcome is binary or its skewness is
-beyond 1, a warning names the path.
-A model that pools an effect over paths spreads the weight, and needs less correction. Doses and rules that visits
-share have their own warnings instead.
+A value is a causal quantity. It needs the assumptions of the fit: consistency, positivity, and no unmeasured
+confounding at any stage. Randomisation ensures that there is no unmeasured confounding of the randomised treatments.
+
+The estimate is built from the \emph{blip}, which is the causal effect of a stage's treatment, against the reference
+treatment, given the patient's history. Like the estimated blips, the value is doubly robust: either the propensity
+score model (\code{treatment}) or the \code{treatment_free} model must be correct. The \code{blip} model must be correct too. The
+exception is an \emph{augmented} fit, which is one by augmented inverse probability weighting (AIPW), such as
+\code{\link[=pats_aipw_dwols]{pats_aipw_dwols()}}. Its values are augmented too, so in a randomised trial they are valid even if the outcome models
+are wrong.
+
+With censoring or drop-out, each value depends more on the assumptions about censoring or drop-out than a difference
+between two values does.
 }
 
-\section{When not everyone can be treated}{
+\section{How values are estimated}{
 
-\code{budget} is the largest share of the patients who can be treated, for one decision between two treatments. A rule
-ranks the patients whom it would treat by its blip, the conditional average treatment effect, and treats them from
-the top until the budget is spent. If it ends inside a group of patients with the same blip, a fraction of that group
-is treated at random. A rule may leave some of the budget unspent. The table compares each rule with treating the
-budget's share at random, and \code{plot()} draws the Qini curve: the gain against the share treated.
+Each patient has a \emph{score} for each strategy, and the value is the mean of the scores. A patient's outcome under a
+strategy is their observed outcome plus, at each stage, their full blip (the blip given all the effect modifiers)
+times the difference between the strategy's treatment and the one received.
 
-The ranking and the cut-off both come from the other folds, and the standard errors allow for both. With \code{newdata},
-the ranking is the fit's own and the cut-off is set in the new cohort. The share is weighted by \code{weights}. It is a
-share of the \code{eligible} patients, or with \code{total = "each"} of the visits. Any \code{rules} are valued as they stand,
-whatever share they treat. With \code{times}, the standard errors take the cut-off as known.
+The scores are cross-fitted (see van der Laan and Luedtke, 2015). The patients are split at random into folds, and
+each patient is scored with a rule and blips that were estimated from the other folds, with a correction from the
+patient's own residuals. A rule therefore gains nothing by overfitting. The value reported for an estimated rule is
+that of the rules estimated from the training folds, which is a little below the value of the best possible rule.
+With few patients for each coefficient, the benefit of tailoring is slightly understated. A \code{\link[=pats_crossfit]{pats_crossfit()}} fit is
+evaluated with scores from its own learners.
 }
 
-\section{The seed}{
+\section{Standard errors and confidence intervals}{
 
-The folds are random. That hardly moves a fixed strategy in a large study, but a rule on which the
-folds disagree can move by much of its standard error. \code{repeats} averages each patient's scores
-over several splits, which divides that noise by its square root, and prints what is left.
-A rule that on all the data is a fixed strategy can have another value than that row, since some
-folds learn another rule.
+Standard errors come from the variance of the scores, and allow for the fit's \code{weights} and \code{cluster}. That variance
+misses the uncertainty in an estimated rule that differs from fold to fold, as happens when treatment has no effect.
+So the squares of two further terms are added to the squared standard error of an estimated rule. The first term is
+the difference between the rule's cross-fitted and plug-in values. The second is the value that the rule would lose
+if its blips moved by their own sampling error. For a rule that is shared by all visits, the value takes only the
+larger of the two terms, and differences take both.
+
+Intervals use t quantiles if the fit's intervals do. If the effective number of clusters is under 100, each cluster's
+influence is corrected for its share of the total weight, and the degrees of freedom are Satterthwaite's. The value
+of a binary outcome has Wilson's interval, as in \code{\link[=pats_effects]{pats_effects()}}.
+}
+
+\section{Comparing the regimes of a SMART}{
+
+An \emph{embedded regime} is one of the strategies that the design of a SMART (Murphy, 2005) contains, such as "start with
+A; continue if the patient responds, and otherwise switch". To compare the embedded regimes, as the second example
+does:
+\enumerate{
+\item Arrange the data with one row for each patient, and fit the trial with \code{\link[=pats_aipw_dwols]{pats_aipw_dwols()}}. Give each model as a
+list with one formula for each stage, and give the randomisation probabilities as \code{propensity}.
+\item If responders and non-responders are randomised among different options, give each group a stage of its own, and
+use \code{eligible} to say who belongs to it. A two-stage trial then has three stages in the fit, and the last two can
+read the same treatment column. If only non-responders are randomised again, two stages are enough, and only
+non-responders are \code{eligible} for the second.
+\item Call \code{pats_value(fit, rules = "embedded")}. It gives a row for each embedded regime, in place of the rows that
+treat all patients alike.
+\item Use \link[=anova.pats_value]{anova()} on the result to test that all the regimes have the same value, and
+\link[=vcov.pats_value]{tidy()} with \code{type = "pairs"} to compare them two at a time.
+}
+
+A regime gives one treatment at each stage. Its options at a stage are the treatments received there by the patients
+who had followed the regime so far. If none of those patients is \code{eligible} for a stage, the regime leaves that stage
+out. There can be at most 200 regimes, and no stage may have a dose.
+
+If the fit is not augmented, include the earlier treatment in each later stage's \code{blip}. Otherwise the values assume
+that the later treatment has the same effect after every earlier treatment, and a message says so.
+}
+
+\section{Values that depend on few patients}{
+
+A value is a weighted sum of the patients' outcomes, and a few patients can carry much of the weight. For example,
+only two patients may have followed one of a regime's treatment paths, or received a rule's treatment in a large
+subgroup. The standard error then depends on those few patients too.
+
+So each value, and each difference, has Satterthwaite's degrees of freedom for its own weights. They are used if they
+are under 15, and also under two thirds of the usual degrees of freedom. They then determine the confidence interval,
+the p-value in \link[=vcov.pats_value]{tidy()} and the test in \code{\link[=anova.pats_value]{anova.pats_value()}}, and the printed result lists the
+values concerned. For an augmented fit, the standard errors also allow for the leverage of those patients.
+
+This correction assumes normally distributed outcomes. So a warning names the treatment path if there are under 4
+degrees of freedom, or under 15 when the outcome is binary or its skewness is beyond 1 in either direction. A model
+that pools an effect over several paths spreads the weight over more patients, and needs less correction. Doses, and
+rules that are shared by all visits, have their own warnings instead of this correction.
 }
 
 \section{Survival curves}{
 
-With \code{times}, the outcome is being free of the event at each time, or of the \code{cause} if
-events compete. The rules stay those learnt from the fit's own outcome, and the fit's
-model of censoring serves every time. So the area under a curve is the strategy's
-restricted mean. Intervals are pointwise, and a rule's errors are widened by the same
-factor as that of its value. Each time has its own linear models, which need \code{blip} to
-be right for that time, so a curve can rise a little or pass 1.
+For a fit to a survival outcome with a \code{horizon}, \code{times} gives each strategy's survival curve, and \code{plot()} draws
+the curves. The value at each time is the probability of being free of the event, or of the event of interest
+(\code{cause}) if there are competing risks. The rules are not estimated again for each time: they remain those estimated
+for the fit's own outcome. The fit's censoring model is also used at every time. So the area under a curve is the
+strategy's restricted mean survival time (RMST).
 
-With no covariates, the noise that the folds add to a fixed strategy is taken out. Its curve is
-then Kaplan and Meier's under \code{"km"} by arm, and its area differs from its value by that noise.
+The confidence intervals are pointwise. At each time, the standard error of an estimated rule is increased by the
+same factor as the standard error of its value. Each time has its own linear models, which need \code{blip} to be correct
+for that time, so a curve can rise a little or exceed 1.
+
+If the outcome models have no covariates, the noise that the random folds add to the curve of a fixed strategy is
+removed. With a \code{"km"} censoring model for each arm, that curve is then the Kaplan-Meier estimate, and the area under
+it differs from the strategy's value by the noise that was removed.
+}
+
+\section{Budgets and the Qini curve}{
+
+Use \code{budget} when resources allow only a proportion of the patients to be treated (Luedtke and van der Laan, 2016).
+It needs a fit with one decision between two treatments. A rule ranks the patients whom it would treat by its blip,
+which is the conditional average treatment effect (CATE). It treats them in that order until the budget is spent. If
+the budget runs out within a group of patients who have the same blip, a random fraction of that group is treated. A
+rule that recommends treatment for fewer patients than the budget allows leaves the rest of the budget unspent.
+
+The result compares each rule with treating the same budgeted proportion of patients at random. \code{plot()} draws the
+Qini curve, which shows the improvement over treating no one against the proportion treated (see Yadlowsky and
+others, 2025).
+
+Each patient's rank and the cut-off for treatment both come from the other folds, and the standard errors allow for
+the estimation of both. With \code{times}, however, the standard errors take the cut-off as known. With \code{newdata}, the
+ranking comes from the original fit, and the cut-off is set in the new cohort.
+
+The budget is a proportion of the \code{eligible} patients, weighted by \code{weights}. With \code{\link[=by_visit]{total = "each"}} it is
+a proportion of the visits. The budget does not apply to strategies given in \code{rules}, which are evaluated as they
+are, whatever proportion they treat.
+}
+
+\section{A rule that is shared by all visits}{
+
+The value of a strategy depends on the blip when that strategy is followed at all later visits, and that blip changes
+from visit to visit. So for a fit with \code{\link[=by_visit]{shared = TRUE}}, each strategy is evaluated with a larger, working
+model of the blip. It has the terms of \code{blip}, their products with the visit's position, and an intercept for each
+visit. \code{\link[=pats_select]{pats_select()}}, survival curves and the plot of thresholds use the same working model, and
+\code{vignette("methods")} has the details. A warning names any strategy that few patients' data support.
+}
+
+\section{Dependence on the random seed}{
+
+The folds are random. In a large study this hardly affects the value of a fixed strategy. But if an estimated rule
+differs between folds, another seed can move its value by a large part of its standard error. \code{repeats} averages each
+patient's scores over several random splits, which divides this noise by the square root of \code{repeats}. The printed
+result then reports how much noise remains.
+
+The rule estimated from all the data may be the same as a fixed strategy, such as treating everyone. The two rows can
+still have different values, because a different rule is estimated in some folds.
 }
 
 \examples{
+# 1. One decision: is the fitted rule better than simpler strategies?
 set.seed(1)
-fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(1000))
+fit <- pats_ce_dwols(
+  outcome = Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2,
+  blip = ~ X1 + X2, tailor = ~X1, data = pats_simulate(1000)
+)
 pats_value(fit, rules = list(guideline = ~ X2 == 1))
+
+# Compare with the care observed, and average over five splits into folds
 pats_value(fit, reference = "observed care", repeats = 5)
-pats_value(fit, newdata = pats_simulate(1000))
+
+# Validate the rule in a second cohort
+pats_value(fit, newdata = pats_simulate(2000))
+
+# Treat at most 20\% or 60\% of the patients, and draw the Qini curve
 pats_value(fit, budget = c(0.2, 0.6))
-plot(pats_value(fit, budget = seq(0.1, 1, 0.1)))
+plot(pats_value(fit, budget = seq(0.2, 1, 0.2)))
+
+# 2. A two-stage SMART. Patients are randomised to A or B. Responders are then
+# randomised to keep or taper it, and non-responders to add a drug or switch.
+n <- 400
+trial <- data.frame(severity = rnorm(n), first = factor(sample(c("A", "B"), n, TRUE)))
+trial$responded <- runif(n) < plogis(-trial$severity)
+trial$second <- factor(ifelse(
+  trial$responded, sample(c("keep", "taper"), n, TRUE), sample(c("add", "switch"), n, TRUE)
+))
+trial$score <- with(trial, responded + 0.5 * (first == "B") + (second == "switch") + rnorm(n))
+
+# The fit has three stages: everyone, then responders, then non-responders.
+smart <- pats_aipw_dwols(
+  outcome = score,
+  treatment = list(first ~ 1, second ~ 1, second ~ 1),
+  treatment_free = list(~severity, ~ severity + first, ~ severity + first),
+  blip = list(~severity, ~first, ~first),
+  tailor = list(~1, ~first, ~first),
+  eligible = list(NULL, ~responded, ~ !responded),
+  propensity = list(0.5, 0.5, 0.5),
+  data = trial
+)
+regimes <- pats_value(smart, rules = "embedded", reference = "observed care")
+regimes
+
+# Do the eight embedded regimes have the same value?
+anova(regimes)
+
+# Pairwise differences, among the four regimes that start with A
+tidy(regimes[startsWith(regimes$strategy, "first = A"), ], type = "pairs", conf.int = TRUE)
 \dontshow{if (requireNamespace("survival", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+
+# 3. Survival curves by strategy, in a three-arm trial in colon cancer
 deaths <- transform(subset(survival::colon, etype == 2), months = time / 30.44)
 fit <- pats_ce_dwols(
-  survival::Surv(months, status), rx ~ 1, ~ age + sex + node4, ~ sex + node4, ~sex, deaths,
-  censoring = censoring_augmented(horizon = 72)
+  outcome = survival::Surv(months, status), treatment = rx ~ 1,
+  treatment_free = ~ age + sex + node4, blip = ~ sex + node4, tailor = ~sex,
+  data = deaths, censoring = censoring_augmented(horizon = 72)
 )
-pats_value(fit, times = c(24, 60))
-plot(pats_value(fit, times = seq(0, 72, 4)))
+curves <- pats_value(fit, times = seq(0, 72, 12))
+curves[curves$time == 60, ]
+plot(curves)
 \dontshow{\}) # examplesIf}
 }
-\seealso{
-\code{\link[=vcov.pats_value]{vcov.pats_value()}} for any contrast, and \code{\link[=anova.pats_value]{anova.pats_value()}} for a test of equal values.
+\references{
+van der Laan, M. J. and Luedtke, A. R. (2015). Targeted learning of the mean outcome under an optimal dynamic
+treatment rule. \emph{Journal of Causal Inference}, 3(1), 61--95. \doi{10.1515/jci-2013-0022}
+
+Luedtke, A. R. and van der Laan, M. J. (2016). Optimal individualized treatments in resource-limited settings. \emph{The
+International Journal of Biostatistics}, 12(1), 283--303. \doi{10.1515/ijb-2015-0007}
+
+Yadlowsky, S., Fleming, S., Shah, N., Brunskill, E. and Wager, S. (2025). Evaluating treatment prioritization rules
+via rank-weighted average treatment effects. \emph{Journal of the American Statistical Association}, 120(549), 38--51.
+\doi{10.1080/01621459.2024.2393466}
+
+Murphy, S. A. (2005). An experimental design for the development of adaptive treatment strategies. \emph{Statistics in
+Medicine}, 24(10), 1455--1481. \doi{10.1002/sim.2022}
+
+Satterthwaite, F. E. (1946). An approximate distribution of estimates of variance components. \emph{Biometrics Bulletin},
+2(6), 110--114. \doi{10.2307/3002019}
+
+Wilson, E. B. (1927). Probable inference, the law of succession, and statistical inference. \emph{Journal of the American
+Statistical Association}, 22(158), 209--212. \doi{10.1080/01621459.1927.10502953}
 }
+\seealso{
+\code{\link[=vcov.pats_value]{vcov.pats_value()}} for pairwise differences and other contrasts, and \code{\link[=anova.pats_value]{anova.pats_value()}} for a test of
+equal values.
+
+Other rule evaluation: 
+\code{\link{pats_select}()},
+\code{\link{vcov.pats_value}()}
+}
+\concept{Qini}
+\concept{Qini curve}
+\concept{RMST}
+\concept{SMART}
+\concept{budget constraint}
+\concept{dynamic treatment regime}
+\concept{embedded regimes}
+\concept{external validation}
+\concept{individualised treatment rule}
+\concept{policy evaluation}
+\concept{restricted mean survival time}
+\concept{rule evaluation}
+\concept{sequential multiple assignment randomised trial}
+\concept{survival curve}

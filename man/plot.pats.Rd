@@ -9,7 +9,7 @@
 \alias{autoplot.pats_value}
 \alias{autoplot.pats_selection}
 \alias{autoplot.pats_study}
-\title{Plot a fit, a value, a selection or a study}
+\title{Plot treatment effects, diagnostics and the values of strategies}
 \usage{
 \method{plot}{pats}(
   x,
@@ -44,62 +44,111 @@ autoplot.pats_selection(object, ...)
 autoplot.pats_study(object, ...)
 }
 \arguments{
-\item{x, object}{A fit, or the result of one of those three functions.}
+\item{x, object}{A fit, or the result of \code{\link[=pats_value]{pats_value()}}, \code{\link[=pats_select]{pats_select()}} or \code{\link[=pats_study]{pats_study()}}.}
 
-\item{type}{A string: which picture of a fit.}
+\item{type}{A string: the plot to draw; see "Plots of a fit".}
 
 \item{stage}{A whole number: the stage.}
 
-\item{along}{\code{NULL} or a string: the continuous tailoring variable for the
-horizontal axis of \code{"blip"}; the first by default.}
+\item{along}{\code{NULL} or a string: the continuous tailoring variable for the horizontal axis of the \code{"blip"} plot. The
+default is the first one.}
 
 \item{level}{A number between 0 and 1: the confidence level.}
 
 \item{...}{Must be empty.}
 
-\item{panels}{A logical, for a value with \code{times}. \code{FALSE} draws every strategy's curve in one panel, with
-intervals only if there are at most three. To choose the strategies, plot some rows of the value.}
+\item{panels}{A logical, for the result of \code{\link[=pats_value]{pats_value()}} with \code{times}. \code{FALSE} draws all the strategies' curves in
+one panel, and shows their intervals only if there are at most three strategies. To choose the strategies, plot a
+subset of the result's rows.}
 }
 \value{
-\code{plot()} returns \code{x} invisibly, and \code{autoplot()} a ggplot.
+\code{plot()} returns \code{x} invisibly, and \code{autoplot()} returns a ggplot.
 }
 \description{
-\code{plot()} draws with base graphics, and \code{ggplot2::autoplot()} returns the same
-picture as a ggplot. Colours are Okabe and Ito's, which colour-blind readers
-can tell apart.
+These methods draw a fit's treatment effects and diagnostics, and the results of \code{\link[=pats_value]{pats_value()}}, \code{\link[=pats_select]{pats_select()}} and
+\code{\link[=pats_study]{pats_study()}}. \code{plot()} uses base graphics, and \code{ggplot2::autoplot()} returns the same figure as a ggplot. The
+colours are from Okabe and Ito's palette, which colour-blind readers can distinguish.
 }
-\details{
-A fit has eight pictures:
+\section{Plots of a fit}{
+
+\code{type} chooses one of eight plots.
 \itemize{
-\item \code{"blip"}: the partial blip over the tailoring variables, with its pointwise
-interval and the decision boundary. Along a continuous variable there is a
-line for each combination of the discrete ones (the first eight), and other
-continuous ones are held at their medians. Arms stand side by side. A dose has
-a curve for each profile, with its best dose. A \code{\link[=rule_tree]{rule_tree()}} is a flow chart.
-\item \code{"overlap"}: the propensities of those who had each treatment, and of the
-others. For a dose, the doses received and recommended against the expected one.
-\item \code{"balance"}: the standardised mean differences of \code{\link[=pats_balance]{pats_balance()}}.
-\item \code{"residuals"}: residuals against fitted values, for at most 5,000 patients. For a
-binary outcome, everyone's are averaged in bins of the fitted value, arm by arm.
-\item \code{"bootstrap"}: each coefficient's replicates, with its estimate and interval.
-\item \code{"alpha"}: the adaptive bootstrap's inner coverage at each alpha.
-\item \code{"weights"}: the censoring or drop-out weights, and the chance of staying observed
-through the stage. In the last stage before a horizon, that is to the horizon.
-\item \code{"threshold"}: the share treated, and the rule's value on fixed folds, as the stage's
-\code{threshold} moves.
+\item \code{"blip"} shows the \emph{partial blip}, which is the causal effect of treatment given the tailoring variables, with
+pointwise confidence intervals and the boundary at which the recommendation changes. If a tailoring variable is
+continuous, it is on the horizontal axis, and there is a curve for each combination of the discrete variables, up
+to eight. Other continuous variables are held at their medians. Several arms are drawn side by side. For a dose,
+each profile of the tailoring variables has a dose-response curve, with its best dose marked. A \code{\link[=rule_tree]{rule_tree()}} is
+drawn as a flow chart.
+\item \code{"overlap"} checks positivity. It shows the distribution of the propensity score for a treatment among the patients
+who received that treatment, and among the others. For a dose, it shows the doses received and recommended against
+the expected dose.
+\item \code{"balance"} shows the standardised mean differences of \code{\link[=pats_balance]{pats_balance()}}, before and after weighting.
+\item \code{"residuals"} shows the outcome model's residuals against its fitted values, for at most 5,000 patients. For a
+binary outcome, the residuals of all the patients are averaged within bins of the fitted value, separately in each
+arm.
+\item \code{"bootstrap"} shows a histogram of each coefficient's bootstrap replicates, with its estimate and confidence
+interval.
+\item \code{"alpha"} shows how \code{\link[=pats_adaptive_bootstrap]{pats_adaptive_bootstrap()}} chose its tuning parameter, alpha: the coverage of the inner
+bootstrap's intervals at each alpha that it tried.
+\item \code{"weights"} shows the inverse probability of censoring weights (IPCW), for censoring or drop-out, and the
+probabilities of remaining uncensored through the stage. In the last stage before a horizon, these are the
+probabilities of remaining uncensored until the horizon.
+\item \code{"threshold"} shows how the percentage of patients treated and the rule's value change with the stage's
+\code{threshold}, which is the smallest benefit that justifies treatment. The value is the mean outcome under the rule,
+and is cross-fitted on the same folds at every threshold.
+}
 }
 
-\code{\link[=pats_value]{pats_value()}} is drawn as each strategy's value, \code{\link[=pats_select]{pats_select()}} as value
-against the number of variables, and \code{\link[=pats_study]{pats_study()}} as each method's bias.
-With \code{times}, each strategy's survival curve has a panel, beside the first strategy's.
-Sixteen or more evenly spaced times make a curve with a band, and fewer are points.
-With a \code{budget}, it is the Qini curve: each rule's gain over treating no one against the share treated, with the
-straight line of random allocation. A rule's curve ends at the share that it would treat with no budget.
+\section{Plots of other results}{
+
+The plot of a result of \code{\link[=pats_value]{pats_value()}} shows each strategy's value, with its confidence interval.
+\itemize{
+\item With \code{times}, the plot shows survival curves. Each strategy has a panel, in which its curve is drawn beside that of
+the first strategy. Sixteen or more evenly spaced times are drawn as a curve with a confidence band, and fewer
+times are drawn as points.
+\item With a \code{budget}, the plot is the Qini curve: each rule's improvement over treating no one, against the percentage
+of patients treated. A straight line shows random allocation. A rule's curve ends at the percentage that the rule
+would treat without a budget.
 }
+
+The plot of a result of \code{\link[=pats_select]{pats_select()}} shows the value against the number of tailoring variables. That of
+\code{\link[=pats_study]{pats_study()}} shows each estimator's bias.
+}
+
 \examples{
 set.seed(1)
-fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))
+patients <- pats_simulate(500)
+fit <- pats_ce_dwols(
+  Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2, blip = ~ X1 + X2, tailor = ~X1, data = patients
+)
+
+# The treatment effect at each value of the tailoring variable.
 plot(fit)
+
+# Check the treatment model: overlap of the propensity scores, and covariate balance.
+plot(fit, type = "overlap")
 plot(fit, type = "balance")
+
+# The mean outcome under the estimated rule, and under other strategies.
 plot(pats_value(fit))
 }
+\references{
+Austin, P. C. (2009). Balance diagnostics for comparing the distribution of baseline covariates between treatment
+groups in propensity-score matched samples. \emph{Statistics in Medicine}, 28(25), 3083--3107. \doi{10.1002/sim.3697}
+
+Yadlowsky, S., Fleming, S., Shah, N., Brunskill, E. and Wager, S. (2025). Evaluating treatment prioritization rules
+via rank-weighted average treatment effects. \emph{Journal of the American Statistical Association}, 120(549), 38--51.
+\doi{10.1080/01621459.2024.2393466}
+}
+\seealso{
+Other diagnostics: 
+\code{\link{pats_balance}()},
+\code{\link{pats_check_blip}()},
+\code{\link{pats_sensitivity}()}
+}
+\concept{Love plot}
+\concept{Qini curve}
+\concept{diagnostics}
+\concept{positivity}
+\concept{propensity score overlap}
+\concept{survival curve}

@@ -2,7 +2,7 @@
 % Please edit documentation in R/show-predict.R
 \name{predict.pats}
 \alias{predict.pats}
-\title{Recommend treatments, or predict their effect}
+\title{Recommend treatments, or predict treatment effects}
 \usage{
 \method{predict}{pats}(
   object,
@@ -16,58 +16,108 @@
 )
 }
 \arguments{
-\item{object}{A fit from \code{\link[=pats]{pats()}} or one of its siblings.}
+\item{object}{A fit from \code{\link[=pats]{pats()}} or another of the package's estimators.}
 
-\item{newdata}{\code{NULL} for the fitted patients, or a data frame. It needs only
-the stage's tailoring variables; a row that lacks one gives \code{NA}.}
+\item{newdata}{\code{NULL} for the fitted patients, or a data frame. It needs only the stage's tailoring variables. A row
+in which one of them is missing gives \code{NA}.}
 
-\item{stage}{A whole number: the stage. If it is left out, a fit with \link[=by_visit]{visits} answers for
-each row at its own visit. If it is given, such a fit's patients are in the order of \code{id}.
-Where visits follow no schedule, as dates seldom do, a row's stage is its place among its patient's rows in
-\code{newdata}, so give them all. It is \code{NA} if the fit has an earlier visit of that patient which \code{newdata} lacks.}
+\item{stage}{A whole number: the stage. See also "Data with a row for each visit".}
 
-\item{type}{A string. \code{"treatment"} gives the recommendation, in the data's
-own coding. \code{"blip"} gives the mean gain from each treatment over the
-reference, or from a dose over a dose of 0 (of 1, with \code{dose(scale = "log")}).}
+\item{type}{A string. \code{"treatment"} gives the recommended treatment, coded as in the data. \code{"blip"} gives the effect
+of each treatment compared with the reference. A dose is compared with a dose of 0, or with a dose of 1 if the fit
+used \code{dose(scale = "log")}. The default becomes \code{"blip"} if you give a \code{dose}, or ask for an interval when the
+treatment has arms.}
 
-\item{interval}{A string: \code{"none"}, or \code{"confidence"} for an interval around
-the blip or the best dose. It comes from the replicates if the fit has been
-bootstrapped, as in \code{\link[=confint.pats]{confint.pats()}}, and otherwise from its variance.}
+\item{interval}{A string: \code{"none"}, or \code{"confidence"} for a confidence interval for the blip or for the best dose.}
 
 \item{level}{A number between 0 and 1: the confidence level.}
 
 \item{...}{Must be empty.}
 
-\item{dose}{\code{NULL} for the best dose, or numbers, one or one for each row: the
-dose whose blip is wanted.}
+\item{dose}{\code{NULL} for the blip of the best dose, or a numeric vector of the doses whose blips you want. Give one
+dose for all the rows, or one for each row.}
 }
 \value{
-A vector with a value for each row, or with \code{interval} a matrix of
-\code{fit}, \code{lwr} and \code{upr}. A fitted patient who had no decision at the stage
-gets \code{NA}. With three or more arms, blips are a matrix with a column for each
-arm but the reference, and their intervals an array with those arms last.
+A vector with a value for each row. With \code{interval = "confidence"}, a matrix whose columns are the estimate
+(\code{fit}) and its lower and upper limits (\code{lwr} and \code{upr}). A fitted patient who had no treatment decision at the stage
+gets \code{NA}.
 
-Without a bootstrap, the best dose's interval is Fieller's: the doses at which
-the curve could be flat. It is the whole range unless the curve is clearly
-concave, or clearly monotone.
+With three or more arms, the blips form a matrix with a column for each arm other than the reference. With intervals
+they form an array, whose third dimension is those arms.
 }
 \description{
-Recommend treatments, or predict their effect
+\code{predict()} applies an estimated individualised treatment rule to the fitted patients or to new ones. It returns
+either the recommended treatment or the \emph{blip}. Here the blip is the causal effect of a treatment on the mean
+outcome, compared with the reference treatment, given the tailoring variables and with any later stages following the
+rule. With one stage, this is the conditional average treatment effect (CATE).
 }
+\details{
+The effects are averaged over the effect modifiers that \code{tailor} leaves out. They therefore apply to new patients
+only if those modifiers are distributed, given the tailoring variables, as in the population for which the rule was
+estimated.
+
+Confidence intervals come from the bootstrap replicates if the fit has been bootstrapped, as in \code{\link[=confint.pats]{confint.pats()}}, and
+otherwise from the fit's variance estimate. Without a bootstrap, the best dose has Fieller's interval: the doses at
+which the slope of the dose-response curve could be zero. That interval is the whole range of doses unless the curve
+is clearly concave or clearly monotone.
+}
+\section{Data with a row for each visit}{
+
+If the fit was made with \code{\link[=by_visit]{by_visit()}} and \code{stage} is left out, each row gets the prediction for its own visit. If
+\code{stage} is given, the fitted patients are returned in the order of \code{id}.
+
+Where the visits follow no common schedule, as is usual when they are dates, a row's stage is its position among that
+patient's rows in \code{newdata}. So include all of a patient's visits in \code{newdata}. A row's prediction is \code{NA} if the fit
+has an earlier visit of the same patient that \code{newdata} lacks.
+}
+
 \section{Ties, and outcomes that never vary}{
 
-Treatments are tied if their effects, less any thresholds, differ by under \code{1e-10} of the outcome's range.
-The reference wins a tie, or else the first of the tied arms, or the lowest dose.
+Two treatments are tied if their effects, minus any thresholds, differ by less than \code{1e-10} times the range of the
+outcome. The rule then recommends the reference treatment if it is among those tied, and otherwise the first of the
+tied arms. For a dose, it recommends the lowest.
 
-If everyone in a subgroup has the same outcome, or everyone in each of two of its arms does, no variance or
-bootstrap can tell how uncertain that effect is. The fit warns and names the subgroup, the effect's standard error
-and limits are \code{NA}, and the choice does not count as clear. The subgroups are the levels of the categorical terms
-of \code{tailor}, or a tree's leaves. For a binary outcome, \code{scale = "mean"} still gives each arm's risk an interval.
+If all the patients in a subgroup have the same outcome, or if the outcome is constant within each of two of the
+subgroup's arms, then neither a variance estimate nor a bootstrap can measure the uncertainty of that effect. The fit
+gives a warning that names the subgroup. The effect's standard error and confidence limits are \code{NA}, and
+\code{\link[=summary.pats]{summary.pats()}} does not count the choice of treatment as clear. The subgroups that are checked are the levels of
+the categorical terms of \code{tailor}, or the leaves of a tree. For a binary outcome, \code{pats_effects(scale = "mean")}
+still gives an interval for each arm's risk.
 }
 
 \examples{
 set.seed(1)
-fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))
-predict(fit, data.frame(X1 = 0:1))
-predict(fit, data.frame(X1 = 0:1), type = "blip", interval = "confidence")
+patients <- pats_simulate(500)
+fit <- pats_ce_dwols(
+  Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2, blip = ~ X1 + X2, tailor = ~X1, data = patients
+)
+
+# New patients need only the tailoring variable.
+new_patients <- data.frame(X1 = 0:1)
+predict(fit, new_patients)
+
+# The treatment effects behind those recommendations.
+predict(fit, new_patients, type = "blip", interval = "confidence")
+
+# The treatments that the fitted patients received, against those that the rule recommends.
+table(received = patients$A, recommended = predict(fit))
 }
+\references{
+Talbot, D., Moodie, E. E. M. and Diorio, C. (2022). Double robust estimation of optimal partially adaptive treatment
+strategies: An application to breast cancer treatment using hormonal therapy. \emph{Statistics in Medicine}.
+
+Fieller, E. C. (1954). Some problems in interval estimation. \emph{Journal of the Royal Statistical Society, Series B},
+16(2), 175--185. \doi{10.1111/j.2517-6161.1954.tb00159.x}
+}
+\seealso{
+Other results: 
+\code{\link{coef.pats}()},
+\code{\link{pats_effects}()},
+\code{\link{summary.pats}()},
+\code{\link{terms.pats}()},
+\code{\link{tidy.pats}()}
+}
+\concept{blip}
+\concept{individualised treatment rule}
+\concept{results}
+\concept{treatment recommendation}

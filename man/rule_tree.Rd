@@ -2,7 +2,7 @@
 % Please edit documentation in R/read-tree.R
 \name{rule_tree}
 \alias{rule_tree}
-\title{Make the rule a small decision tree}
+\title{Estimate a treatment rule that is a decision tree}
 \usage{
 rule_tree(
   formula,
@@ -14,76 +14,126 @@ rule_tree(
 )
 }
 \arguments{
-\item{formula}{A one-sided formula: the variables that the questions may ask about.}
+\item{formula}{A one-sided formula: the tailoring variables on which the tree may split.}
 
-\item{depth}{1, 2 or 3: the most questions that a patient is asked.}
+\item{depth}{A whole number, 1, 2 or 3: the largest number of questions that the tree asks about a patient.}
 
-\item{min_size}{\code{NULL} or a whole number: the fewest patients in a leaf. By default 20, or 5\%
-of those searched if that is more. Whole case weights count as that many patients.}
+\item{min_size}{\code{NULL}, or a whole number: the smallest number of patients in a leaf. The default is 20, or 5\% of the
+patients in the search if that is more. A case weight that is a whole number counts as that many patients.}
 
-\item{bins}{A whole number, at least 2. A variable with more values is cut only at
-\code{bins - 1} of its quantiles.}
+\item{bins}{A whole number, at least 2. A variable with more than \code{bins} distinct values is split only at \code{bins - 1}
+of its quantiles.}
 
-\item{holdout}{\code{NULL}; a number between 0 and 1, the share of patients (or clusters) to hold
-out; or a logical column, given as \code{weights} is in \code{\link[=pats]{pats()}}. A share is drawn evenly from the
-treatments, and the same way on every run.}
+\item{holdout}{\code{NULL} to hold nobody out; a number between 0 and 1, the proportion of patients (or clusters) to hold
+out; or a logical column that is \code{TRUE} for the patients to hold out, given in the same ways as \code{weights} in
+\code{\link[=pats]{pats()}}. A proportion is drawn evenly from the treatment groups, and the same patients are drawn on every run.}
 
-\item{prune}{\code{TRUE} to prune, \code{FALSE} not to, or a number: how many standard errors a split costs.
-A larger number gives a smaller tree.}
+\item{prune}{A logical that says whether to prune the tree, or a number: the penalty for each split, in standard
+errors. A larger number gives a smaller tree.}
 }
 \value{
-A formula of class \code{pats_tree}.
+A formula of class \code{pats_tree}, which carries these settings. Pass it as \code{tailor}, or as one stage's entry in
+that list.
 }
 \description{
-A value for \code{tailor}, at any stage of a CE, augmented or cross-fitted fit of two or more
-treatments. The rule is then a few yes-or-no questions, in place of a linear rule. It suits an effect
-that changes in steps. Where the effect is smooth a linear rule is far better, and
-\code{\link[=pats_select]{pats_select()}} can compare the two. \strong{Set \code{prune = TRUE}}, or the tree makes every split that its
-\code{depth} allows, whether or not there is anything to find.
-}
-\section{The search}{
+\code{rule_tree()} makes a stage's individualised treatment rule a small decision tree, also called a policy tree, in
+place of a linear rule. The tree asks a few yes-or-no questions about a patient, and each of its leaves recommends a
+treatment. Pass the result as the \code{tailor} argument of an estimator, at any stage that compares two or more
+treatments. Trees work with the conditional expectation (CE) estimators, the augmented inverse probability weighting
+(AIPW) estimators and \code{\link[=pats_crossfit]{pats_crossfit()}}.
 
-The search is exhaustive. Of all trees of that depth, it finds the one with the largest
-weighted sum of the patients' scores, less any \code{threshold}, at their leaf's treatment. A patient's score
-is an estimate of their own treatment effect. Ties
-go to the smaller tree, and a cut-point is the roundest number that divides the same patients. A CE
-fit's scores are its full blips, which are only as flexible as \code{blip}; \strong{to find steps, use
-\code{\link[=pats_aipw_dwols]{pats_aipw_dwols()}} or \code{\link[=pats_crossfit]{pats_crossfit()}}}. A factor may be divided in any way if it has at
-most six levels, along its order if it has one, and otherwise one level from the rest.
+A tree suits a treatment effect that changes in steps. If the effect changes smoothly, a linear rule is far better;
+\code{\link[=pats_select]{pats_select()}} can compare the two. \strong{Set \code{prune = TRUE}.} Otherwise the tree makes every split that its \code{depth}
+allows, whether or not the treatment effect really varies.
+}
+\section{Assumptions}{
+
+The causal assumptions of \code{\link[=pats]{pats()}} apply. The tree is chosen from the patients' \emph{scores}, which are estimates of each
+patient's treatment effect, so it can be only as good as they are.
+
+In a CE fit, a patient's score is their fitted full \emph{blip}: the effect of the treatment, compared with the reference,
+given all the effect modifiers in \code{blip}. These scores can show only the patterns that the \code{blip} formula allows.
+The augmented (doubly robust) scores add each patient's weighted residual, and so are not limited in this way.
+\strong{To find steps in the effect, use \code{\link[=pats_aipw_dwols]{pats_aipw_dwols()}} or \code{\link[=pats_crossfit]{pats_crossfit()}}}, which use augmented scores.
+}
+
+\section{How the tree is found}{
+
+The search is exhaustive. For each tree of at most the given \code{depth}, it takes each patient's score for the treatment
+that the tree recommends, less any \code{threshold}. It chooses the tree with the largest weighted sum of these scores. If
+two trees tie, the smaller is chosen. Each cut-point is reported as the roundest number that divides the patients in
+the same way.
+
+An ordered factor is split along its order. An unordered factor with at most six levels may be split into any two
+groups of levels. One with more levels is split into one level and the rest.
 }
 
 \section{Pruning}{
 
-With \code{prune = TRUE}, each split costs 0.75 standard errors of the sum of the augmented scores, and the
-search maximises the sum less those costs. With three or more arms the standard errors are averaged; weights and
-clusters count as in the sandwich variance. Pruning draws no random number, and may leave one treatment for everyone.
-A tree that is not pruned warns if pruning would remove a split.
+With \code{prune = TRUE}, each split has a penalty of 0.75 standard errors of the sum of the augmented scores, and the
+search maximises the sum of the scores minus the penalties. With three or more treatments, their standard errors are
+averaged. Case weights and clusters enter the standard error as they enter the sandwich variance. Pruning uses no
+random numbers. It may remove every split, so that everyone is recommended the same treatment. If you do not prune,
+the fit warns when pruning would have removed a split.
 
-Pruning is not a significance test. If no treatment has any effect, a pruned tree often still splits, at no
-loss; \code{\link[=pats_value]{pats_value()}} says whether the tree does better than one treatment for everyone.
+Pruning is not a significance test. When no treatment has any effect, a pruned tree often still has a split, although
+following it then does no harm. Use \code{\link[=pats_value]{pats_value()}} to see whether the tree does better than giving everyone the same
+treatment.
 }
 
-\section{Effects in the leaves}{
+\section{Treatment effects in the leaves}{
 
-The coefficients are the effects in the leaves. \strong{They have no intervals} when the same
-patients chose the leaves, since the search exaggerates them. With \code{holdout}, some patients
-take no part in the search, and every stage's effects and intervals come from them alone.
-A leaf's effect is then the mean of their augmented scores, even in a CE fit, so that it does not rest on
-\code{blip}; only with \code{\link[=censoring_aft]{censoring_aft()}} is it that of the full blips. If its interval favours another treatment
-than the leaf's, the fit warns, and its print and plot mark the leaf.
+The fit's coefficients are the conditional average treatment effects (CATE) in the leaves. \strong{They have no confidence
+intervals unless you give \code{holdout}}, because the search exaggerates the effects among the patients who were used to
+choose the leaves.
 
-\code{\link[=pats_value]{pats_value()}} searches again in each fold, among all the patients. \code{\link[=pats_bootstrap]{pats_bootstrap()}}
-searches again in each resample, and keeps how often each patient's recommendation
-survived in \code{fit$inference$stability}, which has a column for each stage.
+With \code{holdout}, some patients take no part in the search, and the effects and intervals of every stage are estimated
+from those patients alone. This is also known as honest estimation. The effect in a leaf is then the mean of the
+held-out patients' augmented scores, even in a CE fit, so that it does not rely on the \code{blip} formula. The exception
+is a fit with \code{\link[=censoring_aft]{censoring_aft()}}, which uses the mean of their full blips. If a leaf's interval favours a treatment
+other than the one that the leaf recommends, the fit warns, and the leaf is marked when you print or plot the fit.
+}
+
+\section{Value and stability of the tree}{
+
+\code{\link[=pats_value]{pats_value()}} repeats the search in each cross-validation fold, and does not set the held-out patients aside.
+\code{\link[=pats_bootstrap]{pats_bootstrap()}} repeats the search in each resample, and records how often each patient's recommendation stays the
+same. These proportions are in \code{fit$inference$stability}, which has a column for each stage.
 }
 
 \examples{
+# The treatment helps patients under 60 whose marker is above 0.7, and harms the rest.
 set.seed(1)
 d <- data.frame(age = runif(2000, 40, 80), marker = rexp(2000), A = rbinom(2000, 1, 0.5))
 d$Y <- with(d, A * ifelse(age < 60 & marker > 0.7, 1, -0.5) + rnorm(2000))
-x <- ~ age + marker
-fit <- pats_aipw_dwols(Y, A ~ age + marker, x, x, rule_tree(x, prune = TRUE, holdout = 0.5), d)
+
+# Half of the patients choose the tree, and the other half estimate its effects.
+fit <- pats_aipw_dwols(
+  outcome = Y, treatment = A ~ age + marker, treatment_free = ~ age + marker,
+  blip = ~ age + marker, tailor = rule_tree(~ age + marker, prune = TRUE, holdout = 0.5),
+  data = d
+)
 fit
 plot(fit)
+
+# The effect in each leaf, with a bootstrap interval
 pats_effects(pats_bootstrap(fit, 200))
 }
+\references{
+Athey, S. and Wager, S. (2021). Policy learning with observational data. \emph{Econometrica}, 89(1), 133--161.
+\doi{10.3982/ECTA15732}
+
+Zhou, Z., Athey, S. and Wager, S. (2023). Offline multi-action policy learning: Generalization and optimization.
+\emph{Operations Research}, 71(1). \doi{10.1287/opre.2022.2271}
+}
+\seealso{
+Other treatments and rules: 
+\code{\link{dose}()}
+}
+\concept{decision tree}
+\concept{honest estimation}
+\concept{individualised treatment rule}
+\concept{policy learning}
+\concept{policy tree}
+\concept{subgroup identification}
+\concept{treatments and rules}

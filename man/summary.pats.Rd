@@ -4,7 +4,7 @@
 \alias{summary.pats}
 \alias{print.pats}
 \alias{print.summary.pats}
-\title{Print or summarise a fit}
+\title{Print or summarise an estimated treatment strategy}
 \usage{
 \method{summary}{pats}(object, level = 0.95, type = NULL, ...)
 
@@ -13,47 +13,108 @@
 \method{print}{summary.pats}(x, digits = 3, ...)
 }
 \arguments{
-\item{object, x}{A fit from \code{\link[=pats]{pats()}} or one of its siblings; \code{x} may be a summary.}
+\item{object, x}{A fit from \code{\link[=pats]{pats()}} or another of the package's estimators. \code{x} may also be the summary of a fit.}
 
 \item{level}{A number between 0 and 1: the confidence level.}
 
-\item{type}{\code{NULL} or a string: the kind of interval, as in \code{\link[=confint.pats]{confint.pats()}}.}
+\item{type}{\code{NULL} for the fit's default, or a string: the type of confidence interval, as in \code{\link[=confint.pats]{confint.pats()}}.}
 
-\item{...}{For \code{summary()}, must be empty.}
+\item{...}{Must be empty for \code{summary()}, and is ignored by \code{print()}.}
 
-\item{digits}{A whole number: the significant digits to print.}
+\item{digits}{A whole number: the number of significant digits to print.}
 }
 \value{
-\code{summary()} returns a list with \code{coefficients} (a matrix of estimates,
-standard errors, limits, and tests as in \code{\link[=confint.pats]{confint.pats()}}), the tests' degrees of freedom \code{df},
-\code{nonregularity} (by stage), \code{rules}, \code{notes}, the share of patients whose choice is \code{clear} (by stage), and
-\code{cut_points}. That is a data frame of \code{stage}, \code{variable}, the treatments \code{below} and \code{above} the cut, its
-\code{estimate}, \code{conf.low} and \code{conf.high}, and whether it is \code{located}. With basic intervals, \code{least_p} is the
-smallest p-value that the replicates can show. \code{print()} returns \code{x} invisibly.
+\code{print()} returns \code{x} invisibly. \code{summary()} returns a list of class \code{summary.pats}, with these components:
+\itemize{
+\item \code{coefficients}: a matrix of the estimates, their standard errors, confidence limits, test statistics and p-values;
+see \code{\link[=confint.pats]{confint.pats()}}.
+\item \code{stage}: the stage of each row of \code{coefficients}.
+\item \code{df}: the degrees of freedom of the tests.
+\item \code{nonregularity}: for each stage, the proportion described under "Non-regularity".
+\item \code{clear}: for each stage, the proportion of patients whose choice of treatment is clear.
+\item \code{cut_points}: a data frame with a row for each cut-point. It has the \code{stage}, the \code{variable}, the treatments
+recommended \code{below} and \code{above} the cut-point, its \code{estimate}, its limits \code{conf.low} and \code{conf.high}, and whether
+it is \code{located}, which means that both limits are finite.
+\item \code{least_p}: with basic intervals, the smallest p-value that the number of replicates allows.
+\item \code{header}, \code{rules}, \code{doubts} and \code{notes}: the printed text that describes the fit, each stage's rule, what
+\code{nonregularity} counts, and the intervals.
+}
 }
 \description{
-\code{print()} states each stage's rule in words, and how sure it is. A patient's choice is \emph{clear} if
-the Wald interval of its gain over each other treatment, less any threshold, lies above zero.
+\code{print()} states each stage's treatment rule in words, says how certain the rule is, and lists the coefficients of
+the \emph{partial blip}. The partial blip is the causal effect of a treatment, compared with the reference treatment,
+given the tailoring variables. \code{summary()} adds standard errors, confidence intervals, tests and a measure of
+non-regularity.
 }
-\details{
-A cut-point has Fieller's interval: the values at which the two treatments are not told apart. Where that is
-unbounded, the data do not locate a cut-point, and the rule is printed without one; \code{predict()} follows it
-all the same. If the blip is curved, the interval runs to the nearest values at which each treatment is clearly the
-better, and is unbounded if there are none before the next cut or the end of the data. These use the fit's variance
-and degrees of freedom, or after a bootstrap the replicates' covariance. Where the intervals are basic ones, as after
-a bootstrap with \code{m} below \code{n}, those decide instead, and a cut-point's interval is found as for a curved blip.
-Each holds alone, not for all at once.
+\section{The certainty of a rule}{
 
-\code{summary()} adds standard errors, intervals and, after the first stage, the
-\emph{non-regularity}: the share of its patients whose
-95\% Wald interval for the partial blip contains zero, whose two best arms are
-not told apart, or whose curve in the dose is not clearly concave. Above 10\% at a later
-stage, the earlier stages' intervals can be too narrow, and the summary
-points to the basic intervals of \code{\link[=pats_adaptive_bootstrap]{pats_adaptive_bootstrap()}}, which allow for that.
+The line that starts with "Certainty" gives the percentage of patients for whom the choice of treatment is \emph{clear}. A
+patient's choice is clear if the Wald interval for the benefit of the recommended treatment over each other
+treatment, minus any threshold, lies above zero.
+
+A rule in one continuous variable has a \emph{cut-point} wherever the recommended treatment changes. A cut-point has
+Fieller's interval: the values of the variable at which the two treatments do not differ significantly. If that
+interval is unbounded, the data do not locate a cut-point, and the rule is printed without one. \code{predict()} still
+follows the fitted rule.
+
+If the blip is not linear in the variable, the cut-point's interval extends on each side to the nearest value at
+which one treatment is significantly better. The interval is unbounded if there is no such value before the next
+cut-point or the end of the data.
+
+All these intervals use the fit's variance estimate and degrees of freedom or, after a bootstrap, the covariance of
+the replicates. If the fit has basic bootstrap intervals, as after a bootstrap with \code{m} below \code{n}, the basic
+intervals replace the Wald intervals, and a cut-point's interval is found as for a blip that is not linear. The
+intervals are pointwise, not simultaneous.
 }
+
+\section{Non-regularity}{
+
+The estimates of an earlier stage depend on which treatment is best at the later stages. If a later treatment has
+almost no effect for some patients, the earlier estimates are \emph{non-regular}, and their usual confidence intervals can
+be too narrow.
+
+For each stage after the first, \code{summary()} reports the proportion of the stage's patients whose 95\% Wald interval
+for the partial blip contains zero. With three or more arms, it counts the patients whose two best arms do not differ
+significantly. For a dose, it counts those whose dose-response curve is not clearly concave. If the proportion is
+above 10\%, the summary recommends the basic intervals of \code{\link[=pats_adaptive_bootstrap]{pats_adaptive_bootstrap()}}, which allow for non-regularity.
+}
+
 \examples{
 set.seed(1)
-fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))
+patients <- pats_simulate(500)
+fit <- pats_ce_dwols(
+  Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2, blip = ~ X1 + X2, tailor = ~X1, data = patients
+)
+
+# The rule in words, and the coefficients of the partial blip.
 fit
+
+# The same, with confidence intervals and tests.
 summary(fit)
+
+# The proportion of patients for whom one treatment is significantly better.
+summary(fit)$clear
 }
+\references{
+Fieller, E. C. (1954). Some problems in interval estimation. \emph{Journal of the Royal Statistical Society, Series B},
+16(2), 175--185. \doi{10.1111/j.2517-6161.1954.tb00159.x}
+
+Robins, J. M. (2004). Optimal structural nested models for optimal sequential decisions. In D. Y. Lin and P. J.
+Heagerty (eds), \emph{Proceedings of the Second Seattle Symposium in Biostatistics}, 189--326. Springer.
+\doi{10.1007/978-1-4419-9076-1_11}
+
+Chakraborty, B., Laber, E. B. and Zhao, Y. (2013). Inference for optimal dynamic treatment regimes using an adaptive
+m-out-of-n bootstrap scheme. \emph{Biometrics}, 69(3), 714--723. \doi{10.1111/biom.12052}
+}
+\seealso{
+Other results: 
+\code{\link{coef.pats}()},
+\code{\link{pats_effects}()},
+\code{\link{predict.pats}()},
+\code{\link{terms.pats}()},
+\code{\link{tidy.pats}()}
+}
+\concept{cut-point}
+\concept{non-regularity}
+\concept{results}
+\concept{treatment rule}

@@ -2,37 +2,57 @@
 % Please edit documentation in R/infer-target.R
 \name{target_sample}
 \alias{target_sample}
-\title{A target that is a sample}
+\title{Treat a target population as a random sample}
 \usage{
 target_sample(data)
 }
 \arguments{
-\item{data}{A data frame with a row for each of at least two patients, and the
-variables of \code{blip} and \code{tailor}.}
+\item{data}{A data frame with a row for each of at least two patients. It must have the variables of the fit's \code{blip}
+(the effect modifiers) and \code{tailor} (the tailoring variables).}
 }
 \value{
-\code{data}, with the class \code{pats_target_sample}. Functions such as \code{\link[=transform]{transform()}}
-and \code{\link[=merge]{merge()}} drop that class, so call this last.
+\code{data}, with the class \code{pats_target_sample} added. Functions such as \code{\link[=transform]{transform()}} and \code{\link[=merge]{merge()}} drop that
+class, so call \code{target_sample()} after them.
 }
 \description{
-Marks the \code{target} of \code{\link[=pats]{pats()}} as a random sample of the population that the rule is
-for. The estimates are the same, and their intervals then allow for another sample
-having other patients. A plain data frame is taken to be the whole population, and
-the fit says so if a sample's standard error would be over a tenth larger.
+The \code{target} argument of \code{\link[=pats]{pats()}} transports a rule to another population, by averaging the treatment effects over
+that population's patients. Wrap the data frame in \code{target_sample()} if those patients are a random sample of the
+population that the rule is for. The estimates stay the same, but their confidence intervals then include the
+sampling variation of the target.
 }
 \details{
-The sandwich and the jackknife each gain the variance of the average over the target's
-rows, with residuals corrected for leverage. Their intervals take t quantiles, on at most
-Satterthwaite's degrees of freedom for that part. The bootstraps resample the target's
-rows along with the study's. This carries over to \code{\link[=predict.pats]{predict.pats()}} and \code{\link[=pats_effects]{pats_effects()}}.
+A plain data frame is taken to be the whole target population. In that case the fit gives a message if treating it as
+a sample would increase a standard error by more than 10\%.
 
-The rows are taken to be independent, of each other and of the study. The fit's
-\code{weights} and \code{cluster} describe only the study.
+For a sample, the variance of the average over the target's rows is added to the sandwich or jackknife variance,
+using residuals that are corrected for leverage. The intervals then use t quantiles, whose degrees of freedom are at
+most Satterthwaite's for the added variance. The bootstraps resample the target's rows as well as the study's. The
+intervals of \code{\link[=predict.pats]{predict.pats()}} and \code{\link[=pats_effects]{pats_effects()}} include the added variance too.
+
+The target's rows are assumed to be independent of each other and of the study. The fit's \code{weights} and \code{cluster}
+apply only to the study.
 }
 \examples{
+# A large study, and a sample of 60 patients from the clinic that will use the rule
 set.seed(1)
 study <- pats_simulate(2000)
 clinic <- pats_simulate(60)
-target <- target_sample(clinic)
-confint(pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, study, target = target))
+fit <- pats_ce_dwols(
+  outcome = Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2,
+  blip = ~ X1 + X2, tailor = ~X1, data = study, target = target_sample(clinic)
+)
+confint(fit)
+
+# The intervals are narrower if those 60 patients are the whole population
+confint(update(fit, target = clinic))
 }
+\seealso{
+Other confidence intervals: 
+\code{\link{anova.pats}()},
+\code{\link{confint.pats}()},
+\code{\link{pats_bootstrap}()}
+}
+\concept{confidence intervals}
+\concept{generalisability}
+\concept{target population}
+\concept{transportability}

@@ -3,57 +3,100 @@
 \name{terms.pats}
 \alias{terms.pats}
 \alias{model.matrix.pats}
-\title{Use a fit with other packages}
+\title{Use a fit with emmeans, ggeffects and other packages}
 \usage{
 \method{terms}{pats}(x, stage = NULL, ...)
 
 \method{model.matrix}{pats}(object, stage = NULL, ...)
 }
 \arguments{
-\item{x, object}{A fit from \code{\link[=pats]{pats()}} or one of its siblings.}
+\item{x, object}{A fit from \code{\link[=pats]{pats()}} or another of the package's estimators.}
 
-\item{stage}{\code{NULL} for every stage, or a whole number.}
+\item{stage}{\code{NULL} for every stage, or a whole number: the stage.}
 
 \item{...}{Ignored, with a warning.}
 }
 \value{
 \itemize{
-\item \code{terms()}: the partial blip's terms, each multiplied by its treatment. A tree has one, in all that it splits on.
-\item \code{model.matrix()}: a row for each of \code{\link[=model.frame.pats]{model.frame.pats()}}'s, and a column for each of \code{\link[=coef.pats]{coef.pats()}}'s
-coefficients, at the treatment received. A patient with no decision at a stage has zeros there.
+\item \code{terms()}: a terms object with the terms of the partial blip, each multiplied by its treatment. A tree has one
+term, the interaction of the treatment with all the variables that the tree splits on.
+\item \code{model.matrix()}: the design matrix of the partial blip at the treatments received. It has a row for each row of
+\code{\link[=model.frame.pats]{model.frame.pats()}}, and a column for each coefficient of \code{\link[=coef.pats]{coef.pats()}}. A patient who had no treatment decision
+at a stage has zeros in that stage's columns.
 }
 }
 \description{
-Other packages see a fit's partial blip, so what they call a mean or a prediction is a \strong{treatment effect}.
+A fit can be passed to several packages that tabulate, compare or plot the results of regression models. The
+\code{terms()} and \code{model.matrix()} methods describe the fit to them.
 }
 \details{
+These packages see the fit's \emph{partial blip}: the causal effect of a treatment, compared with the reference treatment,
+given the tailoring variables. What they call a mean or a prediction is therefore a \strong{treatment effect}, and not a
+mean outcome.
+}
+\section{Treatment effects with emmeans and ggeffects}{
+
+\code{emmeans::emmeans(fit, ~ sex, stage = 1)} gives a stage's treatment effects by sex, which you can compare with
+\code{pairs()}. \code{emtrends()} works too. By default, emmeans holds the other numeric tailoring variables at their means,
+and gives equal weight to the levels of the other factors. For the average effect among all the men and among all the
+women, refit with \code{tailor = ~ sex} instead. The intervals are those of \code{\link[=pats_effects]{pats_effects()}} with \code{type = "wald"}.
+
+\code{ggeffects::ggpredict()} and \code{ggeffects::ggemmeans()} also take a \code{stage}. \code{ggpredict()} gives the intervals of
+\code{\link[=predict.pats]{predict.pats()}}. Neither function accepts \code{vcov} for a fit, and a treatment effect has no prediction interval.
+
+Version 2 of ggeffects reads the data of all the stages together. So name the \code{terms} that you want, and use
+\code{condition} to set any variable that should not be held at its typical value over all the stages. In that version,
+\code{ggemmeans()} fails if several stages have trees; use \code{ggpredict()} instead.
+
+In both packages:
 \itemize{
-\item \code{emmeans::emmeans(fit, ~ sex, stage = 1)} gives a stage's effects, ready for \code{pairs()} or \code{emtrends()}.
-It holds the other tailoring variables at their means, and weighs their levels equally unless told
-otherwise; for the effect in all the men and all the women, refit with \code{tailor = ~ sex}. Its intervals
-are those of \code{\link[=pats_effects]{pats_effects()}} with \code{type = "wald"}.
-\item \code{ggeffects::ggpredict()} and \code{ggemmeans()} take \code{stage} too. The first has the intervals of \code{\link[=predict.pats]{predict.pats()}}.
-Neither takes \code{vcov}, and an effect has no prediction interval. ggeffects 2 reads the data of all the
-stages together: name the \code{terms}, and set with \code{condition} any variable that it should not hold at
-its typical value over all of them. With trees at several stages, its \code{ggemmeans()} fails; use \code{ggpredict()}.
-\item \code{parameters::model_parameters()}, \code{modelsummary::modelsummary()} and \code{gtsummary::tbl_regression()} give
-the numbers of \code{\link[=tidy.pats]{tidy.pats()}}. Their number of observations is the number of patients.
-\item \code{parameters::compare_parameters()} accepts only the models on a list of its own, so give it the tables:
-\code{compare_parameters(model_parameters(fit1), model_parameters(fit2))}.
-\item \code{lmtest::waldtest()} tests the coefficients that one fit has and another lacks.
+\item A treatment with three or more arms is a factor, as in \code{~ sex | arm}. Each arm is compared with the reference.
+\item A dose is a numeric variable. It is compared with a dose of 0, or with a dose of 1 if the fit used
+\code{dose(scale = "log")}.
+\item A \code{\link[=rule_tree]{rule_tree()}} has one variable, \code{leaf}. emmeans requires the tree to have a \code{holdout}.
+\item For an integrate estimator, the effects are the averages of the full blip that its rule uses. Its coefficients may
+be only a summary of those averages.
+}
 }
 
-In emmeans and ggeffects, three or more arms are a factor, as in \code{~ sex | arm}, and each is compared with the
-reference. A dose is a variable, and is compared with a dose of 0 (of 1, with \code{dose(scale = "log")}).
-A \code{\link[=rule_tree]{rule_tree()}} has one variable, \code{leaf}; emmeans needs it to have a \code{holdout}. An integrate estimator gives
-the averages that its rule follows, which its coefficients may only summarise.
+\section{Tables and tests}{
+
+\itemize{
+\item \code{parameters::model_parameters()}, \code{modelsummary::modelsummary()} and \code{gtsummary::tbl_regression()} give the same
+numbers as \code{\link[=tidy.pats]{tidy.pats()}}. The number of observations that they report is the number of patients.
+\item \code{parameters::compare_parameters()} accepts only the classes of model on its own list. Give it tables in place of
+fits: \code{compare_parameters(model_parameters(fit1), model_parameters(fit2))}.
+\item \code{lmtest::waldtest()} compares two or more fits, by testing the coefficients that one fit has and another lacks.
 }
+}
+
 \examples{
 set.seed(1)
-fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))
+patients <- pats_simulate(500)
+fit <- pats_ce_dwols(
+  Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2, blip = ~ X1 + X2, tailor = ~X1, data = patients
+)
+
+# The terms and the design matrix of the partial blip.
 labels(terms(fit))
 head(model.matrix(fit))
+
+# The treatment effect at each value of X1, and the difference between the two effects.
 if (requireNamespace("emmeans", quietly = TRUE)) {
   emmeans::emmeans(fit, pairwise ~ X1)
 }
 }
+\seealso{
+Other results: 
+\code{\link{coef.pats}()},
+\code{\link{pats_effects}()},
+\code{\link{predict.pats}()},
+\code{\link{summary.pats}()},
+\code{\link{tidy.pats}()}
+}
+\concept{emmeans}
+\concept{ggeffects}
+\concept{gtsummary}
+\concept{modelsummary}
+\concept{regression table}
+\concept{results}

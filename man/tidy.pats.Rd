@@ -4,7 +4,7 @@
 \alias{tidy.pats}
 \alias{glance.pats}
 \alias{augment.pats}
-\title{Tidy a fit}
+\title{Convert a fit to tidy data frames}
 \usage{
 \method{tidy}{pats}(
   x,
@@ -20,50 +20,91 @@
 \method{augment}{pats}(x, data = NULL, newdata = NULL, stage = 1, ...)
 }
 \arguments{
-\item{x}{A fit from \code{\link[=pats]{pats()}} or one of its siblings.}
+\item{x}{A fit from \code{\link[=pats]{pats()}} or another of the package's estimators.}
 
-\item{conf.int}{A logical: add the limits of \code{\link[=confint.pats]{confint.pats()}}?}
+\item{conf.int}{A logical: whether to add the confidence limits of \code{\link[=confint.pats]{confint.pats()}}.}
 
 \item{conf.level}{A number between 0 and 1: the confidence level.}
 
 \item{...}{Ignored, with a warning.}
 
-\item{exponentiate}{A logical: exponentiate the estimates and limits? For a
-log time that gives ratios of times. It warns unless the outcome is a logarithm.}
+\item{exponentiate}{A logical: whether to exponentiate the estimates and their limits. The standard errors are not
+changed. If the outcome is a log survival time, the results are ratios of times. \code{tidy()} warns if the outcome is
+not a logarithm, because the results are then not ratios.}
 
-\item{vcov}{\code{NULL} for the fit's own intervals; or the coefficients' covariance matrix, or a function of
-the fit that returns it, for Wald tests and intervals on the fit's degrees of freedom.}
+\item{vcov}{\code{NULL} for the fit's own tests and intervals, a covariance matrix of the coefficients, or a function that
+takes the fit and returns such a matrix. A matrix gives Wald tests and intervals, with the fit's degrees of
+freedom.}
 
-\item{data}{\code{NULL} for the fit's outcome, treatments and covariates, or the
-data frame that was fitted. Its rows that the fit left out get \code{NA}.}
+\item{data}{\code{NULL} to use the fit's own copy of the outcome, treatments and covariates, or the data frame that was
+fitted. Rows of \code{data} that the fit left out get \code{NA} in the added results.}
 
-\item{newdata}{\code{NULL}, or a data frame to predict for.}
+\item{newdata}{\code{NULL}, or a data frame of patients to predict for.}
 
-\item{stage}{A whole number: the stage.}
+\item{stage}{A whole number: the stage. If each \link[=by_visit]{visit} is a stage and \code{stage} is left out, each row gets
+the results for its own visit.}
 }
 \value{
-A data frame.
+Each method returns a data frame.
+
+\code{tidy()} has a row for each coefficient, with its name (\code{term}), \code{estimate}, \code{std.error}, test \code{statistic}, \code{p.value}
+and \code{stage}. With \code{conf.int = TRUE}, it also has \code{conf.low} and \code{conf.high}.
+
+\code{glance()} has one row, with these columns:
 \itemize{
-\item \code{tidy()}: a row for each coefficient, with \code{term}, \code{estimate}, \code{std.error},
-\code{statistic}, \code{p.value} and \code{stage}.
-\item \code{glance()}: one row that describes the fit.
-\item \code{augment()}: the data with \code{.blip} and \code{.recommendation}; for the fitted
-patients also \code{.propensity}, \code{.fitted} and \code{.resid}.
+\item \code{method}: the estimator.
+\item \code{stages} and \code{nobs}: the numbers of stages and of patients.
+\item \code{df.residual}: the residual degrees of freedom; see \code{\link[=df.residual.pats]{df.residual.pats()}}.
+\item \code{inference}: the type of bootstrap or, without a bootstrap, the type of variance estimate.
+\item \code{replicates}, \code{m} and \code{failed}: the number of bootstrap replicates, the size of each resample, and the number of
+replicates that failed. They are \code{NA} without a bootstrap.
 }
 
-Unless the treatments are 1 against 0, \code{tidy()} and \code{augment()} also name the
-treatment and its reference. With three or more arms, \code{.blip} and \code{.propensity}
-are matrices with a column an arm. For a dose they are the best dose's blip and
-the expected dose.
+\code{augment()} returns the data with these columns added:
+\itemize{
+\item \code{.blip}: the partial blip. For a dose, it is the blip of the best dose.
+\item \code{.recommendation}: the recommended treatment.
+\item \code{.propensity}: the propensity score or, for a dose, the expected dose.
+\item \code{.fitted} and \code{.resid}: the values of \code{\link[=fitted.pats]{fitted.pats()}} and \code{\link[=residuals.pats]{residuals.pats()}}.
+\item \code{.stage}: the row's stage, if each visit is a stage.
+}
+
+With \code{newdata}, there is no \code{.propensity}, \code{.fitted} or \code{.resid}. With three or more arms, \code{.blip} and \code{.propensity}
+are matrices whose columns are arms. Unless the treatments are 1 against 0, \code{tidy()} names the arms compared in
+\code{treatment} and \code{reference}. For two arms, \code{augment()} names them in \code{.treatment} and \code{.reference}.
 }
 \description{
-Methods for the generics that broom uses. With them \code{mice::pool()} combines
-fits on multiply imputed data; \code{lmtest::coeftest()} works too. For emmeans and others, see \code{\link[=terms.pats]{terms.pats()}}.
+These methods for broom's generics return a fit's results as data frames. \code{tidy()} describes the coefficients,
+\code{glance()} describes the whole fit, and \code{augment()} adds each patient's results to the data. The coefficients are
+those of the \emph{partial blip}: the causal effect of a treatment, compared with the reference treatment, given the
+tailoring variables.
+}
+\details{
+With these methods, \code{mice::pool()} can combine fits to multiply imputed data. \code{lmtest::coeftest()} also accepts a
+fit. For emmeans and other packages, see \code{\link[=terms.pats]{terms.pats()}}.
 }
 \examples{
 set.seed(1)
-fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))
+patients <- pats_simulate(500)
+fit <- pats_ce_dwols(
+  Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2, blip = ~ X1 + X2, tailor = ~X1, data = patients
+)
+
+# A row for each coefficient, and one row for the whole fit.
 tidy(fit, conf.int = TRUE)
 glance(fit)
+
+# Each patient's estimated effect, propensity score and recommended treatment.
 head(augment(fit))
 }
+\seealso{
+Other results: 
+\code{\link{coef.pats}()},
+\code{\link{pats_effects}()},
+\code{\link{predict.pats}()},
+\code{\link{summary.pats}()},
+\code{\link{terms.pats}()}
+}
+\concept{broom}
+\concept{multiple imputation}
+\concept{results}

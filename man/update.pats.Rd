@@ -2,38 +2,76 @@
 % Please edit documentation in R/fit-update.R
 \name{update.pats}
 \alias{update.pats}
-\title{Change a fit's arguments and fit it again}
+\title{Refit a treatment strategy with changed arguments}
 \usage{
 \method{update}{pats}(object, ..., evaluate = TRUE)
 }
 \arguments{
-\item{object}{A fit from \code{\link[=pats]{pats()}} or one of its siblings.}
+\item{object}{A fit of class \code{pats}, from \code{\link[=pats]{pats()}} or any other estimator.}
 
-\item{...}{Named arguments of \code{\link[=pats]{pats()}} to replace; \code{NULL} restores a default.
-In a formula, \code{.} stands for the old one's side, stage by stage.}
+\item{...}{Named arguments of \code{\link[=pats]{pats()}}, or of \code{\link[=pats_crossfit]{pats_crossfit()}} for a cross-fitted fit, with their new values. \code{NULL}
+restores an argument's default. In a formula, \code{.} stands for the same side of the old formula, at each stage.}
 
-\item{evaluate}{A logical: refit, or just return the new call?}
+\item{evaluate}{A logical: \code{TRUE} to refit, or \code{FALSE} to return the new call without running it.}
 }
 \value{
-A new fit, without the old one's bootstrap.
+A new fit of class \code{pats}, or a call if \code{evaluate = FALSE}. The new fit does not keep the old fit's
+bootstrap results.
 }
 \description{
-As with \code{\link[=lm]{lm()}}, the call is evaluated afresh, so a fit made at the top level
-sees any change to its data; a message then says so. But a name never stands
-for another object. Whatever belonged to a function when the fit was made, or
-does now, or is no longer in reach, is replaced by the fit's own copy, and so
-are data that the call draws at random. That
-copy of the data has only the columns which the fit used.
+\code{update()} repeats the call that made a fit, with some of its arguments changed. Use it to try other tailoring
+variables, other models, another estimator or other data without typing the whole call again.
 }
-\details{
-Other \code{data} are read as the fit read its own: factors keep the order of their levels,
-and so their references, and durations their units. A message names the columns that
-this changed. To read them afresh, run \code{eval(update(fit, data = , evaluate = FALSE))}.
+\section{Which data the new fit uses}{
 
-A fit saved by an earlier release keeps that release's defaults.
+As with \code{\link[=lm]{lm()}}, the call is evaluated again. Suppose that you made the fit from a data frame in your workspace, and
+have since changed that data frame. The new fit then uses the changed data, and a message says so.
+
+Sometimes a name in the call could now refer to an unrelated object. To prevent that mistake, \code{update()} uses the
+fit's own copy of the data, or of another argument, in these cases:
+\itemize{
+\item The object was a local variable of a function when the fit was made.
+\item The name now refers to a local variable of a function.
+\item The object can no longer be found.
+\item The call draws its data at random, as \code{data = pats_simulate(500)} does.
 }
+
+The fit's copy of the data has only the columns that the fit used. To add a term in another column, pass \code{data} too.
+}
+
+\section{Refitting to other data}{
+
+If you pass \code{data}, its columns are coded as they were in the original fit. Factors keep the order of their levels,
+and therefore their reference levels, and durations keep their units. A message names any columns that were recoded.
+To use the new data's own levels and units, run \code{eval(update(fit, data = new_data, evaluate = FALSE))}.
+}
+
+\section{Fits from earlier versions}{
+
+A fit that was saved by version 0.1.0 keeps that version's defaults for \code{pseudo_outcome} and \code{variance}. See
+\link{pats-earlier-versions}.
+}
+
 \examples{
 set.seed(1)
-fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, pats_simulate(500))
+patients <- pats_simulate(500)
+fit <- pats_ce_dwols(Y, A ~ X1 + X2, ~ X1 + X2, ~ X1 + X2, ~X1, patients)
+
+# Tailor the rule on X2 in place of X1.
+update(fit, tailor = ~X2)
+
+# Change the estimator, and add an interaction to the propensity score model.
 coef(update(fit, method = "iptw_gest", treatment = . ~ . + X1:X2))
 }
+\seealso{
+Other estimators: 
+\code{\link{PATS}()},
+\code{\link{learner}()},
+\code{\link{pats-compatibility}},
+\code{\link{pats-earlier-versions}},
+\code{\link{pats-estimators}},
+\code{\link{pats_crossfit}()},
+\code{\link{pats}()}
+}
+\concept{estimators}
+\concept{refit}

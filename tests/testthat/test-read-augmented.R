@@ -100,7 +100,7 @@ test_that("with no formula, the fit chooses one and says which", {
     fit_with(by_arm, treatment_free = ~ age + sex, censoring = censoring_augmented(..., horizon = horizon))
   }
   expect_same_fit(fit(80), fit(80, ~ strata(rx) + age + sex))
-  expect_output(print(fit(80)), "the treatment and the outcome's predictors")
+  expect_output(print(fit(80)), "the treatment and the predictors of the outcome")
   expect_same_fit(fit(60), fit(60, ~ strata(rx)))
   expect_output(print(fit(60)), "the treatment alone")
   leaving <- process_model("dropout", 1500)

@@ -86,7 +86,7 @@ test_that("everything that reads a fit works, in the user's units", {
   arms <- replace(by_arm, c("treatment", "blip", "tailor"), list(rx ~ age, ~ sex + node4, ~sex))
   fit <- fit_with(arms, censoring = censoring_weights(~ rx + age, horizon = 60))
   expect_readable(fit)
-  expect_output(print(fit), "gain in mean survival to 60 months")
+  expect_output(print(fit), "difference in restricted mean survival time to 60 months")
   expect_output(print(pats_value(fit, seed = 1)), "Mean survival to 60 months")
   expect_same_fit(quietly(update(fit, censoring = censoring_weights(~., horizon = 60))), fit)
   doses <- with_columns(process_model("dose", 200), time = exp(Y / 5), event = seq_along(Y) %% 4 > 0)

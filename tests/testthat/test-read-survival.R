@@ -28,7 +28,7 @@ test_that("a drug that only kills is not said to raise survival", {
   fit <- function(cause) suppressMessages(by_arm(d$t, factor(d$what, events), cause = cause, scale = "survival"))
   expect_report(fit("relapse"), "pats_warning_competing")
   printed <- capture.output(print(quietly(fit("relapse"))))
-  expect_match(printed, "gain in the chance of no relapse", all = FALSE)
+  expect_match(printed, "difference in the probability of no relapse", all = FALSE)
   expect_match(
     printed, paste0("death (", show_count(sum(d$what == "death" & d$t <= 24)), ")"), fixed = TRUE, all = FALSE
   )
