@@ -19,7 +19,7 @@ value_figure <- function(x, panels = TRUE) {
 }
 
 mean_label <- function(x) {
-  paste("Mean", attr(x, "outcome") %||% "outcome")
+  mean_words(attr(x, "outcome") %||% "outcome")
 }
 
 # A panel for each strategy but the first, with its curve over time beside the first strategy's.

@@ -159,6 +159,9 @@ print.pats_anova <- function(x, digits = 3, ...) {
   table <- as.data.frame(x)[setdiff(names(x), c("note", if (!any(is.finite(x$den.df))) "den.df"))]
   table$p.value <- vapply(x$p.value, format.pval, character(1), digits = digits, eps = 1e-4)
   print(table, digits = digits, row.names = FALSE)
+  if (any(is.finite(x$den.df))) {
+    writeLines("\nThe statistic is on the chi-squared scale: it is about `df` times an F statistic.")
+  }
   notes <- paste0(if (any(x[["stage"]] > 1)) paste0("Stage ", x$stage, ". "), "NA: ", x$note)[!is.na(x$note)]
   writeLines(strwrap(c(if (length(notes) > 0) "", unique(notes)), exdent = 2))
   invisible(x)

@@ -6,8 +6,9 @@
 #' instead let the patients who remained in the study represent those who left. Pass the result as the `censoring`
 #' argument of [pats()] or of another estimator.
 #'
-#' **For most analyses, start with [dropout_augmented()] instead.** Plain weights are valid only if the model of
-#' drop-out is correct, whereas the augmented method can also rely on a model of the outcome.
+#' **For most analyses, start with [dropout_augmented()] instead**, unless the visits share a rule
+#' (`shared = TRUE` in [by_visit()]). Plain weights are valid only if the model of drop-out is correct, whereas the
+#' augmented method can also rely on a model of the outcome.
 #'
 #' @section Assumptions:
 #' In addition to the causal assumptions of [pats()], the weights need three things. The outcome must be missing at

@@ -56,7 +56,8 @@ drop_missing <- function(study, na_action) {
     stop_pats("missing", paste0("There are missing values in ", summary, ", through ", through, "."), c(hint, remedy))
   }
   warn_pats(
-    "missing", paste0("Dropped ", summary, " for missing values in ", through, "."),
+    "missing",
+    paste0("Dropped ", summary, " for missing values. The variables, with the rows affected: ", through, "."),
     c(hint, "The estimates can be biased if those patients differ from the rest; consider multiple imputation.")
   )
   study <- keep_rows(study, which(!missing))

@@ -81,7 +81,9 @@
 #' Time is counted from each patient's first visit. Visits at or after the horizon are ignored.
 #'
 #' With drop-out, a patient counts as having left the study if their outcome is missing. A patient whose treatment is
-#' missing at a visit counts as having left from that visit on.
+#' missing at a visit counts as having left from that visit on. **A patient whose rows simply stop counts as having
+#' completed the study**, and `total = "sum"` adds only those rows. To mark a drop-out, keep the row of the patient's
+#' last visit, with `NA` as its outcome.
 #'
 #' The censoring model uses each row's covariates to predict censoring during that row's interval, whether or not the
 #' row has a treatment decision. A study with a single decision can therefore have time-varying predictors of
@@ -163,6 +165,7 @@
 #'
 #' # One rule that maximises each patient's total relief, which allows for delayed effects
 #' update(fit, visits = by_visit(id, visit, shared = TRUE, total = "sum"))
+#' @order 1
 #' @export
 by_visit <- function(id, visit, shared = FALSE, total = NULL) {
   check_given(c("id", "visit"), environment(), "by_visit")

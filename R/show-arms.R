@@ -34,6 +34,10 @@ treatment_words.pats_binary <- function(fit, j, digits, cuts = TRUE, ...) {
   margin <- drop(net_blips(fit, j, at_stage(fit$stages[[j]]$blip, fit$stages[[j]])))
   rule <- if (cuts) condition_in_words(fit, j, margin, margin > 0, digits)
   rule <- rule %||% inequality_in_words(fit, j, digits)
+  # Two named treatments may both be active, so "treat" would not say which is meant.
+  if (is_text(fit$stages[[j]]$levels)) {
+    rule <- paste("give", arms[2], sub("^(everyone|no one)", "to \\1", sub("^treat ", "", rule)))
+  }
   c(
     paste0(arms[2], " against the reference, ", arms[1]),
     paste0(rule, " (", show_percent(mean(margin > 0)), " get ", arms[2], ")")

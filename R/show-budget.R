@@ -69,7 +69,7 @@ print.pats_budget <- function(x, digits = 3, ...) {
   first <- values[[1]]
   budgets <- attr(x, "budgets")
   writeLines(strwrap(paste0(
-    if (is.null(x[["time"]])) paste("Mean", attr(first, "outcome")) else curve_heading(first),
+    if (is.null(x[["time"]])) mean_words(attr(first, "outcome")) else curve_heading(first),
     " when only a share of the ", budgets$of, " can be treated, cross-fitted, with ",
     show_percent(attr(first, "level")), " intervals"
   )))

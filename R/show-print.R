@@ -188,7 +188,10 @@ fit_header <- function(fit) {
       paste0("Target: ", sample, show_count(fit$stages[[1]]$target$size, "patient"), ", whose rows this fit holds too")
     },
     if (!is.null(fit$censoring)) {
-      censored_label <- paste0(layout_phrases(fit)$lost %||% follow_up_phrases(fit$censoring)$lost, ": ")
+      censored_label <- paste0(
+        layout_phrases(fit)$lost %||% follow_up_phrases(fit$censoring)$lost,
+        if (!is.null(fit$censoring$horizon)) " before the horizon", ": "
+      )
       paste0(
         censored_label, show_count(sum(take_rows(outcome_observed(fit), patient_rows(fit)) == 0)), "; ",
         fit$censoring$description

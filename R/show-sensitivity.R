@@ -88,6 +88,9 @@ sensitivity_notes <- function(about) {
     "or more of one if it explains less of the other.",
     paste0("At `robustness.limit`, the ", show_percent(about$level), " interval could include the other choice;"),
     "0% means that it already does.",
+    if (length(about$benchmarks) > 0) {
+      "Beside each measured confounder are its own two shares. A range is over the table's rows, and is no interval."
+    },
     if (!is.null(about$strength)) {
       paste0(
         "The bounds are for shares of ", show_percent(about$strength[["cy"]]), " (outcome) and ",

@@ -12,11 +12,16 @@ print.pats_value <- function(x, digits = 3, ...) {
     return(print_curves(x, digits))
   }
   writeLines(paste0(
-    "Mean ", attr(x, "outcome"), " under each strategy, cross-fitted, with ", show_percent(attr(x, "level")),
+    mean_words(attr(x, "outcome")), " under each strategy, cross-fitted, with ", show_percent(attr(x, "level")),
     " intervals\n"
   ))
   print(value_lines(x, digits, "Value"), quote = FALSE)
   print_value_notes(x)
+}
+
+# As in "Mean score". A survival time that is restricted to a horizon has a name of its own.
+mean_words <- function(outcome) {
+  sub("^Mean survival((?: free of .*)? to )", "Restricted mean survival time\\1", paste("Mean", outcome), perl = TRUE)
 }
 
 # Marks the rows that the differences are taken from: the chosen `reference` strategy, or else the first at each time.
@@ -70,7 +75,10 @@ seed_note <- function(x) {
       "at most ", format(signif(max(seeds$error), 2), scientific = FALSE), "."
     )
   } else if (any(seeds$unstable %in% x$strategy)) {
-    "The folds disagree on a rule, so its value depends on the seed. `repeats = 20` averages that out, and measures it."
+    paste0(
+      "The value of ", show_values(intersect(seeds$unstable, x$strategy)), " depends on the seed, because the folds ",
+      "estimate different rules. Use `repeats = 20` to average over several splits and report the noise that remains."
+    )
   }
 }
 

@@ -49,7 +49,11 @@ report_delayed_effect <- function(fit) {
         " at the next visit (p = ", signif(min(delayed$p.value[clear]) * nrow(delayed), 2), "). The effects here are ",
         "on the same visit's outcome alone, so the rule is short-sighted."
       ),
-      "For the rule that is best over all the visits, use `shared = TRUE, total = \"sum\"` in `by_visit()`."
+      c(
+        "For the rule that is best over all the visits, use `shared = TRUE, total = \"sum\"` in `by_visit()`.",
+        if (fit$options$reduction %in% c("integrate", "iptw", "aipw")) "That needs a CE estimator, such as `pats_ce_dwols()`.",
+        if (is_augmented(fit$censoring)) "Replace `dropout_augmented()` with `dropout_weights()` and a formula too."
+      )
     )
   }
 }

@@ -35,8 +35,25 @@ report_layout.pats_wide <- function(fit, study) {
 
 #' @export
 report_layout.pats_long <- function(fit, study) {
+  report_unmarked_dropout(fit)
   report_carry_over(fit)
   report_noisy_total(fit, study)
+}
+
+# A patient whose rows simply stop counts as having completed the study, so a model of drop-out corrects nothing.
+report_unmarked_dropout <- function(fit) {
+  visits <- tabulate(fit$layout$patient)
+  if (inherits(fit$censoring, "pats_dropout") && all(outcome_observed(fit) == 1) && min(visits) < max(visits)) {
+    warn_pats(
+      "unmarked_dropout",
+      locate(
+        at(NULL, "censoring"), "no outcome is missing, so nobody counts as having dropped out. Yet ",
+        show_count(sum(visits < max(visits)), "patient"), " had fewer than the ", max(visits), " visits that others had. ",
+        "If they left early, the estimates and values can be biased."
+      ),
+      "To mark a drop-out, keep the row of their last visit, with NA as its outcome. If nobody left, omit `censoring`."
+    )
+  }
 }
 
 # Gives at most one warning about the previous visit's treatment: that treatment never changes, that it never stops once

@@ -28,8 +28,9 @@ Deleting those patients can bias the estimates at every stage. Inverse probabili
 instead let the patients who remained in the study represent those who left. Pass the result as the \code{censoring}
 argument of \code{\link[=pats]{pats()}} or of another estimator.
 
-\strong{For most analyses, start with \code{\link[=dropout_augmented]{dropout_augmented()}} instead.} Plain weights are valid only if the model of
-drop-out is correct, whereas the augmented method can also rely on a model of the outcome.
+\strong{For most analyses, start with \code{\link[=dropout_augmented]{dropout_augmented()}} instead}, unless the visits share a rule
+(\code{shared = TRUE} in \code{\link[=by_visit]{by_visit()}}). Plain weights are valid only if the model of drop-out is correct, whereas the
+augmented method can also rely on a model of the outcome.
 }
 \section{Assumptions}{
 

@@ -87,7 +87,7 @@ test_that("everything that reads a fit works, in the user's units", {
   fit <- fit_with(arms, censoring = censoring_weights(~ rx + age, horizon = 60))
   expect_readable(fit)
   expect_output(print(fit), "difference in restricted mean survival time to 60 months")
-  expect_output(print(pats_value(fit, seed = 1)), "Mean survival to 60 months")
+  expect_output(print(pats_value(fit, seed = 1)), "Restricted mean survival time to 60 months")
   expect_same_fit(quietly(update(fit, censoring = censoring_weights(~., horizon = 60))), fit)
   doses <- with_columns(process_model("dose", 200), time = exp(Y / 5), event = seq_along(Y) %% 4 > 0)
   expect_differentiated(fit_with(doses, outcome = two_spells$outcome, censoring = censoring_weights(~D, horizon = 5)))

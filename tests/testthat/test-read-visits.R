@@ -202,3 +202,20 @@ test_that("embedded regimes of long data advise previous(), which then satisfies
   expect_match(said(~x), "it lacks `previous(A)`", fixed = TRUE, all = FALSE)
   expect_no_match(c("", said(~ x + previous(A))), "it lacks")
 })
+
+test_that("a model of drop-out warns if the patients who left have no missing outcome to mark it", {
+  set.seed(1)
+  d <- data.frame(id = rep(1:200, each = 3), visit = 1:3, x = rnorm(600), A = rbinom(600, 1, 0.5), y = rnorm(600))
+  d <- d[d$id > 40 | d$visit < 3, ]
+  marked <- transform(d, y = replace(y, id <= 40 & visit == 2, NA))
+  layouts <- list(
+    by_visit(id, visit, shared = TRUE, total = "sum"), by_visit(id, visit, total = "sum"),
+    by_visit(id, visit, total = "each")
+  )
+  for (visits in layouts) {
+    fit <- function(data) pats_ce_dwols(y, A ~ 1, ~x, ~x, ~x, data, visits = visits, censoring = dropout_weights(~x))
+    expect_true(warns(fit(d), "pats_warning_unmarked_dropout"))
+    expect_false(warns(fit(marked), "pats_warning_unmarked_dropout"))
+    expect_false(warns(fit(d[d$id > 40, ]), "pats_warning_unmarked_dropout"))
+  }
+})
