@@ -27,7 +27,7 @@ additive_plan <- function(x, y, weights, family) {
 additive_terms <- function(x, plan) {
   columns <- as.list(x)[plan$used]
   terms <- list(centre = lapply(columns, mean), scale = lapply(columns, stats::sd))
-  spline <- mgcv::s(column, bs = "cr", k = plan$size) # nolint: object_usage_linter.
+  spline <- do.call(mgcv::s, list(as.symbol("column"), bs = "cr", k = plan$size))
   terms$splines <- sapply(if (!plan$too_few) plan$smooth, simplify = FALSE, function(name) {
     mgcv::smooth.construct(spline, list(column = (columns[[name]] - terms$centre[[name]]) / terms$scale[[name]]), NULL)
   })

@@ -52,7 +52,8 @@
 #' set.seed(1)
 #' patients <- pats_simulate(500)
 #' fit <- pats_ce_dwols(
-#'   Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2, blip = ~ X1 + X2, tailor = ~X1, data = patients
+#'   Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2, blip = ~ X1 + X2,
+#'   tailor = ~X1, data = patients
 #' )
 #'
 #' # The effect of A given X1 alone, which the rule uses, and given both effect modifiers.

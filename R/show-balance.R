@@ -67,7 +67,8 @@
 #' set.seed(1)
 #' patients <- pats_simulate(2000, scenario = 2)
 #' fit <- pats_ce_dwols(
-#'   Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2, blip = ~ X1 + X2, tailor = ~X1, data = patients
+#'   Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2, blip = ~ X1 + X2,
+#'   tailor = ~X1, data = patients
 #' )
 #'
 #' # Overlap weights balance the model's own terms exactly, even though the model is wrong.

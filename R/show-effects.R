@@ -91,7 +91,8 @@
 #' set.seed(1)
 #' patients <- pats_simulate(500)
 #' fit <- pats_ce_dwols(
-#'   Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2, blip = ~ X1 + X2, tailor = ~X1, data = patients
+#'   Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2, blip = ~ X1 + X2,
+#'   tailor = ~X1, data = patients
 #' )
 #'
 #' # The CATE at each value of X1, averaged over X2.

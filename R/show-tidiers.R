@@ -65,7 +65,8 @@ generics::augment
 #' set.seed(1)
 #' patients <- pats_simulate(500)
 #' fit <- pats_ce_dwols(
-#'   Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2, blip = ~ X1 + X2, tailor = ~X1, data = patients
+#'   Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2, blip = ~ X1 + X2,
+#'   tailor = ~X1, data = patients
 #' )
 #'
 #' # A row for each coefficient, and one row for the whole fit.

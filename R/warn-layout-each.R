@@ -51,7 +51,7 @@ report_delayed_effect <- function(fit) {
       ),
       c(
         "For the rule that is best over all the visits, use `shared = TRUE, total = \"sum\"` in `by_visit()`.",
-        if (fit$options$reduction %in% c("integrate", "iptw", "aipw")) "That needs a CE estimator, such as `pats_ce_dwols()`.",
+        if (!fit$options$reduction %in% c("ce", "ats")) "That needs a CE estimator, such as `pats_ce_dwols()`.",
         if (is_augmented(fit$censoring)) "Replace `dropout_augmented()` with `dropout_weights()` and a formula too."
       )
     )

@@ -48,8 +48,8 @@ report_unmarked_dropout <- function(fit) {
       "unmarked_dropout",
       locate(
         at(NULL, "censoring"), "no outcome is missing, so nobody counts as having dropped out. Yet ",
-        show_count(sum(visits < max(visits)), "patient"), " had fewer than the ", max(visits), " visits that others had. ",
-        "If they left early, the estimates and values can be biased."
+        show_count(sum(visits < max(visits)), "patient"), " had fewer than the ", max(visits),
+        " visits that others had. If they left early, the estimates and values can be biased."
       ),
       "To mark a drop-out, keep the row of their last visit, with NA as its outcome. If nobody left, omit `censoring`."
     )

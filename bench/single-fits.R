@@ -34,7 +34,7 @@ show_table("Their ratios", data.frame(
 set.seed(2026)
 million <- two_stage_workload(1e6, function(eta) rnorm(length(eta), eta / 2))
 sizes <- vapply(list(fit = fit_workload(million), data = million$data), function(x) length(serialize(x, NULL)), 0)
-show_table("That fit and its data, serialised, in megabytes", data.frame(t(sizes / 1e6), ratio = sizes[[1]] / sizes[[2]]))
+show_table("That fit and its data, serialised, in MB", data.frame(t(sizes / 1e6), ratio = sizes[[1]] / sizes[[2]]))
 rm(million)
 
 cox <- rbind(in_process("cox", 1e5), in_process("cox", 1e6))

@@ -119,7 +119,8 @@ The plot of a result of \code{\link[=pats_select]{pats_select()}} shows the valu
 set.seed(1)
 patients <- pats_simulate(500)
 fit <- pats_ce_dwols(
-  Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2, blip = ~ X1 + X2, tailor = ~X1, data = patients
+  Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2, blip = ~ X1 + X2,
+  tailor = ~X1, data = patients
 )
 
 # The treatment effect at each value of the tailoring variable.

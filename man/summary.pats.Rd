@@ -83,7 +83,8 @@ above 10\%, the summary recommends the basic intervals of \code{\link[=pats_adap
 set.seed(1)
 patients <- pats_simulate(500)
 fit <- pats_ce_dwols(
-  Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2, blip = ~ X1 + X2, tailor = ~X1, data = patients
+  Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2, blip = ~ X1 + X2,
+  tailor = ~X1, data = patients
 )
 
 # The rule in words, and the coefficients of the partial blip.

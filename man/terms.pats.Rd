@@ -74,7 +74,8 @@ fits: \code{compare_parameters(model_parameters(fit1), model_parameters(fit2))}.
 set.seed(1)
 patients <- pats_simulate(500)
 fit <- pats_ce_dwols(
-  Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2, blip = ~ X1 + X2, tailor = ~X1, data = patients
+  Y, treatment = A ~ X1 + X2, treatment_free = ~ X1 + X2, blip = ~ X1 + X2,
+  tailor = ~X1, data = patients
 )
 
 # The terms and the design matrix of the partial blip.

@@ -1,6 +1,6 @@
 # Fails unless the log of R CMD check, the argument, is complete and has no finding but the one below.
 
-# CRAN forbids stripping symbols, which take the compiled library from 2 to 4 MB.
+# CRAN forbids stripping symbols, which add most of a megabyte to the compiled library even when compressed.
 # The note is allowed while the package is under 7 MB, and no other folder reaches 2 MB.
 size_note <- paste0(
   "^ *installed size is +[56][.][0-9]Mb\n +sub-directories of 1Mb or more:",

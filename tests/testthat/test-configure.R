@@ -1,6 +1,6 @@
 # Runs a copy of `script` with mock tools, for an R of this `arch` and a Rust that has these `targets`. Returns its
 # output, its status and the lines of the Makevars file that it wrote.
-configure_with <- function(script, targets, arch = "x86_64") {
+configure_with <- function(script, targets, arch = "x86_64", linker = "exit 0") {
   sources <- testthat::test_path("..", "..")
   testthat::skip_if_not(file.exists(file.path(sources, "configure.win")), "The package's sources are not here.")
   testthat::skip_on_os("windows")
@@ -11,7 +11,7 @@ configure_with <- function(script, targets, arch = "x86_64") {
   file.create(file.path(home, targets, "libstd-1.rlib"))
   # rustc on Windows writes a path with backslashes.
   mocks <- c(
-    cargo = "echo cargo 1.99.0", R = "exit 0", Rscript = paste("printf", arch), cygpath = 'echo "$1"',
+    cargo = "echo cargo 1.99.0", R = linker, Rscript = paste("printf", arch), cygpath = 'echo "$1"',
     rustc = r"(if [ "$1" = --version ]; then echo rustc 1.99.0; else printf '%s\\%s\r\n' "$HOME" "$4"; fi)"
   )
   paths <- file.path(home, "bin", names(mocks))
@@ -43,5 +43,13 @@ test_that("elsewhere, configure needs no Windows target", {
   skip_on_cran()
   result <- configure_with("configure", "x86_64-unknown-linux-gnu")
   expect_identical(result$status, 0L)
-  expect_identical(result$makevars, readLines(test_path("..", "..", "src", "Makevars.in")))
+  expect_identical(result$makevars[-1], readLines(test_path("..", "..", "src", "Makevars.in"))[-1])
+  expect_match(result$makevars[1], "-pthread -Wl,--compress-debug-sections=zlib$")
+})
+
+test_that("configure does without compression if the linker refuses it", {
+  skip_on_cran()
+  result <- configure_with("configure", "x86_64-unknown-linux-gnu", linker = "! grep -q compress Makevars")
+  expect_identical(result$status, 0L)
+  expect_match(result$makevars[1], "-pthread $")
 })

@@ -5,7 +5,7 @@ ns <- splines::ns
 seen_by <- function(covariates, tailor = ~1, mark = finding_curves) {
   seen <- new.env()
   spy <- mark(learner(function(x, y) seen$x <- x, function(model, x) rep(0, nrow(x))))
-  quietly(pats_crossfit(Y, A ~ 1, covariates, tailor, bent, spy, 2, seed = 1))
+  quietly(pats_crossfit(~Y, A ~ 1, covariates, tailor, bent, spy, 2, seed = 1))
   seen$x
 }
 

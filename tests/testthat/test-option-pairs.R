@@ -119,8 +119,8 @@ fit_choice <- function(choice) {
   model <- c(stage_arguments(choice), follow_up_arguments(choice$follow_up, choice$layout), list(
     data = switch(choice$layout, one = first, wide = wide, long),
     visits = switch(choice$layout,
-      staged = by_visit(id, visit), shared = by_visit(id, visit, shared = TRUE),
-      each = by_visit(id, visit, total = "each")
+      staged = by_visit(~id, ~visit), shared = by_visit(~id, ~visit, shared = TRUE),
+      each = by_visit(~id, ~visit, total = "each")
     ),
     weights = given("weights", ~w), cluster = given("cluster", ~site), maximize = choice$maximize == "yes",
     variance = given("jackknife", "jackknife"), threshold = given("threshold", 0.2),

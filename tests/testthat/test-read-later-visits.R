@@ -1,7 +1,7 @@
 dated <- function() {
   set.seed(1)
   d <- data.frame(id = rep(1:200, each = 3), v = 1:3, x = rnorm(600), A = rbinom(600, 1, 0.5))
-  transform(d, y = A * c(2, 2, -2)[v] + rnorm(600), date = as.Date("2020-01-01") + 3 * id + 30 * v)
+  cbind(d, y = d$A * c(2, 2, -2)[d$v] + rnorm(600), date = as.Date("2020-01-01") + 3 * d$id + 30 * d$v)
 }
 
 test_that("with dates, a returning patient's row is not taken for an earlier visit", {

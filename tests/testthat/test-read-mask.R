@@ -1,7 +1,7 @@
 masked_data <- function() {
   set.seed(1)
   d <- data.frame(x = rnorm(300), z = rnorm(300), A = rbinom(300, 1, 0.5), w = runif(300, 1, 2))
-  transform(d, Y = A * x + z + rnorm(300))
+  cbind(d, Y = d$A * d$x + d$z + rnorm(300))
 }
 
 # Formulas whose environment holds other variables of the same names and length.

@@ -3,7 +3,7 @@ trial <- function(n = 600, seed = 1) {
   withr::local_seed(seed)
   d <- data.frame(age = runif(n, 30, 80), site = sample(c("a", "b", "c"), n, TRUE), z = rnorm(n), A = rbinom(n, 1, 0.5))
   d$effect <- (65 - d$age) / 10 + c(a = 2, b = 0, c = -2)[d$site]
-  transform(d, Y = z + A * effect + rnorm(n), w = runif(n, 0.5, 2), family = seq_len(n) %/% 3)
+  cbind(d, Y = d$z + d$A * d$effect + rnorm(n), w = runif(n, 0.5, 2), family = seq_len(n) %/% 3)
 }
 d <- trial()
 x <- ~ age + site + z
