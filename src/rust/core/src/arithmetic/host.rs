@@ -103,6 +103,25 @@ pub fn share<T: Send>(items: impl ExactSizeIterator<Item = T> + Send, work: impl
     });
 }
 
+/// Calls `work` on each item, on a thread for each of the `workspaces`. Its result must not depend on which
+/// workspace it is given.
+pub fn share_among<W: Send, T>(
+    workspaces: &mut [W],
+    items: impl Iterator<Item = T> + Send,
+    work: impl Fn(&mut W, T) + Sync,
+) {
+    let queue = Mutex::new(items);
+    let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
+    share(workspaces.iter_mut(), |_, workspace| {
+        // If this thread unwinds, the others find nothing more to do.
+        let _stop = Finally(|| while next().is_some() {});
+        while let Some(item) = next() {
+            check_interrupt();
+            work(workspace, item);
+        }
+    });
+}
+
 fn together(helpers: usize, drain: &(dyn Fn() + Sync)) {
     let Some(state) = state().filter(|_| helpers > 0) else { return drain() };
     let start = || ThreadPoolBuilder::new().num_threads(state.host.threads - 1).build().ok();

@@ -7,6 +7,7 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
+use bytemuck::cast_slice_mut;
 use ndarray::linalg::general_mat_mul;
 use ndarray::{s, Array2, ArrayView2, ArrayViewMut2};
 
@@ -235,6 +236,12 @@ pub fn spread<V: Lanes>(row_of: &[u32], rows: &[V], cells: &mut [V]) {
 }
 
 impl Design {
+    /// Whether this is a large single fit with a row for each cell. Its products then need no buffer.
+    #[inline(always)]
+    pub fn is_long<V: Lanes>(&self) -> bool {
+        self.unmerged && self.table.is_large::<V>()
+    }
+
     /// Sums `value(cell)` by table row, into the front of `buffer`.
     #[inline(always)]
     pub fn sum_rows<'a, V: Lanes>(
@@ -275,6 +282,12 @@ impl Design {
         value: impl Fn(usize) -> V + Sync,
     ) {
         out.fill(V::zeroed());
+        if self.is_long::<V>() {
+            let write = |first: usize, values: &mut [f64]| {
+                values.iter_mut().zip(first..).for_each(|(out, cell)| *out = value(cell).lanes()[0]);
+            };
+            return self.table.add_transposed_of(first_column, &write, cast_slice_mut(out));
+        }
         self.table.add_transposed(0, first_column, self.sum_rows(buffer, value), out);
     }
 
@@ -325,7 +338,8 @@ impl Design {
         }
     }
 
-    /// [`Self::predict`] of a single fit, as a function of the cell.
+    /// [`Self::predict`] of a single fit, as a function of the cell. A [`super::predictor::Predictor`] is quicker
+    /// if each value is read once.
     pub fn values<'a>(
         &'a self,
         first_column: usize,

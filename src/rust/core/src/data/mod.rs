@@ -6,6 +6,7 @@ pub mod input;
 pub mod parts;
 pub mod patients;
 pub mod patterns;
+pub mod predictor;
 pub mod scratch;
 pub mod validate;
 pub mod visits;

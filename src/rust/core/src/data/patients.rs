@@ -4,7 +4,7 @@ use super::design::Cells;
 use super::input::Input;
 use super::patterns::Patterns;
 use crate::arithmetic::arrays::update;
-use crate::arithmetic::memory::{collected, copied, zeros};
+use crate::arithmetic::memory::{collected, copied, filled, zeros};
 
 pub struct Patients {
     pub cell: Vec<u32>,
@@ -42,7 +42,7 @@ impl Patients {
             units: cluster.iter().flatten().max().map_or(n, |&last| last as usize + 1),
             cluster,
         };
-        let mut weight: Vec<f64> = zeros(patterns.example.len());
+        let mut weight: Vec<f64> = filled(0.0, patterns.example.len());
         for (patient, &cell) in patients.cell.iter().enumerate() {
             weight[cell as usize] += patients.weight(patient);
         }

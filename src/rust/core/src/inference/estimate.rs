@@ -10,6 +10,7 @@ use crate::arithmetic::host::check_interrupt;
 use crate::arithmetic::memory::{guarded, zeros};
 use crate::data::design::spread;
 use crate::data::patients::Patients;
+use crate::data::scratch::Scratch;
 use crate::models::reductions::Reduce;
 use crate::models::report::ModelReport;
 use crate::models::treatments::Kind;
@@ -69,7 +70,9 @@ pub fn fit(problem: &Problem, inference: bool) -> Result<Estimate, Error> {
 fn estimate(problem: &Problem, inference: bool) -> Result<Estimate, Error> {
     let mut fit = Recursion::solved_for(problem, false)?;
     let shared = problem.visits.is_some();
-    let mut covariance = (inference && !shared).then(|| coefficient_covariance(problem, &mut fit));
+    // The sandwich can reuse the memory of the buffers.
+    fit.scratch = Scratch::new(problem.longest_buffer());
+    let mut covariance = (inference && !shared).then(|| coefficient_covariance(problem, &fit));
     let stages = (0..problem.stages.len()).map(|j| stage_estimate(problem, &fit, j)).collect();
     let observation = problem.observation.as_ref().zip(fit.weights.observation.as_ref());
     let censoring = observation.map_or(Vec::new(), |(model, fit)| fit.reports(model));
@@ -122,7 +125,9 @@ fn pseudo_outcome(problem: &Problem, fit: &Recursion<f64>, j: usize) -> Array1<f
         }
     }
     fit.shared.iter().for_each(|own| add(&mut values, &own.later));
-    update(&mut values, |_, y| y + centre);
+    if *centre != 0.0 {
+        update(&mut values, |_, y| y + centre);
+    }
     values.into()
 }
 
@@ -156,9 +161,13 @@ fn check_pseudo_outcome(problem: &Problem, fit: &mut Recursion<f64>) -> PseudoOu
     fit.solve(problem, Plan { published: false, ..Plan::of(problem) });
     let mut coefficients = vec![0.0; problem.coefficients()];
     fit.write_coefficients(problem, &mut coefficients);
-    let differs = |cell: usize| {
-        fit.steps.iter().zip(before.iter().flatten()).any(|(step, old)| step.decision[cell] != old[cell])
-    };
-    let changed = problem.patients.cell.iter().filter(|&&cell| differs(cell as usize)).count();
+    let mut differs: Vec<bool> = zeros(problem.cells);
+    for (step, old) in fit.steps.iter().zip(before.iter().flatten()) {
+        differs
+            .iter_mut()
+            .zip(step.decision.iter().zip(old))
+            .for_each(|(differs, (new, old))| *differs |= new != old);
+    }
+    let changed = problem.patients.cell.iter().filter(|&&cell| differs[cell as usize]).count();
     PseudoOutcomeCheck { coefficients: coefficients.into(), changed }
 }

@@ -1,77 +1,47 @@
 //! The sandwich variance, from the empirical influence function of each patient or cluster.
 
-use std::sync::{Mutex, PoisonError};
-
 use ndarray::{aview1, Array2};
 
 use super::feedback::Feedback;
 use crate::arithmetic::arrays::{matrix, Lines};
 use crate::arithmetic::error::Error;
-use crate::arithmetic::host::{check_interrupt, share, threads, Finally};
+use crate::arithmetic::host::share_among;
 use crate::arithmetic::memory::guarded;
-use crate::data::scratch::Scratch;
 use crate::models::reductions::Reduce;
 use crate::recursion::forward::Recursion;
 use crate::recursion::plan::Plan;
 use crate::recursion::problem::Problem;
 use crate::recursion::reverse::{Influence, Target};
 
-/// Each thread needs working space of its own, so few are used.
-const MAX_WORKSPACES: usize = 4;
-
-fn workspaces(problem: &Problem) -> Vec<Influence> {
-    let count = if problem.cells < 10_000 { 1 } else { threads().min(MAX_WORKSPACES) };
-    (0..count).map(|_| Influence::new(problem)).collect()
-}
-
-fn covariance(
-    problem: &Problem,
-    fit: &Recursion<f64>,
-    targets: &[Target],
-    workspaces: &mut [Influence],
-) -> Array2<f64> {
+fn covariance(problem: &Problem, fit: &Recursion<f64>, targets: &[Target]) -> Array2<f64> {
     let patients = &problem.patients;
     let mut influences: Array2<f64> = matrix(targets.len(), patients.units);
-    let queue = Mutex::new(targets.iter().zip(influences.outer_iter_mut()));
-    let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
-    share(workspaces.iter_mut().take(targets.len()), |_, influence| {
-        // If the user interrupts, the other threads find nothing more to do.
-        let _stop = Finally(|| while next().is_some() {});
-        while let Some((&target, mut units)) = next() {
-            check_interrupt();
+    let mut workspaces: Vec<_> =
+        (0..problem.workspaces(targets.len())).map(|_| Influence::new(problem)).collect();
+    share_among(
+        &mut workspaces,
+        targets.iter().zip(influences.outer_iter_mut()),
+        |influence, (&target, units)| {
             influence.reset();
             influence.pull_back(problem, fit, Plan::of(problem), target);
-            let units = units.as_slice_mut().expect("a row is contiguous");
+            let units = units.into_slice().expect("a row is contiguous");
+            units.fill(0.0);
             for patient in 0..patients.cell.len() {
                 units[patients.unit(patient)] +=
                     patients.weight(patient) * influence.of_patient(problem, patient);
             }
-        }
-    });
+        },
+    );
     influences.dot(&influences.t())
 }
 
 /// The covariance of the reported coefficients of all stages.
-pub(crate) fn coefficient_covariance(problem: &Problem, fit: &mut Recursion<f64>) -> Array2<f64> {
+pub(crate) fn coefficient_covariance(problem: &Problem, fit: &Recursion<f64>) -> Array2<f64> {
     let stages = problem.stages.iter().enumerate();
     let targets = stages.flat_map(|(j, own)| {
         (0..own.reported().size()).map(move |index| Target::Coefficient { stage: j, index })
     });
-    // The fit's buffers are idle, and are memory that the system has already supplied.
-    let mut workspaces = workspaces(problem);
-    let exchange = |fit: &mut Recursion<f64>, workspaces: &mut [Influence]| {
-        let Scratch { rows, spare_a, spare_b, spare_c, .. } = &mut fit.scratch;
-        let used =
-            workspaces.iter_mut().flat_map(|own| [&mut own.d.scratch.rows, &mut own.d.scratch.spare_a]);
-        [rows, spare_a, spare_b, spare_c]
-            .into_iter()
-            .zip(used)
-            .for_each(|(idle, used)| std::mem::swap(idle, used));
-    };
-    exchange(fit, &mut workspaces);
-    let covariance = covariance(problem, fit, &targets.collect::<Vec<_>>(), &mut workspaces);
-    exchange(fit, &mut workspaces);
-    covariance
+    covariance(problem, fit, &targets.collect::<Vec<_>>())
 }
 
 /// [`coefficient_covariance`] for a shared blip, with its [`Feedback`].
@@ -83,7 +53,7 @@ pub(crate) fn coefficient_covariance(problem: &Problem, fit: &mut Recursion<f64>
 pub(crate) fn shared_covariance(problem: &Problem, fit: &mut Recursion<f64>) -> (Array2<f64>, Feedback) {
     let (stage, size) = (&problem.stages[0], problem.coefficients());
     let targets: Vec<_> = (0..size).map(Target::Coordinate).collect();
-    let mut spread = covariance(problem, fit, &targets, &mut workspaces(problem));
+    let mut spread = covariance(problem, fit, &targets);
     let mut feedback: Array2<f64> = matrix(size, size);
     let decides = stage.tailoring.as_ref().is_none_or(|own| own.prescribed.is_none());
     if let Some((shared, at)) = fit.shared.as_mut().zip(fit.weights.stacked(problem)).filter(|_| decides) {
@@ -122,9 +92,9 @@ pub fn rule_variance(problem: &Problem, stage: usize) -> Result<Vec<Array2<f64>>
     let tailoring = problem.stages.get(stage).and_then(|stage| stage.tailoring.as_ref());
     let sets = tailoring.ok_or(Error::Invalid("the stage has no partial rule"))?.reduction.rule_sets();
     guarded(|| {
-        let (fit, mut workspaces) = (Recursion::solved(problem)?, workspaces(problem));
+        let fit = Recursion::solved(problem)?;
         let targets =
             |set: &Vec<usize>| set.iter().map(|&index| Target::Rule { stage, index }).collect::<Vec<_>>();
-        Ok(sets.iter().map(|set| covariance(problem, &fit, &targets(set), &mut workspaces)).collect())
+        Ok(sets.iter().map(|set| covariance(problem, &fit, &targets(set))).collect())
     })
 }

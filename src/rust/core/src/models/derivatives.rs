@@ -46,11 +46,11 @@ pub struct Products {
 /// Zeroes a matrix in place if it can: at a million rows, fresh memory costs
 /// more than the arithmetic done in it.
 pub fn reset(values: &mut Array2<f64>, rows: usize, columns: usize) {
-    if values.dim() == (rows, columns) {
-        values.fill(0.0);
-    } else {
+    if values.dim() != (rows, columns) {
         *values = matrix(rows, columns);
     }
+    // New memory is zero, but if it were read before it is written, the system would hand it out twice.
+    values.fill(0.0);
 }
 
 impl Derivatives {

@@ -10,6 +10,7 @@ use crate::arithmetic::kernels::System;
 use crate::arithmetic::lanes::Lanes;
 use crate::data::design::Design;
 use crate::data::parts::{Part, Parts};
+use crate::data::predictor::{for_each_cell, Predictor};
 use crate::data::scratch::Scratch;
 
 const PIVOT_TOLERANCE: f64 = 1e-11;
@@ -102,24 +103,24 @@ impl Projection<f64> {
         dropped.into_iter().find(|columns: &Vec<usize>| !columns.is_empty()).map(Failure::Collinear)
     }
 
-    /// Differentiates part `k`. Adds to the derivatives with respect to the case weights, with the sums
-    /// held fixed, and returns a function that gives the derivative with respect to a cell's sum.
-    pub fn pull_back<'a>(
+    /// Differentiates part `k`. Calls `visit(cell, d_sum, fitted)`, with the derivative with respect to the
+    /// cell's sum and the cell's fitted value. With the sums held fixed, the derivative with respect to its case
+    /// weight is `-d_sum * fitted`.
+    #[inline(always)]
+    pub fn pull_back(
         &self,
-        projected: Projected<'a>,
+        projected: Projected,
         k: usize,
-        d_cases: &mut [f64],
-        first: &'a mut [f64],
-        second: &'a mut [f64],
-    ) -> impl Fn(usize) -> f64 + 'a {
+        [first, second]: [&mut [f64]; 2],
+        mut visit: impl FnMut(usize, f64, f64),
+    ) {
         let Projected { parts, coefficients, d_coefficients } = projected;
         let (design, range) = (&parts[k].linear.design, &parts[k].range);
         let mut direction = d_coefficients[range.clone()].to_vec();
         self.system(parts, k).solve(&mut direction);
-        let (fitted, along) =
-            (design.values(0, &coefficients[range.clone()], first), design.values(0, &direction, second));
-        d_cases.iter_mut().enumerate().for_each(|(cell, d)| *d -= along(cell) * fitted(cell));
-        along
+        let along = Predictor::new(design, 0, &direction, first);
+        let fitted = Predictor::new(design, 0, &coefficients[range.clone()], second);
+        for_each_cell([along, fitted], |cell, [d_sum, fitted]| visit(cell, d_sum, fitted));
     }
 
     /// Differentiates [`Self::solve_values`].
@@ -134,11 +135,11 @@ impl Projection<f64> {
     ) {
         let Scratch { rows: first, spare_a: second, .. } = scratch;
         for k in 0..projected.parts.len() {
-            let along = self.pull_back(projected, k, d_cases, first, second);
-            for (cell, (d_value, value)) in d_values.line_mut(k).iter_mut().zip(values.line(k)).enumerate() {
-                *d_value += along(cell) * cases[cell];
-                d_cases[cell] += along(cell) * value;
-            }
+            let (values, d_values) = (values.line(k), d_values.line_mut(k));
+            self.pull_back(projected, k, [first, second], |cell, d_sum, fitted| {
+                d_values[cell] += d_sum * cases[cell];
+                d_cases[cell] += d_sum * (values[cell] - fitted);
+            });
         }
     }
 }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::arithmetic::error::{Error, Model};
+use crate::arithmetic::host::threads;
 use crate::arithmetic::memory::guarded;
 use crate::data::input::{ChoiceInput, Input, Options, TailoringInput};
 use crate::data::parts::Parts;
@@ -14,6 +15,9 @@ use crate::models::outcome::Source;
 use crate::models::reductions::{Reads, Reduce, Reduction};
 use crate::models::report::Failure;
 use crate::models::tree::TreeModel;
+
+/// Few threads are given working space of their own, to limit the memory.
+const MAX_WORKSPACES: usize = 4;
 
 pub(crate) struct Tailoring {
     pub tailor: Parts,
@@ -111,6 +115,15 @@ impl Problem {
     #[inline]
     pub(crate) fn first(&self, cell: usize) -> f64 {
         self.visits.as_ref().map_or(1.0, |visits| visits.first[cell])
+    }
+
+    /// How many threads should share some `tasks` that each need working space as long as the data.
+    pub(crate) fn workspaces(&self, tasks: usize) -> usize {
+        if self.cells < 10_000 {
+            1
+        } else {
+            threads().min(MAX_WORKSPACES).min(tasks).max(1)
+        }
     }
 
     /// The length that a scratch buffer needs.

@@ -9,8 +9,8 @@ mod tiles;
 mod view;
 
 pub use expit::{exp, exp_pair, expit, expit_begin, expit_finish};
-pub use single::{dot, with_vectors};
+pub use single::dot;
 pub use system::System;
-pub use table::Table;
+pub use table::{Table, CACHED};
 pub use tiles::TILE;
 pub use view::{Block, Column, View};

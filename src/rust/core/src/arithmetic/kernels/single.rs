@@ -8,7 +8,7 @@ use std::ops::Range;
 use ndarray::linalg::general_mat_mul;
 use ndarray::{s, Array2, ArrayViewMut2};
 
-use super::table::{Table, STREAMS};
+use super::table::{Table, CACHED, STREAMS};
 use super::view::View;
 use crate::arithmetic::arrays::{add, matrix};
 use crate::arithmetic::host::{share, threads};
@@ -20,13 +20,13 @@ pub(super) const WIDE: usize = 16;
 /// How many rows of a triangular matrix are multiplied together.
 const PANEL: usize = 32;
 
-/// Adds the contribution of a block of rows. Its arguments are the first row, the rows' values and the sum.
-type Part<'a> = dyn Fn(usize, &[f64], &mut [f64]) + Sync + 'a;
+/// Adds the contribution of a block of rows to a sum.
+type Part<'a> = dyn Fn(Range<usize>, &mut [f64]) + Sync + 'a;
 
 /// Runs `body`, which must be marked to be inlined, with AVX2 if the processor has it. That changes no
 /// result. The bound makes a closure `FnOnce`; another kind would be called through code compiled without AVX2.
 #[inline(always)]
-pub fn with_vectors<T>(body: impl FnOnce() -> T) -> T {
+pub(super) fn with_vectors<T>(body: impl FnOnce() -> T) -> T {
     pulp::Arch::new().dispatch(body)
 }
 
@@ -95,11 +95,26 @@ impl Table {
         values: &[f64],
         out: &mut [f64],
     ) {
-        if values.iter().all(|&x| x == 0.0) {
-            return;
-        }
-        self.sum_blocks(values, out, &|first, values, out| {
-            self.add_transposed_block(first_row + first, first_column, values, out);
+        self.sum_blocks(values.len(), out, &|rows, out| {
+            self.add_transposed_block(first_row + rows.start, first_column, &values[rows], out);
+        });
+    }
+
+    /// [`Self::add_transposed`] over all the rows, of values that `write(first_row, values)` gives a few at a
+    /// time.
+    pub fn add_transposed_of(
+        &self,
+        first_column: usize,
+        write: &(dyn Fn(usize, &mut [f64]) + Sync),
+        out: &mut [f64],
+    ) {
+        self.sum_blocks(self.rows(), out, &|rows, out| {
+            let mut values = [0.0; CACHED];
+            for first in rows.clone().step_by(CACHED) {
+                let values = &mut values[..CACHED.min(rows.end - first)];
+                write(first, values);
+                self.add_transposed_block(first, first_column, values, out);
+            }
         });
     }
 
@@ -111,7 +126,9 @@ impl Table {
         values: &[f64],
         out: &mut [f64],
     ) {
-        if let Some(view) = &self.view {
+        if values.iter().all(|&x| x == 0.0) {
+            return;
+        } else if let Some(view) = &self.view {
             return view.add_transposed(first_row, first_column, values, out);
         } else if out.len() < WIDE {
             return self.add_transposed_lanes(first_row, first_column, values, out);
@@ -146,8 +163,8 @@ impl Table {
         weights: &[f64],
         out: &mut [f64],
     ) {
-        self.sum_blocks(weights, &mut out[..left.len() * size], &|first, weights, out| {
-            self.add_product_block(first_row + first, left.clone(), upper, size, weights, out);
+        self.sum_blocks(weights.len(), &mut out[..left.len() * size], &|rows, out| {
+            self.add_product_block(first_row + rows.start, left.clone(), upper, size, &weights[rows], out);
         });
     }
 
@@ -192,23 +209,24 @@ impl Table {
         Array2::from_shape_vec((count, width), values).expect("the rows were just counted")
     }
 
-    /// Adds each block's contribution to `out`.
-    fn sum_blocks(&self, values: &[f64], out: &mut [f64], part: &Part) {
+    /// Adds to `out` the contribution of each block of the first `count` rows.
+    fn sum_blocks(&self, count: usize, out: &mut [f64], part: &Part) {
         // Adding up partial sums takes time too, so if `out` is large, several blocks share one partial
         // sum.
         let size = self.block_rows();
         let group = size * (out.len() / 4096).clamp(1, 8).min((1 << 22) / out.len().max(1)).max(1);
         let at_once = ((1 << 20) / out.len().max(1)).max(threads());
-        let mut sums: Array2<f64> = matrix(at_once.min(values.len().div_ceil(group)), out.len());
-        for (wave, values) in values.chunks(group * at_once).enumerate() {
-            share(values.chunks(group).zip(sums.outer_iter_mut()), |index, (values, sum)| {
+        let mut sums: Array2<f64> = matrix(at_once.min(count.div_ceil(group)), out.len());
+        for wave in (0..count).step_by(group * at_once) {
+            let starts = (wave..count).step_by(group).take(at_once);
+            share(starts.clone().zip(sums.outer_iter_mut()), |_, (start, sum)| {
                 let sum = sum.into_slice().expect("a row is contiguous");
                 sum.fill(0.0);
-                for (block, values) in values.chunks(size).enumerate() {
-                    part((wave * at_once + index) * group + block * size, values, sum);
+                for first in (start..count.min(start + group)).step_by(size) {
+                    part(first..count.min(first + size), sum);
                 }
             });
-            for sum in sums.outer_iter().take(values.len().div_ceil(group)) {
+            for sum in sums.outer_iter().take(starts.len()) {
                 add(out, sum.to_slice().expect("a row is contiguous"));
             }
         }

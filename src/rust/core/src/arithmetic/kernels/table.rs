@@ -11,6 +11,9 @@ use crate::arithmetic::lanes::zeros;
 /// The number of values in a block, chosen so that a block fits in the second-level cache.
 pub(super) const BLOCK_VALUES: usize = 1 << 16;
 
+/// A number of rows whose values, in a few columns, stay in the first-level cache.
+pub const CACHED: usize = 1024;
+
 /// The number of positions in a block that are read in turn. The processor prefetches at each, so reading
 /// several is faster than reading one.
 pub(super) const STREAMS: usize = 8;

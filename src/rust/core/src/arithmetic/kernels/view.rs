@@ -7,59 +7,27 @@
 //! So a view must be of a well-conditioned design. `X'WX` would square that number, so it uses the rows
 //! in their basis.
 
-use std::array::from_fn;
 use std::ops::Range;
 use std::sync::Arc;
 
 use ndarray::{Array1, Array2};
 
 use super::single::{dot, with_vectors, WIDE};
-use crate::arithmetic::arrays::{add, Lines};
+use super::table::CACHED;
+use crate::arithmetic::arrays::add;
+use crate::arithmetic::lanes::{load, Instructions, Lanes, OnLanes};
 use crate::arithmetic::memory::collected;
 
-/// The number of rows that are computed together.
-const ROWS: usize = 32;
+/// The number of registers in a strip.
+const DEPTH: usize = 4;
 
-/// A number of rows whose sums stay in the first-level cache.
-const CACHED: usize = 1024;
-
-/// The number of partial sums, which lets the compiler use vector instructions.
-const SUMS: usize = 8;
-
-/// Those rows of one column.
-type Strip = [f64; ROWS];
+/// Some neighbouring rows of one column, which are computed together. Each lane holds a row.
+type Strip<V> = [V; DEPTH];
 
 #[derive(Clone)]
 pub enum Column {
     Constant(f64),
     Values(Arc<Vec<f64>>),
-}
-
-/// The values from `first`, and zeros past their end.
-#[inline(always)]
-fn strip(values: &[f64], first: usize) -> Strip {
-    match values[first..].first_chunk() {
-        Some(whole) => *whole,
-        None => from_fn(|i| values.get(first + i).copied().unwrap_or(0.0)),
-    }
-}
-
-#[inline(always)]
-fn add_scaled(to: &mut Strip, times: f64, values: &Strip) {
-    for i in 0..ROWS {
-        to[i] += times * values[i];
-    }
-}
-
-#[inline(always)]
-fn add_products(sums: &mut [f64; SUMS], a: &Strip, b: &Strip) {
-    let mut own = *sums;
-    for first in (0..ROWS).step_by(SUMS) {
-        for i in 0..SUMS {
-            own[i] += a[first + i] * b[first + i];
-        }
-    }
-    *sums = own;
 }
 
 /// Some neighbouring columns of a view. For each row `x` of `columns` they are `x T'`, where `T` is the lower
@@ -68,7 +36,7 @@ fn add_products(sums: &mut [f64; SUMS], a: &Strip, b: &Strip) {
 pub struct Block {
     pub columns: Vec<Column>,
     pub triangle: Array2<f64>,
-    /// If given, the block is zero except in the rows where this column has this value.
+    /// If given, the block is zero except in the rows where this column of whole numbers has this value.
     pub only_where: Option<(Arc<Vec<f64>>, f64)>,
 }
 
@@ -77,10 +45,37 @@ impl Block {
     #[inline(always)]
     fn clear_elsewhere(&self, first: usize, values: &mut [f64]) {
         if let Some((column, wanted)) = &self.only_where {
-            values
-                .iter_mut()
-                .zip(&column[first..])
-                .for_each(|(x, own)| *x = if own == wanted { *x } else { 0.0 });
+            // A branch would be mispredicted in half the rows.
+            values.iter_mut().zip(&column[first..]).for_each(|(x, own)| *x *= f64::from(own == wanted));
+        }
+    }
+
+    /// Writes each column's strip that starts at row `first`. `triangle` is the block's, as a slice.
+    #[inline(always)]
+    fn write_strips<V: Lanes>(&self, triangle: &[f64], first: usize, out: &mut [Strip<V>]) {
+        let mut kept = [V::one(); DEPTH];
+        if let Some((column, wanted)) = &self.only_where {
+            kept = load(&column[first..]);
+            for own in &mut kept {
+                *own = (*own - V::splat(*wanted)).magnitude().below(V::splat(0.5));
+            }
+        }
+        for (out, column) in out.iter_mut().zip(&self.columns) {
+            *out = match column {
+                Column::Constant(value) => [V::splat(*value); DEPTH],
+                Column::Values(values) => load(&values[first..]),
+            };
+        }
+        for k in (0..out.len()).rev() {
+            let mut sum = [V::zero(); DEPTH];
+            for (plain, &entry) in out[..=k].iter().zip(&triangle[k * out.len()..]) {
+                for i in 0..DEPTH {
+                    sum[i] = plain[i].times_plus(V::splat(entry), sum[i]);
+                }
+            }
+            for i in 0..DEPTH {
+                out[k][i] = sum[i] * kept[i];
+            }
         }
     }
 }
@@ -98,34 +93,17 @@ impl View {
     /// Calls `visit(offset, strips)` on each set of rows from `first_row + offset`, until there have been
     /// `count`.
     #[inline(always)]
-    fn each(&self, first_row: usize, count: usize, mut visit: impl FnMut(usize, &[Strip; WIDE])) {
-        let (mut raw, mut strips) = ([[0.0; ROWS]; WIDE], [[0.0; ROWS]; WIDE]);
-        let triangles: Vec<Vec<&[f64]>> =
-            self.0.iter().map(|own| (0..own.columns.len()).map(|k| own.triangle.line(k)).collect()).collect();
-        for offset in (0..count).step_by(ROWS) {
-            let (first, mut end) = (first_row + offset, 0);
+    fn each<V: Lanes>(&self, first_row: usize, count: usize, mut visit: impl FnMut(usize, &[Strip<V>])) {
+        let mut strips = [[V::zero(); DEPTH]; WIDE];
+        let triangles: Vec<_> =
+            self.0.iter().map(|own| own.triangle.iter().copied().collect::<Vec<_>>()).collect();
+        for offset in (0..count).step_by(DEPTH * V::WIDTH) {
+            let mut end = 0;
             for (block, triangle) in self.0.iter().zip(&triangles) {
-                let start = end;
+                block.write_strips(triangle, first_row + offset, &mut strips[end..][..block.columns.len()]);
                 end += block.columns.len();
-                for (raw, column) in raw.iter_mut().zip(&block.columns) {
-                    *raw = match column {
-                        Column::Constant(value) => [*value; ROWS],
-                        Column::Values(values) => strip(values, first),
-                    };
-                }
-                let mut kept = [1.0; ROWS];
-                block.clear_elsewhere(first, &mut kept);
-                for (k, (out, entries)) in strips[start..end].iter_mut().zip(triangle).enumerate() {
-                    let mut sum = [0.0; ROWS];
-                    for (raw, &entry) in raw[..=k].iter().zip(*entries).filter(|(_, &entry)| entry != 0.0) {
-                        add_scaled(&mut sum, entry, raw);
-                    }
-                    for i in 0..ROWS {
-                        out[i] = sum[i] * kept[i];
-                    }
-                }
             }
-            visit(offset, &strips);
+            visit(offset, &strips[..end]);
         }
     }
 
@@ -146,8 +124,8 @@ impl View {
     /// Writes whole rows from `first_row`, one after another.
     pub(super) fn write_rows(&self, first_row: usize, out: &mut [f64]) {
         let width = self.width();
-        self.each(first_row, out.len() / width, |offset, strips| {
-            for (i, row) in out[offset * width..].chunks_exact_mut(width).take(ROWS).enumerate() {
+        self.each::<f64>(first_row, out.len() / width, |offset, strips| {
+            for (i, row) in out[offset * width..].chunks_exact_mut(width).take(DEPTH).enumerate() {
                 row.iter_mut().zip(strips).for_each(|(out, strip)| *out = strip[i]);
             }
         });
@@ -245,31 +223,50 @@ impl View {
         weights: &[f64],
         out: &mut [f64],
     ) {
-        let mut sums = vec![[0.0; SUMS]; left.len() * size];
-        with_vectors(
-            #[inline(always)]
-            || {
-                self.each(
-                    first_row,
-                    weights.len(),
-                    #[inline(always)]
-                    |offset, strips| {
-                        let weights = strip(weights, offset);
-                        for (line, sums) in left.clone().zip(sums.chunks_exact_mut(size)) {
-                            let mut weighted = strips[line];
-                            for i in 0..ROWS {
-                                weighted[i] *= weights[i];
-                            }
-                            let from = if upper { line } else { 0 };
-                            for (sums, strip) in sums[from..].iter_mut().zip(&strips[from..]) {
-                                add_products(sums, &weighted, strip);
+        Instructions::Best.dispatch(Product { view: self, first_row, left, upper, size, weights, out });
+    }
+}
+
+/// The arguments of [`View::add_product`].
+struct Product<'a> {
+    view: &'a View,
+    first_row: usize,
+    left: Range<usize>,
+    upper: bool,
+    size: usize,
+    weights: &'a [f64],
+    out: &'a mut [f64],
+}
+
+impl OnLanes for Product<'_> {
+    type Output = ();
+
+    fn run<V: Lanes>(self) {
+        let Self { view, first_row, left, upper, size, weights, out } = self;
+        vectorized!(V, {
+            let mut sums = vec![V::zero(); left.len() * size];
+            view.each::<V>(
+                first_row,
+                weights.len(),
+                #[inline(always)]
+                |offset, strips| {
+                    let weights: Strip<V> = load(&weights[offset..]);
+                    for (line, sums) in left.clone().zip(sums.chunks_exact_mut(size)) {
+                        let mut weighted = strips[line];
+                        for i in 0..DEPTH {
+                            weighted[i] = weighted[i] * weights[i];
+                        }
+                        let from = if upper { line } else { 0 };
+                        for (sum, strip) in sums[from..].iter_mut().zip(&strips[from..]) {
+                            for i in 0..DEPTH {
+                                *sum = weighted[i].times_plus(strip[i], *sum);
                             }
                         }
-                    },
-                )
-            },
-        );
-        out.iter_mut().zip(sums).for_each(|(out, sums)| *out += sums.iter().sum::<f64>());
+                    }
+                },
+            );
+            out.iter_mut().zip(sums).for_each(|(out, sum)| *out += sum.lanes().iter().sum::<f64>());
+        })
     }
 }
 

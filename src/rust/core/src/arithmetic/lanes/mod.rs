@@ -160,13 +160,30 @@ pub fn total<V: Lanes>(values: &[V]) -> V {
     sum
 }
 
+/// The first `values`, one in each lane, and zeros if they run out. A large single fit uses the lanes in this way
+/// for neighbouring rows.
+#[inline(always)]
+pub fn load<V: Lanes, const N: usize>(values: &[f64]) -> [V; N] {
+    #[cold]
+    #[inline(never)]
+    fn padded<V: Lanes, const N: usize>(values: &[f64]) -> [V; N] {
+        let mut lanes = [V::zeroed(); N];
+        bytemuck::cast_slice_mut(&mut lanes)[..values.len()].copy_from_slice(values);
+        lanes
+    }
+    match values.get(..N * V::WIDTH) {
+        Some(whole) => bytemuck::pod_read_unaligned(bytemuck::cast_slice(whole)),
+        None => padded(values),
+    }
+}
+
 /// Work that can run on any lane type.
 pub trait OnLanes {
     type Output;
     fn run<V: Lanes>(self) -> Self::Output;
 }
 
-/// Which instructions a bootstrap uses.
+/// Which instructions the lanes use.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Instructions {
     /// The widest vector instructions that this processor has.

@@ -15,6 +15,7 @@ use crate::arithmetic::kernels::{dot, System, Table};
 use crate::arithmetic::lanes::{total, zeros, Lanes};
 use crate::arithmetic::memory::collected;
 use crate::data::design::{Cells, Linear};
+use crate::data::predictor::{for_each_cell, Predictor};
 use crate::data::scratch::Scratch;
 
 const MAX_ITERATIONS: usize = 100;
@@ -68,6 +69,7 @@ impl Logistic {
     }
 
     /// The response less its fitted mean, given the fitted probability of the observed response.
+    #[inline(always)]
     pub fn residual(&self, cell: usize, likelihood: f64) -> f64 {
         (2.0 * self.response[cell] - 1.0) * (1.0 - likelihood)
     }
@@ -194,6 +196,8 @@ impl<V: Lanes> LogisticFit<V> {
             if let Some(rough) = model.rough_fit(cast_slice(rows.trials)) {
                 self.coefficients.copy_from_slice(cast_slice(&rough));
             }
+            // Memory that is read before it is first written is handed out twice.
+            update(rows.log_odds, |_, _| V::zero());
             rows.move_to(table, &self.coefficients, &mut self.gradient, &mut self.ahead);
         } else {
             rows.begin(table, solution, baseline.map_or(&[], |start| &start.residuals), &mut self.gradient);
@@ -333,8 +337,9 @@ impl LogisticFit<f64> {
             }
             return;
         }
-        let along = design.values(0, &direction, buffer);
-        update(d_cases, |cell, d| d + along(cell) * model.residual(cell, self.likelihood[cell]));
+        for_each_cell([Predictor::new(design, 0, &direction, buffer)], |cell, [along]| {
+            d_cases[cell] += along * model.residual(cell, self.likelihood[cell]);
+        });
     }
 
     pub fn report(&self, model: &Logistic) -> ModelReport {

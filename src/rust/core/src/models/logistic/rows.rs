@@ -9,8 +9,8 @@ use ndarray::Array2;
 
 use crate::arithmetic::arrays::{add, matrix, Lines};
 use crate::arithmetic::host::share;
-use crate::arithmetic::kernels::{expit_begin, expit_finish, with_vectors, Table, TILE};
-use crate::arithmetic::lanes::{zeros, Lanes};
+use crate::arithmetic::kernels::{expit_begin, expit_finish, Table, TILE};
+use crate::arithmetic::lanes::{load, zeros, Instructions, Lanes, OnLanes};
 use crate::models::newton::SAFE_MOVE;
 
 /// Rows with absolute log odds beyond this count as separated. Their log odds grow without limit but no
@@ -185,6 +185,50 @@ impl<V: Lanes> Rows<'_, V> {
     }
 }
 
+/// [`Rows::take_step`] for a block of a single fit, with neighbouring rows in the lanes.
+impl OnLanes for &mut Rows<'_, f64> {
+    type Output = Movement<f64>;
+
+    fn run<V: Lanes>(self) -> Movement<f64> {
+        vectorized!(V, {
+            let (mut moved, mut before) =
+                (Movement { largest: V::zero(), inward: V::zero() }, [V::zero(); TILE]);
+            for first in (0..self.trials.len()).step_by(TILE * V::WIDTH) {
+                let own = self.part(first, first, TILE * V::WIDTH);
+                let trials: [V; TILE] = load(own.trials);
+                let mut successes: [V; TILE] =
+                    load(if own.successes.is_empty() { own.response } else { own.successes });
+                if own.successes.is_empty() {
+                    for (successes, &trials) in successes.iter_mut().zip(&trials) {
+                        *successes = *successes * trials;
+                    }
+                }
+                let (log_odds, probability, buffer) = (
+                    &mut load::<V, TILE>(own.log_odds),
+                    &mut [V::zero(); TILE],
+                    &mut load::<V, TILE>(own.buffer),
+                );
+                let mut tile = Rows {
+                    trials: &trials,
+                    successes: &successes,
+                    response: &[0.0; TILE],
+                    log_odds,
+                    probability,
+                    buffer,
+                };
+                moved = tile.take_step(&mut before, moved);
+                for (to, from) in
+                    [(own.log_odds, log_odds), (own.probability, probability), (own.buffer, buffer)]
+                {
+                    to.copy_from_slice(&cast_slice(from)[..to.len()]);
+                }
+            }
+            let most = |moved: V| moved.lanes().iter().fold(0.0, |most, &moved| most.larger(moved));
+            Movement { largest: most(moved.largest), inward: most(moved.inward) }
+        })
+    }
+}
+
 /// [`Rows::move_to`] for a large single fit, whose threads share blocks of rows.
 fn move_in_blocks(
     rows: Rows<f64>,
@@ -213,16 +257,7 @@ fn move_in_blocks(
         };
         let result = result.into_slice().expect("a row is contiguous");
         table.multiply_block(first, 0, coefficients, own.buffer);
-        Movement { largest: result[0], inward: result[1] } = with_vectors(
-            #[inline(always)]
-            || {
-                let (mut moved, mut before) = (Movement { largest: 0.0, inward: 0.0 }, [0.0; TILE]);
-                for first in (0..count).step_by(TILE) {
-                    moved = own.part(first, first, TILE).take_step(&mut before, moved);
-                }
-                moved
-            },
-        );
+        Movement { largest: result[0], inward: result[1] } = Instructions::Best.dispatch(&mut own);
         let (gradient, information) = result[2..].split_at_mut(width);
         table.add_transposed_block(first, 0, own.buffer, gradient);
         if !information.is_empty() {

@@ -4,6 +4,7 @@ use super::{Outcome, OutcomeFit, Weights};
 use crate::arithmetic::arrays::{add, matrix, Lines};
 use crate::arithmetic::lanes::zeros;
 use crate::data::parts::Blip;
+use crate::data::predictor::{for_each_cell, Predictor};
 use crate::data::scratch::Scratch;
 use crate::models::derivatives::{reset, Derivatives, Products};
 
@@ -83,43 +84,42 @@ impl OutcomeFit<f64> {
         }
 
         let products = d.products.as_mut().filter(|_| direction[..model.free].iter().all(|&x| x == 0.0));
-        let cached = products.is_some();
-        let fitted = match products {
-            Some(products) => products.read(model, &blip.parameters, &direction[model.blip()], second),
+        let cached = match products {
+            Some(products) => Some(products.read(model, &blip.parameters, &direction[model.blip()], second)),
             None => {
                 self.system.solve_transposed(&mut direction);
-                design.table.multiply(0, &blip.parameters, first);
-                first
+                None
             }
         };
-        let fitted = |cell: usize| fitted[design.row_of[cell] as usize];
-        // Returns the derivative with respect to the treatment weight, before its product with the
-        // censoring weight.
-        let mut through = |cell: usize, along: f64, weight: f64| {
-            let d_weight = along * (sums[cell] - by.cases[cell] * fitted(cell));
-            d.sums[cell] += along * weight;
-            d.cases[cell] -= along * weight * fitted(cell);
-            if let Some(d_log_ipcw) = d.log_ipcw.get_mut(cell) {
-                *d_log_ipcw += d_weight * weight;
-            }
-            by.with_ipcw(cell, d_weight)
-        };
-        if model.plain() > 0 {
-            let along = design.values(0, &direction[..model.plain()], second);
-            for cell in 0..sums.len() {
-                through(cell, along(cell), by.with_ipcw(cell, 1.0));
-            }
-        }
-        for (k, (equations, column)) in model.weighted.iter().enumerate() {
-            if !cached {
-                design.table.multiply(*column, &direction[equations.clone()], second);
-            }
-            let along = |cell: usize| second[design.row_of[cell] as usize];
-            for (cell, (d_weight, &weight)) in
-                d.weights.line_mut(k).iter_mut().zip(self.weights.line(k)).enumerate()
-            {
-                *d_weight += through(cell, along(cell), weight);
-            }
+        let (d_sums, d_cases, d_log_ipcw) = (&mut d.sums[..], &mut d.cases[..], &mut d.log_ipcw[..]);
+        // G-estimation's treatment-free equations come first. They have no treatment weight.
+        let plain = (model.plain() > 0).then(|| (0..model.plain(), 0, None));
+        let weighted = model.weighted.iter().enumerate().map(|(k, own)| (own.0.clone(), own.1, Some(k)));
+        for (equations, column, line) in plain.into_iter().chain(weighted) {
+            let predictors = match cached {
+                Some(fitted) => [Predictor::stored(design, fitted), Predictor::stored(design, second)],
+                None => [
+                    Predictor::new(design, 0, &blip.parameters, first),
+                    Predictor::new(design, column, &direction[equations], second),
+                ],
+            };
+            let (weights, d_weights) = match line {
+                Some(k) => (self.weights.line(k), d.weights.line_mut(k)),
+                None => (&[][..], &mut [][..]),
+            };
+            for_each_cell(predictors, |cell, [fitted, along]| {
+                let weight = weights.get(cell).copied().unwrap_or_else(|| by.with_ipcw(cell, 1.0));
+                // This is with respect to the product of the treatment weight and the censoring weight.
+                let d_weight = along * (sums[cell] - by.cases[cell] * fitted);
+                d_sums[cell] += along * weight;
+                d_cases[cell] -= along * weight * fitted;
+                if let Some(d) = d_log_ipcw.get_mut(cell) {
+                    *d += d_weight * weight;
+                }
+                if let Some(d) = d_weights.get_mut(cell) {
+                    *d += by.with_ipcw(cell, d_weight);
+                }
+            });
         }
     }
 }

@@ -156,28 +156,27 @@ impl Reduce for Augmented {
         seed: Seed,
         d: &mut Derivatives,
     ) {
-        let (by, Scratch { rows: first, spare_a: second, spare_b: spare, spare_c: fitted, .. }) =
+        let (by, Scratch { rows: first, spare_a: second, spare_b: spare, spare_c: d_predicted, .. }) =
             (from.stage.by, &mut d.scratch);
         let projected = seed.projected(from.tailor, partial);
         let mut d_residuals: Vec<f64> = zeros(d.cases.len());
         for (k, score) in self.parts.iter().enumerate() {
             let predicted = self.predicted(score.predicted, from.full, first, spare);
-            let along = fit.pull_back(projected, k, &mut d.cases, first, second);
-            for (cell, d_residual) in d_residuals.iter_mut().enumerate() {
-                *d_residual += along(cell) * score.signs[cell];
-                d.cases[cell] += along(cell) * predicted[cell];
-            }
-            let d_predicted = |cell: usize| along(cell) * by.cases[cell];
+            fit.pull_back(projected, k, [first, second], |cell, d_sum, projection| {
+                d_residuals[cell] += d_sum * score.signs[cell];
+                d.cases[cell] += d_sum * (predicted[cell] - projection);
+                d_predicted[cell] = d_sum * by.cases[cell];
+            });
             match (score.predicted, self.free.as_ref().map(|free| &free.design)) {
-                (Predicted::Blip(k), _) => {
-                    d.full.line_mut(k).iter_mut().enumerate().for_each(|(cell, d)| *d += d_predicted(cell))
-                }
-                (Predicted::Reference, Some(free)) => {
-                    add(&mut d.parameters, &free.moments_of(free.table.width(), fitted, d_predicted))
-                }
+                (Predicted::Blip(k), _) => add(d.full.line_mut(k), d_predicted),
+                (Predicted::Reference, Some(free)) => add(
+                    &mut d.parameters,
+                    &free.moments_of(free.table.width(), first, |cell| d_predicted[cell]),
+                ),
                 _ => {}
             }
         }
+        let fitted = spare;
         write_fitted(from.stage, from.full, first, fitted);
         for (cell, (d_residual, probability)) in
             d_residuals.iter_mut().zip(from.stage.probability_received()).enumerate()

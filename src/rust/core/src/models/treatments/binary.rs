@@ -29,11 +29,8 @@ pub struct BinaryFit<V> {
 
 /// Converts the probability of the treatment received to the propensity score, or the reverse.
 fn flip_if_untreated(treatment: f64, probability: f64) -> f64 {
-    if treatment > 0.0 {
-        probability
-    } else {
-        1.0 - probability
-    }
+    // A branch would be mispredicted in half the rows.
+    probability * (2.0 * treatment - 1.0) + (1.0 - treatment)
 }
 
 /// The dWOLS weight of a patient who had this probability of the treatment that they received.
@@ -146,8 +143,9 @@ impl Kind for Binary {
     ) {
         let (Some(model), Some(fit)) = (&self.model, &fit.logistic) else { return };
         let d_weights = d.weights.line(0);
+        let likelihood = &fit.likelihood[..];
         let d_log_odds = |cell: usize| {
-            let received = fit.likelihood[cell];
+            let received = likelihood[cell];
             let weight_slope = match d.solver {
                 Solver::Dwols(Balance::Overlap) => -received,
                 Solver::Dwols(Balance::Iptw) => -1.0 / received,
