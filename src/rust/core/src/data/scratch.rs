@@ -4,6 +4,7 @@ use crate::arithmetic::lanes::{zeros, Lanes};
 
 /// Working space, shared by all the models of a recursion. Each buffer can hold
 /// a value for every row of any design.
+#[derive(Clone)]
 pub struct Scratch<V> {
     /// The buffer for a design's sums and predictions by row, and the first that any other work uses.
     pub rows: Vec<V>,

@@ -8,6 +8,7 @@ use crate::data::scratch::Scratch;
 
 /// Each field holds the derivatives of the result with respect to the quantity that it is named after.
 /// There is one for each cell, except for the coefficients and parameters.
+#[derive(Clone)]
 pub struct Derivatives {
     pub cases: Vec<f64>,
     /// The sums of the stage's pseudo-outcome.
@@ -35,6 +36,7 @@ pub struct Derivatives {
 
 /// A cache of the products with a wide design that would be repeated whenever another result of the same
 /// fit is differentiated.
+#[derive(Clone)]
 pub struct Products {
     /// The parameters from which `fitted` was computed.
     pub(super) parameters: Vec<f64>,

@@ -23,6 +23,7 @@ pub struct Multinomial {
 }
 
 /// The matrices have a column for each row of the design.
+#[derive(Clone)]
 pub struct MultinomialFit<V> {
     newton: Newton<V>,
     successes: Array2<V>,

@@ -91,6 +91,7 @@ pub trait Likelihood<V> {
     fn take(&mut self, length: V);
 }
 
+#[derive(Clone)]
 pub struct Newton<V> {
     pub coefficients: Vec<V>,
     pub information: System<V>,

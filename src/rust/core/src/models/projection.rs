@@ -35,6 +35,7 @@ pub fn factor_gram<V: Lanes>(design: &Design, cases: &[V], system: &mut System<V
 }
 
 /// The normal equations of each part. Parts with the same design use those of the first.
+#[derive(Clone)]
 pub struct Projection<V>(Vec<System<V>>);
 
 impl<V: Lanes> Projection<V> {

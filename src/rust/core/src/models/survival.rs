@@ -66,6 +66,7 @@ impl Survival {
     }
 }
 
+#[derive(Clone)]
 pub struct SurvivalFit<V> {
     pub parameters: Vec<V>,
     /// A flag for each parameter that the data do not determine.

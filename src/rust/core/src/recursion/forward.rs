@@ -15,6 +15,7 @@ use crate::models::outcome::Weights;
 use crate::models::reductions::Reduce;
 
 /// The cells' case weights and censoring weights.
+#[derive(Clone)]
 pub struct Weighting<V: Lanes> {
     pub cases: Vec<V>,
     pub observation: Option<ObservationFit<V>>,
@@ -43,6 +44,7 @@ impl<V: Lanes> Weighting<V> {
     }
 }
 
+#[derive(Clone)]
 pub struct Recursion<V: Lanes> {
     pub weights: Weighting<V>,
     pub steps: Vec<Step<V>>,

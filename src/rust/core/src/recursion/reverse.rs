@@ -37,6 +37,7 @@ pub enum Target<'a> {
     PassedBack(&'a [f64]),
 }
 
+#[derive(Clone)]
 pub struct Influence {
     pub d: Derivatives,
     /// The derivatives with respect to the log censoring weights, in the shape of their matrix.

@@ -37,6 +37,7 @@ pub struct Stacked<'a, V> {
     pub by: Weights<'a, V>,
 }
 
+#[derive(Clone)]
 pub struct Shared<V> {
     /// Each row's weighted outcome, without any regrets.
     outcome: Vec<V>,

@@ -11,6 +11,7 @@ use crate::models::projection::Projection;
 use crate::models::reductions::{Reads, Reduce, Reduction, ReductionFit, Seed, Solved};
 use crate::models::treatments::{Kind, TreatmentFit};
 
+#[derive(Clone)]
 pub struct PartialFit<V: Lanes> {
     /// The partial blip, `gamma_star`.
     pub blip: Blip<V>,
@@ -20,6 +21,7 @@ pub struct PartialFit<V: Lanes> {
     cohort: Option<Cohort<V>>,
 }
 
+#[derive(Clone)]
 struct Cohort<V> {
     cases: Vec<V>,
     sums: Vec<V>,
@@ -76,6 +78,7 @@ impl PartialFit<f64> {
     }
 }
 
+#[derive(Clone)]
 pub struct StageFit<V: Lanes> {
     pub treatment: TreatmentFit<V>,
     pub outcome: OutcomeFit<V>,

@@ -15,11 +15,13 @@ use crate::models::treatments::Kind;
 /// A stage's fit in the fully adaptive recursion, which the published pseudo-outcome needs at the middle
 /// stages. At the last stage its blip `gamma` equals the full blip `gamma_dagger`, and at the first it is
 /// not used.
+#[derive(Clone)]
 pub struct Adaptive<V> {
     pub sums: Vec<V>,
     pub blip: Blip<V>,
 }
 
+#[derive(Clone)]
 pub struct Step<V: Lanes> {
     pub fit: StageFit<V>,
     /// Each cell's sum of this stage's pseudo-outcome, weighted by the case weights.

@@ -75,6 +75,7 @@ impl Logistic {
     }
 }
 
+#[derive(Clone)]
 pub struct LogisticFit<V> {
     pub coefficients: Vec<V>,
     /// Each cell's fitted probability of its observed response.

@@ -17,6 +17,7 @@ macro_rules! models {
         #[allow(clippy::large_enum_variant)]
         pub enum AnyCensoringModel { $($kind($kind)),* }
 
+        #[derive(Clone)]
         pub enum AnyCensoringFit<V: Lanes> { $($kind(<$kind as CensoringModel>::Fit<V>)),* }
 
         impl AnyCensoringModel {

@@ -22,7 +22,7 @@ impl CensoringDerivatives {
 
 /// A model for the probability of remaining uncensored through one follow-up interval.
 pub trait CensoringModel {
-    type Fit<V: Lanes>;
+    type Fit<V: Lanes>: Clone;
 
     fn new_fit<V: Lanes>(&self) -> Self::Fit<V>;
 

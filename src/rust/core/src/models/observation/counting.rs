@@ -46,6 +46,7 @@ pub struct CountingRows {
     steps: Vec<Step>,
 }
 
+#[derive(Clone)]
 pub struct CountingFit<V> {
     /// Each row's case weight, and its inverse probability of remaining uncensored.
     cases: Vec<V>,

@@ -15,6 +15,7 @@ use crate::data::scratch::Scratch;
 use crate::models::derivatives::Derivatives;
 use crate::models::report::ModelReport;
 
+#[derive(Clone)]
 struct IntervalFit<V: Lanes> {
     model: AnyCensoringFit<V>,
     augmentation: Option<AugmentationFit<V>>,
@@ -23,6 +24,7 @@ struct IntervalFit<V: Lanes> {
     cap: V,
 }
 
+#[derive(Clone)]
 pub struct ObservationFit<V: Lanes> {
     /// The inverse probability of censoring weights, with the rows that [`Observation`] describes and a
     /// column for each cell.

@@ -23,6 +23,7 @@ pub struct Parametric {
     late: Vec<(usize, f64)>,
 }
 
+#[derive(Clone)]
 pub struct ParametricFit<V> {
     survival: SurvivalFit<V>,
     at_risk: Vec<V>,

@@ -156,6 +156,7 @@ impl<V: Lanes> Weights<'_, V> {
     }
 }
 
+#[derive(Clone)]
 pub struct OutcomeFit<V> {
     /// The weights of the equations. The treatment model writes them, and [`Self::prepare`] multiplies them
     /// by the censoring weights.

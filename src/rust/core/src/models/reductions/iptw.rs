@@ -21,6 +21,7 @@ pub struct Iptw {
     outcome: Outcome,
 }
 
+#[derive(Clone)]
 pub struct IptwFit<V: Lanes> {
     treatment: TreatmentFit<V>,
     outcome: OutcomeFit<V>,

@@ -35,6 +35,7 @@ macro_rules! reductions {
         pub enum Reduction { $($kind($kind)),* }
 
         #[allow(clippy::large_enum_variant)]
+        #[derive(Clone)]
         pub enum ReductionFit<V: Lanes> { $($kind(<$kind as Reduce>::Fit<V>)),* }
 
         impl Reduction {

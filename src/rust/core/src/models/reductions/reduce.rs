@@ -57,7 +57,7 @@ impl Seed {
 }
 
 pub trait Reduce {
-    type Fit<V: Lanes>;
+    type Fit<V: Lanes>: Clone;
 
     fn shape(&self) -> Shape;
 

@@ -22,6 +22,7 @@ pub struct Arms {
     known_propensity: Array2<f64>,
 }
 
+#[derive(Clone)]
 pub struct ArmsFit<V> {
     multinomial: Option<MultinomialFit<V>>,
     /// The propensity scores, with a row for each arm and a column for each cell.

@@ -22,6 +22,7 @@ pub struct Binary {
     known_propensity: Vec<f64>,
 }
 
+#[derive(Clone)]
 pub struct BinaryFit<V> {
     logistic: Option<LogisticFit<V>>,
     known_propensity: Vec<V>,

@@ -20,6 +20,7 @@ impl Cap {
     }
 }
 
+#[derive(Clone)]
 pub struct CapFit<V> {
     /// Each cell's weight before truncation.
     weights: Vec<V>,

@@ -31,6 +31,7 @@ pub struct Dose {
     spread: f64,
 }
 
+#[derive(Clone)]
 pub struct DoseFit<V> {
     system: System<V>,
     coefficients: Vec<V>,

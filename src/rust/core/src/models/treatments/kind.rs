@@ -56,7 +56,7 @@ pub struct TreatmentDerivatives<'a> {
 }
 
 pub trait Kind {
-    type Fit<V: Lanes>;
+    type Fit<V: Lanes>: Clone;
 
     /// Whether the treatment is continuous. The best treatment is then a smooth function of the blip, and
     /// the basis can be ill-conditioned.

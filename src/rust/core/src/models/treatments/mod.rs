@@ -30,6 +30,7 @@ macro_rules! kinds {
         pub enum Treatment { $($kind($kind)),* }
 
         #[allow(clippy::large_enum_variant)]
+        #[derive(Clone)]
         pub enum TreatmentFit<V: Lanes> { $($kind(<$kind as Kind>::Fit<V>)),* }
 
         impl Treatment {

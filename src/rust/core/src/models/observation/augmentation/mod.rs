@@ -64,6 +64,7 @@ pub struct CensoringCurve<'a, M: CensoringModel, V: Lanes> {
     pub cap: V,
 }
 
+#[derive(Clone)]
 pub struct AugmentationFit<V> {
     systems: Vec<System<V>>,
     /// The upper triangle of the penalty's matrix.

@@ -29,6 +29,7 @@ pub struct Cox {
     before: Vec<Vec<Option<u32>>>,
 }
 
+#[derive(Clone)]
 pub struct CoxFit<V> {
     newton: Newton<V>,
     jumps: Vec<Jump<V>>,
