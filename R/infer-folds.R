@@ -13,7 +13,8 @@ draw_folds <- function(fit, folds, seed, stratify = NULL) {
       if (is.null(cluster_index(fit))) arm else round(2 * tapply(arm, cluster_index(fit), mean))
     })
     fold <- integer(units)
-    fold[order(group_numbers(histories, units), stream(sample.int(units)))] <- rep_len(seq_len(folds), units)
+    strata <- as.integer(group_numbers(histories, units))
+    fold[order(strata, stream(sample.int(units)))] <- rep_len(seq_len(folds), units)
   } else {
     fold <- stream(sample(rep_len(seq_len(folds), units)))
   }

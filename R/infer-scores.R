@@ -22,20 +22,25 @@ paired_differences <- function(fit, scores, first, level, widening, adjust = TRU
 # and has `widening` added in quadrature.
 mean_scores <- function(fit, scores, level, widening = 0, adjust = TRUE) {
   estimate <- score_means(fit, scores)
-  influence <- score_influence(fit, scores, adjust)
+  influence <- score_influence(fit, scores, adjust, estimate)
   error <- unname(sqrt(colSums(influence^2) * nrow(influence) / (nrow(influence) - 1) + widening^2))
   limits <- interval_limits(estimate, error, NULL, level, "wald", min(fit$variance$df, score_df(fit, adjust)))
   data.frame(estimate = estimate, std.error = error, conf.low = limits[, 1], conf.high = limits[, 2])
 }
 
 score_means <- function(fit, scores) {
-  unname(colSums(case_weights(fit) / sum(case_weights(fit)) * scores))
+  unname(if (is.null(given_weights(fit))) colMeans(scores) else colSums(weight_shares(fit) * scores))
 }
 
-# Each resampling unit's influence on the means of score_means().
-score_influence <- function(fit, scores, adjust) {
-  weights <- case_weights(fit) / sum(case_weights(fit))
-  influence <- weights * sweep(scores, 2, score_means(fit, scores))
+weight_shares <- function(fit) {
+  weights <- case_weights(fit)
+  weights / sum(weights)
+}
+
+# Each resampling unit's influence on the `means` of the scores.
+score_influence <- function(fit, scores, adjust, means = score_means(fit, scores)) {
+  weights <- weight_shares(fit)
+  influence <- weights * (scores - down_columns(means, nrow(scores)))
   if (!is.null(cluster_index(fit))) {
     influence <- rowsum(influence, cluster_index(fit))
   }

@@ -22,9 +22,10 @@ value_support <- function(fit, policies, weights, usual, risks) {
   }
   thin_df <- function(weights) {
     squares <- weights^2
-    df <- pmax(1 / share_spread(sweep(squares, 2, colSums(squares), `/`), cluster_index(fit)), 1)
+    totals <- colSums(squares)
+    df <- pmax(1 / share_spread(squares / down_columns(totals, nrow(squares)), cluster_index(fit)), 1)
     # Weights that differ only by rounding have no degrees of freedom to count.
-    replace(df, !(colSums(squares) > 1e-20 & df < min(ample_value_df, 2 / 3 * usual)), Inf)
+    replace(df, !(totals > 1e-20 & df < min(ample_value_df, 2 / 3 * usual)), Inf)
   }
   df <- thin_df(weights)
   # An estimated rule changes with the fold, so the patients on whom it differs from another are not known.
@@ -73,7 +74,7 @@ is_estimated <- function(policy) {
 # allows for the mean that is taken from their outcomes, so that n equal shares give n - 1 degrees of freedom.
 share_spread <- function(shares, cluster) {
   shares <- if (is.null(cluster)) as.matrix(shares) else rowsum(shares, cluster)
-  unname(colSums(shares^2 / pmax(1 - shares, 1e-8)))
+  unname(colSums(shares^2 / pmax.int(1 - shares, 1e-8)))
 }
 
 # The degrees of freedom of the Wishart distribution that approximates the covariance of some values' differences, for

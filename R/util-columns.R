@@ -50,6 +50,11 @@ as_matrix <- function(columns, n = length(columns[[1]])) {
   values
 }
 
+# Repeats each of the `values` down a column of `n` rows. Arithmetic with this is several times as quick as sweep().
+down_columns <- function(values, n) {
+  rep.int(unname(values), rep.int(n, length(values)))
+}
+
 linear_predictor <- function(columns, coefficients) {
   total <- 0
   for (k in seq_along(columns)) {

@@ -23,10 +23,12 @@ report_impossible_values <- function(fit, values) {
 report_skew <- function(fit, j, size, where) {
   residuals <- stage_residuals(fit, j)
   weights <- at_stage(case_weights(fit) * observation_weights(fit, j), fit$stages[[j]])
-  average <- function(x) stats::weighted.mean(x, weights, na.rm = TRUE)
-  residuals <- residuals - average(residuals)
-  skew <- average(residuals^3) / average(residuals^2)^1.5
-  skewed <- isTRUE(abs(skew) > 1 && sqrt(average(residuals^2)) > rounding_error(fit))
+  counted <- which(!is.na(residuals) & weights != 0)
+  shares <- weights[counted] / sum(weights[counted])
+  residuals <- residuals[counted] - sum(shares * residuals[counted])
+  squares <- shares * residuals^2
+  skew <- sum(squares * residuals) / sum(squares)^1.5
+  skewed <- isTRUE(abs(skew) > 1 && sqrt(sum(squares)) > rounding_error(fit))
   if (skewed && any(size < 10 * skew^2, na.rm = TRUE)) {
     warn_pats(
       "skew",
