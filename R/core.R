@@ -50,7 +50,9 @@ core_rule_variance <- function(fit, stage) {
 # the rule would lose, by its own blips, if they were perturbed by their sampling error. With `treatments`, `folded` has
 # each estimated rule's treatments in each fold, as a policy that can be valued on another outcome.
 core_value_scores <- function(fit, fold, policies, treatments = FALSE) {
-  request <- list(fold = fold - 1, policies = as.list(policies), treatments = treatments)
+  models <- lapply(fit$stages, function(stage) stage$models$treatment)
+  starts <- lapply(models, function(model) as.double(if (isTRUE(model$converged)) model$coefficients))
+  request <- list(fold = fold - 1, policies = as.list(policies), treatments = treatments, starts = starts)
   # The core merges patients whose data are identical, but must not merge those whom a fixed policy treats differently.
   fixed_policies <- Filter(function(policy) is.list(policy) && !is_folded(policy), policies)
   input <- fit$input

@@ -41,6 +41,72 @@ test_that("a study twice over, which is large, has the fit and the scores that i
   }
 })
 
+test_that("folds that share the threads and the lanes give the scores of folds that take turns", {
+  skip_on_cran()
+  withr::local_seed(1)
+  withr::local_options(pats.merge = FALSE)
+  # Ten copies of these patients are enough for threads, and for a treatment model to count as wide.
+  n <- 1100
+  noise <- data.frame(N = matrix(rnorm(n * 16), n))
+  widened <- function(model) {
+    more <- reformulate(c(".", names(noise)), ".")
+    model$data <- cbind(model$data, noise)
+    replace(model, "treatment", list(lapply(c(model$treatment), update, more)))
+  }
+  dropout <- widened(process_model("dropout", n))
+  aft <- list(
+    outcome = ~ survival::Surv(time, event), treatment = A ~ X1 + Z, treatment_free = ~ X1 + X2 + Z, blip = ~ X1 + X2,
+    tailor = ~X1, censoring = censoring_aft(), data = end_of_study(n, 6, "weibull")
+  )
+  cases <- list(
+    dropout, widened(process_model("survival", n)), widened(aft), widened(process_model("arms", n)),
+    c(dropout, method = "iptw_gest", weights = ~ exp(N.1 / 4)),
+    c(widened(two_stage(n)), method = "aipw_dwols", eligible = list(list(NULL, ~ N.2 < 1))),
+    # Without the first patient's fold, the last column separates the treatments.
+    with_columns(widened(two_stage(n)), N.16 = ifelse(seq_len(n) %% 11 == 1, 1 - A1, A1 * (N.15 > 1.5)))
+  )
+  for (model in cases) {
+    scores <- function(copies, threads) {
+      withr::local_options(pats.threads = threads)
+      fit <- check_fit(fit_with(model, data = model$data[rep(seq_len(n), copies), ]))
+      # There are more folds than lanes, and more policies too.
+      random <- withr::with_seed(2, replicate(8, lapply(fit$stages, function(...) rep(coin(n), copies)), FALSE))
+      policies <- c(value_strategies(fit)$policy, lapply(random, lapply, as.double))
+      policy_scores(fit, rep_len(as.double(1:11), n * copies), policies)$scores[seq_len(n), ]
+    }
+    shared <- scores(10, 2)
+    expect_identical(scores(10, 1), shared)
+    expect_within(shared, scores(1, 1), 1e-6)
+  }
+})
+
+test_that("the number of threads changes no value of a shared rule or of an augmented outcome", {
+  skip_on_cran()
+  withr::local_options(pats.merge = FALSE)
+  augmented <- censoring_augmented(list(~Z1, ~ Z2 + A2), "cox", horizon = 5, start = list(NULL, ~start2))
+  fits <- list(
+    fit_with(process_model("survival", 10000), censoring = augmented),
+    fit_with(withr::with_seed(1, visits_model(4000)))
+  )
+  for (fit in fits) {
+    expect_gte(row_count(check_fit(fit)), 10000)
+    value <- function(threads) withr::with_options(list(pats.threads = threads), quietly(pats_value(fit, seed = 1)))
+    expect_identical(value(2), value(1))
+  }
+})
+
+test_that("a value does not depend on where its wide treatment model starts", {
+  fit <- check_fit(fit_with(large, data = large$data[1:2100, ]))
+  scores <- function(start) {
+    fit$stages[[1]]$models$treatment$coefficients <- start
+    policy_scores(fit, rep_len(as.double(1:3), 2100), value_strategies(fit)$policy)$scores
+  }
+  fitted <- fit$stages[[1]]$models$treatment$coefficients
+  for (start in list(fitted, -3 * fitted, fitted[-1], replace(fitted, 2, NA))) {
+    expect_within(scores(start), scores(NULL), 1e-6)
+  }
+})
+
 test_that("the number of threads changes no large fit, value or selection", {
   skip_on_cran()
   results <- lapply(1:2, function(threads) {

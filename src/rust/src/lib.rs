@@ -121,7 +121,8 @@ fn rust_value_scores(input: Robj, request: Robj, threads: f64) -> Robj {
         let request = Value::new(request);
         let policies = from_r::policies(request.field("policies"))?;
         let (fold, treatments) = (request.field("fold").numbers()?, request.field("treatments").flag()?);
-        let scores = pats_core::value_scores(&problem(input)?, fold, &policies, treatments)?;
+        let starts = request.field("starts").columns()?;
+        let scores = pats_core::value_scores(&problem(input)?, fold, &policies, treatments, &starts)?;
         Ok(to_r::list_of(scores, to_r::scores))
     })
 }

@@ -169,6 +169,15 @@ impl Basis {
         }
         all
     }
+
+    /// The inverse of [`Self::design_coefficients`]; `None` unless there is a finite one for each column.
+    pub fn basis_coefficients(&self, all: &[f64]) -> Option<Vec<f64>> {
+        (all.len() == self.columns && all.iter().all(|x| x.is_finite())).then(|| {
+            let mut coefficients: Vec<f64> = self.kept.iter().map(|&k| all[k]).collect();
+            self.adopt(&mut coefficients);
+            coefficients
+        })
+    }
 }
 
 /// Rotates all that is left of column `k`, beyond the first `rank` directions,

@@ -14,6 +14,9 @@ const PIVOT_TOLERANCE: f64 = 1e-12;
 /// A Newton step that changes no linear predictor by more than this increases the likelihood.
 pub const SAFE_MOVE: f64 = 1.5;
 
+/// An information matrix is not reused once a step is more than this fraction of the one before.
+pub const SLOW_SHRINKAGE: f64 = 0.3;
+
 /// The fraction of a Newton step to take. The curvature grows by a factor of at most `exp(b)` when a linear
 /// predictor changes by `b`, so `ln(1 + b) / b` of the step increases the likelihood, and no line search is
 /// needed.
@@ -68,7 +71,7 @@ impl InformationSchedule {
         let fresh = self.source == Information::Fresh;
         // The size of the next step, extrapolated from the last two.
         let next = if fresh { bound } else { moved * shrinkage.map_or(1.0, |ratio| (2.0 * ratio).min(1.0)) };
-        if (!fresh && shrinkage.is_some_and(|ratio| ratio > 0.3)) || (self.exact && next < 1e-6) {
+        if (!fresh && shrinkage.is_some_and(|ratio| ratio > SLOW_SHRINKAGE)) || (self.exact && next < 1e-6) {
             self.source = Information::Fresh;
         } else if fresh {
             self.source = Information::Reused;

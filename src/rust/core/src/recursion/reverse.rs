@@ -47,8 +47,9 @@ pub struct Influence {
     adaptive_sums: Vec<f64>,
     /// The derivatives with respect to the values of the fully adaptive blip, `gamma`.
     gamma: Array2<f64>,
-    /// The cells whose derivatives will be read, each listed once; `None` for all.
-    pub only: Option<Vec<u32>>,
+    /// If present, the pass stops at the log odds of each wide treatment model, and lists the derivatives with
+    /// respect to them here. The caller finishes those of several results together.
+    pub postponed: Option<Vec<Vec<f64>>>,
     products: Vec<Option<Products>>,
 }
 
@@ -68,7 +69,7 @@ impl Influence {
             log_ipcw: matrix(problem.observation.as_ref().map_or(1, |own| own.lines()), observed),
             adaptive_sums: Vec::new(),
             gamma: matrix(0, 0),
-            only: None,
+            postponed: None,
             products: Vec::new(),
         }
     }
@@ -229,12 +230,11 @@ impl Influence {
             fit.pull_back(model, solve, &d_coefficients, &[], d);
             std::mem::swap(&mut d.sums, &mut self.adaptive_sums);
         }
-        let back = TreatmentDerivatives {
-            solver: model.solver,
-            weights: &d.weights,
-            log_received: &d.log_received,
-            only: self.only.as_deref(),
-        };
-        stage.model.treatment.pull_back(&step.fit.treatment, back, &mut d.cases, &mut d.scratch);
+        let back =
+            TreatmentDerivatives { solver: model.solver, weights: &d.weights, log_received: &d.log_received };
+        match self.postponed.as_mut().zip(stage.model.treatment.wide(&step.fit.treatment)) {
+            Some((postponed, model)) => postponed.push(model.d_log_odds(back)),
+            None => stage.model.treatment.pull_back(&step.fit.treatment, back, &mut d.cases, &mut d.scratch),
+        }
     }
 }

@@ -8,7 +8,20 @@ use crate::arithmetic::lanes::Lanes;
 /// The number of rows in a tile, chosen so that a tile fits in the first-level cache.
 pub const TILE: usize = 64;
 
+/// A table with this many values is unlikely to stay in any cache.
+const UNCACHED: usize = 1 << 21;
+
 impl Table {
+    /// Brings the tile that starts at `first_row` into the cache. The kernels cross a tile a few columns at a
+    /// time, which the processor cannot foresee as it does this reading in order.
+    #[inline(always)]
+    pub fn fetch_tile<V: Lanes>(&self, first_row: usize) {
+        if V::WIDTH > 1 && self.rows() * self.width >= UNCACHED {
+            let values = self.values()[first_row * self.width..].iter().take(TILE * self.width);
+            std::hint::black_box(values.step_by(8).fold(0, |bits, x| bits ^ x.to_bits()));
+        }
+    }
+
     /// [`Self::multiply`] for the rows from `first_row`.
     pub fn multiply_lanes<V: Lanes>(
         &self,

@@ -2,9 +2,10 @@
 
 use super::plug_in::{adopt_blips, differentiate, exchange_survival, plug_in_value};
 use super::policy::{estimate_policy, EstimatedPolicy, Policy};
+use crate::arithmetic::arrays::add;
 use crate::arithmetic::error::Error;
 use crate::arithmetic::host::check_interrupt;
-use crate::arithmetic::memory::{collected, filled};
+use crate::arithmetic::memory::{collected, copied, filled};
 use crate::data::scratch::Scratch;
 use crate::models::treatments::Kind;
 use crate::recursion::forward::Recursion;
@@ -21,6 +22,8 @@ pub struct CrossFit<'a> {
     pub policies: &'a [Policy],
     /// The policies as estimated from the full data.
     pub full: &'a [EstimatedPolicy],
+    /// The total case weight, in which a patient with several visits counts once.
+    pub patients_weight: f64,
     /// Whether the estimated policies' treatments are wanted.
     pub treatments: bool,
 }
@@ -64,65 +67,114 @@ impl CrossFit<'_> {
         (0..self.fold.len()).filter(|&patient| self.fold[patient] == fold as f64).collect()
     }
 
-    /// The scores of each policy.
-    pub fn score(&self, space: &mut Workspace, fold: usize) -> Result<Vec<FoldScores>, Error> {
-        let (problem, patients) = (self.problem, self.held_out(fold));
-        let trained = |patient: usize| f64::from(self.fold[patient] != fold as f64);
-        space.training.refit(problem, trained, Some(&space.everyone))?;
-        let cells = || patients.iter().map(|&patient| problem.patients.cell[patient]);
-        let mut unseen = filled(true, problem.cells);
-        space.influence.only =
-            Some(collected(cells().filter(|&cell| std::mem::take(&mut unseen[cell as usize]))));
-        let cases = space.everyone.weights.cases.iter().enumerate();
-        let patients_weight: f64 = cases.map(|(cell, x)| x * problem.first(cell)).sum();
-        let folds = self.folds as f64;
+    /// Writes each policy's scores in the folds from `first`. Their wide treatment models are fitted together.
+    pub fn score_all(&self, space: &mut Workspace, first: usize, out: &mut [Result<Vec<FoldScores>, Error>]) {
+        let Problem { stages, patients, cells, .. } = self.problem;
+        let training_weights = |fold: usize| {
+            let mut cases = filled(0.0, *cells);
+            for (patient, &cell) in patients.cell.iter().enumerate() {
+                cases[cell as usize] += self.trains(patient, fold) * patients.weight(patient);
+            }
+            cases
+        };
+        let (mut cases, mut refits) = (None, Vec::new());
+        for (j, (stage, step)) in stages.iter().zip(&space.everyone.steps).enumerate() {
+            if let Some(model) = stage.model.treatment.wide(&step.fit.treatment) {
+                let cases: &Vec<_> =
+                    cases.get_or_insert_with(|| (first..first + out.len()).map(training_weights).collect());
+                refits.push((j, model.refits(cases).into_iter()));
+            }
+        }
+        for (fold, out) in (first..).zip(out) {
+            for (j, refits) in &mut refits {
+                space.training.steps[*j].fit.treatment = refits.next().expect("each fold has a refit");
+            }
+            *out = self.score(space, fold);
+        }
+    }
 
-        let mut scored: Vec<(EstimatedPolicy, FoldScores)> = Vec::new();
+    /// 1 if a patient is in the training data of a fold, and otherwise 0.
+    fn trains(&self, patient: usize, fold: usize) -> f64 {
+        f64::from(self.fold[patient] != fold as f64)
+    }
+
+    fn score(&self, space: &mut Workspace, fold: usize) -> Result<Vec<FoldScores>, Error> {
+        let (problem, patients, folds) = (self.problem, self.held_out(fold), self.folds as f64);
+        space.training.refit(problem, |patient| self.trains(patient, fold), Some(&space.everyone))?;
+        let cells = collected(patients.iter().map(|&patient| problem.patients.cell[patient]));
+        let (mut estimates, mut steps, mut scored) = (Vec::<EstimatedPolicy>::new(), Vec::new(), Vec::new());
+        // Many rules give the same treatments, and so share one step.
+        let mut step_of: Vec<usize> = Vec::new();
         for (policy, full) in self.policies.iter().zip(self.full) {
             check_interrupt();
             let own = estimate_policy(problem, &mut space.training, policy, Some(fold))?;
             let loss = loss_to_noise(problem, &mut space.everyone, &own, full, (folds - 1.0).sqrt());
-            // Many rules give the same treatments, and so have the same scores.
             let plan = own.plan(policy);
             let twin =
-                scored.iter().zip(self.policies).find(|((other, _), policy)| other.plan(policy) == plan);
-            let (scores, outcome_weights) = match twin {
-                Some(((_, twin), _)) => (twin.scores.clone(), twin.outcome_weights.clone()),
-                None => one_step(problem, space, plan, &patients),
-            };
-            let scores = FoldScores {
-                scores,
-                outcome_weights,
-                unstable: cells().any(|cell| own.differs(full, cell as usize)),
-                fragility: loss / patients_weight / folds,
+                estimates.iter().zip(self.policies).position(|(other, policy)| other.plan(policy) == plan);
+            step_of.push(twin.map_or(steps.len(), |twin| step_of[twin]));
+            if twin.is_none() {
+                steps.push(one_step(problem, space, plan, &patients));
+            }
+            scored.push(FoldScores {
+                scores: Vec::new(),
+                outcome_weights: Vec::new(),
+                unstable: cells.iter().any(|&cell| own.differs(full, cell as usize)),
+                fragility: loss / self.patients_weight / folds,
                 treatments: (self.treatments && !own.blips.is_empty()).then(|| own.treatments(problem)),
-            };
-            scored.push((EstimatedPolicy { blips: Vec::new(), ..own }, scores));
+            });
+            estimates.push(EstimatedPolicy { blips: Vec::new(), ..own });
         }
-        Ok(scored.into_iter().map(|(_, scores)| scores).collect())
+        finish_postponed(problem, &space.everyone, &mut steps, &cells);
+        let weight: f64 = space.everyone.weights.cases.iter().sum();
+        for (own, step) in scored.iter_mut().zip(step_of.into_iter().map(|index| &steps[index])) {
+            own.scores =
+                collected(step.influences.iter().map(|x| problem.patients.centre + step.value + weight * x));
+            own.outcome_weights = copied(&step.outcome_weights);
+        }
+        Ok(scored)
     }
 }
 
-/// The scores and the outcome weights of the held-out `patients`, for the treatments of a `plan`.
-fn one_step(
-    problem: &Problem,
-    space: &mut Workspace,
-    plan: Plan,
-    patients: &[usize],
-) -> (Vec<f64>, Vec<f64>) {
+/// A policy's plug-in value in a fold, with what each held-out patient adds to it.
+struct OneStep {
+    value: f64,
+    influences: Vec<f64>,
+    outcome_weights: Vec<f64>,
+    /// What the influences still lack; see [`Influence::postponed`].
+    postponed: Vec<Vec<f64>>,
+}
+
+fn one_step(problem: &Problem, space: &mut Workspace, plan: Plan, patients: &[usize]) -> OneStep {
     let Workspace { training, everyone, influence } = space;
     training.solve(problem, plan);
     exchange_survival(everyone, training);
     adopt_blips(problem, everyone, training, plan);
     let value = plug_in_value(problem, everyone);
+    influence.postponed = Some(Vec::new());
     differentiate(problem, everyone, plan, value, influence);
     // The next fold starts from the full data's parameters, whichever thread scores it.
     exchange_survival(everyone, training);
-    let (weight, data): (f64, _) = (everyone.weights.cases.iter().sum(), &problem.patients);
-    let score = |&patient: &usize| data.centre + value + weight * influence.of_patient(problem, patient);
+    let data = &problem.patients;
     let outcome_weight =
         |&patient: &usize| data.weight(patient) * influence.d.sums[data.cell[patient] as usize];
-    (collected(patients.iter().map(score)), collected(patients.iter().map(outcome_weight)))
+    OneStep {
+        value,
+        influences: collected(patients.iter().map(|&patient| influence.of_patient(problem, patient))),
+        outcome_weights: collected(patients.iter().map(outcome_weight)),
+        postponed: influence.postponed.take().unwrap_or_default(),
+    }
+}
+
+/// Adds the influence that the patients in `cells` have through the wide treatment models.
+fn finish_postponed(problem: &Problem, fit: &Recursion<f64>, steps: &mut [OneStep], cells: &[u32]) {
+    let stages = problem.stages.iter().zip(&fit.steps);
+    let models = stages.filter_map(|(stage, step)| stage.model.treatment.wide(&step.fit.treatment));
+    for (k, model) in models.enumerate() {
+        let d_log_odds: Vec<_> = steps.iter().map(|step| &step.postponed[k][..]).collect();
+        let d_cases = model.d_cases(&d_log_odds, cells);
+        steps.iter_mut().zip(d_cases).for_each(|(step, d_cases)| add(&mut step.influences, &d_cases));
+    }
 }
 
 /// The total value that the policy `all` loses if its blips are moved by `times` their difference from

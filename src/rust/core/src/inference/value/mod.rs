@@ -23,8 +23,12 @@ use crate::arithmetic::error::{require, Error};
 use crate::arithmetic::host::share_among;
 use crate::arithmetic::memory::{collected, guarded, zeros};
 use crate::data::validate::is_index;
+use crate::models::treatments::Kind;
 use crate::recursion::forward::Recursion;
 use crate::recursion::problem::Problem;
+
+/// The number of folds that fill the lanes.
+const MAX_BATCH: usize = 8;
 
 pub struct Scores {
     /// The score of each patient.
@@ -43,12 +47,14 @@ pub struct Scores {
 }
 
 /// The scores of each policy. With `treatments`, an estimated policy's treatments are returned too. `fold`
-/// counts from zero.
+/// counts from zero. `starts` has each stage's fitted coefficients of the treatment model, or none; they only
+/// save time.
 pub fn value_scores(
     problem: &Problem,
     fold: &[f64],
     policies: &[Policy],
     treatments: bool,
+    starts: &[&[f64]],
 ) -> Result<Vec<Scores>, Error> {
     let n = problem.patients.cell.len();
     require(fold.len() == n && is_index(fold, n), "the folds do not match the patients")?;
@@ -62,16 +68,28 @@ pub fn value_scores(
         _ => true,
     };
     require(policies.iter().all(fits), "a policy does not match the stages")?;
-    guarded(|| cross_fit(problem, fold, policies, treatments))
+    guarded(|| cross_fit(problem, solved_from(problem, starts)?, fold, policies, treatments))
+}
+
+/// The full data's fit, in which each wide treatment model begins at its stage's entry of `starts`.
+fn solved_from(problem: &Problem, starts: &[&[f64]]) -> Result<Recursion<f64>, Error> {
+    let mut fit = Recursion::new(problem, false);
+    for ((stage, step), start) in problem.stages.iter().zip(&mut fit.steps).zip(starts) {
+        if let Some(model) = stage.model.treatment.wide(&step.fit.treatment) {
+            step.fit.treatment = model.starting_at(start);
+        }
+    }
+    fit.refit(problem, |_| 1.0, None)?;
+    Ok(fit)
 }
 
 fn cross_fit(
     problem: &Problem,
+    mut everyone: Recursion<f64>,
     fold: &[f64],
     policies: &[Policy],
     treatments: bool,
 ) -> Result<Vec<Scores>, Error> {
-    let mut everyone = Recursion::solved(problem)?;
     let (mut full, mut full_values) = (Vec::new(), Vec::new());
     for policy in policies {
         let estimated = estimate_policy(problem, &mut everyone, policy, None)?;
@@ -80,13 +98,17 @@ fn cross_fit(
         full.push(estimated);
     }
     let folds = 1 + fold.iter().copied().fold(0.0, f64::max) as usize;
-    let cross_fit = CrossFit { problem, fold, folds, policies, full: &full, treatments };
+    let patients_weight =
+        everyone.weights.cases.iter().enumerate().map(|(cell, x)| x * problem.first(cell)).sum();
+    let cross_fit = CrossFit { problem, fold, folds, policies, full: &full, patients_weight, treatments };
+    let mut workspaces = Workspace::several(problem, everyone, problem.workspaces(folds));
+    // The batches are of nearly equal size, and each thread gets as many. They change no result.
+    let batch = folds.div_ceil(folds.div_ceil(MAX_BATCH).next_multiple_of(workspaces.len()));
     let mut by_fold = collected((0..folds).map(|_| Ok(Vec::new())));
-    share_among(
-        &mut Workspace::several(problem, everyone, problem.workspaces(folds)),
-        by_fold.iter_mut().enumerate(),
-        |space, (fold, out)| *out = cross_fit.score(space, fold),
-    );
+    share_among(&mut workspaces, by_fold.chunks_mut(batch).enumerate(), |space, (index, out)| {
+        cross_fit.score_all(space, index * batch, out);
+    });
+    drop(workspaces);
 
     let blank = |_| Scores {
         scores: zeros(fold.len()).into(),

@@ -1,31 +1,21 @@
-//! Logistic regression by damped Newton steps.
+//! Logistic regression: the model, its fit and the fit's derivatives.
 
 mod rows;
+mod steps;
+mod together;
 
 use std::sync::Arc;
 
-use bytemuck::cast_slice;
-
-use self::rows::{Movement, Rows};
-use super::newton::{safe_length, Information, InformationSchedule, SAFE_MOVE};
+use self::rows::Rows;
 use super::report::ModelReport;
-use crate::arithmetic::arrays::{in_blocks, update};
+use crate::arithmetic::arrays::in_blocks;
 use crate::arithmetic::error::Error;
-use crate::arithmetic::kernels::{dot, System, Table};
+use crate::arithmetic::kernels::{dot, System};
 use crate::arithmetic::lanes::{total, zeros, Lanes};
 use crate::arithmetic::memory::collected;
 use crate::data::design::{Cells, Linear};
 use crate::data::predictor::{for_each_cell, Predictor};
 use crate::data::scratch::Scratch;
-
-const MAX_ITERATIONS: usize = 100;
-
-/// Bounds on the error in any row's log odds. The point estimate's is tighter than a replicate's, because
-/// the sandwich reuses its last information matrix.
-const TOLERANCE: f64 = 1e-12;
-const REPLICATE_TOLERANCE: f64 = 1e-7;
-
-const PIVOT_TOLERANCE: f64 = 1e-13;
 
 /// A response whose fitted probability is this close to one counts as perfectly predicted.
 const CERTAIN: f64 = 1e-9;
@@ -81,6 +71,8 @@ pub struct LogisticFit<V> {
     /// Each cell's fitted probability of its observed response.
     pub likelihood: Vec<V>,
     pub converged: V,
+    /// Coefficients near the solution, at which a large single fit to the full data begins.
+    pub guess: Option<Vec<f64>>,
     total_weight: V,
     information: System<V>,
     step: Vec<V>,
@@ -102,6 +94,7 @@ impl<V: Lanes> LogisticFit<V> {
             coefficients: zeros(columns),
             likelihood: zeros(model.response.len()),
             converged: V::zeroed(),
+            guess: None,
             total_weight: V::zeroed(),
             information: System::new(columns),
             step: zeros(columns),
@@ -170,159 +163,15 @@ impl<V: Lanes> LogisticFit<V> {
             );
         })
     }
-
-    #[inline(always)]
-    fn iterate(&mut self, model: &Logistic, rows: &mut Rows<V>, start: Option<&LogisticFit<f64>>) {
-        let table = &model.linear.design.table;
-        let tolerance = V::splat(if start.is_some() { REPLICATE_TOLERANCE } else { TOLERANCE });
-        let (mut active, mut drift) = (V::one(), V::zero());
-        let mut schedule = table.is_wide::<V>().then(|| InformationSchedule::new(start.is_none()));
-        if schedule.is_some() && start.is_none() {
-            // When every probability is one half, an orthonormal design's information is a multiple of the
-            // identity.
-            self.information.set_diagonal(self.total_weight * V::splat(0.25));
-        }
-        // A large table is read only where a residual differs from the starting fit's. For a cross-fitting
-        // fold, that is in the held-out rows.
-        let (baseline, solution) =
-            (start.filter(|_| table.is_large::<V>()), start.map_or(&[][..], |start| &start.solution));
-        for (k, gradient) in self.gradient.iter_mut().enumerate() {
-            *gradient = V::splat(baseline.map_or(0.0, |start| start.gradient[k]));
-        }
-        // With many rows and few columns, each step needs a new information matrix. It is formed along with
-        // the gradient, to avoid reading the rows twice.
-        let long = table.is_large::<V>() && schedule.is_none() && start.is_none();
-        self.ahead.resize(if long { self.information.matrix.len() } else { 0 }, V::zeroed());
-        if long {
-            if let Some(rough) = model.rough_fit(cast_slice(rows.trials)) {
-                self.coefficients.copy_from_slice(cast_slice(&rough));
-            }
-            // Memory that is read before it is first written is handed out twice.
-            update(rows.log_odds, |_, _| V::zero());
-            rows.move_to(table, &self.coefficients, &mut self.gradient, &mut self.ahead);
-        } else {
-            rows.begin(table, solution, baseline.map_or(&[], |start| &start.residuals), &mut self.gradient);
-        }
-        for iteration in 0..MAX_ITERATIONS {
-            let source = match &schedule {
-                Some(schedule) => schedule.source,
-                None => {
-                    start.map_or(Information::Fresh, |_| Information::scheduled(iteration, table.width()))
-                }
-            };
-            self.find_step(table, rows, source, start);
-            if source == Information::Reused {
-                // A step that cannot change any row's log odds by the tolerance is skipped.
-                let mut square = V::zero();
-                for &step in &self.step {
-                    square = step.times_plus(step, square);
-                }
-                // The reused information matrix may be too large by a factor `exp(drift)`, whose square is
-                // at most `slack`.
-                let slack = drift.if_below(
-                    V::splat(0.5),
-                    drift.times_plus(V::splat(4.0), V::one()),
-                    V::splat(f64::INFINITY),
-                );
-                let idle =
-                    (square * slack * V::splat(model.largest_square_norm)).below(tolerance * tolerance);
-                active = active * (V::one() - idle);
-                if !active.any() {
-                    break;
-                }
-            }
-            for ((proposed, &coefficient), &step) in
-                self.proposed.iter_mut().zip(&self.coefficients).zip(&self.step)
-            {
-                *proposed = active.times_plus(step, coefficient);
-            }
-            let movement = rows.move_to(table, &self.proposed, &mut self.gradient, &mut self.ahead);
-            let length = active * step_length(&movement, source);
-            for (coefficient, &step) in self.coefficients.iter_mut().zip(&self.step) {
-                *coefficient = length.times_plus(step, *coefficient);
-            }
-            // Some lanes shortened their step. The others are recomputed too, and get the same values
-            // again.
-            if length.below(active).any() {
-                rows.move_to(table, &self.coefficients, &mut self.gradient, &mut self.ahead);
-            }
-            // The remaining error is at most the step times the relative error of the information matrix.
-            // That is at most the change in the log odds since the matrix was formed, which is `drift`.
-            drift = match source {
-                Information::FullData => V::one(),
-                Information::Fresh => V::zero(),
-                Information::Reused => drift,
-            };
-            let mut error = movement.largest * movement.largest.times_plus(V::splat(0.5), drift);
-            if let Some(schedule) = &mut schedule {
-                error = V::splat(schedule.advance(movement.largest.lanes()[0], error.lanes()[0]));
-            }
-            drift += movement.largest;
-            let settled = error.below(tolerance) * movement.inward.below(V::one());
-            active = active * (V::one() - settled);
-            if !active.any() {
-                break;
-            }
-        }
-        self.converged = V::one() - active;
-    }
-
-    #[inline(always)]
-    fn find_step(
-        &mut self,
-        table: &Table,
-        rows: &mut Rows<V>,
-        source: Information,
-        start: Option<&LogisticFit<f64>>,
-    ) {
-        self.step.copy_from_slice(&self.gradient);
-        match (source, start) {
-            (Information::Fresh, _) => {
-                self.information.clear();
-                if self.ahead.is_empty() {
-                    rows.add_information(table, &mut self.information.matrix);
-                } else {
-                    self.information.matrix.copy_from_slice(&self.ahead);
-                }
-                self.information.factor(table.width(), PIVOT_TOLERANCE, V::zero());
-            }
-            (Information::FullData, Some(start)) => {
-                self.information.copy_factors(&start.information);
-                let ratio = V::splat(start.total_weight) / self.total_weight;
-                for gradient in &mut self.step {
-                    *gradient = *gradient * ratio;
-                }
-            }
-            _ => {}
-        }
-        self.information.solve(&mut self.step);
-    }
-}
-
-/// The fraction of the step to take. Only a move of the log odds towards zero increases a row's curvature.
-/// A step that uses an older information matrix has no such bound as [`safe_length`], and is merely kept
-/// short.
-#[inline(always)]
-fn step_length<V: Lanes>(movement: &Movement<V>, source: Information) -> V {
-    let safe = V::splat(SAFE_MOVE);
-    if source != Information::Fresh {
-        safe / movement.largest.larger(movement.inward).larger(safe)
-    } else if safe.below(movement.inward).any() {
-        movement.inward.map(safe_length)
-    } else {
-        V::one()
-    }
 }
 
 impl LogisticFit<f64> {
     /// Adds to the derivatives with respect to the case weights, given those with respect to the log odds.
-    /// It does so in every cell, or `only` in some.
     pub fn pull_back(
         &self,
         model: &Logistic,
         d_log_odds: impl Fn(usize) -> f64 + Sync,
         d_cases: &mut [f64],
-        only: Option<&[u32]>,
         buffer: &mut [f64],
     ) {
         let design = &model.linear.design;
@@ -331,13 +180,6 @@ impl LogisticFit<f64> {
             return;
         }
         self.information.solve(&mut direction);
-        if let Some(cells) = only {
-            for cell in cells.iter().map(|&cell| cell as usize) {
-                let along = dot(design.table.row(design.row_of[cell] as usize), &direction);
-                d_cases[cell] += along * model.residual(cell, self.likelihood[cell]);
-            }
-            return;
-        }
         for_each_cell([Predictor::new(design, 0, &direction, buffer)], |cell, [along]| {
             d_cases[cell] += along * model.residual(cell, self.likelihood[cell]);
         });
@@ -349,9 +191,9 @@ impl LogisticFit<f64> {
             ..ModelReport::new(&model.linear.basis, &self.coefficients)
         }
     }
+}
 
-    /// Whether some cell's response is predicted perfectly.
-    pub fn separated(&self) -> bool {
-        self.likelihood.iter().any(|&p| 1.0 - p < CERTAIN)
-    }
+/// Whether some cell's response is predicted perfectly, given each one's [`LogisticFit::likelihood`].
+pub fn is_separated(likelihood: &[f64]) -> bool {
+    likelihood.iter().any(|&p| 1.0 - p < CERTAIN)
 }

@@ -65,6 +65,7 @@ impl<V: Lanes> Rows<'_, V> {
             for (residual, &baseline) in own.buffer.iter_mut().zip(baseline.get(first..).unwrap_or(&[])) {
                 *residual = *residual - V::splat(baseline);
             }
+            table.fetch_tile::<V>(first);
             table.add_transposed(first, 0, own.buffer, gradient);
         }
     }
@@ -121,6 +122,7 @@ impl<V: Lanes> Rows<'_, V> {
             let mut before = [V::zero(); TILE];
             for first in (0..table.rows()).step_by(TILE) {
                 let mut own = self.part(first, 0, TILE);
+                table.fetch_tile::<V>(first);
                 table.multiply_lanes(first, 0, coefficients, own.buffer);
                 moved = own.take_step(&mut before, moved);
                 table.add_transposed(first, 0, own.buffer, gradient);

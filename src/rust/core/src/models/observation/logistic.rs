@@ -50,7 +50,7 @@ impl CensoringModel for Logistic {
         scratch: &mut Scratch<f64>,
     ) {
         let d_log_odds = |cell: usize| -d_log[cell] * self.0.residual(cell, fit.likelihood[cell]);
-        fit.pull_back(&self.0, d_log_odds, d_cases, None, &mut scratch.rows);
+        fit.pull_back(&self.0, d_log_odds, d_cases, &mut scratch.rows);
     }
 
     fn report(&self, fit: &LogisticFit<f64>) -> ModelReport {

@@ -119,7 +119,6 @@ impl Reduce for Iptw {
             }
         }
         let back = TreatmentDerivatives {
-            only: None,
             solver: self.outcome.solver,
             weights: &d.weights,
             log_received: &d_log_tilt,

@@ -6,6 +6,7 @@ use ndarray::Array2;
 
 use super::kind::{Goal, Kind, TreatmentDerivatives, TreatmentReport};
 use super::predictions::{Balancing, Predictions, TreatedPatients};
+use super::TreatmentFit;
 use crate::arithmetic::arrays::{in_blocks, matrix, update, Lines};
 use crate::arithmetic::error::{require, Error};
 use crate::arithmetic::lanes::Lanes;
@@ -13,7 +14,7 @@ use crate::arithmetic::memory::collected;
 use crate::data::design::Cells;
 use crate::data::input::{Balance, PropensityInput, Solver, StageInput};
 use crate::data::scratch::Scratch;
-use crate::models::logistic::{Logistic, LogisticFit};
+use crate::models::logistic::{is_separated, Logistic, LogisticFit};
 
 pub struct Binary {
     treatment: Arc<Vec<f64>>,
@@ -24,6 +25,7 @@ pub struct Binary {
 
 #[derive(Clone)]
 pub struct BinaryFit<V> {
+    /// `None` if the probabilities are known, or come from [`WideModel::refits`].
     logistic: Option<LogisticFit<V>>,
     known_propensity: Vec<V>,
 }
@@ -60,6 +62,25 @@ impl Binary {
             }
         };
         Ok(Self { treatment: cells.shared(stage.treatment), model, known_propensity })
+    }
+
+    /// The derivative with respect to a cell's log odds.
+    fn d_log_odds<'a>(
+        &'a self,
+        model: &'a Logistic,
+        fit: &'a LogisticFit<f64>,
+        d: TreatmentDerivatives<'a>,
+    ) -> impl Fn(usize) -> f64 + Sync + 'a {
+        let (d_weights, likelihood) = (d.weights.line(0), &fit.likelihood[..]);
+        move |cell: usize| {
+            let received = likelihood[cell];
+            let weight_slope = match d.solver {
+                Solver::Dwols(Balance::Overlap) => -received,
+                Solver::Dwols(Balance::Iptw) => -1.0 / received,
+                Solver::Gest => -received * (2.0 * self.treatment[cell] - 1.0),
+            };
+            (d.log_received[cell] + d_weights[cell] * weight_slope) * model.residual(cell, received)
+        }
     }
 
     pub fn balancing(patients: &TreatedPatients, model: Predictions) -> Result<Balancing, Error> {
@@ -143,18 +164,17 @@ impl Kind for Binary {
         scratch: &mut Scratch<f64>,
     ) {
         let (Some(model), Some(fit)) = (&self.model, &fit.logistic) else { return };
-        let d_weights = d.weights.line(0);
-        let likelihood = &fit.likelihood[..];
-        let d_log_odds = |cell: usize| {
-            let received = likelihood[cell];
-            let weight_slope = match d.solver {
-                Solver::Dwols(Balance::Overlap) => -received,
-                Solver::Dwols(Balance::Iptw) => -1.0 / received,
-                Solver::Gest => -received * (2.0 * self.treatment[cell] - 1.0),
-            };
-            (d.log_received[cell] + d_weights[cell] * weight_slope) * model.residual(cell, received)
-        };
-        fit.pull_back(model, d_log_odds, d_cases, d.only, &mut scratch.rows);
+        fit.pull_back(model, self.d_log_odds(model, fit, d), d_cases, &mut scratch.rows);
+    }
+
+    fn wide<'a>(&'a self, fit: &'a BinaryFit<f64>) -> Option<WideModel<'a>> {
+        let (model, fit) = self.model.as_ref().zip(fit.logistic.as_ref())?;
+        let design = &model.linear.design;
+        (design.unmerged && design.table.is_wide::<f64>()).then_some(WideModel {
+            treatment: self,
+            model,
+            fit,
+        })
     }
 
     fn report(&self, fit: &BinaryFit<f64>) -> TreatmentReport {
@@ -164,7 +184,43 @@ impl Kind for Binary {
         TreatmentReport {
             model: self.model.as_ref().zip(fit.logistic.as_ref()).map(|(model, fit)| fit.report(model)),
             fitted,
-            separated: fit.logistic.as_ref().is_some_and(LogisticFit::separated),
+            separated: fit.logistic.as_ref().is_some_and(|fit| is_separated(&fit.likelihood)),
         }
+    }
+}
+
+/// A logistic treatment model with many terms, and its fit to the full data.
+pub struct WideModel<'a> {
+    treatment: &'a Binary,
+    model: &'a Logistic,
+    fit: &'a LogisticFit<f64>,
+}
+
+impl WideModel<'_> {
+    /// A new fit, whose iterations will begin at these coefficients of the design if they can be its own.
+    pub fn starting_at(&self, coefficients: &[f64]) -> TreatmentFit<f64> {
+        let mut fit = LogisticFit::new(self.model);
+        fit.guess = self.model.linear.basis.basis_coefficients(coefficients);
+        TreatmentFit::Binary(BinaryFit { logistic: Some(fit), known_propensity: Vec::new() })
+    }
+
+    /// A fit for each set of case weights, on which [`Kind::fit`] must still be called. It does nothing to those
+    /// that have converged here.
+    pub fn refits(&self, cases: &[Vec<f64>]) -> Vec<TreatmentFit<f64>> {
+        let fit = |likelihood: Option<Vec<f64>>| match likelihood.filter(|own| !is_separated(own)) {
+            Some(known_propensity) => BinaryFit { logistic: None, known_propensity },
+            None => self.treatment.new_fit(),
+        };
+        self.fit.refit_together(self.model, cases).into_iter().map(fit).map(TreatmentFit::Binary).collect()
+    }
+
+    /// The first half of [`Kind::pull_back`]: the derivatives with respect to the log odds.
+    pub fn d_log_odds(&self, d: TreatmentDerivatives) -> Vec<f64> {
+        collected((0..self.fit.likelihood.len()).map(self.treatment.d_log_odds(self.model, self.fit, d)))
+    }
+
+    /// The second half, for several results: the derivatives with respect to the case weights of some `cells`.
+    pub fn d_cases(&self, d_log_odds: &[&[f64]], cells: &[u32]) -> Vec<Vec<f64>> {
+        self.fit.pull_back_together(self.model, d_log_odds, cells)
     }
 }

@@ -2,6 +2,7 @@
 
 use ndarray::Array2;
 
+use super::binary::WideModel;
 use crate::arithmetic::lanes::Lanes;
 use crate::data::input::Solver;
 use crate::data::scratch::Scratch;
@@ -51,8 +52,6 @@ pub struct TreatmentDerivatives<'a> {
     /// With respect to the weights that [`Kind::weigh`] wrote.
     pub weights: &'a Array2<f64>,
     pub log_received: &'a [f64],
-    /// The cells whose derivatives will be read, if not all. A model may skip the others.
-    pub only: Option<&'a [u32]>,
 }
 
 pub trait Kind {
@@ -107,6 +106,11 @@ pub trait Kind {
         d_cases: &mut [f64],
         scratch: &mut Scratch<f64>,
     );
+
+    /// The treatment model, if it is so wide that its refits and derivatives are best computed several at a time.
+    fn wide<'a>(&'a self, _fit: &'a Self::Fit<f64>) -> Option<WideModel<'a>> {
+        None
+    }
 
     fn report(&self, fit: &Self::Fit<f64>) -> TreatmentReport;
 }

@@ -91,6 +91,10 @@ macro_rules! kinds {
                 paired!(self, fit, TreatmentFit [$($kind)*], |own, fit| own.pull_back(fit, d, d_cases, scratch))
             }
 
+            fn wide<'a>(&'a self, fit: &'a Self::Fit<f64>) -> Option<binary::WideModel<'a>> {
+                paired!(self, fit, TreatmentFit [$($kind)*], |own, fit| own.wide(fit))
+            }
+
             fn report(&self, fit: &Self::Fit<f64>) -> TreatmentReport {
                 paired!(self, fit, TreatmentFit [$($kind)*], |own, fit| own.report(fit))
             }
