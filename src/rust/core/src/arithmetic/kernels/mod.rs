@@ -7,6 +7,7 @@ mod system;
 mod table;
 mod tiles;
 mod view;
+mod wide;
 
 pub use expit::{exp, exp_pair, expit, expit_begin, expit_finish};
 pub use single::dot;

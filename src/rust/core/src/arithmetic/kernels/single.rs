@@ -1,18 +1,19 @@
 //! Matrix products of a large table for a single fit.
 //!
-//! There are no replicates to put in the lanes, so the vector instructions run along the rows
+//! There are no replicates to put in the lanes, so the vector instructions run along each row
 //! instead, and threads share blocks of rows. The blocks' sums are added in order.
 
 use std::ops::Range;
 
 use ndarray::linalg::general_mat_mul;
-use ndarray::{s, Array2, ArrayViewMut2};
+use ndarray::{s, Array2};
 
 use super::table::{Table, CACHED, STREAMS};
 use super::view::View;
+use super::wide::WideProduct;
 use crate::arithmetic::arrays::{add, matrix};
 use crate::arithmetic::host::{share, threads};
-use crate::arithmetic::memory::with_capacity;
+use crate::arithmetic::lanes::Instructions;
 
 /// Products with fewer columns than this are no faster with a blocked multiplication.
 pub(super) const WIDE: usize = 16;
@@ -185,28 +186,7 @@ impl Table {
         } else if size < WIDE {
             return self.add_cross_lanes(first, left, size, weights, out);
         }
-        let mut out = ArrayViewMut2::from_shape((left.len(), size), out).expect("the shape was just cut");
-        for sign in [1.0, -1.0] {
-            let rows = self.rooted(first, size.max(left.end), weights, sign);
-            for line in (0..left.len()).step_by(PANEL).filter(|_| !rows.is_empty()) {
-                let (end, from) = (left.len().min(line + PANEL), if upper { line } else { 0 });
-                let panel = rows.slice(s![.., left.start + line..left.start + end]);
-                let mut own = out.slice_mut(s![line..end, from..]);
-                general_mat_mul(sign, &panel.t(), &rows.slice(s![.., from..size]), 1.0, &mut own);
-            }
-        }
-    }
-
-    /// The rows whose weights have this sign, each times the square root of its absolute weight.
-    fn rooted(&self, first: usize, width: usize, weights: &[f64], sign: f64) -> Array2<f64> {
-        let wanted = |&i: &usize| weights[i] != 0.0 && weights[i].is_sign_negative() == (sign < 0.0);
-        let count = (0..weights.len()).filter(wanted).count();
-        let (mut values, apart) = (with_capacity(count * width), weights.len().div_ceil(STREAMS));
-        for i in (0..apart).flat_map(|i| (i..weights.len()).step_by(apart)).filter(wanted) {
-            let root = weights[i].abs().sqrt();
-            values.extend(self.row(first + i)[..width].iter().map(|x| x * root));
-        }
-        Array2::from_shape_vec((count, width), values).expect("the rows were just counted")
+        Instructions::Best.dispatch(WideProduct { table: self, first, left, upper, size, weights, out });
     }
 
     /// Adds to `out` the contribution of each block of the first `count` rows.
