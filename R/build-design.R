@@ -3,8 +3,8 @@
 
 # The design's `columns`, the `frame` of encoded variables behind them, and the `recipe`. `data` is a list of columns,
 # and `rows` are their row numbers in the user's data. `codings` is from treatment_codings(), and `ones` is an intercept
-# column that several designs can share.
-new_design <- function(terms, data, rows, where, codings, ones = rep(1, length(rows))) {
+# column that several designs can share. `checked` has, by name, variables that other designs found to be finite.
+new_design <- function(terms, data, rows, where, codings, ones = rep(1, length(rows)), checked = NULL) {
   variables <- term_variables(terms)
   recipe <- list(terms = terms, variables = variables, levels = list(), contrasts = list(), indicators = list())
   frame <- vector("list", length(variables))
@@ -19,7 +19,9 @@ new_design <- function(terms, data, rows, where, codings, ones = rep(1, length(r
         value <- evaluate_variable(recipe$variables[[i]], data, environment(terms), length(rows), where)
       }
     }
-    check_finite(value, name, where, rows)
+    if (!rlang::is_reference(value, checked[[name]])) {
+      check_finite(value, name, where, rows)
+    }
     names(frame)[i] <- name
     if (any(name == names(codings))) {
       recipe$indicators[[name]] <- codings[[name]]

@@ -90,7 +90,8 @@ design_maker <- function(terms, data, rows, j, codings, ones) {
         return(existing)
       }
     }
-    designs[[name]] <<- new_design(terms[[name]], data, rows, at(j, name), codings, ones)
+    checked <- unlist(lapply(unname(designs), `[[`, "frame"), recursive = FALSE)
+    designs[[name]] <<- new_design(terms[[name]], data, rows, at(j, name), codings, ones, checked)
   }
 }
 

@@ -6,11 +6,10 @@
 thin_profiles <- function(design, received, levels, informative, jointly, unit) {
   frame <- design$frame
   found <- lapply(profile_sets(design$recipe, frame, jointly), function(set) {
-    cell <- if (length(set) == 0) 1 else group_numbers(frame[set], length(received))
+    cell <- if (length(set) == 0) 1L else as.integer(group_numbers(frame[set], length(received)))
     cells <- max(cell)
-    counts <- count_units(
-      take_rows(cell + cells * received, informative), cells * length(levels), take_rows(unit, informative)
-    )
+    cell_and_arm <- take_rows(cell + cells * as.integer(received), informative)
+    counts <- count_units(cell_and_arm, cells * length(levels), take_rows(unit, informative))
     thin <- which(counts < 10)
     if (length(thin) > 0) {
       values <- lapply(frame[set], `[`, match((thin - 1) %% cells + 1, cell))

@@ -21,6 +21,11 @@ core_fit <- function(fit, inference) {
   core_value(.Call(wrap__rust_fit, input, inference, core_threads(length(input$outcome))), fit)
 }
 
+# As linear_predictor(), but without a copy of each column. The columns must be doubles of one length.
+core_linear_predictor <- function(columns, coefficients) {
+  core_value(.Call(wrap__rust_linear_predictor, list(columns = columns, coefficients = as.double(coefficients))))
+}
+
 # The augmented outcome of a stage, which corrects for censoring within it. The fit's outcome must already be the one
 # that follows the stage. No blip is solved.
 core_augmented_outcome <- function(fit, stage) {

@@ -34,7 +34,7 @@ full_blips <- function(fit, j) {
 #' @export
 fitted_outcome.pats_core <- function(fit, j) {
   stage <- fit$stages[[j]]
-  free <- linear_predictor(model_columns(fit, j, "treatment_free"), stage$models$treatment_free$coefficients)
+  free <- core_linear_predictor(model_columns(fit, j, "treatment_free"), stage$models$treatment_free$coefficients)
   at_stage(free + effect_of(stage, received_codes(fit, j), full_blips(fit, j)), stage)
 }
 

@@ -68,14 +68,13 @@ score_covariance <- function(fit, scores, widening, adjust) {
 # The patients' `scores`, averaged over the `splits` into folds, and the `estimates` of the values, with a column for
 # each split. `score(split)` gives one split's scores.
 average_scores <- function(fit, splits, score) {
-  total <- 0
-  estimates <- NULL
+  total <- estimates <- NULL
   for (split in splits) {
     scores <- score(split)
-    total <- total + scores
+    total <- if (is.null(total)) scores else total + scores
     estimates <- cbind(estimates, score_means(fit, scores))
   }
-  list(scores = total / length(splits), estimates = estimates)
+  list(scores = if (length(splits) > 1) total / length(splits) else total, estimates = estimates)
 }
 
 # As average_scores(), where `score(fold, number)` gives the policy_scores() of the split with that number. It adds

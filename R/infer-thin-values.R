@@ -21,6 +21,11 @@ value_support <- function(fit, policies, weights, usual, risks) {
     return(NULL)
   }
   thin_df <- function(weights) {
+    # No patient's share of the squares is above this, so most large studies need no closer look.
+    largest <- max(-min(weights), max(weights))^2 / diag(crossprod(weights))
+    if (is.null(cluster_index(fit)) && isTRUE(all(largest < 1 / (ample_value_df + 1)))) {
+      return(rep(Inf, ncol(weights)))
+    }
     squares <- weights^2
     totals <- colSums(squares)
     df <- pmax(1 / share_spread(squares / down_columns(totals, nrow(squares)), cluster_index(fit)), 1)

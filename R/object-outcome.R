@@ -13,7 +13,11 @@ has_log_outcome <- function(fit) {
 }
 
 has_binary_outcome <- function(fit) {
-  !is_log_time(fit) && all(observed_outcomes(fit) %in% 0:1)
+  if (is_log_time(fit)) {
+    return(FALSE)
+  }
+  outcomes <- observed_outcomes(fit)
+  all(utils::head(outcomes, 100) %in% 0:1) && all(outcomes %in% 0:1)
 }
 
 # Whole numbers that stay far from zero, as a blood pressure does, do not behave as counts.

@@ -193,3 +193,10 @@ test_that("a long fit, whose designs are views of their columns, is the fit with
     expect_identical(vcov(withr::with_options(list(pats.threads = 1), fit_with(own, data = rbind(d, d)))), vcov(viewed))
   }
 })
+
+test_that("the core's linear predictor is R's, and it refuses columns that do not match", {
+  columns <- unname(as.list(large$data[1:5]))
+  expect_equal(core_linear_predictor(columns, 5:1 / 3), c(as.matrix(large$data[1:5]) %*% (5:1 / 3)))
+  expect_error(core_linear_predictor(columns, 1:4), class = "pats_error")
+  expect_error(core_linear_predictor(c(columns, 1), 1:6), class = "pats_error")
+})

@@ -128,6 +128,16 @@ fn rust_value_scores(input: Robj, request: Robj, threads: f64) -> Robj {
 }
 
 #[extendr]
+fn rust_linear_predictor(request: Robj) -> Robj {
+    answer(|| {
+        let request = Value::new(request);
+        let (columns, coefficients) =
+            (request.field("columns").columns()?, request.field("coefficients").numbers()?);
+        Ok(pats_core::linear_predictor(&columns, coefficients)?.into())
+    })
+}
+
+#[extendr]
 fn rust_balancing_weights(request: Robj) -> Robj {
     answer(|| Ok(pats_core::balancing_weights(&from_r::balancing(&Value::new(request))?)?.into()))
 }
@@ -196,6 +206,7 @@ extendr_module! {
     fn rust_search;
     fn rust_rule_variance;
     fn rust_value_scores;
+    fn rust_linear_predictor;
     fn rust_balancing_weights;
     fn rust_censoring_survival;
     fn rust_with_feedback;

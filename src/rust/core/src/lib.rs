@@ -18,8 +18,9 @@
 //! A *cell* is a group of patients with identical covariates and treatments. Its `cases` are their
 //! total case weight, and its `sums` their weighted sum of the pseudo-outcome.
 //!
-//! A *lane* holds one of the bootstrap replicates that are computed together. A *single fit* has
-//! one lane.
+//! A *lane* is one place in a vector register. It usually holds one of the bootstrap replicates that are
+//! computed together. A *single fit* has no replicates; if it is large, its kernels fill the lanes with
+//! neighbouring rows or columns, or with cross-fitting folds.
 //!
 //! To *pull back* is to apply the chain rule in reverse, as in reverse-mode differentiation. A
 //! variable `d_x` holds the derivative of the final result with respect to `x`.
@@ -40,6 +41,7 @@ pub use arithmetic::host::Host;
 pub use arithmetic::lanes::Instructions;
 pub use arithmetic::memory::guarded;
 pub use data::input::*;
+pub use data::predictor::linear_predictor;
 pub use inference::augmented::{augmented_outcome, AugmentedOutcome};
 pub use inference::balancing::{balancing_weights, BalancingInput};
 pub use inference::bootstrap::{Run, Task};

@@ -4,8 +4,24 @@
 //! block is in the cache.
 
 use super::design::{spread, Design};
+use crate::arithmetic::error::{require, Error};
 use crate::arithmetic::host::check_interrupt;
 use crate::arithmetic::kernels::CACHED;
+use crate::arithmetic::memory::{guarded, zeros};
+
+/// The sum of the `columns` times their `coefficients`. With no column it is a single zero.
+pub fn linear_predictor(columns: &[&[f64]], coefficients: &[f64]) -> Result<Vec<f64>, Error> {
+    let rows = columns.first().map_or(1, |column| column.len());
+    let matched = columns.len() == coefficients.len() && columns.iter().all(|column| column.len() == rows);
+    require(matched, "the coefficients do not match the columns")?;
+    guarded(|| {
+        let mut total: Vec<f64> = zeros(rows);
+        for (column, coefficient) in columns.iter().zip(coefficients) {
+            total.iter_mut().zip(*column).for_each(|(total, x)| *total += x * coefficient);
+        }
+        Ok(total)
+    })
+}
 
 pub struct Predictor<'a> {
     design: &'a Design,

@@ -70,6 +70,9 @@ impl OutcomeFit<f64> {
         direction[model.blip()].copy_from_slice(d_coefficients);
         model.whole.iter().for_each(|whole| whole.express(&mut direction));
         add(&mut direction, d_parameters);
+        if direction.iter().all(|&x| x == 0.0) {
+            return;
+        }
         let Scratch { rows: first, spare_a: second, .. } = &mut d.scratch;
         if let (Some(survival), Some(fit)) = (&model.aft, &self.aft) {
             let along: f64 = direction.iter().zip(&blip.parameters).map(|(d, x)| d * x).sum();
