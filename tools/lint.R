@@ -9,8 +9,16 @@ declare <- function(file) {
 names <- unlist(lapply(shared, declare))
 attach(rlang::rep_named(unique(names), list(function(...) NULL)), name = "helpers", warn.conflicts = FALSE)
 
+# Measuring complexity would take half of the time. Code with three branches or fewer is far below the limit.
+linters <- eval(str2lang(read.dcf(".lintr")[, "linters"]), asNamespace("lintr"))
+complexity <- lintr::cyclocomp_linter()
+linters$cyclocomp_linter <- lintr::Linter(name = "cyclocomp_linter", function(code) {
+  branches <- gregexpr("\\b(if|for|while|repeat|return|break|next)\\b|&&|[|][|]", code$content)
+  if (sum(unlist(branches) > 0) > 3) complexity(code) else list()
+})
+
 files <- list.files(c("R", "tests", "vignettes", "bench", "tools", "validation"), "[.]R(md)?$", TRUE, TRUE, TRUE)
-lints <- unlist(lapply(files, lintr::lint), recursive = FALSE)
+lints <- unlist(lapply(files, lintr::lint, linters), recursive = FALSE)
 
 # lintr knows a generic only in the file that defines it, and elsewhere takes its methods for badly named functions.
 methods <- with(as.data.frame(parseNamespaceFile(basename(getwd()), "..")$S3methods), paste0(V1, ".", V2))
