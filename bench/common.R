@@ -68,17 +68,17 @@ bootstrap_job <- function(name, fit, threads = 2, instructions = "best") {
 # Where bench/run installs the last release.
 released_library <- ".build/27dc726/library"
 
-# Each figure comes from a new process, whose peak memory is its own. It loads pats from `library`.
-in_process <- function(job, n, replicates = 0, library = dirname(find.package("pats"))) {
-  output <- function() {
+# Runs each row of the data frame `jobs` in a new process, whose peak memory is its own. The jobs take turns, as in
+# medians(). The columns `job`, `n` and `B` go to bench/one-job.R, which loads pats from that job's `library`.
+in_processes <- function(jobs, library = dirname(find.package("pats")), rounds = 3) {
+  run <- function(job, n, replicates, library) {
     arguments <- c("bench/one-job.R", job, n, replicates)
-    system2(file.path(R.home("bin"), "Rscript"), arguments, stdout = TRUE, env = paste0("R_LIBS=", shQuote(library)))
+    environment <- paste0("R_LIBS=", shQuote(library))
+    scan(text = system2(file.path(R.home("bin"), "Rscript"), arguments, TRUE, env = environment), quiet = TRUE)
   }
-  runs <- replicate(3, scan(text = output(), quiet = TRUE))
-  data.frame(
-    job = job, n = n, B = replicates, seconds = median(runs[1, ]), megabytes = median(runs[2, ]),
-    warm = median(runs[3, ])
-  )
+  runs <- replicate(rounds, mapply(run, jobs$job, jobs$n, jobs$B, library, USE.NAMES = FALSE))
+  figures <- apply(runs, 1:2, median)
+  cbind(jobs, seconds = figures[1, ], megabytes = figures[2, ], warm = figures[3, ])
 }
 
 show_table <- function(title, table) {

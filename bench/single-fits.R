@@ -16,10 +16,11 @@ show_table("One fit at n = 300, formulas included, in milliseconds", data.frame(
   t(1e3 * small), baseline_over_pats = small[["baseline"]] / small[["pats"]]
 ))
 
-large <- rbind(
-  in_process("baseline", 1e6), in_process("fit", 1e6), in_process("fit", 1e5),
-  replace(in_process("fit", 1e6, library = released_library), "job", "the last release's fit")
+large <- in_processes(
+  data.frame(job = c("baseline", "fit", "fit", "fit"), n = c(1e6, 1e6, 1e5, 1e6), B = 0),
+  library = c(rep(dirname(find.package("pats")), 3), released_library), rounds = 7
 )
+large$job[4] <- "the last release's fit"
 large$n <- format(large$n, scientific = FALSE, big.mark = ",")
 show_table(
   "One two-stage continuous fit: the first time, its peak memory beyond the data, and the second time", large[-3]
@@ -37,11 +38,11 @@ sizes <- vapply(list(fit = fit_workload(million), data = million$data), function
 show_table("That fit and its data, serialised, in MB", data.frame(t(sizes / 1e6), ratio = sizes[[1]] / sizes[[2]]))
 rm(million)
 
-cox <- rbind(in_process("cox", 1e5), in_process("cox", 1e6))
+cox <- in_processes(data.frame(job = "cox", n = c(1e5, 1e6), B = 0))
 show_table("One fit like `registry`, with Cox weights", cox[c(2, 4, 5)])
 target(cox[2, 4:5] / cox[1, 4:5] <= 13, "with Cox weights, ten times the rows cost at most 13 times as much")
 
-bootstrap <- rbind(in_process("bootstrap", 20000, 100), in_process("bootstrap", 20000, 10000))
+bootstrap <- in_processes(data.frame(job = "bootstrap", n = 20000, B = c(100, 10000)))
 show_table("A bootstrap on two threads: time, and peak memory beyond the fit", bootstrap[2:5])
 
 target(small[["baseline"]] >= 2 * small[["pats"]], "a small fit is at least twice as fast as the baseline")

@@ -43,8 +43,8 @@ show_table("A shared rule, in milliseconds", setNames(speed, c("job", "plain R",
 target(speed$ratio >= c(10, 100), "a fit is 10 times as fast as plain R, and a refit 100 times")
 
 # A patient has three quarters of the most visits, on average.
-growth <- Map(function(n, most) in_process("shared", n, most), c(22222, 222222, 22222), c(12, 12, 120))
-growth <- cbind(do.call(rbind, growth)[2:5], rows = c(2e5, 2e6, 2e6))
+growth <- in_processes(data.frame(job = "shared", n = c(22222, 222222, 22222), B = c(12, 12, 120)))
+growth <- cbind(growth[2:5], rows = c(2e5, 2e6, 2e6))
 show_table("A shared fit as patients, or visits, grow", setNames(growth, replace(names(growth), 2, "most visits")))
 ratios <- sweep(as.matrix(growth[-1, c("seconds", "megabytes")]), 2, unlist(growth[1, c("seconds", "megabytes")]), "/")
 show_table("Relative to the first", data.frame(growing = c("patients", "visits"), ratios))
