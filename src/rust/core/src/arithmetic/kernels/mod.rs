@@ -12,6 +12,6 @@ mod wide;
 pub use expit::{exp, exp_pair, expit, expit_begin, expit_finish};
 pub use single::dot;
 pub use system::System;
-pub use table::{Table, CACHED};
+pub use table::{Table, AHEAD, CACHED};
 pub use tiles::TILE;
 pub use view::{Block, Column, View};

@@ -8,7 +8,7 @@ use std::ops::Range;
 use ndarray::linalg::general_mat_mul;
 use ndarray::{s, Array2};
 
-use super::table::{Table, CACHED, STREAMS};
+use super::table::{Table, AHEAD, CACHED, STREAMS};
 use super::view::View;
 use super::wide::WideProduct;
 use crate::arithmetic::arrays::{add, matrix};
@@ -69,21 +69,12 @@ impl Table {
         } else if coefficients.len() < WIDE {
             return self.multiply_lanes(first_row, first_column, coefficients, out);
         }
-        let apart = out.len() / STREAMS;
-        self.multiply_lanes(
-            first_row + STREAMS * apart,
-            first_column,
-            coefficients,
-            &mut out[STREAMS * apart..],
-        );
         with_vectors(
             #[inline(always)]
             || {
-                for i in 0..apart {
-                    for i in (0..STREAMS).map(|stream| i + stream * apart) {
-                        out[i] =
-                            dot(&self.row(first_row + i)[first_column..][..coefficients.len()], coefficients);
-                    }
+                for (i, out) in (first_row..).zip(out) {
+                    self.prefetch(i + AHEAD..i + AHEAD + 1);
+                    *out = dot(&self.row(i)[first_column..][..coefficients.len()], coefficients);
                 }
             },
         );

@@ -1,5 +1,6 @@
 //! A matrix, stored row by row or computed as a [`View`], and the blocks of rows that threads share.
 
+use std::ops::Range;
 use std::sync::OnceLock;
 
 use ndarray::ArrayViewMut2;
@@ -17,6 +18,9 @@ pub const CACHED: usize = 1024;
 /// The number of positions in a block that are read in turn. The processor prefetches at each, so reading
 /// several is faster than reading one.
 pub(super) const STREAMS: usize = 8;
+
+/// How many rows before its use a row is prefetched.
+pub const AHEAD: usize = 4;
 
 pub struct Table {
     /// Empty if the table is a view.
@@ -91,5 +95,22 @@ impl Table {
     #[inline(always)]
     pub fn row(&self, i: usize) -> &[f64] {
         &self.values()[i * self.width..][..self.width]
+    }
+
+    /// Starts to bring into the cache those of the `rows` that the table has. Ask for only a few at a time.
+    #[inline(always)]
+    pub fn prefetch(&self, rows: Range<usize>) {
+        let (start, end) = (rows.start.min(self.rows) * self.width, rows.end.min(self.rows) * self.width);
+        // A line of the cache holds eight values.
+        for value in self.values()[start..end].iter().step_by(8) {
+            #[cfg(target_arch = "x86_64")]
+            // SAFETY: every x86-64 processor has this instruction, and it changes no memory.
+            unsafe {
+                use std::arch::x86_64::{_mm_prefetch, _MM_HINT_T0};
+                _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(value).cast());
+            }
+            #[cfg(not(target_arch = "x86_64"))]
+            std::hint::black_box(*value);
+        }
     }
 }

@@ -97,7 +97,7 @@ impl Table {
         out.copy_from_slice(&sums);
     }
 
-    pub(super) fn add_transposed_lanes<V: Lanes>(
+    pub fn add_transposed_lanes<V: Lanes>(
         &self,
         first_row: usize,
         first_column: usize,

@@ -36,9 +36,12 @@ impl OnLanes for WideProduct<'_> {
                 if weights.iter().all(|&weight| weight == 0.0) {
                     continue;
                 }
-                table.fetch_tile::<V>(first);
+                // The next tile is fetched a few rows at a time, while this one is multiplied.
+                let (mut next_row, few) = (first + TILE, TILE.div_ceil(sums.len()));
                 let rows = table.values()[first * table.width..].chunks_exact(table.width);
                 for ((_, start), sums) in groups.clone().zip(&mut sums) {
+                    table.prefetch(next_row..next_row + few);
+                    next_row += few;
                     for ((weighted, row), &weight) in weighted.iter_mut().zip(rows.clone()).zip(weights) {
                         let values: V = pod_read_unaligned(cast_slice(&row[start..][..V::WIDTH]));
                         *weighted = values * V::splat(weight);

@@ -7,7 +7,7 @@ use super::rows::Rows;
 use super::steps::{MAX_ITERATIONS, REPLICATE_TOLERANCE};
 use super::{Logistic, LogisticFit};
 use crate::arithmetic::host::check_interrupt;
-use crate::arithmetic::kernels::{dot, System, TILE};
+use crate::arithmetic::kernels::{dot, System, AHEAD, TILE};
 use crate::arithmetic::lanes::{total, zeros, Instructions, Lanes, OnLanes};
 use crate::arithmetic::memory::collected;
 use crate::models::newton::{SAFE_MOVE, SLOW_SHRINKAGE};
@@ -30,9 +30,12 @@ impl LogisticFit<f64> {
         let mut directions = Instructions::Best.dispatch(Moments { model, lines: d_log_odds });
         directions.iter_mut().for_each(|direction| self.information.solve(direction));
         let mut d_cases: Vec<Vec<f64>> = directions.iter().map(|_| zeros(cells.len())).collect();
+        let table = &model.linear.design.table;
         for (i, cell) in cells.iter().map(|&cell| cell as usize).enumerate() {
-            let (row, residual) =
-                (model.linear.design.table.row(cell), model.residual(cell, self.likelihood[cell]));
+            if let Some(&later) = cells.get(i + AHEAD) {
+                table.prefetch(later as usize..later as usize + 1);
+            }
+            let (row, residual) = (table.row(cell), model.residual(cell, self.likelihood[cell]));
             d_cases
                 .iter_mut()
                 .zip(&directions)
@@ -67,8 +70,10 @@ impl OnLanes for Moments<'_> {
             for first in (0..table.rows()).step_by(TILE) {
                 let tile = &mut tile[..TILE.min(table.rows() - first)];
                 interleave(lines, first, tile);
-                table.fetch_tile::<V>(first);
-                table.add_transposed(first, 0, tile, &mut sums);
+                for (first, values) in (first..).step_by(AHEAD).zip(tile.chunks(AHEAD)) {
+                    table.prefetch(first + AHEAD..first + 2 * AHEAD);
+                    table.add_transposed_lanes(first, 0, values, &mut sums);
+                }
             }
             moments.extend((0..lines.len()).map(|lane| sums.iter().map(|sum| sum.lanes()[lane]).collect()));
         }
