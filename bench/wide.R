@@ -13,10 +13,14 @@ times <- do.call(rbind, lapply(c("tall", "wide"), function(name) {
   jobs <- list(
     baseline = function() baseline_fit(w), fit = function() fit_workload(w), value = function() pats_value(fit)
   )
-  data.frame(workload = name, t(medians(lapply(jobs, timed), 5)))
+  # The quick jobs can afford more rounds than the baseline.
+  slow <- medians(lapply(jobs[c("baseline", "fit")], timed), 5)
+  quick <- medians(lapply(jobs[c("fit", "value")], timed), 21)
+  data.frame(
+    workload = name, t(slow), baseline_over_fit = slow[["baseline"]] / slow[["fit"]],
+    value = quick[["value"]], value_over_fit = quick[["value"]] / quick[["fit"]]
+  )
 }))
-times$baseline_over_fit <- times$baseline / times$fit
-times$value_over_fit <- times$value / times$fit
 show_table("Seconds for one fit, and for a value on ten folds", times)
 
 w <- replace(workload("registry"), "blip", list(list(~ er * bmi + pr + menopause + chemo + radio)))
