@@ -18,7 +18,7 @@ times <- do.call(rbind, lapply(c("tall", "wide"), function(name) {
   quick <- medians(lapply(jobs[c("fit", "value")], timed), 21)
   data.frame(
     workload = name, t(slow), baseline_over_fit = slow[["baseline"]] / slow[["fit"]],
-    value = quick[["value"]], value_over_fit = quick[["value"]] / quick[["fit"]]
+    fit_again = quick[["fit"]], value = quick[["value"]], value_over_fit = quick[["value"]] / quick[["fit"]]
   )
 }))
 show_table("Seconds for one fit, and for a value on ten folds", times)

@@ -238,7 +238,7 @@ pub fn spread<V: Lanes>(row_of: &[u32], rows: &[V], cells: &mut [V]) {
 impl Design {
     /// Whether this is a large single fit with a row for each cell. Its products then need no buffer.
     #[inline(always)]
-    pub fn is_long<V: Lanes>(&self) -> bool {
+    pub fn is_large_unmerged<V: Lanes>(&self) -> bool {
         self.unmerged && self.table.is_large::<V>()
     }
 
@@ -282,7 +282,7 @@ impl Design {
         value: impl Fn(usize) -> V + Sync,
     ) {
         out.fill(V::zeroed());
-        if self.is_long::<V>() {
+        if self.is_large_unmerged::<V>() {
             let write = |first: usize, values: &mut [f64]| {
                 values.iter_mut().zip(first..).for_each(|(out, cell)| *out = value(cell).lanes()[0]);
             };

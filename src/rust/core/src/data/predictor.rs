@@ -46,7 +46,7 @@ impl<'a> Predictor<'a> {
         coefficients: &'a [f64],
         buffer: &'a mut [f64],
     ) -> Self {
-        if design.is_long::<f64>() {
+        if design.is_large_unmerged::<f64>() {
             return Self { design, values: Values::Computed { first_column, coefficients } };
         }
         design.table.multiply(first_column, coefficients, buffer);

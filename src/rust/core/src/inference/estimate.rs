@@ -70,7 +70,7 @@ pub fn fit(problem: &Problem, inference: bool) -> Result<Estimate, Error> {
 fn estimate(problem: &Problem, inference: bool) -> Result<Estimate, Error> {
     let mut fit = Recursion::solved_for(problem, false)?;
     let shared = problem.visits.is_some();
-    // The sandwich can reuse the memory of the buffers.
+    // This frees the used buffers for the sandwich. The new ones take no memory until they are written.
     fit.scratch = Scratch::new(problem.longest_buffer());
     let mut covariance = (inference && !shared).then(|| coefficient_covariance(problem, &fit));
     let stages = (0..problem.stages.len()).map(|j| stage_estimate(problem, &fit, j)).collect();

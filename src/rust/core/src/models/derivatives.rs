@@ -51,7 +51,7 @@ pub fn reset(values: &mut Array2<f64>, rows: usize, columns: usize) {
     if values.dim() != (rows, columns) {
         *values = matrix(rows, columns);
     }
-    // New memory is zero, but if it were read before it is written, the system would hand it out twice.
+    // New memory is zero already, but reading a new page and then writing it costs two page faults.
     values.fill(0.0);
 }
 

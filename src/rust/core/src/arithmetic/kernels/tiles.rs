@@ -12,8 +12,8 @@ pub const TILE: usize = 64;
 const UNCACHED: usize = 1 << 21;
 
 impl Table {
-    /// Brings the tile that starts at `first_row` into the cache. The kernels cross a tile a few columns at a
-    /// time, which the processor cannot foresee as it does this reading in order.
+    /// Brings the tile that starts at `first_row` into the cache. The kernels read a tile a few columns at a
+    /// time, which defeats the processor's prefetching. So this first reads it in order.
     #[inline(always)]
     pub fn fetch_tile<V: Lanes>(&self, first_row: usize) {
         if V::WIDTH > 1 && self.rows() * self.width >= UNCACHED {

@@ -49,7 +49,7 @@ pub struct Workspace {
 impl Workspace {
     /// `count` workspaces for the full data's fit.
     pub fn several(problem: &Problem, everyone: Recursion<f64>, count: usize) -> Vec<Self> {
-        // Room for the copies is asked for first, since that can fail without ending the process.
+        // `clone` ends the process if memory runs out. So first try as large an allocation, which gives an error.
         drop(
             (1..count)
                 .map(|_| (Recursion::<f64>::new(problem, false), Influence::new(problem)))
@@ -103,7 +103,7 @@ impl CrossFit<'_> {
         space.training.refit(problem, |patient| self.trains(patient, fold), Some(&space.everyone))?;
         let cells = collected(patients.iter().map(|&patient| problem.patients.cell[patient]));
         let (mut estimates, mut steps, mut scored) = (Vec::<EstimatedPolicy>::new(), Vec::new(), Vec::new());
-        // Many rules give the same treatments, and so share one step.
+        // Many rules give the same treatments, and so share a one-step estimate.
         let mut step_of: Vec<usize> = Vec::new();
         for (policy, full) in self.policies.iter().zip(self.full) {
             check_interrupt();
@@ -153,7 +153,7 @@ fn one_step(problem: &Problem, space: &mut Workspace, plan: Plan, patients: &[us
     let value = plug_in_value(problem, everyone);
     influence.postponed = Some(Vec::new());
     differentiate(problem, everyone, plan, value, influence);
-    // The next fold starts from the full data's parameters, whichever thread scores it.
+    // This restores the full data's survival parameters, from which the next fold starts on any thread.
     exchange_survival(everyone, training);
     let data = &problem.patients;
     let outcome_weight =

@@ -102,7 +102,7 @@ fn cross_fit(
         everyone.weights.cases.iter().enumerate().map(|(cell, x)| x * problem.first(cell)).sum();
     let cross_fit = CrossFit { problem, fold, folds, policies, full: &full, patients_weight, treatments };
     let mut workspaces = Workspace::several(problem, everyone, problem.workspaces(folds));
-    // The batches are of nearly equal size, and each thread gets as many. They change no result.
+    // This aims at the same number of batches for each thread. The batches change no result.
     let batch = folds.div_ceil(folds.div_ceil(MAX_BATCH).next_multiple_of(workspaces.len()));
     let mut by_fold = collected((0..folds).map(|_| Ok(Vec::new())));
     share_among(&mut workspaces, by_fold.chunks_mut(batch).enumerate(), |space, (index, out)| {

@@ -42,13 +42,13 @@ impl<V: Lanes> LogisticFit<V> {
         }
         // With many rows and few columns, each step needs a new information matrix. It is formed along with
         // the gradient, to avoid reading the rows twice.
-        let long = table.is_large::<V>() && !table.is_wide::<V>() && start.is_none();
-        self.ahead.resize(if long { self.information.matrix.len() } else { 0 }, V::zeroed());
-        if long || guess.is_some() {
+        let narrow = table.is_large::<V>() && !table.is_wide::<V>() && start.is_none();
+        self.ahead.resize(if narrow { self.information.matrix.len() } else { 0 }, V::zeroed());
+        if narrow || guess.is_some() {
             if let Some(rough) = guess.or_else(|| model.rough_fit(cast_slice(rows.trials))) {
                 self.coefficients.copy_from_slice(cast_slice(&rough));
             }
-            // Memory that is read before it is first written is handed out twice.
+            // Write first, since reading a new page and then writing it costs two page faults.
             update(rows.log_odds, |_, _| V::zero());
             rows.move_to(table, &self.coefficients, &mut self.gradient, &mut self.ahead);
         } else {

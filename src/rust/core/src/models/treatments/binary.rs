@@ -204,8 +204,8 @@ impl WideModel<'_> {
         TreatmentFit::Binary(BinaryFit { logistic: Some(fit), known_propensity: Vec::new() })
     }
 
-    /// A fit for each set of case weights, on which [`Kind::fit`] must still be called. It does nothing to those
-    /// that have converged here.
+    /// A fit for each set of case weights, on which [`Kind::fit`] must still be called. That call refits only
+    /// those that did not converge here, or were separated.
     pub fn refits(&self, cases: &[Vec<f64>]) -> Vec<TreatmentFit<f64>> {
         let fit = |likelihood: Option<Vec<f64>>| match likelihood.filter(|own| !is_separated(own)) {
             Some(known_propensity) => BinaryFit { logistic: None, known_propensity },
