@@ -20,7 +20,9 @@
 //!
 //! A *lane* is one place in a vector register. It usually holds one of the bootstrap replicates that are
 //! computed together. A *single fit* has no replicates; if it is large, its kernels fill the lanes with
-//! neighbouring rows or columns, or with cross-fitting folds. Its design is *wide* if it has 16 columns or more.
+//! neighbouring rows or columns, or with cross-fitting folds.
+//!
+//! A large fit's design is *wide* if it has 16 columns or more.
 //!
 //! To *pull back* is to apply the chain rule in reverse, as in reverse-mode differentiation. A
 //! variable `d_x` holds the derivative of the final result with respect to `x`.

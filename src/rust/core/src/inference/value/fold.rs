@@ -49,7 +49,7 @@ pub struct Workspace {
 impl Workspace {
     /// `count` workspaces for the full data's fit.
     pub fn several(problem: &Problem, everyone: Recursion<f64>, count: usize) -> Vec<Self> {
-        // `clone` ends the process if memory runs out. So first try as large an allocation, which gives an error.
+        // `clone` ends the process if memory runs out. So first allocate as much where failure is an error.
         drop(
             (1..count)
                 .map(|_| (Recursion::<f64>::new(problem, false), Influence::new(problem)))
