@@ -14,7 +14,7 @@ linters <- eval(str2lang(read.dcf(".lintr")[, "linters"]), asNamespace("lintr"))
 complexity <- lintr::cyclocomp_linter()
 linters$cyclocomp_linter <- lintr::Linter(name = "cyclocomp_linter", function(code) {
   branches <- gregexpr("\\b(if|for|while|repeat|return|break|next)\\b|&&|[|][|]", code$content)
-  if (sum(unlist(branches) > 0) > 3) complexity(code) else list()
+  if (sum(unlist(branches) > 0, na.rm = TRUE) > 3) complexity(code) else list()
 })
 
 files <- list.files(c("R", "tests", "vignettes", "bench", "tools", "validation"), "[.]R(md)?$", TRUE, TRUE, TRUE)
