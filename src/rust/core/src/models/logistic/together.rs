@@ -66,14 +66,12 @@ impl OnLanes for Moments<'_> {
         let (table, mut moments) = (&self.model.linear.design.table, Vec::new());
         for lines in self.lines.chunks(V::WIDTH) {
             check_interrupt();
-            let (mut sums, mut tile) = (zeros::<V>(table.width()), [V::zeroed(); TILE]);
-            for first in (0..table.rows()).step_by(TILE) {
-                let tile = &mut tile[..TILE.min(table.rows() - first)];
-                interleave(lines, first, tile);
-                for (first, values) in (first..).step_by(AHEAD).zip(tile.chunks(AHEAD)) {
-                    table.prefetch(first + AHEAD..first + 2 * AHEAD);
-                    table.add_transposed_lanes(first, 0, values, &mut sums);
-                }
+            let (mut sums, mut values) = (zeros::<V>(table.width()), [V::zeroed(); AHEAD]);
+            for first in (0..table.rows()).step_by(AHEAD) {
+                let values = &mut values[..AHEAD.min(table.rows() - first)];
+                interleave(lines, first, values);
+                table.prefetch(first + AHEAD..first + 2 * AHEAD);
+                table.add_transposed_lanes(first, 0, values, &mut sums);
             }
             moments.extend((0..lines.len()).map(|lane| sums.iter().map(|sum| sum.lanes()[lane]).collect()));
         }
